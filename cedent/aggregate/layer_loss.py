@@ -1,0 +1,143 @@
+"""What a layer pays in a year, under an annual deductible, an annual limit and reinstatements."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cedent.aggregate.annual_loss import AnnualLoss
+from cedent.losses.book import Book
+from cedent.losses.severity import Payout
+from cedent.numerics import Floats, floats
+
+
+@dataclass(frozen=True)
+class Cover:
+    """`limit` xs `priority` of each claim, with its terms for the year."""
+
+    priority: float
+    limit: float = math.inf
+    aggregate_deductible: float = 0.0
+    # The premium rate of each reinstatement, pro rata to the amount. None: unlimited and free.
+    reinstatements: tuple[float, ...] | None = None
+    aggregate_limit: float = math.inf
+
+    @property
+    def annual_limit(self) -> float:
+        if self.reinstatements is None:
+            return self.aggregate_limit
+        return min(self.aggregate_limit, (len(self.reinstatements) + 1) * self.limit)
+
+    @property
+    def has_annual_terms(self) -> bool:
+        return self.aggregate_deductible > 0 or math.isfinite(self.annual_limit)
+
+    @property
+    def paid_reinstatements(self) -> list[tuple[float, float, float]]:
+        """(start, length, rate per unit) of the stretches of the yearly sum that cost a premium."""
+        stretches = []
+        for used, rate in enumerate(self.reinstatements or ()):
+            # Only cover that can still be used within the annual limit is reinstated.
+            length = min(self.limit, self.annual_limit - (used + 1) * self.limit)
+            if rate > 0 and length > 0:
+                start = self.aggregate_deductible + used * self.limit
+                stretches.append((start, length, rate / self.limit))
+        return stretches
+
+    def scaled(self, factor: float) -> "Cover":
+        return Cover(
+            self.priority * factor,
+            self.limit * factor,
+            self.aggregate_deductible * factor,
+            self.reinstatements,
+            self.aggregate_limit * factor,
+        )
+
+    def of_claims(self, claims: Floats) -> Floats:
+        return floats(np.clip(claims - self.priority, 0.0, self.limit))
+
+    def payment(self, yearly_sum: Floats) -> Floats:
+        return floats(np.clip(yearly_sum - self.aggregate_deductible, 0.0, self.annual_limit))
+
+    def reinstated(self, yearly_sum: Floats) -> Floats:
+        """The year's reinstatement premiums, as a multiple of the base premium."""
+        total = np.zeros_like(yearly_sum)
+        for start, length, rate in self.paid_reinstatements:
+            total += rate * np.clip(yearly_sum - start, 0.0, length)
+        return total
+
+
+class LayerLoss:
+    """A cover's yearly payment on all claims of a book, for 100 % of the layer."""
+
+    def __init__(self, book: Book, cover: Cover) -> None:
+        payout = Payout.of_layers([(cover.priority, cover.limit, 1.0)])
+        self.cover = cover
+        self._claims = book.with_severities(peril.severity.paid(payout) for peril in book.perils)
+        self._top = cover.aggregate_deductible + cover.annual_limit
+
+    @cached_property
+    def yearly_sum(self) -> AnnualLoss:
+        return AnnualLoss(self._claims)
+
+    @property
+    def error(self) -> float:
+        return self.yearly_sum.error if self.cover.has_annual_terms else 0.0
+
+    @cached_property
+    def mean(self) -> float:
+        if not self.cover.has_annual_terms:
+            return self._claims.mean
+        entering = self.yearly_sum.stop_loss(self.cover.aggregate_deductible)
+        # The difference can be far smaller than either term, and sets the precision needed.
+        rough = max(0.0, entering - self.yearly_sum.stop_loss(self._top, entering))
+        if rough > entering / 2:
+            return rough
+        return self._between(self.cover.aggregate_deductible, self.cover.annual_limit)
+
+    def _between(self, start: float, length: float) -> float:
+        loss = self.yearly_sum
+        if start + length < loss.mean:
+            return length - loss.shortfall(start + length) + loss.shortfall(start)
+        return max(0.0, loss.stop_loss(start) - loss.stop_loss(start + length))
+
+    @cached_property
+    def reinstated(self) -> float:
+        """The expected reinstatement premiums, as a multiple of the base premium."""
+        total = 0.0
+        for start, length, rate in self.cover.paid_reinstatements:
+            if start + length < self.yearly_sum.mean:
+                total += rate * self._between(start, length)
+            else:  # it is added to 1, so an error that is small against the limit is enough
+                stop_loss = self.yearly_sum.stop_loss
+                total += rate * (stop_loss(start, length) - stop_loss(start + length, length))
+        return total
+
+    @property
+    def base_premium(self) -> float:
+        """The premium that, with its reinstatement premiums, equals the expected payment."""
+        return self.mean / (1 + self.reinstated)
+
+    @cached_property
+    def standard_deviation(self) -> float:
+        if not self.cover.has_annual_terms:
+            return math.sqrt(self._claims.variance)
+        loss, start, limit = self.yearly_sum, self.cover.aggregate_deductible, self.cover.annual_limit
+        below = loss.shortfall(start, 2)
+        if math.isinf(limit):
+            second = loss.variance + (loss.mean - start) ** 2 - below
+            return math.sqrt(max(0.0, second - self.mean**2))
+        # The unused part of the annual limit has the same variance as the payment.
+        unused = loss.shortfall(self._top, 2) - below - 2 * limit * loss.shortfall(start)
+        return math.sqrt(max(0.0, unused - (limit - self.mean) ** 2))
+
+    def value_at_risk(self, level: float) -> float:
+        value = self.yearly_sum.value_at_risk(level, cap=self._top)
+        return max(0.0, value - self.cover.aggregate_deductible)
+
+    def tail_value_at_risk(self, level: float) -> float:
+        start = self.cover.aggregate_deductible
+        if start > 0 and self.value_at_risk(level) == 0:
+            return self.mean / (1 - level)
+        return self.yearly_sum.tail_value_at_risk(level, cap=self._top) - start

@@ -1,0 +1,48 @@
+"""What cedent refuses, and what it warns of."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+
+class InputError(ValueError):
+    """The plan, the data or an argument is wrong. The message names the cause and the mend."""
+
+
+class PlanError(InputError):
+    """The plan cannot be read, or asks for something that cannot be done."""
+
+
+class DataError(InputError):
+    """A file or a table cannot be used."""
+
+
+class ModelError(InputError):
+    """The stated or fitted figures describe no usable loss model."""
+
+
+class TargetError(InputError):
+    """No programme on offer meets the target."""
+
+
+class DatabaseUnavailableError(ConnectionError):
+    """The database did not answer; trying again later may help."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning in the results: a stable code, what was found, and what to do about it."""
+
+    code: str
+    message: str
+    mend: str = ""
+    subject: str = ""
+
+
+@contextmanager
+def about(key: str) -> Iterator[None]:
+    """Put the plan key in front of any input error raised by code that does not know it."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{key}: {error}") from None

@@ -1,0 +1,1 @@
+"""Distributions of claim counts and claim sizes, and the book that they add up to."""

@@ -1,0 +1,187 @@
+"""A book of business: perils, and the shocks that move their claim counts together."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import add
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cedent.errors import ModelError
+from cedent.losses.counts import Frequency
+from cedent.losses.discrete import Discrete
+from cedent.losses.severity import Severity
+from cedent.numerics import Floats, floats
+
+Number = TypeVar("Number", float, Floats, NDArray[np.complex128])
+
+
+@dataclass(frozen=True)
+class Peril:
+    """Claims of one kind in one line. Amounts are present values."""
+
+    frequency: Frequency
+    severity: Severity
+    line: str = "all"
+    name: str = "all"
+    per_event: bool = False
+    # The claims below a reporting threshold, known only as a total: no layer reaches them.
+    attritional: bool = False
+
+    @property
+    def mean(self) -> float:
+        return self.frequency.mean * self.severity.mean
+
+
+def attritional_peril(line: str, name: str, mean: float, cv: float) -> Peril:
+    """A yearly total with this mean and cv, all but gamma distributed (Ammeter 1949, (45))."""
+    claims = 1000 / cv**2
+    frequency = Frequency(claims, 1 / (cv**2 - 1 / claims))
+    return Peril(frequency, Discrete(mean / claims), line, name, attritional=True)
+
+
+@dataclass(frozen=True)
+class Shock:
+    """Perils, by their place in the book, that share a part of their gamma mixing factors."""
+
+    members: tuple[int, ...]
+    strength: float
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A gamma variable Y of this shape. It adds Y / h to the claim rate of each member."""
+
+    shape: float
+    members: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Book:
+    perils: tuple[Peril, ...]
+    # What each shock shares: see `with_shocks`. Every peril's remainder is its own.
+    shared: tuple[Factor, ...] = ()
+
+    def with_shocks(self, shocks: Iterable[Shock]) -> "Book":
+        """Each shock shares its strength times the least h of its members; Poisson ones stay out."""
+        shared = []
+        for shock in shocks:
+            members = tuple(i for i in shock.members if math.isfinite(self.perils[i].frequency.h))
+            if len(members) > 1 and shock.strength > 0:
+                least = min(self.perils[i].frequency.h for i in members)
+                shared.append(Factor(shock.strength * least, members))
+        return Book(self.perils, tuple(shared))
+
+    def _remainders(self) -> list[float]:
+        left = [peril.frequency.h for peril in self.perils]
+        for factor in self.shared:
+            for member in factor.members:
+                left[member] -= factor.shape
+        return left
+
+    def within_h(self) -> "Book":
+        """Weaken shocks that together share more than a member's h, as varied h can make them."""
+        left, h = self._remainders(), [peril.frequency.h for peril in self.perils]
+        shared = (
+            replace(f, shape=f.shape / max(1.0, *(1 - left[i] / h[i] for i in f.members)))
+            for f in self.shared
+        )
+        return Book(self.perils, tuple(shared))
+
+    @cached_property
+    def own_shapes(self) -> tuple[float, ...]:
+        """What the shocks leave of each peril's h."""
+        left = self._remainders()
+        for peril, shape in zip(self.perils, left, strict=True):
+            if shape < -1e-9 * peril.frequency.h:
+                raise ModelError(
+                    f"shocks: together they share more of the fluctuation of {peril.line} than "
+                    "it has. Lower their strengths until they add up to at most 1."
+                )
+        return tuple(max(shape, 0.0) for shape in left)
+
+    @cached_property
+    def factors(self) -> tuple[Factor, ...]:
+        """All independent gamma variables, shared and own."""
+        own = (Factor(s, (i,)) for i, s in enumerate(self.own_shapes) if 0 < s < math.inf)
+        return (*self.shared, *own)
+
+    def log_transform(
+        self, exponents: Sequence[Number], log1p: Callable[[Number], Number]
+    ) -> Number:
+        """ln E[exp(sum of z M)] over the perils' mixing factors M, for z = claims * (phi - 1).
+
+        With phi the transform of a claim this is the log transform of the annual loss.
+        """
+        h = [peril.frequency.h for peril in self.perils]
+        terms = [z for z, own in zip(exponents, h, strict=True) if math.isinf(own)]
+        for factor in self.factors:
+            loads = [exponents[i] * (-1 / h[i]) for i in factor.members]
+            terms.append(log1p(reduce(add, loads)) * -factor.shape)
+        return reduce(add, terms)
+
+    @cached_property
+    def mean(self) -> float:
+        return sum(peril.mean for peril in self.perils)
+
+    @cached_property
+    def covariances(self) -> tuple[float, ...]:
+        """Of each peril's annual loss with the whole; they add up to the variance."""
+        parts = [peril.frequency.mean * peril.severity.second_moment for peril in self.perils]
+        for factor in self.factors:
+            loads = [self.perils[i].mean / self.perils[i].frequency.h for i in factor.members]
+            for member, load in zip(factor.members, loads, strict=True):
+                parts[member] += factor.shape * load * sum(loads)
+        return tuple(parts)
+
+    @property
+    def variance(self) -> float:
+        return sum(self.covariances)
+
+    def with_severities(self, severities: Iterable[Severity]) -> "Book":
+        perils = (replace(p, severity=s) for p, s in zip(self.perils, severities, strict=True))
+        return Book(tuple(perils), self.shared)
+
+    def capped(self, cap: float) -> "Book":
+        if all(peril.severity.maximum <= cap for peril in self.perils):
+            return self
+        return self.with_severities(peril.severity.capped(cap) for peril in self.perils)
+
+    def subset(self, members: Sequence[int]) -> "Book":
+        """These perils alone, as dependent on each other as they are in the whole."""
+        place = {member: i for i, member in enumerate(members)}
+        shared = (
+            Factor(factor.shape, tuple(place[i] for i in factor.members if i in place))
+            for factor in self.shared
+        )
+        perils = tuple(self.perils[i] for i in members)
+        return Book(perils, tuple(factor for factor in shared if len(factor.members) > 1))
+
+    def as_poisson(self) -> "Book":
+        """The same book with claim rates that do not fluctuate."""
+        return Book(tuple(replace(p, frequency=Frequency(p.frequency.mean)) for p in self.perils))
+
+    def chance_of_claim_above(self, x: Floats) -> Floats:
+        """P(the year's largest single claim or event exceeds x)."""
+        rates = [-p.frequency.mean * p.severity.limited(x).survival for p in self.perils]
+        return floats(-np.expm1(self.log_transform(rates, np.log1p)))
+
+    def largest_claim(self, period: float) -> float:
+        """The single claim or event that is exceeded once in `period` years."""
+        if self.chance_of_claim_above(floats(0.0)) <= 1 / period:
+            return 0.0
+        largest = max(peril.severity.maximum for peril in self.perils)
+        high = largest
+        if math.isinf(high):
+            high = 1.0
+            while self.chance_of_claim_above(floats(high)) > 1 / period:
+                high *= 64
+        low = 0.0
+        while high - low > 1e-12 * high:  # survival may jump, so narrow down rather than solve
+            points = np.linspace(low, high, 130)
+            exceeded = int((self.chance_of_claim_above(points[1:-1]) > 1 / period).sum())
+            low, high = float(points[exceeded]), float(points[exceeded + 1])
+        return high

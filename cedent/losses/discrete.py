@@ -1,0 +1,87 @@
+"""Claim sizes that take listed values: observed claims, fixed sums, event loss tables."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cedent.losses.severity import Limited, Payout, Severity
+from cedent.numerics import Floats, floats
+
+_MOST_STEPS = 100_000
+
+
+def common_span(amounts: Floats) -> float | None:
+    """The largest step that divides all amounts, unless it is too fine to be of use."""
+    largest = float(amounts.max())
+    if largest == 0:
+        return None
+    steps = 1
+    while True:
+        position = amounts * (steps / largest)
+        off = np.abs(position - np.rint(position)) > 1e-12 * steps
+        if not off.any():
+            return largest / steps
+        fraction = Fraction(float(amounts[off][0]) / largest).limit_denominator(_MOST_STEPS)
+        finer = math.lcm(steps, fraction.denominator)
+        if finer == steps or finer > _MOST_STEPS:
+            return None
+        steps = finer
+
+
+class Discrete(Severity):
+    """`amounts` with probabilities in proportion to `weights` (default: all alike)."""
+
+    def __init__(self, amounts: ArrayLike, weights: ArrayLike | None = None) -> None:
+        x = np.atleast_1d(floats(amounts))
+        p = np.ones_like(x) if weights is None else np.atleast_1d(floats(weights))
+        x, p = x[p > 0], p[p > 0]
+        order = np.lexsort((p, x))
+        self.amounts: Floats = x[order]
+        self.probabilities: Floats = p[order] / p[order].sum()
+        paid = self.amounts * self.probabilities
+        self._mean_below = np.concatenate(([0.0], paid.cumsum()))
+        self._second_below = np.concatenate(([0.0], (paid * self.amounts).cumsum()))
+        self._above = np.concatenate((self.probabilities[::-1].cumsum()[::-1], [0.0]))
+
+    def limited(self, d: Floats) -> Limited:
+        below = self.amounts.searchsorted(d, side="right")
+        above = self._above[below]
+        return Limited(
+            self._mean_below[below] + d * above, self._second_below[below] + d * d * above, above
+        )
+
+    @property
+    def moments(self) -> tuple[float, float]:
+        return float(self._mean_below[-1]), float(self._second_below[-1])
+
+    @property
+    def maximum(self) -> float:
+        return float(self.amounts[-1])
+
+    @cached_property
+    def span(self) -> float | None:
+        return common_span(self.amounts)
+
+    # These stay discrete, so that the annual loss can be computed on their exact lattice.
+    def capped(self, cap: float) -> Severity:
+        if cap >= self.maximum:
+            return self
+        return Discrete(np.minimum(self.amounts, cap), self.probabilities)
+
+    def scaled(self, factor: float) -> Severity:
+        return self if factor == 1 else Discrete(self.amounts * factor, self.probabilities)
+
+    def paid(self, payout: Payout) -> Severity:
+        return Discrete(payout(self.amounts), self.probabilities)
+
+
+def sums_at_risk(classes: Sequence[tuple[float, Discrete]]) -> Discrete:
+    """Ammeter 1949, (31a): each class's sums at risk, weighted by its expected claims."""
+    return Discrete(
+        np.concatenate([sums.amounts for _, sums in classes]),
+        np.concatenate([claims * sums.probabilities for claims, sums in classes]),
+    )

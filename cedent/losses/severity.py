@@ -1,0 +1,239 @@
+"""What every claim-size distribution can do, and the treaty terms that reshape one."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cedent.numerics import Floats, floats
+
+
+class Limited(NamedTuple):
+    """A claim X seen up to a limit d."""
+
+    mean: Floats  # E[min(X, d)]
+    second: Floats  # E[min(X, d)^2]
+    survival: Floats  # P(X > d)
+
+
+@dataclass(frozen=True, eq=False)
+class Payout:
+    """A continuous, piecewise linear function of the claim that starts at zero.
+
+    `slopes[i]` holds from `knots[i]` on; the first knot is zero.
+    """
+
+    knots: Floats
+    slopes: Floats
+
+    @classmethod
+    def of_layers(cls, layers: Sequence[tuple[float, float, float]], kept: float = 0.0) -> "Payout":
+        """`kept` times the claim, plus each (priority, limit, share) layer's part of it."""
+        edges = {0.0, *(p for p, _, _ in layers), *(p + limit for p, limit, _ in layers)}
+        knots: list[float] = []
+        for edge in sorted(edges - {math.inf}):
+            # Adjoining layers meet only up to rounding once their terms are discounted.
+            if knots and edge <= knots[-1] * (1 + 1e-12):
+                knots.pop()
+            knots.append(edge)
+        slopes = [
+            kept + sum(share for p, limit, share in layers if p <= knot < p + limit)
+            for knot in knots
+        ]
+        return cls(floats(knots), floats([0.0 if abs(s) < 1e-12 else s for s in slopes]))
+
+    @cached_property
+    def values(self) -> Floats:
+        return np.concatenate(([0.0], np.cumsum(self.slopes[:-1] * np.diff(self.knots))))
+
+    def __call__(self, claim: ArrayLike) -> Floats:
+        x = floats(claim)
+        piece = self.knots.searchsorted(x, side="right") - 1
+        return floats(self.values[piece] + self.slopes[piece] * (x - self.knots[piece]))
+
+
+class Severity(ABC):
+    """The size of one claim. Moments that do not exist are infinite."""
+
+    @abstractmethod
+    def limited(self, d: Floats) -> Limited:
+        """Limited moments and survival at finite limits d >= 0, in the shape of d."""
+
+    @property
+    @abstractmethod
+    def moments(self) -> tuple[float, float]:
+        """E[X] and E[X^2]."""
+
+    @property
+    def maximum(self) -> float:
+        return math.inf
+
+    @property
+    def span(self) -> float | None:
+        """A step of which every possible claim is a multiple, if there is one."""
+        return None
+
+    @property
+    def mean(self) -> float:
+        return self.moments[0]
+
+    @property
+    def second_moment(self) -> float:
+        return self.moments[1]
+
+    def moments_to(self, limit: float) -> tuple[float, float]:
+        """The first two moments of min(X, limit); the limit may be infinite."""
+        if limit >= self.maximum:
+            return self.moments
+        seen = self.limited(floats(limit))
+        return float(seen.mean), float(seen.second)
+
+    def survival(self, x: float) -> float:
+        return 0.0 if x >= self.maximum else float(self.limited(floats(x)).survival)
+
+    def layer_moments(self, priority: float, limit: float) -> tuple[float, float]:
+        """Mean and variance of what the layer `limit` xs `priority` pays of one claim."""
+        mean, second = self.paid(Payout.of_layers([(priority, limit, 1.0)])).moments
+        return mean, second - mean * mean if math.isfinite(second) else math.inf
+
+    def capped(self, cap: float) -> "Severity":
+        """min(X, cap): the probability above the cap moves to the cap."""
+        return self if cap >= self.maximum else Capped(self, cap)
+
+    def scaled(self, factor: float) -> "Severity":
+        if factor == 0:
+            return self.capped(0.0)
+        return self if factor == 1 else Scaled(self, factor)
+
+    def paid(self, payout: Payout) -> "Severity":
+        """The distribution of payout(X), for a payout that never falls."""
+        return Paid(self, payout)
+
+
+@dataclass(frozen=True, eq=False)
+class Capped(Severity):
+    base: Severity
+    cap: float
+
+    def limited(self, d: Floats) -> Limited:
+        mean, second, survival = self.base.limited(np.minimum(d, self.cap))
+        return Limited(mean, second, survival * (d < self.cap))
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        return self.base.moments_to(self.cap)
+
+    @property
+    def maximum(self) -> float:
+        return self.cap
+
+    def capped(self, cap: float) -> Severity:
+        return self if cap >= self.cap else Capped(self.base, cap)
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled(Severity):
+    base: Severity
+    factor: float
+
+    def limited(self, d: Floats) -> Limited:
+        mean, second, survival = self.base.limited(d / self.factor)
+        return Limited(mean * self.factor, second * self.factor**2, survival * (d < self.maximum))
+
+    @property
+    def moments(self) -> tuple[float, float]:
+        return self.base.mean * self.factor, self.base.second_moment * self.factor**2
+
+    @property
+    def maximum(self) -> float:
+        return self.base.maximum * self.factor
+
+
+class Paid(Severity):
+    """A claim after layers: what they pay of it, or what they leave."""
+
+    def __init__(self, base: Severity, payout: Payout) -> None:
+        if payout.slopes.min() < 0:
+            raise ValueError("a payout that falls as the claim grows has no place here")
+        self._base, self._payout = base, payout
+        knots, slopes = payout.knots, payout.slopes
+        self._at_knots = at = base.limited(knots)
+        self._intercepts = payout.values - slopes * knots
+        means = slopes[:-1] * (at.mean[1:] - at.mean[:-1])
+        seconds = slopes[:-1] ** 2 * (at.second[1:] - at.second[:-1])
+        self._means = np.concatenate(([0.0], means.cumsum()))
+        self._seconds = np.concatenate(
+            ([0.0], (seconds + 2 * self._intercepts[:-1] * means).cumsum())
+        )
+        self._inverse_slopes = np.divide(1, slopes, out=np.zeros_like(slopes), where=slopes > 0)
+        if math.isfinite(base.maximum):
+            self._maximum = float(payout(base.maximum))
+        else:
+            self._maximum = math.inf if slopes[-1] > 0 else float(payout.values[-1])
+
+    def limited(self, d: Floats) -> Limited:
+        payout = self._payout
+        piece = payout.values.searchsorted(d, side="right") - 1
+        slope = payout.slopes[piece]
+        claim = payout.knots[piece] + (d - payout.values[piece]) * self._inverse_slopes[piece]
+        seen = self._base.limited(claim)
+        mean = slope * (seen.mean - self._at_knots.mean[piece])
+        second = slope * slope * (seen.second - self._at_knots.second[piece])
+        return Limited(
+            self._means[piece] + mean,
+            self._seconds[piece] + second + 2 * self._intercepts[piece] * mean,
+            seen.survival * (d < self._maximum),
+        )
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        mean, second = float(self._means[-1]), float(self._seconds[-1])
+        slope = float(self._payout.slopes[-1])
+        if slope == 0:
+            return mean, second
+        rest = slope * max(0.0, self._base.mean - float(self._at_knots.mean[-1]))
+        if math.isinf(self._base.second_moment):
+            return mean + rest, math.inf
+        rest_second = slope**2 * (self._base.second_moment - float(self._at_knots.second[-1]))
+        return mean + rest, second + max(0.0, rest_second + 2 * float(self._intercepts[-1]) * rest)
+
+    @property
+    def maximum(self) -> float:
+        return self._maximum
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture(Severity):
+    """Each part with its probability, such as a body and a tail."""
+
+    parts: tuple[tuple[float, Severity], ...]
+
+    def limited(self, d: Floats) -> Limited:
+        mean, second, survival = np.zeros((3, *d.shape))
+        for weight, part in self.parts:
+            seen = part.limited(d)
+            mean = mean + weight * seen.mean
+            second = second + weight * seen.second
+            survival = survival + weight * seen.survival
+        return Limited(mean, second, survival)
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        return (
+            sum(weight * part.mean for weight, part in self.parts),
+            sum(weight * part.second_moment for weight, part in self.parts),
+        )
+
+    @cached_property
+    def maximum(self) -> float:
+        return max(part.maximum for _, part in self.parts)
+
+
+def mixture(*parts: tuple[float, Severity]) -> Severity:
+    present = tuple((weight, part) for weight, part in parts if weight > 0)
+    return present[0][1] if len(present) == 1 else Mixture(present)

@@ -1,0 +1,54 @@
+"""Array types, and a root finder for many small problems at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def floats(values: object) -> Floats:
+    return np.asarray(values, dtype=np.float64)
+
+
+def rising_roots(
+    function: Callable[[Floats], Floats],
+    low: Floats,
+    high: Floats,
+    at_low: Floats,
+    at_high: Floats,
+    tolerance: float,
+) -> Floats:
+    """Where each element of `function` turns from negative to positive (Chandrupatla 1997).
+
+    Elements with no such change between their bounds come back as `low`. `tolerance` is relative.
+    scipy's `elementwise.find_root` is the same method, but its bookkeeping for each step costs
+    more than the functions solved here, and these searches are nested three deep.
+    """
+    active = (at_low < 0) & (at_high > 0)
+    root = np.where((at_low < 0) & (at_high == 0), high, low)
+    a, b, fa, fb = low, high, at_low, at_high
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = np.clip(fa / (fa - fb), 1e-3, 1 - 1e-3)
+    for _ in range(200):
+        if not active.any():
+            return root
+        x = np.where(active, a + t * (b - a), root)
+        fx = function(x)
+        same = (fx < 0) == (fa < 0)
+        c, fc = np.where(same, a, b), np.where(same, fa, fb)
+        b, fb = np.where(same, b, a), np.where(same, fb, fa)
+        a, fa = x, fx
+        root = np.where(active, np.where(np.abs(fa) < np.abs(fb), a, b), root)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            least = tolerance * np.maximum(np.abs(a), np.abs(b)) / np.abs(b - a)
+            active = active & (least < 0.5) & (fx != 0)
+            xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
+            smooth = (phi * phi < xi) & ((1 - phi) ** 2 < 1 - xi)
+            inverse = fa / (fb - fa) * fc / (fb - fc)
+            inverse += (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
+            t = np.where(active, np.clip(np.where(smooth, inverse, 0.5), least, 1 - least), 0.0)
+    raise ArithmeticError("a root search did not converge")
