@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cedent.aggregate.annual_loss import AnnualLoss
+from cedent.aggregate.simulated_loss import SimulatedLoss
 from cedent.losses.book import Book
 from cedent.losses.severity import Payout
 from cedent.numerics import Floats, floats
@@ -71,15 +72,18 @@ class Cover:
 class LayerLoss:
     """A cover's yearly payment on all claims of a book, for 100 % of the layer."""
 
-    def __init__(self, book: Book, cover: Cover) -> None:
-        payout = Payout.of_layers([(cover.priority, cover.limit, 1.0)])
+    def __init__(self, claims: Book | SimulatedLoss, cover: Cover) -> None:
+        """`claims` may also be the yearly sum itself, where only a simulation gives it."""
         self.cover = cover
-        self._claims = book.with_severities(peril.severity.paid(payout) for peril in book.perils)
         self._top = cover.aggregate_deductible + cover.annual_limit
+        if isinstance(claims, Book) and (cover.priority > 0 or math.isfinite(cover.limit)):
+            payout = Payout.of_layers([(cover.priority, cover.limit, 1.0)])
+            claims = claims.with_severities(peril.severity.paid(payout) for peril in claims.perils)
+        self._claims = claims
 
     @cached_property
-    def yearly_sum(self) -> AnnualLoss:
-        return AnnualLoss(self._claims)
+    def yearly_sum(self) -> AnnualLoss | SimulatedLoss:
+        return AnnualLoss(self._claims) if isinstance(self._claims, Book) else self._claims
 
     @property
     def error(self) -> float:
@@ -123,7 +127,11 @@ class LayerLoss:
     def standard_deviation(self) -> float:
         if not self.cover.has_annual_terms:
             return math.sqrt(self._claims.variance)
-        loss, start, limit = self.yearly_sum, self.cover.aggregate_deductible, self.cover.annual_limit
+        loss, start, limit = (
+            self.yearly_sum,
+            self.cover.aggregate_deductible,
+            self.cover.annual_limit,
+        )
         below = loss.shortfall(start, 2)
         if math.isinf(limit):
             second = loss.variance + (loss.mean - start) ** 2 - below

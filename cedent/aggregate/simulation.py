@@ -1,99 +1,116 @@
-"""Simulated years of a book, in batches of bounded size."""
+"""Simulated years of a book. Memory grows with the years, never with the claims in them."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
 from cedent.aggregate.cells import in_cells
 from cedent.errors import PlanError
 from cedent.losses.book import Book
-from cedent.losses.discrete import Discrete
-from cedent.numerics import Floats, Ints, floats
+from cedent.losses.profile import ProfileSeverity
+from cedent.losses.severity import Severity
+from cedent.numerics import Floats, floats
 
-# Of each peril at least the largest so many claims of an average year are drawn one by one.
-LEAST_SINGLE_CLAIMS = 20.0
+# The largest so many claims of an average year are always drawn one by one.
+_LEAST_SINGLE_CLAIMS = 8.0
 _CLAIMS_PER_BATCH = 1_000_000
-_MOST_CLAIMS = 200_000_000
-LEAST_YEARS = 10_000
+_MOST_CLAIMS = 300_000_000
+_LEAST_YEARS = 10_000
 
 
-@dataclass(frozen=True, eq=False)
-class PerilYears:
-    """One peril's claims over some years: the large ones singly, the others as a yearly sum."""
+class SimulatedClaims:
+    """One peril's years. Its claims take the values `amount`, the largest first.
 
-    year: Ints  # of each large claim
-    amount: Floats
-    rest: Floats  # by year
+    The draws depend on the seed alone, so all treaties meet the same large claims.
+    """
 
-    def total(self, of_each_claim: Floats) -> Floats:
-        return floats(np.bincount(self.year, of_each_claim, minlength=len(self.rest)))
+    def __init__(self, book: Book, member: int, years: int, seed: int) -> None:
+        self._book, self._member, self._years, self._seed = book, member, years, seed
+        peril = book.perils[member]
+        self._claims = peril.frequency.mean
+        self.amount, self.sum_insured, self._probabilities = _cells(peril.severity)
+        self._above = self._probabilities.cumsum()
 
+    def yearly(self, values: Floats, singly: float = 0.0) -> Floats:
+        """For each row of `values`, an amount for each claim size, its sum in every year.
 
-class _Sampler:
-    def __init__(self, sizes: Discrete, tail: float) -> None:
-        self.tail = tail
-        self._amounts = sizes.amounts[::-1]
-        self._above = sizes.probabilities[::-1].cumsum()
-        small = np.clip(self._above - tail, 0.0, sizes.probabilities[::-1])
-        self._mean = self._variance = 0.0
-        if tail < 1 and small.sum() > 0:
-            self._mean = float(small @ self._amounts / small.sum())
-            self._variance = float(small @ (self._amounts - self._mean) ** 2 / small.sum())
+        At least the `singly` largest claims of an average year are drawn one by one.
+        """
+        rates, sums = self._claims * self._mixing(), np.zeros((len(values), self._years))
+        start = 0.0
+        for stratum, end in enumerate(self._strata(singly)):
+            rng = np.random.default_rng([self._seed, 1, self._member, stratum])
+            counts = rng.poisson(rates * (end - start))
+            batch = max(1, int(_CLAIMS_PER_BATCH / max(1.0, self._claims * (end - start))))
+            for first in range(0, self._years, batch):
+                own = counts[first : first + batch]
+                year = np.repeat(np.arange(len(own)), own)
+                cell = self._above[:-1].searchsorted(rng.uniform(start, end, len(year)), "right")
+                for row, value in zip(sums, values, strict=True):
+                    row[first : first + batch] += np.bincount(year, value[cell], len(own))
+            start = end
+        if start < 1:
+            sums += self._small_claims(values, rates, start)
+        return sums
 
-    def years(self, rates: Floats, rng: np.random.Generator) -> PerilYears:
-        year = np.repeat(np.arange(len(rates)), rng.poisson(rates * self.tail))
-        # By rank, so that the same seed draws the same claims under any proportional treaty.
-        ranks = self._above[:-1].searchsorted(rng.random(len(year)) * self.tail, side="right")
-        count = rng.poisson(rates * (1 - self.tail))
-        rest = count * self._mean
-        if self._variance > 1e-12 * self._mean**2:
-            # Many bounded claims: given their number, a gamma with their sum's two moments.
-            rest = rng.gamma(count * self._mean**2 / self._variance, self._variance / self._mean)
-        return PerilYears(year, self._amounts[ranks], floats(rest))
+    def entering(self, values: Floats) -> float:
+        """How many claims a year, from the largest down, hold all that have a value."""
+        reached = np.flatnonzero(values > 0)
+        return float(self._claims * self._above[reached[-1]]) if len(reached) else 0.0
 
-
-def single_claims(book: Book, edges: Sequence[Sequence[float]]) -> list[float]:
-    """How many claims a year each peril must draw singly, so that no layer meets the others."""
-    needed = []
-    for peril, own in zip(book.perils, edges, strict=True):
-        claims = peril.frequency.mean
-        entering = claims * peril.severity.survival(min(own, default=math.inf))
-        needed.append(0.0 if peril.attritional else min(claims, max(LEAST_SINGLE_CLAIMS, entering)))
-    return needed
-
-
-def affordable_years(wanted: int, singles: Sequence[float]) -> int:
-    years = min(wanted, int(_MOST_CLAIMS / max(sum(singles), 1.0)))
-    if years < min(wanted, LEAST_YEARS):
-        raise PlanError(
-            f"{sum(singles):,.0f} claims a year reach its layers, too many to simulate under annual "
-            "terms. Raise the lowest priority, or leave out the annual terms and stop losses."
-        )
-    return years
-
-
-def simulate(
-    book: Book, edges: Sequence[Sequence[float]], singles: Sequence[float], years: int, seed: int
-) -> Iterator[list[PerilYears]]:
-    """Batches of years. `edges` are the amounts at which each peril's treaties bend."""
-    samplers = [
-        _Sampler(in_cells(peril.severity, own), min(1.0, count / peril.frequency.mean))
-        for peril, own, count in zip(book.perils, edges, singles, strict=True)
-    ]
-    batch = max(1, int(_CLAIMS_PER_BATCH / max(sum(singles), len(singles))))
-    for first in range(0, years, batch):
-        size = min(batch, years - first)
-        shared, *streams = np.random.default_rng([seed, first]).spawn(len(samplers) + 1)
-        mixing = [np.full(size, float(math.isinf(peril.frequency.h))) for peril in book.perils]
-        for factor in book.factors:
-            draw = shared.gamma(factor.shape, size=size)
-            for member in factor.members:
-                mixing[member] += draw / book.perils[member].frequency.h
-        yield [
-            sampler.years(peril.frequency.mean * rate, stream)
-            for sampler, peril, rate, stream in zip(
-                samplers, book.perils, mixing, streams, strict=True
+    def _strata(self, singly: float) -> Iterator[float]:
+        """Shares of the claims, each stratum with its own draws: a deeper look keeps the rest."""
+        if singly * self._years > _MOST_CLAIMS:
+            fewer = int(_MOST_CLAIMS / singly)
+            mend = f"Set analysis.simulated_years to {fewer:,}, or raise"
+            raise PlanError(
+                f"{singly:,.0f} claims a year reach a layer with annual terms, too many to "
+                f"simulate. {mend if fewer >= _LEAST_YEARS else 'Raise'} its priority."
             )
-        ]
+        claims = _LEAST_SINGLE_CLAIMS
+        while claims < min(singly, self._claims):
+            yield claims / self._claims
+            claims *= 2
+        yield min(1.0, claims / self._claims)
+
+    def _mixing(self) -> Floats:
+        h = self._book.perils[self._member].frequency.h
+        if math.isinf(h):
+            return np.ones(self._years)
+        draws = (
+            np.random.default_rng([self._seed, 0, place]).gamma(factor.shape, size=self._years)
+            for place, factor in enumerate(self._book.factors)
+            if self._member in factor.members
+        )
+        return floats(sum(draws)) / h
+
+    def _small_claims(self, values: Floats, rates: Floats, start: float) -> Floats:
+        """Many bounded claims: given their number, a gamma with their sum's two moments."""
+        rng = np.random.default_rng([self._seed, 2, self._member])
+        count = rng.poisson(rates * (1 - start))
+        weights = np.clip(self._above - start, 0.0, self._probabilities)
+        weights /= weights.sum()
+        rows = np.vstack((values, self.amount))
+        means = rows @ weights
+        spreads = np.sqrt((rows - means[:, None]) ** 2 @ weights)
+        noise = np.zeros(self._years)
+        if spreads[-1] > 1e-6 * means[-1]:
+            shape = count * (means[-1] / spreads[-1]) ** 2
+            noise = (rng.gamma(shape) - shape) * (spreads[-1] / means[-1])
+        return floats(means[:-1, None] * count + spreads[:-1, None] * noise)
+
+
+def _cells(severity: Severity) -> tuple[Floats, Floats | None, Floats]:
+    """Falling amounts, the sums insured that they fall on, and their probabilities."""
+    if not isinstance(severity, ProfileSeverity):
+        sizes = in_cells(severity)
+        return sizes.amounts[::-1], None, sizes.probabilities[::-1]
+    ratios = in_cells(severity.ratio)
+    amounts = severity.scales[:, None] * np.minimum(ratios.amounts, severity.tops[:, None])
+    order = np.argsort(-amounts.ravel(), kind="stable")
+    return (
+        amounts.ravel()[order],
+        severity.sums_insured[order // len(ratios.amounts)],
+        np.outer(severity.weights, ratios.probabilities).ravel()[order],
+    )

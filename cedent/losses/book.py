@@ -30,6 +30,8 @@ class Peril:
     per_event: bool = False
     # The claims below a reporting threshold, known only as a total: no layer reaches them.
     attritional: bool = False
+    # Single claims are known only from this amount up, so no priority may lie below it.
+    known_from: float = 0.0
 
     @property
     def mean(self) -> float:

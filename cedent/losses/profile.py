@@ -61,6 +61,7 @@ class ProfileSeverity(Severity):
     """In band i, with probability weights[i], the claim is scales[i] * min(ratio, tops[i])."""
 
     ratio: Severity
+    profile: RiskProfile
     sums_insured: Floats
     weights: Floats
     scales: Floats
@@ -71,7 +72,8 @@ class ProfileSeverity(Severity):
         present = profile.loss_shares > 0
         sizes = profile.sums_insured[present]
         claims = profile.loss_shares[present] / sizes
-        return cls(ratio, sizes, claims / claims.sum(), sizes, np.full_like(sizes, ratio.maximum))
+        tops = np.full_like(sizes, ratio.maximum)
+        return cls(ratio, profile, sizes, claims / claims.sum(), sizes, tops)
 
     @cached_property
     def whole(self) -> Limited:
@@ -114,8 +116,6 @@ class ProfileSeverity(Severity):
         with np.errstate(divide="ignore", invalid="ignore"):
             return replace(self, tops=np.fmin(self.tops, cap / self.scales))
 
-    def scaled(self, factor: float) -> "ProfileSeverity":
+    def scaled(self, factor: float | Floats) -> "ProfileSeverity":
+        """By one factor, or by one for each band."""
         return replace(self, scales=self.scales * factor)
-
-    def under_surplus(self, line: float, lines: float = math.inf) -> "ProfileSeverity":
-        return replace(self, scales=self.scales * surplus_share(self.sums_insured, line, lines))

@@ -1,0 +1,107 @@
+"""An annual loss that is known only from simulated years."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cedent.aggregate.annual_loss import AnnualLoss
+from cedent.numerics import Floats, floats
+
+_BATCHES = 20
+
+
+class Estimate(NamedTuple):
+    value: float
+    standard_error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    """A like loss over the same years whose distribution is known: its error shows the other's."""
+
+    years: Floats
+    exact: AnnualLoss
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedLoss:
+    years: Floats
+    mean: float  # exact where that is known, as a heavy tail makes the simulated one poor
+    has_variance: bool = True
+    control: Control | None = None
+    error = 0.0  # of a grid; the simulation's own is in each estimate
+
+    def _estimate(
+        self, of_years: Callable[[Floats], Floats], exact: Callable[[AnnualLoss], float]
+    ) -> Estimate:
+        """With the control or without it, whichever varies less from batch to batch."""
+
+        def batches(years: Floats) -> Floats:
+            return of_years(years[: len(years) // _BATCHES * _BATCHES].reshape(_BATCHES, -1))
+
+        value, parts = float(of_years(self.years)), batches(self.years)
+        if self.control is not None and math.isfinite(known := exact(self.control.exact)):
+            gaps = parts - batches(self.control.years)
+            if gaps.std() < parts.std():
+                value, parts = value + known - float(of_years(self.control.years)), gaps
+        return Estimate(value, float(parts.std(ddof=1)) / math.sqrt(_BATCHES))
+
+    @cached_property
+    def variance_estimate(self) -> Estimate:
+        if not self.has_variance:
+            return Estimate(math.inf, math.inf)
+        value, error = self._estimate(lambda x: floats(x.var(axis=-1)), lambda s: s.variance)
+        return Estimate(max(value, 0.0), error)
+
+    def quantile_estimate(self, level: float) -> Estimate:
+        return self._estimate(lambda x: _quantile(x, level), lambda s: s.value_at_risk(level))
+
+    def tail_estimate(self, level: float) -> Estimate:
+        def tail(years: Floats) -> Floats:
+            start = _quantile(years, level)
+            excess = np.maximum(years - start[..., None], 0.0).mean(axis=-1)
+            return floats(start + excess / (1 - level))
+
+        return self._estimate(tail, lambda exact: exact.tail_value_at_risk(level))
+
+    def exceedance_estimate(self, x: float) -> Estimate:
+        value, error = self._estimate(
+            lambda years: floats((years > x).mean(axis=-1)), lambda exact: exact.exceedance(x)
+        )
+        # Too rare to have come up in the simulation is not impossible.
+        return Estimate(min(max(value, 0.0), 1.0), max(error, 1 / len(self.years)))
+
+    @property
+    def variance(self) -> float:
+        return self.variance_estimate.value
+
+    def value_at_risk(self, level: float, cap: float = math.inf) -> float:
+        return min(self.quantile_estimate(level).value, cap)
+
+    def tail_value_at_risk(self, level: float, cap: float = math.inf) -> float:
+        capped = self if math.isinf(cap) else SimulatedLoss(np.minimum(self.years, cap), self.mean)
+        return capped.tail_estimate(level).value
+
+    def exceedance(self, x: float) -> float:
+        return self.exceedance_estimate(x).value
+
+    def stop_loss(self, retention: float, scale: float = 0.0) -> float:
+        if math.isinf(retention):
+            return 0.0
+        value, _ = self._estimate(
+            lambda years: floats(np.maximum(years - retention, 0.0).mean(axis=-1)),
+            lambda exact: exact.stop_loss(retention, scale),
+        )
+        return max(value, 0.0)
+
+    def shortfall(self, x: float, power: int = 1) -> float:
+        return float((np.maximum(x - self.years, 0.0) ** power).mean())
+
+
+def _quantile(years: Floats, level: float) -> Floats:
+    rank = max(0, math.ceil(level * years.shape[-1] - 1e-9) - 1)
+    return floats(np.partition(years, rank, axis=-1)[..., rank])

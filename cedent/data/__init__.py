@@ -1,0 +1,1 @@
+"""Source tables: reading files, importing them, and extracting claims and portfolio."""

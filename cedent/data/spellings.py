@@ -1,0 +1,140 @@
+"""Numbers and dates in the spellings of different countries. What is ambiguous is refused."""
+
+import math
+import re
+from collections.abc import Collection
+from datetime import date, timedelta
+from typing import Literal
+
+from cedent.errors import DataError
+
+DecimalMark = Literal[".", ","]
+DateOrder = Literal["dmy", "mdy"]
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"}
+# Only real currencies: "1.5 mio" must not be read as 1.5.
+_CURRENCY = re.compile(
+    r"(?:us|a|c)?\$|[€£¥₹]|s?fr\.|(?<![a-z])(?:eur|usd|chf|gbp|jpy|aud|cad|nzd|dkk|sek|nok|pln|czk|"
+    r"huf|zar|inr|cny|brl|mxn|kr\.?)(?![a-z])",
+    re.IGNORECASE,
+)
+_GROUP = " '\u2019\xa0\u202f\u2009"
+_NUMBERS = {
+    mark: re.compile(
+        rf"(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?P<group>[{other}{_GROUP}])"
+        rf"(?:[0-9]{{2,3}}(?P=group))*[0-9]{{3}})"
+        rf"(?:[{mark}](?P<part>[0-9]*))?(?P<power>[eE][-+]?[0-9]+)?"
+    )
+    for mark, other in ((".", ","), (",", "."))
+}
+_MONTHS = {
+    name: month
+    for month, names in enumerate(
+        (
+            "jan january januar", "feb february februar", "mar march mär mrz märz", "apr april",
+            "may mai", "jun june juni", "jul july juli", "aug august", "sep sept september",
+            "oct october okt oktober", "nov november", "dec december dez dezember",
+        ),
+        start=1,
+    )
+    for name in names.split()
+}  # fmt: skip
+_TIME = re.compile(
+    r"(?:T|,? +)\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+][\d:]+)?$", re.I
+)
+
+
+def is_missing(text: str) -> bool:
+    return text.casefold() in _MISSING
+
+
+def currency_of(text: str) -> str:
+    found = _CURRENCY.search(text)
+    return found[0].upper() if found else ""
+
+
+def read_number(text: str, mark: str) -> float | None:
+    """None if the text is no number with this decimal mark."""
+    bare = _CURRENCY.sub("", text, count=1).replace("\u2212", "-").strip()
+    sign = 1.0
+    if bare.startswith("(") and bare.endswith(")"):
+        sign, bare = -1.0, bare[1:-1]
+    elif bare.startswith(("-", "+")):
+        sign, bare = (-1.0 if bare[0] == "-" else 1.0), bare[1:]
+    elif bare.endswith((".-", ",-")):  # "1200.-" is a round amount, not a negative one
+        bare = bare[:-1]
+    elif bare.endswith("-"):
+        sign, bare = -1.0, bare[:-1]
+    found = _NUMBERS[mark].fullmatch(bare.strip())
+    if found is None or not (found["whole"] or found["part"]):
+        return None
+    whole = found["whole"].replace(found["group"], "") if found["group"] else found["whole"]
+    value = sign * float(f"{whole or 0}.{found['part'] or 0}{found['power'] or ''}")
+    return value + 0.0 if math.isfinite(value) else None
+
+
+def decimal_mark(texts: Collection[str]) -> DecimalMark | None:
+    """The mark that most of these numbers prove; None if none of them proves one."""
+    points = commas = 0
+    for text in texts:
+        if "." in text or "," in text:
+            point, comma = read_number(text, "."), read_number(text, ",")
+            points += comma is None and point is not None
+            commas += point is None and comma is not None
+    if points == commas == 0:
+        return None
+    return "." if points >= commas else ","
+
+
+def refuse_ambiguous_numbers(texts: Collection[str]) -> None:
+    for text in texts:
+        point, comma = read_number(text, "."), read_number(text, ",")
+        if point is not None and comma is not None and point != comma:
+            raise DataError(
+                f"{text!r} may be {point:g} or {comma:g}, and no other number settles it. Name "
+                "the decimal mark: --decimal . or --decimal , (in a file that the plan names, "
+                "write the numbers without thousands separators and with four decimals)."
+            )
+
+
+def read_date(text: str, order: str) -> date | None:
+    """None if the text is no date in this order. A time of day is dropped, whatever its zone."""
+    parts = re.findall(
+        r"[0-9]+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _TIME.sub("", text))
+    )
+    try:
+        if re.fullmatch(r"[0-9]{5}(?:[.,][0-9]+)?", text):  # a spreadsheet's day number
+            return date(1899, 12, 30) + timedelta(days=int(text[:5]))
+        if re.fullmatch(r"[0-9]{8}", text):
+            parts = [text[:4], text[4:6], text[6:]]
+        first, second, third = parts
+        if len(first) == 4 and first.isdigit():
+            year, month, day = parts
+        elif first.isdigit() and (order == "dmy" or not second.isdigit()):
+            year, month, day = third, second, first
+        else:
+            year, month, day = third, first, second
+        if len(year) == 2:  # a loss cannot lie in the future
+            year = str(date.today().year - (date.today().year - int(year)) % 100)
+        result = date(int(year), _MONTHS.get(month.casefold()) or int(month), int(day))
+    except ValueError:
+        return None
+    return result if 1800 <= result.year <= 2200 else None
+
+
+def date_order(texts: Collection[str]) -> DateOrder:
+    """The order that most of these dates prove."""
+    day_first = month_first = 0
+    doubtful = None
+    for text in texts:
+        dmy, mdy = read_date(text, "dmy"), read_date(text, "mdy")
+        day_first += mdy is None and dmy is not None
+        month_first += dmy is None and mdy is not None
+        if dmy and mdy and dmy != mdy:
+            doubtful = doubtful or text
+    if doubtful and day_first == month_first == 0:
+        raise DataError(
+            f"{doubtful!r} may have the day or the month first, and no other date settles it. "
+            "Name the order: --dates dmy or --dates mdy."
+        )
+    return "dmy" if day_first >= month_first else "mdy"

@@ -1,0 +1,64 @@
+"""The two source tables: their columns, and what each may hold."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Literal["text", "number", "year", "date"]
+    required: bool = False
+    signed: bool = False
+    share: bool = False  # may be written in percent
+    # Headers that mean this column, beside its own name.
+    also: tuple[str, ...] = ()
+
+
+_LINE = Column("line", "text", required=True, also=("line of business", "lob", "sparte", "branche"))
+_CONTRACT = Column(
+    "contract_id", "text", also=("contract", "policy number", "policy no", "vertrag", "police")
+)
+_SUM_INSURED = Column("sum_insured", "number", also=("insured value", "versicherungssumme"))
+
+CLAIMS = (
+    _LINE,
+    Column(
+        "amount", "number", required=True, signed=True,
+        also=("claim amount", "loss amount", "loss", "incurred", "betrag", "schadenbetrag"),
+    ),
+    Column("loss_date", "date", also=("date of loss", "accident date", "schadendatum")),
+    Column("year", "year", also=("accident year", "loss year", "jahr", "schadenjahr")),
+    Column("claim_id", "text", also=("claim number", "claim no", "schadennummer")),
+    Column("peril", "text", also=("gefahr",)),
+    Column("event_id", "text", also=("event number", "ereignisnummer")),
+    _CONTRACT,
+    _SUM_INSURED,
+    Column("policy_limit", "number", also=("deckungssumme",)),
+    Column("reporting_threshold", "number", also=("meldegrenze",)),
+    Column("status", "text", also=("claim status", "schadenstatus")),
+)  # fmt: skip
+PORTFOLIO = (
+    _LINE,
+    Column("year", "year", required=True, also=("jahr",)),
+    Column("exposure", "number", required=True, also=("jahresrisiken",)),
+    Column("premium", "number", signed=True, also=("earned premium", "prämie", "praemie")),
+    _SUM_INSURED,
+    Column("risks", "number", also=("number of risks", "anzahl risiken")),
+    _CONTRACT,
+)
+TABLES = {"claims": CLAIMS, "portfolio": PORTFOLIO}
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """What was extracted. Each frame has all its table's columns; every claim has its year.
+
+    Missing text is the empty string, a missing number NaN and a missing date NaT.
+    """
+
+    claims: pd.DataFrame
+    portfolio: pd.DataFrame
+    fingerprint: str

@@ -1,0 +1,1 @@
+"""From recorded claims to loss models for the plan year."""

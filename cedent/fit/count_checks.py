@@ -1,0 +1,79 @@
+"""Tests of the count model against the years that it was fitted to."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from cedent.fit.counts import CountHistory, fit_counts, moment_h
+from cedent.losses.counts import Frequency
+from cedent.numerics import Floats
+
+
+@dataclass(frozen=True)
+class ChiSquare:
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+
+
+def chi_square(observed: Floats, probabilities: Floats, parameters: int) -> ChiSquare:
+    """Ammeter 1949, III a: years by group against a model with so many estimated parameters."""
+    expected = observed.sum() * probabilities
+    statistic = float(((observed - expected) ** 2 / expected).sum())
+    freedom = len(observed) - 1 - parameters
+    return ChiSquare(statistic, freedom, float(chdtrc(freedom, statistic)))
+
+
+def yearly_chi_square(
+    counts: Floats, expected: Floats, h: float, parameters: int
+) -> ChiSquare | None:
+    """III b: the standardised counts, in groups that the normal limit (24) makes equally likely.
+
+    None with under two years to a group, or with counts too small for that limit.
+    """
+    groups = max(parameters + 2, min(len(counts) // 5, 12))
+    if len(counts) < 2 * groups or expected.mean() < 5:
+        return None
+    levels = ndtr((counts - expected) / np.sqrt(expected + expected**2 / h))
+    observed, _ = np.histogram(levels, np.linspace(0, 1, groups + 1))
+    return chi_square(observed.astype(float), np.full(groups, 1 / groups), parameters)
+
+
+def pooled_h(counts: Floats, expected: Floats) -> dict[int, float]:
+    """(22): h of 1 to 4 years taken together. If years are independent, it grows in proportion."""
+    found = {}
+    for years in range(1, 5):
+        used = len(counts) // years * years
+        if used >= 3 * years:
+            found[years] = moment_h(
+                counts[-used:].reshape(-1, years).sum(axis=1),
+                expected[-used:].reshape(-1, years).sum(axis=1),
+            )
+    return found
+
+
+def falls_short(history: CountHistory, position: int) -> bool:
+    """Whether one year has far fewer claims than the others lead one to expect."""
+    others = history[np.arange(len(history.counts)) != position]
+    if len(others.counts) < 2 or not others.counts.any():
+        return False
+    rate = fit_counts(others).frequency
+    # The nearest year too, so that a falling trend alone does not set this off.
+    nearest = int(np.abs(others.time - history.time[position]).argmin())
+    expected = history.exposure[position] * min(
+        rate.mean, others.counts[nearest] / others.exposure[nearest]
+    )
+    count = history.counts[position : position + 1]
+    if count[0] >= 0.7 * expected:
+        return False
+    return bool(Frequency(expected, rate.h).cdf(count)[0] < 0.01)
+
+
+def stops_early(days: Floats, other_days: Floats) -> bool:
+    """Whether a year's claims end sooner in the year than those of the other years allow."""
+    if not len(days) or not len(other_days):
+        return False
+    later = float(np.mean(other_days > days.max()))
+    return later > 0.1 and len(days) * math.log1p(-min(later, 0.999)) < math.log(0.001)

@@ -1,0 +1,211 @@
+"""A peril's model as results: parameters, the bridge from recorded losses, and plots of the fit."""
+
+import math
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from cedent.fit import count_checks
+from cedent.fit.counts import CountFit, fit_counts, inverse_h_error, moment_h
+from cedent.fit.peril import PerilModel
+from cedent.fit.restatement import Restated
+from cedent.fit.sample import Sample
+from cedent.fit.sizes import TailFit
+from cedent.fit.tail import distance, goodness_of_fit
+from cedent.losses.counts import Frequency
+from cedent.losses.exposure_curves import Mbbefd
+from cedent.numerics import Floats, Ints
+from cedent.results import models as out
+
+_PLOT_POINTS = 80
+
+
+def parameters(model: PerilModel) -> dict[str, float]:
+    """The fitted figures by their place in the results. Cheap, so that a bootstrap can ask."""
+    found, sizes = {}, model.sizes
+    if isinstance(model.counts, CountFit):
+        frequency = model.peril.frequency
+        found |= {"frequency.mean": frequency.mean, "frequency.h": frequency.h}
+        if model.counts.trend_fitted:
+            found["frequency.trend"] = model.counts.trend
+    if isinstance(sizes, Mbbefd):
+        found |= {"severity.b": sizes.b, "severity.g": sizes.g}
+    elif isinstance(sizes, TailFit):
+        found["severity.threshold"] = sizes.tail.threshold
+        if model.experience.plan.fit.tail == "pareto":
+            found["severity.alpha"] = 1 / sizes.tail.xi
+        else:
+            found |= {"severity.xi": sizes.tail.xi, "severity.beta": sizes.tail.beta}
+    if model.sample is not None:
+        found["severity.mean"] = model.peril.severity.mean
+    return found
+
+
+def describe(model: PerilModel, seed: int) -> out.PerilResult:
+    peril, claims, small = model.peril, model.restated, model.small_claims
+    result = out.PerilResult(
+        per="event" if peril.per_event else "risk",
+        frequency=_frequency(model),
+        severity=_severity(model, seed),
+        expected_loss=peril.mean + (small.mean if small else 0.0),
+        small_claims=small and small.mean,
+        large_claims_only=model.large_claims_only,
+    )
+    if claims is None:
+        return result
+    years = _bridge(model, claims)
+    # The experience lacks the claims below a reporting threshold, so the comparison must too.
+    start = claims.complete_from * model.discount * (1 - 1e-12)
+    unseen = peril.severity.moments_to(start)[0] - start * peril.severity.survival(start)
+    return result.updated(
+        experienced_loss=burning_cost(np.array([year.restated for year in years]), model.volume),
+        comparable_loss=peril.frequency.mean * (peril.severity.mean - unseen),
+        largest_claim=float(claims.amount.max()),
+        claims=len(claims.amount),
+        years=years,
+        plots=None if model.sample is None else _plots(model, model.sample, claims),
+    )
+
+
+def burning_cost(restated: Floats, volume: Floats) -> float:
+    """The average of restated yearly totals, each year weighted by its own size."""
+    return float(np.average(restated, weights=1 / volume))
+
+
+def _frequency(model: PerilModel) -> out.FrequencyResult:
+    frequency, fit, claims = model.peril.frequency, model.counts, model.restated
+    result = out.FrequencyResult(
+        mean=frequency.mean, h=frequency.h, fitted=isinstance(fit, CountFit)
+    )
+    if claims is None or not isinstance(fit, CountFit):
+        return result
+    counts, h, test = claims.history.counts, frequency.h, model.trend_test
+    estimated = 1 + math.isfinite(h) + fit.trend_fitted
+    chi_square = count_checks.yearly_chi_square(counts, fit.expected, h, estimated)
+    tail_h = None
+    if isinstance(model.sizes, TailFit):
+        large = claims.by_year(
+            1.0 * (claims.counted & (claims.amount > model.sizes.tail.threshold))
+        )
+        if large.any():
+            tail_h = fit_counts(replace(claims.history, counts=large), fit.trend).frequency.h
+    return result.updated(
+        trend=fit.trend,
+        trend_test=test and out.TrendTestResult(**asdict(test), used=fit.trend_fitted),
+        h_moments=moment_h(counts, fit.expected),
+        inverse_h_error=inverse_h_error(fit.expected, h),
+        h_tail=tail_h,
+        chi_square=chi_square and out.ChiSquareResult(**asdict(chi_square)),
+        pooled=[
+            out.PooledYears(years=years, h=pooled)
+            for years, pooled in count_checks.pooled_h(counts, fit.expected).items()
+        ],
+    )
+
+
+def _severity(model: PerilModel, seed: int) -> out.SeverityResult:
+    severity, sizes, plan = model.peril.severity, model.sizes, model.experience.plan
+    fitted = {
+        key.removeprefix("severity."): value
+        for key, value in parameters(model).items()
+        if key.startswith("severity.")
+    }
+    result = out.SeverityResult(
+        kind=plan.severity.kind if plan.severity else plan.fit.tail,
+        fitted=plan.severity is None,
+        mean=severity.mean,
+        max_loss=severity.maximum / model.discount,
+        reporting_threshold=(model.restated and model.restated.complete_from) or None,
+    ).updated(**fitted)
+    if isinstance(sizes, Mbbefd):
+        return result.updated(kind="exposure_curve", mean_damage_ratio=sizes.mean)
+    if not isinstance(sizes, TailFit):
+        return result
+    tail = sizes.claims
+    testable = (~tail.censored).sum() >= 5
+    rng = np.random.default_rng(seed)
+    return result.updated(
+        tail_count=len(tail),
+        censored_count=int(tail.censored.sum()),
+        threshold_reason=sizes.reason,
+        prior_alpha=plan.fit.prior_alpha,
+        distance=distance(tail, sizes.tail),
+        p_value=goodness_of_fit(tail, sizes.tail, plan.fit.tail, rng) if testable else None,
+    )
+
+
+def _bridge(model: PerilModel, claims: Restated) -> list[out.YearResult]:
+    kept = claims.amount >= claims.complete_from
+    used = claims.by_year(np.minimum(claims.amount, model.cap) * kept)
+    stages = {
+        "recorded": claims.by_year(claims.recorded),
+        "open_amounts": claims.by_year(claims.developed),
+        "inflation": claims.by_year(claims.amount),
+        "threshold_and_cap": used,
+        "late_claims": used * claims.late_claims,
+        "exposure": used / claims.history.exposure,
+        "trend": used * model.volume,
+        "discounting": used * model.volume * model.discount,
+    }
+    steps = np.diff(np.array(list(stages.values())), axis=0, prepend=0.0)
+    steps[np.abs(steps) < 1e-12 * used] = 0.0
+    rows = []
+    for place, year in enumerate(claims.years.tolist()):
+        row = out.YearResult(
+            year=year,
+            claims=int(claims.history.counts[place]),
+            restated=float(stages["discounting"][place]),
+            **dict(zip(stages, steps[:, place].tolist(), strict=True)),
+        )
+        if isinstance(model.counts, CountFit):
+            band = Frequency(float(model.counts.expected[place]), model.counts.frequency.h)
+            row = row.updated(
+                expected_claims=band.mean, low=band.quantile(0.05), high=band.quantile(0.95)
+            )
+        rows.append(row)
+    return rows
+
+
+def _ranks(least: int, most: int) -> Ints:
+    if most < least:
+        return np.empty(0, dtype=np.int64)
+    return np.unique(np.geomspace(least, most, _PLOT_POINTS).round().astype(np.int64))
+
+
+def _plots(model: PerilModel, sample: Sample, claims: Restated) -> out.Plots:
+    sizes = model.sizes
+    if isinstance(sizes, TailFit):
+        sample = sample.at_least(claims.complete_from)
+        shown = sizes.severity
+    else:  # damage ratios, for as far as they are complete
+        shown = sizes
+    falling, complete = sample.amounts[::-1], (~sample.censored[::-1]).cumsum()
+    top = _ranks(1, len(sample)) - 1
+    before = np.append(1.0, sample.survival()[:-1])[::-1]
+    fitted = shown.limited(falling[top] * (1 - 1e-12)).survival
+    if not isinstance(sizes, TailFit) and sample.truncation.any():
+        entries = np.quantile(sample.truncation, np.linspace(0.005, 0.995, 100))
+        fitted = np.minimum(fitted[:, None] / shown.limited(entries).survival, 1.0).mean(axis=1)
+    tail = [
+        out.TailPoint(amount=x, observed=seen, fitted=expected)
+        for x, seen, expected in zip(falling[top], before[top], fitted, strict=True)
+    ]
+    if not isinstance(sizes, TailFit):
+        return out.Plots(tail=tail)
+    # Thresholds halfway down a run of equal amounts would count claims that are not above them.
+    above = len(sample) - sample.amounts.searchsorted(falling[_ranks(5, len(sample) - 1)], "right")
+    above = np.unique(above[above >= 5])
+    threshold = falling[above]
+    log_excess = np.log(falling / falling[0]).cumsum()[above - 1] - above * np.log(
+        threshold / falling[0]
+    )
+    excess = falling.cumsum()[above - 1] / above - threshold
+    alpha = complete[above - 1] / log_excess
+    error = alpha / np.sqrt(np.maximum(complete[above - 1], 1))
+    return out.Plots(
+        tail=tail,
+        thresholds=[
+            out.ThresholdPoint(threshold=u, claims=k, alpha=a, alpha_error=e, mean_excess=m)
+            for u, k, a, e, m in zip(threshold, above.tolist(), alpha, error, excess, strict=True)
+        ],
+    )

@@ -1,0 +1,180 @@
+"""Which claims, years and exposure belong to each peril of the plan."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cedent.data.tables import Tables
+from cedent.errors import DataError, Notice
+from cedent.plan import Plan
+from cedent.plan.lines import ONLY_PERIL, LinePlan, PerilPlan, peril_key, peril_label
+from cedent.words import amount, counted, listed, suggestion
+
+
+@dataclass(frozen=True, eq=False)
+class PerilExperience:
+    """All that one peril's fit needs. With `claims` None, everything about it is stated."""
+
+    line: str
+    name: str
+    line_plan: LinePlan
+    plan: PerilPlan
+    plan_year: int | None
+    years: range
+    claims: pd.DataFrame | None
+    portfolio: pd.DataFrame | None  # the line's rows, of the years of experience and the plan year
+
+    @property
+    def key(self) -> str:
+        return peril_key(self.line, self.name)
+
+    @property
+    def label(self) -> str:
+        return peril_label(self.line, self.name)
+
+    @property
+    def current(self) -> pd.DataFrame | None:
+        """The portfolio to be covered: the plan year's, else the latest."""
+        if self.portfolio is None:
+            return None
+        return self.portfolio[self.portfolio.year == self.portfolio.year.max()]
+
+    def notice(self, code: str, message: str, mend: str = "") -> Notice:
+        return Notice(code, f"{self.label}: {message}", mend, self.label)
+
+
+@dataclass(frozen=True, eq=False)
+class Experience:
+    plan_year: int | None
+    years: range
+    perils: tuple[PerilExperience, ...]
+    notices: tuple[Notice, ...]
+    claim_rows: int
+    fingerprint: str | None
+
+
+def gather(plan: Plan, tables: Tables | None) -> Experience:
+    if tables is None:
+        stated = (
+            PerilExperience(line, name, line_plan, peril, plan.year, range(0), None, None)
+            for line, line_plan in plan.lines.items()
+            for name, peril in line_plan.all_perils.items()
+        )
+        return Experience(plan.year, range(0), tuple(stated), (), 0, None)
+    years = _years(plan, tables)
+    plan_year = plan.year or years.stop
+    claims = dict(iter(tables.claims.groupby("line")))
+    portfolio = tables.portfolio
+    portfolio = portfolio[portfolio.year.between(years.start, plan_year)]
+    books = dict(iter(portfolio.groupby("line")))
+    notices = _unplanned(plan, tables)
+    perils = []
+    for line, line_plan in plan.lines.items():
+        fitted = [name for name, peril in line_plan.all_perils.items() if peril.is_fitted]
+        if fitted and line not in claims:
+            raise DataError(
+                f"lines.{line}: the table claims has no claim of this line. "
+                f"{suggestion(line, map(str, claims))} Or import its claims, or state its "
+                "frequency and severity."
+            )
+        own = _by_peril(line, line_plan, claims[line]) if fitted else {}
+        if fitted:
+            notices += _outside(plan, line, claims[line], years)
+        for name, peril in line_plan.all_perils.items():
+            rows = own[name][own[name].year.isin(years)] if name in fitted else None
+            perils.append(
+                PerilExperience(
+                    line, name, line_plan, peril, plan_year, years, rows, books.get(line)
+                )
+            )
+    return Experience(
+        plan_year, years, tuple(perils), tuple(notices), len(tables.claims), tables.fingerprint
+    )
+
+
+def _years(plan: Plan, tables: Tables) -> range:
+    first, last = (plan.data.first_year, plan.data.last_year) if plan.data else (None, None)
+    # With no plan year stated, a portfolio year beyond the last claim is the one to be covered.
+    end = plan.year or (int(tables.claims.year.max()) + 1 if len(tables.claims) else 10_000)
+    for table in (tables.portfolio, tables.claims):
+        past = table.year[table.year < end]
+        if len(past):
+            first, last = first or int(past.min()), last or int(past.max())
+    if first is None or last is None or first > last:
+        if not plan.needs_data:
+            return range(
+                min(end, int(tables.portfolio.year.max()) if len(tables.portfolio) else end), end
+            )
+        raise DataError(
+            f"data: no year of experience is left; the claims run from {tables.claims.year.min()} "
+            f"to {tables.claims.year.max()}. Correct year, data.first_year or data.last_year."
+        )
+    if last - first > 200:
+        raise DataError(
+            f"data: the years of experience would run from {first} to {last}. Correct the years "
+            "in the tables, or set data.first_year."
+        )
+    return range(first, last + 1)
+
+
+def _by_peril(line: str, plan: LinePlan, claims: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Each claim goes to one peril: the one it names, else by whether it is part of an event."""
+    perils = plan.all_perils
+    if not plan.perils:
+        return {ONLY_PERIL: claims}
+    events = [name for name, peril in perils.items() if peril.per_event]
+    risks = [name for name, peril in perils.items() if not peril.per_event]
+    in_event = (claims.event_id != "").to_numpy() & bool(events)
+    named = claims.peril.to_numpy()
+    home = np.where(claims.peril.isin(list(perils)), named, "")
+    if len(events) == 1:
+        # An event's claims are one loss, even those booked under the per-risk peril.
+        home = np.where(in_event, events[0], home)
+    if len(risks) == 1:
+        home = np.where(~in_event & (named == ""), risks[0], home)
+    if (lost := home == "").any():
+        raise DataError(
+            f"lines.{line}.perils: {counted(int(lost.sum()), 'claim')} fit none of "
+            f"{listed(perils)}; their peril is {listed(map(repr, sorted(set(named[lost]))))}. "
+            "Add a peril of that name to the plan, or correct the column peril."
+        )
+    return {name: claims[home == name] for name in perils}
+
+
+def _unplanned(plan: Plan, tables: Tables) -> list[Notice]:
+    totals = tables.claims.groupby("line").amount.agg(["size", "sum"])
+    return [
+        Notice(
+            "line_not_in_plan",
+            f"The data has a line {line!r} that the plan does not name, with "
+            + (
+                f"{counted(int(totals['size'][line]), 'claim')} of {amount(totals['sum'][line])}"
+                if line in totals.index
+                else "portfolio rows but no claims"
+            )
+            + ". It is in none of the figures.",
+            "Add the line to the plan, or correct its name in the data.",
+            line,
+        )
+        for line in sorted({*totals.index, *tables.portfolio.line.unique()} - set(plan.lines))
+    ]
+
+
+def _outside(plan: Plan, line: str, claims: pd.DataFrame, years: range) -> list[Notice]:
+    """Claims beyond the years of experience, unless the plan itself drew that line."""
+    early = (claims.year < years.start) & (plan.data is None or plan.data.first_year is None)
+    late = (claims.year >= years.stop) & (plan.data is None or plan.data.last_year is None)
+    left = claims[early | late]
+    if left.empty:
+        return []
+    return [
+        Notice(
+            "claims_without_exposure",
+            f"{line}: {counted(len(left), 'claim')} of {amount(left.amount.sum())} in "
+            f"{listed(sorted(left.year.unique()))} lie outside the years of experience, "
+            f"{years.start} to {years[-1]}, and were not used.",
+            "Import the portfolio of those years, or set data.first_year and data.last_year.",
+            line,
+        )
+    ]

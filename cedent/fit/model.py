@@ -1,0 +1,113 @@
+"""All perils' models, put together as the account that reinsurance is bought for."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from cedent.errors import Notice
+from cedent.fit.cautions import cautions
+from cedent.fit.diagnostics import describe
+from cedent.fit.experience import Experience
+from cedent.fit.peril import PerilModel
+from cedent.fit.portfolio import premium_income
+from cedent.losses.account import Account, Line
+from cedent.losses.book import Book, Peril, Shock
+from cedent.plan import Plan
+from cedent.plan.lines import peril_label
+from cedent.results.models import LineResult
+from cedent.words import listed
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    plan: Plan
+    experience: Experience
+    perils: tuple[PerilModel, ...]
+
+    def of_line(self, name: str) -> list[PerilModel]:
+        return self._by_line[name]
+
+    @cached_property
+    def _by_line(self) -> dict[str, list[PerilModel]]:
+        found: dict[str, list[PerilModel]] = {}
+        for peril in self.perils:
+            found.setdefault(peril.experience.line, []).append(peril)
+        return found
+
+    @cached_property
+    def account(self) -> Account:
+        """The book holds the perils in the model's order, and after them any small claims."""
+        plan, perils = self.plan, self.book_perils
+        members: dict[str, list[int]] = {name: [] for name in plan.lines}
+        for place, peril in enumerate(perils):
+            members[peril.line].append(place)
+        lines = []
+        for name, line in plan.lines.items():
+            models = self.of_line(name)
+            # A peril that is fitted knows the inflation that brings the premium up to date.
+            leading = next((m for m in models if m.restated is not None), models[0])
+            expenses = plan.expense_ratio if line.expense_ratio is None else line.expense_ratio
+            lines.append(
+                Line(
+                    name,
+                    tuple(members[name]),
+                    line.discount_factor,
+                    premium_income(leading.experience),
+                    expenses or 0.0,
+                    any(model.large_claims_only for model in models),
+                )
+            )
+        return Account(Book(perils).with_shocks(self.shocks), tuple(lines), plan.capital)
+
+    @property
+    def book_perils(self) -> tuple[Peril, ...]:
+        small = (model.small_claims for model in self.perils)
+        return (*(model.peril for model in self.perils), *filter(None, small))
+
+    @cached_property
+    def shocks(self) -> list[Shock]:
+        place = {(m.experience.line, m.experience.name): i for i, m in enumerate(self.perils)}
+        return [
+            Shock(tuple(place[member] for member in self.plan.shock_members(shock)), shock.strength)
+            for shock in self.plan.shocks
+        ]
+
+
+def describe_lines(model: Model) -> tuple[dict[str, LineResult], list[Notice]]:
+    results, notices = {}, list(model.experience.notices)
+    for line in model.account.lines:
+        perils = {}
+        for peril in model.of_line(line.name):
+            perils[peril.experience.name] = result = describe(peril, model.plan.seed)
+            notices += cautions(peril, result)
+        seen = [peril for peril in perils.values() if peril.experienced_loss is not None]
+        results[line.name] = LineResult(
+            discount_factor=line.discount,
+            premium_income=line.income,
+            expected_loss=sum(peril.expected_loss for peril in perils.values()),
+            experienced_loss=sum(p.experienced_loss or 0.0 for p in seen) if seen else None,
+            comparable_loss=sum(p.comparable_loss or 0.0 for p in seen) if seen else None,
+            perils=perils,
+        )
+    return results, [*notices, *_account_cautions(model)]
+
+
+def _account_cautions(model: Model) -> Iterator[Notice]:
+    plan, perils = model.plan, model.account.book.perils
+    members = sorted({member for shock in model.shocks for member in shock.members})
+    for peril in (perils[i] for i in members if math.isinf(perils[i].frequency.h)):
+        label = peril_label(peril.line, peril.name)
+        yield Notice(
+            "poisson_shock_member",
+            f"{label}: its counts are Poisson, so it takes no part in the shock that names it.",
+            "State frequency = { h = ... } for it.",
+            label,
+        )
+    unstated = [name for name, line in plan.lines.items() if line.expense_ratio is None]
+    if unstated and plan.expense_ratio is None and model.account.margin_income is not None:
+        yield Notice(
+            "no_expenses",
+            f"The underwriting result counts no expenses for {listed(unstated)}.",
+            "State expense_ratio, for the plan or for each line.",
+        )

@@ -1,0 +1,207 @@
+"""One peril's model, stated or fitted."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cedent.aggregate.annual_loss import AnnualLoss
+from cedent.errors import DataError, ModelError, Notice, about
+from cedent.fit import counts
+from cedent.fit.counts import CountFit, TrendTest
+from cedent.fit.experience import PerilExperience
+from cedent.fit.portfolio import largest_risk, risk_profile
+from cedent.fit.restatement import Restated, restate
+from cedent.fit.sample import Sample
+from cedent.fit.sizes import TailFit, fit_body_and_tail, fit_curve, prior_of
+from cedent.fit.stated import over_profile, require_mean, stated_frequency, stated_severity
+from cedent.losses.book import Book, Peril, attritional_peril
+from cedent.losses.counts import Frequency
+from cedent.losses.exposure_curves import Mbbefd
+from cedent.losses.profile import RiskProfile
+from cedent.losses.severity import Severity
+from cedent.numerics import Floats
+from cedent.plan.losses import ExposureCurve
+from cedent.words import amount, counted
+
+# More than this share of the expected loss above the largest claim needs a stated max_loss.
+_MOST_UNSEEN = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class PerilModel:
+    experience: PerilExperience
+    # Stated sizes are present values already; fitted ones are not.
+    sizes: Severity | TailFit | Mbbefd
+    counts: Frequency | CountFit
+    cap: float  # undiscounted, as is the profile
+    profile: RiskProfile | None
+    restated: Restated | None = None
+    sample: Sample | None = None  # what the sizes were fitted to
+    trend_test: TrendTest | None = None
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def discount(self) -> float:
+        return self.experience.line_plan.discount_factor
+
+    @property
+    def large_claims_from(self) -> float:
+        """The model holds no single claim below this amount (undiscounted)."""
+        return (
+            self.restated.complete_from if self.restated and isinstance(self.sizes, TailFit) else 0
+        )
+
+    @property
+    def large_claims_only(self) -> bool:
+        return self.large_claims_from > 0 and self.experience.plan.fit.small_claims is None
+
+    @cached_property
+    def uncapped(self) -> Severity:
+        if isinstance(self.sizes, TailFit):
+            return self.sizes.severity.scaled(self.discount)
+        if isinstance(self.sizes, Mbbefd):
+            return over_profile(self.sizes, self.profile and self.profile.scaled(self.discount))
+        return self.sizes
+
+    @cached_property
+    def peril(self) -> Peril:
+        frequency = self.counts.frequency if isinstance(self.counts, CountFit) else self.counts
+        if isinstance(self.counts, CountFit) and not isinstance(self.sizes, TailFit):
+            frequency = replace(frequency, mean=frequency.mean / self.share_reported)
+        known = self.experience
+        severity = self.uncapped.capped(self.cap * self.discount)
+        start = self.large_claims_from * self.discount
+        return Peril(
+            frequency, severity, known.line, known.name, known.plan.per_event, known_from=start
+        )
+
+    @property
+    def share_reported(self) -> float:
+        """Of the model's claims, those that reach the reporting threshold."""
+        if self.restated is None or self.restated.complete_from == 0:
+            return 1.0
+        share = self.uncapped.survival(self.restated.complete_from * self.discount * (1 - 1e-12))
+        if share == 0:
+            raise ModelError(
+                "no claim of this severity reaches the reporting threshold. Check both."
+            )
+        return share
+
+    @property
+    def small_claims(self) -> Peril | None:
+        known = self.experience
+        if (small := known.plan.fit.small_claims) is None:
+            return None
+        return attritional_peril(known.line, known.name, small.mean * self.discount, small.cv)
+
+    @property
+    def volume(self) -> Floats:
+        """What takes each past year's number of claims to the plan year."""
+        if self.restated is None:
+            return np.empty(0)
+        trend = self.counts.trend if isinstance(self.counts, CountFit) else 0.0
+        history = self.restated.history
+        return 1 / (history.exposure * (1 + trend) ** history.time)
+
+
+def fit_peril(known: PerilExperience) -> PerilModel:
+    with about(known.key):
+        plan, notices = known.plan, list[Notice]()
+        restated = None if known.claims is None else restate(known, known.claims, notices)
+        fits_curve = known.line_plan.fits_curve(plan)
+        has_curve = fits_curve or isinstance(plan.severity, ExposureCurve)
+        profile = risk_profile(known) if has_curve else None
+        cap, sample, trend = plan.max_loss or math.inf, None, None
+        sizes: Severity | TailFit | Mbbefd
+        if plan.severity is not None:
+            discounted = profile and profile.scaled(known.line_plan.discount_factor)
+            sizes = stated_severity(plan.severity, discounted)
+        elif restated is None:
+            raise DataError("there are no claims to fit. Add [data], or state the severity.")
+        elif fits_curve:
+            sample = _damage_ratios(known, restated, notices)
+            sizes = fit_curve(sample)
+        else:
+            sample = Sample.of(restated.amount, restated.censored, restated.truncation)
+            sample = sample[sample.amounts >= sample.truncation]
+            sizes = fit_body_and_tail(sample, plan.fit, restated.complete_from, prior_of(plan.fit))
+            cap = plan.max_loss or _default_cap(known, restated)
+        count: Frequency | CountFit
+        if restated is not None and plan.fits_count:
+            trend = counts.trend_test(restated.history)
+            count = _fit_counts(known, restated, trend)
+        else:
+            count = stated_frequency(plan)
+        model = PerilModel(
+            known, sizes, count, cap, profile, restated, sample, trend, tuple(notices)
+        )
+        if restated is not None and plan.severity is None and plan.max_loss is None:
+            _require_seen(model, float(restated.amount.max()))
+        require_mean(model.peril.severity)
+        return model
+
+
+def _fit_counts(known: PerilExperience, restated: Restated, test: TrendTest | None) -> CountFit:
+    fit, stated = known.plan.fit, known.plan.frequency
+    trend, found = 0.0, False
+    if fit.frequency_trend != "auto":
+        trend = fit.frequency_trend
+    elif test is not None and test.significant and test.years >= counts.LEAST_TREND_YEARS:
+        trend, found = test.rate, True
+    h = stated.h if stated else None
+    return counts.fit_counts(restated.history, trend, found, fit.count_estimator, h)
+
+
+def _damage_ratios(known: PerilExperience, claims: Restated, notices: list[Notice]) -> Sample:
+    reported = claims.amount >= claims.truncation
+    usable = reported & (claims.sum_insured > claims.truncation)
+    if (found := int(usable.sum())) < known.plan.fit.min_tail_claims:
+        raise DataError(
+            f"a surplus or fit.curve needs an exposure curve, and only {counted(found, 'claim')} "
+            "have a sum_insured to fit one from. Import that column, state a severity of the kind "
+            "'exposure_curve', or offer a quota_share instead."
+        )
+    ratios = claims.amount[usable] / claims.sum_insured[usable]
+    if missing := int((reported & ~usable).sum()):
+        message = f"{counted(missing, 'claim')} have no sum insured and did not shape the curve."
+        notices.append(known.notice("claims_without_sum_insured", message, "Fill in sum_insured."))
+    if excess := int((ratios > 1 + 1e-9).sum()):
+        message = f"{counted(excess, 'claim')} exceed their sum insured and count as total losses."
+        notices.append(known.notice("claims_above_sum_insured", message, "Check sum_insured."))
+    entry = claims.truncation[usable] / claims.sum_insured[usable]
+    return Sample.of(np.minimum(ratios, 1.0), claims.censored[usable], entry)
+
+
+def _default_cap(known: PerilExperience, claims: Restated) -> float:
+    """The largest single sum insured or policy limit, unless a claim has already exceeded it."""
+    if known.plan.per_event:
+        return math.inf
+    limits = np.concatenate(([largest_risk(known)], claims.sum_insured, claims.policy_limit))
+    cap = float(np.fmax.reduce(limits))
+    return cap if cap >= claims.amount.max() else math.inf
+
+
+def _require_seen(model: PerilModel, largest: float) -> None:
+    peril = model.peril
+    seen = peril.severity.moments_to(largest * model.discount)[0] / peril.severity.mean
+    if 1 - seen <= _MOST_UNSEEN:
+        return
+    widest = peril.severity.maximum / model.discount
+    widest = 100 * largest if math.isinf(widest) else widest
+    nearest = min(2 * largest, (largest**2 * widest) ** (1 / 3))
+    rows = []
+    for cap in np.geomspace(nearest, widest, 3).tolist():
+        cap = float(f"{cap:.3g}" if cap > 0.999 * widest else f"{cap:.2g}")
+        loss = AnnualLoss(Book((peril,)).capped(cap * model.discount))
+        rows.append(
+            f"\n  max_loss = {amount(cap)}: mean {amount(float(f'{loss.mean:.3g}'))} a year, "
+            f"VaR 99.5 % {amount(float(f'{loss.value_at_risk(0.995):.3g}'))}"
+        )
+    share = "all" if seen == 0 else f"{1 - seen:.0%}"
+    raise ModelError(
+        f"{share} of the expected loss would lie above the largest claim seen, {amount(largest)}, "
+        "so the advice hangs on the largest claim that is possible. State it as max_loss. "
+        f"For comparison:{''.join(rows)}"
+    )

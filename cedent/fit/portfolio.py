@@ -1,0 +1,57 @@
+"""What the portfolio says of the plan year: risk profile, largest risk and premium income."""
+
+import numpy as np
+import pandas as pd
+
+from cedent.errors import DataError
+from cedent.fit.experience import PerilExperience
+from cedent.fit.restatement import growth, price_index
+from cedent.losses.profile import RiskProfile
+from cedent.numerics import floats
+from cedent.plan.losses import ExposureCurve
+from cedent.words import counted
+
+
+def _index(peril: PerilExperience, rows: pd.DataFrame) -> float:
+    return float(price_index(peril, rows.year.to_numpy()[:1])[0])
+
+
+def risk_profile(peril: PerilExperience) -> RiskProfile | None:
+    """Undiscounted: a sum insured stated with the curve, else the portfolio's, else max_loss."""
+    stated, rows = peril.plan.severity, peril.current
+    if isinstance(stated, ExposureCurve) and stated.sum_insured is not None:
+        return RiskProfile.single(stated.sum_insured)
+    if rows is None or not (rows.sum_insured > 0).any():
+        return None if peril.plan.max_loss is None else RiskProfile.single(peril.plan.max_loss)
+    rows = rows.assign(risks=rows.risks.fillna(1.0))
+    rows = rows[(rows.exposure > 0) | (rows.sum_insured > 0)]
+    if blank := int((~((rows.sum_insured > 0) & (rows.risks > 0))).sum()):
+        raise DataError(
+            f"the risk profile has gaps: {counted(blank, 'portfolio row')} of {rows.year.max()} "
+            "have no sum_insured or no risks. Fill them in."
+        )
+    by_premium = (rows.premium >= 0).all() and rows.premium.sum() > 0
+    weight = rows.premium if by_premium else rows.sum_insured
+    profile = RiskProfile.of_rows(floats(rows.sum_insured), floats(rows.risks), floats(weight))
+    return profile.scaled(_index(peril, rows))
+
+
+def largest_risk(peril: PerilExperience) -> float:
+    """The largest sum insured of a single risk; NaN if a band may hold a larger one."""
+    rows = peril.current
+    if rows is None or not (rows.sum_insured > 0).any():
+        return np.nan
+    risks = rows.risks.fillna(1.0)
+    sizes = rows.sum_insured / risks.where(risks > 0)
+    single = sizes[risks <= 1].max()
+    return float(single) * _index(peril, rows) if single == sizes.max() else np.nan
+
+
+def premium_income(peril: PerilExperience) -> float | None:
+    """The line's, brought to the plan year in step with this peril's claims."""
+    rows = peril.current
+    if peril.line_plan.premium is not None:
+        return peril.line_plan.premium
+    if rows is None or rows.premium.isna().any() or rows.premium.sum() <= 0:
+        return None
+    return float(rows.premium.sum()) * _index(peril, rows) * growth(peril, int(rows.year.max()))

@@ -1,0 +1,44 @@
+"""A peril's model as other years of claims might have given it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from cedent.fit.counts import CountFit, resampled_counts
+from cedent.fit.peril import PerilModel
+from cedent.fit.sizes import TailFit, fit_body_and_tail, fit_curve, prior_of
+from cedent.fit.tail import MOST_TAIL_CLAIMS
+from cedent.losses.exposure_curves import Mbbefd
+
+
+def resampler(model: PerilModel) -> Callable[[np.random.Generator], PerilModel]:
+    """Small claims are binned once, here, so that a draw costs the same however many there are."""
+    plan, restated, sample = model.experience.plan, model.restated, model.sample
+    if restated is None:
+        return lambda _: model
+    if sample is not None:
+        keep_above = 1.0
+        if isinstance(model.sizes, TailFit):
+            keep_above = model.sizes.tail.threshold
+            if plan.fit.threshold is None:  # each draw chooses its own among the largest claims
+                largest = float(sample.amounts[-min(len(sample), MOST_TAIL_CLAIMS + 2)])
+                keep_above = min(keep_above, largest)
+        sample = sample.condensed(keep_above, restated.complete_from)
+    keep_h = plan.frequency is not None and plan.frequency.h is not None
+
+    def draw(rng: np.random.Generator) -> PerilModel:
+        sizes, counts = model.sizes, model.counts
+        if sample is not None and isinstance(sizes, Mbbefd):
+            sizes = fit_curve(sample.reweighted(rng), start=sizes)
+        elif sample is not None:
+            if prior := prior_of(plan.fit):
+                # The prior stands for claims too, and is as uncertain as they would be.
+                prior = replace(prior, alpha=prior.alpha * prior.weight / rng.gamma(prior.weight))
+            drawn = sample.reweighted(rng)
+            sizes = fit_body_and_tail(drawn, plan.fit, restated.complete_from, prior)
+        if isinstance(counts, CountFit):
+            counts = resampled_counts(restated.history, counts, keep_h, rng)
+        return replace(model, sizes=sizes, counts=counts)
+
+    return draw

@@ -1,0 +1,78 @@
+"""Loss models that the plan states."""
+
+import math
+
+from cedent.data.plan_files import read_curve, read_events
+from cedent.errors import ModelError
+from cedent.losses.counts import Frequency
+from cedent.losses.discrete import Discrete, sums_at_risk
+from cedent.losses.exposure_curves import Mbbefd, tabulated, with_mean
+from cedent.losses.pareto import GeneralisedPareto, lomax, pareto
+from cedent.losses.profile import ProfileSeverity, RiskProfile
+from cedent.losses.severity import Severity
+from cedent.losses.two_moments import Gamma, Lognormal, moments_pareto
+from cedent.plan import losses as keys
+
+
+def stated_severity(stated: keys.StatedSeverity, profile: RiskProfile | None) -> Severity:
+    match stated:
+        case keys.Fixed():
+            return Discrete(stated.amount)
+        case keys.Pareto():
+            return pareto(stated.threshold, stated.alpha)
+        case keys.Lomax():
+            return lomax(stated.scale, stated.alpha)
+        case keys.Gpd():
+            return GeneralisedPareto(stated.threshold, stated.xi, stated.beta)
+        case keys.MeanAndCv():
+            return (Lognormal if stated.kind == "lognormal" else Gamma)(stated.mean, stated.cv)
+        case keys.MomentsPareto():
+            return moments_pareto(**stated.model_dump(exclude={"kind"}))
+        case keys.ExposureCurve():
+            return over_profile(_damage_ratio(stated), profile)
+        case keys.EventTable():
+            rates, losses = read_events(stated.file)
+            return Discrete(losses, rates)
+        case keys.SumsAtRisk():
+            return sums_at_risk(
+                [(c.risks * c.rate, Discrete(c.amounts, c.weights)) for c in stated.classes]
+            )
+
+
+def over_profile(ratio: Severity, profile: RiskProfile | None) -> ProfileSeverity:
+    if profile is None:
+        raise ModelError(
+            "an exposure curve needs sums insured. Import portfolio rows with sum_insured (and "
+            "risks, for bands), or state the one sum insured as max_loss."
+        )
+    return ProfileSeverity.over(ratio, profile)
+
+
+def _damage_ratio(curve: keys.ExposureCurve) -> Severity:
+    ratio: Severity
+    if curve.file is not None:
+        ratio = tabulated(*read_curve(curve.file))
+    elif curve.b is not None and curve.g is not None:
+        ratio = Mbbefd(curve.b, curve.g)
+    else:
+        ratio = Mbbefd.swiss_re(curve.c or 0.0)
+    return ratio if curve.mean_damage_ratio is None else with_mean(ratio, curve.mean_damage_ratio)
+
+
+def stated_frequency(plan: keys.StatedLosses) -> Frequency:
+    """For a plan whose count is not fitted. A stated mean overrides one that the sizes imply."""
+    stated = plan.frequency or keys.StatedFrequency()
+    mean = stated.mean
+    if mean is None and isinstance(plan.severity, keys.EventTable):
+        mean = math.fsum(read_events(plan.severity.file)[0])
+    elif mean is None and isinstance(plan.severity, keys.SumsAtRisk):
+        mean = sum(c.risks * c.rate for c in plan.severity.classes)
+    if mean is None:
+        raise ModelError("the number of claims is not stated. Add frequency.mean.")
+    return Frequency(mean, stated.h or math.inf)
+
+
+def require_mean(severity: Severity) -> Severity:
+    if math.isinf(severity.mean):
+        raise ModelError("with an alpha of 1 or less the claims have no mean. State a max_loss.")
+    return severity

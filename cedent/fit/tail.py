@@ -1,0 +1,138 @@
+"""Maximum likelihood for the tail, and the choice of where it starts."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from cedent.errors import ModelError
+from cedent.fit.sample import Sample
+from cedent.losses.pareto import GeneralisedPareto, pareto
+from cedent.numerics import Floats, floats
+from cedent.words import amount
+
+TailKind = Literal["pareto", "gpd"]
+MOST_TAIL_CLAIMS = 2000
+_CANDIDATES = 40
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A stated alpha that counts as much as `weight` tail claims."""
+
+    alpha: float
+    weight: float
+
+
+def fit_tail(
+    sample: Sample, threshold: float, kind: TailKind = "pareto", prior: Prior | None = None
+) -> GeneralisedPareto:
+    """From the claims strictly above the threshold."""
+    tail = sample.above(threshold)
+    entry = np.maximum(tail.truncation, threshold)
+    complete = float(tail.weights @ ~tail.censored)
+    log_excess = float(tail.weights @ np.log(tail.amounts / entry))
+    if prior is not None:
+        complete, log_excess = complete + prior.weight, log_excess + prior.weight / prior.alpha
+    if complete == 0 or log_excess <= 0:
+        raise ModelError(
+            f"all claims above {amount(threshold)} sit at a limit or a reporting threshold, so "
+            "they show no tail. Lower fit.threshold, or state fit.prior_alpha."
+        )
+    if kind == "pareto":
+        return pareto(threshold, complete / log_excess)
+    return _generalised(tail, entry, threshold, complete)
+
+
+def _generalised(
+    tail: Sample, entry: Floats, threshold: float, complete: float
+) -> GeneralisedPareto:
+    """Grimshaw 1993: given xi / beta the best xi is explicit, which leaves one dimension."""
+    unit = float(tail.amounts[-1]) - threshold
+    y, y_entry = (tail.amounts - threshold) / unit, (entry - threshold) / unit
+    seen = tail.weights * ~tail.censored
+
+    def profile(log_top: Floats) -> tuple[Floats, Floats, Floats]:
+        # log_top is ln(1 + ratio * largest excess), which spreads the search evenly.
+        ratio = np.expm1(np.where(log_top == 0, 1e-12, log_top))
+        logs = np.log1p(ratio[..., None] * y)
+        xi = (logs - np.log1p(ratio[..., None] * y_entry)) @ tail.weights / complete
+        loss = complete * np.log(xi / ratio) + logs @ seen
+        # Below xi = -1 the likelihood has no bound and no meaning.
+        return loss + 1e3 * complete * np.maximum(-1 - xi, 0.0), xi, xi / ratio
+
+    grid = np.linspace(-12.0, 24.0, 37)
+    best = float(grid[profile(grid)[0].argmin()])
+    found = minimize_scalar(
+        lambda value: float(profile(floats(value))[0]),
+        bounds=(best - 1, best + 1),
+        method="bounded",
+        options={"xatol": 1e-8},
+    )
+    _, xi, beta = profile(floats(found.x))
+    return GeneralisedPareto(threshold, float(xi), float(beta) * unit)
+
+
+def distance(tail: Sample, fitted: GeneralisedPareto) -> float:
+    """Kolmogorov-Smirnov, between the fitted tail and the claims above its threshold."""
+    hazard = fitted.hazard(tail.amounts)
+    if tail.truncation.max() > fitted.threshold:
+        # Each claim's hazard since its own reporting threshold is standard exponential.
+        since = hazard - fitted.hazard(tail.truncation)
+        tail = Sample.of(since, tail.censored, weights=tail.weights)
+        hazard = tail.amounts
+    after = tail.survival()
+    model = np.exp(-hazard)
+    return float(max(np.abs(after - model).max(), np.abs(np.append(1.0, after[:-1]) - model).max()))
+
+
+def choose_threshold(sample: Sample, floor: int, kind: TailKind) -> float | None:
+    """Clauset, Shalizi and Newman 2009: the threshold whose fit lies closest to its claims.
+
+    At least `floor` uncensored claims lie above it. None if there are too few for that.
+    """
+    most = min(
+        MOST_TAIL_CLAIMS, max(round(float(sample.weights.sum()) / 2), floor), len(sample) - 1
+    )
+    if most < floor:
+        return None
+    ranks = np.unique(np.geomspace(floor, most, _CANDIDATES).round().astype(int))
+    # Equal amounts can leave every one of those with too few above it: add the next smaller one.
+    smaller = sample.amounts[sample.amounts < sample.amounts[-1 - most]][-1:]
+    for candidates in (np.unique(sample.amounts[-1 - ranks]), smaller):
+        scored = []
+        for threshold in candidates.tolist():
+            tail = sample.above(threshold)
+            if (~tail.censored).sum() >= floor:
+                scored.append(
+                    (round(distance(tail, fit_tail(tail, threshold, kind)), 9), threshold)
+                )
+        if scored:
+            return float(min(scored)[1])
+    return None
+
+
+def goodness_of_fit(
+    tail: Sample, fitted: GeneralisedPareto, kind: TailKind, rng: np.random.Generator
+) -> float:
+    """The p-value of the distance, by simulating and refitting, as the parameters are estimates."""
+    runs = 199
+    tail = tail[:: math.ceil(len(tail) / (5 * MOST_TAIL_CLAIMS))]
+    own = fit_tail(tail, fitted.threshold, kind)
+    observed, entered = distance(tail, own), own.hazard(tail.truncation)
+    # Only the censored claims show their limits; the reverse Kaplan-Meier curve gives the rest.
+    limits = np.append(tail.amounts, math.inf)
+    limit_cdf = 1 - Sample(tail.amounts, tail.weights, ~tail.censored, tail.truncation).survival()
+    worse = 0
+    for _ in range(runs):
+        claims = own.at_hazard(entered + rng.exponential(size=len(tail)))
+        limit = limits[limit_cdf.searchsorted(rng.random(len(tail)), side="right")]
+        limit[limit <= tail.truncation] = math.inf
+        drawn = Sample.of(np.minimum(claims, limit), claims >= limit, tail.truncation)
+        if drawn.censored.all():
+            worse += 1
+        else:
+            worse += distance(drawn, fit_tail(drawn, fitted.threshold, kind)) >= observed
+    return (worse + 1) / (runs + 1)

@@ -1,0 +1,55 @@
+"""The insurer's whole account: its book of perils, grouped into lines."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from cedent.losses.book import Book
+
+
+@dataclass(frozen=True)
+class Line:
+    name: str
+    members: tuple[int, ...]  # its perils, by their place in the book
+    discount: float = 1.0
+    income: float | None = None
+    expense_ratio: float = 0.0
+    large_claims_only: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    book: Book
+    lines: tuple[Line, ...]
+    capital: float | None = None
+
+    def line(self, name: str) -> Line:
+        return next(line for line in self.lines if line.name == name)
+
+    @property
+    def margin_income(self) -> float | None:
+        """Premium income less expenses; None unless both sides of every line are known."""
+        if any(line.income is None or line.large_claims_only for line in self.lines):
+            return None
+        return sum((line.income or 0.0) * (1 - line.expense_ratio) for line in self.lines)
+
+    @property
+    def income(self) -> float | None:
+        if any(line.income is None for line in self.lines):
+            return None
+        return sum(line.income or 0.0 for line in self.lines)
+
+    def with_book(self, book: Book) -> "Account":
+        return replace(self, book=book)
+
+    def joined_lines(self) -> list[list[Line]]:
+        """The lines in groups that share no shock with each other."""
+        groups = [[line] for line in self.lines]
+        for factor in self.book.shared:
+            hit = [g for g in groups if any(set(line.members) & set(factor.members) for line in g)]
+            groups = [g for g in groups if g not in hit] + [[line for g in hit for line in g]]
+        return groups
+
+    def part(self, lines: Sequence[Line]) -> "Account":
+        members = [member for line in lines for member in line.members]
+        moved = (replace(ln, members=tuple(map(members.index, ln.members))) for ln in lines)
+        return Account(self.book.subset(members), tuple(moved), self.capital)

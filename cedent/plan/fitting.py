@@ -1,0 +1,56 @@
+"""How a peril is fitted from its claims."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cedent.plan.base import PlanFile, Positive, Section, YearlyRate
+from cedent.plan.losses import Alpha, Cv
+
+Factors = list[Annotated[float, Field(ge=0.1, le=100)]]
+
+TAIL_KEYS = ("threshold", "tail", "min_tail_claims", "prior_alpha", "prior_weight")
+COUNT_KEYS = ("frequency_trend", "count_estimator")
+
+
+class Development(Section):
+    """Factors to ultimate, the latest year of experience first."""
+
+    counts: Factors = []
+    open_amounts: Factors = []
+
+
+class SmallClaims(Section):
+    """The plan year's total of the claims below the reporting threshold."""
+
+    mean: Positive
+    cv: Cv
+
+
+class Fit(Section):
+    threshold: Positive | None = None
+    tail: Literal["pareto", "gpd"] = "pareto"
+    min_tail_claims: Annotated[int, Field(ge=3)] = 20
+    prior_alpha: Alpha | None = None
+    prior_weight: Positive = 20.0
+    curve: Literal["mbbefd"] | None = None
+
+    inflation: YearlyRate = 0.0
+    index: PlanFile | None = None
+    exposure_in_money: bool | None = None
+    exposure_growth: YearlyRate = 0.0
+    development: Development = Development()
+    reporting_threshold: Positive | None = None
+    small_claims: SmallClaims | None = None
+
+    frequency_trend: Literal["auto"] | YearlyRate = "auto"
+    count_estimator: Literal["likelihood", "moments"] = "likelihood"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.at_most_one("inflation", "index")
+        if self.given(["prior_weight"]) and self.prior_alpha is None:
+            raise ValueError("prior_weight weighs a prior_alpha. Add one, or remove the weight.")
+        if self.prior_alpha is not None and self.tail == "gpd":
+            raise ValueError("prior_alpha is for a Pareto tail. Remove it, or tail = 'gpd'.")
+        return self

@@ -1,0 +1,142 @@
+"""Lines of business, their perils, and the cover on offer for them."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cedent.plan.base import Name, NotNegative, Positive, Section, Share
+from cedent.plan.clauses import Clauses
+from cedent.plan.fitting import COUNT_KEYS, TAIL_KEYS, Fit
+from cedent.plan.losses import EventTable, ExposureCurve, StatedLosses
+
+ONLY_PERIL = "all"
+Loading = Annotated[float, Field(ge=0, le=100)]
+Reinstatements = Annotated[list[Annotated[float, Field(ge=0, le=10)]], Field(max_length=100)]
+
+
+class QuotaShareOffer(Clauses):
+    loading: Loading
+    min_retained_share: Share = 0.0
+    max_retained_share: Share = 1.0
+    fixed: bool = False
+
+    @model_validator(mode="after")
+    def _limits(self) -> Self:
+        self.in_order("min_retained_share", "max_retained_share")
+        _no_terms_if_fixed(self, self.fixed)
+        return self
+
+
+class SurplusOffer(QuotaShareOffer):
+    min_line: NotNegative = 0.0
+    max_line: Positive | None = None
+
+    @model_validator(mode="after")
+    def _line_limits(self) -> Self:
+        self.in_order("min_line", "max_line")
+        return self
+
+
+class ReturnPeriod(Section):
+    return_period: Annotated[float, Field(gt=1, le=1e6)]
+
+
+class XlOffer(Clauses):
+    loading: Loading
+    per: Literal["risk", "event"] | None = None
+    min_priority: NotNegative = 0.0
+    max_priority: Positive | None = None
+    fixed: bool = False
+    min_rate_on_line: Share = 0.0
+    reinstatements: Reinstatements | None = None
+    top: Positive | ReturnPeriod | None = None
+
+    @model_validator(mode="after")
+    def _limits(self) -> Self:
+        self.in_order("min_priority", "max_priority")
+        _no_terms_if_fixed(self, self.fixed)
+        return self
+
+
+def _no_terms_if_fixed(offer: Section, fixed: bool) -> None:
+    if fixed and (terms := sorted(offer.model_fields_set - {"loading", "per", "fixed"})):
+        raise ValueError(f"a fixed treaty keeps its terms in force. Remove {terms[0]}, or fixed.")
+
+
+class PerilPlan(StatedLosses):
+    xl: XlOffer | None = None
+    per: Literal["risk", "event"] | None = None
+    fit: Fit = Fit()
+
+    @property
+    def per_event(self) -> bool:
+        stated = (self.per, self.xl and self.xl.per)
+        return "event" in stated or isinstance(self.severity, EventTable)
+
+    @property
+    def is_fitted(self) -> bool:
+        return self.severity is None or self.fits_count
+
+    @model_validator(mode="after")
+    def _nothing_ignored(self) -> Self:
+        if self.per_event and "risk" in (self.per, self.xl and self.xl.per):
+            raise ValueError("this peril is given both per risk and per event. Keep one.")
+        if self.per_event and (self.fit.curve or isinstance(self.severity, ExposureCurve)):
+            raise ValueError("an exposure curve describes single risks. Remove per = 'event'.")
+        unused: list[str] = []
+        if not self.is_fitted:
+            unused = sorted(self.fit.model_fields_set)
+        elif self.severity is not None:
+            unused = self.fit.given([*TAIL_KEYS, "curve", "small_claims"])
+        elif not self.fits_count:
+            unused = self.fit.given(COUNT_KEYS)
+        if unused:
+            raise ValueError(
+                f"fit.{unused[0]} has no effect on what is stated. Remove it, or remove the "
+                "stated frequency or severity."
+            )
+        return self
+
+
+class LinePlan(PerilPlan):
+    quota_share: QuotaShareOffer | None = None
+    surplus: SurplusOffer | None = None
+    discount_factor: Annotated[float, Field(gt=0, le=2)] = 1.0
+    premium: Positive | None = None
+    expense_ratio: Share | None = None
+    perils: dict[Name, PerilPlan] = {}
+
+    @property
+    def all_perils(self) -> dict[str, PerilPlan]:
+        return self.perils or {ONLY_PERIL: self}
+
+    @property
+    def proportional(self) -> QuotaShareOffer | None:
+        return self.surplus or self.quota_share
+
+    def fits_curve(self, peril: PerilPlan) -> bool:
+        """A surplus cedes by sum insured, so its claims are fitted as damage ratios."""
+        under_surplus = self.surplus is not None and not peril.per_event
+        return peril.severity is None and (peril.fit.curve is not None or under_surplus)
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        self.at_most_one("quota_share", "surplus")
+        if self.perils and (misplaced := self.given(PerilPlan.model_fields)):
+            raise ValueError(f"this line has perils. Move {misplaced[0]} into each of them.")
+        for peril in self.all_perils.values():
+            if self.fits_curve(peril) and (keys := peril.fit.given([*TAIL_KEYS, "small_claims"])):
+                raise ValueError(
+                    f"fit.{keys[0]} is for a Pareto tail, but a surplus or fit.curve asks for an "
+                    "exposure curve. Remove the key, or offer a quota_share in place of the surplus."
+                )
+        return self
+
+
+def peril_key(line: str, peril: str) -> str:
+    """Where a peril stands in the plan."""
+    return f"lines.{line}" if peril == ONLY_PERIL else f"lines.{line}.perils.{peril}"
+
+
+def peril_label(line: str, peril: str) -> str:
+    return line if peril == ONLY_PERIL else f"{line}.{peril}"

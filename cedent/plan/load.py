@@ -1,0 +1,129 @@
+"""Reading a plan file, with errors that name the key and the mend."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from cedent.errors import PlanError
+from cedent.plan.plan import Plan
+
+
+def load_plan(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Plan:
+    """The plan at `path`. Each override is KEY=VALUE, such as `lines.motor.xl.loading=0.4`."""
+    file = Path(path)
+    values = _read(file)
+    for override in overrides:
+        _override(values, override)
+    return plan_from(values, file.absolute().parent, source=str(file))
+
+
+def plan_from(values: dict[str, Any], folder: Path, source: str = "the plan") -> Plan:
+    """A plan from the tables of its file."""
+    try:
+        return Plan.model_validate(values, context={"folder": folder})
+    except ValidationError as error:
+        faults: dict[str, str] = {}
+        for fault in error.errors():
+            key = _key(fault, values)
+            # Of a union's complaints keep the one about the type that the user meant.
+            if key not in faults or not fault["type"].endswith(("_type", "literal_error")):
+                faults[key] = _explain(fault)
+        lines = [f"{key}: {text}" if key else text for key, text in faults.items()]
+        raise PlanError(f"{source} cannot be used:\n  " + "\n  ".join(lines)) from None
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        raw = file.read_bytes()
+    except OSError as error:
+        raise PlanError(
+            f"cannot read the plan {file}: {error.strerror}. Give the path of a plan file; "
+            "`cedent init` writes one."
+        ) from None
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeDecodeError:
+        raise PlanError(f"{file} is not UTF-8 text. Save it with the encoding UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise PlanError(
+            f"{file} is not valid TOML: {error}. Put text in straight quotes, and write numbers "
+            "like 1_500_000 or 0.15."
+        ) from None
+
+
+def _override(values: dict[str, Any], override: str) -> None:
+    key, equals, text = override.partition("=")
+    try:
+        path: Any = tomllib.loads(f"{key} = 0") if equals else None
+    except tomllib.TOMLDecodeError:
+        path = None
+    if not path:
+        raise PlanError(f"--set {key}: write KEY=VALUE, such as target.budget=4000000.")
+    names = []
+    while isinstance(path, dict):
+        name, path = next(iter(path.items()))
+        names.append(name)
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        value = text
+    if names[0] == "target" and len(names) > 1 and isinstance(values.get("target"), dict):
+        # A plan has one target, so a what-if with another one replaces it.
+        values["target"] = {k: v for k, v in values["target"].items() if k == names[1]}
+    table: Any = values
+    try:
+        for name in names[:-1]:
+            table = table[int(name)] if isinstance(table, list) else table.setdefault(name, {})
+        table[int(names[-1]) if isinstance(table, list) else names[-1]] = value
+    except (AttributeError, IndexError, TypeError, ValueError):
+        raise PlanError(
+            f"--set {key}: the plan has no such place. Name tables by key and list items by "
+            "their number from 0."
+        ) from None
+
+
+def _key(fault: ErrorDetails, values: object) -> str:
+    """The fault's place in the file, without the names that pydantic gives a union's branches."""
+    key = ""
+    for depth, part in enumerate(fault["loc"], start=1):
+        if isinstance(values, list) and isinstance(part, int):
+            key, values = f"{key}[{part}]", values[part]
+        elif isinstance(values, dict) and part in values:
+            key, values = f"{key}.{part}", values[part]
+        elif fault["type"] == "missing" and depth == len(fault["loc"]):
+            key = f"{key}.{part}"
+    return key.removeprefix(".")
+
+
+def _explain(fault: ErrorDetails) -> str:
+    context, value = fault.get("ctx", {}), fault["input"]
+    match fault["type"]:
+        case "value_error":
+            return str(context["error"])
+        case "missing":
+            return "is missing. Add it."
+        case "union_tag_not_found":
+            return 'has no kind. Add one, such as kind = "pareto".'
+        case "union_tag_invalid":
+            return f"unknown kind {context['tag']!r}. Choose from: {context['expected_tags']}."
+        case "model_type" | "dict_type" | "model_attributes_type":
+            return "must be a table. Write it as { key = value } or under a [heading]."
+        case "is_instance_of":
+            return "must be a file name. Write it in quotes."
+    # Only numbers are echoed: text could be a password.
+    found = f", not {value!r}" if isinstance(value, int | float) else ""
+    rule = re.sub(r"^\w+ should", "must", fault["msg"])
+    mend = "Correct it."
+    if fault["type"].startswith("less_than") and context.get("le", context.get("lt")) == 1:
+        mend = "Write a share or a rate as a fraction: 0.05 for 5 %."
+    elif fault["type"] in ("float_type", "int_type") and isinstance(value, str):
+        mend = "Write it without quotes or units, like 1_500_000 or 0.15."
+    return f"{rule}{found}. {mend}"

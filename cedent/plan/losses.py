@@ -1,0 +1,125 @@
+"""Stated claim counts and claim sizes."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cedent.plan.base import NotNegative, PlanFile, Positive, Probability, Section
+
+Alpha = Annotated[float, Field(ge=0.05, le=1000)]
+Cv = Annotated[float, Field(ge=1e-4, le=1000)]
+
+
+class StatedFrequency(Section):
+    mean: Annotated[float, Field(gt=0, le=1e9)] | None = None
+    h: Annotated[float, Field(ge=0.01)] | None = None
+
+
+class Fixed(Section):
+    kind: Literal["fixed"]
+    amount: Positive
+
+
+class Pareto(Section):
+    kind: Literal["pareto"]
+    threshold: Positive
+    alpha: Alpha
+
+
+class Lomax(Section):
+    kind: Literal["lomax"]
+    scale: Positive
+    alpha: Alpha
+
+
+class Gpd(Section):
+    kind: Literal["gpd"]
+    threshold: NotNegative = 0.0
+    xi: Annotated[float, Field(ge=-1, le=20)]
+    beta: Positive
+
+
+class MeanAndCv(Section):
+    kind: Literal["lognormal", "gamma"]
+    mean: Positive
+    cv: Cv
+
+
+class MomentsPareto(Section):
+    kind: Literal["moments_pareto"]
+    mean: Positive
+    variance: Annotated[float, Field(gt=0)]
+    threshold: Positive
+    tail_probability: Probability
+    alpha: Alpha
+
+
+class ExposureCurve(Section):
+    kind: Literal["exposure_curve"]
+    file: PlanFile | None = None
+    c: Annotated[float, Field(ge=0, le=10)] | None = None
+    b: Annotated[float, Field(ge=1e-20, le=1e6)] | None = None
+    g: Annotated[float, Field(ge=1, le=1e9)] | None = None
+    mean_damage_ratio: Annotated[float, Field(gt=0, le=1)] | None = None
+    sum_insured: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_curve(self) -> Self:
+        if self.given(["file", "c", "b", "g"]) not in (["file"], ["c"], ["b", "g"]):
+            raise ValueError("give the curve in one way: as file, as c (Swiss Re), or as b and g.")
+        if self.file is not None and self.mean_damage_ratio is None:
+            raise ValueError("a table does not fix the mean claim. Add mean_damage_ratio.")
+        return self
+
+
+class EventTable(Section):
+    kind: Literal["event_table"]
+    file: PlanFile
+
+
+class RiskClass(Section):
+    risks: Positive
+    rate: Positive
+    amounts: Annotated[list[Positive], Field(min_length=1)]
+    weights: list[Positive] | None = None
+
+    @model_validator(mode="after")
+    def _one_weight_each(self) -> Self:
+        if self.weights is not None and len(self.weights) != len(self.amounts):
+            raise ValueError("weights and amounts differ in length. Give one weight per amount.")
+        return self
+
+
+class SumsAtRisk(Section):
+    kind: Literal["sums_at_risk"]
+    classes: Annotated[list[RiskClass], Field(min_length=1)]
+
+
+StatedSeverity = Annotated[
+    Fixed
+    | Pareto
+    | Lomax
+    | Gpd
+    | MeanAndCv
+    | MomentsPareto
+    | ExposureCurve
+    | EventTable
+    | SumsAtRisk,
+    Field(discriminator="kind"),
+]
+
+
+class StatedLosses(Section):
+    """A section that may state its claims."""
+
+    frequency: StatedFrequency | None = None
+    severity: StatedSeverity | None = None
+    max_loss: Positive | None = None
+
+    @property
+    def implies_count(self) -> bool:
+        return isinstance(self.severity, EventTable | SumsAtRisk)
+
+    @property
+    def fits_count(self) -> bool:
+        return not self.implies_count and (self.frequency is None or self.frequency.mean is None)

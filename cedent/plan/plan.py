@@ -1,0 +1,212 @@
+"""The whole plan, and the checks that reach across its sections."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PrivateAttr, SecretStr, ValidationInfo, model_validator
+
+from cedent.plan.base import (
+    Name,
+    NotNegative,
+    Positive,
+    Probability,
+    Section,
+    Share,
+    Year,
+)
+from cedent.plan.lines import LinePlan, peril_label
+from cedent.plan.programmes import IN_FORCE, CoverQuotes, LineTermsPlan, ProgrammePlan
+from cedent.plan.refunds import RefundPlan
+from cedent.words import suggestion
+
+COMPUTED_PROGRAMMES = ("gross", "optimum", "recommended", "best_quotes")
+
+
+class Data(Section):
+    url: Annotated[SecretStr, Field(strict=False)]
+    first_year: Year | None = None
+    last_year: Year | None = None
+
+    @model_validator(mode="after")
+    def _window(self) -> Self:
+        self.in_order("first_year", "last_year")
+        return self
+
+
+class Anchor(Section):
+    line: Name
+    peril: Name | None = None
+    retained_share: Probability | None = None
+    surplus_line: Positive | None = None
+    priority: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_treaty(self) -> Self:
+        if len(self.given(["retained_share", "surplus_line", "priority"])) != 1:
+            raise ValueError("give exactly one of retained_share, surplus_line and priority.")
+        if self.peril is not None and self.priority is None:
+            raise ValueError("a proportional treaty covers the whole line. Remove peril.")
+        return self
+
+
+class Target(Section):
+    budget: NotNegative | None = None
+    w: Positive | None = None
+    standard_deviation: Positive | None = None
+    chebyshev_bound: Probability | None = None
+    shortfall_probability: Annotated[float, Field(ge=1e-8, lt=1)] | None = None
+    cost_of_capital: Probability | None = None
+    match: Literal["price", "risk"] | None = None
+    anchor: Anchor | None = None
+
+    @property
+    def kind(self) -> str:
+        return next(iter(self.model_fields_set))
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        self.at_most_one(*Target.model_fields)
+        if not self.model_fields_set:
+            raise ValueError(f"is empty. Give one of: {', '.join(Target.model_fields)}.")
+        return self
+
+
+class ShockPlan(Section):
+    members: Annotated[list[Name], Field(min_length=1)]
+    strength: Share
+
+
+class Analysis(Section):
+    resamples: Annotated[int, Field(ge=0, le=10_000)] = 200
+    simulated_years: Annotated[int, Field(ge=10_000, le=10_000_000)] = 200_000
+    frontier_points: Annotated[int, Field(ge=5, le=1000)] = 60
+    return_periods: Annotated[
+        list[Annotated[float, Field(gt=1, le=1e6)]], Field(min_length=1, max_length=30)
+    ] = [2, 5, 10, 25, 50, 100, 200, 250, 500, 1000]
+    safety_level: Annotated[float, Field(gt=0.5, le=0.9999)] = 0.975
+    safety_loading: Positive | None = None
+
+
+class Plan(Section):
+    title: Name = "Reinsurance plan"
+    year: Year | None = None
+    currency: Annotated[str, Field(max_length=20)] = ""
+    capital: Positive | None = None
+    expense_ratio: Share | None = None
+    synthetic: bool = False
+    seed: Annotated[int, Field(ge=0)] = 1
+    data: Data | None = None
+    target: Target | None = None
+    analysis: Analysis = Analysis()
+    lines: Annotated[dict[Name, LinePlan], Field(max_length=2000)] = {}
+    shocks: list[ShockPlan] = []
+    programmes: dict[Name, ProgrammePlan] = {}
+    quotes: dict[Name, CoverQuotes] = {}
+    refunds: dict[Name, RefundPlan] = {}
+
+    _folder: Path = PrivateAttr(default=Path())
+
+    @property
+    def folder(self) -> Path:
+        """Where the plan's relative paths start."""
+        return self._folder
+
+    @property
+    def needs_data(self) -> bool:
+        return any(p.is_fitted for line in self.lines.values() for p in line.all_perils.values())
+
+    def shock_members(self, shock: ShockPlan) -> list[tuple[str, str]]:
+        """(line, peril) of each member."""
+        perils = [(line, peril) for line, plan in self.lines.items() for peril in plan.all_perils]
+        found = []
+        for member in shock.members:
+            named = [p for p in perils if member in (p[0], f"{p[0]}.{p[1]}")]
+            if not named:
+                known = dict.fromkeys([*self.lines, *(peril_label(*p) for p in perils)])
+                raise ValueError(
+                    f"shocks: no line or peril {member!r}. {suggestion(member, known)}"
+                )
+            found += named
+        return list(dict.fromkeys(found))
+
+    @model_validator(mode="after")
+    def _consistent(self, info: ValidationInfo) -> Self:
+        self._folder = (info.context or {}).get("folder", Path())
+        last_year = self.data and (self.data.last_year or self.data.first_year)
+        if self.year and last_year and last_year >= self.year:
+            raise ValueError(
+                f"data: the years of experience must end before the plan's year {self.year}. "
+                "Lower last_year, or raise year."
+            )
+        for shock in self.shocks:
+            if len(self.shock_members(shock)) < 2:
+                raise ValueError("shocks: a shock joins two or more perils. Add a member.")
+        self._check_programmes()
+        self._check_fixed_treaties()
+        if self.target is not None:
+            self._check_target(self.target)
+        elif self.quotes:
+            raise ValueError("quotes: choosing among them needs a [target]. Add one.")
+        return self
+
+    def _line(self, key: str, name: str) -> LinePlan:
+        if name not in self.lines:
+            raise ValueError(
+                f"{key}: the plan has no line {name!r}. {suggestion(name, self.lines)}"
+            )
+        return self.lines[name]
+
+    def _check_peril(self, key: str, line: LinePlan, peril: str | None) -> None:
+        if peril is not None and peril not in line.all_perils:
+            mend = suggestion(peril, line.all_perils)
+            raise ValueError(f"{key}: the line has no peril {peril!r}. {mend}")
+
+    def _check_terms(self, key: str, name: str, terms: LineTermsPlan) -> None:
+        line = self._line(key, name)
+        for layer in terms.layers:
+            self._check_peril(key, line, layer.peril)
+
+    def _check_programmes(self) -> None:
+        for name, programme in self.programmes.items():
+            if name in COMPUTED_PROGRAMMES:
+                raise ValueError(f"programmes.{name}: cedent computes this one. Rename yours.")
+            for line, terms in programme.lines.items():
+                self._check_terms(f"programmes.{name}.lines.{line}", line, terms)
+        for name, cover in self.quotes.items():
+            for offer in cover.offers:
+                if cover.line is not None:
+                    self._check_terms(f"quotes.{name}", cover.line, offer)
+
+    def _check_fixed_treaties(self) -> None:
+        for name, line in self.lines.items():
+            offers = [line.proportional, *(peril.xl for peril in line.all_perils.values())]
+            if any(offer and offer.fixed for offer in offers) and (
+                IN_FORCE not in self.programmes or name not in self.programmes[IN_FORCE].lines
+            ):
+                raise ValueError(
+                    f"lines.{name}: a fixed treaty takes its terms from "
+                    f"[programmes.in_force.lines.{name}]. Add that, or remove fixed."
+                )
+
+    def _check_target(self, target: Target) -> None:
+        key = f"target.{target.kind}"
+        if not self.lines:
+            raise ValueError(f"{key}: there is nothing to reinsure. Add a section [lines.NAME].")
+        if target.kind in ("chebyshev_bound", "shortfall_probability") and self.capital is None:
+            raise ValueError(f"{key}: is measured against the capital. Add capital = AMOUNT.")
+        if target.match and IN_FORCE not in self.programmes:
+            raise ValueError(f"{key}: needs the programme to match. Add [programmes.in_force].")
+        if (anchor := target.anchor) is None:
+            return
+        line = self._line(key, anchor.line)
+        self._check_peril(key, line, anchor.peril)
+        if anchor.priority is None:
+            needed = "surplus" if anchor.surplus_line else "quota_share or surplus"
+            on_offer = (line.surplus if anchor.surplus_line else line.proportional) is not None
+        elif anchor.peril is None and len(line.all_perils) > 1:
+            raise ValueError(f"{key}: the line has several perils. Add the peril to the anchor.")
+        else:
+            peril = line.all_perils[anchor.peril or next(iter(line.all_perils))]
+            needed, on_offer = "xl", peril.xl is not None
+        if not on_offer:
+            raise ValueError(f"{key}: the treaty needs a loading. Add {needed} to {anchor.line}.")

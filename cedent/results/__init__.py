@@ -1,0 +1,1 @@
+"""Everything that a calculation returns, and that results.json holds."""

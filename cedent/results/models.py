@@ -1,0 +1,123 @@
+"""The loss models. Claim sizes and thresholds are undiscounted; means and losses are present values."""
+
+from typing import Literal
+
+from cedent.results.base import Figure, Result
+
+
+class TrendTestResult(Result):
+    rate: float
+    p_value: float
+    years: int
+    used: bool
+
+
+class ChiSquareResult(Result):
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+
+
+class PooledYears(Result):
+    years: int
+    h: Figure
+
+
+class FrequencyResult(Result):
+    mean: float
+    h: Figure
+    fitted: bool
+    trend: Figure = None
+    trend_test: TrendTestResult | None = None
+    h_moments: Figure = None
+    inverse_h_error: Figure = None
+    h_tail: Figure = None
+    chi_square: ChiSquareResult | None = None
+    pooled: list[PooledYears] = []
+
+
+class SeverityResult(Result):
+    kind: str
+    fitted: bool
+    mean: float
+    max_loss: Figure
+    reporting_threshold: Figure = None
+    threshold: Figure = None
+    threshold_reason: str | None = None
+    tail_count: int | None = None
+    censored_count: int | None = None
+    alpha: Figure = None
+    prior_alpha: Figure = None
+    xi: Figure = None
+    beta: Figure = None
+    distance: Figure = None
+    p_value: Figure = None
+    b: Figure = None
+    g: Figure = None
+    mean_damage_ratio: Figure = None
+
+
+class YearResult(Result):
+    """The bridge: `recorded` and the seven steps after it add up to `restated`."""
+
+    year: int
+    claims: int
+    expected_claims: Figure = None
+    low: int | None = None
+    high: int | None = None
+    recorded: float
+    open_amounts: float
+    inflation: float
+    threshold_and_cap: float
+    late_claims: float
+    exposure: float
+    trend: float
+    discounting: float
+    restated: float
+
+
+class TailPoint(Result):
+    """The share of claims of at least this amount, or this damage ratio."""
+
+    amount: float
+    observed: float
+    fitted: float
+
+
+class ThresholdPoint(Result):
+    threshold: float
+    claims: int
+    alpha: float
+    alpha_error: float
+    mean_excess: float
+
+
+class Plots(Result):
+    tail: list[TailPoint]
+    thresholds: list[ThresholdPoint] = []
+
+
+class PerilResult(Result):
+    per: Literal["risk", "event"]
+    frequency: FrequencyResult
+    severity: SeverityResult
+    expected_loss: float
+    small_claims: Figure
+    large_claims_only: bool
+    experienced_loss: Figure = None
+    # The expected loss from the claims that the experience could have shown.
+    comparable_loss: Figure = None
+    largest_claim: Figure = None
+    claims: int | None = None
+    years: list[YearResult] = []
+    plots: Plots | None = None
+
+
+class LineResult(Result):
+    discount_factor: float
+    premium_income: Figure
+    expected_loss: float
+    # These two cover the perils that have experience.
+    experienced_loss: Figure
+    comparable_loss: Figure
+    perils: dict[str, PerilResult]

@@ -1,0 +1,120 @@
+"""The cover on offer, with its limits in the present values that the optimum works in."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from scipy.optimize import brentq
+
+from cedent.errors import PlanError, about
+from cedent.losses.account import Account, Line
+from cedent.losses.book import Peril
+from cedent.plan import Plan
+from cedent.plan.lines import SurplusOffer, XlOffer, peril_key
+from cedent.plan.programmes import IN_FORCE, NO_COVER, LayerPlan, LineTermsPlan
+from cedent.retention.proportional import largest_sum_insured, retained_share
+from cedent.words import amount
+
+
+@dataclass(frozen=True)
+class Proportional:
+    """Its retention is the retained share of a quota share, or the line of a surplus."""
+
+    kind: Literal["quota_share", "surplus"]
+    loading: float
+    least: float = 0.0
+    most: float = 1.0
+
+
+@dataclass(frozen=True)
+class Excess:
+    loading: float
+    least: float = 0.0
+    most: float = math.inf
+
+
+@dataclass(frozen=True)
+class Market:
+    proportional: tuple[Proportional | None, ...]  # by line
+    excess: tuple[Excess | None, ...]  # by peril
+
+    def dearer(self, factor: float) -> "Market":
+        return Market(
+            tuple(p and replace(p, loading=p.loading * factor) for p in self.proportional),
+            tuple(x and replace(x, loading=x.loading * factor) for x in self.excess),
+        )
+
+
+def market_of(plan: Plan, account: Account) -> Market:
+    proportional, excess = [], []
+    for line in account.lines:
+        with about(f"lines.{line.name}"):
+            proportional.append(_proportional(plan, account, line))
+    for peril in account.book.perils:
+        with about(peril_key(peril.line, peril.name)):
+            excess.append(_excess(plan, peril))
+    return Market(tuple(proportional), tuple(excess))
+
+
+def in_force(plan: Plan, line: str) -> LineTermsPlan:
+    return plan.programmes[IN_FORCE].terms(line) if IN_FORCE in plan.programmes else NO_COVER
+
+
+def xl_offer(plan: Plan, peril: Peril) -> XlOffer | None:
+    return None if peril.attritional else plan.lines[peril.line].all_perils[peril.name].xl
+
+
+def covers(layer: LayerPlan, peril: Peril) -> bool:
+    return not peril.attritional and layer.peril in (None, peril.name)
+
+
+def _proportional(plan: Plan, account: Account, line: Line) -> Proportional | None:
+    offer, present = plan.lines[line.name].proportional, in_force(plan, line.name)
+    if offer is None or line.large_claims_only:
+        return None
+    if not isinstance(offer, SurplusOffer):
+        if offer.fixed and present.surplus_line is not None:
+            raise PlanError("the treaty in force is a surplus. Fix a surplus, not a quota_share.")
+        least, most = offer.min_retained_share, offer.max_retained_share
+        if offer.fixed:
+            least = most = present.retained_share
+        return Proportional("quota_share", offer.loading, least, most)
+    perils = [account.book.perils[i] for i in line.members]
+    largest = largest_sum_insured(perils)
+    if offer.fixed:
+        if present.retained_share < 1:
+            raise PlanError("the treaty in force has a quota share. Fix a quota_share instead.")
+        held = min(largest, (present.surplus_line or math.inf) * line.discount)
+        return Proportional("surplus", offer.loading, held, held)
+
+    def line_keeping(share: float) -> float:
+        if share in (0, 1):
+            return share * largest
+        found = brentq(lambda x: retained_share(perils, x * largest) - share, 0, 1, xtol=1e-14)
+        return float(found) * largest
+
+    least = max(min(offer.min_line * line.discount, largest), line_keeping(offer.min_retained_share))
+    most = min((offer.max_line or math.inf) * line.discount, line_keeping(offer.max_retained_share))
+    if least > most * (1 + 1e-9):
+        raise PlanError(
+            f"the limits of the surplus ask for a line of at least {amount(least / line.discount)} "
+            f"and at most {amount(most / line.discount)}. Widen one of them."
+        )
+    return Proportional("surplus", offer.loading, min(least, most), most)
+
+
+def _excess(plan: Plan, peril: Peril) -> Excess | None:
+    if (offer := xl_offer(plan, peril)) is None:
+        return None
+    discount = plan.lines[peril.line].discount_factor
+    if offer.fixed:
+        held = [x.priority for x in in_force(plan, peril.line).layers if covers(x, peril)]
+        return Excess(offer.loading, min(held) * discount, min(held) * discount) if held else None
+    least = max(offer.min_priority * discount, peril.known_from)
+    most = (offer.max_priority or math.inf) * discount
+    if least > most:
+        raise PlanError(
+            f"single claims are known only from {amount(least / discount)} up. Raise "
+            "xl.max_priority to that."
+        )
+    return Excess(offer.loading, least, most)

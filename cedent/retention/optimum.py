@@ -1,0 +1,157 @@
+"""The programmes that minimise price + w * variance, across all lines.
+
+Lines meet only in the shocks. A shock of shape s adds s * y^2 to the variance, where y sums its
+members' mu / h. Given every y the lines are separate problems, so the search is for the y that
+reproduces itself.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cedent.errors import about
+from cedent.losses.account import Account
+from cedent.numerics import Floats, floats, rising_roots
+from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
+from cedent.retention.line_optimum import LineProblem
+from cedent.retention.market import Market
+from cedent.retention.proportional import largest_sum_insured
+
+_SWEEPS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Optima:
+    """One column for each w. Amounts are present values."""
+
+    w: Floats
+    price: Floats
+    variance: Floats
+    retention: Floats  # by line
+    priority: Floats  # by peril; infinite for no cover
+    mean: Floats  # by peril, of the retained loss
+
+    def __len__(self) -> int:
+        return len(self.w)
+
+    def __getitem__(self, column: int) -> "Optima":
+        return Optima(*(values[..., [column]] for values in vars(self).values()))
+
+
+class Optimiser:
+    def __init__(self, account: Account, market: Market, tolerance: float = 1e-11) -> None:
+        self.account, self.market, self.tolerance = account, market, tolerance
+        book = account.book
+        self._lines = []
+        for line, offer in zip(account.lines, market.proportional, strict=True):
+            with about(f"lines.{line.name}"):
+                self._lines.append(
+                    LineProblem(
+                        [book.perils[i] for i in line.members],
+                        [book.own_shapes[i] for i in line.members],
+                        [market.excess[i] for i in line.members],
+                        offer,
+                        tolerance,
+                    )
+                )
+        self._members = [list(line.members) for line in account.lines]
+        self._shapes = floats([factor.shape for factor in book.shared])
+        self._loads = np.zeros((len(book.shared), len(book.perils)))
+        for loads, factor in zip(self._loads, book.shared, strict=True):
+            loads[list(factor.members)] = [1 / book.perils[i].frequency.h for i in factor.members]
+
+    @property
+    def convex(self) -> bool:
+        return all(line.convex for line in self._lines)
+
+    def _shocks(self, y: Floats) -> Floats:
+        return floats(self._loads.T @ (self._shapes[:, None] * y))
+
+    def solve(self, w: Floats) -> Optima:
+        perils, count = len(self.account.book.perils), len(w)
+        retention = np.zeros((len(self._lines), count))
+        priority, price, mean, variance = np.zeros((4, perils, count))
+        y = np.zeros((len(self._shapes), count))
+
+        def update(lines: list[int]) -> None:
+            shocks = self._shocks(y)
+            for place in lines:
+                line, members = self._lines[place], self._members[place]
+                retention[place] = line.best_retention(w, shocks[members])
+                points = line.at(retention[place], w, shocks[members])
+                for i, point in zip(members, points, strict=True):
+                    priority[i], price[i], mean[i], variance[i] = point[:4]
+
+        def miss(shock: int, value: Floats) -> Floats:
+            y[shock] = value
+            update([i for i, own in enumerate(self._members) if self._loads[shock, own].any()])
+            return floats(value - self._loads[shock] @ mean)
+
+        update(list(range(len(self._lines))))
+        for _ in range(_SWEEPS):
+            before = y.copy()
+            for shock, loads in enumerate(self._loads):
+                # The more y, the less is kept: so the root lies between y and what y leads to.
+                start, reached = y[shock].copy(), loads @ mean
+                if (np.abs(reached - start) <= 100 * self.tolerance * reached).all():
+                    continue
+                here, there = start - reached, miss(shock, reached)
+                low, high = np.minimum(start, reached), np.maximum(start, reached)
+                ends = np.where(start < reached, (here, there), (there, here))
+                root = rising_roots(
+                    lambda value, shock=shock: miss(shock, value),  # type: ignore[misc]
+                    low,
+                    high,
+                    ends[0],
+                    np.maximum(ends[1], 0.0),
+                    10 * self.tolerance,
+                )
+                miss(shock, root)
+            if len(y) < 2 or (np.abs(y - before) <= 1000 * self.tolerance * y).all():
+                break
+        total = variance.sum(axis=0) + self._shapes @ (self._loads @ mean) ** 2
+        return Optima(w, np.maximum(price.sum(axis=0), 0.0), total, retention, priority, mean)
+
+    def residuals(self, optimum: Optima) -> tuple[Floats, Floats]:
+        """Of each line's and each peril's condition, with k from the programme as it stands."""
+        book, w = self.account.book, optimum.w
+        shocks = self._shocks(self._loads @ optimum.mean)
+        of_lines = [
+            line.residuals(retention, w, shocks[members])[0]
+            for line, members, retention in zip(
+                self._lines, self._members, optimum.retention, strict=True
+            )
+        ]
+        of_perils = np.zeros(len(book.perils))
+        for i, (peril, offer) in enumerate(zip(book.perils, self.market.excess, strict=True)):
+            if offer is None or math.isinf(priority := optimum.priority[i, 0]):
+                continue
+            h = peril.frequency.h
+            own = 0.0 if math.isinf(h) else book.own_shapes[i] / h**2
+            gain = 2 * w[0] * (priority + shocks[i, 0] + own * optimum.mean[i, 0]) - offer.loading
+            of_perils[i] = max(gain * (priority > offer.least), -gain * (priority < offer.most))
+        return floats(of_lines), of_perils + 0.0
+
+    def programme(self, optimum: Optima) -> ProgrammePlan:
+        """As treaty terms: undiscounted, and with unlimited layers."""
+        lines, perils = {}, self.account.book.perils
+        for place, line in enumerate(self.account.lines):
+            retention = float(optimum.retention[place, 0])
+            layers = [
+                LayerPlan(priority=float(priority) / line.discount, peril=perils[i].name)
+                for i in line.members
+                if retention > 0 and (priority := optimum.priority[i, 0]) < 1e18 * line.discount
+            ]
+            lines[line.name] = LineTermsPlan(**self.proportional(place, retention), layers=layers)
+        return ProgrammePlan(lines=lines)
+
+    def proportional(self, place: int, retention: float) -> dict[str, Any]:
+        """The treaty terms that give a line this retention."""
+        line, offer = self.account.lines[place], self.market.proportional[place]
+        if offer is None or offer.kind == "quota_share" or retention == 0:
+            return {"retained_share": retention}
+        if retention >= largest_sum_insured([self.account.book.perils[i] for i in line.members]):
+            return {}
+        return {"surplus_line": retention / line.discount}
