@@ -29,7 +29,7 @@ class SimulatedClaims:
         self._book, self._member, self._years, self._seed = book, member, years, seed
         peril = book.perils[member]
         self._claims = peril.frequency.mean
-        self.amount, self.sum_insured, self._probabilities = _cells(peril.severity)
+        self.amount, self.sum_insured, self._probabilities = claim_cells(peril.severity)
         self._above = self._probabilities.cumsum()
 
     def yearly(self, values: Floats, singly: float = 0.0) -> Floats:
@@ -101,7 +101,7 @@ class SimulatedClaims:
         return floats(means[:-1, None] * count + spreads[:-1, None] * noise)
 
 
-def _cells(severity: Severity) -> tuple[Floats, Floats | None, Floats]:
+def claim_cells(severity: Severity) -> tuple[Floats, Floats | None, Floats]:
     """Falling amounts, the sums insured that they fall on, and their probabilities."""
     if not isinstance(severity, ProfileSeverity):
         sizes = in_cells(severity)

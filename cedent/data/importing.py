@@ -39,16 +39,23 @@ def import_file(
     """`mode` says what happens where the table already has other rows for a line and year."""
     if table not in TABLES:
         raise DataError(f"there is no table {table!r}. {suggestion(table, TABLES)}")
-    url, columns = database_url(plan), TABLES[table]
-    read = read_table(path, columns, options)
-    rows = read.rows.copy()
-    for column in columns:
-        if column.name not in rows:
-            rows[column.name] = None
+    database_url(plan)  # a wrong URL is reported before a long file is read
+    read = read_table(path, TABLES[table], options)
+    rows = _all_columns(read.rows, table)
     if table == "claims":
         with about(path.name):
             rows["year"] = _claim_years(rows, dated=bool({"year", "loss_date"} & set(read.rows)))
-    rows = rows[[column.name for column in columns]]
+    added, removed = store_rows(plan, table, rows, mode)
+    summed = ["amount"] if table == "claims" else ["exposure", "premium", "sum_insured"]
+    groups = rows.astype(dict.fromkeys(summed, float)).groupby(["line", "year"])
+    totals = groups[summed].sum(min_count=1).dropna(axis="columns", how="all")
+    totals.insert(0, "rows", groups.size())
+    return Imported(added, removed, totals, read.notes)
+
+
+def store_rows(plan: Plan, table: str, rows: pd.DataFrame, mode: Mode = "new") -> tuple[int, int]:
+    """Rows that are checked already. Returns how many were added and removed."""
+    url = database_url(plan)
     if (file := sqlite_file(url)) is not None and not file.exists():
         try:
             file.touch(mode=0o600)
@@ -57,12 +64,13 @@ def import_file(
                 f"data.url: cannot create {file}: {error.strerror}. Mend the path."
             ) from None
     with transaction(url, writing=True) as connection:
-        added, removed = _store(connection, _table(connection, table, columns), rows, mode)
-    summed = ["amount"] if table == "claims" else ["exposure", "premium", "sum_insured"]
-    groups = rows.astype(dict.fromkeys(summed, float)).groupby(["line", "year"])
-    totals = groups[summed].sum(min_count=1).dropna(axis="columns", how="all")
-    totals.insert(0, "rows", groups.size())
-    return Imported(added, removed, totals, read.notes)
+        stored = _table(connection, table, TABLES[table])
+        return _store(connection, stored, _all_columns(rows, table), mode)
+
+
+def _all_columns(rows: pd.DataFrame, table: str) -> pd.DataFrame:
+    full = rows.reindex(columns=[column.name for column in TABLES[table]]).astype(object)
+    return full.mask(full.isna(), None)  # type: ignore[arg-type]
 
 
 def _claim_years(rows: pd.DataFrame, dated: bool) -> "pd.Series[Any]":
@@ -97,7 +105,6 @@ def _table(connection: sa.Connection, name: str, columns: Sequence[Column]) -> s
 def _store(
     connection: sa.Connection, table: sa.Table, rows: pd.DataFrame, mode: Mode
 ) -> tuple[int, int]:
-    """Returns how many rows were added and removed."""
     new: dict[tuple[str, int], list[tuple[object, ...]]] = {}
     for line, year, row in zip(rows.line, rows.year, rows.itertuples(False, None), strict=True):
         new.setdefault((line, year), []).append(row)

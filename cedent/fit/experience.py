@@ -50,8 +50,13 @@ class Experience:
     years: range
     perils: tuple[PerilExperience, ...]
     notices: tuple[Notice, ...]
-    claim_rows: int
-    fingerprint: str | None
+    tables: Tables | None
+
+    def claims_of(self, line: str) -> pd.DataFrame:
+        """Its rows in the years of experience."""
+        assert self.tables is not None
+        claims = self.tables.claims
+        return claims[(claims.line == line) & claims.year.isin(self.years)]
 
 
 def gather(plan: Plan, tables: Tables | None) -> Experience:
@@ -61,7 +66,7 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
             for line, line_plan in plan.lines.items()
             for name, peril in line_plan.all_perils.items()
         )
-        return Experience(plan.year, range(0), tuple(stated), (), 0, None)
+        return Experience(plan.year, range(0), tuple(stated), (), None)
     years = _years(plan, tables)
     plan_year = plan.year or years.stop
     claims = dict(iter(tables.claims.groupby("line")))
@@ -88,9 +93,7 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
                     line, name, line_plan, peril, plan_year, years, rows, books.get(line)
                 )
             )
-    return Experience(
-        plan_year, years, tuple(perils), tuple(notices), len(tables.claims), tables.fingerprint
-    )
+    return Experience(plan_year, years, tuple(perils), tuple(notices), tables)
 
 
 def _years(plan: Plan, tables: Tables) -> range:

@@ -21,7 +21,7 @@ class SlidingCommission(Section):
     """The commission at each loss ratio: linear between them, and level beyond."""
 
     loss_ratios: Annotated[list[NotNegative], Field(min_length=2, max_length=50)]
-    commissions: list[Share]
+    commissions: list[Annotated[float, Field(ge=0, lt=1)]]
 
     @model_validator(mode="after")
     def _a_scale(self) -> Self:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PrivateAttr, SecretStr, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, SecretStr, ValidationInfo, model_validator
 
 from cedent.plan.base import (
     Name,
@@ -17,6 +17,7 @@ from cedent.plan.base import (
 from cedent.plan.lines import LinePlan, peril_label
 from cedent.plan.programmes import IN_FORCE, CoverQuotes, LineTermsPlan, ProgrammePlan
 from cedent.plan.refunds import RefundPlan
+from cedent.plan.report import ReportPlan, known_locale
 from cedent.words import suggestion
 
 COMPUTED_PROGRAMMES = ("gross", "optimum", "recommended", "best_quotes")
@@ -91,6 +92,7 @@ class Plan(Section):
     title: Name = "Reinsurance plan"
     year: Year | None = None
     currency: Annotated[str, Field(max_length=20)] = ""
+    locale: Annotated[str, AfterValidator(known_locale)] = "en"
     capital: Positive | None = None
     expense_ratio: Share | None = None
     synthetic: bool = False
@@ -103,6 +105,7 @@ class Plan(Section):
     programmes: dict[Name, ProgrammePlan] = {}
     quotes: dict[Name, CoverQuotes] = {}
     refunds: dict[Name, RefundPlan] = {}
+    report: ReportPlan = ReportPlan()
 
     _folder: Path = PrivateAttr(default=Path())
 
@@ -113,7 +116,8 @@ class Plan(Section):
 
     @property
     def needs_data(self) -> bool:
-        return any(p.is_fitted for line in self.lines.values() for p in line.all_perils.values())
+        perils = (peril for line in self.lines.values() for peril in line.all_perils.values())
+        return any(p.is_fitted for p in perils) or any(r.line for r in self.refunds.values())
 
     def shock_members(self, shock: ShockPlan) -> list[tuple[str, str]]:
         """(line, peril) of each member."""
@@ -141,6 +145,9 @@ class Plan(Section):
         for shock in self.shocks:
             if len(self.shock_members(shock)) < 2:
                 raise ValueError("shocks: a shock joins two or more perils. Add a member.")
+        for name, refund in self.refunds.items():
+            if refund.line is not None:
+                self._line(f"refunds.{name}", refund.line)
         self._check_programmes()
         self._check_fixed_treaties()
         if self.target is not None:

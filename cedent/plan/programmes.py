@@ -58,7 +58,8 @@ class LineTermsPlan(Clauses):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        self.at_most_one("commission", "loading", "sliding_commission")
+        self.at_most_one("commission", "loading")
+        self.at_most_one("commission", "sliding_commission")
         if self.surplus_lines is not None and self.surplus_line is None:
             raise ValueError("surplus_lines counts multiples of a surplus_line. Add that.")
         if (keys := self.given(_PRICE_KEYS)) and not self.given(PROPORTIONAL_KEYS[:2]):

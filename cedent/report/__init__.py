@@ -1,0 +1,1 @@
+"""The report, in HTML, PDF and a workbook. It only formats what the results hold."""

@@ -4,15 +4,13 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from scipy.optimize import brentq
-
 from cedent.errors import PlanError, about
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Peril
 from cedent.plan import Plan
 from cedent.plan.lines import SurplusOffer, XlOffer, peril_key
 from cedent.plan.programmes import IN_FORCE, NO_COVER, LayerPlan, LineTermsPlan
-from cedent.retention.proportional import largest_sum_insured, retained_share
+from cedent.retention.proportional import largest_sum_insured, line_keeping
 from cedent.words import amount
 
 
@@ -37,6 +35,10 @@ class Excess:
 class Market:
     proportional: tuple[Proportional | None, ...]  # by line
     excess: tuple[Excess | None, ...]  # by peril
+
+    def with_proportional(self, place: int, offer: Proportional) -> "Market":
+        offers = (*self.proportional[:place], offer, *self.proportional[place + 1 :])
+        return Market(offers, self.excess)
 
     def dearer(self, factor: float) -> "Market":
         return Market(
@@ -87,14 +89,9 @@ def _proportional(plan: Plan, account: Account, line: Line) -> Proportional | No
         held = min(largest, (present.surplus_line or math.inf) * line.discount)
         return Proportional("surplus", offer.loading, held, held)
 
-    def line_keeping(share: float) -> float:
-        if share in (0, 1):
-            return share * largest
-        found = brentq(lambda x: retained_share(perils, x * largest) - share, 0, 1, xtol=1e-14)
-        return float(found) * largest
-
-    least = max(min(offer.min_line * line.discount, largest), line_keeping(offer.min_retained_share))
-    most = min((offer.max_line or math.inf) * line.discount, line_keeping(offer.max_retained_share))
+    least = max(offer.min_line * line.discount, line_keeping(perils, offer.min_retained_share))
+    most = (offer.max_line or math.inf) * line.discount
+    least, most = min(least, largest), min(most, line_keeping(perils, offer.max_retained_share))
     if least > most * (1 + 1e-9):
         raise PlanError(
             f"the limits of the surplus ask for a line of at least {amount(least / line.discount)} "
@@ -108,7 +105,14 @@ def _excess(plan: Plan, peril: Peril) -> Excess | None:
         return None
     discount = plan.lines[peril.line].discount_factor
     if offer.fixed:
-        held = [x.priority for x in in_force(plan, peril.line).layers if covers(x, peril)]
+        layers = [x for x in in_force(plan, peril.line).layers if covers(x, peril)]
+        others = plan.lines[peril.line].all_perils.values()
+        if any(x.peril is None for x in layers) and any(p.xl and not p.xl.fixed for p in others):
+            raise PlanError(
+                "a layer in force covers all perils of the line, so it cannot be fixed for this "
+                "one alone. Fix the xl of the others too, or give the layer a peril."
+            )
+        held = [layer.priority for layer in layers]
         return Excess(offer.loading, min(held) * discount, min(held) * discount) if held else None
     least = max(offer.min_priority * discount, peril.known_from)
     most = (offer.max_priority or math.inf) * discount

@@ -20,6 +20,8 @@ from cedent.retention.market import Market
 from cedent.retention.proportional import largest_sum_insured
 
 _SWEEPS = 60
+# From here on a priority counts as no cover.
+NO_PRIORITY = 1e16
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,11 @@ class Optima:
     def __getitem__(self, column: int) -> "Optima":
         return Optima(*(values[..., [column]] for values in vars(self).values()))
 
+    @classmethod
+    def joined(cls, *parts: "Optima") -> "Optima":
+        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*(np.concatenate(values, axis=-1) for values in fields))
+
 
 class Optimiser:
     def __init__(self, account: Account, market: Market, tolerance: float = 1e-11) -> None:
@@ -57,9 +64,9 @@ class Optimiser:
                     )
                 )
         self._members = [list(line.members) for line in account.lines]
-        self._shapes = floats([factor.shape for factor in book.shared])
-        self._loads = np.zeros((len(book.shared), len(book.perils)))
-        for loads, factor in zip(self._loads, book.shared, strict=True):
+        self.shapes = floats([factor.shape for factor in book.shared])
+        self.loads = np.zeros((len(book.shared), len(book.perils)))
+        for loads, factor in zip(self.loads, book.shared, strict=True):
             loads[list(factor.members)] = [1 / book.perils[i].frequency.h for i in factor.members]
 
     @property
@@ -67,13 +74,13 @@ class Optimiser:
         return all(line.convex for line in self._lines)
 
     def _shocks(self, y: Floats) -> Floats:
-        return floats(self._loads.T @ (self._shapes[:, None] * y))
+        return floats(self.loads.T @ (self.shapes[:, None] * y))
 
     def solve(self, w: Floats) -> Optima:
         perils, count = len(self.account.book.perils), len(w)
         retention = np.zeros((len(self._lines), count))
         priority, price, mean, variance = np.zeros((4, perils, count))
-        y = np.zeros((len(self._shapes), count))
+        y = np.zeros((len(self.shapes), count))
 
         def update(lines: list[int]) -> None:
             shocks = self._shocks(y)
@@ -86,13 +93,13 @@ class Optimiser:
 
         def miss(shock: int, value: Floats) -> Floats:
             y[shock] = value
-            update([i for i, own in enumerate(self._members) if self._loads[shock, own].any()])
-            return floats(value - self._loads[shock] @ mean)
+            update([i for i, own in enumerate(self._members) if self.loads[shock, own].any()])
+            return floats(value - self.loads[shock] @ mean)
 
         update(list(range(len(self._lines))))
         for _ in range(_SWEEPS):
             before = y.copy()
-            for shock, loads in enumerate(self._loads):
+            for shock, loads in enumerate(self.loads):
                 # The more y, the less is kept: so the root lies between y and what y leads to.
                 start, reached = y[shock].copy(), loads @ mean
                 if (np.abs(reached - start) <= 100 * self.tolerance * reached).all():
@@ -111,13 +118,13 @@ class Optimiser:
                 miss(shock, root)
             if len(y) < 2 or (np.abs(y - before) <= 1000 * self.tolerance * y).all():
                 break
-        total = variance.sum(axis=0) + self._shapes @ (self._loads @ mean) ** 2
+        total = variance.sum(axis=0) + self.shapes @ (self.loads @ mean) ** 2
         return Optima(w, np.maximum(price.sum(axis=0), 0.0), total, retention, priority, mean)
 
     def residuals(self, optimum: Optima) -> tuple[Floats, Floats]:
         """Of each line's and each peril's condition, with k from the programme as it stands."""
         book, w = self.account.book, optimum.w
-        shocks = self._shocks(self._loads @ optimum.mean)
+        shocks = self._shocks(self.loads @ optimum.mean)
         of_lines = [
             line.residuals(retention, w, shocks[members])[0]
             for line, members, retention in zip(
@@ -142,7 +149,7 @@ class Optimiser:
             layers = [
                 LayerPlan(priority=float(priority) / line.discount, peril=perils[i].name)
                 for i in line.members
-                if retention > 0 and (priority := optimum.priority[i, 0]) < 1e18 * line.discount
+                if retention > 0 and (priority := optimum.priority[i, 0]) < NO_PRIORITY
             ]
             lines[line.name] = LineTermsPlan(**self.proportional(place, retention), layers=layers)
         return ProgrammePlan(lines=lines)

@@ -4,12 +4,14 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import brentq
 
 from cedent.errors import PlanError
 from cedent.losses.book import Peril
 from cedent.losses.profile import ProfileSeverity, RiskProfile, surplus_share
 from cedent.losses.severity import Severity
 from cedent.numerics import Floats, floats
+from cedent.plan.programmes import LineTermsPlan
 
 
 def line_profile(perils: Sequence[Peril]) -> RiskProfile:
@@ -36,6 +38,15 @@ def retained_share(perils: Sequence[Peril], line: float) -> float:
     return sum(p.frequency.mean * sizes.mean for p, sizes in kept) / sum(p.mean for p in perils)
 
 
+def line_keeping(perils: Sequence[Peril], share: float) -> float:
+    """The surplus line that leaves this share of the expected loss."""
+    largest = largest_sum_insured(perils)
+    if share in (0, 1):
+        return share * largest
+    found = brentq(lambda x: retained_share(perils, x * largest) - share, 0, 1, xtol=1e-14)
+    return float(found) * largest
+
+
 class Cession:
     """First the surplus of so many `lines`, then the quota share on what is left."""
 
@@ -51,6 +62,11 @@ class Cession:
         self._of_events = share
         if math.isfinite(line):
             self._of_events *= line_profile(perils).insured_share(line, lines)
+
+    @classmethod
+    def of(cls, perils: Sequence[Peril], terms: LineTermsPlan, discount: float) -> "Cession":
+        line = (terms.surplus_line or math.inf) * discount
+        return cls(perils, terms.retained_share, line, terms.surplus_lines or math.inf)
 
     def shares(self, sums_insured: Floats | None) -> Floats:
         """What is kept of claims on these sums insured, or with None of an event."""

@@ -1,0 +1,110 @@
+"""Which of all the fair formulas to take (Ammeter 1961, IV and V)."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from cedent.errors import ModelError
+from cedent.losses.book import Book
+from cedent.refunds.claims import Claims
+from cedent.refunds.formula import Formula, fair_alpha, rising_root
+
+# From this size on, and with enough margin, a contract can bear its own claims in full.
+_LARGE = 50.0
+DEFAULT_CONFIDENCE = 0.9
+
+
+def size(book: Book) -> float:
+    """Ammeter's t: the number of equal Poisson claims that would vary as much."""
+    if math.isinf(book.variance):
+        raise ModelError("its claims have no variance to design by. State a large_claim_cap.")
+    return book.mean**2 / book.variance
+
+
+def needed_loading(book: Book) -> float:
+    """Table 8: from this loading on, alpha = beta = 1 is all but fair."""
+    return 2 / math.sqrt(size(book))
+
+
+def least_loading(t: float, deviations: float) -> float:
+    """(18), with the numerator that the paper misprints."""
+    return (deviations - math.sqrt(t)) / (math.sqrt(t) - deviations / 2)
+
+
+def default_method(book: Book, owed: float) -> str:
+    large = size(book) > _LARGE and owed >= needed_loading(book) * book.mean
+    return "one_sided" if large else "stable"
+
+
+def stable_beta(t: float, swing: float, confidence: float = DEFAULT_CONFIDENCE) -> float:
+    """Table 5: with this confidence the refund swings by at most `swing` times the claims' mean."""
+    return math.sqrt(t) * swing / float(ndtri((1 + confidence) / 2))
+
+
+def claim_free_bonus(claims: Claims, premium: float, owed: float) -> Formula:
+    if claims.claim_free < 1e-6:
+        raise ModelError("a year without claims is too rare for a bonus. Choose another method.")
+    return Formula(owed / (premium * claims.claim_free), math.inf)
+
+
+def fair_floor(claims: Claims, premium: float, owed: float) -> Formula:
+    """(1b): the contract pays its own claims, but at least the floor and at most the premium."""
+    spare = claims.shortfall(premium) - owed
+    if spare <= 1e-9 * owed:
+        return Formula(1.0, 1.0)
+    return Formula(1.0, 1.0, rising_root(lambda x: claims.shortfall(x) - spare, premium) / premium)
+
+
+def sliding_rate(
+    claims: Sequence[float], exposures: Sequence[float], floor: float, cap: float
+) -> float:
+    """(1b): next year's rate is all past claims over all past exposure, within floor and cap."""
+    return min(max(math.fsum(claims) / math.fsum(exposures), floor), cap)
+
+
+def locally_fair(claims: Claims, premium: float, owed: float) -> Formula:
+    """(17'): a slightly wrong tariff changes the expected refund as much as the margin."""
+
+    def miss(end: float) -> float:
+        return min(owed * claims.sensitivity(end), 2.0) - 1
+
+    # The condition can hold twice. The paper's is the higher point, where refunds are frequent.
+    high = claims.book.mean + 1.05 * owed
+    for _ in range(60):
+        low = high * 0.95
+        if miss(low) > 0:
+            end = low if miss(high) > 0 else brentq(miss, low, high, rtol=1e-8, xtol=1e-12 * high)
+            return fair_alpha(claims, premium, owed, owed / claims.shortfall(end))
+        high = low
+    raise ModelError(
+        "its margin is too small for the design 'local' at this size. Choose 'stable', raise the "
+        "premium, or pool more years."
+    )
+
+
+def safe_over(
+    formula: Formula,
+    premium: float,
+    interval: float,
+    at_rate: Callable[[float], tuple[Claims, float]],
+) -> Formula:
+    """Raise beta until the insurer does not lose while the tariff is wrong by up to `interval`.
+
+    The expected refund is convex in the claim rate, so the interval's ends decide.
+    """
+    beta = formula.beta
+    for claims, margin in map(at_rate, (1 - interval, 1 + interval)):
+        if margin <= formula.alpha * premium * claims.claim_free * (1 + 1e-9):
+            raise ModelError(
+                f"no beta avoids a loss if the tariff is {interval:.0%} too low. Narrow the "
+                "interval to well below the premium's loading."
+            )
+
+        def spare(value: float, claims: Claims = claims, margin: float = margin) -> float:
+            return margin - Formula(formula.alpha, value).moment(claims, premium)
+
+        if spare(beta) < 0:
+            beta = rising_root(spare, beta)
+    return Formula(formula.alpha, beta)

@@ -1,0 +1,95 @@
+"""All refunds of a plan."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from cedent.errors import Notice, about
+from cedent.fit.model import Model
+from cedent.fit.stated import require_mean, stated_frequency, stated_severity
+from cedent.losses.book import Book, Peril
+from cedent.losses.profile import RiskProfile
+from cedent.plan.losses import ExposureCurve
+from cedent.plan.refunds import RefundPlan
+from cedent.refunds.contract import Contract, Past, estimate
+from cedent.refunds.portfolio import line_contracts
+from cedent.results.refunds import ContractRefund, RefundResult, WrongTariff
+from cedent.words import amount, listed
+
+Done = Callable[[int, int], None]
+
+
+def estimate_refunds(
+    model: Model, done: Done = lambda _count, _total: None
+) -> tuple[dict[str, RefundResult], list[Notice]]:
+    """`done` hears how many of a line's contracts are finished."""
+    results, notices = {}, []
+    for name, plan in model.plan.refunds.items():
+        with about(f"refunds.{name}"):
+            if plan.line is None:
+                contract = stated_contract(plan)
+                h = contract.claims.perils[0].frequency.h
+                results[name] = RefundResult(**dict(estimate(contract, plan)), h=h)
+            else:
+                portfolio, found = line_contracts(model, name, plan), {}
+                for contract_id, contract in portfolio.contracts.items():
+                    found[contract_id] = estimate(contract, plan)
+                    done(len(found), len(portfolio.contracts))
+                results[name] = _totals(plan.line, found, portfolio.h)
+                notices += portfolio.notices
+        notices += _cautions(name, results[name])
+    return results, notices
+
+
+def stated_contract(plan: RefundPlan) -> Contract:
+    assert plan.severity is not None and plan.premium is not None
+    insured = plan.severity.sum_insured if isinstance(plan.severity, ExposureCurve) else None
+    insured = insured or plan.max_loss
+    severity = stated_severity(plan.severity, RiskProfile.single(insured) if insured else None)
+    severity = require_mean(severity.capped(plan.max_loss or math.inf))
+    book, cap = Book((Peril(stated_frequency(plan), severity),)), plan.large_claim_cap or math.inf
+    past = [Past(x.year, x.premium, sum(min(claim, cap) for claim in x.claims)) for x in plan.past]
+    return Contract(plan.premium, book, book, past)
+
+
+def _totals(line: str, contracts: dict[str, ContractRefund], h: float) -> RefundResult:
+    every = contracts.values()
+    curves = [contract.wrong_tariff for contract in every if contract.wrong_tariff]
+    return RefundResult(
+        line=line,
+        h_contracts=h,
+        premium=math.fsum(contract.premium for contract in every),
+        expected_claims=math.fsum(contract.expected_claims for contract in every),
+        margin=math.fsum(contract.margin for contract in every),
+        expected=math.fsum(contract.expected or 0.0 for contract in every),
+        wrong_tariff=[
+            WrongTariff(
+                factor=points[0].factor,
+                margin=math.fsum(point.margin for point in points),
+                expected=math.fsum(point.expected for point in points),
+            )
+            for points in zip(*curves, strict=True)
+        ],
+        contracts=contracts,
+    )
+
+
+def _cautions(name: str, result: RefundResult) -> Iterator[Notice]:
+    key, contracts = f"refunds.{name}", result.contracts
+    if result.problem is not None:
+        yield Notice("no_fair_refund", f"{key}: {result.problem}", subject=name)
+    if failed := [contract for contract, found in contracts.items() if found.problem]:
+        yield Notice(
+            "no_fair_refund",
+            f"{key}: {len(failed):,} of {len(contracts):,} contracts get no refund "
+            f"({listed(failed, most=3)}). For {failed[0]}, {contracts[failed[0]].problem}",
+            "The results and the workbook give the reason for each.",
+            name,
+        )
+    if result.expected and result.expected > 1.02 * result.margin:
+        yield Notice(
+            "refund_above_margin",
+            f"{key}: the expected refund of {amount(result.expected)} exceeds the margin of "
+            f"{amount(result.margin)}, so the insurer expects to lose.",
+            "Raise the premiums, keep a margin, or choose another formula.",
+            name,
+        )

@@ -1,0 +1,149 @@
+"""A line's contracts, from its portfolio rows and claims."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cedent.errors import DataError, Notice
+from cedent.fit.counts import CountHistory, fit_counts
+from cedent.fit.model import Model
+from cedent.fit.portfolio import premium_income
+from cedent.losses.book import Book, Factor
+from cedent.losses.counts import Frequency
+from cedent.numerics import floats
+from cedent.plan.refunds import RefundPlan
+from cedent.refunds.contract import Contract, Past
+from cedent.words import amount, counted
+
+MOST_CONTRACTS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    contracts: dict[str, Contract]
+    h: float  # of the contracts' true claim rates around the tariff
+    notices: list[Notice]
+
+
+def line_contracts(model: Model, name: str, plan: RefundPlan) -> Portfolio:
+    """Each contract has the line's claim sizes, and its share of the exposure in the claim rate."""
+    line = model.account.line(str(plan.line))
+    models = model.of_line(line.name)
+    known = next((m for m in models if m.restated is not None), models[0]).experience
+    rows, current = known.portfolio, known.current
+    if rows is None or current is None or (current.contract_id == "").all():
+        raise DataError(
+            f"the portfolio of {line.name} has no contract_id. Import its policies with "
+            "--map contract_id=HEADER."
+        )
+    if line.large_claims_only:
+        raise DataError(
+            f"{line.name} holds large claims only, so no contract's margin is known. State "
+            "fit.small_claims, or import all claims."
+        )
+    named = current[current.contract_id != ""]
+    if blank := int(named.premium.isna().sum()):
+        raise DataError(f"{counted(blank, 'portfolio row')} of contracts have no premium. Add it.")
+    # Premiums come to the plan year as the line's do, so that they meet claims of the same year.
+    stated, income = float(current.premium.sum()), premium_income(known)
+    totals = named.groupby("contract_id")[["exposure", "premium"]].sum()
+    totals["premium"] *= income / stated if income and stated > 0 else 1.0
+    idle = totals.index[(totals.exposure <= 0) & (totals.premium >= plan.min_premium)]
+    totals = totals[(totals.exposure > 0) & (totals.premium >= plan.min_premium)]
+    if not 0 < len(totals) <= MOST_CONTRACTS:
+        raise DataError(
+            f"{len(totals):,} contracts have an exposure and reach min_premium, but 1 to "
+            f"{MOST_CONTRACTS:,} can be estimated. Change min_premium."
+        )
+    claims = model.experience.claims_of(line.name)
+    years = _contract_years(rows[rows.year.isin(known.years)], claims, plan)
+    h = plan.frequency.h if plan.frequency and plan.frequency.h else _unlikeness(years)
+    past = defaultdict(list)
+    for contract, year, *figures in years[["premium", "claims", "exposure"]].reset_index().values:
+        past[contract].append(Past(int(year), *figures))
+    book = model.account.book.subset(line.members)
+    book = book.with_severities(peril.severity.scaled(1 / line.discount) for peril in book.perils)
+    whole, contracts = float(current.exposure.sum()), {}
+    for contract, exposure, premium in totals.sort_values("premium", ascending=False).itertuples():
+        own = _share_of(book, exposure / whole)
+        contracts[contract] = Contract(premium, _unlike(own, h), own, past[contract], exposure)
+    return Portfolio(contracts, h, _left_out(name, claims, years, list(idle)))
+
+
+def _contract_years(rows: pd.DataFrame, claims: pd.DataFrame, plan: RefundPlan) -> pd.DataFrame:
+    keys = ["contract_id", "year"]
+    years = rows[rows.contract_id != ""].groupby(keys)[["exposure", "premium"]].sum()
+    counted_claims = claims.assign(
+        claims=claims.amount.clip(upper=plan.large_claim_cap), number=claims.amount > 0
+    )
+    sums = counted_claims.groupby(keys)[["claims", "number"]].sum()
+    return years.join(sums).fillna(0.0).astype(float)
+
+
+def _unlikeness(years: pd.DataFrame) -> float:
+    """The h of each contract's count over all years, around its share of each year's claims."""
+    years = years[years.exposure > 0]
+    by_year = years.groupby(level="year")
+    rate = by_year.number.transform("sum") / by_year.exposure.transform("sum")
+    sums = years.assign(expected=years.exposure * rate).groupby(level="contract_id").sum()
+    sums = sums[sums.expected > 0]
+    if len(sums) < 2:
+        return math.inf
+    time, complete = np.zeros(len(sums)), np.ones(len(sums), dtype=bool)
+    history = CountHistory(floats(sums.number), floats(sums.expected), time, complete)
+    return fit_counts(history).frequency.h
+
+
+def _share_of(book: Book, share: float) -> Book:
+    """A contract has its share of the single claims, and of the amount of every event."""
+    perils = (
+        replace(peril, severity=peril.severity.scaled(share))
+        if peril.per_event
+        else replace(peril, frequency=replace(peril.frequency, mean=peril.frequency.mean * share))
+        for peril in book.perils
+    )
+    return Book(tuple(perils), book.shared)
+
+
+def _unlike(book: Book, h: float) -> Book:
+    """The contract's own level multiplies each year's: one gamma with their product's variance."""
+    if math.isinf(h):
+        return book
+    perils = tuple(
+        peril
+        if peril.per_event
+        else replace(
+            peril,
+            frequency=Frequency(peril.frequency.mean, 1 / ((1 + 1 / peril.frequency.h) * (1 + 1 / h) - 1)),
+        )
+        for peril in book.perils
+    )
+    # That level is the same for all its perils, and outweighs the shocks between them.
+    members = tuple(i for i, peril in enumerate(perils) if not peril.per_event)
+    if len(members) < 2:
+        return Book(perils)
+    return Book(perils, (Factor(min(perils[i].frequency.h for i in members), members),))
+
+
+def _left_out(
+    name: str, claims: pd.DataFrame, years: pd.DataFrame, idle: list[str]
+) -> list[Notice]:
+    notices = []
+    stray = claims[~pd.MultiIndex.from_frame(claims[["contract_id", "year"]]).isin(years.index)]
+    if len(stray):
+        notices.append(
+            Notice(
+                "claims_without_contract",
+                f"refunds.{name}: {counted(len(stray), 'claim')} of {amount(stray.amount.sum())} "
+                "match no contract and year of the portfolio, and lower no past refund.",
+                "Fill in contract_id in both tables.",
+                name,
+            )
+        )
+    if idle:
+        message = f"refunds.{name}: {counted(len(idle), 'contract')} have no exposure, so no refund."
+        notices.append(Notice("contracts_without_exposure", message, "Fill in exposure.", name))
+    return notices

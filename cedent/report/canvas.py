@@ -1,0 +1,116 @@
+"""What all charts share. Series differ in dash, marker or hatching, never in colour alone."""
+
+import base64
+import io
+import textwrap
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from cedent.report.formats import Formats
+
+GREY, ORANGE, GREEN, PURPLE = "#666666", "#c85200", "#008a66", "#9a4f8f"
+WIDTH = 7.0  # inches: the width of the page's text
+_STYLE = {
+    "font.family": "DejaVu Sans",
+    "font.size": 8,
+    "text.parse_math": False,
+    "text.usetex": False,
+    "svg.fonttype": "path",
+    "svg.hashsalt": "cedent",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#888888",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "grid.color": "#e4e4e4",
+    "grid.linewidth": 0.6,
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+}
+_LOCK = threading.Lock()  # matplotlib's settings are global
+
+
+@dataclass(frozen=True)
+class Chart:
+    source: str
+    description: str  # the text alternative
+    # Where the chart's points lie, as percentages from its top left corner.
+    places: tuple[tuple[float, float], ...] = ()
+
+
+def data_uri(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with _LOCK, matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        # A name in a script that DejaVu lacks is whole in the table beside the chart.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def figure(height: float, width: float = WIDTH) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def finished(drawing: Figure, description: str) -> Chart:
+    file = io.BytesIO()
+    drawing.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
+    svg = file.getvalue()
+    return Chart(data_uri("image/svg+xml", svg[svg.index(b"<svg") :]), description)
+
+
+def shortened(name: str, width: int = 28) -> str:
+    name = " ".join(name.split())
+    return name if len(name) <= width else name[: width - 1] + "\N{HORIZONTAL ELLIPSIS}"
+
+
+def wrapped(name: str, width: int) -> str:
+    return "\n".join(textwrap.wrap(shortened(name, 2 * width - 4), width))
+
+
+def money_axis(axis: Axis, formats: Formats) -> None:
+    if axis.get_scale() == "log":
+        log_axis(axis)
+    else:
+        axis.set_major_locator(MaxNLocator(6))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: formats.short(value)))
+
+
+def log_axis(axis: Axis) -> None:
+    low, high = axis.get_view_interval()
+    steps = (1.0,) if high > 50 * low else (1.0, 2.0, 5.0) if high > 4 * low else "all"
+    axis.set_major_locator(LogLocator(subs=steps, numticks=6 if steps == (1.0,) else 12))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def number_axis(axis: Axis, formats: Formats) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: formats.number(round(value, 9))))
+
+
+def year_axis(axes: Axes, most: int = 10) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0f}"))
+    axes.grid(False, axis="x")
+
+
+def legend(drawing: Figure, axes: Axes) -> None:
+    """Below the chart, where it hides nothing. Labels are passed so that "_x" is not skipped."""
+    artists = [*axes.get_lines(), *axes.containers]
+    named = [x for x in artists if not str(x.get_label()).startswith(("_child", "_container"))]
+    labels = [" " + shortened(str(artist.get_label())) for artist in named]
+    drawing.legend(named, labels, loc="outside lower center", ncols=min(len(named), 4))

@@ -1,0 +1,188 @@
+"""The charts on programmes and refunds."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import cycle
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.ticker import FuncFormatter
+
+from cedent.plan.programmes import IN_FORCE
+from cedent.report import canvas
+from cedent.report.canvas import GREEN, GREY, ORANGE, PURPLE, Chart
+from cedent.report.formats import Formats
+from cedent.report.programme_tables import choices, main_programmes
+from cedent.report.wording import programme_name, treaties, xs
+from cedent.results.programmes import CoveredLineResult, LayerResult
+from cedent.results.refunds import RefundResult
+from cedent.results.results import Results
+
+_MOST_TOWERS = 6
+_MOST_MARKED = 10
+
+
+@dataclass(frozen=True)
+class Charts:
+    results: Results
+    formats: Formats
+    colour: str
+
+    def _look(self, name: str) -> dict[str, Any]:
+        fixed = {
+            "gross": (GREY, "s", ":"),
+            IN_FORCE: (ORANGE, "D", "--"),
+            "recommended": (self.colour, "o", "-"),
+            "best_quotes": (GREEN, "^", "-."),
+        }
+        others = (other for other in self.results.programmes if other not in fixed)
+        shapes = cycle(zip("vPX*hp", cycle(["-.", (0, (5, 1)), (0, (1, 3))]), strict=False))
+        fixed |= {other: (PURPLE, *shape) for other, shape in zip(others, shapes, strict=False)}  # type: ignore[misc]
+        return dict(zip(("color", "marker", "linestyle"), fixed[name], strict=True))
+
+    def _label(self, text: str) -> str:
+        currency = canvas.shortened(self.formats.currency)
+        return f"{text} ({currency})" if currency else text
+
+    def frontier(self) -> Chart | None:
+        results = self.results
+        if len(results.frontier) < 2:
+            return None
+        drawing = canvas.figure(3.2)
+        axes = drawing.subplots()
+        curve = [(point.price, point.standard_deviation or 0.0) for point in results.frontier]
+        axes.plot(*zip(*curve, strict=True), color=self.colour, label="Efficient frontier")
+        for name, programme in list(results.programmes.items())[:_MOST_MARKED]:
+            if name != "optimum" and programme.standard_deviation is not None:
+                look = self._look(name) | {"linestyle": "", "markersize": 8, "clip_on": False}
+                spot = programme.price, programme.standard_deviation
+                axes.plot(*spot, label=programme_name(name), markeredgecolor="white", **look)
+        for name, point in choices(results).items():
+            spot = point.price, point.standard_deviation or 0.0
+            axes.plot(*spot, "o", color=self.colour, markerfacecolor="white", markersize=5)
+            axes.annotate(name, spot, (-5, -5), textcoords="offset points", ha="right", va="top")
+        axes.set(xlabel=self._label("Price a year"), ylabel=self._label("Standard deviation"))
+        axes.set_ylim(bottom=0)
+        canvas.money_axis(axes.xaxis, self.formats)
+        canvas.money_axis(axes.yaxis, self.formats)
+        canvas.legend(drawing, axes)
+        ends = (self.formats.spoken(value) for point in (curve[0], curve[-1]) for value in point)
+        chart = canvas.finished(
+            drawing,
+            "The efficient frontier: from a price of {} with a standard deviation of {}, to a "
+            "price of {} with {}.".format(*ends),
+        )
+        spots = (axes.transData + drawing.transFigure.inverted()).transform(curve)
+        return replace(chart, places=tuple((round(100 * x, 2), round(100 - 100 * y, 2)) for x, y in spots.tolist()))
+
+    def return_periods(self) -> Chart:
+        drawing = canvas.figure(2.7)
+        axes = drawing.subplots()
+        for name in main_programmes(self.results):
+            rows = [x for x in self.results.programmes[name].return_periods if x.annual_loss is not None]
+            periods, losses = [x.period for x in rows], [x.annual_loss or 0.0 for x in rows]
+            axes.plot(periods, losses, label=programme_name(name), markersize=4, **self._look(name))
+        axes.set(xscale="log", xlabel="Once in so many years", ylabel=self._label("Net loss"))
+        axes.set_ylim(bottom=0)
+        canvas.log_axis(axes.xaxis)
+        canvas.number_axis(axes.xaxis, self.formats)
+        canvas.money_axis(axes.yaxis, self.formats)
+        canvas.legend(drawing, axes)
+        return canvas.finished(drawing, "The year's net loss by return period, as in the table below.")
+
+    def replay(self) -> Chart:
+        drawing = canvas.figure(2.4)
+        axes = drawing.subplots()
+        for name in main_programmes(self.results):
+            past = self.results.programmes[name].replay
+            years, losses = [x.year for x in past], [x.net for x in past]
+            axes.plot(years, losses, label=programme_name(name), markersize=4, **self._look(name))
+        axes.set_ylabel(self._label("Net loss"))
+        axes.set_ylim(bottom=min(0.0, axes.get_ylim()[0]), top=1.08 * axes.get_ylim()[1])
+        canvas.year_axis(axes)
+        canvas.money_axis(axes.yaxis, self.formats)
+        canvas.legend(drawing, axes)
+        return canvas.finished(drawing, "The net loss of each past year, as in the table below.")
+
+    def towers(self, line: str) -> list[Chart]:
+        """A column for each programme and peril. Steps are equal, so that every label fits."""
+        names = [name for name in main_programmes(self.results) if name != "gross"]
+        perils = list(self.results.lines[line].perils)
+        covered = {name: self.results.programmes[name].lines[line] for name in names}
+        if not any(own.layers or own.proportional for own in covered.values()):
+            return []
+        columns = [
+            (name, peril if len(perils) > 1 else "", [x for x in own.layers if x.peril in (None, peril)])
+            for peril in perils
+            for name, own in covered.items()
+        ]
+        words = ". ".join(f"{programme_name(n)}: {treaties(x, self.formats)}" for n, x in covered.items())
+        starts = range(0, len(columns), _MOST_TOWERS)
+        return [self._towers(columns[i : i + _MOST_TOWERS], covered, f"{line}. {words}.") for i in starts]
+
+    def _towers(
+        self,
+        columns: list[tuple[str, str, list[LayerResult]]],
+        covered: dict[str, CoveredLineResult],
+        description: str,
+    ) -> Chart:
+        def ends(layer: LayerResult) -> tuple[float, float]:
+            return float(f"{layer.priority:.9g}"), float(f"{layer.priority + (layer.limit or math.inf):.9g}")
+
+        edges = sorted({0.0, *(end for *_, layers in columns for x in layers for end in ends(x))})
+        height = max(len(edges) - 1, 1)
+        drawing = canvas.figure(min(0.75 + 0.21 * (height + 1), 8.0))
+        axes = drawing.subplots()
+        for place, (name, _, layers) in enumerate(columns):
+            colour = self._look(name)["color"]
+            tint = tuple(0.75 + 0.25 * part for part in to_rgb(colour))
+            axes.bar(place, height, 0.86, color="#f1f1f1")
+            if not layers or min(x.priority for x in layers) > 0:
+                axes.text(place, 0.5, "retained", ha="center", va="center", size=7, color=GREY)
+            for number, layer in enumerate(layers):
+                # Layers over the same stretch stand side by side.
+                beside = [i for i, x in enumerate(layers) if ends(x)[0] < ends(layer)[1] and ends(layer)[0] < ends(x)[1]]
+                low, high = (edges.index(end) for end in ends(layer))
+                width = 0.86 / len(beside)
+                middle = place - 0.43 + width * (beside.index(number) + 0.5)
+                axes.bar(middle, high - low, width, low, color=tint, edgecolor=colour)
+                label = xs(layer.priority, layer.limit, self.formats)
+                label += "" if layer.share == 1 else f", {self.formats.percent(layer.share)}"
+                if len(label) * 0.06 < width * 6 / max(len(columns), 3):
+                    axes.text(middle, (low + high) / 2, label, ha="center", va="center", size=7)
+            self._share_kept(axes, place, covered[name].retained_share, colour)
+        labels = [canvas.wrapped(programme_name(name), 18) + (f"\n{canvas.shortened(peril, 18)}" if peril else "") for name, peril, _ in columns]
+        axes.set_xticks(range(len(columns)), labels)
+        amounts = ["unlimited" if math.isinf(x) else self.formats.short(x, 4) for x in edges]
+        axes.set_yticks(range(len(edges)), amounts, size=7)
+        axes.set(xlim=(-0.55, max(len(columns), 3) - 0.45), ylim=(-1.25, height + 0.05))
+        axes.grid(False)
+        axes.spines[:].set_visible(False)
+        axes.tick_params(length=0)
+        return canvas.finished(drawing, description)
+
+    def _share_kept(self, axes: Axes, place: int, share: float, colour: str) -> None:
+        axes.bar(place, 0.9, 0.86, -1.15, color="white", edgecolor=colour if share < 1 else "#cccccc")
+        label = f"{self.formats.percent(1 - share, 2)} ceded first" if share < 1 else "no share ceded"
+        axes.text(place, -0.7, label, ha="center", va="center", size=7)
+
+    def wrong_tariff(self, refund: RefundResult) -> Chart | None:
+        if not (points := refund.wrong_tariff):
+            return None
+        drawing = canvas.figure(2.2)
+        axes, factors = drawing.subplots(), [point.factor for point in points]
+        axes.plot(factors, [x.expected for x in points], "o-", color=self.colour, markersize=4, label="Expected refund")
+        axes.plot(factors, [x.margin for x in points], "--", color=ORANGE, label="Margin in the premium")
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        axes.set(xlabel="True claim rate, against the tariff's", ylabel=self._label("A year"))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: self.formats.percent(value)))
+        canvas.money_axis(axes.yaxis, self.formats)
+        canvas.legend(drawing, axes)
+        first, last, spoken = points[0], points[-1], self.formats.spoken
+        return canvas.finished(
+            drawing,
+            f"At half the assumed claim rate the expected refund is {spoken(first.expected)} and "
+            f"the margin {spoken(first.margin)}; at one and a half times, {spoken(last.expected)} "
+            f"and {spoken(last.margin)}.",
+        )

@@ -1,0 +1,80 @@
+"""Numbers as the report's readers write them."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Literal
+
+from babel.numbers import format_decimal
+
+from cedent.plan import Plan
+from cedent.results.results import Results
+
+Kind = Literal["text", "money", "term", "percent", "number", "count", "year", "period"]
+NOTHING = "\N{EN DASH}"
+_SPACE = "\N{NO-BREAK SPACE}"
+_SUFFIXES = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
+
+
+@dataclass(frozen=True)
+class Formats:
+    locale: str = "en"
+    currency: str = ""
+    unit: int = 1
+    # A book of small amounts, as when its data is kept in millions, is shown with decimals.
+    decimals: bool = False
+
+    @classmethod
+    def of(cls, plan: Plan, results: Results) -> "Formats":
+        sizes = [line.expected_loss for line in results.lines.values()]
+        sizes += [refund.premium for refund in results.refunds.values()]
+        small = max(sizes, default=math.inf) * plan.report.unit < 100_000
+        return cls(plan.locale, plan.currency, plan.report.unit, small)
+
+    def number(self, value: float, digits: int = 4) -> str:
+        """To so many significant digits."""
+        if value and not 1e-6 <= abs(value) < 1e15:
+            return format_decimal(value, "0.##E0", locale=self.locale).lower()
+        rounded = Decimal(f"{value + 0.0:.{digits}g}")
+        return format_decimal(rounded, "#,##0.############", locale=self.locale)
+
+    def money(self, value: float, digits: int = 4) -> str:
+        value *= self.unit
+        if self.decimals and (abs(value) >= 1 or abs(value) < 1e-6):
+            return format_decimal(round(value, 2) + 0.0, "#,##0.00", locale=self.locale)
+        if self.decimals:
+            return self.number(value, 3)
+        return self.number(round(value), digits)
+
+    def short(self, value: float, digits: int = 3) -> str:
+        """Like 9.4m or 625k."""
+        value = float(f"{value * self.unit:.{digits}g}")
+        if not self.decimals:
+            for size, suffix in _SUFFIXES:
+                if abs(value) >= size:
+                    return self.number(value / size, digits) + suffix
+        return self.number(value, digits)
+
+    def spoken(self, value: float) -> str:
+        """For a sentence: short, and with the currency."""
+        return f"{self.currency}{_SPACE}{self.short(value)}".strip()
+
+    def percent(self, value: float, digits: int = 3) -> str:
+        if 0 < value < 1e-5:
+            return f"<{_SPACE}{self.number(0.001)}{_SPACE}%"
+        while 0.5 < value < 1 - 1e-6 and float(f"{value:.{digits}g}") == 1:
+            digits += 1  # 99.97 % is not all
+        return f"{self.number(round(100 * value, 6), digits)}{_SPACE}%"
+
+    def cell(self, value: object, kind: Kind) -> str:
+        if value is None:
+            return NOTHING
+        if kind in ("text", "year") or not isinstance(value, int | float):
+            return str(value)
+        if kind == "period":
+            return f">{_SPACE}{self.number(1e5)}" if value > 1e5 else self.number(value, 3)
+        if kind == "percent":
+            return self.percent(value)
+        if kind in ("money", "term"):
+            return self.money(value, 4 if kind == "money" else 6)
+        return self.number(value, 15 if kind == "count" else 4)

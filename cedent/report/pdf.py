@@ -1,0 +1,76 @@
+"""HTML to PDF, by either engine. Neither may read a file or the network."""
+
+import io
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from pypdf import PdfReader
+
+from cedent.errors import PlanError
+from cedent.report.canvas import data_uri
+
+
+def choose_engine(wanted: str | None) -> str:
+    engine = wanted or ("plutoprint" if find_spec("plutoprint") else "weasyprint")
+    try:
+        __import__(engine)
+    except ImportError:
+        raise PlanError(
+            f"report.pdf_engine: {engine} is not installed. Install it, or remove the key."
+        ) from None
+    except OSError:
+        raise PlanError(
+            "WeasyPrint, which writes the PDF here, needs the system library Pango. Install it: "
+            "`brew install pango`, or `apt install libpango-1.0-0 libpangoft2-1.0-0`."
+        ) from None
+    return engine
+
+
+@cache
+def fonts() -> dict[str, str]:
+    """By weight. They come with matplotlib, so the PDF is the same on every machine."""
+    folder = Path(matplotlib.get_data_path(), "fonts", "ttf")
+    names = {"normal": "DejaVuSans.ttf", "bold": "DejaVuSans-Bold.ttf"}
+    return {w: data_uri("font/ttf", (folder / name).read_bytes()) for w, name in names.items()}
+
+
+def to_pdf(html: str, engine: str, title: str) -> bytes:
+    return _plutoprint(html, title) if engine == "plutoprint" else _weasyprint(html)
+
+
+def _plutoprint(html: str, title: str) -> bytes:
+    import plutoprint
+
+    class EmbeddedOnly(plutoprint.ResourceFetcher):  # type: ignore[misc]
+        def fetch_url(self, url: str) -> Any:
+            if url.startswith("data:"):
+                return plutoprint.default_resource_fetcher.fetch_url(url)
+            return None
+
+    book, file = plutoprint.Book(plutoprint.PAGE_SIZE_A4), io.BytesIO()
+    book.custom_resource_fetcher = EmbeddedOnly()
+    book.load_html(html)
+    book.set_metadata(plutoprint.PDF_METADATA_TITLE, title)
+    book.write_to_pdf_stream(file)
+    return file.getvalue()
+
+
+def _weasyprint(html: str) -> bytes:
+    import weasyprint
+    from weasyprint.text.fonts import FontConfiguration
+
+    fetcher = weasyprint.URLFetcher(allowed_protocols={"data"})
+    page = weasyprint.HTML(string=html, url_fetcher=fetcher)
+    return bytes(page.write_pdf(font_config=FontConfiguration()))
+
+
+def section_pages(pdf: bytes) -> dict[str, int]:
+    """The page of each link target. plutoprint cannot put these into a contents list itself."""
+    reader = PdfReader(io.BytesIO(pdf))
+    return {
+        str(name).lstrip("/"): (reader.get_destination_page_number(target) or 0) + 1
+        for name, target in reader.named_destinations.items()
+    }

@@ -1,0 +1,349 @@
+"""The tables on programmes: what is bought, what it costs, and what it leaves."""
+
+from collections.abc import Iterator, Sequence
+
+from cedent.plan.programmes import IN_FORCE
+from cedent.report import wording
+from cedent.report.formats import Formats, Kind
+from cedent.report.table import Row, Table, by_rows
+from cedent.report.wording import peril_name, programme_name
+from cedent.results.advice import FrontierPoint
+from cedent.results.base import Range
+from cedent.results.programmes import LayerResult, ProgrammeResult, TreatyResult
+from cedent.results.results import Results
+
+ACCOUNT = "Whole account"
+_FIGURES: Sequence[tuple[str, Kind, str]] = (
+    ("Premium paid to reinsurers", "money", "premium"),
+    ("Price: what they keep of it", "money", "price"),
+    ("Net loss in an average year", "money", "mean"),
+    ("Standard deviation", "money", "standard_deviation"),
+    ("Net loss in a 1-in-200 year", "money", "var_99_5"),
+    ("Capital at risk", "money", "capital_at_risk"),
+    ("Shortfall probability", "percent", "shortfall_probability"),
+    ("Its Chebyshev bound", "percent", "chebyshev_bound"),
+)
+_FURTHER: Sequence[tuple[str, Kind, str]] = (
+    ("Average of the worst 1 % of years", "money", "tvar_99"),
+    ("Expected underwriting result", "money", "underwriting_result"),
+    ("Chance of an underwriting loss", "percent", "loss_probability"),
+    ("Chance of losing the capital", "percent", "capital_loss_probability"),
+)
+_SIDE_BY_SIDE = 5
+_CHOICES = (("Leaner", 2 / 3), ("Safer", 4 / 3))
+
+
+def _or_infinite(value: float | None) -> object:
+    return "infinite" if value is None else value
+
+
+def main_programmes(results: Results) -> list[str]:
+    """Before and after; with no recommendation, the plan's own."""
+    names = list(results.programmes)
+    if "recommended" in names:
+        return [name for name in ("gross", IN_FORCE, "recommended") if name in names]
+    return names[:4]
+
+
+def key_figures(results: Results, names: Sequence[str], further: bool = False) -> Table:
+    def figure(programme: ProgrammeResult, field: str) -> object:
+        value = getattr(programme, field)
+        return _or_infinite(value) if field == "standard_deviation" else value
+
+    rows = [
+        (label, kind, [figure(results.programmes[name], field) for name in names])
+        for label, kind, field in (*_FIGURES, *(_FURTHER if further else ()))
+    ]
+    title = "All programmes" if further else "What it costs, and what it leaves"
+    return by_rows(title, [programme_name(name) for name in names], rows)
+
+
+def all_programmes(results: Results) -> list[Table]:
+    names = list(results.programmes)
+    starts = range(0, len(names), _SIDE_BY_SIDE)
+    return [key_figures(results, names[i : i + _SIDE_BY_SIDE], further=True) for i in starts]
+
+
+def decision(results: Results, formats: Formats) -> Table:
+    best, today = results.programmes.get("recommended"), results.programmes.get(IN_FORCE)
+    rows: list[Row] = []
+    for name, line in best.lines.items() if best else ():
+        advice = wording.treaties(line, formats)
+        now = today and wording.treaties(today.lines[name], formats)
+        rows.append([name, advice, "the same" if now == advice else now, line.premium, line.price])
+    if best and today and today.stop_loss:
+        now = f"buy {wording.stop_loss_terms(today.stop_loss, formats)}"
+        rows.append([ACCOUNT, "buy no stop loss", now, 0.0, 0.0])
+    columns: list[tuple[str, Kind]] = [("Line", "text"), ("Recommended", "text")]
+    columns += [("In force", "text"), ("Premium", "money"), ("Price", "money")]
+    return Table("What to buy", columns, rows).filled()
+
+
+def choices(results: Results) -> dict[str, FrontierPoint]:
+    """The points of the frontier at about a third less and a third more than the optimum's price."""
+    if (optimum := results.programmes.get("optimum")) is None or not results.frontier:
+        return {}
+    found = {}
+    for name, factor in _CHOICES:
+        wanted = optimum.price * factor or results.frontier[-1].price * (factor - 1)
+        point = min(results.frontier, key=lambda point: abs(point.price - wanted))
+        if (point.price - optimum.price) * (factor - 1) > 0.01 * optimum.price:
+            found[name] = point
+    return found
+
+
+def nearest_point(results: Results) -> int:
+    """Of the frontier: to the optimum, or with none its middle."""
+    points, optimum = results.frontier, results.programmes.get("optimum")
+    if optimum is None:
+        return len(points) // 2
+    return min(range(len(points)), key=lambda i: abs(points[i].price - optimum.price))
+
+
+def options(results: Results, formats: Formats) -> Table:
+    others = choices(results)
+    if not others:
+        return Table("", [], [])
+    every: dict[str, FrontierPoint | ProgrammeResult] = {**others}
+    every["Optimum"] = results.programmes["optimum"]
+    names = sorted(every, key=lambda name: every[name].price)
+    rows: list[tuple[str, Kind, Row]] = [
+        ("Price", "money", [every[name].price for name in names]),
+        ("Standard deviation", "money", [every[name].standard_deviation for name in names]),
+        ("Capital at risk", "money", [every[name].capital_at_risk for name in names]),
+    ]
+    for line in results.lines:
+        rows.append((line, "text", [wording.retention(every[n].lines[line], formats) for n in names]))
+    note = "Points of the frontier: unrounded, and with unlimited layers."
+    return by_rows("A leaner and a safer choice", names, rows, note)
+
+
+def frontier(results: Results, formats: Formats) -> Table:
+    columns: list[tuple[str, Kind]] = [("w", "number"), ("Price", "money")]
+    columns += [("Standard deviation", "money"), ("Capital at risk", "money")]
+    columns += [(line, "text") for line in results.lines]
+    rows = [
+        [
+            *(point.w, point.price, point.standard_deviation, point.capital_at_risk),
+            *(wording.retention(line, formats) for line in point.lines.values()),
+        ]
+        for point in results.frontier
+    ]
+    return Table("Frontier", columns, rows)
+
+
+def quotes(results: Results) -> Table:
+    chosen = results.quotes.chosen.items() if results.quotes else ()
+    rows = [[cover, offer or "none"] for cover, offer in chosen]
+    return Table("The best combination of quotes", [("Cover", "text"), ("Take", "text")], rows)
+
+
+def _treaties(results: Results) -> Iterator[tuple[str, str, str, TreatyResult]]:
+    """Line, programme, kind and figures of every treaty but the optimum's."""
+    for name, programme in results.programmes.items():
+        if name == "optimum":
+            continue
+        for line_name, line in programme.lines.items():
+            if line.proportional:
+                kind = "quota share" if line.surplus_line is None else "surplus"
+                yield line_name, name, kind, line.proportional
+            yield from ((line_name, name, "layer", layer) for layer in line.layers)
+            if line.stop_loss:
+                yield line_name, name, "stop loss", line.stop_loss
+        if programme.stop_loss:
+            yield ACCOUNT, name, "stop loss", programme.stop_loss
+
+
+def _terms(kind: str, treaty: TreatyResult, formats: Formats) -> str:
+    if not isinstance(treaty, LayerResult):
+        return kind
+    words = [wording.xs(treaty.priority, treaty.limit, formats)]
+    words = [kind, *words] if kind == "stop loss" else words
+    if treaty.peril not in (None, "all"):
+        words.insert(0, str(treaty.peril))
+    if treaty.share < 1:
+        words.append(f"{formats.percent(treaty.share)} placed")
+    if treaty.aggregate_deductible:
+        words.append(f"annual deductible {formats.short(treaty.aggregate_deductible)}")
+    if treaty.reinstatements is not None:
+        words.append(f"{len(treaty.reinstatements)} reinst.")
+    elif treaty.aggregate_limit is not None and kind == "layer":
+        words.append(f"annual limit {formats.short(treaty.aggregate_limit)}")
+    return ", ".join(words)
+
+
+def treaty_figures(results: Results, formats: Formats) -> Table:
+    rows = []
+    for line, name, kind, treaty in _treaties(results):
+        layer = treaty if isinstance(treaty, LayerResult) else None
+        rows.append(
+            [
+                *(line, programme_name(name), _terms(kind, treaty, formats)),
+                *(treaty.expected_loss, layer and layer.burning_cost, treaty.premium),
+                *(treaty.loading, layer and layer.rate_on_line),
+                *(layer and layer.entry_period, layer and layer.exhaustion_period),
+            ]
+        )
+    columns: list[tuple[str, Kind]] = [("Line", "text"), ("Programme", "text"), ("Treaty", "text")]
+    columns += [("Expected loss", "money"), ("Burning cost", "money"), ("Premium", "money")]
+    columns += [("Loading", "percent"), ("Rate on line", "percent")]
+    columns += [("Hit every (years)", "period"), ("Used up every", "period")]
+    return Table("Treaties", columns, rows)
+
+
+def layers_to_quote(results: Results) -> Table:
+    """For brokers, so without our own expected losses and premiums."""
+    best, rows = results.programmes.get("recommended"), list[Row]()
+    for name, line in best.lines.items() if best else ():
+        kept = [line.quota_share, line.surplus_line]
+        if line.proportional:
+            kind = "quota share" if line.surplus_line is None else "surplus"
+            rows.append([name, None, kind, *kept, *[None] * 8])
+        for layer in line.layers:
+            perils = results.lines[name].perils
+            per = perils[layer.peril].per if layer.peril else "risk or event"
+            rates = layer.reinstatements
+            terms = "unlimited, free" if rates is None else " ".join(f"{r:.0%}" for r in rates)
+            rows.append(
+                [
+                    *(name, layer.peril, f"excess of loss per {per}", *kept),
+                    *(layer.limit, layer.priority, layer.share, terms or "none"),
+                    *(layer.aggregate_deductible, None, None, None),
+                ]
+            )
+    columns: list[tuple[str, Kind]] = [("Line", "text"), ("Peril", "text"), ("Cover", "text")]
+    columns += [("Share kept", "percent"), ("Surplus line", "term"), ("Limit", "term")]
+    columns += [("Priority", "term"), ("To place", "percent"), ("Reinstatements", "text")]
+    columns += [("Annual deductible", "term"), ("Quoted premium", "money")]
+    columns += [("Quoted commission", "percent"), ("Reinsurer", "text")]
+    return Table("Layers to quote", columns, rows, "Layers apply after the proportional treaty.")
+
+
+def clauses(results: Results, formats: Formats) -> Table:
+    rows = [
+        [
+            f"{programme_name(name)}: {line}, {_terms(kind, treaty, formats)}",
+            wording.clause_names(refund.kinds),
+            *(refund.expected, refund.standard_deviation, treaty.price),
+            refund.added_variance / variance if variance else None,
+        ]
+        for line, name, kind, treaty in _treaties(results)
+        for variance in [results.programmes[name].variance]
+        if (refund := treaty.refund)
+    ]
+    columns: list[tuple[str, Kind]] = [("Treaty", "text"), ("Clause", "text")]
+    columns += [("Expected", "money"), ("Standard deviation", "money")]
+    columns += [("Price after it", "money"), ("Risk handed back", "percent")]
+    note = "Risk handed back: the share of the account's net variance that the clause causes."
+    return Table("Refunds from reinsurers", columns, rows, note)
+
+
+def return_periods(results: Results) -> Table:
+    names = main_programmes(results)
+    columns: list[tuple[str, Kind]] = [("Once in (years)", "count")]
+    for what in ("Year", "One loss"):
+        columns += [(f"{what}: {programme_name(name)}", "money") for name in names]
+    rows = [
+        [same[0].period, *(x.annual_loss for x in same), *(x.largest_loss for x in same)]
+        for same in zip(*(results.programmes[name].return_periods for name in names), strict=True)
+    ]
+    note = "One loss: the year's largest claim or event, net of treaties before any annual limit."
+    return Table("Net loss by return period", columns, rows, note)
+
+
+def variance_shares(results: Results) -> Table:
+    names = main_programmes(results)
+    columns: list[tuple[str, Kind]] = [("Line", "text")]
+    columns += [(programme_name(name), "percent") for name in names]
+    rows = [
+        [line, *(results.programmes[name].lines[line].variance_share for name in names)]
+        for line in (results.lines if len(results.lines) > 1 else ())
+    ]
+    return Table("Each line's share of the variance", columns, rows)
+
+
+def replay(results: Results, names: Sequence[str]) -> Table:
+    names = [name for name in names if name != "gross"]
+    columns: list[tuple[str, Kind]] = [("Year", "year"), ("Gross loss", "money")]
+    for name in map(programme_name, names):
+        columns += [(f"{name}: net loss", "money"), (f"{name}: gain", "money")]
+    years = zip(*(results.programmes[name].replay for name in names), strict=True)
+    rows = [[y[0].year, y[0].gross, *(v for x in y for v in (x.net, x.gain))] for y in years]
+    note = "Gain: what the reinsurers would have paid, less what they would have been paid."
+    return Table("Past years replayed", columns, rows, note)
+
+
+def range_row(label: str, kind: Kind, value: object, spread: Range, endless: str) -> tuple[str, Kind, Row]:
+    figures = (value, spread.low, spread.high)
+    return label, kind, [endless if figure is None else figure for figure in figures]
+
+
+def ranges(results: Results) -> Table:
+    spread, optimum = results.uncertainty, results.programmes.get("optimum")
+    if spread is None or optimum is None or spread.price is None or not spread.standard_deviation:
+        return Table("", [], [])
+    rows = [
+        range_row("Price", "money", optimum.price, spread.price, ""),
+        range_row("Standard deviation", "money", optimum.standard_deviation, spread.standard_deviation, "infinite"),
+    ]
+    for name, own in spread.lines.items():
+        line = optimum.lines[name]
+        if own.retained_share.low != 1:
+            rows.append(range_row(f"{name}: share kept", "percent", line.retained_share, own.retained_share, ""))
+        if own.surplus_line:
+            rows.append(range_row(f"{name}: surplus line", "money", line.surplus_line, own.surplus_line, "no cover"))
+        rows += [
+            range_row(f"{peril_name(name, peril)}: priority", "money", line.perils[peril].priority, x, "no cover")
+            for peril, x in own.priorities.items()
+            if x.low is not None
+        ]
+    note = f"Nine in ten of {spread.resamples} resamples of the claims lie between low and high."
+    return by_rows("How sure the optimum is", ["Optimum", "Low", "High"], rows, note)
+
+
+def stresses(results: Results) -> Table:
+    rows = [
+        [
+            stress.description + ("" if stress.meets_target else " (target out of reach)"),
+            *(stress.optimum.price, stress.optimum.standard_deviation),
+            *(stress.kept_price, _or_infinite(stress.kept_standard_deviation), stress.regret),
+        ]
+        for stress in results.stresses.values()
+    ]
+    columns: list[tuple[str, Kind]] = [("Stress", "text"), ("New optimum: price", "money")]
+    columns += [("New optimum: standard deviation", "money"), ("Recommended: price", "money")]
+    columns += [("Recommended: standard deviation", "money"), ("Cost of keeping it", "money")]
+    note = (
+        "Cost of keeping it: by how much the recommended programme falls behind the new optimum, "
+        "with its extra risk valued as the target values it. In the first row that is the cost "
+        "of round figures and market terms alone."
+    )
+    return Table("Stress tests", columns, rows, note)
+
+
+def stressed_retentions(results: Results, formats: Formats) -> Table:
+    rows = [
+        [name, stress.description, wording.retention(stress.optimum.lines[name], formats)]
+        for name in results.lines
+        for stress in results.stresses.values()
+    ]
+    moved = {row[0] for row in rows if row[2] != wording.NO_COVER}
+    columns: list[tuple[str, Kind]] = [("Line", "text"), ("Stress", "text"), ("Optimum", "text")]
+    return Table("Retentions under stress", columns, [row for row in rows if row[0] in moved])
+
+
+def poisson_rule(results: Results, formats: Formats) -> Table:
+    if (rule := results.poisson_rule) is None:
+        return Table("", [], [])
+    optimum = results.programmes["optimum"]
+    rows: list[tuple[str, Kind, Row]] = [
+        ("Price", "money", [optimum.price, rule.price]),
+        ("Standard deviation", "money", [optimum.standard_deviation, rule.standard_deviation]),
+        ("As the rule sees it", "money", [None, rule.believed_standard_deviation]),
+        ("Capital at risk", "money", [optimum.capital_at_risk, rule.capital_at_risk]),
+        ("As the rule sees that", "money", [None, rule.believed_capital_at_risk]),
+    ]
+    for name in results.lines:
+        both = (optimum.lines[name], rule.lines[name])
+        rows.append((name, "text", [wording.retention(line, formats) for line in both]))
+    return by_rows("The Poisson rule", ["Optimum", "Poisson rule"], rows)

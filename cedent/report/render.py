@@ -1,0 +1,128 @@
+"""From the results to the report's files."""
+
+import base64
+import hashlib
+from functools import cache, partial
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from jinja2.sandbox import SandboxedEnvironment
+from markupsafe import Markup
+
+from cedent.errors import PlanError
+from cedent.plan import Plan
+from cedent.plan.report import ReportPlan
+from cedent.report import canvas, model_tables, pdf, programme_tables, refund_tables, wording
+from cedent.report.charts import Charts
+from cedent.report.fit_charts import fit_chart
+from cedent.report.formats import Formats
+from cedent.report.workbook import workbook
+from cedent.results.results import Results
+
+_TEMPLATE = "report.html.j2"
+_MOST_LOGO_BYTES = 2_000_000
+_IMAGES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg"}
+
+
+def check_report(plan: ReportPlan) -> None:
+    """Find now what would stop the report at the end of a run."""
+    pdf.choose_engine(plan.pdf_engine)
+    _logo(plan.logo)
+    _template(plan)
+
+
+def render(plan: Plan, results: Results) -> dict[str, bytes]:
+    """The files by name."""
+    formats, template = Formats.of(plan, results), _template(plan.report)
+    engine, context = pdf.choose_engine(plan.report.pdf_engine), _context(plan, results, formats)
+
+    def printed(pages: dict[str, int]) -> bytes:
+        html = template.render(context, fonts=pdf.fonts(), pages=pages)
+        return pdf.to_pdf(html, engine, results.title)
+
+    try:
+        with canvas.styled():
+            html = template.render(context, fonts=None, pages={})
+            document = printed(pdf.section_pages(printed({})))
+    except jinja2.TemplateError as error:
+        if plan.report.templates is None:
+            raise
+        raise PlanError(f"report.templates: {error}. Correct your template.") from None
+    return {
+        "report.html": html.encode(),
+        "report.pdf": document,
+        "report.xlsx": workbook(results, formats),
+        "results.json": results.to_json().encode(),
+    }
+
+
+def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
+    charts, colour = Charts(results, formats, plan.report.colour), plan.report.colour
+    script = files("cedent.templates").joinpath("slider.js").read_text(encoding="utf-8")
+    peril_chart = partial(fit_chart, formats=formats, colour=colour)
+    return {
+        "results": results,
+        "formats": formats,
+        "wording": wording,
+        "tables": programme_tables,
+        "model_tables": model_tables,
+        "refund_tables": refund_tables,
+        "company": plan.report.company,
+        "logo": _logo(plan.report.logo),
+        "colour": colour,
+        "script": Markup(script),
+        "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        # The template is filled three times, but each chart is drawn once.
+        "chart": cache(lambda name, *keys: getattr(charts, name)(*keys)),
+        "peril_chart": cache(lambda line, name: peril_chart(results.lines[line].perils[name])),
+        "refund_chart": cache(lambda name: charts.wrong_tariff(results.refunds[name])),
+    }
+
+
+def _css_text(text: str) -> Markup:
+    return Markup("".join(f"\\{ord(letter):06x}" for letter in canvas.shortened(text, 70)))
+
+
+def _template(plan: ReportPlan) -> jinja2.Template:
+    ours = jinja2.PackageLoader("cedent.templates", "")
+    loaders: list[jinja2.BaseLoader] = [jinja2.PrefixLoader({"cedent": ours}), ours]
+    if plan.templates is not None:
+        if not (plan.templates / _TEMPLATE).is_file():
+            raise PlanError(
+                f"report.templates: there is no {plan.templates / _TEMPLATE}. Create it, starting "
+                'with {% extends "cedent/report.html.j2" %}.'
+            )
+        loaders.insert(0, jinja2.FileSystemLoader(plan.templates, encoding="utf-8-sig"))
+    environment = SandboxedEnvironment(
+        loader=jinja2.ChoiceLoader(loaders),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["css_text"] = _css_text
+    try:
+        return environment.get_template(_TEMPLATE)
+    except jinja2.TemplateSyntaxError as error:
+        raise PlanError(
+            f"report.templates: line {error.lineno} of {error.name}: {error.message} Correct it."
+        ) from None
+    except UnicodeDecodeError:
+        raise PlanError(f"report.templates: {_TEMPLATE} is not UTF-8. Save it so.") from None
+
+
+def _logo(path: Path | None) -> str | None:
+    if path is None:
+        return None
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MOST_LOGO_BYTES + 1)
+    except OSError as error:
+        raise PlanError(f"report.logo: cannot read {path}: {error.strerror}. Check the path.") from None
+    kind = next((kind for start, kind in _IMAGES.items() if content.startswith(start)), None)
+    kind = kind or ("image/svg+xml" if b"<svg" in content[:2000] else None)
+    if kind is None or len(content) > _MOST_LOGO_BYTES:
+        raise PlanError(f"report.logo: {path.name} is no PNG, JPEG or SVG of at most 2 MB. Use one.")
+    return canvas.data_uri(kind, content)

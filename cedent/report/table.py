@@ -1,0 +1,68 @@
+"""A table as figures, so that the page, the terminal and the workbook show the same ones."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from cedent.report.formats import Formats, Kind
+
+Row = Sequence[object]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column names the rows. With `row_kinds`, a figure's kind goes by its row."""
+
+    title: str
+    columns: Sequence[tuple[str, Kind]]
+    rows: Sequence[Row]
+    note: str = ""
+    row_kinds: Sequence[Kind] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.rows)
+
+    def kind(self, row: int, column: int) -> Kind:
+        return self.row_kinds[row] if self.row_kinds and column else self.columns[column][1]
+
+    @property
+    def has_money(self) -> bool:
+        return bool({"money", "term"} & {*self.row_kinds, *(kind for _, kind in self.columns)})
+
+    def _only(self, columns: Iterable[int]) -> "Table":
+        kept = list(columns)
+        rows = [[row[i] for i in kept] for row in self.rows]
+        return replace(self, columns=[self.columns[i] for i in kept], rows=rows)
+
+    def filled(self, empty: Sequence[object] = (None,)) -> "Table":
+        """Without the columns that say nothing."""
+        places = range(len(self.columns))
+        return self._only(i for i in places if not i or any(r[i] not in empty for r in self.rows))
+
+    def without(self, *headers: str) -> "Table":
+        return self._only(i for i, (header, _) in enumerate(self.columns) if header not in headers)
+
+    def largest(self, most: int) -> "Table":
+        """The rows with the largest figures in the last column, in their own order."""
+        ranked = sorted(range(len(self.rows)), key=lambda i: self.rows[i][-1], reverse=True)  # type: ignore[arg-type,return-value]
+        return replace(self, rows=[self.rows[i] for i in sorted(ranked[:most])])
+
+    def cells(self, formats: Formats) -> list[list[str]]:
+        return [
+            [formats.cell(value, self.kind(number, column)) for column, value in enumerate(row)]
+            for number, row in enumerate(self.rows)
+        ]
+
+    def part(self, name: str, most: int | None = None) -> "Table":
+        """The rows that the first column gives this name, without that column."""
+        own = replace(self, rows=[row for row in self.rows if row[0] == name][:most])
+        return own._only(range(1, len(self.columns)))
+
+
+def by_rows(
+    title: str, headers: Sequence[str], rows: Iterable[tuple[str, Kind, Row]], note: str = ""
+) -> Table:
+    """One figure to a row, for things that stand side by side. Empty rows are left out."""
+    kept = [row for row in rows if any(value is not None for value in row[2])]
+    columns: list[tuple[str, Kind]] = [("Figure", "text"), *((h, "number") for h in headers)]
+    figures = [[label, *values] for label, _, values in kept]
+    return Table(title, columns, figures, note, [kind for _, kind, _ in kept])

@@ -1,0 +1,231 @@
+"""The recommendation in sentences, for page one, the terminal and the e-mail."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from cedent.plan.lines import ONLY_PERIL
+from cedent.plan.programmes import IN_FORCE
+from cedent.report.formats import Formats
+from cedent.results.models import PerilResult
+from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult, Retention
+from cedent.results.results import Results, WarningResult
+
+_NAMES = {
+    "gross": "No reinsurance",
+    IN_FORCE: "In force",
+    "optimum": "Optimum",
+    "recommended": "Recommended",
+    "best_quotes": "Best quotes",
+}
+_CLAUSES = {
+    "profit_commission": "profit commission",
+    "sliding_commission": "sliding commission",
+    "no_claims_bonus": "no-claims bonus",
+}
+_FITTED = {
+    "pareto": "as observed, with a fitted Pareto tail",
+    "gpd": "as observed, with a fitted generalised Pareto tail",
+    "exposure_curve": "a fitted exposure curve on the sums insured",
+}
+# What a board must hear, the gravest first. All other warnings are in the section on data.
+_CAVEATS = (
+    "frequency_trend", "large_claims_only", "unpriced_cover", "most_premium_ceded",
+    "model_far_from_experience", "incomplete_last_year", "incomplete_first_year",
+    "line_not_in_plan", "infinite_variance", "top_raised", "budget_not_spent", "grid_error",
+    "through_the_top", "frequency_trend_unused", "extrapolation", "costly_placement",
+    "poor_tail_fit", "no_inflation", "refund_above_margin", "no_fair_refund",
+)  # fmt: skip
+_MOST_CAVEATS = 3
+NO_COVER = "keep all; buy no cover"
+
+
+def programme_name(key: str) -> str:
+    return _NAMES.get(key, key)
+
+
+def clause_names(kinds: Sequence[str]) -> str:
+    return ", ".join(_CLAUSES[kind] for kind in kinds)
+
+
+def peril_name(line: str, peril: str | None) -> str:
+    return line if peril in (None, ONLY_PERIL) else f"{line}, {peril}"
+
+
+def xs(priority: float, limit: float | None, formats: Formats) -> str:
+    cover = "unlimited" if limit is None else formats.short(limit, 4)
+    return f"{cover} xs {formats.short(priority, 4)}"
+
+
+def _towers(layers: Sequence[LayerResult], formats: Formats) -> Iterator[str]:
+    """Adjoining layers that are placed alike read as one cover."""
+    ordered = sorted(layers, key=lambda x: (x.peril or "", x.share, x.priority))
+    for (peril, share), own in groupby(ordered, key=lambda x: (x.peril, x.share)):
+        spans: list[list[float]] = []
+        for layer in own:
+            top = layer.priority + (layer.limit or math.inf)
+            if spans and math.isclose(spans[-1][1], layer.priority):
+                spans[-1][1] = top
+            else:
+                spans.append([layer.priority, top])
+        for start, top in spans:
+            part = "" if share == 1 else f"{formats.percent(share)} of "
+            cover = xs(start, None if math.isinf(top) else top - start, formats)
+            yield part + cover + ("" if peril in (None, ONLY_PERIL) else f" for {peril}")
+
+
+def stop_loss_terms(cover: LayerResult, formats: Formats) -> str:
+    part = "" if cover.share == 1 else f"{formats.percent(cover.share)} of "
+    return f"{part}a stop loss of {xs(cover.priority, cover.limit, formats)}"
+
+
+def treaties(line: CoveredLineResult, formats: Formats) -> str:
+    """In treaty language: "keep 75 %; buy 9.4m xs 625k"."""
+    covers = list(_towers(line.layers, formats))
+    covers += [stop_loss_terms(line.stop_loss, formats)] if line.stop_loss else []
+    keep = _kept(line, formats, digits=4)
+    if line.surplus_line is not None and line.quota_share < 1:
+        keep += f", after a quota share of {formats.percent(1 - line.quota_share)}"
+    return _sentence(line, keep, covers)
+
+
+def retention(line: Retention, formats: Formats) -> str:
+    """The same for a point of the frontier, whose layers are unlimited."""
+    covers = [
+        f"xs {formats.short(peril.priority)}" + ("" if name == ONLY_PERIL else f" for {name}")
+        for name, peril in line.perils.items()
+        if peril.priority is not None
+    ]
+    return _sentence(line, _kept(line, formats, digits=3), covers)
+
+
+def _kept(line: Retention, formats: Formats, digits: int) -> str:
+    share = formats.percent(line.retained_share)
+    if line.surplus_line is not None:
+        return f"keep a line of {formats.short(line.surplus_line, digits)} ({share} of the loss)"
+    if line.retained_share == 0:
+        return "cede everything"
+    return "keep all" if line.retained_share == 1 else f"keep {share}"
+
+
+def _sentence(line: Retention, keep: str, covers: Sequence[str]) -> str:
+    if covers:
+        return f"{keep}; buy {' and '.join(covers)}"
+    return NO_COVER if line.retained_share == 1 else keep
+
+
+def target_sentence(results: Results, formats: Formats) -> str | None:
+    if (target := results.target) is None:
+        return None
+    value = target.value or 0.0
+    spoken, share = formats.spoken(value), formats.percent(value)
+    aims = {
+        "budget": f"the least risk for a price of at most {spoken}",
+        "w": f"the least sum of price and {formats.number(value)} times the variance",
+        "standard_deviation": f"the lowest price for a standard deviation of at most {spoken}",
+        "chebyshev_bound": f"the lowest price for a Chebyshev bound of at most {share}",
+        "shortfall_probability": f"the lowest price for a shortfall probability of at most {share}",
+        "cost_of_capital": f"the least sum of price and {share} of the capital at risk",
+        "anchor": "to bring all treaties into line with the one that the plan fixes",
+        "price": "the least risk for the price of the programme in force",
+        "risk": "the lowest price for the risk of the programme in force",
+    }
+    return f"The aim is {aims[target.match or target.kind]}."
+
+
+def headline(results: Results, formats: Formats) -> list[str]:
+    """The decision. Every clause depends on the figure that it speaks of."""
+    programmes, spoken = results.programmes, formats.spoken
+    if not programmes:
+        return _refund_sentences(results, formats)
+    gross, best = programmes["gross"], programmes.get("recommended")
+    if best is None:
+        return [
+            "The plan sets no target, so nothing is recommended. Without reinsurance, the loss of "
+            f"a 1-in-200 year is {spoken(gross.var_99_5)}, against {spoken(gross.mean)} in an "
+            "average year.",
+            *_refund_sentences(results, formats),
+        ]
+    if not any(line.proportional or line.layers for line in best.lines.values()):
+        first = (
+            "For this aim, no reinsurance is worth buying. The capital at risk in a 1-in-200 year "
+            f"is {spoken(best.capital_at_risk)}."
+        )
+    else:
+        first = (
+            f"The recommended programme has a price of {spoken(best.price)} a year: that is what "
+            f"the reinsurers are expected to keep of the {spoken(best.premium)} paid to them. "
+            f"Against no reinsurance it {_moves(gross, best, formats, 'the capital at risk in a 1-in-200 year')}."
+        )
+    return [first, *_against_today(results, best, formats)]
+
+
+def _moves(old: ProgrammeResult, new: ProgrammeResult, formats: Formats, what: str) -> str:
+    before, after = formats.spoken(old.capital_at_risk), formats.spoken(new.capital_at_risk)
+    if before == after:
+        return f"leaves {what} at {after}"
+    verb = "lowers" if new.capital_at_risk < old.capital_at_risk else "raises"
+    return f"{verb} {what} from {before} to {after}"
+
+
+def _against_today(results: Results, best: ProgrammeResult, formats: Formats) -> list[str]:
+    if results.against_in_force is None:
+        return []
+    today, extra = results.programmes[IN_FORCE], results.against_in_force.extra_price or 0.0
+    cost = f"costs {formats.spoken(abs(extra))} {'more' if extra > 0 else 'less'} a year"
+    if abs(extra) <= 1e-4 * abs(today.price):
+        cost = "costs the same"
+    return [
+        f"Against the programme in force, this {cost}, and "
+        f"{_moves(today, best, formats, 'the capital at risk')}."
+    ]
+
+
+def _refund_sentences(results: Results, formats: Formats) -> list[str]:
+    if not results.refunds:
+        return []
+    total = formats.spoken(sum(results.refund_totals.values()))
+    return [f"The experience refunds to policyholders are expected to come to {total} a year."]
+
+
+def comparisons(results: Results, formats: Formats) -> list[str]:
+    """The same risk for how much less, and the same price for how much less risk."""
+    if (against := results.against_in_force) is None:
+        return []
+    risk = "No programme on offer is as safe as the one in force."
+    if against.saving is not None and against.same_risk is not None:
+        more = "less" if against.saving >= 0 else "more"
+        risk = (
+            f"The risk of the programme in force can be had for {formats.spoken(abs(against.saving))} "
+            f"{more}: at a price of {formats.spoken(against.same_risk.price)}."
+        )
+    if against.risk_reduction is None:
+        return [risk]
+    lower = "lower" if against.risk_reduction >= 0 else "higher"
+    change = formats.percent(abs(against.risk_reduction), 2)
+    return [risk, f"For its price, the best standard deviation on offer is {change} {lower}."]
+
+
+def model_sentence(peril: PerilResult) -> str:
+    sizes = f"stated ({peril.severity.kind.replace('_', ' ')})"
+    if peril.severity.fitted:
+        sizes = _FITTED[peril.severity.kind]
+    counts = "fitted" if peril.frequency.fitted else "stated"
+    noun = "events" if peril.per == "event" else "claims"
+    return f"The number of {noun} is {counts}; their sizes are {sizes}."
+
+
+def caveats(results: Results) -> list[tuple[WarningResult, int]]:
+    """The few warnings for page one, each with the number of further ones of its kind."""
+    others = set(results.programmes) - {"recommended", IN_FORCE}
+    found: list[tuple[WarningResult, int]] = []
+    for code in _CAVEATS:
+        skipped = others | ({IN_FORCE} if code == "through_the_top" else set())
+        about_programme = code in ("through_the_top", "unpriced_cover", "grid_error")
+        own = [
+            warning
+            for warning in results.warnings
+            if warning.code == code and not (about_programme and warning.subject in skipped)
+        ]
+        found += [(own[0], len(own) - 1)] if own else []
+    return found[:_MOST_CAVEATS]

@@ -1,0 +1,107 @@
+"""Every table of the report as a sheet, with unrounded numbers."""
+
+import io
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import xlsxwriter
+
+from cedent.report import model_tables, programme_tables, refund_tables
+from cedent.report.formats import Formats
+from cedent.report.table import Table
+from cedent.report.wording import peril_name
+from cedent.results.results import Results
+
+_MOST_ROWS = 1_000_000  # of a sheet
+
+
+def _sheets(results: Results, formats: Formats) -> Iterator[tuple[str, list[Table]]]:
+    names, own = list(results.programmes), programme_tables
+    yield "Recommendation", [own.decision(results, formats)]
+    yield "Layers to quote", [own.layers_to_quote(results)]
+    yield "Programmes", [own.key_figures(results, names, further=True), own.quotes(results)]
+    yield "Treaties", [own.treaty_figures(results, formats), own.clauses(results, formats)]
+    yield "Frontier", [own.frontier(results, formats)]
+    yield "Options", [own.options(results, formats), own.poisson_rule(results, formats)]
+    yield "Return periods", [own.return_periods(results), own.variance_shares(results)]
+    yield "Past years", [own.replay(results, names)]
+    yield "Ranges", [own.ranges(results)]
+    yield "Stresses", [own.stresses(results), own.stressed_retentions(results, formats)]
+    yield "Refunds", [refund_tables.totals(results), refund_tables.by_line(results)]
+    yield "Contracts", [refund_tables.contracts(results)]
+    yield "Past refunds", [refund_tables.past(results)]
+    yield "Wrong tariff", [refund_tables.wrong_tariff(results)]
+    yield "Losses", [model_tables.experience(results)]
+    models = []
+    for line, name, peril in model_tables.perils(results):
+        models.append(model_tables.parameters(results, line, name))
+        models.append(model_tables.checks(peril, peril_name(line, name)))
+    yield "Models", models
+    yield "Restatement", [model_tables.bridge(results)]
+    yield "Safety loading", model_tables.safety(results)
+    yield "Accuracy", [model_tables.accuracy(results)]
+    yield "Warnings", [model_tables.warnings(results)]
+
+
+def workbook(results: Results, formats: Formats) -> bytes:
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+        book.set_properties({"title": results.title})
+        money = "#,##0.00" if formats.decimals else "#,##0"
+        patterns = {"money": money, "term": money, "percent": "0.00%", "period": "#,##0.0"}
+        styles = {kind: book.add_format({"num_format": text}) for kind, text in patterns.items()}
+        styles["title"] = book.add_format({"bold": True, "font_size": 13})
+        styles["header"] = book.add_format({"bold": True, "bottom": 1, "text_wrap": True})
+        for name, tables in _sheets(results, formats):
+            for number, page in enumerate(_pages(tables), start=1):
+                sheet = book.add_worksheet(name if number == 1 else f"{name} {number}")
+                _fill(sheet, page, styles, formats, results.synthetic)
+    return file.getvalue()
+
+
+def _pages(tables: list[Table]) -> Iterator[list[Table]]:
+    """A table too long for one sheet goes on in the next."""
+    filled = [table for table in tables if table]
+    if len(filled) == 1 and len(rows := filled[0].rows) > _MOST_ROWS:
+        for start in range(0, len(rows), _MOST_ROWS):
+            yield [Table(filled[0].title, filled[0].columns, rows[start : start + _MOST_ROWS])]
+    elif filled:
+        yield filled
+
+
+def _fill(
+    sheet: Any, tables: list[Table], styles: dict[str, Any], formats: Formats, synthetic: bool
+) -> None:
+    """Text goes in through write_string alone, which never makes a formula or a link of it."""
+    at, widths = 0, dict[int, int]()
+    for table in tables:
+        remarks = [f"amounts in {formats.currency}"] if table.has_money and formats.currency else []
+        remarks += ["synthetic data"] if synthetic else []
+        title = table.title + (f" ({', '.join(remarks)})" if remarks else "")
+        sheet.write_string(at, 0, title, styles["title"])
+        for column, (header, _) in enumerate(table.columns):
+            sheet.write_string(at + 1, column, _text(header), styles["header"])
+            widths.setdefault(column, 15)
+        for number, row in enumerate(table.rows):
+            for column, value in enumerate(row):
+                kind, place = table.kind(number, column), (at + 2 + number, column)
+                if isinstance(value, int | float):
+                    unit = formats.unit if kind in ("money", "term") else 1
+                    sheet.write_number(*place, value * unit, styles.get(kind))
+                elif value is not None:
+                    sheet.write_string(*place, _text(str(value)))
+                    widths[column] = max(widths[column], min(len(str(value)) + 2, 70))
+        at += 2 + len(table.rows)
+        if table.note:
+            sheet.write_string(at, 0, table.note)
+        at += 2
+    for column, width in widths.items():
+        sheet.set_column(column, column, width)
+    if len(tables) == 1:
+        sheet.freeze_panes(2, 1)
+
+
+def _text(text: str) -> str:
+    # xlsxwriter takes a string of this form for ready-made XML.
+    return f" {text}" if re.fullmatch(r"<r>.*</r>", text, re.DOTALL) else text

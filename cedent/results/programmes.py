@@ -1,0 +1,105 @@
+"""A reinsurance programme, evaluated. Terms are undiscounted; all other amounts present values."""
+
+from typing import Literal
+
+from cedent.results.base import Figure, Result
+
+
+class ClauseResult(Result):
+    """Profit commission, sliding commission and no-claims bonus together, for the placed share."""
+
+    kinds: list[str]
+    expected: float
+    standard_deviation: float
+    added_variance: float  # to the net loss of the whole account
+
+
+class TreatyResult(Result):
+    """`price` is for the placed share and after any clause; the rest is for 100 %."""
+
+    premium: float
+    commission: float
+    expected_loss: float
+    price: float
+    loading: Figure
+    priced_by: Literal["quote", "loading", "min_rate_on_line", "nothing"]
+    refund: ClauseResult | None
+
+
+class LayerResult(TreatyResult):
+    peril: str | None
+    priority: float
+    limit: Figure
+    share: float
+    aggregate_deductible: float
+    aggregate_limit: Figure
+    reinstatements: list[float] | None
+    standard_deviation: Figure
+    pure_premium: float
+    reinstatement_premium: float
+    rate_on_line: Figure
+    entry_period: Figure
+    exhaustion_period: Figure
+    burning_cost: Figure = None
+
+
+class PerilRetention(Result):
+    priority: Figure
+
+
+class Retention(Result):
+    retained_share: float
+    surplus_line: Figure
+    perils: dict[str, PerilRetention]
+
+
+class CoveredLineResult(Retention):
+    quota_share: float  # the share that the quota share alone leaves
+    surplus_lines: Figure
+    price: float
+    premium: float
+    mean: float
+    variance: Figure
+    variance_share: Figure
+    proportional: TreatyResult | None
+    layers: list[LayerResult]
+    stop_loss: LayerResult | None
+
+
+class ReturnPeriodResult(Result):
+    period: float
+    annual_loss: Figure
+    largest_loss: Figure  # net of proportional treaties and layers, before their annual terms
+
+
+class ReplayedYear(Result):
+    year: int
+    gross: float
+    recovered: float
+    net: float  # with reinstatement premiums and refunds
+    gain: float  # gross less net less the fixed cost
+
+
+class ProgrammeResult(Result):
+    w: Figure
+    price: float
+    premium: float
+    fixed_cost: float  # premium less fixed commissions
+    mean: float
+    variance: Figure
+    standard_deviation: Figure
+    var_99_5: float
+    tvar_99: float
+    capital_at_risk: float  # VaR 99.5 % less the mean
+    shortfall_probability: Figure
+    chebyshev_bound: Figure
+    underwriting_result: Figure
+    loss_probability: Figure
+    capital_loss_probability: Figure
+    method: Literal["fft", "simulation"]
+    grid_error: float
+    standard_errors: dict[str, Figure]
+    return_periods: list[ReturnPeriodResult]
+    lines: dict[str, CoveredLineResult]
+    stop_loss: LayerResult | None
+    replay: list[ReplayedYear]

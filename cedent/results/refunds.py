@@ -1,0 +1,50 @@
+"""Experience refunds that the insurer grants. Amounts are for one year, and undiscounted."""
+
+from cedent.results.base import Figure, Result
+
+
+class PastRefund(Result):
+    first_year: int
+    last_year: int
+    premium: float
+    claims: float
+    refund: float
+    carried_forward: float
+
+
+class WrongTariff(Result):
+    """If the contract's true claim rate is `factor` times the assumed one."""
+
+    factor: float
+    margin: float
+    expected: float
+
+
+class ContractRefund(Result):
+    """With a `problem` there is no formula, and the figures that need one are None."""
+
+    premium: float  # less expenses
+    expected_claims: float
+    margin: float  # premium less expected claims
+    problem: str | None = None
+    method: str | None = None
+    alpha: Figure = None
+    beta: Figure = None  # None also for the claim-free bonus
+    floor: Figure = None
+    expected: Figure = None
+    standard_deviation: Figure = None
+    probability: Figure = None
+    loading: Figure = None
+    needed_loading: Figure = None
+    sliding_rate: Figure = None
+    past: list[PastRefund] = []
+    wrong_tariff: list[WrongTariff] = []
+
+
+class RefundResult(ContractRefund):
+    """A stated contract, or the totals of a line's `contracts`."""
+
+    line: str | None = None
+    h: Figure = None
+    h_contracts: Figure = None
+    contracts: dict[str, ContractRefund] = {}

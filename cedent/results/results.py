@@ -1,0 +1,56 @@
+"""The whole of results.json."""
+
+from typing import Literal
+
+from cedent.results import advice
+from cedent.results.base import Figure, Result
+from cedent.results.models import LineResult
+from cedent.results.programmes import ProgrammeResult
+from cedent.results.refunds import RefundResult
+
+
+class WarningResult(Result):
+    code: str
+    message: str
+    mend: str
+    subject: str
+
+
+class DataResult(Result):
+    first_year: int | None
+    last_year: int | None
+    claims: int
+    fingerprint: str
+
+
+class Results(Result):
+    format: Literal[1] = 1
+    version: str
+    run_id: str | None = None
+    title: str
+    year: int | None
+    currency: str
+    capital: Figure
+    premium_income: Figure
+    synthetic: bool
+    seed: int
+    simulated_years: int
+    data: DataResult | None
+    lines: dict[str, LineResult]
+    target: advice.TargetResult | None
+    programmes: dict[str, ProgrammeResult]
+    frontier: list[advice.FrontierPoint]
+    optimality: advice.Optimality | None
+    poisson_rule: advice.PoissonRule | None
+    placement: advice.Placement | None
+    against_in_force: advice.AgainstInForce | None
+    quotes: advice.QuotesResult | None
+    safety: advice.Safety | None
+    uncertainty: advice.Uncertainty | None
+    stresses: dict[str, advice.StressResult]
+    refunds: dict[str, RefundResult]
+    refund_totals: dict[str, float]  # expected, by line; a stated contract stands under its name
+    warnings: list[WarningResult]
+
+    def to_json(self) -> str:
+        return self.model_dump_json(indent=1)

@@ -1,0 +1,231 @@
+"""All programmes of a plan: those it states, the optimum, the recommended one and the best quotes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from cedent.errors import Notice, TargetError
+from cedent.fit.model import Model
+from cedent.plan.lines import peril_label
+from cedent.plan.programmes import IN_FORCE, ProgrammePlan
+from cedent.results import advice as out
+from cedent.results.programmes import ProgrammeResult
+from cedent.retention.cautions import cautions, recommendation_cautions
+from cedent.retention.evaluation import Evaluator, Net, Programme
+from cedent.retention.figures import describe_programme
+from cedent.retention.frontier import Frontier
+from cedent.retention.market import Market, market_of
+from cedent.retention.optimum import Optima, Optimiser
+from cedent.retention.quotes import best_quotes
+from cedent.retention.recommended import recommend
+from cedent.retention.replay import Replay
+from cedent.retention.targets import Goal, Search, goal_of
+from cedent.words import amount
+
+_MOST_RESIDUAL = 1e-4
+_COSTLY = 0.1
+
+
+@dataclass(frozen=True)
+class Aim:
+    """What the bootstrap and the stresses start from."""
+
+    market: Market
+    goal: Goal
+    optimum: out.FrontierPoint
+    recommended: ProgrammePlan
+
+
+@dataclass
+class Advice:
+    programmes: dict[str, ProgrammeResult] = field(default_factory=dict)
+    frontier: list[out.FrontierPoint] = field(default_factory=list)
+    target: out.TargetResult | None = None
+    optimality: out.Optimality | None = None
+    poisson_rule: out.PoissonRule | None = None
+    placement: out.Placement | None = None
+    against_in_force: out.AgainstInForce | None = None
+    quotes: out.QuotesResult | None = None
+    aim: Aim | None = None
+    notices: list[Notice] = field(default_factory=list)
+
+
+def advise(model: Model, full: bool = False) -> Advice:
+    """`full` adds the capital at risk to every point of the frontier."""
+    plan, account, advice = model.plan, model.account, Advice()
+    if not plan.lines:
+        return advice
+    evaluator, market = Evaluator(plan, account), market_of(plan, account)
+    given = {
+        name: evaluator.programme(terms, f"programmes.{name}")
+        for name, terms in plan.programmes.items()
+    }
+    present = given[IN_FORCE].net if IN_FORCE in given else None
+    found: dict[str, Programme] = {}
+    if plan.target is not None or _has_frontier(model, market):
+        search = Search(Frontier(Optimiser(account, market)), evaluator)
+        points = search.frontier.spread(plan.analysis.frontier_points)
+        optima = {float(w): points[i] for i, w in enumerate(points.w)}
+        if plan.target is not None:
+            goal = goal_of(plan.target, account.capital, present)
+            try:
+                optimum = search.meeting(goal)
+                found = _on_target(advice, model, goal, optimum, search, evaluator)
+            except TargetError as error:
+                raise TargetError(f"target.{plan.target.kind}: {error}") from None
+            stated = goal.value if plan.target.match else getattr(plan.target, plan.target.kind)
+            advice.target = out.TargetResult(
+                kind=plan.target.kind,
+                value=None if goal.anchor else stated,
+                match=plan.target.match,
+            )
+            if points.w[0] < optimum.w[0] < points.w[-1]:
+                del optima[min(list(optima)[1:-1], key=lambda w: abs(math.log(w / optimum.w[0])))]
+                optima[float(optimum.w[0])] = optimum
+        for _, point in sorted(optima.items()):
+            at_risk = search.net(point).capital_at_risk if full else None
+            advice.frontier.append(search.frontier.point(point).updated(capital_at_risk=at_risk))
+        if present is not None:
+            advice.against_in_force = _against(present, search, found.get("recommended"))
+    replay, w = Replay(model), advice.aim and advice.aim.optimum.w
+    for name, programme in {"gross": evaluator.programme(ProgrammePlan()), **given, **found}.items():
+        own_w = w if name in ("optimum", "recommended") else None
+        advice.programmes[name] = describe_programme(programme, evaluator, replay, own_w)
+        advice.notices += cautions(name, programme, advice.programmes[name])
+    return advice
+
+
+def _has_frontier(model: Model, market: Market) -> bool:
+    pairs = zip(model.account.book.perils, market.excess, strict=True)
+    bounded = all(cover or math.isfinite(peril.severity.second_moment) for peril, cover in pairs)
+    return bounded and any((*market.proportional, *market.excess))
+
+
+def _on_target(
+    advice: Advice, model: Model, goal: Goal, optimum: Optima, search: Search, evaluator: Evaluator
+) -> dict[str, Programme]:
+    optimiser, point = search.frontier.optimiser, search.frontier.point(optimum)
+    best = evaluator.programme(optimiser.programme(optimum))
+    recommended, notices = recommend(goal, optimum, optimiser, evaluator)
+    found = {"optimum": best, "recommended": recommended}
+    advice.aim = Aim(optimiser.market, goal, point, recommended.terms)
+    advice.optimality = _optimality(optimiser, optimum)
+    advice.poisson_rule = _poisson_rule(model, goal, point.w, optimiser.market, evaluator)
+    advice.placement = _placement(recommended.net, best.net, point.w)
+    if model.plan.quotes:
+        found["best_quotes"], advice.quotes = best_quotes(goal, point.w, evaluator)
+    advice.notices += [
+        *notices,
+        *_target_cautions(advice, goal, point, search.frontier),
+        *recommendation_cautions(recommended, model),
+    ]
+    return found
+
+
+def _optimality(optimiser: Optimiser, optimum: Optima) -> out.Optimality:
+    account, (of_lines, of_perils) = optimiser.account, optimiser.residuals(optimum)
+    return out.Optimality(
+        convex=optimiser.convex,
+        largest_residual=max(of_lines.max(), of_perils.max()),
+        lines={line.name: value for line, value in zip(account.lines, of_lines, strict=True)},
+        perils={
+            peril_label(peril.line, peril.name): value
+            for peril, value in zip(account.book.perils, of_perils, strict=True)
+            if not peril.attritional
+        },
+    )
+
+
+def _poisson_rule(
+    model: Model, goal: Goal, near: float, market: Market, evaluator: Evaluator
+) -> out.PoissonRule | None:
+    if all(math.isinf(peril.frequency.h) for peril in model.account.book.perils):
+        return None
+    account = model.account.with_book(model.account.book.as_poisson())
+    search = Search(Frontier(Optimiser(account, market, 1e-9), near), Evaluator(model.plan, account))
+    optimum, _ = search.nearest(goal)
+    believed = search.net(optimum)
+    true = evaluator.programme(search.frontier.optimiser.programme(optimum)).net
+    return out.PoissonRule(
+        price=true.price,
+        believed_standard_deviation=math.sqrt(believed.variance),
+        standard_deviation=math.sqrt(true.variance),
+        believed_capital_at_risk=believed.capital_at_risk,
+        capital_at_risk=true.capital_at_risk,
+        lines=search.frontier.point(optimum).lines,
+    )
+
+
+def _placement(recommended: Net, optimum: Net, w: float) -> out.Placement:
+    price, before, after = recommended.price - optimum.price, optimum.variance, recommended.variance
+    if math.isinf(before):
+        return out.Placement(extra_price=price, extra_standard_deviation=None, cost=None)
+    return out.Placement(
+        extra_price=price,
+        extra_standard_deviation=math.sqrt(after) - math.sqrt(before),
+        cost=price + w * (after - before),
+    )
+
+
+def _against(present: Net, search: Search, recommended: Programme | None) -> out.AgainstInForce:
+    same_risk, same_price = (
+        search.frontier.point(optimum) if met else None
+        for optimum, met in (
+            search.nearest(Goal("variance", present.variance)),
+            search.nearest(Goal("price", present.price)),
+        )
+    )
+    risk = math.sqrt(present.variance)
+    result = out.AgainstInForce(
+        same_risk=same_risk,
+        saving=same_risk and present.price - same_risk.price,
+        same_price=same_price,
+        risk_reduction=1 - (same_price.standard_deviation or 0.0) / risk
+        if same_price and 0 < risk < math.inf
+        else None,
+    )
+    if recommended is None:
+        return result
+    return result.updated(
+        extra_price=recommended.net.price - present.price,
+        extra_capital_at_risk=recommended.net.capital_at_risk - present.capital_at_risk,
+    )
+
+
+def _target_cautions(
+    advice: Advice, goal: Goal, optimum: out.FrontierPoint, frontier: Frontier
+) -> Iterator[Notice]:
+    if goal.kind == "price" and goal.value - optimum.price > 1e-3 * goal.value:
+        why = "the next efficient programme costs more than the budget"
+        if goal.value >= frontier.scan.price[-1]:
+            why = "that buys all the cover on offer"
+        yield Notice(
+            "budget_not_spent",
+            f"The optimum spends {amount(optimum.price)} of the budget of {amount(goal.value)}: "
+            f"{why}.",
+            "Lower the budget, or choose a risk target.",
+        )
+    if advice.optimality and advice.optimality.largest_residual > _MOST_RESIDUAL:
+        yield Notice(
+            "optimum_not_proved",
+            "The optimum misses its optimality conditions by a loading of "
+            f"{advice.optimality.largest_residual:.2g}, so a slightly better programme may exist.",
+            "Change the target a little, and compare.",
+        )
+    cost = advice.placement and advice.placement.cost
+    whole = optimum.price + optimum.w * (optimum.variance or 0.0)
+    if cost and optimum.price > 0 and cost > _COSTLY * whole:
+        yield Notice(
+            "costly_placement",
+            f"Round figures and market terms make the recommended programme {cost / whole:.0%} "
+            "worse than the optimum, counting price and risk together.",
+            "Look at xl.top, xl.reinstatements, xl.min_rate_on_line and any fixed treaty.",
+            "recommended",
+        )
+    if advice.quotes and not advice.quotes.meets_target:
+        yield Notice(
+            "quotes_miss_target",
+            "No combination of the quotes was found that meets the target; the closest is shown.",
+            "Ask for quotes on the recommended layers.",
+            "best_quotes",
+        )

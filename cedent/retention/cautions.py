@@ -1,0 +1,125 @@
+"""What a buyer would want to be told about a programme."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+from cedent.errors import Notice
+from cedent.fit.model import Model
+from cedent.losses.book import Book
+from cedent.losses.profile import ProfileSeverity
+from cedent.losses.severity import Payout
+from cedent.numerics import floats
+from cedent.plan.lines import peril_label
+from cedent.results.programmes import ProgrammeResult
+from cedent.retention.covered_line import CoveredLine
+from cedent.retention.evaluation import Programme
+from cedent.words import amount, listed
+
+_MOST_GRID_ERROR = 1e-3
+_RARE = 1000  # years
+_FAR_BEYOND = 3.0
+
+
+def cautions(name: str, programme: Programme, result: ProgrammeResult) -> Iterator[Notice]:
+    for line in programme.lines:
+        for place, peril in enumerate(line.covered.kept.perils):
+            for code, message, mend in _holes(line.covered, place):
+                label = peril_label(peril.line, peril.name)
+                yield Notice(code, f"{name}, {label}: {message}", mend, name)
+    unpriced = [
+        line.covered.line.name
+        for line in programme.lines
+        if any(treaty.priced_by == "nothing" for treaty in line.net.treaties)
+    ]
+    if programme.stop_loss and programme.stop_loss.priced_by == "nothing":
+        unpriced.append("the whole account")
+    if unpriced:
+        yield Notice(
+            "unpriced_cover",
+            f"{name}: cover for {listed(unpriced)} has no premium and no loading. It was priced at "
+            "its expected loss, so the price is too low.",
+            "Give the treaty a premium, a commission or a loading.",
+            name,
+        )
+    if result.grid_error > _MOST_GRID_ERROR:
+        yield Notice(
+            "grid_error",
+            f"{name}: the loss distribution is exact only to {result.grid_error:.2%}.",
+            "Read its quantiles and probabilities with that margin.",
+            name,
+        )
+
+
+def _holes(line: CoveredLine, place: int) -> Iterator[tuple[str, str, str]]:
+    layers = [layer.terms for layer in line.layers if place in layer.members]
+    if not layers:
+        return
+    # A layer behind an annual deductible may back up another one, and is no overlap.
+    for code, counted in (
+        ("gap", layers),
+        ("overlap", [layer for layer in layers if layer.aggregate_deductible == 0]),
+    ):
+        placed = Payout.of_layers([(x.priority, x.limit or math.inf, x.share) for x in counted])
+        stretches = pairwise([*placed.knots.tolist(), math.inf])
+        for (start, end), share in zip(stretches, placed.slopes.tolist(), strict=True):
+            span = f"from {amount(start)} to {amount(end)}"
+            if code == "gap" and share == 0 and start > 0 and math.isfinite(end):
+                yield code, f"no layer covers the part of a claim {span}.", "Close the gap."
+            elif code == "overlap" and share > 1 + 1e-9:
+                message = f"layers cover {share:.0%} of the part of a claim {span}."
+                yield code, message, "Correct their priorities, limits or shares."
+    top = max(layer.priority + (layer.limit or math.inf) for layer in layers)
+    if math.isfinite(top):
+        alone = Book((line.kept.perils[place],))
+        chance = float(alone.chance_of_claim_above(floats(top * line.line.discount * (1 + 1e-9))))
+        if chance > 1 / _RARE:
+            message = (
+                f"a loss goes through the top of the cover, {amount(top)}, about once in "
+                f"{1 / chance:,.0f} years."
+            )
+            yield "through_the_top", message, "Consider a further layer."
+
+
+def recommendation_cautions(programme: Programme, model: Model) -> Iterator[Notice]:
+    income, ceded = model.account.income, 0.0
+    for line in programme.lines:
+        covered = line.covered
+        ceded += line.net.premium
+        if covered.proportional and covered.line.income:
+            # A loading prices the treaty net of commission; the premium itself follows the share.
+            share = covered.line.income * (1 - covered.retained_share)
+            ceded += max(0.0, share - covered.proportional.premium)
+        yield from _extrapolated(covered, model)
+    if income and ceded > income / 2:
+        yield Notice(
+            "most_premium_ceded",
+            f"The recommended programme cedes {ceded / income:.0%} of the premium income, before "
+            "commissions. Reinsurers and supervisors will question that.",
+            "Loosen the target, or set min_retained_share and min_priority.",
+            "recommended",
+        )
+
+
+def _extrapolated(line: CoveredLine, model: Model) -> Iterator[Notice]:
+    for place, peril in enumerate(model.of_line(line.line.name)):
+        if peril.sample is None or peril.restated is None:
+            continue
+        gross, kept = line.gross.perils[place].severity, line.kept.perils[place].severity
+        layers = [layer.terms for layer in line.layers if place in layer.members]
+        if not layers or kept.mean == 0:
+            continue
+        largest = float(peril.restated.amount.max())
+        top = max(layer.priority + (layer.limit or math.inf) for layer in layers)
+        # Under a surplus the largest risks keep less than the average.
+        share = kept.mean / gross.mean
+        if isinstance(gross, ProfileSeverity):
+            share = kept.maximum / gross.maximum
+        reach = min(top / share, gross.maximum / peril.discount)
+        if reach > _FAR_BEYOND * largest:
+            yield peril.experience.notice(
+                "extrapolation",
+                f"the recommended cover is for claims up to {amount(reach)}, but the largest seen "
+                f"is {amount(largest)}. Its upper layers rest on the fitted tail alone.",
+                "Check max_loss, and compare their premiums with quotes.",
+            )

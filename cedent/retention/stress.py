@@ -1,0 +1,83 @@
+"""How the optimum moves, and what the recommendation costs, if the model is too kind."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cedent.aggregate.cells import in_cells
+from cedent.fit.model import Model
+from cedent.losses.book import Book, Peril, Shock
+from cedent.losses.counts import Frequency
+from cedent.losses.discrete import Discrete
+from cedent.losses.profile import ProfileSeverity
+from cedent.losses.severity import Severity
+from cedent.results.advice import StressResult
+from cedent.retention.evaluation import Evaluator
+from cedent.retention.frontier import Frontier
+from cedent.retention.advice import Aim
+from cedent.retention.optimum import Optimiser
+from cedent.retention.targets import Search
+
+_TAIL_SHARE, _TAIL_POWER = 0.1, 0.9
+_MORE_CLAIMS, _SMALLER_H, _DEARER = 1.1, 0.5, 1.25
+
+
+@dataclass(frozen=True)
+class Stress:
+    name: str
+    description: str
+    book: Book
+    dearer: float = 1.0
+
+
+def heavier(severity: Severity) -> Severity:
+    """Among the largest tenth of claims, a Pareto alpha falls by a tenth; any other tail alike."""
+    if isinstance(severity, ProfileSeverity):
+        return replace(severity, ratio=heavier(severity.ratio))
+    sizes = in_cells(severity)
+    reaching = sizes.probabilities[::-1].cumsum()[::-1]
+    start = _TAIL_SHARE * sizes.survival(0.0)
+    reaching = np.maximum(reaching, start * np.minimum(reaching / start, 1.0) ** _TAIL_POWER)
+    return Discrete(sizes.amounts, -np.diff(reaching, append=0.0))
+
+
+def stresses(model: Model) -> Iterator[Stress]:
+    book = model.account.book
+
+    def counting(change: Callable[[Frequency], Frequency]) -> Book:
+        perils: list[Peril] = [replace(p, frequency=change(p.frequency)) for p in book.perils]
+        return Book(tuple(perils)).with_shocks(model.shocks).within_h()
+
+    yield Stress("none", "As modelled", book)
+    tails = book.with_severities(heavier(peril.severity) for peril in book.perils)
+    yield Stress("heavier_tail", "Heavier tails: alpha a tenth lower", tails)
+    more = counting(lambda f: replace(f, mean=f.mean * _MORE_CLAIMS))
+    yield Stress("more_claims", "10 % more claims", more)
+    if any(math.isfinite(peril.frequency.h) for peril in book.perils):
+        wilder = counting(lambda f: replace(f, h=f.h * _SMALLER_H))
+        yield Stress("smaller_h", "Claim rates fluctuate more: h halved", wilder)
+    yield Stress("dearer_cover", "Loadings a quarter higher", book, _DEARER)
+    full = book.with_shocks(Shock(shock.members, 1.0) for shock in model.shocks).within_h()
+    if full.shared != book.shared:
+        yield Stress("full_shocks", "Shocks at full strength", full)
+
+
+def stressed(stress: Stress, model: Model, aim: Aim) -> StressResult:
+    account = model.account.with_book(stress.book)
+    evaluator = Evaluator(model.plan, account, stress.dearer)
+    frontier = Frontier(Optimiser(account, aim.market.dearer(stress.dearer), 1e-8), aim.optimum.w)
+    optimum, met = Search(frontier, evaluator).nearest(aim.goal)
+    point, net = frontier.point(optimum), evaluator.programme(aim.recommended).net
+    return StressResult(
+        description=stress.description,
+        meets_target=met,
+        optimum=point,
+        kept_price=net.price,
+        kept_standard_deviation=math.sqrt(net.variance),
+        # With the target out of reach, w is only the end of the scale.
+        regret=net.price - point.price + point.w * (net.variance - float(optimum.variance[0]))
+        if met
+        else None,
+    )

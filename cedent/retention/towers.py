@@ -1,0 +1,67 @@
+"""Round figures, and the layers into which a broker would cut a cover."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cedent.losses.book import Book, Peril
+from cedent.losses.severity import Payout
+from cedent.plan.lines import ReturnPeriod, XlOffer
+
+_RUNGS = (1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 2.75, 3, 3.5, 4, 4.5, 5, 5.5, 6, 6.25, 7, 7.5, 8, 9)
+_EDGES = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)
+_MOST_LAYERS = 5
+DEFAULT_TOP_PERIOD = 250.0
+
+
+def ladder(low: float, high: float, rungs: Sequence[float] = _RUNGS) -> list[float]:
+    """The round figures strictly between two amounts above zero."""
+    decades = range(math.floor(math.log10(low)), math.ceil(math.log10(max(low, high))) + 1)
+    figures = (float(f"{rung}e{decade}") for decade in decades for rung in rungs)
+    return [x for x in figures if low * (1 + 1e-9) < x < high * (1 - 1e-9)]
+
+
+def rounded_up(value: float, digits: int) -> float:
+    if not 0 < value < math.inf:
+        return value
+    power = math.floor(math.log10(value)) - digits + 1
+    return float(f"{math.ceil(value / 10.0**power - 1e-6)}e{power}")
+
+
+def top_of(kept: Peril, offer: XlOffer, discount: float, period: float) -> float:
+    """Where the cover ends, undiscounted. `period` is for claims that have no largest size."""
+    largest = rounded_up(kept.severity.maximum / discount, 3)
+    if isinstance(offer.top, ReturnPeriod):
+        period = offer.top.return_period
+    elif offer.top is not None or math.isfinite(largest):
+        return min(offer.top or math.inf, largest)
+    if math.isinf(period):
+        return period
+    return min(largest, rounded_up(Book((kept,)).largest_claim(period) / discount, 2))
+
+
+def tower(kept: Peril, offer: XlOffer, discount: float, priority: float, top: float) -> list[float]:
+    """The edges of the layers from `priority` to `top`, each about three times the one before."""
+    reach = top if math.isfinite(top) else top_of(kept, offer, discount, DEFAULT_TOP_PERIOD)
+    edges = [priority]
+    while len(edges) < _MOST_LAYERS and reach > edges[-1]:
+        start = edges[-1] or reach / 3**_MOST_LAYERS
+        ratio = max(2.5, (reach / start) ** (1 / (_MOST_LAYERS + 1 - len(edges))))
+        ends = ladder(start * ratio * 0.99, reach / 1.5, _EDGES)
+        end = next((x for x in ends if _lasts(kept, offer, discount, edges[-1], x)), None)
+        if end is None:
+            break
+        edges.append(end)
+    return [*edges, top]
+
+
+def _lasts(kept: Peril, offer: XlOffer, discount: float, start: float, end: float) -> bool:
+    """Whether the reinstatements outlast a bad year. A thin working layer would be used up."""
+    if offer.reinstatements is None:
+        return True
+    limit = (end - start) * discount
+    book = Book((kept,)).with_severities(
+        [kept.severity.paid(Payout.of_layers([(start * discount, limit, 1.0)]))]
+    )
+    return bool(book.mean + 3 * np.sqrt(book.variance) <= (len(offer.reinstatements) + 1) * limit)

@@ -1,0 +1,128 @@
+"""The stages of a calculation. `solve` calls them in turn, and the flow makes each one a task."""
+
+from collections import defaultdict
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import version
+
+from cedent.aggregate.safety_tables import safety_tables
+from cedent.data.extraction import extract
+from cedent.data.tables import Tables
+from cedent.errors import Notice, PlanError
+from cedent.fit.experience import gather
+from cedent.fit.model import Model, describe_lines
+from cedent.fit.peril import fit_peril
+from cedent.plan import Plan
+from cedent.progress import Progress, silent
+from cedent.refunds.estimates import estimate_refunds
+from cedent.results.advice import StressResult, Uncertainty
+from cedent.results.refunds import RefundResult
+from cedent.results.results import DataResult, Results, WarningResult
+from cedent.retention.advice import Advice, advise
+from cedent.retention.stress import stressed, stresses
+from cedent.retention.uncertainty import bootstrap
+
+Refunds = tuple[dict[str, RefundResult], list[Notice]]
+
+
+@dataclass(frozen=True)
+class Robustness:
+    uncertainty: Uncertainty | None = None
+    stresses: dict[str, StressResult] = field(default_factory=dict)
+
+
+def solve(plan: Plan, full: bool = False, progress: Progress = silent) -> Results:
+    """The results of a plan. `full` adds the bootstrap and the stress tests, as a run does."""
+    model = fit(plan, read(plan, progress), progress)
+    advice = optimise(model, full, progress)
+    robustness = probe(model, advice, progress) if full else Robustness()
+    return assemble(model, advice, refunds(model, progress), robustness)
+
+
+def read(plan: Plan, progress: Progress = silent) -> Tables | None:
+    if not plan.lines and not plan.refunds:
+        raise PlanError("the plan has nothing to calculate. Add [lines.NAME] or [refunds.NAME].")
+    progress("Reading the data", 0, 0)
+    return extract(plan)
+
+
+def fit(plan: Plan, tables: Tables | None, progress: Progress = silent) -> Model:
+    experience, perils = gather(plan, tables), []
+    for number, peril in enumerate(experience.perils):
+        progress("Fitting the loss models", number, len(experience.perils))
+        perils.append(fit_peril(peril))
+    return Model(plan, experience, tuple(perils))
+
+
+def optimise(model: Model, full: bool, progress: Progress = silent) -> Advice:
+    progress("Optimising and evaluating the programmes", 0, 0)
+    return advise(model, full)
+
+
+def refunds(model: Model, progress: Progress = silent) -> Refunds:
+    return estimate_refunds(model, lambda done, total: progress("Estimating refunds", done, total))
+
+
+def probe(model: Model, advice: Advice, progress: Progress = silent) -> Robustness:
+    resamples, uncertainty, results = model.plan.analysis.resamples, None, {}
+    if resamples and any(peril.restated is not None for peril in model.perils):
+        uncertainty = bootstrap(model, advice.aim, lambda n: progress("Resampling", n, resamples))
+    if advice.aim is not None:
+        cases = list(stresses(model))
+        for number, stress in enumerate(cases):
+            progress("Stress tests", number, len(cases))
+            results[stress.name] = stressed(stress, model, advice.aim)
+    return Robustness(uncertainty, results)
+
+
+def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustness) -> Results:
+    plan, experience, years = model.plan, model.experience, model.experience.years
+    lines, notices = describe_lines(model)
+    notices += [*advice.notices, *granted[1], *_failed_resamples(robustness.uncertainty)]
+    totals: dict[str, float] = defaultdict(float)
+    for name, refund in granted[0].items():
+        totals[refund.line or name] += refund.expected or 0.0
+    data = None
+    if experience.tables is not None:
+        data = DataResult(
+            first_year=min(years, default=None),
+            last_year=max(years, default=None),
+            claims=len(experience.tables.claims),
+            fingerprint=experience.tables.fingerprint,
+        )
+    return Results(
+        version=version("cedent"),
+        title=plan.title,
+        year=experience.plan_year,
+        currency=plan.currency,
+        capital=plan.capital,
+        premium_income=model.account.income if plan.lines else None,
+        synthetic=plan.synthetic,
+        seed=plan.seed,
+        simulated_years=plan.analysis.simulated_years,
+        data=data,
+        lines=lines,
+        target=advice.target,
+        programmes=advice.programmes,
+        frontier=advice.frontier,
+        optimality=advice.optimality,
+        poisson_rule=advice.poisson_rule,
+        placement=advice.placement,
+        against_in_force=advice.against_in_force,
+        quotes=advice.quotes,
+        safety=safety_tables(model.account, plan.analysis) if plan.lines else None,
+        uncertainty=robustness.uncertainty,
+        stresses=robustness.stresses,
+        refunds=granted[0],
+        refund_totals=totals,
+        warnings=[WarningResult(**asdict(notice)) for notice in dict.fromkeys(notices)],
+    )
+
+
+def _failed_resamples(uncertainty: Uncertainty | None) -> list[Notice]:
+    if uncertainty is None or not uncertainty.failed:
+        return []
+    message = (
+        f"In {uncertainty.failed} of {uncertainty.resamples} resamples a tail had no mean or no "
+        "variance. They are missing from the ranges of retentions and price, which are too narrow."
+    )
+    return [Notice("failed_resamples", message, "State a max_loss for every fitted peril.")]

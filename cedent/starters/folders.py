@@ -1,0 +1,45 @@
+"""Writing a starter into a folder, without overwriting anything of the user's."""
+
+from importlib.resources import files
+from pathlib import Path
+
+from cedent.data.importing import store_rows
+from cedent.errors import InputError
+from cedent.outputs import write_whole
+from cedent.plan import load_plan
+from cedent.starters.synthetic import insurer
+
+_PLAN = "plan.toml"
+
+
+def write_demo(folder: Path) -> Path:
+    """Returns the plan's path. A folder that holds the unchanged demo already is used again."""
+    database = folder / "insurer.db"
+    if database.exists() and not (folder / _PLAN).exists():
+        raise InputError(f"{database} exists already. Name another folder for the demo.")
+    _write(folder, {_PLAN: _plan("demo")})
+    plan = load_plan(folder / _PLAN)
+    claims, portfolio = insurer()
+    store_rows(plan, "claims", claims.assign(year=[day.year for day in claims.loss_date]))
+    store_rows(plan, "portfolio", portfolio)
+    return folder / _PLAN
+
+
+def write_starter(folder: Path) -> list[Path]:
+    contents = {_PLAN: _plan("init")}
+    for name, rows in zip(("claims", "portfolio"), insurer(), strict=True):
+        sample = rows[rows.line == "Liability"].dropna(axis="columns", how="all")
+        contents[f"{name}.csv"] = sample.to_csv(index=False, lineterminator="\n").encode()
+    return _write(folder, contents)
+
+
+def _plan(name: str) -> bytes:
+    return files("cedent.starters").joinpath(f"{name}.toml").read_bytes()
+
+
+def _write(folder: Path, contents: dict[str, bytes]) -> list[Path]:
+    for name, content in contents.items():
+        path = folder / name
+        if path.exists() and (path.is_dir() or path.read_bytes() != content):
+            raise InputError(f"{path} exists already, and was left as it is. Name another folder.")
+    return write_whole(folder, contents)
