@@ -25,8 +25,12 @@ class TargetError(InputError):
     """No programme on offer meets the target."""
 
 
-class DatabaseUnavailableError(ConnectionError):
-    """The database did not answer; trying again later may help."""
+class UnavailableError(ConnectionError):
+    """A server did not answer; trying again later may help."""
+
+
+class DatabaseUnavailableError(UnavailableError):
+    """The database did not answer, or the connection was dropped."""
 
 
 @dataclass(frozen=True)
@@ -40,9 +44,9 @@ class Notice:
 
 
 @contextmanager
-def about(key: str) -> Iterator[None]:
+def about(key: str, kind: type[InputError] = InputError) -> Iterator[None]:
     """Put the plan key in front of any input error raised by code that does not know it."""
     try:
         yield
-    except InputError as error:
+    except kind as error:
         raise type(error)(f"{key}: {error}") from None

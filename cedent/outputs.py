@@ -12,7 +12,9 @@ def require_writable(folder: Path) -> None:
     """Without creating it, so that a long run fails at its start and leaves nothing behind."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"cannot write to {folder}: {existing} is no writable folder. Name another.")
+        raise InputError(
+            f"cannot write to {folder}: {existing} is no writable folder. Name another."
+        )
 
 
 def write_whole(folder: Path, contents: Mapping[str, bytes]) -> list[Path]:

@@ -1,25 +1,28 @@
 """The stages of a calculation. `solve` calls them in turn, and the flow makes each one a task."""
 
+import time
 from collections import defaultdict
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 
 from cedent.aggregate.safety_tables import safety_tables
+from cedent.data.database import RETRY_DELAYS
 from cedent.data.extraction import extract
 from cedent.data.tables import Tables
-from cedent.errors import Notice, PlanError
+from cedent.errors import DatabaseUnavailableError, Notice, PlanError
 from cedent.fit.experience import gather
 from cedent.fit.model import Model, describe_lines
 from cedent.fit.peril import fit_peril
 from cedent.plan import Plan
 from cedent.progress import Progress, silent
-from cedent.refunds.estimates import estimate_refunds
+from cedent.refunds.estimates import count_contracts, estimate_refunds
 from cedent.results.advice import StressResult, Uncertainty
+from cedent.results.models import LineResult
 from cedent.results.refunds import RefundResult
 from cedent.results.results import DataResult, Results, WarningResult
-from cedent.retention.advice import Advice, advise
+from cedent.retention import uncertainty
+from cedent.retention.advice import Advice, advise, check_programmes
 from cedent.retention.stress import stressed, stresses
-from cedent.retention.uncertainty import bootstrap
 
 Refunds = tuple[dict[str, RefundResult], list[Notice]]
 
@@ -30,19 +33,47 @@ class Robustness:
     stresses: dict[str, StressResult] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Checked:
+    model: Model
+    lines: dict[str, LineResult]
+    contracts: dict[str, int]  # how many, for each refund
+    notices: list[Notice]
+
+
+def check(plan: Plan, progress: Progress = silent) -> Checked:
+    """As much of the calculation as it takes to find what is wrong with the plan or the data."""
+    model = fit(plan, read_patiently(plan, progress), progress)
+    progress("Checking the programmes and the target", 0, 0)
+    check_programmes(model)
+    lines, notices = describe_lines(model)
+    return Checked(model, lines, count_contracts(model), notices)
+
+
 def solve(plan: Plan, full: bool = False, progress: Progress = silent) -> Results:
     """The results of a plan. `full` adds the bootstrap and the stress tests, as a run does."""
-    model = fit(plan, read(plan, progress), progress)
+    model = fit(plan, read_patiently(plan, progress), progress)
     advice = optimise(model, full, progress)
     robustness = probe(model, advice, progress) if full else Robustness()
     return assemble(model, advice, refunds(model, progress), robustness)
 
 
-def read(plan: Plan, progress: Progress = silent) -> Tables | None:
+def read(plan: Plan) -> Tables | None:
     if not plan.lines and not plan.refunds:
         raise PlanError("the plan has nothing to calculate. Add [lines.NAME] or [refunds.NAME].")
-    progress("Reading the data", 0, 0)
     return extract(plan)
+
+
+def read_patiently(plan: Plan, progress: Progress = silent) -> Tables | None:
+    """With the retries that, in the flow, Prefect makes."""
+    progress("Reading the data", 0, 0)
+    for delay in RETRY_DELAYS:
+        try:
+            return read(plan)
+        except DatabaseUnavailableError:
+            progress("The database did not answer; trying again", 0, 0)
+            time.sleep(delay)
+    return read(plan)
 
 
 def fit(plan: Plan, tables: Tables | None, progress: Progress = silent) -> Model:
@@ -63,15 +94,16 @@ def refunds(model: Model, progress: Progress = silent) -> Refunds:
 
 
 def probe(model: Model, advice: Advice, progress: Progress = silent) -> Robustness:
-    resamples, uncertainty, results = model.plan.analysis.resamples, None, {}
-    if resamples and any(peril.restated is not None for peril in model.perils):
-        uncertainty = bootstrap(model, advice.aim, lambda n: progress("Resampling", n, resamples))
+    batches, drawn, results = uncertainty.batches(model), [], {}
+    for numbers in batches:
+        progress("Resampling", numbers.start, batches[-1].stop)
+        drawn.append(uncertainty.resample(model, advice.aim, numbers))
     if advice.aim is not None:
         cases = list(stresses(model))
         for number, stress in enumerate(cases):
             progress("Stress tests", number, len(cases))
             results[stress.name] = stressed(stress, model, advice.aim)
-    return Robustness(uncertainty, results)
+    return Robustness(uncertainty.summary(advice.aim, drawn), results)
 
 
 def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustness) -> Results:
@@ -118,11 +150,11 @@ def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustn
     )
 
 
-def _failed_resamples(uncertainty: Uncertainty | None) -> list[Notice]:
-    if uncertainty is None or not uncertainty.failed:
+def _failed_resamples(spread: Uncertainty | None) -> list[Notice]:
+    if spread is None or not spread.failed:
         return []
     message = (
-        f"In {uncertainty.failed} of {uncertainty.resamples} resamples a tail had no mean or no "
+        f"In {spread.failed} of {spread.resamples} resamples a tail had no mean or no "
         "variance. They are missing from the ranges of retentions and price, which are too narrow."
     )
     return [Notice("failed_resamples", message, "State a max_loss for every fitted peril.")]

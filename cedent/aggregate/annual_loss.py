@@ -9,8 +9,6 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
-import numpy as np
-
 from cedent.aggregate.lattice import Lattice
 from cedent.errors import ModelError
 from cedent.losses.book import Book

@@ -39,7 +39,7 @@ def _cumulants(book: Book, sizes: list[Discrete], k: float) -> tuple[float, floa
     h = np.array([peril.frequency.h for peril in book.perils])
     total = z[np.isinf(h)].sum(axis=0)
     for factor in book.factors:
-        u, slope, bend = sum(z[i] / h[i] for i in factor.members)
+        u, slope, bend = np.sum([z[i] / h[i] for i in factor.members], axis=0)
         if u >= 1:
             return math.inf, math.inf, math.inf
         terms = [-math.log1p(-u), slope / (1 - u), bend / (1 - u) + (slope / (1 - u)) ** 2]

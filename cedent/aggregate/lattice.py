@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cedent.losses.book import Book
 from cedent.losses.severity import Severity
-from cedent.numerics import Floats
+from cedent.numerics import Floats, floats
 
 Complexes = NDArray[np.complex128]
 
@@ -19,7 +19,7 @@ _TILT = 14.0
 
 def _tables(size: int) -> tuple[Floats, Complexes, Floats]:
     """The tilt, the transform of one step less one, and the angle of each frequency."""
-    angles = np.arange(size // 2 + 1) * (2 * math.pi / size)
+    angles = floats(np.arange(size // 2 + 1) * (2 * math.pi / size))
     return np.exp(np.arange(size) * (-_TILT / size)), np.expm1(-_TILT / size - 1j * angles), angles
 
 

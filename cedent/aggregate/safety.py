@@ -32,7 +32,7 @@ def with_quota_share(book: Book, lines: Collection[str], retained_share: float) 
 
 
 def largest_retention(book: Book, loading: float, level: float) -> float:
-    """The retention at which the needed loading first reaches `loading`; infinite if it never does."""
+    """The retention at which the needed loading first reaches `loading`; infinite if never."""
 
     def excess(log_retention: float) -> float:
         return safety_loading(with_retention(book, math.exp(log_retention)), level) - loading

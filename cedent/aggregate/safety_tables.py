@@ -8,7 +8,7 @@ import numpy as np
 from cedent.aggregate import safety
 from cedent.aggregate.annual_loss import AnnualLoss
 from cedent.aggregate.esscher import esscher
-from cedent.errors import ModelError, TargetError
+from cedent.errors import ModelError, about
 from cedent.losses.account import Account
 from cedent.losses.book import Book
 from cedent.plan.plan import Analysis
@@ -35,11 +35,11 @@ def safety_tables(account: Account, analysis: Analysis) -> Safety:
     # Ceding a share of everything changes no ratio, so the share is of the riskiest line alone.
     riskiest = None
     if len(account.lines) > 1:
-        riskiest = max(account.lines, key=lambda x: sum(book.covariances[i] for i in x.members)).name
-    try:
+        riskiest = max(
+            account.lines, key=lambda x: sum(book.covariances[i] for i in x.members)
+        ).name
+    with about("analysis.safety_loading"):
         largest = loading and safety.largest_retention(book, loading, level)
-    except TargetError as error:
-        raise TargetError(f"analysis.safety_loading: {error}") from None
     return Safety(
         level=level,
         by_retention=[row(x, safety.with_retention(book, x)) for x in retentions],

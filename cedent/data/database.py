@@ -23,9 +23,12 @@ _DRIVERS = {
 # The drivers give these no code of their own while connecting.
 _WRONG_ACCOUNT = re.compile(
     "password|authentication|access denied|does not exist|unknown database|permission denied|"
-    "not a database|unable to open|readonly database|malformed|no such|unknown column|command denied",
+    "not a database|unable to open|readonly database|malformed|no such|unknown column|"
+    "command denied",
     re.IGNORECASE,
 )
+# Seconds to wait before each further try at a database that did not answer.
+RETRY_DELAYS = (1.0, 3.0, 10.0)
 
 
 def query(name: str) -> str:

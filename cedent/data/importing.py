@@ -70,7 +70,7 @@ def store_rows(plan: Plan, table: str, rows: pd.DataFrame, mode: Mode = "new") -
 
 def _all_columns(rows: pd.DataFrame, table: str) -> pd.DataFrame:
     full = rows.reindex(columns=[column.name for column in TABLES[table]]).astype(object)
-    return full.mask(full.isna(), None)  # type: ignore[arg-type]
+    return full.mask(full.isna(), None)
 
 
 def _claim_years(rows: pd.DataFrame, dated: bool) -> "pd.Series[Any]":
@@ -90,8 +90,8 @@ def _claim_years(rows: pd.DataFrame, dated: bool) -> "pd.Series[Any]":
 def _table(connection: sa.Connection, name: str, columns: Sequence[Column]) -> sa.Table:
     fields = (sa.Column(c.name, _TYPES[c.kind], nullable=not c.required) for c in columns)
     # MySQL compares text without case by default, which would merge unlike lines.
-    binary = {"mysql_collate": "utf8mb4_bin", "mariadb_collate": "utf8mb4_bin"}
-    table = sa.Table(name, sa.MetaData(), *fields, **binary)  # type: ignore[arg-type]
+    binary: dict[str, Any] = {"mysql_collate": "utf8mb4_bin", "mariadb_collate": "utf8mb4_bin"}
+    table = sa.Table(name, sa.MetaData(), *fields, **binary)
     table.create(connection, checkfirst=True)
     present = {column["name"] for column in sa.inspect(connection).get_columns(name)}
     if missing := [column.name for column in columns if column.name not in present]:
@@ -113,9 +113,8 @@ def _store(
     for old in connection.execute(of_lines):
         if (old.line, old.year) in stored:
             stored[old.line, old.year][tuple(old)] += 1
-    if mode != "replace" and all(Counter(new[key]) <= stored[key] for key in new):
-        if mode == "append" or all(len(new[key]) == stored[key].total() for key in new):
-            return 0, 0
+    if mode == "append" and all(Counter(new[key]) <= stored[key] for key in new):
+        return 0, 0
     changed = [key for key in sorted(new) if Counter(new[key]) != stored[key]]
     clashes = [key for key in changed if stored[key]]
     if clashes and mode == "new":

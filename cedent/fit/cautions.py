@@ -77,10 +77,10 @@ def _claims(model: PerilModel, claims: Restated) -> Iterator[Notice]:
             "past claims were taken at their recorded amounts, with no inflation.",
             "State fit.inflation or fit.index; 0 if the amounts are restated already.",
         )
-    if above := int((claims.amount > model.cap * (1 + 1e-9)).sum()):
+    if above := int((claims.amount > model.cap * (1 + 1e-6)).sum()):
         yield known.notice(
             "claims_above_max_loss",
-            f"{counted(above, 'restated claim')} exceed max_loss, the largest at "
+            f"max_loss is exceeded by {counted(above, 'restated claim')}, the largest at "
             f"{amount(claims.amount.max())}. The model cuts them off at {amount(model.cap)}.",
             "Raise max_loss, unless today's limits rule such claims out.",
         )

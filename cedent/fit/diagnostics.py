@@ -14,7 +14,7 @@ from cedent.fit.sizes import TailFit
 from cedent.fit.tail import distance, goodness_of_fit
 from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd
-from cedent.numerics import Floats, Ints
+from cedent.numerics import Floats, Ints, floats
 from cedent.results import models as out
 
 _PLOT_POINTS = 80
@@ -22,7 +22,7 @@ _PLOT_POINTS = 80
 
 def parameters(model: PerilModel) -> dict[str, float]:
     """The fitted figures by their place in the results. Cheap, so that a bootstrap can ask."""
-    found, sizes = {}, model.sizes
+    found, sizes = dict[str, float](), model.sizes
     if isinstance(model.counts, CountFit):
         frequency = model.peril.frequency
         found |= {"frequency.mean": frequency.mean, "frequency.h": frequency.h}
@@ -85,7 +85,7 @@ def _frequency(model: PerilModel) -> out.FrequencyResult:
     tail_h = None
     if isinstance(model.sizes, TailFit):
         large = claims.by_year(
-            1.0 * (claims.counted & (claims.amount > model.sizes.tail.threshold))
+            floats(claims.counted & (claims.amount > model.sizes.tail.threshold))
         )
         if large.any():
             tail_h = fit_counts(replace(claims.history, counts=large), fit.trend).frequency.h
@@ -180,7 +180,11 @@ def _plots(model: PerilModel, sample: Sample, claims: Restated) -> out.Plots:
     else:  # damage ratios, for as far as they are complete
         shown = sizes
     falling, complete = sample.amounts[::-1], (~sample.censored[::-1]).cumsum()
-    top = _ranks(1, len(sample)) - 1
+    # The small claims would take most of a logarithmic axis, and say nothing of the tail.
+    deepest = len(sample)
+    if isinstance(sizes, TailFit):
+        deepest = min(deepest, max(len(sample) // 3, 2 * len(sizes.claims)))
+    top = _ranks(1, deepest) - 1
     before = np.append(1.0, sample.survival()[:-1])[::-1]
     fitted = shown.limited(falling[top] * (1 - 1e-12)).survival
     if not isinstance(sizes, TailFit) and sample.truncation.any():
@@ -193,7 +197,7 @@ def _plots(model: PerilModel, sample: Sample, claims: Restated) -> out.Plots:
     if not isinstance(sizes, TailFit):
         return out.Plots(tail=tail)
     # Thresholds halfway down a run of equal amounts would count claims that are not above them.
-    above = len(sample) - sample.amounts.searchsorted(falling[_ranks(5, len(sample) - 1)], "right")
+    above = len(sample) - sample.amounts.searchsorted(falling[_ranks(5, deepest - 1)], "right")
     above = np.unique(above[above >= 5])
     threshold = falling[above]
     log_excess = np.log(falling / falling[0]).cumsum()[above - 1] - above * np.log(

@@ -38,7 +38,8 @@ class PerilExperience:
         """The portfolio to be covered: the plan year's, else the latest."""
         if self.portfolio is None:
             return None
-        return self.portfolio[self.portfolio.year == self.portfolio.year.max()]
+        latest: int = self.portfolio.year.max()
+        return self.portfolio[self.portfolio["year"] == latest]
 
     def notice(self, code: str, message: str, mend: str = "") -> Notice:
         return Notice(code, f"{self.label}: {message}", mend, self.label)

@@ -1,9 +1,11 @@
 """All perils' models, put together as the account that reinsurance is bought for."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+
+import numpy as np
 
 from cedent.errors import Notice
 from cedent.fit.cautions import cautions
@@ -11,6 +13,7 @@ from cedent.fit.diagnostics import describe
 from cedent.fit.experience import Experience
 from cedent.fit.peril import PerilModel
 from cedent.fit.portfolio import premium_income
+from cedent.fit.resampling import resampler
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril, Shock
 from cedent.plan import Plan
@@ -64,6 +67,10 @@ class Model:
     def book_perils(self) -> tuple[Peril, ...]:
         small = (model.small_claims for model in self.perils)
         return (*(model.peril for model in self.perils), *filter(None, small))
+
+    @cached_property
+    def resamplers(self) -> list[Callable[[np.random.Generator], PerilModel]]:
+        return [resampler(peril) for peril in self.perils]
 
     @cached_property
     def shocks(self) -> list[Shock]:

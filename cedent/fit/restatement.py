@@ -92,8 +92,9 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         notices.append(
             peril.notice(
                 "claims_without_exposure",
-                f"{counted(int((~exposed).sum()), 'claim')} fall in {listed(np.unique(year[~exposed]))}, "
-                "with no exposure. They count for the claim sizes, but not for the frequency.",
+                f"there is no exposure for {counted(int((~exposed).sum()), 'claim')} in "
+                f"{listed(np.unique(year[~exposed]))}. They count for the claim sizes, but not "
+                "for the frequency.",
                 "Import the portfolio of those years.",
             )
         )
@@ -105,7 +106,9 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         )
     late = _by_age(fit.development.counts, peril.years[-1] - years)
     counts = floats(np.bincount(years.searchsorted(year[used]), minlength=len(years)))
-    history = CountHistory(counts, exposure / late, floats(years - peril.plan_year), late == 1)
+    history = CountHistory(
+        counts, exposure / late, floats(years - (peril.plan_year or 0)), late == 1
+    )
     _mark_incomplete(peril, history, years, claims[used], notices)
     return Restated(
         year=year,

@@ -11,7 +11,7 @@ _BINS = 256
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Rising amounts. Each stands for `weights` claims, and was only seen above its `truncation`."""
+    """Rising amounts. Each stands for `weights` claims, and was seen only past its `truncation`."""
 
     amounts: Floats
     weights: Floats

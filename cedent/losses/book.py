@@ -68,7 +68,7 @@ class Book:
     shared: tuple[Factor, ...] = ()
 
     def with_shocks(self, shocks: Iterable[Shock]) -> "Book":
-        """Each shock shares its strength times the least h of its members; Poisson ones stay out."""
+        """A shock shares its strength times its members' least h; Poisson ones stay out."""
         shared = []
         for shock in shocks:
             members = tuple(i for i in shock.members if math.isfinite(self.perils[i].frequency.h))

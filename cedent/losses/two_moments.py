@@ -10,7 +10,7 @@ from cedent.errors import ModelError
 from cedent.losses.discrete import Discrete
 from cedent.losses.pareto import pareto
 from cedent.losses.severity import Limited, Severity, mixture
-from cedent.numerics import Floats
+from cedent.numerics import Floats, floats
 from cedent.words import amount
 
 
@@ -33,7 +33,7 @@ class Lognormal(_MeanAndCv):
     def limited(self, d: Floats) -> Limited:
         sigma = math.sqrt(math.log1p(self.cv**2))
         z = np.log(np.maximum(d / self.expected, 1e-300)) / sigma + sigma / 2
-        return self._joined(d, ndtr(z - sigma), ndtr(z - 2 * sigma), ndtr(-z))
+        return self._joined(d, *(floats(ndtr(x)) for x in (z - sigma, z - 2 * sigma, -z)))
 
 
 class Gamma(_MeanAndCv):

@@ -128,7 +128,7 @@ class LinePlan(PerilPlan):
             if self.fits_curve(peril) and (keys := peril.fit.given([*TAIL_KEYS, "small_claims"])):
                 raise ValueError(
                     f"fit.{keys[0]} is for a Pareto tail, but a surplus or fit.curve asks for an "
-                    "exposure curve. Remove the key, or offer a quota_share in place of the surplus."
+                    "exposure curve. Remove the key, or offer a quota_share instead."
                 )
         return self
 

@@ -47,7 +47,9 @@ class RefundPlan(StatedLosses):
         self.at_most_one("beta", "method")
         for key in self.given(_OWN_KEYS):
             if self.method != _OWN_KEYS[key]:
-                raise ValueError(f"{key} is for method = {_OWN_KEYS[key]!r}. Set that, or remove it.")
+                raise ValueError(
+                    f"{key} is for method = {_OWN_KEYS[key]!r}. Set that, or remove it."
+                )
         if self.method == "claim_free" and self.carry_forward:
             raise ValueError("a claim-free bonus has no loss to carry. Remove carry_forward.")
         if self.method == "claim_free" and self.distribution == "normal":

@@ -124,7 +124,9 @@ def estimate(contract: Contract, plan: RefundPlan) -> ContractRefund:
         standard_deviation=math.sqrt(max(second - expected**2, 0.0)) / years,
         probability=formula.probability(claims, premium, deficit),
         needed_loading=needed,
-        sliding_rate=_next_rate(contract, formula, premium / years) if method == "sliding" else None,
+        sliding_rate=_next_rate(contract, formula, premium / years)
+        if method == "sliding"
+        else None,
         past=past,
         wrong_tariff=curve,
     )

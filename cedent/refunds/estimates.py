@@ -40,6 +40,20 @@ def estimate_refunds(
     return results, notices
 
 
+def count_contracts(model: Model) -> dict[str, int]:
+    """Builds them all, and so finds what is wrong with any."""
+    counts = {}
+    for name, plan in model.plan.refunds.items():
+        with about(f"refunds.{name}"):
+            own = (
+                line_contracts(model, name, plan).contracts
+                if plan.line
+                else [stated_contract(plan)]
+            )
+        counts[name] = len(own)
+    return counts
+
+
 def stated_contract(plan: RefundPlan) -> Contract:
     assert plan.severity is not None and plan.premium is not None
     insured = plan.severity.sum_insured if isinstance(plan.severity, ExposureCurve) else None

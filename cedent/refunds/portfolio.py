@@ -117,7 +117,9 @@ def _unlike(book: Book, h: float) -> Book:
         if peril.per_event
         else replace(
             peril,
-            frequency=Frequency(peril.frequency.mean, 1 / ((1 + 1 / peril.frequency.h) * (1 + 1 / h) - 1)),
+            frequency=Frequency(
+                peril.frequency.mean, 1 / ((1 + 1 / peril.frequency.h) * (1 + 1 / h) - 1)
+            ),
         )
         for peril in book.perils
     )
@@ -144,6 +146,8 @@ def _left_out(
             )
         )
     if idle:
-        message = f"refunds.{name}: {counted(len(idle), 'contract')} have no exposure, so no refund."
+        message = (
+            f"refunds.{name}: {counted(len(idle), 'contract')} have no exposure, so no refund."
+        )
         notices.append(Notice("contracts_without_exposure", message, "Fill in exposure.", name))
     return notices

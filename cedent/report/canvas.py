@@ -8,8 +8,10 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import matplotlib
+from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -19,7 +21,7 @@ from cedent.report.formats import Formats
 
 GREY, ORANGE, GREEN, PURPLE = "#666666", "#c85200", "#008a66", "#9a4f8f"
 WIDTH = 7.0  # inches: the width of the page's text
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "font.family": "DejaVu Sans",
     "font.size": 8,
     "text.parse_math": False,
@@ -50,7 +52,7 @@ class Chart:
 
 
 def data_uri(kind: str, content: bytes) -> str:
-    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+    return Markup(f"data:{kind};base64,{base64.b64encode(content).decode()}")
 
 
 @contextmanager
@@ -93,7 +95,9 @@ def money_axis(axis: Axis, formats: Formats) -> None:
 
 def log_axis(axis: Axis) -> None:
     low, high = axis.get_view_interval()
-    steps = (1.0,) if high > 50 * low else (1.0, 2.0, 5.0) if high > 4 * low else "all"
+    steps = (
+        (1.0,) if high > 50 * low else (1.0, 2.0, 5.0) if high > 4 * low else tuple(range(1, 10))
+    )
     axis.set_major_locator(LogLocator(subs=steps, numticks=6 if steps == (1.0,) else 12))
     axis.set_minor_formatter(NullFormatter())
 
@@ -110,7 +114,7 @@ def year_axis(axes: Axes, most: int = 10) -> None:
 
 def legend(drawing: Figure, axes: Axes) -> None:
     """Below the chart, where it hides nothing. Labels are passed so that "_x" is not skipped."""
-    artists = [*axes.get_lines(), *axes.containers]
+    artists: list[Any] = [*axes.get_lines(), *axes.containers]
     named = [x for x in artists if not str(x.get_label()).startswith(("_child", "_container"))]
     labels = [" " + shortened(str(artist.get_label())) for artist in named]
     drawing.legend(named, labels, loc="outside lower center", ncols=min(len(named), 4))

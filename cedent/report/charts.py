@@ -45,6 +45,30 @@ class Charts:
         currency = canvas.shortened(self.formats.currency)
         return f"{text} ({currency})" if currency else text
 
+    def capital_at_risk(self) -> Chart:
+        names, capital = main_programmes(self.results), self.results.capital
+        at_risk = [self.results.programmes[name].capital_at_risk for name in names]
+        drawing = canvas.figure(0.5 + 0.24 * len(names))
+        axes, places = drawing.subplots(), range(len(names))
+        bars = axes.barh(places, at_risk, 0.7, color=[self._look(name)["color"] for name in names])
+        labels = [self.formats.spoken(value) for value in at_risk]
+        axes.bar_label(
+            bars, labels, padding=4, bbox={"facecolor": "white", "linewidth": 0, "pad": 1}
+        )
+        axes.set_yticks(places, [canvas.shortened(programme_name(name)) for name in names])
+        title, widest = "Capital at risk in a 1-in-200 year", max(map(abs, at_risk)) or 1.0
+        if capital is not None and capital < 3 * widest:
+            axes.axvline(capital, color="black", linestyle="--", linewidth=1)
+            title += f" (dashed: the capital, {self.formats.spoken(capital)})"
+            widest = max(widest, capital)
+        axes.set(title=title, xticks=[], xlim=(min(0.0, *at_risk), 1.18 * widest))
+        axes.invert_yaxis()
+        axes.grid(False)
+        axes.spines["bottom"].set_visible(False)
+        axes.tick_params(length=0)
+        pairs = zip(map(programme_name, names), labels, strict=True)
+        return canvas.finished(drawing, f"{title}: {'; '.join(map(', '.join, pairs))}.")
+
     def frontier(self) -> Chart | None:
         results = self.results
         if len(results.frontier) < 2:
@@ -55,7 +79,11 @@ class Charts:
         axes.plot(*zip(*curve, strict=True), color=self.colour, label="Efficient frontier")
         for name, programme in list(results.programmes.items())[:_MOST_MARKED]:
             if name != "optimum" and programme.standard_deviation is not None:
-                look = self._look(name) | {"linestyle": "", "markersize": 8, "clip_on": False}
+                look: dict[str, Any] = self._look(name) | {
+                    "linestyle": "",
+                    "markersize": 8,
+                    "clip_on": False,
+                }
                 spot = programme.price, programme.standard_deviation
                 axes.plot(*spot, label=programme_name(name), markeredgecolor="white", **look)
         for name, point in choices(results).items():
@@ -74,13 +102,18 @@ class Charts:
             "price of {} with {}.".format(*ends),
         )
         spots = (axes.transData + drawing.transFigure.inverted()).transform(curve)
-        return replace(chart, places=tuple((round(100 * x, 2), round(100 - 100 * y, 2)) for x, y in spots.tolist()))
+        return replace(
+            chart,
+            places=tuple((round(100 * x, 2), round(100 - 100 * y, 2)) for x, y in spots.tolist()),
+        )
 
     def return_periods(self) -> Chart:
         drawing = canvas.figure(2.7)
         axes = drawing.subplots()
         for name in main_programmes(self.results):
-            rows = [x for x in self.results.programmes[name].return_periods if x.annual_loss is not None]
+            rows = [
+                x for x in self.results.programmes[name].return_periods if x.annual_loss is not None
+            ]
             periods, losses = [x.period for x in rows], [x.annual_loss or 0.0 for x in rows]
             axes.plot(periods, losses, label=programme_name(name), markersize=4, **self._look(name))
         axes.set(xscale="log", xlabel="Once in so many years", ylabel=self._label("Net loss"))
@@ -89,7 +122,9 @@ class Charts:
         canvas.number_axis(axes.xaxis, self.formats)
         canvas.money_axis(axes.yaxis, self.formats)
         canvas.legend(drawing, axes)
-        return canvas.finished(drawing, "The year's net loss by return period, as in the table below.")
+        return canvas.finished(
+            drawing, "The year's net loss by return period, as in the table below."
+        )
 
     def replay(self) -> Chart:
         drawing = canvas.figure(2.4)
@@ -113,13 +148,22 @@ class Charts:
         if not any(own.layers or own.proportional for own in covered.values()):
             return []
         columns = [
-            (name, peril if len(perils) > 1 else "", [x for x in own.layers if x.peril in (None, peril)])
+            (
+                name,
+                peril if len(perils) > 1 else "",
+                [x for x in own.layers if x.peril in (None, peril)],
+            )
             for peril in perils
             for name, own in covered.items()
         ]
-        words = ". ".join(f"{programme_name(n)}: {treaties(x, self.formats)}" for n, x in covered.items())
+        words = ". ".join(
+            f"{programme_name(n)}: {treaties(x, self.formats)}" for n, x in covered.items()
+        )
         starts = range(0, len(columns), _MOST_TOWERS)
-        return [self._towers(columns[i : i + _MOST_TOWERS], covered, f"{line}. {words}.") for i in starts]
+        return [
+            self._towers(columns[i : i + _MOST_TOWERS], covered, f"{line}. {words}.")
+            for i in starts
+        ]
 
     def _towers(
         self,
@@ -128,7 +172,9 @@ class Charts:
         description: str,
     ) -> Chart:
         def ends(layer: LayerResult) -> tuple[float, float]:
-            return float(f"{layer.priority:.9g}"), float(f"{layer.priority + (layer.limit or math.inf):.9g}")
+            return float(f"{layer.priority:.9g}"), float(
+                f"{layer.priority + (layer.limit or math.inf):.9g}"
+            )
 
         edges = sorted({0.0, *(end for *_, layers in columns for x in layers for end in ends(x))})
         height = max(len(edges) - 1, 1)
@@ -142,7 +188,11 @@ class Charts:
                 axes.text(place, 0.5, "retained", ha="center", va="center", size=7, color=GREY)
             for number, layer in enumerate(layers):
                 # Layers over the same stretch stand side by side.
-                beside = [i for i, x in enumerate(layers) if ends(x)[0] < ends(layer)[1] and ends(layer)[0] < ends(x)[1]]
+                beside = [
+                    i
+                    for i, x in enumerate(layers)
+                    if ends(x)[0] < ends(layer)[1] and ends(layer)[0] < ends(x)[1]
+                ]
                 low, high = (edges.index(end) for end in ends(layer))
                 width = 0.86 / len(beside)
                 middle = place - 0.43 + width * (beside.index(number) + 0.5)
@@ -152,7 +202,11 @@ class Charts:
                 if len(label) * 0.06 < width * 6 / max(len(columns), 3):
                     axes.text(middle, (low + high) / 2, label, ha="center", va="center", size=7)
             self._share_kept(axes, place, covered[name].retained_share, colour)
-        labels = [canvas.wrapped(programme_name(name), 18) + (f"\n{canvas.shortened(peril, 18)}" if peril else "") for name, peril, _ in columns]
+        labels = [
+            canvas.wrapped(programme_name(name), 18)
+            + (f"\n{canvas.shortened(peril, 18)}" if peril else "")
+            for name, peril, _ in columns
+        ]
         axes.set_xticks(range(len(columns)), labels)
         amounts = ["unlimited" if math.isinf(x) else self.formats.short(x, 4) for x in edges]
         axes.set_yticks(range(len(edges)), amounts, size=7)
@@ -163,8 +217,12 @@ class Charts:
         return canvas.finished(drawing, description)
 
     def _share_kept(self, axes: Axes, place: int, share: float, colour: str) -> None:
-        axes.bar(place, 0.9, 0.86, -1.15, color="white", edgecolor=colour if share < 1 else "#cccccc")
-        label = f"{self.formats.percent(1 - share, 2)} ceded first" if share < 1 else "no share ceded"
+        axes.bar(
+            place, 0.9, 0.86, -1.15, color="white", edgecolor=colour if share < 1 else "#cccccc"
+        )
+        label = (
+            f"{self.formats.percent(1 - share, 2)} ceded first" if share < 1 else "no share ceded"
+        )
         axes.text(place, -0.7, label, ha="center", va="center", size=7)
 
     def wrong_tariff(self, refund: RefundResult) -> Chart | None:
@@ -172,8 +230,17 @@ class Charts:
             return None
         drawing = canvas.figure(2.2)
         axes, factors = drawing.subplots(), [point.factor for point in points]
-        axes.plot(factors, [x.expected for x in points], "o-", color=self.colour, markersize=4, label="Expected refund")
-        axes.plot(factors, [x.margin for x in points], "--", color=ORANGE, label="Margin in the premium")
+        axes.plot(
+            factors,
+            [x.expected for x in points],
+            "o-",
+            color=self.colour,
+            markersize=4,
+            label="Expected refund",
+        )
+        axes.plot(
+            factors, [x.margin for x in points], "--", color=ORANGE, label="Margin in the premium"
+        )
         axes.axhline(0, color=GREY, linewidth=0.6)
         axes.set(xlabel="True claim rate, against the tariff's", ylabel=self._label("A year"))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: self.formats.percent(value)))

@@ -25,7 +25,9 @@ def fit_chart(peril: PerilResult, formats: Formats, colour: str) -> Chart | None
         _tail(next(spaces), tail, formats, colour, ratios=peril.severity.kind == "exposure_curve")
         shown.append("the observed against the fitted claim sizes")
     if thresholds:
-        _thresholds(next(spaces), next(spaces), thresholds, peril.severity.threshold, formats, colour)
+        _thresholds(
+            next(spaces), next(spaces), thresholds, peril.severity.threshold, formats, colour
+        )
         shown.append("the Pareto alpha and the mean excess by threshold")
     return canvas.finished(drawing, f"Charts of {'; '.join(shown)}.")
 
@@ -49,7 +51,9 @@ def _tail(axes: Axes, points: list[TailPoint], formats: Formats, colour: str, ra
     fitted = [point for point in points if point.fitted > 0]
     axes.plot([x.amount for x in fitted], [x.fitted for x in fitted], "--", color=ORANGE, lw=1.2)
     what = "damage ratio" if ratios else "size"
-    axes.set(xscale="log", yscale="log", title=f"Share of claims above a {what}: seen (dots), fitted")
+    axes.set(
+        xscale="log", yscale="log", title=f"Share of claims above a {what}: seen (dots), fitted"
+    )
     percent = FuncFormatter(lambda value, _: formats.percent(value))
     canvas.money_axis(axes.xaxis, formats)
     canvas.log_axis(axes.yaxis)
@@ -70,7 +74,9 @@ def _thresholds(
     hill.fill_between(thresholds, low, high, color="#e2e2e2", linewidth=0)
     hill.plot(thresholds, [point.alpha for point in points], color=colour, lw=1.2)
     hill.set(xscale="log", title="Hill plot: alpha by threshold (dotted: the one used)")
-    excess.plot(thresholds, [point.mean_excess for point in points], "o", color=colour, markersize=2.5)
+    excess.plot(
+        thresholds, [point.mean_excess for point in points], "o", color=colour, markersize=2.5
+    )
     excess.set(xscale="log", yscale="log", title="Mean excess by threshold")
     for axes in (hill, excess):
         if chosen:

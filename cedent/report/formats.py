@@ -1,6 +1,7 @@
 """Numbers as the report's readers write them."""
 
 import math
+import re
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
@@ -10,9 +11,12 @@ from babel.numbers import format_decimal
 from cedent.plan import Plan
 from cedent.results.results import Results
 
-Kind = Literal["text", "money", "term", "percent", "number", "count", "year", "period"]
+Kind = Literal["text", "money", "term", "percent", "chance", "number", "count", "year", "period"]
 NOTHING = "\N{EN DASH}"
 _SPACE = "\N{NO-BREAK SPACE}"
+_IN_PROSE = re.compile(
+    r"(?<![\w.,])(?:(?P<amount>\d{1,3}(?:,\d{3})+)\b|(?P<percent>\d+(?:\.\d+)?)%)"
+)
 _SUFFIXES = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
 
 
@@ -66,6 +70,16 @@ class Formats:
             digits += 1  # 99.97 % is not all
         return f"{self.number(round(100 * value, 6), digits)}{_SPACE}%"
 
+    def prose(self, text: str) -> str:
+        """A warning, with the amounts and percentages in it written as the rest of the report's."""
+
+        def written(found: re.Match[str]) -> str:
+            if found["amount"]:
+                return self.number(float(found["amount"].replace(",", "")))
+            return f"{self.number(float(found['percent']))}{_SPACE}%"
+
+        return _IN_PROSE.sub(written, text)
+
     def cell(self, value: object, kind: Kind) -> str:
         if value is None:
             return NOTHING
@@ -73,8 +87,8 @@ class Formats:
             return str(value)
         if kind == "period":
             return f">{_SPACE}{self.number(1e5)}" if value > 1e5 else self.number(value, 3)
-        if kind == "percent":
-            return self.percent(value)
+        if kind in ("percent", "chance"):  # too rare to be computed is not impossible
+            return self.percent(value if kind == "percent" else max(value, 1e-9))
         if kind in ("money", "term"):
             return self.money(value, 4 if kind == "money" else 6)
         return self.number(value, 15 if kind == "count" else 4)

@@ -1,12 +1,13 @@
 """The tables on data, loss models and their checks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
+from cedent.plan import Plan
 from cedent.report.formats import Kind
 from cedent.report.programme_tables import range_row
 from cedent.report.table import Row, Table, by_rows
 from cedent.report.wording import peril_name, programme_name
-from cedent.results.models import PerilResult
+from cedent.results.models import LineResult, PerilResult
 from cedent.results.results import Results
 
 _PARAMETERS: dict[str, tuple[str, Kind]] = {
@@ -58,9 +59,40 @@ def experience(results: Results) -> Table:
     return Table("Yearly losses", columns, rows, note if has_past else "").filled()
 
 
+def models_in_use(plan: Plan, lines: Mapping[str, LineResult]) -> Table:
+    rows = []
+    for line, found in lines.items():
+        offers = plan.lines[line]
+        for name, peril in found.perils.items():
+            kinds = {"quota share": offers.quota_share, "surplus": offers.surplus}
+            on_offer = [kind for kind, offer in kinds.items() if offer]
+            on_offer += [f"xl per {peril.per}"] if offers.all_perils[name].xl else []
+            sizes = f"{'fitted' if peril.severity.fitted else 'stated'} {peril.severity.kind}"
+            rows.append(
+                [
+                    *(peril_name(line, name), peril.claims, sizes, peril.frequency.mean),
+                    *(
+                        peril.expected_loss,
+                        peril.experienced_loss,
+                        ", ".join(on_offer) or "nothing",
+                    ),
+                ]
+            )
+    columns: list[tuple[str, Kind]] = [
+        ("Line", "text"),
+        ("Claims used", "count"),
+        ("Sizes", "text"),
+    ]
+    columns += [("Claims a year", "number"), ("Modelled loss", "money")]
+    columns += [("Experienced", "money"), ("On offer", "text")]
+    return Table("What a run would use", columns, rows).filled()
+
+
 def parameters(results: Results, line: str, name: str) -> Table:
     peril, rows = results.lines[line].perils[name], list[tuple[str, Kind, Row]]()
-    spreads = results.uncertainty.parameters.get(line, {}).get(name, {}) if results.uncertainty else {}
+    spreads = (
+        results.uncertainty.parameters.get(line, {}).get(name, {}) if results.uncertainty else {}
+    )
     for field, (label, kind) in _PARAMETERS.items():
         part, key = field.split(".")
         value = getattr(getattr(peril, part), key)
@@ -116,18 +148,29 @@ def safety(results: Results) -> list[Table]:
         return []
     loadings: list[tuple[str, Kind]] = [("Loading needed", "percent")]
     loadings += [("If claim rates did not fluctuate", "percent")]
-    by_retention = [[x.kept or "no limit", x.loading, x.poisson_loading] for x in found.by_retention]
+    by_retention = [
+        [x.kept or "no limit", x.loading, x.poisson_loading] for x in found.by_retention
+    ]
     by_share = [[x.kept, x.loading, x.poisson_loading] for x in found.by_quota_share]
-    columns: list[tuple[str, Kind]] = [("Annual loss", "money"), ("Exceeded with", "percent")]
+    columns: list[tuple[str, Kind]] = [("Annual loss", "money"), ("Exceeded with", "chance")]
     columns += [("Esscher", "percent"), ("Esscher's bound", "percent")]
     columns += [("Stop-loss premium", "money"), ("Esscher's premium", "money")]
     rows = [
-        [x.loss, x.probability, x.esscher_probability, x.esscher_bound, x.premium, x.esscher_premium]
+        [
+            x.loss,
+            x.probability,
+            x.esscher_probability,
+            x.esscher_bound,
+            x.premium,
+            x.esscher_premium,
+        ]
         for x in found.stop_loss
     ]
     kept = f"Share kept of {found.quota_share_line}"
     return [
-        Table("Safety loading by retention", [("Kept of each claim", "term"), *loadings], by_retention),
+        Table(
+            "Safety loading by retention", [("Kept of each claim", "term"), *loadings], by_retention
+        ),
         Table("Safety loading by quota share", [(kept, "percent"), *loadings], by_share),
         Table("Stop-loss premiums", columns, rows).filled(),
     ]

@@ -44,7 +44,7 @@ def to_pdf(html: str, engine: str, title: str) -> bytes:
 def _plutoprint(html: str, title: str) -> bytes:
     import plutoprint
 
-    class EmbeddedOnly(plutoprint.ResourceFetcher):  # type: ignore[misc]
+    class EmbeddedOnly(plutoprint.ResourceFetcher):
         def fetch_url(self, url: str) -> Any:
             if url.startswith("data:"):
                 return plutoprint.default_resource_fetcher.fetch_url(url)
@@ -52,7 +52,7 @@ def _plutoprint(html: str, title: str) -> bytes:
 
     book, file = plutoprint.Book(plutoprint.PAGE_SIZE_A4), io.BytesIO()
     book.custom_resource_fetcher = EmbeddedOnly()
-    book.load_html(html)
+    book.load_html(html, base_url="file:///report.html")  # links within the page need a base
     book.set_metadata(plutoprint.PDF_METADATA_TITLE, title)
     book.write_to_pdf_stream(file)
     return file.getvalue()

@@ -20,14 +20,14 @@ _FIGURES: Sequence[tuple[str, Kind, str]] = (
     ("Standard deviation", "money", "standard_deviation"),
     ("Net loss in a 1-in-200 year", "money", "var_99_5"),
     ("Capital at risk", "money", "capital_at_risk"),
-    ("Shortfall probability", "percent", "shortfall_probability"),
+    ("Shortfall probability", "chance", "shortfall_probability"),
     ("Its Chebyshev bound", "percent", "chebyshev_bound"),
 )
 _FURTHER: Sequence[tuple[str, Kind, str]] = (
     ("Average of the worst 1 % of years", "money", "tvar_99"),
     ("Expected underwriting result", "money", "underwriting_result"),
-    ("Chance of an underwriting loss", "percent", "loss_probability"),
-    ("Chance of losing the capital", "percent", "capital_loss_probability"),
+    ("Chance of an underwriting loss", "chance", "loss_probability"),
+    ("Chance of losing the capital", "chance", "capital_loss_probability"),
 )
 _SIDE_BY_SIDE = 5
 _CHOICES = (("Leaner", 2 / 3), ("Safer", 4 / 3))
@@ -79,8 +79,15 @@ def decision(results: Results, formats: Formats) -> Table:
     return Table("What to buy", columns, rows).filled()
 
 
+def optimum(results: Results, formats: Formats) -> Table:
+    lines = results.programmes["optimum"].lines if "optimum" in results.programmes else {}
+    rows = [[name, wording.retention(line, formats), line.price] for name, line in lines.items()]
+    columns: list[tuple[str, Kind]] = [("Line", "text"), ("Retention", "text"), ("Price", "money")]
+    return Table("The optimum, before rounding", columns, rows)
+
+
 def choices(results: Results) -> dict[str, FrontierPoint]:
-    """The points of the frontier at about a third less and a third more than the optimum's price."""
+    """The points of the frontier that cost about a third less, and more, than the optimum."""
     if (optimum := results.programmes.get("optimum")) is None or not results.frontier:
         return {}
     found = {}
@@ -113,7 +120,9 @@ def options(results: Results, formats: Formats) -> Table:
         ("Capital at risk", "money", [every[name].capital_at_risk for name in names]),
     ]
     for line in results.lines:
-        rows.append((line, "text", [wording.retention(every[n].lines[line], formats) for n in names]))
+        rows.append(
+            (line, "text", [wording.retention(every[n].lines[line], formats) for n in names])
+        )
     note = "Points of the frontier: unrounded, and with unlimited layers."
     return by_rows("A leaner and a safer choice", names, rows, note)
 
@@ -273,7 +282,9 @@ def replay(results: Results, names: Sequence[str]) -> Table:
     return Table("Past years replayed", columns, rows, note)
 
 
-def range_row(label: str, kind: Kind, value: object, spread: Range, endless: str) -> tuple[str, Kind, Row]:
+def range_row(
+    label: str, kind: Kind, value: object, spread: Range, endless: str
+) -> tuple[str, Kind, Row]:
     figures = (value, spread.low, spread.high)
     return label, kind, [endless if figure is None else figure for figure in figures]
 
@@ -284,16 +295,40 @@ def ranges(results: Results) -> Table:
         return Table("", [], [])
     rows = [
         range_row("Price", "money", optimum.price, spread.price, ""),
-        range_row("Standard deviation", "money", optimum.standard_deviation, spread.standard_deviation, "infinite"),
+        range_row(
+            "Standard deviation",
+            "money",
+            optimum.standard_deviation,
+            spread.standard_deviation,
+            "infinite",
+        ),
     ]
     for name, own in spread.lines.items():
         line = optimum.lines[name]
         if own.retained_share.low != 1:
-            rows.append(range_row(f"{name}: share kept", "percent", line.retained_share, own.retained_share, ""))
+            rows.append(
+                range_row(
+                    f"{name}: share kept", "percent", line.retained_share, own.retained_share, ""
+                )
+            )
         if own.surplus_line:
-            rows.append(range_row(f"{name}: surplus line", "money", line.surplus_line, own.surplus_line, "no cover"))
+            rows.append(
+                range_row(
+                    f"{name}: surplus line",
+                    "money",
+                    line.surplus_line,
+                    own.surplus_line,
+                    "no cover",
+                )
+            )
         rows += [
-            range_row(f"{peril_name(name, peril)}: priority", "money", line.perils[peril].priority, x, "no cover")
+            range_row(
+                f"{peril_name(name, peril)}: priority",
+                "money",
+                line.perils[peril].priority,
+                x,
+                "no cover",
+            )
             for peril, x in own.priorities.items()
             if x.low is not None
         ]
@@ -339,9 +374,13 @@ def poisson_rule(results: Results, formats: Formats) -> Table:
     rows: list[tuple[str, Kind, Row]] = [
         ("Price", "money", [optimum.price, rule.price]),
         ("Standard deviation", "money", [optimum.standard_deviation, rule.standard_deviation]),
-        ("As the rule sees it", "money", [None, rule.believed_standard_deviation]),
+        (
+            "Standard deviation, as the rule sees it",
+            "money",
+            [None, rule.believed_standard_deviation],
+        ),
         ("Capital at risk", "money", [optimum.capital_at_risk, rule.capital_at_risk]),
-        ("As the rule sees that", "money", [None, rule.believed_capital_at_risk]),
+        ("Capital at risk, as the rule sees it", "money", [None, rule.believed_capital_at_risk]),
     ]
     for name in results.lines:
         both = (optimum.lines[name], rule.lines[name])

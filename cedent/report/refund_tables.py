@@ -1,6 +1,7 @@
 """The tables on refunds that the insurer grants."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from cedent.report.formats import Kind
 from cedent.report.table import Table
@@ -47,18 +48,34 @@ def contracts(results: Results) -> Table:
     columns += [("Expected refund", "money"), ("Standard deviation", "money")]
     columns += [("Chance of a refund", "percent"), ("Loading", "percent")]
     columns += [("Loading needed", "percent"), ("Sliding rate", "number"), ("Problem", "text")]
-    return Table("Contracts", columns, rows)  # type: ignore[arg-type]
+    return Table("Contracts", columns, rows)
+
+
+def stated(results: Results) -> Table:
+    """The formulas of the contracts that the plan states."""
+    every = contracts(results)
+    own = replace(every, rows=[row for row in every.rows if not results.refunds[str(row[0])].line])
+    return own.without("Contract", "Premium", "Expected claims", "Loading", "Problem").filled()
 
 
 def past(results: Results) -> Table:
     rows = [
-        [name, contract_id, x.first_year, x.last_year, x.premium, x.claims, x.refund, x.carried_forward]
+        [
+            name,
+            contract_id,
+            x.first_year,
+            x.last_year,
+            x.premium,
+            x.claims,
+            x.refund,
+            x.carried_forward,
+        ]
         for name, contract_id, contract in _contracts(results)
         for x in contract.past
     ]
     columns = [*_NAMES, ("From", "year"), ("To", "year"), ("Premium", "money")]
     columns += [("Claims", "money"), ("Refund due", "money"), ("Carried forward", "money")]
-    return Table("Refunds on past years", columns, rows)  # type: ignore[arg-type]
+    return Table("Refunds on past years", columns, rows)
 
 
 def wrong_tariff(results: Results) -> Table:
@@ -68,4 +85,4 @@ def wrong_tariff(results: Results) -> Table:
         for x in contract.wrong_tariff
     ]
     columns = [*_NAMES, ("True claim rate", "percent"), ("Margin", "money")]
-    return Table("If the tariff is wrong", [*columns, ("Expected refund", "money")], rows)  # type: ignore[list-item]
+    return Table("If the tariff is wrong", [*columns, ("Expected refund", "money")], rows)

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import re
 from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
@@ -73,12 +74,22 @@ def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
         "logo": _logo(plan.report.logo),
         "colour": colour,
         "script": Markup(script),
-        "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        "script_hash": Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
         # The template is filled three times, but each chart is drawn once.
         "chart": cache(lambda name, *keys: getattr(charts, name)(*keys)),
         "peril_chart": cache(lambda line, name: peril_chart(results.lines[line].perils[name])),
         "refund_chart": cache(lambda name: charts.wrong_tariff(results.refunds[name])),
     }
+
+
+def _breakable(value: object) -> object:
+    """A very long word may break, so that it cannot push a table off the page.
+
+    In CSS, plutoprint would break every word at the end of a line.
+    """
+    if not isinstance(value, str) or isinstance(value, Markup):
+        return value
+    return re.sub(r"\S{27,}", lambda word: "\u200b".join(re.findall(".{1,9}", word[0])), value)
 
 
 def _css_text(text: str) -> Markup:
@@ -98,6 +109,7 @@ def _template(plan: ReportPlan) -> jinja2.Template:
     environment = SandboxedEnvironment(
         loader=jinja2.ChoiceLoader(loaders),
         autoescape=True,
+        finalize=_breakable,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -120,9 +132,13 @@ def _logo(path: Path | None) -> str | None:
         with path.open("rb") as file:
             content = file.read(_MOST_LOGO_BYTES + 1)
     except OSError as error:
-        raise PlanError(f"report.logo: cannot read {path}: {error.strerror}. Check the path.") from None
+        raise PlanError(
+            f"report.logo: cannot read {path}: {error.strerror}. Check the path."
+        ) from None
     kind = next((kind for start, kind in _IMAGES.items() if content.startswith(start)), None)
     kind = kind or ("image/svg+xml" if b"<svg" in content[:2000] else None)
     if kind is None or len(content) > _MOST_LOGO_BYTES:
-        raise PlanError(f"report.logo: {path.name} is no PNG, JPEG or SVG of at most 2 MB. Use one.")
+        raise PlanError(
+            f"report.logo: {path.name} is no PNG, JPEG or SVG of at most 2 MB. Use one."
+        )
     return canvas.data_uri(kind, content)

@@ -152,10 +152,11 @@ def headline(results: Results, formats: Formats) -> list[str]:
             f"is {spoken(best.capital_at_risk)}."
         )
     else:
+        effect = _moves(gross, best, formats, "the capital at risk in a 1-in-200 year")
         first = (
             f"The recommended programme has a price of {spoken(best.price)} a year: that is what "
             f"the reinsurers are expected to keep of the {spoken(best.premium)} paid to them. "
-            f"Against no reinsurance it {_moves(gross, best, formats, 'the capital at risk in a 1-in-200 year')}."
+            f"Against no reinsurance it {effect}."
         )
     return [first, *_against_today(results, best, formats)]
 
@@ -196,8 +197,8 @@ def comparisons(results: Results, formats: Formats) -> list[str]:
     if against.saving is not None and against.same_risk is not None:
         more = "less" if against.saving >= 0 else "more"
         risk = (
-            f"The risk of the programme in force can be had for {formats.spoken(abs(against.saving))} "
-            f"{more}: at a price of {formats.spoken(against.same_risk.price)}."
+            "The risk of the programme in force can be had for "
+            f"{formats.spoken(abs(against.saving))} {more}: at a price of {formats.spoken(against.same_risk.price)}."
         )
     if against.risk_reduction is None:
         return [risk]

@@ -49,7 +49,8 @@ def workbook(results: Results, formats: Formats) -> bytes:
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"title": results.title})
         money = "#,##0.00" if formats.decimals else "#,##0"
-        patterns = {"money": money, "term": money, "percent": "0.00%", "period": "#,##0.0"}
+        patterns = {"money": money, "term": money, "period": "#,##0.0"}
+        patterns |= {"percent": "0.00%", "chance": "0.000%"}
         styles = {kind: book.add_format({"num_format": text}) for kind, text in patterns.items()}
         styles["title"] = book.add_format({"bold": True, "font_size": 13})
         styles["header"] = book.add_format({"bold": True, "bottom": 1, "text_wrap": True})

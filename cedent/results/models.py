@@ -1,4 +1,4 @@
-"""The loss models. Claim sizes and thresholds are undiscounted; means and losses are present values."""
+"""The loss models. Thresholds and single claims are undiscounted; means are present values."""
 
 from typing import Literal
 

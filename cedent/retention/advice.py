@@ -1,10 +1,10 @@
-"""All programmes of a plan: those it states, the optimum, the recommended one and the best quotes."""
+"""All programmes of a plan: its own, the optimum, the recommended one and the best quotes."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from cedent.errors import Notice, TargetError
+from cedent.errors import Notice, TargetError, about
 from cedent.fit.model import Model
 from cedent.plan.lines import peril_label
 from cedent.plan.programmes import IN_FORCE, ProgrammePlan
@@ -56,10 +56,7 @@ def advise(model: Model, full: bool = False) -> Advice:
     if not plan.lines:
         return advice
     evaluator, market = Evaluator(plan, account), market_of(plan, account)
-    given = {
-        name: evaluator.programme(terms, f"programmes.{name}")
-        for name, terms in plan.programmes.items()
-    }
+    given = _given(evaluator)
     present = given[IN_FORCE].net if IN_FORCE in given else None
     found: dict[str, Programme] = {}
     if plan.target is not None or _has_frontier(model, market):
@@ -68,11 +65,9 @@ def advise(model: Model, full: bool = False) -> Advice:
         optima = {float(w): points[i] for i, w in enumerate(points.w)}
         if plan.target is not None:
             goal = goal_of(plan.target, account.capital, present)
-            try:
+            with about(f"target.{plan.target.kind}", TargetError):
                 optimum = search.meeting(goal)
                 found = _on_target(advice, model, goal, optimum, search, evaluator)
-            except TargetError as error:
-                raise TargetError(f"target.{plan.target.kind}: {error}") from None
             stated = goal.value if plan.target.match else getattr(plan.target, plan.target.kind)
             advice.target = out.TargetResult(
                 kind=plan.target.kind,
@@ -87,12 +82,37 @@ def advise(model: Model, full: bool = False) -> Advice:
             advice.frontier.append(search.frontier.point(point).updated(capital_at_risk=at_risk))
         if present is not None:
             advice.against_in_force = _against(present, search, found.get("recommended"))
-    replay, w = Replay(model), advice.aim and advice.aim.optimum.w
-    for name, programme in {"gross": evaluator.programme(ProgrammePlan()), **given, **found}.items():
+    replay, w = Replay(model), advice.aim.optimum.w if advice.aim else None
+    for name, programme in {
+        "gross": evaluator.programme(ProgrammePlan()),
+        **given,
+        **found,
+    }.items():
         own_w = w if name in ("optimum", "recommended") else None
         advice.programmes[name] = describe_programme(programme, evaluator, replay, own_w)
         advice.notices += cautions(name, programme, advice.programmes[name])
     return advice
+
+
+def check_programmes(model: Model) -> None:
+    """Raise what is wrong with the market, the plan's own programmes or the target's reach."""
+    plan, account = model.plan, model.account
+    evaluator, market = Evaluator(plan, account), market_of(plan, account)
+    present = _given(evaluator).get(IN_FORCE)
+    for name, cover in plan.quotes.items():
+        with about(f"quotes.{name}"):
+            for offer in cover.offers if cover.line else ():
+                evaluator.line(account.line(str(cover.line)), offer)
+    if plan.target is not None:
+        goal = goal_of(plan.target, account.capital, present.net if present else None)
+        search = Search(Frontier(Optimiser(account, market, 1e-9)), evaluator, splits=0)
+        with about(f"target.{plan.target.kind}", TargetError):
+            search.meeting(goal)
+
+
+def _given(evaluator: Evaluator) -> dict[str, Programme]:
+    stated = evaluator.plan.programmes.items()
+    return {name: evaluator.programme(terms, f"programmes.{name}") for name, terms in stated}
 
 
 def _has_frontier(model: Model, market: Market) -> bool:
@@ -142,7 +162,9 @@ def _poisson_rule(
     if all(math.isinf(peril.frequency.h) for peril in model.account.book.perils):
         return None
     account = model.account.with_book(model.account.book.as_poisson())
-    search = Search(Frontier(Optimiser(account, market, 1e-9), near), Evaluator(model.plan, account))
+    search = Search(
+        Frontier(Optimiser(account, market, 1e-9), near), Evaluator(model.plan, account)
+    )
     optimum, _ = search.nearest(goal)
     believed = search.net(optimum)
     true = evaluator.programme(search.frontier.optimiser.programme(optimum)).net

@@ -76,11 +76,11 @@ class Net:
 
     @cached_property
     def _plain_loss(self) -> AnnualLoss | None:
-        return self.plain and AnnualLoss(self.plain)
+        return AnnualLoss(self.plain) if self.plain else None
 
     def _simulated(self, claims_only: bool = False) -> SimulatedLoss:
         years = self.years()
-        control = self._plain_loss and Control(years.plain, self._plain_loss)
+        control = Control(years.plain, self._plain_loss) if self._plain_loss else None
         if not claims_only:
             return SimulatedLoss(years.loss, self.mean, self.has_variance, control)
         mean = self.gross_mean - sum(treaty.expected_recovery for treaty in self.treaties)

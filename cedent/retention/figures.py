@@ -114,7 +114,7 @@ def _single_claims(book: Book) -> Book:
 
 def _variance_shares(programme: Programme, evaluator: Evaluator) -> list[float | None]:
     """Each line's covariance with the sum of all, before a stop loss on the whole account."""
-    lines, parts = {line.covered.line.name: line for line in programme.lines}, {}
+    lines, parts = {line.covered.line.name: line for line in programme.lines}, dict[str, float]()
     for block in evaluator.blocks:
         own = [lines[line.name] for line in block]
         whole = evaluator.together(own)

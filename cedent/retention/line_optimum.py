@@ -51,7 +51,10 @@ class _PerilProblem:
         self._gross = peril.mean
         self._base, self._sizes = severity, None
         self._weights, self._scales = floats([self._claims]), floats([1.0])
-        self._tops, (self._mean, self._second) = floats([severity.maximum]), floats(severity.moments)[:, None]
+        self._tops, (self._mean, self._second) = (
+            floats([severity.maximum]),
+            floats(severity.moments)[:, None],
+        )
         if isinstance(severity, ProfileSeverity):
             self._base, self._sizes = severity.ratio, severity.sums_insured
             self._weights, self._scales = self._claims * severity.weights, severity.scales

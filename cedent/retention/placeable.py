@@ -34,8 +34,12 @@ class Choice(NamedTuple):
 
     def distance(self, other: "Choice") -> float:
         """The largest ratio between a term of one and of the other."""
-        pairs = zip((self.retention, *self.priorities), (other.retention, *other.priorities), strict=True)
-        return max(1.0 if a == b else max(a, b) / min(a, b) if min(a, b) else math.inf for a, b in pairs)
+        pairs = zip(
+            (self.retention, *self.priorities), (other.retention, *other.priorities), strict=True
+        )
+        return max(
+            1.0 if a == b else max(a, b) / min(a, b) if min(a, b) else math.inf for a, b in pairs
+        )
 
 
 class Quick(NamedTuple):
@@ -63,7 +67,10 @@ class PlaceableLine:
             0.0 if math.isinf(p.frequency.h) else book.own_shapes[i] / p.frequency.h**2
             for i, p in zip(line.members, self._perils, strict=True)
         ]
-        self._proportional, self._offer = market.proportional[place], plan.lines[line.name].proportional
+        self._proportional, self._offer = (
+            market.proportional[place],
+            plan.lines[line.name].proportional,
+        )
         self._excess = [market.excess[i] for i in line.members]
         self._offers = [xl_offer(plan, peril) for peril in self._perils]
         self._present = in_force(plan, line.name)
@@ -95,10 +102,17 @@ class PlaceableLine:
                 offer = replace(offer, least=inner[0])
             if inner and self._offer and self._offer.max_retained_share < 1:
                 offer = replace(offer, most=inner[-1])
-        return sorted({offer.least, *(x for x in inner if offer.least < x < offer.most), offer.most})
+        return sorted(
+            {offer.least, *(x for x in inner if offer.least < x < offer.most), offer.most}
+        )
 
     def _priority_rungs(self, i: int) -> list[float]:
-        excess, offer, anchor, peril = self._excess[i], self._offers[i], self._anchor, self._perils[i]
+        excess, offer, anchor, peril = (
+            self._excess[i],
+            self._offers[i],
+            self._anchor,
+            self._perils[i],
+        )
         if excess is None or offer is None or offer.fixed:
             return [math.inf]
         if anchor and anchor.priority is not None and anchor.peril in (None, peril.name):
@@ -126,7 +140,9 @@ class PlaceableLine:
             retention,
             tuple(
                 rungs[-1] if priority >= self._top(retention, i) else priority
-                for i, (priority, rungs) in enumerate(zip(priorities, self._priorities, strict=True))
+                for i, (priority, rungs) in enumerate(
+                    zip(priorities, self._priorities, strict=True)
+                )
             ),
         )
 
@@ -152,7 +168,9 @@ class PlaceableLine:
 
     def _proportional_terms(self, retention: float) -> dict[str, Any]:
         if self._offer and self._offer.fixed:
-            return {key: getattr(self._present, key) for key in self._present.given(PROPORTIONAL_KEYS)}
+            return {
+                key: getattr(self._present, key) for key in self._present.given(PROPORTIONAL_KEYS)
+            }
         terms = self._optimiser.proportional(self._place, retention)
         if "surplus_line" in terms:  # undo the rounding of discounting there and back
             terms["surplus_line"] = float(f"{terms['surplus_line']:.12g}")
@@ -197,7 +215,9 @@ class PlaceableLine:
     def _quick(self, choice: Choice) -> Quick:
         parts = [self._cover(choice.retention, *item) for item in enumerate(choice.priorities)]
         prices, means, variances = floats(parts).T
-        ceded = sum(p.mean for p in self._perils) - sum(p.mean for p in self._kept(choice.retention))
+        ceded = sum(p.mean for p in self._perils) - sum(
+            p.mean for p in self._kept(choice.retention)
+        )
         loading = self._proportional.loading if self._proportional else 0.0
         return Quick(float(prices.sum()) + loading * ceded, float(variances.sum()), means)
 

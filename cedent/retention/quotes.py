@@ -210,7 +210,9 @@ def _searched(table: Table, goal: Goal, w: float, evaluator: Evaluator) -> Picks
         fullest = changed(fullest, cover)[-1]
     found = []
     for picks in (barest, fullest):
-        while rank(best := min((x for c in covers for x in changed(picks, c)), key=rank)) < rank(picks):
+        while rank(best := min((x for c in covers for x in changed(picks, c)), key=rank)) < rank(
+            picks
+        ):
             picks = best
         found.append(picks)
     return min(found, key=rank)

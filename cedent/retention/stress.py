@@ -14,9 +14,9 @@ from cedent.losses.discrete import Discrete
 from cedent.losses.profile import ProfileSeverity
 from cedent.losses.severity import Severity
 from cedent.results.advice import StressResult
+from cedent.retention.advice import Aim
 from cedent.retention.evaluation import Evaluator
 from cedent.retention.frontier import Frontier
-from cedent.retention.advice import Aim
 from cedent.retention.optimum import Optimiser
 from cedent.retention.targets import Search
 

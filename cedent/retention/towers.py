@@ -31,7 +31,8 @@ def rounded_up(value: float, digits: int) -> float:
 
 def top_of(kept: Peril, offer: XlOffer, discount: float, period: float) -> float:
     """Where the cover ends, undiscounted. `period` is for claims that have no largest size."""
-    largest = rounded_up(kept.severity.maximum / discount, 3)
+    exact = kept.severity.maximum / discount
+    largest = rounded_up(exact, 3 if math.isclose(rounded_up(exact, 3), exact) else 2)
     if isinstance(offer.top, ReturnPeriod):
         period = offer.top.return_period
     elif offer.top is not None or math.isfinite(largest):

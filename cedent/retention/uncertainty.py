@@ -1,77 +1,97 @@
 """A bootstrap through the fit and the optimum: how far other years of claims would move them."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cedent.errors import ModelError, PlanError
 from cedent.fit.diagnostics import parameters
 from cedent.fit.model import Model
-from cedent.fit.resampling import resampler
 from cedent.fit.stated import require_mean
 from cedent.losses.book import Book
 from cedent.results.advice import FrontierPoint, RetentionRanges, Uncertainty
 from cedent.results.base import Range
+from cedent.retention.advice import Aim
 from cedent.retention.evaluation import Evaluator
 from cedent.retention.frontier import Frontier
-from cedent.retention.advice import Aim
 from cedent.retention.optimum import Optimiser
 from cedent.retention.targets import Goal, Search
 
 # Far below the spread that is being measured.
 _TOLERANCE = 1e-4
+_LEAST_BATCH, _MOST_BATCHES = 20, 50
 
 
-def held_goal(goal: Goal, optimum: FrontierPoint) -> Goal:
+def held_goal(aim: Aim) -> Goal:
     """A target on the whole distribution is too slow to meet anew, so its equivalent is held."""
+    goal, optimum = aim.goal, aim.optimum
     if goal.kind == "shortfall":
         return Goal("variance", optimum.variance or 0.0)
     return Goal("w", optimum.w) if goal.kind == "cost_of_capital" else goal
 
 
-def bootstrap(
-    model: Model,
-    aim: Aim | None,
-    done: Callable[[int], None] = lambda _: None,
-) -> Uncertainty:
-    """With no `aim`, of the parameters alone. `done` hears how many resamples are finished."""
-    plan, draws = model.plan, [resampler(peril) for peril in model.perils]
-    fitted: dict[tuple[str, str, str], list[float]] = defaultdict(list)
-    points, failed = [], 0
-    goal = aim and held_goal(aim.goal, aim.optimum)
-    for number in range(plan.analysis.resamples):
-        rng = np.random.default_rng([plan.seed, 3, number])
+class Resample(NamedTuple):
+    parameters: dict[tuple[str, str, str], float]  # by line, peril and result field
+    optimum: FrontierPoint | None
+    failed: bool
+
+
+def batches(model: Model) -> list[range]:
+    """Each resample has a seed of its own, so the results do not depend on who draws which."""
+    fitted = any(peril.restated is not None for peril in model.perils)
+    count = model.plan.analysis.resamples if fitted else 0
+    size = max(_LEAST_BATCH, math.ceil(count / _MOST_BATCHES))
+    return [range(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def resample(model: Model, aim: Aim | None, numbers: range) -> list[Resample]:
+    """With no `aim`, of the parameters alone."""
+    found = []
+    for number in numbers:
+        rng = np.random.default_rng([model.plan.seed, 3, number])
+        fitted, optimum, failed = dict[tuple[str, str, str], float](), None, False
         try:
-            drawn = replace(model, perils=tuple(draw(rng) for draw in draws))
+            drawn = replace(model, perils=tuple(draw(rng) for draw in model.resamplers))
             for peril in drawn.perils:
-                for field, value in parameters(peril).items():
-                    fitted[peril.experience.line, peril.experience.name, field].append(value)
-            for peril in drawn.perils:
-                require_mean(peril.peril.severity)
-            if aim and goal:
-                book = Book(drawn.book_perils).with_shocks(model.shocks).within_h()
-                account = model.account.with_book(book)
-                frontier = Frontier(Optimiser(account, aim.market, _TOLERANCE), near=aim.optimum.w)
-                optimum, _ = Search(frontier, Evaluator(plan, account), splits=0).nearest(goal)
-                points.append(frontier.point(optimum))
+                known = peril.experience
+                fitted |= {(known.line, known.name, k): v for k, v in parameters(peril).items()}
+            optimum = _optimum(model, drawn, aim) if aim else None
         except (ModelError, PlanError):  # a tail with no mean or no variance
-            failed += 1
-        done(number + 1)
+            failed = True
+        found.append(Resample(fitted, optimum, failed))
+    return found
+
+
+def _optimum(model: Model, drawn: Model, aim: Aim) -> FrontierPoint:
+    for peril in drawn.perils:
+        require_mean(peril.peril.severity)
+    account = model.account.with_book(Book(drawn.book_perils).with_shocks(model.shocks).within_h())
+    frontier = Frontier(Optimiser(account, aim.market, _TOLERANCE), near=aim.optimum.w)
+    search = Search(frontier, Evaluator(model.plan, account), splits=0)
+    return frontier.point(search.nearest(held_goal(aim))[0])
+
+
+def summary(aim: Aim | None, drawn: Sequence[Sequence[Resample]]) -> Uncertainty | None:
+    if not (resamples := [one for batch in drawn for one in batch]):
+        return None
     ranges: dict[str, dict[str, dict[str, Range]]] = {}
-    for (line, name, field), values in fitted.items():
-        ranges.setdefault(line, {}).setdefault(name, {})[field] = _range(values)
-    result = Uncertainty(resamples=plan.analysis.resamples, failed=failed, parameters=ranges)
-    if not points or goal is None:
+    for key in dict.fromkeys(key for one in resamples for key in one.parameters):
+        values = [one.parameters[key] for one in resamples if key in one.parameters]
+        ranges.setdefault(key[0], {}).setdefault(key[1], {})[key[2]] = _range(values)
+    failed = sum(one.failed for one in resamples)
+    result = Uncertainty(resamples=len(resamples), failed=failed, parameters=ranges)
+    points = [one.optimum for one in resamples if one.optimum]
+    if aim is None or not points:
         return result
     return result.updated(
-        held=goal.kind,
+        held=held_goal(aim).kind,
         w=_range([point.w for point in points]),
         price=_range([point.price for point in points]),
         standard_deviation=_range([point.standard_deviation for point in points]),
-        lines={name: _line_ranges(name, points) for name in plan.lines},
+        lines={name: _line_ranges(name, points) for name in aim.optimum.lines},
     )
 
 

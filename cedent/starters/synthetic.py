@@ -35,7 +35,9 @@ class _Year:
     def count(self, mean: float, h: float, shared: float = 0.0, shape: float = 0.0) -> int:
         return int(self.rng.poisson(mean * self.size * (shared + self.rng.gamma(h - shape)) / h))
 
-    def spliced(self, count: int, median: float, sigma: float, start: float, alpha: float) -> Floats:
+    def spliced(
+        self, count: int, median: float, sigma: float, start: float, alpha: float
+    ) -> Floats:
         """Lognormal claims, of which those above `start` are drawn from a Pareto instead."""
         amounts = self.rng.lognormal(np.log(median), sigma, count)
         return np.where(amounts > start, start * (1 + self.rng.pareto(alpha, count)), amounts)
@@ -60,13 +62,17 @@ def _claims(now: _Year, lives: Floats, levels: Floats) -> Iterator[pd.DataFrame]
     yield now.claims("Casco", rng.gamma(0.9, 3000, now.count(2200, 80, weather, 40)))
     liability = now.spliced(now.count(260, 60), 6000, 1.6, 80_000, 1.45)
     limits = rng.choice([1e6, 3e6, 10e6], len(liability), p=[0.3, 0.4, 0.3])
-    yield now.claims("Liability", np.minimum(liability, limits), policy_limit=(limits * now.prices).round(2))
+    yield now.claims(
+        "Liability", np.minimum(liability, limits), policy_limit=(limits * now.prices).round(2)
+    )
     fires = _RISKS * _BANDS**0.25
     insured = rng.choice(_BANDS, now.count(330, 150), p=fires / fires.sum())
     ratios = np.geomspace(1e-6, 1, 2000)
     survival = Mbbefd.swiss_re(4.0).partial_survival(ratios)
     damage = np.interp(rng.random(len(insured)), survival[::-1], ratios[::-1])
-    yield now.claims("Property", damage * insured, peril="fire", sum_insured=(insured * now.prices).round(2))
+    yield now.claims(
+        "Property", damage * insured, peril="fire", sum_insured=(insured * now.prices).round(2)
+    )
     for storm in range(now.count(4.5, 1000)):
         total = min(50_000 + 450_000 * rng.pareto(1.4), 40e6)
         parts = now.claims("Property", total * rng.dirichlet(np.ones(12)), peril="storm")

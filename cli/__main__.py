@@ -1,0 +1,3 @@
+from cedent.cli.main import main
+
+main()

@@ -1,0 +1,102 @@
+"""Results on the screen."""
+
+import sys
+from collections.abc import Iterable
+
+from rich import box
+from rich.table import Table as Grid
+from rich.text import Text
+
+from cedent.cli.terminal import out, printable, say, tell
+from cedent.data.importing import Imported
+from cedent.errors import Notice
+from cedent.plan import Plan
+from cedent.report import model_tables, programme_tables, refund_tables, wording
+from cedent.report.formats import Formats
+from cedent.report.table import Table
+from cedent.results.results import Results, WarningResult
+from cedent.stages import Checked
+from cedent.words import counted
+
+
+def table(figures: Table, formats: Formats) -> None:
+    if not figures:
+        return
+    unit = f" ({formats.currency})" if figures.has_money and formats.currency else ""
+    say()
+    say(figures.title + unit, "bold")
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="")
+    for place, (header, kind) in enumerate(figures.columns):
+        words = kind == "text" or not place
+        grid.add_column(
+            Text(printable(header)), justify="left" if words else "right", overflow="fold"
+        )
+    for row in figures.cells(formats):
+        grid.add_row(*(Text(printable(cell)) for cell in row))
+    out().print(grid)
+
+
+def warnings(found: Iterable[Notice | WarningResult]) -> None:
+    for warning in found:
+        tell(f"Warning [{warning.code}]: {warning.message} {warning.mend}".strip(), "yellow")
+
+
+def results(plan: Plan, found: Results, as_json: bool, details: bool = False) -> None:
+    """`details` is for a what-if, which has no report to hold them."""
+    warnings(found.warnings)
+    if as_json:
+        sys.stdout.buffer.write(found.to_json().encode() + b"\n")
+        return
+    formats, own = Formats.of(plan, found), programme_tables
+    say()
+    year = f", {found.year}" if found.year else ""
+    say(f"{found.title}{year}{' (synthetic data)' if found.synthetic else ''}", "bold")
+    for sentence in (*wording.headline(found, formats), *wording.comparisons(found, formats)):
+        say(sentence)
+    tables = [own.decision(found, formats)]
+    if details:
+        tables += [own.optimum(found, formats), *own.all_programmes(found), own.quotes(found)]
+        tables += [own.ranges(found), own.stresses(found), model_tables.experience(found)]
+    else:
+        tables += [own.key_figures(found, own.main_programmes(found))]
+    for figures in (*tables, refund_tables.totals(found), refund_tables.stated(found)):
+        table(figures, formats)
+
+
+def checked(plan: Plan, found: Checked) -> None:
+    warnings(found.notices)
+    experience, formats = found.model.experience, Formats(plan.locale, plan.currency)
+    say(f"{plan.title}: the plan and its data can be used.", "bold")
+    if experience.tables is not None and (years := experience.years):
+        say(
+            f"A run covers {experience.plan_year}, on the experience of {years[0]} to {years[-1]}: "
+            f"{counted(len(experience.tables.claims), 'claim')} and "
+            f"{counted(len(experience.tables.portfolio), 'portfolio row')} are in the database."
+        )
+    if plan.lines:
+        target = f"Target: {plan.target.kind}" if plan.target else "No target, so no optimum"
+        given = counted(len(plan.programmes), "programme")
+        say(f"{target}; {given} to compare, and quotes for {counted(len(plan.quotes), 'cover')}.")
+    for name, count in found.contracts.items():
+        say(f"Refunds, {name}: {counted(count, 'contract')}.")
+    table(model_tables.models_in_use(plan, found.lines), formats)
+
+
+def imported(name: str, found: Imported) -> None:
+    for note in found.notes:
+        say(note)
+    sums = [str(column) for column in found.totals.columns[1:]]
+    rows = [[*key, *figures] for key, *figures in found.totals.itertuples()]
+    rows.append(["Total", None, *found.totals.sum()])
+    cells = [
+        [line, year or "", f"{count:,.0f}", *(f"{x:,.2f}" if x == x else None for x in figures)]
+        for line, year, count, *figures in rows
+    ]
+    headers = [("Line", "text"), ("Year", "year"), *((x, "number") for x in ("Rows", *sums))]
+    table(Table("In the file", headers, cells), Formats())  # type: ignore[arg-type]
+    say()
+    if not found.added and not found.removed:
+        say(f"The table {name} holds these rows already. Nothing was changed.")
+    else:
+        replaced = f", in place of {counted(found.removed, 'row')}" if found.removed else ""
+        say(f"Stored {counted(found.added, 'row')} in the table {name}{replaced}.")

@@ -1,0 +1,110 @@
+"""The Prefect server for one command: the configured one, else a temporary one."""
+
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+import httpx
+from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+from cedent.errors import UnavailableError
+
+_STARTUP_SECONDS = 300
+_DRAIN_SECONDS = 20
+HOW_TO_START = (
+    "Start one with `prefect server start`, and point to it with "
+    "`prefect config set PREFECT_API_URL=http://127.0.0.1:4200/api`."
+)
+
+
+def require_server() -> None:
+    from prefect.client.orchestration import get_client
+
+    if (url := PREFECT_API_URL.value()) is None:
+        raise UnavailableError(f"no Prefect server is configured. {HOW_TO_START}")
+    shown = httpx.URL(url).copy_with(username=None, password=None)
+    with temporary_settings({"client.max_retries": 0}), get_client(sync_client=True) as client:
+        try:
+            client.hello()
+        except httpx.HTTPStatusError as error:
+            raise UnavailableError(
+                f"the Prefect server at {shown} refused (status {error.response.status_code}). "
+                "Check PREFECT_API_URL and PREFECT_API_AUTH_STRING."
+            ) from None
+        except httpx.HTTPError:
+            raise UnavailableError(
+                f"no Prefect server answers at {shown}. {HOW_TO_START}"
+            ) from None
+
+
+@contextmanager
+def prefect_server() -> Iterator[None]:
+    with ExitStack() as stack:
+        if PREFECT_API_URL.value() is None:
+            stack.enter_context(_temporary())
+        else:
+            require_server()
+        stack.callback(_drain)
+        yield
+
+
+def quieten() -> None:
+    """A command reports for itself. Prefect's log still goes to its server."""
+    import prefect.flows  # noqa: F401  (it sets up the logging)
+    from prefect.logging.handlers import PrefectConsoleHandler
+
+    root = logging.getLogger()
+    others = [
+        handler for handler in root.handlers if not isinstance(handler, PrefectConsoleHandler)
+    ]
+    root.handlers = others or [logging.NullHandler()]
+    logging.getLogger("prefect._internal").handlers = [logging.NullHandler()]
+
+
+def _drain() -> None:
+    """Task records and logs are sent in the background, and would be lost with the server."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for worker in (EventsWorker, APILogWorker):
+        worker.drain_all(timeout=_DRAIN_SECONDS)
+
+
+@contextmanager
+def _temporary() -> Iterator[None]:
+    for name in ("NO_PROXY", "no_proxy"):  # this traffic must not go through a proxy
+        os.environ[name] = ",".join(filter(None, (os.environ.get(name), "127.0.0.1")))
+    get_current_settings().home.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with (
+        tempfile.TemporaryFile() as errors,
+        subprocess.Popen(
+            [sys.executable, "-P", "-m", "cedent.flows.temporary_server"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            env={**os.environ, "PREFECT_UI_ENABLED": "0"},
+            start_new_session=True,  # so that Ctrl-C leaves it time to hear of the interruption
+        ) as process,
+    ):
+        assert process.stdout is not None
+        url = f"http://127.0.0.1:{process.stdout.readline().decode().strip() or 0}/api"
+        import cedent.flows.annual_plan  # noqa: F401  (loads while the server starts)
+
+        healthy = False
+        with suppress(httpx.HTTPError):
+            healthy = httpx.get(f"{url}/health", timeout=_STARTUP_SECONDS).is_success
+        if not healthy:
+            errors.seek(0)
+            last = (errors.read().decode(errors="replace").strip().splitlines() or ["no answer"])[
+                -1
+            ]
+            raise UnavailableError(
+                f"the temporary Prefect server did not start ({last}). Set PREFECT_HOME to an "
+                "empty folder, or use a server of your own."
+            )
+        with temporary_settings({PREFECT_API_URL: url}):
+            yield

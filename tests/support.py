@@ -1,0 +1,106 @@
+"""What several test files need."""
+
+import math
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cedent import load_plan, solve, stages
+from cedent.data.importing import import_file
+from cedent.data.reading import FileOptions
+from cedent.data.tables import TABLES, Tables
+from cedent.losses.book import Book, Peril
+from cedent.losses.counts import Frequency
+from cedent.plan.load import plan_from
+
+ROOT = Path(__file__).parent.parent
+SCHMITTER = ROOT / "examples" / "schmitter" / "plan.toml"
+WISCONSIN = ROOT / "examples" / "wisconsin" / "plan.toml"
+QUICK = "[analysis]\nsimulated_years = 20000\nresamples = 20\nfrontier_points = 12\n"
+
+
+def plan_of(text, folder=SCHMITTER.parent):
+    return plan_from(tomllib.loads(text), folder)
+
+
+def solved(text, full=False):
+    return solve(plan_of(text), full)
+
+
+def schmitter(*overrides, full=False):
+    return solve(load_plan(SCHMITTER, overrides), full)
+
+
+def book_of(claims, severity, h=math.inf):
+    return Book((Peril(Frequency(claims, h), severity),))
+
+
+def tables_of(claims, portfolio=()):
+    """As extraction would return them, from columns or rows."""
+    frames = []
+    for rows, columns in zip((claims, portfolio), TABLES.values(), strict=True):
+        frame = pd.DataFrame(rows or None).reindex(columns=[column.name for column in columns])
+        for column in columns:
+            values = frame[column.name]
+            if column.kind == "text":
+                frame[column.name] = values.astype(object).fillna("").astype(str)
+            elif column.kind == "date":
+                frame[column.name] = pd.to_datetime(values)
+            else:
+                frame[column.name] = values.astype("int64" if column.kind == "year" else float)
+        frames.append(frame)
+    return Tables(*frames, "test")
+
+
+def fitted(text, claims, portfolio=(), folder=SCHMITTER.parent):
+    return stages.fit(plan_of(text, folder), tables_of(claims, portfolio))
+
+
+def solved_on(text, claims, portfolio=(), full=False):
+    model = fitted(text, claims, portfolio)
+    advice = stages.optimise(model, full)
+    robustness = stages.probe(model, advice) if full else stages.Robustness()
+    return stages.assemble(model, advice, stages.refunds(model), robustness)
+
+
+def pareto_claims(seed, claims=60, alpha=2.5, h=math.inf, years=range(2011, 2021), line="a"):
+    """Synthetic claims: half uniform below 1,000, half Pareto above it."""
+    rng = np.random.default_rng(seed)
+    rates = claims * (np.ones(len(years)) if math.isinf(h) else rng.gamma(h, 1 / h, len(years)))
+    year = np.repeat(list(years), rng.poisson(rates))
+    large, small = 1 + rng.pareto(alpha, len(year)), rng.random(len(year))
+    amount = 1000 * np.where(rng.random(len(year)) < 0.5, large, small)
+    return {"line": line, "year": year, "amount": amount}
+
+
+def load(plan, table, file, mode="new", constants=None, **headers):
+    return import_file(plan, table, file, FileOptions(headers, constants or {}), mode)
+
+
+def load_wisconsin(plan, data):
+    line = {"line": "property"}
+    claims = {"amount": "Claim", "contract_id": "PolicyNum", "claim_id": "ClaimNum"}
+    load(plan, "claims", data / "wisconsin_claims.csv", constants=line, **claims)
+    policies = {"exposure": "BCcov", "sum_insured": "BCcov", "contract_id": "PolicyNum"}
+    load(plan, "portfolio", data / "wisconsin_policy_years.csv", constants=line, **policies)
+
+
+def command(*arguments):
+    return [sys.executable, "-P", "-m", "cedent.cli", *map(str, arguments)]
+
+
+def cedent(*arguments, status=0, **options):
+    done = subprocess.run(
+        command(*arguments), capture_output=True, text=True, timeout=600, **options
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def codes(results):
+    return {warning.code for warning in results.warnings}
