@@ -33,13 +33,13 @@ class Lognormal(_MeanAndCv):
     def limited(self, d: Floats) -> Limited:
         sigma = math.sqrt(math.log1p(self.cv**2))
         z = np.log(np.maximum(d / self.expected, 1e-300)) / sigma + sigma / 2
-        return self._joined(d, *(floats(ndtr(x)) for x in (z - sigma, z - 2 * sigma, -z)))
+        return self._joined(d, ndtr(z - sigma), ndtr(z - 2 * sigma), ndtr(-z))
 
 
 class Gamma(_MeanAndCv):
     def limited(self, d: Floats) -> Limited:
         shape = self.cv**-2
-        x = d * (shape / self.expected)
+        x = floats(d * (shape / self.expected))
         return self._joined(d, gammainc(shape + 1, x), gammainc(shape + 2, x), gammaincc(shape, x))
 
 

@@ -198,7 +198,8 @@ def comparisons(results: Results, formats: Formats) -> list[str]:
         more = "less" if against.saving >= 0 else "more"
         risk = (
             "The risk of the programme in force can be had for "
-            f"{formats.spoken(abs(against.saving))} {more}: at a price of {formats.spoken(against.same_risk.price)}."
+            f"{formats.spoken(abs(against.saving))} {more}: at a price of "
+            f"{formats.spoken(against.same_risk.price)}."
         )
     if against.risk_reduction is None:
         return [risk]

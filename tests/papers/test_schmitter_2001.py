@@ -1,4 +1,4 @@
-"""Schmitter, "Setting optimal reinsurance retentions". Figures are recomputed without rounding q."""
+"""Schmitter, "Setting optimal reinsurance retentions". Recomputed without rounding q."""
 
 import pytest
 from pytest import approx
