@@ -243,7 +243,7 @@ def _mark_incomplete(
 ) -> None:
     """Warn of years at either end that look cut short, and keep them out of the trend test."""
     dated = claims[claims.loss_date.dt.year == claims.year]
-    days, of_year = floats(dated.loss_date.dt.dayofyear), dated.year.to_numpy()
+    days, of_year = floats(dated.loss_date.dt.day_of_year), dated.year.to_numpy()
     kept = np.ones(len(years), dtype=bool)
     for end, word, sign in ((-1, "last", 1), (0, "first", -1)):
         found = []

@@ -39,8 +39,9 @@ class Lognormal(_MeanAndCv):
 class Gamma(_MeanAndCv):
     def limited(self, d: Floats) -> Limited:
         shape = self.cv**-2
-        x = floats(d * (shape / self.expected))
-        return self._joined(d, gammainc(shape + 1, x), gammainc(shape + 2, x), gammaincc(shape, x))
+        x = d * (shape / self.expected)
+        first, second = (floats(gammainc(shape + power, x)) for power in (1, 2))
+        return self._joined(d, first, second, floats(gammaincc(shape, x)))
 
 
 @dataclass(frozen=True)

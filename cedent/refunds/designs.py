@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from scipy.optimize import brentq
-from scipy.special import ndtri
+from scipy.special import erfcx, ndtri
 
 from cedent.errors import ModelError
 from cedent.losses.book import Book
@@ -28,9 +28,11 @@ def needed_loading(book: Book) -> float:
     return 2 / math.sqrt(size(book))
 
 
-def least_loading(t: float, deviations: float) -> float:
-    """(18), with the numerator that the paper misprints."""
-    return (deviations - math.sqrt(t)) / (math.sqrt(t) - deviations / 2)
+def least_loading(t: float) -> float:
+    """(18), with the numerator that the paper misprints: the least for the design 'local'."""
+    root = math.sqrt(t)
+    hazard = math.sqrt(2 / math.pi) / float(erfcx(root / math.sqrt(2)))
+    return (hazard - root) / (root - hazard / 2)
 
 
 def default_method(book: Book, owed: float) -> str:
@@ -78,9 +80,11 @@ def locally_fair(claims: Claims, premium: float, owed: float) -> Formula:
             end = low if miss(high) > 0 else brentq(miss, low, high, rtol=1e-8, xtol=1e-12 * high)
             return fair_alpha(claims, premium, owed, owed / claims.shortfall(end))
         high = low
+    t = size(claims.book)
+    needed = f"a loading of about {least_loading(t):.0%}" if t > 1 else "more claims"
     raise ModelError(
-        "its margin is too small for the design 'local' at this size. Choose 'stable', raise the "
-        "premium, or pool more years."
+        f"at this size the design 'local' needs {needed}. Choose 'stable', raise the premium, or "
+        "pool more years."
     )
 
 

@@ -1,0 +1,180 @@
+"""Published fits to public claims data, from the file to the results."""
+
+import shutil
+
+import pytest
+from pytest import approx
+from support import QUICK, WISCONSIN, codes, load, load_wisconsin, plan_of
+
+from cedent import load_plan, solve
+from cedent.errors import DataError, ModelError
+
+DATABASE = QUICK + '[data]\nurl = "sqlite:///data.db"\n'
+
+
+@pytest.fixture
+def on(real_data, tmp_path):
+    """Import a file as the line "a"; gives a function that solves a plan on it."""
+
+    def imported(name, year=None, **headers):
+        constants = {"line": "a"} | ({"year": str(year)} if year else {})
+        load(
+            plan_of(DATABASE, tmp_path), "claims", real_data / name, constants=constants, **headers
+        )
+        return lambda text: solve(plan_of(f"{DATABASE}{text}", tmp_path))
+
+    return imported
+
+
+def peril(results):
+    return next(iter(next(iter(results.lines.values())).perils.values()))
+
+
+@pytest.fixture(scope="module")
+def wisconsin(real_data, tmp_path_factory):
+    path = shutil.copy(WISCONSIN, tmp_path_factory.mktemp("wisconsin"))
+    load_wisconsin(load_plan(path), real_data)
+    return path
+
+
+@pytest.fixture(scope="module")
+def results(wisconsin):
+    return solve(load_plan(wisconsin))
+
+
+def test_wisconsin(results):
+    found, gross = peril(results), results.programmes["gross"]
+    assert (results.data.claims, found.severity.tail_count) == (6258, 433)
+    assert found.severity.alpha == approx(0.957829, abs=5e-7)
+    assert (found.frequency.h, found.frequency.mean) == approx((206.66, 1362.97), abs=0.005)
+    assert found.frequency.h_tail == approx(44, abs=0.5)
+    assert [gross.mean / 1e6, gross.var_99_5 / 1e6, found.experienced_loss / 1e6] == approx(
+        [25, 73, 21], abs=0.5
+    )
+    assert "suspected_duplicates" in codes(results)
+
+
+def test_wisconsin_policies_get_their_refunds(results):
+    contracts = results.refunds["policies"].contracts.values()
+    assert len(contracts) == 1110
+    assert all((x.problem is None) == (x.margin > 0) for x in contracts)
+    assert results.refund_totals["property"] == approx(sum(max(x.margin, 0) for x in contracts))
+
+
+def test_wisconsin_on_postgres_gives_the_same_results(results, wisconsin, real_data, new_database):
+    plan = load_plan(wisconsin, [f'data.url="{new_database("postgres")}"'])
+    load_wisconsin(plan, real_data)
+    assert solve(plan) == results
+
+
+def test_wisconsin_without_max_loss_asks_for_one(wisconsin):
+    text = WISCONSIN.read_text().replace("max_loss = 25_000_000", "")
+    with pytest.raises(ModelError, match=r"lines\.property.*State it as max_loss") as error:
+        solve(plan_of(text, load_plan(wisconsin).folder))
+    *_, first, _, last = str(error.value).splitlines()
+    assert "max_loss = 26,000,000" in first
+    assert "max_loss = 2,440,000,000: mean 41," in last and "VaR 99.5 % 76" in last
+
+
+def test_danish(on):
+    solved = on("danishuni.csv", loss_date="Date")
+    line = "[lines.a]\nmax_loss = 1000\nfit = {{ frequency_trend = 0, {} }}"
+    ten, twenty, gpd = (
+        peril(solved(line.format(fit)))
+        for fit in ("threshold = 10", "threshold = 20", 'threshold = 10, tail = "gpd"')
+    )
+    assert (ten.severity.alpha, twenty.severity.alpha) == approx((1.614372, 1.811138), abs=5e-7)
+    assert gpd.severity.xi == approx(0.49699, abs=5e-6) and gpd.severity.beta == approx(
+        6.9755, abs=5e-5
+    )
+    assert ten.frequency.h == approx(55.466, abs=5e-4) and ten.frequency.h_tail is None
+    large = solved(line.format("threshold = 10, reporting_threshold = 10"))
+    assert peril(large).frequency.h is None and "poisson_counts" in codes(large)
+
+
+def test_the_danish_trend_passes_for_fluctuation(on):
+    solved = on("danishuni.csv", loss_date="Date")
+    text = """[target]\nw = 0.005\n[lines.a]\nquota_share = { loading = 0.1 }\nxl = { loading = 0.3 }
+    max_loss = 1000\nfit.threshold = 10\n"""
+    auto, flat = solved(text), solved(text + "fit.frequency_trend = 0")
+    assert peril(auto).frequency.trend == approx(0.039, abs=5e-4)
+    assert peril(auto).frequency.h == approx(300, rel=0.1)
+    assert "frequency_trend" in codes(auto) and "frequency_trend_unused" in codes(flat)
+    shares = [x.programmes["optimum"].lines["a"].retained_share for x in (auto, flat)]
+    assert shares[1] < shares[0] - 0.2
+
+
+def test_liability_claims_are_censored_at_their_limits(on):
+    solved = on("lossalaefull.csv", year=2020, policy_limit="Limit")
+    found = peril(
+        solved("[lines.a]\nfrequency.mean = 150\nmax_loss = 5e6\nfit.threshold = 100_000")
+    ).severity
+    assert (found.tail_count, found.censored_count) == (131, 12)
+    assert found.alpha == approx(1.151971, abs=5e-7)
+
+
+def test_liability_claims_if_the_censoring_is_missed(on):
+    solved = on("lossalaefull.csv", year=2020)
+    found = peril(
+        solved("[lines.a]\nfrequency.mean = 150\nmax_loss = 5e6\nfit.threshold = 100_000")
+    ).severity
+    assert found.alpha == approx(1.268136, abs=5e-7)
+
+
+COVER = "[target]\ncost_of_capital = 0.1\n[lines.a]\nxl = { loading = 0.3 }\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "keys", "expected"),
+    [
+        (
+            "danishmulti.csv",
+            {"loss_date": "Date", "amount": "Total"},
+            "",
+            {"suspected_reporting_threshold"},
+        ),
+        (
+            "auscathist.csv",
+            {"amount": "NormCost2014"},
+            'per = "event"\nmax_loss = 10_000',
+            {"no_exposure"},
+        ),
+        (
+            "ausautoBI8999.csv",
+            {"loss_date": "AccDate", "amount": "AggClaim"},
+            "",
+            {"incomplete_last_year", "incomplete_first_year"},
+        ),
+        (
+            "freMTPL2sev.csv",
+            {"year": 2012, "amount": "ClaimAmount"},
+            "max_loss = 1e7",
+            {"few_years", "suspected_duplicates"},
+        ),
+        (
+            "fremarine.csv",
+            {"loss_date": "OccurDate", "amount": "ClaimCharge"},
+            "max_loss = 10_000",
+            {"zero_amounts", "negative_amounts"},
+        ),
+        (
+            "beaonre.csv",
+            {"year": 2000, "amount": "ClaimCost", "sum_insured": "SumInsured"},
+            'fit.curve = "mbbefd"\nmax_loss = 1e6',
+            {"few_years"},
+        ),
+    ],
+)
+def test_each_file_gives_a_plan(on, name, columns, keys, expected):
+    results = on(name, **columns)(COVER + keys)
+    assert expected <= codes(results)
+    found, best = peril(results), results.programmes["recommended"]
+    assert found.expected_loss == approx(
+        found.experienced_loss, rel=0.3
+    ) or "model_far_from_experience" in codes(results)
+    assert best.var_99_5 <= results.programmes["gross"].var_99_5
+
+
+def test_undated_claims_say_what_is_missing(on):
+    with pytest.raises(DataError, match="--set year=YEAR"):
+        on("freMTPL2sev.csv", amount="ClaimAmount")

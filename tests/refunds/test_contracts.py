@@ -1,0 +1,190 @@
+import numpy as np
+import pytest
+from pytest import approx
+from support import codes, plan_of, solved, solved_on
+
+from cedent.errors import DataError, PlanError
+
+CONTRACT = """
+[refunds.{name}]
+frequency = {{ mean = {claims}, h = 30 }}
+severity = {{ kind = "lognormal", mean = 100, cv = 1 }}
+premium = {premium}
+"""
+
+
+def text(keys="", claims=40, premium=5600, name="fleet"):
+    return CONTRACT.format(name=name, claims=claims, premium=premium) + keys + "\n"
+
+
+def refund(*arguments, **options):
+    return solved(text(*arguments, **options)).refunds["fleet"]
+
+
+def simulated_claims(claims, cap=np.inf, years=150_000):
+    rng, sigma = np.random.default_rng(5), np.log(2) ** 0.5
+    year = np.repeat(np.arange(years), rng.poisson(claims * rng.gamma(30, 1 / 30, years)))
+    sizes = rng.lognormal(np.log(100) - sigma**2 / 2, sigma, len(year))
+    return np.bincount(year, np.minimum(sizes, cap), years)
+
+
+@pytest.mark.parametrize(
+    ("keys", "claims", "premium"),
+    [
+        ('method = "stable"', 40, 5600),
+        ('method = "stable"\nlarge_claim_cap = 200\nmargin = 0.25', 40, 5600),
+        ('method = "one_sided"', 40, 6500),
+        ('method = "local"', 40, 5600),
+        ('method = "local"\ninterval = 0.1', 40, 5600),
+        ('method = "sliding"', 40, 4800),
+        ('method = "claim_free"', 1.5, 200),
+        ("alpha = 0.6\nbeta = 0.5", 40, 5600),
+    ],
+)
+def test_simulated_years_confirm_each_design(keys, claims, premium):
+    found = refund(keys, claims, premium)
+    total = simulated_claims(claims, 200 if "cap" in keys else np.inf)
+    if found.method == "claim_free":
+        paid = found.alpha * premium * (total == 0)
+    elif found.method == "sliding":
+        paid = premium - np.clip(total, found.floor * premium, premium)
+    else:
+        paid = np.maximum(found.alpha * premium - found.beta * total, 0)
+    assert found.expected == approx(paid.mean(), abs=4 * paid.std() / len(paid) ** 0.5)
+    assert found.standard_deviation == approx(paid.std(), rel=0.01)
+    assert found.probability == approx((paid > 0).mean(), abs=0.005)
+    if found.method not in ("one_sided", "stated") and "interval" not in keys:
+        assert found.expected == approx(
+            (premium - 100 * claims) * (0.75 if "margin" in keys else 1)
+        )
+
+
+def test_the_local_design_follows_the_margin_and_an_interval_makes_it_safe():
+    curve = {x.factor: x for x in refund('method = "local"').wrong_tariff}
+    slope = (curve[1.15].expected - curve[0.85].expected) / (0.3 * 4000)
+    assert slope == approx(-1, abs=0.02)
+    assert curve[1.15].expected > curve[1.15].margin
+    safe = refund('method = "local"\ninterval = 0.15').wrong_tariff
+    assert min(x.margin - x.expected for x in safe if 0.8 < x.factor < 1.2) == approx(0, abs=1)
+
+
+def test_the_default_design_goes_by_size():
+    assert refund().method == "stable"
+    large = text(claims=400, premium=52_000).replace(", h = 30", "")
+    assert solved(large).refunds["fleet"].method == "one_sided"
+
+
+def test_a_contract_with_no_fair_formula_does_not_stop_the_others():
+    results = solved(
+        text(premium=3900, name="thin")
+        + text("alpha = 0.1", name="mean")
+        + text("alpha = 5", claims=0.5, premium=60, name="lavish")
+        + text()
+    )
+    assert "no margin" in results.refunds["thin"].problem
+    assert "Raise alpha above 0.2857" in results.refunds["mean"].problem
+    assert "too large" in results.refunds["lavish"].problem
+    assert results.refunds["thin"].expected is None
+    assert results.refunds["fleet"].expected == approx(1600)
+    assert [warning.subject for warning in results.warnings] == ["thin", "mean", "lavish"]
+
+
+def test_a_formula_that_pays_more_than_the_margin_is_flagged():
+    assert codes(solved(text("alpha = 1\nbeta = 0.5"))) == {"refund_above_margin"}
+
+
+PAST = """
+alpha = 0.8
+beta = 1
+large_claim_cap = 4000
+past = [
+    { year = 2021, premium = 5000, claims = [9000, 1000] },
+    { year = 2022, premium = 5000, claims = [3500] },
+    { year = 2023, premium = 5000, claims = [2000] },
+    { year = 2024, premium = 5000, claims = [4000, 700] },
+]
+"""
+
+
+def test_past_years_single_pooled_and_carried_forward():
+    single, carried = refund(PAST), refund(PAST + "carry_forward = true")
+    assert [x.refund for x in single.past] == [0, 500, 2000, 0]
+    assert [(x.refund, x.carried_forward) for x in carried.past] == [
+        (0, 1000),
+        (0, 500),
+        (1500, 0),
+        (0, 700),
+    ]
+    paid = np.maximum(0.8 * 5600 - 700 - simulated_claims(40, 4000), 0)
+    assert carried.expected == approx(paid.mean(), rel=0.02)
+    pooled = refund(PAST + "pooled_years = 2")
+    assert [(x.first_year, x.last_year, x.refund) for x in pooled.past] == [
+        (2021, 2022, 0),
+        (2023, 2024, 1300),
+    ]
+    paid = np.maximum(0.8 * 11_200 - simulated_claims(80, 4000), 0) / 2
+    assert pooled.expected == approx(paid.mean(), rel=0.02)
+
+
+BOOK = """
+year = 2021
+[lines.group]
+severity = { kind = "fixed", amount = 100 }
+fit = { frequency_trend = 0 }
+[refunds.all]
+line = "group"
+"""
+
+
+def book(contracts=150, h=8):
+    rng = np.random.default_rng(3)
+    sizes, levels = np.linspace(20, 200, contracts), rng.gamma(h, 1 / h, contracts)
+    claims, portfolio = [], []
+    for year in range(2015, 2021):
+        for number, (size, level) in enumerate(zip(sizes, levels, strict=True)):
+            row = {"line": "group", "year": year, "contract_id": f"c{number}"}
+            portfolio.append(row | {"exposure": size, "premium": size * (13 if number else 5)})
+            claims += [row | {"amount": 100}] * rng.poisson(0.1 * size * level)
+    return claims, portfolio
+
+
+def test_contracts_from_the_database():
+    claims, portfolio = book()
+    stray = {"line": "group", "year": 2020, "amount": 100, "contract_id": "gone"}
+    results = solved_on(BOOK, [*claims, stray], portfolio)
+    found = results.refunds["all"]
+    assert found.h_contracts == approx(8, rel=0.25)
+    assert list(found.contracts)[:2] == ["c149", "c148"]
+    assert found.expected_claims == approx(results.lines["group"].expected_loss)
+    assert [name for name, x in found.contracts.items() if x.problem] == ["c0"]
+    assert results.refund_totals == approx({"group": found.margin - found.contracts["c0"].margin})
+    largest = found.contracts["c149"]
+    own = sum(x["amount"] for x in claims if (x["contract_id"], x["year"]) == ("c149", 2020))
+    assert largest.past[-1].refund == approx(max(0, largest.alpha * 2600 - largest.beta * own))
+    assert {"claims_without_contract", "no_fair_refund"} <= codes(results)
+
+
+def test_the_sliding_rate_is_the_past_rate_within_floor_and_cap():
+    claims, portfolio = book(12)
+    contracts = (
+        solved_on(BOOK + 'method = "sliding"\nfloor = 0.6', claims, portfolio)
+        .refunds["all"]
+        .contracts
+    )
+    for number, size in enumerate(np.linspace(20, 200, 12)[1:], start=1):
+        rate = sum(x["amount"] for x in claims if x["contract_id"] == f"c{number}") / (6 * size)
+        assert contracts[f"c{number}"].sliding_rate == approx(np.clip(rate, 0.6 * 13, 13))
+
+
+def test_a_line_without_contracts_is_refused():
+    claims, portfolio = book(3)
+    with pytest.raises(DataError, match=r"refunds\.all.*contract_id"):
+        solved_on(BOOK, claims, [row | {"contract_id": ""} for row in portfolio])
+
+
+@pytest.mark.parametrize(
+    "keys", ["swing = 0.1", 'alpha = 1\nmethod = "local"', "min_premium = 5", 'line = "x"']
+)
+def test_no_key_is_accepted_and_then_ignored(keys):
+    with pytest.raises(PlanError, match=r"refunds\.fleet"):
+        plan_of(text(keys))

@@ -1,0 +1,251 @@
+"""Claims worked out by hand, through each kind of treaty."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+from scipy import stats
+from support import QUICK, codes, solved, solved_on
+
+from cedent.errors import PlanError
+
+HISTORY = """
+year = 2022
+[lines.a]
+premium = 2000
+frequency = { mean = 3 }
+severity = { kind = "exposure_curve", c = 2, sum_insured = 1000 }
+[programmes.p.lines.a]
+"""
+CLAIMS = {
+    "line": "a",
+    "year": [2020, 2020, 2020, 2021],
+    "amount": [100, 400, 900, 50],
+    "sum_insured": [200, 400, 1000, 1000],
+}
+
+
+def replayed(terms):
+    text = (
+        QUICK + HISTORY.replace("frequency = { mean = 3 }\n", "").replace("year = 2022", "") + terms
+    )
+    return solved_on(text, CLAIMS).programmes["p"].replay
+
+
+@pytest.mark.parametrize(
+    ("terms", "recovered", "net"),
+    [
+        ("retained_share = 0.6", 560, 840),
+        ("surplus_line = 200", 0 + 200 + 720, 480),
+        # Two lines take at most 400 of the sum insured of 1,000.
+        ("surplus_line = 200\nsurplus_lines = 2", 200 + 360, 840),
+        ("surplus_line = 200\nretained_share = 0.5", 1400 - 240, 240),
+        ("layers = [{ priority = 300 }]", 100 + 600, 700),
+        (
+            "layers = [{ priority = 200, limit = 300 }, { priority = 500, limit = 200 }]",
+            200 + 300 + 200,
+            700,
+        ),
+        ("layers = [{ priority = 200, limit = 300, share = 0.4 }]", 0.4 * 500, 1200),
+        ("retained_share = 0.5\nlayers = [{ priority = 150, limit = 100 }]", 700 + 50 + 100, 550),
+        ("layers = [{ priority = 200, limit = 300, aggregate_deductible = 150 }]", 350, 1050),
+        ("layers = [{ priority = 200, limit = 300, reinstatements = [] }]", 300, 1100),
+        # 50 + 200 + 200 are paid: the first 200 are reinstated free, the next 200 at 100 %.
+        (
+            "layers = [{ priority = 50, limit = 200, reinstatements = [0, 1], premium = 80 }]",
+            450,
+            950 + 80,
+        ),
+        (
+            "layers = [{ priority = 200, limit = 300, reinstatements = [0, 1], premium = 90 }]",
+            500,
+            900 + 60,
+        ),
+        (
+            "layers = [{ priority = 300 }]\nstop_loss = { priority = 500, limit = 150, share = 0.5 }",
+            775,
+            625,
+        ),
+        ("[programmes.p.stop_loss]\npriority = 1000", 400, 1000),
+    ],
+)
+def test_the_year_2020(terms, recovered, net):
+    year = replayed(terms)[0]
+    assert (year.gross, year.recovered, year.net) == approx((1400, recovered, net))
+
+
+@pytest.mark.parametrize(
+    ("terms", "nets", "fixed_cost"),
+    [
+        # Of a ceded premium of 1,000, 20 % are commission and 5 % expenses; the losses are 700 and 25.
+        (
+            "retained_share = 0.5\ncommission = 0.2\nprofit_commission = { share = 0.3, expenses = 0.05 }",
+            (700 - 0.3 * 50, 25 - 0.3 * 725),
+            800,
+        ),
+        (
+            "retained_share = 0.5\nsliding_commission = { loss_ratios = [0.5, 0.9], commissions = [0.35, 0.15] }",
+            (700 - 100, 25 - 200),
+            850,
+        ),
+        (
+            "layers = [{ priority = 300, premium = 200, no_claims_bonus = 0.25, share = 0.5 }]",
+            (1050, 50 - 25),
+            100,
+        ),
+    ],
+)
+def test_clauses_on_past_years(terms, nets, fixed_cost):
+    years = replayed(terms)
+    assert [year.net for year in years] == approx(nets)
+    assert years[1].gain == approx(50 - nets[1] - fixed_cost)
+
+
+FIXED = """
+capital = 30
+[lines.a]
+premium = 60
+expense_ratio = 0.1
+frequency = { mean = 4 }
+severity = { kind = "fixed", amount = 10 }
+[programmes.p.lines.a]
+"""
+N = np.arange(60)
+CHANCE = stats.poisson.pmf(N, 4)
+
+
+@pytest.mark.parametrize(
+    ("terms", "net", "fixed_cost"),
+    [
+        ("retained_share = 0.7\nloading = 0.1", 7.0 * N, 13.2),
+        (
+            "layers = [{ priority = 4, limit = 5, aggregate_deductible = 3, reinstatements = [0.5, 1], premium = 6 }]",
+            10 * N
+            - np.clip(5 * N - 3, 0, 15)
+            + 6 * (0.5 * np.clip(5 * N - 3, 0, 5) + np.clip(5 * N - 8, 0, 5)) / 5,
+            6,
+        ),
+        (
+            "stop_loss = { priority = 55, limit = 20, premium = 3 }",
+            10 * N - np.clip(10 * N - 55, 0, 20),
+            3,
+        ),
+        (
+            "retained_share = 0.5\ncommission = 0.1\nprofit_commission = { share = 0.4, expenses = 0.1 }",
+            5 * N - 0.4 * np.maximum(24 - 5 * N, 0),
+            27,
+        ),
+        (
+            "retained_share = 0.5\nsliding_commission = { loss_ratios = [0.4, 0.8], commissions = [0.3, 0.1] }\n"
+            "no_claims_bonus = 0.1",
+            5 * N - 30 * np.interp(N / 6, [0.4, 0.8], [0.2, 0]) - 3 * (N == 0),
+            27,
+        ),
+    ],
+)
+def test_the_net_loss_against_a_sum_over_the_counts(terms, net, fixed_cost):
+    found = solved(FIXED + terms).programmes["p"]
+    mean, errors = CHANCE @ net, found.standard_errors
+
+    def agrees(field, value):
+        return getattr(found, field) == approx(value, rel=1e-6, abs=4 * errors.get(field, 0))
+
+    assert (found.mean, found.fixed_cost, found.price) == approx(
+        (mean, fixed_cost, mean + fixed_cost - 40)
+    )
+    assert found.underwriting_result == approx(54 - fixed_cost - mean)
+    assert agrees("variance", CHANCE @ (net - mean) ** 2)
+    assert agrees("var_99_5", net[stats.poisson.ppf(0.995, 4).astype(int)])
+    assert agrees("shortfall_probability", CHANCE @ (net > mean + 30))
+    assert agrees("loss_probability", CHANCE @ (net + fixed_cost > 54))
+    assert agrees("capital_loss_probability", CHANCE @ (net + fixed_cost > 84))
+    assert found.chebyshev_bound == approx(found.variance / 900)
+    assert (found.method == "fft") == (not errors) == terms.startswith("retained_share = 0.7")
+
+
+def test_a_clause_hands_risk_back():
+    terms = "retained_share = 0.5\ncommission = 0.1\nprofit_commission = { share = 0.4 }"
+    found = solved(FIXED + terms).programmes["p"]
+    refund, paid = found.lines["a"].proportional.refund, 0.4 * np.maximum(27 - 5 * N, 0)
+    assert refund.expected == approx(CHANCE @ paid)
+    assert refund.standard_deviation**2 == approx(CHANCE @ paid**2 - refund.expected**2, rel=0.01)
+    assert refund.added_variance == approx(found.variance - 25 * 4, rel=0.02)
+
+
+PARETO = """
+[lines.a]
+discount_factor = {discount}
+frequency = {{ mean = 5, h = 10 }}
+severity = {{ kind = "pareto", threshold = 100, alpha = 1.5 }}
+max_loss = 20_000
+[programmes.p.lines.a]
+retained_share = {share}
+layers = {layers}
+"""
+
+
+def pareto(layers, share=1, discount=1):
+    return solved(QUICK + PARETO.format(layers=layers, share=share, discount=discount))
+
+
+def test_a_layers_own_figures():
+    results = pareto("[{ priority = 500, limit = 1500, premium = 400, share = 0.5 }]", discount=0.8)
+    layer = results.programmes["p"].lines["a"].layers[0]
+    expected = 5 * 2 * 100**1.5 * (400**-0.5 - 1600**-0.5)
+    assert (layer.expected_loss, layer.pure_premium) == approx((expected, expected))
+    assert (layer.loading, layer.price) == approx((400 / expected - 1, (400 - expected) / 2))
+    assert layer.rate_on_line == approx(400 / 1500)
+    chances = [1 - (1 + 0.5 * (100 / x) ** 1.5) ** -10 for x in (400, 1600)]
+    assert [1 / layer.entry_period, 1 / layer.exhaustion_period] == approx(chances)
+
+
+@settings(max_examples=25)
+@given(
+    share=st.floats(0.05, 1),
+    priority=st.floats(10, 3000),
+    limit=st.floats(10, 9000),
+    placed=st.floats(0.1, 1),
+    annual=st.sampled_from(["", ", reinstatements = [0]", ", aggregate_deductible = 200"]),
+)
+def test_ceded_and_net_add_up_to_gross(share, priority, limit, placed, annual):
+    layers = f"[{{ priority = {priority}, limit = {limit}, share = {placed}{annual} }}]"
+    programmes = pareto(layers, share).programmes
+    line = programmes["p"].lines["a"]
+    ceded = placed * line.layers[0].expected_loss + (
+        line.proportional.expected_loss if share < 1 else 0
+    )
+    assert programmes["p"].mean + ceded == approx(programmes["gross"].mean)
+    assert programmes["p"].var_99_5 <= share * programmes["gross"].var_99_5 * 1.02
+
+
+def test_gaps_overlaps_and_the_top():
+    def found(layers):
+        return {w.code: w.message for w in pareto(layers).warnings if w.code != "unpriced_cover"}
+
+    assert found("[{ priority = 500, limit = 500 }, { priority = 1000 }]") == {}
+    holes = found("[{ priority = 500, limit = 500 }, { priority = 2000, limit = 1000 }]")
+    assert "from 1,000 to 2,000" in holes["gap"] and "3,000" in holes["through_the_top"]
+    assert "200%" in found("[{ priority = 500, limit = 900 }, { priority = 1000 }]")["overlap"]
+    assert "unpriced_cover" in codes(pareto("[{ priority = 500 }]"))
+
+
+def test_a_limited_layer_leaves_an_infinite_variance_and_an_unlimited_one_does_not():
+    text = PARETO.replace("max_loss = 20_000", "")
+    for layer, finite in (
+        ("", True),
+        (", limit = 900", False),
+        (", limit = 900, reinstatements = [1]", False),
+    ):
+        results = solved(
+            QUICK + text.format(layers=f"[{{ priority = 500{layer} }}]", share=1, discount=1)
+        )
+        assert (results.programmes["p"].variance is not None) == finite
+        assert results.programmes["gross"].variance is None
+
+
+def test_a_commission_needs_the_premium_and_a_surplus_a_curve():
+    with pytest.raises(PlanError, match=r"programmes\.p\.lines\.a.*lines\.a\.premium"):
+        solved(FIXED.replace("premium = 60", "") + "retained_share = 0.5\ncommission = 0.2")
+    with pytest.raises(PlanError, match="exposure curve"):
+        solved(FIXED + "surplus_line = 5")
