@@ -20,7 +20,7 @@ from cedent.plan.load import plan_from
 ROOT = Path(__file__).parent.parent
 SCHMITTER = ROOT / "examples" / "schmitter" / "plan.toml"
 WISCONSIN = ROOT / "examples" / "wisconsin" / "plan.toml"
-QUICK = "[analysis]\nsimulated_years = 20000\nresamples = 20\nfrontier_points = 12\n"
+QUICK = "analysis = { simulated_years = 20000, resamples = 20, frontier_points = 12 }\n"
 
 
 def plan_of(text, folder=SCHMITTER.parent):

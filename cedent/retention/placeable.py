@@ -23,7 +23,7 @@ from cedent.plan.programmes import PROPORTIONAL_KEYS, LayerPlan, LineTermsPlan
 from cedent.retention.market import covers, in_force, xl_offer
 from cedent.retention.optimum import Optima, Optimiser
 from cedent.retention.proportional import Cession, line_keeping
-from cedent.retention.towers import ladder, top_of, tower
+from cedent.retention.towers import LINE_RUNGS, ladder, top_of, tower
 
 _RUNGS_BELOW_TOP = 12
 
@@ -96,7 +96,9 @@ class PlaceableLine:
         inner = [percent / 100 for percent in range(1, 100)]
         if offer.kind == "surplus":
             low = offer.least or offer.most * 1e-6
-            inner = [x * discount for x in ladder(low / discount, offer.most / discount)]
+            inner = [
+                x * discount for x in ladder(low / discount, offer.most / discount, LINE_RUNGS)
+            ]
             # A limit on the share gives a line that is no round figure.
             if inner and self._offer and self._offer.min_retained_share > 0:
                 offer = replace(offer, least=inner[0])

@@ -5,7 +5,7 @@ has the last word, and its distance from the quick figures corrects the next rou
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ from cedent.retention.towers import DEFAULT_TOP_PERIOD
 
 _TOP_PERIODS = (DEFAULT_TOP_PERIOD, 1000.0, 10_000.0, math.inf)
 _ROUNDS = 10
+_MOST_UNUSED = 0.05  # of a ceiling
 _LEASHES = (1.17, 1.5, 3.0, math.inf)
 PRICE, VARIANCE = 0, 1
 
@@ -96,32 +97,39 @@ class Draft:
         """Bring one figure under the ceiling at the least cost in the other, then use the room.
 
         The objective is flat near the optimum, so for a trifle one term could wander far from it.
-        Terms stay near where they start, unless the ceiling cannot be met so.
+        Terms stay near where they start, unless the ceiling cannot be met or used so.
         """
-        other, start = 1 - limited, list(self.choices)
-
-        def moves(leash: float) -> Iterator[Move]:
-            return (m for m in self._moves() if m.choice.distance(start[m.place]) <= leash)
-
+        start = list(self.choices)
         for leash in _LEASHES:
             self.choices = list(start)
-            while (excess := self.figures[limited] - ceiling) > 0:
-                costs = (
-                    (m.change[other] / min(-m.change[limited], excess), m)
-                    for m in moves(leash)
-                    if m.change[limited] < 0
-                )
-                if not self._take(min(costs, default=(0.0, None))[1]):
-                    break
-            else:
-                break
+
+            def moves(leash: float = leash) -> Iterator[Move]:
+                return (m for m in self._moves() if m.choice.distance(start[m.place]) <= leash)
+
+            self._repair(limited, ceiling, moves)
+            self._use_room(limited, ceiling, moves)
+            if (1 - _MOST_UNUSED) * ceiling <= self.figures[limited] <= ceiling:
+                return
+
+    def _repair(self, limited: int, ceiling: float, moves: Callable[[], Iterator[Move]]) -> None:
+        while (excess := self.figures[limited] - ceiling) > 0:
+            costs = (
+                (m.change[1 - limited] / min(-m.change[limited], excess), m)
+                for m in moves()
+                if m.change[limited] < 0
+            )
+            if not self._take(min(costs, default=(0.0, None))[1]):
+                return
+
+    def _use_room(self, limited: int, ceiling: float, moves: Callable[[], Iterator[Move]]) -> None:
+        other = 1 - limited
         while (room := ceiling - (figures := self.figures)[limited]) >= 0:
             gains = (
                 (max(m.change[limited], 0.0) / -m.change[other], m)
-                for m in moves(leash)
+                for m in moves()
                 if m.change[other] < -1e-9 * figures[other]
                 and m.change[limited] <= room
-                and not self._adds_treaty(m)
+                and (room > _MOST_UNUSED * ceiling or not self._adds_treaty(m))
             )
             if not self._take(min(gains, default=(0.0, None))[1]):
                 return
@@ -182,10 +190,11 @@ def _within(goal: Goal, draft: Draft, evaluator: Evaluator) -> tuple[Programme, 
         figure = goal.measure(programme.net)
         tried.append((programme, figure))
         if goal.allows(figure):
-            # Once, use the room that a clause gives back and the quick figures do not see.
-            if misses or goal.kind == "shortfall" or quick - figure < 0.005 * goal.value:
+            # Use the room that a clause gives back and the quick figures do not see.
+            wider = goal.value + quick - figure
+            if misses > 2 or goal.kind == "shortfall" or wider - ceiling < 0.01 * goal.value:
                 break
-            ceiling = goal.value + quick - figure
+            ceiling = wider
         elif quick > ceiling or math.isinf(figure):
             break
         elif goal.kind == "shortfall":

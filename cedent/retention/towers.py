@@ -10,6 +10,8 @@ from cedent.losses.severity import Payout
 from cedent.plan.lines import ReturnPeriod, XlOffer
 
 _RUNGS = (1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 2.75, 3, 3.5, 4, 4.5, 5, 5.5, 6, 6.25, 7, 7.5, 8, 9)
+# A surplus line moves much money with each step, so its rungs lie closer.
+LINE_RUNGS = (*(n / 10 for n in range(10, 30)), *(n / 4 for n in range(12, 40)))
 _EDGES = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)
 _MOST_LAYERS = 5
 DEFAULT_TOP_PERIOD = 250.0

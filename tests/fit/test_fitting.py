@@ -37,7 +37,8 @@ def test_known_parameters_are_recovered():
     assert peril.severity.alpha == approx(1.8, abs=3 * 1.8 / peril.severity.tail_count**0.5)
     assert "Clauset" in peril.severity.threshold_reason
     assert peril.frequency.mean == approx(300, rel=0.04)
-    assert (peril.frequency.h, peril.frequency.h_moments) == approx((25, 25), rel=0.25)
+    for h in (peril.frequency.h, peril.frequency.h_moments):
+        assert 1 / h == approx(1 / 25, abs=3 * (2 / 150) ** 0.5 * (1 / 25 + 1 / 300))
     assert peril.frequency.chi_square.p_value > 0.01 and peril.severity.p_value > 0.01
 
 

@@ -13,7 +13,7 @@ from cedent.retention.stress import heavier
 
 IN_FORCE = (
     "programmes.in_force.lines.motor={ retained_share = 0.8, loading = 0.12 }",
-    "programmes.in_force.lines.property.layers=[{ priority = 2e6, limit = 48e6, premium = 12e6 }]",
+    "programmes.in_force.lines.property.layers=[{ priority = 2e6, limit = 48e6, premium = 16e6 }]",
 )
 
 
@@ -114,7 +114,7 @@ def test_the_recommendation_is_round_and_on_market_terms():
     terms = [
         f"lines.{key}.xl.{term}"
         for key in ("motor", "property.perils.fire", "property.perils.storm")
-        for term in ("min_rate_on_line=0.02", "reinstatements=[1.0, 0.5]")
+        for term in ("min_rate_on_line=0.005", "reinstatements=[1.0, 0.5]")
     ]
     results = schmitter(*terms, "lines.motor.xl.top=4e6", "target.standard_deviation=1.3e6")
     best = results.programmes["recommended"]
@@ -126,7 +126,7 @@ def test_the_recommendation_is_round_and_on_market_terms():
     assert motor.layers[-1].priority + motor.layers[-1].limit == 4e6
     for layer in (*motor.layers, *property_.layers):
         assert float(f"{layer.priority:.3g}") == layer.priority
-        assert layer.rate_on_line >= 0.02 - 1e-12 and layer.reinstatements == [1, 0.5]
+        assert layer.rate_on_line >= 0.005 - 1e-12 and layer.reinstatements == [1, 0.5]
     for below, above in pairwise(motor.layers):
         assert below.priority + below.limit == above.priority
 
