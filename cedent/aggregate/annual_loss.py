@@ -17,7 +17,7 @@ from cedent.numerics import floats
 
 TOLERANCE = 1e-4
 # Smaller probabilities drown in the transform's rounding, and are given as zero.
-LEAST_PROBABILITY = 1e-10
+LEAST_PROBABILITY = 1e-9
 _FIRST_SIZE, _LARGEST_SIZE = 1024, 1 << 21
 _USABLE = 0.75  # of a grid; rounding errors grow towards its end
 _ZOOM = 4.0
@@ -176,7 +176,7 @@ class AnnualLoss:
 
     def _quantile(self, level: float, cap: float, tolerance: float) -> tuple[float, float]:
         if not 0 < level <= 1 - 10 * LEAST_PROBABILITY:
-            raise ValueError(f"the level must lie between 0 and 1 - 1e-9, not at {level}")
+            raise ValueError(f"the level must lie between 0 and 1 - 1e-8, not at {level}")
         if level <= self.claim_free:
             return 0.0, 0.0
         zoom, size, least_zoom = 0, self._size, -40
@@ -197,8 +197,10 @@ class AnnualLoss:
             gap = max(gap, 2 * fine.step * min(1.0, bend / height))
             if value - 2 * gap > cap:
                 return cap, 0.0
-            if gap <= tolerance * value or size >= _LARGEST_SIZE:
-                return min(value, cap), gap / value
+            # A quantile that is all but zero needs no digits of its own.
+            error = gap / max(value, 1e-3 * self.mean)
+            if error <= tolerance or size >= _LARGEST_SIZE:
+                return min(value, cap), error
             size *= 2
 
 

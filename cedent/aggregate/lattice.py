@@ -87,7 +87,11 @@ class Lattice:
         log_transform = log_transform[:heard]
         if first:
             log_transform.imag += np.arange(heard) * (first % size) % size * angles[1]
-        self.probabilities: Floats = np.fft.irfft(np.exp(log_transform), size) / tilt
+        # Where nearly all years have no loss, that certainty would drown the rest in its rounding.
+        rare = not first and log_transform[0].real > -1e-3
+        transform = np.expm1(log_transform) if rare else np.exp(log_transform)
+        self.probabilities: Floats = np.fft.irfft(transform, size) / tilt
+        self.probabilities[0] += rare
         self._cumulative = self.probabilities.cumsum()
 
     @cached_property

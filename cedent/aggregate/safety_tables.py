@@ -15,7 +15,7 @@ from cedent.plan.plan import Analysis
 from cedent.results.advice import Safety, SafetyRow, StopLossRow
 
 _SHARES = (1.0, 0.75, 0.5, 0.25, 0.0)
-_PERIODS = (5, 20, 200)
+_PERIODS = (2, 10, 100)
 
 
 def safety_tables(account: Account, analysis: Analysis) -> Safety:
@@ -57,8 +57,8 @@ def safety_tables(account: Account, analysis: Analysis) -> Safety:
 
 def _stop_losses(book: Book) -> list[StopLossRow]:
     loss, rows = AnnualLoss(book), []
-    points = {float(f"{loss.value_at_risk(1 - 1 / period):.3g}") for period in _PERIODS}
-    for x in sorted(points - {0.0}):
+    # Not quantiles or round figures: capped claims pile up there, and would blur the comparison.
+    for x in sorted({loss.tail_value_at_risk(1 - 1 / period) for period in _PERIODS}):
         row = StopLossRow(loss=x, probability=loss.exceedance(x), premium=loss.stop_loss(x))
         # Esscher's formulas do not apply below the mean, or to a heavy tail with no cap.
         with suppress(ModelError):

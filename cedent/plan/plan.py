@@ -55,7 +55,7 @@ class Target(Section):
     w: Positive | None = None
     standard_deviation: Positive | None = None
     chebyshev_bound: Probability | None = None
-    shortfall_probability: Annotated[float, Field(ge=1e-8, lt=1)] | None = None
+    shortfall_probability: Annotated[float, Field(ge=1e-7, lt=1)] | None = None
     cost_of_capital: Probability | None = None
     match: Literal["price", "risk"] | None = None
     anchor: Anchor | None = None

@@ -36,9 +36,13 @@ class Market:
     proportional: tuple[Proportional | None, ...]  # by line
     excess: tuple[Excess | None, ...]  # by peril
 
-    def with_proportional(self, place: int, offer: Proportional) -> "Market":
-        offers = (*self.proportional[:place], offer, *self.proportional[place + 1 :])
-        return Market(offers, self.excess)
+    def split(self, place: int, retention: float) -> list["Market"]:
+        """With one line held to at least this retention, and to at most it."""
+        if (offer := self.proportional[place]) is None:
+            return []
+        before, after = self.proportional[:place], self.proportional[place + 1 :]
+        sides = replace(offer, least=retention), replace(offer, most=retention)
+        return [Market((*before, side, *after), self.excess) for side in sides]
 
     def dearer(self, factor: float) -> "Market":
         return Market(

@@ -20,6 +20,7 @@ from cedent.retention.market import Market
 from cedent.retention.proportional import largest_sum_insured
 
 _SWEEPS = 60
+_BRANCHES = 10
 # From here on a priority counts as no cover.
 NO_PRIORITY = 1e16
 
@@ -45,6 +46,13 @@ class Optima:
     def joined(cls, *parts: "Optima") -> "Optima":
         fields = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(*(np.concatenate(values, axis=-1) for values in fields))
+
+
+def widest_jump(before: Floats, after: Floats) -> tuple[int, float, float]:
+    """The line whose retention differs most, the middle of its two, and their relative gap."""
+    jumps = np.abs(before - after) / np.maximum(np.maximum(before, after), 1e-300)
+    place = int(jumps.argmax())
+    return place, float(before[place] + after[place]) / 2, float(jumps[place])
 
 
 class Optimiser:
@@ -76,7 +84,7 @@ class Optimiser:
     def _shocks(self, y: Floats) -> Floats:
         return floats(self.loads.T @ (self.shapes[:, None] * y))
 
-    def solve(self, w: Floats) -> Optima:
+    def solve(self, w: Floats, branches: int = _BRANCHES) -> Optima:
         perils, count = len(self.account.book.perils), len(w)
         retention = np.zeros((len(self._lines), count))
         priority, price, mean, variance = np.zeros((4, perils, count))
@@ -119,7 +127,30 @@ class Optimiser:
             if len(y) < 2 or (np.abs(y - before) <= 1000 * self.tolerance * y).all():
                 break
         total = variance.sum(axis=0) + self.shapes @ (self.loads @ mean) ** 2
-        return Optima(w, np.maximum(price.sum(axis=0), 0.0), total, retention, priority, mean)
+        found = Optima(w, np.maximum(price.sum(axis=0), 0.0), total, retention, priority, mean)
+        slack = 1e-7 + 1e4 * self.tolerance
+        stuck = (np.abs(y - self.loads @ mean) > slack * y).any(axis=0)
+        if not branches or not stuck.any():
+            return found
+        return Optima.joined(
+            *(
+                self._branch(found[i], y[:, [i]] * [[1 - slack, 1 + slack]], branches - 1)
+                if stuck[i]
+                else found[i]
+                for i in range(count)
+            )
+        )
+
+    def _branch(self, found: Optima, around: Floats, branches: int) -> Optima:
+        """No y reproduces itself where a line jumps between two minima: try each side alone."""
+        shocks, w = self._shocks(around), np.repeat(found.w, 2)
+        pairs = zip(self._lines, self._members, strict=True)
+        sides = floats([line.best_retention(w, shocks[members]) for line, members in pairs])
+        place, middle, _ = widest_jump(*sides.T)
+        tried = [found]
+        for market in self.market.split(place, middle):
+            tried.append(Optimiser(self.account, market, self.tolerance).solve(found.w, branches))
+        return min(reversed(tried), key=lambda x: float((x.price + x.w * x.variance)[0]))
 
     def residuals(self, optimum: Optima) -> tuple[Floats, Floats]:
         """Of each line's and each peril's condition, with k from the programme as it stands."""

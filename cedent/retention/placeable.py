@@ -1,7 +1,7 @@
 """The treaties in round figures that one line could place, each with a quick price and variance.
 
-The quick figures are closed forms. They know the top, the least rate on line and the first
-reinstatement premium, but not that reinstatements run out, nor any clause.
+The quick figures are closed forms. They know the top and the least rate on line, reinstatements
+only roughly, and no clause.
 """
 
 import math
@@ -12,6 +12,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from cedent.losses.book import Peril
 from cedent.losses.severity import Payout
@@ -23,7 +24,7 @@ from cedent.plan.programmes import PROPORTIONAL_KEYS, LayerPlan, LineTermsPlan
 from cedent.retention.market import covers, in_force, xl_offer
 from cedent.retention.optimum import Optima, Optimiser
 from cedent.retention.proportional import Cession, line_keeping
-from cedent.retention.towers import LINE_RUNGS, ladder, top_of, tower
+from cedent.retention.towers import LINE_RUNGS, headroom, ladder, top_of, tower
 
 _RUNGS_BELOW_TOP = 12
 
@@ -252,5 +253,9 @@ def _quick_tower(
     least = offer.min_rate_on_line * np.where(np.isfinite(limits), limits, 0.0) / discount
     premiums = np.maximum((1 + offer.loading) * losses / (1 + rates * losses), least)
     relief = np.minimum(premiums * rates - 1, 0.0)
+    if offer.reinstatements is not None:
+        # Once its annual limit is used up, a layer does nothing for a further claim.
+        for i, (start, limit) in enumerate(zip(starts.tolist(), limits.tolist(), strict=True)):
+            relief[i] *= ndtr(headroom(kept, offer, start, limit))
     price = float((premiums * (1 + rates * losses) - losses).sum())
     return price, list(zip(starts.tolist(), limits.tolist(), relief.tolist(), strict=True))

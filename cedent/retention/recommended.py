@@ -195,7 +195,7 @@ def _within(goal: Goal, draft: Draft, evaluator: Evaluator) -> tuple[Programme, 
             if misses > 2 or goal.kind == "shortfall" or wider - ceiling < 0.01 * goal.value:
                 break
             ceiling = wider
-        elif quick > ceiling or math.isinf(figure):
+        elif quick > ceiling * (1 + 1e-9) or math.isinf(figure):
             break
         elif goal.kind == "shortfall":
             # By the normal tail, the variance must fall in step with the log of the probability.

@@ -1,7 +1,7 @@
 """The point of the frontier that a target asks for."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -12,7 +12,7 @@ from cedent.numerics import Floats, floats
 from cedent.plan.plan import Anchor, Target
 from cedent.retention.evaluation import Evaluator, Net
 from cedent.retention.frontier import Frontier
-from cedent.retention.optimum import NO_PRIORITY, Optima, Optimiser
+from cedent.retention.optimum import NO_PRIORITY, Optima, Optimiser, widest_jump
 from cedent.retention.proportional import line_keeping
 from cedent.words import amount
 
@@ -140,16 +140,11 @@ class Search:
         Held to either side of the jump, the line does reach it. The better side wins.
         """
         optimiser, figure = self.frontier.optimiser, getattr(within, goal.kind)[0]
-        a, b = within.retention[:, 0], beyond.retention[:, 0]
-        jumps = np.abs(a - b) / np.maximum(np.maximum(a, b), 1e-300)
-        place, found = int(jumps.argmax()), [within]
-        offer = optimiser.market.proportional[place]
-        least_jump = 1e3 * optimiser.tolerance + 1e-4
-        if offer is None or not self._splits or jumps[place] < least_jump or figure >= goal.value:
+        place, middle, jump = widest_jump(within.retention[:, 0], beyond.retention[:, 0])
+        if not self._splits or jump < 1e3 * optimiser.tolerance + 1e-4 or figure >= goal.value:
             return within
-        middle = float(a[place] + b[place]) / 2
-        for side in (replace(offer, least=middle), replace(offer, most=middle)):
-            market = optimiser.market.with_proportional(place, side)
+        found = [within]
+        for market in optimiser.market.split(place, middle):
             held = Frontier(Optimiser(optimiser.account, market, optimiser.tolerance), within.w[0])
             optimum, met = Search(held, self._evaluator, self._splits - 1).nearest(goal)
             found += [optimum] if met else []
@@ -187,7 +182,7 @@ class Search:
         else:
             raise self._out_of_reach(goal, floats(figures), path[int(np.argmin(figures))])
         low, best = float(path.w[max(place - 1, 0)]), path[place]
-        while best.w[0] > low * (1 + 1e-5):
+        while best.w[0] > low * (1 + 1e-4):
             inner = self.frontier.optimiser.solve(np.geomspace(low, best.w[0], 17)[1:-1])
             first, last = -1, len(inner)
             while last - first > 1:

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from cedent.losses.book import Book, Peril
 from cedent.losses.severity import Payout
 from cedent.plan.lines import ReturnPeriod, XlOffer
@@ -52,19 +50,20 @@ def tower(kept: Peril, offer: XlOffer, discount: float, priority: float, top: fl
         start = edges[-1] or reach / 3**_MOST_LAYERS
         ratio = max(2.5, (reach / start) ** (1 / (_MOST_LAYERS + 1 - len(edges))))
         ends = ladder(start * ratio * 0.99, reach / 1.5, _EDGES)
-        end = next((x for x in ends if _lasts(kept, offer, discount, edges[-1], x)), None)
+        # A thin working layer would be used up in a bad year.
+        spans = ((x, edges[-1] * discount, (x - edges[-1]) * discount) for x in ends)
+        end = next((x for x, *span in spans if headroom(kept, offer, *span) >= 3), None)
         if end is None:
             break
         edges.append(end)
     return [*edges, top]
 
 
-def _lasts(kept: Peril, offer: XlOffer, discount: float, start: float, end: float) -> bool:
-    """Whether the reinstatements outlast a bad year. A thin working layer would be used up."""
-    if offer.reinstatements is None:
-        return True
-    limit = (end - start) * discount
-    book = Book((kept,)).with_severities(
-        [kept.severity.paid(Payout.of_layers([(start * discount, limit, 1.0)]))]
-    )
-    return bool(book.mean + 3 * np.sqrt(book.variance) <= (len(offer.reinstatements) + 1) * limit)
+def headroom(kept: Peril, offer: XlOffer, priority: float, limit: float) -> float:
+    """By how many standard deviations a layer's annual limit exceeds its mean. Present values."""
+    if offer.reinstatements is None or math.isinf(limit):
+        return math.inf
+    paid = kept.severity.paid(Payout.of_layers([(priority, limit, 1.0)]))
+    book = Book((kept,)).with_severities([paid])
+    spare = (len(offer.reinstatements) + 1) * limit - book.mean
+    return spare / math.sqrt(book.variance) if book.variance > 0 else math.inf

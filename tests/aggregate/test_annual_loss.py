@@ -80,6 +80,12 @@ def test_gamma_claims_against_their_series(claims, h):
         assert loss.value_at_risk(level) == approx(exact, rel=1e-4)
 
 
+@pytest.mark.parametrize("claims", [1e-5, 1e-11])
+def test_a_remote_layer_is_not_lost_in_rounding(claims):
+    loss = AnnualLoss(book_of(claims, Gamma(10, 2).capped(30)))
+    assert loss.error < 1e-4 and loss.value_at_risk(0.995) == 0
+
+
 def panjer(claims, h, sizes, length):
     a, b = claims / (claims + h), (h - 1) * claims / (claims + h)
     found = np.zeros(length)

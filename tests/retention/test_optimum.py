@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy.optimize import minimize
@@ -100,6 +100,9 @@ def objective(account, market, w, retention, priority):
 
 @settings(max_examples=120)
 @given(st.integers(0, 2**32))
+@example(490)  # in these, a line under a shock jumps between two minima
+@example(1830)
+@example(2450)
 def test_brute_force_finds_no_better_programme(seed):
     rng = np.random.default_rng(seed)
     account, market = random_account(rng)

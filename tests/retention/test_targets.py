@@ -166,7 +166,7 @@ def test_a_clause_on_offer_is_in_the_recommendation():
     best = results.programmes["recommended"]
     treaty = best.lines["property"].proportional
     assert treaty.price == approx(0.15 * treaty.expected_loss - treaty.refund.expected)
-    assert 4.8e6 < best.price <= 5e6
+    assert results.programmes["optimum"].price - treaty.refund.expected < best.price <= 5e6
 
 
 SURPLUS = """
