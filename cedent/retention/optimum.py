@@ -20,7 +20,7 @@ from cedent.retention.market import Market
 from cedent.retention.proportional import largest_sum_insured
 
 _SWEEPS = 60
-_BRANCHES = 10
+_BRANCHES = 16
 # From here on a priority counts as no cover.
 NO_PRIORITY = 1e16
 
@@ -129,7 +129,7 @@ class Optimiser:
         total = variance.sum(axis=0) + self.shapes @ (self.loads @ mean) ** 2
         found = Optima(w, np.maximum(price.sum(axis=0), 0.0), total, retention, priority, mean)
         slack = 1e-7 + 1e4 * self.tolerance
-        stuck = (np.abs(y - self.loads @ mean) > slack * y).any(axis=0)
+        stuck = np.atleast_1d((np.abs(y - self.loads @ mean) > slack * y).any(axis=0))
         if not branches or not stuck.any():
             return found
         return Optima.joined(
