@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from importlib.metadata import version
 
 from cedent.aggregate.safety_tables import safety_tables
@@ -10,6 +11,7 @@ from cedent.data.database import RETRY_DELAYS
 from cedent.data.extraction import extract
 from cedent.data.tables import Tables
 from cedent.errors import DatabaseUnavailableError, Notice, PlanError
+from cedent.fit.detail import single_claims_from
 from cedent.fit.experience import gather
 from cedent.fit.model import Model, describe_lines
 from cedent.fit.peril import fit_peril
@@ -61,7 +63,7 @@ def solve(plan: Plan, full: bool = False, progress: Progress = silent) -> Result
 def read(plan: Plan) -> Tables | None:
     if not plan.lines and not plan.refunds:
         raise PlanError("the plan has nothing to calculate. Add [lines.NAME] or [refunds.NAME].")
-    return extract(plan)
+    return extract(plan, partial(single_claims_from, plan))
 
 
 def read_patiently(plan: Plan, progress: Progress = silent) -> Tables | None:
@@ -118,7 +120,7 @@ def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustn
         data = DataResult(
             first_year=min(years, default=None),
             last_year=max(years, default=None),
-            claims=len(experience.tables.claims),
+            claims=experience.tables.claim_count,
             fingerprint=experience.tables.fingerprint,
         )
     return Results(

@@ -98,6 +98,7 @@ def import_(
     append: Annotated[
         bool, typer.Option("--append", help="Add to the rows of the same lines and years.")
     ] = False,
+    sheet: Annotated[str | None, typer.Option(help="Of a workbook with several.")] = None,
     encoding: Annotated[
         str | None, typer.Option(help="Of a text file that is not Unicode.")
     ] = None,
@@ -115,8 +116,9 @@ def import_(
     if decimal not in (None, ".", ","):
         raise InputError("--decimal: write --decimal . or --decimal , (a point or a comma).")
     from cedent.cli import printing
-    from cedent.data.importing import Mode, import_file
+    from cedent.data.importing import import_file
     from cedent.data.reading import FileOptions
+    from cedent.data.storing import Mode
     from cedent.plan import load_plan
 
     options = FileOptions(
@@ -125,6 +127,7 @@ def import_(
         encoding,
         decimal,  # type: ignore[arg-type]
         dates and dates.value,  # type: ignore[arg-type]
+        sheet,
     )
     mode: Mode = "replace" if replace else "append" if append else "new"
     with terminal.progress(lines=False) as progress:

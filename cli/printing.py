@@ -1,5 +1,6 @@
 """Results on the screen."""
 
+import math
 import sys
 from collections.abc import Iterable
 
@@ -12,7 +13,7 @@ from cedent.data.importing import Imported
 from cedent.errors import Notice
 from cedent.plan import Plan
 from cedent.report import model_tables, programme_tables, refund_tables, wording
-from cedent.report.formats import Formats
+from cedent.report.formats import Formats, Kind
 from cedent.report.table import Table
 from cedent.results.results import Results, WarningResult
 from cedent.stages import Checked
@@ -70,7 +71,7 @@ def checked(plan: Plan, found: Checked) -> None:
     if experience.tables is not None and (years := experience.years):
         say(
             f"A run covers {experience.plan_year}, on the experience of {years[0]} to {years[-1]}: "
-            f"{counted(len(experience.tables.claims), 'claim')} and "
+            f"{counted(experience.tables.claim_count, 'claim')} and "
             f"{counted(len(experience.tables.portfolio), 'portfolio row')} are in the database."
         )
     if plan.lines:
@@ -85,15 +86,16 @@ def checked(plan: Plan, found: Checked) -> None:
 def imported(name: str, found: Imported) -> None:
     for note in found.notes:
         say(note)
-    sums = [str(column) for column in found.totals.columns[1:]]
-    rows = [[*key, *figures] for key, *figures in found.totals.itertuples()]
-    rows.append(["Total", None, *found.totals.sum()])
+    columns = list(zip(*found.totals, strict=True))[2:]
+    every = [*found.totals, ["Total", "", *(math.fsum(filter(None, x)) for x in columns)]]
     cells = [
-        [line, year or "", f"{count:,.0f}", *(f"{x:,.2f}" if x == x else None for x in figures)]
-        for line, year, count, *figures in rows
+        [line, year, f"{count:,.0f}", *(None if x is None else f"{x:,.2f}" for x in sums)]
+        for line, year, count, *sums in every
     ]
-    headers = [("Line", "text"), ("Year", "year"), *((x, "number") for x in ("Rows", *sums))]
-    table(Table("In the file", headers, cells), Formats())  # type: ignore[arg-type]
+    headers: list[tuple[str, Kind]] = [("Line", "text"), ("Year", "year"), ("Rows", "count")]
+    table(
+        Table("In the file", [*headers, *((x, "number") for x in found.summed)], cells), Formats()
+    )
     say()
     if not found.added and not found.removed:
         say(f"The table {name} holds these rows already. Nothing was changed.")

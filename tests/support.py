@@ -1,9 +1,13 @@
 """What several test files need."""
 
 import math
+import select
+import socket
 import subprocess
 import sys
+import threading
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +57,7 @@ def tables_of(claims, portfolio=()):
             else:
                 frame[column.name] = values.astype("int64" if column.kind == "year" else float)
         frames.append(frame)
-    return Tables(*frames, "test")
+    return Tables(frames[0].assign(count=1.0, single=True), frames[1], "test")
 
 
 def fitted(text, claims, portfolio=(), folder=SCHMITTER.parent):
@@ -104,3 +108,46 @@ def cedent(*arguments, status=0, **options):
 
 def codes(results):
     return {warning.code for warning in results.warnings}
+
+
+class Relay:
+    """A loopback port in front of a local server, which can drop its connections.
+
+    A connection is cut when the client sends the first of `cuts`; while `down`, every one is.
+    """
+
+    def __init__(self, port):
+        self._target, self.cuts, self.down = port, [], False
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.port = self._listener.getsockname()[1]
+
+    def __enter__(self):
+        threading.Thread(target=self._accept, daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        with suppress(OSError):
+            self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.close()
+
+    def _accept(self):
+        with suppress(OSError):
+            while True:
+                threading.Thread(
+                    target=self._carry, args=self._listener.accept()[:1], daemon=True
+                ).start()
+
+    def _carry(self, client):
+        with (
+            suppress(OSError),
+            client,
+            socket.create_connection(("127.0.0.1", self._target)) as server,
+        ):
+            while not self.down:
+                for end in select.select([client, server], [], [], 0.2)[0]:
+                    if not (data := end.recv(1 << 16)):
+                        return
+                    if end is client and self.cuts and self.cuts[0] in data:
+                        self.cuts.pop(0)
+                        return
+                    (server if end is client else client).sendall(data)

@@ -1,11 +1,13 @@
 """Connecting to the plan's database, without letting its password out."""
 
-import os
+import math
 import re
+import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import sqlalchemy as sa
@@ -13,6 +15,7 @@ from sqlalchemy import exc
 
 from cedent.errors import DatabaseUnavailableError, DataError, PlanError
 from cedent.plan import Plan
+from cedent.plan.base import VARIABLE, environment_value
 
 _DRIVERS = {
     "postgres": ("postgresql+psycopg", "postgres"),
@@ -20,11 +23,31 @@ _DRIVERS = {
     "mysql": ("mysql+pymysql", "mysql"),
     "mariadb": ("mariadb+pymysql", "mysql"),
 }
-# The drivers give these no code of their own while connecting.
+_READING = {
+    "sqlite": ("PRAGMA query_only = ON", "PRAGMA threads = 2", "BEGIN"),
+    "postgresql": (
+        "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY",
+        "SET LOCAL datestyle = ISO",
+        "SET LOCAL work_mem = '128MB'",
+    ),
+    "mysql": (
+        "SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ",
+        "START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY",
+    ),
+}
+_WRITING = {
+    "sqlite": ("BEGIN IMMEDIATE",),
+    "mysql": ("SET SESSION TRANSACTION ISOLATION LEVEL SERIALIZABLE",),
+}
+# The drivers give a failed connection no code of its own, so their words must tell.
+_PASSING = re.compile(
+    "connect|timeout|timed out|gone away|is locked|deadlock|serializ|shutting down|starting up|"
+    "resolve host|consuming input|unexpected eof",
+    re.IGNORECASE,
+)
 _WRONG_ACCOUNT = re.compile(
-    "password|authentication|access denied|does not exist|unknown database|permission denied|"
-    "not a database|unable to open|readonly database|malformed|no such|unknown column|"
-    "command denied",
+    "password|authentication|denied|does not exist|unknown database|pg_hba|not permitted|"
+    "no such|syntax|invalid",
     re.IGNORECASE,
 )
 # Seconds to wait before each further try at a database that did not answer.
@@ -38,16 +61,19 @@ def query(name: str) -> str:
 def database_url(plan: Plan) -> sa.URL:
     if plan.data is None:
         raise PlanError('data.url: is missing. Add [data] with url = "sqlite:///insurer.db".')
-    text = plan.data.url.get_secret_value()
+    return parse_url(plan.data.url.get_secret_value(), plan.folder, "data.url")
+
+
+def parse_url(text: str, folder: Path, key: str) -> sa.URL:
+    """`key` is its place in the plan, for errors."""
 
     def from_environment(found: re.Match[str]) -> str:
-        if found[1] not in os.environ:
-            raise PlanError(f"data.url: the environment has no variable {found[1]}. Set it.")
+        value = environment_value(found[1], key)
         # In the user or password, characters such as @ and / must not act as URL syntax.
         credential = "://" in text[: found.start()] and "@" in text[found.end() :]
-        return quote(os.environ[found[1]], safe="") if credential else os.environ[found[1]]
+        return quote(value, safe="") if credential else value
 
-    filled = re.sub(r"\$\{(\w+)\}", from_environment, text)
+    filled = VARIABLE.sub(from_environment, text)
     try:
         url = sa.make_url(filled)
     except (exc.ArgumentError, ValueError):
@@ -55,15 +81,15 @@ def database_url(plan: Plan) -> sa.URL:
     # A bare @ in the password leaves its end in the host, which errors would then show.
     if url is None or "@" in f"{url.host}{url.database if url.host else ''}":
         raise PlanError(
-            "data.url: is not a database URL. Write sqlite:///insurer.db or "
+            f"{key}: is not a database URL. Write sqlite:///insurer.db or "
             "postgresql://user:${PASSWORD}@host/name."
         )
     if url.drivername in _DRIVERS:
         return url.set(drivername=_DRIVERS[url.drivername][0])
     if url.get_backend_name() == "sqlite":
         if url.database in (None, "", ":memory:"):
-            raise PlanError("data.url: names no file. Write sqlite:///insurer.db.")
-        return url.set(database=str(plan.folder / str(url.database)))
+            raise PlanError(f"{key}: names no file. Write sqlite:///insurer.db.")
+        return url.set(database=str(folder / str(url.database)))
     return url
 
 
@@ -71,52 +97,75 @@ def sqlite_file(url: sa.URL) -> Path | None:
     return Path(str(url.database)) if url.get_backend_name() == "sqlite" else None
 
 
-def _engine(url: sa.URL, writing: bool) -> sa.Engine:
-    backend, file = url.get_backend_name(), sqlite_file(url)
-    options: dict[str, object] = {}
-    if file is not None:
-        options["connect_args"] = {"isolation_level": None, "timeout": 30}
-    elif backend in _DRIVERS:
-        options["connect_args"] = {} if "connect_timeout" in url.query else {"connect_timeout": 15}
-        options["isolation_level"] = "SERIALIZABLE" if writing else "REPEATABLE READ"
+def create_file(url: sa.URL, key: str) -> None:
+    """SQLite itself would let everyone read it."""
+    if (file := sqlite_file(url)) is not None and not file.exists():
+        try:
+            file.touch(mode=0o600)
+        except OSError as error:
+            raise DataError(
+                f"{key}: cannot create {file}: {error.strerror}. Mend the path."
+            ) from None
+
+
+def _engine(url: sa.URL, key: str) -> sa.Engine:
+    backend, arguments = url.get_backend_name(), dict[str, object]()
+    if backend == "sqlite":
+        # Python's sqlite3 would leave reads and CREATE TABLE outside the transaction.
+        arguments = {"isolation_level": None, "timeout": 60}
+    elif backend in _DRIVERS and "connect_timeout" not in url.query:
+        arguments = {"connect_timeout": 15}
     try:
-        engine = sa.create_engine(url, poolclass=sa.NullPool, hide_parameters=True, **options)
+        return sa.create_engine(
+            url, poolclass=sa.NullPool, hide_parameters=True, connect_args=arguments
+        )
     except (ImportError, exc.NoSuchModuleError):
         extra = _DRIVERS.get(backend)
-        mend = (
-            f"Install cedent with the extra [{extra[1]}]"
-            if extra
-            else "Install it, or mend the URL"
-        )
-        raise PlanError(f"data.url: the driver for {backend} is not installed. {mend}.") from None
-    if file is not None:
-        # Python's sqlite3 would leave reads and CREATE TABLE outside the transaction.
-        begin = "BEGIN IMMEDIATE" if writing else "BEGIN"
-        sa.event.listen(engine, "begin", lambda connection: connection.exec_driver_sql(begin))
-    return engine
+        mend = f"Install cedent[{extra[1]}]" if extra else "Install it, or mend the URL"
+        raise PlanError(f"{key}: the driver for {backend} is not installed. {mend}.") from None
+
+
+def _begin(connection: sa.Connection, writing: bool) -> None:
+    dialect = connection.dialect.name.replace("mariadb", "mysql")
+    for statement in (_WRITING if writing else _READING).get(dialect, ()):
+        connection.exec_driver_sql(statement)
+    if dialect == "sqlite" and not writing:
+        driver: Any = connection.connection.driver_connection
+        try:
+            driver.execute("SELECT LN(1)")
+        except sqlite3.OperationalError:  # built without its mathematical functions
+            driver.create_function("LN", 1, math.log, deterministic=True)
+            driver.create_function("EXP", 1, math.exp, deterministic=True)
 
 
 @contextmanager
-def transaction(url: sa.URL, writing: bool = False) -> Iterator[sa.Connection]:
-    """One snapshot for reading, or one all-or-nothing write."""
-    engine = _engine(url, writing)
+def transaction(
+    url: sa.URL, writing: bool = False, key: str = "data.url"
+) -> Iterator[sa.Connection]:
+    """One snapshot in which nothing can be written, or one all-or-nothing write."""
+    engine = _engine(url, key)
     try:
         with engine.begin() as connection:
+            _begin(connection, writing)
             yield connection
-    except exc.DBAPIError as error:
-        # The first line only: later ones can quote rows. No chaining, for the same reason.
-        reason = (str(error.orig).strip().splitlines() or [type(error.orig).__name__])[0]
-        for secret in (url.password, *url.normalized_query.get("password", ())):
-            reason = reason.replace(secret, "***") if secret else reason
-        passing = isinstance(error, exc.OperationalError | exc.InterfaceError)
-        if passing and not _WRONG_ACCOUNT.search(reason):
-            raise DatabaseUnavailableError(
-                f"data.url: the database did not answer ({reason}). Check that it runs and that "
-                "the URL is right."
-            ) from None
-        raise DataError(
-            f"data.url: the database refused ({reason}). Check the URL, the account's rights and "
-            "the tables."
-        ) from None
+    except (exc.DBAPIError, engine.dialect.loaded_dbapi.Error) as error:
+        # No chaining: the driver's error can quote rows and the password.
+        raise _explained(getattr(error, "orig", error), url, key) from None
     finally:
         engine.dispose()
+
+
+def _explained(error: Exception, url: sa.URL, key: str) -> Exception:
+    reason = (str(error).strip().splitlines() or [type(error).__name__])[0]
+    passing = _PASSING.search(str(error)) and not _WRONG_ACCOUNT.search(reason)
+    for secret in (url.password, *url.normalized_query.get("password", ())):
+        reason = reason.replace(secret, "***") if secret else reason
+    if passing or type(error).__name__ == "InterfaceError":
+        return DatabaseUnavailableError(
+            f"{key}: the database did not answer ({reason}). Check that it runs and that the URL "
+            "is right."
+        )
+    return DataError(
+        f"{key}: the database refused ({reason}). Check the URL, the account's rights, the "
+        "tables and any query of your own."
+    )

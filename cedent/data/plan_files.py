@@ -11,7 +11,7 @@ _MOST_CURVE_POINTS = 2000
 
 
 def _pairs(path: Path, first: Column, second: Column) -> tuple[Floats, Floats]:
-    rows = read_table(path, (first, second), FileOptions()).rows
+    rows = read_table(path, (first, second), FileOptions()).values
     return floats(rows[first.name]), floats(rows[second.name])
 
 

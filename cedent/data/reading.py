@@ -1,22 +1,27 @@
-"""From a file to a checked frame with a table's columns."""
+"""From a file to checked rows with a table's columns."""
 
-import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import pandas as pd
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from cedent.data import spellings
-from cedent.data.files import Sheet, plain, read_sheet
+from cedent.data import parsing, spellings
+from cedent.data.parquet import read_parquet
+from cedent.data.sheet import TYPED, IsKnown, Sheet, Texts, plain
 from cedent.data.tables import Column
+from cedent.data.text_files import read_text
+from cedent.data.workbooks import read_workbook
 from cedent.errors import DataError, about
+from cedent.numerics import Ints
 from cedent.words import counted, listed, suggestion
 
-_TOTAL = re.compile(r"(grand |gesamt)?(totals?|sum|summe|gesamt)\b.{0,20}", re.IGNORECASE)
+MOST_BYTES = 2 << 30
+_TOTAL = r"(?i)^(grand |gesamt)?(totals?|sum|summe|gesamt)\b.{0,20}$"
 _FAULTS_SHOWN = 15
-_LONGEST_TEXT = 200
 
 
 @dataclass(frozen=True)
@@ -28,11 +33,13 @@ class FileOptions:
     encoding: str | None = None
     decimal: spellings.DecimalMark | None = None
     dates: spellings.DateOrder | None = None
+    sheet: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class FileTable:
-    rows: pd.DataFrame  # the columns found, indexed by row number; None where a cell is empty
+    values: pa.Table  # the columns found; null where a cell is empty
+    rows: Ints  # the number of each row in the file
     notes: list[str]
 
 
@@ -44,17 +51,40 @@ def read_table(path: Path, columns: Sequence[Column], options: FileOptions) -> F
         if name in options.headers and name in options.constants:
             raise DataError(f"{name} has both --map and --set. Keep one.")
     known = {plain(h) for c in columns for h in (c.name, *c.also, *options.headers.values())}
-    sheet = read_sheet(path, lambda header: plain(header) in known, options.encoding)
     with about(path.name):
+        sheet = _read_sheet(path, lambda header: plain(header) in known, options)
         places, notes = _places(sheet, columns, options)
-        cells = sheet.cells
-        if len(cells) > 1 and _is_total(
-            cells, [places[c.name] for c in columns if c.name in places]
-        ):
-            notes.append(f"Row {cells.index[-1]} is a total and was left out.")
-            cells = cells.iloc[:-1]
-        texts = pd.DataFrame({name: cells[place] for name, place in places.items()}, cells.index)
-        return FileTable(_parse(texts, by_name, options), notes)
+        if len(sheet.rows) > 1 and _is_total(sheet, {p: by_name[n] for n, p in places.items()}):
+            notes.append(f"Row {sheet.rows[-1]} is a total and was left out.")
+            sheet = sheet.without_last()
+        if not len(sheet.rows):
+            raise DataError("has no rows below its header. Export it again.")
+        texts, rows = {name: sheet.columns[place] for name, place in places.items()}, sheet.rows
+        notes = [*sheet.notes, *notes]
+        del sheet  # so that each column's text is freed as soon as it is read
+        return FileTable(_parse(texts, rows, by_name, options), rows, notes)
+
+
+def _read_sheet(path: Path, is_known: IsKnown, options: FileOptions) -> Sheet:
+    """The first bytes tell the format, whatever the file is called."""
+    try:
+        if path.exists() and not path.is_file():
+            raise DataError("is no plain file. Save the rows to one, and name that.")
+        if path.stat().st_size > MOST_BYTES:
+            raise DataError("is larger than 2 GB. Split it by year.")
+        with path.open("rb") as file:
+            start = file.read(4)
+        if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+            return read_workbook(path, is_known, options.sheet)
+        if options.sheet is not None:
+            raise DataError("is no workbook. Remove --sheet.")
+        if start.startswith(b"\x1f\x8b"):
+            raise DataError("is compressed. Unpack it.")
+        if start == b"PAR1":
+            return read_parquet(path, is_known)
+        return read_text(path, is_known, options.encoding)
+    except OSError as error:
+        raise DataError(f"cannot read {path}: {error.strerror}. Check the path.") from None
 
 
 def _places(
@@ -94,102 +124,70 @@ def _places(
     return places, notes
 
 
-def _is_total(cells: pd.DataFrame, places: list[int]) -> bool:
-    """A last row that says so, and has nothing but numbers beside that word."""
-    last = cells.iloc[-1]
-    labels = [place for place, cell in enumerate(last) if _TOTAL.fullmatch(cell)]
-    if len(labels) != 1 or cells[labels[0]].iloc[:-1].str.fullmatch(_TOTAL).any():
+def _is_total(sheet: Sheet, read: Mapping[int, Column]) -> bool:
+    """A last row that says so, and has nothing but amounts beside that word."""
+    last = sheet.row(-1)
+    labels = [place for place, cell in enumerate(last) if re.match(_TOTAL, cell)]
+    if (
+        len(labels) != 1
+        or pc.any(pc.match_substring_regex(sheet.columns[labels[0]][:-1], _TOTAL)).as_py()
+    ):
         return False
-    others = [last[place] for place in places if place != labels[0]]
-    numbers = [c for c in others if any(spellings.read_number(c, m) is not None for m in ".,")]
-    return len(numbers) == len([cell for cell in others if cell])
+    return all(
+        column.kind == "number" or not last[place]
+        for place, column in read.items()
+        if place != labels[0]
+    )
 
 
 def _parse(
-    texts: pd.DataFrame, columns: Mapping[str, Column], options: FileOptions
-) -> pd.DataFrame:
-    distinct = {str(name): list(texts[name].unique()) for name in texts}
-    numeric = {name: found for name, found in distinct.items() if columns[name].kind == "number"}
-    proved = {name: spellings.decimal_mark(found) for name, found in numeric.items()}
-    parsed, faults = {}, []
-    for name, found in distinct.items():
-        mark, order = options.decimal or proved.get(name), options.dates
+    texts: dict[str, Texts], rows: Ints, columns: Mapping[str, Column], options: FileOptions
+) -> pa.Table:
+    numbers = {
+        name: parsing.Numbers(x) for name, x in texts.items() if columns[name].kind == "number"
+    }
+    proved = {own.mark for own in numbers.values() if own.mark}
+    values, faults, count = {}, list[tuple[int, str]](), 0
+    for name in list(texts):
+        column, cells = columns[name], texts.pop(name)
+        mark, order = str(options.decimal or "."), options.dates
         with about(f"column {name}"):
-            if name in numeric:
-                _one_currency(found)
-                if mark is None and len(elsewhere := set(proved.values()) - {None}) == 1:
-                    mark = elsewhere.pop()
-                if mark is None:
-                    spellings.refuse_ambiguous_numbers(found)
-            if columns[name].kind == "date" and order is None:
-                order = spellings.date_order(found)
-        read = _reader(columns[name], mark or ".", order or "dmy")
-        values: dict[str, object] = {}
-        for text in found:
-            try:
-                values[text] = read(text)
-            except ValueError as fault:
-                values[text] = fault
-        parsed[name] = [values[text] for text in texts[name]]
-        faults += [
-            (row, name, text, value)
-            for row, text, value in zip(texts.index, texts[name], parsed[name], strict=True)
-            if isinstance(value, ValueError)
-        ]
-    refuse_rows([(row, f"{name}: {text[:60]!r} {fault}") for row, name, text, fault in faults])
+            if name in numbers:
+                mark = _decimal_mark(numbers[name], options.decimal, proved)
+            elif column.kind == "date" and order is None:
+                order = spellings.date_order(pc.unique(parsing.days_of(cells)).to_pylist())
+        read = parsing.reader(column, mark, order)
+        values[name], bad = parsing.parse(cells, column, read, mark)
+        count += int(bad.sum())
+        for place in np.flatnonzero(bad)[:_FAULTS_SHOWN]:
+            text = cells[place].as_py()
+            shown = text.removeprefix(TYPED)[:60]
+            faults.append((rows[place], f"{name}: {shown!r} {parsing.outcome(read, text)}"))
+    refuse_rows(count, faults)
     for name, text in options.constants.items():
         try:
-            value = _reader(columns[name], options.decimal or ".", options.dates or "iso")(text)
+            value = parsing.reader(columns[name], options.decimal or ".", options.dates)(text)
         except ValueError as fault:
             raise DataError(f"--set {name}: {text!r} {fault}. Correct it.") from None
-        parsed[name] = [value] * len(texts)
-    return pd.DataFrame(parsed, index=texts.index, dtype=object)
+        values[name] = pa.repeat(pa.scalar(value, parsing.TYPES[columns[name].kind]), len(rows))
+    return pa.table(values)
 
 
-def refuse_rows(faults: Sequence[tuple[int, str]]) -> None:
-    if faults:
+def _decimal_mark(numbers: parsing.Numbers, stated: str | None, proved: set[str]) -> str:
+    """As stated, else as the column proves it, else as all other columns do."""
+    numbers.require_one_currency()
+    mark = stated or numbers.mark or (next(iter(proved)) if len(proved) == 1 else None)
+    if mark is None:
+        numbers.require_unambiguous()
+    return mark or "."
+
+
+def refuse_rows(count: int, faults: Sequence[tuple[int, str]]) -> None:
+    """`faults` are the first of so many, each with its row."""
+    if count:
         shown = [f"\n  row {row}, {fault}" for row, fault in sorted(faults)[:_FAULTS_SHOWN]]
-        more = "\n  ..." if len(faults) > len(shown) else ""
+        more = "\n  ..." if count > len(shown) else ""
         raise DataError(
-            f"{counted(len(faults), 'bad value')}, so nothing was read. Correct or remove them:"
+            f"{counted(count, 'bad value')}, so nothing was read. Correct or remove them:"
             f"{''.join(shown)}{more}"
         )
-
-
-def _one_currency(texts: list[str]) -> None:
-    if len(found := sorted({spellings.currency_of(text) for text in texts} - {""})) > 1:
-        raise DataError(f"holds amounts in {listed(found)}. Convert them to one currency.")
-
-
-def _reader(column: Column, mark: str, order: str) -> Callable[[str], object]:
-    def read(text: str) -> object:
-        # A line may be called NA; in an optional column the word means no value.
-        named = column.kind == "text" and column.required
-        if not text or (not named and spellings.is_missing(text)):
-            if column.required:
-                raise ValueError("is empty, but a value is required")
-            return None
-        if column.kind == "text":
-            if len(text) > _LONGEST_TEXT or re.search(r"[\x00-\x1f]", text):
-                raise ValueError(f"is not one line of at most {_LONGEST_TEXT} characters")
-            return text
-        if column.kind == "date":
-            if order == "iso":
-                return _reader(column, mark, spellings.date_order([text]))(text)
-            if (day := spellings.read_date(text, order)) is None:
-                raise ValueError("is not a date spelt like the others")
-            return day
-        if column.kind == "year":
-            found = re.fullmatch(r"([0-9]{1,4}|[12]\D[0-9]{3})(?:[.,]00?)?", text)
-            if found is None or not (year := int(re.sub(r"\D", "", found[1]))):
-                raise ValueError("is not a year")
-            return year
-        percent = text.endswith("%") and column.share
-        number = spellings.read_number(text[:-1] if percent else text, mark)
-        if number is None or math.fabs(number) > 1e18:
-            raise ValueError(f"is not a number with the decimal mark {mark!r}")
-        if number < 0 and not column.signed:
-            raise ValueError("is negative")
-        return number / 100 if percent else number
-
-    return read

@@ -39,9 +39,8 @@ _MONTHS = {
     )
     for name in names.split()
 }  # fmt: skip
-_TIME = re.compile(
-    r"(?:T|,? +)\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+][\d:]+)?$", re.I
-)
+TIME_OF_DAY = r"(?:T|,? +)\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+][\d:]+)?$"
+_TIME = re.compile(TIME_OF_DAY, re.IGNORECASE)
 
 
 def is_missing(text: str) -> bool:
@@ -73,17 +72,15 @@ def read_number(text: str, mark: str) -> float | None:
     return value + 0.0 if math.isfinite(value) else None
 
 
-def decimal_mark(texts: Collection[str]) -> DecimalMark | None:
-    """The mark that most of these numbers prove; None if none of them proves one."""
+def mark_votes(texts: Collection[str]) -> tuple[int, int]:
+    """How many of these numbers prove the decimal point, and how many the comma."""
     points = commas = 0
     for text in texts:
         if "." in text or "," in text:
             point, comma = read_number(text, "."), read_number(text, ",")
             points += comma is None and point is not None
             commas += point is None and comma is not None
-    if points == commas == 0:
-        return None
-    return "." if points >= commas else ","
+    return points, commas
 
 
 def refuse_ambiguous_numbers(texts: Collection[str]) -> None:
@@ -122,7 +119,9 @@ def read_date(text: str, order: str) -> date | None:
     return result if 1800 <= result.year <= 2200 else None
 
 
-def date_order(texts: Collection[str]) -> DateOrder:
+def date_order(
+    texts: Collection[str], mend: str = "Name the order: --dates dmy or --dates mdy."
+) -> DateOrder:
     """The order that most of these dates prove."""
     day_first = month_first = 0
     doubtful = None
@@ -135,6 +134,6 @@ def date_order(texts: Collection[str]) -> DateOrder:
     if doubtful and day_first == month_first == 0:
         raise DataError(
             f"{doubtful!r} may have the day or the month first, and no other date settles it. "
-            "Name the order: --dates dmy or --dates mdy."
+            f"{mend}"
         )
     return "dmy" if day_first >= month_first else "mdy"

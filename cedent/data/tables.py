@@ -1,9 +1,14 @@
 """The two source tables: their columns, and what each may hold."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
+
+LARGEST_NUMBER = 1e18
+LONGEST_TEXT = 200
+MOST_LINES = 2000
 
 
 @dataclass(frozen=True)
@@ -19,7 +24,17 @@ class Column:
 
 _LINE = Column("line", "text", required=True, also=("line of business", "lob", "sparte", "branche"))
 _CONTRACT = Column(
-    "contract_id", "text", also=("contract", "policy number", "policy no", "vertrag", "police")
+    "contract_id",
+    "text",
+    also=(
+        "contract",
+        "policy number",
+        "policy no",
+        "vertrag",
+        "vertragsnummer",
+        "police",
+        "policennummer",
+    ),
 )
 _SUM_INSURED = Column("sum_insured", "number", also=("insured value", "versicherungssumme"))
 
@@ -27,24 +42,29 @@ CLAIMS = (
     _LINE,
     Column(
         "amount", "number", required=True, signed=True,
-        also=("claim amount", "loss amount", "loss", "incurred", "betrag", "schadenbetrag"),
+        also=("claim amount", "loss amount", "loss", "incurred", "claim cost", "betrag",
+              "schadenbetrag", "schadenhöhe", "schadenaufwand", "aufwand"),
     ),
-    Column("loss_date", "date", also=("date of loss", "accident date", "schadendatum")),
+    Column("loss_date", "date", also=("date of loss", "accident date", "date", "schadendatum", "schadentag", "datum")),
     Column("year", "year", also=("accident year", "loss year", "jahr", "schadenjahr")),
-    Column("claim_id", "text", also=("claim number", "claim no", "schadennummer")),
+    Column("claim_id", "text", also=("claim number", "claim no", "schadennummer", "schadennr")),
     Column("peril", "text", also=("gefahr",)),
-    Column("event_id", "text", also=("event number", "ereignisnummer")),
+    Column("event_id", "text", also=("event", "event number", "ereignis", "ereignisnummer")),
     _CONTRACT,
     _SUM_INSURED,
-    Column("policy_limit", "number", also=("deckungssumme",)),
+    Column("policy_limit", "number", also=("limit", "deckungssumme")),
     Column("reporting_threshold", "number", also=("meldegrenze",)),
     Column("status", "text", also=("claim status", "schadenstatus")),
 )  # fmt: skip
 PORTFOLIO = (
     _LINE,
     Column("year", "year", required=True, also=("jahr",)),
-    Column("exposure", "number", required=True, also=("jahresrisiken",)),
-    Column("premium", "number", signed=True, also=("earned premium", "prämie", "praemie")),
+    Column(
+        "exposure", "number", required=True, also=("risk years", "jahresrisiken", "jahreseinheiten")
+    ),
+    Column(
+        "premium", "number", signed=True, also=("earned premium", "prämie", "praemie", "beitrag")
+    ),
     _SUM_INSURED,
     Column("risks", "number", also=("number of risks", "anzahl risiken")),
     _CONTRACT,
@@ -56,9 +76,14 @@ TABLES = {"claims": CLAIMS, "portfolio": PORTFOLIO}
 class Tables:
     """What was extracted. Each frame has all its table's columns; every claim has its year.
 
-    Missing text is the empty string, a missing number NaN and a missing date NaT.
+    Missing text is the empty string, a missing number NaN and a missing date NaT. A row of the
+    claims stands for `count` claims of its amount; unless it is `single`, it is a size class.
     """
 
-    claims: pd.DataFrame
-    portfolio: pd.DataFrame
+    claims: "pd.DataFrame"
+    portfolio: "pd.DataFrame"
     fingerprint: str
+
+    @property
+    def claim_count(self) -> int:
+        return int(self.claims["count"].sum())

@@ -30,7 +30,7 @@ def cautions(model: PerilModel, result: PerilResult) -> Iterator[Notice]:
         )
     if known.claims is None or model.restated is None:
         return
-    yield from _duplicates(known, known.claims)
+    yield from _duplicates(known, known.claims[known.claims.single])
     yield from _claims(model, model.restated)
     if isinstance(model.counts, CountFit):
         yield from _counts(model, model.counts)
@@ -84,7 +84,7 @@ def _claims(model: PerilModel, claims: Restated) -> Iterator[Notice]:
             f"{amount(claims.amount.max())}. The model cuts them off at {amount(model.cap)}.",
             "Raise max_loss, unless today's limits rule such claims out.",
         )
-    if below := int((claims.amount < claims.complete_from).sum()):
+    if below := int(claims.count @ (claims.amount < claims.complete_from)):
         yield known.notice(
             "claims_below_threshold",
             f"{counted(below, 'claim')} lie below {amount(claims.complete_from)}, the highest "
@@ -99,7 +99,8 @@ def _claims(model: PerilModel, claims: Restated) -> Iterator[Notice]:
             "for large claims only, and no proportional treaty is considered for the line.",
             "State the yearly total of the smaller ones as fit.small_claims = { mean, cv }.",
         )
-    cut_off = claims.recorded.min() > 0.4 * np.median(claims.recorded)
+    median = np.quantile(claims.recorded, 0.5, weights=claims.count, method="inverted_cdf")
+    cut_off = claims.recorded.min() > 0.4 * median
     if cut_off and claims.complete_from == 0 and isinstance(model.sizes, TailFit):
         yield known.notice(
             "suspected_reporting_threshold",

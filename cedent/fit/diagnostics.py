@@ -61,7 +61,7 @@ def describe(model: PerilModel, seed: int) -> out.PerilResult:
         experienced_loss=burning_cost(np.array([year.restated for year in years]), model.volume),
         comparable_loss=peril.frequency.mean * (peril.severity.mean - unseen),
         largest_claim=float(claims.amount.max()),
-        claims=len(claims.amount),
+        claims=int(claims.count.sum()),
         years=years,
         plots=None if model.sample is None else _plots(model, model.sample, claims),
     )
@@ -125,7 +125,7 @@ def _severity(model: PerilModel, seed: int) -> out.SeverityResult:
     testable = (~tail.censored).sum() >= 5
     rng = np.random.default_rng(seed)
     return result.updated(
-        tail_count=len(tail),
+        tail_count=int(tail.weights.sum()),
         censored_count=int(tail.censored.sum()),
         threshold_reason=sizes.reason,
         prior_alpha=plan.fit.prior_alpha,
@@ -183,7 +183,9 @@ def _plots(model: PerilModel, sample: Sample, claims: Restated) -> out.Plots:
     # The small claims would take most of a logarithmic axis, and say nothing of the tail.
     deepest = len(sample)
     if isinstance(sizes, TailFit):
-        deepest = min(deepest, max(len(sample) // 3, 2 * len(sizes.claims)))
+        deepest = max(int(sample.weights.sum()) // 3, 2 * len(sizes.claims))
+        singly = np.append(sample.weights[::-1] > 1, True).argmax()
+        deepest = min(deepest, int(singly))
     top = _ranks(1, deepest) - 1
     before = np.append(1.0, sample.survival()[:-1])[::-1]
     fitted = shown.limited(falling[top] * (1 - 1e-12)).survival

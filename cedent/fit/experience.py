@@ -147,18 +147,21 @@ def _by_peril(line: str, plan: LinePlan, claims: pd.DataFrame) -> dict[str, pd.D
 
 
 def _unplanned(plan: Plan, tables: Tables) -> list[Notice]:
-    totals = tables.claims.groupby("line").amount.agg(["size", "sum"])
+    claims = tables.claims
+    totals = (
+        claims.assign(sum=claims.amount * claims["count"]).groupby("line")[["count", "sum"]].sum()
+    )
     return [
         Notice(
             "line_not_in_plan",
             f"The data has a line {line!r} that the plan does not name, with "
             + (
-                f"{counted(int(totals['size'][line]), 'claim')} of {amount(totals['sum'][line])}"
+                f"{counted(int(totals['count'][line]), 'claim')} of {amount(totals['sum'][line])}"
                 if line in totals.index
                 else "portfolio rows but no claims"
             )
             + ". It is in none of the figures.",
-            "Add the line to the plan, or correct its name in the data.",
+            "Add the line to the plan, or correct its name in the data; case matters.",
             line,
         )
         for line in sorted({*totals.index, *tables.portfolio.line.unique()} - set(plan.lines))
@@ -175,7 +178,8 @@ def _outside(plan: Plan, line: str, claims: pd.DataFrame, years: range) -> list[
     return [
         Notice(
             "claims_without_exposure",
-            f"{line}: {counted(len(left), 'claim')} of {amount(left.amount.sum())} in "
+            f"{line}: {counted(int(left['count'].sum()), 'claim')} of "
+            f"{amount(left.amount @ left['count'])} in "
             f"{listed(sorted(left.year.unique()))} lie outside the years of experience, "
             f"{years.start} to {years[-1]}, and were not used.",
             "Import the portfolio of those years, or set data.first_year and data.last_year.",

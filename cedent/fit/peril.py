@@ -124,7 +124,9 @@ def fit_peril(known: PerilExperience) -> PerilModel:
             sample = _damage_ratios(known, restated, notices)
             sizes = fit_curve(sample)
         else:
-            sample = Sample.of(restated.amount, restated.censored, restated.truncation)
+            sample = Sample.of(
+                restated.amount, restated.censored, restated.truncation, restated.count
+            )
             sample = sample[sample.amounts >= sample.truncation]
             sizes = fit_body_and_tail(sample, plan.fit, restated.complete_from, prior_of(plan.fit))
             cap = plan.max_loss or _default_cap(known, restated)

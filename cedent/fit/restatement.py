@@ -22,6 +22,7 @@ class Restated:
     """One entry for each claim or event, in the plan year's money, undiscounted and uncapped."""
 
     year: Ints
+    count: Floats  # more than 1 for a class of small claims
     recorded: Floats
     developed: Floats  # still in the money of its own year
     amount: Floats
@@ -43,7 +44,7 @@ class Restated:
     def by_year(self, values: Floats) -> Floats:
         known = np.isin(self.year, self.years)
         places = self.years.searchsorted(self.year[known])
-        return floats(np.bincount(places, values[known], minlength=len(self.years)))
+        return floats(np.bincount(places, (values * self.count)[known], len(self.years)))
 
 
 def price_index(peril: PerilExperience, years: Ints) -> Floats:
@@ -70,7 +71,7 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
     fit = peril.plan.fit
     years, exposure = _exposure(peril, notices)
     claims = _single_losses(peril, rows, notices)
-    year, recorded = claims.year.to_numpy(), floats(claims.amount)
+    year, recorded, count = claims.year.to_numpy(), floats(claims.amount), floats(claims["count"])
     limit = floats(claims.policy_limit.where(claims.policy_limit > 0))
     factors = _by_age(fit.development.open_amounts, peril.years[-1] - year)
     developed = recorded + floats(claims.open_amount) * (factors - 1)
@@ -92,7 +93,7 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         notices.append(
             peril.notice(
                 "claims_without_exposure",
-                f"there is no exposure for {counted(int((~exposed).sum()), 'claim')} in "
+                f"there is no exposure for {counted(int(count[~exposed].sum()), 'claim')} in "
                 f"{listed(np.unique(year[~exposed]))}. They count for the claim sizes, but not "
                 "for the frequency.",
                 "Import the portfolio of those years.",
@@ -105,13 +106,14 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
             "Check the portfolio's years and the thresholds."
         )
     late = _by_age(fit.development.counts, peril.years[-1] - years)
-    counts = floats(np.bincount(years.searchsorted(year[used]), minlength=len(years)))
+    counts = floats(np.bincount(years.searchsorted(year[used]), count[used], len(years)))
     history = CountHistory(
         counts, exposure / late, floats(years - (peril.plan_year or 0)), late == 1
     )
     _mark_incomplete(peril, history, years, claims[used], notices)
     return Restated(
         year=year,
+        count=count,
         recorded=recorded,
         developed=developed,
         amount=developed * index,
@@ -200,7 +202,7 @@ def _single_losses(
                 "Give each event an event_id of its own."
             )
         claims = pd.concat([events, claims[alone][events.columns]], ignore_index=True)
-        claims = claims.assign(sum_insured=np.nan, policy_limit=np.nan)
+        claims = claims.assign(sum_insured=np.nan, policy_limit=np.nan, count=1.0, single=True)
     for code, found, kind, effect in (
         ("zero_amounts", claims[claims.amount == 0], "no amount", ""),
         ("negative_amounts", claims[claims.amount < 0], "a negative amount", "cautious"),

@@ -1,5 +1,7 @@
 """What all sections of a plan share."""
 
+import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +15,16 @@ from pydantic import (
     model_validator,
 )
 
+from cedent.errors import PlanError
 from cedent.words import suggestion
+
+VARIABLE = re.compile(r"\$\{(\w+)\}")
+
+
+def environment_value(name: str, key: str) -> str:
+    if name not in os.environ:
+        raise PlanError(f"{key}: the environment has no variable {name}. Set it.")
+    return os.environ[name]
 
 
 def _beside_plan(value: object, info: ValidationInfo) -> object:

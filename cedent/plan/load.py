@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -13,6 +14,8 @@ from pydantic_core import ErrorDetails
 
 from cedent.errors import PlanError
 from cedent.plan.plan import Plan
+
+_MOST_BYTES = 10_000_000
 
 
 def load_plan(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Plan:
@@ -39,19 +42,28 @@ def plan_from(values: dict[str, Any], folder: Path, source: str = "the plan") ->
         raise PlanError(f"{source} cannot be used:\n  " + "\n  ".join(lines)) from None
 
 
-def _read(file: Path) -> dict[str, Any]:
+def read_plan_text(file: Path, what: str) -> str:
+    """The plan, or a text file that it names, with or without a byte-order mark."""
     try:
-        raw = file.read_bytes()
+        with file.open("rb") as opened:
+            raw = opened.read(_MOST_BYTES + 1)
+        if len(raw) > _MOST_BYTES:
+            raise PlanError(f"{what}: {file} is larger than 10 MB. Check the path.")
+        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
     except OSError as error:
+        mend = "; `cedent init` writes one" if what == "PLAN" else ""
         raise PlanError(
-            f"cannot read the plan {file}: {error.strerror}. Give the path of a plan file; "
-            "`cedent init` writes one."
+            f"{what}: cannot read {file}: {error.strerror}. Check the path{mend}."
         ) from None
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
     except UnicodeDecodeError:
         raise PlanError(f"{file} is not UTF-8 text. Save it with the encoding UTF-8.") from None
+    return unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", text).rstrip("\x1a"))
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_plan_text(file, "PLAN"))
     except tomllib.TOMLDecodeError as error:
         raise PlanError(
             f"{file} is not valid TOML: {error}. Put text in straight quotes, and write numbers "

@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, SecretStr, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
+from cedent.data.tables import MOST_LINES
 from cedent.plan.base import (
     Name,
     NotNegative,
@@ -14,6 +15,7 @@ from cedent.plan.base import (
     Share,
     Year,
 )
+from cedent.plan.data import Data
 from cedent.plan.lines import LinePlan, peril_label
 from cedent.plan.programmes import IN_FORCE, CoverQuotes, LineTermsPlan, ProgrammePlan
 from cedent.plan.refunds import RefundPlan
@@ -21,17 +23,6 @@ from cedent.plan.report import ReportPlan, known_locale
 from cedent.words import suggestion
 
 COMPUTED_PROGRAMMES = ("gross", "optimum", "recommended", "best_quotes")
-
-
-class Data(Section):
-    url: Annotated[SecretStr, Field(strict=False)]
-    first_year: Year | None = None
-    last_year: Year | None = None
-
-    @model_validator(mode="after")
-    def _window(self) -> Self:
-        self.in_order("first_year", "last_year")
-        return self
 
 
 class Anchor(Section):
@@ -100,7 +91,7 @@ class Plan(Section):
     data: Data | None = None
     target: Target | None = None
     analysis: Analysis = Analysis()
-    lines: Annotated[dict[Name, LinePlan], Field(max_length=2000)] = {}
+    lines: Annotated[dict[Name, LinePlan], Field(max_length=MOST_LINES)] = {}
     shocks: list[ShockPlan] = []
     programmes: dict[Name, ProgrammePlan] = {}
     quotes: dict[Name, CoverQuotes] = {}

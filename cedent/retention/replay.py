@@ -49,7 +49,7 @@ def _past(model: PerilModel, claims: Restated, years: Ints) -> KnownClaims:
     return KnownClaims(
         np.minimum(claims.amount[used], model.cap) * model.discount,
         sum_insured,
-        model.volume[claims.years.searchsorted(claims.year[used])],
+        claims.count[used] * model.volume[claims.years.searchsorted(claims.year[used])],
         len(years),
         years.searchsorted(claims.year[used]),
     )

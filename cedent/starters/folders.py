@@ -3,7 +3,9 @@
 from importlib.resources import files
 from pathlib import Path
 
-from cedent.data.importing import store_rows
+import pyarrow as pa
+
+from cedent.data.storing import store_rows
 from cedent.errors import InputError
 from cedent.outputs import write_whole
 from cedent.plan import load_plan
@@ -20,8 +22,9 @@ def write_demo(folder: Path) -> Path:
     _write(folder, {_PLAN: _plan("demo")})
     plan = load_plan(folder / _PLAN)
     claims, portfolio = insurer()
-    store_rows(plan, "claims", claims.assign(year=[day.year for day in claims.loss_date]))
-    store_rows(plan, "portfolio", portfolio)
+    claims = claims.assign(year=[day.year for day in claims.loss_date])
+    for name, rows in (("claims", claims), ("portfolio", portfolio)):
+        store_rows(plan, name, pa.Table.from_pandas(rows, preserve_index=False))
     return folder / _PLAN
 
 

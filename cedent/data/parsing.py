@@ -1,0 +1,152 @@
+"""A column of text as typed values.
+
+The usual spellings are read in bulk. Whatever is left is read once for each distinct text.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cedent.data import spellings
+from cedent.data.sheet import TYPED, Texts
+from cedent.data.tables import LARGEST_NUMBER, LONGEST_TEXT, Column
+from cedent.errors import DataError
+from cedent.numerics import Bools
+from cedent.words import listed
+
+TYPES = {"text": pa.string(), "number": pa.float64(), "year": pa.int32(), "date": pa.date32()}
+_USUAL = {
+    mark: rf"^-?(\d+|[1-9]\d{{0,2}}(([{other}]\d{{3}})+|('\d{{3}})+|( \d{{3}})+))([{mark}]\d+)?$"
+    for mark, other in ((".", ","), (",", "."))
+}
+
+
+class Parsed(NamedTuple):
+    values: Any  # an Arrow array, null where a cell is empty or bad
+    bad: Bools
+
+
+def _matches(texts: Texts, pattern: str) -> Texts:
+    return pc.match_substring_regex(texts, pattern)
+
+
+def _count(flags: Texts) -> int:
+    return int(pc.sum(flags).as_py() or 0)
+
+
+class Numbers:
+    """What a column of numbers says about its decimal mark."""
+
+    def __init__(self, texts: Texts) -> None:
+        point, comma = (_matches(texts, _USUAL[mark]) for mark in ".,")
+        usual = pc.or_(pc.or_(point, comma), pc.starts_with(texts, TYPED))
+        self._others: list[str] = pc.unique(texts.filter(pc.invert(usual))).to_pylist()
+        either = texts.filter(pc.and_(point, comma))
+        self._doubtful: list[str] = either.filter(_matches(either, "[.,]"))[:1].to_pylist()
+        points, commas = spellings.mark_votes(self._others)
+        points += _count(pc.and_not(point, comma))
+        commas += _count(pc.and_not(comma, point))
+        self.mark = None if points == commas == 0 else "." if points >= commas else ","
+
+    def require_one_currency(self) -> None:
+        if len(found := sorted({spellings.currency_of(text) for text in self._others} - {""})) > 1:
+            raise DataError(f"holds amounts in {listed(found)}. Convert them to one currency.")
+
+    def require_unambiguous(self) -> None:
+        spellings.refuse_ambiguous_numbers([*self._doubtful, *self._others])
+
+
+def days_of(texts: Texts) -> Texts:
+    """Without the time of day, which would make every date distinct."""
+    return pc.replace_substring_regex(untyped(texts), f"(?i){spellings.TIME_OF_DAY}", "")
+
+
+def untyped(texts: Texts) -> Texts:
+    return pc.utf8_ltrim(texts, TYPED)
+
+
+def parse(texts: Texts, column: Column, read: Callable[[str], object], mark: str) -> Parsed:
+    """`read` has the last word: the bulk paths only take what it would read alike."""
+    values, bad = [], [np.empty(0, dtype=bool)]
+    known: dict[str, object] = {}
+    for chunk in (days_of(texts) if column.kind == "date" else texts).chunks:
+        quick = _in_bulk(chunk, column, mark)
+        rest = pc.if_else(pc.is_null(quick), chunk, None).dictionary_encode()
+        found = []
+        for text in rest.dictionary.to_pylist():
+            if text not in known:
+                known[text] = outcome(read, text)
+            found.append(known[text])
+        faults = pa.array([isinstance(value, ValueError) for value in found], pa.bool_())
+        slow = pa.array([None if isinstance(x, ValueError) else x for x in found], quick.type)
+        values.append(pc.coalesce(quick, slow.take(rest.indices)))
+        bad.append(faults.take(rest.indices).fill_null(False).to_numpy(zero_copy_only=False))
+        known = known if len(known) < 100_000 else {}
+    return Parsed(pa.chunked_array(values, TYPES[column.kind]), np.concatenate(bad))
+
+
+def outcome(read: Callable[[str], object], text: str) -> object:
+    try:
+        return read(text)
+    except ValueError as fault:
+        return fault
+
+
+def _in_bulk(texts: Texts, column: Column, mark: str) -> Any:
+    if column.kind == "text":
+        fit = _matches(texts, rf"^[^\x00-\x1f{TYPED}]{{5,{LONGEST_TEXT}}}$")
+        return pc.if_else(fit, texts, None)  # shorter ones may be a word for "missing"
+    if column.kind != "number":
+        return pa.nulls(len(texts), TYPES[column.kind])
+    bare = pc.if_else(_matches(texts, _USUAL[mark]), texts, None)
+    for old, new in (("'", ""), (" ", ""), ("," if mark == "." else ".", ""), (mark, ".")):
+        bare = pc.replace_substring(bare, old, new)
+    bare = pc.if_else(pc.starts_with(texts, TYPED), untyped(texts), bare)
+    numbers = pc.add(pc.cast(bare, pa.float64()), 0.0)
+    least = -LARGEST_NUMBER if column.signed else 0.0
+    within = pc.and_(pc.greater_equal(numbers, least), pc.less_equal(numbers, LARGEST_NUMBER))
+    return pc.if_else(within, numbers, None)
+
+
+def reader(column: Column, mark: str, order: str | None) -> Callable[[str], object]:
+    """A function from one cell to its value. It raises ValueError with what is wrong."""
+
+    def read(cell: str) -> object:
+        text = cell.removeprefix(TYPED)
+        # A line may be called NA; in an optional column the word means no value.
+        named = column.kind == "text" and column.required
+        if not text or (not named and spellings.is_missing(text)):
+            if column.required:
+                raise ValueError("is empty, but a value is required")
+            return None
+        if column.kind == "text":
+            if len(text) > LONGEST_TEXT or re.search(r"[\x00-\x1f]", text):
+                raise ValueError(f"is not one line of at most {LONGEST_TEXT} characters")
+            return text
+        if column.kind == "date":
+            if (day := spellings.read_date(text, order or spellings.date_order([text]))) is None:
+                raise ValueError("is not a date spelt like the others")
+            return day
+        if column.kind == "year":
+            found = re.fullmatch(r"([0-9]{1,4}|[12]\D[0-9]{3})(?:[.,]0+)?", text)
+            if found is None or not (year := int(re.sub(r"\D", "", found[1]))):
+                raise ValueError("is not a year")
+            return year
+        return _number(text, column, mark if text == cell else ".")
+
+    return read
+
+
+def _number(text: str, column: Column, mark: str) -> float:
+    percent = text.endswith("%") and column.share
+    number = spellings.read_number(text[:-1] if percent else text, mark)
+    if number is None or math.fabs(number) > LARGEST_NUMBER:
+        raise ValueError(f"is not a number with the decimal mark {mark!r}")
+    if number < 0 and not column.signed:
+        raise ValueError("is negative")
+    return number / 100 if percent else number

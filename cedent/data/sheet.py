@@ -1,0 +1,91 @@
+"""A file's cells below its header, whatever its format."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cedent.errors import DataError
+from cedent.numerics import Ints
+
+Texts = Any  # an Arrow array of strings; pyarrow has no type annotations
+IsKnown = Callable[[str], bool]
+# Stands before a number that the file stores as one, whose decimal mark is therefore the point.
+TYPED = "\ue000"
+HEADER_WITHIN = 50
+MOST_ROWS = 20_000_000
+MOST_COLUMNS = 1000
+_BATCH_CELLS = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    header: list[str]
+    columns: list[Texts]  # trimmed; an empty cell is the empty string
+    rows: Ints  # the number of each row in the file
+    notes: tuple[str, ...] = ()
+
+    def row(self, place: int) -> list[str]:
+        return [column[place].as_py() for column in self.columns]
+
+    def without_last(self) -> "Sheet":
+        return Sheet(self.header, [x[:-1] for x in self.columns], self.rows[:-1], self.notes)
+
+
+def plain(header: str) -> str:
+    """A header without its case, spacing, punctuation and a unit in brackets."""
+    folded = unicodedata.normalize("NFKC", header).casefold()
+    return re.sub(r"[\W_]", "", re.sub(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]\s*$", "", folded))
+
+
+def header_of(top: Iterable[Sequence[str]], is_known: IsKnown) -> tuple[int, int, int]:
+    """The first row with the most known cells, else the widest: those two counts, and its place."""
+    best = (0, 0, 0)
+    for place, row in enumerate(islice(top, HEADER_WITHIN)):
+        filled = [cell.strip() for cell in row if cell.strip()]
+        known = sum(map(is_known, filled))
+        if known > best[0] or (best[0] == 0 and len(filled) > best[1]):
+            best = (known, len(filled), place)
+    return best
+
+
+def trimmed(cells: Texts) -> Texts:
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        cells = pa.array([unicodedata.normalize("NFC", x) for x in cells.to_pylist()], pa.string())
+        cells = pc.replace_substring_regex(cells, "[\ufeff\u200b]", "")
+    return pc.utf8_trim_whitespace(cells)
+
+
+def require_size(rows: int, columns: int) -> None:
+    if rows > MOST_ROWS:
+        raise DataError(f"has more than {MOST_ROWS:,} rows. Split it by year.")
+    if columns > MOST_COLUMNS:
+        raise DataError(f"has more than {MOST_COLUMNS:,} columns. Keep only those that are read.")
+
+
+def sheet_of(header: Sequence[str], rows: Iterable[tuple[int, list[str]]], too_wide: str) -> Sheet:
+    """From numbered rows, a batch at a time. `too_wide` is the mend for a row beyond the header."""
+    width, remaining = len(header), iter(rows)
+    require_size(0, width)
+    parts: list[list[Texts]] = [[] for _ in header]
+    numbers, count = [np.empty(0, dtype=np.int64)], 0
+    while batch := list(islice(remaining, _BATCH_CELLS // width)):
+        require_size(count := count + len(batch), width)
+        for number, row in (item for item in batch if len(item[1]) != width):
+            if "".join(row[width:]).strip():
+                raise DataError(f"row {number} has more cells than the header. {too_wide}")
+            row[:] = [*row, *[""] * width][:width]
+        places, cells = zip(*batch, strict=True)
+        columns = [trimmed(pa.array(x, pa.string())) for x in zip(*cells, strict=True)]
+        filled = np.any([pc.binary_length(column).to_numpy() for column in columns], axis=0)
+        numbers.append(np.array(places)[filled])
+        for part, column in zip(parts, columns, strict=True):
+            part.append(column.filter(filled))
+    names = trimmed(pa.array([x.removeprefix(TYPED) for x in header], pa.string())).to_pylist()
+    return Sheet(names, [pa.chunked_array(x, pa.string()) for x in parts], np.concatenate(numbers))

@@ -1,0 +1,103 @@
+"""Small claims, summarised in the database.
+
+A first query counts all claims by line, year and size class. From that the caller sees where the
+claims start that it needs one by one, and a second query fetches only those. Classes are 2 % wide
+and keep their mean, so a variance moves by at most 0.01 %, and usually by 0.001 %.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cedent.data.sources import Source
+from cedent.data.tables import LARGEST_NUMBER, MOST_LINES
+from cedent.errors import DataError
+
+# From the classes (line, year, amount, count): for each line, the amount from which to fetch.
+SingleFrom = Callable[[pd.DataFrame], Mapping[str, float]]
+CLASSES_PER_E = 50
+# Sums of whole numbers do not depend on their order, so every run gives the same fingerprint.
+_GRAIN = 1e8
+_EXACT_TEXT = {
+    "sqlite": "{} COLLATE BINARY",
+    "postgresql": "CAST({} AS TEXT)",
+    "mysql": "CAST(CONVERT({} USING utf8mb4) AS BINARY)",
+}
+_NO_CLASS = 1_000_000
+
+
+def _dialect(source: Source) -> str:
+    return source.connection.dialect.name.replace("mariadb", "mysql")
+
+
+def can_summarise(source: Source, least_rows: int) -> bool:
+    """For many rows of the usual types, on a database whose SQL for this has been tested."""
+    if _dialect(source) not in _EXACT_TEXT or not source.exceeds(least_rows):
+        return False
+    head = pd.DataFrame(source.head(1000), columns=list(source.columns), dtype=object)
+    numbers = head[[x for x in ("amount", "year", "sum_insured", "policy_limit") if x in head]]
+    numeric = numbers.map(lambda x: x is None or isinstance(x, int | float | Decimal))
+    return bool(numeric.all(axis=None) and head.line.map(lambda x: isinstance(x, str)).all())
+
+
+def _expressions(source: Source) -> dict[str, str]:
+    """A row that is odd in any way gets no class, so it is fetched and checked singly."""
+    column, dialect = source.columns, _dialect(source)
+    amount, years = column["amount"], [column["year"]] if "year" in column else []
+    if "loss_date" in column:
+        day = f"CAST({column['loss_date']} AS {'CHAR' if dialect == 'mysql' else 'TEXT'})"
+        digits = f"SUBSTR({day}, 1, 4)"
+        iso = f"{day} LIKE '____-__-__%' AND {digits} BETWEEN '1800' AND '2200'"
+        years.append(f"CASE WHEN {iso} THEN CAST({digits} AS DECIMAL) END")
+    year = f"COALESCE({', '.join(years)}, NULL)"
+    plain = [f"{amount} > 0", f"{amount} < {LARGEST_NUMBER}", f"{year} IS NOT NULL"]
+    plain += [f"COALESCE({column[x]}, 0) = 0" for x in ("reporting_threshold",) if x in column]
+    real = f"({amount} + 0e0)" if dialect != "postgresql" else f"CAST({amount} AS FLOAT)"
+    size = f"ROUND(LN({real}) * {CLASSES_PER_E})"
+    largest = (
+        f"MAX({column[x]})" if x in column else "NULL" for x in ("sum_insured", "policy_limit")
+    )
+    return {
+        "line": _EXACT_TEXT[dialect].format(column["line"]),
+        "year": year,
+        "class": f"CASE WHEN {' AND '.join(plain)} THEN {size} END",
+        "grains": f"CASE WHEN {plain[0]} AND {plain[1]} THEN ROUND({real} / EXP({size} / {CLASSES_PER_E}) * {_GRAIN}) END",
+        "largest": ", ".join(largest),
+    }
+
+
+def summarised(
+    source: Source, single_from: SingleFrom
+) -> tuple[pd.DataFrame, Iterator[Sequence[Any]], int]:
+    """The classes of small claims, the chunks of all other rows, and how many rows there are."""
+    parts = _expressions(source)
+    names = ["size", "year", "spelt", "count", "grains", "sum_insured", "policy_limit"]
+    chunks = [
+        pd.DataFrame(x, columns=names, dtype=object) for x in source.rows("claim_classes", **parts)
+    ]
+    every = pd.concat(chunks, ignore_index=True)
+    classes = every[every["size"].notna() & every.spelt.notna()]
+    spellings = list(classes.spelt.unique())
+    if len(spellings) > MOST_LINES:
+        raise DataError(f"the claims have more than {MOST_LINES:,} lines. Check the column line.")
+    line_of = {x: (x.decode() if isinstance(x, bytes) else str(x)).strip() for x in spellings}
+    size, count = classes["size"].astype(float), classes["count"].astype(float)
+    mean = classes.grains.astype(float) / count / _GRAIN * np.exp(size / CLASSES_PER_E)
+    classes = classes.assign(line=classes.spelt.map(line_of), size=size, count=count, amount=mean)
+    first = {
+        line: np.floor(np.log(amount) * CLASSES_PER_E) if amount else -np.inf
+        for line, amount in single_from(classes).items()
+    }
+    values: dict[str, object] = {}
+    cases = []
+    for number, spelt in enumerate(spellings):
+        start = np.clip(first[line_of[spelt]], -_NO_CLASS, _NO_CLASS)
+        cases.append(f"WHEN :line{number} THEN {start:.0f}")
+        values[f"line{number}"] = spelt
+    start = f"CASE {parts['line']} {' '.join(cases)} END" if cases else "NULL"
+    where = f"COALESCE({parts['class']} - {start}, 0) >= 0"
+    small = classes[classes["size"] < classes.line.map(first)]
+    return small, source.rows("claims", values, where=where), int(every["count"].sum())
