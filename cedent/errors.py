@@ -33,6 +33,14 @@ class DatabaseUnavailableError(UnavailableError):
     """The database did not answer, or the connection was dropped."""
 
 
+class MailUnavailableError(UnavailableError):
+    """The mail server did not answer, and nothing was sent."""
+
+
+class DeliveryError(OSError):
+    """A report has not reached all of its recipients."""
+
+
 @dataclass(frozen=True)
 class Notice:
     """A warning in the results: a stable code, what was found, and what to do about it."""

@@ -17,12 +17,12 @@ def require_writable(folder: Path) -> None:
         )
 
 
-def write_whole(folder: Path, contents: Mapping[str, bytes]) -> list[Path]:
-    """All are written out before the first one takes its name."""
+def write_whole(folder: Path, contents: Mapping[str, bytes], group: bool = False) -> list[Path]:
+    """All are written out before the first one takes its name. With `group`, that may read too."""
     require_writable(folder)
     if taken := [name for name in contents if (folder / name).is_dir()]:
         raise InputError(f"{folder / taken[0]} is a folder. Move it, or name another place.")
-    folder.mkdir(parents=True, exist_ok=True)
+    folder.mkdir(0o750 if group else 0o700, parents=True, exist_ok=True)
     drafts: dict[Path, Path] = {}
     try:
         for name, content in contents.items():
@@ -31,6 +31,7 @@ def write_whole(folder: Path, contents: Mapping[str, bytes]) -> list[Path]:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
+            drafts[folder / name].chmod(0o640 if group else 0o600)
         return [draft.replace(path) for path, draft in drafts.items()]
     finally:
         for draft in drafts.values():

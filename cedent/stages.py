@@ -2,6 +2,7 @@
 
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from importlib.metadata import version
@@ -12,19 +13,24 @@ from cedent.data.extraction import extract
 from cedent.data.tables import Tables
 from cedent.errors import DatabaseUnavailableError, Notice, PlanError
 from cedent.fit.detail import single_claims_from
-from cedent.fit.experience import gather
+from cedent.fit.experience import Experience, gather
 from cedent.fit.model import Model, describe_lines
-from cedent.fit.peril import fit_peril
+from cedent.fit.peril import PerilModel, fit_peril
 from cedent.plan import Plan
+from cedent.plan.programmes import IN_FORCE
 from cedent.progress import Progress, silent
 from cedent.refunds.estimates import count_contracts, estimate_refunds
+from cedent.reserves.valuation import reserve_cautions, value_reserves
 from cedent.results.advice import StressResult, Uncertainty
 from cedent.results.models import LineResult
 from cedent.results.refunds import RefundResult
-from cedent.results.results import DataResult, Results, WarningResult
+from cedent.results.reserves import ExchangeResult
+from cedent.results.results import DataResult, Results, WarningResult, YearTotals
 from cedent.retention import uncertainty
 from cedent.retention.advice import Advice, advise, check_programmes
+from cedent.retention.capital import capital_cases, capital_of
 from cedent.retention.stress import stressed, stresses
+from cedent.studies.exchange import exchange
 
 Refunds = tuple[dict[str, RefundResult], list[Notice]]
 
@@ -48,6 +54,9 @@ def check(plan: Plan, progress: Progress = silent) -> Checked:
     model = fit(plan, read_patiently(plan, progress), progress)
     progress("Checking the programmes and the target", 0, 0)
     check_programmes(model)
+    if plan.exchange is not None:
+        with_own = any(party.own for party in plan.exchange.parties.values())
+        _exchange(model, advise(model) if with_own else Advice())
     lines, notices = describe_lines(model)
     return Checked(model, lines, count_contracts(model), notices)
 
@@ -61,8 +70,8 @@ def solve(plan: Plan, full: bool = False, progress: Progress = silent) -> Result
 
 
 def read(plan: Plan) -> Tables | None:
-    if not plan.lines and not plan.refunds:
-        raise PlanError("the plan has nothing to calculate. Add [lines.NAME] or [refunds.NAME].")
+    if not (plan.lines or plan.refunds or plan.reserves or plan.exchange):
+        raise PlanError("the plan has nothing to calculate. Add a section such as [lines.NAME].")
     return extract(plan, partial(single_claims_from, plan))
 
 
@@ -83,7 +92,13 @@ def fit(plan: Plan, tables: Tables | None, progress: Progress = silent) -> Model
     for number, peril in enumerate(experience.perils):
         progress("Fitting the loss models", number, len(experience.perils))
         perils.append(fit_peril(peril))
-    return Model(plan, experience, tuple(perils))
+    return model_of(plan, experience, perils)
+
+
+def model_of(plan: Plan, experience: Experience, perils: Sequence[PerilModel]) -> Model:
+    """With the life reserves, on which the capital may depend."""
+    reserves = value_reserves(plan, experience.tables)
+    return Model(plan, experience, tuple(perils), reserves, capital_of(plan, reserves))
 
 
 def optimise(model: Model, full: bool, progress: Progress = silent) -> Advice:
@@ -112,6 +127,7 @@ def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustn
     plan, experience, years = model.plan, model.experience, model.experience.years
     lines, notices = describe_lines(model)
     notices += [*advice.notices, *granted[1], *_failed_resamples(robustness.uncertainty)]
+    notices += reserve_cautions(model.reserves)
     totals: dict[str, float] = defaultdict(float)
     for name, refund in granted[0].items():
         totals[refund.line or name] += refund.expected or 0.0
@@ -122,13 +138,14 @@ def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustn
             last_year=max(years, default=None),
             claims=experience.tables.claim_count,
             fingerprint=experience.tables.fingerprint,
+            totals=[YearTotals(**row) for row in experience.tables.totals()],
         )
     return Results(
         version=version("cedent"),
         title=plan.title,
         year=experience.plan_year,
         currency=plan.currency,
-        capital=plan.capital,
+        capital=model.capital,
         premium_income=model.account.income if plan.lines else None,
         synthetic=plan.synthetic,
         seed=plan.seed,
@@ -148,8 +165,19 @@ def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustn
         stresses=robustness.stresses,
         refunds=granted[0],
         refund_totals=totals,
+        reserves=dict(model.reserves),
+        capital_cases=capital_cases(model),
+        exchange=_exchange(model, advice),
         warnings=[WarningResult(**asdict(notice)) for notice in dict.fromkeys(notices)],
     )
+
+
+def _exchange(model: Model, advice: Advice) -> ExchangeResult | None:
+    if model.plan.exchange is None:
+        return None
+    names = [name for name in ("recommended", IN_FORCE, "gross") if name in advice.programmes]
+    retained = advice.programmes[names[0]].variance if names else None
+    return exchange(model.plan.exchange, model.capital, retained)
 
 
 def _failed_resamples(spread: Uncertainty | None) -> list[Notice]:

@@ -9,7 +9,8 @@ from typing import Annotated
 
 import typer
 
-from cedent.cli import terminal
+from cedent.cli import archive, running, studies, terminal
+from cedent.cli.options import Json, PlanPath
 from cedent.errors import InputError, UnavailableError
 
 app = typer.Typer(
@@ -20,9 +21,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 
 
 class DateOrder(StrEnum):
@@ -46,15 +44,6 @@ def _options(
     ] = False,
 ) -> None:
     return None
-
-
-@app.command()
-def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("demo")) -> None:
-    """Write a synthetic insurer's database and plan to DIR, and run it."""
-    terminal.tell(f"Writing a synthetic insurer to {folder} ...")
-    from cedent.starters.folders import write_demo
-
-    run(write_demo(folder), out=folder)
 
 
 @app.command()
@@ -82,7 +71,7 @@ def _pairs(option: str, texts: list[str] | None) -> dict[str, str]:
 @app.command("import")
 def import_(
     plan: PlanPath,
-    table: Annotated[str, typer.Argument(metavar="TABLE", help="claims or portfolio.")],
+    table: Annotated[str, typer.Argument(metavar="TABLE", help="claims, portfolio or policies.")],
     file: Annotated[Path, typer.Argument(metavar="FILE")],
     headers: Annotated[
         list[str] | None,
@@ -142,10 +131,9 @@ def check(plan: PlanPath) -> None:
     from cedent import stages
     from cedent.cli import printing
     from cedent.plan import load_plan
-    from cedent.report.render import check_report
 
     loaded = load_plan(plan)
-    check_report(loaded.report)
+    running.check_surroundings(loaded)
     with terminal.progress(lines=False) as progress:
         checked = stages.check(loaded, progress)
     printing.checked(loaded, checked)
@@ -172,43 +160,17 @@ def solve(
     printing.results(loaded, results, as_json, details=True)
 
 
-@app.command()
-def run(
-    plan: PlanPath,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Also put the report's files straight into DIR."),
-    ] = None,
-    as_json: Json = False,
-) -> None:
-    """Run the Prefect flow: calculate, and write the report."""
-    from cedent import stages
-    from cedent.cli import printing
-    from cedent.outputs import require_writable, write_whole
-    from cedent.plan import load_plan
-    from cedent.report.render import check_report
-    from cedent.results.results import Results
-
-    loaded = load_plan(plan)
-    check_report(loaded.report)
-    for folder in filter(None, (loaded.folder / "reports", out)):
-        require_writable(folder)
-    with terminal.progress() as progress:
-        progress("Checking the plan and the data", 0, 0)
-        stages.check(loaded)
-        progress("Starting Prefect", 0, 0)
-        from cedent.flows.server import prefect_server, quieten
-
-        with prefect_server():
-            from cedent.flows.annual_plan import annual_plan, listener
-
-            quieten()
-            listener.set(progress)
-            folder = Path(annual_plan(str(plan.absolute())))
-    files = {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
-    paths = write_whole(out, files) if out else [folder / name for name in files]
-    printing.results(loaded, Results.model_validate_json(files["results.json"]), as_json)
-    terminal.say("\n" + "\n".join(map(str, paths)), stderr=as_json)
+for _command in (
+    running.run,
+    running.demo,
+    archive.runs,
+    archive.compare,
+    archive.approve,
+    archive.deliver,
+    running.serve,
+):
+    app.command()(_command)
+app.add_typer(studies.app, name="study")
 
 
 def _terminated(number: int, _frame: object) -> None:

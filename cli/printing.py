@@ -1,21 +1,30 @@
 """Results on the screen."""
 
 import math
-import sys
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich import box
 from rich.table import Table as Grid
 from rich.text import Text
 
-from cedent.cli.terminal import out, printable, say, tell
+from cedent.archive.store import Delivered, Run
+from cedent.cli.terminal import out, print_json, printable, say, tell
 from cedent.data.importing import Imported
 from cedent.errors import Notice
 from cedent.plan import Plan
-from cedent.report import model_tables, programme_tables, refund_tables, wording
+from cedent.report import (
+    change_tables,
+    model_tables,
+    programme_tables,
+    refund_tables,
+    reserve_tables,
+    wording,
+)
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import Table
 from cedent.results.results import Results, WarningResult
+from cedent.results.runs import Comparison
 from cedent.stages import Checked
 from cedent.words import counted
 
@@ -46,7 +55,7 @@ def results(plan: Plan, found: Results, as_json: bool, details: bool = False) ->
     """`details` is for a what-if, which has no report to hold them."""
     warnings(found.warnings)
     if as_json:
-        sys.stdout.buffer.write(found.to_json().encode() + b"\n")
+        print_json(found.to_json())
         return
     formats, own = Formats.of(plan, found), programme_tables
     say()
@@ -60,7 +69,42 @@ def results(plan: Plan, found: Results, as_json: bool, details: bool = False) ->
         tables += [own.ranges(found), own.stresses(found), model_tables.experience(found)]
     else:
         tables += [own.key_figures(found, own.main_programmes(found))]
-    for figures in (*tables, refund_tables.totals(found), refund_tables.stated(found)):
+    tables += [refund_tables.totals(found), refund_tables.stated(found)]
+    tables += [reserve_tables.reserves(found), reserve_tables.capital(found, formats)]
+    for figures in (*tables, *reserve_tables.exchange(found)):
+        table(figures, formats)
+    for name, reserve in found.reserves.items() if details else ():
+        table(reserve_tables.groups(name, reserve), formats)
+        say(" ".join(reserve_tables.sentences(reserve, formats)))
+
+
+def runs(found: Sequence[Run], delivered: Mapping[str, Sequence[Delivered]]) -> None:
+    if not found:
+        say("The archive has no run of this plan yet. `cedent run` makes one.")
+    rows = []
+    for run in found:
+        states = Counter(entry.state for entry in delivered.get(run.id, ()))
+        sent = ", ".join(f"{count} {state}" for state, count in states.items())
+        rows.append(
+            [
+                run.id,
+                run.year,
+                run.data_fingerprint or None,
+                run.code_version,
+                run.approved_by,
+                sent or None,
+            ]
+        )
+    headers = ("Run", "For", "Data", "Version", "Approved by", "Delivery")
+    table(Table("Runs", [(header, "text") for header in headers], rows), Formats())
+
+
+def comparison(plan: Plan, later: Results, changes: Comparison) -> None:
+    say(f"Run {changes.later}", "bold")
+    for sentence in change_tables.sentences(changes):
+        say(sentence)
+    formats = Formats.of(plan, later)
+    for figures in change_tables.tables(changes, formats):
         table(figures, formats)
 
 

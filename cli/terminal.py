@@ -34,6 +34,12 @@ def say(text: str = "", style: str | None = None, stderr: bool = False) -> None:
     console.print(printable(text), style=style, soft_wrap=not console.is_terminal or "/" in text)
 
 
+def print_json(text: str) -> None:
+    """In UTF-8, whatever the terminal's code page."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text.encode() + b"\n")
+
+
 def tell(text: str, style: str | None = None) -> None:
     say(text, style, stderr=True)
 

@@ -1,74 +1,152 @@
-"""The flow: from the plan and the database to the stored report."""
+"""The flow: from the plan and the database to the stored and delivered report."""
 
-import secrets
-from collections.abc import Iterable
-from contextvars import ContextVar
-from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from prefect import Task, flow
-from prefect.futures import PrefectFuture
-from prefect.task_runners import ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
+from prefect import Flow, flow
+from prefect.client.schemas.objects import FlowRun, State
+from prefect.runtime import flow_run
+from prefect.task_runners import TaskRunner
 
 from cedent import stages
+from cedent.archive.comparison import Side
+from cedent.archive.delivery import tell_operator
+from cedent.archive.fingerprints import Snapshot, fit_key, inputs_of
+from cedent.archive.store import Run, new_run_id, now
+from cedent.data.tables import Tables
+from cedent.errors import InputError, UnavailableError
+from cedent.fit.estimates import Estimates
 from cedent.fit.experience import gather
 from cedent.fit.model import Model
-from cedent.outputs import write_whole
 from cedent.plan import Plan, load_plan
-from cedent.progress import Progress, silent
+from cedent.plan.load import load_mail
 from cedent.results.results import Results
+from cedent.results.runs import RunResult
 from cedent.retention import uncertainty
 from cedent.retention.stress import stresses
-from cedent.tasks import calculation
+from cedent.tasks import archiving, calculation
+from cedent.tasks.running import call, call_each, error_of, runner_for
 
-# Who hears of the flow's progress. It is no parameter, as Prefect stores those.
-listener: ContextVar[Progress] = ContextVar("listener", default=silent)
-
-
-def submit(task: Task[..., Any], name: str, *arguments: object) -> PrefectFuture[Any]:
-    """Quoting keeps Prefect from searching, and copying, the data in the arguments."""
-    named = task.with_options(task_run_name=name.replace("{", "{{").replace("}", "}}"))
-    return named.submit(*map(quote, arguments))
+Trigger = Literal["manual", "yearly", "poll"]
 
 
-def call(task: Task[..., Any], name: str, *arguments: object) -> Any:
-    listener.get()(name, 0, 0)
-    return task.with_options(task_run_name=name)(*map(quote, arguments))
+def _fit(
+    plan: Plan, tables: Tables | None, earlier: dict[str, Estimates], runner: TaskRunner[Any]
+) -> Model:
+    experience, jobs = gather(plan, tables), []
+    for known in experience.perils:
+        found = earlier.get(fit_key(known))
+        jobs.append((f"{'Unchanged:' if found else 'Fitting'} {known.label}", known, found))
+    perils = call_each(runner, calculation.fit_peril, "Fitting the loss models", jobs)
+    model: Model = call(calculation.build_model, "Joining the models", plan, experience, perils)
+    return model
 
 
-def _gathered(step: str, futures: Iterable[PrefectFuture[Any]]) -> list[Any]:
-    waiting, found = list(futures), list[Any]()
-    for future in waiting:
-        listener.get()(step, len(found), len(waiting))
-        found.append(future.result())
-    return found
-
-
-def calculate(plan: Plan) -> Results:
-    experience = gather(plan, call(calculation.read_data, "Reading the data", plan))
-    fits = (submit(calculation.fit_peril, f"Fitting {x.label}", x) for x in experience.perils)
-    model = Model(plan, experience, tuple(_gathered("Fitting the loss models", fits)))
+def _calculate(model: Model, runner: TaskRunner[Any]) -> Results:
     advice = call(calculation.optimise_programmes, "Optimising the programmes", model)
+    portable, aim = model.portable(), advice.aim
     batches = (
-        submit(calculation.resample, f"Resamples {x.start + 1} to {x.stop}", model, advice.aim, x)
+        (f"Resamples {x.start + 1} to {x.stop}", portable, aim, x)
         for x in uncertainty.batches(model)
     )
-    spread = uncertainty.summary(advice.aim, _gathered("Resampling", batches))
-    cases = list(stresses(model)) if advice.aim else []
-    tests = (submit(calculation.stress_test, x.description, x, model, advice.aim) for x in cases)
-    stressed = dict(zip((x.name for x in cases), _gathered("Stress tests", tests), strict=True))
+    spread = uncertainty.summary(
+        aim, call_each(runner, calculation.resample, "Resampling", batches)
+    )
+    cases = list(stresses(model)) if aim else []
+    tests = ((f"Stress: {case.description}", case, portable, aim) for case in cases)
+    found = call_each(runner, calculation.stress_test, "Stress tests", tests)
+    stressed = {case.name: result for case, result in zip(cases, found, strict=True)}
     refunds = call(calculation.estimate_refunds, "Estimating refunds", model)
-    return stages.assemble(model, advice, refunds, stages.Robustness(spread, stressed))
+    robustness = stages.Robustness(spread, stressed)
+    results: Results = call(
+        calculation.assemble_results, "Assembling the results", model, advice, refunds, robustness
+    )
+    return results
 
 
-@flow(name="annual-plan", persist_result=False, task_runner=ThreadPoolTaskRunner(max_workers=2))
-def annual_plan(plan_path: str) -> str:
-    """Calculate a plan's recommendation and write its report. Returns the report's folder."""
-    plan = load_plan(Path(plan_path))
-    run_id = f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
-    results = calculate(plan).updated(run_id=run_id)
-    folder = plan.folder / "reports" / run_id
-    write_whole(folder, call(calculation.render_report, "Writing the report", plan, results))
-    return str(folder)
+def _make_run(
+    plan: Plan, tables: Tables | None, last: Run | None, earlier: dict[str, Estimates], force: bool
+) -> Run:
+    snapshot = Snapshot.of(plan)
+    with runner_for(plan.execution) as runner:
+        model = _fit(plan, tables, earlier, runner)
+        results = _calculate(model, runner)
+    inputs = inputs_of(snapshot, tables)
+    run = Run(new_run_id(), now(), plan.title, results.year, *inputs)
+    keys = {fit_key(peril.experience): peril for peril in model.perils if peril.restated}
+    changes = None
+    if last is not None:
+        new = Side(run, snapshot, results)
+        changes = call(
+            archiving.compare_with_last_run, "Comparing with the last run", plan, last, new
+        )
+    record = RunResult(
+        id=run.id,
+        created=run.created,
+        code_version=run.code_version,
+        refitted=[
+            x.experience.label
+            for x in model.perils
+            if x.restated and fit_key(x.experience) not in earlier
+        ],
+        replaces=last.id if last and last.year == run.year else None,
+        changes=changes,
+    )
+    files = call(calculation.render_report, "Writing the report", plan, results.updated(run=record))
+    fits = {key: peril.estimates for key, peril in keys.items()}
+    stored: Run = call(
+        archiving.store_run, "Storing the run", plan, run, files, snapshot, fits, force
+    )
+    return stored
+
+
+def _tell_operator(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    """Of an unforeseen error only its kind: its text could quote the data."""
+    if state.is_crashed() and flow_run.deployment_id is None:
+        return  # whoever interrupted a run by hand knows of it
+    path, error = flow_run.parameters["plan_path"], error_of(state)
+    reason = (
+        "Its process ended early." if state.is_crashed() else f"Unexpected {type(error).__name__}."
+    )
+    if isinstance(error, InputError | UnavailableError):
+        reason = str(error)
+    if (mail := load_mail(Path(path))) is not None:
+        tell_operator(mail, path, flow_run.name, reason)
+
+
+def _run_name() -> str:
+    path = Path(flow_run.parameters["plan_path"])
+    return f"{path.parent.name} {path.stem}, {flow_run.scheduled_start_time:%Y-%m-%d %H:%M:%S}"
+
+
+@flow(
+    name="annual-plan",
+    flow_run_name=_run_name,
+    persist_result=False,
+    on_failure=[_tell_operator],
+    on_crashed=[_tell_operator],
+)
+def annual_plan(plan_path: str, force: bool = False, trigger: Trigger = "manual") -> str:
+    """Calculate a plan's recommendation, store it, and deliver it if the plan says so.
+
+    With nothing changed, the stored run stands, unless `force` is set. Returns the run's id.
+    """
+    scheduled = flow_run.scheduled_start_time
+    plan = load_plan(plan_path, as_of=scheduled if trigger == "yearly" else None)
+    last, earlier = call(archiving.look_up_last_run, "Looking up the last run", plan)
+    tables = call(calculation.read_data, "Reading the data", plan)
+    inputs = inputs_of(Snapshot.of(plan), tables)
+    # Polling waits for new data: a plan that is being edited is not ready to be sent.
+    same = last and (
+        last.data_fingerprint == inputs[1] if trigger == "poll" else last.inputs == inputs
+    )
+    run = (
+        last
+        if same and not force
+        else _make_run(plan, tables, last, {} if force else earlier, force)
+    )
+    due = scheduled if trigger == "yearly" else None
+    call(archiving.publish_run, "Publishing the run", plan, run, run != last, due)
+    if plan.delivery is not None and plan.delivery.automatic:
+        call(archiving.deliver_run, "Delivering the report", plan, run)
+    return str(run.id)

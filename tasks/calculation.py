@@ -1,17 +1,10 @@
-"""The tasks that calculate. Nothing is persisted by Prefect: it would be world-readable pickle."""
-
-from typing import Any
-
-from prefect import task
-from prefect.cache_policies import NO_CACHE
-from prefect.client.schemas.objects import State, TaskRun
+"""The tasks that calculate."""
 
 from cedent import stages
-from cedent.data.database import RETRY_DELAYS
 from cedent.data.tables import Tables
-from cedent.errors import DatabaseUnavailableError
 from cedent.fit import peril
-from cedent.fit.experience import PerilExperience
+from cedent.fit.estimates import Estimates
+from cedent.fit.experience import Experience, PerilExperience
 from cedent.fit.model import Model
 from cedent.plan import Plan
 from cedent.report.render import render
@@ -19,31 +12,22 @@ from cedent.results.advice import StressResult
 from cedent.results.results import Results
 from cedent.retention import stress, uncertainty
 from cedent.retention.advice import Advice, Aim
+from cedent.tasks.running import stage, with_server
 
 
-def database_was_away(_task: object, _run: TaskRun, state: State[Any]) -> bool:
-    """A dropped connection is worth another try; a wrong password is not."""
-    return isinstance(state.data, DatabaseUnavailableError)
-
-
-stage = task(cache_policy=NO_CACHE, persist_result=False)
-with_database = task(
-    cache_policy=NO_CACHE,
-    persist_result=False,
-    retries=len(RETRY_DELAYS),
-    retry_delay_seconds=list(RETRY_DELAYS),
-    retry_condition_fn=database_was_away,
-)
-
-
-@with_database
+@with_server
 def read_data(plan: Plan) -> Tables | None:
     return stages.read(plan)
 
 
 @stage
-def fit_peril(known: PerilExperience) -> peril.PerilModel:
-    return peril.fit_peril(known)
+def fit_peril(known: PerilExperience, earlier: Estimates | None) -> peril.PerilModel:
+    return peril.fit_peril(known, earlier)
+
+
+@stage
+def build_model(plan: Plan, experience: Experience, perils: list[peril.PerilModel]) -> Model:
+    return stages.model_of(plan, experience, perils)
 
 
 @stage
@@ -64,6 +48,13 @@ def stress_test(case: stress.Stress, model: Model, aim: Aim) -> StressResult:
 @stage
 def estimate_refunds(model: Model) -> stages.Refunds:
     return stages.refunds(model)
+
+
+@stage
+def assemble_results(
+    model: Model, advice: Advice, refunds: stages.Refunds, robustness: stages.Robustness
+) -> Results:
+    return stages.assemble(model, advice, refunds, robustness)
 
 
 @stage

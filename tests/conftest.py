@@ -1,10 +1,10 @@
 import os
-import secrets
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-import sqlalchemy as sa
 from hypothesis import HealthCheck, settings
+from servers import Mailbox, database
 
 import cedent.tasks  # noqa: F401  (switches Prefect's telemetry off, for child processes too)
 
@@ -16,11 +16,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-SERVERS = {
-    "postgres": ("CEDENT_TEST_POSTGRES", "postgresql+psycopg"),
-    "mariadb": ("CEDENT_TEST_MARIADB", "mariadb+pymysql"),
-}
 
 
 @pytest.hookimpl(wrapper=True)
@@ -52,23 +47,12 @@ def real_data():
 @pytest.fixture
 def new_database(tmp_path):
     """A function from "sqlite", "postgres" or "mariadb" to the URL of an empty database."""
-    made = []
+    with ExitStack() as stack:
+        yield lambda kind: stack.enter_context(database(kind, tmp_path))
 
-    def create(kind):
-        name = f"cedent_test_{secrets.token_hex(6)}"
-        if kind == "sqlite":
-            return f"sqlite:///{tmp_path / name}.db"
-        variable, driver = SERVERS[kind]
-        if variable not in os.environ:
-            pytest.skip(f"no {kind} server: set {variable} to its URL")
-        url = sa.make_url(os.environ[variable]).set(drivername=driver)
-        admin = sa.create_engine(url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
-        with admin.connect() as connection:
-            connection.exec_driver_sql(f"CREATE DATABASE {name}")
-        made.append((admin, name + (" WITH (FORCE)" if kind == "postgres" else "")))
-        return url.set(database=name).render_as_string(hide_password=False)
 
-    yield create
-    for admin, name in made:
-        with admin.connect() as connection:
-            connection.exec_driver_sql(f"DROP DATABASE {name}")
+@pytest.fixture
+def mailbox(tmp_path, monkeypatch):
+    monkeypatch.setenv("SMTP_PASSWORD", Mailbox.PASSWORD)
+    with Mailbox(tmp_path) as box:
+        yield box

@@ -1,25 +1,26 @@
 """What several test files need."""
 
 import math
-import select
-import socket
 import subprocess
 import sys
-import threading
 import tomllib
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from typer.testing import CliRunner
 
 from cedent import load_plan, solve, stages
+from cedent.archive.fingerprints import Snapshot, inputs_of
+from cedent.archive.store import REPORT_FILES, Archive, Run, new_run_id, now
+from cedent.cli.main import app
 from cedent.data.importing import import_file
 from cedent.data.reading import FileOptions
 from cedent.data.tables import TABLES, Tables
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
 from cedent.plan.load import plan_from
+from cedent.results.runs import RunResult
 
 ROOT = Path(__file__).parent.parent
 SCHMITTER = ROOT / "examples" / "schmitter" / "plan.toml"
@@ -46,7 +47,7 @@ def book_of(claims, severity, h=math.inf):
 def tables_of(claims, portfolio=()):
     """As extraction would return them, from columns or rows."""
     frames = []
-    for rows, columns in zip((claims, portfolio), TABLES.values(), strict=True):
+    for rows, columns in zip((claims, portfolio), TABLES.values(), strict=False):
         frame = pd.DataFrame(rows or None).reindex(columns=[column.name for column in columns])
         for column in columns:
             values = frame[column.name]
@@ -110,44 +111,20 @@ def codes(results):
     return {warning.code for warning in results.warnings}
 
 
-class Relay:
-    """A loopback port in front of a local server, which can drop its connections.
+def invoke(*arguments):
+    """A command in this process. Its errors are raised, as they are to `main`."""
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
 
-    A connection is cut when the client sends the first of `cuts`; while `down`, every one is.
-    """
 
-    def __init__(self, port):
-        self._target, self.cuts, self.down = port, [], False
-        self._listener = socket.create_server(("127.0.0.1", 0))
-        self.port = self._listener.getsockname()[1]
-
-    def __enter__(self):
-        threading.Thread(target=self._accept, daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        with suppress(OSError):
-            self._listener.shutdown(socket.SHUT_RDWR)
-        self._listener.close()
-
-    def _accept(self):
-        with suppress(OSError):
-            while True:
-                threading.Thread(
-                    target=self._carry, args=self._listener.accept()[:1], daemon=True
-                ).start()
-
-    def _carry(self, client):
-        with (
-            suppress(OSError),
-            client,
-            socket.create_connection(("127.0.0.1", self._target)) as server,
-        ):
-            while not self.down:
-                for end in select.select([client, server], [], [], 0.2)[0]:
-                    if not (data := end.recv(1 << 16)):
-                        return
-                    if end is client and self.cuts and self.cuts[0] in data:
-                        self.cuts.pop(0)
-                        return
-                    (server if end is client else client).sendall(data)
+def stored_run(plan, force=False):
+    """A run in the archive, made without Prefect and with a stand-in for each report."""
+    snapshot = Snapshot.of(plan)
+    run = Run(new_run_id(), now(), plan.title, plan.year, *inputs_of(snapshot, stages.read(plan)))
+    record = RunResult(
+        id=run.id, created=run.created, code_version="", refitted=[], replaces=None, changes=None
+    )
+    files = {name: f"{name} of {run.id}".encode() for name in REPORT_FILES}
+    files["results.json"] = solve(plan).updated(run=record).to_json().encode()
+    return Archive(plan).store(run, files, snapshot, {}, force)

@@ -23,7 +23,8 @@ def extract(plan: Plan, single_from: SingleFrom | None = None) -> Tables | None:
 
     With `single_from`, the small claims of a large table come back in classes.
     """
-    if plan.data is None and not plan.needs_data:
+    with_policies = any(reserve.line for reserve in plan.reserves.values())
+    if plan.data is None and not plan.needs_data and not with_policies:
         return None
     url = database_url(plan)
     assert plan.data is not None
@@ -33,11 +34,13 @@ def extract(plan: Plan, single_from: SingleFrom | None = None) -> Tables | None:
             "`cedent import PLAN claims FILE`."
         )
     with transaction(url) as connection:
-        sources = {name: find_source(connection, name, plan.data.source(name)) for name in TABLES}
-        claims = _claims(sources["claims"], plan.data.claims, single_from, plan.data.summarise_from)
-        book = sources["portfolio"]
-        portfolio = _frame("portfolio", book, book.rows("portfolio") if book else ())
-    if claims.empty and (plan.needs_data or portfolio.empty):
+        names = [name for name in TABLES if name != "policies" or with_policies]
+        sources = {name: find_source(connection, name, plan.data.source(name)) for name in names}
+        claims = _claims(
+            sources.pop("claims"), plan.data.claims, single_from, plan.data.summarise_from
+        )
+        others = [_frame(name, x, x.rows("rows") if x else ()) for name, x in sources.items()]
+    if claims.empty and (plan.needs_data or (others[0].empty and not with_policies)):
         raise DataError(
             "the table claims is missing or empty. Load it with `cedent import PLAN claims FILE`, "
             "or point data.url at the right database."
@@ -47,13 +50,13 @@ def extract(plan: Plan, single_from: SingleFrom | None = None) -> Tables | None:
     if claims.line.nunique() > MOST_LINES:
         raise DataError(f"the claims have more than {MOST_LINES:,} lines. Check the column line.")
     digest, frames = hashlib.sha256(), []
-    for frame in (claims.astype({"year": "int64"}), portfolio.astype({"year": "int64"})):
+    for frame in (table.astype({"year": "int64"}) for table in (claims, *others)):
         # A database returns rows in any order; this one makes every later sum reproducible.
         hashes = row_hashes(frame)
         order = np.argsort(hashes)
         digest.update(hashes[order].tobytes() + b"|")
         frames.append(frame.iloc[order].reset_index(drop=True))
-    return Tables(frames[0], frames[1], digest.hexdigest()[:16])
+    return Tables(frames[0], frames[1], digest.hexdigest()[:16], *frames[2:])
 
 
 def row_hashes(frame: pd.DataFrame) -> np.ndarray[Any, Any]:
@@ -103,6 +106,7 @@ def _typed(raw: pd.DataFrame, table: str) -> pd.DataFrame:
     typed = {}
     for column in TABLES[table]:
         given = raw.get(column.name)
+        values: pd.Series[Any]
         if column.kind in ("text", "date"):
             values = pd.Series("", index=raw.index, dtype=str) if given is None else _texts(given)
             if column.kind == "date" and given is not None:
@@ -137,7 +141,7 @@ def _text(value: object) -> str:
 
 
 def _numbers(given: "pd.Series[Any]", column: Column, table: str) -> "pd.Series[Any]":
-    empty = pd.Series(np.equal(given.to_numpy(), None), index=given.index)  # type: ignore[call-overload]
+    empty: pd.Series[Any] = pd.Series(np.equal(given.to_numpy(), None), index=given.index)  # type: ignore[call-overload]
     try:
         values = given.astype(float)
     except (TypeError, ValueError):

@@ -1,6 +1,8 @@
-"""The small tables that a plan names: exposure curves, event losses and claims indices."""
+"""The small tables that a plan names: exposure curves, event losses, indices and life tables."""
 
 from pathlib import Path
+
+import numpy as np
 
 from cedent.data.reading import FileOptions, read_table
 from cedent.data.tables import Column
@@ -47,3 +49,34 @@ def read_index(path: Path) -> dict[int, float]:
     if len(index) < len(years) or values.min() == 0:
         raise DataError(f"{path.name}: give each year once, with an index above zero.")
     return index
+
+
+def read_life_table(path: Path) -> tuple[int, Floats]:
+    """Its first age, and the probability of death at each age from there."""
+    ages, rates = _pairs(
+        path,
+        Column("age", "number", required=True, also=("alter", "x")),
+        Column("qx", "number", required=True, share=True),
+    )
+    order = ages.argsort()
+    if ages.min() % 1 or (np.diff(ages[order]) != 1).any() or ages.max() > 130:
+        raise DataError(f"{path.name}: give each whole age once, with none left out, up to 130.")
+    if rates.max() > 1:
+        raise DataError(f"{path.name}: qx is above 1. Write probabilities, not per mille.")
+    return int(ages.min()), rates[order]
+
+
+def read_death_benefits(path: Path) -> dict[tuple[int, int], float]:
+    """The sums insured by age and term."""
+    names = ("age", "term", "sum_insured")
+    rows = read_table(
+        path, [Column(x, "number", required=True) for x in names], FileOptions()
+    ).values
+    sums: dict[tuple[int, int], float] = {}
+    for age, term, insured in zip(*(rows[name].to_pylist() for name in names), strict=True):
+        if age % 1 or term % 1 or not 0 < term <= 130 or not insured:
+            raise DataError(
+                f"{path.name}: give whole ages, terms of 1 to 130 years, and sums above zero."
+            )
+        sums[int(age), int(term)] = sums.get((int(age), int(term)), 0.0) + insured
+    return sums

@@ -57,6 +57,7 @@ def _expressions(source: Source) -> dict[str, str]:
     plain += [f"COALESCE({column[x]}, 0) = 0" for x in ("reporting_threshold",) if x in column]
     real = f"({amount} + 0e0)" if dialect != "postgresql" else f"CAST({amount} AS FLOAT)"
     size = f"ROUND(LN({real}) * {CLASSES_PER_E})"
+    grains = f"ROUND({real} / EXP({size} / {CLASSES_PER_E}) * {_GRAIN})"
     largest = (
         f"MAX({column[x]})" if x in column else "NULL" for x in ("sum_insured", "policy_limit")
     )
@@ -64,7 +65,7 @@ def _expressions(source: Source) -> dict[str, str]:
         "line": _EXACT_TEXT[dialect].format(column["line"]),
         "year": year,
         "class": f"CASE WHEN {' AND '.join(plain)} THEN {size} END",
-        "grains": f"CASE WHEN {plain[0]} AND {plain[1]} THEN ROUND({real} / EXP({size} / {CLASSES_PER_E}) * {_GRAIN}) END",
+        "grains": f"CASE WHEN {plain[0]} AND {plain[1]} THEN {grains} END",
         "largest": ", ".join(largest),
     }
 
@@ -76,7 +77,8 @@ def summarised(
     parts = _expressions(source)
     names = ["size", "year", "spelt", "count", "grains", "sum_insured", "policy_limit"]
     chunks = [
-        pd.DataFrame(x, columns=names, dtype=object) for x in source.rows("claim_classes", **parts)
+        pd.DataFrame(x, columns=names, dtype=object)
+        for x in source.rows("claim_classes", {}, **parts)
     ]
     every = pd.concat(chunks, ignore_index=True)
     classes = every[every["size"].notna() & every.spelt.notna()]
@@ -85,7 +87,9 @@ def summarised(
         raise DataError(f"the claims have more than {MOST_LINES:,} lines. Check the column line.")
     line_of = {x: (x.decode() if isinstance(x, bytes) else str(x)).strip() for x in spellings}
     size, count = classes["size"].astype(float), classes["count"].astype(float)
-    mean = classes.grains.astype(float) / count / _GRAIN * np.exp(size / CLASSES_PER_E)
+    mean: pd.Series[float] = (
+        classes.grains.astype(float) / count / _GRAIN * np.exp(size / CLASSES_PER_E)
+    )
     classes = classes.assign(line=classes.spelt.map(line_of), size=size, count=count, amount=mean)
     first = {
         line: np.floor(np.log(amount) * CLASSES_PER_E) if amount else -np.inf

@@ -1,7 +1,7 @@
-"""The two source tables: their columns, and what each may hold."""
+"""The source tables: their columns, and what each may hold."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +45,8 @@ CLAIMS = (
         also=("claim amount", "loss amount", "loss", "incurred", "claim cost", "betrag",
               "schadenbetrag", "schadenhöhe", "schadenaufwand", "aufwand"),
     ),
-    Column("loss_date", "date", also=("date of loss", "accident date", "date", "schadendatum", "schadentag", "datum")),
+    Column("loss_date", "date", also=("date of loss", "accident date", "date",
+                                      "schadendatum", "schadentag", "datum")),
     Column("year", "year", also=("accident year", "loss year", "jahr", "schadenjahr")),
     Column("claim_id", "text", also=("claim number", "claim no", "schadennummer", "schadennr")),
     Column("peril", "text", also=("gefahr",)),
@@ -69,7 +70,17 @@ PORTFOLIO = (
     Column("risks", "number", also=("number of risks", "anzahl risiken")),
     _CONTRACT,
 )
-TABLES = {"claims": CLAIMS, "portfolio": PORTFOLIO}
+# Endowments in force at the end of `year`.
+POLICIES = (
+    _LINE,
+    Column("year", "year", required=True, also=("jahr",)),
+    Column("entry_age", "number", required=True, also=("eintrittsalter",)),
+    Column("term", "number", required=True, also=("vertragsdauer", "versicherungsdauer")),
+    Column("duration", "number", required=True, also=("abgelaufene dauer",)),
+    replace(_SUM_INSURED, required=True),
+    _CONTRACT,
+)
+TABLES = {"claims": CLAIMS, "portfolio": PORTFOLIO, "policies": POLICIES}
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +94,18 @@ class Tables:
     claims: "pd.DataFrame"
     portfolio: "pd.DataFrame"
     fingerprint: str
+    policies: "pd.DataFrame | None" = None  # only where the plan values them
+
+    def totals(self) -> list[dict[str, Any]]:
+        """By line and year: claims, amount, exposure and premium; None where there is none."""
+        keys, count = ["line", "year"], self.claims["count"]
+        claims = self.claims[keys].assign(claims=count, amount=self.claims.amount * count)
+        book = self.portfolio.groupby(keys)[["exposure", "premium"]].sum(min_count=1)
+        both = claims.groupby(keys).sum().join(book, how="outer").reset_index()
+        return [
+            {str(key): None if value != value else value for key, value in row.items()}
+            for row in both.to_dict("records")
+        ]
 
     @property
     def claim_count(self) -> int:

@@ -111,7 +111,7 @@ def _claims(model: PerilModel, claims: Restated) -> Iterator[Notice]:
 
 
 def _counts(model: PerilModel, fit: CountFit) -> Iterator[Notice]:
-    known, test, years = model.experience, model.trend_test, len(fit.expected)
+    known, test, years = model.experience, model.estimates.trend_test, len(fit.expected)
     if known.plan.frequency is None or known.plan.frequency.h is None:
         mend = "State frequency = { h = ... } if you know better."
         if years < _FEW_YEARS:

@@ -11,7 +11,7 @@ from cedent.fit.peril import PerilModel
 from cedent.fit.restatement import Restated
 from cedent.fit.sample import Sample
 from cedent.fit.sizes import TailFit
-from cedent.fit.tail import distance, goodness_of_fit
+from cedent.fit.tail import distance
 from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd
 from cedent.numerics import Floats, Ints, floats
@@ -41,12 +41,12 @@ def parameters(model: PerilModel) -> dict[str, float]:
     return found
 
 
-def describe(model: PerilModel, seed: int) -> out.PerilResult:
+def describe(model: PerilModel) -> out.PerilResult:
     peril, claims, small = model.peril, model.restated, model.small_claims
     result = out.PerilResult(
         per="event" if peril.per_event else "risk",
         frequency=_frequency(model),
-        severity=_severity(model, seed),
+        severity=_severity(model),
         expected_loss=peril.mean + (small.mean if small else 0.0),
         small_claims=small and small.mean,
         large_claims_only=model.large_claims_only,
@@ -79,7 +79,7 @@ def _frequency(model: PerilModel) -> out.FrequencyResult:
     )
     if claims is None or not isinstance(fit, CountFit):
         return result
-    counts, h, test = claims.history.counts, frequency.h, model.trend_test
+    counts, h, test = claims.history.counts, frequency.h, model.estimates.trend_test
     estimated = 1 + math.isfinite(h) + fit.trend_fitted
     chi_square = count_checks.yearly_chi_square(counts, fit.expected, h, estimated)
     tail_h = None
@@ -103,7 +103,7 @@ def _frequency(model: PerilModel) -> out.FrequencyResult:
     )
 
 
-def _severity(model: PerilModel, seed: int) -> out.SeverityResult:
+def _severity(model: PerilModel) -> out.SeverityResult:
     severity, sizes, plan = model.peril.severity, model.sizes, model.experience.plan
     fitted = {
         key.removeprefix("severity."): value
@@ -122,15 +122,13 @@ def _severity(model: PerilModel, seed: int) -> out.SeverityResult:
     if not isinstance(sizes, TailFit):
         return result
     tail = sizes.claims
-    testable = (~tail.censored).sum() >= 5
-    rng = np.random.default_rng(seed)
     return result.updated(
         tail_count=int(tail.weights.sum()),
         censored_count=int(tail.censored.sum()),
         threshold_reason=sizes.reason,
         prior_alpha=plan.fit.prior_alpha,
         distance=distance(tail, sizes.tail),
-        p_value=goodness_of_fit(tail, sizes.tail, plan.fit.tail, rng) if testable else None,
+        p_value=model.estimates.p_value,
     )
 
 

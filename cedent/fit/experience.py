@@ -24,6 +24,7 @@ class PerilExperience:
     years: range
     claims: pd.DataFrame | None
     portfolio: pd.DataFrame | None  # the line's rows, of the years of experience and the plan year
+    seed: int
 
     @property
     def key(self) -> str:
@@ -61,13 +62,15 @@ class Experience:
 
 
 def gather(plan: Plan, tables: Tables | None) -> Experience:
-    if tables is None:
+    if tables is None or (tables.claims.empty and tables.portfolio.empty):
         stated = (
-            PerilExperience(line, name, line_plan, peril, plan.year, range(0), None, None)
+            PerilExperience(
+                line, name, line_plan, peril, plan.year, range(0), None, None, plan.seed
+            )
             for line, line_plan in plan.lines.items()
             for name, peril in line_plan.all_perils.items()
         )
-        return Experience(plan.year, range(0), tuple(stated), (), None)
+        return Experience(plan.year, range(0), tuple(stated), (), tables)
     years = _years(plan, tables)
     plan_year = plan.year or years.stop
     claims = dict(iter(tables.claims.groupby("line")))
@@ -91,7 +94,7 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
             rows = own[name][own[name].year.isin(years)] if name in fitted else None
             perils.append(
                 PerilExperience(
-                    line, name, line_plan, peril, plan_year, years, rows, books.get(line)
+                    line, name, line_plan, peril, plan_year, years, rows, books.get(line), plan.seed
                 )
             )
     return Experience(plan_year, years, tuple(perils), tuple(notices), tables)

@@ -1,8 +1,8 @@
 """All perils' models, put together as the account that reinsurance is bought for."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from cedent.losses.book import Book, Peril, Shock
 from cedent.plan import Plan
 from cedent.plan.lines import peril_label
 from cedent.results.models import LineResult
+from cedent.results.reserves import ReserveResult
 from cedent.words import listed
 
 
@@ -27,9 +28,16 @@ class Model:
     plan: Plan
     experience: Experience
     perils: tuple[PerilModel, ...]
+    reserves: Mapping[str, ReserveResult]
+    capital: float | None
 
     def of_line(self, name: str) -> list[PerilModel]:
         return self._by_line[name]
+
+    def portable(self) -> "Model":
+        """For another process: without the credentials, and without the other lines' rows."""
+        experience = replace(self.experience, tables=None)
+        return replace(self, plan=self.plan.without_secrets(), experience=experience)
 
     @cached_property
     def _by_line(self) -> dict[str, list[PerilModel]]:
@@ -61,7 +69,7 @@ class Model:
                     any(model.large_claims_only for model in models),
                 )
             )
-        return Account(Book(perils).with_shocks(self.shocks), tuple(lines), plan.capital)
+        return Account(Book(perils).with_shocks(self.shocks), tuple(lines), self.capital)
 
     @property
     def book_perils(self) -> tuple[Peril, ...]:
@@ -86,7 +94,7 @@ def describe_lines(model: Model) -> tuple[dict[str, LineResult], list[Notice]]:
     for line in model.account.lines:
         perils = {}
         for peril in model.of_line(line.name):
-            perils[peril.experience.name] = result = describe(peril, model.plan.seed)
+            perils[peril.experience.name] = result = describe(peril)
             notices += cautions(peril, result)
         seen = [peril for peril in perils.values() if peril.experienced_loss is not None]
         results[line.name] = LineResult(

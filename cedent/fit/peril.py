@@ -1,8 +1,9 @@
 """One peril's model, stated or fitted."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,23 +11,26 @@ from cedent.aggregate.annual_loss import AnnualLoss
 from cedent.errors import DataError, ModelError, Notice, about
 from cedent.fit import counts
 from cedent.fit.counts import CountFit, TrendTest
+from cedent.fit.estimates import Estimates
 from cedent.fit.experience import PerilExperience
 from cedent.fit.portfolio import largest_risk, risk_profile
 from cedent.fit.restatement import Restated, restate
 from cedent.fit.sample import Sample
-from cedent.fit.sizes import TailFit, fit_body_and_tail, fit_curve, prior_of
+from cedent.fit.sizes import TailFit, fit_body_and_tail, fit_curve, prior_of, with_tail
 from cedent.fit.stated import over_profile, require_mean, stated_frequency, stated_severity
+from cedent.fit.tail import goodness_of_fit
 from cedent.losses.book import Book, Peril, attritional_peril
 from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd
 from cedent.losses.profile import RiskProfile
 from cedent.losses.severity import Severity
-from cedent.numerics import Floats
+from cedent.numerics import Floats, floats
 from cedent.plan.losses import ExposureCurve
 from cedent.words import amount, counted
 
 # More than this share of the expected loss above the largest claim needs a stated max_loss.
 _MOST_UNSEEN = 0.25
+_FEWEST_TO_TEST = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,7 @@ class PerilModel:
     profile: RiskProfile | None
     restated: Restated | None = None
     sample: Sample | None = None  # what the sizes were fitted to
-    trend_test: TrendTest | None = None
+    estimates: Estimates = field(default_factory=Estimates)
     notices: tuple[Notice, ...] = ()
 
     @property
@@ -106,43 +110,66 @@ class PerilModel:
         return 1 / (history.exposure * (1 + trend) ** history.time)
 
 
-def fit_peril(known: PerilExperience) -> PerilModel:
+def fit_peril(known: PerilExperience, earlier: Estimates | None = None) -> PerilModel:
+    """`earlier` are the estimates from the same claims and settings, if a run has made them."""
     with about(known.key):
         plan, notices = known.plan, list[Notice]()
         restated = None if known.claims is None else restate(known, known.claims, notices)
-        fits_curve = known.line_plan.fits_curve(plan)
-        has_curve = fits_curve or isinstance(plan.severity, ExposureCurve)
+        if restated is None and plan.severity is None:
+            raise DataError("there are no claims to fit. Add [data], or state the severity.")
+        has_curve = known.line_plan.fits_curve(plan) or isinstance(plan.severity, ExposureCurve)
         profile = risk_profile(known) if has_curve else None
-        cap, sample, trend = plan.max_loss or math.inf, None, None
+        sample = _sample(known, restated, notices) if restated and not plan.severity else None
+        found = earlier or (_estimate(known, restated, sample) if restated else Estimates())
+        cap = plan.max_loss or math.inf
         sizes: Severity | TailFit | Mbbefd
         if plan.severity is not None:
             discounted = profile and profile.scaled(known.line_plan.discount_factor)
             sizes = stated_severity(plan.severity, discounted)
-        elif restated is None:
-            raise DataError("there are no claims to fit. Add [data], or state the severity.")
-        elif fits_curve:
-            sample = _damage_ratios(known, restated, notices)
-            sizes = fit_curve(sample)
+        elif found.curve is not None:
+            sizes = found.curve
         else:
-            sample = Sample.of(
-                restated.amount, restated.censored, restated.truncation, restated.count
-            )
-            sample = sample[sample.amounts >= sample.truncation]
-            sizes = fit_body_and_tail(sample, plan.fit, restated.complete_from, prior_of(plan.fit))
+            assert restated is not None and sample is not None and found.tail is not None
+            sizes = with_tail(sample, restated.complete_from, found.tail, found.threshold_reason)
             cap = plan.max_loss or _default_cap(known, restated)
         count: Frequency | CountFit
-        if restated is not None and plan.fits_count:
-            trend = counts.trend_test(restated.history)
-            count = _fit_counts(known, restated, trend)
-        else:
+        if found.frequency is None:
             count = stated_frequency(plan)
+        else:
+            expected = floats(found.expected_counts)
+            count = CountFit(found.frequency, found.trend, found.trend_fitted, expected)
         model = PerilModel(
-            known, sizes, count, cap, profile, restated, sample, trend, tuple(notices)
+            known, sizes, count, cap, profile, restated, sample, found, tuple(notices)
         )
         if restated is not None and plan.severity is None and plan.max_loss is None:
             _require_seen(model, float(restated.amount.max()))
         require_mean(model.peril.severity)
         return model
+
+
+def _sample(known: PerilExperience, claims: Restated, notices: list[Notice]) -> Sample:
+    if known.line_plan.fits_curve(known.plan):
+        return _damage_ratios(known, claims, notices)
+    sample = Sample.of(claims.amount, claims.censored, claims.truncation, claims.count)
+    return sample[sample.amounts >= sample.truncation]
+
+
+def _estimate(known: PerilExperience, restated: Restated, sample: Sample | None) -> Estimates:
+    fit, found = known.plan.fit, dict[str, Any]()
+    if sample is not None and known.line_plan.fits_curve(known.plan):
+        found["curve"] = fit_curve(sample)
+    elif sample is not None:
+        sizes = fit_body_and_tail(sample, fit, restated.complete_from, prior_of(fit))
+        found |= {"tail": sizes.tail, "threshold_reason": sizes.reason}
+        if (~sizes.claims.censored).sum() >= _FEWEST_TO_TEST:
+            rng = np.random.default_rng(known.seed)
+            found["p_value"] = goodness_of_fit(sizes.claims, sizes.tail, fit.tail, rng)
+    if known.plan.fits_count:
+        found["trend_test"] = test = counts.trend_test(restated.history)
+        count = _fit_counts(known, restated, test)
+        found |= {"frequency": count.frequency, "expected_counts": count.expected.tolist()}
+        found |= {"trend": count.trend, "trend_fitted": count.trend_fitted}
+    return Estimates(**found)
 
 
 def _fit_counts(known: PerilExperience, restated: Restated, test: TrendTest | None) -> CountFit:

@@ -38,7 +38,14 @@ def fit_body_and_tail(
 ) -> TailFit:
     complete = sample.at_least(complete_from)
     threshold, reason = _threshold(sample, complete, fit, prior)
-    tail = fit_tail(sample, threshold, fit.tail, prior)
+    return with_tail(sample, complete_from, fit_tail(sample, threshold, fit.tail, prior), reason)
+
+
+def with_tail(
+    sample: Sample, complete_from: float, tail: GeneralisedPareto, reason: str
+) -> TailFit:
+    """The observed claims up to the tail's threshold, and the tail from there on."""
+    complete, threshold = sample.at_least(complete_from), tail.threshold
     large = complete.above(threshold)
     body = complete[: len(complete) - len(large)]
     start = max(threshold, complete_from)

@@ -31,16 +31,19 @@ class Data(Section):
     last_year: Year | None = None
     claims: SourcePlan = SourcePlan()
     portfolio: SourcePlan = SourcePlan()
+    policies: SourcePlan = SourcePlan()
     summarise_from: Annotated[int, Field(ge=1, le=10**12)] = 200_000
 
     def source(self, table: str) -> SourcePlan:
-        return self.claims if table == "claims" else self.portfolio
+        return {"claims": self.claims, "portfolio": self.portfolio, "policies": self.policies}[
+            table
+        ]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.in_order("first_year", "last_year")
-        if self.portfolio.dates is not None:
-            raise ValueError("the portfolio has no dates. Remove portfolio.dates.")
+        if self.portfolio.dates or self.policies.dates:
+            raise ValueError("only the claims have dates. Remove that key from the other tables.")
         for table, columns in TABLES.items():
             names = [column.name for column in columns]
             for name in self.source(table).columns.keys() - names:

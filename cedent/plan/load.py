@@ -5,32 +5,73 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Iterable
+from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from cedent.errors import PlanError
+from cedent.plan.base import Section
+from cedent.plan.operations import Mail
 from cedent.plan.plan import Plan
 
 _MOST_BYTES = 10_000_000
+Model = TypeVar("Model", bound=Section)
 
 
-def load_plan(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Plan:
-    """The plan at `path`. Each override is KEY=VALUE, such as `lines.motor.xl.loading=0.4`."""
+def load_plan(
+    path: str | PathLike[str], overrides: Iterable[str] = (), as_of: datetime | None = None
+) -> Plan:
+    """The plan at `path`. Each override is KEY=VALUE, such as `lines.motor.xl.loading=0.4`.
+
+    A plan that rolls with its schedule comes for the year that it has reached `as_of`, or now.
+    """
     file = Path(path)
-    values = _read(file)
+    folder, values = file.absolute().parent, _read(file)
+    if isinstance(values.get("schedule"), dict) and "years_ahead" in values["schedule"]:
+        _roll(values, plan_from(values, folder, str(file)), as_of or datetime.now(UTC))
     for override in overrides:
         _override(values, override)
-    return plan_from(values, file.absolute().parent, source=str(file))
+    return plan_from(values, folder, str(file), file.stem)
 
 
-def plan_from(values: dict[str, Any], folder: Path, source: str = "the plan") -> Plan:
+def _roll(values: dict[str, Any], plan: Plan, moment: datetime) -> None:
+    due = plan.schedule.last_due(moment)
+    if due is None or plan.year is None or plan.schedule.years_ahead is None:
+        return
+    years = max(0, due.year + plan.schedule.years_ahead - plan.year)
+    values["year"] += years
+    for key in {"first_year", "last_year"} & set(values.get("data", ())):
+        values["data"][key] += years
+
+
+def load_mail(file: Path) -> Mail | None:
+    """That section alone, so that a fault elsewhere in the plan can still be reported by mail."""
+    values = _read(file)
+    return plan_from({key: values[key] for key in ("mail",) if key in values}, file.parent).mail
+
+
+def plan_from(
+    values: dict[str, Any], folder: Path, source: str = "the plan", stem: str = "plan"
+) -> Plan:
     """A plan from the tables of its file."""
+    return _validated(Plan, values, source, {"folder": folder, "stem": stem})
+
+
+def section_from(kind: type[Model], overrides: Iterable[str]) -> Model:
+    """Settings that are given on the command line alone."""
+    values: dict[str, Any] = {}
+    for override in overrides:
+        _override(values, override)
+    return _validated(kind, values, "--set", {})
+
+
+def _validated(kind: type[Model], values: dict[str, Any], source: str, context: object) -> Model:
     try:
-        return Plan.model_validate(values, context={"folder": folder})
+        return kind.model_validate(values, context=context)
     except ValidationError as error:
         faults: dict[str, str] = {}
         for fault in error.errors():

@@ -17,12 +17,16 @@ from cedent.plan.base import (
 )
 from cedent.plan.data import Data
 from cedent.plan.lines import LinePlan, peril_label
+from cedent.plan.operations import ArchivePlan, Delivery, Execution, Mail, Schedule
 from cedent.plan.programmes import IN_FORCE, CoverQuotes, LineTermsPlan, ProgrammePlan
 from cedent.plan.refunds import RefundPlan
 from cedent.plan.report import ReportPlan, known_locale
+from cedent.plan.reserves import ExchangePlan, ReservePlan
 from cedent.words import suggestion
 
 COMPUTED_PROGRAMMES = ("gross", "optimum", "recommended", "best_quotes")
+# The sections that change no figure and no report.
+OPERATIONS = ("archive", "schedule", "mail", "delivery", "execution")
 
 
 class Anchor(Section):
@@ -85,6 +89,7 @@ class Plan(Section):
     currency: Annotated[str, Field(max_length=20)] = ""
     locale: Annotated[str, AfterValidator(known_locale)] = "en"
     capital: Positive | None = None
+    assets: Positive | None = None
     expense_ratio: Share | None = None
     synthetic: bool = False
     seed: Annotated[int, Field(ge=0)] = 1
@@ -96,14 +101,36 @@ class Plan(Section):
     programmes: dict[Name, ProgrammePlan] = {}
     quotes: dict[Name, CoverQuotes] = {}
     refunds: dict[Name, RefundPlan] = {}
+    reserves: dict[Name, ReservePlan] = {}
+    exchange: ExchangePlan | None = None
     report: ReportPlan = ReportPlan()
+    archive: ArchivePlan = ArchivePlan()
+    schedule: Schedule = Schedule()
+    mail: Mail | None = None
+    delivery: Delivery | None = None
+    execution: Execution = Execution()
 
     _folder: Path = PrivateAttr(default=Path())
+    _stem: str = PrivateAttr(default="plan")
 
     @property
     def folder(self) -> Path:
         """Where the plan's relative paths start."""
         return self._folder
+
+    @property
+    def name(self) -> str:
+        """Under which its runs are stored."""
+        return self.archive.name or self._stem
+
+    def with_data(self, data: Data | None, folder: Path) -> "Plan":
+        """Reading from another plan's database, whose relative paths start at `folder`."""
+        plan = self.model_copy(update={"data": data})
+        plan._folder = folder
+        return plan
+
+    def without_secrets(self) -> "Plan":
+        return self.model_copy(update={"data": None, "mail": None, "archive": ArchivePlan()})
 
     @property
     def needs_data(self) -> bool:
@@ -127,6 +154,16 @@ class Plan(Section):
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> Self:
         self._folder = (info.context or {}).get("folder", Path())
+        self._stem = (info.context or {}).get("stem", "plan")
+        self.at_most_one("capital", "assets")
+        if self.assets is not None and not self.reserves:
+            raise ValueError(
+                "assets: give the capital only with [reserves]. State capital instead."
+            )
+        if self.delivery and self.delivery.recipients and self.mail is None:
+            raise ValueError("delivery.recipients: need a mail server. Add [mail] with its host.")
+        if self.schedule.years_ahead is not None and self.year is None:
+            raise ValueError("schedule.years_ahead: needs a year to roll from. Add year = YEAR.")
         last_year = self.data and (self.data.last_year or self.data.first_year)
         if self.year and last_year and last_year >= self.year:
             raise ValueError(
@@ -190,7 +227,9 @@ class Plan(Section):
         key = f"target.{target.kind}"
         if not self.lines:
             raise ValueError(f"{key}: there is nothing to reinsure. Add a section [lines.NAME].")
-        if target.kind in ("chebyshev_bound", "shortfall_probability") and self.capital is None:
+        if target.kind in ("chebyshev_bound", "shortfall_probability") and not (
+            self.capital or self.assets
+        ):
             raise ValueError(f"{key}: is measured against the capital. Add capital = AMOUNT.")
         if target.match and IN_FORCE not in self.programmes:
             raise ValueError(f"{key}: needs the programme to match. Add [programmes.in_force].")

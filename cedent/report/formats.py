@@ -32,8 +32,10 @@ class Formats:
     def of(cls, plan: Plan, results: Results) -> "Formats":
         sizes = [line.expected_loss for line in results.lines.values()]
         sizes += [refund.premium for refund in results.refunds.values()]
+        sizes += [reserve.upper for reserve in results.reserves.values()]
+        sizes += [x.reserve for x in results.exchange.parties.values()] if results.exchange else []
         small = max(sizes, default=math.inf) * plan.report.unit < 100_000
-        return cls(plan.locale, plan.currency, plan.report.unit, small)
+        return cls(plan.locale, results.currency, plan.report.unit, small)
 
     def number(self, value: float, digits: int = 4) -> str:
         """To so many significant digits."""

@@ -10,7 +10,7 @@ from cedent.report.wording import peril_name, programme_name
 from cedent.results.models import LineResult, PerilResult
 from cedent.results.results import Results
 
-_PARAMETERS: dict[str, tuple[str, Kind]] = {
+PARAMETERS: dict[str, tuple[str, Kind]] = {
     "frequency.mean": ("Expected claims or events", "number"),
     "frequency.h": ("Fluctuation h", "number"),
     "frequency.trend": ("Frequency trend a year", "percent"),
@@ -93,7 +93,7 @@ def parameters(results: Results, line: str, name: str) -> Table:
     spreads = (
         results.uncertainty.parameters.get(line, {}).get(name, {}) if results.uncertainty else {}
     )
-    for field, (label, kind) in _PARAMETERS.items():
+    for field, (label, kind) in PARAMETERS.items():
         part, key = field.split(".")
         value = getattr(getattr(peril, part), key)
         if field in spreads:

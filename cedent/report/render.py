@@ -15,7 +15,16 @@ from markupsafe import Markup
 from cedent.errors import PlanError
 from cedent.plan import Plan
 from cedent.plan.report import ReportPlan
-from cedent.report import canvas, model_tables, pdf, programme_tables, refund_tables, wording
+from cedent.report import (
+    canvas,
+    change_tables,
+    model_tables,
+    pdf,
+    programme_tables,
+    refund_tables,
+    reserve_tables,
+    wording,
+)
 from cedent.report.charts import Charts
 from cedent.report.fit_charts import fit_chart
 from cedent.report.formats import Formats
@@ -70,6 +79,8 @@ def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
         "tables": programme_tables,
         "model_tables": model_tables,
         "refund_tables": refund_tables,
+        "reserve_tables": reserve_tables,
+        "change_tables": change_tables,
         "company": plan.report.company,
         "logo": _logo(plan.report.logo),
         "colour": colour,

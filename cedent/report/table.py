@@ -41,6 +41,12 @@ class Table:
     def without(self, *headers: str) -> "Table":
         return self._only(i for i, (header, _) in enumerate(self.columns) if header not in headers)
 
+    def first(self, most: int) -> "Table":
+        if len(self.rows) <= most:
+            return self
+        note = f"These are the first {most} of {len(self.rows):,} rows; the workbook has all."
+        return replace(self, rows=self.rows[:most], note=note)
+
     def largest(self, most: int) -> "Table":
         """The rows with the largest figures in the last column, in their own order."""
         ranked = sorted(range(len(self.rows)), key=lambda i: self.rows[i][-1], reverse=True)  # type: ignore[arg-type,return-value]

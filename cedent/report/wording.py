@@ -10,6 +10,7 @@ from cedent.report.formats import Formats
 from cedent.results.models import PerilResult
 from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult, Retention
 from cedent.results.results import Results, WarningResult
+from cedent.words import listed
 
 _NAMES = {
     "gross": "No reinsurance",
@@ -30,7 +31,8 @@ _FITTED = {
 }
 # What a board must hear, the gravest first. All other warnings are in the section on data.
 _CAVEATS = (
-    "frequency_trend", "large_claims_only", "unpriced_cover", "most_premium_ceded",
+    "frequency_trend", "booked_reserve_outside_bounds", "large_claims_only",
+    "unpriced_cover", "most_premium_ceded",
     "model_far_from_experience", "incomplete_last_year", "incomplete_first_year",
     "line_not_in_plan", "infinite_variance", "top_raised", "budget_not_spent", "grid_error",
     "through_the_top", "frequency_trend_unused", "extrapolation", "costly_placement",
@@ -137,14 +139,14 @@ def headline(results: Results, formats: Formats) -> list[str]:
     """The decision. Every clause depends on the figure that it speaks of."""
     programmes, spoken = results.programmes, formats.spoken
     if not programmes:
-        return _refund_sentences(results, formats)
+        return list(_other_parts(results, formats))
     gross, best = programmes["gross"], programmes.get("recommended")
     if best is None:
         return [
             "The plan sets no target, so nothing is recommended. Without reinsurance, the loss of "
             f"a 1-in-200 year is {spoken(gross.var_99_5)}, against {spoken(gross.mean)} in an "
             "average year.",
-            *_refund_sentences(results, formats),
+            *_other_parts(results, formats),
         ]
     if not any(line.proportional or line.layers for line in best.lines.values()):
         first = (
@@ -182,11 +184,21 @@ def _against_today(results: Results, best: ProgrammeResult, formats: Formats) ->
     ]
 
 
-def _refund_sentences(results: Results, formats: Formats) -> list[str]:
-    if not results.refunds:
-        return []
-    total = formats.spoken(sum(results.refund_totals.values()))
-    return [f"The experience refunds to policyholders are expected to come to {total} a year."]
+def _other_parts(results: Results, formats: Formats) -> Iterator[str]:
+    spoken = formats.spoken
+    if results.refunds:
+        total = spoken(sum(results.refund_totals.values()))
+        yield f"The experience refunds to policyholders are expected to come to {total} a year."
+    if found := results.reserves.values():
+        low, high, best = (
+            sum(getattr(x, key) for x in found) for key in ("lower", "upper", "estimate")
+        )
+        between = f"between {spoken(low)} and {spoken(high)}"
+        yield f"The life reserves lie {between}; the estimate is {spoken(best)}."
+    if results.exchange:
+        largest = sorted(results.exchange.parties.items(), key=lambda item: -item[1].share)
+        shares = listed((f"{name} takes {formats.percent(x.share)}" for name, x in largest), most=4)
+        yield f"If the companies pool their risks, {shares}."
 
 
 def comparisons(results: Results, formats: Formats) -> list[str]:

@@ -7,7 +7,13 @@ from typing import Any
 
 import xlsxwriter
 
-from cedent.report import model_tables, programme_tables, refund_tables
+from cedent.report import (
+    change_tables,
+    model_tables,
+    programme_tables,
+    refund_tables,
+    reserve_tables,
+)
 from cedent.report.formats import Formats
 from cedent.report.table import Table
 from cedent.report.wording import peril_name
@@ -32,6 +38,13 @@ def _sheets(results: Results, formats: Formats) -> Iterator[tuple[str, list[Tabl
     yield "Contracts", [refund_tables.contracts(results)]
     yield "Past refunds", [refund_tables.past(results)]
     yield "Wrong tariff", [refund_tables.wrong_tariff(results)]
+    life = [reserve_tables.reserves(results), reserve_tables.capital(results, formats)]
+    for name, found in results.reserves.items():
+        life += [reserve_tables.groups(name, found), reserve_tables.ratings(name, found)]
+    yield "Reserves", life
+    yield "Exchange", reserve_tables.exchange(results)
+    if results.run and results.run.changes:
+        yield "Changes", change_tables.tables(results.run.changes, formats)
     yield "Losses", [model_tables.experience(results)]
     models = []
     for line, name, peril in model_tables.perils(results):

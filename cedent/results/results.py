@@ -7,6 +7,8 @@ from cedent.results.base import Figure, Result
 from cedent.results.models import LineResult
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.refunds import RefundResult
+from cedent.results.reserves import CapitalCase, ExchangeResult, ReserveResult
+from cedent.results.runs import RunResult
 
 
 class WarningResult(Result):
@@ -16,17 +18,29 @@ class WarningResult(Result):
     subject: str
 
 
+class YearTotals(Result):
+    """As recorded."""
+
+    line: str
+    year: int
+    claims: Figure
+    amount: Figure
+    exposure: Figure
+    premium: Figure
+
+
 class DataResult(Result):
     first_year: int | None
     last_year: int | None
     claims: int
     fingerprint: str
+    totals: list[YearTotals]
 
 
 class Results(Result):
     format: Literal[1] = 1
     version: str
-    run_id: str | None = None
+    run: RunResult | None = None  # None for a what-if, which is not stored
     title: str
     year: int | None
     currency: str
@@ -50,6 +64,9 @@ class Results(Result):
     stresses: dict[str, advice.StressResult]
     refunds: dict[str, RefundResult]
     refund_totals: dict[str, float]  # expected, by line; a stated contract stands under its name
+    reserves: dict[str, ReserveResult]
+    capital_cases: dict[str, CapitalCase]
+    exchange: ExchangeResult | None
     warnings: list[WarningResult]
 
     def to_json(self) -> str:

@@ -7,10 +7,8 @@ import sys
 
 import pytest
 from pytest import approx
-from support import SCHMITTER, cedent
-from typer.testing import CliRunner
+from support import SCHMITTER, cedent, invoke
 
-from cedent.cli.main import app
 from cedent.errors import InputError
 
 
@@ -38,12 +36,6 @@ def test_solve_prints_json_alone_and_needs_neither_prefect_nor_matplotlib():
     assert results["lines"]["motor"]["perils"]["all"]["frequency"]["h"] is None
     assert "through_the_top" in done.stderr
     assert "scipy" in modules and not modules & {"prefect", "matplotlib"}
-
-
-def invoke(*arguments):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result.output
 
 
 def test_from_init_to_solve(tmp_path):

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 import sqlalchemy as sa
 from pytest import approx
-from support import QUICK, Relay, codes, load, plan_of
+from servers import Relay
+from support import QUICK, codes, load, plan_of
 
 from cedent import solve, stages
 from cedent.data.database import database_url

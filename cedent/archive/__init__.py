@@ -1,0 +1,1 @@
+"""Stored runs: the archive, comparisons, approval and delivery."""

@@ -1,0 +1,210 @@
+"""One plan's runs in the archive. Every change is one transaction, and writers take turns."""
+
+import json
+import secrets
+import zlib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal
+
+import sqlalchemy as sa
+
+from cedent.archive.fingerprints import Snapshot
+from cedent.archive.schema import DELIVERIES, FILES, REVISION, RUNS, SCHEDULES, migrate, revision_of
+from cedent.data.database import create_file, parse_url, sqlite_file, transaction
+from cedent.errors import InputError
+from cedent.fit.estimates import Estimates
+from cedent.outputs import write_whole
+from cedent.plan import Plan
+from cedent.results.results import Results
+from cedent.words import listed
+
+REPORT_FILES = ("report.html", "report.pdf", "report.xlsx", "results.json")
+State = Literal["sent", "refused", "unknown"]
+_KEY = "archive.url"
+_ONE_WRITER = {
+    "postgresql": "SELECT pg_advisory_xact_lock(19491961)",
+    "mysql": "SELECT GET_LOCK(CONCAT('cedent', MD5(DATABASE())), 600)",
+}
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def new_run_id() -> str:
+    return f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
+
+
+@dataclass(frozen=True)
+class Run:
+    id: str
+    created: str
+    title: str
+    year: int | None
+    plan_fingerprint: str
+    data_fingerprint: str
+    code_version: str
+    approved_by: str | None = None
+    approved: str | None = None
+
+    @property
+    def inputs(self) -> tuple[str, str, str]:
+        return self.plan_fingerprint, self.data_fingerprint, self.code_version
+
+
+@dataclass(frozen=True)
+class Delivered:
+    recipient: str
+    state: State
+    detail: str
+    changed: str
+
+
+class Archive:
+    def __init__(self, plan: Plan) -> None:
+        self._url = parse_url(plan.archive.url.get_secret_value(), plan.folder, _KEY)
+        self._name, self._reports = plan.name, plan.folder / "reports"
+
+    @contextmanager
+    def _writing(self) -> Iterator[sa.Connection]:
+        create_file(self._url, _KEY)
+        with transaction(self._url, writing=True, key=_KEY) as connection:
+            if lock := _ONE_WRITER.get(connection.dialect.name.replace("mariadb", "mysql")):
+                connection.exec_driver_sql(lock)
+            migrate(connection)
+            yield connection
+
+    def _read(self, query: sa.Executable) -> list[sa.RowMapping]:
+        """Makes no archive where there is none, but does bring an older one up to date."""
+        if (file := sqlite_file(self._url)) is not None and not file.exists():
+            return []
+        with transaction(self._url, key=_KEY) as connection:
+            if (revision := revision_of(connection)) in (None, REVISION):
+                return list(connection.execute(query).mappings()) if revision else []
+        with self._writing() as connection:
+            return list(connection.execute(query).mappings())
+
+    @property
+    def _runs(self) -> sa.Executable:
+        columns = (RUNS.c[name] for name in Run.__dataclass_fields__)
+        return sa.select(*columns).where(RUNS.c.plan == self._name).order_by(RUNS.c.number.desc())
+
+    def runs(self) -> list[Run]:
+        """The newest first."""
+        return [Run(**row) for row in self._read(self._runs)]
+
+    def latest(self) -> Run | None:
+        return next(iter(self.runs()), None)
+
+    def find(self, name: str) -> Run:
+        """By its id, a start or end of it that no other has, or "latest"."""
+        if not (runs := self.runs()):
+            raise InputError("the archive has no run of this plan yet. Make one with `cedent run`.")
+        found = [run for run in runs if run.id.startswith(name) or run.id.endswith(f"-{name}")]
+        if name != "latest" and (len(found) != 1 or not name):
+            known = listed(run.id for run in found or runs)
+            raise InputError(f"{name!r} names no single run. Choose from: latest, {known}.")
+        return runs[0] if name == "latest" else found[0]
+
+    def store(
+        self,
+        run: Run,
+        files: Mapping[str, bytes],
+        plan: Snapshot,
+        fits: Mapping[str, Estimates],
+        force: bool,
+    ) -> Run:
+        """Returns another run if that has stored the same inputs in the meantime."""
+        estimates = {key: found.model_dump_json() for key, found in fits.items()}
+        contents = {**files, **{f"plan/{name}": content for name, content in plan.files.items()}}
+        contents |= {
+            "plan.json": json.dumps(plan.values).encode(),
+            "fits.json": json.dumps(estimates).encode(),
+        }
+        with self._writing() as connection:
+            runs = [Run(**row) for row in connection.execute(self._runs).mappings()]
+            if runs and (runs[0].id == run.id or (runs[0].inputs == run.inputs and not force)):
+                return runs[0]
+            connection.execute(RUNS.insert().values(plan=self._name, **asdict(run)))
+            for name, content in contents.items():
+                connection.execute(
+                    FILES.insert().values(run=run.id, name=name, content=zlib.compress(content))
+                )
+        return run
+
+    def files(self, run: Run, names: Collection[str] = REPORT_FILES) -> dict[str, bytes]:
+        return self._files(run, FILES.c.name.in_(names))
+
+    def _files(self, run: Run, which: sa.ColumnElement[bool]) -> dict[str, bytes]:
+        rows = self._read(FILES.select().where(FILES.c.run == run.id, which).order_by(FILES.c.name))
+        return {row["name"]: zlib.decompress(row["content"]) for row in rows}
+
+    def results(self, run: Run) -> Results:
+        return Results.model_validate_json(self.files(run, ["results.json"])["results.json"])
+
+    def snapshot(self, run: Run) -> Snapshot:
+        found = self._files(run, FILES.c.name.like("plan%"))
+        values = json.loads(found.pop("plan.json"))
+        return Snapshot(values, {name.removeprefix("plan/"): x for name, x in found.items()})
+
+    def fits(self, run: Run) -> dict[str, Estimates]:
+        stored = json.loads(self.files(run, ["fits.json"])["fits.json"])
+        return {key: Estimates.model_validate_json(text) for key, text in stored.items()}
+
+    def unpack(self, run: Run) -> list[Path]:
+        """The report's files in reports/ beside the plan, written anew if any is gone."""
+        paths = [self._reports / run.id / name for name in REPORT_FILES]
+        if not all(path.is_file() for path in paths):
+            write_whole(self._reports / run.id, self.files(run))
+        return paths
+
+    def approve(self, run: Run, by: str) -> Run:
+        """The first approval stands."""
+        with self._writing() as connection:
+            pending = RUNS.update().where(RUNS.c.id == run.id, RUNS.c.approved.is_(None))
+            connection.execute(pending.values(approved_by=by, approved=now()))
+        return self.find(run.id)
+
+    def deliveries(self) -> dict[str, list[Delivered]]:
+        """By run."""
+        own = sa.select(RUNS.c.id).where(RUNS.c.plan == self._name)
+        query = (
+            DELIVERIES.select().where(DELIVERIES.c.run.in_(own)).order_by(DELIVERIES.c.recipient)
+        )
+        found: dict[str, list[Delivered]] = {}
+        for row in map(dict, self._read(query)):
+            found.setdefault(row.pop("run"), []).append(Delivered(**row))
+        return found
+
+    def mark(
+        self,
+        run: Run,
+        recipient: str,
+        state: State,
+        detail: str = "",
+        unless: Collection[State] = (),
+    ) -> bool:
+        """Record a delivery's state, unless it has one of those. Says whether it was recorded."""
+        own = (DELIVERIES.c.run == run.id, DELIVERIES.c.recipient == recipient)
+        with self._writing() as connection:
+            if connection.scalar(sa.select(DELIVERIES.c.state).where(*own)) in unless:
+                return False
+            connection.execute(DELIVERIES.delete().where(*own))
+            entry = Delivered(recipient, state, detail[:500], now())
+            connection.execute(DELIVERIES.insert().values(run=run.id, **asdict(entry)))
+        return True
+
+    def served_until(self, at_least: datetime | None = None) -> datetime:
+        """Up to when no scheduled run is owed. The first call starts the count at the present."""
+        own = SCHEDULES.c.plan == self._name
+        with self._writing() as connection:
+            stored = connection.scalar(sa.select(SCHEDULES.c.served_until).where(own)) or now()
+            until = max(filter(None, (datetime.fromisoformat(stored), at_least))).astimezone(UTC)
+            connection.execute(SCHEDULES.delete().where(own))
+            text = until.isoformat(timespec="seconds")
+            connection.execute(SCHEDULES.insert().values(plan=self._name, served_until=text))
+        return until

@@ -1,0 +1,121 @@
+"""Where runs are stored, when they happen, and who gets them. None of this changes a figure."""
+
+import re
+from datetime import datetime, timedelta
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from cronsim import CronSim, CronSimError
+from pydantic import AfterValidator, Field, SecretStr, model_validator
+
+from cedent.plan.base import VARIABLE, Name, PlanFile, Section
+from cedent.plan.data import Secret
+
+
+def _address(text: str) -> str:
+    if not re.fullmatch(
+        r"[\w.+'%-]+@[a-z0-9]([a-z0-9.-]*[a-z0-9])?", text, re.ASCII | re.IGNORECASE
+    ):
+        raise ValueError("is no e-mail address. Write one bare address, like board@example.com.")
+    return text.lower()
+
+
+def _cron(text: str) -> str:
+    try:
+        if len(text.split()) == 5 and next(CronSim(text, datetime(2000, 1, 1)), None):
+            return text
+    except CronSimError:
+        pass
+    raise ValueError('is no cron expression. Write five fields, like "0 6 1 10 *" for 1 October.')
+
+
+def _zone(text: str) -> str:
+    try:
+        return ZoneInfo(text).key
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError('is no time zone. Write one like "Europe/Zurich".') from None
+
+
+def _from_environment(secret: SecretStr) -> SecretStr:
+    if not VARIABLE.fullmatch(secret.get_secret_value()):
+        raise ValueError('must not stand in the plan. Write "${SMTP_PASSWORD}", and set that.')
+    return secret
+
+
+Address = Annotated[str, AfterValidator(_address)]
+Cron = Annotated[str, AfterValidator(_cron)]
+
+
+class ArchivePlan(Section):
+    url: Secret = SecretStr("sqlite:///archive.db")
+    name: Annotated[str, Field(min_length=1, max_length=100)] | None = None
+
+    @model_validator(mode="after")
+    def _named(self) -> Self:
+        if self.given(["url"]) and self.name is None:
+            raise ValueError(
+                "other plans may use the same archive. Add a name for this one's runs."
+            )
+        return self
+
+
+class Schedule(Section):
+    cron: Cron | None = None
+    timezone: Annotated[str, AfterValidator(_zone)] = "UTC"
+    # The plan year is so many years after the latest date on which a run fell due.
+    years_ahead: Annotated[int, Field(ge=0, le=5)] | None = None
+    poll: Cron | None = None
+
+    @model_validator(mode="after")
+    def _something_to_roll_with(self) -> Self:
+        if self.years_ahead is not None and self.cron is None:
+            raise ValueError("years_ahead rolls with the scheduled date. Add a cron.")
+        return self
+
+    def last_due(self, moment: datetime) -> datetime | None:
+        if self.cron is None:
+            return None
+        start = (moment + timedelta(seconds=1)).astimezone(ZoneInfo(self.timezone))
+        return next(CronSim(self.cron, start, reverse=True), None)
+
+
+class Mail(Section):
+    host: Name
+    port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    security: Literal["starttls", "tls"] = "starttls"
+    ca_file: PlanFile | None = None
+    sender: Address
+    username: Name | None = None
+    password: Annotated[Secret, AfterValidator(_from_environment)] | None = None
+    operator: Address | None = None
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if len(self.given(["username", "password"])) == 1:
+            raise ValueError("give both username and password, or neither.")
+        return self
+
+
+class Delivery(Section):
+    recipients: Annotated[list[Address], Field(max_length=200)] = []
+    folder: PlanFile | None = None
+    folder_readers: Literal["owner", "group"] = "owner"
+    automatic: bool = False
+
+    @model_validator(mode="after")
+    def _somewhere(self) -> Self:
+        if not self.recipients and self.folder is None:
+            raise ValueError("goes nowhere. Add recipients, or a folder.")
+        if self.folder is None and self.given(["folder_readers"]):
+            raise ValueError("folder_readers needs a folder. Add one.")
+        return self
+
+
+class Execution(Section):
+    threads: Annotated[int, Field(ge=1, le=256)] = 2
+    dask: Name | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        self.at_most_one("threads", "dask")
+        return self

@@ -1,0 +1,1 @@
+"""Bounds on the reserve of endowment policies, from auxiliary totals (Baumgartner 1961)."""

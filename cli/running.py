@@ -1,0 +1,113 @@
+"""The commands that use Prefect. Whatever can be refused is refused before it starts."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cedent.cli import terminal
+from cedent.cli.options import Json, PlanPath
+from cedent.progress import Progress
+
+if TYPE_CHECKING:
+    from cedent.archive.store import Run
+    from cedent.plan import Plan
+
+
+def check_surroundings(plan: "Plan") -> "Run | None":
+    """All but the calculation: report, mail and archive. Returns the latest run."""
+    from cedent.archive.delivery import check_delivery
+    from cedent.archive.store import Archive
+    from cedent.outputs import require_writable
+    from cedent.report.render import check_report
+
+    check_report(plan.report)
+    check_delivery(plan)
+    require_writable(plan.folder / "reports")
+    return Archive(plan).latest()
+
+
+def _through_prefect(path: Path, force: bool, progress: Progress) -> str:
+    progress("Starting Prefect", 0, 0)
+    from cedent.flows.server import prefect_server, quieten
+
+    with prefect_server():
+        from cedent.flows.annual_plan import annual_plan
+        from cedent.tasks.running import listener
+
+        quieten()
+        listener.set(progress)
+        return annual_plan(str(path.absolute()), force)
+
+
+def run(
+    plan: PlanPath,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Also put the report's files straight into DIR."),
+    ] = None,
+    as_json: Json = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Run even if nothing has changed.")
+    ] = False,
+) -> None:
+    """Run the Prefect flow: calculate, write the report, and store it."""
+    from cedent import stages
+    from cedent.archive.delivery import deliver_to_all
+    from cedent.archive.fingerprints import Snapshot, inputs_of
+    from cedent.archive.store import Archive
+    from cedent.cli import printing
+    from cedent.outputs import require_writable, write_whole
+    from cedent.plan import load_plan
+
+    loaded = load_plan(plan)
+    require_writable(out or loaded.folder)
+    archive, delivery = Archive(loaded), loaded.delivery
+    with terminal.progress() as progress:
+        progress("Checking the plan and the data", 0, 0)
+        last = check_surroundings(loaded)
+        inputs = inputs_of(Snapshot.of(loaded), stages.check(loaded).model.experience.tables)
+        if last is None or force or last.inputs != inputs:
+            stored = archive.find(_through_prefect(plan, force, progress))
+        else:
+            stored = last
+            if delivery is not None and delivery.automatic:
+                deliver_to_all(loaded, stored)
+    paths = archive.unpack(stored)
+    paths = write_whole(out, archive.files(stored)) if out else paths
+    printing.results(loaded, archive.results(stored), as_json)
+    status = f"Stored as run {stored.id}:"
+    if stored == last:
+        status = f"Nothing has changed since run {stored.id} (--force runs it again):"
+    terminal.say("\n".join(["", status, *(f"  {path}" for path in paths)]), stderr=as_json)
+    if delivery is not None and not delivery.automatic and stored.approved is None:
+        terminal.say(f"It waits for `cedent approve {plan} {stored.id}`.", stderr=as_json)
+
+
+def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("demo")) -> None:
+    """Write a synthetic insurer's database and plan to DIR, and run it."""
+    terminal.tell(f"Writing a synthetic insurer to {folder} ...")
+    from cedent.starters.folders import write_demo
+
+    run(write_demo(folder), out=folder)
+
+
+def serve(plans: Annotated[list[Path], typer.Argument(metavar="PLAN...")]) -> None:
+    """Serve the yearly schedule and manual re-runs, on a Prefect server."""
+    from cedent.plan import load_plan
+
+    loaded = {path.resolve(): load_plan(path) for path in plans}
+    for path, plan in loaded.items():
+        check_surroundings(plan)
+        if plan.schedule.cron is None:
+            terminal.tell(f"Warning: {path} has no schedule.cron, so no yearly run.", "yellow")
+        if plan.mail is None or plan.mail.operator is None:
+            terminal.tell(
+                f"Warning: {path} has no mail.operator to hear of a failed run.", "yellow"
+            )
+    from cedent.flows.server import require_server
+
+    require_server()
+    from cedent.flows import deployments
+
+    deployments.serve(loaded, terminal.say)

@@ -1,0 +1,32 @@
+# Build from the repository's root:  docker build -f docker/Dockerfile .
+FROM python:3.12-slim AS build
+RUN pip install --no-cache-dir uv
+WORKDIR /source
+COPY pyproject.toml uv.lock README.md LICENSE ./
+COPY cedent cedent
+COPY cli cli
+COPY flows flows
+COPY sql sql
+COPY tasks tasks
+COPY templates templates
+RUN UV_PROJECT_ENVIRONMENT=/opt/cedent uv sync --locked --no-editable --compile-bytecode \
+    --extra postgres --extra mysql
+
+FROM python:3.12-slim
+# Pango is for WeasyPrint, which writes the PDF on ARM.
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends libpango-1.0-0 libpangoft2-1.0-0 \
+    && rm -rf /var/lib/apt/lists/* \
+    && useradd --create-home --uid 1000 cedent \
+    && install -d -o cedent -g cedent -m 700 /plans
+COPY --from=build /opt/cedent /opt/cedent
+ENV PATH=/opt/cedent/bin:$PATH \
+    DO_NOT_TRACK=1 \
+    PREFECT_SERVER_ANALYTICS_ENABLED=false \
+    PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY=false \
+    PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS=false \
+    PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT=false \
+    PREFECT_UI_STATIC_DIRECTORY=/home/cedent/ui
+USER 1000
+WORKDIR /plans
+CMD ["cedent", "--help"]

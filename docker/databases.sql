@@ -1,0 +1,3 @@
+-- Beside Prefect's own database, which the image makes.
+CREATE DATABASE archive;
+CREATE DATABASE insurer;

@@ -1,2 +1,0 @@
--- Totals, bands or single policies. They are not summed here: the rows are also the risk profile.
-SELECT {columns} FROM {source}

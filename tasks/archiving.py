@@ -1,0 +1,62 @@
+"""The tasks that read and write the archive, and deliver from it."""
+
+import re
+from collections.abc import Mapping
+from datetime import datetime
+
+from prefect.artifacts import create_markdown_artifact
+
+from cedent.archive import comparison, delivery
+from cedent.archive.fingerprints import Snapshot, code_version
+from cedent.archive.store import Archive, Run
+from cedent.fit.estimates import Estimates
+from cedent.plan import Plan
+from cedent.report import wording
+from cedent.report.formats import Formats
+from cedent.results.runs import Comparison
+from cedent.tasks.running import with_server
+
+
+@with_server
+def look_up_last_run(plan: Plan) -> tuple[Run | None, dict[str, Estimates]]:
+    """With those of its fits that this version can use again."""
+    archive = Archive(plan)
+    run = archive.latest()
+    return run, archive.fits(run) if run and run.code_version == code_version() else {}
+
+
+@with_server
+def compare_with_last_run(plan: Plan, last: Run, new: comparison.Side) -> Comparison:
+    return comparison.compare(plan, comparison.Side.stored(Archive(plan), last), new)
+
+
+@with_server
+def store_run(
+    plan: Plan,
+    run: Run,
+    files: Mapping[str, bytes],
+    snapshot: Snapshot,
+    fits: Mapping[str, Estimates],
+    force: bool,
+) -> Run:
+    return Archive(plan).store(run, files, snapshot, fits, force)
+
+
+@with_server
+def publish_run(plan: Plan, run: Run, is_new: bool, scheduled: datetime | None) -> None:
+    """The report's files beside the plan, and a summary in Prefect's interface."""
+    archive = Archive(plan)
+    folder, results = archive.unpack(run)[0].parent, archive.results(run)
+    if scheduled is not None:
+        archive.served_until(scheduled)
+    status = f"Run {run.id}." if is_new else f"Nothing has changed since run {run.id}."
+    sentences = [status, *wording.headline(results, Formats.of(plan, results)), f"Report: {folder}"]
+    title, *text = (
+        re.sub(r"([^\w ,.])|_", r"\\\g<0>", " ".join(x.split())) for x in (run.title, *sentences)
+    )
+    create_markdown_artifact("\n\n".join([f"# {title}", *text]), description="Summary of the run")
+
+
+@with_server
+def deliver_run(plan: Plan, run: Run) -> None:
+    delivery.deliver_to_all(plan, run)

@@ -1,0 +1,394 @@
+"""Schedules, faults and re-runs, against the services of docker/compose.yaml as plain processes."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import httpx
+import pandas as pd
+import pytest
+import sqlalchemy as sa
+import yaml
+from servers import Mailbox, Relay, database, free_port, processes_marked, wait_for
+from support import QUICK, ROOT, cedent, command, load, pareto_claims
+
+from cedent import load_plan, solve
+from cedent.archive.store import Archive
+
+pytestmark = pytest.mark.slow
+SERVICES = yaml.safe_load((ROOT / "docker" / "compose.yaml").read_text())["services"]
+AUTH, BOARD = "admin:letmein", "board@example.com"
+PLAN = f"""title = "Synthetic {{x}}"\nyear = 2021\n{QUICK}
+[data]
+url = "${{DATA_URL}}"
+[archive]
+url = "${{ARCHIVE_URL}}"
+name = "NAME"
+[target]
+budget = 900
+[lines.a]
+xl = {{ loading = 0.3 }}
+max_loss = 200_000
+[lines."{{b}}"]
+quota_share = {{ loading = 0.1 }}
+max_loss = 100_000
+"""
+AUTOMATIC = f'[delivery]\nrecipients = ["{BOARD}"]\nautomatic = true\n'
+
+
+@contextmanager
+def started(arguments, **options):
+    with subprocess.Popen(arguments, text=True, start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+            try:
+                process.wait(60)
+            except subprocess.TimeoutExpired:
+                os.killpg(process.pid, signal.SIGKILL)
+                raise
+
+
+@contextmanager
+def service(name, ports, given, arguments=(), **options):
+    """Its command, environment and health check, moved to loopback; `given` replaces variables."""
+
+    def local(text):
+        text = re.sub(r"\$\{PREFECT_AUTH.*\}", AUTH, text).replace("0.0.0.0", "127.0.0.1")
+        return re.sub(
+            "4200|8080", lambda x: str(ports[x[0]]), text.replace("//prefect:", "//127.0.0.1:")
+        )
+
+    own, path = SERVICES[name], f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    env = (
+        os.environ
+        | {key: local(value) for key, value in own["environment"].items()}
+        | given
+        | {"PATH": path}
+    )
+    with started([*map(local, own["command"]), *arguments], env=env, **options) as process:
+
+        def healthy():
+            assert process.poll() is None
+            check = list(map(local, own["healthcheck"]["test"][1:]))
+            return subprocess.run(check, env=env, capture_output=True).returncode == 0
+
+        wait_for(healthy)
+        yield process
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    port = free_port()
+    with database("postgres", None) as url:
+        given = {
+            "PREFECT_SERVER_DATABASE_CONNECTION_URL": url.replace("psycopg", "asyncpg"),
+            "PREFECT_UI_STATIC_DIRECTORY": str(tmp_path_factory.mktemp("ui") / "static"),
+            "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "2",
+        }
+        address = f"http://127.0.0.1:{port}/api"
+        with (
+            service("prefect", {"4200": port}, given),
+            httpx.Client(base_url=address, auth=tuple(AUTH.split(":")), timeout=60) as api,
+        ):
+            yield api
+
+
+class Company:
+    def __init__(self, folder, server):
+        self.folder, self.path, self._server = folder, folder / "plan.toml", server
+        folder.mkdir(exist_ok=True)
+        self.write()
+
+    def write(self, extra=""):
+        self.path.write_text(PLAN.replace("NAME", self.folder.name) + extra)
+
+    def import_claims(self, factor=1.0):
+        rows = [
+            pd.DataFrame(pareto_claims(seed, h=20, line=line))
+            for seed, line in enumerate(["a", "{b}"])
+        ]
+        rows[0].loc[0, "amount"] *= factor
+        pd.concat(rows).to_csv(self.folder / "claims.csv", index=False)
+        load(load_plan(self.path), "claims", self.folder / "claims.csv", "replace")
+
+    @property
+    def archive(self):
+        return Archive(load_plan(self.path))
+
+    def whole_runs(self):
+        archive = self.archive
+        runs = archive.runs()
+        assert all(
+            len(archive.files(run)) == 4 and archive.results(run).run.id == run.id for run in runs
+        )
+        return runs
+
+    def flow_runs(self, state=None):
+        found = self._server.post("flow_runs/filter", json={"sort": "START_TIME_ASC"}).json()
+        return [
+            x
+            for x in found
+            if x["parameters"]["plan_path"] == str(self.path) and state in (None, x["state_type"])
+        ]
+
+    def serving(self, *others):
+        ports = {"4200": self._server.base_url.port, "8080": free_port()}
+        given = {
+            key: os.environ.get(key, "") for key in ("DATA_URL", "ARCHIVE_URL", "SMTP_PASSWORD")
+        }
+        return service(
+            "cedent", ports, given | {"PREFECT_RUNNER_POLL_FREQUENCY": "2"}, others, cwd=self.folder
+        )
+
+    def request(self):
+        deployment = self._server.get(
+            f"deployments/name/annual-plan/{self.folder.name}-manual"
+        ).json()
+        self._server.post(
+            f"deployments/{deployment['id']}/create_flow_run", json={}
+        ).raise_for_status()
+
+
+@pytest.fixture
+def company(tmp_path, server, new_database, monkeypatch):
+    for name in ("DATA_URL", "ARCHIVE_URL"):
+        url = sa.make_url(new_database("postgres"))
+        monkeypatch.setenv(
+            name, url.set(password=url.password or "db-secret").render_as_string(False)
+        )
+    monkeypatch.setenv("PREFECT_API_URL", str(server.base_url).rstrip("/"))
+    monkeypatch.setenv("PREFECT_API_AUTH_STRING", AUTH)
+    monkeypatch.setenv("MARK", str(tmp_path))
+    found = Company(tmp_path, server)
+    found.import_claims()
+    yield found
+    wait_for(lambda: not processes_marked(f"MARK={tmp_path}"), seconds=15)
+
+
+def test_the_compose_file_and_the_image(server):
+    assert httpx.post(server.base_url.join("flow_runs/filter")).status_code == 401
+    assert [port for own in SERVICES.values() for port in own.get("ports", ())] == [
+        "127.0.0.1:4200:4200"
+    ]
+    assert all("healthcheck" in own for own in SERVICES.values())
+    recipe = (ROOT / "docker" / "Dockerfile").read_text()
+    copied = {
+        name
+        for line in re.findall(r"^COPY (?!--)(.*) \S+$", recipe, re.MULTILINE)
+        for name in line.split()
+    }
+    allowed = re.findall(
+        r"^!(.*)", (ROOT / "docker" / "Dockerfile.dockerignore").read_text(), re.MULTILINE
+    )
+    assert copied == set(allowed) and all((ROOT / name).exists() for name in copied)
+    assert re.findall(r"^USER (.*)", recipe, re.MULTILINE) == ["1000"]
+
+
+def test_run_and_run_again(company, server):
+    def run(*options):
+        return json.loads(cedent("run", company.path, "--json", *options).stdout)
+
+    first = run()
+    assert first["run"]["refitted"] == ["a", "{b}"]
+    unchanged = cedent("run", company.path, "--out", company.folder / "out")
+    assert f"Nothing has changed since run {first['run']['id']}" in unchanged.stdout
+    assert json.loads((company.folder / "out" / "results.json").read_bytes()) == first
+    assert run("--force") | {"run": None} == first | {"run": None}
+    company.import_claims(factor=50)
+    revised = run()
+    assert revised["run"]["refitted"] == ["a"] and len(revised["run"]["changes"]["data"]) == 1
+    assert revised | {"run": None} == json.loads(
+        solve(load_plan(company.path), full=True).to_json()
+    )
+    html = (company.folder / "reports" / revised["run"]["id"] / "report.html").read_text()
+    assert (
+        "What changed since the last run" in html
+        and f"replaces that of run {revised['run']['replaces']}" in html
+    )
+    *_, last = flow_runs = company.flow_runs("COMPLETED")
+    assert len(flow_runs) == len(company.whole_runs()) == 3
+
+    def told(what):
+        return server.post(
+            f"{what}/filter", json={"flow_runs": {"id": {"any_": [last["id"]]}}}
+        ).json()
+
+    wait_for(
+        lambda: (
+            {"Fitting a", "Unchanged: {b}", "Publishing the run"}
+            <= {x["name"] for x in told("task_runs")}
+        ),
+        30,
+    )
+    assert "The recommended programme has a price of" in told("artifacts")[0]["data"]
+    logs = server.post("logs/filter", json={}).json()
+    assert logs and "db-secret" not in json.dumps([logs, flow_runs, told("task_runs"), revised])
+
+
+def test_two_runs_at_once_store_one_and_send_it_once(company, mailbox):
+    company.write(AUTOMATIC + mailbox.section)
+    arguments, quiet = (
+        command("run", company.path),
+        {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE},
+    )
+    with started(arguments, **quiet) as one, started(arguments, **quiet) as other:
+        errors = [process.communicate()[1] for process in (one, other)]
+    # One of them may find the other in the middle of sending.
+    assert all("Error" not in text or "unknown whether" in text for text in errors)
+    assert len(company.whole_runs()) == len(mailbox.to(BOARD)) == 1
+
+
+def interrupt(company, number, stage):
+    with started(
+        command("run", company.path, "--force"), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    ) as process:
+        next(line for line in process.stderr if stage in line)
+        os.killpg(process.pid, number) if number == signal.SIGINT else process.send_signal(number)
+        assert "Traceback" not in process.communicate()[1]
+    assert process.returncode in (128 + number, -number)
+    company.whole_runs()
+    wait_for(lambda: not processes_marked(f"MARK={company.folder}"), seconds=15)
+
+
+@pytest.mark.parametrize(
+    "number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda x: x.name
+)
+def test_a_signal_leaves_the_archive_whole_and_the_next_run_able_to_finish(
+    company, number, monkeypatch
+):
+    for stage in ("Resampling", "Writing the report", "Storing the run"):
+        interrupt(company, number, stage)
+    with monkeypatch.context() as temporary_server:
+        temporary_server.delenv("PREFECT_API_URL")
+        interrupt(company, number, "Optimising")
+    before = len(company.whole_runs())
+    cedent("run", company.path, "--force")
+    assert len(company.whole_runs()) == before + 1
+
+
+def test_a_kill_while_the_mail_goes_out_leaves_it_unknown(company, mailbox):
+    company.write(AUTOMATIC + mailbox.section)
+    with started(
+        command("run", company.path), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as process:
+        mailbox.after_data = lambda _: process.kill()
+        process.wait()
+    mailbox.after_data = lambda _: None
+    assert (
+        f"unknown whether the mail to {BOARD} went out"
+        in cedent("run", company.path, status=1).stderr
+    )
+    assert len(mailbox.to(BOARD)) == 1
+
+
+def test_the_database_and_the_mail_server_go_away_and_come_back(company, monkeypatch):
+    monkeypatch.setenv("SMTP_PASSWORD", Mailbox.PASSWORD)
+    mailbox, urls = (
+        Mailbox(company.folder),
+        {x: sa.make_url(os.environ[x]) for x in ("DATA_URL", "ARCHIVE_URL")},
+    )
+    company.write(AUTOMATIC + mailbox.section)
+    with Relay(urls["DATA_URL"].port) as relay:
+        env = os.environ | {
+            x: url.set(port=relay.port, query={"sslmode": "disable"}).render_as_string(False)
+            for x, url in urls.items()
+        }
+        with started(
+            command("run", company.path), env=env, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        ) as process:
+            next(line for line in process.stderr if "Starting Prefect" in line)
+            relay.cuts = [
+                b"One row for each claim",
+                b"One row for each claim",
+                b"INSERT INTO archive_files",
+            ]
+            next(line for line in process.stderr if "Delivering" in line)
+            assert not relay.cuts and not mailbox.received
+            wait_for(lambda: company.archive.latest().approved)
+            with mailbox:
+                process.communicate()
+    assert process.returncode == 0 and len(company.whole_runs()) == len(mailbox.to(BOARD)) == 1
+
+
+def yearly(moment):
+    return f'[schedule]\ncron = "{moment.minute} {moment.hour} {moment.day} {moment.month} *"\nyears_ahead = 1\n'
+
+
+def test_a_scheduled_run_fires_and_a_failed_one_tells_the_operator(company, mailbox, server):
+    due = datetime.now(UTC) + timedelta(seconds=90)
+    company.write(yearly(due) + AUTOMATIC + mailbox.section)
+    other = Company(company.folder / "subsidiary", server)
+    with company.serving(other.path):
+        other.request()
+        wait_for(
+            lambda: (
+                mailbox.to(BOARD)
+                and company.flow_runs("COMPLETED")
+                and other.flow_runs("COMPLETED")
+            )
+        )
+        assert [run.year for run in company.whole_runs()] == [due.year + 1]
+        assert [run.year for run in other.whole_runs()] == [2021]
+        company.path.write_text(company.path.read_text().replace("budget", "budgte"))
+        company.request()
+        (notice,) = wait_for(lambda: mailbox.to("operator@example.com"))
+    assert "Did you mean 'budget'" in notice.get_content()
+
+
+def test_a_run_that_fell_due_while_everything_was_down_is_made_on_restart(company):
+    now = datetime.now(UTC)
+    due = now - timedelta(days=2)
+    company.write(yearly(due))
+    company.archive.served_until()
+    with sa.create_engine(os.environ["ARCHIVE_URL"], poolclass=sa.NullPool).begin() as connection:
+        connection.exec_driver_sql(
+            f"UPDATE archive_schedules SET served_until = '{(now - timedelta(days=200)).isoformat()}'"
+        )
+    with company.serving():
+        wait_for(lambda: company.flow_runs("COMPLETED"))
+    assert [run.year for run in company.whole_runs()] == [due.year + 1]
+    with company.serving():
+        waiting = wait_for(lambda: company.flow_runs("SCHEDULED"))
+    assert min(datetime.fromisoformat(x["expected_start_time"]) for x in waiting) > now
+    assert len(company.flow_runs()) == len(waiting) + 1
+
+
+def test_polling_runs_when_the_data_has_changed(company):
+    cedent("run", company.path)
+    company.write('[schedule]\npoll = "* * * * *"\n[report]\ncompany = "Half edited"')
+    with company.serving():
+        wait_for(lambda: len(company.flow_runs("COMPLETED")) > 1)
+        assert len(company.whole_runs()) == 1
+        company.import_claims(factor=2)
+        wait_for(lambda: len(company.whole_runs()) == 2 and not company.flow_runs("RUNNING"))
+
+
+def test_serve_says_how_to_start_a_server(company):
+    env = os.environ | {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api"}
+    assert "prefect server start" in cedent("serve", company.path, env=env, status=1).stderr
+    env = os.environ | {"PREFECT_API_AUTH_STRING": "admin:wrong"}
+    assert "status 401" in cedent("run", company.path, env=env, status=1).stderr
+
+
+def test_dask_gives_the_same_results(company, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "processes": True,
+        "n_workers": 1,
+    }
+    monkeypatch.delenv("MARK")  # multiprocessing keeps a helper for as long as pytest lives
+    with distributed.LocalCluster(**options) as cluster:
+        company.write(f'[execution]\ndask = "{cluster.scheduler_address}"')
+        found = json.loads(cedent("run", company.path, "--json").stdout)
+        assert cluster.scheduler.n_tasks >= 7
+    assert found | {"run": None} == json.loads(solve(load_plan(company.path), full=True).to_json())
