@@ -33,14 +33,12 @@ def write_claims(path: str, count: str) -> None:
     days = pd.to_datetime(rng.integers(0, 3650, size), unit="D", origin="2016-01-01")
     columns = (
         rng.choice(LINES, size),
-        rng.lognormal(7, 1.6, size).round(2) + 1,
+        (rng.lognormal(7, 1.6, size) + 1).round(2),
         days,
         days.year,
         np.arange(size),
     )
-    pd.DataFrame(dict(zip(FILLED.split(", "), columns, strict=True))).round(2).to_csv(
-        path, index=False
-    )
+    pd.DataFrame(dict(zip(FILLED.split(", "), columns, strict=True))).to_csv(path, index=False)
 
 
 def connect(url: str) -> Any:

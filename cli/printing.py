@@ -1,16 +1,17 @@
 """Results on the screen."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.table import Table as Grid
 from rich.text import Text
 
-from cedent.archive.store import Delivered, Run
 from cedent.cli.terminal import out, print_json, printable, say, tell
-from cedent.data.importing import Imported
 from cedent.errors import Notice
 from cedent.plan import Plan
 from cedent.report import (
@@ -25,8 +26,12 @@ from cedent.report.formats import Formats, Kind
 from cedent.report.table import Table
 from cedent.results.results import Results, WarningResult
 from cedent.results.runs import Comparison
-from cedent.stages import Checked
 from cedent.words import counted
+
+if TYPE_CHECKING:  # not every command needs SciPy or the database
+    from cedent.archive.store import Delivered, Run
+    from cedent.data.importing import Imported
+    from cedent.stages import Checked
 
 
 def table(figures: Table, formats: Formats) -> None:

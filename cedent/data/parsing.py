@@ -63,11 +63,9 @@ class Numbers:
 
 def days_of(texts: Texts) -> Texts:
     """Without the time of day, which would make every date distinct."""
-    return pc.replace_substring_regex(untyped(texts), f"(?i){spellings.TIME_OF_DAY}", "")
-
-
-def untyped(texts: Texts) -> Texts:
-    return pc.utf8_ltrim(texts, TYPED)
+    if not pc.any(pc.greater(pc.binary_length(texts), len("2020-01-01"))).as_py():
+        return texts
+    return pc.replace_substring_regex(texts, f"(?i){spellings.TIME_OF_DAY}", "")
 
 
 def parse(texts: Texts, column: Column, read: Callable[[str], object], mark: str) -> Parsed:
@@ -99,14 +97,15 @@ def outcome(read: Callable[[str], object], text: str) -> object:
 
 def _in_bulk(texts: Texts, column: Column, mark: str) -> Any:
     if column.kind == "text":
-        fit = _matches(texts, rf"^[^\x00-\x1f{TYPED}]{{5,{LONGEST_TEXT}}}$")
-        return pc.if_else(fit, texts, None)  # shorter ones may be a word for "missing"
+        length = pc.binary_length(texts)  # a short text may be a word for "missing"
+        fit = pc.and_(pc.greater(length, len("null")), pc.less_equal(length, LONGEST_TEXT))
+        return pc.if_else(pc.and_(fit, pc.utf8_is_printable(texts)), texts, None)
     if column.kind != "number":
         return pa.nulls(len(texts), TYPES[column.kind])
     bare = pc.if_else(_matches(texts, _USUAL[mark]), texts, None)
     for old, new in (("'", ""), (" ", ""), ("," if mark == "." else ".", ""), (mark, ".")):
         bare = pc.replace_substring(bare, old, new)
-    bare = pc.if_else(pc.starts_with(texts, TYPED), untyped(texts), bare)
+    bare = pc.if_else(pc.starts_with(texts, TYPED), pc.utf8_ltrim(texts, TYPED), bare)
     numbers = pc.add(pc.cast(bare, pa.float64()), 0.0)
     least = -LARGEST_NUMBER if column.signed else 0.0
     within = pc.and_(pc.greater_equal(numbers, least), pc.less_equal(numbers, LARGEST_NUMBER))

@@ -155,7 +155,12 @@ def _parse(
             if name in numbers:
                 mark = _decimal_mark(numbers[name], options.decimal, proved)
             elif column.kind == "date" and order is None:
-                order = spellings.date_order(pc.unique(parsing.days_of(cells)).to_pylist())
+                order = spellings.date_order(
+                    [
+                        text.removeprefix(TYPED)
+                        for text in pc.unique(parsing.days_of(cells)).to_pylist()
+                    ]
+                )
         read = parsing.reader(column, mark, order)
         values[name], bad = parsing.parse(cells, column, read, mark)
         count += int(bad.sum())

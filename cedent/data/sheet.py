@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ TYPED = "\ue000"
 HEADER_WITHIN = 50
 MOST_ROWS = 20_000_000
 MOST_COLUMNS = 1000
-_BATCH_CELLS = 200_000
+_BATCH_ROWS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ def trimmed(cells: Texts) -> Texts:
     if not pc.all(pc.string_is_ascii(cells)).as_py():
         cells = pa.array([unicodedata.normalize("NFC", x) for x in cells.to_pylist()], pa.string())
         cells = pc.replace_substring_regex(cells, "[\ufeff\u200b]", "")
-    return pc.utf8_trim_whitespace(cells)
+    return pc.utf8_trim_whitespace(pc.ascii_rtrim(cells, "\x1a"))  # DOS ends a file so
 
 
 def require_size(rows: int, columns: int) -> None:
@@ -69,23 +69,26 @@ def require_size(rows: int, columns: int) -> None:
         raise DataError(f"has more than {MOST_COLUMNS:,} columns. Keep only those that are read.")
 
 
-def sheet_of(header: Sequence[str], rows: Iterable[tuple[int, list[str]]], too_wide: str) -> Sheet:
-    """From numbered rows, a batch at a time. `too_wide` is the mend for a row beyond the header."""
-    width, remaining = len(header), iter(rows)
+def sheet_of(
+    header: Sequence[str], header_row: int, rows: Iterator[list[str]], too_wide: str
+) -> Sheet:
+    """From the rows below the header. `too_wide` is the mend for one that reaches beyond it."""
+    width, count = len(header), header_row
     require_size(0, width)
     parts: list[list[Texts]] = [[] for _ in header]
-    numbers, count = [np.empty(0, dtype=np.int64)], 0
-    while batch := list(islice(remaining, _BATCH_CELLS // width)):
-        require_size(count := count + len(batch), width)
-        for number, row in (item for item in batch if len(item[1]) != width):
-            if "".join(row[width:]).strip():
-                raise DataError(f"row {number} has more cells than the header. {too_wide}")
-            row[:] = [*row, *[""] * width][:width]
-        places, cells = zip(*batch, strict=True)
-        columns = [trimmed(pa.array(x, pa.string())) for x in zip(*cells, strict=True)]
-        filled = np.any([pc.binary_length(column).to_numpy() for column in columns], axis=0)
-        numbers.append(np.array(places)[filled])
-        for part, column in zip(parts, columns, strict=True):
-            part.append(column.filter(filled))
+    numbers = [np.empty(0, dtype=np.int64)]
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        require_size(count + len(batch) - header_row, width)
+        if set(map(len, batch)) != {width}:
+            for number, row in enumerate(batch, start=count + 1):
+                if "".join(row[width:]).strip():
+                    raise DataError(f"row {number} has more cells than the header. {too_wide}")
+            batch = [[*row, *[""] * width][:width] for row in batch]
+        cells = trimmed(pa.array(list(chain.from_iterable(batch)), pa.string()))
+        filled = np.flatnonzero(pc.binary_length(cells).to_numpy().reshape(-1, width).any(axis=1))
+        for column, part in enumerate(parts):
+            part.append(cells.take(filled * width + column))
+        numbers.append(count + 1 + filled)
+        count += len(batch)
     names = trimmed(pa.array([x.removeprefix(TYPED) for x in header], pa.string())).to_pylist()
     return Sheet(names, [pa.chunked_array(x, pa.string()) for x in parts], np.concatenate(numbers))

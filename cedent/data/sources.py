@@ -33,7 +33,8 @@ class Source:
         # PostgreSQL runs a cursor's query on one core, so a summary is fetched at once.
         streamed = {} if "GROUP BY" in query(template) else {"yield_per": _CHUNK}
         with self.connection.execute(sa.text(text).execution_options(**streamed), values) as result:
-            yield from result.partitions(_CHUNK)
+            # pandas takes plain tuples several times faster than rows.
+            yield from (list(map(tuple, rows)) for rows in result.partitions(_CHUNK))
 
     def head(self, most: int) -> Sequence[Any]:
         columns = ", ".join(self.columns.values())

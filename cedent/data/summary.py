@@ -19,7 +19,6 @@ from cedent.errors import DataError
 # From the classes (line, year, amount, count): for each line, the amount from which to fetch.
 SingleFrom = Callable[[pd.DataFrame], Mapping[str, float]]
 CLASSES_PER_E = 50
-# Sums of whole numbers do not depend on their order, so every run gives the same fingerprint.
 _GRAIN = 1e8
 _EXACT_TEXT = {
     "sqlite": "{} COLLATE BINARY",
@@ -55,18 +54,20 @@ def _expressions(source: Source) -> dict[str, str]:
     year = f"COALESCE({', '.join(years)}, NULL)"
     plain = [f"{amount} > 0", f"{amount} < {LARGEST_NUMBER}", f"{year} IS NOT NULL"]
     plain += [f"COALESCE({column[x]}, 0) = 0" for x in ("reporting_threshold",) if x in column]
-    real = f"({amount} + 0e0)" if dialect != "postgresql" else f"CAST({amount} AS FLOAT)"
-    size = f"ROUND(LN({real}) * {CLASSES_PER_E})"
-    grains = f"ROUND({real} / EXP({size} / {CLASSES_PER_E}) * {_GRAIN})"
-    largest = (
-        f"MAX({column[x]})" if x in column else "NULL" for x in ("sum_insured", "policy_limit")
-    )
+    real = f"CAST({amount} AS FLOAT)" if dialect == "postgresql" else amount
+    whole = "SIGNED" if dialect == "mysql" else "INTEGER"
+    size = f"CAST(ROUND(LN({real}) * {CLASSES_PER_E}) AS {whole})"
     return {
         "line": _EXACT_TEXT[dialect].format(column["line"]),
         "year": year,
+        "amount": real,
+        "plain": " AND ".join(plain),
         "class": f"CASE WHEN {' AND '.join(plain)} THEN {size} END",
-        "grains": f"CASE WHEN {plain[0]} AND {plain[1]} THEN {grains} END",
-        "largest": ", ".join(largest),
+        "classes_per_e": f"CAST({CLASSES_PER_E} AS FLOAT)"
+        if dialect == "postgresql"
+        else f"{CLASSES_PER_E}e0",
+        "grain": f"{_GRAIN:.0f}",
+        **{name: column.get(name, "0") for name in ("sum_insured", "policy_limit")},
     }
 
 
@@ -102,6 +103,13 @@ def summarised(
         cases.append(f"WHEN :line{number} THEN {start:.0f}")
         values[f"line{number}"] = spelt
     start = f"CASE {parts['line']} {' '.join(cases)} END" if cases else "NULL"
-    where = f"COALESCE({parts['class']} - {start}, 0) >= 0"
+    # Most rows fail the first, cheaper test.
+    values["least"] = float(np.exp(min([*first.values(), 2000]) / CLASSES_PER_E) * 0.98)
+    where = (
+        f"CASE WHEN {parts['amount']} < :least AND {parts['plain']} THEN -1 "
+        f"ELSE COALESCE({parts['class']} - {start}, 0) END >= 0"
+    )
+    for name in {"sum_insured", "policy_limit"} - set(source.columns):
+        classes = classes.drop(columns=name)
     small = classes[classes["size"] < classes.line.map(first)]
     return small, source.rows("claims", values, where=where), int(every["count"].sum())

@@ -2,9 +2,11 @@
 
 import codecs
 import csv
+import gc
 import io
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -26,10 +28,17 @@ def read_text(path: Path, is_known: IsKnown, encoding: str | None = None) -> She
                 raise DataError("is not a text file. Save it as CSV in UTF-8.")
             separator, header_at = _layout(start, is_known)
             file.seek(0)
-            lines = (line.strip("\ufeff\x1a") for line in file)
-            rows = _rows(lines, separator)
-            _, header = next(islice(rows, header_at, None))
-            return sheet_of(header, rows, f"Put quotes around values that contain {separator!r}.")
+            if file.read(1) != "\ufeff":
+                file.seek(0)
+            rows = csv.reader(file, delimiter=separator, strict=True, skipinitialspace=True)
+            mend = f"Put quotes around values that contain {separator!r}."
+            try:
+                with _collector_paused():
+                    return sheet_of(next(islice(rows, header_at, None)), header_at + 1, rows, mend)
+            except csv.Error as error:
+                raise DataError(
+                    f"line {rows.line_num}: {error}. Look for a stray or unclosed quote."
+                ) from None
     except (LookupError, UnicodeError):
         raise DataError(
             f"is not in the encoding {encoding or 'that it starts with'}. Save it as UTF-8, or "
@@ -49,15 +58,16 @@ def _layout(start: str, is_known: IsKnown) -> tuple[str, int]:
     return separator, found[separator][2]
 
 
-def _rows(lines: Iterator[str], separator: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(lines, delimiter=separator, strict=True, skipinitialspace=True)
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows hold no cycles, but collecting millions of them would double the time."""
+    running = gc.isenabled()
+    gc.disable()
     try:
-        for row in reader:
-            yield reader.line_num, row
-    except csv.Error as error:
-        raise DataError(
-            f"row {reader.line_num}: {error}. Look for a stray or unclosed quote."
-        ) from None
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def _blocks(path: Path) -> Iterator[bytes]:

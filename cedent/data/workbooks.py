@@ -33,8 +33,8 @@ def read_workbook(path: Path, is_known: IsKnown, wanted: str | None) -> Sheet:
     _, width, header_at = header_of((list(map(_text, row)) for row in cells), is_known)
     if width == 0:
         raise DataError(f"the sheet {name!r} is empty. Name another with --sheet.")
-    rows = islice(enumerate((list(map(_text, row)) for row in cells), start=1), header_at, None)
-    sheet = sheet_of(next(rows)[1], rows, "")
+    rows = (list(map(_text, row)) for row in islice(cells, header_at, None))
+    sheet = sheet_of(next(rows), header_at + 1, rows, "")
     return replace(sheet, notes=(f"The sheet {name!r} was read.",))
 
 

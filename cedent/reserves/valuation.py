@@ -60,7 +60,8 @@ def _policies(plan: ReservePlan, policies: pd.DataFrame, plan_year: int | None) 
             f"{suggestion(str(plan.line), policies.line.unique())}"
         )
     own = own[own["year"].eq(own["year"].max())]
-    allowed = own.entry_age.between(*plan.entry_ages) & own.term.between(*plan.terms)
+    (youngest, oldest), (shortest, longest) = plan.entry_ages, plan.terms
+    allowed = own.entry_age.between(youngest, oldest) & own.term.between(shortest, longest)
     allowed &= (own.entry_age + own.term <= (plan.max_end_age or math.inf)) & (
         own.duration <= own.term
     )

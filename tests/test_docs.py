@@ -1,0 +1,137 @@
+"""The docs' examples work, and no key, warning or link is missing from them."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import typing
+from pathlib import Path
+
+import pytest
+from pydantic import BaseModel
+from support import QUICK, ROOT, plan_of
+
+from cedent import solve
+from cedent.plan import Plan
+from cedent.report.render import check_report
+from cedent.starters.folders import write_demo
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TEXT = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```",
+        (ROOT / page).read_text(encoding="utf-8"),
+        re.MULTILINE | re.DOTALL,
+    )
+
+
+def keys_of(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        for name, field in annotation.model_fields.items():
+            yield name
+            yield from keys_of(field.annotation)
+    for inner in typing.get_args(annotation):
+        yield from keys_of(inner)
+
+
+def test_every_key_of_the_plan_is_described():
+    code = " ".join(re.findall(r"```.*?```|`[^`]+`", TEXT, re.DOTALL))
+    assert set(keys_of(Plan)) - set(re.findall(r"\w+", code)) == set()
+
+
+def test_every_warning_is_listed():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "cedent").rglob("*.py"))
+    used = set(re.findall(r'[Nn]otice\(\s*"(\w+)"', source))
+    assert len(used) > 30 and {code for code in used if f"`{code}`" not in TEXT} == set()
+
+
+def test_every_link_leads_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)\)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_the_plan_references_examples_work_together(tmp_path):
+    write_demo(tmp_path)
+    results = solve(plan_of(QUICK + "\n".join(blocks("docs/plan.md", "toml")), tmp_path))
+    assert results.programmes["recommended"].shortfall_probability <= 0.001
+    assert list(results.programmes) == [
+        "gross",
+        "in_force",
+        "Stop loss only",
+        "optimum",
+        "recommended",
+        "best_quotes",
+    ]
+    assert all(refund.expected > 0 for refund in results.refunds.values())
+
+
+def test_the_other_examples_are_valid(tmp_path):
+    for page in ("data", "results", "operations"):
+        assert all(plan_of(block).model_fields_set for block in blocks(f"docs/{page}.md", "toml"))
+    results = solve(
+        plan_of("\n".join(blocks("docs/studies.md", "toml")), ROOT / "examples" / "reserves")
+    )
+    assert results.reserves and results.exchange
+    (tmp_path / "report.html.j2").write_text(blocks("docs/results.md", "jinja")[0])
+    check_report(plan_of('report.templates = "."', tmp_path).report)
+
+
+def shell(page, folder, **variables):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    script = "".join(blocks(page, "sh"))
+    done = subprocess.run(
+        ["sh", "-ec", script],
+        cwd=folder,
+        env=os.environ | variables | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def examples(tmp_path):
+    return shutil.copytree(
+        ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("*.db", "report*")
+    )
+
+
+@pytest.mark.slow
+def test_the_tutorial(tmp_path):
+    assert "Liability 2025: number of claims" in shell("docs/tutorial.md", tmp_path)
+    assert len(list(tmp_path.glob("board/*/report.pdf"))) == 1
+    printed = subprocess.check_output(
+        [sys.executable, "-c", blocks("docs/tutorial.md", "python")[0]], cwd=tmp_path
+    )
+    assert 0 < float(printed) <= 300_000
+
+
+@pytest.mark.slow
+def test_the_studies(examples):
+    printed = shell("docs/studies.md", examples)
+    assert all(
+        title in printed
+        for title in (
+            "Life reserves",
+            "Exchange of risk",
+            "Monte Carlo",
+            "Mortality basis",
+            "Dismissal limits",
+        )
+    )
+
+
+@pytest.mark.slow
+def test_wisconsin_from_its_files_to_the_report(examples, real_data):
+    assert "Stored 6,258 rows" in shell(
+        "examples/wisconsin/README.md", examples / "wisconsin", DATA=str(real_data)
+    )
+    html = (examples / "wisconsin" / "report" / "report.html").read_text(encoding="utf-8")
+    words = re.sub(r"<[^>]*>", " ", html)
+    assert "largest of 1,110 contracts" in words and not re.search(r"\bnan\b", words, re.IGNORECASE)
