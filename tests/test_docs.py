@@ -134,4 +134,4 @@ def test_wisconsin_from_its_files_to_the_report(examples, real_data):
     )
     html = (examples / "wisconsin" / "report" / "report.html").read_text(encoding="utf-8")
     words = re.sub(r"<[^>]*>", " ", html)
-    assert "largest of 1,110 contracts" in words and not re.search(r"\bnan\b", words, re.IGNORECASE)
+    assert "largest of 543 contracts" in words and not re.search(r"\bnan\b", words, re.IGNORECASE)

@@ -6,6 +6,7 @@ The usual spellings are read in bulk. Whatever is left is read once for each dis
 import math
 import re
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from cedent.numerics import Bools
 from cedent.words import listed
 
 TYPES = {"text": pa.string(), "number": pa.float64(), "year": pa.int32(), "date": pa.date32()}
+_MOST_REMEMBERED = 100_000
 _USUAL = {
     mark: rf"^-?(\d+|[1-9]\d{{0,2}}(([{other}]\d{{3}})+|('\d{{3}})+|( \d{{3}})+))([{mark}]\d+)?$"
     for mark, other in ((".", ","), (",", "."))
@@ -70,22 +72,27 @@ def days_of(texts: Texts) -> Texts:
 
 def parse(texts: Texts, column: Column, read: Callable[[str], object], mark: str) -> Parsed:
     """`read` has the last word: the bulk paths only take what it would read alike."""
-    values, bad = [], [np.empty(0, dtype=bool)]
     known: dict[str, object] = {}
-    for chunk in (days_of(texts) if column.kind == "date" else texts).chunks:
+
+    def of_chunk(chunk: Texts) -> Parsed:
         quick = _in_bulk(chunk, column, mark)
         rest = pc.if_else(pc.is_null(quick), chunk, None).dictionary_encode()
         found = []
         for text in rest.dictionary.to_pylist():
-            if text not in known:
-                known[text] = outcome(read, text)
-            found.append(known[text])
+            found.append(known[text] if text in known else outcome(read, text))
+            if len(known) < _MOST_REMEMBERED:
+                known[text] = found[-1]
         faults = pa.array([isinstance(value, ValueError) for value in found], pa.bool_())
         slow = pa.array([None if isinstance(x, ValueError) else x for x in found], quick.type)
-        values.append(pc.coalesce(quick, slow.take(rest.indices)))
-        bad.append(faults.take(rest.indices).fill_null(False).to_numpy(zero_copy_only=False))
-        known = known if len(known) < 100_000 else {}
-    return Parsed(pa.chunked_array(values, TYPES[column.kind]), np.concatenate(bad))
+        bad = faults.take(rest.indices).fill_null(False).to_numpy(zero_copy_only=False)
+        return Parsed(pc.coalesce(quick, slow.take(rest.indices)), bad)
+
+    with ThreadPoolExecutor(2) as pool:  # Arrow works without Python's lock
+        parts = list(
+            pool.map(of_chunk, (days_of(texts) if column.kind == "date" else texts).chunks)
+        )
+    values = pa.chunked_array([part.values for part in parts], TYPES[column.kind])
+    return Parsed(values, np.concatenate([part.bad for part in parts]))
 
 
 def outcome(read: Callable[[str], object], text: str) -> object:

@@ -50,7 +50,7 @@ def store_rows(plan: Plan, name: str, rows: pa.Table, mode: Mode = "new") -> tup
         for line, year in (key for key in met if mode == "replace" and key not in same):
             gone = table.delete().where(table.c.line == line, table.c.year == year)
             removed += connection.execute(gone).rowcount
-        return _insert(connection, table, _without(rows, same)), removed
+        return _insert(connection, table, rows.column_names, _without(rows, same)), removed
 
 
 def _table(connection: sa.Connection, name: str) -> sa.Table:
@@ -153,22 +153,29 @@ def _without(rows: pa.Table, keys: list[Key]) -> Iterator[pa.RecordBatch]:
             yield batch
 
 
-def _insert(connection: sa.Connection, table: sa.Table, batches: Iterable[pa.RecordBatch]) -> int:
+def _insert(
+    connection: sa.Connection,
+    table: sa.Table,
+    columns: list[str],
+    batches: Iterable[pa.RecordBatch],
+) -> int:
     """By the driver's own bulk path, which is several times faster than SQLAlchemy's."""
     count, dialect = 0, connection.dialect
-    for batch in batches:
-        names = ", ".join(map(dialect.identifier_preparer.quote, batch.column_names))
-        if dialect.driver == "psycopg":
-            text, cursor = io.BytesIO(), connection.connection.cursor()
-            pyarrow.csv.write_csv(batch, text, pyarrow.csv.WriteOptions(include_header=False))
-            with cursor.copy(f"COPY {table.name} ({names}) FROM STDIN (FORMAT csv)") as copy:
+    names = ", ".join(map(dialect.identifier_preparer.quote, columns))
+    if dialect.driver == "psycopg":
+        statement = f"COPY {table.name} ({names}) FROM STDIN (FORMAT csv)"
+        with connection.connection.cursor().copy(statement) as copy:
+            for batch in batches:
+                text = io.BytesIO()
+                pyarrow.csv.write_csv(batch, text, pyarrow.csv.WriteOptions(include_header=False))
                 copy.write(text.getvalue())
-        elif dialect.driver in ("pysqlite", "pymysql"):
-            marks = ", ".join(["?" if dialect.name == "sqlite" else "%s"] * batch.num_columns)
-            columns = (
-                pc.cast(x, pa.string()) if x.type == pa.date32() else x for x in batch.columns
-            )
-            rows = list(zip(*map(_values, columns), strict=True))
+                count += len(batch)
+        return count
+    marks = ", ".join(["?" if dialect.name == "sqlite" else "%s"] * len(columns))
+    for batch in batches:
+        if dialect.driver in ("pysqlite", "pymysql"):
+            typed = (pc.cast(x, pa.string()) if x.type == pa.date32() else x for x in batch.columns)
+            rows = list(zip(*map(_values, typed), strict=True))
             connection.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)
         else:
             connection.execute(table.insert(), batch.to_pylist())

@@ -50,10 +50,10 @@ CLAIMS = (
     Column("year", "year", also=("accident year", "loss year", "jahr", "schadenjahr")),
     Column("claim_id", "text", also=("claim number", "claim no", "schadennummer", "schadennr")),
     Column("peril", "text", also=("gefahr",)),
-    Column("event_id", "text", also=("event", "event number", "ereignis", "ereignisnummer")),
+    Column("event_id", "text", also=("event number", "ereignisnummer")),
     _CONTRACT,
     _SUM_INSURED,
-    Column("policy_limit", "number", also=("limit", "deckungssumme")),
+    Column("policy_limit", "number", also=("deckungssumme")),
     Column("reporting_threshold", "number", also=("meldegrenze",)),
     Column("status", "text", also=("claim status", "schadenstatus")),
 )  # fmt: skip

@@ -17,6 +17,7 @@ from cedent.words import amount, counted
 
 _FAR = 1.25
 _FEW_YEARS = 5
+_HEAVY = 1.15  # a Pareto alpha
 
 
 def cautions(model: PerilModel, result: PerilResult) -> Iterator[Notice]:
@@ -42,6 +43,13 @@ def cautions(model: PerilModel, result: PerilResult) -> Iterator[Notice]:
             f"{amount(experienced)}. A few large claims, present or absent, can explain that.",
             "Look at the fitted tail, and check max_loss and fit.threshold.",
         )
+    if (alpha := result.severity.alpha) is not None and alpha < _HEAVY and known.plan.max_loss:
+        yield known.notice(
+            "rests_on_max_loss",
+            "its large claims become rarer so slowly that the average and the 1-in-200 loss "
+            f"depend much on the largest possible one, stated as {amount(known.plan.max_loss)}.",
+            "Try other values of max_loss with `cedent solve --set`.",
+        )
     if (p_value := result.severity.p_value) is not None and p_value < 0.05:
         yield known.notice(
             "poor_tail_fit",
@@ -54,7 +62,7 @@ def _duplicates(known: PerilExperience, claims: pd.DataFrame) -> Iterator[Notice
     same_rows = claims.duplicated()
     same_ids = (claims.claim_id != "") & claims.claim_id.duplicated() & ~same_rows
     found = [
-        f"{counted(int(rows.sum()), 'row')} of {amount(claims.amount[rows].sum())} {what}"
+        f"{counted(int(rows.sum()), 'row')} ({amount(claims.amount[rows].sum())} in all) {what}"
         for rows, what in (
             (same_rows, "repeat another row in every column"),
             (same_ids, "share a claim_id with another row"),

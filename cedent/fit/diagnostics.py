@@ -146,7 +146,7 @@ def _bridge(model: PerilModel, claims: Restated) -> list[out.YearResult]:
         "discounting": used * model.volume * model.discount,
     }
     steps = np.diff(np.array(list(stages.values())), axis=0, prepend=0.0)
-    steps[np.abs(steps) < 1e-12 * used] = 0.0
+    steps[np.abs(steps) < 1e-8 * used] = 0.0
     rows = []
     for place, year in enumerate(claims.years.tolist()):
         row = out.YearResult(

@@ -20,7 +20,7 @@ from cedent.plan import Plan
 from cedent.plan.lines import peril_label
 from cedent.results.models import LineResult
 from cedent.results.reserves import ReserveResult
-from cedent.words import listed
+from cedent.words import amount, listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +118,14 @@ def _account_cautions(model: Model) -> Iterator[Notice]:
             f"{label}: its counts are Poisson, so it takes no part in the shock that names it.",
             "State frequency = { h = ... } for it.",
             label,
+        )
+    income, expected = model.account.margin_income, model.account.book.mean
+    if income is not None and income < expected:
+        yield Notice(
+            "premium_inadequate",
+            f"The premium income after expenses, {amount(income)}, does not cover the expected "
+            f"loss of {amount(expected)}. Reinsurance cannot mend that.",
+            "Check the premiums and the loss models.",
         )
     unstated = [name for name, line in plan.lines.items() if line.expense_ratio is None]
     if unstated and plan.expense_ratio is None and model.account.margin_income is not None:

@@ -31,6 +31,7 @@ from cedent.words import amount, counted
 # More than this share of the expected loss above the largest claim needs a stated max_loss.
 _MOST_UNSEEN = 0.25
 _FEWEST_TO_TEST = 5
+_ROUNDING = 1e-6  # of a damage ratio: this close to 1 is a total loss
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,11 +197,11 @@ def _damage_ratios(known: PerilExperience, claims: Restated, notices: list[Notic
     if missing := int((reported & ~usable).sum()):
         message = f"{counted(missing, 'claim')} have no sum insured and did not shape the curve."
         notices.append(known.notice("claims_without_sum_insured", message, "Fill in sum_insured."))
-    if excess := int((ratios > 1 + 1e-9).sum()):
+    if excess := int((ratios > 1 + _ROUNDING).sum()):
         message = f"{counted(excess, 'claim')} exceed their sum insured and count as total losses."
         notices.append(known.notice("claims_above_sum_insured", message, "Check sum_insured."))
     entry = claims.truncation[usable] / claims.sum_insured[usable]
-    return Sample.of(np.minimum(ratios, 1.0), claims.censored[usable], entry)
+    return Sample.of(np.where(ratios > 1 - _ROUNDING, 1.0, ratios), claims.censored[usable], entry)
 
 
 def _default_cap(known: PerilExperience, claims: Restated) -> float:

@@ -18,13 +18,13 @@ def resampler(model: PerilModel) -> Callable[[np.random.Generator], PerilModel]:
     if restated is None:
         return lambda _: model
     if sample is not None:
-        keep_above = 1.0
+        keep_above = edge = 1.0  # of damage ratios: a total loss must stay one
         if isinstance(model.sizes, TailFit):
-            keep_above = model.sizes.tail.threshold
+            keep_above, edge = model.sizes.tail.threshold, restated.complete_from
             if plan.fit.threshold is None:  # each draw chooses its own among the largest claims
                 largest = float(sample.amounts[-min(len(sample), MOST_TAIL_CLAIMS + 2)])
                 keep_above = min(keep_above, largest)
-        sample = sample.condensed(keep_above, restated.complete_from)
+        sample = sample.condensed(keep_above, edge)
     keep_h = plan.frequency is not None and plan.frequency.h is not None
 
     def draw(rng: np.random.Generator) -> PerilModel:

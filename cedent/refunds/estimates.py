@@ -99,11 +99,12 @@ def _cautions(name: str, result: RefundResult) -> Iterator[Notice]:
             "The results and the workbook give the reason for each.",
             name,
         )
-    if result.expected and result.expected > 1.02 * result.margin:
+    margin = sum(x.margin for x in contracts.values() or [result] if x.problem is None)
+    if result.expected and result.expected > 1.02 * margin:
         yield Notice(
             "refund_above_margin",
             f"{key}: the expected refund of {amount(result.expected)} exceeds the margin of "
-            f"{amount(result.margin)}, so the insurer expects to lose.",
+            f"{amount(margin)}, so the insurer expects to lose.",
             "Raise the premiums, keep a margin, or choose another formula.",
             name,
         )

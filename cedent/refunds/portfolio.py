@@ -139,8 +139,9 @@ def _left_out(
         notices.append(
             Notice(
                 "claims_without_contract",
-                f"refunds.{name}: {counted(len(stray), 'claim')} of {amount(stray.amount.sum())} "
-                "match no contract and year of the portfolio, and lower no past refund.",
+                f"refunds.{name}: the portfolio has no contract and year for "
+                f"{counted(len(stray), 'claim')} ({amount(stray.amount.sum())} in all), so those "
+                "lower no past refund.",
                 "Fill in contract_id in both tables.",
                 name,
             )

@@ -117,4 +117,9 @@ def legend(drawing: Figure, axes: Axes) -> None:
     artists: list[Any] = [*axes.get_lines(), *axes.containers]
     named = [x for x in artists if not str(x.get_label()).startswith(("_child", "_container"))]
     labels = [" " + shortened(str(artist.get_label())) for artist in named]
-    drawing.legend(named, labels, loc="outside lower center", ncols=min(len(named), 4))
+    drawing.legend(
+        named,
+        labels,
+        loc="outside lower center",
+        ncols=5 if len(named) == 5 and max(map(len, labels)) < 20 else min(len(named), 4),
+    )

@@ -53,7 +53,7 @@ class Charts:
         bars = axes.barh(places, at_risk, 0.7, color=[self._look(name)["color"] for name in names])
         labels = [self.formats.spoken(value) for value in at_risk]
         axes.bar_label(
-            bars, labels, padding=4, bbox={"facecolor": "white", "linewidth": 0, "pad": 1}
+            bars, labels, padding=4, zorder=3, bbox={"facecolor": "white", "linewidth": 0, "pad": 1}
         )
         axes.set_yticks(places, [canvas.shortened(programme_name(name)) for name in names])
         title, widest = "Capital at risk in a 1-in-200 year", max(map(abs, at_risk)) or 1.0

@@ -51,10 +51,8 @@ def _tail(axes: Axes, points: list[TailPoint], formats: Formats, colour: str, ra
     fitted = [point for point in points if point.fitted > 0]
     axes.plot([x.amount for x in fitted], [x.fitted for x in fitted], "--", color=ORANGE, lw=1.2)
     what = "damage ratio" if ratios else "size"
-    axes.set(
-        xscale="log", yscale="log", title=f"Share of claims above a {what}: seen (dots), fitted"
-    )
-    percent = FuncFormatter(lambda value, _: formats.percent(value))
+    axes.set(xscale="log", yscale="log", title=f"Claims above a {what}: seen (dots), fitted")
+    percent = FuncFormatter(lambda value, _: f"{formats.number(100 * value)} %")
     canvas.money_axis(axes.xaxis, formats)
     canvas.log_axis(axes.yaxis)
     for axis in (axes.xaxis, axes.yaxis) if ratios else (axes.yaxis,):

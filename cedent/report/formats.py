@@ -4,9 +4,10 @@ import math
 import re
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from typing import Literal
 
-from babel.numbers import format_decimal
+from babel.numbers import get_decimal_symbol, get_group_symbol
 
 from cedent.plan import Plan
 from cedent.results.results import Results
@@ -37,17 +38,22 @@ class Formats:
         small = max(sizes, default=math.inf) * plan.report.unit < 100_000
         return cls(plan.locale, results.currency, plan.report.unit, small)
 
+    @cached_property
+    def _marks(self) -> dict[int, str]:
+        # Babel's own formatting takes a pair of Swiss apostrophes for quotes, and drops them.
+        group = get_group_symbol(self.locale).replace("'", "\N{RIGHT SINGLE QUOTATION MARK}")
+        return {ord(","): group, ord("."): get_decimal_symbol(self.locale)}
+
     def number(self, value: float, digits: int = 4) -> str:
         """To so many significant digits."""
         if value and not 1e-6 <= abs(value) < 1e15:
-            return format_decimal(value, "0.##E0", locale=self.locale).lower()
-        rounded = Decimal(f"{value + 0.0:.{digits}g}")
-        return format_decimal(rounded, "#,##0.############", locale=self.locale)
+            return f"{value:.3g}".translate(self._marks)
+        return f"{Decimal(f'{value + 0.0:.{digits}g}'):,f}".translate(self._marks)
 
     def money(self, value: float, digits: int = 4) -> str:
         value *= self.unit
         if self.decimals and (abs(value) >= 1 or abs(value) < 1e-6):
-            return format_decimal(round(value, 2) + 0.0, "#,##0.00", locale=self.locale)
+            return f"{round(value, 2) + 0.0:,.2f}".translate(self._marks)
         if self.decimals:
             return self.number(value, 3)
         return self.number(round(value), digits)

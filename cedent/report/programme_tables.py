@@ -93,6 +93,7 @@ def choices(results: Results) -> dict[str, FrontierPoint]:
     found = {}
     for name, factor in _CHOICES:
         wanted = optimum.price * factor or results.frontier[-1].price * (factor - 1)
+        wanted = min(wanted, (optimum.price + results.frontier[-1].price) / 2)  # not ceding all
         point = min(results.frontier, key=lambda point: abs(point.price - wanted))
         if (point.price - optimum.price) * (factor - 1) > 0.01 * optimum.price:
             found[name] = point
@@ -375,14 +376,20 @@ def poisson_rule(results: Results, formats: Formats) -> Table:
         ("Price", "money", [optimum.price, rule.price]),
         ("Standard deviation", "money", [optimum.standard_deviation, rule.standard_deviation]),
         (
-            "Standard deviation, as the rule sees it",
+            "… as the rule sees it",
             "money",
             [None, rule.believed_standard_deviation],
         ),
         ("Capital at risk", "money", [optimum.capital_at_risk, rule.capital_at_risk]),
-        ("Capital at risk, as the rule sees it", "money", [None, rule.believed_capital_at_risk]),
+        ("… as the rule sees that", "money", [None, rule.believed_capital_at_risk]),
     ]
     for name in results.lines:
         both = (optimum.lines[name], rule.lines[name])
         rows.append((name, "text", [wording.retention(line, formats) for line in both]))
-    return by_rows("The Poisson rule", ["Optimum", "Poisson rule"], rows)
+    note = (
+        "The textbook rule takes the claim rate as the same in every year. It overlooks the risk "
+        "of a year with many claims, which only proportional cover removes."
+    )
+    return by_rows(
+        "What the Poisson rule would have bought", ["Optimum", "Poisson rule"], rows, note
+    )

@@ -38,6 +38,11 @@ class Table:
         places = range(len(self.columns))
         return self._only(i for i in places if not i or any(r[i] not in empty for r in self.rows))
 
+    def having(self, header: str) -> "Table":
+        """The rows with a figure in this column."""
+        column = [name for name, _ in self.columns].index(header)
+        return replace(self, rows=[row for row in self.rows if row[column] is not None])
+
     def without(self, *headers: str) -> "Table":
         return self._only(i for i, (header, _) in enumerate(self.columns) if header not in headers)
 

@@ -32,7 +32,7 @@ _FITTED = {
 # What a board must hear, the gravest first. All other warnings are in the section on data.
 _CAVEATS = (
     "frequency_trend", "booked_reserve_outside_bounds", "large_claims_only",
-    "unpriced_cover", "most_premium_ceded",
+    "premium_inadequate", "rests_on_max_loss", "unpriced_cover", "most_premium_ceded",
     "model_far_from_experience", "incomplete_last_year", "incomplete_first_year",
     "line_not_in_plan", "infinite_variance", "top_raised", "budget_not_spent", "grid_error",
     "through_the_top", "frequency_trend_unused", "extrapolation", "costly_placement",
@@ -61,7 +61,7 @@ def xs(priority: float, limit: float | None, formats: Formats) -> str:
 
 def _towers(layers: Sequence[LayerResult], formats: Formats) -> Iterator[str]:
     """Adjoining layers that are placed alike read as one cover."""
-    ordered = sorted(layers, key=lambda x: (x.peril or "", x.share, x.priority))
+    ordered = sorted(layers, key=lambda x: (x.peril or "", x.priority))
     for (peril, share), own in groupby(ordered, key=lambda x: (x.peril, x.share)):
         spans: list[list[float]] = []
         for layer in own:

@@ -94,7 +94,7 @@ class PlaceableLine:
             return [share if offer.kind == "quota_share" else line_keeping(self._perils, share)]
         if offer.least == offer.most:
             return [offer.most]
-        inner = [percent / 100 for percent in range(1, 100)]
+        inner = [percent / 100 for percent in range(1, 96)]  # nobody places less than 5 %
         if offer.kind == "surplus":
             low = offer.least or offer.most * 1e-6
             inner = [

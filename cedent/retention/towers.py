@@ -7,7 +7,7 @@ from cedent.losses.book import Book, Peril
 from cedent.losses.severity import Payout
 from cedent.plan.lines import ReturnPeriod, XlOffer
 
-_RUNGS = (1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 2.75, 3, 3.5, 4, 4.5, 5, 5.5, 6, 6.25, 7, 7.5, 8, 9)
+_RUNGS = sorted((*(n / 4 for n in range(4, 12)), *(n / 2 for n in range(6, 20)), 6.25))
 # A surplus line moves much money with each step, so its rungs lie closer.
 LINE_RUNGS = (*(n / 10 for n in range(10, 30)), *(n / 4 for n in range(12, 40)))
 _EDGES = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)
@@ -32,7 +32,7 @@ def rounded_up(value: float, digits: int) -> float:
 def top_of(kept: Peril, offer: XlOffer, discount: float, period: float) -> float:
     """Where the cover ends, undiscounted. `period` is for claims that have no largest size."""
     exact = kept.severity.maximum / discount
-    largest = rounded_up(exact, 3 if math.isclose(rounded_up(exact, 3), exact) else 2)
+    largest = rounded_up(exact, 4 if math.isclose(rounded_up(exact, 4), exact) else 2)
     if isinstance(offer.top, ReturnPeriod):
         period = offer.top.return_period
     elif offer.top is not None or math.isfinite(largest):

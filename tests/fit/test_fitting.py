@@ -103,6 +103,24 @@ def test_an_exposure_curve_is_recovered():
     )
 
 
+def test_the_ranges_of_a_fitted_curve_hold_its_estimate():
+    curve, y = Mbbefd.swiss_re(3), np.geomspace(1e-8, 1, 5000)
+    ratios = np.interp(
+        np.random.default_rng(4).random(4000), curve.partial_survival(y)[::-1], y[::-1]
+    )
+    ratios[:20] = 0.99  # these would share a bin with the total losses
+    claims = {"line": "a", "year": 2020, "amount": 1e6 * ratios, "sum_insured": 1e6}
+    model = fitted(line('curve = "mbbefd"'), claims)
+    ranges = uncertainty.summary(None, [uncertainty.resample(model, None, range(40))]).parameters[
+        "a"
+    ]["all"]
+    for field, value in (
+        ("severity.g", model.sizes.g),
+        ("severity.mean", model.peril.severity.mean),
+    ):
+        assert ranges[field].low < value < ranges[field].high
+
+
 def test_the_trend_test_keeps_its_level():
     rng, time = np.random.default_rng(5), np.arange(-10.0, 0)
     histories = (

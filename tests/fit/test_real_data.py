@@ -51,7 +51,7 @@ def test_wisconsin(results):
     assert [gross.mean / 1e6, gross.var_99_5 / 1e6, found.experienced_loss / 1e6] == approx(
         [25, 73, 21], abs=0.5
     )
-    assert "suspected_duplicates" in codes(results)
+    assert {"suspected_duplicates", "rests_on_max_loss", "premium_inadequate"} <= codes(results)
 
 
 def test_wisconsin_policies_get_their_refunds(results):

@@ -71,7 +71,7 @@ def test_the_pdf_says_what_results_json_holds(engine, results):
     def swiss(value):
         return f"{value:,.2f}".replace(",", "\N{RIGHT SINGLE QUOTATION MARK}")
 
-    everything = " ".join(text).replace("'", "\N{RIGHT SINGLE QUOTATION MARK}")
+    everything = " ".join(text)
     for label, field in (
         ("Price: what they keep of it", "price"),
         ("Net loss in a 1-in-200 year", "var_99_5"),
@@ -193,6 +193,7 @@ def test_treaty_language_and_amounts():
     text += "layers = [{ priority = 625e3, limit = 1.375e6 }, { priority = 2e6, limit = 8.025e6 }]"
     line = solve(plan_of(text)).programmes["p"].lines["motor"]
     assert treaties(line, Formats()).replace("\xa0", " ") == "keep 75 %; buy 9.4m xs 625k"
+    assert Formats("de_CH").money(2.869e9) == "2,869,000,000".replace(",", "\u2019")
     assert treaties(line, Formats("de_DE")).endswith("9,4m xs 625k")
     assert [
         Formats(unit=1_000_000).money(12.34567),
