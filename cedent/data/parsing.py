@@ -128,7 +128,7 @@ def reader(column: Column, mark: str, order: str | None) -> Callable[[str], obje
         named = column.kind == "text" and column.required
         if not text or (not named and spellings.is_missing(text)):
             if column.required:
-                raise ValueError("is empty, but a value is required")
+                raise ValueError("gives no value, but one is required")
             return None
         if column.kind == "text":
             if len(text) > LONGEST_TEXT or re.search(r"[\x00-\x1f]", text):

@@ -53,7 +53,7 @@ CLAIMS = (
     Column("event_id", "text", also=("event number", "ereignisnummer")),
     _CONTRACT,
     _SUM_INSURED,
-    Column("policy_limit", "number", also=("deckungssumme")),
+    Column("policy_limit", "number", also=("deckungssumme",)),
     Column("reporting_threshold", "number", also=("meldegrenze",)),
     Column("status", "text", also=("claim status", "schadenstatus")),
 )  # fmt: skip

@@ -33,8 +33,11 @@ def read_text(path: Path, is_known: IsKnown, encoding: str | None = None) -> She
             rows = csv.reader(file, delimiter=separator, strict=True, skipinitialspace=True)
             mend = f"Put quotes around values that contain {separator!r}."
             try:
+                header = next(islice(rows, header_at, None))
+                while not header[-1].strip():  # or a split number could spill there unseen
+                    header.pop()
                 with _collector_paused():
-                    return sheet_of(next(islice(rows, header_at, None)), header_at + 1, rows, mend)
+                    return sheet_of(header, header_at + 1, rows, mend)
             except csv.Error as error:
                 raise DataError(
                     f"line {rows.line_num}: {error}. Look for a stray or unclosed quote."

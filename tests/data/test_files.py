@@ -209,6 +209,7 @@ def test_bad_rows_are_listed_by_row_column_and_value(tmp_path):
     [
         (b"", "is empty"),
         (b"line,amount\n", "no rows"),
+        (b"line,amount,\na,1,234.50\n", "row 2 has more cells"),
         (b"line,amount\na,1,234.50\n", "row 2 has more cells"),
         (b'line,amount\n"a,1\nb,2\n', "unclosed quote"),
         ("line,amount\na,€1\nb,$2\n".encode(), "one currency"),

@@ -115,8 +115,8 @@ def test_the_ranges_of_a_fitted_curve_hold_its_estimate():
         "a"
     ]["all"]
     for field, value in (
-        ("severity.g", model.sizes.g),
-        ("severity.mean", model.peril.severity.mean),
+        ("severity.g", model.perils[0].sizes.g),
+        ("severity.mean", model.perils[0].peril.severity.mean),
     ):
         assert ranges[field].low < value < ranges[field].high
 
