@@ -101,7 +101,7 @@ class AnnualLoss:
         largest = max(peril.severity.maximum for peril in book.perils)
         if not largest < self.mean + 30 * self.standard_deviation < math.inf:
             # No one grid holds so long a tail, so the check is made with it cut off.
-            largest = book.largest_claim(1000 / (1 - self.claim_free))
+            largest = book.largest_claim(1000 / (1 - self.claim_free), precision=0.3)
             book = book.capped(largest)
         mean, spread = book.mean, math.sqrt(book.variance)
         # A sum of positive claims falls t below its mean with at most exp(-t^2 / 2 variance).

@@ -9,7 +9,6 @@ import numpy as np
 from cedent.aggregate.annual_loss import AnnualLoss
 from cedent.aggregate.simulated_loss import SimulatedLoss
 from cedent.losses.book import Book
-from cedent.losses.severity import Payout
 from cedent.numerics import Floats, floats
 
 
@@ -77,8 +76,9 @@ class LayerLoss:
         self.cover = cover
         self._top = cover.aggregate_deductible + cover.annual_limit
         if isinstance(claims, Book) and (cover.priority > 0 or math.isfinite(cover.limit)):
-            payout = Payout.of_layers([(cover.priority, cover.limit, 1.0)])
-            claims = claims.with_severities(peril.severity.paid(payout) for peril in claims.perils)
+            claims = claims.with_severities(
+                peril.severity.in_layer(cover.priority, cover.limit) for peril in claims.perils
+            )
         self._claims = claims
 
     @cached_property

@@ -171,18 +171,18 @@ class Book:
         rates = [-p.frequency.mean * p.severity.limited(x).survival for p in self.perils]
         return floats(-np.expm1(self.log_transform(rates, np.log1p)))
 
-    def largest_claim(self, period: float) -> float:
+    def largest_claim(self, period: float, precision: float = 1e-12) -> float:
         """The single claim or event that is exceeded once in `period` years."""
         if self.chance_of_claim_above(floats(0.0)) <= 1 / period:
             return 0.0
         largest = max(peril.severity.maximum for peril in self.perils)
         high = largest
         if math.isinf(high):
-            high = 1.0
+            high = max(peril.severity.mean for peril in self.perils)
             while self.chance_of_claim_above(floats(high)) > 1 / period:
                 high *= 64
         low = 0.0
-        while high - low > 1e-12 * high:  # survival may jump, so narrow down rather than solve
+        while high - low > precision * high:  # survival may jump, so narrow down rather than solve
             points = np.linspace(low, high, 130)
             exceeded = int((self.chance_of_claim_above(points[1:-1]) > 1 / period).sum())
             low, high = float(points[exceeded]), float(points[exceeded + 1])

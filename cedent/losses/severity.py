@@ -98,7 +98,7 @@ class Severity(ABC):
 
     def layer_moments(self, priority: float, limit: float) -> tuple[float, float]:
         """Mean and variance of what the layer `limit` xs `priority` pays of one claim."""
-        mean, second = self.paid(Payout.of_layers([(priority, limit, 1.0)])).moments
+        mean, second = self.in_layer(priority, limit).moments
         return mean, second - mean * mean if math.isfinite(second) else math.inf
 
     def capped(self, cap: float) -> "Severity":
@@ -109,6 +109,12 @@ class Severity(ABC):
         if factor == 0:
             return self.capped(0.0)
         return self if factor == 1 else Scaled(self, factor)
+
+    def in_layer(self, priority: float, limit: float) -> "Severity":
+        """What the layer `limit` xs `priority` pays of the claim."""
+        if math.isinf(limit) or self.span is not None:
+            return self.paid(Payout.of_layers([(priority, limit, 1.0)]))
+        return Layered(self, priority, limit)
 
     def paid(self, payout: Payout) -> "Severity":
         """The distribution of payout(X), for a payout that never falls."""
@@ -152,6 +158,35 @@ class Scaled(Severity):
     @property
     def maximum(self) -> float:
         return self.base.maximum * self.factor
+
+
+class Layered(Severity):
+    """The commonest case of `Paid`, at a fraction of its cost."""
+
+    def __init__(self, base: Severity, priority: float, limit: float) -> None:
+        self._base, self._priority = base, priority
+        self._limit = max(0.0, min(limit, base.maximum - priority))
+        ends = base.limited(floats([priority, priority + self._limit]))
+        (self._mean_below, mean), (self._second_below, second) = (
+            ends.mean.tolist(),
+            ends.second.tolist(),
+        )
+        mean = max(0.0, mean - self._mean_below)
+        self._moments = mean, max(0.0, second - self._second_below - 2 * priority * mean)
+
+    def limited(self, d: Floats) -> Limited:
+        mean, second, survival = self._base.limited(np.minimum(d, self._limit) + self._priority)
+        mean = mean - self._mean_below
+        second = second - self._second_below - 2 * self._priority * mean
+        return Limited(mean, second, survival * (d < self._limit))
+
+    @property
+    def moments(self) -> tuple[float, float]:
+        return self._moments
+
+    @property
+    def maximum(self) -> float:
+        return self._limit
 
 
 class Paid(Severity):

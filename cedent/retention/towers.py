@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 from cedent.losses.book import Book, Peril
-from cedent.losses.severity import Payout
 from cedent.plan.lines import ReturnPeriod, XlOffer
 
 _RUNGS = sorted((*(n / 4 for n in range(4, 12)), *(n / 2 for n in range(6, 20)), 6.25))
@@ -63,7 +62,7 @@ def headroom(kept: Peril, offer: XlOffer, priority: float, limit: float) -> floa
     """By how many standard deviations a layer's annual limit exceeds its mean. Present values."""
     if offer.reinstatements is None or math.isinf(limit):
         return math.inf
-    paid = kept.severity.paid(Payout.of_layers([(priority, limit, 1.0)]))
+    paid = kept.severity.in_layer(priority, limit)
     book = Book((kept,)).with_severities([paid])
     spare = (len(offer.reinstatements) + 1) * limit - book.mean
     return spare / math.sqrt(book.variance) if book.variance > 0 else math.inf

@@ -37,6 +37,7 @@ SEVERITIES = {
     "gb=1": Mbbefd(0.05, 20),
     "c=5": Mbbefd.swiss_re(5),
     "profile": ProfileSeverity.over(Mbbefd.swiss_re(3), PROFILE).capped(500),
+    "layer": pareto(2, 1.7).capped(90).in_layer(5, 200),
     "net": pareto(2, 1.7).capped(90).scaled(0.5).paid(TOWER),
 }
 
