@@ -2,6 +2,7 @@
 
 import logging
 import os
+import secrets
 import subprocess
 import sys
 import tempfile
@@ -78,6 +79,7 @@ def _drain() -> None:
 def _temporary() -> Iterator[None]:
     for name in ("NO_PROXY", "no_proxy"):  # this traffic must not go through a proxy
         os.environ[name] = ",".join(filter(None, (os.environ.get(name), "127.0.0.1")))
+    account = f"cedent:{secrets.token_hex()}"  # every user of the machine can reach the port
     get_current_settings().home.mkdir(mode=0o700, parents=True, exist_ok=True)
     with (
         tempfile.TemporaryFile() as errors,
@@ -86,7 +88,11 @@ def _temporary() -> Iterator[None]:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=errors,
-            env={**os.environ, "PREFECT_UI_ENABLED": "0"},
+            env={
+                **os.environ,
+                "PREFECT_UI_ENABLED": "0",
+                "PREFECT_SERVER_API_AUTH_STRING": account,
+            },
             start_new_session=True,  # so that Ctrl-C leaves it time to hear of the interruption
         ) as process,
     ):
@@ -99,12 +105,10 @@ def _temporary() -> Iterator[None]:
             healthy = httpx.get(f"{url}/health", timeout=_STARTUP_SECONDS).is_success
         if not healthy:
             errors.seek(0)
-            last = (errors.read().decode(errors="replace").strip().splitlines() or ["no answer"])[
-                -1
-            ]
+            *_, last = "no answer", *errors.read().decode(errors="replace").strip().splitlines()
             raise UnavailableError(
                 f"the temporary Prefect server did not start ({last}). Set PREFECT_HOME to an "
                 "empty folder, or use a server of your own."
             )
-        with temporary_settings({PREFECT_API_URL: url}):
+        with temporary_settings({PREFECT_API_URL: url, "api.auth_string": account}):
             yield

@@ -74,7 +74,8 @@ class Mailbox:
 
     PASSWORD = "s3cret-pw"
 
-    def __init__(self, folder, security="starttls", name="127.0.0.1"):
+    def __init__(self, folder, security="starttls", name="127.0.0.1", **options):
+        self._options = options
         self.port, self.security, self.ca_file = (
             free_port(),
             security,
@@ -116,6 +117,7 @@ class Mailbox:
             server_hostname="test",
             authenticator=self._account,
             **tls[self.security],
+            **self._options,
         )
         self._server.start()
         return self

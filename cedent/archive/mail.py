@@ -92,6 +92,11 @@ def _explained(error: OSError, mail: Mail) -> Exception:
         )
     if isinstance(error, smtplib.SMTPAuthenticationError) and error.smtp_code >= 500:
         return PlanError("mail: the server refused the account. Check username and password.")
+    if type(error) is smtplib.SMTPException:  # how `login` says that it knows no method on offer
+        return PlanError(
+            "mail: the server takes no plain password, so nothing was sent. Use a relay that does, "
+            "or one that needs no username."
+        )
     if isinstance(error, smtplib.SMTPNotSupportedError):
         return PlanError(f"mail: {error} Nothing was sent. Check mail.port and mail.security.")
     return MailUnavailableError(

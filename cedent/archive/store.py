@@ -14,8 +14,8 @@ import sqlalchemy as sa
 
 from cedent.archive.fingerprints import Snapshot
 from cedent.archive.schema import DELIVERIES, FILES, REVISION, RUNS, SCHEDULES, migrate, revision_of
-from cedent.data.database import create_file, parse_url, sqlite_file, transaction
-from cedent.errors import InputError
+from cedent.data.database import create_file, dialect_of, parse_url, sqlite_file, transaction
+from cedent.errors import DatabaseUnavailableError, DataError, InputError
 from cedent.fit.estimates import Estimates
 from cedent.outputs import write_whole
 from cedent.plan import Plan
@@ -26,7 +26,7 @@ REPORT_FILES = ("report.html", "report.pdf", "report.xlsx", "results.json")
 State = Literal["sent", "refused", "unknown"]
 _KEY = "archive.url"
 _ONE_WRITER = {
-    "postgresql": "SELECT pg_advisory_xact_lock(19491961)",
+    "postgresql": "SELECT 1 FROM pg_advisory_xact_lock(19491961)",
     "mysql": "SELECT GET_LOCK(CONCAT('cedent', MD5(DATABASE())), 600)",
 }
 
@@ -37,6 +37,17 @@ def now() -> str:
 
 def new_run_id() -> str:
     return f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
+
+
+def _require_room(connection: sa.Connection, name: str, content: bytes) -> None:
+    """MariaDB answers too long a statement by hanging up, which would look like an outage."""
+    if dialect_of(connection) == "mysql":
+        needed = 2 * len(content) + 1000  # the driver may send each byte as two
+        if needed > connection.exec_driver_sql("SELECT @@max_allowed_packet").scalar_one():
+            raise DataError(
+                f"{_KEY}: {name} is too large for this server, so the run was not stored. Raise "
+                f"its max_allowed_packet above {needed:,}."
+            )
 
 
 @dataclass(frozen=True)
@@ -73,8 +84,11 @@ class Archive:
     def _writing(self) -> Iterator[sa.Connection]:
         create_file(self._url, _KEY)
         with transaction(self._url, writing=True, key=_KEY) as connection:
-            if lock := _ONE_WRITER.get(connection.dialect.name.replace("mariadb", "mysql")):
-                connection.exec_driver_sql(lock)
+            lock = _ONE_WRITER.get(dialect_of(connection))
+            if lock and not connection.exec_driver_sql(lock).scalar():
+                raise DatabaseUnavailableError(
+                    f"{_KEY}: another process has held the archive for ten minutes. End it."
+                )
             migrate(connection)
             yield connection
 
@@ -131,9 +145,8 @@ class Archive:
                 return runs[0]
             connection.execute(RUNS.insert().values(plan=self._name, **asdict(run)))
             for name, content in contents.items():
-                connection.execute(
-                    FILES.insert().values(run=run.id, name=name, content=zlib.compress(content))
-                )
+                _require_room(connection, name, packed := zlib.compress(content))
+                connection.execute(FILES.insert().values(run=run.id, name=name, content=packed))
         return run
 
     def files(self, run: Run, names: Collection[str] = REPORT_FILES) -> dict[str, bytes]:

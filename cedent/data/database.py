@@ -125,8 +125,13 @@ def _engine(url: sa.URL, key: str) -> sa.Engine:
         raise PlanError(f"{key}: the driver for {backend} is not installed. {mend}.") from None
 
 
+def dialect_of(connection: sa.Connection) -> str:
+    """MariaDB counts as "mysql"."""
+    return connection.dialect.name.replace("mariadb", "mysql")
+
+
 def _begin(connection: sa.Connection, writing: bool) -> None:
-    dialect = connection.dialect.name.replace("mariadb", "mysql")
+    dialect = dialect_of(connection)
     for statement in (_WRITING if writing else _READING).get(dialect, ()):
         connection.exec_driver_sql(statement)
     if dialect == "sqlite" and not writing:

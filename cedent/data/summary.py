@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cedent.data.database import dialect_of
 from cedent.data.sources import Source
 from cedent.data.tables import LARGEST_NUMBER, MOST_LINES
 from cedent.errors import DataError
@@ -28,13 +29,9 @@ _EXACT_TEXT = {
 _NO_CLASS = 1_000_000
 
 
-def _dialect(source: Source) -> str:
-    return source.connection.dialect.name.replace("mariadb", "mysql")
-
-
 def can_summarise(source: Source, least_rows: int) -> bool:
     """For many rows of the usual types, on a database whose SQL for this has been tested."""
-    if _dialect(source) not in _EXACT_TEXT or not source.exceeds(least_rows):
+    if dialect_of(source.connection) not in _EXACT_TEXT or not source.exceeds(least_rows):
         return False
     head = pd.DataFrame(source.head(1000), columns=list(source.columns), dtype=object)
     numbers = head[[x for x in ("amount", "year", "sum_insured", "policy_limit") if x in head]]
@@ -44,7 +41,7 @@ def can_summarise(source: Source, least_rows: int) -> bool:
 
 def _expressions(source: Source) -> dict[str, str]:
     """A row that is odd in any way gets no class, so it is fetched and checked singly."""
-    column, dialect = source.columns, _dialect(source)
+    column, dialect = source.columns, dialect_of(source.connection)
     amount, years = column["amount"], [column["year"]] if "year" in column else []
     if "loss_date" in column:
         day = f"CAST({column['loss_date']} AS {'CHAR' if dialect == 'mysql' else 'TEXT'})"

@@ -35,9 +35,8 @@ class Data(Section):
     summarise_from: Annotated[int, Field(ge=1, le=10**12)] = 200_000
 
     def source(self, table: str) -> SourcePlan:
-        return {"claims": self.claims, "portfolio": self.portfolio, "policies": self.policies}[
-            table
-        ]
+        found: SourcePlan = getattr(self, table)
+        return found
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

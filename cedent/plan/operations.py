@@ -21,12 +21,22 @@ def _address(text: str) -> str:
 
 
 def _cron(text: str) -> str:
+    """Only what Prefect, which starts the runs, and CronSim, which dates them, read alike."""
     try:
-        if len(text.split()) == 5 and next(CronSim(text, datetime(2000, 1, 1)), None):
-            return text
-    except CronSimError:
-        pass
-    raise ValueError('is no cron expression. Write five fields, like "0 6 1 10 *" for 1 October.')
+        _, _, day, _, weekday = text.upper().split()
+        next(CronSim(text, datetime(2000, 1, 1)))
+    except (ValueError, CronSimError, StopIteration):
+        raise ValueError(
+            'is no cron expression. Write five fields, like "0 6 1 10 *" for 1 October.'
+        ) from None
+    if "*" not in (day, weekday):
+        raise ValueError(
+            'names both a day and a weekday. Make one "*"; the first Monday in October is '
+            '"0 6 * 10 1#1".'
+        )
+    if "W" in day or "L" in weekday:
+        raise ValueError("Prefect knows no last weekday. Name a day, or L for a month's last.")
+    return text
 
 
 def _zone(text: str) -> str:

@@ -156,3 +156,12 @@ def test_a_password_in_clear_and_a_crafted_address_are_refused(tmp_path, mailbox
     with pytest.raises(PlanError, match=key) as error:
         load_plan(path)
     assert "in-clear" not in str(error.value)
+
+
+def test_a_server_that_takes_no_password_is_not_tried_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("SMTP_PASSWORD", Mailbox.PASSWORD)
+    with (
+        Mailbox(tmp_path, auth_exclude_mechanism=["LOGIN", "PLAIN"]) as mailbox,
+        pytest.raises(PlanError, match="takes no plain password"),
+    ):
+        invoke("deliver", approved(tmp_path, mailbox), "latest")

@@ -1,4 +1,5 @@
 import json
+import random
 import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
@@ -8,12 +9,14 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import sqlalchemy as sa
 from pytest import approx
 from support import QUICK, invoke, load, pareto_claims, plan_of, stored_run
 
 from cedent import load_plan, solve, stages
 from cedent.archive.fingerprints import Snapshot, fit_key
 from cedent.archive.store import Archive
+from cedent.data.database import transaction
 from cedent.errors import DataError, InputError
 from cedent.fit.estimates import Estimates
 from cedent.fit.experience import gather
@@ -186,3 +189,17 @@ def test_the_plan_rolls_with_its_schedule(path, moment, year):
     )
     plan = load_plan(path, as_of=datetime.fromisoformat(moment))
     assert (plan.year, plan.data.first_year, plan.data.last_year) == (year, year - 10, year - 2)
+
+
+def test_a_file_beyond_mariadbs_packet_is_refused_by_name(new_database, path):
+    url = new_database("mariadb")
+    plan = load_plan(path, [f"archive.url={url}", "archive.name=large"])
+    run, archive = stored_run(plan), Archive(plan)
+    with transaction(sa.make_url(url)) as connection:
+        packet = connection.exec_driver_sql("SELECT @@max_allowed_packet").scalar_one()
+    noise, later = random.Random(1).randbytes(packet), replace(run, id="later")
+    with pytest.raises(DataError, match=r"report\.pdf is too large .* max_allowed_packet"):
+        archive.store(later, {"report.pdf": noise}, Snapshot.of(plan), {}, True)
+    assert archive.runs() == [run]
+    fitting = {"report.pdf": noise[: int(0.49 * packet)]}
+    assert archive.files(archive.store(later, fitting, Snapshot.of(plan), {}, True)) == fitting

@@ -2,7 +2,10 @@
 
 import json
 import os
+import subprocess
+import sys
 
+import pytest
 from servers import processes_marked
 from support import cedent
 
@@ -28,3 +31,15 @@ def test_the_demo_gives_what_solve_gives_and_leaves_no_process(tmp_path):
         len(stored["lines"]) >= 4
         and stored["data"]["last_year"] - stored["data"]["first_year"] == 9
     )
+
+
+@pytest.mark.slow
+def test_the_temporary_server_answers_no_other_user():
+    script = """
+import httpx
+from cedent.flows.server import prefect_server
+from prefect import get_client
+with prefect_server(), get_client(sync_client=True) as client:
+    print(httpx.post(f"{client.api_url}artifacts/filter").status_code, client.hello().status_code)
+"""
+    assert subprocess.check_output([sys.executable, "-Pc", script]).split() == [b"401", b"200"]
