@@ -12,8 +12,11 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def counted(count: int, noun: str, verb: str = "") -> str:
+    """The noun is given in the singular, and a verb that follows it in the plural."""
+    if count == 1 and verb:
+        verb = {"have": "has", "are": "is"}.get(verb, f"{verb}s")
+    return f"{count:,} {noun}{'' if count == 1 else 's'} {verb}".rstrip()
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:

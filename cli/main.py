@@ -127,7 +127,7 @@ def import_(
 
 @app.command()
 def check(plan: PlanPath) -> None:
-    """Check the plan, the connection and the data, and say what a run would use."""
+    """Check the plan and its data, and say what a run would use."""
     from cedent import stages
     from cedent.cli import printing
     from cedent.plan import load_plan
@@ -149,7 +149,7 @@ def solve(
         typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the plan."),
     ] = None,
 ) -> None:
-    """Calculate alone, for a what-if: no Prefect, no report, and nothing stored."""
+    """Calculate a what-if: no Prefect, no report, nothing stored."""
     from cedent import stages
     from cedent.cli import printing
     from cedent.plan import load_plan

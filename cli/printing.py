@@ -127,6 +127,8 @@ def checked(plan: Plan, found: Checked) -> None:
         target = f"Target: {plan.target.kind}" if plan.target else "No target, so no optimum"
         given = counted(len(plan.programmes), "programme")
         say(f"{target}; {given} to compare, and quotes for {counted(len(plan.quotes), 'cover')}.")
+    if plan.synthetic:
+        say("The report will call the data synthetic. Remove `synthetic` if it is your own.")
     for name, count in found.contracts.items():
         say(f"Refunds, {name}: {counted(count, 'contract')}.")
     table(model_tables.models_in_use(plan, found.lines), formats)

@@ -93,7 +93,7 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("demo")
 
 
 def serve(plans: Annotated[list[Path], typer.Argument(metavar="PLAN...")]) -> None:
-    """Serve the yearly schedule and manual re-runs, on a Prefect server."""
+    """Serve the yearly and manual runs on a Prefect server."""
     from cedent.plan import load_plan
 
     loaded = {path.resolve(): load_plan(path) for path in plans}

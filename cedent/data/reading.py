@@ -47,7 +47,10 @@ def read_table(path: Path, columns: Sequence[Column], options: FileOptions) -> F
     by_name = {column.name: column for column in columns}
     for name in (*options.headers, *options.constants):
         if name not in by_name:
-            raise DataError(f"the table has no column {name!r}. {suggestion(name, by_name)}")
+            mend = suggestion(name, by_name)
+            if (column := options.headers.get(name)) in by_name:
+                mend = f"The column comes first: --map {column}={name}."
+            raise DataError(f"the table has no column {name!r}. {mend}")
         if name in options.headers and name in options.constants:
             raise DataError(f"{name} has both --map and --set. Keep one.")
     known = {plain(h) for c in columns for h in (c.name, *c.also, *options.headers.values())}
@@ -114,11 +117,13 @@ def _places(
             places[column.name] = found[0]
         elif wanted:
             raise DataError(f"no header {wanted!r}. {suggestion(wanted, header)}")
-        elif column.required:
-            raise DataError(
-                f"no column {column.name!r} among {listed(header, most=30)}. Rename a header; on "
-                f"import you can also give --map {column.name}=HEADER or --set {column.name}=VALUE."
-            )
+    found_or_set = {*places, *options.constants}
+    if missing := [c.name for c in columns if c.required and c.name not in found_or_set]:
+        raise DataError(
+            f"no column {listed(map(repr, missing))} among {listed(header, most=30)}. Rename the "
+            f"headers. On import you can also give --map {missing[-1]}=HEADER, or one value for "
+            f"all rows, like --set {missing[0]}=VALUE."
+        )
     if unused := [name for i, name in enumerate(header) if name and i not in places.values()]:
         notes.append(f"Not read: {listed(unused, most=30)}.")
     return places, notes

@@ -62,10 +62,10 @@ def _duplicates(known: PerilExperience, claims: pd.DataFrame) -> Iterator[Notice
     same_rows = claims.duplicated()
     same_ids = (claims.claim_id != "") & claims.claim_id.duplicated() & ~same_rows
     found = [
-        f"{counted(int(rows.sum()), 'row')} ({amount(claims.amount[rows].sum())} in all) {what}"
-        for rows, what in (
-            (same_rows, "repeat another row in every column"),
-            (same_ids, "share a claim_id with another row"),
+        f"{counted(int(rows.sum()), 'row', verb)} {what} ({amount(claims.amount[rows].sum())})"
+        for rows, verb, what in (
+            (same_rows, "repeat", "another row in every column"),
+            (same_ids, "share", "a claim_id with another row"),
         )
         if rows.any()
     ]
@@ -95,9 +95,9 @@ def _claims(model: PerilModel, claims: Restated) -> Iterator[Notice]:
     if below := int(claims.count @ (claims.amount < claims.complete_from)):
         yield known.notice(
             "claims_below_threshold",
-            f"{counted(below, 'claim')} lie below {amount(claims.complete_from)}, the highest "
-            "reporting threshold in the plan year's money. Only from there on are all years "
-            "complete, so they are not in the counts.",
+            f"{counted(below, 'claim', 'lie')} below {amount(claims.complete_from)}, the highest "
+            "reporting threshold in the plan year's money. The counts start there, as only from "
+            "there on are all years complete.",
             "Include claims of that size in fit.small_claims.",
         )
     if model.large_claims_only:

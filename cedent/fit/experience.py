@@ -11,6 +11,9 @@ from cedent.plan import Plan
 from cedent.plan.lines import ONLY_PERIL, LinePlan, PerilPlan, peril_key, peril_label
 from cedent.words import amount, counted, listed, suggestion
 
+# A plan made in autumn covers the second year after the last complete one.
+_MOST_YEARS_BEHIND = 3
+
 
 @dataclass(frozen=True, eq=False)
 class PerilExperience:
@@ -78,6 +81,13 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
     portfolio = portfolio[portfolio.year.between(years.start, plan_year)]
     books = dict(iter(portfolio.groupby("line")))
     notices = _unplanned(plan, tables)
+    if plan.needs_data and plan_year - years[-1] > _MOST_YEARS_BEHIND:
+        message = (
+            f"The experience ends in {years[-1]}, {plan_year - years[-1]} years before the year "
+            "to be covered."
+        )
+        mend = "Import the later years, or correct year and data.last_year."
+        notices.append(Notice("old_experience", message, mend))
     perils = []
     for line, line_plan in plan.lines.items():
         fitted = [name for name, peril in line_plan.all_perils.items() if peril.is_fitted]
@@ -142,7 +152,7 @@ def _by_peril(line: str, plan: LinePlan, claims: pd.DataFrame) -> dict[str, pd.D
         home = np.where(~in_event & (named == ""), risks[0], home)
     if (lost := home == "").any():
         raise DataError(
-            f"lines.{line}.perils: {counted(int(lost.sum()), 'claim')} fit none of "
+            f"lines.{line}.perils: {counted(int(lost.sum()), 'claim', 'fit')} none of "
             f"{listed(perils)}; their peril is {listed(map(repr, sorted(set(named[lost]))))}. "
             "Add a peril of that name to the plan, or correct the column peril."
         )
@@ -181,10 +191,9 @@ def _outside(plan: Plan, line: str, claims: pd.DataFrame, years: range) -> list[
     return [
         Notice(
             "claims_without_exposure",
-            f"{line}: {counted(int(left['count'].sum()), 'claim')} of "
-            f"{amount(left.amount @ left['count'])} in "
-            f"{listed(sorted(left.year.unique()))} lie outside the years of experience, "
-            f"{years.start} to {years[-1]}, and were not used.",
+            f"{line}: the years of experience are {years.start} to {years[-1]}, which leaves out "
+            f"{counted(int(left['count'].sum()), 'claim')} of "
+            f"{amount(left.amount @ left['count'])} in {listed(sorted(left.year.unique()))}.",
             "Import the portfolio of those years, or set data.first_year and data.last_year.",
             line,
         )

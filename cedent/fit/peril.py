@@ -189,16 +189,16 @@ def _damage_ratios(known: PerilExperience, claims: Restated, notices: list[Notic
     usable = reported & (claims.sum_insured > claims.truncation)
     if (found := int(usable.sum())) < known.plan.fit.min_tail_claims:
         raise DataError(
-            f"a surplus or fit.curve needs an exposure curve, and only {counted(found, 'claim')} "
-            "have a sum_insured to fit one from. Import that column, state a severity of the kind "
-            "'exposure_curve', or offer a quota_share instead."
+            "a surplus or fit.curve needs an exposure curve, and only "
+            f"{counted(found, 'claim', 'have')} a sum_insured to fit one from. Import that column, "
+            "state a severity of the kind 'exposure_curve', or offer a quota_share instead."
         )
     ratios = claims.amount[usable] / claims.sum_insured[usable]
     if missing := int((reported & ~usable).sum()):
-        message = f"{counted(missing, 'claim')} have no sum insured and did not shape the curve."
+        message = f"{counted(missing, 'claim')} with no sum insured did not shape the curve."
         notices.append(known.notice("claims_without_sum_insured", message, "Fill in sum_insured."))
     if excess := int((ratios > 1 + _ROUNDING).sum()):
-        message = f"{counted(excess, 'claim')} exceed their sum insured and count as total losses."
+        message = f"{counted(excess, 'claim')} above the sum insured counted as a total loss."
         notices.append(known.notice("claims_above_sum_insured", message, "Check sum_insured."))
     entry = claims.truncation[usable] / claims.sum_insured[usable]
     return Sample.of(np.where(ratios > 1 - _ROUNDING, 1.0, ratios), claims.censored[usable], entry)

@@ -27,8 +27,8 @@ def risk_profile(peril: PerilExperience) -> RiskProfile | None:
     rows = rows[(rows.exposure > 0) | (rows.sum_insured > 0)]
     if blank := int((~((rows.sum_insured > 0) & (rows.risks > 0))).sum()):
         raise DataError(
-            f"the risk profile has gaps: {counted(blank, 'portfolio row')} of {rows.year.max()} "
-            "have no sum_insured or no risks. Fill them in."
+            f"the risk profile has gaps: in {rows.year.max()}, "
+            f"{counted(blank, 'portfolio row', 'have')} no sum_insured or no risks. Fill them in."
         )
     by_premium = (rows.premium >= 0).all() and rows.premium.sum() > 0
     weight = rows.premium if by_premium else rows.sum_insured

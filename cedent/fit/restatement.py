@@ -210,8 +210,7 @@ def _single_losses(
         if len(found):
             total = f" ({amount(found.amount.sum())} in all; that is {effect})" if effect else ""
             message = (
-                f"{counted(len(found), 'claim')} with {kind} were left out of counts and "
-                f"sizes{total}."
+                f"the counts and sizes leave out {counted(len(found), 'claim')} with {kind}{total}."
             )
             mend = "If they are reserves or recoveries, book them on the claim they belong to."
             notices.append(peril.notice(code, message, mend))

@@ -86,7 +86,7 @@ def _threshold(
     below_largest = complete.amounts[complete.amounts < complete.amounts[-1]]
     if prior is None or not len(below_largest):
         raise ModelError(
-            f"{counted(len(complete), 'claim')} are too few, or too much alike, for a tail of "
+            f"{counted(len(complete), 'claim', 'are')} too few, or too much alike, for a tail of "
             f"{floor} uncensored claims. Import more years, {mend}"
         )
     return float(below_largest[(len(below_largest) - 1) // 2]), (

@@ -103,6 +103,8 @@ def read_plan_text(file: Path, what: str) -> str:
 
 
 def _read(file: Path) -> dict[str, Any]:
+    if file.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".db"):
+        raise PlanError(f"PLAN: {file} is a data file. Name the plan first, such as plan.toml.")
     try:
         return tomllib.loads(read_plan_text(file, "PLAN"))
     except tomllib.TOMLDecodeError as error:

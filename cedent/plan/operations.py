@@ -1,7 +1,7 @@
 """Where runs are stored, when they happen, and who gets them. None of this changes a figure."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -85,7 +85,8 @@ class Schedule(Section):
     def last_due(self, moment: datetime) -> datetime | None:
         if self.cron is None:
             return None
-        start = (moment + timedelta(seconds=1)).astimezone(ZoneInfo(self.timezone))
+        # By its timestamp, as Prefect's times are of a subclass with arithmetic of its own.
+        start = datetime.fromtimestamp(moment.timestamp() + 1, ZoneInfo(self.timezone))
         return next(CronSim(self.cron, start, reverse=True), None)
 
 

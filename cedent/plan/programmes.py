@@ -9,8 +9,19 @@ from cedent.plan.clauses import CLAUSE_KEYS, Clauses
 from cedent.plan.lines import Loading, Reinstatements
 
 IN_FORCE = "in_force"
+_NAMES = {
+    "gross": "No reinsurance",
+    IN_FORCE: "In force",
+    "optimum": "Optimum",
+    "recommended": "Recommended",
+    "best_quotes": "Best quotes",
+}
 _PRICE_KEYS = ("commission", "loading", *CLAUSE_KEYS)
 PROPORTIONAL_KEYS = ("retained_share", "surplus_line", "surplus_lines", *_PRICE_KEYS)
+
+
+def programme_name(key: str) -> str:
+    return _NAMES.get(key, key)
 
 
 class StopLossPlan(Clauses):

@@ -46,7 +46,7 @@ def line_contracts(model: Model, name: str, plan: RefundPlan) -> Portfolio:
         )
     named = current[current.contract_id != ""]
     if blank := int(named.premium.isna().sum()):
-        raise DataError(f"{counted(blank, 'portfolio row')} of contracts have no premium. Add it.")
+        raise DataError(f"{counted(blank, 'contract row', 'have')} no premium. Add it.")
     # Premiums come to the plan year as the line's do, so that they meet claims of the same year.
     stated, income = float(current.premium.sum()), premium_income(known)
     totals = named.groupby("contract_id")[["exposure", "premium"]].sum()
@@ -148,7 +148,7 @@ def _left_out(
         )
     if idle:
         message = (
-            f"refunds.{name}: {counted(len(idle), 'contract')} have no exposure, so no refund."
+            f"refunds.{name}: {counted(len(idle), 'contract', 'have')} no exposure, so no refund."
         )
         notices.append(Notice("contracts_without_exposure", message, "Fill in exposure.", name))
     return notices

@@ -1,5 +1,6 @@
 """What changed between two runs, for the report and for `cedent compare`."""
 
+from cedent.plan.programmes import programme_name
 from cedent.report import wording
 from cedent.report.formats import Formats, Kind
 from cedent.report.model_tables import PARAMETERS
@@ -47,7 +48,7 @@ def sentences(changes: Comparison) -> list[str]:
 
 def tables(changes: Comparison, formats: Formats) -> list[Table]:
     effects = by_rows(
-        f"Price and risk: {wording.programme_name(changes.programme or '').lower()}",
+        f"Price and risk: {programme_name(changes.programme or '').lower()}",
         [*_SIDES, "Due to the data", "Due to the plan"],
         [
             (_EFFECTS[x.figure], "money", [x.before, x.after, x.data, x.plan])

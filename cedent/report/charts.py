@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.ticker import FuncFormatter
 
-from cedent.plan.programmes import IN_FORCE
+from cedent.plan.programmes import IN_FORCE, programme_name
 from cedent.report import canvas
 from cedent.report.canvas import GREEN, GREY, ORANGE, PURPLE, Chart
 from cedent.report.formats import Formats
 from cedent.report.programme_tables import choices, main_programmes
-from cedent.report.wording import programme_name, treaties, xs
+from cedent.report.wording import treaties, xs
 from cedent.results.programmes import CoveredLineResult, LayerResult
 from cedent.results.refunds import RefundResult
 from cedent.results.results import Results

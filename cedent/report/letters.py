@@ -30,7 +30,7 @@ def report_letter(
         "report.txt.j2",
         results=results,
         sentences=wording.headline(results, formats),
-        treaties=programme_tables.decision(results, formats).rows,
+        treaties=programme_tables.decision(results, formats).without("In force").rows,
         approved_by=approved_by,
         replaced=replaced,
     )

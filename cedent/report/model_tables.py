@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 
 from cedent.plan import Plan
+from cedent.plan.programmes import programme_name
 from cedent.report.formats import Kind
 from cedent.report.programme_tables import range_row
 from cedent.report.table import Row, Table, by_rows
-from cedent.report.wording import peril_name, programme_name
+from cedent.report.wording import peril_name
 from cedent.results.models import LineResult, PerilResult
 from cedent.results.results import Results
 

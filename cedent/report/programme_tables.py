@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from cedent.plan.programmes import IN_FORCE
+from cedent.plan.programmes import IN_FORCE, programme_name
 from cedent.report import wording
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import Row, Table, by_rows
-from cedent.report.wording import peril_name, programme_name
+from cedent.report.wording import peril_name
 from cedent.results.advice import FrontierPoint
 from cedent.results.base import Range
 from cedent.results.programmes import LayerResult, ProgrammeResult, TreatyResult
@@ -70,12 +70,12 @@ def decision(results: Results, formats: Formats) -> Table:
     for name, line in best.lines.items() if best else ():
         advice = wording.treaties(line, formats)
         now = today and wording.treaties(today.lines[name], formats)
-        rows.append([name, advice, "the same" if now == advice else now, line.premium, line.price])
+        rows.append([name, now, advice, line.premium, line.price])
     if best and today and today.stop_loss:
         now = f"buy {wording.stop_loss_terms(today.stop_loss, formats)}"
-        rows.append([ACCOUNT, "buy no stop loss", now, 0.0, 0.0])
-    columns: list[tuple[str, Kind]] = [("Line", "text"), ("Recommended", "text")]
-    columns += [("In force", "text"), ("Premium", "money"), ("Price", "money")]
+        rows.append([ACCOUNT, now, "buy no stop loss", 0.0, 0.0])
+    columns: list[tuple[str, Kind]] = [("Line", "text"), ("In force", "text")]
+    columns += [("Recommended", "text"), ("Its premium", "money"), ("Its price", "money")]
     return Table("What to buy", columns, rows).filled()
 
 

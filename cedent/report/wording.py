@@ -12,13 +12,6 @@ from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeR
 from cedent.results.results import Results, WarningResult
 from cedent.words import listed
 
-_NAMES = {
-    "gross": "No reinsurance",
-    IN_FORCE: "In force",
-    "optimum": "Optimum",
-    "recommended": "Recommended",
-    "best_quotes": "Best quotes",
-}
 _CLAUSES = {
     "profit_commission": "profit commission",
     "sliding_commission": "sliding commission",
@@ -31,7 +24,7 @@ _FITTED = {
 }
 # What a board must hear, the gravest first. All other warnings are in the section on data.
 _CAVEATS = (
-    "frequency_trend", "booked_reserve_outside_bounds", "large_claims_only",
+    "frequency_trend", "booked_reserve_outside_bounds", "old_experience", "large_claims_only",
     "premium_inadequate", "rests_on_max_loss", "unpriced_cover", "most_premium_ceded",
     "model_far_from_experience", "incomplete_last_year", "incomplete_first_year",
     "line_not_in_plan", "infinite_variance", "top_raised", "budget_not_spent", "grid_error",
@@ -40,10 +33,6 @@ _CAVEATS = (
 )  # fmt: skip
 _MOST_CAVEATS = 3
 NO_COVER = "keep all; buy no cover"
-
-
-def programme_name(key: str) -> str:
-    return _NAMES.get(key, key)
 
 
 def clause_names(kinds: Sequence[str]) -> str:

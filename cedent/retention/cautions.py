@@ -11,6 +11,7 @@ from cedent.losses.profile import ProfileSeverity
 from cedent.losses.severity import Payout
 from cedent.numerics import floats
 from cedent.plan.lines import peril_label
+from cedent.plan.programmes import programme_name
 from cedent.results.programmes import ProgrammeResult
 from cedent.retention.covered_line import CoveredLine
 from cedent.retention.evaluation import Programme
@@ -22,11 +23,12 @@ _FAR_BEYOND = 3.0
 
 
 def cautions(name: str, programme: Programme, result: ProgrammeResult) -> Iterator[Notice]:
+    shown = programme_name(name)
     for line in programme.lines:
         for place, peril in enumerate(line.covered.kept.perils):
             for code, message, mend in _holes(line.covered, place):
                 label = peril_label(peril.line, peril.name)
-                yield Notice(code, f"{name}, {label}: {message}", mend, name)
+                yield Notice(code, f"{shown}, {label}: {message}", mend, name)
     unpriced = [
         line.covered.line.name
         for line in programme.lines
@@ -37,7 +39,8 @@ def cautions(name: str, programme: Programme, result: ProgrammeResult) -> Iterat
     if unpriced:
         yield Notice(
             "unpriced_cover",
-            f"{name}: cover for {listed(unpriced)} has no premium and no loading. It was priced at "
+            f"{shown}: cover for {listed(unpriced)} has no premium and no loading. It was priced "
+            "at "
             "its expected loss, so the price is too low.",
             "Give the treaty a premium, a commission or a loading.",
             name,
@@ -45,7 +48,7 @@ def cautions(name: str, programme: Programme, result: ProgrammeResult) -> Iterat
     if result.grid_error > _MOST_GRID_ERROR:
         yield Notice(
             "grid_error",
-            f"{name}: the loss distribution is exact only to {result.grid_error:.2%}.",
+            f"{shown}: the loss distribution is exact only to {result.grid_error:.2%}.",
             "Read its quantiles and probabilities with that margin.",
             name,
         )

@@ -48,7 +48,7 @@ def test_from_init_to_solve(tmp_path):
     claims, _, checked = (invoke(*step) for step in steps[:3])
     rows = len((tmp_path / "claims.csv").read_text().splitlines()) - 1
     assert f"Stored {rows:,} rows" in claims and "2016" in claims
-    assert "can be used" in checked and "fitted pareto" in checked
+    assert "can be used" in checked and "fitted pareto" in checked and "synthetic" in checked
     assert "Nothing was changed" in invoke(*steps[0])
     assert "What to buy" in invoke("solve", plan)
     # Every commented example in the plan is valid too.
@@ -115,6 +115,18 @@ def test_a_wrong_plan_exits_2_before_prefect_starts(tmp_path, plan, words):
 def test_wrong_arguments_exit_2():
     assert "cedent init" in cedent("check", "no-such-plan.toml", status=2).stderr
     assert "KEY=VALUE" in cedent("solve", SCHMITTER, "--set", "budget", status=2).stderr
+
+
+def test_arguments_in_the_wrong_order_are_recognised(tmp_path):
+    invoke("init", tmp_path)
+    plan, claims = tmp_path / "plan.toml", tmp_path / "claims.csv"
+    with pytest.raises(InputError, match="Name the plan first"):
+        invoke("import", claims, "claims", plan)
+    with pytest.raises(InputError, match="--map amount=Paid"):
+        invoke("import", plan, "claims", claims, "--map", "Paid=amount")
+    claims.write_text("Kind,Paid,year\nfire,1,2020\n")
+    with pytest.raises(InputError, match="no column 'line', 'amount' among Kind, Paid"):
+        invoke("import", plan, "claims", claims)
 
 
 def test_a_name_cannot_redraw_the_terminal():

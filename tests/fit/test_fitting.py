@@ -346,3 +346,12 @@ def test_the_currency_unit_only_rescales_and_row_order_changes_nothing(seed, uni
         first.uncertainty.standard_deviation.high, rel=0.01
     )
     assert codes(first) == codes(second)
+
+
+def test_experience_that_ended_long_ago_is_pointed_out():
+    def warnings(year):
+        text = f"year = {year}\n[lines.a]\nmax_loss = 1e5"
+        return {x.code: x.message for x in solved_on(text, pareto_claims(1)).warnings}
+
+    assert "old_experience" not in warnings(2023)
+    assert "ends in 2020, 4 years before" in warnings(2024)["old_experience"]

@@ -22,7 +22,7 @@ def schedule(cron):
 )
 def test_runs_fall_due_when_prefect_starts_them(cron):
     dates = CronSchedule(cron=cron, timezone=ZONE).get_dates(4, datetime(2027, 1, 1, tzinfo=UTC))
-    starts = [date.astimezone(UTC) for date in asyncio.run(dates)]
+    starts = [datetime.fromtimestamp(date.timestamp(), UTC) for date in asyncio.run(dates)]
 
     def due(moment):
         return schedule(cron).last_due(moment).astimezone(UTC)
