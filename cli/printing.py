@@ -153,3 +153,5 @@ def imported(name: str, found: Imported) -> None:
     else:
         replaced = f", in place of {counted(found.removed, 'row')}" if found.removed else ""
         say(f"Stored {counted(found.added, 'row')} in the table {name}{replaced}.")
+        if held := sum(columns[0]) - found.added:
+            say(f"It held the file's other {counted(held, 'row')} already.")

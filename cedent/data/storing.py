@@ -105,13 +105,14 @@ def _hashes(batches: Iterable[pa.RecordBatch], schema: pa.Schema) -> dict[Key, H
     return {key: np.sort(np.concatenate(own)) for key, own in parts.items()}
 
 
-def _contains(whole: Hashes, part: Hashes) -> bool:
-    rows, counts = np.unique(part, return_counts=True)
-    return bool((whole.searchsorted(rows, "right") - whole.searchsorted(rows) >= counts).all())
+def _in_both(new: Hashes, stored: Hashes) -> int:
+    rows, counts = np.unique(new, return_counts=True)
+    held = stored.searchsorted(rows, "right") - stored.searchsorted(rows)
+    return int(np.minimum(held, counts).sum())
 
 
 def _is_stored(new: Hashes, stored: Hashes, mode: Mode) -> bool:
-    return (mode == "append" or len(new) == len(stored)) and _contains(stored, new)
+    return (mode == "append" or len(new) == len(stored)) and _in_both(new, stored) == len(new)
 
 
 def _refuse_doubles(
@@ -125,19 +126,20 @@ def _refuse_doubles(
             f"the table {name} already holds other rows for {named(clashes)}. Nothing was stored. "
             "Give --replace to put the file in their place, or --append to add it to them."
         )
-    # Rows with no id can be alike by chance, but hardly all that are stored.
+    # Rows with no id can be alike by chance, but hardly most of them: that is a corrected file.
     identity = "claim_id" if name == "claims" else "contract_id"
     with_ids = identity in rows.column_names and not rows[identity].null_count
     repeated = [
         key
         for key, (new, stored) in clashes.items()
-        if mode == "append" and (np.isin(new, stored).any() if with_ids else _contains(new, stored))
+        if mode == "append"
+        and _in_both(new, stored) > (0 if with_ids else min(len(new), len(stored)) / 2)
     ]
     if repeated:
         raise DataError(
             f"the file repeats rows that the table {name} holds for {named(repeated)}, and "
             "--append would double them. Nothing was stored. Remove them from the file, or give "
-            "--replace if the file is complete."
+            f"--replace if the file is complete. If they are new, give each its own {identity}."
         )
 
 

@@ -94,6 +94,15 @@ def recommendation_cautions(programme: Programme, model: Model) -> Iterator[Noti
             share = covered.line.income * (1 - covered.retained_share)
             ceded += max(0.0, share - covered.proportional.premium)
         yield from _extrapolated(covered, model)
+    # A shortfall target of 1 in 200 makes the two equal, but for the simulation's error.
+    if (capital := model.capital) and programme.net.capital_at_risk > 1.01 * capital:
+        yield Notice(
+            "capital_exceeded",
+            "Even with the recommended programme, the capital at risk in a 1-in-200 year is "
+            f"{programme.net.capital_at_risk / capital:.0%} of the capital.",
+            "Buy more: shortfall_probability = 0.005 is the target that keeps it within that.",
+            "recommended",
+        )
     if income and ceded > income / 2:
         yield Notice(
             "most_premium_ceded",

@@ -74,6 +74,20 @@ def test_nothing_is_lost_or_doubled(url, tmp_path):
     assert load(plan, "claims", file).totals == [["a", 2020, 1, 9]]
 
 
+def test_a_corrected_file_with_no_ids_is_not_appended(tmp_path):
+    plan, file = plan_for("sqlite:///own.db", tmp_path), tmp_path / "claims.csv"
+
+    def imported(amounts, mode):
+        file.write_text("line,year,amount\n" + "".join(f"a,2020,{x}\n" for x in amounts))
+        return load(plan, "claims", file, mode).added
+
+    imported([1, 2, 3, 4, 5], "new")
+    for corrected in ([1, 2, 3, 4, 50], [3, 4, 50], [1, 2, 3, 4, 50, *range(60, 70)]):
+        with pytest.raises(DataError, match="would double"):
+            imported(corrected, "append")
+    assert imported([5, 6, 7], "append") == 3
+
+
 def test_an_import_that_fails_halfway_stores_nothing(url, tmp_path):
     plan, file = plan_for(url, tmp_path), tmp_path / "claims.csv"
     file.write_text("line,year,amount,claim_id\na,2020,1,x\n")

@@ -188,6 +188,17 @@ def test_page_one_stays_true():
     assert re.search("costs CHF 3.07m less a year, and raises", sentences(today, "target.budget=0"))
 
 
+def test_page_one_warns_where_the_capital_is_not_enough_and_in_which_unit():
+    def page_one(*overrides):
+        plan = load_plan(SCHMITTER, ["report.unit=1000", *overrides])
+        html = render(plan, solve(plan))["report.html"].decode()
+        return html[html.index('class="decision"') : html.index("</section>")]
+
+    short = page_one("capital=5e6")
+    assert "Even with the recommended" in short and "in units of CHF 1,000" in short
+    assert "Even with the recommended" not in page_one("target.shortfall_probability=0.005")
+
+
 def test_treaty_language_and_amounts():
     text = SCHMITTER.read_text() + "[programmes.p.lines.motor]\nretained_share = 0.75\n"
     text += "layers = [{ priority = 625e3, limit = 1.375e6 }, { priority = 2e6, limit = 8.025e6 }]"
