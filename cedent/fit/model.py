@@ -128,6 +128,14 @@ def _account_cautions(model: Model) -> Iterator[Notice]:
             "Check the premiums and the loss models.",
         )
     unstated = [name for name, line in plan.lines.items() if line.expense_ratio is None]
+    unknown = [line.name for line in model.account.lines if line.income is None]
+    if unknown and (plan.expense_ratio is not None or len(unstated) < len(plan.lines)):
+        yield Notice(
+            "no_premium",
+            f"The premium income of {listed(unknown)} is not known, so there is no underwriting "
+            "result, and expense_ratio has no effect.",
+            "State each line's premium, or import it with the portfolio.",
+        )
     if unstated and plan.expense_ratio is None and model.account.margin_income is not None:
         yield Notice(
             "no_expenses",

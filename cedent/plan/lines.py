@@ -90,6 +90,8 @@ class PerilPlan(StatedLosses):
             unused = self.fit.given([*TAIL_KEYS, "curve", "small_claims"])
         elif not self.fits_count:
             unused = self.fit.given(COUNT_KEYS)
+        if self.frequency is not None and self.frequency.h is not None:
+            unused += self.fit.given(["count_estimator"])
         if unused:
             raise ValueError(
                 f"fit.{unused[0]} has no effect on what is stated. Remove it, or remove the "

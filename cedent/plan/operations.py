@@ -80,6 +80,8 @@ class Schedule(Section):
     def _something_to_roll_with(self) -> Self:
         if self.years_ahead is not None and self.cron is None:
             raise ValueError("years_ahead rolls with the scheduled date. Add a cron.")
+        if self.given(["timezone"]) and self.cron is None and self.poll is None:
+            raise ValueError("timezone is for a cron or a poll. Add one.")
         return self
 
     def last_due(self, moment: datetime) -> datetime | None:

@@ -170,6 +170,13 @@ class Plan(Section):
                 f"data: the years of experience must end before the plan's year {self.year}. "
                 "Lower last_year, or raise year."
             )
+        if not self.lines and self.expense_ratio is not None:
+            raise ValueError("expense_ratio: is for lines; a refund states its own. Move it there.")
+        if not self.lines and self.analysis.safety_loading is not None:
+            raise ValueError("analysis.safety_loading: is for lines. Add one, or remove it.")
+        valued = any(reserve.line for reserve in self.reserves.values())
+        if self.data and self.data.policies.model_fields_set and not valued:
+            raise ValueError("data.policies: no reserve values them. Add a line to [reserves].")
         for shock in self.shocks:
             if len(self.shock_members(shock)) < 2:
                 raise ValueError("shocks: a shock joins two or more perils. Add a member.")

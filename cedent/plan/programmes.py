@@ -63,10 +63,6 @@ class LineTermsPlan(Clauses):
     def is_proportional(self) -> bool:
         return self.retained_share < 1 or self.surplus_line is not None
 
-    @property
-    def is_empty(self) -> bool:
-        return not (self.is_proportional or self.layers or self.stop_loss)
-
     @model_validator(mode="after")
     def _complete(self) -> Self:
         self.at_most_one("commission", "loading")

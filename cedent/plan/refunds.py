@@ -50,6 +50,9 @@ class RefundPlan(StatedLosses):
                 raise ValueError(
                     f"{key} is for method = {_OWN_KEYS[key]!r}. Set that, or remove it."
                 )
+        fixed = self.floor is not None or len(self.given(["alpha", "beta"])) == 2
+        if fixed and self.margin:
+            raise ValueError("a formula that is stated in full leaves no margin to set. Remove it.")
         if self.method == "claim_free" and self.carry_forward:
             raise ValueError("a claim-free bonus has no loss to carry. Remove carry_forward.")
         if self.method == "claim_free" and self.distribution == "normal":

@@ -64,7 +64,7 @@ class Replay:
     """Over the years that all fitted perils have. Perils with no history enter at their mean."""
 
     def __init__(self, model: Model) -> None:
-        self._account = account = model.account
+        account = model.account
         fitted = {i: (m, m.restated) for i, m in enumerate(model.perils) if m.restated is not None}
         spans = [claims.years for _, claims in fitted.values()]
         self.years: Ints = reduce(np.intersect1d, spans) if spans else np.empty(0, dtype=np.int64)

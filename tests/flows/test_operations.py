@@ -247,6 +247,8 @@ def test_two_runs_at_once_store_one_and_send_it_once(company, mailbox):
 
 
 def interrupt(company, number, stage):
+    # A shell's background job ignores Ctrl-C, and would pass that on to the command.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with started(
         command("run", company.path, "--force"), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
     ) as process:

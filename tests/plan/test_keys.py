@@ -1,0 +1,128 @@
+"""No key of a plan is accepted and then ignored."""
+
+import copy
+import tomllib
+
+import numpy as np
+import pytest
+from support import QUICK, codes, plan_of, solved, solved_on, tables_of
+
+from cedent import stages
+from cedent.errors import PlanError
+from cedent.plan.load import plan_from
+
+STATED = 'frequency.mean = 5\nseverity = { kind = "gamma", mean = 100, cv = 1 }\n'
+COMBINED = f"""year = 2021\ncapital = 9000\nexpense_ratio = 0.2\nseed = 4
+target.shortfall_probability = 0.002
+analysis = {{ simulated_years = 10_000, frontier_points = 5 }}
+shocks = [{{ members = ["motor", "property.fire"], strength = 0.6 }}]
+[lines.motor]
+{STATED}frequency.h = 8
+premium = 800
+[lines.property]
+surplus = {{ loading = 0.15, min_line = 1000 }}
+discount_factor = 0.95
+[lines.property.perils.fire]
+fit = {{ inflation = 0.02, frequency_trend = 0.01 }}
+[lines.property.perils.storm]
+xl = {{ loading = 0.5, per = "event", reinstatements = [1.0], min_rate_on_line = 0.05, top = 8000 }}
+max_loss = 50_000
+fit = {{ threshold = 500, prior_alpha = 1.5, prior_weight = 10 }}
+[programmes.in_force.lines.property]
+surplus_line = 4000
+surplus_lines = 1
+commission = 0.25
+profit_commission = {{ share = 0.2, expenses = 0.05 }}
+layers = [
+  {{ priority = 1000, limit = 2000, aggregate_deductible = 500, loading = 0.3, share = 0.8 }},
+  {{ priority = 3000, limit = 9000, reinstatements = [1.0], premium = 2000, profit_commission.share = 0.3 }},
+]
+"""
+
+
+def synthetic_property():
+    rng, years = np.random.default_rng(1), np.arange(2011, 2021)
+    year = np.repeat(years, rng.poisson(40 * rng.gamma(10, 0.1, 10)))
+    insured = rng.choice([1000.0, 20_000.0], len(year), p=[0.8, 0.2])
+    storm = rng.random(len(year)) < 0.2
+    ratio = np.minimum(0.03 * rng.pareto(1.2, len(year)), 1.0)
+    claims = {
+        "line": "property",
+        "year": year,
+        "sum_insured": insured,
+        "amount": np.where(storm, 200 * (1 + rng.pareto(1.5, len(year))), insured * ratio),
+        "event_id": np.where(storm, (10 * year + rng.integers(0, 4, len(year))).astype(str), ""),
+    }
+    bands = [
+        {"line": "property", "year": y, "exposure": n, "risks": n}
+        | {"sum_insured": n * size, "premium": n * size / 50}
+        for y in range(2011, 2022)
+        for n, size in ((400, 1000), (100, 20_000))
+    ]
+    return claims, bands
+
+
+def numbers_in(values, path=()):
+    for key, value in values.items() if isinstance(values, dict) else enumerate(values):
+        if isinstance(value, dict | list):
+            yield from numbers_in(value, (*path, key))
+        elif not isinstance(value, str):
+            yield (*path, key)
+
+
+def test_the_features_work_together():
+    results = solved_on(COMBINED, *synthetic_property())
+    best, today = (results.programmes[name] for name in ("recommended", "in_force"))
+    assert best.shortfall_probability <= 0.002 < results.programmes["gross"].shortfall_probability
+    assert best.lines["property"].surplus_line and best.lines["property"].layers[0].peril == "storm"
+    assert results.lines["property"].perils["fire"].severity.kind == "exposure_curve"
+    assert today.lines["property"].layers[1].refund.expected > 0
+    assert today.mean + today.fixed_cost - today.price == pytest.approx(
+        results.programmes["gross"].mean
+    )
+
+
+@pytest.mark.slow
+def test_every_number_of_that_plan_moves_a_result(tmp_path):
+    stated, tables = tomllib.loads(COMBINED), tables_of(*synthetic_property())
+
+    def figures(values):
+        model = stages.fit(plan_from(values, tmp_path), tables)
+        advice = stages.optimise(model, full=False)
+        return advice.programmes, advice.frontier
+
+    def changed(path):
+        values = table = copy.deepcopy(stated)
+        for key in path[:-1]:
+            table = table[key]
+        old = table[path[-1]]
+        table[path[-1]] = (
+            old + max(1, old // 5 * (old != 2021)) if isinstance(old, int) else old * 0.9
+        )
+        return values
+
+    before = figures(stated)
+    assert figures(stated) == before
+    assert [path for path in numbers_in(stated) if figures(changed(path)) == before] == []
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        (f"[lines.a]\n{STATED}fit.threshold = 5", "fit.threshold has no effect"),
+        ('[lines.a]\nfrequency.h = 5\nfit.count_estimator = "moments"', "fit.count_estimator"),
+        (f"[refunds.a]\n{STATED}premium = 600\nalpha = 1\nbeta = 1\nmargin = 0.2", "no margin"),
+        (f"expense_ratio = 0.2\n[refunds.a]\n{STATED}premium = 600", "expense_ratio: is for lines"),
+        ("analysis.safety_loading = 0.2", "analysis.safety_loading"),
+        ('schedule.timezone = "Europe/Zurich"', "timezone is for a cron"),
+        ('data = { url = "sqlite:///x.db", policies.table = "p" }', "data.policies"),
+    ],
+)
+def test_a_key_that_can_have_no_effect_is_refused(text, key):
+    with pytest.raises(PlanError, match=key):
+        plan_of(text)
+
+
+def test_expenses_on_an_unknown_premium_are_pointed_out():
+    text = f"{QUICK}expense_ratio = 0.2\n[lines.a]\n{STATED}"
+    assert codes(solved(text)) == {"no_premium"} and not codes(solved(text + "premium = 900"))
