@@ -22,6 +22,7 @@ from timing import print_header, print_row
 from cedent.data.tables import CLAIMS
 
 FILLED = "line, amount, loss_date, year, claim_id"
+READINGS = 3  # of a solve or a fetch, of which the shortest counts
 LINES = [f"line{number:02}" for number in range(20)]
 
 
@@ -103,14 +104,11 @@ def measured(url: str, folder: Path, claims: Path) -> Iterator[str]:
         f"{(load := helper('bare_load', url, claims)):.1f} s",
         f"{importing / load:.1f}",
     )
-    helper("bare_fetch", url, "COUNT(*)")  # both sides then find the table in the cache
-    solving, shown = cedent("solve", plan, "--json")
+    solving, shown = min(cedent("solve", plan, "--json") for _ in range(READINGS))
     yield shown
     for columns in (", ".join(column.name for column in CLAIMS), FILLED):
-        yield from (
-            f"{(fetch := helper('bare_fetch', url, columns)):.1f} s",
-            f"{solving / fetch:.1f}",
-        )
+        fetch = min(helper("bare_fetch", url, columns) for _ in range(READINGS))
+        yield from (f"{fetch:.1f} s", f"{solving / fetch:.1f}")
     with connect(url) as connection:
         connection.execute("DROP TABLE claims")
 

@@ -5,6 +5,6 @@ SELECT size_class, loss_year, spelt, COUNT(*),
 FROM (
     SELECT {class} AS size_class, {year} AS loss_year, {line} AS spelt, {amount} AS paid,
            {sum_insured} AS insured, {policy_limit} AS limited
-    FROM {source}
+    FROM {source} {once}
 ) sized
 GROUP BY 1, 2, 3

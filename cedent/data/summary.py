@@ -63,6 +63,8 @@ def _expressions(source: Source) -> dict[str, str]:
         "classes_per_e": f"CAST({CLASSES_PER_E} AS FLOAT)"
         if dialect == "postgresql"
         else f"{CLASSES_PER_E}e0",
+        # SQLite would merge the inner query into the outer, and work out each class twice.
+        "once": "LIMIT -1 OFFSET 0" if dialect == "sqlite" else "",
         "grain": f"{_GRAIN:.0f}",
         **{name: column.get(name, "0") for name in ("sum_insured", "policy_limit")},
     }

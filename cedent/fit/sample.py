@@ -29,7 +29,7 @@ class Sample:
         censored = np.zeros(len(amounts), dtype=bool) if censored is None else censored
         truncation = np.zeros_like(amounts) if truncation is None else truncation
         weights = np.ones_like(amounts) if weights is None else weights
-        order = np.lexsort((truncation, censored, amounts))
+        order = np.lexsort((*(key for key in (truncation, censored) if key.any()), amounts))
         return cls(amounts[order], weights[order], censored[order], truncation[order])
 
     def __len__(self) -> int:
