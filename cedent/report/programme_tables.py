@@ -75,7 +75,7 @@ def decision(results: Results, formats: Formats) -> Table:
         now = f"buy {wording.stop_loss_terms(today.stop_loss, formats)}"
         rows.append([ACCOUNT, now, "buy no stop loss", 0.0, 0.0])
     columns: list[tuple[str, Kind]] = [("Line", "text"), ("In force", "text")]
-    columns += [("Recommended", "text"), ("Its premium", "money"), ("Its price", "money")]
+    columns += [("Recommended", "text"), ("Premium", "money"), ("Price", "money")]
     return Table("What to buy", columns, rows).filled()
 
 
