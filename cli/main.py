@@ -1,6 +1,5 @@
 """The commands that set up, load and calculate, and the one place where errors become exits."""
 
-import signal
 import sys
 from enum import StrEnum
 from importlib.metadata import version
@@ -12,6 +11,7 @@ import typer
 from cedent.cli import archive, running, studies, terminal
 from cedent.cli.options import Json, PlanPath
 from cedent.errors import InputError, UnavailableError
+from cedent.interruptions import exit_on_signals
 
 app = typer.Typer(
     help="An insurer's yearly reinsurance plan: what to keep, what to buy, and why.",
@@ -173,17 +173,12 @@ for _command in (
 app.add_typer(studies.app, name="study")
 
 
-def _terminated(number: int, _frame: object) -> None:
-    """Leave through every `finally`, as Ctrl-C does."""
-    raise SystemExit(128 + number)
-
-
 def main() -> None:
-    signal.signal(signal.SIGTERM, _terminated)
     for stream in (sys.stdout, sys.stderr):  # a name must not stop a narrow code page
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
-        app()
+        with exit_on_signals():
+            app()
     except (InputError, UnavailableError, OSError) as error:
         terminal.tell(f"Error: {error}", "red")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -11,6 +11,7 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from cedent.data.database import RETRY_DELAYS
 from cedent.errors import PlanError, UnavailableError
+from cedent.interruptions import unmasked
 from cedent.plan.operations import Execution
 from cedent.progress import Progress, silent
 
@@ -59,11 +60,13 @@ def _named(what: Task[..., Any], name: str) -> Task[..., Any]:
     return what.with_options(task_run_name=name.replace("{", "{{").replace("}", "}}"))
 
 
+@unmasked()  # so that Prefect records a crash, and tells the operator of no failure
 def call(what: Task[..., Any], name: str, *arguments: object) -> Any:
     listener.get()(name, 0, 0)
     return _named(what, name)(Arguments(*arguments))
 
 
+@unmasked()
 def call_each(
     runner: TaskRunner[Any], what: Task[..., Any], step: str, jobs: Iterable[tuple[Any, ...]]
 ) -> list[Any]:

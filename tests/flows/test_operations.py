@@ -276,6 +276,25 @@ def test_a_signal_leaves_the_archive_whole_and_the_next_run_able_to_finish(
     assert len(company.whole_runs()) == before + 1
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda x: x.name)
+def test_a_signal_while_prefect_sets_up_a_task_is_no_failure(company, number):
+    # Prefect's own clean-up raises a ValueError there.
+    script = f"""
+import signal
+from prefect import task_engine
+from cedent.cli.main import main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+task_engine.collect_task_run_inputs_sync = lambda _: signal.raise_signal({number})
+main()
+"""
+    done = subprocess.run(
+        [sys.executable, "-Pc", script, "run", company.path], capture_output=True, text=True
+    )
+    assert "Traceback" not in done.stderr and done.returncode == 128 + number
+    assert [x["state_type"] for x in company.flow_runs()] == ["CRASHED"]
+    assert company.whole_runs() == []
+
+
 def test_a_kill_while_the_mail_goes_out_leaves_it_unknown(company, mailbox):
     company.write(AUTOMATIC + mailbox.section)
     with started(
