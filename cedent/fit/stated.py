@@ -5,38 +5,21 @@ import math
 from cedent.data.plan_files import read_curve, read_events
 from cedent.errors import ModelError
 from cedent.losses.counts import Frequency
-from cedent.losses.discrete import Discrete, sums_at_risk
+from cedent.losses.discrete import Discrete
 from cedent.losses.exposure_curves import Mbbefd, tabulated, with_mean
-from cedent.losses.pareto import GeneralisedPareto, lomax, pareto
 from cedent.losses.profile import ProfileSeverity, RiskProfile
 from cedent.losses.severity import Severity
-from cedent.losses.two_moments import Gamma, Lognormal, moments_pareto
 from cedent.plan import losses as keys
 
 
 def stated_severity(stated: keys.StatedSeverity, profile: RiskProfile | None) -> Severity:
-    match stated:
-        case keys.Fixed():
-            return Discrete(stated.amount)
-        case keys.Pareto():
-            return pareto(stated.threshold, stated.alpha)
-        case keys.Lomax():
-            return lomax(stated.scale, stated.alpha)
-        case keys.Gpd():
-            return GeneralisedPareto(stated.threshold, stated.xi, stated.beta)
-        case keys.MeanAndCv():
-            return (Lognormal if stated.kind == "lognormal" else Gamma)(stated.mean, stated.cv)
-        case keys.MomentsPareto():
-            return moments_pareto(**stated.model_dump(exclude={"kind"}))
-        case keys.ExposureCurve():
-            return over_profile(_damage_ratio(stated), profile)
-        case keys.EventTable():
-            rates, losses = read_events(stated.file)
-            return Discrete(losses, rates)
-        case keys.SumsAtRisk():
-            return sums_at_risk(
-                [(c.risks * c.rate, Discrete(c.amounts, c.weights)) for c in stated.classes]
-            )
+    """Two kinds need a file or the risk profile. The others' keys say everything."""
+    if isinstance(stated, keys.ExposureCurve):
+        return over_profile(_damage_ratio(stated), profile)
+    if isinstance(stated, keys.EventTable):
+        rates, losses = read_events(stated.file)
+        return Discrete(losses, rates)
+    return stated.distribution()
 
 
 def over_profile(ratio: Severity, profile: RiskProfile | None) -> ProfileSeverity:

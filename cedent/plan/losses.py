@@ -4,6 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cedent.losses.discrete import Discrete, sums_at_risk
+from cedent.losses.pareto import GeneralisedPareto, lomax, pareto
+from cedent.losses.severity import Severity
+from cedent.losses.two_moments import Gamma, Lognormal, moments_pareto
 from cedent.plan.base import NotNegative, PlanFile, Positive, Probability, Section
 
 Alpha = Annotated[float, Field(ge=0.05, le=1000)]
@@ -19,17 +23,26 @@ class Fixed(Section):
     kind: Literal["fixed"]
     amount: Positive
 
+    def distribution(self) -> Severity:
+        return Discrete(self.amount)
+
 
 class Pareto(Section):
     kind: Literal["pareto"]
     threshold: Positive
     alpha: Alpha
 
+    def distribution(self) -> Severity:
+        return pareto(self.threshold, self.alpha)
+
 
 class Lomax(Section):
     kind: Literal["lomax"]
     scale: Positive
     alpha: Alpha
+
+    def distribution(self) -> Severity:
+        return lomax(self.scale, self.alpha)
 
 
 class Gpd(Section):
@@ -38,11 +51,17 @@ class Gpd(Section):
     xi: Annotated[float, Field(ge=-1, le=20)]
     beta: Positive
 
+    def distribution(self) -> Severity:
+        return GeneralisedPareto(self.threshold, self.xi, self.beta)
+
 
 class MeanAndCv(Section):
     kind: Literal["lognormal", "gamma"]
     mean: Positive
     cv: Cv
+
+    def distribution(self) -> Severity:
+        return (Lognormal if self.kind == "lognormal" else Gamma)(self.mean, self.cv)
 
 
 class MomentsPareto(Section):
@@ -52,6 +71,9 @@ class MomentsPareto(Section):
     threshold: Positive
     tail_probability: Probability
     alpha: Alpha
+
+    def distribution(self) -> Severity:
+        return moments_pareto(**self.model_dump(exclude={"kind"}))
 
 
 class ExposureCurve(Section):
@@ -93,6 +115,11 @@ class RiskClass(Section):
 class SumsAtRisk(Section):
     kind: Literal["sums_at_risk"]
     classes: Annotated[list[RiskClass], Field(min_length=1)]
+
+    def distribution(self) -> Severity:
+        return sums_at_risk(
+            [(c.risks * c.rate, Discrete(c.amounts, c.weights)) for c in self.classes]
+        )
 
 
 StatedSeverity = Annotated[
