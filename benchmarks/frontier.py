@@ -20,6 +20,7 @@ from cedent.retention.optimum import Optima, Optimiser
 
 W = np.geomspace(1e-8, 1e-5, 200)
 CAP = 2e7
+LINES = (50, 100, 200, 500)
 
 
 def synthetic(lines: int) -> Floats:
@@ -71,20 +72,18 @@ def by_slsqp(book: Floats, w: float) -> float:
 
 def main() -> None:
     print_header("lines", "200 points", "for each line")
-    times = {
-        lines: best_time(partial(by_cedent, synthetic(lines))) for lines in (50, 100, 200, 500)
-    }
+    times = {lines: best_time(partial(by_cedent, synthetic(lines))) for lines in LINES}
     for lines, seconds in times.items():
         print_row([lines, f"{seconds:.3g} s", f"{1000 * seconds / lines:.2g} ms"])
-    book, sample = synthetic(50), slice(5, None, 10)
+    book, sample = synthetic(LINES[0]), slice(5, None, 10)
     ours, start = by_cedent(book), time.perf_counter()
     theirs = np.array([by_slsqp(book, w) for w in W[sample]])
     seconds = (time.perf_counter() - start) * len(W) / len(theirs)
     gaps = theirs / (ours.price + W * ours.variance)[sample] - 1
     print(
-        f"\nSLSQP on 50 lines, from {len(theirs)} points: {seconds:.3g} s for 200, "
-        f"{seconds / times[50]:.0f} times as long. Its objective is higher by {gaps.min():.0e} to "
-        f"{gaps.max():.0e}."
+        f"\nSLSQP on {LINES[0]} lines, from {len(theirs)} points: {seconds:.3g} s for 200, "
+        f"{seconds / times[LINES[0]]:.0f} times as long. "
+        f"Its objective is higher by {gaps.min():.0e} to {gaps.max():.0e}."
     )
 
 

@@ -20,6 +20,8 @@ from cedent.retention import uncertainty
 from cedent.retention.advice import Aim
 from cedent.starters.folders import write_demo
 
+SMALL_CLAIMS = (10_000, 100_000, 1_000_000)
+CONTRACTS = (1000, 3000, 10_000)
 PLAN = """
 year = 2026
 target.w = 1e-6
@@ -54,7 +56,7 @@ def main() -> None:
     rng = np.random.default_rng(1)
     large = 50_000 * (1 + rng.pareto(1.8, 2500))
     print_header("claims", "200 resamples, through fit and optimum")
-    for small in (10_000, 100_000, 1_000_000):
+    for small in SMALL_CLAIMS:
         amounts = np.append(large, rng.uniform(1, 50_000, small))
         claims = {"amount": amounts, "year": rng.integers(2016, 2026, len(amounts))}
         print_row(
@@ -65,7 +67,7 @@ def main() -> None:
         print_row(["the demo", bootstrap_time(stages.fit(plan, stages.read(plan)))])
     print()
     print_header("contracts", "refunds", "for each")
-    for count in (1000, 3000, 10_000):
+    for count in CONTRACTS:
         sizes, names = rng.lognormal(1, 1, count), np.arange(count).astype(str)
         owner = np.repeat(names, rng.poisson(5 * sizes * rng.gamma(10, 0.1, count)))
         claims = {"contract_id": owner, "amount": rng.lognormal(7, 1.3, len(owner))}

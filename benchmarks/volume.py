@@ -22,6 +22,7 @@ from timing import print_header, print_row
 from cedent.data.tables import CLAIMS
 
 FILLED = "line, amount, loss_date, year, claim_id"
+COUNTS = (500_000, 5_000_000)
 READINGS = 3  # of a solve or a fetch, of which the shortest counts
 LINES = [f"line{number:02}" for number in range(20)]
 
@@ -120,7 +121,7 @@ def main(*servers: str) -> None:
     )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for count in (500_000, 5_000_000):
+        for count in COUNTS:
             helper("write_claims", claims := folder / "claims.csv", count)
             for url in (f"sqlite:///{folder}/{count}.db", *servers):
                 print_row([url.partition(":")[0], f"{count:,}", *measured(url, folder, claims)])

@@ -1,0 +1,39 @@
+"""The benchmarks still run, on small sizes. No time is judged."""
+
+import importlib
+import re
+import sys
+
+import pytest
+from support import ROOT
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def printed_by(monkeypatch, capsys):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+
+    def run(name, **sizes):
+        module = importlib.import_module(name)
+        for key, value in sizes.items():
+            monkeypatch.setattr(module, key, value)
+        module.main()
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_the_frontier_is_no_worse_than_slsqp(printed_by):
+    least = re.search(r"higher by (\S+) to", printed_by("frontier", LINES=(5,)))[1]
+    assert float(least) > -1e-9
+
+
+def test_scaling(printed_by):
+    printed = printed_by("scaling", SMALL_CLAIMS=(1000,), CONTRACTS=(50,))
+    assert all(f"{row} | " in printed for row in ("1,000 small", "the demo", "| 50"))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak memory as Linux gives it")
+def test_volume(printed_by):
+    assert "| sqlite | 50,000 | " in printed_by("volume", COUNTS=(50_000,), READINGS=1)
