@@ -145,7 +145,7 @@ class CoveredLine:
         for treaty, yearly_sum in watched.items():
             unpaid = treaty.share * yearly_sum - treaty.recovery(yearly_sum)
             net, loss = net + unpaid, loss + unpaid + treaty.adjustment(yearly_sum)
-        return NetYears(plain, net, loss, watched)
+        return NetYears(plain, net, loss, watched, self.line.discount)
 
 
 def _market_terms(claims: Book, cover: Cover, offers: Sequence[XlOffer]) -> tuple[float, float]:

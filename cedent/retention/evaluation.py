@@ -6,7 +6,7 @@ stop losses need the simulation, in which all programmes meet the same large cla
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from cedent.aggregate.annual_loss import AnnualLoss
@@ -59,6 +59,10 @@ class Net:
     def mean(self) -> float:
         return self.exact.mean if self.exact else self.gross_mean + self.price - self.fixed_cost
 
+    @property
+    def claims_mean(self) -> float:
+        return self.gross_mean - sum(treaty.expected_recovery for treaty in self.treaties)
+
     @cached_property
     def variance_estimate(self) -> Estimate:
         if self.exact is not None:
@@ -83,8 +87,13 @@ class Net:
         control = Control(years.plain, self._plain_loss) if self._plain_loss else None
         if not claims_only:
             return SimulatedLoss(years.loss, self.mean, self.has_variance, control)
-        mean = self.gross_mean - sum(treaty.expected_recovery for treaty in self.treaties)
-        return SimulatedLoss(years.claims, mean, self.has_variance, control)
+        return SimulatedLoss(years.claims, self.claims_mean, self.has_variance, control)
+
+    @property
+    def claims(self) -> Book | SimulatedLoss:
+        """The net claims, without the premiums and refunds that depend on them."""
+        by_claim = not any(treaty.loss.cover.has_annual_terms for treaty in self.treaties)
+        return self.plain if by_claim and self.plain else self._simulated(claims_only=True)
 
     @cached_property
     def loss(self) -> AnnualLoss | SimulatedLoss:
@@ -101,12 +110,10 @@ class Net:
     def shortfall_probability(self, capital: float) -> float:
         return self.loss.exceedance(self.mean + capital)
 
-    def under(self, terms: StopLossPlan | None, discount: float, dearer: float) -> "Net":
-        """With a stop loss on the net claims as its last treaty."""
-        if terms is None:
-            return self
-        by_claim = not any(treaty.loss.cover.has_annual_terms for treaty in self.treaties)
-        claims = self.plain if by_claim and self.plain else self._simulated(claims_only=True)
+    def under(
+        self, terms: StopLossPlan, claims: Book | SimulatedLoss, discount: float, dearer: float
+    ) -> "Net":
+        """With a stop loss as its last treaty. `claims` are the net ones, all at `discount`."""
         loading = None if terms.loading is None else terms.loading * dearer
         loss = LayerLoss(claims, stop_loss_cover(terms).scaled(discount))
         treaty = Treaty(loss, Pricing(terms.premium, loading=loading), terms, discount, terms.share)
@@ -140,6 +147,25 @@ class Programme:
         return self.net.treaties[-1] if self.terms.stop_loss else None
 
 
+def _at_one_discount(
+    whole: Net, lines: Sequence[NetLine], terms: StopLossPlan
+) -> tuple[Book | SimulatedLoss, float]:
+    """All lines' net claims, valued at the discount of what this stop loss pays.
+
+    Its terms are undiscounted, so a claim that is paid late counts as much as any other.
+    """
+    claims, own = whole.claims, {x.covered.line.name: x.covered.line.discount for x in lines}
+    if len(set(own.values())) == 1:
+        return claims, lines[0].covered.line.discount
+    years = whole.years()
+    discount = years.discount_of(stop_loss_cover(terms))
+    if isinstance(claims, Book):
+        sizes = (peril.severity.scaled(discount / own[peril.line]) for peril in claims.perils)
+        return claims.with_severities(sizes), discount
+    mean = discount * sum(x.net.claims_mean / x.covered.line.discount for x in lines)
+    return replace(claims, years=years.valued_at(discount), mean=mean), discount
+
+
 class Evaluator:
     def __init__(self, plan: Plan, account: Account, dearer: float = 1.0) -> None:
         self.plan, self.account, self._dearer = plan, account, dearer
@@ -157,10 +183,8 @@ class Evaluator:
         parts = tuple(self.together([lines[x.name] for x in block]) for block in self.blocks)
         whole = self.together(list(lines.values()), parts if len(parts) > 1 else ())
         if terms.stop_loss is not None:
-            # One stop loss over unlike lines takes their average discount.
-            means = [(x.covered.gross.mean, x.covered.line.discount) for x in lines.values()]
-            discount = whole.gross_mean / sum(mean / factor for mean, factor in means)
-            whole = whole.under(terms.stop_loss, discount, self._dearer)
+            claims, discount = _at_one_discount(whole, list(lines.values()), terms.stop_loss)
+            whole = whole.under(terms.stop_loss, claims, discount, self._dearer)
         return Programme(terms, tuple(lines.values()), whole)
 
     def line(self, line: Line, terms: LineTermsPlan) -> NetLine:
@@ -175,7 +199,8 @@ class Evaluator:
                 covered.has_variance,
                 lambda: self._years(covered),
             )
-            net = net.under(terms.stop_loss, line.discount, self._dearer)
+            if terms.stop_loss is not None:
+                net = net.under(terms.stop_loss, net.claims, line.discount, self._dearer)
             self._lines[key] = NetLine(covered, net)
         return self._lines[key]
 

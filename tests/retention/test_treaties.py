@@ -164,6 +164,59 @@ def test_the_net_loss_against_a_sum_over_the_counts(terms, net, fixed_cost):
     assert (found.method == "fft") == (not errors) == terms.startswith("retained_share = 0.7")
 
 
+TWO_TAILS = """
+[lines.slow]
+discount_factor = 0.5
+frequency = { mean = 30 }
+severity = { kind = "fixed", amount = 1 }
+[lines.fast]
+frequency = { mean = 2 }
+severity = { kind = "fixed", amount = 20 }
+[programmes.p.stop_loss]
+priority = 131
+limit = 40
+premium = 5
+no_claims_bonus = 0.2
+[programmes.p.lines.slow]
+"""
+
+
+@pytest.mark.parametrize(
+    ("terms", "kept"),
+    [
+        ("", 2.0 * np.arange(90)),
+        ("retained_share = 0", np.zeros(90)),
+        ("stop_loss = { priority = 64 }", np.minimum(2.0 * np.arange(90), 64)),
+    ],
+)
+def test_a_stop_loss_over_unlike_discounts_attaches_on_the_undiscounted_claims(terms, kept):
+    found = solved(TWO_TAILS + terms).programmes["p"]
+    chance = np.outer(stats.poisson.pmf(np.arange(90), 30), stats.poisson.pmf(N, 2))
+    claims, value = np.add.outer(kept, 20 * N), np.add.outer(kept / 2, 20 * N)
+    recovered = np.clip(claims - 131, 0, 40) * value / np.maximum(claims, 1)
+    assert found.stop_loss.expected_loss == approx((chance * recovered).sum(), rel=0.005)
+    assert found.stop_loss.entry_period == approx(1 / chance[claims > 131].sum(), rel=0.01)
+    net = value - recovered - found.stop_loss.refund.expected
+    assert found.mean == approx((chance * net).sum(), rel=0.001)
+    discount = (chance * recovered).sum() / (chance * np.clip(claims - 131, 0, 40)).sum()
+    net = value - recovered - discount * (claims <= 131)
+    variance = (chance * (net - found.mean) ** 2).sum()
+    assert found.variance == approx(variance, abs=4 * found.standard_errors["variance"])
+
+
+def test_a_past_year_meets_such_a_stop_loss_undiscounted():
+    stated = 'severity = { kind = "fixed", amount = 1 }\n'
+    text = f"{QUICK}[lines.slow]\ndiscount_factor = 0.5\n{stated}[lines.fast]\n{stated}"
+    claims = {
+        "line": ["slow", "fast"] * 2,
+        "year": [2020, 2020, 2021, 2021],
+        "amount": [800, 200, 100, 700],
+    }
+    found = solved_on(text + "[programmes.p.stop_loss]\npriority = 900", claims).programmes["p"]
+    # Of 1,000 in 2020, worth 600 today, a tenth is recovered; the 800 of 2021 are kept.
+    assert [year.recovered for year in found.replay] == approx([60, 0])
+
+
 def test_a_clause_hands_risk_back():
     terms = "retained_share = 0.5\ncommission = 0.1\nprofit_commission = { share = 0.4 }"
     found = solved(FIXED + terms).programmes["p"]
