@@ -32,6 +32,7 @@ _CAVEATS = (
     "costly_placement", "poor_tail_fit", "no_inflation", "refund_above_margin", "no_fair_refund",
 )  # fmt: skip
 _MOST_CAVEATS = 3
+_LEAST_CHANCE = 1e-3  # that is worth a sentence on page one
 NO_COVER = "keep all; buy no cover"
 
 
@@ -169,8 +170,22 @@ def _against_today(results: Results, best: ProgrammeResult, formats: Formats) ->
         cost = "costs the same"
     return [
         f"Against the programme in force, this {cost}, and "
-        f"{_moves(today, best, formats, 'the capital at risk')}."
+        f"{_moves(today, best, formats, 'the capital at risk')}.{_yet(today, best, formats)}"
     ]
+
+
+def _yet(today: ProgrammeResult, best: ProgrammeResult, formats: Formats) -> str:
+    """A milder 1-in-200 year can go with more years that the capital does not bear."""
+    before, after = today.shortfall_probability, best.shortfall_probability
+    if before is None or after is None or best.capital_at_risk > today.capital_at_risk:
+        return ""
+    errors = (x.standard_errors.get("shortfall_probability") or 0.0 for x in (today, best))
+    if after < max(1.1 * before + 2 * math.hypot(*errors), _LEAST_CHANCE):
+        return ""
+    return (
+        " But the chance of a year that exceeds the average by more than the capital rises from "
+        f"{formats.percent(before, 2)} to {formats.percent(after, 2)}."
+    )
 
 
 def _other_parts(results: Results, formats: Formats) -> Iterator[str]:
@@ -204,9 +219,11 @@ def comparisons(results: Results, formats: Formats) -> list[str]:
         )
     if against.risk_reduction is None:
         return [risk]
+    if against.risk_reduction > 1 - 1e-6:
+        return [risk, "The price of the programme in force would pay for ceding all of the risk."]
     lower = "lower" if against.risk_reduction >= 0 else "higher"
     change = formats.percent(abs(against.risk_reduction), 2)
-    return [risk, f"For its price, the best standard deviation on offer is {change} {lower}."]
+    return [risk, f"For today's price, the best standard deviation on offer is {change} {lower}."]
 
 
 def model_sentence(peril: PerilResult) -> str:

@@ -8,13 +8,13 @@ from importlib.util import find_spec
 import openpyxl
 import pytest
 from pypdf import PdfReader
-from support import QUICK, ROOT, SCHMITTER, load, pareto_claims, plan_of, solved_on
+from support import QUICK, ROOT, SCHMITTER, load, pareto_claims, plan_of, solved, solved_on
 
 from cedent import load_plan, solve
 from cedent.errors import PlanError
 from cedent.report.formats import Formats
 from cedent.report.render import check_report, render
-from cedent.report.wording import headline, treaties
+from cedent.report.wording import comparisons, headline, treaties
 
 NAMES = ["<script>alert(1)</script>", "{{ 7*7 }}", "$x_1$ $\\bad{$", "=1+1", "../x", '"};</style>']
 TITLE, LINE, PERIL, PROGRAMME, REFUND, COMPANY = (json.dumps(name) for name in NAMES)
@@ -186,6 +186,28 @@ def test_page_one_stays_true():
     assert "in force" not in sentences()
     assert re.search("costs CHF 1.9.m more a year, and lowers", sentences(today))
     assert re.search("costs CHF 3.07m less a year, and raises", sentences(today, "target.budget=0"))
+
+
+def test_page_one_owns_up_to_a_likelier_shortfall():
+    # In force, only claims beyond the top hurt; the quota share is hurt by every large one.
+    text = """
+    capital = 6
+    target.match = "risk"
+    [lines.a]
+    quota_share.loading = 0.05
+    frequency = { mean = 0.3 }
+    severity = { kind = "lomax", scale = 2, alpha = 1.1 }
+    max_loss = 100
+    [programmes.in_force.lines.a]
+    layers = [{ priority = 1, limit = 20, loading = 1 }]
+    """
+    found = solved(text)
+    today, best = found.programmes["in_force"], found.programmes["recommended"]
+    assert best.shortfall_probability > 1.5 * today.shortfall_probability
+    assert "lowers the capital at risk" in headline(found, Formats())[1]
+    assert "But the chance of a year that exceeds" in headline(found, Formats())[1]
+    assert "ceding all of the risk" in comparisons(found, Formats())[1]
+    assert "But" not in headline(solved(text.replace("= 6", "= 40")), Formats())[1]
 
 
 def test_page_one_warns_where_the_capital_is_not_enough_and_in_which_unit():
