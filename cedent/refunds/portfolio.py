@@ -62,9 +62,15 @@ def line_contracts(model: Model, name: str, plan: RefundPlan) -> Portfolio:
     years = _contract_years(rows[rows.year.isin(known.years)], claims, plan)
     h = plan.frequency.h if plan.frequency and plan.frequency.h else _unlikeness(years)
     past = defaultdict(list)
-    for contract, year, *figures in years[["premium", "claims", "exposure"]].reset_index().values:
+    priced = years[["premium", "claims", "exposure"]].dropna()
+    if len(priced) < len(years) and plan.carry_forward:
+        raise DataError(
+            f"{counted(len(years) - len(priced), 'past contract year', 'have')} no premium, so "
+            "the losses to carry forward are not known. Add the premiums, or set data.first_year."
+        )
+    for contract, year, *figures in priced.reset_index().values:
         past[contract].append(Past(int(year), *figures))
-    book = model.account.book.subset(line.members)
+    book = _pooled(model.account.book.subset(line.members), plan.pooled_years)
     book = book.with_severities(peril.severity.scaled(1 / line.discount) for peril in book.perils)
     whole, contracts = float(current.exposure.sum()), {}
     for contract, exposure, premium in totals.sort_values("premium", ascending=False).itertuples():
@@ -75,12 +81,14 @@ def line_contracts(model: Model, name: str, plan: RefundPlan) -> Portfolio:
 
 def _contract_years(rows: pd.DataFrame, claims: pd.DataFrame, plan: RefundPlan) -> pd.DataFrame:
     keys = ["contract_id", "year"]
-    years = rows[rows.contract_id != ""].groupby(keys)[["exposure", "premium"]].sum()
+    rows = rows[rows.contract_id != ""].assign(blank=rows.premium.isna())
+    years = rows.groupby(keys)[["exposure", "premium", "blank"]].sum()
     counted_claims = claims.assign(
         claims=claims.amount.clip(upper=plan.large_claim_cap), number=claims.amount > 0
     )
     sums = counted_claims.groupby(keys)[["claims", "number"]].sum()
-    return years.join(sums).fillna(0.0).astype(float)
+    years = years.join(sums).fillna(0.0).astype(float)
+    return years.assign(premium=years.premium.where(years.blank == 0))
 
 
 def _unlikeness(years: pd.DataFrame) -> float:
@@ -95,6 +103,14 @@ def _unlikeness(years: pd.DataFrame) -> float:
     time, complete = np.zeros(len(sums)), np.ones(len(sums), dtype=bool)
     history = CountHistory(floats(sums.number), floats(sums.expected), time, complete)
     return fit_counts(history).frequency.h
+
+
+def _pooled(book: Book, years: int) -> Book:
+    """The line's years are independent, so n of them fluctuate as one with n times its h."""
+    perils = (
+        replace(p, frequency=replace(p.frequency, h=p.frequency.h * years)) for p in book.perils
+    )
+    return Book(tuple(perils), tuple(replace(f, shape=f.shape * years) for f in book.shared))
 
 
 def _share_of(book: Book, share: float) -> Book:
@@ -146,6 +162,12 @@ def _left_out(
                 name,
             )
         )
+    if blank := int(years.premium.isna().sum()):
+        message = (
+            f"refunds.{name}: {counted(blank, 'past contract year', 'have')} no premium, and no "
+            "part in the past refunds or the sliding rate."
+        )
+        notices.append(Notice("years_without_premium", message, "Fill in premium.", name))
     if idle:
         message = (
             f"refunds.{name}: {counted(len(idle), 'contract', 'have')} no exposure, so no refund."

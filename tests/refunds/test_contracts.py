@@ -176,6 +176,29 @@ def test_the_sliding_rate_is_the_past_rate_within_floor_and_cap():
         assert contracts[f"c{number}"].sliding_rate == approx(np.clip(rate, 0.6 * 13, 13))
 
 
+def test_pooling_evens_out_the_years_but_not_the_contracts_own_level():
+    claims, portfolio = book(3)
+    text = BOOK.replace("fit = { frequency_trend = 0 }", "frequency = { mean = 300, h = 5 }")
+    # So large an alpha always leaves a refund, which then varies exactly as the claims do.
+    text += "alpha = 100\nbeta = 1\npooled_years = 3\nfrequency.h = 20"
+    found = solved_on(text, claims, portfolio).refunds["all"].contracts["c2"]
+    rng, size = np.random.default_rng(1), 400_000
+    rates = 300 * 200 / 330 * rng.gamma(20, 1 / 20, size) * rng.gamma(5, 1 / 5, (3, size))
+    yearly = 100 * rng.poisson(rates).mean(axis=0)
+    assert found.standard_deviation == approx(yearly.std(), rel=0.01)
+
+
+def test_a_past_year_with_no_premium_is_not_taken_for_a_loss():
+    claims, portfolio = book(3)
+    portfolio = [row | {"premium": None} if row["year"] == 2016 else row for row in portfolio]
+    results = solved_on(BOOK, claims, portfolio)
+    past = results.refunds["all"].contracts["c2"].past
+    assert [x.last_year for x in past] == [2015, 2017, 2018, 2019, 2020]
+    assert "years_without_premium" in codes(results)
+    with pytest.raises(DataError, match="3 past contract years have no premium"):
+        solved_on(BOOK + "carry_forward = true", claims, portfolio)
+
+
 def test_a_line_without_contracts_is_refused():
     claims, portfolio = book(3)
     with pytest.raises(DataError, match=r"refunds\.all.*contract_id"):
