@@ -138,9 +138,9 @@ def _bridge(model: PerilModel, claims: Restated) -> list[out.YearResult]:
     stages = {
         "recorded": claims.by_year(claims.recorded),
         "open_amounts": claims.by_year(claims.developed),
-        "inflation": claims.by_year(claims.amount),
-        "threshold_and_cap": used,
-        "late_claims": used * claims.late_claims,
+        "inflation": claims.by_year(claims.amount) / claims.book_growth,
+        "threshold_and_cap": used / claims.book_growth,
+        "late_claims": used / claims.book_growth * claims.late_claims,
         "exposure": used / claims.history.exposure,
         "trend": used * model.volume,
         "discounting": used * model.volume * model.discount,

@@ -13,7 +13,7 @@ from cedent.fit import counts
 from cedent.fit.counts import CountFit, TrendTest
 from cedent.fit.estimates import Estimates
 from cedent.fit.experience import PerilExperience
-from cedent.fit.portfolio import largest_risk, risk_profile
+from cedent.fit.portfolio import largest_risks, risk_profile
 from cedent.fit.restatement import Restated, restate
 from cedent.fit.sample import Sample
 from cedent.fit.sizes import TailFit, fit_body_and_tail, fit_curve, prior_of, with_tail
@@ -31,7 +31,7 @@ from cedent.words import amount, counted
 # More than this share of the expected loss above the largest claim needs a stated max_loss.
 _MOST_UNSEEN = 0.25
 _FEWEST_TO_TEST = 5
-_ROUNDING = 1e-6  # of a damage ratio: this close to 1 is a total loss
+_ROUNDING = 1e-6  # a ratio of two amounts that is this close to 1 counts as 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +132,7 @@ def fit_peril(known: PerilExperience, earlier: Estimates | None = None) -> Peril
         else:
             assert restated is not None and sample is not None and found.tail is not None
             sizes = with_tail(sample, restated.complete_from, found.tail, found.threshold_reason)
-            cap = plan.max_loss or _default_cap(known, restated)
+            cap = plan.max_loss or _default_cap(known, restated, notices)
         count: Frequency | CountFit
         if found.frequency is None:
             count = stated_frequency(plan)
@@ -204,13 +204,22 @@ def _damage_ratios(known: PerilExperience, claims: Restated, notices: list[Notic
     return Sample.of(np.where(ratios > 1 - _ROUNDING, 1.0, ratios), claims.censored[usable], entry)
 
 
-def _default_cap(known: PerilExperience, claims: Restated) -> float:
-    """The largest single sum insured or policy limit, unless a claim has already exceeded it."""
+def _default_cap(known: PerilExperience, claims: Restated, notices: list[Notice]) -> float:
+    """The largest single sum insured or policy limit, unless the data shows something larger."""
     if known.plan.per_event:
         return math.inf
-    limits = np.concatenate(([largest_risk(known)], claims.sum_insured, claims.policy_limit))
-    cap = float(np.fmax.reduce(limits))
-    return cap if cap >= claims.amount.max() else math.inf
+    single, band = largest_risks(known)
+    limits = np.fmax(claims.sum_insured, claims.policy_limit)
+    cap = float(np.fmax.reduce(limits, initial=single))
+    if cap < max(claims.amount.max(), band * (1 - _ROUNDING)):
+        return math.inf
+    if not single and np.isnan(limits).any():
+        message = (
+            f"no claim is taken to exceed {amount(cap)}, the largest limit or sum insured, but "
+            "some claims have neither. If their policies are unlimited, the risk is understated."
+        )
+        notices.append(known.notice("max_loss_assumed", message, "State max_loss."))
+    return cap
 
 
 def _require_seen(model: PerilModel, largest: float) -> None:

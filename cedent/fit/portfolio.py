@@ -1,6 +1,5 @@
 """What the portfolio says of the plan year: risk profile, largest risk and premium income."""
 
-import numpy as np
 import pandas as pd
 
 from cedent.errors import DataError
@@ -36,15 +35,14 @@ def risk_profile(peril: PerilExperience) -> RiskProfile | None:
     return profile.scaled(_index(peril, rows))
 
 
-def largest_risk(peril: PerilExperience) -> float:
-    """The largest sum insured of a single risk; NaN if a band may hold a larger one."""
+def largest_risks(peril: PerilExperience) -> tuple[float, float]:
+    """The largest sum insured of a single risk, and the largest average of a band; 0 for none."""
     rows = peril.current
     if rows is None or not (rows.sum_insured > 0).any():
-        return np.nan
+        return 0.0, 0.0
     risks = rows.risks.fillna(1.0)
-    sizes = rows.sum_insured / risks.where(risks > 0)
-    single = sizes[risks <= 1].max()
-    return float(single) * _index(peril, rows) if single == sizes.max() else np.nan
+    sizes = floats((rows.sum_insured / risks.where(risks > 0)).fillna(0.0)) * _index(peril, rows)
+    return float(sizes[risks <= 1].max(initial=0.0)), float(sizes[risks > 1].max(initial=0.0))
 
 
 def premium_income(peril: PerilExperience) -> float | None:

@@ -35,6 +35,7 @@ class Restated:
     # The years with exposure, and for each of them:
     years: Ints
     late_claims: Floats
+    book_growth: Floats  # the factor for exposure that is in `amount`; 1 if it is in the counts
     history: CountHistory
 
     @property
@@ -78,11 +79,15 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
     developed = np.fmin(developed, np.maximum(limit, recorded))
     # Rounding in the source must not hide that a claim stopped at its limit.
     censored = (developed >= limit * (1 - 1e-9)) | (recorded == peril.plan.max_loss)
-    index = price_index(peril, year)
+    book_growth = np.ones_like(exposure)
+    if peril.plan.exposure_scales_amounts:
+        book_growth, exposure = 1 / exposure, book_growth
+    # A year with no exposure takes that of its neighbours.
+    index = price_index(peril, year) * np.interp(year, years, book_growth)
     threshold = np.fmax(floats(claims.reporting_threshold), fit.reporting_threshold or 0.0)
     complete_from = max(
         float((threshold * index).max()),
-        (fit.reporting_threshold or 0.0) * float(price_index(peril, years).max()),
+        (fit.reporting_threshold or 0.0) * float((price_index(peril, years) * book_growth).max()),
     )
     if fit.small_claims is not None and complete_from == 0:
         raise PlanError(
@@ -124,6 +129,7 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         complete_from=complete_from,
         years=years,
         late_claims=late,
+        book_growth=book_growth,
         history=history,
     )
 
@@ -135,9 +141,10 @@ def _by_age(factors: list[float], ages: Ints) -> Floats:
 def _exposure(peril: PerilExperience, notices: list[Notice]) -> tuple[Ints, Floats]:
     """The years with exposure, and each one's as a multiple of the plan year's."""
     fit, rows, plan_year = peril.plan.fit, peril.portfolio, peril.plan_year or 0
+    matters = peril.plan.fits_count or peril.plan.exposure_scales_amounts
     if rows is None:
         years = np.array(peril.years)
-        if peril.plan.fits_count and not fit.exposure_growth:
+        if matters and not fit.exposure_growth:
             message = "there are no portfolio rows, so all years count as equally exposed."
             mend = "Import the portfolio, or state fit.exposure_growth."
             notices.append(peril.notice("no_exposure", message, mend))
@@ -163,7 +170,7 @@ def _exposure(peril: PerilExperience, notices: list[Notice]) -> tuple[Ints, Floa
         raise PlanError(
             f"the portfolio states the exposure of {latest}. Remove fit.exposure_growth."
         )
-    if latest != plan_year and peril.plan.fits_count:
+    if latest != plan_year and matters:
         grown = f", grown by {fit.exposure_growth:.1%} a year" if fit.exposure_growth else ""
         message = f"the portfolio has no rows for {plan_year}, so that of {latest} is used{grown}."
         mend = f"Import the expected portfolio of {plan_year}."

@@ -39,6 +39,7 @@ class Fit(Section):
     index: PlanFile | None = None
     exposure_in_money: bool | None = None
     exposure_growth: YearlyRate = 0.0
+    exposure_scales: Literal["amounts", "counts"] | None = None
     development: Development = Development()
     reporting_threshold: Positive | None = None
     small_claims: SmallClaims | None = None

@@ -74,6 +74,11 @@ class PerilPlan(StatedLosses):
         return "event" in stated or isinstance(self.severity, EventTable)
 
     @property
+    def exposure_scales_amounts(self) -> bool:
+        """A book twice as large meets no more storms, but loses twice as much in each."""
+        return self.per_event and self.fit.exposure_scales != "counts"
+
+    @property
     def is_fitted(self) -> bool:
         return self.severity is None or self.fits_count
 
@@ -83,6 +88,8 @@ class PerilPlan(StatedLosses):
             raise ValueError("this peril is given both per risk and per event. Keep one.")
         if self.per_event and (self.fit.curve or isinstance(self.severity, ExposureCurve)):
             raise ValueError("an exposure curve describes single risks. Remove per = 'event'.")
+        if self.fit.exposure_scales and not self.per_event:
+            raise ValueError("fit.exposure_scales is for events. Remove it, or add per = 'event'.")
         unused: list[str] = []
         if not self.is_fitted:
             unused = sorted(self.fit.model_fields_set)

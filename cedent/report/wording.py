@@ -25,8 +25,8 @@ _FITTED = {
 # What a board must hear, the gravest first. All other warnings are in the section on data.
 _CAVEATS = (
     "frequency_trend", "capital_exceeded", "booked_reserve_outside_bounds", "old_experience",
-    "large_claims_only", "premium_inadequate", "rests_on_max_loss", "unpriced_cover",
-    "most_premium_ceded", "model_far_from_experience", "incomplete_last_year",
+    "large_claims_only", "premium_inadequate", "rests_on_max_loss", "max_loss_assumed",
+    "unpriced_cover", "most_premium_ceded", "model_far_from_experience", "incomplete_last_year",
     "incomplete_first_year", "line_not_in_plan", "infinite_variance", "top_raised",
     "budget_not_spent", "grid_error", "through_the_top", "frequency_trend_unused", "extrapolation",
     "costly_placement", "poor_tail_fit", "no_inflation", "refund_above_margin", "no_fair_refund",

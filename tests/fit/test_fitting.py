@@ -258,6 +258,53 @@ def test_claims_of_an_event_are_one_loss_and_no_single_risks():
     ) == (2, 16, 28)
 
 
+def test_a_larger_book_loses_more_in_each_storm_and_meets_no_more_of_them():
+    rng, years = np.random.default_rng(11), np.repeat(np.arange(2011, 2021), 30)
+    today, size = 1000 * (1 + rng.pareto(2, len(years))), 1.15 ** (years - 2021.0)
+    portfolio = {"line": "a", "year": range(2011, 2022), "exposure": 1.15 ** np.arange(11)}
+
+    def storms(amounts, fit="", portfolio=()):
+        text = line(f"threshold = 1200, frequency_trend = 0{fit}", 'per = "event"')
+        return described(text, {"line": "a", "year": years, "amount": amounts}, portfolio)[0]
+
+    steady = storms(today)
+    for grown in (
+        storms(today * size, "", portfolio),
+        storms(today * size, ", exposure_growth = 0.15"),
+    ):
+        assert grown.frequency.mean == approx(30)
+        assert (grown.severity.alpha, grown.expected_loss, grown.experienced_loss) == approx(
+            (steady.severity.alpha, steady.expected_loss, steady.experienced_loss)
+        )
+        first = grown.years[0]
+        assert (first.inflation, first.exposure) == approx((0, first.recorded * (1.15**10 - 1)))
+    accidents = storms(today, ', exposure_scales = "counts"', portfolio)
+    assert accidents.severity.alpha == approx(steady.severity.alpha)
+    assert accidents.frequency.mean > 300 / (size.sum() / 30) * 0.99
+    # The smallest book sets the size from which all years' storms are known.
+    seen = storms(today * size, ", reporting_threshold = 240", portfolio)
+    assert seen.severity.reporting_threshold == approx(240 * 1.15**10)
+
+
+def test_the_cap_by_default_is_no_smaller_than_what_the_data_shows():
+    claims = pd.DataFrame(pareto_claims(12, alpha=3)).assign(policy_limit=1e5)
+    text = "[lines.a]\nfit.threshold = 1000"
+
+    def cap(claims, *bands):
+        rows = [
+            {"line": "a", "year": year, "exposure": 1, "risks": risks, "sum_insured": risks * size}
+            for year in range(2011, 2022)
+            for risks, size in bands
+        ]
+        peril, found = described(text, claims.to_dict("list"), rows)
+        return peril.severity.max_loss, "max_loss_assumed" in found
+
+    assert cap(claims) == cap(claims, (50, 1e5)) == (1e5, False)
+    assert cap(claims, (50, 2e5), (1, 3e5)) == (3e5, False)
+    assert cap(claims, (50, 2e5)) == (None, False)
+    assert cap(claims.assign(policy_limit=claims.policy_limit[::2])) == (1e5, True)
+
+
 def test_event_tables_and_sums_at_risk_imply_their_counts(tmp_path):
     (tmp_path / "events.csv").write_text("rate,loss\n0.1,100\n0.02,1000\n")
     events, _ = described(
