@@ -21,6 +21,8 @@ from cedent.words import counted, listed, suggestion
 
 MOST_BYTES = 2 << 30
 _TOTAL = r"(?i)^(grand |gesamt)?(totals?|sum|summe|gesamt)\b.{0,20}$"
+_SUBTOTAL = r"(?i)^(sub-?|grand |zwischen|gesamt)?(totals?|summe)( .*|:)?$"
+_CURRENCY_HEADERS = {"currency", "currencycode", "ccy", "währung", "waehrung"}
 _FAULTS_SHOWN = 15
 
 
@@ -54,6 +56,7 @@ def read_table(path: Path, columns: Sequence[Column], options: FileOptions) -> F
         if name in options.headers and name in options.constants:
             raise DataError(f"{name} has both --map and --set. Keep one.")
     known = {plain(h) for c in columns for h in (c.name, *c.also, *options.headers.values())}
+    known |= _CURRENCY_HEADERS
     with about(path.name):
         sheet = _read_sheet(path, lambda header: plain(header) in known, options)
         places, notes = _places(sheet, columns, options)
@@ -62,6 +65,9 @@ def read_table(path: Path, columns: Sequence[Column], options: FileOptions) -> F
             sheet = sheet.without_last()
         if not len(sheet.rows):
             raise DataError("has no rows below its header. Export it again.")
+        _require_one_currency(sheet)
+        if "claim_id" in places:
+            _refuse_subtotals(sheet.columns[places["claim_id"]], sheet.rows)
         texts, rows = {name: sheet.columns[place] for name, place in places.items()}, sheet.rows
         notes = [*sheet.notes, *notes]
         del sheet  # so that each column's text is freed as soon as it is read
@@ -143,6 +149,27 @@ def _is_total(sheet: Sheet, read: Mapping[int, Column]) -> bool:
         for place, column in read.items()
         if place != labels[0]
     )
+
+
+def _require_one_currency(sheet: Sheet) -> None:
+    for header, cells in zip(sheet.header, sheet.columns, strict=True):
+        if plain(header) in _CURRENCY_HEADERS:
+            named = {text.upper() for text in pc.unique(cells).to_pylist()}
+            if len(found := sorted(x for x in named if not spellings.is_missing(x))) > 1:
+                raise DataError(
+                    f"the column {header!r} names {listed(found)}. Convert the amounts to one "
+                    "currency; if they are in one already, rename that column."
+                )
+
+
+def _refuse_subtotals(claim_ids: Texts, rows: Ints) -> None:
+    """With a line and a year beside it, a ledger's subtotal would pass for a huge claim."""
+    places = np.flatnonzero(np.asarray(pc.match_substring_regex(claim_ids, _SUBTOTAL)))
+    faults = [
+        (rows[place], f"claim_id: {claim_ids[place].as_py()[:60]!r} marks a total, not a claim")
+        for place in places[:_FAULTS_SHOWN]
+    ]
+    refuse_rows(len(places), faults)
 
 
 def _parse(

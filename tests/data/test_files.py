@@ -213,6 +213,11 @@ def test_bad_rows_are_listed_by_row_column_and_value(tmp_path):
         (b"line,amount\na,1,234.50\n", "row 2 has more cells"),
         (b'line,amount\n"a,1\nb,2\n', "unclosed quote"),
         ("line,amount\na,€1\nb,$2\n".encode(), "one currency"),
+        ("line,amount,Währung\na,1,EUR\nb,2,chf\n".encode(), "'Währung' names CHF, EUR"),
+        (
+            b"line,year,claim_id,amount\na,2020,1,5\na,2020,Subtotal 2020,5\na,2021,2,7\n",
+            "row 3, claim_id: 'Subtotal 2020' marks a total",
+        ),
         (b"PK\x03\x04broken", "no workbook"),
         (b"PAR1broken", "no Parquet"),
         (b"%PDF-1.7 \0\0\0", "not a text file"),
@@ -222,6 +227,13 @@ def test_broken_files(tmp_path, content, words):
     (path := tmp_path / "a").write_bytes(content)
     with pytest.raises(DataError, match=words):
         read(path)
+
+
+def test_one_named_currency_and_ids_that_only_start_like_a_total_are_read(tmp_path):
+    (path := tmp_path / "a.csv").write_text(
+        "line,amount,claim_id,Currency\na,1,TOTAL-17,EUR\na,2,SUM 2,eur\na,3,Summer 1,\n"
+    )
+    assert read_table(path, CLAIMS, FileOptions()).values["amount"].to_pylist() == [1, 2, 3]
 
 
 def test_a_last_claim_of_a_line_called_total_is_kept(tmp_path):
