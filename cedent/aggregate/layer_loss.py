@@ -89,6 +89,14 @@ class LayerLoss:
     def error(self) -> float:
         return self.yearly_sum.error if self.cover.has_annual_terms else 0.0
 
+    @property
+    def standard_error(self) -> float:
+        """A bound on that of the mean, which is exact unless the yearly sum is simulated."""
+        if isinstance(self._claims, Book):
+            return 0.0
+        paid = self.cover.payment(self._claims.years)
+        return float(paid.std()) / math.sqrt(len(paid))
+
     @cached_property
     def mean(self) -> float:
         if not self.cover.has_annual_terms:

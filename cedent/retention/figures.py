@@ -91,7 +91,11 @@ def _standard_errors(net: Net, capital: float | None, left: float | None) -> dic
         estimates["loss_probability"] = loss.exceedance_estimate(left)
     if left is not None and capital is not None:
         estimates["capital_loss_probability"] = loss.exceedance_estimate(left + capital)
-    return {name: estimate.standard_error for name, estimate in estimates.items()}
+    errors = {name: estimate.standard_error for name, estimate in estimates.items()}
+    # Only a stop loss over annual terms has a simulated mean. Their errors may go together.
+    if error := sum(treaty.share * treaty.loss.standard_error for treaty in net.treaties):
+        errors |= {"mean": error, "price": error}
+    return errors
 
 
 def _return_periods(net: Net, periods: Sequence[float]) -> list[out.ReturnPeriodResult]:

@@ -204,6 +204,18 @@ def test_a_stop_loss_over_unlike_discounts_attaches_on_the_undiscounted_claims(t
     assert found.variance == approx(variance, abs=4 * found.standard_errors["variance"])
 
 
+def test_a_simulated_price_states_its_error():
+    terms = "layers = [{ priority = 4, aggregate_limit = 12 }]\n"
+    terms += "stop_loss = { priority = 45, limit = 20, premium = 3 }"
+    text = FIXED.replace('fixed", amount = 10', 'gamma", mean = 10, cv = 0.5') + terms
+    runs = [solved(f"seed = {seed}\n{QUICK}{text}").programmes["p"] for seed in range(12)]
+    spread = np.std([run.price for run in runs], ddof=1)
+    stated = runs[0].standard_errors["price"]
+    assert 0 < spread < 1.5 * stated
+    assert stated == approx(runs[0].lines["a"].stop_loss.standard_deviation / 20_000**0.5, rel=0.1)
+    assert "price" not in solved(FIXED + terms.partition("\n")[0]).programmes["p"].standard_errors
+
+
 def test_a_past_year_meets_such_a_stop_loss_undiscounted():
     stated = 'severity = { kind = "fixed", amount = 1 }\n'
     text = f"{QUICK}[lines.slow]\ndiscount_factor = 0.5\n{stated}[lines.fast]\n{stated}"
