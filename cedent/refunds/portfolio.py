@@ -81,7 +81,7 @@ def line_contracts(model: Model, name: str, plan: RefundPlan) -> Portfolio:
 
 def _contract_years(rows: pd.DataFrame, claims: pd.DataFrame, plan: RefundPlan) -> pd.DataFrame:
     keys = ["contract_id", "year"]
-    rows = rows[rows.contract_id != ""].assign(blank=rows.premium.isna())
+    rows = rows.assign(blank=rows.premium.isna())[rows.contract_id != ""]
     years = rows.groupby(keys)[["exposure", "premium", "blank"]].sum()
     counted_claims = claims.assign(
         claims=claims.amount.clip(upper=plan.large_claim_cap), number=claims.amount > 0

@@ -199,6 +199,14 @@ def test_a_past_year_with_no_premium_is_not_taken_for_a_loss():
         solved_on(BOOK + "carry_forward = true", claims, portfolio)
 
 
+def test_contracts_whose_past_is_known_only_as_the_lines_totals():
+    claims, portfolio = book(3)
+    coming = [row | {"year": 2021} for row in portfolio[:3]]
+    found = solved_on(BOOK, claims, [row | {"contract_id": ""} for row in portfolio] + coming)
+    contract = found.refunds["all"].contracts["c2"]
+    assert contract.past == [] and contract.expected == approx(contract.margin)
+
+
 def test_a_line_without_contracts_is_refused():
     claims, portfolio = book(3)
     with pytest.raises(DataError, match=r"refunds\.all.*contract_id"):
