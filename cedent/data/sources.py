@@ -25,13 +25,13 @@ class Source:
     columns: Mapping[str, str]  # those of cedent's that it has, each with its quoted name there
 
     def rows(
-        self, template: str, values: Mapping[str, object] = {}, **parts: str
+        self, template: str, values: Mapping[str, object] = {}, few: bool = False, **parts: str
     ) -> Iterator[Sequence[Any]]:
         """A query of sql/, a chunk at a time. `values` are bound, never pasted."""
         filled = {"source": self.relation, "columns": ", ".join(self.columns.values()), **parts}
         text = re.sub(r"\{(\w+)\}", lambda found: filled[found[1]], query(template))
-        # PostgreSQL runs a cursor's query on one core, so a summary is fetched at once.
-        streamed = {} if "GROUP BY" in query(template) else {"yield_per": _CHUNK}
+        # PostgreSQL runs a cursor's query on one core, so `few` rows are fetched at once.
+        streamed = {} if few else {"yield_per": _CHUNK}
         with self.connection.execute(sa.text(text).execution_options(**streamed), values) as result:
             # pandas takes plain tuples several times faster than rows.
             yield from (list(map(tuple, rows)) for rows in result.partitions(_CHUNK))

@@ -27,6 +27,7 @@ _EXACT_TEXT = {
     "mysql": "CAST(CONVERT({} USING utf8mb4) AS BINARY)",
 }
 _NO_CLASS = 1_000_000
+_FEW_ROWS = 200_000
 
 
 def can_summarise(source: Source, least_rows: int) -> bool:
@@ -78,7 +79,7 @@ def summarised(
     names = ["size", "year", "spelt", "count", "grains", "sum_insured", "policy_limit"]
     chunks = [
         pd.DataFrame(x, columns=names, dtype=object)
-        for x in source.rows("claim_classes", {}, **parts)
+        for x in source.rows("claim_classes", {}, True, **parts)
     ]
     every = pd.concat(chunks, ignore_index=True)
     classes = every[every["size"].notna() & every.spelt.notna()]
@@ -111,4 +112,6 @@ def summarised(
     for name in {"sum_insured", "policy_limit"} - set(source.columns):
         classes = classes.drop(columns=name)
     small = classes[classes["size"] < classes.line.map(first)]
-    return small, source.rows("claims", values, where=where), int(every["count"].sum())
+    total = int(every["count"].sum())
+    few = total - small["count"].sum() <= _FEW_ROWS
+    return small, source.rows("claims", values, few, where=where), total

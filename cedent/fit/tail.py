@@ -1,6 +1,7 @@
 """Maximum likelihood for the tail, and the choice of where it starts."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -16,6 +17,7 @@ from cedent.words import amount
 TailKind = Literal["pareto", "gpd"]
 MOST_TAIL_CLAIMS = 2000
 _CANDIDATES = 40
+_TEST_RUNS = 199
 
 
 @dataclass(frozen=True)
@@ -118,21 +120,36 @@ def goodness_of_fit(
     tail: Sample, fitted: GeneralisedPareto, kind: TailKind, rng: np.random.Generator
 ) -> float:
     """The p-value of the distance, by simulating and refitting, as the parameters are estimates."""
-    runs = 199
     tail = tail[:: math.ceil(len(tail) / (5 * MOST_TAIL_CLAIMS))]
     own = fit_tail(tail, fitted.threshold, kind)
-    observed, entered = distance(tail, own), own.hazard(tail.truncation)
+    if kind == "pareto" and not tail.censored.any() and tail.truncation.max() <= own.threshold:
+        drawn = _pareto_distances(len(tail), rng)
+    else:
+        drawn = floats(list(_refitted_distances(tail, own, kind, rng)))
+    return (int((drawn >= distance(tail, own)).sum()) + 1) / (_TEST_RUNS + 1)
+
+
+def _pareto_distances(claims: int, rng: np.random.Generator) -> Floats:
+    """For whole claims they depend on no parameter, and Renyi 1953 draws the hazards in order."""
+    left = np.arange(claims, 0, -1)
+    hazards = (rng.standard_exponential((_TEST_RUNS, claims)) / left).cumsum(axis=1)
+    gaps = left / claims - np.exp(hazards / -hazards.mean(axis=1, keepdims=True))
+    return floats(np.maximum(gaps.max(axis=1), 1 / claims - gaps.min(axis=1)))
+
+
+def _refitted_distances(
+    tail: Sample, own: GeneralisedPareto, kind: TailKind, rng: np.random.Generator
+) -> Iterator[float]:
+    entered = own.hazard(tail.truncation)
     # Only the censored claims show their limits; the reverse Kaplan-Meier curve gives the rest.
     limits = np.append(tail.amounts, math.inf)
     limit_cdf = 1 - Sample(tail.amounts, tail.weights, ~tail.censored, tail.truncation).survival()
-    worse = 0
-    for _ in range(runs):
+    for _ in range(_TEST_RUNS):
         claims = own.at_hazard(entered + rng.exponential(size=len(tail)))
         limit = limits[limit_cdf.searchsorted(rng.random(len(tail)), side="right")]
         limit[limit <= tail.truncation] = math.inf
         drawn = Sample.of(np.minimum(claims, limit), claims >= limit, tail.truncation)
         if drawn.censored.all():
-            worse += 1
+            yield math.inf
         else:
-            worse += distance(drawn, fit_tail(drawn, fitted.threshold, kind)) >= observed
-    return (worse + 1) / (runs + 1)
+            yield distance(drawn, fit_tail(drawn, own.threshold, kind))

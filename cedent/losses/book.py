@@ -173,17 +173,20 @@ class Book:
 
     def largest_claim(self, period: float, precision: float = 1e-12) -> float:
         """The single claim or event that is exceeded once in `period` years."""
-        if self.chance_of_claim_above(floats(0.0)) <= 1 / period:
-            return 0.0
-        largest = max(peril.severity.maximum for peril in self.perils)
-        high = largest
-        if math.isinf(high):
-            high = max(peril.severity.mean for peril in self.perils)
-            while self.chance_of_claim_above(floats(high)) > 1 / period:
-                high *= 64
-        low = 0.0
-        while high - low > precision * high:  # survival may jump, so narrow down rather than solve
-            points = np.linspace(low, high, 130)
-            exceeded = int((self.chance_of_claim_above(points[1:-1]) > 1 / period).sum())
-            low, high = float(points[exceeded]), float(points[exceeded + 1])
-        return high
+        return self.largest_claims([period], precision)[0]
+
+    def largest_claims(self, periods: Sequence[float], precision: float = 1e-12) -> list[float]:
+        """For many periods at the cost of one."""
+        chances, rows = 1 / floats(periods), np.arange(len(periods))
+        top = max(peril.severity.maximum for peril in self.perils)
+        if math.isinf(top):
+            top = max(peril.severity.mean for peril in self.perils)
+            while self.chance_of_claim_above(floats(top)) > chances.min(initial=1.0):
+                top *= 64
+        high = np.where(self.chance_of_claim_above(floats(0.0)) > chances, top, 0.0)
+        low = np.zeros_like(high)
+        while (high - low > precision * high).any():  # survival may jump: narrow down, not solve
+            points = np.linspace(low, high, 130, axis=1)
+            exceeded = (self.chance_of_claim_above(points[:, 1:-1]) > chances[:, None]).sum(axis=1)
+            low, high = points[rows, exceeded], points[rows, exceeded + 1]
+        return list(high.tolist())

@@ -101,14 +101,15 @@ def _standard_errors(net: Net, capital: float | None, left: float | None) -> dic
 def _return_periods(net: Net, periods: Sequence[float]) -> list[out.ReturnPeriodResult]:
     loss = net.loss
     longest = len(loss.years) / _LEAST_TAIL_YEARS if isinstance(loss, SimulatedLoss) else math.inf
-    single = net.plain and _single_claims(net.plain)
+    rising = sorted(set(periods))
+    largest = _single_claims(net.plain).largest_claims(rising) if net.plain else None
     return [
         out.ReturnPeriodResult(
             period=period,
             annual_loss=loss.value_at_risk(1 - 1 / period) if period <= longest else None,
-            largest_loss=single and single.largest_claim(period),
+            largest_loss=largest[place] if largest else None,
         )
-        for period in sorted(set(periods))
+        for place, period in enumerate(rising)
     ]
 
 

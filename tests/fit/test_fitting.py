@@ -92,6 +92,16 @@ def test_the_fit_test_rejects_a_wrong_tail():
     assert goodness_of_fit(sample, fit_tail(sample, 1), "pareto", rng) < 0.01
 
 
+@pytest.mark.parametrize("limit", [math.inf, 4])
+def test_the_fit_test_keeps_its_level(limit):
+    rng, p_values = np.random.default_rng(13), []
+    for _ in range(100):
+        amounts = 1 + rng.pareto(1.5, 25)
+        sample = Sample.of(np.minimum(amounts, limit), amounts >= limit)
+        p_values.append(goodness_of_fit(sample, fit_tail(sample, 1), "pareto", rng))
+    assert stats.kstest(p_values, "uniform").pvalue > 0.01
+
+
 def test_an_exposure_curve_is_recovered():
     curve, y = Mbbefd.swiss_re(3), np.geomspace(1e-8, 1, 5000)
     ratios = np.interp(
