@@ -1,12 +1,15 @@
 """Cases A to D beside aggregate, gemact and prospicio, each on its smallest sufficient grid.
 
 uv run --isolated --python 3.12 --with aggregate,gemact,prospicio benchmarks/annual_loss.py
+
+Name cases after it, such as B C, to run only those.
 """
 
 import contextlib
 import io
 import logging
 import math
+import sys
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -158,7 +161,7 @@ def tuned(peer: Callable[[Case, int, float], Figures], case: Case) -> tuple[int,
     return None
 
 
-def main() -> None:
+def main(*names: str) -> None:
     warnings.simplefilter("ignore")
     logging.disable()
     twiggy.emitters.clear()  # gemact logs through it
@@ -166,8 +169,8 @@ def main() -> None:
     print_header(
         "case", "cedent", "its error", *(f"{name} {version(name)}" for name in peers), "speed-up"
     )
-    for name, case in CASES.items():
-        times, cells = [], []
+    for name in names or CASES:
+        case, times, cells = CASES[name], [], []
         for peer in peers.values():
             with (
                 contextlib.redirect_stdout(io.StringIO()),
@@ -184,4 +187,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])
