@@ -3,29 +3,26 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from prefect import Flow, flow
-from prefect.client.schemas.objects import FlowRun, State
+from prefect import flow
 from prefect.runtime import flow_run
 from prefect.task_runners import TaskRunner
 
 from cedent import stages
 from cedent.archive.comparison import Side
-from cedent.archive.delivery import tell_operator
 from cedent.archive.fingerprints import Snapshot, fit_key, inputs_of
 from cedent.archive.store import Run, new_run_id, now
 from cedent.data.tables import Tables
-from cedent.errors import InputError, UnavailableError
 from cedent.fit.estimates import Estimates
 from cedent.fit.experience import gather
 from cedent.fit.model import Model
+from cedent.flows.failure_mail import report_failure
 from cedent.plan import Plan, load_plan
-from cedent.plan.load import load_mail
 from cedent.results.results import Results
 from cedent.results.runs import RunResult
 from cedent.retention import uncertainty
 from cedent.retention.stress import stresses
 from cedent.tasks import archiving, calculation
-from cedent.tasks.running import call, call_each, error_of, runner_for
+from cedent.tasks.running import call, call_each, runner_for
 
 Trigger = Literal["manual", "yearly", "poll"]
 
@@ -100,20 +97,6 @@ def _make_run(
     return stored
 
 
-def _tell_operator(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
-    """Of an unforeseen error only its kind: its text could quote the data."""
-    if state.is_crashed() and flow_run.deployment_id is None:
-        return  # whoever interrupted a run by hand knows of it
-    path, error = flow_run.parameters["plan_path"], error_of(state)
-    reason = (
-        "Its process ended early." if state.is_crashed() else f"Unexpected {type(error).__name__}."
-    )
-    if isinstance(error, InputError | UnavailableError):
-        reason = str(error)
-    if (mail := load_mail(Path(path))) is not None:
-        tell_operator(mail, path, flow_run.name, reason)
-
-
 def _run_name() -> str:
     path = Path(flow_run.parameters["plan_path"])
     return f"{path.parent.name} {path.stem}, {flow_run.scheduled_start_time:%Y-%m-%d %H:%M:%S}"
@@ -123,8 +106,8 @@ def _run_name() -> str:
     name="annual-plan",
     flow_run_name=_run_name,
     persist_result=False,
-    on_failure=[_tell_operator],
-    on_crashed=[_tell_operator],
+    on_failure=[report_failure],
+    on_crashed=[report_failure],
 )
 def annual_plan(plan_path: str, force: bool = False, trigger: Trigger = "manual") -> str:
     """Calculate a plan's recommendation, store it, and deliver it if the plan says so.

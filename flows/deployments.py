@@ -18,6 +18,7 @@ from prefect.types.entrypoint import EntrypointType
 from cedent.archive.store import Archive
 from cedent.errors import InputError
 from cedent.flows.annual_plan import Trigger, annual_plan
+from cedent.flows.failure_mail import remember_mail
 from cedent.plan import Plan
 
 
@@ -97,4 +98,5 @@ def serve(plans: Mapping[Path, Plan], say: Callable[[str], None]) -> None:
     names = [deployment_name(path, plan, "manual") for path, plan in plans.items()]
     if len(set(names)) < len(names):
         raise InputError("two of the plans have the same archive.name. Give each its own.")
+    remember_mail(plans)
     asyncio.run(_serve(plans, say))

@@ -15,7 +15,6 @@ from pydantic_core import ErrorDetails
 
 from cedent.errors import PlanError
 from cedent.plan.base import Section
-from cedent.plan.operations import Mail
 from cedent.plan.plan import Plan
 
 _MOST_BYTES = 10_000_000
@@ -48,10 +47,9 @@ def _roll(values: dict[str, Any], plan: Plan, moment: datetime) -> None:
         values["data"][key] += years
 
 
-def load_mail(file: Path) -> Mail | None:
+def mail_section(file: Path) -> dict[str, Any]:
     """That section alone, so that a fault elsewhere in the plan can still be reported by mail."""
-    values = _read(file)
-    return plan_from({key: values[key] for key in ("mail",) if key in values}, file.parent).mail
+    return {key: value for key, value in _read(file).items() if key == "mail"}
 
 
 def plan_from(

@@ -364,6 +364,22 @@ def test_a_scheduled_run_fires_and_a_failed_one_tells_the_operator(company, mail
     assert "Did you mean 'budget'" in notice.get_content()
 
 
+def test_the_operator_hears_of_a_plan_that_no_longer_names_one(company, mailbox):
+    company.write(mailbox.section)
+    text = company.path.read_text()
+    mishaps = {
+        "is not valid TOML": lambda: company.path.write_text(text.replace("900", "9'00")),
+        "unknown key 'prot'": lambda: company.path.write_text(text.replace("port =", "prot =")),
+        "cannot read": company.path.unlink,
+    }
+    with company.serving():
+        for earlier, (reason, happen) in enumerate(mishaps.items()):
+            happen()
+            company.request()
+            (notice,) = wait_for(lambda n=earlier: mailbox.to("operator@example.com")[n:])
+            assert reason in notice.get_content()
+
+
 def test_a_run_that_fell_due_while_everything_was_down_is_made_on_restart(company):
     now = datetime.now(UTC)
     due = now - timedelta(days=2)

@@ -1,0 +1,45 @@
+"""Telling the operator of a failed run, also when the fault is in the plan that names them."""
+
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from prefect import Flow
+from prefect.client.schemas.objects import FlowRun, State
+
+from cedent.archive.delivery import tell_operator
+from cedent.errors import InputError, PlanError, UnavailableError
+from cedent.plan.load import mail_section, plan_from
+from cedent.plan.operations import Mail
+from cedent.tasks.running import error_of
+
+# The runs' processes inherit it. As a parameter of the flow it would be stored by Prefect.
+_AS_SERVED = "CEDENT_MAIL_AS_SERVED"
+
+
+def remember_mail(plans: Iterable[Path]) -> None:
+    os.environ[_AS_SERVED] = json.dumps({str(path): mail_section(path) for path in plans})
+
+
+def _mail(plan: Path) -> Mail | None:
+    try:
+        return plan_from(mail_section(plan), plan.parent).mail
+    except PlanError:
+        served = json.loads(os.environ.get(_AS_SERVED, "{}"))
+        return plan_from(served.get(str(plan), {}), plan.parent).mail
+
+
+def report_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    """Of an unforeseen error only its kind: its text could quote the data."""
+    if state.is_crashed() and flow_run.deployment_id is None:
+        return  # whoever interrupted a run by hand knows of it
+    path, error = flow_run.parameters["plan_path"], error_of(state)
+    reason = (
+        "Its process ended early." if state.is_crashed() else f"Unexpected {type(error).__name__}."
+    )
+    if isinstance(error, InputError | UnavailableError):
+        reason = str(error)
+    if (mail := _mail(Path(path))) is not None:
+        tell_operator(mail, path, flow_run.name, reason)
