@@ -35,7 +35,11 @@ class Peril:
 
     @property
     def mean(self) -> float:
-        return self.frequency.mean * self.severity.mean
+        return self.frequency.mean * self.severity.moments[0]
+
+    def with_severity(self, severity: Severity) -> "Peril":
+        # `replace` takes three times as long, and every layer comes through here.
+        return Peril(**{**self.__dict__, "severity": severity})
 
 
 def attritional_peril(line: str, name: str, mean: float, cv: float) -> Peril:
@@ -108,7 +112,8 @@ class Book:
     @cached_property
     def factors(self) -> tuple[Factor, ...]:
         """All independent gamma variables, shared and own."""
-        own = (Factor(s, (i,)) for i, s in enumerate(self.own_shapes) if 0 < s < math.inf)
+        shapes = self.own_shapes if self.shared else self._remainders()
+        own = [Factor(s, (i,)) for i, s in enumerate(shapes) if 0 < s < math.inf]
         return (*self.shared, *own)
 
     def log_transform(
@@ -118,16 +123,16 @@ class Book:
 
         With phi the transform of a claim this is the log transform of the annual loss.
         """
-        h = [peril.frequency.h for peril in self.perils]
-        terms = [z for z, own in zip(exponents, h, strict=True) if math.isinf(own)]
+        perils = self.perils
+        terms = [z for i, z in enumerate(exponents) if perils[i].frequency.h == math.inf]
         for factor in self.factors:
-            loads = [exponents[i] * (-1 / h[i]) for i in factor.members]
+            loads = [exponents[i] * (-1 / perils[i].frequency.h) for i in factor.members]
             terms.append(log1p(reduce(add, loads)) * -factor.shape)
         return reduce(add, terms)
 
     @cached_property
     def mean(self) -> float:
-        return sum(peril.mean for peril in self.perils)
+        return sum([peril.mean for peril in self.perils])
 
     @cached_property
     def covariances(self) -> tuple[float, ...]:
@@ -135,8 +140,9 @@ class Book:
         parts = [peril.frequency.mean * peril.severity.second_moment for peril in self.perils]
         for factor in self.factors:
             loads = [self.perils[i].mean / self.perils[i].frequency.h for i in factor.members]
-            for member, load in zip(factor.members, loads, strict=True):
-                parts[member] += factor.shape * load * sum(loads)
+            together = factor.shape * sum(loads)
+            for place, member in enumerate(factor.members):
+                parts[member] += loads[place] * together
         return tuple(parts)
 
     @property
@@ -144,7 +150,7 @@ class Book:
         return sum(self.covariances)
 
     def with_severities(self, severities: Iterable[Severity]) -> "Book":
-        perils = (replace(p, severity=s) for p, s in zip(self.perils, severities, strict=True))
+        perils = [p.with_severity(s) for p, s in zip(self.perils, severities, strict=True)]
         return Book(tuple(perils), self.shared)
 
     def capped(self, cap: float) -> "Book":

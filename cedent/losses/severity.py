@@ -79,6 +79,11 @@ class Severity(ABC):
         return None
 
     @property
+    def periods(self) -> tuple[float, ...]:
+        """Amounts at whose multiples claims may pile up, such as a cap or round sums."""
+        return (self.span or self.maximum,)
+
+    @property
     def mean(self) -> float:
         return self.moments[0]
 
@@ -138,8 +143,15 @@ class Capped(Severity):
     def maximum(self) -> float:
         return self.cap
 
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return (self.cap, *(period for period in self.base.periods if period < self.cap))
+
     def capped(self, cap: float) -> Severity:
         return self if cap >= self.cap else Capped(self.base, cap)
+
+    def in_layer(self, priority: float, limit: float) -> Severity:
+        return self.base.in_layer(priority, max(0.0, min(limit, self.cap - priority)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +171,10 @@ class Scaled(Severity):
     def maximum(self) -> float:
         return self.base.maximum * self.factor
 
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return tuple(period * self.factor for period in self.base.periods)
+
 
 class Layered(Severity):
     """The commonest case of `Paid`, at a fraction of its cost."""
@@ -172,7 +188,12 @@ class Layered(Severity):
             ends.second.tolist(),
         )
         mean = max(0.0, mean - self._mean_below)
-        self._moments = mean, max(0.0, second - self._second_below - 2 * priority * mean)
+        second -= self._second_below + 2 * priority * mean
+        # For a remote layer these differences are rounding noise; the truth lies within bounds.
+        entering, through = ends.survival.tolist()
+        mean = min(max(mean, through * self._limit), entering * self._limit)
+        least = mean * mean / entering if mean else 0.0
+        self._moments = mean, min(max(second, least), mean * self._limit)
 
     def limited(self, d: Floats) -> Limited:
         mean, second, survival = self._base.limited(np.minimum(d, self._limit) + self._priority)
@@ -187,6 +208,10 @@ class Layered(Severity):
     @property
     def maximum(self) -> float:
         return self._limit
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return (self._limit, *self._base.periods)
 
 
 class Paid(Severity):
@@ -241,6 +266,12 @@ class Paid(Severity):
     def maximum(self) -> float:
         return self._maximum
 
+    @property
+    def periods(self) -> tuple[float, ...]:
+        # All claims in a flat piece of the payout come to the same amount.
+        flat = self._payout.values[self._payout.slopes == 0].tolist()
+        return (self._maximum, *flat, *self._base.periods)
+
 
 @dataclass(frozen=True, eq=False)
 class Mixture(Severity):
@@ -267,6 +298,10 @@ class Mixture(Severity):
     @cached_property
     def maximum(self) -> float:
         return max(part.maximum for _, part in self.parts)
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return tuple(period for _, part in self.parts for period in part.periods)
 
 
 def mixture(*parts: tuple[float, Severity]) -> Severity:

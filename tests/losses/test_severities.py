@@ -38,6 +38,10 @@ SEVERITIES = {
     "c=5": Mbbefd.swiss_re(5),
     "profile": ProfileSeverity.over(Mbbefd.swiss_re(3), PROFILE).capped(500),
     "layer": pareto(2, 1.7).capped(90).in_layer(5, 200),
+    "layer from below the threshold": pareto(2, 1.7).in_layer(1, 20),
+    "layer in a light tail": GeneralisedPareto(1, 0.1, 3).in_layer(4, 30),
+    "layer past the end": GeneralisedPareto(1, -0.3, 3).in_layer(4, 30),
+    "lognormal layer": Lognormal(4, 3).in_layer(5, 200),
     "net": pareto(2, 1.7).capped(90).scaled(0.5).paid(TOWER),
 }
 
@@ -91,6 +95,12 @@ def test_layer_moments_are_smooth_through_alpha_1_and_2(nudge):
     assert pareto(2000, 1 + nudge).layer_moments(2000, 8000) == approx(first, rel=1e-8)
     second = (1600, 2 * 2000**2 * (log - 0.8) - 1600**2)
     assert pareto(2000, 2 + nudge).layer_moments(2000, 8000) == approx(second, rel=1e-8)
+
+
+def test_a_remote_pareto_layer_keeps_its_digits():
+    # Priority and limit are both 1e5 thresholds: the integrals of x^-4 and 2(x - 1e5)x^-4.
+    layer = pareto(1, 4).capped(1e9).in_layer(1e5, 1e5)
+    assert layer.moments == approx((7 / 24 * 1e-15, 1e-10 / 6), rel=1e-9, abs=0)
 
 
 def test_moments_that_do_not_exist_are_infinite():
