@@ -7,20 +7,16 @@ closed-form mean. So a 1-in-2 and a 1-in-1000 year can be worlds apart and both 
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
+from cedent.aggregate.grids import LARGEST_SIZE, LEAST_PROBABILITY, Grids
 from cedent.aggregate.lattice import Lattice
 from cedent.errors import ModelError
 from cedent.losses.book import Book
-from cedent.losses.discrete import common_span
 from cedent.numerics import floats
 
+__all__ = ["LEAST_PROBABILITY", "TOLERANCE", "AnnualLoss"]
+
 TOLERANCE = 1e-4
-# Smaller probabilities drown in the transform's rounding, and are given as zero.
-LEAST_PROBABILITY = 1e-9
-_FIRST_SIZE, _LARGEST_SIZE = 1024, 1 << 21
-_USABLE = 0.75  # of a grid; rounding errors grow towards its end
-_ZOOM = 4.0
 
 
 class AnnualLoss:
@@ -30,179 +26,194 @@ class AnnualLoss:
         self.mean, self.variance = book.mean, book.variance
         if math.isinf(self.mean):
             raise ModelError("the claims have no finite mean. State a max_loss.")
-        self.error = 0.0
-        self._tolerance = tolerance
-        present = [i for i, peril in enumerate(book.perils) if peril.mean > 0]
-        self._book = book if len(present) == len(book.perils) else book.subset(present)
-        self._lattices: dict[tuple[int, int], Lattice] = {}
-        if present:
-            self._lay_out()
+        self._book, self._tolerance = book, tolerance
+        # Against less than this share of x, no error is told from rounding.
+        self._floor = LEAST_PROBABILITY / tolerance
+        self._grids = Grids(book, tolerance)
+        self.error = self._grids.error
+        self.claim_free = self._grids.claim_free  # P(no loss at all)
 
     @property
     def standard_deviation(self) -> float:
         return math.sqrt(self.variance)
 
-    @cached_property
-    def claim_free(self) -> float:
-        """P(no loss at all)."""
-        if self.mean == 0:
-            return 1.0
-        rates = [-p.frequency.mean * p.severity.survival(0.0) for p in self._book.perils]
-        return math.exp(self._book.log_transform(rates, math.log1p))
+    def value_at_risk(self, level: float, cap: float = math.inf, deductible: float = 0.0) -> float:
+        """The least x with P((min(S, cap) - deductible)+ <= x) >= level."""
+        return self._quantile(level, cap, deductible, for_tail=False) - deductible
 
-    def value_at_risk(self, level: float, cap: float = math.inf) -> float:
-        """The least x with P(min(S, cap) <= x) >= level."""
-        value, error = self._quantile(level, cap, self._tolerance)
-        self.error = max(self.error, error)
-        return value
-
-    def tail_value_at_risk(self, level: float, cap: float = math.inf) -> float:
-        """The mean of min(S, cap) over the worst 1 - level of all years."""
-        # The sum below is least at the true quantile, so a rough one is enough.
-        start, _ = self._quantile(level, cap, math.sqrt(self._tolerance) / 10)
-        scale = (1 - level) * start
-        return start + (self.stop_loss(start, scale) - self.stop_loss(cap, scale)) / (1 - level)
+    def tail_value_at_risk(
+        self, level: float, cap: float = math.inf, deductible: float = 0.0
+    ) -> float:
+        """The mean of (min(S, cap) - deductible)+ over the worst 1 - level of all years."""
+        start = self._quantile(level, cap, deductible, for_tail=True)
+        value, rest = start - deductible, 1 - level
+        return value + self.layer_mean(start, cap - start, rest * value) / rest
 
     def exceedance(self, x: float) -> float:
         """P(S > x), to ten times the tolerance."""
-        if x <= 0 or self.mean == 0:
-            return 1.0 if x < 0 else 1 - self.claim_free
-        if x < self._low:
-            return 1.0
-        value = self._settled(
-            x,
-            lambda grid, y: grid.cdf(y, self.claim_free),
-            lambda below: 10 * (1 - below) + LEAST_PROBABILITY / self._tolerance,
-        )
-        return min(1 - value, 1.0) if 1 - value > LEAST_PROBABILITY else 0.0
+        if x == 0:
+            return 1 - self.claim_free
+        if not self._grids.low <= x < self._grids.high:
+            return 1.0 if x < self._grids.low else 0.0
+        pair = self._grids.at_loss(x, self._tolerance * min(x, 3 * self.standard_deviation))
+        while True:
+            _, fine, coarse = pair
+            value = 1 - fine.cdf(x, self.claim_free)
+            gap = abs(1 - coarse.cdf(x, self.claim_free) - value)
+            if not fine.exact:
+                gap = max(gap, fine.cdf_doubt(x))
+            if self._accepts(gap / max(10 * value, self._floor), fine):
+                break
+            pair = self._grids.finer(pair)
+        return min(value, 1.0) if value > LEAST_PROBABILITY else 0.0
 
     def stop_loss(self, retention: float, scale: float = 0.0) -> float:
         """E[(S - retention)+], with an error that is small against it or against `scale`."""
-        if math.isinf(retention) or self.mean == 0:
+        if retention <= self._grids.low:
+            return self.mean - retention
+        if retention >= self._grids.high:
             return 0.0
-        rest = self.mean - retention
-        if retention <= self._low:
-            return rest
-        floor = max(scale, LEAST_PROBABILITY / self._tolerance * retention)
-        value = rest + self._settled(retention, Lattice.shortfall, lambda v: max(rest + v, floor))
+        value = self._settled(
+            retention,
+            lambda grid, y: self.mean - retention + grid.shortfall(y),
+            max(scale, self._floor * retention),
+        )
         return value if value > LEAST_PROBABILITY * retention else 0.0
 
     def shortfall(self, x: float, power: int = 1) -> float:
         """E[((x - S)+)^power], for the power 1 or 2."""
-        if self.mean == 0 or x <= self._low:
-            return max(x - self.mean, 0.0) ** power
+        if x <= self._grids.low:
+            return 0.0
+        if x >= self._grids.high:
+            return (x - self.mean) ** power + (self.variance if power == 2 else 0.0)
         measure = {1: Lattice.shortfall, 2: Lattice.squared_shortfall}[power]
-        floor = LEAST_PROBABILITY / self._tolerance * x**power
-        return max(0.0, self._settled(x, measure, lambda value: max(value, floor)))
+        return max(0.0, self._settled(x, measure, self._floor * x**power))
 
-    def _lay_out(self) -> None:
-        """Choose the main grid, and widen it until it returns the closed-form moments."""
-        book = self._book
-        largest = max(peril.severity.maximum for peril in book.perils)
-        if not largest < self.mean + 30 * self.standard_deviation < math.inf:
-            # No one grid holds so long a tail, so the check is made with it cut off.
-            largest = book.largest_claim(1000 / (1 - self.claim_free), precision=0.3)
-            book = book.capped(largest)
-        mean, spread = book.mean, math.sqrt(book.variance)
-        # A sum of positive claims falls t below its mean with at most exp(-t^2 / 2 variance).
-        self._low = max(0.0, mean - 8.5 * spread)
-        rate_tail = max(peril.mean / peril.frequency.h for peril in book.perils)
-        self._width = mean + 6 * spread + 1.5 * largest + 10 * rate_tail - self._low
-        # Claims far below the step keep two moments but not the third: hold that error small.
-        step = spread * math.sqrt(0.01 * spread / mean)
-        self._size = min(max(_FIRST_SIZE, _power_of_two(self._width / step)), _LARGEST_SIZE)
-        self._cap = max(
-            (p.severity.maximum for p in book.perils if p.severity.maximum <= largest), default=0.0
-        )
-        spans = [peril.severity.span for peril in self._book.perils]
-        self._span = None if None in spans else common_span(floats(spans))
-        for _ in range(12):
-            grid = self._build(book, 0, self._size)
-            grid_mean, square = grid.moments_about(mean)
-            miss = max(abs(grid_mean / mean - 1), abs(math.sqrt(abs(square)) / spread - 1))
-            if miss <= self._tolerance / 2:
-                break
-            self._width *= 1.5
-        self.error = miss
-        if book is self._book:
-            self._lattices[0, self._size] = grid
+    def layer_mean(self, start: float, length: float, scale: float = 0.0) -> float:
+        """E[min((S - start)+, length)], with an error that is small against it or `scale`."""
+        grids, top = self._grids, start + length
+        if length <= 0 or top <= grids.low:
+            return max(length, 0.0)
+        if top >= grids.high:
+            return self.stop_loss(start, scale)
+        if top > grids.reach and top - grids.low > 8 * (start - grids.low):
+            # No one grid suits both ends.
+            entering = self.stop_loss(start, scale)
+            if far := self._capped_far_out(top):
+                return max(0.0, entering - (self.mean - far.mean))
+            return max(0.0, entering - self.stop_loss(top, max(scale, entering / 8)))
 
-    def _build(self, book: Book, zoom: int, size: int) -> Lattice:
-        width = self._width * _ZOOM**zoom
-        if self._span is not None and width < self._span * (_LARGEST_SIZE // 2):
-            points = _power_of_two(width / self._span + 16)
-            return Lattice(book, math.floor(self._low / self._span), self._span, points, exact=True)
-        step = width / size
-        # Capped claims pile up at the cap; on a grid point that atom is not smeared.
-        cells = math.floor(self._cap / width * self._size / 2) * (2 * size / self._size)
-        if cells * self._size >= 8 * size:
-            step = self._cap / cells
-        return Lattice(book, math.floor(self._low / step), step, size)
+        # A thin layer is a small difference of two stop losses, so it is settled as a whole.
+        def used(grid: Lattice, y: float) -> float:
+            return length - grid.shortfall(y) + (grid.shortfall(y - length) if start else 0.0)
 
-    def _lattice(self, zoom: int, size: int) -> Lattice:
-        if (zoom, size) not in self._lattices:
-            self._lattices[zoom, size] = self._build(self._book, zoom, size)
-        return self._lattices[zoom, size]
+        value = self._settled(top, used, max(scale, self._floor * length))
+        return min(value, length) if value > LEAST_PROBABILITY * length else 0.0
 
-    def _zoom(self, x: float) -> int:
-        """The narrowest grid that holds x, but the main one wherever that will do."""
-        reach = (x - self._low) / (_USABLE * self._width)
-        if reach <= 1 and (self._low > 0 or reach > 0.1):
-            return 0
-        return math.ceil(math.log(max(reach, 1e-30), _ZOOM))
+    def layer_variance(self, start: float, length: float) -> float:
+        """The variance of min((S - start)+, length)."""
+        grids, top = self._grids, start + length
+        if length <= 0 or top <= grids.low:
+            return 0.0
+        if top >= grids.high:
+            return self._variance_above(start, self.mean, self.variance)
+        if top > grids.reach and top - grids.low > 8 * (start - grids.low):
+            if far := self._capped_far_out(top):
+                return self._variance_above(start, far.mean, far.variance)
+            below_top = self.layer_mean(0.0, top), self._variance_within(0.0, top)
+            return self._variance_above(start, *below_top)
+        return self._variance_within(start, length)
 
-    def _settled(
-        self, x: float, measure: Callable[[Lattice, float], float], scale: Callable[[float], float]
-    ) -> float:
-        """`measure` at x, refined until two grids agree within the tolerance of `scale`."""
-        zoom, size = self._zoom(x), self._size
+    def _capped_far_out(self, top: float) -> Book | None:
+        """A book with the moments of min(S, top), if top is too far out for a grid to give them.
+
+        Only one huge claim takes a year that far, on top of an ordinary year.
+        """
+        cap, low = top - self.mean, self._grids.low
+        far = top - low > 1000 * (self._grids.reach - low) and cap > self.mean
+        rare = far and self._book.chance_of_claim_above(floats(cap)) < 1e-6
+        return self._book.capped(cap) if rare else None
+
+    def _variance_within(self, start: float, length: float) -> float:
+        # What a year leaves unused of the layer has the same variance as what it uses.
+        def of_unused(grid: Lattice, y: float) -> float:
+            mean, second = grid.shortfall(y), grid.squared_shortfall(y)
+            if start:
+                below = grid.shortfall(y - length)
+                mean -= below
+                second -= grid.squared_shortfall(y - length) + 2 * length * below
+            return second - mean * mean
+
+        return self._variance_at(start + length, of_unused)
+
+    def _variance_above(self, start: float, mean: float, variance: float) -> float:
+        """Of (T - start)+, for a T with these moments that equals S up to `start`."""
+        if start <= self._grids.low or math.isinf(variance):
+            return variance
+        if start >= self._grids.high:
+            return 0.0
+
+        def of_excess(grid: Lattice, y: float) -> float:
+            below = grid.shortfall(y)
+            return variance - grid.squared_shortfall(y) - below * (below + 2 * (mean - y))
+
+        return self._variance_at(start, of_excess)
+
+    def _variance_at(self, x: float, measure: Callable[[Lattice, float], float]) -> float:
+        # A year too rare to count for the mean can still matter to the variance.
+        floor = self._floor / 100 * (x - self._grids.low) ** 2
+        return max(0.0, self._settled(x, measure, floor))
+
+    def _settled(self, x: float, measure: Callable[[Lattice, float], float], floor: float) -> float:
+        """`measure` at x, once two grids agree within the tolerance of it or of `floor`."""
+        pair, before = self._grids.at_loss(x, self._tolerance * x), 0.0
         while True:
-            fine = self._lattice(zoom, size)
+            _, fine, coarse = pair
             value = measure(fine, x)
             if fine.exact:
                 return value
-            coarse = self._lattice(zoom, size // 2)
-            # Two grids can agree at one point by chance, but not also at the next.
-            beside = x + fine.step
+            # Two grids can agree at one point by chance, but not also half a step on. Beside an
+            # atom that can still happen, and there an error only halves with the step.
+            beside = x + fine.step / 2
             gap = max(
                 abs(value - measure(coarse, x)),
                 abs(measure(fine, beside) - measure(coarse, beside)),
             )
-            error = gap / abs(scale(value))
-            if error <= self._tolerance or size >= _LARGEST_SIZE:
-                self.error = max(self.error, error)
+            if self._accepts(max(gap, before / 2) / max(value, floor), fine):
                 return value
-            size *= 2
+            pair, before = self._grids.finer(pair), gap
 
-    def _quantile(self, level: float, cap: float, tolerance: float) -> tuple[float, float]:
+    def _accepts(self, error: float, grid: Lattice) -> bool:
+        """Whether to stop refining; if so, the error is put on record."""
+        if error > self._tolerance and grid.size < LARGEST_SIZE:
+            return False
+        if error > self.error:
+            self.error = error
+        return True
+
+    def _quantile(self, level: float, cap: float, deductible: float, for_tail: bool) -> float:
+        """Held between `deductible` and `cap`. `for_tail`: only as exact as the TVaR needs it."""
         if not 0 < level <= 1 - 10 * LEAST_PROBABILITY:
             raise ValueError(f"the level must lie between 0 and 1 - 1e-8, not at {level}")
         if level <= self.claim_free:
-            return 0.0, 0.0
-        zoom, size, least_zoom = 0, self._size, -40
-        while True:
-            fine = self._lattice(zoom, size)
-            value = fine.quantile(level, self.claim_free)
-            if value > self._low + _USABLE * self._width * _ZOOM**zoom:
-                zoom = least_zoom = zoom + 1
-                continue
-            if fine.exact:
-                return min(value, cap), 0.0
-            if self._zoom(value) < zoom > least_zoom:
-                zoom -= 1
-                continue
-            gap = abs(value - self._lattice(zoom, size // 2).quantile(level, self.claim_free))
+            return deductible
+        pair, value = self._grids.at_level(level, self._tolerance)
+        while not pair[1].exact:
+            _, fine, coarse = pair
+            gap = abs(value - coarse.quantile(level, self.claim_free))
             # Beside an atom the grids may agree and both be off by a step or two.
             height, bend = fine.roughness(value)
-            gap = max(gap, 2 * fine.step * min(1.0, bend / height))
-            if value - 2 * gap > cap:
-                return cap, 0.0
+            gap = max(gap, 2 * fine.step * (bend / height if bend < height else 1.0))
+            if not deductible - 2 * gap < value < cap + 2 * gap:
+                break
+            if for_tail:
+                # The TVaR is least at the true quantile and flat there, but for an atom. Then it
+                # falls steeply before the quantile, and rises by at most one for one after it.
+                slope = height * gap / fine.step / (1 - level)
+                value, gap = (value, gap * slope) if slope < 1 else (value + gap / 2, gap)
             # A quantile that is all but zero needs no digits of its own.
-            error = gap / max(value, 1e-3 * self.mean)
-            if error <= tolerance or size >= _LARGEST_SIZE:
-                return min(value, cap), error
-            size *= 2
-
-
-def _power_of_two(least: float) -> int:
-    return 1 << max(0, math.ceil(math.log2(least)))
+            if self._accepts(gap / max(value - deductible, 0.01 * value, 1e-3 * self.mean), fine):
+                break
+            pair = self._grids.finer(pair)
+            value = pair[1].quantile(level, self.claim_free)
+        return cap if value > cap else value if value > deductible else deductible

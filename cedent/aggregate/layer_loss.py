@@ -74,7 +74,7 @@ class LayerLoss:
     def __init__(self, claims: Book | SimulatedLoss, cover: Cover) -> None:
         """`claims` may also be the yearly sum itself, where only a simulation gives it."""
         self.cover = cover
-        self._top = cover.aggregate_deductible + cover.annual_limit
+        self._annual_limit, self._has_terms = cover.annual_limit, cover.has_annual_terms
         if isinstance(claims, Book) and (cover.priority > 0 or math.isfinite(cover.limit)):
             claims = claims.with_severities(
                 peril.severity.in_layer(cover.priority, cover.limit) for peril in claims.perils
@@ -87,7 +87,7 @@ class LayerLoss:
 
     @property
     def error(self) -> float:
-        return self.yearly_sum.error if self.cover.has_annual_terms else 0.0
+        return self.yearly_sum.error if self._has_terms else 0.0
 
     @property
     def standard_error(self) -> float:
@@ -99,32 +99,18 @@ class LayerLoss:
 
     @cached_property
     def mean(self) -> float:
-        if not self.cover.has_annual_terms:
+        if not self._has_terms:
             return self._claims.mean
-        entering = self.yearly_sum.stop_loss(self.cover.aggregate_deductible)
-        # The difference can be far smaller than either term, and sets the precision needed.
-        rough = max(0.0, entering - self.yearly_sum.stop_loss(self._top, entering))
-        if rough > entering / 2:
-            return rough
-        return self._between(self.cover.aggregate_deductible, self.cover.annual_limit)
-
-    def _between(self, start: float, length: float) -> float:
-        loss = self.yearly_sum
-        if start + length < loss.mean:
-            return length - loss.shortfall(start + length) + loss.shortfall(start)
-        return max(0.0, loss.stop_loss(start) - loss.stop_loss(start + length))
+        return self.yearly_sum.layer_mean(self.cover.aggregate_deductible, self._annual_limit)
 
     @cached_property
     def reinstated(self) -> float:
         """The expected reinstatement premiums, as a multiple of the base premium."""
-        total = 0.0
-        for start, length, rate in self.cover.paid_reinstatements:
-            if start + length < self.yearly_sum.mean:
-                total += rate * self._between(start, length)
-            else:  # it is added to 1, so an error that is small against the limit is enough
-                stop_loss = self.yearly_sum.stop_loss
-                total += rate * (stop_loss(start, length) - stop_loss(start + length, length))
-        return total
+        # It is added to 1, so an error that is small against the limit is enough.
+        return math.fsum(
+            rate * self.yearly_sum.layer_mean(start, length, scale=length)
+            for start, length, rate in self.cover.paid_reinstatements
+        )
 
     @property
     def base_premium(self) -> float:
@@ -133,27 +119,17 @@ class LayerLoss:
 
     @cached_property
     def standard_deviation(self) -> float:
-        if not self.cover.has_annual_terms:
+        if not self._has_terms:
             return math.sqrt(self._claims.variance)
-        loss, start, limit = (
-            self.yearly_sum,
-            self.cover.aggregate_deductible,
-            self.cover.annual_limit,
-        )
-        below = loss.shortfall(start, 2)
-        if math.isinf(limit):
-            second = loss.variance + (loss.mean - start) ** 2 - below
-            return math.sqrt(max(0.0, second - self.mean**2))
-        # The unused part of the annual limit has the same variance as the payment.
-        unused = loss.shortfall(self._top, 2) - below - 2 * limit * loss.shortfall(start)
-        return math.sqrt(max(0.0, unused - (limit - self.mean) ** 2))
+        if self.mean == 0:  # out of reach, and all that is left is rounding
+            return 0.0
+        start = self.cover.aggregate_deductible
+        return math.sqrt(self.yearly_sum.layer_variance(start, self._annual_limit))
 
     def value_at_risk(self, level: float) -> float:
-        value = self.yearly_sum.value_at_risk(level, cap=self._top)
-        return max(0.0, value - self.cover.aggregate_deductible)
+        start = self.cover.aggregate_deductible
+        return self.yearly_sum.value_at_risk(level, start + self._annual_limit, start)
 
     def tail_value_at_risk(self, level: float) -> float:
         start = self.cover.aggregate_deductible
-        if start > 0 and self.value_at_risk(level) == 0:
-            return self.mean / (1 - level)
-        return self.yearly_sum.tail_value_at_risk(level, cap=self._top) - start
+        return self.yearly_sum.tail_value_at_risk(level, start + self._annual_limit, start)

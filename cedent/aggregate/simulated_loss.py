@@ -79,12 +79,17 @@ class SimulatedLoss:
     def variance(self) -> float:
         return self.variance_estimate.value
 
-    def value_at_risk(self, level: float, cap: float = math.inf) -> float:
-        return min(self.quantile_estimate(level).value, cap)
+    def value_at_risk(self, level: float, cap: float = math.inf, deductible: float = 0.0) -> float:
+        value = min(self.quantile_estimate(level).value, cap)
+        return max(value - deductible, 0.0) if deductible else value
 
-    def tail_value_at_risk(self, level: float, cap: float = math.inf) -> float:
+    def tail_value_at_risk(
+        self, level: float, cap: float = math.inf, deductible: float = 0.0
+    ) -> float:
+        if deductible and self.value_at_risk(level, cap, deductible) == 0:
+            return self.layer_mean(deductible, cap - deductible) / (1 - level)
         capped = self if math.isinf(cap) else SimulatedLoss(np.minimum(self.years, cap), self.mean)
-        return capped.tail_estimate(level).value
+        return capped.tail_estimate(level).value - deductible
 
     def exceedance(self, x: float) -> float:
         return self.exceedance_estimate(x).value
@@ -100,6 +105,21 @@ class SimulatedLoss:
 
     def shortfall(self, x: float, power: int = 1) -> float:
         return float((np.maximum(x - self.years, 0.0) ** power).mean())
+
+    def layer_mean(self, start: float, length: float, scale: float = 0.0) -> float:
+        if start + length < self.mean:  # stop losses would bring in the noise of the tail
+            return float(np.clip(self.years - start, 0.0, length).mean())
+        entering = self.stop_loss(start, scale)
+        return max(0.0, entering - self.stop_loss(start + length, scale))
+
+    def layer_variance(self, start: float, length: float) -> float:
+        if math.isinf(length) and not self.has_variance:
+            return math.inf
+        value, _ = self._estimate(
+            lambda years: floats(np.clip(years - start, 0.0, length).var(axis=-1)),
+            lambda exact: exact.layer_variance(start, length),
+        )
+        return max(value, 0.0)
 
 
 def _quantile(years: Floats, level: float) -> Floats:
