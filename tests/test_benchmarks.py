@@ -37,3 +37,9 @@ def test_scaling(printed_by):
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak memory as Linux gives it")
 def test_volume(printed_by):
     assert "| sqlite | 50,000 | " in printed_by("volume", COUNTS=(50_000,), READINGS=1)
+
+
+def test_random_layers_agree_with_the_plain_transform(printed_by):
+    worst = re.findall(r"(\de-?\+?\d+) \|$", printed_by("accuracy", BOOKS=40), re.MULTILINE)
+    assert len(worst) == 8
+    assert max(map(float, worst)) < 1e-3

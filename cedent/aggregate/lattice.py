@@ -57,17 +57,20 @@ class Lattice:
         self._cumulative: Floats = np.add.accumulate(probabilities)
         self._areas: Floats = np.add.accumulate(self._cumulative)
         self._volumes: Floats | None = None
-        self._sorted: Floats | None = None
         # A layer's figures all read the same few points.
         self._shortfalls: dict[float, float] = {}
 
-    def _rising(self) -> Floats:
-        # Sorting removes the overshoot beside an atom and moves nothing else.
-        if self._sorted is None:
-            rising = self._cumulative.copy()
-            rising.sort()
-            self._sorted = rising
-        return self._sorted
+    def _first_to_reach(self, level: float) -> int:
+        """The point at which the distribution passes the level; `size` if it never does."""
+        cumulative = self._cumulative
+        short = cumulative < level
+        cell = int(np.count_nonzero(short))
+        if not 0 < cell < self.size or cumulative.item(cell - 1) < level <= cumulative.item(cell):
+            return cell
+        # Beside an atom the sums overshoot, and pass the level more than once. That puts the count
+        # off by a point or two, so the true passage is the one nearest to it.
+        passages = np.flatnonzero(np.append(True, short[:-1]) & ~short)
+        return int(passages[np.abs(passages - cell).argmin()])
 
     def _cell(self, x: float) -> tuple[int, float]:
         position = (x - self.start) / self.step
@@ -93,8 +96,8 @@ class Lattice:
             return self._cumulative.item(cell) - self.probabilities.item(cell + 1) / 2
         cell, part = self._cell(x - self.step / 2)
         if cell < 0:
-            return at_zero + max(0.0, 2 * part - 1) * (self._rising().item(0) - at_zero)
-        below, above = self._rising().item(cell), self._rising().item(cell + 1)
+            return at_zero + max(0.0, 2 * part - 1) * (self._cumulative.item(0) - at_zero)
+        below, above = self._cumulative.item(cell), self._cumulative.item(cell + 1)
         return below + part * (above - below)
 
     def cdf_doubt(self, x: float) -> float:
@@ -106,16 +109,15 @@ class Lattice:
 
     def quantile(self, level: float, at_zero: float) -> float:
         """Infinite if it lies beyond the grid."""
-        rising = self._rising()
-        cell = int(rising.searchsorted(level - 1e-12 if self.exact else level))
+        cell = self._first_to_reach(level - 1e-12 if self.exact else level)
         if cell == self.size:
             return math.inf
         if self.exact:
             return self.start + cell * self.step
-        above = rising.item(cell)
+        above = self._cumulative.item(cell)
         if cell == 0:
             return self.start + self.step / 2 * (level - at_zero) / (above - at_zero)
-        below = rising.item(cell - 1)
+        below = self._cumulative.item(cell - 1)
         return self.start + self.step * (cell - 0.5 + (level - below) / (above - below))
 
     def shortfall(self, x: float) -> float:

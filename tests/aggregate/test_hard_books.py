@@ -70,6 +70,17 @@ def test_one_total_loss_does_not_exceed_the_limit(claims):
     assert loss.error <= 1e-4
 
 
+@pytest.mark.parametrize("claims", [0.3, 1.5])
+@pytest.mark.parametrize("cap", [0.31, 0.47, 0.58, 0.83])
+def test_the_years_just_below_a_second_cap_are_not_moved_by_its_atom(claims, cap):
+    # Only the larger cap lies on the grid. Below both, no claim of the year was capped.
+    book = Book(tuple(Peril(Frequency(claims / 2), EXPONENTIAL.capped(c)) for c in (cap, 1.0)))
+    survival = gamma_survival(claims, math.inf, 1)
+    for x in cap * np.linspace(0.8, 0.99, 12):
+        assert AnnualLoss(book).exceedance(x) == approx(survival(x), rel=1e-4)
+        assert AnnualLoss(book).value_at_risk(1 - survival(x)) == approx(x, rel=1e-4)
+
+
 @pytest.mark.parametrize("deductible", [0, 0.6])
 def test_the_tail_value_where_the_quantile_is_one_total_loss(deductible):
     n = np.arange(2, 30)
