@@ -40,6 +40,6 @@ def test_volume(printed_by):
 
 
 def test_random_layers_agree_with_the_plain_transform(printed_by):
-    worst = re.findall(r"(\de-?\+?\d+) \|$", printed_by("accuracy", BOOKS=40), re.MULTILINE)
+    worst = re.findall(r"(\de[-+]\d+) \|$", printed_by("accuracy", BOOKS=40), re.MULTILINE)
     assert len(worst) == 8
     assert max(map(float, worst)) < 1e-3

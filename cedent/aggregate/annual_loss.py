@@ -77,6 +77,7 @@ class AnnualLoss:
             retention,
             lambda grid, y: self.mean - retention + grid.shortfall(y),
             max(scale, self._floor * retention),
+            retention,
         )
         return value if value > LEAST_PROBABILITY * retention else 0.0
 
@@ -87,7 +88,8 @@ class AnnualLoss:
         if x >= self._grids.high:
             return (x - self.mean) ** power + (self.variance if power == 2 else 0.0)
         measure = {1: Lattice.shortfall, 2: Lattice.squared_shortfall}[power]
-        return max(0.0, self._settled(x, measure, self._floor * x**power))
+        corners = [x] if power == 1 else []
+        return max(0.0, self._settled(x, measure, self._floor * x**power, *corners))
 
     def layer_mean(self, start: float, length: float, scale: float = 0.0) -> float:
         """E[min((S - start)+, length)], with an error that is small against it or `scale`."""
@@ -107,7 +109,7 @@ class AnnualLoss:
         def used(grid: Lattice, y: float) -> float:
             return length - grid.shortfall(y) + (grid.shortfall(y - length) if start else 0.0)
 
-        value = self._settled(top, used, max(scale, self._floor * length))
+        value = self._settled(top, used, max(scale, self._floor * length), start, top)
         return min(value, length) if value > LEAST_PROBABILITY * length else 0.0
 
     def layer_variance(self, start: float, length: float) -> float:
@@ -164,8 +166,13 @@ class AnnualLoss:
         floor = self._floor / 100 * (x - self._grids.low) ** 2
         return max(0.0, self._settled(x, measure, floor))
 
-    def _settled(self, x: float, measure: Callable[[Lattice, float], float], floor: float) -> float:
-        """`measure` at x, once two grids agree within the tolerance of it or of `floor`."""
+    def _settled(
+        self, x: float, measure: Callable[[Lattice, float], float], floor: float, *corners: float
+    ) -> float:
+        """`measure` at x, once two grids agree within the tolerance of it or of `floor`.
+
+        `corners` are the losses at which a payment sets in or stops.
+        """
         pair, before = self._grids.at_loss(x, self._tolerance * x), 0.0
         while True:
             _, fine, coarse = pair
@@ -178,6 +185,7 @@ class AnnualLoss:
             gap = max(
                 abs(value - measure(coarse, x)),
                 abs(measure(fine, beside) - measure(coarse, beside)),
+                *map(fine.smear_at, corners),
             )
             if self._accepts(max(gap, before / 2) / max(value, floor), fine):
                 return value

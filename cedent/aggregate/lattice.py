@@ -81,7 +81,7 @@ class Lattice:
         """Whether x is a point of the grid that outweighs its two neighbours."""
         position = (x - self.start) / self.step
         cell = round(position)
-        if not 0 < cell < self.size - 1 or abs(position - cell) > 1e-12 * x / self.step:
+        if not 0 < cell < self.size - 5 or abs(position - cell) > 1e-12 * x / self.step:
             return False
         before, own, after = self.probabilities[cell - 1 : cell + 2].tolist()
         return bool(own > abs(before) + abs(after))
@@ -91,9 +91,11 @@ class Lattice:
         if self.exact:
             cell, _ = self._cell(x)
             return self._cumulative.item(cell) if cell >= 0 else 0.0
-        if self._has_atom_at(x):  # all of it counts, but not what the point holds of larger losses
+        if self._has_atom_at(x):
+            # All of it counts. It disturbs the next two points, so come back from those beyond.
             cell = round((x - self.start) / self.step)
-            return self._cumulative.item(cell) - self.probabilities.item(cell + 1) / 2
+            near, far = self.probabilities.item(cell + 3), self.probabilities.item(cell + 4)
+            return self._cumulative.item(cell + 2) - 2.5 * (near + 1.75 * (near - far))
         cell, part = self._cell(x - self.step / 2)
         if cell < 0:
             return at_zero + max(0.0, 2 * part - 1) * (self._cumulative.item(0) - at_zero)
@@ -105,7 +107,15 @@ class Lattice:
         if not self._has_atom_at(x):
             return 2 * self.roughness(x)[1]
         cell = round((x - self.start) / self.step)
-        return float(np.ptp(self.probabilities[cell + 1 : cell + 4]))
+        return float(np.ptp(self.probabilities[cell + 3 : cell + 6]))
+
+    def smear_at(self, x: float) -> float:
+        """How far an atom between two points near x could put `shortfall` off.
+
+        If it lies close to a point, every coarser grid with that point is off by as much.
+        """
+        offset = abs(math.remainder(x - self.start, self.step))
+        return offset * self.roughness(x)[1] / 4 if offset > 1e-12 * x else 0.0
 
     def quantile(self, level: float, at_zero: float) -> float:
         """Infinite if it lies beyond the grid."""

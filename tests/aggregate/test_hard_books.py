@@ -66,7 +66,7 @@ def test_one_total_loss_does_not_exceed_the_limit(claims):
     n = np.arange(2, 80)
     exact = stats.poisson.pmf(n, claims) @ stats.gamma.sf(0.7, n)
     loss = AnnualLoss(book_of(claims, EXPONENTIAL.capped(0.7)))
-    assert loss.exceedance(0.7) == approx(exact, rel=1e-3)
+    assert loss.exceedance(0.7) == approx(exact, rel=1e-4)
     assert loss.error <= 1e-4
 
 
@@ -79,6 +79,17 @@ def test_the_years_just_below_a_second_cap_are_not_moved_by_its_atom(claims, cap
     for x in cap * np.linspace(0.8, 0.99, 12):
         assert AnnualLoss(book).exceedance(x) == approx(survival(x), rel=1e-4)
         assert AnnualLoss(book).value_at_risk(1 - survival(x)) == approx(x, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("claims", "share", "cap", "larger"),
+    [(0.6846, 0.9579, 0.26194, 0.95337), (0.051, 0.4898, 0.80003, 1.60163)],
+)
+def test_a_stop_loss_from_a_second_cap_that_lies_close_to_a_grid_point(claims, share, cap, larger):
+    parts = ((share, cap), (1 - share, larger))
+    book = Book(tuple(Peril(Frequency(claims * w), EXPONENTIAL.capped(c)) for w, c in parts))
+    exact = book.mean - integrate.quad(gamma_survival(claims, math.inf, 1), 0, cap)[0]
+    assert AnnualLoss(book).stop_loss(cap) == approx(exact, rel=2e-4)
 
 
 @pytest.mark.parametrize("deductible", [0, 0.6])
