@@ -14,9 +14,10 @@ from cedent.errors import ModelError
 from cedent.losses.book import Book
 from cedent.numerics import floats
 
-__all__ = ["LEAST_PROBABILITY", "TOLERANCE", "AnnualLoss"]
+__all__ = ["LEAST_PROBABILITY", "MOST_ERROR", "TOLERANCE", "AnnualLoss"]
 
 TOLERANCE = 1e-4
+MOST_ERROR = 1e-3  # that passes without a warning
 
 
 class AnnualLoss:
@@ -51,18 +52,25 @@ class AnnualLoss:
 
     def exceedance(self, x: float) -> float:
         """P(S > x), to ten times the tolerance."""
-        if x == 0:
-            return 1 - self.claim_free
+        return 1 - self.claim_free if x == 0 else self._chance_from(x, False, self._floor)
+
+    def chance_below(self, x: float) -> float:
+        """P(S < x). Its error counts against 1, which is quicker than an `exceedance` near 0."""
+        return 1 - self._chance_from(x, True, 1.0) if x > 0 else 0.0
+
+    def _chance_from(self, x: float, inclusive: bool, floor: float) -> float:
         if not self._grids.low <= x < self._grids.high:
             return 1.0 if x < self._grids.low else 0.0
         pair = self._grids.at_loss(x, self._tolerance * min(x, 3 * self.standard_deviation))
         while True:
             _, fine, coarse = pair
-            value = 1 - fine.cdf(x, self.claim_free)
-            gap = abs(1 - coarse.cdf(x, self.claim_free) - value)
+            value = 1 - fine.cdf(x, self.claim_free, inclusive)
+            gap = abs(1 - coarse.cdf(x, self.claim_free, inclusive) - value)
             if not fine.exact:
-                gap = max(gap, fine.cdf_doubt(x))
-            if self._accepts(gap / max(10 * value, self._floor), fine):
+                gap = max(gap, fine.cdf_doubt(x, inclusive))
+            # Where even that margin is missed, the whole error goes on record.
+            eased = gap / max(10 * value, floor)
+            if self._accepts(eased if eased <= self._tolerance else gap / max(value, floor), fine):
                 break
             pair = self._grids.finer(pair)
         return min(value, 1.0) if value > LEAST_PROBABILITY else 0.0

@@ -77,37 +77,43 @@ class Lattice:
         cell = math.floor(position + (1e-7 if self.exact else 0.0))
         return cell, position - cell
 
-    def _has_atom_at(self, x: float) -> bool:
-        """Whether x is a point of the grid that outweighs its two neighbours."""
+    def _atom_at(self, x: float) -> int | None:
+        """The point of the grid that x is, if it outweighs its two neighbours."""
         position = (x - self.start) / self.step
         cell = round(position)
-        if not 0 < cell < self.size - 5 or abs(position - cell) > 1e-12 * x / self.step:
-            return False
+        if not 5 < cell < self.size - 5 or abs(position - cell) > 1e-12 * x / self.step:
+            return None
         before, own, after = self.probabilities[cell - 1 : cell + 2].tolist()
-        return bool(own > abs(before) + abs(after))
+        return cell if own > abs(before) + abs(after) else None
 
-    def cdf(self, x: float, at_zero: float) -> float:
-        """P(S <= x), given the probability of no loss at all."""
+    def _beside(self, atom: int, below: bool) -> list[float]:
+        return [self.probabilities.item(atom - k if below else atom + k) for k in (3, 4, 5)]
+
+    def cdf(self, x: float, at_zero: float, strictly: bool = False) -> float:
+        """P(S <= x), or `strictly` P(S < x), given the probability of no loss at all."""
         if self.exact:
-            cell, _ = self._cell(x)
+            cell, part = self._cell(x)
+            if strictly and part < 1e-7 and x > self.step / 2:
+                cell -= 1
             return self._cumulative.item(cell) if cell >= 0 else 0.0
-        if self._has_atom_at(x):
-            # All of it counts. It disturbs the next two points, so come back from those beyond.
-            cell = round((x - self.start) / self.step)
-            near, far = self.probabilities.item(cell + 3), self.probabilities.item(cell + 4)
-            return self._cumulative.item(cell + 2) - 2.5 * (near + 1.75 * (near - far))
+        if atom := self._atom_at(x):
+            # It disturbs two points on either side, so the density is continued from beyond them.
+            near, far, _ = self._beside(atom, strictly)
+            between = 2.5 * (near + 1.75 * (near - far))
+            if strictly:
+                return self._cumulative.item(atom - 3) + between
+            return self._cumulative.item(atom + 2) - between
         cell, part = self._cell(x - self.step / 2)
         if cell < 0:
             return at_zero + max(0.0, 2 * part - 1) * (self._cumulative.item(0) - at_zero)
         below, above = self._cumulative.item(cell), self._cumulative.item(cell + 1)
         return below + part * (above - below)
 
-    def cdf_doubt(self, x: float) -> float:
+    def cdf_doubt(self, x: float, strictly: bool = False) -> float:
         """How far an atom or a corner near x could put `cdf` off, on other grids too."""
-        if not self._has_atom_at(x):
-            return 2 * self.roughness(x)[1]
-        cell = round((x - self.start) / self.step)
-        return float(np.ptp(self.probabilities[cell + 3 : cell + 6]))
+        if atom := self._atom_at(x):
+            return max(beside := self._beside(atom, strictly)) - min(beside)
+        return 2 * self.roughness(x)[1]
 
     def smear_at(self, x: float) -> float:
         """How far an atom between two points near x could put `shortfall` off.

@@ -50,12 +50,16 @@ class ExactClaims:
     def claim_free(self) -> float:
         return self._loss.claim_free
 
+    @property
+    def error(self) -> float:
+        return self._loss.error
+
     def shortfall(self, x: float, power: int = 1) -> float:
         return self._loss.shortfall(x, power)
 
     def below(self, x: float) -> float:
         """P(S < x)."""
-        return 1 - self._loss.exceedance(x * (1 - 1e-6)) if x > 0 else 0.0
+        return self._loss.chance_below(x)
 
     @cached_property
     def _neighbours(self) -> list[AnnualLoss]:
@@ -74,6 +78,7 @@ class NormalClaims:
     """Normal, with the probability of a negative total moved to zero."""
 
     book: Book
+    error = 0.0  # it has no grid
 
     @cached_property
     def _spread(self) -> float:

@@ -129,6 +129,7 @@ def estimate(contract: Contract, plan: RefundPlan) -> ContractRefund:
         else None,
         past=past,
         wrong_tariff=curve,
+        grid_error=claims.error,  # last, as each figure adds to it
     )
 
 

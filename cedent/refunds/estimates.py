@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 
+from cedent.aggregate.annual_loss import MOST_ERROR
 from cedent.errors import Notice, about
 from cedent.fit.model import Model
 from cedent.fit.stated import require_mean, stated_frequency, stated_severity
@@ -83,6 +84,7 @@ def _totals(line: str, contracts: dict[str, ContractRefund], h: float) -> Refund
             )
             for points in zip(*curves, strict=True)
         ],
+        grid_error=max((contract.grid_error or 0.0 for contract in every), default=0.0),
         contracts=contracts,
     )
 
@@ -97,6 +99,15 @@ def _cautions(name: str, result: RefundResult) -> Iterator[Notice]:
             f"{key}: {len(failed):,} of {len(contracts):,} contracts get no refund "
             f"({listed(failed, most=3)}). For {failed[0]}, {contracts[failed[0]].problem}",
             "The results and the workbook give the reason for each.",
+            name,
+        )
+    if result.grid_error and result.grid_error > MOST_ERROR:
+        rough = [contract for contract, x in contracts.items() if (x.grid_error or 0) > MOST_ERROR]
+        yield Notice(
+            "refund_grid_error",
+            f"{key}: the distribution of the claims is exact only to {result.grid_error:.2%}"
+            + (f" ({listed(rough, most=3)})." if rough else "."),
+            "Read the chance of a refund with that margin.",
             name,
         )
     margin = sum(x.margin for x in contracts.values() or [result] if x.problem is None)

@@ -39,6 +39,7 @@ class ContractRefund(Result):
     sliding_rate: Figure = None
     past: list[PastRefund] = []
     wrong_tariff: list[WrongTariff] = []
+    grid_error: Figure = None
 
 
 class RefundResult(ContractRefund):

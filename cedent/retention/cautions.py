@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
+from cedent.aggregate.annual_loss import MOST_ERROR
 from cedent.errors import Notice
 from cedent.fit.model import Model
 from cedent.losses.book import Book
@@ -17,7 +18,6 @@ from cedent.retention.covered_line import CoveredLine
 from cedent.retention.evaluation import Programme
 from cedent.words import amount, listed
 
-_MOST_GRID_ERROR = 1e-3
 _RARE = 1000  # years
 _FAR_BEYOND = 3.0
 
@@ -45,7 +45,7 @@ def cautions(name: str, programme: Programme, result: ProgrammeResult) -> Iterat
             "Give the treaty a premium, a commission or a loading.",
             name,
         )
-    if result.grid_error > _MOST_GRID_ERROR:
+    if result.grid_error > MOST_ERROR:
         yield Notice(
             "grid_error",
             f"{shown}: the loss distribution is exact only to {result.grid_error:.2%}.",

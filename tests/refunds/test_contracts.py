@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 from support import codes, plan_of, solved, solved_on
 
 from cedent.errors import DataError, PlanError
@@ -91,6 +92,31 @@ def test_a_contract_with_no_fair_formula_does_not_stop_the_others():
 
 def test_a_formula_that_pays_more_than_the_margin_is_flagged():
     assert codes(solved(text("alpha = 1\nbeta = 0.5"))) == {"refund_above_margin"}
+
+
+BREAK_EVEN_AT_700 = "[refunds.fleet]\npremium = 700\nalpha = 0.3\nbeta = 0.3\n"
+
+
+def test_a_claim_that_just_uses_up_the_premium_leaves_no_refund():
+    counted = BREAK_EVEN_AT_700 + "frequency = { mean = 0.3 }\n"
+    capped = 'large_claim_cap = 700\nseverity = { kind = "gamma", mean = 1000, cv = 1 }'
+    n = np.arange(1, 30)
+    below = np.exp(-0.3) + stats.poisson.pmf(n, 0.3) @ stats.gamma.cdf(0.7, n)
+    found = solved(counted + capped).refunds["fleet"]
+    assert found.probability == approx(below, rel=1e-4)
+    assert found.grid_error <= 1e-4
+    found = solved(counted + 'severity = { kind = "fixed", amount = 350 }').refunds["fleet"]
+    assert found.probability == approx(stats.poisson.cdf(1, 0.3))
+
+
+def test_a_chance_that_no_grid_settles_is_flagged_for_a_refund_and_for_a_programme():
+    # The two sums share no step, and the premium is exactly the smaller one.
+    classes = "[{ risks = 100, rate = 0.002, amounts = [700, 1902.79728] }]"
+    sums = f'severity = {{ kind = "sums_at_risk", classes = {classes} }}\n'
+    assert "refund_grid_error" in codes(solved(BREAK_EVEN_AT_700 + sums))
+    line = "[lines.life]\npremium = {}\n"
+    assert "grid_error" in codes(solved(line.format(700) + sums))
+    assert "grid_error" not in codes(solved(line.format(750) + sums))
 
 
 PAST = """
