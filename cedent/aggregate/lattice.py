@@ -10,6 +10,7 @@ from cedent.aggregate.transform import probabilities_on, tail_weights
 from cedent.losses.book import Book
 from cedent.numerics import Floats
 
+# Users' programs import all three from here.
 __all__ = ["Complexes", "Lattice", "tail_weights"]
 
 

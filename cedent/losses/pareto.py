@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import exprel
 
-from cedent.losses.severity import Limited, Severity
+from cedent.losses.severity import InLayer, Limited, Severity
 from cedent.numerics import Floats, floats
 
 
@@ -82,7 +82,7 @@ class GeneralisedPareto(Severity):
         return self.threshold - self.beta / self.xi if self.xi < 0 else math.inf
 
 
-class _ParetoLayer(Severity):
+class _ParetoLayer(InLayer):
     """Claims that pass a priority in the tail are generalised Pareto again.
 
     So no moment is a difference of larger ones, which loses the digits of a remote layer.
@@ -105,14 +105,6 @@ class _ParetoLayer(Severity):
         if x >= self._limit:
             return 0.0
         return math.exp(-self._entry - _hazard(math, self._xi, self._beta, x))
-
-    @property
-    def moments(self) -> tuple[float, float]:
-        return self._moments
-
-    @property
-    def maximum(self) -> float:
-        return self._limit
 
 
 def pareto(threshold: float, alpha: float) -> GeneralisedPareto:

@@ -176,7 +176,22 @@ class Scaled(Severity):
         return tuple(period * self.factor for period in self.base.periods)
 
 
-class Layered(Severity):
+class InLayer(Severity):
+    """What a layer pays of a claim. Its most and its moments are worked out when it is built."""
+
+    _limit: float
+    _moments: tuple[float, float]
+
+    @property
+    def moments(self) -> tuple[float, float]:
+        return self._moments
+
+    @property
+    def maximum(self) -> float:
+        return self._limit
+
+
+class Layered(InLayer):
     """The commonest case of `Paid`, at a fraction of its cost."""
 
     def __init__(self, base: Severity, priority: float, limit: float) -> None:
@@ -200,14 +215,6 @@ class Layered(Severity):
         mean = mean - self._mean_below
         second = second - self._second_below - 2 * self._priority * mean
         return Limited(mean, second, survival * (d < self._limit))
-
-    @property
-    def moments(self) -> tuple[float, float]:
-        return self._moments
-
-    @property
-    def maximum(self) -> float:
-        return self._limit
 
     @property
     def periods(self) -> tuple[float, ...]:
