@@ -59,6 +59,7 @@ def run(
     from cedent.cli import printing
     from cedent.outputs import require_writable, write_whole
     from cedent.plan import load_plan
+    from cedent.report.pdf import usable_engine
 
     loaded = load_plan(plan)
     require_writable(out or loaded.folder)
@@ -67,6 +68,8 @@ def run(
         progress("Checking the plan and the data", 0, 0)
         last = check_surroundings(loaded)
         inputs = inputs_of(Snapshot.of(loaded), stages.check(loaded).model.experience.tables)
+        if last is not None and "report.pdf" not in archive.report_names(last):
+            force = force or usable_engine(loaded.report.pdf_engine) is not None
         if last is None or force or last.inputs != inputs:
             stored = archive.find(_through_prefect(plan, force, progress))
         else:
@@ -74,7 +77,10 @@ def run(
             if delivery is not None and delivery.automatic:
                 deliver_to_all(loaded, stored)
     paths = archive.unpack(stored)
-    paths = write_whole(out, archive.files(stored)) if out else paths
+    if out is not None:
+        paths = write_whole(out, archive.files(stored))
+        if out / "report.pdf" not in paths:  # an earlier run's must not pass for this one's
+            (out / "report.pdf").unlink(missing_ok=True)
     printing.results(loaded, archive.results(stored), as_json)
     status = f"Stored as run {stored.id}:"
     if stored == last:

@@ -106,8 +106,12 @@ def _letter(plan: Plan, server: Mail, archive: Archive, run: Run, to: str) -> Em
     replaced = (had[0].id, had[0].created[:10]) if had else None
     subject, body = report_letter(plan, archive.results(run), str(run.approved_by), replaced)
     letter = mail.message(server, to, subject, body, run.id)
-    (pdf,) = archive.files(run, ["report.pdf"]).values()
-    letter.add_attachment(pdf, "application", "pdf", filename=f"report-{run.id}.pdf")
+    if "report.pdf" in archive.report_names(run):
+        name, kind = "report.pdf", ("application", "pdf")
+    else:
+        name, kind = "report.html", ("text", "html")
+    filename = name.replace(".", f"-{run.id}.")
+    letter.add_attachment(archive.files(run, [name])[name], *kind, filename=filename)
     return letter
 
 

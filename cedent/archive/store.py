@@ -170,10 +170,16 @@ class Archive:
 
     def unpack(self, run: Run) -> list[Path]:
         """The report's files in reports/ beside the plan, written anew if any is gone."""
-        paths = [self._reports / run.id / name for name in REPORT_FILES]
+        folder = self._reports / run.id
+        paths = [folder / name for name in self.report_names(run)]
         if not all(path.is_file() for path in paths):
-            write_whole(self._reports / run.id, self.files(run))
+            write_whole(folder, self.files(run))
         return paths
+
+    def report_names(self, run: Run) -> list[str]:
+        """List the report's files that the run holds. It may have been made without a PDF."""
+        rows = self._read(sa.select(FILES.c.name).where(FILES.c.run == run.id))
+        return [name for name in REPORT_FILES if name in {row["name"] for row in rows}]
 
     def approve(self, run: Run, by: str) -> Run:
         """The first approval stands."""

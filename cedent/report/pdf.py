@@ -1,8 +1,9 @@
 """HTML to PDF, by either engine. Neither may read a file or the network."""
 
 import io
+from contextlib import redirect_stdout
 from functools import cache
-from importlib.util import find_spec
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +13,41 @@ from pypdf import PdfReader
 from cedent.errors import PlanError
 from cedent.report.canvas import data_uri
 
+_ENGINES = ("plutoprint", "weasyprint")
+HOW_TO_GET_PDF = (
+    "WeasyPrint, which writes the PDF where plutoprint cannot, needs the system library Pango. "
+    "Install it (`brew install pango`, `apt install libpango-1.0-0 libpangoft2-1.0-0` or "
+    "`apk add pango`) and `pip install weasyprint`."
+)
+
+
+def _runs(engine: str) -> bool:
+    try:
+        # Without Pango, WeasyPrint prints advice, which would spoil the JSON on standard output.
+        with redirect_stdout(io.StringIO()):
+            import_module(engine)
+    except (ImportError, OSError):
+        return False
+    return True
+
+
+def usable_engine(wanted: str | None) -> str | None:
+    """Return the engine that writes the PDF, or None if none can run on this machine."""
+    if wanted is not None and _runs(wanted):
+        return wanted
+    engine = next(filter(_runs, _ENGINES), None)
+    if wanted is not None and engine is not None:
+        raise PlanError(
+            f"report.pdf_engine: {wanted} is not installed, or lacks a system library. Install "
+            f"it, or remove the key to use {engine}."
+        )
+    return engine
+
 
 def choose_engine(wanted: str | None) -> str:
-    engine = wanted or ("plutoprint" if find_spec("plutoprint") else "weasyprint")
-    try:
-        __import__(engine)
-    except ImportError:
-        raise PlanError(
-            f"report.pdf_engine: {engine} is not installed. Install it, or remove the key."
-        ) from None
-    except OSError:
-        raise PlanError(
-            "WeasyPrint, which writes the PDF here, needs the system library Pango. Install it: "
-            "`brew install pango`, or `apt install libpango-1.0-0 libpangoft2-1.0-0`."
-        ) from None
+    """Return the engine that writes the PDF, and raise an error if none can run."""
+    if (engine := usable_engine(wanted)) is None:
+        raise PlanError(f"no PDF engine can run here. {HOW_TO_GET_PDF}")
     return engine
 
 

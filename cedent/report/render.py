@@ -29,7 +29,7 @@ from cedent.report.charts import Charts
 from cedent.report.fit_charts import fit_chart
 from cedent.report.formats import Formats
 from cedent.report.workbook import workbook
-from cedent.results.results import Results
+from cedent.results.results import Results, WarningResult
 
 _TEMPLATE = "report.html.j2"
 _MOST_LOGO_BYTES = 2_000_000
@@ -38,34 +38,39 @@ _IMAGES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg"}
 
 def check_report(plan: ReportPlan) -> None:
     """Find now what would stop the report at the end of a run."""
-    pdf.choose_engine(plan.pdf_engine)
+    pdf.usable_engine(plan.pdf_engine)
     _logo(plan.logo)
     _template(plan)
 
 
 def render(plan: Plan, results: Results) -> dict[str, bytes]:
-    """The files by name."""
+    """Return the report's files by name. Where no PDF engine can run, the PDF is left out."""
     formats, template = Formats.of(plan, results), _template(plan.report)
-    engine, context = pdf.choose_engine(plan.report.pdf_engine), _context(plan, results, formats)
+    engine, context = pdf.usable_engine(plan.report.pdf_engine), _context(plan, results, formats)
 
-    def printed(pages: dict[str, int]) -> bytes:
+    def printed(engine: str, pages: dict[str, int]) -> bytes:
         html = template.render(context, fonts=pdf.fonts(), pages=pages)
         return pdf.to_pdf(html, engine, results.title)
 
     try:
         with canvas.styled():
-            html = template.render(context, fonts=None, pages={})
-            document = printed(pdf.section_pages(printed({})))
+            written = {"report.html": template.render(context, fonts=None, pages={}).encode()}
+            if engine is not None:
+                written["report.pdf"] = printed(engine, pdf.section_pages(printed(engine, {})))
     except jinja2.TemplateError as error:
         if plan.report.templates is None:
             raise
         raise PlanError(f"report.templates: {error}. Correct your template.") from None
-    return {
-        "report.html": html.encode(),
-        "report.pdf": document,
-        "report.xlsx": workbook(results, formats),
-        "results.json": results.to_json().encode(),
-    }
+    written["report.xlsx"] = workbook(results, formats)
+    if engine is None:
+        missing = WarningResult(
+            code="no_pdf",
+            message="No PDF engine can run on this machine, so the report has no PDF.",
+            mend=f"{pdf.HOW_TO_GET_PDF} Then run again, or print report.html from a browser.",
+            subject="",
+        )
+        results = results.updated(warnings=[*results.warnings, missing])
+    return written | {"results.json": results.to_json().encode()}
 
 
 def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
