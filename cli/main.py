@@ -1,7 +1,6 @@
-"""The commands that set up, load and calculate, and the one place where errors become exits."""
+"""The commands that set up and calculate, and the one place where errors become exits."""
 
 import sys
-from enum import StrEnum
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
@@ -9,9 +8,12 @@ from typing import Annotated
 import typer
 
 from cedent.cli import archive, running, studies, terminal
+from cedent.cli.importing import DateOrder, import_
 from cedent.cli.options import Json, PlanPath
 from cedent.errors import InputError, UnavailableError
 from cedent.interruptions import exit_on_signals
+
+__all__ = ["DateOrder", "app", "check", "import_", "init", "main", "solve"]
 
 app = typer.Typer(
     help="An insurer's yearly reinsurance plan: what to keep, what to buy, and why.",
@@ -21,11 +23,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-class DateOrder(StrEnum):
-    dmy = "dmy"
-    mdy = "mdy"
 
 
 def _print_version(wanted: bool) -> None:
@@ -58,71 +55,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> N
     terminal.say(f"  cedent check {plan}\n  cedent run {plan}")
 
 
-def _pairs(option: str, texts: list[str] | None) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for text in texts or ():
-        column, equals, value = (part.strip() for part in text.partition("="))
-        if not equals or column in pairs:
-            raise InputError(f"{option} {text}: write COLUMN=..., and name each column once.")
-        pairs[column] = value
-    return pairs
-
-
-@app.command("import")
-def import_(
-    plan: PlanPath,
-    table: Annotated[str, typer.Argument(metavar="TABLE", help="claims, portfolio or policies.")],
-    file: Annotated[Path, typer.Argument(metavar="FILE")],
-    headers: Annotated[
-        list[str] | None,
-        typer.Option("--map", metavar="COLUMN=HEADER", help="Read a column from this header."),
-    ] = None,
-    constants: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="COLUMN=VALUE", help="Give a column one value."),
-    ] = None,
-    replace: Annotated[
-        bool, typer.Option("--replace", help="Replace the rows of the same lines and years.")
-    ] = False,
-    append: Annotated[
-        bool, typer.Option("--append", help="Add to the rows of the same lines and years.")
-    ] = False,
-    sheet: Annotated[str | None, typer.Option(help="Of a workbook with several.")] = None,
-    encoding: Annotated[
-        str | None, typer.Option(help="Of a text file that is not Unicode.")
-    ] = None,
-    decimal: Annotated[
-        str | None,
-        typer.Option(metavar="[.|,]", help="The decimal mark, where the file leaves it open."),
-    ] = None,
-    dates: Annotated[
-        DateOrder | None, typer.Option(help="Day or month first, where the file leaves it open.")
-    ] = None,
-) -> None:
-    """Load a file into the plan's database, all of it or nothing."""
-    if replace and append:
-        raise InputError("--replace and --append exclude each other. Keep one.")
-    if decimal not in (None, ".", ","):
-        raise InputError("--decimal: write --decimal . or --decimal , (a point or a comma).")
-    from cedent.cli import printing
-    from cedent.data.importing import import_file
-    from cedent.data.reading import FileOptions
-    from cedent.data.storing import Mode
-    from cedent.plan import load_plan
-
-    options = FileOptions(
-        _pairs("--map", headers),
-        _pairs("--set", constants),
-        encoding,
-        decimal,  # type: ignore[arg-type]
-        dates and dates.value,  # type: ignore[arg-type]
-        sheet,
-    )
-    mode: Mode = "replace" if replace else "append" if append else "new"
-    with terminal.progress(lines=False) as progress:
-        progress("Importing", 0, 0)
-        imported = import_file(load_plan(plan), table, file, options, mode)
-    printing.imported(table, imported)
+app.command("import")(import_)
 
 
 @app.command()

@@ -137,6 +137,25 @@ def checked(plan: Plan, found: Checked) -> None:
 def imported(name: str, found: Imported) -> None:
     for note in found.notes:
         say(note)
+    rows = sum(count for _, _, count, *_ in found.totals)
+    if found.totals:
+        table(_file_totals(found), Formats())
+        say()
+    if not found.added and not found.removed:
+        say(f"The table {name} holds these rows already. Nothing was changed.")
+    elif found.revised is not None:
+        new = found.added - found.revised
+        say(f"Revised {counted(found.revised, 'claim')}, and added {counted(new, 'claim')}.")
+    else:
+        replaced = f", in place of {counted(found.removed, 'row')}" if found.removed else ""
+        say(f"Stored {counted(found.added, 'row')} in the table {name}{replaced}.")
+        if held := rows - found.added:
+            say(f"It held the file's other {counted(held, 'row')} already.")
+    for warning in found.warnings:
+        tell(f"Warning: {warning}", "yellow")
+
+
+def _file_totals(found: Imported) -> Table:
     columns = list(zip(*found.totals, strict=True))[2:]
     every = [*found.totals, ["Total", "", *(math.fsum(filter(None, x)) for x in columns)]]
     cells = [
@@ -144,14 +163,5 @@ def imported(name: str, found: Imported) -> None:
         for line, year, count, *sums in every
     ]
     headers: list[tuple[str, Kind]] = [("Line", "text"), ("Year", "year"), ("Rows", "count")]
-    table(
-        Table("In the file", [*headers, *((x, "number") for x in found.summed)], cells), Formats()
-    )
-    say()
-    if not found.added and not found.removed:
-        say(f"The table {name} holds these rows already. Nothing was changed.")
-    else:
-        replaced = f", in place of {counted(found.removed, 'row')}" if found.removed else ""
-        say(f"Stored {counted(found.added, 'row')} in the table {name}{replaced}.")
-        if held := sum(columns[0]) - found.added:
-            say(f"It held the file's other {counted(held, 'row')} already.")
+    title = "In the file" if found.revised is None else "Revised or added"
+    return Table(title, [*headers, *((x, "number") for x in found.summed)], cells)

@@ -11,7 +11,16 @@ from cedent.data import spellings
 from cedent.data.database import database_url, sqlite_file, transaction
 from cedent.data.sources import Source, find_source
 from cedent.data.summary import SingleFrom, can_summarise, summarised
-from cedent.data.tables import LARGEST_NUMBER, MOST_LINES, TABLES, Column, Tables
+from cedent.data.table_checks import refuse_totals, require_one_currency
+from cedent.data.tables import (
+    LARGEST_NUMBER,
+    MOST_LINES,
+    TABLES,
+    UNCOMPARED,
+    UNREAD,
+    Column,
+    Tables,
+)
 from cedent.errors import DataError, about
 from cedent.plan import Plan
 from cedent.plan.data import SourcePlan
@@ -36,9 +45,11 @@ def extract(plan: Plan, single_from: SingleFrom | None = None) -> Tables | None:
     with transaction(url) as connection:
         names = [name for name in TABLES if name != "policies" or with_policies]
         sources = {name: find_source(connection, name, plan.data.source(name)) for name in names}
-        claims = _claims(
-            sources.pop("claims"), plan.data.claims, single_from, plan.data.summarise_from
-        )
+        require_one_currency(filter(None, sources.values()))
+        source = sources.pop("claims")
+        claims = _claims(source, plan.data.claims, single_from, plan.data.summarise_from)
+        if source is not None and source.others and UNREAD.name not in source.columns:
+            claims[UNREAD.name] = UNCOMPARED
         others = [_frame(name, x, x.rows("rows") if x else ()) for name, x in sources.items()]
     if claims.empty and (plan.needs_data or (others[0].empty and not with_policies)):
         raise DataError(
@@ -49,10 +60,15 @@ def extract(plan: Plan, single_from: SingleFrom | None = None) -> Tables | None:
     _refuse("claims", "neither a year nor a loss_date", claims.year.isna())
     if claims.line.nunique() > MOST_LINES:
         raise DataError(f"the claims have more than {MOST_LINES:,} lines. Check the column line.")
+    refuse_totals(claims, others[0])
     digest, frames = hashlib.sha256(), []
-    for frame in (table.astype({"year": "int64"}) for table in (claims, *others)):
+    for name, table in zip(names, (claims, *others), strict=True):
+        frame = table.astype({"year": "int64"})
+        # A column that a later format added must not make the same data look changed.
+        added = [c.name for c in TABLES[name] if c.added]
+        unused = [x for x in added if x == UNREAD.name or frame[x].isna().all()]
         # A database returns rows in any order; this one makes every later sum reproducible.
-        hashes = row_hashes(frame)
+        hashes = row_hashes(frame.drop(columns=unused))
         order = np.argsort(hashes)
         digest.update(hashes[order].tobytes() + b"|")
         frames.append(frame.iloc[order].reset_index(drop=True))
@@ -93,12 +109,18 @@ def _frame(
 def _dated(claims: pd.DataFrame, order: str | None) -> pd.DataFrame:
     """Dates are read last: only all of them together say whether the day comes first."""
     codes, texts = pd.factorize(claims.loss_date)
-    written = [text for text in texts if text]
-    with about("the table claims, loss_date"):
-        order = order or spellings.date_order(written, 'Set data.claims.dates to "dmy" or "mdy".')
+    mend = 'Set data.claims.dates to "dmy" or "mdy".'
+    try:
+        with about("the table claims, loss_date"):
+            order = order or spellings.date_order([text for text in texts if text], mend)
+    except DataError:
+        if claims.year.isna().any():
+            raise
+        order, texts = "dmy", pd.Index([""] * len(texts))  # the years make the dates dispensable
     days = np.array([spellings.read_date(text, order) for text in texts], dtype="datetime64[s]")
     dates = pd.Series(days[codes], index=claims.index)
-    _refuse("claims", "a loss_date that is no valid date", dates.isna() & (claims.loss_date != ""))
+    needed = claims.year.isna() & (claims.loss_date != "")
+    _refuse("claims", "a loss_date that is no valid date", dates.isna() & needed)
     return claims.assign(loss_date=dates)
 
 

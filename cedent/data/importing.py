@@ -1,6 +1,7 @@
 """Loading a file into the plan's database: all of it or nothing, and never twice."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,14 @@ import pyarrow.compute as pc
 
 from cedent.data.database import database_url
 from cedent.data.reading import FileOptions, FileTable, read_table, refuse_rows
-from cedent.data.storing import Mode, store_rows
+from cedent.data.storing import Confirm, Mode, store_rows, update_claims
 from cedent.data.tables import MOST_LINES, TABLES
+from cedent.data.totals import refuse_unmarked_totals
 from cedent.errors import DataError, PlanError, about
 from cedent.plan import Plan
 from cedent.words import suggestion
+
+_FIRST_FULL_YEAR = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,38 +27,81 @@ class Imported:
     removed: int
     summed: list[str]
     # Of the file: line, year, the number of rows, and the total of each column in `summed`.
+    # After an update, of the claims that were revised or added.
     totals: list[list[Any]]
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+    revised: int | None = None  # how many of the added rows revise a claim; None unless updated
 
 
 def import_file(
-    plan: Plan, table: str, path: Path, options: FileOptions, mode: Mode = "new"
+    plan: Plan,
+    table: str,
+    path: Path,
+    options: FileOptions,
+    mode: Mode = "new",
+    confirm: Confirm | None = None,
 ) -> Imported:
-    """`mode` says what happens where the table already has other rows for a line and year."""
+    """Load a file into one of cedent's tables.
+
+    `mode` says what happens where the table already has other rows for a line and year. What the
+    user may not have meant goes to `confirm` beforehand, or without one into the warnings.
+    """
+    _check_target(plan, table, mode)
+    options = replace(options, unit=plan.report.unit, in_part=mode == "update")
+    read = read_table(path, TABLES[table], options)
+    with about(path.name):
+        rows = _with_years(read) if table == "claims" and mode != "update" else read.values
+        _check_rows(plan, rows, read)
+    warnings, revised = list(read.warnings), None
+    if mode == "update":
+        revision, removed = update_claims(plan, rows, confirm or warnings.extend)
+        rows, added, revised = revision.rows, len(revision.rows), revision.revised
+    else:
+        added, removed = store_rows(plan, table, rows, mode, confirm or warnings.extend)
+    summed = ["amount"] if table == "claims" else ["exposure", "premium", "sum_insured"]
+    summed = [name for name in summed if name in rows.column_names]
+    return Imported(added, removed, summed, _totals(rows, summed), read.notes, warnings, revised)
+
+
+def _check_target(plan: Plan, table: str, mode: Mode) -> None:
     if table not in TABLES:
         raise DataError(f"there is no table {table!r}. {suggestion(table, TABLES)}")
+    if mode == "update" and table != "claims":
+        raise DataError(f"--update is for claims. Revise a year of the {table} with --replace.")
     database_url(plan)  # a wrong URL is reported before a long file is read
     if plan.data is not None and plan.data.source(table).model_fields_set:
         raise PlanError(
             f"data.{table}: the plan reads this from a source of your own, which cedent never "
             "writes to. Load the file there, or remove that section."
         )
-    read = read_table(path, TABLES[table], options)
-    with about(path.name):
-        rows = _with_years(read) if table == "claims" else read.values
-        if pc.count_distinct(rows["line"]).as_py() > MOST_LINES:
-            raise DataError(f"has more than {MOST_LINES:,} lines. Check the column read as line.")
-    added, removed = store_rows(plan, table, rows, mode)
-    summed = ["amount"] if table == "claims" else ["exposure", "premium", "sum_insured"]
-    summed = [name for name in summed if name in rows.column_names]
+
+
+def _check_rows(plan: Plan, rows: pa.Table, read: FileTable) -> None:
+    names = rows.column_names
+    if "line" in names and pc.count_distinct(rows["line"]).as_py() > MOST_LINES:
+        raise DataError(f"has more than {MOST_LINES:,} lines. Check the column read as line.")
+    if "amount" in names and ("claim_id" not in names or rows["claim_id"].null_count):
+        refuse_unmarked_totals(rows["amount"].to_numpy(), read.rows)
+    if "year" not in names:
+        return
+    # Years 1 to 7 are in order in a plan that counts so too.
+    years = np.asarray(rows["year"], dtype=float)
+    stated = (plan.year, *((plan.data.first_year, plan.data.last_year) if plan.data else ()))
+    short = years < _FIRST_FULL_YEAR
+    if short.any() and max(np.nanmax(years), *(x or 0 for x in stated)) >= _FIRST_FULL_YEAR:
+        fault = "year: {:.0f} lacks its century; write the year with four digits"
+        faults = zip(read.rows[short][:99], map(fault.format, years[short]), strict=False)
+        refuse_rows(int(short.sum()), list(faults))
+
+
+def _totals(rows: pa.Table, summed: Sequence[str]) -> list[list[Any]]:
     groups = rows.group_by(["line", "year"]).aggregate(
         [([], "count_all"), *((x, "sum") for x in summed)]
     )
     names = ["line", "year", "count_all", *(f"{name}_sum" for name in summed)]
     totals = groups.select(names).sort_by([("line", "ascending"), ("year", "ascending")])
-    return Imported(
-        added, removed, summed, [list(x.values()) for x in totals.to_pylist()], read.notes
-    )
+    return [list(row.values()) for row in totals.to_pylist()]
 
 
 def _with_years(read: FileTable) -> pa.Table:

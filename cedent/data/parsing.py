@@ -22,6 +22,9 @@ from cedent.words import listed
 
 TYPES = {"text": pa.string(), "number": pa.float64(), "year": pa.int32(), "date": pa.date32()}
 _MOST_REMEMBERED = 100_000
+# What a spreadsheet leaves of a failed formula, and of an id with more digits than it shows.
+_ERROR = r"^#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|BEZUG!|WERT!|ZAHL!|NV|#+)$"
+_ROUNDED = r"^[0-9][.,][0-9]+[eE]\+[0-9]+$"
 _USUAL = {
     mark: rf"^-?(\d+|[1-9]\d{{0,2}}(([{other}]\d{{3}})+|('\d{{3}})+|( \d{{3}})+))([{mark}]\d+)?$"
     for mark, other in ((".", ","), (",", "."))
@@ -106,6 +109,7 @@ def _in_bulk(texts: Texts, column: Column, mark: str) -> Any:
     if column.kind == "text":
         length = pc.binary_length(texts)  # a short text may be a word for "missing"
         fit = pc.and_(pc.greater(length, len("null")), pc.less_equal(length, LONGEST_TEXT))
+        fit = pc.and_not(fit, _matches(texts, f"{_ERROR}|{_ROUNDED}"))
         return pc.if_else(pc.and_(fit, pc.utf8_is_printable(texts)), texts, None)
     if column.kind != "number":
         return pa.nulls(len(texts), TYPES[column.kind])
@@ -130,7 +134,11 @@ def reader(column: Column, mark: str, order: str | None) -> Callable[[str], obje
             if column.required:
                 raise ValueError("gives no value, but one is required")
             return None
+        if re.match(_ERROR, text):
+            raise ValueError("is a spreadsheet's error")
         if column.kind == "text":
+            if re.match(_ROUNDED, text):
+                raise ValueError("has lost digits to rounding; export the column as text")
             if len(text) > LONGEST_TEXT or re.search(r"[\x00-\x1f]", text):
                 raise ValueError(f"is not one line of at most {LONGEST_TEXT} characters")
             return text

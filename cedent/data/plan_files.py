@@ -34,7 +34,7 @@ def read_events(path: Path) -> tuple[Floats, Floats]:
     rates, losses = _pairs(
         path,
         Column("rate", "number", required=True, share=True),
-        Column("loss", "number", required=True),
+        Column("loss", "number", required=True, money=True),
     )
     if not (rates * losses).any():
         raise DataError(f"{path.name} has no event with a rate and a loss above zero. Add one.")
@@ -69,9 +69,8 @@ def read_life_table(path: Path) -> tuple[int, Floats]:
 def read_death_benefits(path: Path) -> dict[tuple[int, int], float]:
     """The sums insured by age and term."""
     names = ("age", "term", "sum_insured")
-    rows = read_table(
-        path, [Column(x, "number", required=True) for x in names], FileOptions()
-    ).values
+    columns = [Column(x, "number", required=True, money=x == "sum_insured") for x in names]
+    rows = read_table(path, columns, FileOptions()).values
     sums: dict[tuple[int, int], float] = {}
     for age, term, insured in zip(*(rows[name].to_pylist() for name in names), strict=True):
         if age % 1 or term % 1 or not 0 < term <= 130 or not insured:

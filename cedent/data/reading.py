@@ -1,41 +1,46 @@
 """From a file to checked rows with a table's columns."""
 
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cedent.data import parsing, spellings
+from cedent.data import cells, currencies, headers, parsing, spellings
+from cedent.data.cells import Read, refuse_rows
 from cedent.data.parquet import read_parquet
-from cedent.data.sheet import TYPED, IsKnown, Sheet, Texts, plain
-from cedent.data.tables import Column
+from cedent.data.sheet import IsKnown, Sheet, Texts, plain
+from cedent.data.tables import LARGEST_NUMBER, UNREAD, Column
 from cedent.data.text_files import read_text
+from cedent.data.totals import Totals, note_on
 from cedent.data.workbooks import read_workbook
 from cedent.errors import DataError, about
-from cedent.numerics import Ints
+from cedent.numerics import Floats, Ints
 from cedent.words import counted, listed, suggestion
 
+__all__ = ["MOST_BYTES", "FileOptions", "FileTable", "read_table", "refuse_rows"]
+
 MOST_BYTES = 2 << 30
-_TOTAL = r"(?i)^(grand |gesamt)?(totals?|sum|summe|gesamt)\b.{0,20}$"
-_SUBTOTAL = r"(?i)^(sub-?|grand |zwischen|gesamt)?(totals?|summe)( .*|:)?$"
-_CURRENCY_HEADERS = {"currency", "currencycode", "ccy", "währung", "waehrung"}
-_FAULTS_SHOWN = 15
 
 
 @dataclass(frozen=True)
 class FileOptions:
     """What the user says of a file, where the file itself does not."""
 
-    headers: Mapping[str, str] = field(default_factory=dict)  # column: the file's header
+    headers: Mapping[str, str] = field(default_factory=dict)  # column: a header, or "A+B"
     constants: Mapping[str, str] = field(default_factory=dict)  # column: one value for all rows
     encoding: str | None = None
     decimal: spellings.DecimalMark | None = None
     dates: spellings.DateOrder | None = None
     sheet: str | None = None
+    skip_blank: bool = False  # leave out the rows that have no amount
+    scales: Mapping[str, float] = field(default_factory=dict)  # column: a factor for its values
+    unit: float = 1.0  # what 1 in the plan is in the currency
+    in_part: bool = False  # the file revises stored rows, and may lack required columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,35 +48,32 @@ class FileTable:
     values: pa.Table  # the columns found; null where a cell is empty
     rows: Ints  # the number of each row in the file
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)
 
 
 def read_table(path: Path, columns: Sequence[Column], options: FileOptions) -> FileTable:
-    by_name = {column.name: column for column in columns}
-    for name in (*options.headers, *options.constants):
-        if name not in by_name:
-            mend = suggestion(name, by_name)
-            if (column := options.headers.get(name)) in by_name:
+    """Read these columns from a text, Excel or Parquet file, or refuse the whole file."""
+    by_name = {column.name: column for column in columns if column != UNREAD}
+    _check_options(options, by_name)
+    names = [x for c in by_name.values() for x in (c.name, *c.also, *c.months)]
+    names += [x for name in options.headers.values() for x in (name, *headers.parts_of(name))]
+    known = (set(map(plain, names)) | currencies.HEADERS) - {""}
+    with about(path.name):
+        reading = _Reading(
+            _read_sheet(path, lambda x: plain(x) in known, options), by_name, options
+        )
+        return reading.table(with_unread=UNREAD in columns)
+
+
+def _check_options(options: FileOptions, columns: Mapping[str, Column]) -> None:
+    for name in (*options.headers, *options.constants, *options.scales):
+        if name not in columns:
+            mend = suggestion(name, columns)
+            if (column := options.headers.get(name)) in columns:
                 mend = f"The column comes first: --map {column}={name}."
             raise DataError(f"the table has no column {name!r}. {mend}")
         if name in options.headers and name in options.constants:
             raise DataError(f"{name} has both --map and --set. Keep one.")
-    known = {plain(h) for c in columns for h in (c.name, *c.also, *options.headers.values())}
-    known |= _CURRENCY_HEADERS
-    with about(path.name):
-        sheet = _read_sheet(path, lambda header: plain(header) in known, options)
-        places, notes = _places(sheet, columns, options)
-        if len(sheet.rows) > 1 and _is_total(sheet, {p: by_name[n] for n, p in places.items()}):
-            notes.append(f"Row {sheet.rows[-1]} is a total and was left out.")
-            sheet = sheet.without_last()
-        if not len(sheet.rows):
-            raise DataError("has no rows below its header. Export it again.")
-        _require_one_currency(sheet)
-        if "claim_id" in places:
-            _refuse_subtotals(sheet.columns[places["claim_id"]], sheet.rows)
-        texts, rows = {name: sheet.columns[place] for name, place in places.items()}, sheet.rows
-        notes = [*sheet.notes, *notes]
-        del sheet  # so that each column's text is freed as soon as it is read
-        return FileTable(_parse(texts, rows, by_name, options), rows, notes)
 
 
 def _read_sheet(path: Path, is_known: IsKnown, options: FileOptions) -> Sheet:
@@ -96,135 +98,208 @@ def _read_sheet(path: Path, is_known: IsKnown, options: FileOptions) -> Sheet:
         raise DataError(f"cannot read {path}: {error.strerror}. Check the path.") from None
 
 
-def _places(
-    sheet: Sheet, columns: Sequence[Column], options: FileOptions
-) -> tuple[dict[str, int], list[str]]:
-    """Where in the file each column stands."""
-    header, places, notes = sheet.header, {}, []
-    mapped = {plain(name) for name in options.headers.values()}
-    for column in columns:
-        if column.name in options.constants:
-            continue
-        wanted = options.headers.get(column.name)
-        found = [i for i, name in enumerate(header) if name == (wanted or column.name)]
-        found = found or [
-            i for i, h in enumerate(header) if plain(h) == plain(wanted or column.name)
+class _Reading:
+    """One sheet on its way to a table. `kept` marks the rows that will be in it."""
+
+    def __init__(self, sheet: Sheet, columns: Mapping[str, Column], options: FileOptions) -> None:
+        self.sheet, self.columns, self.options = sheet, columns, options
+        self.places, notes = headers.find_columns(
+            sheet.header, list(columns.values()), options.headers, list(options.constants)
+        )
+        if not options.in_part:
+            headers.require(sheet.header, columns.values(), {*self.places, *options.constants})
+        self.read = {i: columns[name] for name, own in self.places.items() for i in own}
+        self.notes, self.warnings = [*sheet.notes, *notes], list[str]()
+        self.kept = np.ones(len(sheet.rows), dtype=bool)
+        self._blanks, self._blank_mend = list[tuple[int, str]](), ""
+
+    def table(self, with_unread: bool) -> FileTable:
+        sheet, totals = self.sheet, Totals(self.sheet, self.read)
+        self._refuse_doubts(set(sheet.rows[totals.certain].tolist()))
+        if not len(sheet.rows):
+            raise DataError("has no rows below its header. Export it again.")
+        self._check_units()
+        parts = self._numbers()
+        figures = {name: cells.added_up(own) for name, own in parts.items()}
+        self._leave_out_totals(totals, figures)
+        checked = self._without_blanks(parts, figures)
+        values = {name: self._scaled(name, own) for name, own in figures.items()}
+        if with_unread and (digests := self._unread()) is not None:
+            values[UNREAD.name] = digests
+        self._warn_of_uncertain_blanks()
+        texts = {name: sheet.columns[own[0]] for name, own in self.places.items()}
+        sheet.columns.clear()  # so that each column's text is freed as soon as it is read
+        texts = {name: texts[name] for name in texts if name not in parts}
+        for name in sorted(texts, key=lambda x: self.columns[x].kind == "date"):
+            if self.columns[name].kind == "date":
+                found = self._dates(texts.pop(name), self.columns[name], values.get("year"))
+            else:
+                found = cells.read_cells(texts.pop(name), self.columns[name])
+            values[name] = found.values
+            checked.append(found)
+        self._refuse_bad(checked)
+        table = pa.table(values | self._constants())
+        table = table.select([x for x in (*self.columns, UNREAD.name) if x in table.column_names])
+        table = table if self.kept.all() else table.filter(self.kept)
+        return FileTable(table, sheet.rows[self.kept], self.notes, self.warnings)
+
+    def _refuse_doubts(self, totals: set[int]) -> None:
+        faults = [
+            (doubt.row, f"{self.read[doubt.place].name}: {doubt.fault}")
+            for doubt in self.sheet.doubts
+            if doubt.place in self.read
+            and doubt.row not in totals
+            and (self.read[doubt.place].summed or not doubt.only_if_summed)
         ]
-        if not found and not wanted:
-            aliases = {plain(name) for name in column.also} - mapped
-            found = [i for i, name in enumerate(header) if plain(name) in aliases]
-            notes += [f"{column.name} was read from {header[i]!r}." for i in found]
-        if len(found) > 1:
-            raise DataError(
-                f"{listed(repr(header[i]) for i in found)} could each be {column.name}. Rename "
-                f"one, or choose: --map {column.name}=HEADER."
-            )
-        if found:
-            places[column.name] = found[0]
-        elif wanted:
-            raise DataError(f"no header {wanted!r}. {suggestion(wanted, header)}")
-    found_or_set = {*places, *options.constants}
-    if missing := [c.name for c in columns if c.required and c.name not in found_or_set]:
-        raise DataError(
-            f"no column {listed(map(repr, missing))} among {listed(header, most=30)}. Rename the "
-            f"headers. On import you can also give --map {missing[-1]}=HEADER, or one value for "
-            f"all rows, like --set {missing[0]}=VALUE."
-        )
-    if unused := [name for i, name in enumerate(header) if name and i not in places.values()]:
-        notes.append(f"Not read: {listed(unused, most=30)}.")
-    return places, notes
+        refuse_rows(len(faults), faults)
 
-
-def _is_total(sheet: Sheet, read: Mapping[int, Column]) -> bool:
-    """A last row that says so, and has nothing but amounts beside that word."""
-    last = sheet.row(-1)
-    labels = [place for place, cell in enumerate(last) if re.match(_TOTAL, cell)]
-    if (
-        len(labels) != 1
-        or pc.any(pc.match_substring_regex(sheet.columns[labels[0]][:-1], _TOTAL)).as_py()
-    ):
-        return False
-    return all(
-        column.kind == "number" or not last[place]
-        for place, column in read.items()
-        if place != labels[0]
-    )
-
-
-def _require_one_currency(sheet: Sheet) -> None:
-    for header, cells in zip(sheet.header, sheet.columns, strict=True):
-        if plain(header) in _CURRENCY_HEADERS:
-            named = {text.upper() for text in pc.unique(cells).to_pylist()}
-            if len(found := sorted(x for x in named if not spellings.is_missing(x))) > 1:
+    def _check_units(self) -> None:
+        sheet, options = self.sheet, self.options
+        for header, own in zip(sheet.header, sheet.columns, strict=True):
+            if plain(header) in currencies.HEADERS:
+                currencies.one_currency(header, pc.unique(own).to_pylist(), "rename that column")
+        for name in options.scales:
+            if name not in self.places or self.columns[name].kind != "number":
+                raise DataError(f"--scale {name}: no such column of numbers is read. Remove it.")
+        for name, own in self.places.items():
+            if len({headers.unit_in(sheet.header[place]) for place in own}) > 1:
+                raise DataError(f"the parts of {name} are in unlike units. Convert them to one.")
+            column, header = self.columns[name], sheet.header[own[0]]
+            if name not in options.scales:
+                headers.require_plain_unit(column, header, sheet.titles, options.unit)
+            in_parts = column.share and headers.names_parts(header)
+            if in_parts and not pc.any(pc.ends_with(sheet.columns[own[0]], "%")).as_py():
                 raise DataError(
-                    f"the column {header!r} names {listed(found)}. Convert the amounts to one "
-                    "currency; if they are in one already, rename that column."
+                    f"the header {header!r} names a unit that its values lack. Write them with "
+                    "the sign %, or as fractions under a header without a unit."
                 )
 
-
-def _refuse_subtotals(claim_ids: Texts, rows: Ints) -> None:
-    """With a line and a year beside it, a ledger's subtotal would pass for a huge claim."""
-    places = np.flatnonzero(np.asarray(pc.match_substring_regex(claim_ids, _SUBTOTAL)))
-    faults = [
-        (rows[place], f"claim_id: {claim_ids[place].as_py()[:60]!r} marks a total, not a claim")
-        for place in places[:_FAULTS_SHOWN]
-    ]
-    refuse_rows(len(places), faults)
-
-
-def _parse(
-    texts: dict[str, Texts], rows: Ints, columns: Mapping[str, Column], options: FileOptions
-) -> pa.Table:
-    numbers = {
-        name: parsing.Numbers(x) for name, x in texts.items() if columns[name].kind == "number"
-    }
-    proved = {own.mark for own in numbers.values() if own.mark}
-    values, faults, count = {}, list[tuple[int, str]](), 0
-    for name in list(texts):
-        column, cells = columns[name], texts.pop(name)
-        mark, order = str(options.decimal or "."), options.dates
-        with about(f"column {name}"):
-            if name in numbers:
-                mark = _decimal_mark(numbers[name], options.decimal, proved)
-            elif column.kind == "date" and order is None:
-                order = spellings.date_order(
-                    [
-                        text.removeprefix(TYPED)
-                        for text in pc.unique(parsing.days_of(cells)).to_pylist()
-                    ]
-                )
-        read = parsing.reader(column, mark, order)
-        values[name], bad = parsing.parse(cells, column, read, mark)
-        count += int(bad.sum())
-        for place in np.flatnonzero(bad)[:_FAULTS_SHOWN]:
-            text = cells[place].as_py()
-            shown = text.removeprefix(TYPED)[:60]
-            faults.append((rows[place], f"{name}: {shown!r} {parsing.outcome(read, text)}"))
-    refuse_rows(count, faults)
-    for name, text in options.constants.items():
-        try:
-            value = parsing.reader(columns[name], options.decimal or ".", options.dates)(text)
-        except ValueError as fault:
-            raise DataError(f"--set {name}: {text!r} {fault}. Correct it.") from None
-        values[name] = pa.repeat(pa.scalar(value, parsing.TYPES[columns[name].kind]), len(rows))
-    return pa.table(values)
-
-
-def _decimal_mark(numbers: parsing.Numbers, stated: str | None, proved: set[str]) -> str:
-    """As stated, else as the column proves it, else as all other columns do."""
-    numbers.require_one_currency()
-    mark = stated or numbers.mark or (next(iter(proved)) if len(proved) == 1 else None)
-    if mark is None:
-        numbers.require_unambiguous()
-    return mark or "."
-
-
-def refuse_rows(count: int, faults: Sequence[tuple[int, str]]) -> None:
-    """`faults` are the first of so many, each with its row."""
-    if count:
-        shown = [f"\n  row {row}, {fault}" for row, fault in sorted(faults)[:_FAULTS_SHOWN]]
-        more = "\n  ..." if count > len(shown) else ""
-        raise DataError(
-            f"{counted(count, 'bad value')}, so nothing was read. Correct or remove them:"
-            f"{''.join(shown)}{more}"
+    def _numbers(self) -> dict[str, list[Read]]:
+        """Read each column of numbers, or each of the parts that it is the sum of."""
+        sheet = self.sheet
+        names = {i: column.name for i, column in self.read.items() if column.kind == "number"}
+        marks = cells.decimal_marks(
+            {i: sheet.columns[i] for i in names}, names, self.options.decimal
         )
+        parts: dict[str, list[Read]] = {}
+        for name, own in self.places.items():
+            column = self.columns[name]
+            for place in own if column.kind == "number" else ():
+                # A claim with no reserve is no blank claim, so a part may be empty.
+                part = replace(column, name=sheet.header[place], required=False)
+                read = cells.read_cells(
+                    sheet.columns[place], part if own[1:] else column, marks[place]
+                )
+                parts.setdefault(name, []).append(read)
+        return parts
+
+    def _leave_out_totals(self, totals: Totals, figures: Mapping[str, Floats]) -> None:
+        summed = {name: own for name, own in figures.items() if self.columns[name].summed}
+        found = totals.find(summed)
+        if found.all():
+            raise DataError("has no rows but totals. Export the single rows.")
+        if found.any():
+            reconciled = any(not np.isnan(own[found]).all() for own in summed.values())
+            self.notes.append(note_on(self.sheet.rows[found].tolist(), reconciled))
+        self.kept &= ~found
+
+    def _without_blanks(
+        self, parts: Mapping[str, Sequence[Read]], figures: Mapping[str, Floats]
+    ) -> list[Read]:
+        """Leave out the rows with no amount, or refuse them. Returns what is left to check."""
+        for name, own in parts.items():
+            if not (self.columns[name].required and self.columns[name].summed):
+                continue
+            empty = np.isnan(figures[name]) & ~np.any([x.bad for x in own], axis=0)
+            blank = self.kept & (empty | np.any([x.bad & x.blank for x in own], axis=0))
+            rows = self.sheet.rows[blank].tolist()
+            if self.options.skip_blank and rows:
+                self.kept &= ~blank
+                self.warnings.append(
+                    f"{counted(len(rows), 'row')} with no {name} "
+                    f"{'was' if len(rows) == 1 else 'were'} left out: row {listed(rows)}."
+                )
+                if not self.kept.any():
+                    raise DataError(f"no row has a value of {name}. Check its header.")
+            elif rows:
+                self._blank_mend = f", or leave out the rows with no {name} by --skip-blank"
+                rows = self.sheet.rows[self.kept & empty].tolist()
+                self._blanks += [(row, f"{name}: all its parts are empty") for row in rows]
+        return [part for own in parts.values() for part in own]
+
+    def _scaled(self, name: str, figures: Floats) -> Any:
+        if (factor := self.options.scales.get(name, 1.0)) != 1:
+            figures = (figures * factor).round(9)
+            self.notes.append(f"{name} was multiplied by {factor:,.12g}.")
+        if (np.abs(figures[self.kept]) > LARGEST_NUMBER).any():
+            raise DataError(f"{name} exceeds {LARGEST_NUMBER:g}. Check --scale and --map.")
+        return pa.array(figures, from_pandas=True)
+
+    def _unread(self) -> Any:
+        """Digest the cells that are not read, where no id tells rows apart that are else alike."""
+        columns = self.sheet.columns
+        others = [own for place, own in enumerate(columns) if place not in self.read]
+        ids = [columns[place] for place in self.places.get("claim_id", ())]
+        if not others or (ids and pc.all(pc.not_equal(ids[0], "")).as_py()):
+            return None
+        digests = np.zeros(len(self.kept), dtype=np.uint64)
+        for own in others:
+            coded = own.combine_chunks().dictionary_encode()
+            hashes = pd.util.hash_array(coded.dictionary.to_numpy(zero_copy_only=False))
+            digests = pd.util.hash_array(digests + hashes[coded.indices.to_numpy()])
+        # Enough to tell two rows apart, and too little to give away a name that was not to be read.
+        return pa.array((digests % 65_536).astype(float))
+
+    def _warn_of_uncertain_blanks(self) -> None:
+        sheet = self.sheet
+        if sheet.blanks_are_certain:
+            return
+        empty = (pc.any(pc.equal(sheet.columns[place], "")).as_py() for place in self.read)
+        if any(empty) or (np.diff(sheet.rows) > 1).any():
+            self.warnings.append(
+                "The sheet has empty cells. In this format they cannot be told from errors and "
+                "merged cells: if it has any, save it as .xlsx and import that."
+            )
+
+    def _dates(self, texts: Texts, column: Column, years: Any) -> Read:
+        """Read the dates. Beside a year, which wins, one that cannot be read stays empty."""
+        has_year = np.full(len(self.kept), "year" in self.options.constants)
+        if years is not None:
+            has_year = np.asarray(pc.is_valid(years))
+        from_1904 = self.sheet.dates_from_1904
+        try:
+            with about(f"column {column.name}"):
+                found = cells.read_dates(texts, column, self.options.dates, from_1904)
+        except DataError:
+            if not has_year[self.kept].all():
+                raise
+            self.warnings.append(
+                f"{column.name} stays empty, as its dates may have the day or the month first. "
+                "The years are not affected. To store the dates, give --dates dmy or --dates mdy."
+            )
+            return cells.read_cells(pa.chunked_array([pa.repeat("", len(texts))]), column)
+        if rows := self.sheet.rows[found.bad & has_year & self.kept].tolist():
+            self.notes.append(
+                f"{column.name} cannot be read in {counted(len(rows), 'row')}, and stays empty "
+                f"there; the year counts: row {listed(rows)}."
+            )
+        needed = found.bad & ~has_year
+        return replace(found, bad=needed, bad_cells=found.bad_cells.filter(needed[found.bad]))
+
+    def _refuse_bad(self, checked: Iterable[Read]) -> None:
+        count, faults = len(self._blanks), list(self._blanks)
+        for found in checked:
+            count += int((found.bad & self.kept).sum())
+            faults += found.faults(self.kept, self.sheet.rows)
+        refuse_rows(count, faults, self._blank_mend)
+
+    def _constants(self) -> dict[str, Any]:
+        values, options = {}, self.options
+        for name, text in options.constants.items():
+            column = self.columns[name]
+            try:
+                value = parsing.reader(column, options.decimal or ".", options.dates)(text)
+            except ValueError as fault:
+                raise DataError(f"--set {name}: {text!r} {fault}. Correct it.") from None
+            values[name] = pa.repeat(pa.scalar(value, parsing.TYPES[column.kind]), len(self.kept))
+        return values

@@ -3,9 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -24,22 +24,35 @@ MOST_COLUMNS = 1000
 _BATCH_ROWS = 20_000
 
 
+class Doubt(NamedTuple):
+    """A cell of a workbook whose value cannot be trusted, should its column be read."""
+
+    row: int
+    place: int
+    fault: str
+    only_if_summed: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
     header: list[str]
     columns: list[Texts]  # trimmed; an empty cell is the empty string
     rows: Ints  # the number of each row in the file
     notes: tuple[str, ...] = ()
+    titles: tuple[str, ...] = ()  # the cells above the header
+    doubts: tuple[Doubt, ...] = ()
+    dates_from_1904: bool = False
+    blanks_are_certain: bool = True  # False if an empty cell may hide an error or a merge
 
     def row(self, place: int) -> list[str]:
         return [column[place].as_py() for column in self.columns]
 
     def without_last(self) -> "Sheet":
-        return Sheet(self.header, [x[:-1] for x in self.columns], self.rows[:-1], self.notes)
+        return replace(self, columns=[x[:-1] for x in self.columns], rows=self.rows[:-1])
 
 
 def plain(header: str) -> str:
-    """A header without its case, spacing, punctuation and a unit in brackets."""
+    """Return a header without its case, spacing, punctuation and a unit in brackets."""
     folded = unicodedata.normalize("NFKC", header).casefold()
     return re.sub(r"[\W_]", "", re.sub(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]\s*$", "", folded))
 

@@ -23,6 +23,7 @@ class Source:
     name: str  # claims or portfolio
     relation: str  # as it stands after FROM
     columns: Mapping[str, str]  # those of cedent's that it has, each with its quoted name there
+    others: Sequence[str] = ()  # the names of its columns that are not read
 
     def rows(
         self, template: str, values: Mapping[str, object] = {}, few: bool = False, **parts: str
@@ -41,6 +42,12 @@ class Source:
         return self.connection.execute(
             sa.text(f"SELECT {columns} FROM {self.relation} LIMIT {most}")
         ).all()
+
+    def distinct(self, name: str) -> Sequence[Any]:
+        """List the values of one of the other columns."""
+        column = _literal(self.connection.dialect.identifier_preparer.quote_identifier(name))
+        text = f"SELECT DISTINCT {column.replace('%%', '%')} FROM {self.relation}"
+        return self.connection.scalars(sa.text(text)).all()
 
     def exceeds(self, rows: int) -> bool:
         beyond = sa.text(f"SELECT 1 FROM {self.relation} LIMIT 1 OFFSET {rows}")
@@ -69,11 +76,12 @@ def find_source(connection: sa.Connection, name: str, plan: SourcePlan) -> Sourc
         return None
     with connection.execute(sa.text(f"SELECT * FROM {relation} WHERE 1 = 0")) as result:
         present = list(result.keys())
-    columns = {}
+    columns, others = {}, list(present)
     for column in TABLES[name]:
         wanted = plan.columns.get(column.name, column.name)
         if (found := _spelt(wanted, present)) is not None:
             columns[column.name] = _literal(quote(found).replace("%%", "%"))
+            others = [other for other in others if other != found]
         elif column.name in plan.columns:
             raise PlanError(
                 f"{key}.columns.{column.name}: no column {wanted!r}. {suggestion(wanted, present)}"
@@ -85,7 +93,7 @@ def find_source(connection: sa.Connection, name: str, plan: SourcePlan) -> Sourc
             f"the table {name} lacks {listed(missing)}; it has {listed(present, most=30)}. Map "
             f'them under [{key}], like columns = {{ {missing[0]} = "NAME" }}.'
         )
-    return Source(connection, name, relation, columns)
+    return Source(connection, name, relation, columns, others)
 
 
 def _spelt(name: str, known: Sequence[str]) -> str | None:

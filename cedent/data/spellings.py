@@ -40,6 +40,16 @@ _MONTHS = {
     for name in names.split()
 }  # fmt: skip
 TIME_OF_DAY = r"(?:T|,? +)\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+][\d:]+)?$"
+DAY_NUMBER = r"[0-9]{5}(?:[.,][0-9]+)?"  # as a spreadsheet counts the days
+_MONTH_ALONE = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"(?P<year>[0-9]{4})[-/m]?(?P<month>[0-9]{2})",
+        r"(?P<year>[0-9]{4})[-/ ](?P<month>[0-9]|[^\W\d]{3,})",
+        r"(?P<month>[0-9]{1,2}|[^\W\d]{3,})[-/. ]+(?P<year>[0-9]{4})",
+        r"(?P<month>[^\W\d]{3})-(?P<year>[0-9]{2})",
+    )
+]
 _TIME = re.compile(TIME_OF_DAY, re.IGNORECASE)
 
 
@@ -55,6 +65,8 @@ def currency_of(text: str) -> str:
 def read_number(text: str, mark: str) -> float | None:
     """None if the text is no number with this decimal mark."""
     bare = _CURRENCY.sub("", text, count=1).replace("\u2212", "-").strip()
+    if bare in ("-", "\u2013", "\u2014") and currency_of(text):  # the accounting format's zero
+        return 0.0
     sign = 1.0
     if bare.startswith("(") and bare.endswith(")"):
         sign, bare = -1.0, bare[1:-1]
@@ -95,17 +107,21 @@ def refuse_ambiguous_numbers(texts: Collection[str]) -> None:
 
 
 def read_date(text: str, order: str) -> date | None:
-    """None if the text is no date in this order. A time of day is dropped, whatever its zone."""
+    """Read a date in this order, or return None.
+
+    A time of day is dropped, whatever its zone, and a month alone stands for its first day.
+    """
     parts = re.findall(
         r"[0-9]+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _TIME.sub("", text))
     )
     try:
-        if re.fullmatch(r"[0-9]{5}(?:[.,][0-9]+)?", text):  # a spreadsheet's day number
+        if re.fullmatch(DAY_NUMBER, text):
             return date(1899, 12, 30) + timedelta(days=int(text[:5]))
         if re.fullmatch(r"[0-9]{8}", text):
             parts = [text[:4], text[4:6], text[6:]]
-        first, second, third = parts
-        if len(first) == 4 and first.isdigit():
+        alone = next(filter(None, (pattern.fullmatch(text) for pattern in _MONTH_ALONE)), None)
+        first, second, third = parts = [alone["year"], alone["month"], "1"] if alone else parts
+        if alone or (len(first) == 4 and first.isdigit()):
             year, month, day = parts
         elif first.isdigit() and (order == "dmy" or not second.isdigit()):
             year, month, day = third, second, first

@@ -1,28 +1,30 @@
 """Writing checked rows to cedent's own tables, in one transaction."""
 
 import io
-from collections.abc import Iterable, Iterator
-from typing import Any, Literal
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
-import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import sqlalchemy as sa
-from numpy.typing import NDArray
 
 from cedent.data.database import create_file, database_url, transaction
+from cedent.data.overlaps import Hashes, Key, Mode, Overlap, years_of
 from cedent.data.parsing import TYPES
+from cedent.data.revising import Revision, revise
 from cedent.data.tables import LONGEST_TEXT, TABLES
 from cedent.errors import DataError
 from cedent.plan import Plan
 from cedent.words import listed
 
-Mode = Literal["new", "replace", "append"]
-Key = tuple[str, int]  # a line and a year
-Hashes = NDArray[np.uint64]
+__all__ = ["Confirm", "Hashes", "Key", "Mode", "store_rows", "update_claims"]
+
+# Hears what the user may not have meant, before anything is changed, and raises to stop there.
+Confirm = Callable[[Sequence[str]], None]
 _BATCH = 50_000
+_IDS_AT_ONCE = 10_000
 _SQL_TYPES: dict[str, sa.types.TypeEngine[Any]] = {
     "text": sa.Unicode(LONGEST_TEXT),
     "number": sa.Double(),
@@ -31,29 +33,62 @@ _SQL_TYPES: dict[str, sa.types.TypeEngine[Any]] = {
 }
 
 
-def store_rows(plan: Plan, name: str, rows: pa.Table, mode: Mode = "new") -> tuple[int, int]:
-    """Returns how many rows were added and removed. Columns that `rows` lacks stay empty."""
-    url = database_url(plan)
-    create_file(url, "data.url")
-    schema = pa.schema([(column.name, TYPES[column.kind]) for column in TABLES[name]])
+def store_rows(
+    plan: Plan, name: str, rows: pa.Table, mode: Mode = "new", confirm: Confirm | None = None
+) -> tuple[int, int]:
+    """Store rows, and return how many were added and removed. Columns they lack stay empty."""
+    if mode == "update":
+        raise ValueError("claims are updated by update_claims")
+    schema = _schema(name)
     rows = rows.cast(pa.schema([schema.field(column) for column in rows.column_names]))
-    with transaction(url, writing=True) as connection:
-        table, lines = _table(connection, name), pc.unique(rows["line"]).to_pylist()
-        stored = _hashes(_stored(connection, table, lines, schema), schema)
-        new = _hashes(rows.to_batches(_BATCH), schema) if stored else {}
-        met = sorted(new.keys() & stored.keys())
-        same = [key for key in met if _is_stored(new[key], stored[key], mode)]
-        _refuse_doubles(
-            name, mode, {key: (new[key], stored[key]) for key in met if key not in same}, rows
-        )
+    with _writing(plan, name) as (connection, table):
+        own = table.c.line.in_(pc.unique(rows["line"]).to_pylist())
+        stored = years_of(_stored(connection, table, own, schema), schema)
+        new = years_of(rows.to_batches(_BATCH), schema) if stored or mode != "new" else {}
+        overlap = Overlap(name, mode, new, stored)
+        overlap.refuse_doubles(schema)
+        if confirm and (concerns := list(overlap.concerns(_without(rows, overlap.same), schema))):
+            confirm(concerns)
         removed = 0
-        for line, year in (key for key in met if mode == "replace" and key not in same):
+        for line, year in overlap.clashes if mode == "replace" else ():
             gone = table.delete().where(table.c.line == line, table.c.year == year)
             removed += connection.execute(gone).rowcount
-        return _insert(connection, table, rows.column_names, _without(rows, same)), removed
+        return _insert(connection, table, rows.column_names, _without(rows, overlap.same)), removed
+
+
+def update_claims(
+    plan: Plan, rows: pa.Table, confirm: Confirm | None = None
+) -> tuple[Revision, int]:
+    """Revise and add claims by their claim_id. Returns that revision, and the rows it removed."""
+    schema, removed = _schema("claims"), 0
+    with _writing(plan, "claims") as (connection, table):
+        revision = revise(rows, _stored(connection, table, sa.true(), schema), schema)
+        if confirm and revision.concerns:
+            confirm(revision.concerns)
+        for line, ids in revision.outdated.items():
+            for start in range(0, len(ids), _IDS_AT_ONCE):
+                own = table.c.claim_id.in_(ids[start : start + _IDS_AT_ONCE])
+                removed += connection.execute(
+                    table.delete().where(table.c.line == line, own)
+                ).rowcount
+        _insert(connection, table, schema.names, _without(revision.rows, []))
+    return revision, removed
+
+
+def _schema(name: str) -> pa.Schema:
+    return pa.schema([(column.name, TYPES[column.kind]) for column in TABLES[name]])
+
+
+@contextmanager
+def _writing(plan: Plan, name: str) -> Iterator[tuple[sa.Connection, sa.Table]]:
+    url = database_url(plan)
+    create_file(url, "data.url")
+    with transaction(url, writing=True) as connection:
+        yield connection, _table(connection, name)
 
 
 def _table(connection: sa.Connection, name: str) -> sa.Table:
+    """Create the table, or give one of an earlier format the columns that it lacks."""
     fields = [sa.Column(c.name, _SQL_TYPES[c.kind], nullable=not c.required) for c in TABLES[name]]
     # MySQL compares text without case by default, which would merge unlike lines.
     binary: dict[str, Any] = {"mysql_collate": "utf8mb4_bin", "mariadb_collate": "utf8mb4_bin"}
@@ -62,18 +97,21 @@ def _table(connection: sa.Connection, name: str) -> sa.Table:
     if connection.dialect.name == "postgresql":  # against a second import; readers go on
         connection.exec_driver_sql(f"LOCK TABLE {name} IN EXCLUSIVE MODE")
     present = {column["name"] for column in sa.inspect(connection).get_columns(name)}
-    if missing := [field.name for field in fields if field.name not in present]:
+    if missing := [c.name for c in TABLES[name] if c.name not in present and not c.added]:
         raise DataError(
             f"the table {name} was not made by cedent: it lacks {listed(missing)}. Import into a "
             "database of its own."
         )
+    for field in (field for field in fields if field.name not in present):
+        column = sa.schema.CreateColumn(field).compile(connection)
+        connection.exec_driver_sql(f"ALTER TABLE {name} ADD {column}")
     return table
 
 
 def _stored(
-    connection: sa.Connection, table: sa.Table, lines: list[str], schema: pa.Schema
+    connection: sa.Connection, table: sa.Table, which: sa.ColumnElement[bool], schema: pa.Schema
 ) -> Iterator[pa.RecordBatch]:
-    query = table.select().where(table.c.line.in_(lines)).execution_options(yield_per=_BATCH)
+    query = table.select().where(which).execution_options(yield_per=_BATCH)
     try:
         for rows in connection.execute(query).partitions():
             batch = pa.record_batch(
@@ -88,59 +126,6 @@ def _stored(
             f"the table {table.name} holds values of a type that cedent did not write. Correct "
             "them, or import into a database of its own."
         ) from None
-
-
-def _hashes(batches: Iterable[pa.RecordBatch], schema: pa.Schema) -> dict[Key, Hashes]:
-    """One for each row, by line and year. An empty column and a missing one hash alike."""
-    parts: dict[Key, list[Hashes]] = {}
-    for batch in batches:
-        hashes = np.zeros(len(batch), dtype=np.uint64)
-        for name in batch.column_names:
-            column = batch[name].drop_null().to_numpy(zero_copy_only=False)
-            salted = pd.util.hash_array(column) + np.uint64(schema.get_field_index(name))
-            hashes[np.asarray(batch[name].is_valid())] += pd.util.hash_array(salted)
-        keys = batch.select(["line", "year"]).to_pandas()
-        for key, places in keys.groupby(["line", "year"]).indices.items():
-            parts.setdefault((key[0], int(key[1])), []).append(hashes[places])
-    return {key: np.sort(np.concatenate(own)) for key, own in parts.items()}
-
-
-def _in_both(new: Hashes, stored: Hashes) -> int:
-    rows, counts = np.unique(new, return_counts=True)
-    held = stored.searchsorted(rows, "right") - stored.searchsorted(rows)
-    return int(np.minimum(held, counts).sum())
-
-
-def _is_stored(new: Hashes, stored: Hashes, mode: Mode) -> bool:
-    return (mode == "append" or len(new) == len(stored)) and _in_both(new, stored) == len(new)
-
-
-def _refuse_doubles(
-    name: str, mode: Mode, clashes: dict[Key, tuple[Hashes, Hashes]], rows: pa.Table
-) -> None:
-    def named(keys: Iterable[Key]) -> str:
-        return listed(f"{line} {year}" for line, year in keys)
-
-    if clashes and mode == "new":
-        raise DataError(
-            f"the table {name} already holds other rows for {named(clashes)}. Nothing was stored. "
-            "Give --replace to put the file in their place, or --append to add it to them."
-        )
-    # Rows with no id can be alike by chance, but hardly most of them: that is a corrected file.
-    identity = "claim_id" if name == "claims" else "contract_id"
-    with_ids = identity in rows.column_names and not rows[identity].null_count
-    repeated = [
-        key
-        for key, (new, stored) in clashes.items()
-        if mode == "append"
-        and _in_both(new, stored) > (0 if with_ids else min(len(new), len(stored)) / 2)
-    ]
-    if repeated:
-        raise DataError(
-            f"the file repeats rows that the table {name} holds for {named(repeated)}, and "
-            "--append would double them. Nothing was stored. Remove them from the file, or give "
-            f"--replace if the file is complete. If they are new, give each its own {identity}."
-        )
 
 
 def _without(rows: pa.Table, keys: list[Key]) -> Iterator[pa.RecordBatch]:

@@ -7,6 +7,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -33,11 +34,12 @@ def read_text(path: Path, is_known: IsKnown, encoding: str | None = None) -> She
             rows = csv.reader(file, delimiter=separator, strict=True, skipinitialspace=True)
             mend = f"Put quotes around values that contain {separator!r}."
             try:
-                header = next(islice(rows, header_at, None))
+                titles = tuple(cell for row in islice(rows, header_at) for cell in row if cell)
+                header = next(rows)
                 while not header[-1].strip():  # or a split number could spill there unseen
                     header.pop()
                 with _collector_paused():
-                    return sheet_of(header, header_at + 1, rows, mend)
+                    return replace(sheet_of(header, header_at + 1, rows, mend), titles=titles)
             except csv.Error as error:
                 raise DataError(
                     f"line {rows.line_num}: {error}. Look for a stray or unclosed quote."

@@ -1,0 +1,125 @@
+"""Revising stored claims by their claim_id."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cedent.data.overlaps import Key
+from cedent.data.tables import UNREAD
+from cedent.errors import DataError
+from cedent.words import counted, listed
+
+_WITH_ID = "--update finds each claim by its claim_id"
+
+
+@dataclass(frozen=True, eq=False)
+class Revision:
+    rows: pa.Table  # to be stored, with all columns: the revised claims and the new ones
+    outdated: dict[str, list[str]]  # by line, the ids whose stored rows give way
+    revised: int
+    concerns: list[str]
+
+
+def revise(rows: pa.Table, stored: Iterable[pa.RecordBatch], schema: pa.Schema) -> Revision:
+    """Work out what a file changes. A column that it lacks keeps its stored values."""
+    if "claim_id" not in rows.column_names or rows["claim_id"].null_count:
+        raise DataError(
+            f"{_WITH_ID}, so every row needs one. Give --map claim_id=HEADER, or fill them in."
+        )
+    if not set(rows.column_names) - {"claim_id", "line", UNREAD.name}:
+        raise DataError(f"{_WITH_ID}, but finds no column to revise. Give --map amount=HEADER.")
+    new, (held, idless) = _frame(rows), _with_ids_of(rows, stored, schema)
+    # Some insurers number the claims of each line on their own.
+    keys = ["claim_id"]
+    if "line" in new and any(
+        len(x.drop_duplicates(["claim_id", "line"])) > x.claim_id.nunique() for x in (new, held)
+    ):
+        keys.append("line")
+    _refuse(new[new.duplicated(keys)], "the file has several rows for {}. Keep one for each claim")
+    if "line" not in new:
+        lines = held.drop_duplicates(["claim_id", "line"])
+        _refuse(lines[lines.duplicated(keys)], "several lines hold {}. Add the column line")
+    pairs = new[keys].merge(held.drop_duplicates(keys, keep="last"), how="left", indicator=True)
+    old, known = pairs[held.columns], pairs["_merge"] == "both"
+    merged = old.assign(**{name: new[name] for name in rows.column_names})
+    merged["year"] = _years(new, old)
+    fresh = merged[~known]
+    lacking = fresh[["line", "year", "amount"]].isna().any(axis=1)
+    _refuse(
+        fresh[lacking],
+        "the table does not hold {}, and a new claim needs its line, its amount and a year or "
+        "date. Correct the id, or add those columns",
+    )
+    _refuse(
+        fresh[pd.MultiIndex.from_frame(fresh[["line", "year"]]).isin(idless)],
+        "the stored claims of that line and year have no ids, so {} may be among them. Import "
+        "the whole year with --replace, or new claims with --append",
+    )
+    differs = ~((merged == old).fillna(False) | (merged.isna() & old.isna()))
+    moved = known & differs.line
+    _refuse(
+        merged[moved & differs.amount & (differs.year | differs.loss_date)],
+        "another line holds {} with another amount and date, so it may be another claim. If each "
+        "line has its own numbers, import this one without --update",
+    )
+    doubled = (
+        new[keys].merge(
+            held[held.duplicated(keys)][keys].drop_duplicates(), how="left", indicator=True
+        )["_merge"]
+        == "both"
+    )
+    changed = known & (differs.drop(columns=UNREAD.name).any(axis=1) | doubled)
+    concerns = [
+        f"--update {effect} {counted(int(which.sum()), 'claim')}: {listed(new.claim_id[which], 3)}."
+        for which, effect in (
+            (moved, "changes the line of"),
+            (doubled, "puts one row in place of the several that are stored for"),
+        )
+        if which.any()
+    ]
+    outdated = held.merge(new[changed][keys]).drop_duplicates(["claim_id", "line"])
+    return Revision(
+        pa.Table.from_pandas(merged[changed | ~known], schema, preserve_index=False),
+        {str(line): list(own.claim_id) for line, own in outdated.groupby("line")},
+        int(changed.sum()),
+        concerns,
+    )
+
+
+def _frame(rows: pa.Table) -> pd.DataFrame:
+    frame: pd.DataFrame = rows.to_pandas(types_mapper=pd.ArrowDtype)
+    return frame
+
+
+def _with_ids_of(
+    rows: pa.Table, stored: Iterable[pa.RecordBatch], schema: pa.Schema
+) -> tuple[pd.DataFrame, list[Key]]:
+    """Collect the stored claims with the file's ids, and the lines and years that have no ids."""
+    parts, with_id, without = [], set[Key](), set[Key]()
+    ids = pd.Index(rows["claim_id"].to_numpy(), dtype=object).unique()
+    for batch in stored:
+        own = batch["claim_id"]
+        parts.append(batch.filter(ids.get_indexer(pd.Index(own.to_pylist(), dtype=object)) >= 0))
+        for found, which in ((with_id, pc.is_valid(own)), (without, pc.is_null(own))):
+            years = pa.table(batch.filter(which)).group_by(["line", "year"]).aggregate([])
+            found |= {(x["line"], x["year"]) for x in years.to_pylist()}
+    return _frame(pa.Table.from_batches(parts, schema)), list(without - with_id)
+
+
+def _years(new: pd.DataFrame, old: pd.DataFrame) -> "pd.Series[int]":
+    """Take the file's year, else that of a date that moves to another, else the stored one."""
+    years = old.year
+    if "loss_date" in new:
+        # A stored year that differs from its date's, such as an underwriting year, is meant so.
+        redated = (new.loss_date.dt.year != old.loss_date.dt.year).fillna(new.loss_date.notna())
+        years = new.loss_date.dt.year.astype(years.dtype).where(redated, years)
+    return new.year.fillna(years) if "year" in new else years
+
+
+def _refuse(claims: pd.DataFrame, fault: str) -> None:
+    if len(claims):
+        ids = listed(map(repr, claims.claim_id.unique()), most=5)
+        raise DataError(f"{_WITH_ID}, but {fault.format(ids)}. Nothing was stored.")

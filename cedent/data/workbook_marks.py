@@ -1,0 +1,122 @@
+"""What a workbook says of its cells beyond their values.
+
+calamine reads the values of every format, but gives an error cell, or a formula that was never
+calculated, as an empty one. It also keeps the workbook's date system to itself.
+"""
+
+import io
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from xml.etree import ElementTree
+
+import xlrd
+
+_WORKBOOK = "xl/workbook.xml"
+_TRUE = ("1", "true")
+# Most sheets have no error, formula or hidden row, and are spared the slow look at each cell.
+_WORTH_A_LOOK = re.compile(rb"""t=["']e["']|[<:]f[ >/]|hidden=""")
+_UNCALCULATED = "holds a formula that was never calculated; open the workbook and save it"
+
+
+@dataclass(frozen=True)
+class Marks:
+    """The marks of one sheet. Rows and columns count from zero."""
+
+    faults: dict[tuple[int, int], str] = field(default_factory=dict)  # what is wrong with a cell
+    hidden_rows: set[int] = field(default_factory=set)
+    dates_from_1904: bool = False
+
+
+def marks_of(path: Path, sheet: str) -> Marks | None:
+    """Return the sheet's marks, or None for a format other than .xlsx and .xls."""
+    if not zipfile.is_zipfile(path):
+        return _of_xls(path, sheet)
+    with zipfile.ZipFile(path) as archive:
+        return _of_xlsx(archive, sheet) if _WORKBOOK in archive.namelist() else None
+
+
+def column_number(letters: str) -> int:
+    """Return the number of a column from its letters: 1 for A, 27 for AA."""
+    return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(reversed(letters)))
+
+
+def cell_name(row: int, column: int) -> str:
+    return str(xlrd.cellname(row, column))
+
+
+def _of_xls(path: Path, name: str) -> Marks:
+    with xlrd.open_workbook(
+        path,
+        logfile=io.StringIO(),
+        on_demand=True,
+        ragged_rows=True,
+        ignore_workbook_corruption=True,
+    ) as book:
+        sheet = book.sheet_by_name(name)
+        faults = {
+            (row, column): f"holds the error {xlrd.error_text_from_code.get(cell.value, '')}"
+            for row, cells in enumerate(sheet.get_rows())
+            for column, cell in enumerate(cells)
+            if cell.ctype == xlrd.XL_CELL_ERROR
+        }
+        return Marks(faults, dates_from_1904=book.datemode == 1)
+
+
+def _of_xlsx(archive: zipfile.ZipFile, name: str) -> Marks:
+    book = ElementTree.fromstring(archive.read(_WORKBOOK))
+
+    def is_set(element: str, attribute: str) -> bool:
+        return any(x.get(attribute) in _TRUE for x in book.iterfind(f"{{*}}{element}"))
+
+    marks, member = Marks(dates_from_1904=is_set("workbookPr", "date1904")), _member(archive, name)
+    if not any(map(_WORTH_A_LOOK.search, blocks_of(archive, member))):
+        return marks
+    # A program that cannot calculate writes 0 for each formula, and asks Excel to do it on opening.
+    placeholders = ("", "0") if is_set("calcPr", "fullCalcOnLoad") else ("",)
+    for row, element in _rows(archive, member):
+        if element.get("hidden") in _TRUE:
+            marks.hidden_rows.add(row)
+        column = -1
+        for cell in element:
+            letters = cell.get("r", "").rstrip("0123456789")
+            column = column_number(letters) - 1 if letters else column + 1
+            parts = {part.tag.rpartition("}")[2]: part.text or "" for part in cell}
+            empty_text = cell.get("t") in ("str", "inlineStr") and parts.keys() & {"v", "is"}
+            if cell.get("t") == "e":
+                marks.faults[row, column] = f"holds the error {parts.get('v', '')[:20]}"
+            elif "f" in parts and parts.get("v", "") in placeholders and not empty_text:
+                marks.faults[row, column] = _UNCALCULATED
+    return marks
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> str:
+    """Find the file in the archive that holds the sheet."""
+    sheets = ElementTree.fromstring(archive.read(_WORKBOOK)).iterfind(".//{*}sheet")
+    ids = {x.get("name"): value for x in sheets for key, value in x.items() if key.endswith("}id")}
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    target = {link.get("Id"): link.get("Target", "") for link in links}[ids[name]]
+    member = posixpath.normpath(posixpath.join("xl", target)).lstrip("/")
+    return {x.casefold(): x for x in archive.namelist()}[member.casefold()]
+
+
+def _rows(archive: zipfile.ZipFile, member: str) -> Iterator[tuple[int, ElementTree.Element]]:
+    row = -1
+    with archive.open(member) as file:
+        for _, element in ElementTree.iterparse(file):
+            if element.tag.endswith("}row"):
+                row = int(element.get("r", row + 2)) - 1
+                yield row, element
+                element.clear()
+
+
+def blocks_of(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
+    """Yield a file of the archive in pieces that overlap, so that no tag is missed at a seam."""
+    tail = b""
+    with archive.open(member) as file:
+        while block := file.read(1 << 22):
+            yield tail + block
+            tail = block[-200:]
