@@ -49,6 +49,16 @@ class Notice:
     message: str
     mend: str = ""
     subject: str = ""
+    minor: bool = False  # its effect is too small for the report's first page
+
+
+# These say how a sound result is to be read, and cast no doubt on the data or the plan.
+NOTES = frozenset(
+    {
+        "excluded_years", "extrapolation", "few_years", "most_premium_ceded", "negative_price",
+        "poisson_counts", "poisson_shock_member", "rests_on_max_loss", "through_the_top",
+    }
+)  # fmt: skip
 
 
 @contextmanager

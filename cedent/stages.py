@@ -29,7 +29,7 @@ from cedent.results.results import DataResult, Results, WarningResult, YearTotal
 from cedent.retention import uncertainty
 from cedent.retention.advice import Advice, advise, check_programmes
 from cedent.retention.capital import capital_cases, capital_of
-from cedent.retention.stress import stressed, stresses
+from cedent.retention.stress import stress_cautions, stressed, stresses
 from cedent.studies.exchange import exchange
 
 Refunds = tuple[dict[str, RefundResult], list[Notice]]
@@ -53,12 +53,12 @@ def check(plan: Plan, progress: Progress = silent) -> Checked:
     """As much of the calculation as it takes to find what is wrong with the plan or the data."""
     model = fit(plan, read_patiently(plan, progress), progress)
     progress("Checking the programmes and the target", 0, 0)
-    check_programmes(model)
+    of_premiums = check_programmes(model)
     if plan.exchange is not None:
         with_own = any(party.own for party in plan.exchange.parties.values())
         _exchange(model, advise(model) if with_own else Advice())
     lines, notices = describe_lines(model)
-    return Checked(model, lines, count_contracts(model), notices)
+    return Checked(model, lines, count_contracts(model), [*notices, *of_premiums])
 
 
 def solve(plan: Plan, full: bool = False, progress: Progress = silent) -> Results:
@@ -127,7 +127,7 @@ def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustn
     plan, experience, years = model.plan, model.experience, model.experience.years
     lines, notices = describe_lines(model)
     notices += [*advice.notices, *granted[1], *_failed_resamples(robustness.uncertainty)]
-    notices += reserve_cautions(model.reserves)
+    notices += [*stress_cautions(robustness.stresses), *reserve_cautions(model.reserves)]
     totals: dict[str, float] = defaultdict(float)
     for name, refund in granted[0].items():
         totals[refund.line or name] += refund.expected or 0.0

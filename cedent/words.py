@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from difflib import get_close_matches
+from itertools import groupby
 
 
 def amount(value: float) -> str:
@@ -23,6 +24,15 @@ def listed(items: Iterable[object], most: int = 12) -> str:
     names = [str(item) for item in items]
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest if names else "none"
+
+
+def years_in_words(years: Iterable[int]) -> str:
+    """List rising years. A long run is given by its ends: "2002 to 2015, 2020"."""
+    parts: list[object] = []
+    for _, numbered in groupby(enumerate(years), key=lambda pair: pair[1] - pair[0]):
+        run = [year for _, year in numbered]
+        parts += run if len(run) <= 5 else [f"{run[0]} to {run[-1]}"]
+    return listed(parts, most=100)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

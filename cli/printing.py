@@ -12,7 +12,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from cedent.cli.terminal import out, print_json, printable, say, tell
-from cedent.errors import Notice
+from cedent.errors import NOTES, Notice
 from cedent.plan import Plan
 from cedent.report import (
     change_tables,
@@ -52,8 +52,10 @@ def table(figures: Table, formats: Formats) -> None:
 
 
 def warnings(found: Iterable[Notice | WarningResult]) -> None:
-    for warning in found:
-        tell(f"Warning [{warning.code}]: {warning.message} {warning.mend}".strip(), "yellow")
+    """Print the notes, and after them the warnings, which must not scroll away first."""
+    for warning in sorted(found, key=lambda x: x.code not in NOTES):
+        kind, style = ("Note", None) if warning.code in NOTES else ("Warning", "yellow")
+        tell(f"{kind} [{warning.code}]: {warning.message} {warning.mend}".strip(), style)
 
 
 def results(plan: Plan, found: Results, as_json: bool, details: bool = False) -> None:

@@ -16,13 +16,22 @@ from cedent.outputs import write_whole
 from cedent.plan import Plan
 from cedent.plan.load import plan_from
 from cedent.results import runs as out
-from cedent.results.programmes import CoveredLineResult
+from cedent.results.programmes import CoveredLineResult, TreatyResult
 from cedent.results.results import Results
 
 _EFFECTS = ("price", "standard_deviation", "capital_at_risk")
 _PARAMETERS = {
     "frequency": ("mean", "h", "trend"),
     "severity": ("mean", "threshold", "alpha", "xi", "beta", "b", "g"),
+}
+_TERMS = {
+    "peril",
+    "priority",
+    "limit",
+    "share",
+    "aggregate_deductible",
+    "aggregate_limit",
+    "reinstatements",
 }
 # The years count as data: a year later there is a year more of it.
 _YEARS = ("year", "data")
@@ -173,13 +182,21 @@ def _parameter_changes(old: Results, new: Results) -> Iterator[out.ParameterChan
         yield out.ParameterChange(line=line, peril=peril, field=field, before=a, after=b)
 
 
+def _clauses(treaty: TreatyResult | None) -> list[str]:
+    return treaty.refund.kinds if treaty and treaty.refund else []
+
+
 def _treaty_changes(old: Results, new: Results) -> Iterator[out.TreatyChange]:
     def terms(lines: Mapping[str, CoveredLineResult]) -> dict[str, object]:
         return {
             name: (
-                x.quota_share,
-                x.surplus_line,
-                [(y.peril, y.priority, y.limit) for y in x.layers],
+                *(x.quota_share, x.surplus_line, x.surplus_lines),
+                *(
+                    (y.model_dump(include=_TERMS), _clauses(y))
+                    for y in (*x.layers, x.stop_loss)
+                    if y
+                ),
+                _clauses(x.proportional),
             )
             for name, x in lines.items()
         }

@@ -2,22 +2,36 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
+from cedent.aggregate.annual_loss import AnnualLoss
+from cedent.aggregate.cells import in_cells
 from cedent.errors import Notice
-from cedent.fit.counts import LEAST_TREND_YEARS, CountFit
-from cedent.fit.experience import PerilExperience
+from cedent.fit.counts import LEAST_H, LEAST_TREND_YEARS, CountFit
+from cedent.fit.duplicates import duplicates
 from cedent.fit.peril import PerilModel
 from cedent.fit.restatement import Restated
-from cedent.fit.sizes import TailFit
+from cedent.fit.sizes import TailFit, curve_at_bound
+from cedent.fit.year_cautions import year_cautions
+from cedent.losses.book import Book, Peril
+from cedent.losses.counts import Frequency
+from cedent.losses.discrete import Discrete
+from cedent.losses.exposure_curves import Mbbefd
+from cedent.numerics import Bools
 from cedent.results.models import PerilResult
-from cedent.words import amount, counted
+from cedent.words import amount, counted, years_in_words
 
 _FAR = 1.25
+_BY_CHANCE = 0.05
 _FEW_YEARS = 5
+_LATEST_YEARS = 3
 _HEAVY = 1.15  # a Pareto alpha
+_MATERIAL = 0.05
+# Claims that start above this share of their median have probably been cut off below.
+_CUT_OFF = 0.4
+_FEWEST_FOR_MEDIAN = 5
 
 
 def cautions(model: PerilModel, result: PerilResult) -> Iterator[Notice]:
@@ -31,23 +45,28 @@ def cautions(model: PerilModel, result: PerilResult) -> Iterator[Notice]:
         )
     if known.claims is None or model.restated is None:
         return
-    yield from _duplicates(known, known.claims[known.claims.single])
+    yield from duplicates(known, known.claims[known.claims.single])
+    yield from year_cautions(model, model.restated)
     yield from _claims(model, model.restated)
+    yield from _threshold(model, model.restated)
+    yield from _bounds(model)
     if isinstance(model.counts, CountFit):
         yield from _counts(model, model.counts)
+        yield from _trend(model, model.counts, model.restated)
     experienced, modelled = result.experienced_loss, result.comparable_loss
-    if experienced and modelled and not 1 / _FAR <= modelled / experienced <= _FAR:
+    if experienced and modelled and _is_far(model, model.restated, experienced, modelled):
         yield known.notice(
             "model_far_from_experience",
             f"the model expects {amount(modelled)} a year, but the restated years average "
-            f"{amount(experienced)}. A few large claims, present or absent, can explain that.",
+            f"{amount(experienced)}. Chance seldom explains such a difference.",
             "Look at the fitted tail, and check max_loss and fit.threshold.",
         )
-    if (alpha := result.severity.alpha) is not None and alpha < _HEAVY and known.plan.max_loss:
+    alpha = result.severity.alpha
+    if alpha is not None and alpha < _HEAVY and known.plan.max_loss == model.cap:
         yield known.notice(
             "rests_on_max_loss",
             "its large claims become rarer so slowly that the average and the 1-in-200 loss "
-            f"depend much on the largest possible one, stated as {amount(known.plan.max_loss)}.",
+            f"depend much on the largest possible one, stated as {amount(model.cap)}.",
             "Try other values of max_loss with `cedent solve --set`.",
         )
     if (p_value := result.severity.p_value) is not None and p_value < 0.05:
@@ -58,22 +77,50 @@ def cautions(model: PerilModel, result: PerilResult) -> Iterator[Notice]:
         )
 
 
-def _duplicates(known: PerilExperience, claims: pd.DataFrame) -> Iterator[Notice]:
-    same_rows = claims.duplicated()
-    same_ids = (claims.claim_id != "") & claims.claim_id.duplicated() & ~same_rows
-    found = [
-        f"{counted(int(rows.sum()), 'row', verb)} {what} ({amount(claims.amount[rows].sum())})"
-        for rows, verb, what in (
-            (same_rows, "repeat", "another row in every column"),
-            (same_ids, "share", "a claim_id with another row"),
-        )
-        if rows.any()
-    ]
-    if found:
+def _is_far(model: PerilModel, claims: Restated, experienced: float, modelled: float) -> bool:
+    """Say whether the model would seldom give years with so high or so low an average."""
+    if 1 / _FAR <= modelled / experienced <= _FAR:
+        return False
+    peril, years = model.peril, float((1 / model.volume).sum())
+    sizes = peril.severity
+    if start := claims.complete_from * model.discount * (1 - 1e-12):
+        cells = in_cells(sizes, [start])
+        sizes = Discrete(cells.amounts * (cells.amounts >= start), cells.probabilities)
+    # A fitted rate has taken up the fluctuation of these very years.
+    h = math.inf if isinstance(model.counts, CountFit) else peril.frequency.h * len(claims.years)
+    total = AnnualLoss(Book((Peril(Frequency(peril.frequency.mean * years, h), sizes),)), 1e-2)
+    if experienced < modelled:
+        return experienced * years < total.value_at_risk(_BY_CHANCE)
+    return experienced * years > total.value_at_risk(1 - _BY_CHANCE)
+
+
+def _bounds(model: PerilModel) -> Iterator[Notice]:
+    """Warn of a fit that found no best value within its range, and stopped at the edge."""
+    known, sizes, counts = model.experience, model.sizes, model.counts
+    if isinstance(sizes, TailFit) and sizes.tail.maximum < min(
+        model.cap, 1.05 * sizes.claims.amounts[-1]
+    ):
         yield known.notice(
-            "suspected_duplicates",
-            f"{', and '.join(found)}. All were kept as claims of their own.",
-            "If they are copies or part payments, merge them and import with --replace.",
+            "fit_at_bound",
+            f"the fit of the generalised Pareto tail failed (xi = {sizes.tail.xi:.2f}): the tail "
+            f"ends at the largest claim, near {amount(sizes.tail.maximum)}. No larger one is "
+            "modelled, so any cover above it is priced at 0.",
+            'Set fit.tail = "pareto", change fit.threshold, or state the severity.',
+        )
+    if isinstance(sizes, Mbbefd) and curve_at_bound(sizes):
+        yield known.notice(
+            "fit_at_bound",
+            f"the fit of the exposure curve stopped at a bound (b = {sizes.b:.3g}, g = "
+            f"{sizes.g:.3g}), so no curve of that family suits the damage ratios.",
+            "Check the claims' sum_insured, or state a severity of the kind 'exposure_curve'.",
+        )
+    stated = known.plan.frequency is not None and known.plan.frequency.h is not None
+    if isinstance(counts, CountFit) and not stated and counts.frequency.h <= LEAST_H:
+        yield known.notice(
+            "fit_at_bound",
+            f"the fit of the yearly counts stopped at its bound of h = {LEAST_H}, as nearly all "
+            "claims lie in one year.",
+            "Check the years of the claims, or state frequency = { mean, h }.",
         )
 
 
@@ -85,13 +132,16 @@ def _claims(model: PerilModel, claims: Restated) -> Iterator[Notice]:
             "past claims were taken at their recorded amounts, with no inflation.",
             "State fit.inflation or fit.index; 0 if the amounts are restated already.",
         )
-    if above := int((claims.amount > model.cap * (1 + 1e-6)).sum()):
-        yield known.notice(
+    amounts = model.limited_amounts
+    if above := int((amounts > model.cap * (1 + 1e-6)).sum()):
+        notice = known.notice(
             "claims_above_max_loss",
             f"max_loss is exceeded by {counted(above, 'restated claim')}, the largest at "
-            f"{amount(claims.amount.max())}. The model cuts them off at {amount(model.cap)}.",
+            f"{amount(amounts.max())}. The model cuts them off at {amount(model.cap)}.",
             "Raise max_loss, unless today's limits rule such claims out.",
         )
+        cut = claims.count @ np.maximum(amounts - model.cap, 0.0)
+        yield replace(notice, minor=bool(cut < _MATERIAL * (claims.count @ amounts)))
     if below := int(claims.count @ (claims.amount < claims.complete_from)):
         yield known.notice(
             "claims_below_threshold",
@@ -107,19 +157,50 @@ def _claims(model: PerilModel, claims: Restated) -> Iterator[Notice]:
             "for large claims only, and no proportional treaty is considered for the line.",
             "State the yearly total of the smaller ones as fit.small_claims = { mean, cv }.",
         )
-    median = np.quantile(claims.recorded, 0.5, weights=claims.count, method="inverted_cdf")
-    cut_off = claims.recorded.min() > 0.4 * median
-    if cut_off and claims.complete_from == 0 and isinstance(model.sizes, TailFit):
-        yield known.notice(
-            "suspected_reporting_threshold",
-            f"no claim is below {amount(claims.recorded.min())}. If smaller ones were not "
-            "recorded, the totals and any proportional treaty are understated.",
-            "State fit.reporting_threshold.",
-        )
+
+
+def _threshold(model: PerilModel, claims: Restated) -> Iterator[Notice]:
+    """Warn if the small claims seem to be missing, in all years or in some."""
+    if not isinstance(model.sizes, TailFit):
+        return
+    least, starts_high, lacking = {}, {}, []
+    for year in claims.years[claims.history.counts > 0].tolist():
+        own, others = claims.counted & (claims.year == year), claims.counted & (claims.year != year)
+        least[year], count = float(claims.recorded[own].min()), claims.count[own].sum()
+        if count >= _FEWEST_FOR_MEDIAN:
+            starts_high[year] = least[year] > _CUT_OFF * _median(claims, own)
+        smaller = claims.count[others & (claims.amount < claims.amount[own].min())].sum()
+        share = smaller / max(claims.count[others].sum(), 1.0)
+        if share > 0.25 and (1 - share) ** count < 1e-4:
+            lacking.append(year)
+    everywhere = min(least.values()) > _CUT_OFF * _median(claims, claims.counted)
+    everywhere |= len(starts_high) >= 3 and sum(starts_high.values()) >= 0.8 * len(starts_high)
+    # A stated threshold far below the smallest claim is in another unit.
+    if everywhere and claims.complete_from < 0.05 * claims.amount.min():
+        found = f"no claim is below {amount(min(least.values()))}"
+        highest = max(starts_high, key=least.__getitem__, default=0)
+        if least.get(highest, 0.0) > 1.5 * min(least.values()):
+            found += f", and none of {highest} below {amount(least[highest])}"
+    elif lacking:
+        smallest = amount(min(least[year] for year in lacking))
+        found = f"no claim of {years_in_words(lacking)} is below {smallest}, unlike other years"
+    else:
+        return
+    yield model.experience.notice(
+        "suspected_reporting_threshold",
+        f"{found}. If smaller ones were not recorded, the totals and any proportional treaty are "
+        "understated.",
+        "State fit.reporting_threshold, or import each claim's reporting_threshold.",
+    )
+
+
+def _median(claims: Restated, among: Bools) -> float:
+    amounts, weights = claims.recorded[among], claims.count[among]
+    return float(np.quantile(amounts, 0.5, weights=weights, method="inverted_cdf"))
 
 
 def _counts(model: PerilModel, fit: CountFit) -> Iterator[Notice]:
-    known, test, years = model.experience, model.estimates.trend_test, len(fit.expected)
+    known, years = model.experience, len(fit.expected)
     if known.plan.frequency is None or known.plan.frequency.h is None:
         mend = "State frequency = { h = ... } if you know better."
         if years < _FEW_YEARS:
@@ -128,24 +209,40 @@ def _counts(model: PerilModel, fit: CountFit) -> Iterator[Notice]:
         if math.isinf(fit.frequency.h):
             message = "the yearly counts vary no more than by chance, so they are taken as Poisson."
             yield known.notice("poisson_counts", message, mend)
+
+
+def _trend(model: PerilModel, fit: CountFit, claims: Restated) -> Iterator[Notice]:
+    known, test, history = model.experience, model.estimates.trend_test, claims.history
     if test is None or not test.significant:
         return
+    latest = np.flatnonzero(history.complete)[-_LATEST_YEARS:]
+    # With no claim in those years, the step from them has no percentage.
+    lately = history.counts[latest].sum() / history.exposure[latest].sum()
+    step = (
+        f"{fit.frequency.mean / lately - 1:+.0%} against the {amount(lately)}"
+        if lately
+        else "against none"
+    )
     found = f"the claim frequency changes by {test.rate:+.1%} a year (p = {test.p_value:.2g})"
+    effect = (
+        f"The model expects {amount(fit.frequency.mean)} claims, {step} a year that "
+        f"{years_in_words(claims.years[latest].tolist())} had at the same exposure."
+    )
     if fit.trend_fitted:
-        ahead = (known.plan_year or 0) - known.years[-1]
         yield known.notice(
             "frequency_trend",
-            f"{found}. The trend is carried on for {counted(ahead, 'year')} to the plan year, "
-            f"which changes the frequency by {(1 + test.rate) ** ahead - 1:+.0%}.",
+            f"{found}, and that trend is carried on to the plan year. {effect}",
             "Set fit.frequency_trend to 0 or another rate if it will not go on.",
         )
     elif fit.trend == 0:
-        why = "the plan sets it to 0"
-        if known.plan.fit.frequency_trend == "auto":
-            why = f"there are fewer than {LEAST_TREND_YEARS} complete years"
+        why = f"there are fewer than {LEAST_TREND_YEARS} complete years"
+        if known.plan.fit.frequency_trend != "auto":
+            why = "the plan sets it to 0"
+        elif test.rate < 0:
+            why = "a fall is relied on only where the plan states it"
         yield known.notice(
             "frequency_trend_unused",
             f"{found}. It is not used, as {why}; it then passes for fluctuation, which favours "
-            "proportional cover.",
+            f"proportional cover. {effect}",
             "State fit.frequency_trend if the trend is real.",
         )

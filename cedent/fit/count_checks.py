@@ -1,14 +1,15 @@
 """Tests of the count model against the years that it was fitted to."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
-from cedent.fit.counts import CountHistory, fit_counts, moment_h
-from cedent.losses.counts import Frequency
+from cedent.fit.counts import CountHistory, moment_h
+from cedent.fit.gaps import short_years, stops_early
 from cedent.numerics import Floats
+
+__all__ = ["ChiSquare", "chi_square", "falls_short", "pooled_h", "stops_early", "yearly_chi_square"]
 
 
 @dataclass(frozen=True)
@@ -55,25 +56,5 @@ def pooled_h(counts: Floats, expected: Floats) -> dict[int, float]:
 
 
 def falls_short(history: CountHistory, position: int) -> bool:
-    """Whether one year has far fewer claims than the others lead one to expect."""
-    others = history[np.arange(len(history.counts)) != position]
-    if len(others.counts) < 2 or not others.counts.any():
-        return False
-    rate = fit_counts(others).frequency
-    # The nearest year too, so that a falling trend alone does not set this off.
-    nearest = int(np.abs(others.time - history.time[position]).argmin())
-    expected = history.exposure[position] * min(
-        rate.mean, others.counts[nearest] / others.exposure[nearest]
-    )
-    count = history.counts[position : position + 1]
-    if count[0] >= 0.7 * expected:
-        return False
-    return bool(Frequency(expected, rate.h).cdf(count)[0] < 0.01)
-
-
-def stops_early(days: Floats, other_days: Floats) -> bool:
-    """Whether a year's claims end sooner in the year than those of the other years allow."""
-    if not len(days) or not len(other_days):
-        return False
-    later = float(np.mean(other_days > days.max()))
-    return later > 0.1 and len(days) * math.log1p(-min(later, 0.999)) < math.log(0.001)
+    """Say whether one year has far fewer claims than the others lead one to expect."""
+    return bool(short_years(history)[position])

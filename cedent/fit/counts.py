@@ -13,7 +13,7 @@ from cedent.numerics import Bools, Floats
 
 LEAST_TREND_YEARS = 8
 SIGNIFICANCE = 0.05
-_LEAST_H = 0.01
+LEAST_H = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +80,10 @@ def _likeliest_h(counts: Floats, offset: Floats, design: Floats) -> float:
         return float(terms.sum()) * h
 
     # Beyond this h the variance exceeds Poisson's by less than 0.1 %.
-    low, high = math.log(_LEAST_H), math.log(1e3 * max(float(mean.max()), 1.0))
+    low, high = math.log(LEAST_H), math.log(1e3 * max(float(mean.max()), 1.0))
     if score(high) >= 0:
         return math.inf
-    return _LEAST_H if score(low) <= 0 else math.exp(brentq(score, low, high, xtol=1e-10))
+    return LEAST_H if score(low) <= 0 else math.exp(brentq(score, low, high, xtol=1e-10))
 
 
 def h_from_moments(mean: float, variance: float) -> float:
@@ -132,7 +132,7 @@ def fit_counts(
     offset = history.exposure * (1 + trend) ** history.time
     level = np.ones((len(offset), 1))
     if h is None and estimator == "moments":
-        h = max(_LEAST_H, moment_h(history.counts, offset * history.counts.sum() / offset.sum()))
+        h = max(LEAST_H, moment_h(history.counts, offset * history.counts.sum() / offset.sum()))
     elif h is None:
         h = _likeliest_h(history.counts, offset, level)
     beta, expected = _expected(history.counts, offset, level, h)
@@ -169,7 +169,7 @@ def resampled_counts(
     inverse_h = 1 / h
     if not keep_h and len(mean) > 1 + fit.trend_fitted:
         ratio = stray(history.counts)[2] / max(left, 1e-9)
-        inverse_h = min(max(0.0, ratio * (noise + 1 / h) - noise), 1 / _LEAST_H)
+        inverse_h = min(max(0.0, ratio * (noise + 1 / h) - noise), 1 / LEAST_H)
     widening = math.sqrt((noise + inverse_h) / (noise + 1 / h))
     shift = min(max(level * widening, -5.0), 5.0)
     frequency = Frequency(

@@ -60,7 +60,7 @@ def describe(model: PerilModel) -> out.PerilResult:
     return result.updated(
         experienced_loss=burning_cost(np.array([year.restated for year in years]), model.volume),
         comparable_loss=peril.frequency.mean * (peril.severity.mean - unseen),
-        largest_claim=float(claims.amount.max()),
+        largest_claim=float(model.limited_amounts.max()),
         claims=int(claims.count.sum()),
         years=years,
         plots=None if model.sample is None else _plots(model, model.sample, claims),
@@ -117,6 +117,16 @@ def _severity(model: PerilModel) -> out.SeverityResult:
         max_loss=severity.maximum / model.discount,
         reporting_threshold=(model.restated and model.restated.complete_from) or None,
     ).updated(**fitted)
+    if (mix := model.mix) is not None:
+        limits = zip(mix.limits.amounts.tolist(), mix.limits.shares.tolist(), strict=True)
+        result = result.updated(
+            policy_limits=out.PolicyLimits(
+                source="portfolio" if mix.from_portfolio else "claims",
+                first_year=mix.years[0],
+                last_year=mix.years[-1],
+                shares=[out.LimitShare(limit=limit, share=share) for limit, share in limits],
+            )
+        )
     if isinstance(sizes, Mbbefd):
         return result.updated(kind="exposure_curve", mean_damage_ratio=sizes.mean)
     if not isinstance(sizes, TailFit):
@@ -134,7 +144,7 @@ def _severity(model: PerilModel) -> out.SeverityResult:
 
 def _bridge(model: PerilModel, claims: Restated) -> list[out.YearResult]:
     kept = claims.amount >= claims.complete_from
-    used = claims.by_year(np.minimum(claims.amount, model.cap) * kept)
+    used = claims.by_year(np.minimum(model.limited_amounts, model.cap) * kept)
     stages = {
         "recorded": claims.by_year(claims.recorded),
         "open_amounts": claims.by_year(claims.developed),

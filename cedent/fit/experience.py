@@ -1,6 +1,7 @@
 """Which claims, years and exposure belong to each peril of the plan."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,11 @@ from cedent.data.tables import Tables
 from cedent.errors import DataError, Notice
 from cedent.plan import Plan
 from cedent.plan.lines import ONLY_PERIL, LinePlan, PerilPlan, peril_key, peril_label
-from cedent.words import amount, counted, listed, suggestion
+from cedent.words import amount, counted, listed, suggestion, years_in_words
 
 # A plan made in autumn covers the second year after the last complete one.
 _MOST_YEARS_BEHIND = 3
+_CENTURY = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,15 @@ class PerilExperience:
             return None
         latest: int = self.portfolio.year.max()
         return self.portfolio[self.portfolio["year"] == latest]
+
+    @property
+    def used_years(self) -> list[int]:
+        return [year for year in self.years if year not in self.plan.fit.exclude_years]
+
+    @property
+    def has_portfolio_limits(self) -> bool:
+        rows = self.current
+        return rows is not None and "policy_limit" in rows and bool((rows.policy_limit > 0).any())
 
     def notice(self, code: str, message: str, mend: str = "") -> Notice:
         return Notice(code, f"{self.label}: {message}", mend, self.label)
@@ -81,6 +92,11 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
     portfolio = portfolio[portfolio.year.between(years.start, plan_year)]
     books = dict(iter(portfolio.groupby("line")))
     notices = _unplanned(plan, tables)
+    if plan.needs_data and plan_year - years[-1] > _CENTURY:
+        raise DataError(
+            f"year: the plan is for {plan_year}, but the experience is of {years[0]} to "
+            f"{years[-1]}. Write all years with four digits, in the plan and in the data."
+        )
     if plan.needs_data and plan_year - years[-1] > _MOST_YEARS_BEHIND:
         message = (
             f"The experience ends in {years[-1]}, {plan_year - years[-1]} years before the year "
@@ -130,9 +146,22 @@ def _years(plan: Plan, tables: Tables) -> range:
     if last - first > 200:
         raise DataError(
             f"data: the years of experience would run from {first} to {last}. Correct the years "
-            "in the tables, or set data.first_year."
+            "in the tables, or set data.first_year and data.last_year."
         )
+    if plan.year is None and not (plan.data and plan.data.last_year):
+        _refuse_stray_future(tables.claims.year, last)
     return range(first, last + 1)
+
+
+def _refuse_stray_future(years: "pd.Series[int]", last: int) -> None:
+    """With no year stated, one mistyped date would move the year to be covered."""
+    before = years[years < last].max()
+    if last > date.today().year and last - before > _MOST_YEARS_BEHIND:
+        raise DataError(
+            f"data: {counted(int((years == last).sum()), 'claim', 'are')} dated {last}, which is "
+            f"in the future, and the others end in {before}. Correct the dates, or set "
+            f"data.last_year = {before}."
+        )
 
 
 def _by_peril(line: str, plan: LinePlan, claims: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -188,13 +217,21 @@ def _outside(plan: Plan, line: str, claims: pd.DataFrame, years: range) -> list[
     left = claims[early | late]
     if left.empty:
         return []
+    kept, total = claims[claims.year.isin(years)], left.amount @ left["count"]
+    when = years_in_words(sorted(left.year.unique()))
+    if len(left) <= 5 and left.loss_date.notna().all():
+        when += f" ({listed(sorted(left.loss_date.dt.strftime('%Y-%m-%d')))})"
     return [
         Notice(
             "claims_without_exposure",
             f"{line}: the years of experience are {years.start} to {years[-1]}, which leaves out "
-            f"{counted(int(left['count'].sum()), 'claim')} of "
-            f"{amount(left.amount @ left['count'])} in {listed(sorted(left.year.unique()))}.",
-            "Import the portfolio of those years, or set data.first_year and data.last_year.",
+            f"{counted(int(left['count'].sum()), 'claim')} of {amount(total)} in {when}.",
+            "Correct their dates, import the portfolio of those years, or set data.first_year and "
+            "data.last_year.",
             line,
+            minor=bool(
+                total < 0.05 * (kept.amount @ kept["count"])
+                and left.amount.max() < kept.amount.max() / 2
+            ),
         )
     ]

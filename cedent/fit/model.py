@@ -14,6 +14,7 @@ from cedent.fit.experience import Experience
 from cedent.fit.peril import PerilModel
 from cedent.fit.portfolio import premium_income
 from cedent.fit.resampling import resampler
+from cedent.fit.slips import slips
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril, Shock
 from cedent.plan import Plan
@@ -105,10 +106,14 @@ def describe_lines(model: Model) -> tuple[dict[str, LineResult], list[Notice]]:
             comparable_loss=sum(p.comparable_loss or 0.0 for p in seen) if seen else None,
             perils=perils,
         )
-    return results, [*notices, *_account_cautions(model)]
+    return results, [
+        *notices,
+        *_account_cautions(model, results),
+        *slips(model.plan, model.account),
+    ]
 
 
-def _account_cautions(model: Model) -> Iterator[Notice]:
+def _account_cautions(model: Model, lines: Mapping[str, LineResult]) -> Iterator[Notice]:
     plan, perils = model.plan, model.account.book.perils
     members = sorted({member for shock in model.shocks for member in shock.members})
     for peril in (perils[i] for i in members if math.isinf(perils[i].frequency.h)):
@@ -120,7 +125,9 @@ def _account_cautions(model: Model) -> Iterator[Notice]:
             label,
         )
     income, expected = model.account.margin_income, model.account.book.mean
-    if income is not None and income < expected:
+    # Where a fitted tail alone outweighs the premium, the tail is likelier to be wrong.
+    unseen = sum((x.comparable_loss or 0.0) - (x.experienced_loss or 0.0) for x in lines.values())
+    if income is not None and income < min(expected, expected - unseen):
         yield Notice(
             "premium_inadequate",
             f"The premium income after expenses, {amount(income)}, does not cover the expected "

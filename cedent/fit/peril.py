@@ -13,6 +13,7 @@ from cedent.fit import counts
 from cedent.fit.counts import CountFit, TrendTest
 from cedent.fit.estimates import Estimates
 from cedent.fit.experience import PerilExperience
+from cedent.fit.limits import LimitMix, fitted_limits, limit_floor, portfolio_limits
 from cedent.fit.portfolio import largest_risks, risk_profile
 from cedent.fit.restatement import Restated, restate
 from cedent.fit.sample import Sample
@@ -46,6 +47,7 @@ class PerilModel:
     sample: Sample | None = None  # what the sizes were fitted to
     estimates: Estimates = field(default_factory=Estimates)
     notices: tuple[Notice, ...] = ()
+    mix: LimitMix | None = None  # the policy limits that its claims meet
 
     @property
     def discount(self) -> float:
@@ -77,10 +79,20 @@ class PerilModel:
             frequency = replace(frequency, mean=frequency.mean / self.share_reported)
         known = self.experience
         severity = self.uncapped.capped(self.cap * self.discount)
+        if self.mix is not None:
+            severity = self.mix.limits.applied(severity, self.discount)
         start = self.large_claims_from * self.discount
         return Peril(
             frequency, severity, known.line, known.name, known.plan.per_event, known_from=start
         )
+
+    @cached_property
+    def limited_amounts(self) -> Floats:
+        """Each restated claim as far as the plan year's policy would pay it, before max_loss."""
+        if (claims := self.restated) is None:
+            return np.empty(0)
+        limits = math.inf if self.mix is None else self.mix.of_claims(claims.policy_limit)
+        return np.minimum(claims.amount, limits)
 
     @property
     def share_reported(self) -> float:
@@ -120,9 +132,15 @@ def fit_peril(known: PerilExperience, earlier: Estimates | None = None) -> Peril
             raise DataError("there are no claims to fit. Add [data], or state the severity.")
         has_curve = known.line_plan.fits_curve(plan) or isinstance(plan.severity, ExposureCurve)
         profile = risk_profile(known) if has_curve else None
+        mix = portfolio_limits(known)
+        if restated is not None and plan.severity is None and not has_curve:
+            mix = fitted_limits(known, restated)
         sample = _sample(known, restated, notices) if restated and not plan.severity else None
         found = earlier or (_estimate(known, restated, sample) if restated else Estimates())
-        cap = plan.max_loss or math.inf
+        cap = min(plan.max_loss or math.inf, mix.limits.largest if mix else math.inf)
+        if mix is not None and profile is not None:
+            notices += _limits_beside_curve(known, mix, profile)
+            mix = None
         sizes: Severity | TailFit | Mbbefd
         if plan.severity is not None:
             discounted = profile and profile.scaled(known.line_plan.discount_factor)
@@ -132,7 +150,7 @@ def fit_peril(known: PerilExperience, earlier: Estimates | None = None) -> Peril
         else:
             assert restated is not None and sample is not None and found.tail is not None
             sizes = with_tail(sample, restated.complete_from, found.tail, found.threshold_reason)
-            cap = plan.max_loss or _default_cap(known, restated, notices)
+            cap = cap if cap < math.inf else _default_cap(known, restated, mix, notices)
         count: Frequency | CountFit
         if found.frequency is None:
             count = stated_frequency(plan)
@@ -140,18 +158,33 @@ def fit_peril(known: PerilExperience, earlier: Estimates | None = None) -> Peril
             expected = floats(found.expected_counts)
             count = CountFit(found.frequency, found.trend, found.trend_fitted, expected)
         model = PerilModel(
-            known, sizes, count, cap, profile, restated, sample, found, tuple(notices)
+            known, sizes, count, cap, profile, restated, sample, found, tuple(notices), mix
         )
         if restated is not None and plan.severity is None and plan.max_loss is None:
-            _require_seen(model, float(restated.amount.max()))
+            _require_seen(model, float(model.limited_amounts.max()))
         require_mean(model.peril.severity)
         return model
+
+
+def _limits_beside_curve(
+    known: PerilExperience, mix: LimitMix, profile: RiskProfile
+) -> list[Notice]:
+    lowest = float(mix.limits.amounts[0])
+    if lowest >= min(mix.limits.largest, float(profile.sums_insured.max())):
+        return []
+    message = (
+        "its claims follow an exposure curve, on which only the largest policy limit acts. Lower "
+        f"limits, from {amount(lowest)} up, are not applied, which overstates its large claims."
+    )
+    return [known.notice("limits_not_applied", message, "Import each limit as the sum_insured.")]
 
 
 def _sample(known: PerilExperience, claims: Restated, notices: list[Notice]) -> Sample:
     if known.line_plan.fits_curve(known.plan):
         return _damage_ratios(known, claims, notices)
-    sample = Sample.of(claims.amount, claims.censored, claims.truncation, claims.count)
+    # Below the floor the limits are not applied anew, so those claims stay as they were paid.
+    censored = claims.censored & (claims.amount > limit_floor(known, claims))
+    sample = Sample.of(claims.amount, censored, claims.truncation, claims.count)
     return sample[sample.amounts >= sample.truncation]
 
 
@@ -179,7 +212,8 @@ def _fit_counts(known: PerilExperience, restated: Restated, test: TrendTest | No
     if fit.frequency_trend != "auto":
         trend = fit.frequency_trend
     elif test is not None and test.significant and test.years >= counts.LEAST_TREND_YEARS:
-        trend, found = test.rate, True
+        # A fall may be chance or late claims, and to rely on it would be to buy too little cover.
+        trend, found = max(test.rate, 0.0), test.rate > 0
     h = stated.h if stated else None
     return counts.fit_counts(restated.history, trend, found, fit.count_estimator, h)
 
@@ -204,19 +238,25 @@ def _damage_ratios(known: PerilExperience, claims: Restated, notices: list[Notic
     return Sample.of(np.where(ratios > 1 - _ROUNDING, 1.0, ratios), claims.censored[usable], entry)
 
 
-def _default_cap(known: PerilExperience, claims: Restated, notices: list[Notice]) -> float:
-    """The largest single sum insured or policy limit, unless the data shows something larger."""
+def _default_cap(
+    known: PerilExperience, claims: Restated, mix: LimitMix | None, notices: list[Notice]
+) -> float:
+    """Return the largest single sum insured or policy limit, unless the data shows more."""
     if known.plan.per_event:
         return math.inf
     single, band = largest_risks(known)
     limits = np.fmax(claims.sum_insured, claims.policy_limit)
+    if mix is not None and mix.from_portfolio:
+        limits = np.where(np.isinf(mix.limits.amounts), np.nan, mix.limits.amounts)
     cap = float(np.fmax.reduce(limits, initial=single))
-    if cap < max(claims.amount.max(), band * (1 - _ROUNDING)):
+    # Inflation takes no claim beyond the limit of its own policy.
+    largest = np.fmin(claims.amount, claims.policy_limit).max()
+    if cap < max(largest, band * (1 - _ROUNDING)):
         return math.inf
     if not single and np.isnan(limits).any():
         message = (
             f"no claim is taken to exceed {amount(cap)}, the largest limit or sum insured, but "
-            "some claims have neither. If their policies are unlimited, the risk is understated."
+            "some policies have neither. If they are unlimited, the risk is understated."
         )
         notices.append(known.notice("max_loss_assumed", message, "State max_loss."))
     return cap

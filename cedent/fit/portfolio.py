@@ -4,7 +4,7 @@ import pandas as pd
 
 from cedent.errors import DataError
 from cedent.fit.experience import PerilExperience
-from cedent.fit.restatement import growth, price_index
+from cedent.fit.exposure import growth, price_index
 from cedent.losses.profile import RiskProfile
 from cedent.numerics import floats
 from cedent.plan.losses import ExposureCurve

@@ -1,17 +1,28 @@
 """Recorded claims as if they happened in the plan year."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from cedent.data.plan_files import read_index
 from cedent.errors import DataError, Notice, PlanError
-from cedent.fit.count_checks import falls_short, stops_early
 from cedent.fit.counts import CountHistory
+from cedent.fit.events import sum_events
 from cedent.fit.experience import PerilExperience
+from cedent.fit.exposure import (
+    Jump,
+    growth,
+    jumps_in,
+    on_one_level,
+    portfolio_totals,
+    price_index,
+    relative_exposure,
+)
+from cedent.fit.gaps import incomplete_years
 from cedent.numerics import Bools, Floats, Ints, floats
-from cedent.words import amount, counted, listed
+from cedent.words import amount, counted, listed, years_in_words
+
+__all__ = ["Restated", "growth", "price_index", "restate"]
 
 _SETTLED = {"closed", "settled", "paid", "final", "geschlossen", "erledigt", "abgeschlossen"}
 _OPEN = {"open", "reopened", "re-opened", "pending", "non settled", "unsettled", "offen", "pendent"}
@@ -29,7 +40,7 @@ class Restated:
     censored: Bools
     truncation: Floats
     sum_insured: Floats  # NaN where unknown, as is the limit
-    policy_limit: Floats
+    policy_limit: Floats  # a term of the contract, and so not indexed
     # Counts are complete only from the highest indexed reporting threshold on.
     complete_from: float
     # The years with exposure, and for each of them:
@@ -37,6 +48,9 @@ class Restated:
     late_claims: Floats
     book_growth: Floats  # the factor for exposure that is in `amount`; 1 if it is in the counts
     history: CountHistory
+    short_years: tuple[int, ...] = ()  # whose claims look missing or incomplete
+    jumps: tuple[Jump, ...] = ()
+    exposure_in_money: bool = False
 
     @property
     def counted(self) -> Bools:
@@ -48,35 +62,16 @@ class Restated:
         return floats(np.bincount(places, (values * self.count)[known], len(self.years)))
 
 
-def price_index(peril: PerilExperience, years: Ints) -> Floats:
-    """What takes an amount of each of these years to the plan year."""
-    fit, plan_year = peril.plan.fit, peril.plan_year or 0
-    if fit.index is None:
-        return floats((1 + fit.inflation) ** (plan_year - years))
-    index = read_index(fit.index)
-    needed, places = np.unique(np.append(years, plan_year), return_inverse=True)
-    if missing := [year for year in needed.tolist() if year not in index]:
-        raise PlanError(
-            f"fit.index has no value for {listed(missing)}. Add them to {fit.index.name}; the "
-            "plan year's is your forecast."
-        )
-    return index[plan_year] / floats([index[year] for year in needed.tolist()])[places[:-1]]
-
-
-def growth(peril: PerilExperience, year: int) -> float:
-    """Of the book, from the year of its latest portfolio to the plan year."""
-    return (1 + peril.plan.fit.exposure_growth) ** ((peril.plan_year or year) - year)
-
-
 def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -> Restated:
     fit = peril.plan.fit
-    years, exposure = _exposure(peril, notices)
-    claims = _single_losses(peril, rows, notices)
+    book = portfolio_totals(peril, notices)
+    years, exposure = relative_exposure(peril, book, notices)
+    claims = _single_losses(peril, _without_excluded(peril, rows, notices), notices)
     year, recorded, count = claims.year.to_numpy(), floats(claims.amount), floats(claims["count"])
-    limit = floats(claims.policy_limit.where(claims.policy_limit > 0))
+    limit = _limits(peril, claims, notices)
     factors = _by_age(fit.development.open_amounts, peril.years[-1] - year)
     developed = recorded + floats(claims.open_amount) * (factors - 1)
-    developed = np.fmin(developed, np.maximum(limit, recorded))
+    developed = np.fmin(developed, limit)
     # Rounding in the source must not hide that a claim stopped at its limit.
     censored = (developed >= limit * (1 - 1e-9)) | (recorded == peril.plan.max_loss)
     book_growth = np.ones_like(exposure)
@@ -95,15 +90,14 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         )
     exposed = np.isin(year, years)
     if not exposed.all():
-        notices.append(
-            peril.notice(
-                "claims_without_exposure",
-                f"there is no exposure for {counted(int(count[~exposed].sum()), 'claim')} in "
-                f"{listed(np.unique(year[~exposed]))}. They count for the claim sizes, but not "
-                "for the frequency.",
-                "Import the portfolio of those years.",
-            )
+        notice = peril.notice(
+            "claims_without_exposure",
+            f"there is no exposure for {counted(int(count[~exposed].sum()), 'claim')} in "
+            f"{years_in_words(np.unique(year[~exposed]))}. They count for the claim sizes, but "
+            "not for the frequency.",
+            "Import the portfolio of those years.",
         )
+        notices.append(replace(notice, minor=bool(count[~exposed].sum() < count.sum() / 4)))
     used = exposed & (developed * index >= complete_from)
     if not used.any():
         raise DataError(
@@ -115,7 +109,10 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
     history = CountHistory(
         counts, exposure / late, floats(years - (peril.plan_year or 0)), late == 1
     )
-    _mark_incomplete(peril, history, years, claims[used], notices)
+    jumps = jumps_in(peril, book, years, counts * late)
+    regular = on_one_level(years, jumps)
+    short = incomplete_years(history, years, claims[used], regular)
+    history.complete[short | ~regular] = False
     return Restated(
         year=year,
         count=count,
@@ -125,63 +122,61 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         censored=censored,
         truncation=threshold * index,
         sum_insured=floats(claims.sum_insured.where(claims.sum_insured > 0)) * index,
-        policy_limit=limit * index,
+        policy_limit=limit,
         complete_from=complete_from,
         years=years,
         late_claims=late,
         book_growth=book_growth,
         history=history,
+        short_years=tuple(years[short].tolist()),
+        jumps=tuple(jumps),
+        exposure_in_money=book is not None and book.in_money,
     )
+
+
+def _without_excluded(
+    peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]
+) -> pd.DataFrame:
+    if not (years := sorted(set(peril.plan.fit.exclude_years))):
+        return rows
+    if later := [year for year in years if year >= peril.years.stop]:
+        raise PlanError(
+            f"fit.exclude_years: the experience ends in {peril.years[-1]}. Remove {listed(later)}."
+        )
+    left = rows[rows.year.isin(years)]
+    message = (
+        f"the plan leaves out {years_in_words(years)}, with "
+        f"{counted(int(left['count'].sum()), 'claim')} of {amount(left.amount @ left['count'])}."
+    )
+    notices.append(peril.notice("excluded_years", message, "See fit.exclude_years."))
+    return rows[~rows.year.isin(years)]
+
+
+def _limits(peril: PerilExperience, claims: pd.DataFrame, notices: list[Notice]) -> Floats:
+    """Return each claim's policy limit, or NaN. One that the claim exceeds is raised to it."""
+    limits = claims.policy_limit.where(claims.policy_limit > 0)
+    if peril.portfolio is not None and peril.has_portfolio_limits and not peril.plan.per_event:
+        # A claim that equals one of the portfolio's limits has stopped there.
+        limits = limits.fillna(
+            claims.amount.where(claims.amount.isin(peril.portfolio.policy_limit))
+        )
+    above = claims.amount > limits * 1.001
+    if above.any():
+        count, largest = int(claims["count"][above].sum()), int(claims.amount[above].argmax())
+        message = (
+            f"the policy_limit is exceeded by {counted(count, 'claim')}, such as "
+            f"{amount(claims.amount[above].max())} on one of {amount(limits[above].iloc[largest])}."
+        )
+        mend = "Check that policy_limit is in the unit of the amounts, and includes any costs."
+        if count > claims["count"][limits.notna()].sum() / 3 > 1:
+            raise DataError(f"{message} {mend}")
+        message += " Each counts as stopped at a limit of its own amount."
+        notices.append(peril.notice("claims_above_policy_limit", message, mend))
+    return floats(np.maximum(limits, claims.amount))
 
 
 def _by_age(factors: list[float], ages: Ints) -> Floats:
     return floats([*factors, 1.0])[np.minimum(ages, len(factors))]
-
-
-def _exposure(peril: PerilExperience, notices: list[Notice]) -> tuple[Ints, Floats]:
-    """The years with exposure, and each one's as a multiple of the plan year's."""
-    fit, rows, plan_year = peril.plan.fit, peril.portfolio, peril.plan_year or 0
-    matters = peril.plan.fits_count or peril.plan.exposure_scales_amounts
-    if rows is None:
-        years = np.array(peril.years)
-        if matters and not fit.exposure_growth:
-            message = "there are no portfolio rows, so all years count as equally exposed."
-            mend = "Import the portfolio, or state fit.exposure_growth."
-            notices.append(peril.notice("no_exposure", message, mend))
-        return years, floats((1 + fit.exposure_growth) ** (years - plan_year))
-    totals = rows.groupby("year").exposure.sum()
-    years, exposure = totals.index.to_numpy(), floats(totals)
-    in_money = fit.exposure_in_money
-    if in_money is None and (fit.inflation or fit.index):
-        in_money = any((rows.exposure == rows[name]).all() for name in ("premium", "sum_insured"))
-        reading = "money, as it equals premium or sum insured" if in_money else "a count, not money"
-        notices.append(
-            peril.notice(
-                "exposure_unit_assumed",
-                f"the exposure was taken as {reading}. Exposure in money must be restated by the "
-                "claims index, or inflation counts twice.",
-                "Set fit.exposure_in_money to true or false.",
-            )
-        )
-    if in_money:
-        exposure = exposure * price_index(peril, years)
-    latest = int(years[-1])
-    if latest == plan_year and fit.exposure_growth:
-        raise PlanError(
-            f"the portfolio states the exposure of {latest}. Remove fit.exposure_growth."
-        )
-    if latest != plan_year and matters:
-        grown = f", grown by {fit.exposure_growth:.1%} a year" if fit.exposure_growth else ""
-        message = f"the portfolio has no rows for {plan_year}, so that of {latest} is used{grown}."
-        mend = f"Import the expected portfolio of {plan_year}."
-        notices.append(peril.notice("latest_exposure", message, mend))
-    past = np.isin(years, peril.years) & (exposure > 0)
-    if exposure[-1] == 0 or not past.any():
-        raise DataError(
-            f"the table portfolio needs an exposure above zero for {latest} and for at least one "
-            f"of the years {peril.years.start} to {peril.years[-1]}. Import those rows."
-        )
-    return years[past], exposure[past] / (exposure[-1] * growth(peril, latest))
 
 
 def _single_losses(
@@ -190,26 +185,7 @@ def _single_losses(
     """The claims, or the events that they add up to, with an amount above zero."""
     claims = rows.assign(open_amount=rows.amount * _is_open(peril, rows))
     if peril.plan.per_event:
-        alone = claims.event_id == ""
-        events = (
-            claims[~alone]
-            .groupby("event_id")
-            .agg(
-                year=("year", "min"),
-                loss_date=("loss_date", "min"),
-                amount=("amount", "sum"),
-                open_amount=("open_amount", "sum"),
-                reporting_threshold=("reporting_threshold", "max"),
-            )
-        )
-        years = claims[~alone].groupby("event_id").year.max() - events.year
-        if (years > 1).any():
-            raise DataError(
-                f"the claims of the event {years.idxmax()!r} span more than two calendar years. "
-                "Give each event an event_id of its own."
-            )
-        claims = pd.concat([events, claims[alone][events.columns]], ignore_index=True)
-        claims = claims.assign(sum_insured=np.nan, policy_limit=np.nan, count=1.0, single=True)
+        claims = sum_events(peril, claims, notices)
     for code, found, kind, effect in (
         ("zero_amounts", claims[claims.amount == 0], "no amount", ""),
         ("negative_amounts", claims[claims.amount < 0], "a negative amount", "cautious"),
@@ -240,37 +216,3 @@ def _is_open(peril: PerilExperience, rows: pd.DataFrame) -> Bools:
             f"status holds {listed(map(repr, unknown))}. Write 'open' or 'closed' there."
         )
     return status.isin(_OPEN).to_numpy()
-
-
-def _mark_incomplete(
-    peril: PerilExperience,
-    history: CountHistory,
-    years: Ints,
-    claims: pd.DataFrame,
-    notices: list[Notice],
-) -> None:
-    """Warn of years at either end that look cut short, and keep them out of the trend test."""
-    dated = claims[claims.loss_date.dt.year == claims.year]
-    days, of_year = floats(dated.loss_date.dt.day_of_year), dated.year.to_numpy()
-    kept = np.ones(len(years), dtype=bool)
-    for end, word, sign in ((-1, "last", 1), (0, "first", -1)):
-        found = []
-        while kept.sum() > 1:
-            place = int(np.flatnonzero(kept)[end])
-            own = of_year == years[place]
-            short = falls_short(history[kept], end % int(kept.sum()))
-            if not short and not stops_early(sign * days[own], sign * days[~own]):
-                break
-            kept[place] = history.complete[place] = False
-            found.append(int(years[place]))
-        if found:
-            late = ", or state fit.development.counts" if word == "last" else ""
-            notices.append(
-                peril.notice(
-                    f"incomplete_{word}_year",
-                    f"the claims of {listed(sorted(found))} look incomplete: they are far fewer "
-                    "than in the other years, or cover only part of the year. They were used as "
-                    "they are, which lowers the frequency and adds to its fluctuation.",
-                    f"Set data.{word}_year = {found[-1] - sign}{late}.",
-                )
-            )

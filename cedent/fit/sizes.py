@@ -19,6 +19,7 @@ from cedent.words import amount, counted
 
 # A threshold that the user fixed is respected down to this many claims above it.
 _FEWEST_TAIL_CLAIMS = 10
+_CURVE_BOUNDS = [(-30.0, 12.0), (-10.0, 30.0)]  # of ln b and ln(g - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,14 @@ def with_tail(
     start = max(threshold, complete_from)
     beyond = replace(tail, threshold=start, beta=tail.beta + tail.xi * (start - threshold))
     severity: Severity = beyond
-    if len(body):
+    if body.censored.any():
+        # Kaplan-Meier gives the claims as they would be without limits, which are applied later.
+        left = np.append(1.0, complete.survival()[: len(body)])
+        parts = [(float(left[-1]), severity)]
+        if left[-1] < 1:
+            parts.insert(0, (1 - float(left[-1]), Discrete(body.amounts, -np.diff(left))))
+        severity = mixture(*parts)
+    elif len(body):
         share = float(large.weights.sum() / complete.weights.sum())
         severity = mixture((1 - share, Discrete(body.amounts, body.weights)), (share, beyond))
     return TailFit(severity, tail, sample.above(threshold), reason)
@@ -94,6 +102,14 @@ def _threshold(
     )
 
 
+def curve_at_bound(curve: Mbbefd) -> bool:
+    """Say whether the search for this curve ended at the edge of its range."""
+    point = math.log(curve.b), math.log(curve.g - 1)
+    return not all(
+        low + 0.01 < x < high - 0.01 for x, (low, high) in zip(point, _CURVE_BOUNDS, strict=True)
+    )
+
+
 def fit_curve(ratios: Sample, start: Mbbefd | None = None) -> Mbbefd:
     """Maximum likelihood for the MBBEFD curve, from damage ratios of at most 1."""
     ended = ratios.censored | (ratios.amounts >= 1)
@@ -118,7 +134,7 @@ def fit_curve(ratios: Sample, start: Mbbefd | None = None) -> Mbbefd:
             np.array([math.log(first.b), math.log(first.g - 1)]),
             method="L-BFGS-B",
             jac="3-point",
-            bounds=[(-30.0, 12.0), (-10.0, 30.0)],
+            bounds=_CURVE_BOUNDS,
             options={"ftol": 1e-13, "gtol": 1e-8},
         )
         for first in starts

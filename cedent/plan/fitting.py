@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cedent.plan.base import PlanFile, Positive, Section, YearlyRate
+from cedent.plan.base import PlanFile, Positive, Section, Year, YearlyRate
 from cedent.plan.losses import Alpha, Cv
 
 Factors = list[Annotated[float, Field(ge=0.1, le=100)]]
@@ -43,6 +43,7 @@ class Fit(Section):
     development: Development = Development()
     reporting_threshold: Positive | None = None
     small_claims: SmallClaims | None = None
+    exclude_years: list[Year] = []
 
     frequency_trend: Literal["auto"] | YearlyRate = "auto"
     count_estimator: Literal["likelihood", "moments"] = "likelihood"

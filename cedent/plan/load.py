@@ -175,7 +175,12 @@ def _explain(fault: ErrorDetails) -> str:
     found = f", not {value!r}" if isinstance(value, int | float) else ""
     rule = re.sub(r"^\w+ should", "must", fault["msg"])
     mend = "Correct it."
-    if fault["type"].startswith("less_than") and context.get("le", context.get("lt")) == 1:
+    bound = context.get("le", context.get("lt", 0)) if fault["type"].startswith("less_than") else 0
+    if "reinstatements" in fault["loc"] and bound:
+        mend = "Write each premium rate as a fraction: 1.0 for 100 %."
+    elif 0.9 < bound <= 2 and "discount_factor" in fault["loc"]:
+        mend = "Write the present value of a claim of 1, such as 0.95."
+    elif 0.9 < bound <= 1:
         mend = "Write a share or a rate as a fraction: 0.05 for 5 %."
     elif fault["type"] in ("float_type", "int_type") and isinstance(value, str):
         mend = "Write it without quotes or units, like 1_500_000 or 0.15."

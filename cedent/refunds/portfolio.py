@@ -58,8 +58,11 @@ def line_contracts(model: Model, name: str, plan: RefundPlan) -> Portfolio:
             f"{len(totals):,} contracts have an exposure and reach min_premium, but 1 to "
             f"{MOST_CONTRACTS:,} can be estimated. Change min_premium."
         )
+    # A year that one peril's fit leaves out for its missing claims would look claim-free.
+    used = set.intersection(*(set(m.experience.used_years) for m in models))
     claims = model.experience.claims_of(line.name)
-    years = _contract_years(rows[rows.year.isin(known.years)], claims, plan)
+    claims = claims[claims.year.isin(used)]
+    years = _contract_years(rows[rows.year.isin(used)], claims, plan)
     h = plan.frequency.h if plan.frequency and plan.frequency.h else _unlikeness(years)
     past = defaultdict(list)
     priced = years[["premium", "claims", "exposure"]].dropna()

@@ -5,7 +5,7 @@ from cedent.report import wording
 from cedent.report.formats import Formats, Kind
 from cedent.report.model_tables import PARAMETERS
 from cedent.report.table import Table, by_rows
-from cedent.results.runs import Comparison
+from cedent.results.runs import Comparison, TreatyChange
 
 _EFFECTS = {
     "price": "Price",
@@ -46,6 +46,11 @@ def sentences(changes: Comparison) -> list[str]:
     return found
 
 
+def _sides(change: TreatyChange, formats: Formats) -> list[object]:
+    sides = (change.before, change.after)
+    return [side and wording.treaties_in_full(side, formats) for side in sides]
+
+
 def tables(changes: Comparison, formats: Formats) -> list[Table]:
     effects = by_rows(
         f"Price and risk: {programme_name(changes.programme or '').lower()}",
@@ -58,14 +63,7 @@ def tables(changes: Comparison, formats: Formats) -> list[Table]:
     treaties = by_rows(
         "Recommended treaties",
         _SIDES,
-        [
-            (
-                x.line,
-                "text",
-                [side and wording.treaties(side, formats) for side in (x.before, x.after)],
-            )
-            for x in changes.treaties
-        ],
+        [(x.line, "text", _sides(x, formats)) for x in changes.treaties],
     )
     data = by_rows(
         "Data",

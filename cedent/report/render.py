@@ -17,6 +17,7 @@ from cedent.plan import Plan
 from cedent.plan.report import ReportPlan
 from cedent.report import (
     canvas,
+    caveats,
     change_tables,
     model_tables,
     pdf,
@@ -81,6 +82,8 @@ def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
         "results": results,
         "formats": formats,
         "wording": wording,
+        "warnings_by_kind": caveats.by_kind(results),
+        "slips": caveats.SLIPS,
         "tables": programme_tables,
         "model_tables": model_tables,
         "refund_tables": refund_tables,

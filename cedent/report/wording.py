@@ -6,11 +6,12 @@ from itertools import groupby
 
 from cedent.plan.lines import ONLY_PERIL
 from cedent.plan.programmes import IN_FORCE
+from cedent.report.caveats import caveats as caveats
 from cedent.report.formats import Formats
 from cedent.results.models import PerilResult
 from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult, Retention
-from cedent.results.results import Results, WarningResult
-from cedent.words import listed
+from cedent.results.results import Results
+from cedent.words import counted, listed
 
 _CLAUSES = {
     "profit_commission": "profit commission",
@@ -22,16 +23,6 @@ _FITTED = {
     "gpd": "as observed, with a fitted generalised Pareto tail",
     "exposure_curve": "a fitted exposure curve on the sums insured",
 }
-# What a board must hear, the gravest first. All other warnings are in the section on data.
-_CAVEATS = (
-    "frequency_trend", "capital_exceeded", "booked_reserve_outside_bounds", "old_experience",
-    "large_claims_only", "premium_inadequate", "rests_on_max_loss", "max_loss_assumed",
-    "unpriced_cover", "most_premium_ceded", "model_far_from_experience", "incomplete_last_year",
-    "incomplete_first_year", "line_not_in_plan", "infinite_variance", "top_raised",
-    "budget_not_spent", "grid_error", "through_the_top", "frequency_trend_unused", "extrapolation",
-    "costly_placement", "poor_tail_fit", "no_inflation", "refund_above_margin", "no_fair_refund",
-)  # fmt: skip
-_MOST_CAVEATS = 3
 _LEAST_CHANCE = 1e-3  # that is worth a sentence on page one
 NO_COVER = "keep all; buy no cover"
 
@@ -75,10 +66,39 @@ def treaties(line: CoveredLineResult, formats: Formats) -> str:
     """In treaty language: "keep 75 %; buy 9.4m xs 625k"."""
     covers = list(_towers(line.layers, formats))
     covers += [stop_loss_terms(line.stop_loss, formats)] if line.stop_loss else []
+    return _sentence(line, _proportional(line, formats), covers)
+
+
+def treaties_in_full(line: CoveredLineResult, formats: Formats) -> str:
+    """Word a line's treaties with each layer's own terms, so that any change of them shows."""
+    covers = [_with_terms(layer, formats) for layer in line.layers]
+    covers += [stop_loss_terms(line.stop_loss, formats)] if line.stop_loss else []
+    keep = _proportional(line, formats)
+    if line.proportional and line.proportional.refund:
+        keep += f", with {clause_names(line.proportional.refund.kinds)}"
+    return _sentence(line, keep, covers)
+
+
+def _with_terms(layer: LayerResult, formats: Formats) -> str:
+    terms = []
+    if (rates := layer.reinstatements) is not None:
+        at = f" at {listed(map(formats.percent, rates))}" if rates else ""
+        terms.append(counted(len(rates), "reinstatement") + at)
+    for name, value in (
+        ("deductible", layer.aggregate_deductible),
+        ("limit", layer.aggregate_limit),
+    ):
+        terms += [f"annual {name} {formats.short(value, 4)}"] if value else []
+    terms += [clause_names(layer.refund.kinds)] if layer.refund else []
+    cover = next(_towers([layer], formats))
+    return f"{cover} ({'; '.join(terms)})" if terms else cover
+
+
+def _proportional(line: CoveredLineResult, formats: Formats) -> str:
     keep = _kept(line, formats, digits=4)
     if line.surplus_line is not None and line.quota_share < 1:
         keep += f", after a quota share of {formats.percent(1 - line.quota_share)}"
-    return _sentence(line, keep, covers)
+    return keep
 
 
 def retention(line: Retention, formats: Formats) -> str:
@@ -235,17 +255,16 @@ def model_sentence(peril: PerilResult) -> str:
     return f"The number of {noun} is {counts}; their sizes are {sizes}."
 
 
-def caveats(results: Results) -> list[tuple[WarningResult, int]]:
-    """The few warnings for page one, each with the number of further ones of its kind."""
-    others = set(results.programmes) - {"recommended", IN_FORCE}
-    found: list[tuple[WarningResult, int]] = []
-    for code in _CAVEATS:
-        skipped = others | ({IN_FORCE} if code == "through_the_top" else set())
-        about_programme = code in ("through_the_top", "unpriced_cover", "grid_error")
-        own = [
-            warning
-            for warning in results.warnings
-            if warning.code == code and not (about_programme and warning.subject in skipped)
-        ]
-        found += [(own[0], len(own) - 1)] if own else []
-    return found[:_MOST_CAVEATS]
+def limits_sentence(peril: PerilResult, formats: Formats) -> str:
+    """Say which policy limits the plan year's claims meet, if any."""
+    if (mix := peril.severity.policy_limits) is None:
+        return ""
+    years = str(mix.last_year)
+    if mix.first_year < mix.last_year:
+        years = f"{mix.first_year} to {years}"
+    shares = [
+        f"{formats.short(x.limit, 4) if x.limit else 'none'} ({formats.percent(x.share, 2)})"
+        for x in mix.shares
+    ]
+    spread = listed(shares) if len(shares) <= 6 else f"from {shares[0]} to {shares[-1]}"
+    return f"They meet the policy limits of the {mix.source} of {years}: {spread}."

@@ -36,6 +36,20 @@ class FrequencyResult(Result):
     pooled: list[PooledYears] = []
 
 
+class LimitShare(Result):
+    limit: Figure
+    share: float
+
+
+class PolicyLimits(Result):
+    """The mix of limits that the plan year's claims meet, and where it is taken from."""
+
+    source: Literal["portfolio", "claims"]
+    first_year: int
+    last_year: int
+    shares: list[LimitShare]
+
+
 class SeverityResult(Result):
     kind: str
     fitted: bool
@@ -55,6 +69,7 @@ class SeverityResult(Result):
     b: Figure = None
     g: Figure = None
     mean_damage_ratio: Figure = None
+    policy_limits: PolicyLimits | None = None
 
 
 class YearResult(Result):

@@ -16,6 +16,7 @@ class WarningResult(Result):
     message: str
     mend: str
     subject: str
+    minor: bool = False  # its effect is too small for the report's first page
 
 
 class YearTotals(Result):

@@ -16,6 +16,7 @@ from cedent.retention.figures import describe_programme
 from cedent.retention.frontier import Frontier
 from cedent.retention.market import Market, market_of
 from cedent.retention.optimum import Optima, Optimiser
+from cedent.retention.premium_checks import offer_cautions, premium_cautions
 from cedent.retention.quotes import best_quotes
 from cedent.retention.recommended import recommend
 from cedent.retention.replay import Replay
@@ -91,23 +92,29 @@ def advise(model: Model, full: bool = False) -> Advice:
         own_w = w if name in ("optimum", "recommended") else None
         advice.programmes[name] = describe_programme(programme, evaluator, replay, own_w)
         advice.notices += cautions(name, programme, advice.programmes[name])
+        if name in given or name == "best_quotes":
+            advice.notices += premium_cautions(name, programme, plan)
+    advice.notices += offer_cautions(evaluator)
     return advice
 
 
-def check_programmes(model: Model) -> None:
-    """Raise what is wrong with the market, the plan's own programmes or the target's reach."""
+def check_programmes(model: Model) -> list[Notice]:
+    """Raise what is wrong with the market, the plan's own programmes or the target's reach.
+
+    Returns the warnings about the premiums that the plan states.
+    """
     plan, account = model.plan, model.account
     evaluator, market = Evaluator(plan, account), market_of(plan, account)
-    present = _given(evaluator).get(IN_FORCE)
-    for name, cover in plan.quotes.items():
-        with about(f"quotes.{name}"):
-            for offer in cover.offers if cover.line else ():
-                evaluator.line(account.line(str(cover.line)), offer)
+    given = _given(evaluator)
+    notices = [x for name, own in given.items() for x in premium_cautions(name, own, plan)]
+    notices += offer_cautions(evaluator)
+    present = given.get(IN_FORCE)
     if plan.target is not None:
         goal = goal_of(plan.target, account.capital, present.net if present else None)
         search = Search(Frontier(Optimiser(account, market, 1e-9)), evaluator, splits=0)
         with about(f"target.{plan.target.kind}", TargetError):
             search.meeting(goal)
+    return notices
 
 
 def _given(evaluator: Evaluator) -> dict[str, Programme]:

@@ -121,7 +121,7 @@ def _extrapolated(line: CoveredLine, model: Model) -> Iterator[Notice]:
         layers = [layer.terms for layer in line.layers if place in layer.members]
         if not layers or kept.mean == 0:
             continue
-        largest = float(peril.restated.amount.max())
+        largest = float(peril.limited_amounts.max())
         top = max(layer.priority + (layer.limit or math.inf) for layer in layers)
         # Under a surplus the largest risks keep less than the average.
         share = kept.mean / gross.mean

@@ -13,7 +13,7 @@ from cedent.aggregate.annual_loss import AnnualLoss
 from cedent.aggregate.layer_loss import LayerLoss
 from cedent.aggregate.simulated_loss import Control, Estimate, SimulatedLoss
 from cedent.aggregate.simulation import SimulatedClaims
-from cedent.errors import about
+from cedent.errors import PlanError, about
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book
 from cedent.plan import Plan
@@ -21,10 +21,12 @@ from cedent.plan.programmes import LineTermsPlan, ProgrammePlan, StopLossPlan
 from cedent.retention.covered_line import CoveredLine
 from cedent.retention.treaty import Pricing, Treaty, stop_loss_cover
 from cedent.retention.years import NetYears
+from cedent.words import amount
 
 SOLVENCY_LEVEL = 0.995
 # Of all simulated years that are kept for reuse: about 400 MB.
 _MOST_KEPT_YEARS = 10_000_000
+_LEAST_STOP_LOSS = 0.005  # of the expected claims
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +116,7 @@ class Net:
         self, terms: StopLossPlan, claims: Book | SimulatedLoss, discount: float, dearer: float
     ) -> "Net":
         """With a stop loss as its last treaty. `claims` are the net ones, all at `discount`."""
+        _require_amounts(terms, self.claims_mean / discount)
         loading = None if terms.loading is None else terms.loading * dearer
         loss = LayerLoss(claims, stop_loss_cover(terms).scaled(discount))
         treaty = Treaty(loss, Pricing(terms.premium, loading=loading), terms, discount, terms.share)
@@ -123,6 +126,18 @@ class Net:
             self.plain,
             self.has_variance or (terms.limit is None and terms.share == 1),
             lambda: self.years().after(treaty),
+        )
+
+
+def _require_amounts(terms: StopLossPlan, expected: float) -> None:
+    """Refuse a stop loss that is so small beside the claims that its terms must be ratios."""
+    top = terms.priority + (terms.limit or 0.0)
+    if 0 < top < _LEAST_STOP_LOSS * expected:
+        raise PlanError(
+            f"stop_loss: {amount(terms.limit or math.inf)} xs {amount(terms.priority)} is next to "
+            f"nothing beside expected claims of {amount(expected)}. Its priority and limit are "
+            "amounts, not ratios or thousands: for a loss ratio of 75 %, write 0.75 times the "
+            "premium."
         )
 
 
@@ -184,7 +199,8 @@ class Evaluator:
         whole = self.together(list(lines.values()), parts if len(parts) > 1 else ())
         if terms.stop_loss is not None:
             claims, discount = _at_one_discount(whole, list(lines.values()), terms.stop_loss)
-            whole = whole.under(terms.stop_loss, claims, discount, self._dearer)
+            with about(key):
+                whole = whole.under(terms.stop_loss, claims, discount, self._dearer)
         return Programme(terms, tuple(lines.values()), whole)
 
     def line(self, line: Line, terms: LineTermsPlan) -> NetLine:

@@ -32,8 +32,10 @@ class Frontier:
     def scan(self) -> Optima:
         """From no cover to all that is on offer. A priority is about 1 / w."""
         book = self.optimiser.account.book
-        largest = max(book.largest_claim(1e6), book.mean)
-        smallest = min(peril.severity.mean for peril in book.perils)
+        sizes = [peril.severity.mean for peril in book.perils]
+        # Claims that are rarer than that still set the scale.
+        largest = max(book.largest_claim(1e6) or 1e3 * max(sizes), book.mean)
+        smallest = min(sizes)
         low, high = 1e-4 / largest, 1e3 / smallest
         count = math.ceil(_POINTS_PER_DECADE * math.log10(high / low))
         ends = low * floats([1e-24, 1e-12, 1e-6, 1e-3]), high * floats([1e3, 1e9])

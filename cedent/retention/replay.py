@@ -47,7 +47,7 @@ def _past(model: PerilModel, claims: Restated, years: Ints) -> KnownClaims:
         known = claims.sum_insured[used]
         sum_insured = np.where(np.isnan(known), claims.amount[used], known) * model.discount
     return KnownClaims(
-        np.minimum(claims.amount[used], model.cap) * model.discount,
+        np.minimum(model.limited_amounts[used], model.cap) * model.discount,
         sum_insured,
         claims.count[used] * model.volume[claims.years.searchsorted(claims.year[used])],
         len(years),

@@ -1,22 +1,26 @@
 """How the optimum moves, and what the recommendation costs, if the model is too kind."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cedent.aggregate.cells import in_cells
+from cedent.errors import Notice
 from cedent.fit.model import Model
 from cedent.losses.book import Book, Peril, Shock
 from cedent.losses.counts import Frequency
 from cedent.losses.discrete import Discrete
+from cedent.losses.pareto import pareto
 from cedent.losses.profile import ProfileSeverity
-from cedent.losses.severity import Severity
+from cedent.losses.severity import Severity, mixture
+from cedent.plan import Plan
 from cedent.results.advice import StressResult
 from cedent.retention.advice import Aim
 from cedent.retention.evaluation import Evaluator
 from cedent.retention.frontier import Frontier
+from cedent.retention.market import xl_offer
 from cedent.retention.optimum import Optimiser
 from cedent.retention.targets import Search
 
@@ -40,7 +44,34 @@ def heavier(severity: Severity) -> Severity:
     reaching = sizes.probabilities[::-1].cumsum()[::-1]
     start = _TAIL_SHARE * sizes.survival(0.0)
     reaching = np.maximum(reaching, start * np.minimum(reaching / start, 1.0) ** _TAIL_POWER)
-    return Discrete(sizes.amounts, -np.diff(reaching, append=0.0))
+    chances = -np.diff(reaching, append=0.0)
+    if math.isfinite(severity.maximum):
+        return Discrete(sizes.amounts, chances)
+    # The last cell stands for an endless tail, and as one value would give it a finite variance.
+    edge = float(sizes.amounts[-2])
+    if not (beyond := severity.survival(2 * edge)) > 0:
+        return Discrete(sizes.amounts, chances)
+    alpha = _TAIL_POWER * math.log2(severity.survival(edge) / beyond)
+    body = Discrete(sizes.amounts[:-1], chances[:-1])
+    return mixture((1 - float(chances[-1]), body), (float(chances[-1]), pareto(edge, alpha)))
+
+
+def _has_optimum(book: Book, plan: Plan) -> bool:
+    """The optimum needs a mean, and a variance wherever no excess of loss can cut the tail."""
+    return math.isfinite(book.mean) and all(
+        math.isfinite(peril.severity.second_moment) or xl_offer(plan, peril)
+        for peril in book.perils
+    )
+
+
+def stress_cautions(results: Mapping[str, StressResult]) -> list[Notice]:
+    if not results or "heavier_tail" in results:
+        return []
+    message = (
+        "With alpha a tenth lower, a tail that has no largest claim would have no mean or no "
+        "variance, so the stress test of heavier tails has no result."
+    )
+    return [Notice("stress_without_result", message, "State a max_loss for every peril.")]
 
 
 def stresses(model: Model) -> Iterator[Stress]:
@@ -52,7 +83,8 @@ def stresses(model: Model) -> Iterator[Stress]:
 
     yield Stress("none", "As modelled", book)
     tails = book.with_severities(heavier(peril.severity) for peril in book.perils)
-    yield Stress("heavier_tail", "Heavier tails: alpha a tenth lower", tails)
+    if _has_optimum(tails, model.plan):
+        yield Stress("heavier_tail", "Heavier tails: alpha a tenth lower", tails)
     more = counting(lambda f: replace(f, mean=f.mean * _MORE_CLAIMS))
     yield Stress("more_claims", "10 % more claims", more)
     if any(math.isfinite(peril.frequency.h) for peril in book.perils):

@@ -1,0 +1,150 @@
+"""Prices and exposure over the years: what takes a past year to the plan year."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cedent.data.plan_files import read_index
+from cedent.errors import DataError, Notice, PlanError
+from cedent.fit.experience import PerilExperience
+from cedent.numerics import Bools, Floats, Ints, floats
+from cedent.words import listed
+
+_JUMP = math.log(1.4)  # from one year to the next, beyond the usual growth
+
+
+def price_index(peril: PerilExperience, years: Ints) -> Floats:
+    """What takes an amount of each of these years to the plan year."""
+    fit, plan_year = peril.plan.fit, peril.plan_year or 0
+    if fit.index is None:
+        return floats((1 + fit.inflation) ** (plan_year - years))
+    index = read_index(fit.index)
+    needed, places = np.unique(np.append(years, plan_year), return_inverse=True)
+    if missing := [year for year in needed.tolist() if year not in index]:
+        raise PlanError(
+            f"fit.index has no value for {listed(missing)}. Add them to {fit.index.name}; the "
+            "plan year's is your forecast."
+        )
+    return index[plan_year] / floats([index[year] for year in needed.tolist()])[places[:-1]]
+
+
+def growth(peril: PerilExperience, year: int) -> float:
+    """Of the book, from the year of its latest portfolio to the plan year."""
+    return (1 + peril.plan.fit.exposure_growth) ** ((peril.plan_year or year) - year)
+
+
+class PortfolioTotals(NamedTuple):
+    """The portfolio's total exposure in each of its years."""
+
+    years: Ints
+    recorded: Floats
+    exposure: Floats  # in the plan year's money, if it is money
+    in_money: bool
+
+
+def portfolio_totals(peril: PerilExperience, notices: list[Notice]) -> PortfolioTotals | None:
+    """Sum the line's exposure by year, or return None if it has no portfolio."""
+    fit, rows = peril.plan.fit, peril.portfolio
+    if rows is None:
+        return None
+    totals = rows.groupby("year").exposure.sum()
+    years, exposure = totals.index.to_numpy(), floats(totals)
+    in_money = fit.exposure_in_money
+    if in_money is None and (fit.inflation or fit.index):
+        in_money = any((rows.exposure == rows[name]).all() for name in ("premium", "sum_insured"))
+        reading = "money, as it equals premium or sum insured" if in_money else "a count, not money"
+        notices.append(
+            peril.notice(
+                "exposure_unit_assumed",
+                f"the exposure was taken as {reading}. Exposure in money must be restated by the "
+                "claims index, or inflation counts twice.",
+                "Set fit.exposure_in_money to true or false.",
+            )
+        )
+    index = price_index(peril, years) if in_money else 1.0
+    return PortfolioTotals(years, exposure, exposure * index, bool(in_money))
+
+
+def relative_exposure(
+    peril: PerilExperience, book: PortfolioTotals | None, notices: list[Notice]
+) -> tuple[Ints, Floats]:
+    """Return the years with exposure, and each one's as a multiple of the plan year's."""
+    fit, plan_year = peril.plan.fit, peril.plan_year or 0
+    matters = peril.plan.fits_count or peril.plan.exposure_scales_amounts
+    if book is None:
+        years = np.array(peril.used_years, dtype=np.int64)
+        if matters and not fit.exposure_growth:
+            message = "there are no portfolio rows, so all years count as equally exposed."
+            mend = "Import the portfolio, or state fit.exposure_growth."
+            notices.append(peril.notice("no_exposure", message, mend))
+        return years, floats((1 + fit.exposure_growth) ** (years - plan_year))
+    years, exposure = book.years, book.exposure
+    latest = int(years[-1])
+    if latest == plan_year and fit.exposure_growth:
+        raise PlanError(
+            f"the portfolio states the exposure of {latest}. Remove fit.exposure_growth."
+        )
+    if latest != plan_year and matters:
+        grown = f", grown by {fit.exposure_growth:.1%} a year" if fit.exposure_growth else ""
+        message = f"the portfolio has no rows for {plan_year}, so that of {latest} is used{grown}."
+        mend = f"Import the expected portfolio of {plan_year}."
+        notices.append(peril.notice("latest_exposure", message, mend))
+    past = np.isin(years, peril.used_years) & (exposure > 0)
+    if exposure[-1] == 0 or not past.any():
+        raise DataError(
+            f"the table portfolio needs an exposure above zero for {latest} and for at least one "
+            f"of the years {peril.years.start} to {peril.years[-1]}. Import those rows."
+        )
+    return years[past], exposure[past] / (exposure[-1] * growth(peril, latest))
+
+
+@dataclass(frozen=True)
+class Jump:
+    """A step in the exposure from one year of the portfolio to the next."""
+
+    years: tuple[int, int]
+    exposures: tuple[float, float]  # as recorded
+    factor: float  # beyond the usual growth
+    followed: bool  # by the number of claims, which shows that it is real
+
+
+def jumps_in(
+    peril: PerilExperience, book: PortfolioTotals | None, years: Ints, claims: Floats
+) -> list[Jump]:
+    """Find the jumps in the exposure, up to the plan year. `claims` are the counts of `years`."""
+    if book is None or not (peril.plan.fits_count or peril.plan.exposure_scales_amounts):
+        return []
+    used = np.isin(book.years, years) | (book.years == book.years[-1])
+    every, recorded, exposure = (x[used] for x in book[:3])
+    steps, apart = np.diff(np.log(exposure)), np.diff(every)
+    beyond = steps - apart * (np.median(steps / apart) if len(steps) > 3 else 0.0)
+    places = np.flatnonzero((np.abs(steps) > _JUMP) & (np.abs(beyond) > _JUMP))
+    stretch = places.searchsorted(np.arange(len(years)))
+
+    def log_rate(number: int) -> float:
+        # The number of events does not follow the exposure, and the plan year has no claims yet.
+        if peril.plan.exposure_scales_amounts or not (own := stretch == number).any():
+            return math.nan
+        return math.log((claims[own].sum() + 0.5) / exposure[: len(years)][own].sum())
+
+    return [
+        Jump(
+            (int(every[i]), int(every[i + 1])),
+            (float(recorded[i]), float(recorded[i + 1])),
+            math.exp(beyond[i]),
+            bool(abs(log_rate(number + 1) - log_rate(number)) < abs(beyond[i]) / 2),
+        )
+        for number, i in enumerate(places.tolist())
+    ]
+
+
+def on_one_level(years: Ints, jumps: Sequence[Jump]) -> Bools:
+    """Mark the most years whose exposures are on one level, apart from jumps that are real."""
+    level = np.zeros(len(years))
+    for jump in (x for x in jumps if not x.followed):
+        level[years >= jump.years[1]] += np.log(jump.factor)
+    alike = np.abs(level[:, None] - level) < np.log(1.2)
+    return np.asarray(alike[alike.sum(axis=1).argmax()])

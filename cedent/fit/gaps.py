@@ -1,0 +1,137 @@
+"""Years whose claims are missing, in whole or in part.
+
+Nothing is dropped here. Such years are kept out of the trend, and the warnings name them.
+"""
+
+import math
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaln, pdtr, stdtr
+
+from cedent.fit.counts import CountHistory
+from cedent.numerics import Bools, Floats, Ints, floats
+
+# The levels of the test, for all years of a peril together. Choosing the good years by their
+# counts makes false alarms about twice as frequent as that.
+_LEVEL, _EMPTY_LEVEL = 0.006, 0.03
+_END_LEVEL = 0.003  # for each of the first and the last year, which are cut short more often
+_NEVER_EMPTY = 12  # expected claims
+_SHORT = 0.7  # of the expected claims; a year with more is never short
+# A part of the year with no claim is a hole if the other years have this share of theirs in it.
+_HOLE = 0.2
+
+
+def incomplete_years(
+    history: CountHistory, years: Ints, claims: pd.DataFrame, regular: Bools
+) -> Bools:
+    """Mark the years with far too few claims, or with none in a part of the year."""
+    short = history.counts == 0
+    short[regular] = short_years(history[regular])
+    dated = claims[claims.loss_date.dt.year == claims.year]
+    # Where only some claims have a date, the others may fill any hole.
+    dated = dated[~dated.year.isin(claims.year[claims.loss_date.isna() & claims.single])]
+    # One storm brings many claims on one day, so days are counted, unless they stand for months.
+    dates = dated.loss_date
+    dates = dates if (dates.dt.day == 1).all() else dates.drop_duplicates()
+    days, of_year = floats(dates.dt.day_of_year), dates.dt.year.to_numpy()
+    for place, year in enumerate(years.tolist()):
+        own, others = days[of_year == year], days[of_year != year]
+        short[place] |= has_hole(own, others)
+        for end, sign in ((0, -1), (len(years) - 1, 1)):
+            short[place] |= place == end and stops_early(sign * own, sign * others)
+    return np.asarray(short & (not short.all()))
+
+
+def short_years(history: CountHistory) -> Bools:
+    """Mark the years whose claims are missing, or implausibly few for their exposure.
+
+    This is a forward search. It starts from the fullest year and admits the fullest plausible
+    one for as long as there is any, so that several short years cannot hide each other.
+    """
+    count = len(history.counts)
+    good = np.arange(count) == (history.counts / history.exposure).argmax()
+    levels = np.full(count, _LEVEL / count)
+    levels[[0, -1]] = max(_END_LEVEL, levels[0])
+    levels = np.maximum(levels, (history.counts == 0) * _EMPTY_LEVEL / count)
+    while not good.all():
+        plausible = ~good & (_chances_of_so_few(history, good) >= levels)
+        if not plausible.any():
+            break
+        good[np.where(plausible, history.counts / history.exposure, -1.0).argmax()] = True
+    return np.asarray(~good | _empty_runs(history, good))
+
+
+def _chances_of_so_few(history: CountHistory, good: Bools) -> Floats:
+    """Give each year the chance of no more claims than it has, going by the good years."""
+    counts, exposure = history.counts, history.exposure
+    rates, kept = (counts / exposure)[good], int(good.sum())
+    # The nearest good year too, so that a trend alone does not set this off.
+    nearest = np.abs(history.time[:, None] - history.time[good]).argmin(axis=1)
+    expected = exposure * np.minimum(counts[good].sum() / exposure[good].sum(), rates[nearest])
+    chances = np.ones(len(counts))
+    if kept > 1:
+        # Cube roots make gamma rates all but normal; successive differences ignore a trend.
+        spread = math.sqrt(np.mean(np.diff(np.cbrt(rates)) ** 2) / 2 * (1 + 1 / kept))
+        shortfall = np.cbrt(counts / exposure) - np.cbrt(expected / exposure)
+        chances = stdtr(kept - 1, shortfall / max(spread, 1e-12))
+    # However much the good years vary, a small part of the least of them is no variation. While
+    # they are few, they may be years of catastrophes, and the part must be much smaller.
+    least = exposure * rates.min()
+    part = 1 / 5 if 2 * kept > len(counts) else 1 / 20
+    chances = np.minimum(
+        chances, np.where(counts < part * least, pdtr(counts, 4 * part * least), 1)
+    )
+    chances[(counts == 0) & (np.minimum(expected, 2 * least) >= _NEVER_EMPTY)] = 0.0
+    return np.where(counts < _SHORT * expected, np.maximum(chances, pdtr(counts, expected)), 1.0)
+
+
+def _empty_runs(history: CountHistory, good: Bools) -> Bools:
+    """Mark runs of years with no claim that are implausible together, and strays beyond them."""
+    counts, exposure = history.counts, history.exposure
+    found = np.zeros(len(counts), dtype=bool)
+    for empty, places in groupby(range(len(counts)), key=lambda i: counts[i] == 0):
+        run = np.isin(np.arange(len(counts)), list(places))
+        rest = good & ~run
+        if not empty or run.sum() < 2 or not counts[rest].any():
+            continue
+        expected = exposure[rest] * counts[rest].sum() / exposure[rest].sum()
+        dispersion = max(1.0, float(np.mean((counts[rest] - expected) ** 2 / expected)))
+        share = exposure[rest].sum() / exposure[rest | run].sum()
+        if share ** (counts[rest].sum() / dispersion) < _LEVEL / len(counts):
+            found |= run
+            before = np.arange(len(counts)) < run.argmax()
+            for side in (before, ~before & ~run):
+                found |= side & are_strays(float(counts[side].sum()), float(counts.sum()))
+    return found
+
+
+def are_strays(claims: float, of_all: float) -> bool:
+    """Say whether so few claims, apart from the rest in time, are likelier to be misdated."""
+    return claims <= max(2, of_all / 100)
+
+
+def has_hole(days: Floats, other_days: Floats) -> bool:
+    """Say whether a part of a year lacks the claims that the other years have in it."""
+    if not len(days) or not len(other_days):
+        return False
+    others, own = np.sort(other_days), np.sort(days)
+    ends = np.append(others.searchsorted(own), len(others))
+    missed = int((ends - np.append(0, others.searchsorted(own, side="right"))).max())
+    chance = (len(days) + 1) * _chance_of_gap(len(days), len(others), missed)
+    return missed > _HOLE * len(others) and chance < 1e-4
+
+
+def stops_early(days: Floats, other_days: Floats) -> bool:
+    """Say whether a year's claims end sooner in the year than those of the other years allow."""
+    if not len(days) or not len(other_days):
+        return False
+    missed = int((other_days > days.max()).sum())
+    chance = _chance_of_gap(len(days), len(other_days), missed)
+    return missed > _HOLE / 2 * len(other_days) and chance < 1e-3
+
+
+def _chance_of_gap(own: int, others: int, missed: int) -> float:
+    """Return the chance that the last `missed` of all days, in random order, are the others'."""
+    return math.exp(betaln(others + 1, own) - betaln(others - missed + 1, own))

@@ -1,0 +1,187 @@
+"""Figures of the plan that are allowed, but likelier to be in the wrong unit.
+
+A percent stands for a fraction, thousands for units, or a ratio for an amount. Each is used as it
+is written, and gets a warning for the first page.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from cedent.errors import Notice
+from cedent.losses.account import Account
+from cedent.losses.book import Book
+from cedent.plan import Plan
+from cedent.plan.clauses import ProfitCommission
+from cedent.plan.fitting import Fit, SmallClaims
+from cedent.plan.lines import LinePlan, QuotaShareOffer, XlOffer, peril_key
+from cedent.plan.plan import Analysis, Target
+from cedent.plan.programmes import LayerPlan, LineTermsPlan, StopLossPlan
+from cedent.plan.refunds import RefundPlan
+from cedent.words import amount
+
+# From these values on, a rate is hardly ever meant as a fraction.
+_PERCENT_FROM: dict[type[BaseModel], dict[str, float]] = {
+    QuotaShareOffer: {"loading": 1.5},
+    LineTermsPlan: {"loading": 1.5, "commission": 0.9},
+    XlOffer: {"loading": 8, "min_rate_on_line": 0.5},
+    StopLossPlan: {"loading": 8},
+    ProfitCommission: {"expenses": 0.9},
+    Fit: {"inflation": 0.3, "exposure_growth": 0.5, "frequency_trend": 0.3},
+    SmallClaims: {"cv": 3},
+    Target: {"shortfall_probability": 0.1, "chebyshev_bound": 0.5},
+    Analysis: {"safety_loading": 5},
+    RefundPlan: {"alpha": 8, "beta": 8, "swing": 8},
+}
+_LEAST_DISCOUNT = 0.3
+_LEAST_LOSS_RATIO = 0.005
+_YEARLY, _LARGE = "an expected yearly loss", "a usual year's largest claim"
+
+
+class _Amount(NamedTuple):
+    """An amount of the plan, which is in doubt below `least` times the figure beside it."""
+
+    key: str
+    value: float | None
+    least: float
+    what: str
+    figure: float
+
+
+def slips(plan: Plan, account: Account) -> Iterator[Notice]:
+    """Yield a warning for each figure that looks to be in the wrong unit."""
+    for key, section in _sections(plan, ""):
+        yield from _rates(key, section)
+    for key, value, least, what, usual in _amounts(plan, account):
+        if value and value < least * usual:
+            yield Notice(
+                "amount_in_other_unit",
+                f"{key} is {amount(value)}, against {what} of {amount(usual)}. It was taken as "
+                "an amount in the unit of the claims, but may be in thousands, or a ratio.",
+                "Write every amount in the unit of the claims.",
+                key,
+            )
+    for line in account.lines:
+        expected = account.book.subset(line.members).mean
+        # The claims of a line of rare or large losses alone may be a small part of its premium.
+        frequent = sum(account.book.perils[i].frequency.mean for i in line.members) > 1
+        if (
+            frequent
+            and not line.large_claims_only
+            and expected < _LEAST_LOSS_RATIO * (line.income or 0)
+        ):
+            yield Notice(
+                "amount_in_other_unit",
+                f"{line.name}: the expected loss is {amount(expected)}, against a premium income "
+                f"of {amount(line.income or 0)}. The claims may be in thousands.",
+                "Import them with --replace and --scale amount=1000, or correct the premium.",
+                line.name,
+            )
+
+
+def _sections(value: object, key: str) -> Iterator[tuple[str, BaseModel]]:
+    """Yield every section that the plan states, with its key."""
+    if isinstance(value, BaseModel):
+        yield key, value
+        value = {
+            x: getattr(value, x) for x in type(value).model_fields if x in value.model_fields_set
+        }
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            yield from _sections(inner, f"{key}.{name}" if key else name)
+    elif isinstance(value, list):
+        for place, inner in enumerate(value):
+            yield from _sections(inner, f"{key}[{place}]")
+
+
+def _rates(key: str, section: BaseModel) -> Iterator[Notice]:
+    def notice(name: str, meaning: str, mend: str) -> Notice:
+        return Notice("rate_in_other_unit", f"{key}.{name} is {meaning}.", mend, f"{key}.{name}")
+
+    kinds = (kind for kind in _PERCENT_FROM if isinstance(section, kind))
+    for name, least in (item for kind in kinds for item in _PERCENT_FROM[kind].items()):
+        if isinstance(value := getattr(section, name), float) and abs(value) >= least:
+            meaning = f"{value:g}, which was taken as {value:,.0%}"
+            yield notice(name, meaning, f"For {value:g}%, write {value / 100:g}.")
+    if isinstance(section, XlOffer | LayerPlan) and max(section.reinstatements or [0]) >= 2:
+        rate = max(section.reinstatements or [0])
+        yield notice(
+            "reinstatements",
+            f"a list of premium rates, so {rate:g} was taken as one reinstatement at {rate:.0%}",
+            "For two reinstatements at 100%, write [1.0, 1.0].",
+        )
+    if isinstance(section, LinePlan) and (factor := section.discount_factor) < _LEAST_DISCOUNT:
+        yield notice(
+            "discount_factor",
+            f"{factor:g}, so each claim counts with only {factor:.0%} of its amount",
+            "Write the present value of a claim of 1, such as 0.95, and no rate of interest.",
+        )
+
+
+def _amounts(plan: Plan, account: Account) -> Iterator[_Amount]:
+    """Yield the plan's amounts. Each bound lies between its usual size and a thousandth of that."""
+    whole = account.book.mean
+    yield _Amount("capital", plan.capital, 0.02, _YEARLY, whole)
+    if (target := plan.target) is not None:
+        yield _Amount("target.budget", target.budget, 3e-4, _YEARLY, whole)
+        yield _Amount("target.standard_deviation", target.standard_deviation, 2e-3, _YEARLY, whole)
+    terms: dict[str | None, list[tuple[str, LineTermsPlan]]] = {}
+    for name, programme in plan.programmes.items():
+        yield from _stop_loss(f"programmes.{name}", programme.stop_loss, whole)
+        for covered, own in programme.lines.items():
+            terms.setdefault(covered, []).append((f"programmes.{name}.lines.{covered}", own))
+    for name, cover in plan.quotes.items():
+        offers = ((f"quotes.{name}.offers[{i}]", offer) for i, offer in enumerate(cover.offers))
+        terms.setdefault(cover.line, []).extend(offers)
+    for key, own in terms.get(None, ()):
+        yield from _stop_loss(key, own.stop_loss, whole)
+    for line in account.lines:
+        book = account.book.subset(line.members)
+        yield _Amount(f"The premium income of {line.name}", line.income, 0.1, _YEARLY, book.mean)
+        yield from _offered(line.name, plan.lines[line.name], book)
+        for key, own in terms.get(line.name, ()):
+            yield from _covered(key, own, book)
+
+
+def _usual_largest(book: Book, name: str | None = None) -> float:
+    """Return the largest claim of a usual year, or for rare claims the average one."""
+    perils = tuple(p for p in book.perils if name in (None, p.name) and not p.attritional)
+    return max(Book(perils).largest_claim(2, 1e-3), min(p.severity.mean for p in perils))
+
+
+def _offered(name: str, line: LinePlan, book: Book) -> Iterator[_Amount]:
+    for own, peril in line.all_perils.items():
+        key = peril_key(name, own)
+        if (small := peril.fit.small_claims) is not None:
+            yield _Amount(f"{key}.fit.small_claims.mean", small.mean, 0.01, _YEARLY, book.mean)
+        for term, least in (("top", 0.1), ("max_priority", 0.02), ("min_priority", 0.005)):
+            if isinstance(value := getattr(peril.xl, term, None), float) and value:
+                yield _Amount(f"{key}.xl.{term}", value, least, _LARGE, _usual_largest(book, own))
+    for term in ("min_line", "max_line"):
+        if value := getattr(line.surplus, term, None):
+            yield _Amount(
+                f"lines.{name}.surplus.{term}", value, 0.005, _LARGE, _usual_largest(book)
+            )
+
+
+def _covered(key: str, terms: LineTermsPlan, book: Book) -> Iterator[_Amount]:
+    if terms.surplus_line is not None:
+        yield _Amount(f"{key}.surplus_line", terms.surplus_line, 0.01, _LARGE, _usual_largest(book))
+    elif not terms.layers:
+        yield from _stop_loss(key, terms.stop_loss, book.mean * terms.retained_share)
+    for peril in dict.fromkeys(layer.peril for layer in terms.layers):
+        top = max(x.priority + (x.limit or math.inf) for x in terms.layers if x.peril == peril)
+        kept = min(_usual_largest(book, peril), terms.surplus_line or math.inf)
+        yield _Amount(f"The top of {key}.layers", top, 0.05, _LARGE, kept * terms.retained_share)
+    for place, layer in enumerate(terms.layers):
+        own = f"{key}.layers[{place}]"
+        yield _Amount(f"{own}.limit", layer.limit, 0.02, "a priority", layer.priority)
+        for term in ("priority", "aggregate_limit", "aggregate_deductible"):
+            yield _Amount(f"{own}.{term}", getattr(layer, term), 0.003, "a limit", layer.limit or 0)
+
+
+def _stop_loss(key: str, terms: StopLossPlan | None, expected: float) -> Iterator[_Amount]:
+    if terms is not None:
+        yield _Amount(f"{key}.stop_loss.priority", terms.priority, 0.05, _YEARLY, expected)

@@ -1,0 +1,52 @@
+"""Which warnings stand on the report's first page."""
+
+from cedent.errors import NOTES
+from cedent.plan.programmes import IN_FORCE
+from cedent.results.results import Results, WarningResult
+
+# Each of these may make every figure wrong, so all of them are shown, with their mends.
+SLIPS = (
+    "amounts_in_other_unit", "amount_in_other_unit", "rate_in_other_unit", "stray_dates",
+    "exposure_jump", "missing_years", "incomplete_last_year", "incomplete_first_year",
+    "premium_below_expected_loss", "cover_not_worth_premium", "fit_at_bound",
+    "claims_above_max_loss", "suspected_reporting_threshold",
+)  # fmt: skip
+# What else a board must hear, the gravest first. All other warnings are in the section on data.
+_CAVEATS = (
+    "frequency_trend", "capital_exceeded", "negative_price", "booked_reserve_outside_bounds",
+    "old_experience", "claims_without_exposure",
+    "large_claims_only", "premium_inadequate", "rests_on_max_loss", "max_loss_assumed",
+    "unpriced_cover", "most_premium_ceded", "model_far_from_experience", "line_not_in_plan",
+    "event_id_reused", "infinite_variance", "top_raised", "budget_not_spent", "grid_error",
+    "through_the_top", "frequency_trend_unused", "extrapolation", "costly_placement",
+    "poor_tail_fit", "no_inflation", "refund_above_margin", "no_fair_refund",
+)  # fmt: skip
+_MOST_CAVEATS = 3
+
+
+def caveats(results: Results) -> list[tuple[WarningResult, int]]:
+    """Choose the warnings for page one, each with the number of further ones of its kind."""
+    others = set(results.programmes) - {"recommended", IN_FORCE}
+    found: list[tuple[WarningResult, int]] = []
+    for code in (*SLIPS, *_CAVEATS):
+        skipped = others | ({IN_FORCE} if code == "through_the_top" else set())
+        about_programme = code in ("through_the_top", "unpriced_cover", "grid_error")
+        own = [
+            warning
+            for warning in results.warnings
+            if warning.code == code and not warning.minor
+            if not (about_programme and warning.subject in skipped)
+        ]
+        if own and (code in SLIPS or len(found) < _MOST_CAVEATS):
+            found.append((own[0], len(own) - 1))
+    return found
+
+
+def by_kind(results: Results) -> dict[str, list[WarningResult]]:
+    """Sort the warnings from the notes, which cast no doubt on the data or the plan."""
+    kinds = {"Warnings": False, "Notes": True}
+    found = {
+        title: [x for x in results.warnings if (x.code in NOTES) == is_note]
+        for title, is_note in kinds.items()
+    }
+    return {title: own for title, own in found.items() if own}
