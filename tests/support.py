@@ -111,11 +111,11 @@ def codes(results):
     return {warning.code for warning in results.warnings}
 
 
-def invoke(*arguments):
+def invoke(*arguments, with_errors=False):
     """A command in this process. Its errors are raised, as they are to `main`."""
     result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == 0, result.output
-    return result.stdout
+    return result.output if with_errors else result.stdout
 
 
 def stored_run(plan, force=False):

@@ -39,6 +39,14 @@ def test_volume(printed_by):
     assert "| sqlite | 50,000 | " in printed_by("volume", COUNTS=(50_000,), READINGS=1)
 
 
+def test_no_warning_cries_wolf(printed_by):
+    rows = re.findall(
+        r"^\| `(\w+)` \|.* (\S+) \|$", printed_by("false_alarms", BOOKS=30), re.MULTILINE
+    )
+    # One in twenty, and two standard errors of that in 210 books.
+    assert rows and {code for code, rate in rows if float(rate) > 8} == set()
+
+
 def test_random_layers_agree_with_the_plain_transform(printed_by):
     worst = re.findall(r"(\de[-+]\d+) \|$", printed_by("accuracy", BOOKS=40), re.MULTILINE)
     assert len(worst) == 8

@@ -11,21 +11,25 @@ from cedent.words import listed, suggestion
 Places = dict[str, list[int]]  # each column's place in the file; several if it is their sum
 
 _MONEY = r"(?:eur|euro|usd|chf|gbp|dkk|sek|nok|pln|czk|aud|cad)"
+# Each factor with its words, the letters that stand for it beside a currency, and its zeros.
+_NAMES = (
+    (1e9, "billions?|milliarden?|mrd|bn", "b", r"(?:[',.’ ]?000){3}s?"),  # noqa: RUF001
+    (1e6, "millions?|millionen|mio|mn", "m", r"(?:[',.’ ]?000){2}s?"),  # noqa: RUF001
+    (1e3, "thousands?|tausend|tsd|milliers", "kt", r"1?[',.’ ]?000s?"),  # noqa: RUF001
+)
 _UNITS = {
     factor: re.compile(
-        rf"\b(?:{words}|[{letters}] ?{_MONEY}|{_MONEY} ?(?:{letters[0]}|{zeros}))\b"
-        rf"|(?:[(\[]|\bin )\s*(?:{letters[0]}|(?:x ?)?1?{zeros})\s*(?:[)\]]|$)"
-        rf"|(?:[{letters}][€$£]|[€$£] ?(?:{letters[0]}|{zeros})\b)",
-        re.IGNORECASE,
+        rf"\b(?:{words}|[{letters}] ?{_MONEY}|{_MONEY} ?(?:{letters[0]}{{1,2}}|{zeros}))\b"
+        rf"|(?:[(\[]|\bin )\s*(?:{letters[0]}{{1,2}}|(?:x ?)?1?{zeros})\s*(?:[)\]]|$)"
+        rf"|\b[{letters}][€$£]|[€$£] ?(?:{letters[0]}{{1,2}}|{zeros})\b"
     )
-    for factor, words, letters, zeros in (
-        (1e9, "billions?|milliarden?|mrd|bn", "b", r"(?:[',.’ ]?000){3}s?"),  # noqa: RUF001
-        (1e6, "millions?|millionen|mio|mn|mm", "m", r"(?:[',.’ ]?000){2}s?"),  # noqa: RUF001
-        (1e3, "thousands?|tausend|tsd|milliers", "kt", r"1?[',.’ ]?000s?"),  # noqa: RUF001
-    )
+    for factor, words, letters, zeros in _NAMES
 }
 # A title such as "Claims above 1 million" names an amount, and no unit.
-_AN_AMOUNT = re.compile(r"\d[\d.,']*\s*(?:millions?|millionen|mio|mn|mm|thousand|tausend|tsd|bn)")
+_AN_AMOUNT = re.compile(
+    r"(?:\b(?:above|over|from|exceeding|excess of|xs|ab|über)|[>≥=])\s*\S{0,4}\s?\d[\d.,' ]*"
+    rf"(?:{'|'.join(words for _, words, *_ in _NAMES)}|[ktm] ?(?:{_MONEY}|[€$£])|[km]\b)?"
+)
 _PARTS = re.compile("[%‰]|per ?cent|prozent|per ?mille|promille", re.IGNORECASE)
 _PAID, _RESERVED = {"paid", "bezahlt", "zahlungen"}, {"outstanding", "reserve", "reserves"}
 

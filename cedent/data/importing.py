@@ -57,6 +57,8 @@ def import_file(
     if mode == "update":
         revision, removed = update_claims(plan, rows, confirm or warnings.extend)
         rows, added, revised = revision.rows, len(revision.rows), revision.revised
+        if "amount" not in read.values.column_names:
+            warnings.append("No amount was revised. If the file has any, give --map amount=HEADER.")
     else:
         added, removed = store_rows(plan, table, rows, mode, confirm or warnings.extend)
     summed = ["amount"] if table == "claims" else ["exposure", "premium", "sum_insured"]

@@ -29,7 +29,7 @@ def revise(rows: pa.Table, stored: Iterable[pa.RecordBatch], schema: pa.Schema) 
         raise DataError(
             f"{_WITH_ID}, so every row needs one. Give --map claim_id=HEADER, or fill them in."
         )
-    if not set(rows.column_names) - {"claim_id", "line", UNREAD.name}:
+    if not set(rows.column_names) - {"claim_id", UNREAD.name}:
         raise DataError(f"{_WITH_ID}, but finds no column to revise. Give --map amount=HEADER.")
     new, (held, idless) = _frame(rows), _with_ids_of(rows, stored, schema)
     # Some insurers number the claims of each line on their own.

@@ -14,6 +14,7 @@ from pytest import approx
 from support import QUICK, invoke, load, pareto_claims, plan_of, stored_run
 
 from cedent import load_plan, solve, stages
+from cedent.archive.comparison import Side, compare
 from cedent.archive.fingerprints import Snapshot, fit_key
 from cedent.archive.store import Archive
 from cedent.data.database import transaction
@@ -22,6 +23,9 @@ from cedent.fit.estimates import Estimates
 from cedent.fit.experience import gather
 from cedent.fit.model import describe_lines
 from cedent.fit.peril import fit_peril
+from cedent.report import change_tables
+from cedent.report.formats import Formats
+from cedent.results.results import Results
 
 PLAN = f"""year = 2021\n{QUICK}
 [data]
@@ -171,6 +175,18 @@ def test_compare_splits_a_change_between_data_and_plan(path):
     import_claims(path, 2)
     changes, effect = compared(first, third)
     assert effect["data"] is None and "no longer holds" in changes["unsplit"]
+
+
+def test_compare_sees_a_change_of_reinstatements(path):
+    first = stored_run(load_plan(path, ["lines.a.xl.reinstatements=[1.0, 1.0, 1.0, 1.0]"]))
+    before = Side.stored(Archive(load_plan(path)), first)
+    changed = before.results.model_dump()
+    changed["programmes"]["recommended"]["lines"]["a"]["layers"][0]["reinstatements"] = [0.5]
+    after = replace(before, results=Results.model_validate(changed))
+    changes = compare(load_plan(path), before, after)
+    (table,) = (x for x in change_tables.tables(changes, Formats()) if "treaties" in x.title)
+    ((line, old, new),) = table.rows
+    assert line == "a" and "4 reinstatements" in old and "(1 reinstatement at 50" in new
 
 
 @pytest.mark.parametrize(

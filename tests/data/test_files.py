@@ -94,7 +94,7 @@ def test_every_spelling_reads_back_the_same_rows(
             ["", "", "", ""],
             *cells[1:],
             [],
-            ["Total", "99", "", ""],
+            ["Total", spelt(("", sum(x[1] for x in rows), date.min, ""), *spelling)[1], "", ""],
         ]
     text = io.StringIO()
     csv.writer(text, delimiter=separator, lineterminator=end).writerows(cells)

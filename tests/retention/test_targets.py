@@ -305,6 +305,28 @@ def test_stresses_hold_the_target_and_price_the_regret():
     assert stresses["smaller_h"].optimum.price == approx(halved.price, rel=1e-5)
 
 
+def test_a_heavier_tail_with_no_cap_keeps_its_end():
+    assert math.isinf(heavier(pareto(1, 1.6)).second_moment)
+    assert math.isinf(heavier(pareto(1, 2.1)).second_moment)
+    # Beyond the largest tenth, from u on, the claims are Pareto with an alpha of 2.7.
+    u = 10 ** (1 / 3)
+    second = 3 - 2 / u + 0.1 * u**2 * 2 / (2.7 - 2)
+    assert heavier(pareto(1, 3)).second_moment == approx(second, rel=2e-3)
+
+
+def test_a_stress_with_no_mean_has_no_result_and_says_so():
+    line = 'xl.loading = 0.3\nfrequency.mean = 10\nseverity = { kind = "pareto", threshold = 1000, alpha = 1.05 }'
+    results = solved(f"{QUICK}target.w = 1e-5\n[lines.a]\n{line}", full=True)
+    assert "heavier_tail" not in results.stresses and "stress_without_result" in codes(results)
+
+
+@pytest.mark.parametrize("claims", [1e-8, 1e-30])
+def test_claims_that_all_but_never_happen(claims):
+    line = f'xl.loading = 0.3\nfrequency.mean = {claims}\nseverity = {{ kind = "fixed", amount = 1000 }}'
+    gross = solved(f"{QUICK}target.budget = 5\n[lines.a]\n{line}").programmes["gross"]
+    assert (gross.mean / claims, gross.var_99_5) == (approx(1000), 0)
+
+
 def test_a_heavier_tail_has_nine_tenths_of_alpha():
     sizes = heavier(in_cells(pareto(1, 2).capped(1e4)))
     assert math.log10(sizes.survival(10) / sizes.survival(1000)) / 2 == approx(1.8, abs=0.005)
