@@ -13,7 +13,7 @@ from cedent.data import parsing, spellings
 from cedent.data.sheet import TYPED, Texts
 from cedent.data.tables import Column
 from cedent.errors import DataError, about
-from cedent.numerics import Bools, Floats, Ints
+from cedent.numerics import Bools, Ints
 from cedent.words import counted
 
 FAULTS_SHOWN = 15
@@ -81,15 +81,6 @@ def decimal_marks(
                 own.require_unambiguous()
         marks[place] = mark or "."
     return marks
-
-
-def added_up(parts: Sequence[Read]) -> Floats:
-    """Add the parts of a figure. An empty part counts as 0, unless all are empty: that is NaN."""
-    figures = [np.asarray(part.values, dtype=float) for part in parts]
-    if len(figures) == 1:
-        return figures[0]
-    # Rounding keeps 0.1 + 0.2 equal to the 0.3 of a file that has the sum itself.
-    return np.where(np.isnan(figures).all(axis=0), np.nan, np.nansum(figures, axis=0).round(9))
 
 
 def refuse_rows(count: int, faults: Sequence[tuple[int, str]], mend: str = "") -> None:

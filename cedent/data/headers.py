@@ -1,36 +1,15 @@
-"""Which header of a file holds which column, and in what unit."""
+"""Which header of a file holds which column."""
 
-import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from cedent.data.sheet import plain
+from cedent.data import spellings
+from cedent.data.sheet import Sheet, plain
 from cedent.data.tables import Column
 from cedent.errors import DataError
 from cedent.words import listed, suggestion
 
 Places = dict[str, list[int]]  # each column's place in the file; several if it is their sum
 
-_MONEY = r"(?:eur|euro|usd|chf|gbp|dkk|sek|nok|pln|czk|aud|cad)"
-# Each factor with its words, the letters that stand for it beside a currency, and its zeros.
-_NAMES = (
-    (1e9, "billions?|milliarden?|mrd|bn", "b", r"(?:[',.’ ]?000){3}s?"),  # noqa: RUF001
-    (1e6, "millions?|millionen|mio|mn", "m", r"(?:[',.’ ]?000){2}s?"),  # noqa: RUF001
-    (1e3, "thousands?|tausend|tsd|milliers", "kt", r"1?[',.’ ]?000s?"),  # noqa: RUF001
-)
-_UNITS = {
-    factor: re.compile(
-        rf"\b(?:{words}|[{letters}] ?{_MONEY}|{_MONEY} ?(?:{letters[0]}{{1,2}}|{zeros}))\b"
-        rf"|(?:[(\[]|\bin )\s*(?:{letters[0]}{{1,2}}|(?:x ?)?1?{zeros})\s*(?:[)\]]|$)"
-        rf"|\b[{letters}][€$£]|[€$£] ?(?:{letters[0]}{{1,2}}|{zeros})\b"
-    )
-    for factor, words, letters, zeros in _NAMES
-}
-# A title such as "Claims above 1 million" names an amount, and no unit.
-_AN_AMOUNT = re.compile(
-    r"(?:\b(?:above|over|from|exceeding|excess of|xs|ab|über)|[>≥=])\s*\S{0,4}\s?\d[\d.,' ]*"
-    rf"(?:{'|'.join(words for _, words, *_ in _NAMES)}|[ktm] ?(?:{_MONEY}|[€$£])|[km]\b)?"
-)
-_PARTS = re.compile("[%‰]|per ?cent|prozent|per ?mille|promille", re.IGNORECASE)
 _PAID, _RESERVED = {"paid", "bezahlt", "zahlungen"}, {"outstanding", "reserve", "reserves"}
 
 
@@ -112,27 +91,14 @@ def require(header: Sequence[str], columns: Iterable[Column], found: Collection[
     )
 
 
-def unit_in(text: str) -> float | None:
-    """Return the factor that a header or title names, such as 1,000 for "Amount (TEUR)"."""
-    text = _AN_AMOUNT.sub("", text.casefold()).replace("_", " ")
-    return next((factor for factor, pattern in _UNITS.items() if pattern.search(text)), None)
-
-
-def require_plain_unit(column: Column, header: str, titles: Sequence[str], unit: float) -> None:
-    """Refuse amounts whose header or title gives them in another unit than the plan's."""
-    for text in (header, *titles) if column.money else ():
-        if (factor := unit_in(text)) is None:
-            continue
-        if factor == unit:
-            return
-        raise DataError(
-            f"{text[:80]!r} says that {column.name} is in units of {factor:,.0f}. Give --scale "
-            f"{column.name}={factor / unit:.12g} to convert it, or --scale {column.name}=1 if the "
-            "plan's amounts are in that unit too. In a file that the plan names, write the "
-            "amounts as the plan does, and remove the unit."
-        )
-
-
-def names_parts(header: str) -> bool:
-    """Say whether a header gives its values in percent or per mille."""
-    return bool(_PARTS.search(header))
+def refuse_doubtful_month(sheet: Sheet, place: int, read: Collection[int]) -> None:
+    """A bare "Month" beside a column of whole dates may be that of the booking or valuation."""
+    if plain(sheet.header[place]) not in ("month", "monat"):
+        return
+    for other, cell in enumerate(sheet.row(0)):
+        is_date = any(spellings.read_date(cell, order) for order in ("dmy", "mdy"))
+        if other not in read and is_date and not cell.isdigit():
+            raise DataError(
+                f"{sheet.header[place]!r} and {sheet.header[other]!r} could each be loss_date. "
+                "Choose: --map loss_date=HEADER."
+            )

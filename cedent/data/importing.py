@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from cedent.data.database import database_url
 from cedent.data.reading import FileOptions, FileTable, read_table, refuse_rows
 from cedent.data.storing import Confirm, Mode, store_rows, update_claims
+from cedent.data.sums import refuse_unmarked_totals
 from cedent.data.tables import MOST_LINES, TABLES
-from cedent.data.totals import refuse_unmarked_totals
 from cedent.errors import DataError, PlanError, about
 from cedent.plan import Plan
 from cedent.words import suggestion
@@ -84,7 +84,9 @@ def _check_rows(plan: Plan, rows: pa.Table, read: FileTable) -> None:
     if "line" in names and pc.count_distinct(rows["line"]).as_py() > MOST_LINES:
         raise DataError(f"has more than {MOST_LINES:,} lines. Check the column read as line.")
     if "amount" in names and ("claim_id" not in names or rows["claim_id"].null_count):
-        refuse_unmarked_totals(rows["amount"].to_numpy(), read.rows)
+        refuse_unmarked_totals("amount", rows["amount"].to_numpy(), read.rows)
+    if "exposure" in names and ("contract_id" not in names or rows["contract_id"].null_count):
+        refuse_unmarked_totals("exposure", rows["exposure"].to_numpy(), read.rows, round_to=10)
     if "year" not in names:
         return
     # Years 1 to 7 are in order in a plan that counts so too.

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cedent.data import cells, currencies, headers, parsing, spellings
+from cedent.data import cells, currencies, headers, parsing, spellings, units
 from cedent.data.cells import Read, refuse_rows
 from cedent.data.parquet import read_parquet
 from cedent.data.sheet import IsKnown, Sheet, Texts, plain
@@ -19,7 +19,7 @@ from cedent.data.text_files import read_text
 from cedent.data.totals import Totals, note_on
 from cedent.data.workbooks import read_workbook
 from cedent.errors import DataError, about
-from cedent.numerics import Floats, Ints
+from cedent.numerics import Bools, Floats, Ints
 from cedent.words import counted, listed, suggestion
 
 __all__ = ["MOST_BYTES", "FileOptions", "FileTable", "read_table", "refuse_rows"]
@@ -118,9 +118,9 @@ class _Reading:
         self._refuse_doubts(set(sheet.rows[totals.certain].tolist()))
         if not len(sheet.rows):
             raise DataError("has no rows below its header. Export it again.")
-        self._check_units()
+        self._check_headers()
         parts = self._numbers()
-        figures = {name: cells.added_up(own) for name, own in parts.items()}
+        figures = {name: self._added_up(name, own) for name, own in parts.items()}
         self._leave_out_totals(totals, figures)
         checked = self._without_blanks(parts, figures)
         values = {name: self._scaled(name, own) for name, own in figures.items()}
@@ -153,26 +153,22 @@ class _Reading:
         ]
         refuse_rows(len(faults), faults)
 
-    def _check_units(self) -> None:
+    def _check_headers(self) -> None:
         sheet, options = self.sheet, self.options
-        for header, own in zip(sheet.header, sheet.columns, strict=True):
-            if plain(header) in currencies.HEADERS:
-                currencies.one_currency(header, pc.unique(own).to_pylist(), "rename that column")
         for name in options.scales:
             if name not in self.places or self.columns[name].kind != "number":
                 raise DataError(f"--scale {name}: no such column of numbers is read. Remove it.")
+        currency = ""
+        for header, own in zip(sheet.header, sheet.columns, strict=True):
+            if plain(header) in currencies.HEADERS:
+                named = pc.unique(own).to_pylist()
+                currency = currencies.one_currency(header, named, "rename that column")
         for name, own in self.places.items():
-            if len({headers.unit_in(sheet.header[place]) for place in own}) > 1:
-                raise DataError(f"the parts of {name} are in unlike units. Convert them to one.")
-            column, header = self.columns[name], sheet.header[own[0]]
+            units.require_alike(name, [sheet.header[place] for place in own])
             if name not in options.scales:
-                headers.require_plain_unit(column, header, sheet.titles, options.unit)
-            in_parts = column.share and headers.names_parts(header)
-            if in_parts and not pc.any(pc.ends_with(sheet.columns[own[0]], "%")).as_py():
-                raise DataError(
-                    f"the header {header!r} names a unit that its values lack. Write them with "
-                    "the sign %, or as fractions under a header without a unit."
-                )
+                units.require_plain(self.columns[name], sheet, own, currency, options.unit)
+        if "loss_date" in self.places and "loss_date" not in options.headers:
+            headers.refuse_doubtful_month(sheet, self.places["loss_date"][0], self.read)
 
     def _numbers(self) -> dict[str, list[Read]]:
         """Read each column of numbers, or each of the parts that it is the sum of."""
@@ -185,13 +181,25 @@ class _Reading:
         for name, own in self.places.items():
             column = self.columns[name]
             for place in own if column.kind == "number" else ():
-                # A claim with no reserve is no blank claim, so a part may be empty.
-                part = replace(column, name=sheet.header[place], required=False)
-                read = cells.read_cells(
-                    sheet.columns[place], part if own[1:] else column, marks[place]
-                )
+                texts, part = sheet.columns[place], column
+                if len(own) > 1:  # a claim with no reserve has a reserve of 0, but not one of "NA"
+                    texts = pc.if_else(pc.is_in(texts, pa.array(["", "-"])), "0", texts)
+                    part = replace(column, name=sheet.header[place], required=True)
+                read = cells.read_cells(texts, part, marks[place])
                 parts.setdefault(name, []).append(read)
         return parts
+
+    def _added_up(self, name: str, parts: Sequence[Read]) -> Floats:
+        """Add up the parts of a figure. It is NaN if one cannot be read, or all are empty."""
+        figures = [np.asarray(part.values, dtype=float) for part in parts]
+        if len(parts) == 1:
+            return figures[0]
+        # Rounding keeps 0.1 + 0.2 equal to the 0.3 of a file that has the sum itself.
+        return np.where(self._all_empty(name), np.nan, np.sum(figures, axis=0).round(9))
+
+    def _all_empty(self, name: str) -> Bools:
+        columns = (self.sheet.columns[place] for place in self.places[name])
+        return np.asarray(np.all([np.asarray(pc.equal(own, "")) for own in columns], axis=0))
 
     def _leave_out_totals(self, totals: Totals, figures: Mapping[str, Floats]) -> None:
         summed = {name: own for name, own in figures.items() if self.columns[name].summed}
@@ -210,8 +218,10 @@ class _Reading:
         for name, own in parts.items():
             if not (self.columns[name].required and self.columns[name].summed):
                 continue
-            empty = np.isnan(figures[name]) & ~np.any([x.bad for x in own], axis=0)
-            blank = self.kept & (empty | np.any([x.bad & x.blank for x in own], axis=0))
+            # A claim of which one part is known is no blank one, and must not be skipped.
+            unknown = [x.blank | (np.asarray(x.values, dtype=float) == 0) for x in own]
+            blank = self.kept & np.isnan(figures[name]) & np.all(unknown, axis=0)
+            empty = self._all_empty(name) & (len(own) > 1)
             rows = self.sheet.rows[blank].tolist()
             if self.options.skip_blank and rows:
                 self.kept &= ~blank
@@ -257,8 +267,9 @@ class _Reading:
         empty = (pc.any(pc.equal(sheet.columns[place], "")).as_py() for place in self.read)
         if any(empty) or (np.diff(sheet.rows) > 1).any():
             self.warnings.append(
-                "The sheet has empty cells. In this format they cannot be told from errors and "
-                "merged cells: if it has any, save it as .xlsx and import that."
+                "The sheet has empty cells. In this format they cannot be told from errors, merged "
+                "cells or formulas never calculated: if it has any, save it as .xlsx and import "
+                "that."
             )
 
     def _dates(self, texts: Texts, column: Column, years: Any) -> Read:

@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from cedent.data.overlaps import Key
+from cedent.data.sheet import Texts
 from cedent.data.tables import UNREAD
 from cedent.errors import DataError
 from cedent.words import counted, listed
@@ -24,58 +26,33 @@ class Revision:
 
 
 def revise(rows: pa.Table, stored: Iterable[pa.RecordBatch], schema: pa.Schema) -> Revision:
-    """Work out what a file changes. A column that it lacks keeps its stored values."""
+    """Work out what a file changes. What it lacks or leaves empty keeps its stored value."""
     if "claim_id" not in rows.column_names or rows["claim_id"].null_count:
         raise DataError(
             f"{_WITH_ID}, so every row needs one. Give --map claim_id=HEADER, or fill them in."
         )
     if not set(rows.column_names) - {"claim_id", UNREAD.name}:
         raise DataError(f"{_WITH_ID}, but finds no column to revise. Give --map amount=HEADER.")
-    new, (held, idless) = _frame(rows), _with_ids_of(rows, stored, schema)
-    # Some insurers number the claims of each line on their own.
-    keys = ["claim_id"]
-    if "line" in new and any(
-        len(x.drop_duplicates(["claim_id", "line"])) > x.claim_id.nunique() for x in (new, held)
-    ):
-        keys.append("line")
-    _refuse(new[new.duplicated(keys)], "the file has several rows for {}. Keep one for each claim")
-    if "line" not in new:
-        lines = held.drop_duplicates(["claim_id", "line"])
-        _refuse(lines[lines.duplicated(keys)], "several lines hold {}. Add the column line")
-    pairs = new[keys].merge(held.drop_duplicates(keys, keep="last"), how="left", indicator=True)
-    old, known = pairs[held.columns], pairs["_merge"] == "both"
-    merged = old.assign(**{name: new[name] for name in rows.column_names})
+    new, (held, idless) = _frame(rows), _with_ids_like(rows, stored, schema)
+    keys = _keys(new, held)
+    pairs = new[keys].merge(held.groupby(keys).size().rename("copies").reset_index(), how="left")
+    old = new[keys].merge(held.drop_duplicates(keys, keep="last"), how="left")[held.columns]
+    merged = old.assign(**{name: new[name].fillna(old[name]) for name in rows.column_names})
     merged["year"] = _years(new, old)
-    fresh = merged[~known]
-    lacking = fresh[["line", "year", "amount"]].isna().any(axis=1)
-    _refuse(
-        fresh[lacking],
-        "the table does not hold {}, and a new claim needs its line, its amount and a year or "
-        "date. Correct the id, or add those columns",
-    )
-    _refuse(
-        fresh[pd.MultiIndex.from_frame(fresh[["line", "year"]]).isin(idless)],
-        "the stored claims of that line and year have no ids, so {} may be among them. Import "
-        "the whole year with --replace, or new claims with --append",
-    )
+    known, doubled = pairs.copies.notna(), pairs.copies > 1
+    _check_new_claims(merged[~known], held, idless)
     differs = ~((merged == old).fillna(False) | (merged.isna() & old.isna()))
-    moved = known & differs.line
     _refuse(
-        merged[moved & differs.amount & (differs.year | differs.loss_date)],
+        merged[known & differs.line & differs.amount & (differs.year | differs.loss_date)],
         "another line holds {} with another amount and date, so it may be another claim. If each "
         "line has its own numbers, import this one without --update",
-    )
-    doubled = (
-        new[keys].merge(
-            held[held.duplicated(keys)][keys].drop_duplicates(), how="left", indicator=True
-        )["_merge"]
-        == "both"
     )
     changed = known & (differs.drop(columns=UNREAD.name).any(axis=1) | doubled)
     concerns = [
         f"--update {effect} {counted(int(which.sum()), 'claim')}: {listed(new.claim_id[which], 3)}."
         for which, effect in (
-            (moved, "changes the line of"),
+            (known & differs.line, "changes the line of"),
+            (known & differs.year, "changes the year of"),
             (doubled, "puts one row in place of the several that are stored for"),
         )
         if which.any()
@@ -89,20 +66,58 @@ def revise(rows: pa.Table, stored: Iterable[pa.RecordBatch], schema: pa.Schema) 
     )
 
 
+def _keys(new: pd.DataFrame, held: pd.DataFrame) -> list[str]:
+    """Find what identifies a claim: some insurers number the claims of each line on their own."""
+    keys = ["claim_id"]
+    if "line" not in new:
+        own = held[held.claim_id.isin(new.claim_id)].drop_duplicates([*keys, "line"])
+        _refuse(own[own.duplicated(keys)], "several lines hold {}. Add the column line")
+    elif any(x.drop_duplicates([*keys, "line"]).duplicated(keys).any() for x in (new, held)):
+        keys.append("line")
+    _refuse(new[new.duplicated(keys)], "the file has several rows for {}. Keep one for each claim")
+    return keys
+
+
+def _check_new_claims(fresh: pd.DataFrame, held: pd.DataFrame, idless: list[Key]) -> None:
+    """Refuse claims that cannot be added, or that may be stored under another id or none."""
+    others = pa.array(held.claim_id[~held.claim_id.isin(fresh.claim_id)], pa.string())
+    alike = pc.is_in(_bare(pa.array(fresh.claim_id, pa.string())), _bare(others))
+    _refuse(
+        fresh[np.asarray(alike, dtype=bool)],
+        "the table holds {} only in another case, or with other leading zeros. Write each id as it "
+        "is stored",
+    )
+    _refuse(
+        fresh[fresh[["line", "year", "amount"]].isna().any(axis=1)],
+        "the table does not hold {}, and a new claim needs its line, its amount and a year or "
+        "date. Correct the id, or add those columns",
+    )
+    _refuse(
+        fresh[pd.MultiIndex.from_frame(fresh[["line", "year"]]).isin(idless)],
+        "the stored claims of that line and year have no ids, so {} may be among them. Import "
+        "the whole year with --replace, or new claims with --append",
+    )
+
+
+def _bare(ids: Texts) -> Texts:
+    return pc.utf8_ltrim(pc.utf8_lower(ids), "0")
+
+
 def _frame(rows: pa.Table) -> pd.DataFrame:
     frame: pd.DataFrame = rows.to_pandas(types_mapper=pd.ArrowDtype)
     return frame
 
 
-def _with_ids_of(
+def _with_ids_like(
     rows: pa.Table, stored: Iterable[pa.RecordBatch], schema: pa.Schema
 ) -> tuple[pd.DataFrame, list[Key]]:
-    """Collect the stored claims with the file's ids, and the lines and years that have no ids."""
+    """Collect the stored claims whose ids are like the file's, and the years that have no ids."""
     parts, with_id, without = [], set[Key](), set[Key]()
-    ids = pd.Index(rows["claim_id"].to_numpy(), dtype=object).unique()
+    ids = pd.Index(_bare(rows["claim_id"]).to_numpy(), dtype=object).unique()
     for batch in stored:
         own = batch["claim_id"]
-        parts.append(batch.filter(ids.get_indexer(pd.Index(own.to_pylist(), dtype=object)) >= 0))
+        places = ids.get_indexer(pd.Index(_bare(own).to_pylist(), dtype=object))
+        parts.append(batch.filter(places >= 0))
         for found, which in ((with_id, pc.is_valid(own)), (without, pc.is_null(own))):
             years = pa.table(batch.filter(which)).group_by(["line", "year"]).aggregate([])
             found |= {(x["line"], x["year"]) for x in years.to_pylist()}

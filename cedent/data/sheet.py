@@ -39,7 +39,7 @@ class Sheet:
     columns: list[Texts]  # trimmed; an empty cell is the empty string
     rows: Ints  # the number of each row in the file
     notes: tuple[str, ...] = ()
-    titles: tuple[str, ...] = ()  # the cells above the header
+    titles: tuple[tuple[str, ...], ...] = ()  # the rows above the header
     doubts: tuple[Doubt, ...] = ()
     dates_from_1904: bool = False
     blanks_are_certain: bool = True  # False if an empty cell may hide an error or a merge

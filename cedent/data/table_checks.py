@@ -39,18 +39,41 @@ def refuse_totals(claims: pd.DataFrame, portfolio: pd.DataFrame) -> None:
         groups = _groups(claims, "amount", claims["count"], keys)
         hits = groups[groups.has_total]
         rare = (hits.rows > _PROOF_ROUND_ROWS) | (hits.rows > _PROOF_ROWS) & (hits.most % 100 > 0)
-        if rare.any() or len(hits) > max(1, (groups.rows > 2).sum() / 2):
+        if rare.any() or _is_the_rule(groups):
             raise _refusal("claims", _sum_of_the_rest(hits, keys))
-    # Bands of 1,000, 1,000 and 2,000 risks are nothing unusual, so here the id must tell too.
+    _refuse_unnamed_totals(claims)
     keys = ["line", "year"]
     groups = _groups(portfolio, "exposure", pd.Series(1.0, portfolio.index), keys)
     for line, year in groups.index[groups.has_total]:
         rows = portfolio[(portfolio.line == line) & (portfolio.year == year)]
-        ids = rows.sort_values("exposure").contract_id
+        exposures, ids = rows.exposure.sort_values(), rows.sort_values("exposure").contract_id
         unnamed = ids.iloc[-1] == "" and (ids.iloc[:-1] != "").all()
-        many = len(rows) > _PROOF_ROWS and rows.exposure.max() % 100 > 0
-        if unnamed or many or ids[-1:].str.match(TOTAL_ID).any():
+        # Bands of 500, 500 and 1,000 risks, or of other round figures, are nothing unusual.
+        uneven = exposures.max() % 10 > 0 and exposures.nunique() > 2
+        unlikely = uneven and (len(rows) > _PROOF_ROWS or _is_the_rule(groups.loc[[line]]))
+        if unnamed or unlikely or ids[-1:].str.match(TOTAL_ID).any():
             raise _refusal("portfolio", _sum_of_the_rest(groups.loc[[(line, year)]], keys))
+
+
+def _is_the_rule(groups: pd.DataFrame) -> bool:
+    return bool(groups.has_total.sum() > max(1, (groups.rows > 2).sum() / 2))
+
+
+def _refuse_unnamed_totals(claims: pd.DataFrame) -> None:
+    """Subtotals by quarter or by peril have no id, and add up to the claims that have one."""
+    unnamed = (claims.claim_id == "") & claims.single
+    if unnamed.all() or not unnamed.any():
+        return
+    values = (claims.amount * claims["count"]).where(~unnamed, -claims.amount)
+    sums = claims[["line", "year"]].assign(
+        left=values, most=claims.amount * unnamed, rows=claims["count"] * ~unnamed
+    )
+    groups = sums.groupby(["line", "year"]).sum()
+    hits = groups[(groups.left.abs() < 1e-8 * groups.most) & (groups.rows > 2)]
+    if len(hits) > 1 or (hits.most % 100 > 0).any():
+        line, year = hits.index[0]
+        finding = f"in {line} {year:.0f} the rows with no claim_id add up to those that have one"
+        raise _refusal("claims", finding)
 
 
 def _groups(

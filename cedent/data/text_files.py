@@ -34,7 +34,7 @@ def read_text(path: Path, is_known: IsKnown, encoding: str | None = None) -> She
             rows = csv.reader(file, delimiter=separator, strict=True, skipinitialspace=True)
             mend = f"Put quotes around values that contain {separator!r}."
             try:
-                titles = tuple(cell for row in islice(rows, header_at) for cell in row if cell)
+                titles = tuple(map(tuple, islice(rows, header_at)))
                 header = next(rows)
                 while not header[-1].strip():  # or a split number could spill there unseen
                     header.pop()

@@ -11,21 +11,28 @@ import numpy as np
 import pyarrow.compute as pc
 
 from cedent.data.sheet import Sheet, Texts
+from cedent.data.sums import are_near_sums, rows_summed
 from cedent.data.tables import Column
 from cedent.errors import DataError
-from cedent.numerics import Bools, Floats, Ints
+from cedent.numerics import Bools, Floats
 from cedent.words import listed
 
-_TOTAL = r"(?:grand |sub[- ]?|gesamt|zwischen|teil|end)?(?:totals?|summe|ergebnis)"
+_SUM = r"(?:totals?|summe|ergebnis)"
+_COMPOUND = (
+    rf"(?:(?:grand |sub[- ]?|gesamt|zwischen|teil|end|jahres|quartals|monats){_SUM}|gesamtbetrag)"
+)
+_TOTAL = rf"(?:{_COMPOUND}|{_SUM})"
 _WORD = rf"(?:{_TOTAL}|sum|gesamt|insgesamt)"
 # Excel writes "2020 Total" and "Grand Total", and in German "2020 Ergebnis" and "Gesamtergebnis".
-TOTAL_ID = rf"(?i)^(?:{_TOTAL}(?:[ :].*)?|.* {_TOTAL}:?)$"
+TOTAL_ID = rf"(?i)^(?:(?:{_TOTAL}|gesamt|insgesamt)(?:[ :].*)?|.* {_WORD}:?)$"
 _LABEL = rf"(?i)^(?:{_WORD}\b.{{0,60}}|.{{1,60}} {_WORD}:?)$"
-_NO_LABEL = r"(?i)total[- ]?(?:loss|theft|damage|disab|schaden)|^sum insured"
+# "Total" alone may describe a damage or name a client. These can only be totals.
+_PLAIN_LABEL = rf"(?i)^(?:{_COMPOUND}(?:[ :].*)?|{_WORD} \d{{4}}|\d{{4}} {_WORD}):?$"
+_NO_LABEL = r"(?i)total[- ]?(?:loss|theft|damage|disab|write|schaden)|^sum insured"
 _KEYS = ("line", "year", "loss_date", "claim_id")
 # Two rows add up to the third by chance too often.
 _FEWEST_SUMMED = 3
-_MOST_LINKS = 50
+_ROUNDING = 0.02  # of a small total, the most that the rounding of its rows may explain
 
 
 def _matching(cells: Texts, pattern: str) -> Bools:
@@ -78,15 +85,13 @@ class Totals:
                 certain |= self._labelled & ~filled & ~self._own_id
         last = self._sheet.row(-1)
         for place, found in self._labels.items():
+            certain |= _matching(columns[place], _PLAIN_LABEL) & ~self._own_id
             beside = any(last[i] for i in self._words if i in self._read and i != place)
-            bare_word = _matching(columns[place][-1:], f"(?i)^{_WORD}:?$")[0]
-            if found[-1] and found.sum() == 1 and (not beside or bare_word):
-                certain[-1] |= len(found) > 1 and not (beside and self._own_id[-1])
+            certain[-1] |= found[-1] and found.sum() == 1 < len(found) and not beside
         return certain
 
     def _candidates(self, totals: Bools) -> Iterator[tuple[Bools, bool]]:
-        """Yield groups of rows that may be totals, and whether two rows above are proof enough."""
-        yield self._labelled & ~totals & ~self._own_id, True
+        """Yield groups of unlabelled rows that may be totals, and whether they say nothing else."""
         described = np.zeros_like(totals)
         for place in self._words:
             described |= _filled(self._sheet.columns[place])
@@ -100,27 +105,29 @@ class Totals:
         if not figures:
             return totals
         leading = next(iter(figures.values()))
-        for rows, marked in self._candidates(totals):
-            if 0 < rows.sum() <= len(rows) / 2:
-                summed = _rows_summed(leading, totals | rows)[rows[totals | rows]]
-                enough = summed.sum() >= (2 if marked else _FEWEST_SUMMED) and summed.max() > 1
-                if enough and (summed > 0).mean() > 0.5:
-                    totals |= rows
+        if (rows := self._labelled & ~totals & ~self._own_id).any():
+            near = are_near_sums(leading, totals | rows)[rows[totals | rows]]
+            totals |= rows & (near.mean() > 0.5 or _are_sums(leading, totals, rows, 2))
+        for rows, bare in self._candidates(totals):
+            totals |= rows & _are_sums(leading, totals, rows, 2 if bare else _FEWEST_SUMMED)
         if totals.any():
             self._reconcile(figures, totals)
         return totals
 
     def _reconcile(self, figures: Mapping[str, Floats], totals: Bools) -> None:
         places, ordinary = np.flatnonzero(totals), int((~totals).sum())
-        covers_all, stated = False, np.zeros(len(places), dtype=bool)
-        for name, values in figures.items():
-            summed, given = _rows_summed(values, totals), ~np.isnan(values[places])
+        covered, stated = False, np.zeros(len(places), dtype=bool)
+        for number, (name, values) in enumerate(figures.items()):
+            summed, below = rows_summed(values, totals, _ROUNDING)
+            given = ~np.isnan(values[places])
             of_no_rows = (values[places] == 0) & np.append(True, totals)[places]
-            if len(wrong := places[given & (summed == 0) & ~of_no_rows]):
+            # Beside the first figure, a total row may give an average.
+            averages = (number > 0) & (values[places] < np.fmax.reduce(values[~totals], initial=0))
+            if len(wrong := places[given & (summed == 0) & ~of_no_rows & ~averages]):
                 raise self._difference(name, values, totals, wrong[0])
-            covers_all |= bool((summed == ordinary).any())
+            covered |= bool((summed == ordinary).any() or totals[-1 if below else 0])
             stated |= given
-        if stated.any() and not covers_all and not totals[-1]:
+        if stated.any() and not covered:
             raise DataError(
                 f"{self._named(places[stated][0])} marks a total, but the totals do not account "
                 "for all rows, so nothing was read. Remove the totals."
@@ -144,66 +151,16 @@ class Totals:
             f"{self._named(place)} marks a total of {values[place]:,.2f} in {name}, but the "
             f"{'rows above' if is_subtotal else 'rows'} add up to {found:,.2f}, a difference of "
             f"{values[place] - found:,.2f}. Nothing was read. Look for rows that are missing, "
-            "filtered or stored as text; if the rows are right, remove the total."
+            "hidden or stored as text. If the rows are right, or the total is of others, remove it."
         )
 
 
-def _rows_summed(values: Floats, totals: Bools) -> Ints:
-    """Count for each total the rows that add up to it, or give 0 if none do.
-
-    A total may stand for all rows, or for those between itself and any earlier total.
-    """
-    ordinary = np.where(totals, 0.0, np.nan_to_num(values))
-    places = np.flatnonzero(totals)
-    running, above = ordinary.cumsum()[places], (~totals).cumsum()[places]
-    stated, count = values[places], int((~totals).sum())
-    # Rows that are shown rounded miss their total by a random walk of the roundings.
-    cent = 1.0 if not (ordinary % 1).any() else 0.01
-    noise = 1e-12 * np.abs(ordinary).sum()
-
-    def agrees(found: Floats | float, rows: Ints | int) -> Bools:
-        slack = np.minimum(cent * (0.5 + np.sqrt(np.abs(rows))), 1e-4 * np.abs(stated))
-        return np.asarray(np.abs(found - stated) <= slack + noise)
-
-    summed = np.where(agrees(ordinary.sum(), count), count, 0)
-    starts, before = np.append(0.0, running), np.append(0, above)
-    order = starts.argsort(kind="stable")
-    nearest = starts[order].searchsorted(running - stated)
-    beside = (order[np.clip(nearest + step, 0, len(places))] for step in (-1, 0))
-    for start in (np.arange(len(places)), *beside):
-        rows = above - before[start]
-        summed = np.where(
-            (summed == 0) & (rows > 0) & agrees(running - starts[start], rows), rows, summed
-        )
-    return summed
-
-
-def refuse_unmarked_totals(amounts: Floats, rows: Ints) -> None:
-    """Refuse claims among which rows that look like any other are the sums of the rows above.
-
-    The chain of such rows is followed from the end of the file, where an ordinary one breaks it.
-    """
-    running = np.append(0.0, amounts.cumsum())
-    slack = 0.005 * min(1.0, float(np.abs(amounts).mean()) / 100) + 1e-12 * abs(running[-1])
-    # The last row may be the grand total of the subtotals.
-    grand = abs(running[-1] - 3 * amounts[-1]) <= slack
-    for end in (len(amounts), len(amounts) - 1)[: 1 + grand]:
-        sums, lengths = list[int](), []
-        while end > 1 and amounts[end - 1] > 0 and len(sums) < _MOST_LINKS:
-            starts = np.abs(running[: end - 1] - running[end] + 2 * amounts[end - 1]) <= slack
-            if not starts.any():
-                break
-            start = int(np.flatnonzero(starts)[0])
-            sums.append(int(rows[end - 1]))
-            lengths.append(end - 1 - start)
-            end = start
-        whole = end == 0 or len(sums) == _MOST_LINKS
-        if whole and sum(lengths) >= _FEWEST_SUMMED and np.median(lengths) > 1:
-            raise DataError(
-                f"the amount in {'rows' if len(sums) > 1 else 'row'} {listed(sums[::-1])} is the "
-                "sum of the rows above, like a total. Nothing was read. Remove the totals; if "
-                "these are claims, move the last of them up in the file."
-            )
+def _are_sums(values: Floats, totals: Bools, rows: Bools, fewest: int) -> bool:
+    """Say whether most of these rows, taken as further totals, are the sums of their rows."""
+    if not 0 < rows.sum() <= len(rows) / 2:
+        return False
+    summed = rows_summed(values, totals | rows)[0][rows[totals | rows]]
+    return bool(summed.sum() >= fewest and summed.max() > 1 and (summed > 0).mean() > 0.5)
 
 
 def note_on(rows: Sequence[int], reconciled: bool) -> str:
@@ -212,4 +169,6 @@ def note_on(rows: Sequence[int], reconciled: bool) -> str:
         note = f"Row {rows[0]} is a total and was left out."
     else:
         note = f"The rows {listed(rows)} are totals and were left out."
-    return f"{note} The other rows add up to the same." if reconciled else note
+    return (
+        f"{note} The other rows add up to the same, but for any rounding." if reconciled else note
+    )

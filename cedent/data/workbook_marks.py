@@ -19,6 +19,7 @@ _WORKBOOK = "xl/workbook.xml"
 _TRUE = ("1", "true")
 # Most sheets have no error, formula or hidden row, and are spared the slow look at each cell.
 _WORTH_A_LOOK = re.compile(rb"""t=["']e["']|[<:]f[ >/]|hidden=""")
+_ODS_1904 = re.compile(rb"null-date[^>]*1904-01-01")
 _UNCALCULATED = "holds a formula that was never calculated; open the workbook and save it"
 
 
@@ -29,14 +30,18 @@ class Marks:
     faults: dict[tuple[int, int], str] = field(default_factory=dict)  # what is wrong with a cell
     hidden_rows: set[int] = field(default_factory=set)
     dates_from_1904: bool = False
+    complete: bool = True  # False if some faults may have gone unseen
 
 
-def marks_of(path: Path, sheet: str) -> Marks | None:
-    """Return the sheet's marks, or None for a format other than .xlsx and .xls."""
+def marks_of(path: Path, sheet: str) -> Marks:
+    """Return the sheet's marks. Of formats other than .xlsx and .xls, few are known."""
     if not zipfile.is_zipfile(path):
         return _of_xls(path, sheet)
     with zipfile.ZipFile(path) as archive:
-        return _of_xlsx(archive, sheet) if _WORKBOOK in archive.namelist() else None
+        if _WORKBOOK in archive.namelist():
+            return _of_xlsx(archive, sheet)
+        blocks = blocks_of(archive, "content.xml") if "content.xml" in archive.namelist() else ()
+        return Marks(dates_from_1904=any(map(_ODS_1904.search, blocks)), complete=False)
 
 
 def column_number(letters: str) -> int:
@@ -63,7 +68,12 @@ def _of_xls(path: Path, name: str) -> Marks:
             for column, cell in enumerate(cells)
             if cell.ctype == xlrd.XL_CELL_ERROR
         }
-        return Marks(faults, dates_from_1904=book.datemode == 1)
+        # A formula that was never calculated is stored like one whose result is an empty text.
+        texts = (
+            cell for cells in sheet.get_rows() for cell in cells if cell.ctype == xlrd.XL_CELL_TEXT
+        )
+        complete = all(cell.value for cell in texts)
+        return Marks(faults, dates_from_1904=book.datemode == 1, complete=complete)
 
 
 def _of_xlsx(archive: zipfile.ZipFile, name: str) -> Marks:

@@ -48,11 +48,10 @@ def read_workbook(path: Path, is_known: IsKnown, wanted: str | None) -> Sheet:
             name = _choose(book, is_known, wanted)
             source = book.get_sheet_by_name(name)
             cells, merged = source.to_python(skip_empty_area=False), source.merged_cell_ranges
-        found = marks_of(path, name)
+        marks = marks_of(path, name)
     except _BROKEN as error:
         protected = isinstance(error, PasswordError) or _is_encrypted(path)
         raise DataError(_PROTECTED if protected else _UNREADABLE) from None
-    marks = found or Marks()
     _, width, header_at = header_of((list(map(_text, row)) for row in cells), is_known)
     if width == 0:
         raise DataError(f"the sheet {name!r} is empty. Name another with --sheet.")
@@ -65,10 +64,10 @@ def read_workbook(path: Path, is_known: IsKnown, wanted: str | None) -> Sheet:
     return replace(
         sheet,
         notes=tuple(notes),
-        titles=tuple(str(cell) for row in cells[:header_at] for cell in row if cell != ""),
+        titles=tuple(tuple(map(str, row)) for row in cells[:header_at]),
         doubts=tuple(doubts),
         dates_from_1904=marks.dates_from_1904,
-        blanks_are_certain=found is not None,
+        blanks_are_certain=marks.complete,
     )
 
 

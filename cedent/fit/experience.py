@@ -52,9 +52,13 @@ class PerilExperience:
         return [year for year in self.years if year not in self.plan.fit.exclude_years]
 
     @property
-    def has_portfolio_limits(self) -> bool:
-        rows = self.current
-        return rows is not None and "policy_limit" in rows and bool((rows.policy_limit > 0).any())
+    def with_limits(self) -> pd.DataFrame | None:
+        """The portfolio of the latest year that has policy limits. An event meets none."""
+        rows = self.portfolio
+        if rows is None or "policy_limit" not in rows or self.plan.per_event:
+            return None
+        years = rows.year[(rows.policy_limit > 0) & (rows.exposure > 0)]
+        return rows[rows.year == years.max()] if len(years) else None
 
     def notice(self, code: str, message: str, mend: str = "") -> Notice:
         return Notice(code, f"{self.label}: {message}", mend, self.label)

@@ -4,6 +4,7 @@ Nothing is dropped here. Such years are kept out of the trend, and the warnings 
 """
 
 import math
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -27,6 +28,12 @@ def incomplete_years(
     history: CountHistory, years: Ints, claims: pd.DataFrame, regular: Bools
 ) -> Bools:
     """Mark the years with far too few claims, or with none in a part of the year."""
+    if "event_id" in claims and (claims.event_id != "").any():
+        # The claims of one event come together, and say no more of a year than one claim does.
+        claims = claims.sort_values("loss_date")
+        claims = claims[(claims.event_id == "") | ~claims.duplicated(["event_id", "year"])]
+        counts = np.bincount(years.searchsorted(claims.year), claims["count"], len(years))
+        history = replace(history, counts=floats(counts))
     short = history.counts == 0
     short[regular] = short_years(history[regular])
     dated = claims[claims.loss_date.dt.year == claims.year]

@@ -5,17 +5,20 @@ has limits, and else that of the latest years' large claims.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import bdtr, xlogy
 
+from cedent.errors import DataError, Notice
 from cedent.fit.experience import PerilExperience
 from cedent.fit.portfolio import largest_risks
 from cedent.fit.restatement import Restated
 from cedent.fit.tail import MOST_TAIL_CLAIMS
 from cedent.losses.limits import Limits
 from cedent.numerics import Bools, Floats, Ints, floats
+from cedent.words import amount, counted
 
 # With the allowance for the number of comparisons, about one steady mix in a hundred passes this.
 _CHANGED = 10.0
@@ -23,6 +26,7 @@ _CHANGED = 10.0
 _ALIKE = 1.5
 _FEWEST_CLAIMS = 5
 _UNLIKE_LEVEL = 0.02
+_BLANK_SHARE = 0.05  # of the policies; fewer with no limit are not worth a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +44,11 @@ class LimitMix:
 
 
 def portfolio_limits(known: PerilExperience, floor: float = 0.0) -> LimitMix | None:
-    """Return the limits of the portfolio to be covered, weighted by exposure, if it has any."""
-    rows = known.current
-    if known.plan.per_event or rows is None or not known.has_portfolio_limits:
+    """Return the limits of the latest portfolio that has any, weighted by exposure."""
+    if (rows := known.with_limits) is None:
         return None
     amounts = floats(rows.policy_limit.where(rows.policy_limit > 0, math.inf))
     weights = floats(rows.exposure)
-    if not weights.any():
-        return None
     # The claims below the floor have met the lower limits already.
     floor = min(floor, float(amounts[weights > 0].max()))
     year = int(rows.year.max())
@@ -64,6 +65,11 @@ def fitted_limits(known: PerilExperience, claims: Restated) -> LimitMix | None:
     large = claims.amount > floor
     if not np.isfinite(own[large]).any():
         return None
+    # The latest years may lack their limits. They count as unlimited only if a claim shows it.
+    last = int(claims.year[np.isfinite(own)].max())
+    if (claims.recorded[claims.year > last] > np.nanmax(claims.policy_limit)).any():
+        last = int(claims.year.max())
+    large &= claims.year <= last
     first = _steady_since(claims.year[large], own[large])
     latest = claims.year >= first
     amounts, limits = claims.amount[large & latest], own[large & latest]
@@ -72,7 +78,43 @@ def fitted_limits(known: PerilExperience, claims: Restated) -> LimitMix | None:
     unseen = math.inf if max(largest_risks(known)) > unseen else unseen
     if unseen > limits.max():
         amounts, limits = np.append(amounts, floor), np.append(limits, unseen)
-    return LimitMix(_mix(amounts, limits), False, range(first, int(claims.year.max()) + 1), floor)
+    return LimitMix(_mix(amounts, limits), False, range(first, last + 1), floor)
+
+
+def limit_cautions(
+    known: PerilExperience, mix: LimitMix, claims: Restated | None
+) -> Iterator[Notice]:
+    """Warn of limits that are missing, out of date, or lower than the claims."""
+    source = "portfolio" if mix.from_portfolio else "claims"
+    rows = known.portfolio if mix.from_portfolio else known.claims
+    last = (
+        0 if rows is None else int(rows.year[~rows.year.isin(known.plan.fit.exclude_years)].max())
+    )
+    if last > mix.years[-1]:
+        message = f"the {source} of {last} came with no policy_limit, so earlier limits are used."
+        yield known.notice("limits_missing", message, f"Import the limits of {last}.")
+    if math.isinf(mix.limits.largest) and (share := mix.limits.shares[-1]) > _BLANK_SHARE:
+        message = (
+            f"the policy_limit is missing in {share:.0%} of the {source}, which may therefore "
+            "reach the largest possible claim. If those limits are merely unknown, the large "
+            "claims are overstated."
+        )
+        yield known.notice(
+            "limits_missing", message, "Fill in policy_limit, if need be with max_loss."
+        )
+    if claims is None or not mix.from_portfolio:
+        return
+    if above := int(claims.count[claims.recorded > mix.limits.largest * 1.001].sum()):
+        message = (
+            f"the portfolio's largest policy_limit, {amount(mix.limits.largest)}, is exceeded by "
+            f"{counted(above, 'claim')}, the largest at {amount(claims.recorded.max())}."
+        )
+        mend = (
+            "Check that policy_limit is in the unit of the claims, and that no policy is missing."
+        )
+        if above > claims.count.sum() / 3:
+            raise DataError(f"{message} {mend}")
+        yield known.notice("claims_above_policy_limit", f"{message} The model cuts them off.", mend)
 
 
 def limit_floor(known: PerilExperience, claims: Restated) -> float:
@@ -127,8 +169,8 @@ def _telling(falling: Floats, low: Bools, limit: float) -> int:
     many small claims of small policies must not cut off the tail of the large policies.
     """
     ranks = _FEWEST_CLAIMS * 2 ** np.arange(int(math.log2(len(falling))) + 1)
-    # Claims that reach the limit cannot be ranked by size, as it has stopped some of them.
-    least = np.minimum(falling[np.minimum(ranks, len(falling)) - 1], limit)
+    # Claims at or near the limit cannot be ranked by size, as it has stopped some of them.
+    least = np.minimum(falling[np.minimum(ranks, len(falling)) - 1], 0.9 * limit)
     sizes = np.unique((-falling).searchsorted(-least, side="right"))
     stopped = low.cumsum()[sizes - 1]
     chances = bdtr(stopped[:, None], sizes[:, None], stopped / sizes)

@@ -13,7 +13,7 @@ from cedent.fit import counts
 from cedent.fit.counts import CountFit, TrendTest
 from cedent.fit.estimates import Estimates
 from cedent.fit.experience import PerilExperience
-from cedent.fit.limits import LimitMix, fitted_limits, limit_floor, portfolio_limits
+from cedent.fit.limits import LimitMix, fitted_limits, limit_cautions, limit_floor, portfolio_limits
 from cedent.fit.portfolio import largest_risks, risk_profile
 from cedent.fit.restatement import Restated, restate
 from cedent.fit.sample import Sample
@@ -135,6 +135,7 @@ def fit_peril(known: PerilExperience, earlier: Estimates | None = None) -> Peril
         mix = portfolio_limits(known)
         if restated is not None and plan.severity is None and not has_curve:
             mix = fitted_limits(known, restated)
+        notices += limit_cautions(known, mix, restated) if mix else ()
         sample = _sample(known, restated, notices) if restated and not plan.severity else None
         found = earlier or (_estimate(known, restated, sample) if restated else Estimates())
         cap = min(plan.max_loss or math.inf, mix.limits.largest if mix else math.inf)
@@ -145,6 +146,11 @@ def fit_peril(known: PerilExperience, earlier: Estimates | None = None) -> Peril
         if plan.severity is not None:
             discounted = profile and profile.scaled(known.line_plan.discount_factor)
             sizes = stated_severity(plan.severity, discounted)
+            if known.with_limits is not None and sizes.survival(cap) > 0.5:
+                raise DataError(
+                    f"most of the stated claims exceed {amount(cap)}, the largest that the "
+                    "portfolio allows. Check that its policy_limit is in the unit of the plan."
+                )
         elif found.curve is not None:
             sizes = found.curve
         else:

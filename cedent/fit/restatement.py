@@ -24,6 +24,7 @@ from cedent.words import amount, counted, listed, years_in_words
 
 __all__ = ["Restated", "growth", "price_index", "restate"]
 
+_PILE = 3  # equal claims just below one limit
 _SETTLED = {"closed", "settled", "paid", "final", "geschlossen", "erledigt", "abgeschlossen"}
 _OPEN = {"open", "reopened", "re-opened", "pending", "non settled", "unsettled", "offen", "pendent"}
 
@@ -72,8 +73,7 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
     factors = _by_age(fit.development.open_amounts, peril.years[-1] - year)
     developed = recorded + floats(claims.open_amount) * (factors - 1)
     developed = np.fmin(developed, limit)
-    # Rounding in the source must not hide that a claim stopped at its limit.
-    censored = (developed >= limit * (1 - 1e-9)) | (recorded == peril.plan.max_loss)
+    censored = _at_limit(peril, year, developed, limit) | (recorded == peril.plan.max_loss)
     book_growth = np.ones_like(exposure)
     if peril.plan.exposure_scales_amounts:
         book_growth, exposure = 1 / exposure, book_growth
@@ -155,11 +155,6 @@ def _without_excluded(
 def _limits(peril: PerilExperience, claims: pd.DataFrame, notices: list[Notice]) -> Floats:
     """Return each claim's policy limit, or NaN. One that the claim exceeds is raised to it."""
     limits = claims.policy_limit.where(claims.policy_limit > 0)
-    if peril.portfolio is not None and peril.has_portfolio_limits and not peril.plan.per_event:
-        # A claim that equals one of the portfolio's limits has stopped there.
-        limits = limits.fillna(
-            claims.amount.where(claims.amount.isin(peril.portfolio.policy_limit))
-        )
     above = claims.amount > limits * 1.001
     if above.any():
         count, largest = int(claims["count"][above].sum()), int(claims.amount[above].argmax())
@@ -171,8 +166,25 @@ def _limits(peril: PerilExperience, claims: pd.DataFrame, notices: list[Notice])
         if count > claims["count"][limits.notna()].sum() / 3 > 1:
             raise DataError(f"{message} {mend}")
         message += " Each counts as stopped at a limit of its own amount."
-        notices.append(peril.notice("claims_above_policy_limit", message, mend))
+        notices.append(
+            replace(peril.notice("claims_above_policy_limit", message, mend), minor=True)
+        )
     return floats(np.maximum(limits, claims.amount))
+
+
+def _at_limit(peril: PerilExperience, years: Ints, amounts: Floats, limits: Floats) -> Bools:
+    """Mark the claims that their policy limit has stopped."""
+    # A deductible may come off the limit, so that claims pile up just below it and none reach it.
+    near = pd.Series(amounts)[amounts >= 0.9 * limits]
+    top = near[near == near.groupby(limits[near.index]).transform("max")]
+    stopped = amounts >= limits * (1 - 1e-9)
+    stopped[top.index] |= top.groupby(limits[top.index]).transform("size") >= _PILE
+    known = limits[~np.isnan(limits)]
+    if peril.portfolio is not None and peril.with_limits is not None:
+        known = np.append(known, peril.portfolio.policy_limit.dropna())
+    # In a year that records no limits, a claim that equals a known one has stopped there.
+    unrecorded = ~np.isin(years, years[~np.isnan(limits)])
+    return stopped | (unrecorded & np.isin(amounts, known))
 
 
 def _by_age(factors: list[float], ages: Ints) -> Floats:

@@ -17,6 +17,7 @@ from cedent.words import amount, counted, listed, years_in_words
 
 _MATERIAL = 0.05  # a change in the peril's mean or 1-in-200 loss
 _OTHER_UNIT = 100  # times the usual claim; chance does not take the middle of three that far
+_NEW_LEVEL = 3  # so many low years in a row may be the book as it now is
 _USED = "They were used as they are"
 
 
@@ -73,6 +74,11 @@ def _short_years(model: PerilModel, claims: Restated) -> Iterator[Notice]:
             key = f"data.{word}_year = {years[~short][0 if word == 'first' else -1]}"
             late = ", or state fit.development.counts" if word == "last" else ""
             mend = f"Set {key} (for one line, fit.exclude_years){late}."
+        if word == "last" and own.sum() >= _NEW_LEVEL and counts[own].all():
+            mend = (
+                "If the book has shrunk, import its exposure, or set data.first_year = "
+                f"{years[own][0]}. If claims are missing: {mend[0].lower()}{mend[1:]}"
+            )
         message = f"{_finding(claims, own)} {_USED}, but not for a trend."
         edge = counts[own][0 if word == "first" else -1]
         apart = word and edge and not counts[own].all() and known.portfolio is None

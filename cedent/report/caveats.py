@@ -9,12 +9,12 @@ SLIPS = (
     "amounts_in_other_unit", "amount_in_other_unit", "rate_in_other_unit", "stray_dates",
     "exposure_jump", "missing_years", "incomplete_last_year", "incomplete_first_year",
     "premium_below_expected_loss", "cover_not_worth_premium", "fit_at_bound",
-    "claims_above_max_loss", "suspected_reporting_threshold",
+    "claims_above_max_loss", "claims_above_policy_limit", "suspected_reporting_threshold",
 )  # fmt: skip
 # What else a board must hear, the gravest first. All other warnings are in the section on data.
 _CAVEATS = (
     "frequency_trend", "capital_exceeded", "negative_price", "booked_reserve_outside_bounds",
-    "old_experience", "claims_without_exposure",
+    "old_experience", "claims_without_exposure", "limits_missing", "event_ids_alike",
     "large_claims_only", "premium_inadequate", "rests_on_max_loss", "max_loss_assumed",
     "unpriced_cover", "most_premium_ceded", "model_far_from_experience", "line_not_in_plan",
     "event_id_reused", "infinite_variance", "top_raised", "budget_not_spent", "grid_error",

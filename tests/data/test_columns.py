@@ -10,8 +10,8 @@ from support import invoke
 
 from cedent import load_plan
 from cedent.data.extraction import extract
-from cedent.data.headers import unit_in
 from cedent.data.plan_files import read_events
+from cedent.data.units import unit_in
 from cedent.errors import DataError, InputError
 
 
@@ -43,6 +43,13 @@ def test_paid_and_reserve_are_added_up(imported):
     for row, words in (("2023,,,1", "row 5, amount: all its parts"), ("2023,5,TBD,1", "'TBD'")):
         with pytest.raises(DataError, match=words):
             imported(f"{text}\n{row}", "--map", "amount=Paid+Reserve")
+    for reserve in ("#N/A", "nil"):
+        with pytest.raises(DataError, match=f"Reserve: '{reserve}'"):
+            imported(f"{text}\n2023,5,{reserve},1", "--map", "amount=Paid+Reserve", "--skip-blank")
+    assert (
+        len(imported(f"{text}\n2023,,TBD,1", "--map", "amount=Paid+Reserve", "--skip-blank")[0])
+        == 3
+    )
     with pytest.raises(DataError, match="no header 'Reserv'"):
         imported(text, "--map", "amount=Paid+Reserv")
 
@@ -68,6 +75,8 @@ def test_a_month_is_a_date(imported, month):
 def test_a_month_beside_a_year_or_a_date_is_not_read(imported):
     for text in ("year,month,amount\n2020,3,5", "date,month,amount\n2020-03-25,2020-03,5"):
         assert "Not read: month" in imported(text)[1]
+    with pytest.raises(DataError, match="could each be loss_date"):
+        imported("Month;Schaden am;amount\n202401;05.01.2020;100")
 
 
 def test_a_date_that_is_not_needed_cannot_refuse_the_file(imported):
@@ -102,6 +111,16 @@ def test_years_without_their_century_are_refused_where_others_have_one(imported)
             (x, 1e6)
             for x in ("Loss (m)", "Loss (€m)", "Betrag in Mio. EUR", "Cost (USD mn)", "MEUR")
         ),
+        *(
+            (x, 1e3)
+            for x in ("Amount in 1000 EUR", "Beträge in 1.000 €", "Amount '000", "amount_k")
+        ),
+        *((x, 1e3) for x in ("Amount [000 EUR]", "Betrag in TFr.", "AmountInThousands")),
+        *((x, 1e6) for x in ("Amount (Mill. EUR)", "Amount JPY m", "Loss in 1,000,000")),
+        *(
+            (x, None)
+            for x in ("Incurred net of $1,000 deductible", "Claims in 2000", "As at MM/YYYY")
+        ),
         *((x, None) for x in ("Amount (EUR)", "Claims above EUR 100,000", "Claims over 1 million")),
         *(
             (x, None)
@@ -124,6 +143,10 @@ def test_a_unit_in_a_header_is_refused_until_it_is_settled(imported, tmp_path):
     assert imported(text, plan="report.unit = 1000")[0].amount[0] == 1.5
     with pytest.raises(DataError, match="'Schäden in TEUR' says that amount"):
         imported("Schäden in TEUR\nyear,amount\n2020,1.5")
+    for text_with_unit in ("year,amount\n,TEUR\n2020,1.5", "year,amount,ccy\n2020,1.5,TEUR"):
+        with pytest.raises(DataError, match="'TEUR' says"):
+            imported(text_with_unit, "--skip-blank")
+    assert imported(",,Value in Mio\nyear,amount,value\n2020,1.5,7")[0].amount[0] == 1.5
     with pytest.raises(InputError, match="no plain factor"):
         imported(text, "--scale", "amount=1.000")
     for header, words in (("rate (%),loss", "sign %"), ("rate,loss (m)", "units of 1,000,000")):

@@ -49,12 +49,17 @@ def test_update_revises_and_adds_and_leaves_the_rest(any_database):
     before = any_database.claims
     text = "line,claim_id,loss_date,amount\na,K1,2020-01-15,100\na,K2,2019-12-30,250\na,K7,2020-07-01,7"
     done = any_database.load(text, "update")
-    assert (done.revised, done.added, done.removed, done.warnings) == (1, 2, 1, [])
+    assert (done.revised, done.added, done.removed) == (1, 2, 1)
+    assert done.warnings == ["--update changes the year of 1 claim: K2."]
     revised, added = ("K2", "a", 2019, 250, "open"), ("K7", "a", 2020, 7, "")
     assert any_database.claims == sorted([before[0], revised, *before[2:], added])
     assert any_database.load(text, "update").added == 0
-    assert "No amount" in any_database.load("claim_id,status\nK9,closed", "update").warnings[0]
+    assert (
+        "No amount"
+        in any_database.load("claim_id,status,loss_date\nK9,closed,", "update").warnings[0]
+    )
     assert any_database.claims[-1] == ("K9", "b", 2021, 900, "closed")
+    assert extract(any_database.plan).claims.loss_date.notna().all()
 
 
 @pytest.mark.parametrize(
@@ -64,6 +69,7 @@ def test_update_revises_and_adds_and_leaves_the_rest(any_database):
         ("claim_id,amount\nK1,1\n,2", "every row needs one"),
         ("claim_id,amount\nK1,1\nK1,2", "several rows for 'K1'"),
         ("claim_id,amount\nK1,1\nK77,2", "does not hold 'K77'"),
+        ("line,claim_id,year,amount\na,k1,2020,1", "holds 'k1' only in another case"),
         ("claim_id,Paid\nK1,1", "no column to revise"),
         ("claim_id,amount\nK1,", "gives no value"),
         ("line,claim_id,loss_date,amount\nc,K1,2022-05-20,31", "another line holds 'K1'"),

@@ -38,6 +38,8 @@ def ledger(subtotal, grand="", groups=GROUPS):
         ("{0} Ergebnis,,", "Gesamtergebnis,,"),
         ("{0},,Zwischensumme", ",,Gesamtsumme"),
         ("{0},Summe {0},", ""),
+        ("{0},Gesamt {0},", ",Gesamtbetrag,"),
+        ("{0},Jahressumme,", ""),
         ("{0},,", ""),
         ("{0},,", ",,"),
         (",,", ",,Insgesamt"),
@@ -73,12 +75,24 @@ b,2020,40\nb,2020 Total,40\nb Total,,40\nGrand Total,,59"""
     assert [row[3] for row in imported(tmp_path, text).totals] == [11, 8, 40]
 
 
+def test_subtotals_above_their_rows(tmp_path):
+    text = (
+        "year,text,amount\n2020,Total,30\n2020,x,10\n2020,y,20\n2021,Total,12\n2021,x,5\n2021,y,7"
+    )
+    assert [row[3] for row in imported(tmp_path, text).totals] == [30, 12]
+
+
 def test_a_total_that_differs_is_refused_with_the_difference(tmp_path):
     text = ledger("", "Total,,").replace("2020,K2020-1,water,510\n", "")
     with pytest.raises(DataError, match=r"total of 2,000.00.*add up to 1,490.00.*of 510.00"):
         imported(tmp_path, text)
     with pytest.raises(DataError, match=r"row 8.*'2021 Total'.*rows above add up to 420.00"):
         imported(tmp_path, ledger("{0} Total,,").replace("water,70", "water,0"))
+    for label in ("Total", "Total 2020"):
+        with pytest.raises(DataError, match=r"a difference of 9.00"):
+            imported(
+                tmp_path, f"year,text,amount\n2020,x,10\n2020,y,25\n2020,z,40\n2020,{label},84"
+            )
     with pytest.raises(DataError, match=r"total of 90.00 in premium"):
         imported(tmp_path, "year,exposure,premium\n2020,1,30\n2021,2,50\nSumme,3,90", "portfolio")
 
@@ -102,11 +116,17 @@ def test_a_portfolios_total_over_its_bands(tmp_path):
         "year,band,exposure\n2020,low,70\n2020,high,9\n2020,,79\n2021,low,75\n2021,high,8\n2021,,83"
     )
     assert [row[3] for row in imported(tmp_path, text, "portfolio").totals] == [79, 83]
+    with pytest.raises(DataError, match="the exposure in rows 4, 7 is the sum"):
+        imported(tmp_path, text.replace(",,", ",All,"), "portfolio")
+    average = "year,exposure,sum_insured\n2020,10,500\n2021,23,700\n2022,41,900\nTotal,75,700"
+    assert imported(tmp_path, average, "portfolio").added == 3
 
 
 def test_claims_that_only_resemble_a_total_are_kept(tmp_path):
     for text in (
         "year,amount\n2020,100\n2020,200\n2020,300",
+        "year,amount\n2020,1000\n2020,1500\n2020,2500\n2020,5000",
+        "year,damage,amount\n2020,Partial,70\n2020,Partial,20\n2020,Partial,35\n2020,Total,900",
         "year,amount\n" + "2020,500\n" * 6,
         "year,claim_id,text,amount\n2020,1,x,100\n2020,2,x,150\n2020,3,x,50\n2020,4,,300",
         "year,text,status,amount\n2020,Total loss,,7\n2020,Car total,open,8\n2020,x,open,30",
@@ -144,6 +164,14 @@ TWO = rows_of((2020, 5, "K1"), (2020, 9, "K2"))
         (
             [TWO, rows_of((2020, 3, "P1"), (2020, 4, "P2"), (2020, 7, "Total"))],
             "portfolio seems to hold totals",
+        ),
+        (
+            [TWO, rows_of(*((year, x, "") for year in (2020, 2021) for x in (31, 45, 76)))],
+            "portfolio seems to hold totals",
+        ),
+        (
+            [f"{TWO}, {rows_of((2020, 14, ''), (2020, 3, 'K3'), (2020, 4, 'K4'), (2020, 7, ''))}"],
+            "the rows with no claim_id add up to those that have one",
         ),
     ],
 )

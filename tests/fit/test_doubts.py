@@ -235,6 +235,27 @@ def test_one_name_for_two_events():
         events((2018, 1), (2019, 1), (2020, 1))
 
 
+def test_event_ids_that_differ_only_in_case():
+    claims = {"line": "a", "year": 2020, "amount": [1, 2], "event_id": ["Storm A", "STORM A"]}
+    text = '[lines.a]\nper = "event"\nseverity = { kind = "fixed", amount = 1 }'
+    assert "event_ids_alike" in codes(solved_on(text, claims))
+
+
+def test_the_claims_of_an_event_make_no_year_look_incomplete():
+    warned = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        starts = rng.integers(0, 3640, 50)
+        event = np.repeat(np.arange(50), 15)
+        days = pd.Timestamp(2016, 1, 1) + pd.to_timedelta(
+            starts[event] + rng.integers(0, 7, 750), "D"
+        )
+        claims = {"line": "a", "year": days.year, "loss_date": days, "amount": 1, "event_id": event}
+        model = fitted('[lines.a]\nseverity = { kind = "fixed", amount = 1 }', claims)
+        warned += bool(model.perils[0].restated.short_years)
+    assert warned <= 1
+
+
 def test_rows_that_differ_in_a_column_that_is_not_read_are_no_duplicates(tmp_path):
     text = 'data.url = "sqlite:///a.db"\n[lines.a]\nseverity = { kind = "fixed", amount = 1 }'
 
@@ -249,6 +270,7 @@ def test_rows_that_differ_in_a_column_that_is_not_read_are_no_duplicates(tmp_pat
 
 
 STATED = """capital = 2e6
+expense_ratio = 0.2
 target.budget = 50_000
 [lines.a]
 premium = 1_500_000

@@ -52,9 +52,7 @@ def test_few_high_limits_give_a_high_layer_their_share_alone():
     assert results.programmes["gross"].mean == approx(
         6 * (1e5 + in_layer(sizes.alpha, 1e5, 5e5)) + high
     )
-    assert [(x.limit, x.share) for x in sizes.policy_limits.shares] == approx(
-        [(5e5, 0.95), (5e6, 0.05)]
-    )
+    assert {x.limit: x.share for x in sizes.policy_limits.shares} == approx({5e5: 0.95, 5e6: 0.05})
 
 
 @pytest.mark.parametrize("keys", ["", "max_loss = 1e6"])
@@ -124,9 +122,9 @@ def test_a_known_truth_is_recovered(truth):
 
 def test_the_annual_loss_under_limits_against_a_simulation():
     limits = np.resize([2e5, 2e5, 1e6, 2e5, 2e5, 2e5, 4e6], 140)
-    model = fitted(plan(0, 1, keys="frequency.mean = 5"), claims_of(even_pareto(140), limits))
+    model = fitted(plan(0, 1), claims_of(even_pareto(140), limits))
     (own,), rng = model.perils, np.random.default_rng(2)
-    year = np.repeat(np.arange(400_000), rng.poisson(5, 400_000))
+    year = np.repeat(np.arange(400_000), rng.poisson(14, 400_000))
     amounts = 1e5 * (1 + rng.pareto(1 / own.sizes.tail.xi, len(year)))
     drawn = rng.choice(own.mix.limits.amounts, len(year), p=own.mix.limits.shares)
     totals, loss = np.bincount(year, np.minimum(amounts, drawn)), AnnualLoss(Book((own.peril,)))
@@ -141,6 +139,31 @@ def test_limits_that_the_claims_exceed():
     claims["amount"][0] = 7e5
     results = solved_on(plan(5e5, 5e5), claims)
     assert "claims_above_policy_limit" in codes(results) and layer_of(results).expected_loss > 0
+
+
+def test_limits_that_are_missing_or_stand_beside_a_deductible():
+    limits = np.resize([5e5, 1e6, 5e5, 5e6, 5e5, 1e6, 5e5], 700)
+    claims = pd.DataFrame(claims_of(even_pareto(700), limits))
+
+    def cost(claims, book=()):
+        results = solved_on(plan(1e6, 4e6), claims.to_dict("list"), book)
+        return layer_of(results).expected_loss, "limits_missing" in codes(results)
+
+    true = approx(70 / 7 * in_layer(1.5, 1e6, 5e6), rel=0.1)
+    assert cost(claims) == (true, False)
+    assert cost(claims.assign(amount=np.minimum(claims.amount, limits - 1000))) == (true, False)
+    assert cost(claims.assign(policy_limit=claims.policy_limit.where(claims.year < 2025))) == (
+        true,
+        True,
+    )
+    assert cost(claims.assign(policy_limit=claims.policy_limit.where(claims.index % 3 > 0)))[1]
+    rows = [(y, share, x) for y in YEARS for share, x in ((4, 5e5), (2, 1e6), (1, 5e6))]
+    book = pd.DataFrame(
+        [*rows, (2026, 7, math.nan)], columns=["year", "exposure", "policy_limit"]
+    ).assign(line="a")
+    assert cost(claims.assign(policy_limit=math.nan), book.to_dict("list")) == (true, True)
+    with pytest.raises(DataError, match="largest policy_limit, 5,000, is exceeded"):
+        cost(claims, book.assign(policy_limit=book.policy_limit / 1000).to_dict("list"))
 
 
 def test_under_an_exposure_curve_only_the_largest_limit_acts_and_that_is_said():
