@@ -7,11 +7,12 @@ from cedent.errors import DataError
 from cedent.words import listed
 
 HEADERS = {"currency", "currencycode", "ccy", "curr", "währung", "waehrung", "whg", "devise"}
+_CODES = {"€": "EUR", "EURO": "EUR", "£": "GBP"}
 
 
 def one_currency(header: str, values: Iterable[object], mend: str) -> str:
     """Return the one currency that a column names, or "" if it names none."""
-    named = {str(value).strip().upper() for value in values}
+    named = {_CODES.get(text := str(value).strip().upper(), text) for value in values}
     if len(found := sorted(x for x in named if not spellings.is_missing(x))) > 1:
         raise DataError(
             f"the column {header!r} names {listed(found)}. Convert the amounts to one currency; "

@@ -83,8 +83,9 @@ def _check_rows(plan: Plan, rows: pa.Table, read: FileTable) -> None:
     names = rows.column_names
     if "line" in names and pc.count_distinct(rows["line"]).as_py() > MOST_LINES:
         raise DataError(f"has more than {MOST_LINES:,} lines. Check the column read as line.")
-    if "amount" in names and ("claim_id" not in names or rows["claim_id"].null_count):
-        refuse_unmarked_totals("amount", rows["amount"].to_numpy(), read.rows)
+    if "amount" in names:
+        named = "claim_id" in names and not rows["claim_id"].null_count
+        refuse_unmarked_totals("amount", rows["amount"].to_numpy(), read.rows, 100 * named)
     if "exposure" in names and ("contract_id" not in names or rows["contract_id"].null_count):
         refuse_unmarked_totals("exposure", rows["exposure"].to_numpy(), read.rows, round_to=10)
     if "year" not in names:

@@ -130,7 +130,7 @@ def reader(column: Column, mark: str, order: str | None) -> Callable[[str], obje
         text = cell.removeprefix(TYPED)
         # A line may be called NA; in an optional column the word means no value.
         named = column.kind == "text" and column.required
-        if not text or (not named and spellings.is_missing(text)):
+        if not text or (not named and spellings.is_missing(text)) or text.casefold() in column.none:
             if column.required:
                 raise ValueError("gives no value, but one is required")
             return None

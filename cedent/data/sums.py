@@ -74,9 +74,9 @@ def refuse_unmarked_totals(name: str, values: Floats, rows: Ints, round_to: floa
             lengths.append(sums[-1] - end)
             halves.append(lengths[-1] == 2 and values[end] == values[end + 1])
         whole = end == 0 or len(sums) == _MOST_LINKS
-        by_chance = (
-            sum(lengths) < 4 or all(halves) or (round_to and not (values[sums] % round_to).any())
-        )
+        # Three round amounts add up to a fourth by chance, as do two halves to a whole.
+        step = round_to or (100 if sum(lengths) < 4 else 0)
+        by_chance = sum(lengths) < 3 or all(halves) or (step and not (values[sums] % step).any())
         if whole and not by_chance and np.median(lengths) > 1:
             raise DataError(
                 f"the {name} in {'rows' if len(sums) > 1 else 'row'} {listed(rows[sums[::-1]])} is "

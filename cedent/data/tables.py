@@ -23,6 +23,7 @@ class Column:
     months: tuple[str, ...] = ()  # those that mean it only in a file with no year
     money: bool = False
     summed: bool = False  # whether its values add up to a total, unlike a limit's
+    none: tuple[str, ...] = ()  # words that stand for no value
     added: bool = False  # tables of format 1 lack it, and gain it with their next import
 
 
@@ -43,7 +44,9 @@ _CONTRACT = Column(
 _SUM_INSURED = Column(
     "sum_insured", "number", also=("insured value", "versicherungssumme"), money=True
 )
-_POLICY_LIMIT = Column("policy_limit", "number", also=("deckungssumme",), money=True)
+_POLICY_LIMIT = Column(
+    "policy_limit", "number", also=("deckungssumme",), money=True, none=("unlimited", "unbegrenzt")
+)
 # A digest of the file's other cells, which tells apart claims that are alike in all that is read.
 UNREAD = Column("unread_digest", "number", added=True)
 UNCOMPARED = -1.0  # in place of that digest, where a warehouse's other columns were not fetched

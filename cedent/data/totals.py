@@ -51,7 +51,8 @@ class Totals:
         self._words = [i for i in range(len(sheet.header)) if not self._is_figure(i)]
         self._labels: dict[int, Bools] = {}
         for place, cells in enumerate(sheet.columns):
-            if (found := _matching(cells, _LABEL)).any():
+            # A line may be called "Total", and is then in every row.
+            if (found := _matching(cells, _LABEL)).any() and not found.all():
                 self._labels[place] = found & ~_matching(cells, _NO_LABEL)
         self._own_id = np.zeros(len(sheet.rows), dtype=bool)
         for place in (i for i, column in read.items() if column.name == "claim_id"):

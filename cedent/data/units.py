@@ -38,6 +38,7 @@ _AN_AMOUNT = re.compile(
     r"(?:\b(?:above|over|from|exceeding|excess of|net of|xs|ab|über)|[>≥=])\s*\S{0,4}\s?\d[\d.,' ]*"
     rf"(?:{'|'.join(words for _, words, *_ in _NAMES)}|[ktm] ?{_MONEY}|[km]\b)?"
 )
+_CENTS = re.compile(r"(?:[(\[]|\bin )(?:cents?|rappen|pence)\b")
 _PARTS = re.compile("[%‰]|per ?cent|prozent|per ?mille|promille", re.IGNORECASE)
 
 
@@ -45,7 +46,8 @@ def unit_in(text: str) -> float | None:
     """Return the factor that a header or title names, such as 1,000 for "Amount (TEUR)"."""
     words = re.sub(r"_|(?<=[a-z])(?=[A-Z][a-z])", " ", text).casefold().strip()
     words = _AN_AMOUNT.sub("", words)
-    return next((factor for factor, pattern in _UNITS.items() if pattern.search(words)), None)
+    found = (factor for factor, pattern in _UNITS.items() if pattern.search(words))
+    return next(found, 0.01 if _CENTS.search(words) else None)
 
 
 def require_plain(
@@ -62,10 +64,10 @@ def require_plain(
         text = next(filter(unit_in, (*_texts_about(sheet, place), currency)), "")
         if (factor := unit_in(text) or unit) != unit:
             raise DataError(
-                f"{text[:80]!r} says that {column.name} is in units of {factor:,.0f}. Give --scale "
-                f"{column.name}={factor / unit:.12g} to convert it, or --scale {column.name}=1 if "
-                "the plan's amounts are in that unit too. In a file that the plan names, write "
-                "the amounts as the plan does, and remove the unit."
+                f"{text[:80]!r} says that {column.name} is in units of {factor:,.12g}. Give "
+                f"--scale {column.name}={factor / unit:.12g} to convert it, or --scale "
+                f"{column.name}=1 if the plan's amounts are in that unit too. In a file that the "
+                "plan names, write the amounts as the plan does, and remove the unit."
             )
 
 

@@ -121,6 +121,7 @@ def test_years_without_their_century_are_refused_where_others_have_one(imported)
             (x, None)
             for x in ("Incurred net of $1,000 deductible", "Claims in 2000", "As at MM/YYYY")
         ),
+        ("Amount (cents)", 0.01),
         *((x, None) for x in ("Amount (EUR)", "Claims above EUR 100,000", "Claims over 1 million")),
         *(
             (x, None)
@@ -153,6 +154,11 @@ def test_a_unit_in_a_header_is_refused_until_it_is_settled(imported, tmp_path):
         (tmp_path / "events.csv").write_text(f"{header}\n0.5,100")
         with pytest.raises(DataError, match=words):
             read_events(tmp_path / "events.csv")
+
+
+def test_a_limit_may_be_unlimited(imported):
+    claims, _ = imported("year,amount,policy_limit\n2020,1,Unlimited\n2020,5,900")
+    assert list(claims.policy_limit.fillna(0)) == [0, 900]
 
 
 def test_ids_keep_their_digits_or_are_refused(imported):

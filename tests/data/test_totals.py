@@ -106,7 +106,8 @@ def test_rows_that_are_shown_rounded_still_agree_with_their_total(tmp_path):
 
 def test_totals_that_look_like_any_claim_are_refused(tmp_path):
     rows = "year,amount\n2020,1000\n2020,510\n2020,1510\n2021,300\n2021,120\n2021,420\n"
-    for text in (rows, rows + "2021,1930"):
+    with_ids = "".join(f"{row},{n or 'claim_id'}\n" for n, row in enumerate(rows.splitlines()))
+    for text in (rows, rows + "2021,1930", with_ids):
         with pytest.raises(DataError, match="rows 4, 7 is the sum of the rows above"):
             imported(tmp_path, text)
 

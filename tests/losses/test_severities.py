@@ -13,6 +13,7 @@ from cedent.data.plan_files import read_curve
 from cedent.errors import ModelError
 from cedent.losses.discrete import Discrete, sums_at_risk
 from cedent.losses.exposure_curves import Mbbefd, tabulated, with_mean
+from cedent.losses.limits import Limits
 from cedent.losses.pareto import GeneralisedPareto, lomax, pareto
 from cedent.losses.profile import ProfileSeverity, RiskProfile
 from cedent.losses.severity import Payout
@@ -42,6 +43,8 @@ SEVERITIES = {
     "layer in a light tail": GeneralisedPareto(1, 0.1, 3).in_layer(4, 30),
     "layer past the end": GeneralisedPareto(1, -0.3, 3).in_layer(4, 30),
     "lognormal layer": Lognormal(4, 3).in_layer(5, 200),
+    "limits": Limits.of(np.array([3.0, 8, 90]), np.array([5.0, 3, 2])).applied(pareto(2, 1.7)),
+    "some unlimited": Limits.of(np.array([8, math.inf]), np.ones(2)).applied(Lognormal(4, 3)),
     "net": pareto(2, 1.7).capped(90).scaled(0.5).paid(TOWER),
 }
 
