@@ -43,7 +43,8 @@ def _tail_start(plan: Plan, line: LinePlan, classes: pd.DataFrame) -> float:
     year, data = classes.year.astype(float), plan.data
     first = (data and data.first_year) or year.min()
     last = (data and data.last_year) or min(year.max(), (plan.year or math.inf) - 1)
-    used = classes[year.between(first, last)].sort_values("amount", ascending=False)
+    used = classes[year.between(first, last) & ~year.isin(line.fit.exclude_years)]
+    used = used.sort_values("amount", ascending=False)
     if used["count"].sum() < _LEAST_CLAIMS:
         return 0.0
     start = used.amount.iloc[used["count"].cumsum().searchsorted(MOST_TAIL_CLAIMS + 2)]

@@ -19,7 +19,9 @@ def duplicates(known: PerilExperience, claims: pd.DataFrame) -> Iterator[Notice]
     if (again := (claims.claim_id != "") & claims.claim_id.duplicated()).any():
         found.append(_finding(claims[again], "share", "a claim_id with another row"))
         mends.append("If they are copies, revisions or part payments, import each claim once")
-    idless = claims[(claims.claim_id == "") & (claims.amount != 0)]
+    # Claims that a limit has stopped are alike by nature.
+    stopped = (claims.amount == claims.policy_limit) | (claims.amount == known.plan.max_loss)
+    idless = claims[(claims.claim_id == "") & (claims.amount != 0) & ~stopped]
     if UNREAD.name in idless:
         idless = idless[idless[UNREAD.name] != UNCOMPARED]
     if (alike := idless.duplicated()).any() and not _by_chance(idless):

@@ -25,7 +25,10 @@ _MOST_CAVEATS = 3
 
 
 def caveats(results: Results) -> list[tuple[WarningResult, int]]:
-    """Choose the warnings for page one, each with the number of further ones of its kind."""
+    """Choose the warnings for page one, each with the number of further ones of its kind.
+
+    They are the gravest three, or every kind of slip and the gravest other one.
+    """
     others = set(results.programmes) - {"recommended", IN_FORCE}
     found: list[tuple[WarningResult, int]] = []
     for code in (*SLIPS, *_CAVEATS):
@@ -37,9 +40,9 @@ def caveats(results: Results) -> list[tuple[WarningResult, int]]:
             if warning.code == code and not warning.minor
             if not (about_programme and warning.subject in skipped)
         ]
-        if own and (code in SLIPS or len(found) < _MOST_CAVEATS):
-            found.append((own[0], len(own) - 1))
-    return found
+        found += [(own[0], len(own) - 1)] if own else []
+    slips = sum(warning.code in SLIPS for warning, _ in found)
+    return found[: max(_MOST_CAVEATS, slips + 1)]
 
 
 def by_kind(results: Results) -> dict[str, list[WarningResult]]:

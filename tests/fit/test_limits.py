@@ -61,7 +61,7 @@ def test_inflation_makes_up_no_limit(keys):
     results = solved_on(plan(3e5, 2e5, "inflation = 0.05", keys), claims)
     assert (layer_of(results).expected_loss, layer_of(results).burning_cost) == (0, 0)
     assert results.lines["a"].perils["all"].severity.max_loss == 250e3
-    assert "claims_above_max_loss" not in codes(results)
+    assert not codes(results) & {"claims_above_max_loss", "suspected_duplicates"}
 
 
 @pytest.mark.parametrize(("old", "new"), [(250e3, 2e6), (2e6, 250e3)])
