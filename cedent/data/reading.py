@@ -137,6 +137,7 @@ class _Reading:
                 found = cells.read_cells(texts.pop(name), self.columns[name])
             values[name] = found.values
             checked.append(found)
+            pa.default_memory_pool().release_unused()
         self._refuse_bad(checked)
         table = pa.table(values | self._constants())
         table = table.select([x for x in (*self.columns, UNREAD.name) if x in table.column_names])
@@ -216,7 +217,8 @@ class _Reading:
     ) -> list[Read]:
         """Leave out the rows with no amount, or refuse them. Returns what is left to check."""
         for name, own in parts.items():
-            if not (self.columns[name].required and self.columns[name].summed):
+            column = self.columns[name]
+            if not (column.required and column.summed and np.isnan(figures[name]).any()):
                 continue
             # A claim of which one part is known is no blank one, and must not be skipped.
             unknown = [x.blank | (np.asarray(x.values, dtype=float) == 0) for x in own]

@@ -24,7 +24,8 @@ from cedent.results.models import PerilResult
 from cedent.words import amount, counted, years_in_words
 
 _FAR = 1.25
-_BY_CHANCE = 0.05
+# No tail is exactly Pareto, so tests at 5 % fire on up to one sound book in seven.
+_BY_CHANCE = 0.02
 _FEW_YEARS = 5
 _LATEST_YEARS = 3
 _HEAVY = 1.15  # a Pareto alpha
@@ -69,7 +70,7 @@ def cautions(model: PerilModel, result: PerilResult) -> Iterator[Notice]:
             f"depend much on the largest possible one, stated as {amount(model.cap)}.",
             "Try other values of max_loss with `cedent solve --set`.",
         )
-    if (p_value := result.severity.p_value) is not None and p_value < 0.05:
+    if (p_value := result.severity.p_value) is not None and p_value < _BY_CHANCE:
         yield known.notice(
             "poor_tail_fit",
             f"the fitted tail does not describe the large claims well (p = {p_value:.3f}).",
