@@ -16,8 +16,8 @@ from cedent.numerics import Bools, Floats, Ints, floats
 
 # The levels of the test, for all years of a peril together. Choosing the good years by their
 # counts makes false alarms about twice as frequent as that.
-_LEVEL, _EMPTY_LEVEL = 0.006, 0.03
-_END_LEVEL = 0.003  # for each of the first and the last year, which are cut short more often
+_LEVEL, _EMPTY_LEVEL = 0.02, 0.03
+_END_LEVEL = 0.006  # for each of the first and the last year, which are cut short more often
 _NEVER_EMPTY = 12  # expected claims
 _SHORT = 0.7  # of the expected claims; a year with more is never short
 # A part of the year with no claim is a hole if the other years have this share of theirs in it.

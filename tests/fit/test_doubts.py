@@ -10,6 +10,8 @@ from support import QUICK, codes, fitted, load, plan_of, solved, solved_on
 
 from cedent import load_plan, solve
 from cedent.errors import NOTES, DataError, PlanError
+from cedent.fit.counts import CountHistory
+from cedent.fit.gaps import short_years
 from cedent.report.caveats import caveats
 from cedent.starters.folders import write_starter
 
@@ -87,6 +89,17 @@ def test_missing_claims_stand_on_page_one_with_what_their_key_gives(
     assert results.lines["Liability"].perils["all"].frequency.trend == 0
     settled = run(text.replace(place, place + key + place[-1]), claims, portfolio)
     assert promised(warning) == gross(settled) and code not in codes(settled)
+
+
+@pytest.mark.parametrize(("left", "least", "most"), [(1, 0, 0.05), (0.5, 0.85, 1), (0.1, 1, 1)])
+def test_how_often_a_thinned_year_is_found_in_a_steady_book(left, least, most):
+    rng, thinned = np.random.default_rng(1), np.arange(10) == 5
+    found = []
+    for _ in range(300):
+        counts = rng.poisson(260 * rng.gamma(200, 1 / 200, 10) * np.where(thinned, left, 1))
+        history = CountHistory(1.0 * counts, np.ones(10), np.arange(-10.0, 0), np.ones(10, bool))
+        found.append(short_years(history)[thinned | (left == 1)].any())
+    assert least <= np.mean(found) <= most
 
 
 def test_a_stray_date_makes_no_trend(starter):
