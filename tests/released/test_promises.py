@@ -1,0 +1,63 @@
+"""What programs written against the first release rely on: its names, and its results."""
+
+import json
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from released import record
+
+HERE = Path(__file__).parent
+NAMES = json.loads((HERE / "names.json").read_text())
+
+
+def has_member(kind, name):
+    fields = (getattr(kind, key, ()) for key in ("model_fields", "__dataclass_fields__"))
+    annotated = (vars(base).get("__annotations__", ()) for base in kind.__mro__)
+    return hasattr(kind, name) or any(name in own for own in (*fields, *annotated))
+
+
+def takes_the_same(before, now):
+    """The same names in the same places; a default may be added, and further optional ones."""
+    kept = all(new in (old, f"{old}=") for old, new in zip(before, now, strict=False))
+    added = now[len(before) :]
+    return kept and len(now) >= len(before) and all(x[0] == "*" or x[-1] == "=" for x in added)
+
+
+@pytest.mark.parametrize("module", NAMES)
+def test_every_released_name_keeps_its_place_and_its_parameters(module):
+    found = import_module(module)
+    for name, before in NAMES[module].items():
+        first, _, member = name.partition(".")
+        thing = getattr(found, first)
+        if member:
+            assert has_member(thing, member), name
+            thing = getattr(thing, member, None)
+        if before is not None:
+            assert takes_the_same(before, record.parameters(thing)), name
+
+
+def differences(before, now, path=""):
+    """Yield where a released figure is gone or has moved. New fields are no difference."""
+    if isinstance(before, dict) and isinstance(now, dict):
+        for key, value in before.items():
+            yield from differences(value, now.get(key, "missing"), f"{path}.{key}")
+    elif isinstance(before, list) and isinstance(now, list) and len(before) == len(now):
+        for place, pair in enumerate(zip(before, now, strict=True)):
+            yield from differences(*pair, f"{path}[{place}]")
+    elif now != (pytest.approx(before, 1e-6, 1e-7) if isinstance(before, float) else before):
+        yield f"{path}: {before} -> {now}"
+
+
+def released(name):
+    return json.loads((HERE / f"{name}.json").read_text())
+
+
+@pytest.mark.parametrize("name", ["schmitter", "exchange", "reserves", "wisconsin"])
+def test_the_examples_give_their_released_results(name, tmp_path, request):
+    data = request.getfixturevalue("real_data") if name == "wisconsin" else None
+    assert list(differences(released(name), record.solve_example(name, tmp_path, data))) == []
+
+
+def test_every_released_kind_of_treaty_gives_its_released_results():
+    assert list(differences(released("treaties"), record.solve_treaties(HERE))) == []
