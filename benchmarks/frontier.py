@@ -14,9 +14,9 @@ from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
 from cedent.losses.pareto import lomax
+from cedent.market.offers import Excess, Market, Proportional
 from cedent.numerics import Floats
-from cedent.retention.market import Excess, Market, Proportional
-from cedent.retention.optimum import Optima, Optimiser
+from cedent.optimise.optimum import Optima, Optimiser
 
 W = np.geomspace(1e-8, 1e-5, 200)
 CAP = 2e7

@@ -13,11 +13,11 @@ import pyarrow as pa
 from timing import best_time, print_header, print_row
 
 from cedent import load_plan, stages
+from cedent.advice import uncertainty
+from cedent.advice.advice import Aim
 from cedent.data.storing import store_rows
 from cedent.fit.model import Model
 from cedent.plan.load import plan_from
-from cedent.retention import uncertainty
-from cedent.retention.advice import Aim
 from cedent.starters.folders import write_demo
 
 SMALL_CLAIMS = (10_000, 100_000, 1_000_000)

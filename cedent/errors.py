@@ -67,4 +67,6 @@ def about(key: str, kind: type[InputError] = InputError) -> Iterator[None]:
     try:
         yield
     except kind as error:
+        if not key:
+            raise
         raise type(error)(f"{key}: {error}") from None

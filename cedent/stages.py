@@ -1,19 +1,23 @@
-"""The stages of a calculation. `solve` calls them in turn, and the flow makes each one a task."""
+"""The one pipeline: read, fit and calculate. An executor says where each job of it runs."""
 
-import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from importlib.metadata import version
 
-from cedent.aggregate.safety_tables import safety_tables
-from cedent.data.database import RETRY_DELAYS
-from cedent.data.extraction import extract
+from cedent.advice import uncertainty
+from cedent.advice.advice import Advice, advise, check_programmes
+from cedent.advice.capital import capital_cases, capital_of
+from cedent.advice.safety_tables import safety_tables
+from cedent.advice.stress import stress_cautions, stressed, stresses
+from cedent.data.detail import single_claims_from
+from cedent.data.extraction import NO_FRAMES, Frames, extract, require_claims
 from cedent.data.tables import Tables
-from cedent.errors import DatabaseUnavailableError, Notice, PlanError
-from cedent.fit.detail import single_claims_from
-from cedent.fit.experience import Experience, gather
+from cedent.errors import Notice, PlanError
+from cedent.execution import Executor, InProcess, job
+from cedent.fit.estimates import Estimates
+from cedent.fit.experience import Experience, PerilExperience, gather
 from cedent.fit.model import Model, describe_lines
 from cedent.fit.peril import PerilModel, fit_peril
 from cedent.plan import Plan
@@ -22,17 +26,15 @@ from cedent.progress import Progress, silent
 from cedent.refunds.estimates import count_contracts, estimate_refunds
 from cedent.reserves.valuation import reserve_cautions, value_reserves
 from cedent.results.advice import StressResult, Uncertainty
+from cedent.results.choices import choices_beside
 from cedent.results.models import LineResult
 from cedent.results.refunds import RefundResult
 from cedent.results.reserves import ExchangeResult
 from cedent.results.results import DataResult, Results, WarningResult, YearTotals
-from cedent.retention import uncertainty
-from cedent.retention.advice import Advice, advise, check_programmes
-from cedent.retention.capital import capital_cases, capital_of
-from cedent.retention.stress import stress_cautions, stressed, stresses
 from cedent.studies.exchange import exchange
 
 Refunds = tuple[dict[str, RefundResult], list[Notice]]
+EarlierFits = Callable[[PerilExperience], Estimates | None]
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Checked:
 
 
 def check(plan: Plan, progress: Progress = silent) -> Checked:
-    """As much of the calculation as it takes to find what is wrong with the plan or the data."""
+    """Calculate as much as it takes to find what is wrong with the plan or the data."""
     model = fit(plan, read_patiently(plan, progress), progress)
     progress("Checking the programmes and the target", 0, 0)
     of_premiums = check_programmes(model)
@@ -62,68 +64,112 @@ def check(plan: Plan, progress: Progress = silent) -> Checked:
 
 
 def solve(plan: Plan, full: bool = False, progress: Progress = silent) -> Results:
-    """The results of a plan. `full` adds the bootstrap and the stress tests, as a run does."""
-    model = fit(plan, read_patiently(plan, progress), progress)
-    advice = optimise(model, full, progress)
-    robustness = probe(model, advice, progress) if full else Robustness()
-    return assemble(model, advice, refunds(model, progress), robustness)
+    """Calculate a plan's results. `full` adds the bootstrap and the stress tests, as a run does."""
+    executor = InProcess(progress)
+    return calculate(fit_model(plan, read_tables(plan, executor), executor), executor, full)
 
 
-def read(plan: Plan) -> Tables | None:
-    if not (plan.lines or plan.refunds or plan.reserves or plan.exchange):
-        raise PlanError("the plan has nothing to calculate. Add a section such as [lines.NAME].")
-    return extract(plan, partial(single_claims_from, plan))
+# The three stages. The flow, `solve`, `check` and `Renewal` differ only in their executor.
+
+
+def read_tables(plan: Plan, executor: Executor, frames: Frames = NO_FRAMES) -> Tables | None:
+    """Read the plan's tables. Each of the `frames` stands in for the table of its name."""
+    return executor.one(job("Reading the data", read, plan, frames))
+
+
+def fit_model(
+    plan: Plan, tables: Tables | None, executor: Executor, earlier: EarlierFits = lambda _: None
+) -> Model:
+    """Fit every peril, but for those whose estimates `earlier` still has."""
+    experience, jobs = gather(plan, tables), []
+    for known in experience.perils:
+        found = earlier(known)
+        name = f"{'Unchanged:' if found else 'Fitting'} {known.label}"
+        jobs.append(job(name, fit_peril, known, found))
+    perils = executor.each("Fitting the loss models", jobs)
+    return executor.one(job("Joining the models", model_of, plan, experience, perils))
+
+
+def calculate(model: Model, executor: Executor, full: bool) -> Results:
+    """Calculate the results of a fitted model. `full` adds the bootstrap and the stress tests."""
+    advice = executor.one(job("Optimising the programmes", optimise, model, full))
+    granted = executor.one(job("Estimating refunds", refunds, model, executor.progress))
+    robustness = _robustness(model, advice, executor) if full else Robustness()
+    return executor.one(job("Assembling the results", assemble, model, advice, granted, robustness))
+
+
+def _robustness(model: Model, advice: Advice, executor: Executor) -> Robustness:
+    portable, baseline = model.portable(), advice.baseline
+    batches = [
+        job(f"Resamples {x.start + 1} to {x.stop}", uncertainty.resample, portable, baseline, x)
+        for x in uncertainty.batches(model)
+    ]
+    spread = uncertainty.summary(baseline, executor.each("Resampling", batches))
+    if baseline is None:
+        return Robustness(spread)
+    cases = list(stresses(model))
+    tests = [job(f"Stress: {x.description}", stressed, x, portable, baseline) for x in cases]
+    found = zip(cases, executor.each("Stress tests", tests), strict=True)
+    return Robustness(spread, {case.name: result for case, result in found})
+
+
+# Single stages in this process.
 
 
 def read_patiently(plan: Plan, progress: Progress = silent) -> Tables | None:
-    """With the retries that, in the flow, Prefect makes."""
-    progress("Reading the data", 0, 0)
-    for delay in RETRY_DELAYS:
-        try:
-            return read(plan)
-        except DatabaseUnavailableError:
-            progress("The database did not answer; trying again", 0, 0)
-            time.sleep(delay)
-    return read(plan)
+    """Read the plan's tables, and try again while the database does not answer."""
+    return read_tables(plan, InProcess(progress))
 
 
 def fit(plan: Plan, tables: Tables | None, progress: Progress = silent) -> Model:
-    experience, perils = gather(plan, tables), []
-    for number, peril in enumerate(experience.perils):
-        progress("Fitting the loss models", number, len(experience.perils))
-        perils.append(fit_peril(peril))
-    return model_of(plan, experience, perils)
+    """Fit every peril, and join them into a model."""
+    return fit_model(plan, tables, InProcess(progress))
+
+
+def probe(model: Model, advice: Advice, progress: Progress = silent) -> Robustness:
+    """Run the bootstrap and the stress tests."""
+    return _robustness(model, advice, InProcess(progress))
+
+
+# The jobs.
+
+
+def require_input(plan: Plan) -> None:
+    """Refuse a plan that has nothing to calculate, or no data, without reading that data."""
+    _require_work(plan)
+    require_claims(plan)
+
+
+def _require_work(plan: Plan) -> None:
+    if not (plan.lines or plan.refunds or plan.reserves or plan.exchange):
+        raise PlanError("the plan has nothing to calculate. Add a section such as [lines.NAME].")
+
+
+def read(plan: Plan, frames: Frames = NO_FRAMES) -> Tables | None:
+    """Read the plan's tables once. None for a plan of stated models that has none."""
+    _require_work(plan)
+    return extract(plan, partial(single_claims_from, plan), frames)
 
 
 def model_of(plan: Plan, experience: Experience, perils: Sequence[PerilModel]) -> Model:
-    """With the life reserves, on which the capital may depend."""
+    """Join the fitted perils into a model, and value the life reserves that capital depends on."""
     reserves = value_reserves(plan, experience.tables)
     return Model(plan, experience, tuple(perils), reserves, capital_of(plan, reserves))
 
 
-def optimise(model: Model, full: bool, progress: Progress = silent) -> Advice:
-    progress("Optimising and evaluating the programmes", 0, 0)
+def optimise(model: Model, full: bool = True, progress: Progress = silent) -> Advice:
+    """Find and evaluate the programmes. `full` adds the capital at risk to the frontier."""
+    progress("Optimising the programmes", 0, 0)
     return advise(model, full)
 
 
 def refunds(model: Model, progress: Progress = silent) -> Refunds:
+    """Estimate the experience refunds that the insurer grants."""
     return estimate_refunds(model, lambda done, total: progress("Estimating refunds", done, total))
 
 
-def probe(model: Model, advice: Advice, progress: Progress = silent) -> Robustness:
-    batches, drawn, results = uncertainty.batches(model), [], {}
-    for numbers in batches:
-        progress("Resampling", numbers.start, batches[-1].stop)
-        drawn.append(uncertainty.resample(model, advice.aim, numbers))
-    if advice.aim is not None:
-        cases = list(stresses(model))
-        for number, stress in enumerate(cases):
-            progress("Stress tests", number, len(cases))
-            results[stress.name] = stressed(stress, model, advice.aim)
-    return Robustness(uncertainty.summary(advice.aim, drawn), results)
-
-
 def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustness) -> Results:
+    """Put the results together, with all warnings."""
     plan, experience, years = model.plan, model.experience, model.experience.years
     lines, notices = describe_lines(model)
     notices += [*advice.notices, *granted[1], *_failed_resamples(robustness.uncertainty)]
@@ -155,6 +201,7 @@ def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustn
         target=advice.target,
         programmes=advice.programmes,
         frontier=advice.frontier,
+        choices=choices_beside(advice.programmes.get("optimum"), advice.frontier),
         optimality=advice.optimality,
         poisson_rule=advice.poisson_rule,
         placement=advice.placement,

@@ -37,9 +37,9 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Explain what changed between two runs."""
-    from cedent.archive.comparison import compare_stored
     from cedent.archive.store import Archive
     from cedent.cli import printing
+    from cedent.comparison.runs import compare_stored
     from cedent.plan import load_plan
 
     loaded = load_plan(plan)
@@ -96,8 +96,8 @@ def deliver(
     ] = None,
 ) -> None:
     """Send an approved run to those who do not have it yet."""
-    from cedent.archive import delivery
     from cedent.archive.store import Archive
+    from cedent.delivery import sending
     from cedent.plan import load_plan
 
     loaded = load_plan(plan)
@@ -106,8 +106,8 @@ def deliver(
     if (latest := archive.latest()) and latest != found and latest.year == found.year:
         terminal.tell(f"Warning: there is a newer run for the same year, {latest.id}.", "yellow")
     only, again, arrived = ([x.lower() for x in given or ()] for given in (only, again, arrived))
-    entries, fresh = delivery.deliver(loaded, found, only, again, arrived)
+    entries, fresh = sending.deliver(loaded, found, only, again, arrived)
     for entry in (entry for entry in entries if entry.state == "sent"):
         when = "now" if entry.recipient in fresh else f"already, at {entry.changed}"
         terminal.say(f"{entry.recipient}: sent {when}.")
-    delivery.require_complete(loaded, found, entries)
+    sending.require_complete(loaded, found, entries)

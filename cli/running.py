@@ -1,4 +1,4 @@
-"""The commands that use Prefect. Whatever can be refused is refused before it starts."""
+"""The commands that use Prefect. What shows without a calculation is refused before it starts."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 def check_surroundings(plan: "Plan") -> "Run | None":
     """All but the calculation: report, mail and archive. Returns the latest run."""
-    from cedent.archive.delivery import check_delivery
     from cedent.archive.store import Archive
+    from cedent.delivery.sending import check_delivery
     from cedent.outputs import require_writable
     from cedent.report.render import check_report
 
@@ -53,10 +53,9 @@ def run(
 ) -> None:
     """Run the Prefect flow: calculate, write the report, and store it."""
     from cedent import stages
-    from cedent.archive.delivery import deliver_to_all
-    from cedent.archive.fingerprints import Snapshot, inputs_of
     from cedent.archive.store import Archive
     from cedent.cli import printing
+    from cedent.execution import InProcess, job
     from cedent.outputs import require_writable, write_whole
     from cedent.plan import load_plan
     from cedent.report.pdf import usable_engine
@@ -67,15 +66,10 @@ def run(
     with terminal.progress() as progress:
         progress("Checking the plan and the data", 0, 0)
         last = check_surroundings(loaded)
-        inputs = inputs_of(Snapshot.of(loaded), stages.check(loaded).model.experience.tables)
+        InProcess().one(job("Looking for the claims", stages.require_input, loaded))
         if last is not None and "report.pdf" not in archive.report_names(last):
             force = force or usable_engine(loaded.report.pdf_engine) is not None
-        if last is None or force or last.inputs != inputs:
-            stored = archive.find(_through_prefect(plan, force, progress))
-        else:
-            stored = last
-            if delivery is not None and delivery.automatic:
-                deliver_to_all(loaded, stored)
+        stored = archive.find(_through_prefect(plan, force, progress))
     paths = archive.unpack(stored)
     if out is not None:
         paths = write_whole(out, archive.files(stored))
@@ -83,7 +77,7 @@ def run(
             (out / "report.pdf").unlink(missing_ok=True)
     printing.results(loaded, archive.results(stored), as_json)
     status = f"Stored as run {stored.id}:"
-    if stored == last:
+    if last is not None and stored.id == last.id:
         status = f"Nothing has changed since run {stored.id} (--force runs it again):"
     terminal.say("\n".join(["", status, *(f"  {path}" for path in paths)]), stderr=as_json)
     if delivery is not None and not delivery.automatic and stored.approved is None:

@@ -9,11 +9,12 @@ from typing import Any
 from prefect import Flow
 from prefect.client.schemas.objects import FlowRun, State
 
-from cedent.archive.delivery import tell_operator
+from cedent.delivery.sending import tell_operator
 from cedent.errors import InputError, PlanError, UnavailableError
 from cedent.plan.load import mail_section, plan_from
 from cedent.plan.operations import Mail
-from cedent.tasks.running import error_of
+from cedent.progress import silent
+from cedent.tasks.running import error_of, listener
 
 # The runs' processes inherit it. As a parameter of the flow it would be stored by Prefect.
 _AS_SERVED = "CEDENT_MAIL_AS_SERVED"
@@ -32,10 +33,12 @@ def _mail(plan: Path) -> Mail | None:
 
 
 def report_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
-    """Of an unforeseen error only its kind: its text could quote the data."""
+    """Mail the operator. Of an unforeseen error only its kind is told, as it may quote data."""
     if state.is_crashed() and flow_run.deployment_id is None:
         return  # whoever interrupted a run by hand knows of it
     path, error = flow_run.parameters["plan_path"], error_of(state)
+    if isinstance(error, InputError) and listener.get() is not silent:
+        return  # whoever is at the terminal reads there what is wrong with the plan
     reason = (
         "Its process ended early." if state.is_crashed() else f"Unexpected {type(error).__name__}."
     )

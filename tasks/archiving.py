@@ -6,9 +6,10 @@ from datetime import datetime
 
 from prefect.artifacts import create_markdown_artifact
 
-from cedent.archive import comparison, delivery
 from cedent.archive.fingerprints import Snapshot, code_version
 from cedent.archive.store import Archive, Run
+from cedent.comparison import runs as comparison
+from cedent.delivery import sending
 from cedent.fit.estimates import Estimates
 from cedent.plan import Plan
 from cedent.report import wording
@@ -19,7 +20,7 @@ from cedent.tasks.running import with_server
 
 @with_server
 def look_up_last_run(plan: Plan) -> tuple[Run | None, dict[str, Estimates]]:
-    """With those of its fits that this version can use again."""
+    """Return the latest run, with those of its fits that this version can use again."""
     archive = Archive(plan)
     run = archive.latest()
     return run, archive.fits(run) if run and run.code_version == code_version() else {}
@@ -44,7 +45,7 @@ def store_run(
 
 @with_server
 def publish_run(plan: Plan, run: Run, is_new: bool, scheduled: datetime | None) -> None:
-    """The report's files beside the plan, and a summary in Prefect's interface."""
+    """Put the report's files beside the plan, and a summary into Prefect's interface."""
     archive = Archive(plan)
     folder, results = archive.unpack(run)[0].parent, archive.results(run)
     if scheduled is not None:
@@ -59,4 +60,4 @@ def publish_run(plan: Plan, run: Run, is_new: bool, scheduled: datetime | None) 
 
 @with_server
 def deliver_run(plan: Plan, run: Run) -> None:
-    delivery.deliver_to_all(plan, run)
+    sending.deliver_to_all(plan, run)

@@ -1,62 +1,28 @@
-"""The tasks that calculate."""
+"""The tasks that calculate: one for each kind of job of the stages, and one for the report."""
+
+from typing import Any
+
+from prefect.task_runners import TaskRunner
 
 from cedent import stages
-from cedent.data.tables import Tables
+from cedent.advice import stress, uncertainty
 from cedent.fit import peril
-from cedent.fit.estimates import Estimates
-from cedent.fit.experience import Experience, PerilExperience
-from cedent.fit.model import Model
-from cedent.plan import Plan
 from cedent.report.render import render
-from cedent.results.advice import StressResult
-from cedent.results.results import Results
-from cedent.retention import stress, uncertainty
-from cedent.retention.advice import Advice, Aim
-from cedent.tasks.running import stage, with_server
+from cedent.tasks.running import PrefectExecutor, stage, with_server
+
+read_data = with_server(stages.read, name="read_data")
+fit_peril = stage(peril.fit_peril)
+build_model = stage(stages.model_of, name="build_model")
+optimise_programmes = stage(stages.optimise, name="optimise_programmes")
+resample = stage(uncertainty.resample)
+stress_test = stage(stress.stressed, name="stress_test")
+estimate_refunds = stage(stages.refunds, name="estimate_refunds")
+assemble_results = stage(stages.assemble, name="assemble_results")
+render_report = stage(render, name="render_report")
 
 
-@with_server
-def read_data(plan: Plan) -> Tables | None:
-    return stages.read(plan)
-
-
-@stage
-def fit_peril(known: PerilExperience, earlier: Estimates | None) -> peril.PerilModel:
-    return peril.fit_peril(known, earlier)
-
-
-@stage
-def build_model(plan: Plan, experience: Experience, perils: list[peril.PerilModel]) -> Model:
-    return stages.model_of(plan, experience, perils)
-
-
-@stage
-def optimise_programmes(model: Model) -> Advice:
-    return stages.optimise(model, full=True)
-
-
-@stage
-def resample(model: Model, aim: Aim | None, numbers: range) -> list[uncertainty.Resample]:
-    return uncertainty.resample(model, aim, numbers)
-
-
-@stage
-def stress_test(case: stress.Stress, model: Model, aim: Aim) -> StressResult:
-    return stress.stressed(case, model, aim)
-
-
-@stage
-def estimate_refunds(model: Model) -> stages.Refunds:
-    return stages.refunds(model)
-
-
-@stage
-def assemble_results(
-    model: Model, advice: Advice, refunds: stages.Refunds, robustness: stages.Robustness
-) -> Results:
-    return stages.assemble(model, advice, refunds, robustness)
-
-
-@stage
-def render_report(plan: Plan, results: Results) -> dict[str, bytes]:
-    return render(plan, results)
+def executor(runner: TaskRunner[Any] | None = None) -> PrefectExecutor:
+    """Return the executor that does the jobs of the stages as these tasks."""
+    fitting = (read_data, fit_peril, build_model)
+    advising = (optimise_programmes, resample, stress_test, estimate_refunds, assemble_results)
+    return PrefectExecutor((*fitting, *advising), runner)

@@ -1,8 +1,8 @@
 """How tasks are declared and started."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, Generic, ParamSpec, TypeVar
 
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
@@ -11,9 +11,13 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from cedent.data.database import RETRY_DELAYS
 from cedent.errors import PlanError, UnavailableError
+from cedent.execution import Job
 from cedent.interruptions import unmasked
 from cedent.plan.operations import Execution
 from cedent.progress import Progress, silent
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 # Who hears of a flow's progress. It is no parameter, as Prefect stores those.
 listener: ContextVar[Progress] = ContextVar("listener", default=silent)
@@ -30,55 +34,96 @@ def _server_was_away(_task: object, _run: TaskRun, state: State[Any]) -> bool:
 
 
 class Arguments:
-    """Neither Prefect nor Dask looks inside this, so neither searches or copies the data in it."""
+    """A task's arguments. Neither Prefect nor Dask looks inside, so neither copies the data."""
 
-    def __init__(self, *values: object) -> None:
-        self.values = values
-
-
-def stage(function: Callable[..., Any], **options: Any) -> Task[..., Any]:
-    """Prefect persists no result: it would be world-readable pickle."""
-
-    def run(arguments: Arguments) -> Any:
-        return function(*arguments.values)
-
-    run.__qualname__ = function.__name__
-    return Task(run, function.__name__, cache_policy=NO_CACHE, persist_result=False, **options)
+    def __init__(self, *values: object, **named: object) -> None:
+        self.values, self.named = values, named
 
 
-def with_server(function: Callable[..., Any]) -> Task[..., Any]:
+class TypedTask(Task[[Arguments], R], Generic[P, R]):
+    """A task that remembers its function, so that a type checker can check each `call` of it."""
+
+    function: Callable[P, R]
+
+
+def stage(function: Callable[P, R], **options: Any) -> TypedTask[P, R]:
+    """Make a task of a function. Prefect persists no result: it would be world-readable pickle."""
+    untyped: Callable[..., R] = function
+
+    def run(arguments: Arguments) -> R:
+        return untyped(*arguments.values, **arguments.named)
+
+    run.__qualname__ = name = options.pop("name", function.__name__)
+    task = TypedTask[P, R](run, name, cache_policy=NO_CACHE, persist_result=False, **options)
+    task.function = function
+    return task
+
+
+def with_server(function: Callable[P, R], **options: Any) -> TypedTask[P, R]:
+    """Make a task that is tried again while its database or mail server is away."""
     delays = list(RETRY_DELAYS)
     return stage(
         function,
         retries=len(delays),
         retry_delay_seconds=delays,
         retry_condition_fn=_server_was_away,
+        **options,
     )
 
 
-def _named(what: Task[..., Any], name: str) -> Task[..., Any]:
+def _named(what: Task[[Arguments], R], name: str) -> Task[[Arguments], R]:
     return what.with_options(task_run_name=name.replace("{", "{{").replace("}", "}}"))
 
 
-@unmasked()  # so that Prefect records a crash, and tells the operator of no failure
-def call(what: Task[..., Any], name: str, *arguments: object) -> Any:
+def call(what: TypedTask[P, R], name: str, *arguments: P.args, **named: P.kwargs) -> R:
+    """Run a task in this thread, under a name that says what it does."""
     listener.get()(name, 0, 0)
-    return _named(what, name)(Arguments(*arguments))
+    with unmasked():  # so that Prefect records a crash, and tells the operator of no failure
+        return _named(what, name)(Arguments(*arguments, **named))
 
 
-@unmasked()
 def call_each(
-    runner: TaskRunner[Any], what: Task[..., Any], step: str, jobs: Iterable[tuple[Any, ...]]
-) -> list[Any]:
-    """Side by side. A job is its name and then its arguments."""
-    futures = [
-        runner.submit(_named(what, name), {"arguments": Arguments(*rest)}) for name, *rest in jobs
-    ]
-    found: list[Any] = []
-    for future in futures:
-        listener.get()(step, len(found), len(futures))
-        found.append(future.result())
+    runner: TaskRunner[Any], what: TypedTask[..., R], step: str, jobs: Iterable[tuple[Any, ...]]
+) -> list[R]:
+    """Run a task side by side for each job, which is its name and then its arguments."""
+    return _side_by_side(runner, step, [(_named(what, name), Arguments(*x)) for name, *x in jobs])
+
+
+def _side_by_side(
+    runner: TaskRunner[Any], step: str, calls: Sequence[tuple[Task[[Arguments], R], Arguments]]
+) -> list[R]:
+    with unmasked():
+        futures = [runner.submit(task, {"arguments": arguments}) for task, arguments in calls]
+        found: list[R] = []
+        for future in futures:
+            listener.get()(step, len(found), len(futures))
+            found.append(future.result())
     return found
+
+
+class PrefectExecutor:
+    """Does each job of the stages as the task of its function. Only `each` needs the runner."""
+
+    def __init__(
+        self, tasks: Iterable[TypedTask[..., Any]], runner: TaskRunner[Any] | None = None
+    ) -> None:
+        self._tasks, self._runner = {task.function: task for task in tasks}, runner
+
+    @property
+    def progress(self) -> Progress:
+        return listener.get()
+
+    def one(self, job: Job[R]) -> R:
+        task: TypedTask[..., R] = self._tasks[job.call.func]
+        return call(task, job.name, *job.call.args, **job.call.keywords)
+
+    def each(self, step: str, jobs: Sequence[Job[R]]) -> list[R]:
+        assert self._runner is not None
+        calls = [
+            (_named(self._tasks[x.call.func], x.name), Arguments(*x.call.args, **x.call.keywords))
+            for x in jobs
+        ]
+        return _side_by_side(self._runner, step, calls)
 
 
 def runner_for(execution: Execution) -> TaskRunner[Any]:

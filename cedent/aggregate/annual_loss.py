@@ -8,6 +8,7 @@ closed-form mean. So a 1-in-2 and a 1-in-1000 year can be worlds apart and both 
 import math
 from collections.abc import Callable
 
+from cedent.aggregate.distribution import Estimate
 from cedent.aggregate.grids import LARGEST_SIZE, LEAST_PROBABILITY, Grids
 from cedent.aggregate.lattice import Lattice
 from cedent.errors import ModelError
@@ -22,6 +23,8 @@ MOST_ERROR = 1e-3  # that passes without a warning
 
 class AnnualLoss:
     """`mean` and `variance` are closed forms; `error` is the largest relative error so far."""
+
+    longest_period = math.inf
 
     def __init__(self, book: Book, tolerance: float = TOLERANCE) -> None:
         self.mean, self.variance = book.mean, book.variance
@@ -53,6 +56,19 @@ class AnnualLoss:
     def exceedance(self, x: float) -> float:
         """P(S > x), to ten times the tolerance."""
         return 1 - self.claim_free if x == 0 else self._chance_from(x, False, self._floor)
+
+    def chance_of_reaching(self, x: float) -> float:
+        """P(S >= x), to ten times the tolerance. Years that end just at x count."""
+        return self._chance_from(x, True, self._floor)
+
+    def quantile_estimate(self, level: float) -> Estimate:
+        return Estimate(self.value_at_risk(level), 0.0)
+
+    def tail_estimate(self, level: float) -> Estimate:
+        return Estimate(self.tail_value_at_risk(level), 0.0)
+
+    def exceedance_estimate(self, x: float) -> Estimate:
+        return Estimate(self.exceedance(x), 0.0)
 
     def chance_below(self, x: float) -> float:
         """P(S < x). Its error counts against 1, which is quicker than an `exceedance` near 0."""

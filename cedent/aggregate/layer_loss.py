@@ -1,71 +1,30 @@
 """What a layer pays in a year, under an annual deductible, an annual limit and reinstatements."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from cedent.aggregate.annual_loss import AnnualLoss
+from cedent.aggregate.cover import Cover as Cover
+from cedent.aggregate.cover import payout_of
+from cedent.aggregate.distribution import Distribution
 from cedent.aggregate.simulated_loss import SimulatedLoss
 from cedent.losses.book import Book
-from cedent.numerics import Floats, floats
+
+# A return period is read to two digits, and its error must not count as that of the price.
+_CHANCE_TOLERANCE = 1e-3
 
 
-@dataclass(frozen=True)
-class Cover:
-    """`limit` xs `priority` of each claim, with its terms for the year."""
-
-    priority: float
-    limit: float = math.inf
-    aggregate_deductible: float = 0.0
-    # The premium rate of each reinstatement, pro rata to the amount. None: unlimited and free.
-    reinstatements: tuple[float, ...] | None = None
-    aggregate_limit: float = math.inf
-
-    @property
-    def annual_limit(self) -> float:
-        if self.reinstatements is None:
-            return self.aggregate_limit
-        return min(self.aggregate_limit, (len(self.reinstatements) + 1) * self.limit)
-
-    @property
-    def has_annual_terms(self) -> bool:
-        return self.aggregate_deductible > 0 or math.isfinite(self.annual_limit)
-
-    @property
-    def paid_reinstatements(self) -> list[tuple[float, float, float]]:
-        """(start, length, rate per unit) of the stretches of the yearly sum that cost a premium."""
-        stretches = []
-        for used, rate in enumerate(self.reinstatements or ()):
-            # Only cover that can still be used within the annual limit is reinstated.
-            length = min(self.limit, self.annual_limit - (used + 1) * self.limit)
-            if rate > 0 and length > 0:
-                start = self.aggregate_deductible + used * self.limit
-                stretches.append((start, length, rate / self.limit))
-        return stretches
-
-    def scaled(self, factor: float) -> "Cover":
-        return Cover(
-            self.priority * factor,
-            self.limit * factor,
-            self.aggregate_deductible * factor,
-            self.reinstatements,
-            self.aggregate_limit * factor,
-        )
-
-    def of_claims(self, claims: Floats) -> Floats:
-        return floats(np.clip(claims - self.priority, 0.0, self.limit))
-
-    def payment(self, yearly_sum: Floats) -> Floats:
-        return floats(np.clip(yearly_sum - self.aggregate_deductible, 0.0, self.annual_limit))
-
-    def reinstated(self, yearly_sum: Floats) -> Floats:
-        """The year's reinstatement premiums, as a multiple of the base premium."""
-        total = np.zeros_like(yearly_sum)
-        for start, length, rate in self.paid_reinstatements:
-            total += rate * np.clip(yearly_sum - start, 0.0, length)
-        return total
+def in_cover(claims: Book, cover: Cover) -> Book:
+    """Return the book of the claims' parts in a cover, before its terms for the year."""
+    sizes = (peril.severity for peril in claims.perils)
+    if cover.franchise > cover.priority:
+        payout = payout_of([(cover, 1.0)])
+        return claims.with_severities(x.paid(payout) for x in sizes)
+    if cover.priority > 0 or math.isfinite(cover.limit):
+        return claims.with_severities(x.in_layer(cover.priority, cover.limit) for x in sizes)
+    return claims
 
 
 class LayerLoss:
@@ -75,14 +34,10 @@ class LayerLoss:
         """`claims` may also be the yearly sum itself, where only a simulation gives it."""
         self.cover = cover
         self._annual_limit, self._has_terms = cover.annual_limit, cover.has_annual_terms
-        if isinstance(claims, Book) and (cover.priority > 0 or math.isfinite(cover.limit)):
-            claims = claims.with_severities(
-                peril.severity.in_layer(cover.priority, cover.limit) for peril in claims.perils
-            )
-        self._claims = claims
+        self._claims = in_cover(claims, cover) if isinstance(claims, Book) else claims
 
     @cached_property
-    def yearly_sum(self) -> AnnualLoss | SimulatedLoss:
+    def yearly_sum(self) -> Distribution:
         return AnnualLoss(self._claims) if isinstance(self._claims, Book) else self._claims
 
     @property
@@ -94,14 +49,46 @@ class LayerLoss:
         """A bound on that of the mean, which is exact unless the yearly sum is simulated."""
         if isinstance(self._claims, Book):
             return 0.0
+        if not self.cover.erodes and self._claims.mean_error is not None:
+            start, length, share = self.cover.corridor or (0.0, 0.0, 0.0)
+            spread = share * float(np.clip(self._claims.years - start, 0.0, length).std())
+            return self._claims.mean_error + spread / math.sqrt(len(self._claims.years))
         paid = self.cover.payment(self._claims.years)
         return float(paid.std()) / math.sqrt(len(paid))
 
     @cached_property
     def mean(self) -> float:
-        if not self._has_terms:
-            return self._claims.mean
-        return self.yearly_sum.layer_mean(self.cover.aggregate_deductible, self._annual_limit)
+        cover, paid = self.cover, self._claims.mean
+        if cover.erodes:
+            paid = self.yearly_sum.layer_mean(cover.aggregate_deductible, self._annual_limit)
+        if (corridor := cover.corridor) is None:
+            return paid
+        start = cover.aggregate_deductible + corridor.start
+        length = min(corridor.length, self._annual_limit - corridor.start)
+        return paid - corridor.share * self.yearly_sum.layer_mean(start, length, 0.1 * paid)
+
+    @cached_property
+    def _rough_sum(self) -> Distribution:
+        claims = self._claims
+        return AnnualLoss(claims, _CHANCE_TOLERANCE) if isinstance(claims, Book) else claims
+
+    @property
+    def entry_chance(self) -> float:
+        """The chance of a year in which it pays."""
+        return self._rough_sum.exceedance(self.cover.aggregate_deductible)
+
+    @property
+    def exhaustion_chance(self) -> float:
+        """The chance of a year that uses up its annual limit."""
+        end = self.cover.aggregate_deductible + self._annual_limit
+        return self._rough_sum.chance_of_reaching(end) if math.isfinite(end) else 0.0
+
+    @property
+    def _start(self) -> float:
+        """Where its payment starts, for the figures that take it as one stretch of the sum."""
+        if self.cover.corridor is not None:
+            raise ValueError("of a cover with a loss corridor, only the mean is worked out")
+        return self.cover.aggregate_deductible
 
     @cached_property
     def reinstated(self) -> float:
@@ -123,13 +110,12 @@ class LayerLoss:
             return math.sqrt(self._claims.variance)
         if self.mean == 0:  # out of reach, and all that is left is rounding
             return 0.0
-        start = self.cover.aggregate_deductible
-        return math.sqrt(self.yearly_sum.layer_variance(start, self._annual_limit))
+        return math.sqrt(self.yearly_sum.layer_variance(self._start, self._annual_limit))
 
     def value_at_risk(self, level: float) -> float:
-        start = self.cover.aggregate_deductible
+        start = self._start
         return self.yearly_sum.value_at_risk(level, start + self._annual_limit, start)
 
     def tail_value_at_risk(self, level: float) -> float:
-        start = self.cover.aggregate_deductible
+        start = self._start
         return self.yearly_sum.tail_value_at_risk(level, start + self._annual_limit, start)

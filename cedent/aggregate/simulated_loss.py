@@ -4,24 +4,20 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from cedent.aggregate.annual_loss import AnnualLoss
+from cedent.aggregate.distribution import Estimate as Estimate
 from cedent.numerics import Floats, floats
 
 _BATCHES = 20
-
-
-class Estimate(NamedTuple):
-    value: float
-    standard_error: float
+_LEAST_TAIL_YEARS = 20  # beyond a return period, for its loss to be told
 
 
 @dataclass(frozen=True, eq=False)
 class Control:
-    """A like loss over the same years whose distribution is known: its error shows the other's."""
+    """A control variate: a similar loss over the same years, whose exact distribution is known."""
 
     years: Floats
     exact: AnnualLoss
@@ -33,7 +29,12 @@ class SimulatedLoss:
     mean: float  # exact where that is known, as a heavy tail makes the simulated one poor
     has_variance: bool = True
     control: Control | None = None
+    mean_error: float | None = None  # the standard error of `mean`, where that is known
     error = 0.0  # of a grid; the simulation's own is in each estimate
+
+    @property
+    def longest_period(self) -> float:
+        return len(self.years) / _LEAST_TAIL_YEARS
 
     def _estimate(
         self, of_years: Callable[[Floats], Floats], exact: Callable[[AnnualLoss], float]
@@ -93,6 +94,13 @@ class SimulatedLoss:
 
     def exceedance(self, x: float) -> float:
         return self.exceedance_estimate(x).value
+
+    def chance_of_reaching(self, x: float) -> float:
+        value, _ = self._estimate(
+            lambda years: floats((years >= x * (1 - 1e-9)).mean(axis=-1)),
+            lambda exact: exact.chance_of_reaching(x),
+        )
+        return min(max(value, 0.0), 1.0)
 
     def stop_loss(self, retention: float, scale: float = 0.0) -> float:
         if math.isinf(retention):

@@ -1,7 +1,8 @@
-"""Simulated years of a book. Memory grows with the years, never with the claims in them."""
+"""Simulated years of a book. Memory grows with the years, and only `one_by_one` holds claims."""
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +11,23 @@ from cedent.errors import PlanError
 from cedent.losses.book import Book
 from cedent.losses.profile import ProfileSeverity
 from cedent.losses.severity import Severity
-from cedent.numerics import Floats, floats
+from cedent.numerics import Bools, Floats, Ints, floats
 
 # The largest so many claims of an average year are always drawn one by one.
 _LEAST_SINGLE_CLAIMS = 8.0
 _CLAIMS_PER_BATCH = 1_000_000
 _MOST_CLAIMS = 300_000_000
+_MOST_IN_ORDER = 10_000_000  # of one peril: these are all held at once
 _LEAST_YEARS = 10_000
+
+
+class Occurrences(NamedTuple):
+    """Single claims of one peril, with an entry for each."""
+
+    row: Ints  # the place of its size among the peril's amounts
+    year: Ints
+    time: Floats  # within the year, from 0 to 1
+    weight: Floats  # how many times it counts
 
 
 class SimulatedClaims:
@@ -38,6 +49,28 @@ class SimulatedClaims:
         At least the `singly` largest claims of an average year are drawn one by one.
         """
         rates, sums = self._claims * self._mixing(), np.zeros((len(values), self._years))
+        for _, years, year, cell in self._draws(rates, singly):
+            for row, value in zip(sums, values, strict=True):
+                row[years] += np.bincount(year, value[cell], years.stop - years.start)
+        if (drawn := max(self._strata(singly))) < 1:
+            sums += self._small_claims(values, rates, drawn)
+        return sums
+
+    def one_by_one(self, wanted: Bools) -> Occurrences:
+        """List the claims of the wanted sizes. They are the ones that `yearly` sums."""
+        singly, parts = self.entering(floats(wanted)), []
+        _require_few(singly, self._years, _MOST_IN_ORDER, " that inures to a later treaty")
+        times: dict[int, np.random.Generator] = {}
+        for stratum, years, year, cell in self._draws(self._claims * self._mixing(), singly):
+            if stratum not in times:
+                times[stratum] = np.random.default_rng([self._seed, 4, self._member, stratum])
+            time, own = times[stratum].random(len(cell)), wanted[cell]
+            parts.append((cell[own], year[own] + years.start, time[own]))
+        row, year, time = map(np.concatenate, zip(*parts, strict=True))
+        return Occurrences(row, year, time, np.ones(len(row)))
+
+    def _draws(self, rates: Floats, singly: float) -> Iterator[tuple[int, slice, Ints, Ints]]:
+        """Yield batches of claims: their stratum, their years, and each one's year and size."""
         start = 0.0
         for stratum, end in enumerate(self._strata(singly)):
             rng = np.random.default_rng([self._seed, 1, self._member, stratum])
@@ -47,12 +80,8 @@ class SimulatedClaims:
                 own = counts[first : first + batch]
                 year = np.repeat(np.arange(len(own)), own)
                 cell = self._above[:-1].searchsorted(rng.uniform(start, end, len(year)), "right")
-                for row, value in zip(sums, values, strict=True):
-                    row[first : first + batch] += np.bincount(year, value[cell], len(own))
+                yield stratum, slice(first, first + len(own)), year, cell
             start = end
-        if start < 1:
-            sums += self._small_claims(values, rates, start)
-        return sums
 
     def entering(self, values: Floats) -> float:
         """How many claims a year, from the largest down, hold all that have a value."""
@@ -61,13 +90,7 @@ class SimulatedClaims:
 
     def _strata(self, singly: float) -> Iterator[float]:
         """Shares of the claims, each stratum with its own draws: a deeper look keeps the rest."""
-        if singly * self._years > _MOST_CLAIMS:
-            fewer = int(_MOST_CLAIMS / singly)
-            mend = f"Set analysis.simulated_years to {fewer:,}, or raise"
-            raise PlanError(
-                f"{singly:,.0f} claims a year reach a layer with annual terms, too many to "
-                f"simulate. {mend if fewer >= _LEAST_YEARS else 'Raise'} its priority."
-            )
+        _require_few(singly, self._years, _MOST_CLAIMS)
         claims = _LEAST_SINGLE_CLAIMS
         while claims < min(singly, self._claims):
             yield claims / self._claims
@@ -99,6 +122,16 @@ class SimulatedClaims:
             shape = count * (means[-1] / spreads[-1]) ** 2
             noise = (rng.gamma(shape) - shape) * (spreads[-1] / means[-1])
         return floats(means[:-1, None] * count + spreads[:-1, None] * noise)
+
+
+def _require_few(singly: float, years: int, most: int, why: str = "") -> None:
+    if singly * years > most:
+        fewer = int(most / singly)
+        mend = f"Set analysis.simulated_years to {fewer:,}, or raise"
+        raise PlanError(
+            f"{singly:,.0f} claims a year reach a layer with annual terms{why}, too many to "
+            f"simulate. {mend if fewer >= _LEAST_YEARS else 'Raise'} its priority."
+        )
 
 
 def claim_cells(severity: Severity) -> tuple[Floats, Floats | None, Floats]:

@@ -9,13 +9,12 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
-
 from cedent.data.extraction import row_hashes
 from cedent.data.tables import Tables
 from cedent.errors import PlanError
 from cedent.fit.experience import PerilExperience
 from cedent.plan import Plan
+from cedent.plan.base import Section
 from cedent.plan.plan import OPERATIONS
 
 
@@ -57,9 +56,8 @@ class Snapshot:
 
 def _plain(value: Any, contents: dict[str, bytes]) -> Any:
     """As TOML would hold it. A file is named by its content, which goes into `contents`."""
-    if isinstance(value, BaseModel):
-        stated = (name for name in type(value).model_fields if name in value.model_fields_set)
-        return {name: _plain(getattr(value, name), contents) for name in stated}
+    if isinstance(value, Section):
+        value = value.stated
     if isinstance(value, dict):
         return {key: _plain(inner, contents) for key, inner in value.items()}
     if isinstance(value, list):

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cedent.columns import Column
 from cedent.data import parsing, spellings
 from cedent.data.sheet import TYPED, Texts
-from cedent.data.tables import Column
 from cedent.errors import DataError, about
 from cedent.numerics import Bools, Ints
 from cedent.words import counted

@@ -1,67 +1,58 @@
 """Pulling claims and portfolio out of the database, from one snapshot, and only reading."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import sqlalchemy as sa
 
+from cedent.columns import LARGEST_NUMBER, MOST_LINES, TABLES, UNCOMPARED, UNREAD, Column
 from cedent.data import spellings
 from cedent.data.database import database_url, sqlite_file, transaction
 from cedent.data.sources import Source, find_source
 from cedent.data.summary import SingleFrom, can_summarise, summarised
 from cedent.data.table_checks import refuse_totals, require_one_currency
-from cedent.data.tables import (
-    LARGEST_NUMBER,
-    MOST_LINES,
-    TABLES,
-    UNCOMPARED,
-    UNREAD,
-    Column,
-    Tables,
-)
+from cedent.data.tables import Tables
 from cedent.errors import DataError, about
 from cedent.plan import Plan
 from cedent.plan.data import SourcePlan
-from cedent.words import counted
+from cedent.words import counted, suggestion
+
+Frames = Mapping[str, pa.Table]  # checked rows, by the name of the table that they stand in for
+NO_FRAMES: Frames = {}
+_FIRST_ROWS = 1000
 
 
-def extract(plan: Plan, single_from: SingleFrom | None = None) -> Tables | None:
-    """None for a plan of stated models that names no database.
+def extract(
+    plan: Plan, single_from: SingleFrom | None = None, frames: Frames = NO_FRAMES
+) -> Tables | None:
+    """Pull the tables out of the database. None for a plan of stated models that names none.
 
     With `single_from`, the small claims of a large table come back in classes.
     """
-    with_policies = any(reserve.line for reserve in plan.reserves.values())
-    if plan.data is None and not plan.needs_data and not with_policies:
+    if not (frames or _reads_database(plan)):
         return None
-    url = database_url(plan)
-    assert plan.data is not None
-    if (file := sqlite_file(url)) is not None and not file.is_file():
-        raise DataError(
-            f"data.url: there is no database {file}. Correct the path, or create it with "
-            "`cedent import PLAN claims FILE`."
-        )
-    with transaction(url) as connection:
-        names = [name for name in TABLES if name != "policies" or with_policies]
-        sources = {name: find_source(connection, name, plan.data.source(name)) for name in names}
-        require_one_currency(filter(None, sources.values()))
-        source = sources.pop("claims")
-        claims = _claims(source, plan.data.claims, single_from, plan.data.summarise_from)
-        if source is not None and source.others and UNREAD.name not in source.columns:
-            claims[UNREAD.name] = UNCOMPARED
-        others = [_frame(name, x, x.rows("rows") if x else ()) for name, x in sources.items()]
+    with_policies = _values_policies(plan)
+    names = [name for name in TABLES if name != "policies" or with_policies]
+    found = {name: _frame_of(name, rows) for name, rows in frames.items()}
+    missing = [name for name in names if name not in found]
+    # Claims that are handed in need no portfolio, just as a database need not hold one.
+    if missing == ["portfolio"] and not _has_database(plan):
+        found["portfolio"] = _frame("portfolio", None, ())
+    elif missing:
+        found |= _from_database(plan, missing, single_from)
+    claims, *others = (found[name] for name in names)
     if claims.empty and (plan.needs_data or (others[0].empty and not with_policies)):
-        raise DataError(
-            "the table claims is missing or empty. Load it with `cedent import PLAN claims FILE`, "
-            "or point data.url at the right database."
-        )
+        raise _no_claims()
     claims["year"] = claims.year.fillna(claims.loss_date.dt.year)
     _refuse("claims", "neither a year nor a loss_date", claims.year.isna())
     if claims.line.nunique() > MOST_LINES:
         raise DataError(f"the claims have more than {MOST_LINES:,} lines. Check the column line.")
     refuse_totals(claims, others[0])
-    digest, frames = hashlib.sha256(), []
+    digest, ordered = hashlib.sha256(), []
     for name, table in zip(names, (claims, *others), strict=True):
         frame = table.astype({"year": "int64"})
         # A column that a later format added must not make the same data look changed.
@@ -71,8 +62,92 @@ def extract(plan: Plan, single_from: SingleFrom | None = None) -> Tables | None:
         hashes = row_hashes(frame.drop(columns=unused))
         order = np.argsort(hashes)
         digest.update(hashes[order].tobytes() + b"|")
-        frames.append(frame.iloc[order].reset_index(drop=True))
-    return Tables(frames[0], frames[1], digest.hexdigest()[:16], *frames[2:])
+        ordered.append(frame.iloc[order].reset_index(drop=True))
+    return Tables(ordered[0], ordered[1], digest.hexdigest()[:16], *ordered[2:])
+
+
+def require_claims(plan: Plan) -> None:
+    """Refuse a database that lacks the claims of a fitted line, reading as little as that takes."""
+    if not _reads_database(plan):
+        return
+    with transaction(_existing_url(plan)) as connection:
+        assert plan.data is not None
+        source = find_source(connection, "claims", plan.data.claims)
+        if plan.needs_data and (source is None or not source.exceeds(0)):
+            raise _no_claims()
+        perils = ((name, x) for name, line in plan.lines.items() for x in line.all_perils.values())
+        lines = [name for name, peril in perils if peril.is_fitted]
+        for most in (_FIRST_ROWS, None) if source and lines else ():
+            assert source is not None
+            known = set(_texts(pd.Series(source.lines(most), dtype=object)))
+            if not (lines := [line for line in lines if line not in known]):
+                return
+        if lines:
+            raise no_claims_of(lines[0], sorted(known))
+
+
+def no_claims_of(line: str, known: Iterable[str]) -> DataError:
+    """Return the refusal of a fitted line that is not among those with claims."""
+    return DataError(
+        f"lines.{line}: the table claims has no claim of this line. {suggestion(line, known)} Or "
+        "import its claims, or state its frequency and severity."
+    )
+
+
+def _no_claims() -> DataError:
+    return DataError(
+        "the table claims is missing or empty. Load it with `cedent import PLAN claims FILE`, "
+        "or point data.url at the right database."
+    )
+
+
+def _values_policies(plan: Plan) -> bool:
+    return any(reserve.line for reserve in plan.reserves.values())
+
+
+def _reads_database(plan: Plan) -> bool:
+    return plan.data is not None or plan.needs_data or _values_policies(plan)
+
+
+def _has_database(plan: Plan) -> bool:
+    if plan.data is None:
+        return False
+    file = sqlite_file(database_url(plan))
+    return file is None or file.is_file()
+
+
+def _existing_url(plan: Plan) -> sa.URL:
+    url = database_url(plan)
+    if not _has_database(plan):
+        raise DataError(
+            f"data.url: there is no database {sqlite_file(url)}. Correct the path, or create it "
+            "with `cedent import PLAN claims FILE`."
+        )
+    return url
+
+
+def _from_database(
+    plan: Plan, names: Sequence[str], single_from: SingleFrom | None
+) -> dict[str, pd.DataFrame]:
+    found = {}
+    with transaction(_existing_url(plan)) as connection:
+        assert plan.data is not None
+        sources = {name: find_source(connection, name, plan.data.source(name)) for name in names}
+        require_one_currency(filter(None, sources.values()))
+        for name, source in sources.items():
+            if name != "claims":
+                found[name] = _frame(name, source, source.rows("rows") if source else ())
+                continue
+            found[name] = _claims(source, plan.data.claims, single_from, plan.data.summarise_from)
+            if source is not None and source.others and UNREAD.name not in source.columns:
+                found[name][UNREAD.name] = UNCOMPARED
+    return found
+
+
+def _frame_of(table: str, rows: pa.Table) -> pd.DataFrame:
+    """Type rows that were handed in, as if they had been stored and pulled out again."""
+    frame = _typed(pd.DataFrame(rows.to_pydict(), dtype=object), table)
+    return _dated(frame, None).assign(count=1.0, single=True) if table == "claims" else frame
 
 
 def row_hashes(frame: pd.DataFrame) -> np.ndarray[Any, Any]:

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
+from cedent.columns import Column
 from cedent.data import spellings
 from cedent.data.sheet import Sheet, plain
-from cedent.data.tables import Column
 from cedent.errors import DataError
 from cedent.words import listed, suggestion
 

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cedent.columns import MOST_LINES, TABLES
 from cedent.data.database import database_url
 from cedent.data.reading import FileOptions, FileTable, read_table, refuse_rows
 from cedent.data.storing import Confirm, Mode, store_rows, update_claims
 from cedent.data.sums import refuse_unmarked_totals
-from cedent.data.tables import MOST_LINES, TABLES
 from cedent.errors import DataError, PlanError, about
 from cedent.plan import Plan
 from cedent.words import suggestion
@@ -51,8 +51,7 @@ def import_file(
     options = replace(options, unit=plan.report.unit, in_part=mode == "update")
     read = read_table(path, TABLES[table], options)
     with about(path.name):
-        rows = _with_years(read) if table == "claims" and mode != "update" else read.values
-        _check_rows(plan, rows, read)
+        rows = checked_rows(plan, read, with_years=table == "claims" and mode != "update")
     warnings, revised = list(read.warnings), None
     if mode == "update":
         revision, removed = update_claims(plan, rows, confirm or warnings.extend)
@@ -66,13 +65,20 @@ def import_file(
     return Imported(added, removed, summed, _totals(rows, summed), read.notes, warnings, revised)
 
 
+def checked_rows(plan: Plan, read: FileTable, with_years: bool) -> pa.Table:
+    """Return the rows that were read, once they have passed the checks on a whole table."""
+    rows = _with_years(read) if with_years else read.values
+    _check_rows(plan, rows, read)
+    return rows
+
+
 def _check_target(plan: Plan, table: str, mode: Mode) -> None:
     if table not in TABLES:
         raise DataError(f"there is no table {table!r}. {suggestion(table, TABLES)}")
     if mode == "update" and table != "claims":
         raise DataError(f"--update is for claims. Revise a year of the {table} with --replace.")
     database_url(plan)  # a wrong URL is reported before a long file is read
-    if plan.data is not None and plan.data.source(table).model_fields_set:
+    if plan.data is not None and plan.data.source(table).stated:
         raise PlanError(
             f"data.{table}: the plan reads this from a source of your own, which cedent never "
             "writes to. Load the file there, or remove that section."

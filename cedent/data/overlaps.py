@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from cedent.data.tables import UNREAD
+from cedent.columns import UNREAD
 from cedent.errors import DataError
 from cedent.words import amount, counted, listed
 

@@ -34,7 +34,7 @@ def read_parquet(path: Path, is_known: IsKnown) -> Sheet:
             parts: dict[str, list[Texts]] = {name: [] for name in wanted}
             for batch in file.iter_batches(columns=wanted):
                 for name in wanted:
-                    parts[name].append(_texts(batch[name]))
+                    parts[name].append(texts_of(batch[name]))
     except (pa.ArrowException, OSError):
         raise DataError(
             "is no Parquet file of plain columns that can be read. Export it again."
@@ -51,7 +51,8 @@ def _is_plain(kind: pa.DataType) -> bool:
     return bool(kind in texts or numbers or pa.types.is_date(kind) or pa.types.is_timestamp(kind))
 
 
-def _texts(values: Texts) -> Texts:
+def texts_of(values: Texts) -> Texts:
+    """Write a column of any plain type as the text of a sheet's cells."""
     if pa.types.is_dictionary(values.type):
         values = values.dictionary_decode()
     texts = pc.cast(values, pa.string())

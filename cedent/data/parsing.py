@@ -13,9 +13,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cedent.columns import LARGEST_NUMBER, LONGEST_TEXT, Column
 from cedent.data import spellings
 from cedent.data.sheet import TYPED, Texts
-from cedent.data.tables import LARGEST_NUMBER, LONGEST_TEXT, Column
 from cedent.errors import DataError
 from cedent.numerics import Bools
 from cedent.words import listed

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from cedent.columns import Column
 from cedent.data.reading import FileOptions, read_table
-from cedent.data.tables import Column
 from cedent.errors import DataError
 from cedent.numerics import Floats, floats
 

@@ -10,11 +10,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cedent.columns import LARGEST_NUMBER, UNREAD, Column
 from cedent.data import cells, currencies, headers, parsing, spellings, units
 from cedent.data.cells import Read, refuse_rows
 from cedent.data.parquet import read_parquet
 from cedent.data.sheet import IsKnown, Sheet, Texts, plain
-from cedent.data.tables import LARGEST_NUMBER, UNREAD, Column
 from cedent.data.text_files import read_text
 from cedent.data.totals import Totals, note_on
 from cedent.data.workbooks import read_workbook
@@ -22,7 +22,7 @@ from cedent.errors import DataError, about
 from cedent.numerics import Bools, Floats, Ints
 from cedent.words import counted, listed, suggestion
 
-__all__ = ["MOST_BYTES", "FileOptions", "FileTable", "read_table", "refuse_rows"]
+__all__ = ["MOST_BYTES", "FileOptions", "FileTable", "read_sheet", "read_table", "refuse_rows"]
 
 MOST_BYTES = 2 << 30
 
@@ -63,6 +63,12 @@ def read_table(path: Path, columns: Sequence[Column], options: FileOptions) -> F
             _read_sheet(path, lambda x: plain(x) in known, options), by_name, options
         )
         return reading.table(with_unread=UNREAD in columns)
+
+
+def read_sheet(sheet: Sheet, columns: Sequence[Column], options: FileOptions) -> FileTable:
+    """Read these columns from cells that are at hand, with all the checks of a file."""
+    by_name = {column.name: column for column in columns if column != UNREAD}
+    return _Reading(sheet, by_name, options).table(with_unread=UNREAD in columns)
 
 
 def _check_options(options: FileOptions, columns: Mapping[str, Column]) -> None:

@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cedent.columns import UNREAD
 from cedent.data.overlaps import Key
 from cedent.data.sheet import Texts
-from cedent.data.tables import UNREAD
 from cedent.errors import DataError
 from cedent.words import counted, listed
 

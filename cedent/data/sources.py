@@ -7,8 +7,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from cedent.data.database import query
-from cedent.data.tables import TABLES
+from cedent.columns import TABLES
+from cedent.data.database import dialect_of, query
 from cedent.errors import DataError, PlanError
 from cedent.plan.data import SourcePlan
 from cedent.plan.load import read_plan_text
@@ -49,6 +49,16 @@ class Source:
         text = f"SELECT DISTINCT {column.replace('%%', '%')} FROM {self.relation}"
         return self.connection.scalars(sa.text(text)).all()
 
+    def lines(self, most: int | None = None) -> Sequence[Any]:
+        """List the lines of the first so many rows, or every line."""
+        column = self.columns["line"]
+        text = f"SELECT {column} FROM {self.relation} LIMIT {most}"
+        if most is None:
+            # MariaDB takes names that differ in case for one, unless it is given their bytes.
+            exact = f", BINARY {column}" if dialect_of(self.connection) == "mysql" else ""
+            text = f"SELECT {column} FROM {self.relation} GROUP BY {column}{exact}"
+        return self.connection.scalars(sa.text(text)).all()
+
     def exceeds(self, rows: int) -> bool:
         beyond = sa.text(f"SELECT 1 FROM {self.relation} LIMIT 1 OFFSET {rows}")
         return self.connection.execute(beyond).first() is not None
@@ -67,7 +77,7 @@ def find_source(connection: sa.Connection, name: str, plan: SourcePlan) -> Sourc
         relation = f"(\n{_literal(text)}\n) own_query"
     elif (parts := _table(connection, plan.table or name)) is not None:
         relation = _literal(".".join(map(quote, parts)).replace("%%", "%"))
-    elif plan.model_fields_set:
+    elif plan.stated:
         raise DataError(
             f"{key}: the database has no table or view {plan.table or name!r} that this account "
             "may read. Correct its name (as schema.name if need be), or grant SELECT on it."

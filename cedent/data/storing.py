@@ -10,11 +10,11 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import sqlalchemy as sa
 
+from cedent.columns import LONGEST_TEXT, TABLES
 from cedent.data.database import create_file, database_url, transaction
 from cedent.data.overlaps import Hashes, Key, Mode, Overlap, years_of
 from cedent.data.parsing import TYPES
 from cedent.data.revising import Revision, revise
-from cedent.data.tables import LONGEST_TEXT, TABLES
 from cedent.errors import DataError
 from cedent.plan import Plan
 from cedent.words import listed

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cedent.columns import LARGEST_NUMBER, MOST_LINES
 from cedent.data.database import dialect_of
 from cedent.data.sources import Source
-from cedent.data.tables import LARGEST_NUMBER, MOST_LINES
 from cedent.errors import DataError
 
 # From the classes (line, year, amount, count): for each line, the amount from which to fetch.

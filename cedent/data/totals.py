@@ -10,9 +10,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pyarrow.compute as pc
 
+from cedent.columns import Column
 from cedent.data.sheet import Sheet, Texts
 from cedent.data.sums import are_near_sums, rows_summed
-from cedent.data.tables import Column
 from cedent.errors import DataError
 from cedent.numerics import Bools, Floats
 from cedent.words import listed

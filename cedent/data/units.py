@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import pyarrow.compute as pc
 
+from cedent.columns import Column
 from cedent.data.sheet import Sheet
-from cedent.data.tables import Column
 from cedent.errors import DataError
 
 _CODE = r"(?:eur|euro|usd|chf|fr|gbp|jpy|aud|cad|nzd|dkk|sek|nok|pln|czk|huf|zar)"

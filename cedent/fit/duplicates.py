@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 from scipy.special import pdtrc
 
-from cedent.data.tables import UNCOMPARED, UNREAD
+from cedent.columns import UNCOMPARED, UNREAD
 from cedent.errors import Notice
 from cedent.fit.experience import PerilExperience
 from cedent.words import amount, counted

@@ -6,11 +6,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from cedent.data.extraction import no_claims_of
 from cedent.data.tables import Tables
 from cedent.errors import DataError, Notice
 from cedent.plan import Plan
 from cedent.plan.lines import ONLY_PERIL, LinePlan, PerilPlan, peril_key, peril_label
-from cedent.words import amount, counted, listed, suggestion, years_in_words
+from cedent.words import amount, counted, listed, years_in_words
 
 # A plan made in autumn covers the second year after the last complete one.
 _MOST_YEARS_BEHIND = 3
@@ -112,11 +113,7 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
     for line, line_plan in plan.lines.items():
         fitted = [name for name, peril in line_plan.all_perils.items() if peril.is_fitted]
         if fitted and line not in claims:
-            raise DataError(
-                f"lines.{line}: the table claims has no claim of this line. "
-                f"{suggestion(line, map(str, claims))} Or import its claims, or state its "
-                "frequency and severity."
-            )
+            raise no_claims_of(line, map(str, claims))
         own = _by_peril(line, line_plan, claims[line]) if fitted else {}
         if fitted:
             notices += _outside(plan, line, claims[line], years)

@@ -52,6 +52,7 @@ class Restated:
     short_years: tuple[int, ...] = ()  # whose claims look missing or incomplete
     jumps: tuple[Jump, ...] = ()
     exposure_in_money: bool = False
+    day: Floats | None = None  # of each claim within its year; NaN where it has no date
 
     @property
     def counted(self) -> Bools:
@@ -130,6 +131,7 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         history=history,
         short_years=tuple(years[short].tolist()),
         jumps=tuple(jumps),
+        day=floats(claims.loss_date.dt.day_of_year),
         exposure_in_money=book is not None and book.in_money,
     )
 

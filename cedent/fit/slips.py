@@ -5,15 +5,14 @@ is written, and gets a warning for the first page.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
-
-from pydantic import BaseModel
 
 from cedent.errors import Notice
 from cedent.losses.account import Account
 from cedent.losses.book import Book
 from cedent.plan import Plan
+from cedent.plan.base import Section
 from cedent.plan.clauses import ProfitCommission
 from cedent.plan.fitting import Fit, SmallClaims
 from cedent.plan.lines import LinePlan, QuotaShareOffer, XlOffer, peril_key
@@ -23,11 +22,11 @@ from cedent.plan.refunds import RefundPlan
 from cedent.words import amount
 
 # From these values on, a rate is hardly ever meant as a fraction.
-_PERCENT_FROM: dict[type[BaseModel], dict[str, float]] = {
+_PERCENT_FROM: dict[type[Section], dict[str, float]] = {
     QuotaShareOffer: {"loading": 1.5},
     LineTermsPlan: {"loading": 1.5, "commission": 0.9},
     XlOffer: {"loading": 8, "min_rate_on_line": 0.5},
-    StopLossPlan: {"loading": 8},
+    StopLossPlan: {"loading": 8, "rate": 0.9},
     ProfitCommission: {"expenses": 0.9},
     Fit: {"inflation": 0.3, "exposure_growth": 0.5, "frequency_trend": 0.3},
     SmallClaims: {"cv": 3},
@@ -81,13 +80,11 @@ def slips(plan: Plan, account: Account) -> Iterator[Notice]:
             )
 
 
-def _sections(value: object, key: str) -> Iterator[tuple[str, BaseModel]]:
+def _sections(value: object, key: str) -> Iterator[tuple[str, Section]]:
     """Yield every section that the plan states, with its key."""
-    if isinstance(value, BaseModel):
+    if isinstance(value, Section):
         yield key, value
-        value = {
-            x: getattr(value, x) for x in type(value).model_fields if x in value.model_fields_set
-        }
+        value = value.stated
     if isinstance(value, dict):
         for name, inner in value.items():
             yield from _sections(inner, f"{key}.{name}" if key else name)
@@ -96,7 +93,7 @@ def _sections(value: object, key: str) -> Iterator[tuple[str, BaseModel]]:
             yield from _sections(inner, f"{key}[{place}]")
 
 
-def _rates(key: str, section: BaseModel) -> Iterator[Notice]:
+def _rates(key: str, section: Section) -> Iterator[Notice]:
     def notice(name: str, meaning: str, mend: str) -> Notice:
         return Notice("rate_in_other_unit", f"{key}.{name} is {meaning}.", mend, f"{key}.{name}")
 
@@ -130,6 +127,7 @@ def _amounts(plan: Plan, account: Account) -> Iterator[_Amount]:
     terms: dict[str | None, list[tuple[str, LineTermsPlan]]] = {}
     for name, programme in plan.programmes.items():
         yield from _stop_loss(f"programmes.{name}", programme.stop_loss, whole)
+        yield from _shared(f"programmes.{name}", programme.layers, plan, account.book)
         for covered, own in programme.lines.items():
             terms.setdefault(covered, []).append((f"programmes.{name}.lines.{covered}", own))
     for name, cover in plan.quotes.items():
@@ -137,6 +135,7 @@ def _amounts(plan: Plan, account: Account) -> Iterator[_Amount]:
         terms.setdefault(cover.line, []).extend(offers)
     for key, own in terms.get(None, ()):
         yield from _stop_loss(key, own.stop_loss, whole)
+        yield from _shared(key, own.layers, plan, account.book)
     for line in account.lines:
         book = account.book.subset(line.members)
         yield _Amount(f"The premium income of {line.name}", line.income, 0.1, _YEARLY, book.mean)
@@ -175,10 +174,27 @@ def _covered(key: str, terms: LineTermsPlan, book: Book) -> Iterator[_Amount]:
         top = max(x.priority + (x.limit or math.inf) for x in terms.layers if x.peril == peril)
         kept = min(_usual_largest(book, peril), terms.surplus_line or math.inf)
         yield _Amount(f"The top of {key}.layers", top, 0.05, _LARGE, kept * terms.retained_share)
-    for place, layer in enumerate(terms.layers):
+    if terms.event_limit is not None:
+        ceded = _usual_largest(book) * (1 - terms.retained_share or 1.0)
+        yield _Amount(f"{key}.event_limit", terms.event_limit, 0.05, _LARGE, ceded)
+    yield from _proportions(key, terms.layers)
+
+
+def _shared(key: str, layers: Sequence[LayerPlan], plan: Plan, book: Book) -> Iterator[_Amount]:
+    if layers:
+        named = {member for layer in layers for member in plan.covered_by(layer, None)}
+        covered = Book(tuple(x for x in book.perils if (x.line, x.name) in named))
+        top = max(layer.priority + (layer.limit or math.inf) for layer in layers)
+        yield _Amount(f"The top of {key}.layers", top, 0.01, _LARGE, _usual_largest(covered))
+    yield from _proportions(key, layers)
+
+
+def _proportions(key: str, layers: Sequence[LayerPlan]) -> Iterator[_Amount]:
+    """Yield each layer's amounts, to be held against its other ones."""
+    for place, layer in enumerate(layers):
         own = f"{key}.layers[{place}]"
         yield _Amount(f"{own}.limit", layer.limit, 0.02, "a priority", layer.priority)
-        for term in ("priority", "aggregate_limit", "aggregate_deductible"):
+        for term in ("priority", "aggregate_limit", "aggregate_deductible", "franchise"):
             yield _Amount(f"{own}.{term}", getattr(layer, term), 0.003, "a limit", layer.limit or 0)
 
 

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from cedent.data.detail import MOST_TAIL_CLAIMS as MOST_TAIL_CLAIMS
 from cedent.errors import ModelError
 from cedent.fit.sample import Sample
 from cedent.losses.pareto import GeneralisedPareto, pareto
@@ -15,7 +16,6 @@ from cedent.numerics import Floats, floats
 from cedent.words import amount
 
 TailKind = Literal["pareto", "gpd"]
-MOST_TAIL_CLAIMS = 2000
 _CANDIDATES = 40
 _TEST_RUNS = 199
 

@@ -1,7 +1,8 @@
 """The insurer's whole account: its book of perils, grouped into lines."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from cedent.losses.book import Book
 
@@ -41,11 +42,20 @@ class Account:
     def with_book(self, book: Book) -> "Account":
         return replace(self, book=book)
 
-    def joined_lines(self) -> list[list[Line]]:
-        """The lines in groups that share no shock with each other."""
+    @cached_property
+    def line_of(self) -> dict[int, Line]:
+        """The line of each peril, by the peril's place in the book."""
+        return {member: line for line in self.lines for member in line.members}
+
+    def joined_lines(self, ties: Iterable[Iterable[int]] = ()) -> list[list[Line]]:
+        """Group the lines, so that no shock and none of these sets of perils spans two groups."""
+        return self.grouped([*(factor.members for factor in self.book.shared), *ties])
+
+    def grouped(self, ties: Iterable[Iterable[int]]) -> list[list[Line]]:
+        """Group the lines, so that none of these sets of perils spans two groups."""
         groups = [[line] for line in self.lines]
-        for factor in self.book.shared:
-            hit = [g for g in groups if any(set(line.members) & set(factor.members) for line in g)]
+        for perils in map(set, ties):
+            hit = [g for g in groups if any(perils.intersection(line.members) for line in g)]
             groups = [g for g in groups if g not in hit] + [[line for g in hit for line in g]]
         return groups
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cedent.losses.payout import Payout
 from cedent.losses.severity import Limited, Severity
 from cedent.numerics import Floats, floats
 
@@ -119,3 +120,49 @@ class ProfileSeverity(Severity):
     def scaled(self, factor: float | Floats) -> "ProfileSeverity":
         """By one factor, or by one for each band."""
         return replace(self, scales=self.scales * factor)
+
+    def in_bands(self) -> "BandedSeverity":
+        """Return the same claims, in a form that still knows their risks after a layer."""
+        bands = zip(self.scales.tolist(), self.tops.tolist(), strict=True)
+        parts = tuple(self.ratio.capped(top).scaled(scale) for scale, top in bands)
+        return BandedSeverity(parts, self.weights, self.sums_insured)
+
+
+@dataclass(frozen=True, eq=False)
+class BandedSeverity(Severity):
+    """With probability weights[i] the claim is on a risk of sums_insured[i], and follows parts[i].
+
+    A surplus needs this where a layer or an event limit has changed each band's claims unalike.
+    """
+
+    parts: tuple[Severity, ...]
+    weights: Floats
+    sums_insured: Floats
+
+    def limited(self, d: Floats) -> Limited:
+        flat = d.ravel()
+        sums = np.zeros((3, len(flat)))
+        for weight, part in zip(self.weights.tolist(), self.parts, strict=True):
+            inside = flat < part.maximum
+            sums[:2, ~inside] += weight * floats(part.moments)[:, None]
+            if inside.any():
+                sums[:, inside] += weight * floats(part.limited(flat[inside]))
+        return Limited(*sums.reshape(3, *d.shape))
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        mean, second = (self.weights @ floats([part.moments for part in self.parts])).tolist()
+        return mean, second
+
+    @cached_property
+    def maximum(self) -> float:
+        return max(part.maximum for part in self.parts)
+
+    def scaled(self, factor: float | Floats) -> "BandedSeverity":
+        """Scale the claims by one factor, or by one for each band."""
+        factors = np.broadcast_to(factor, len(self.parts)).tolist()
+        pairs = zip(self.parts, factors, strict=True)
+        return replace(self, parts=tuple(part.scaled(own) for part, own in pairs))
+
+    def paid(self, payout: Payout) -> "BandedSeverity":
+        return replace(self, parts=tuple(part.paid(payout) for part in self.parts))

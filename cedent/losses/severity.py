@@ -2,14 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from cedent.losses.payout import Payout as Payout
 from cedent.numerics import Floats, floats
 
 
@@ -19,42 +18,6 @@ class Limited(NamedTuple):
     mean: Floats  # E[min(X, d)]
     second: Floats  # E[min(X, d)^2]
     survival: Floats  # P(X > d)
-
-
-@dataclass(frozen=True, eq=False)
-class Payout:
-    """A continuous, piecewise linear function of the claim that starts at zero.
-
-    `slopes[i]` holds from `knots[i]` on; the first knot is zero.
-    """
-
-    knots: Floats
-    slopes: Floats
-
-    @classmethod
-    def of_layers(cls, layers: Sequence[tuple[float, float, float]], kept: float = 0.0) -> "Payout":
-        """`kept` times the claim, plus each (priority, limit, share) layer's part of it."""
-        edges = {0.0, *(p for p, _, _ in layers), *(p + limit for p, limit, _ in layers)}
-        knots: list[float] = []
-        for edge in sorted(edges - {math.inf}):
-            # Adjoining layers meet only up to rounding once their terms are discounted.
-            if knots and edge <= knots[-1] * (1 + 1e-12):
-                knots.pop()
-            knots.append(edge)
-        slopes = [
-            kept + sum(share for p, limit, share in layers if p <= knot < p + limit)
-            for knot in knots
-        ]
-        return cls(floats(knots), floats([0.0 if abs(s) < 1e-12 else s for s in slopes]))
-
-    @cached_property
-    def values(self) -> Floats:
-        return np.concatenate(([0.0], np.cumsum(self.slopes[:-1] * np.diff(self.knots))))
-
-    def __call__(self, claim: ArrayLike) -> Floats:
-        x = floats(claim)
-        piece = self.knots.searchsorted(x, side="right") - 1
-        return floats(self.values[piece] + self.slopes[piece] * (x - self.knots[piece]))
 
 
 class Severity(ABC):
@@ -122,8 +85,8 @@ class Severity(ABC):
         return Layered(self, priority, limit)
 
     def paid(self, payout: Payout) -> "Severity":
-        """The distribution of payout(X), for a payout that never falls."""
-        return Paid(self, payout)
+        """Return the distribution of payout(X), for a payout whose slopes are not negative."""
+        return Paid(self, payout) if payout.jumps is None else PaidWithJumps(self, payout)
 
 
 @dataclass(frozen=True, eq=False)
@@ -278,6 +241,71 @@ class Paid(Severity):
         # All claims in a flat piece of the payout come to the same amount.
         flat = self._payout.values[self._payout.slopes == 0].tolist()
         return (self._maximum, *flat, *self._base.periods)
+
+
+class PaidWithJumps(Severity):
+    """A claim after a franchise, where a slightly larger claim may leave much less.
+
+    The order of claims is then lost, so each piece of the payout is summed by itself.
+    """
+
+    def __init__(self, base: Severity, payout: Payout) -> None:
+        if not payout.gives_severity:
+            raise ValueError("a payout that falls steadily, or below zero, has no place here")
+        reached = payout.knots < base.maximum
+        self._base, self._starts = base, payout.knots[reached]
+        self._values, self._slopes = payout.values[reached], payout.slopes[reached]
+        self._lengths = np.diff(self._starts, append=base.maximum)
+        self._at = base.limited(self._starts)
+        self._beyond = np.append(self._at.survival[1:], 0.0)
+        self._chances = self._at.survival - self._beyond
+        self._tops = self._values + self._slopes * np.where(self._slopes > 0, self._lengths, 0.0)
+
+    def _piece(self, i: int, floor: Floats, reach: Floats, seen: Limited) -> tuple[Floats, Floats]:
+        """Return two moments of floor + slope * min(X - start, reach), over the claims of a piece.
+
+        `seen` is the claim limited at start + reach.
+        """
+        start, slope, beyond = self._starts[i], self._slopes[i], self._beyond[i]
+        inside = seen.mean - self._at.mean[i]
+        first = slope * (inside - reach * beyond)
+        second = seen.second - self._at.second[i] - 2 * start * inside - reach**2 * beyond
+        return (
+            floor * self._chances[i] + first,
+            floor * (floor * self._chances[i] + 2 * first) + slope**2 * second,
+        )
+
+    def limited(self, d: Floats) -> Limited:
+        mean, second, survival = np.zeros((3, *d.shape))
+        for i, (value, slope) in enumerate(zip(self._values, self._slopes, strict=True)):
+            reach = np.clip((d - value) / slope, 0.0, self._lengths[i]) if slope else floats(0.0)
+            seen = self._base.limited(floats(self._starts[i] + reach))
+            own = self._piece(i, np.minimum(d, value), reach, seen)
+            mean, second = mean + own[0], second + own[1]
+            survival = survival + (seen.survival - self._beyond[i]) * (d < self._tops[i])
+        return Limited(mean, second, survival)
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        mean = second = 0.0
+        for i, (start, slope) in enumerate(zip(self._starts, self._slopes, strict=True)):
+            reach = self._lengths[i] if slope else 0.0
+            if math.isinf(reach) and math.isinf(self._base.mean):
+                return math.inf, math.inf
+            seen = Limited(*floats([*self._base.moments_to(start + reach), 0.0]))
+            # Nothing lies beyond an endless piece, so its reach plays no part.
+            own = self._piece(i, self._values[i], floats(0.0 if math.isinf(reach) else reach), seen)
+            mean, second = mean + float(own[0]), second + float(own[1])
+        return max(mean, 0.0), max(second, 0.0)
+
+    @property
+    def maximum(self) -> float:
+        return float(self._tops[self._chances > 0].max(initial=0.0))
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        flat = self._values[self._slopes == 0].tolist()
+        return (self.maximum, *flat, *self._tops[-1:].tolist(), *self._base.periods)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,14 +4,17 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, ClassVar
 
 from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
     ValidationInfo,
+    model_serializer,
     model_validator,
 )
 
@@ -44,22 +47,61 @@ PlanFile = Annotated[Path, BeforeValidator(_beside_plan)]
 
 
 class Section(BaseModel):
+    """A table of the plan. It is a value: `model_validate` takes back what `model_dump` gives.
+
+    None means that a key is not stated. A dump also lists every default, so outside a plan file
+    a key that has its default value counts as not stated either.
+    """
+
+    # Stating one of these differs from leaving it out, even at its default value.
+    _STATING_MATTERS: ClassVar[tuple[str, ...]] = ()
+
     model_config = ConfigDict(
         frozen=True, extra="forbid", strict=True, allow_inf_nan=False, hide_input_in_errors=True
     )
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, values: object) -> object:
-        if isinstance(values, dict):
-            for key in values:
-                if key not in cls.model_fields:
-                    raise ValueError(f"unknown key {key!r}. {suggestion(key, cls.model_fields)}")
-        return values
+    def _stated_keys(cls, values: object, info: ValidationInfo) -> object:
+        if not isinstance(values, dict):
+            return values
+        for key in values:
+            if key not in cls.model_fields:
+                mend = suggestion(str(key), cls.model_fields)
+                raise ValueError(f"unknown key {key!r}. {mend}")
+        as_written = (info.context or {}).get("as_written", False)
+        return {
+            key: value
+            for key, value in values.items()
+            if value is not None and (as_written or not cls._is_default(key, values))
+        }
+
+    @classmethod
+    def _is_default(cls, key: str, values: dict[str, object]) -> bool:
+        if key in cls._STATING_MATTERS:
+            return False
+        value, default = values[key], cls.model_fields[key].default
+        if isinstance(default, BaseModel) and isinstance(value, dict):
+            default = default.model_dump()
+        return type(value) is type(default) and bool(value == default)
+
+    @model_serializer(mode="wrap")
+    def _dumped(
+        self, dump: SerializerFunctionWrapHandler, info: SerializationInfo
+    ) -> dict[str, Any]:
+        values: dict[str, Any] = dump(self)
+        unstated = (key for key in self._STATING_MATTERS if key in values and not self.given([key]))
+        return values | dict.fromkeys(unstated)
 
     def given(self, keys: Iterable[str]) -> list[str]:
-        """Those of the keys that the plan states."""
-        return [key for key in keys if key in self.model_fields_set]
+        """List those of the keys that the plan states."""
+        stated = self.model_fields_set
+        return [key for key in keys if key in stated and getattr(self, key) is not None]
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The keys that the plan states, with their values, in the order of the fields."""
+        return {key: getattr(self, key) for key in self.given(type(self).model_fields)}
 
     def at_most_one(self, *keys: str) -> None:
         if len(stated := self.given(keys)) > 1:

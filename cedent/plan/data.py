@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
-from cedent.data.tables import TABLES
+from cedent.columns import TABLES
 from cedent.plan.base import Name, PlanFile, Section, Year
 from cedent.words import suggestion
 
@@ -45,6 +45,6 @@ class Data(Section):
             raise ValueError("only the claims have dates. Remove that key from the other tables.")
         for table, columns in TABLES.items():
             names = [column.name for column in columns]
-            for name in self.source(table).columns.keys() - names:
+            for name in sorted(self.source(table).columns.keys() - names):
                 raise ValueError(f"{table}.columns: no column {name!r}. {suggestion(name, names)}")
         return self

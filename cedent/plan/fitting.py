@@ -28,6 +28,8 @@ class SmallClaims(Section):
 
 
 class Fit(Section):
+    _STATING_MATTERS = ("inflation", "min_tail_claims")
+
     threshold: Positive | None = None
     tail: Literal["pareto", "gpd"] = "pareto"
     min_tail_claims: Annotated[int, Field(ge=3)] = 20

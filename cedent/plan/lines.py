@@ -59,7 +59,7 @@ class XlOffer(Clauses):
 
 
 def _no_terms_if_fixed(offer: Section, fixed: bool) -> None:
-    if fixed and (terms := sorted(offer.model_fields_set - {"loading", "per", "fixed"})):
+    if fixed and (terms := sorted(offer.stated.keys() - {"loading", "per", "fixed"})):
         raise ValueError(f"a fixed treaty keeps its terms in force. Remove {terms[0]}, or fixed.")
 
 
@@ -92,7 +92,7 @@ class PerilPlan(StatedLosses):
             raise ValueError("fit.exposure_scales is for events. Remove it, or add per = 'event'.")
         unused: list[str] = []
         if not self.is_fitted:
-            unused = sorted(self.fit.model_fields_set)
+            unused = sorted(self.fit.stated)
         elif self.severity is not None:
             unused = self.fit.given([*TAIL_KEYS, "curve", "small_claims"])
         elif not self.fits_count:

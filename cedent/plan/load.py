@@ -4,18 +4,20 @@ import codecs
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from cedent.errors import PlanError
 from cedent.plan.base import Section
-from cedent.plan.plan import Plan
+from cedent.plan.plan import ORIGIN, Plan
+from cedent.plan.programmes import ProgrammePlan
 
 _MOST_BYTES = 10_000_000
 Model = TypeVar("Model", bound=Section)
@@ -43,7 +45,7 @@ def _roll(values: dict[str, Any], plan: Plan, moment: datetime) -> None:
         return
     years = max(0, due.year + plan.schedule.years_ahead - plan.year)
     values["year"] += years
-    for key in {"first_year", "last_year"} & set(values.get("data", ())):
+    for key in plan.data.given(["first_year", "last_year"]) if plan.data else ():
         values["data"][key] += years
 
 
@@ -55,8 +57,50 @@ def mail_section(file: Path) -> dict[str, Any]:
 def plan_from(
     values: dict[str, Any], folder: Path, source: str = "the plan", stem: str = "plan"
 ) -> Plan:
-    """A plan from the tables of its file."""
-    return _validated(Plan, values, source, {"folder": folder, "stem": stem})
+    """Make a plan from the tables of its file, or from its dump."""
+    context = {"folder": folder, "stem": stem, "as_written": ORIGIN not in values}
+    return _validated(Plan, values, source, context)
+
+
+def plan_of_dict(values: Mapping[str, Any]) -> Plan:
+    """Make a plan from a dict. Its paths start at the working folder, unless it is a dump."""
+    origin = values.get(ORIGIN, {})
+    folder = Path(origin.get("folder", "")).absolute()
+    return plan_from(_tables(values), folder, stem=origin.get("stem", "plan"))
+
+
+def changed_plan(plan: Plan, changes: Mapping[str, object]) -> Plan:
+    """Copy a plan with new values at keys such as "target.budget". None removes a key."""
+    values = _tables(plan)
+    for key, value in changes.items():
+        if (names := _names(key)) is None:
+            raise PlanError(
+                f"{key!r} is no key of a plan. Write one like target.budget, with quotes around "
+                'a name that has spaces: lines."Motor fleet".premium.'
+            )
+        _set(values, names, _tables(value), key)
+    return plan_from(values, plan.folder, "the changed plan", plan.stem)
+
+
+def programme_from(plan: Plan, terms: Mapping[str, Any] | ProgrammePlan) -> ProgrammePlan:
+    """Read the keys of [programmes.NAME], and check them against the plan's lines and perils."""
+    programme = _validated(ProgrammePlan, _tables(terms), "the programme", {})
+    try:
+        plan.check_programme("programme", programme)
+    except ValueError as error:
+        raise PlanError(str(error)) from None
+    return programme
+
+
+def _tables(value: Any) -> Any:
+    """Copy what is stated, as the plain tables and lists that a file would hold."""
+    if isinstance(value, Section):
+        value = value.stated
+    if isinstance(value, Mapping):
+        return {key: _tables(inner) for key, inner in value.items()}
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    return [_tables(inner) for inner in value] if isinstance(value, list | tuple) else value
 
 
 def section_from(kind: type[Model], overrides: Iterable[str]) -> Model:
@@ -64,7 +108,7 @@ def section_from(kind: type[Model], overrides: Iterable[str]) -> Model:
     values: dict[str, Any] = {}
     for override in overrides:
         _override(values, override)
-    return _validated(kind, values, "--set", {})
+    return _validated(kind, values, "--set", {"as_written": True})
 
 
 def _validated(kind: type[Model], values: dict[str, Any], source: str, context: object) -> Model:
@@ -114,31 +158,45 @@ def _read(file: Path) -> dict[str, Any]:
 
 def _override(values: dict[str, Any], override: str) -> None:
     key, equals, text = override.partition("=")
-    try:
-        path: Any = tomllib.loads(f"{key} = 0") if equals else None
-    except tomllib.TOMLDecodeError:
-        path = None
-    if not path:
+    if not equals or (names := _names(key)) is None:
         raise PlanError(f"--set {key}: write KEY=VALUE, such as target.budget=4000000.")
-    names = []
-    while isinstance(path, dict):
-        name, path = next(iter(path.items()))
-        names.append(name)
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         value = text
-    if names[0] == "target" and len(names) > 1 and isinstance(values.get("target"), dict):
+    _set(values, names, value, f"--set {key}")
+
+
+def _names(key: str) -> list[str] | None:
+    """Split a dotted key as TOML does. None if it is no such key."""
+    try:
+        path: Any = tomllib.loads(f"{key} = 0")
+    except tomllib.TOMLDecodeError:
+        return None
+    names = []
+    while isinstance(path, dict) and path:
+        name, path = next(iter(path.items()))
+        names.append(name)
+    return names or None
+
+
+def _set(values: dict[str, Any], names: list[str], value: object, shown: str) -> None:
+    replaces_target = names[0] == "target" and len(names) > 1 and value is not None
+    if replaces_target and isinstance(values.get("target"), dict):
         # A plan has one target, so a what-if with another one replaces it.
         values["target"] = {k: v for k, v in values["target"].items() if k == names[1]}
     table: Any = values
     try:
         for name in names[:-1]:
             table = table[int(name)] if isinstance(table, list) else table.setdefault(name, {})
-        table[int(names[-1]) if isinstance(table, list) else names[-1]] = value
-    except (AttributeError, IndexError, TypeError, ValueError):
+        last = int(names[-1]) if isinstance(table, list) else names[-1]
+        if value is None:
+            del table[last]
+        else:
+            table[last] = value
+    except (AttributeError, LookupError, TypeError, ValueError):
         raise PlanError(
-            f"--set {key}: the plan has no such place. Name tables by key and list items by "
+            f"{shown}: the plan has no such place. Name tables by key and list items by "
             "their number from 0."
         ) from None
 

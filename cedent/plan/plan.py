@@ -1,11 +1,23 @@
 """The whole plan, and the checks that reach across its sections."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    PrivateAttr,
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    model_serializer,
+    model_validator,
+)
 
-from cedent.data.tables import MOST_LINES
+from cedent.columns import MOST_LINES
+from cedent.errors import PlanError, about
 from cedent.plan.base import (
     Name,
     NotNegative,
@@ -18,7 +30,14 @@ from cedent.plan.base import (
 from cedent.plan.data import Data
 from cedent.plan.lines import LinePlan, peril_label
 from cedent.plan.operations import ArchivePlan, Delivery, Execution, Mail, Schedule
-from cedent.plan.programmes import IN_FORCE, CoverQuotes, LineTermsPlan, ProgrammePlan
+from cedent.plan.programmes import (
+    IN_FORCE,
+    CoverQuotes,
+    LayerPlan,
+    LineTermsPlan,
+    ProgrammePlan,
+    require_own_rank,
+)
 from cedent.plan.refunds import RefundPlan
 from cedent.plan.report import ReportPlan, known_locale
 from cedent.plan.reserves import ExchangePlan, ReservePlan
@@ -27,6 +46,8 @@ from cedent.words import suggestion
 COMPUTED_PROGRAMMES = ("gross", "optimum", "recommended", "best_quotes")
 # The sections that change no figure and no report.
 OPERATIONS = ("archive", "schedule", "mail", "delivery", "execution")
+# Under this key a dump says which file the plan came from: paths and stored runs depend on it.
+ORIGIN = "_origin"
 
 
 class Anchor(Section):
@@ -57,12 +78,18 @@ class Target(Section):
 
     @property
     def kind(self) -> str:
-        return next(iter(self.model_fields_set))
+        """The one key that is stated."""
+        if len(self.stated) != 1:  # `model_copy` makes no check of its own
+            raise PlanError(
+                f"target: states {' and '.join(self.stated) or 'nothing'}. State exactly one key, "
+                "and set the others to None."
+            )
+        return next(iter(self.stated))
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
         self.at_most_one(*Target.model_fields)
-        if not self.model_fields_set:
+        if not self.stated:
             raise ValueError(f"is empty. Give one of: {', '.join(Target.model_fields)}.")
         return self
 
@@ -119,6 +146,11 @@ class Plan(Section):
         return self._folder
 
     @property
+    def stem(self) -> str:
+        """The name of the plan's file, without its ending."""
+        return self._stem
+
+    @property
     def name(self) -> str:
         """Under which its runs are stored."""
         return self.archive.name or self._stem
@@ -138,23 +170,50 @@ class Plan(Section):
         return any(p.is_fitted for p in perils) or any(r.line for r in self.refunds.values())
 
     def shock_members(self, shock: ShockPlan) -> list[tuple[str, str]]:
-        """(line, peril) of each member."""
+        """List the line and the peril of each member of a shock."""
+        return self.members(shock.members, "shocks")
+
+    def members(self, names: Sequence[str], key: str = "members") -> list[tuple[str, str]]:
+        """List the line and the peril of all that is named as "LINE" or "LINE.PERIL"."""
         perils = [(line, peril) for line, plan in self.lines.items() for peril in plan.all_perils]
         found = []
-        for member in shock.members:
+        for member in names:
             named = [p for p in perils if member in (p[0], f"{p[0]}.{p[1]}")]
             if not named:
                 known = dict.fromkeys([*self.lines, *(peril_label(*p) for p in perils)])
-                raise ValueError(
-                    f"shocks: no line or peril {member!r}. {suggestion(member, known)}"
-                )
+                raise PlanError(f"{key}: no line or peril {member!r}. {suggestion(member, known)}")
             found += named
         return list(dict.fromkeys(found))
 
+    def covered_by(self, layer: LayerPlan, line: str | None) -> list[tuple[str, str]]:
+        """List the line and the peril of all that a layer of this line, or of none, covers."""
+        if line is None:
+            return self.members(layer.members or ())
+        return [(line, x) for x in self.lines[line].all_perils if layer.peril in (None, x)]
+
+    @model_serializer(mode="wrap")
+    def _dumped(
+        self, dump: SerializerFunctionWrapHandler, info: SerializationInfo
+    ) -> dict[str, Any]:
+        values: dict[str, Any] = dump(self)
+        if info.include is None:
+            values[ORIGIN] = {"folder": str(self._folder), "stem": self._stem}
+        return values
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_origin(
+        cls, values: Any, validate: ModelWrapValidatorHandler[Self], info: ValidationInfo
+    ) -> Self:
+        if not isinstance(values, dict):
+            return validate(values)
+        origin = info.context or values.get(ORIGIN) or {}
+        plan = validate({key: value for key, value in values.items() if key != ORIGIN})
+        plan._folder, plan._stem = Path(origin.get("folder", "")), origin.get("stem", "plan")
+        return plan
+
     @model_validator(mode="after")
-    def _consistent(self, info: ValidationInfo) -> Self:
-        self._folder = (info.context or {}).get("folder", Path())
-        self._stem = (info.context or {}).get("stem", "plan")
+    def _consistent(self) -> Self:
         self.at_most_one("capital", "assets")
         if self.assets is not None and not self.reserves:
             raise ValueError(
@@ -175,7 +234,7 @@ class Plan(Section):
         if not self.lines and self.analysis.safety_loading is not None:
             raise ValueError("analysis.safety_loading: is for lines. Add one, or remove it.")
         valued = any(reserve.line for reserve in self.reserves.values())
-        if self.data and self.data.policies.model_fields_set and not valued:
+        if self.data and self.data.policies.stated and not valued:
             raise ValueError("data.policies: no reserve values them. Add a line to [reserves].")
         for shock in self.shocks:
             if len(self.shock_members(shock)) < 2:
@@ -208,16 +267,40 @@ class Plan(Section):
         for layer in terms.layers:
             self._check_peril(key, line, layer.peril)
 
+    def check_programme(self, key: str, programme: ProgrammePlan) -> None:
+        """Refuse a programme that names a line or a peril that the plan lacks."""
+        for line, terms in programme.lines.items():
+            self._check_terms(f"{key}.lines.{line}", line, terms)
+        for place, layer in enumerate(programme.layers):
+            self.members(layer.members or (), f"{key}.layers[{place}].members")
+        self._check_ranks(key, list(programme.lines.items()), programme.layers)
+
+    def _check_ranks(
+        self, key: str, lines: Sequence[tuple[str, LineTermsPlan]], shared: Sequence[LayerPlan]
+    ) -> None:
+        """Refuse a layer of the rank of a proportional treaty that it may stand beside."""
+        for line, terms in (pair for pair in lines if pair[1].is_proportional):
+            layers = [layer for name, own in lines if name == line for layer in own.layers]
+            layers += [x for x in shared if line in dict(self.covered_by(x, None))]
+            with about(f"{key}, {line}"):
+                require_own_rank(terms, layers)
+
     def _check_programmes(self) -> None:
         for name, programme in self.programmes.items():
             if name in COMPUTED_PROGRAMMES:
                 raise ValueError(f"programmes.{name}: cedent computes this one. Rename yours.")
-            for line, terms in programme.lines.items():
-                self._check_terms(f"programmes.{name}.lines.{line}", line, terms)
+            self.check_programme(f"programmes.{name}", programme)
+        present = self.programmes.get(IN_FORCE, ProgrammePlan())
+        lines, shared = list(present.lines.items()), list(present.layers)
         for name, cover in self.quotes.items():
             for offer in cover.offers:
-                if cover.line is not None:
+                if cover.line is None:
+                    self.check_programme(f"quotes.{name}", ProgrammePlan(layers=offer.layers))
+                    shared += offer.layers
+                else:
                     self._check_terms(f"quotes.{name}", cover.line, offer)
+                    lines.append((cover.line, offer))
+        self._check_ranks("quotes", lines, shared)
 
     def _check_fixed_treaties(self) -> None:
         for name, line in self.lines.items():

@@ -15,6 +15,7 @@ SLIPS = (
 _CAVEATS = (
     "frequency_trend", "capital_exceeded", "negative_price", "booked_reserve_outside_bounds",
     "old_experience", "claims_without_exposure", "limits_missing", "event_ids_alike",
+    "events_taken_apart",
     "large_claims_only", "premium_inadequate", "rests_on_max_loss", "max_loss_assumed",
     "unpriced_cover", "most_premium_ceded", "model_far_from_experience", "line_not_in_plan",
     "event_id_reused", "infinite_variance", "top_raised", "budget_not_spent", "grid_error",

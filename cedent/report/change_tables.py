@@ -4,7 +4,9 @@ from cedent.plan.programmes import programme_name
 from cedent.report import wording
 from cedent.report.formats import Formats, Kind
 from cedent.report.model_tables import PARAMETERS
-from cedent.report.table import Table, by_rows
+from cedent.report.table import Row, Table, by_rows
+from cedent.report.treaty_tables import SHARED
+from cedent.report.treaty_wording import shared_covers
 from cedent.results.runs import Comparison, TreatyChange
 
 _EFFECTS = {
@@ -65,6 +67,16 @@ def tables(changes: Comparison, formats: Formats) -> list[Table]:
         _SIDES,
         [(x.line, "text", _sides(x, formats)) for x in changes.treaties],
     )
+    others: list[tuple[str, Kind, Row]] = [
+        (f"{programme_name(x.programme)}: {x.line}", "text", _sides(x, formats))
+        for x in changes.other_treaties
+    ]
+    for change in changes.shared_treaties:
+        sides = [
+            shared_covers(x.layers, x.stop_loss, formats) for x in (change.before, change.after)
+        ]
+        others.append((f"{programme_name(change.programme)}: {SHARED.lower()}", "text", sides))
+    other_treaties = by_rows("Other programmes' treaties", _SIDES, others)
     data = by_rows(
         "Data",
         _SIDES,
@@ -83,4 +95,5 @@ def tables(changes: Comparison, formats: Formats) -> list[Table]:
         ],
     )
     plan = by_rows("Plan", _SIDES, [(x.key, "text", [x.before, x.after]) for x in changes.plan])
-    return [table for table in (effects.filled(), treaties, plan, data, parameters) if table]
+    every = (effects.filled(), treaties, other_treaties, plan, data, parameters)
+    return [table for table in every if table]

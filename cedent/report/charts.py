@@ -1,25 +1,19 @@
 """The charts on programmes and refunds."""
 
-import math
 from dataclasses import dataclass, replace
 from itertools import cycle
 from typing import Any
 
-from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from matplotlib.ticker import FuncFormatter
 
 from cedent.plan.programmes import IN_FORCE, programme_name
-from cedent.report import canvas
+from cedent.report import canvas, treaty_charts
 from cedent.report.canvas import GREEN, GREY, ORANGE, PURPLE, Chart
 from cedent.report.formats import Formats
 from cedent.report.programme_tables import choices, main_programmes
-from cedent.report.wording import treaties, xs
-from cedent.results.programmes import CoveredLineResult, LayerResult
 from cedent.results.refunds import RefundResult
 from cedent.results.results import Results
 
-_MOST_TOWERS = 6
 _MOST_MARKED = 10
 
 
@@ -141,89 +135,17 @@ class Charts:
         return canvas.finished(drawing, "The net loss of each past year, as in the table below.")
 
     def towers(self, line: str) -> list[Chart]:
-        """A column for each programme and peril. Steps are equal, so that every label fits."""
-        names = [name for name in main_programmes(self.results) if name != "gross"]
-        perils = list(self.results.lines[line].perils)
-        covered = {name: self.results.programmes[name].lines[line] for name in names}
-        if not any(own.layers or own.proportional for own in covered.values()):
-            return []
-        columns = [
-            (
-                name,
-                peril if len(perils) > 1 else "",
-                [x for x in own.layers if x.peril in (None, peril)],
-            )
-            for peril in perils
-            for name, own in covered.items()
-        ]
-        words = ". ".join(
-            f"{programme_name(n)}: {treaties(x, self.formats)}" for n, x in covered.items()
-        )
-        starts = range(0, len(columns), _MOST_TOWERS)
-        return [
-            self._towers(columns[i : i + _MOST_TOWERS], covered, f"{line}. {words}.")
-            for i in starts
-        ]
+        """Draw a line's treaties on claims and events: a column for each programme and peril."""
+        return treaty_charts.towers(self.results, line, self._colours, self.formats)
 
-    def _towers(
-        self,
-        columns: list[tuple[str, str, list[LayerResult]]],
-        covered: dict[str, CoveredLineResult],
-        description: str,
-    ) -> Chart:
-        def ends(layer: LayerResult) -> tuple[float, float]:
-            return float(f"{layer.priority:.9g}"), float(
-                f"{layer.priority + (layer.limit or math.inf):.9g}"
-            )
+    def yearly_covers(self, line: str | None) -> Chart | None:
+        """Draw the loss corridors and ratio stop losses of a line, or with none of the account."""
+        return treaty_charts.yearly_covers(self.results, line, self._colours, self.formats)
 
-        edges = sorted({0.0, *(end for *_, layers in columns for x in layers for end in ends(x))})
-        height = max(len(edges) - 1, 1)
-        drawing = canvas.figure(min(0.75 + 0.21 * (height + 1), 8.0))
-        axes = drawing.subplots()
-        for place, (name, _, layers) in enumerate(columns):
-            colour = self._look(name)["color"]
-            tint = tuple(0.75 + 0.25 * part for part in to_rgb(colour))
-            axes.bar(place, height, 0.86, color="#f1f1f1")
-            if not layers or min(x.priority for x in layers) > 0:
-                axes.text(place, 0.5, "retained", ha="center", va="center", size=7, color=GREY)
-            for number, layer in enumerate(layers):
-                # Layers over the same stretch stand side by side.
-                beside = [
-                    i
-                    for i, x in enumerate(layers)
-                    if ends(x)[0] < ends(layer)[1] and ends(layer)[0] < ends(x)[1]
-                ]
-                low, high = (edges.index(end) for end in ends(layer))
-                width = 0.86 / len(beside)
-                middle = place - 0.43 + width * (beside.index(number) + 0.5)
-                axes.bar(middle, high - low, width, low, color=tint, edgecolor=colour)
-                label = xs(layer.priority, layer.limit, self.formats)
-                label += "" if layer.share == 1 else f", {self.formats.percent(layer.share)}"
-                if len(label) * 0.06 < width * 6 / max(len(columns), 3):
-                    axes.text(middle, (low + high) / 2, label, ha="center", va="center", size=7)
-            self._share_kept(axes, place, covered[name].retained_share, colour)
-        labels = [
-            canvas.wrapped(programme_name(name), 18)
-            + (f"\n{canvas.shortened(peril, 18)}" if peril else "")
-            for name, peril, _ in columns
-        ]
-        axes.set_xticks(range(len(columns)), labels)
-        amounts = ["unlimited" if math.isinf(x) else self.formats.short(x, 4) for x in edges]
-        axes.set_yticks(range(len(edges)), amounts, size=7)
-        axes.set(xlim=(-0.55, max(len(columns), 3) - 0.45), ylim=(-1.25, height + 0.05))
-        axes.grid(False)
-        axes.spines[:].set_visible(False)
-        axes.tick_params(length=0)
-        return canvas.finished(drawing, description)
-
-    def _share_kept(self, axes: Axes, place: int, share: float, colour: str) -> None:
-        axes.bar(
-            place, 0.9, 0.86, -1.15, color="white", edgecolor=colour if share < 1 else "#cccccc"
-        )
-        label = (
-            f"{self.formats.percent(1 - share, 2)} ceded first" if share < 1 else "no share ceded"
-        )
-        axes.text(place, -0.7, label, ha="center", va="center", size=7)
+    @property
+    def _colours(self) -> dict[str, str]:
+        names = (name for name in main_programmes(self.results) if name != "gross")
+        return {name: self._look(name)["color"] for name in names}
 
     def wrong_tariff(self, refund: RefundResult) -> Chart | None:
         if not (points := refund.wrong_tariff):

@@ -1,18 +1,23 @@
 """The tables on programmes: what is bought, what it costs, and what it leaves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from cedent.plan.programmes import IN_FORCE, programme_name
 from cedent.report import wording
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import Row, Table, by_rows
+from cedent.report.treaty_tables import ACCOUNT as ACCOUNT
+from cedent.report.treaty_tables import SHARED as SHARED
+from cedent.report.treaty_tables import clauses as clauses
+from cedent.report.treaty_tables import layers_to_quote as layers_to_quote
+from cedent.report.treaty_tables import treaty_figures as treaty_figures
+from cedent.report.treaty_wording import shared_covers
 from cedent.report.wording import peril_name
 from cedent.results.advice import FrontierPoint
 from cedent.results.base import Range
-from cedent.results.programmes import LayerResult, ProgrammeResult, TreatyResult
+from cedent.results.programmes import ProgrammeResult
 from cedent.results.results import Results
 
-ACCOUNT = "Whole account"
 _FIGURES: Sequence[tuple[str, Kind, str]] = (
     ("Premium paid to reinsurers", "money", "premium"),
     ("Price: what they keep of it", "money", "price"),
@@ -30,7 +35,6 @@ _FURTHER: Sequence[tuple[str, Kind, str]] = (
     ("Chance of losing the capital", "chance", "capital_loss_probability"),
 )
 _SIDE_BY_SIDE = 5
-_CHOICES = (("Leaner", 2 / 3), ("Safer", 4 / 3))
 
 
 def _or_infinite(value: float | None) -> object:
@@ -71,6 +75,8 @@ def decision(results: Results, formats: Formats) -> Table:
         advice = wording.treaties(line, formats)
         now = today and wording.treaties(today.lines[name], formats)
         rows.append([name, now, advice, line.premium, line.price])
+    if best and today and today.layers:
+        rows.append([SHARED, shared_covers(today.layers, None, formats), "buy none", 0.0, 0.0])
     if best and today and today.stop_loss:
         now = f"buy {wording.stop_loss_terms(today.stop_loss, formats)}"
         rows.append([ACCOUNT, now, "buy no stop loss", 0.0, 0.0])
@@ -87,17 +93,8 @@ def optimum(results: Results, formats: Formats) -> Table:
 
 
 def choices(results: Results) -> dict[str, FrontierPoint]:
-    """The points of the frontier that cost about a third less, and more, than the optimum."""
-    if (optimum := results.programmes.get("optimum")) is None or not results.frontier:
-        return {}
-    found = {}
-    for name, factor in _CHOICES:
-        wanted = optimum.price * factor or results.frontier[-1].price * (factor - 1)
-        wanted = min(wanted, (optimum.price + results.frontier[-1].price) / 2)  # not ceding all
-        point = min(results.frontier, key=lambda point: abs(point.price - wanted))
-        if (point.price - optimum.price) * (factor - 1) > 0.01 * optimum.price:
-            found[name] = point
-    return found
+    """Return the leaner and the safer programme."""
+    return results.choices
 
 
 def nearest_point(results: Results) -> int:
@@ -146,106 +143,6 @@ def quotes(results: Results) -> Table:
     chosen = results.quotes.chosen.items() if results.quotes else ()
     rows = [[cover, offer or "none"] for cover, offer in chosen]
     return Table("The best combination of quotes", [("Cover", "text"), ("Take", "text")], rows)
-
-
-def _treaties(results: Results) -> Iterator[tuple[str, str, str, TreatyResult]]:
-    """Line, programme, kind and figures of every treaty but the optimum's."""
-    for name, programme in results.programmes.items():
-        if name == "optimum":
-            continue
-        for line_name, line in programme.lines.items():
-            if line.proportional:
-                kind = "quota share" if line.surplus_line is None else "surplus"
-                yield line_name, name, kind, line.proportional
-            yield from ((line_name, name, "layer", layer) for layer in line.layers)
-            if line.stop_loss:
-                yield line_name, name, "stop loss", line.stop_loss
-        if programme.stop_loss:
-            yield ACCOUNT, name, "stop loss", programme.stop_loss
-
-
-def _terms(kind: str, treaty: TreatyResult, formats: Formats) -> str:
-    if not isinstance(treaty, LayerResult):
-        return kind
-    words = [wording.xs(treaty.priority, treaty.limit, formats)]
-    words = [kind, *words] if kind == "stop loss" else words
-    if treaty.peril not in (None, "all"):
-        words.insert(0, str(treaty.peril))
-    if treaty.share < 1:
-        words.append(f"{formats.percent(treaty.share)} placed")
-    if treaty.aggregate_deductible:
-        words.append(f"annual deductible {formats.short(treaty.aggregate_deductible)}")
-    if treaty.reinstatements is not None:
-        words.append(f"{len(treaty.reinstatements)} reinst.")
-    elif treaty.aggregate_limit is not None and kind == "layer":
-        words.append(f"annual limit {formats.short(treaty.aggregate_limit)}")
-    return ", ".join(words)
-
-
-def treaty_figures(results: Results, formats: Formats) -> Table:
-    rows = []
-    for line, name, kind, treaty in _treaties(results):
-        layer = treaty if isinstance(treaty, LayerResult) else None
-        rows.append(
-            [
-                *(line, programme_name(name), _terms(kind, treaty, formats)),
-                *(treaty.expected_loss, layer and layer.burning_cost, treaty.premium),
-                *(treaty.loading, layer and layer.rate_on_line),
-                *(layer and layer.entry_period, layer and layer.exhaustion_period),
-            ]
-        )
-    columns: list[tuple[str, Kind]] = [("Line", "text"), ("Programme", "text"), ("Treaty", "text")]
-    columns += [("Expected loss", "money"), ("Burning cost", "money"), ("Premium", "money")]
-    columns += [("Loading", "percent"), ("Rate on line", "percent")]
-    columns += [("Hit every (years)", "period"), ("Used up every", "period")]
-    return Table("Treaties", columns, rows)
-
-
-def layers_to_quote(results: Results) -> Table:
-    """For brokers, so without our own expected losses and premiums."""
-    best, rows = results.programmes.get("recommended"), list[Row]()
-    for name, line in best.lines.items() if best else ():
-        kept = [line.quota_share, line.surplus_line]
-        if line.proportional:
-            kind = "quota share" if line.surplus_line is None else "surplus"
-            rows.append([name, None, kind, *kept, *[None] * 8])
-        for layer in line.layers:
-            perils = results.lines[name].perils
-            per = perils[layer.peril].per if layer.peril else "risk or event"
-            rates = layer.reinstatements
-            terms = "unlimited, free" if rates is None else " ".join(f"{r:.0%}" for r in rates)
-            rows.append(
-                [
-                    *(name, layer.peril, f"excess of loss per {per}", *kept),
-                    *(layer.limit, layer.priority, layer.share, terms or "none"),
-                    *(layer.aggregate_deductible, None, None, None),
-                ]
-            )
-    columns: list[tuple[str, Kind]] = [("Line", "text"), ("Peril", "text"), ("Cover", "text")]
-    columns += [("Share kept", "percent"), ("Surplus line", "term"), ("Limit", "term")]
-    columns += [("Priority", "term"), ("To place", "percent"), ("Reinstatements", "text")]
-    columns += [("Annual deductible", "term"), ("Quoted premium", "money")]
-    columns += [("Quoted commission", "percent"), ("Reinsurer", "text")]
-    return Table("Layers to quote", columns, rows, "Layers apply after the proportional treaty.")
-
-
-def clauses(results: Results, formats: Formats) -> Table:
-    rows = [
-        [
-            f"{programme_name(name)}: {line}, {_terms(kind, treaty, formats)}",
-            wording.clause_names(refund.kinds),
-            *(refund.expected, refund.standard_deviation, treaty.price),
-            refund.added_variance / variance if variance else None,
-        ]
-        for line, name, kind, treaty in _treaties(results)
-        for variance in [results.programmes[name].variance]
-        if (refund := treaty.refund)
-    ]
-    columns: list[tuple[str, Kind]] = [("Treaty", "text"), ("Clause", "text")]
-    columns += [("Expected", "money"), ("Standard deviation", "money")]
-    columns += [("Price after it", "money"), ("Risk handed back", "percent")]
-    note = "Risk handed back: the share of the account's net variance that the clause causes."
-    return Table("Refunds from reinsurers", columns, rows, note)
 
 
 def return_periods(results: Results) -> Table:

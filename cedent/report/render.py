@@ -24,6 +24,7 @@ from cedent.report import (
     programme_tables,
     refund_tables,
     reserve_tables,
+    treaty_tables,
     wording,
 )
 from cedent.report.charts import Charts
@@ -85,6 +86,7 @@ def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
         "warnings_by_kind": caveats.by_kind(results),
         "slips": caveats.SLIPS,
         "tables": programme_tables,
+        "treaty_tables": treaty_tables,
         "model_tables": model_tables,
         "refund_tables": refund_tables,
         "reserve_tables": reserve_tables,

@@ -1,129 +1,34 @@
 """The recommendation in sentences, for page one, the terminal and the e-mail."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections.abc import Iterator
 
 from cedent.plan.lines import ONLY_PERIL
 from cedent.plan.programmes import IN_FORCE
 from cedent.report.caveats import caveats as caveats
 from cedent.report.formats import Formats
+from cedent.report.treaty_wording import NO_COVER as NO_COVER
+from cedent.report.treaty_wording import clause_names as clause_names
+from cedent.report.treaty_wording import retention as retention
+from cedent.report.treaty_wording import stop_loss_terms as stop_loss_terms
+from cedent.report.treaty_wording import treaties as treaties
+from cedent.report.treaty_wording import treaties_in_full as treaties_in_full
+from cedent.report.treaty_wording import xs as xs
 from cedent.results.models import PerilResult
-from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult, Retention
+from cedent.results.programmes import ProgrammeResult
 from cedent.results.results import Results
-from cedent.words import counted, listed
+from cedent.words import listed
 
-_CLAUSES = {
-    "profit_commission": "profit commission",
-    "sliding_commission": "sliding commission",
-    "no_claims_bonus": "no-claims bonus",
-}
 _FITTED = {
     "pareto": "as observed, with a fitted Pareto tail",
     "gpd": "as observed, with a fitted generalised Pareto tail",
     "exposure_curve": "a fitted exposure curve on the sums insured",
 }
 _LEAST_CHANCE = 1e-3  # that is worth a sentence on page one
-NO_COVER = "keep all; buy no cover"
-
-
-def clause_names(kinds: Sequence[str]) -> str:
-    return ", ".join(_CLAUSES[kind] for kind in kinds)
 
 
 def peril_name(line: str, peril: str | None) -> str:
     return line if peril in (None, ONLY_PERIL) else f"{line}, {peril}"
-
-
-def xs(priority: float, limit: float | None, formats: Formats) -> str:
-    cover = "unlimited" if limit is None else formats.short(limit, 4)
-    return f"{cover} xs {formats.short(priority, 4)}"
-
-
-def _towers(layers: Sequence[LayerResult], formats: Formats) -> Iterator[str]:
-    """Adjoining layers that are placed alike read as one cover."""
-    ordered = sorted(layers, key=lambda x: (x.peril or "", x.priority))
-    for (peril, share), own in groupby(ordered, key=lambda x: (x.peril, x.share)):
-        spans: list[list[float]] = []
-        for layer in own:
-            top = layer.priority + (layer.limit or math.inf)
-            if spans and math.isclose(spans[-1][1], layer.priority):
-                spans[-1][1] = top
-            else:
-                spans.append([layer.priority, top])
-        for start, top in spans:
-            part = "" if share == 1 else f"{formats.percent(share)} of "
-            cover = xs(start, None if math.isinf(top) else top - start, formats)
-            yield part + cover + ("" if peril in (None, ONLY_PERIL) else f" for {peril}")
-
-
-def stop_loss_terms(cover: LayerResult, formats: Formats) -> str:
-    part = "" if cover.share == 1 else f"{formats.percent(cover.share)} of "
-    return f"{part}a stop loss of {xs(cover.priority, cover.limit, formats)}"
-
-
-def treaties(line: CoveredLineResult, formats: Formats) -> str:
-    """In treaty language: "keep 75 %; buy 9.4m xs 625k"."""
-    covers = list(_towers(line.layers, formats))
-    covers += [stop_loss_terms(line.stop_loss, formats)] if line.stop_loss else []
-    return _sentence(line, _proportional(line, formats), covers)
-
-
-def treaties_in_full(line: CoveredLineResult, formats: Formats) -> str:
-    """Word a line's treaties with each layer's own terms, so that any change of them shows."""
-    covers = [_with_terms(layer, formats) for layer in line.layers]
-    covers += [stop_loss_terms(line.stop_loss, formats)] if line.stop_loss else []
-    keep = _proportional(line, formats)
-    if line.proportional and line.proportional.refund:
-        keep += f", with {clause_names(line.proportional.refund.kinds)}"
-    return _sentence(line, keep, covers)
-
-
-def _with_terms(layer: LayerResult, formats: Formats) -> str:
-    terms = []
-    if (rates := layer.reinstatements) is not None:
-        at = f" at {listed(map(formats.percent, rates))}" if rates else ""
-        terms.append(counted(len(rates), "reinstatement") + at)
-    for name, value in (
-        ("deductible", layer.aggregate_deductible),
-        ("limit", layer.aggregate_limit),
-    ):
-        terms += [f"annual {name} {formats.short(value, 4)}"] if value else []
-    terms += [clause_names(layer.refund.kinds)] if layer.refund else []
-    cover = next(_towers([layer], formats))
-    return f"{cover} ({'; '.join(terms)})" if terms else cover
-
-
-def _proportional(line: CoveredLineResult, formats: Formats) -> str:
-    keep = _kept(line, formats, digits=4)
-    if line.surplus_line is not None and line.quota_share < 1:
-        keep += f", after a quota share of {formats.percent(1 - line.quota_share)}"
-    return keep
-
-
-def retention(line: Retention, formats: Formats) -> str:
-    """The same for a point of the frontier, whose layers are unlimited."""
-    covers = [
-        f"xs {formats.short(peril.priority)}" + ("" if name == ONLY_PERIL else f" for {name}")
-        for name, peril in line.perils.items()
-        if peril.priority is not None
-    ]
-    return _sentence(line, _kept(line, formats, digits=3), covers)
-
-
-def _kept(line: Retention, formats: Formats, digits: int) -> str:
-    share = formats.percent(line.retained_share)
-    if line.surplus_line is not None:
-        return f"keep a line of {formats.short(line.surplus_line, digits)} ({share} of the loss)"
-    if line.retained_share == 0:
-        return "cede everything"
-    return "keep all" if line.retained_share == 1 else f"keep {share}"
-
-
-def _sentence(line: Retention, keep: str, covers: Sequence[str]) -> str:
-    if covers:
-        return f"{keep}; buy {' and '.join(covers)}"
-    return NO_COVER if line.retained_share == 1 else keep
 
 
 def target_sentence(results: Results, formats: Formats) -> str | None:

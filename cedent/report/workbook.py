@@ -25,7 +25,7 @@ _MOST_ROWS = 1_000_000  # of a sheet
 def _sheets(results: Results, formats: Formats) -> Iterator[tuple[str, list[Table]]]:
     names, own = list(results.programmes), programme_tables
     yield "Recommendation", [own.decision(results, formats)]
-    yield "Layers to quote", [own.layers_to_quote(results)]
+    yield "Layers to quote", [own.layers_to_quote(results, formats)]
     yield "Programmes", [own.key_figures(results, names, further=True), own.quotes(results)]
     yield "Treaties", [own.treaty_figures(results, formats), own.clauses(results, formats)]
     yield "Frontier", [own.frontier(results, formats)]

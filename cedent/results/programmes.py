@@ -41,6 +41,18 @@ class LayerResult(TreatyResult):
     entry_period: Figure
     exhaustion_period: Figure
     burning_cost: Figure = None
+    members: list[str] | None = None  # of a layer over several lines
+    inuring: int | None = None  # None where the plan states no rank
+    franchise: Figure = None
+    subject_premium: Figure = None  # that the next three are shares of
+    rate: Figure = None
+    priority_ratio: Figure = None
+    limit_ratio: Figure = None
+
+
+class LossCorridorResult(Result):
+    loss_ratios: list[float]
+    share: float
 
 
 class PerilRetention(Result):
@@ -54,6 +66,8 @@ class Retention(Result):
 
 
 class CoveredLineResult(Retention):
+    """Price and premium are of the line's own treaties; its loss is also net of shared layers."""
+
     quota_share: float  # the share that the quota share alone leaves
     surplus_lines: Figure
     price: float
@@ -64,6 +78,10 @@ class CoveredLineResult(Retention):
     proportional: TreatyResult | None
     layers: list[LayerResult]
     stop_loss: LayerResult | None
+    # Further terms of the proportional treaty.
+    inuring: int | None = None
+    event_limit: Figure = None
+    loss_corridor: LossCorridorResult | None = None
 
 
 class ReturnPeriodResult(Result):
@@ -103,3 +121,4 @@ class ProgrammeResult(Result):
     lines: dict[str, CoveredLineResult]
     stop_loss: LayerResult | None
     replay: list[ReplayedYear]
+    layers: list[LayerResult] = []  # those over several lines

@@ -1,9 +1,12 @@
 """The whole of results.json."""
 
-from typing import Literal
+from typing import Any, Literal
+
+from pydantic import Field
 
 from cedent.results import advice
 from cedent.results.base import Figure, Result
+from cedent.results.choices import choices_beside
 from cedent.results.models import LineResult
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.refunds import RefundResult
@@ -38,6 +41,10 @@ class DataResult(Result):
     totals: list[YearTotals]
 
 
+def _choices(fields: dict[str, Any]) -> dict[str, advice.FrontierPoint]:
+    return choices_beside(fields.get("programmes", {}).get("optimum"), fields.get("frontier", ()))
+
+
 class Results(Result):
     format: Literal[1] = 1
     version: str
@@ -69,6 +76,8 @@ class Results(Result):
     capital_cases: dict[str, CapitalCase]
     exchange: ExchangeResult | None
     warnings: list[WarningResult]
+    # The leaner and the safer programme. Results that were stored without them gain them here.
+    choices: dict[str, advice.FrontierPoint] = Field(default_factory=_choices)
 
     def to_json(self) -> str:
         return self.model_dump_json(indent=1)

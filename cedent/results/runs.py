@@ -1,7 +1,7 @@
 """What belongs to one stored run, and what changed between two."""
 
 from cedent.results.base import Figure, Result
-from cedent.results.programmes import CoveredLineResult
+from cedent.results.programmes import CoveredLineResult, LayerResult
 
 
 class DataChange(Result):
@@ -30,6 +30,20 @@ class TreatyChange(Result):
     line: str
     before: CoveredLineResult | None
     after: CoveredLineResult | None
+    programme: str = "recommended"
+
+
+class SharedCovers(Result):
+    """A programme's treaties that belong to no one line."""
+
+    layers: list[LayerResult]
+    stop_loss: LayerResult | None
+
+
+class SharedChange(Result):
+    programme: str
+    before: SharedCovers
+    after: SharedCovers
 
 
 class Effect(Result):
@@ -52,10 +66,13 @@ class Comparison(Result):
     data: list[DataChange]
     plan: list[PlanChange]
     parameters: list[ParameterChange]
-    treaties: list[TreatyChange]
+    treaties: list[TreatyChange]  # of the recommended programme
     programme: str | None  # whose figures the effects are of
     effects: list[Effect]
     unsplit: str | None = None  # why the effects have no parts
+    # Of the plan's own programmes and the best quotes, where both runs have them.
+    other_treaties: list[TreatyChange] = []
+    shared_treaties: list[SharedChange] = []
 
 
 class RunResult(Result):

@@ -1,1 +1,1 @@
-"""What to keep and what to cede: treaties, the optimum, targets, rounding and quotes."""
+"""What keeps the released imports of this package working. `cedent.released` has their table."""

@@ -6,8 +6,8 @@ from servers import Mailbox
 from support import QUICK, invoke, stored_run
 
 from cedent import load_plan
-from cedent.archive.delivery import deliver
 from cedent.archive.store import Archive
+from cedent.delivery.sending import deliver
 from cedent.errors import DeliveryError, InputError, MailUnavailableError, PlanError
 
 BOOK = """

@@ -14,9 +14,9 @@ from pytest import approx
 from support import QUICK, invoke, load, pareto_claims, plan_of, stored_run
 
 from cedent import load_plan, solve, stages
-from cedent.archive.comparison import Side, compare
 from cedent.archive.fingerprints import Snapshot, fit_key
 from cedent.archive.store import Archive
+from cedent.comparison.runs import Side, compare
 from cedent.data.database import transaction
 from cedent.errors import DataError, InputError
 from cedent.fit.estimates import Estimates

@@ -11,6 +11,7 @@ from pytest import approx
 from scipy import optimize, stats
 from support import QUICK, codes, fitted, pareto_claims, solved_on
 
+from cedent.advice import uncertainty
 from cedent.errors import DataError, ModelError, PlanError
 from cedent.fit.counts import CountHistory, trend_test
 from cedent.fit.model import describe_lines
@@ -18,7 +19,6 @@ from cedent.fit.sample import Sample
 from cedent.fit.sizes import fit_curve
 from cedent.fit.tail import fit_tail, goodness_of_fit
 from cedent.losses.exposure_curves import Mbbefd
-from cedent.retention import uncertainty
 
 
 def line(fit="", keys=""):

@@ -1,6 +1,7 @@
 """What programs written against the first release rely on: its names, and its results."""
 
 import json
+import re
 from importlib import import_module
 from pathlib import Path
 
@@ -60,4 +61,8 @@ def test_the_examples_give_their_released_results(name, tmp_path, request):
 
 
 def test_every_released_kind_of_treaty_gives_its_released_results():
-    assert list(differences(released("treaties"), record.solve_treaties(HERE))) == []
+    moved = differences(released("treaties"), record.solve_treaties(HERE))
+    # The release read these two without the annual terms of the layer.
+    corrected = re.compile(r"layers\[\d\]\.(entry|exhaustion)_period")
+    wrong = [x for x in moved if x.startswith(".programmes.by_claim") or not corrected.search(x)]
+    assert wrong == []

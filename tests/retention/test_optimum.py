@@ -16,8 +16,8 @@ from cedent.losses.discrete import Discrete
 from cedent.losses.exposure_curves import Mbbefd
 from cedent.losses.pareto import lomax
 from cedent.losses.profile import ProfileSeverity, RiskProfile
-from cedent.retention.market import Excess, Market, Proportional
-from cedent.retention.optimum import Optimiser
+from cedent.market.offers import Excess, Market, Proportional
+from cedent.optimise.optimum import Optimiser
 
 LARGEST = 100.0
 

@@ -6,10 +6,10 @@ import pytest
 from pytest import approx
 from support import QUICK, codes, schmitter, solved, solved_on
 
+from cedent.advice.stress import heavier
 from cedent.aggregate.cells import in_cells
 from cedent.errors import PlanError, TargetError
 from cedent.losses.pareto import pareto
-from cedent.retention.stress import heavier
 
 IN_FORCE = (
     "programmes.in_force.lines.motor={ retained_share = 0.8, loading = 0.12 }",
@@ -256,7 +256,7 @@ def every_combination():
 def test_the_best_quotes_against_every_combination(
     every_combination, target, rank, proved, all_tried_up_to, monkeypatch
 ):
-    monkeypatch.setattr("cedent.retention.quotes._ALL_TRIED_UP_TO", all_tried_up_to)
+    monkeypatch.setattr("cedent.optimise.quotes._ALL_TRIED_UP_TO", all_tried_up_to)
     results = solved(quoted(target))
     chosen = "/".join(map(str, results.quotes.chosen.values()))
     assert results.quotes.proved == proved and results.quotes.meets_target

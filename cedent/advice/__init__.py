@@ -1,0 +1,1 @@
+"""What is said of programmes: their figures, cautions, stresses and ranges."""

@@ -1,0 +1,170 @@
+"""What a buyer would want to be told about a programme."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from cedent.aggregate.annual_loss import MOST_ERROR
+from cedent.errors import Notice
+from cedent.evaluation.covered_line import CoveredLine
+from cedent.evaluation.evaluator import Programme
+from cedent.fit.model import Model
+from cedent.losses.book import Book
+from cedent.losses.payout import Payout
+from cedent.losses.profile import ProfileSeverity
+from cedent.numerics import floats
+from cedent.plan.lines import peril_label
+from cedent.plan.programmes import programme_name
+from cedent.results.programmes import ProgrammeResult
+from cedent.treaties.contract import Contract, by_rank
+from cedent.words import amount, listed
+
+_RARE = 1000  # years
+_FAR_BEYOND = 3.0
+
+
+def cautions(name: str, programme: Programme, result: ProgrammeResult) -> Iterator[Notice]:
+    """Yield the warnings about a programme's gaps, its unpriced cover and its accuracy."""
+    shown = programme_name(name)
+    for line in programme.lines:
+        for place, peril in enumerate(line.covered.gross.perils):
+            for code, message, mend in _holes(line.covered, place):
+                label = peril_label(peril.line, peril.name)
+                yield Notice(code, f"{shown}, {label}: {message}", mend, name)
+    yield from _separate_events(name, programme)
+    unpriced = [
+        line.covered.line.name
+        for line in programme.lines
+        if any(treaty.priced_by == "nothing" for treaty in line.net.treaties)
+    ]
+    if any(layer.treaty.priced_by == "nothing" for layer in programme.layers):
+        unpriced.append("several lines")
+    if programme.stop_loss and programme.stop_loss.priced_by == "nothing":
+        unpriced.append("the whole account")
+    if unpriced:
+        yield Notice(
+            "unpriced_cover",
+            f"{shown}: cover for {listed(unpriced)} has no premium and no loading. It was priced "
+            "at its expected loss, so the price is too low.",
+            "Give the treaty a premium, a commission or a loading.",
+            name,
+        )
+    if result.grid_error > MOST_ERROR:
+        yield Notice(
+            "grid_error",
+            f"{shown}: the loss distribution is exact only to {result.grid_error:.2%}.",
+            "Read its quantiles and probabilities with that margin.",
+            name,
+        )
+
+
+def _holes(line: CoveredLine, place: int) -> Iterator[tuple[str, str, str]]:
+    """Yield the code, the message and the mend for each fault in the layers on one peril."""
+    towers = by_rank(layer.contract for layer in line.layers_on(place))
+    for tower in towers:
+        yield from _gaps_and_overlaps(tower)
+    member, tops = line.line.members[place], []
+    for tower in towers:
+        top = max(layer.cover.priority + layer.cover.limit for layer in tower)
+        if math.isinf(top):
+            return
+        if (seen := line.group.passages[member].seen[tower[0]]) is not None:
+            alone = Book((line.gross.perils[place].with_severity(seen),))
+            beyond = floats(top * line.line.discount * (1 + 1e-9))
+            tops.append((float(alone.chance_of_claim_above(beyond)), top))
+    # A loss is through the cover only when it is through the layers of every rank.
+    chance, top = min(tops, default=(0.0, 0.0))
+    if chance > 1 / _RARE:
+        message = (
+            f"a loss goes through the top of the cover, {amount(top)}, about once in "
+            f"{1 / chance:,.0f} years."
+        )
+        yield "through_the_top", message, "Consider a further layer."
+
+
+def _gaps_and_overlaps(tower: Sequence[Contract]) -> Iterator[tuple[str, str, str]]:
+    # A layer behind an annual deductible may back up another one, and is no overlap.
+    for code, counted in (
+        ("gap", tower),
+        ("overlap", [layer for layer in tower if layer.cover.aggregate_deductible == 0]),
+    ):
+        placed = Payout.of_layers([(x.cover.priority, x.cover.limit, x.share) for x in counted])
+        stretches = pairwise([*placed.knots.tolist(), math.inf])
+        for (start, end), share in zip(stretches, placed.slopes.tolist(), strict=True):
+            span = f"from {amount(start)} to {amount(end)}"
+            if code == "gap" and share == 0 and start > 0 and math.isfinite(end):
+                yield code, f"no layer covers the part of a claim {span}.", "Close the gap."
+            elif code == "overlap" and share > 1 + 1e-9:
+                message = f"layers cover {share:.0%} of the part of a claim {span}."
+                yield code, message, "Correct their priorities, limits or shares."
+
+
+def _separate_events(name: str, programme: Programme) -> Iterator[Notice]:
+    """Warn of a layer on the events of several lines: the model knows no event that hits two."""
+    for layer in programme.layers:
+        book = programme.lines[0].covered.group.account.book
+        perils = [book.perils[i] for i in layer.contract.perils if book.perils[i].per_event]
+        if len({peril.line for peril in perils}) > 1:
+            yield Notice(
+                "events_taken_apart",
+                f"{programme_name(name)}: one layer covers the events of "
+                f"{listed(peril_label(x.line, x.name) for x in perils)}, but each is modelled as "
+                "an event of its own. If one event can hit several of them, the layer's expected "
+                "loss is wrong, and for a high layer too low.",
+                "Model such events as one peril of one line, with their whole loss.",
+                name,
+            )
+
+
+def recommendation_cautions(programme: Programme, model: Model) -> Iterator[Notice]:
+    """Yield the warnings that only the recommended programme calls for."""
+    income, ceded = model.account.income, 0.0
+    for line in programme.lines:
+        covered = line.covered
+        ceded += line.net.premium
+        if covered.proportional and covered.line.income:
+            # A loading prices the treaty net of commission; the premium itself follows the share.
+            share = covered.line.income * (1 - covered.retained_share)
+            ceded += max(0.0, share - covered.proportional.premium)
+        yield from _extrapolated(covered, model)
+    # A shortfall target of 1 in 200 makes the two equal, but for the simulation's error.
+    if (capital := model.capital) and programme.net.capital_at_risk > 1.01 * capital:
+        yield Notice(
+            "capital_exceeded",
+            "Even with the recommended programme, the capital at risk in a 1-in-200 year is "
+            f"{programme.net.capital_at_risk / capital:.0%} of the capital.",
+            "Buy more: shortfall_probability = 0.005 is the target that keeps it within that.",
+            "recommended",
+        )
+    if income and ceded > income / 2:
+        yield Notice(
+            "most_premium_ceded",
+            f"The recommended programme cedes {ceded / income:.0%} of the premium income, before "
+            "commissions. Reinsurers and supervisors will question that.",
+            "Loosen the target, or set min_retained_share and min_priority.",
+            "recommended",
+        )
+
+
+def _extrapolated(line: CoveredLine, model: Model) -> Iterator[Notice]:
+    for place, peril in enumerate(model.of_line(line.line.name)):
+        if peril.sample is None or peril.restated is None:
+            continue
+        gross, kept = line.gross.perils[place].severity, line.kept.perils[place].severity
+        layers = [layer.terms for layer in line.layers if place in layer.members]
+        if not layers or kept.mean == 0:
+            continue
+        largest = float(peril.limited_amounts.max())
+        top = max(layer.priority + (layer.limit or math.inf) for layer in layers)
+        # Under a surplus the largest risks keep less than the average.
+        share = kept.mean / gross.mean
+        if isinstance(gross, ProfileSeverity):
+            share = kept.maximum / gross.maximum
+        reach = min(top / share, gross.maximum / peril.discount)
+        if reach > _FAR_BEYOND * largest:
+            yield peril.experience.notice(
+                "extrapolation",
+                f"the recommended cover is for claims up to {amount(reach)}, but the largest seen "
+                f"is {amount(largest)}. Its upper layers rest on the fitted tail alone.",
+                "Check max_loss, and compare their premiums with quotes.",
+            )

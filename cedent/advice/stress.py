@@ -1,0 +1,119 @@
+"""How the optimum moves, and what the recommendation costs, if the model is too kind."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cedent.advice.baseline import Baseline
+from cedent.aggregate.cells import in_cells
+from cedent.errors import Notice
+from cedent.evaluation.evaluator import Evaluator
+from cedent.fit.model import Model
+from cedent.losses.book import Book, Peril, Shock
+from cedent.losses.counts import Frequency
+from cedent.losses.discrete import Discrete
+from cedent.losses.pareto import pareto
+from cedent.losses.profile import ProfileSeverity
+from cedent.losses.severity import Severity, mixture
+from cedent.market.offers import xl_offer
+from cedent.optimise.frontier import Frontier
+from cedent.optimise.optimum import Optimiser
+from cedent.optimise.search import Search
+from cedent.plan import Plan
+from cedent.released import formerly
+from cedent.results.advice import StressResult
+
+_TAIL_SHARE, _TAIL_POWER = 0.1, 0.9
+_MORE_CLAIMS, _SMALLER_H, _LOADING_FACTOR = 1.1, 0.5, 1.25
+
+
+@dataclass(frozen=True)
+class Stress:
+    name: str
+    description: str
+    book: Book
+    loading_factor: float = 1.0
+
+    dearer = formerly("loading_factor")
+
+
+def heavier(severity: Severity) -> Severity:
+    """Make the largest tenth of claims heavier, as a Pareto alpha that falls by a tenth would."""
+    if isinstance(severity, ProfileSeverity):
+        return replace(severity, ratio=heavier(severity.ratio))
+    sizes = in_cells(severity)
+    reaching = sizes.probabilities[::-1].cumsum()[::-1]
+    start = _TAIL_SHARE * sizes.survival(0.0)
+    reaching = np.maximum(reaching, start * np.minimum(reaching / start, 1.0) ** _TAIL_POWER)
+    chances = -np.diff(reaching, append=0.0)
+    if math.isfinite(severity.maximum):
+        return Discrete(sizes.amounts, chances)
+    # The last cell stands for an endless tail, and as one value would give it a finite variance.
+    edge = float(sizes.amounts[-2])
+    if not (beyond := severity.survival(2 * edge)) > 0:
+        return Discrete(sizes.amounts, chances)
+    alpha = _TAIL_POWER * math.log2(severity.survival(edge) / beyond)
+    body = Discrete(sizes.amounts[:-1], chances[:-1])
+    return mixture((1 - float(chances[-1]), body), (float(chances[-1]), pareto(edge, alpha)))
+
+
+def _has_optimum(book: Book, plan: Plan) -> bool:
+    """Say whether the book has a mean, and a variance wherever no layer can cut the tail."""
+    return math.isfinite(book.mean) and all(
+        math.isfinite(peril.severity.second_moment) or xl_offer(plan, peril)
+        for peril in book.perils
+    )
+
+
+def stress_cautions(results: Mapping[str, StressResult]) -> list[Notice]:
+    if not results or "heavier_tail" in results:
+        return []
+    message = (
+        "With alpha a tenth lower, a tail that has no largest claim would have no mean or no "
+        "variance, so the stress test of heavier tails has no result."
+    )
+    return [Notice("stress_without_result", message, "State a max_loss for every peril.")]
+
+
+def stresses(model: Model) -> Iterator[Stress]:
+    book = model.account.book
+
+    def counting(change: Callable[[Frequency], Frequency]) -> Book:
+        perils: list[Peril] = [replace(p, frequency=change(p.frequency)) for p in book.perils]
+        return Book(tuple(perils)).with_shocks(model.shocks).within_h()
+
+    yield Stress("none", "As modelled", book)
+    tails = book.with_severities(heavier(peril.severity) for peril in book.perils)
+    if _has_optimum(tails, model.plan):
+        yield Stress("heavier_tail", "Heavier tails: alpha a tenth lower", tails)
+    more = counting(lambda f: replace(f, mean=f.mean * _MORE_CLAIMS))
+    yield Stress("more_claims", "10 % more claims", more)
+    if any(math.isfinite(peril.frequency.h) for peril in book.perils):
+        wilder = counting(lambda f: replace(f, h=f.h * _SMALLER_H))
+        yield Stress("smaller_h", "Claim rates fluctuate more: h halved", wilder)
+    yield Stress("dearer_cover", "Loadings a quarter higher", book, _LOADING_FACTOR)
+    full = book.with_shocks(Shock(shock.members, 1.0) for shock in model.shocks).within_h()
+    if full.shared != book.shared:
+        yield Stress("full_shocks", "Shocks at full strength", full)
+
+
+def stressed(stress: Stress, model: Model, baseline: Baseline) -> StressResult:
+    account = model.account.with_book(stress.book)
+    evaluator = Evaluator(model.plan, account, stress.loading_factor)
+    market = baseline.market.with_loading_factor(stress.loading_factor)
+    frontier = Frontier(Optimiser(account, market, 1e-8), baseline.optimum.w)
+    optimum, met = Search(frontier, evaluator).nearest(baseline.objective)
+    point, net = frontier.point(optimum), evaluator.programme(baseline.recommended).net
+    return StressResult(
+        description=stress.description,
+        meets_target=met,
+        optimum=point,
+        kept_price=net.price,
+        kept_standard_deviation=math.sqrt(net.variance),
+        # With the target out of reach, w is only the end of the scale.
+        regret=net.price - point.price + point.w * (net.variance - float(optimum.variance[0]))
+        if met
+        else None,
+    )

@@ -1,0 +1,108 @@
+"""The terms of a cover: what it pays of one claim, and of the year's sum of those parts."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cedent.losses.payout import Payout
+from cedent.numerics import Floats, floats
+
+
+class Corridor(NamedTuple):
+    """A stretch of the year's payments, of which the insurer takes `share` back."""
+
+    start: float
+    length: float
+    share: float
+
+
+@dataclass(frozen=True)
+class Cover:
+    """`limit` xs `priority` of each claim, with its terms for the year."""
+
+    priority: float
+    limit: float = math.inf
+    aggregate_deductible: float = 0.0
+    # The premium rate of each reinstatement, pro rata to the amount. None: unlimited and free.
+    reinstatements: tuple[float, ...] | None = None
+    aggregate_limit: float = math.inf
+    franchise: float = 0.0  # a claim up to it recovers nothing
+    corridor: Corridor | None = None
+
+    @property
+    def attachment(self) -> float:
+        """The largest claim that recovers nothing."""
+        # A claim at just the franchise must not pass it by the rounding of a share or a discount.
+        return self.franchise * (1 + 1e-9) if self.franchise > self.priority else self.priority
+
+    @property
+    def annual_limit(self) -> float:
+        if self.reinstatements is None:
+            return self.aggregate_limit
+        return min(self.aggregate_limit, (len(self.reinstatements) + 1) * self.limit)
+
+    @property
+    def erodes(self) -> bool:
+        """Whether what it pays of a claim depends on the earlier claims of the year."""
+        return self.aggregate_deductible > 0 or math.isfinite(self.annual_limit)
+
+    @property
+    def has_annual_terms(self) -> bool:
+        return self.erodes or self.corridor is not None
+
+    @property
+    def paid_reinstatements(self) -> list[tuple[float, float, float]]:
+        """(start, length, rate per unit) of the stretches of the yearly sum that cost a premium."""
+        stretches = []
+        for used, rate in enumerate(self.reinstatements or ()):
+            # Only cover that can still be used within the annual limit is reinstated.
+            length = min(self.limit, self.annual_limit - (used + 1) * self.limit)
+            if rate > 0 and length > 0:
+                start = self.aggregate_deductible + used * self.limit
+                stretches.append((start, length, rate / self.limit))
+        return stretches
+
+    def scaled(self, factor: float) -> "Cover":
+        corridor = self.corridor
+        return Cover(
+            self.priority * factor,
+            self.limit * factor,
+            self.aggregate_deductible * factor,
+            self.reinstatements,
+            self.aggregate_limit * factor,
+            self.franchise * factor,
+            corridor
+            and Corridor(corridor.start * factor, corridor.length * factor, corridor.share),
+        )
+
+    def of_claims(self, claims: Floats) -> Floats:
+        """Return each claim's part in the cover, before its terms for the year."""
+        parts = floats(np.clip(claims - self.priority, 0.0, self.limit))
+        return parts * (claims > self.attachment) if self.franchise else parts
+
+    def payment(self, yearly_sum: Floats) -> Floats:
+        """Return what it pays in a year whose claims' parts add up to this sum."""
+        paid = floats(np.clip(yearly_sum - self.aggregate_deductible, 0.0, self.annual_limit))
+        if (corridor := self.corridor) is None:
+            return paid
+        return paid - corridor.share * np.clip(paid - corridor.start, 0.0, corridor.length)
+
+    def reinstated(self, yearly_sum: Floats) -> Floats:
+        """The year's reinstatement premiums, as a multiple of the base premium."""
+        total = np.zeros_like(yearly_sum)
+        for start, length, rate in self.paid_reinstatements:
+            total += rate * np.clip(yearly_sum - start, 0.0, length)
+        return total
+
+
+def payout_of(covers: Sequence[tuple[Cover, float]], kept: float = 0.0) -> Payout:
+    """Return `kept` times a claim, plus so many times its part in each cover, as one function."""
+    layers, steps = [], []
+    for cover, times in covers:
+        at_once = min(cover.attachment - cover.priority, cover.limit)
+        layers.append((cover.attachment, cover.limit - at_once, times))
+        steps += [(cover.attachment, times * at_once)] if at_once else []
+    return Payout.of_layers(layers, kept, steps)

@@ -1,0 +1,62 @@
+"""What the distribution of an annual loss offers, whether it is exact or simulated."""
+
+import math
+from typing import NamedTuple, Protocol
+
+
+class Estimate(NamedTuple):
+    value: float
+    standard_error: float
+
+
+class Distribution(Protocol):
+    """The distribution of an annual loss S. `AnnualLoss` and `SimulatedLoss` are the two kinds."""
+
+    @property
+    def mean(self) -> float: ...
+
+    @property
+    def variance(self) -> float: ...
+
+    @property
+    def error(self) -> float:
+        """The largest relative error of a grid in the figures read so far."""
+
+    @property
+    def longest_period(self) -> float:
+        """The longest return period whose loss it can tell."""
+
+    def value_at_risk(self, level: float, cap: float = math.inf, deductible: float = 0.0) -> float:
+        """Return the least x with P((min(S, cap) - deductible)+ <= x) >= level."""
+
+    def tail_value_at_risk(
+        self, level: float, cap: float = math.inf, deductible: float = 0.0
+    ) -> float:
+        """Return the mean of (min(S, cap) - deductible)+ over the worst 1 - level of all years."""
+
+    def exceedance(self, x: float) -> float:
+        """Return P(S > x)."""
+
+    def chance_of_reaching(self, x: float) -> float:
+        """Return P(S >= x), for x above zero."""
+
+    def stop_loss(self, retention: float, scale: float = 0.0) -> float:
+        """Return E[(S - retention)+], with an error that is small against it or `scale`."""
+
+    def shortfall(self, x: float, power: int = 1) -> float:
+        """Return E[((x - S)+)^power], for the power 1 or 2."""
+
+    def layer_mean(self, start: float, length: float, scale: float = 0.0) -> float:
+        """Return E[min((S - start)+, length)]."""
+
+    def layer_variance(self, start: float, length: float) -> float:
+        """Return the variance of min((S - start)+, length)."""
+
+    def quantile_estimate(self, level: float) -> Estimate:
+        """Return the value at risk, with the standard error of any simulation."""
+
+    def tail_estimate(self, level: float) -> Estimate:
+        """Return the tail value at risk, with the standard error of any simulation."""
+
+    def exceedance_estimate(self, x: float) -> Estimate:
+        """Return P(S > x), with the standard error of any simulation."""

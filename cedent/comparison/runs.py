@@ -1,0 +1,177 @@
+"""What changed between two runs, and how much of it is due to the data and how much to the plan."""
+
+import json
+import math
+import tempfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cedent import stages
+from cedent.archive.fingerprints import Snapshot
+from cedent.archive.store import Archive, Run
+from cedent.comparison.treaties import shared_changes, treaty_changes
+from cedent.errors import InputError
+from cedent.outputs import write_whole
+from cedent.plan import Plan
+from cedent.plan.load import plan_from
+from cedent.results import runs as out
+from cedent.results.results import Results
+
+_EFFECTS = ("price", "standard_deviation", "capital_at_risk")
+_PARAMETERS = {
+    "frequency": ("mean", "h", "trend"),
+    "severity": ("mean", "threshold", "alpha", "xi", "beta", "b", "g"),
+}
+_COMPUTED = ("gross", "optimum", "recommended")
+# The years count as data: a year later there is a year more of it.
+_YEARS = ("year", "data")
+_NO_EFFECT = (
+    "title",
+    "currency",
+    "locale",
+    "synthetic",
+    "report",
+    "refunds",
+    "quotes",
+    "exchange",
+)
+
+
+@dataclass(frozen=True)
+class Side:
+    run: Run
+    plan: Snapshot
+    results: Results
+
+    @classmethod
+    def stored(cls, archive: Archive, run: Run) -> "Side":
+        return cls(run, archive.snapshot(run), archive.results(run))
+
+    def settings(self, years: bool) -> dict[str, Any]:
+        """Return the keys that set the years, or all others that bear on the programme."""
+        values = self.plan.values.items()
+        return {k: v for k, v in values if (k in _YEARS) == years and k not in _NO_EFFECT}
+
+
+def compare_stored(plan: Plan, archive: Archive, earlier: Run, later: Run) -> out.Comparison:
+    after = Side.stored(archive, later)
+    known = after.results.run.changes if after.results.run else None
+    if known is not None and known.earlier == earlier.id:
+        return known
+    return compare(plan, Side.stored(archive, earlier), after)
+
+
+def compare(plan: Plan, before: Side, after: Side) -> out.Comparison:
+    """Compare two runs. `plan` leads to the database, to solve the earlier plan on later data."""
+    old, new = before.results, after.results
+    data_changed = before.run.data_fingerprint != after.run.data_fingerprint
+    data_changed |= before.settings(years=True) != after.settings(years=True)
+    names = ("recommended", "in_force", "gross")
+    programme = next((x for x in names if x in old.programmes and x in new.programmes), None)
+    between, unsplit = None, None
+    if before.settings(years=False) == after.settings(years=False):
+        between = new
+    elif not data_changed:
+        between = old
+    elif programme is not None:
+        try:
+            between = _earlier_plan_on_later_data(plan, before, after)
+        except InputError as error:
+            unsplit = str(error).splitlines()[0]
+    code_changed = before.run.code_version != after.run.code_version
+    if code_changed and between is new and not data_changed:
+        between, unsplit = None, "only the version of cedent has changed."
+    others = [x for x in new.programmes if x in old.programmes and x not in _COMPUTED]
+    return out.Comparison(
+        earlier=before.run.id,
+        later=after.run.id,
+        earlier_year=old.year,
+        later_year=new.year,
+        data_changed=data_changed,
+        code_changed=code_changed,
+        data=list(_data_changes(old, new)),
+        plan=list(_plan_changes(before.plan.values, after.plan.values)),
+        parameters=list(_parameter_changes(old, new)),
+        treaties=list(treaty_changes(old, new, "recommended")),
+        programme=programme,
+        effects=[_effect(x, programme, old, between, new) for x in _EFFECTS if programme],
+        unsplit=unsplit,
+        other_treaties=[x for name in others for x in treaty_changes(old, new, name)],
+        shared_treaties=[x for name in others for x in shared_changes(old, new, name)],
+    )
+
+
+def _earlier_plan_on_later_data(plan: Plan, before: Side, after: Side) -> Results:
+    values = before.settings(years=False) | after.settings(years=True)
+    window = {"first_year": None, "last_year": None} | values.pop("data", {})
+    with tempfile.TemporaryDirectory() as folder:
+        write_whole(Path(folder), before.plan.files)
+        earlier = plan_from(values, Path(folder), "the earlier plan")
+        data = plan.data.model_copy(update=window) if plan.data else None
+        results = stages.solve(earlier.with_data(data, plan.folder))
+    if any(_data_changes(results, after.results)):
+        raise InputError("the database no longer holds the data of the later run.")
+    return results
+
+
+def _effect(
+    figure: str, programme: str, old: Results, between: Results | None, new: Results
+) -> out.Effect:
+    first, middle, last = (
+        getattr(x.programmes[programme], figure) if x else None for x in (old, between, new)
+    )
+    effect = out.Effect(figure=figure, before=first, after=last)
+    if first is None or middle is None or last is None:
+        return effect
+    return effect.updated(data=middle - first, plan=last - middle)
+
+
+def _moved(before: Mapping[Any, Any], after: Mapping[Any, Any]) -> Iterator[tuple[Any, Any, Any]]:
+    for key in {**after, **before}:
+        a, b = before.get(key), after.get(key)
+        numbers = isinstance(a, float) and isinstance(b, float)
+        if a != b and not (numbers and math.isclose(a, b, rel_tol=1e-9)):  # type: ignore[arg-type]
+            yield key, a, b
+
+
+def _data_changes(old: Results, new: Results) -> Iterator[out.DataChange]:
+    def totals(results: Results) -> dict[tuple[str, int, str], float | None]:
+        return {
+            (row.line, row.year, figure): getattr(row, figure)
+            for row in (results.data.totals if results.data else ())
+            for figure in ("claims", "amount", "exposure", "premium")
+        }
+
+    for (line, year, figure), a, b in _moved(totals(old), totals(new)):
+        yield out.DataChange(line=line, year=year, figure=figure, before=a, after=b)
+
+
+def _plan_changes(before: dict[str, Any], after: dict[str, Any]) -> Iterator[out.PlanChange]:
+    def flat(value: object, path: str) -> Iterator[tuple[str, str]]:
+        if isinstance(value, dict):
+            for key, inner in value.items():
+                yield from flat(inner, f"{path}.{key}" if path else key)
+        elif isinstance(value, list) and any(isinstance(inner, dict) for inner in value):
+            for place, inner in enumerate(value):
+                yield from flat(inner, f"{path}[{place}]")
+        else:
+            yield path, json.dumps(value, ensure_ascii=False).removesuffix(".0")
+
+    for key, a, b in _moved(dict(flat(before, "")), dict(flat(after, ""))):
+        yield out.PlanChange(key=key, before=a, after=b)
+
+
+def _parameter_changes(old: Results, new: Results) -> Iterator[out.ParameterChange]:
+    def parameters(results: Results) -> dict[tuple[str, str, str], float | None]:
+        return {
+            (line, name, f"{part}.{field}"): getattr(getattr(peril, part), field)
+            for line, found in results.lines.items()
+            for name, peril in found.perils.items()
+            for part, fields in _PARAMETERS.items()
+            for field in fields
+        }
+
+    for (line, peril, field), a, b in _moved(parameters(old), parameters(new)):
+        yield out.ParameterChange(line=line, peril=peril, field=field, before=a, after=b)

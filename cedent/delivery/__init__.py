@@ -1,0 +1,1 @@
+"""How a stored run reaches its recipients."""

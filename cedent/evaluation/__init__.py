@@ -1,0 +1,1 @@
+"""What a programme costs, and the loss that it leaves."""

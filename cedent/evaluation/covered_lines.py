@@ -1,0 +1,234 @@
+"""Lines under their contracts on claims and events, each contract with its loss and its price.
+
+A contract's loss is exact, unless it sees what the annual terms of a lower rank leave. Then it is
+simulated, with the exact loss before those terms as a control variate.
+"""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from cedent.aggregate.annual_loss import AnnualLoss
+from cedent.aggregate.layer_loss import LayerLoss, in_cover
+from cedent.aggregate.simulated_loss import Control, SimulatedLoss
+from cedent.errors import PlanError, about
+from cedent.evaluation.years import NetYears
+from cedent.losses.account import Account, Line
+from cedent.losses.book import Book
+from cedent.market.pricing import Pricing, cover_pricing, offered_pricing, proportional_pricing
+from cedent.market.treaty import Treaty
+from cedent.numerics import floats
+from cedent.plan.lines import LinePlan
+from cedent.plan.programmes import LineTermsPlan
+from cedent.scenarios.years import Scenarios
+from cedent.treaties.contract import Contract, by_rank
+from cedent.treaties.on_distributions import keeps_variance, passage
+from cedent.treaties.on_years import Retained, apply
+from cedent.words import amount
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What programmes are evaluated in. `loading_factor` multiplies no quoted premium."""
+
+    account: Account
+    plans: Mapping[str, LinePlan]
+    simulated: Scenarios
+    loading_factor: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """A contract on claims or events, with its price."""
+
+    contract: Contract
+    treaty: Treaty
+    claims: Book | None  # that its cover applies to, at the treaty's discount; None if simulated
+    recoveries: dict[str, float]  # expected, by line
+    total_loss_chance: float = 0.0  # if simulated: of a year in which one loss takes its limit
+
+    @property
+    def chances(self) -> tuple[float, float]:
+        """The chances of a year in which it pays, and of one in which it is used up.
+
+        With no annual terms, it counts as used up when one loss takes its whole limit.
+        """
+        loss, cover = self.treaty.loss, self.treaty.loss.cover
+        exact = self.claims is not None and not cover.aggregate_deductible
+        entry = self._chance_above(cover.attachment) if exact else loss.entry_chance
+        if cover.erodes:
+            return entry, loss.exhaustion_chance
+        # A claim that just reaches the top exhausts the layer, and capped claims sit exactly there.
+        top = max((cover.priority + cover.limit) * (1 - 1e-9), cover.attachment)
+        return entry, self._chance_above(top) if exact else self.total_loss_chance
+
+    def _chance_above(self, claim: float) -> float:
+        assert self.claims is not None
+        return float(self.claims.chance_of_claim_above(floats(claim))) if claim < math.inf else 0.0
+
+
+class CoveredLines:
+    """One line, or several that layers tie together, under all their contracts.
+
+    `contracts` gives each its key in the plan, for errors. Stop losses are left to the evaluator.
+    """
+
+    def __init__(
+        self, setting: Setting, lines: Sequence[Line], contracts: Mapping[Contract, str]
+    ) -> None:
+        self._setting, self.account, self.lines = setting, setting.account, lines
+        self.contracts = list(contracts)
+        self._perils = [member for line in lines for member in line.members]
+        self.passages = {i: passage(self.account, i, contracts) for i in self._perils}
+        self.placed: dict[Contract, Placed] = {}
+        for contract in (x for same in by_rank(contracts) for x in same):
+            with about(contracts[contract]):
+                self.placed[contract] = self._place(contract)
+        vars(self).pop("_simulated", None)  # it is large, and served only to price
+
+    def net(self, line: Line) -> Book | None:
+        """Return the line's net claims before annual terms; None where layers overlap."""
+        sizes = [x for i in line.members if (x := self.passages[i].left) is not None]
+        whole = len(sizes) == len(line.members)
+        return self.account.book.subset(line.members).with_severities(sizes) if whole else None
+
+    def has_variance(self, line: Line) -> bool:
+        return all(keeps_variance(self.account, i, self.contracts) for i in line.members)
+
+    def years(self, scenarios: Scenarios, watch_all: bool = False) -> dict[str, NetYears]:
+        """Return each line's net years, with the premiums and refunds of its own treaties."""
+        watched = [x for x, own in self.placed.items() if watch_all or own.treaty.has_clauses]
+        retained = self._apply(scenarios, watched)
+        treaties = {self.placed[x].treaty: years for x, years in retained.contracts.items()}
+        sums = {treaty: years.yearly_sum * treaty.discount for treaty, years in treaties.items()}
+        own, found = [x for x in self.placed.values() if not x.contract.is_shared], {}
+        for line in self.lines:
+            before, claims = retained.before_annual_terms[line.name], retained.claims[line.name]
+            net = NetYears(before, claims, claims, sums, line.discount)
+            found[line.name] = net.adjusted(x.treaty for x in own if line.name in x.recoveries)
+        return found
+
+    def _apply(self, scenarios: Scenarios, watched: Collection[Contract]) -> Retained:
+        return apply(self.contracts, scenarios, self.account, self._perils, watched)
+
+    @cached_property
+    def _simulated(self) -> Retained:
+        return self._apply(self._setting.simulated, self.contracts)
+
+    def _lines_of(self, contract: Contract) -> list[Line]:
+        return list(dict.fromkeys(self.account.line_of[i] for i in contract.perils))
+
+    def _seen(self, contract: Contract, discount: float) -> Book | None:
+        """Return the claims that the cover applies to before any annual terms, at one discount."""
+        sizes = []
+        for i in contract.perils:
+            if (seen := self.passages[i].seen[contract]) is None:
+                return None
+            factor = discount / self.account.line_of[i].discount
+            sizes.append(seen if factor == 1 else seen.scaled(factor))
+        return self.account.book.subset(contract.perils).with_severities(sizes)
+
+    def _place(self, contract: Contract) -> Placed:
+        lower = [other for other in self.placed if other.inures_to(contract)]
+        lines = self._lines_of(contract)
+        self._require_known_claims(contract, lower)
+        is_exact = not any(x.cover.erodes for x in lower) and all(
+            self.passages[i].seen[contract] is not None for i in contract.perils
+        )
+        shares = self._shares(contract, lower, is_exact) if lines[1:] else {lines[0]: 1.0}
+        discount = lines[0].discount
+        if any(line.discount != discount for line in lines):
+            discount = sum(share * line.discount for line, share in shares.items())
+        claims, cover = self._seen(contract, discount), contract.cover.scaled(discount)
+        source = claims if claims and is_exact else self._yearly_sum(contract, lower, discount)
+        loss = LayerLoss(source, cover)
+        treaty = Treaty(loss, self._pricing(contract), contract.terms, discount, contract.share)
+        recoveries = {
+            line.name: treaty.expected_recovery * share * (line.discount / discount)
+            for line, share in shares.items()
+        }
+        if is_exact:
+            return Placed(contract, treaty, claims, recoveries)
+        total_losses = floats(sum(self._simulated.contracts[contract].total_losses.values()))
+        return Placed(contract, treaty, None, recoveries, float((total_losses > 0.5).mean()))
+
+    def _exact_parts(self, contract: Contract) -> list[float] | None:
+        """Return each peril's expected part in the cover, undiscounted and before annual terms."""
+        if (claims := self._seen(contract, 1.0)) is None:
+            return None
+        return [peril.mean for peril in in_cover(claims, contract.cover).perils]
+
+    def _parts(
+        self, contract: Contract, lower: Sequence[Contract], is_exact: bool
+    ) -> dict[Line, tuple[float, float]]:
+        """Return each line's expected part in the cover, undiscounted, and its standard error."""
+        exact, found = self._exact_parts(contract), {}
+        for line in self._lines_of(contract):
+            pairs = zip(contract.perils, exact or (), strict=exact is not None)
+            mean, error = sum(part for i, part in pairs if i in line.members), 0.0
+            cession, unlimited = contract.cession, math.isinf(contract.cover.limit)
+            if exact and cession and unlimited and not cession.is_surplus:
+                # A quota share takes its share of whatever is left, so its mean needs no years.
+                taken = sum(self.placed[x].recoveries[line.name] for x in lower)
+                left = self.account.book.subset(line.members).mean - taken
+                mean = (1 - cession.retained_share) * left / line.discount
+            elif not is_exact:
+                years = self._simulated.contracts[contract]
+                gaps = years.parts[line.name] - (years.control[line.name] if exact else 0.0)
+                mean, error = mean + float(gaps.mean()), float(gaps.std()) / math.sqrt(len(gaps))
+            found[line] = max(mean, 0.0), error
+        return found
+
+    def _shares(
+        self, contract: Contract, lower: Sequence[Contract], is_exact: bool
+    ) -> dict[Line, float]:
+        """Return each line's share in what a layer over several is expected to pay."""
+        weights = {line: x[0] for line, x in self._parts(contract, lower, is_exact).items()}
+        if contract.cover.erodes:
+            paid = self._simulated.contracts[contract].paid
+            if any(own.any() for own in paid.values()):
+                weights = {line: float(paid[line.name].mean()) for line in weights}
+        total = sum(weights.values())
+        return {line: x / total if total else 1 / len(weights) for line, x in weights.items()}
+
+    def _yearly_sum(
+        self, contract: Contract, lower: Sequence[Contract], discount: float
+    ) -> SimulatedLoss:
+        years, control = self._simulated.contracts[contract], None
+        if claims := self._seen(contract, discount):
+            exact = AnnualLoss(in_cover(claims, contract.cover.scaled(discount)))
+            control = Control(floats(sum(years.control.values())) * discount, exact)
+        mean, error = (floats(list(self._parts(contract, lower, False).values())).sum(0)).tolist()
+        has_variance = math.isfinite(contract.cover.limit) or all(
+            keeps_variance(self.account, i, lower) for i in contract.perils
+        )
+        return SimulatedLoss(
+            years.yearly_sum * discount, mean * discount, has_variance, control, error * discount
+        )
+
+    def _pricing(self, contract: Contract) -> Pricing:
+        plans, factor, terms = self._setting.plans, self._setting.loading_factor, contract.terms
+        if isinstance(terms, LineTermsPlan):
+            assert contract.cession is not None
+            (line,), ceded = self._lines_of(contract), 1 - contract.cession.retained_share
+            return proportional_pricing(terms, plans[line.name].proportional, line, ceded, factor)
+        perils = [self.account.book.perils[i] for i in contract.perils]
+        offers = [x for p in perils if (x := plans[p.line].all_perils[p.name].xl)]
+        offered = None
+        if len(offers) == len(perils):
+            parts = self._exact_parts(contract) if offers[1:] else None
+            offered = offered_pricing(offers, parts or [1.0] * len(offers), contract.cover.limit)
+        return cover_pricing(terms, contract.subject_premium, offered, factor)
+
+    def _require_known_claims(self, contract: Contract, lower: Sequence[Contract]) -> None:
+        """Refuse a layer that claims below a reporting threshold would reach."""
+        for i in contract.perils if contract.cession is None else ():
+            shares = (x.cession.retained_share for x in lower if x.cession and i in x.perils)
+            least = self.account.book.perils[i].known_from * math.prod(shares)
+            least /= self.account.line_of[i].discount
+            if (start := contract.cover.attachment) < least * (1 - 1e-9):
+                raise PlanError(
+                    f"a layer starts at {amount(start)}, but single claims are known only "
+                    f"from {amount(least)} up. Raise its priority, or import smaller claims."
+                )

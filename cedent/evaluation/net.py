@@ -1,0 +1,170 @@
+"""The net loss and the price of one or more lines.
+
+Closed forms and the FFT serve as long as treaties act claim by claim. Annual terms, clauses and
+stop losses need the simulation, in which all programmes meet the same large claims.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Protocol
+
+from cedent.aggregate.annual_loss import AnnualLoss
+from cedent.aggregate.distribution import Distribution, Estimate
+from cedent.aggregate.layer_loss import LayerLoss
+from cedent.aggregate.simulated_loss import Control, SimulatedLoss
+from cedent.errors import PlanError
+from cedent.evaluation.years import NetYears
+from cedent.losses.book import Book
+from cedent.market.pricing import cover_pricing
+from cedent.market.treaty import Treaty
+from cedent.plan.programmes import StopLossPlan
+from cedent.released import formerly
+from cedent.scenarios.years import Scenarios
+from cedent.treaties.contract import Contract, stop_loss_cover
+from cedent.words import amount
+
+SOLVENCY_LEVEL = 0.995
+_LEAST_STOP_LOSS = 0.005  # of the expected claims
+_AMOUNTS = ("priority", "limit")
+
+
+class Years(Protocol):
+    def __call__(self, *scenarios: Scenarios) -> NetYears:
+        """Return the net years of the scenarios, or with none of the simulation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Net:
+    """One or more lines after their treaties."""
+
+    gross_mean: float
+    treaties: tuple[Treaty, ...]
+    before_annual_terms: Book | None  # the net claims with none of those, and with no stop loss
+    has_variance: bool
+    years: Years
+    independent_parts: tuple["Net", ...] = ()
+    # What they expect to recover from layers that also cover other lines, and are priced with all.
+    shared: Mapping[Treaty, float] = field(default_factory=dict)
+
+    plain = formerly("before_annual_terms")
+
+    @property
+    def price(self) -> float:
+        return math.fsum(treaty.price for treaty in self.treaties)
+
+    @property
+    def premium(self) -> float:
+        return math.fsum(treaty.share * treaty.premium for treaty in self.treaties)
+
+    @property
+    def fixed_cost(self) -> float:
+        return math.fsum(treaty.fixed_cost for treaty in self.treaties)
+
+    @property
+    def exact(self) -> Book | None:
+        """The book whose annual loss is the net loss, if there is one."""
+        by_year = any(treaty.depends_on_year for treaty in (*self.treaties, *self.shared))
+        return None if by_year else self.before_annual_terms
+
+    @property
+    def mean(self) -> float:
+        if self.exact:
+            return self.exact.mean
+        return self.gross_mean + self.price - self.fixed_cost - sum(self.shared.values())
+
+    @property
+    def claims_mean(self) -> float:
+        recovered = sum(treaty.expected_recovery for treaty in self.treaties)
+        return self.gross_mean - recovered - sum(self.shared.values())
+
+    @cached_property
+    def variance_estimate(self) -> Estimate:
+        if self.exact is not None:
+            return Estimate(self.exact.variance, 0.0)
+        if not self.has_variance:
+            return Estimate(math.inf, math.inf)
+        if self.independent_parts:
+            parts = [part.variance_estimate for part in self.independent_parts]
+            return Estimate(sum(p.value for p in parts), math.hypot(*(p[1] for p in parts)))
+        return self._simulated().variance_estimate
+
+    @property
+    def variance(self) -> float:
+        return self.variance_estimate.value
+
+    @cached_property
+    def _transformed(self) -> AnnualLoss | None:
+        return AnnualLoss(self.before_annual_terms) if self.before_annual_terms else None
+
+    def _simulated(self, claims_only: bool = False) -> SimulatedLoss:
+        years, exact = self.years(), self._transformed
+        control = Control(years.before_annual_terms, exact) if exact else None
+        if not claims_only:
+            return SimulatedLoss(years.loss, self.mean, self.has_variance, control)
+        return SimulatedLoss(years.claims, self.claims_mean, self.has_variance, control)
+
+    @property
+    def claims(self) -> Book | SimulatedLoss:
+        """The net claims, without the premiums and refunds that depend on them."""
+        by_year = any(x.loss.cover.has_annual_terms for x in (*self.treaties, *self.shared))
+        return (None if by_year else self.before_annual_terms) or self._simulated(claims_only=True)
+
+    @cached_property
+    def loss(self) -> Distribution:
+        return self._transformed if self.exact and self._transformed else self._simulated()
+
+    @property
+    def grid_error(self) -> float:
+        return self._transformed.error if self._transformed else 0.0
+
+    @property
+    def capital_at_risk(self) -> float:
+        return self.loss.value_at_risk(SOLVENCY_LEVEL) - self.mean
+
+    def shortfall_probability(self, capital: float) -> float:
+        return self.loss.exceedance(self.mean + capital)
+
+    def with_stop_loss(
+        self,
+        contract: Contract,
+        claims: Book | SimulatedLoss,
+        discount: float,
+        loading_factor: float,
+    ) -> tuple["Net", Treaty]:
+        """Return the lines under a stop loss, and that treaty. `claims` are all at `discount`."""
+        terms = contract.terms
+        assert isinstance(terms, StopLossPlan)
+        _require_amounts(terms, self.claims_mean / discount)
+        pricing = cover_pricing(terms, contract.subject_premium, None, loading_factor)
+        loss = LayerLoss(claims, contract.cover.scaled(discount))
+        treaty = Treaty(loss, pricing, terms, discount, contract.share)
+        takes_tail = math.isinf(contract.cover.annual_limit) and contract.share == 1
+        net = replace(
+            self,
+            treaties=(*self.treaties, treaty),
+            has_variance=self.has_variance or takes_tail,
+            years=lambda *scenarios: self.years(*scenarios).after(treaty),
+            independent_parts=(),
+        )
+        return net, treaty
+
+    def under(
+        self, terms: StopLossPlan, claims: Book | SimulatedLoss, discount: float, dearer: float
+    ) -> "Net":
+        """Do as `with_stop_loss` does, for terms in amounts. This is its released form."""
+        contract = Contract(terms, (), "year", 0, stop_loss_cover(terms), terms.share)
+        return self.with_stop_loss(contract, claims, discount, dearer)[0]
+
+
+def _require_amounts(terms: StopLossPlan, expected: float) -> None:
+    """Refuse amounts of a stop loss that are so small beside the claims that they are ratios."""
+    top = (terms.priority or 0.0) + (terms.limit or 0.0)
+    if 0 < top < _LEAST_STOP_LOSS * expected:
+        stated = " and ".join(f"{x} = {amount(getattr(terms, x))}" for x in terms.given(_AMOUNTS))
+        raise PlanError(
+            f"stop_loss: {stated} is next to nothing beside expected claims of "
+            f"{amount(expected)}. Its priority and limit are amounts, not ratios or thousands. For "
+            "shares of the premium, write priority_ratio and limit_ratio."
+        )

@@ -1,0 +1,1 @@
+"""What cover is on offer, and what it costs."""

@@ -1,0 +1,87 @@
+"""One treaty with its price. Every kind is a cover on a yearly sum.
+
+That sum is the ceded claims for a proportional treaty, the claims' parts in the layer for an
+excess of loss, and the net claims for a stop loss.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from cedent.aggregate.layer_loss import LayerLoss
+from cedent.market.pricing import PricedBy, Pricing
+from cedent.numerics import Floats, floats
+from cedent.plan.clauses import Clauses
+from cedent.treaties.clauses import Refund, least_commission
+
+
+@dataclass(frozen=True, eq=False)
+class Treaty:
+    """A contract with its expected loss and its price, at present values.
+
+    `premium` and `loss` are for 100 %; all other amounts are for the placed `share`.
+    """
+
+    loss: LayerLoss
+    pricing: Pricing
+    clauses: Clauses
+    discount: float
+    share: float = 1.0
+
+    @property
+    def commission(self) -> float:
+        return self.pricing.commission + least_commission(self.clauses)
+
+    @cached_property
+    def _priced(self) -> tuple[float, PricedBy]:
+        received = 1 - self.commission + self.loss.reinstated
+        return self.pricing.premium_for(self.loss.mean, received)
+
+    @property
+    def premium(self) -> float:
+        return self._priced[0]
+
+    @property
+    def priced_by(self) -> PricedBy:
+        return self._priced[1]
+
+    @property
+    def has_clauses(self) -> bool:
+        return bool(self.clauses.clauses)
+
+    @property
+    def depends_on_year(self) -> bool:
+        """Whether its effect is more than the sum of its effects on single claims."""
+        return self.loss.cover.has_annual_terms or self.has_clauses
+
+    @cached_property
+    def _refund(self) -> Refund:
+        return Refund(self.clauses, self.loss.cover, self.premium, self.commission, self.discount)
+
+    @cached_property
+    def expected_refund(self) -> float:
+        return self.share * self._refund.expected(self.loss) if self.has_clauses else 0.0
+
+    @property
+    def fixed_cost(self) -> float:
+        return self.share * self.premium * (1 - self.commission)
+
+    @property
+    def expected_recovery(self) -> float:
+        return self.share * self.loss.mean
+
+    @property
+    def price(self) -> float:
+        reinstated = self.share * self.premium * self.loss.reinstated
+        price = self.fixed_cost + reinstated - self.expected_refund - self.expected_recovery
+        return 0.0 if abs(price) < 1e-13 * self.fixed_cost else price
+
+    def recovery(self, yearly_sum: Floats) -> Floats:
+        return self.share * self.loss.cover.payment(yearly_sum)
+
+    def refund(self, yearly_sum: Floats) -> Floats:
+        return self.share * self._refund(yearly_sum)
+
+    def adjustment(self, yearly_sum: Floats) -> Floats:
+        """Return the reinstatement premiums of each year, less its refunds."""
+        paid = self.share * self.premium * self.loss.cover.reinstated(yearly_sum)
+        return floats(paid - self.refund(yearly_sum) if self.has_clauses else paid)

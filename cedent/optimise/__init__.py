@@ -1,0 +1,1 @@
+"""The choice of a programme: objectives, Schmitter's optimum, round figures and quotes."""

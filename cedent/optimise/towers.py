@@ -1,0 +1,68 @@
+"""Round figures, and the layers into which a broker would cut a cover."""
+
+import math
+from collections.abc import Sequence
+
+from cedent.losses.book import Book, Peril
+from cedent.plan.lines import ReturnPeriod, XlOffer
+
+_RUNGS = sorted((*(n / 4 for n in range(4, 12)), *(n / 2 for n in range(6, 20)), 6.25))
+# A surplus line moves much money with each step, so its rungs lie closer.
+LINE_RUNGS = (*(n / 10 for n in range(10, 30)), *(n / 4 for n in range(12, 40)))
+_EDGES = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)
+_MOST_LAYERS = 5
+DEFAULT_TOP_PERIOD = 250.0
+
+
+def ladder(low: float, high: float, rungs: Sequence[float] = _RUNGS) -> list[float]:
+    """List the round figures strictly between two amounts above zero."""
+    decades = range(math.floor(math.log10(low)), math.ceil(math.log10(max(low, high))) + 1)
+    figures = (float(f"{rung}e{decade}") for decade in decades for rung in rungs)
+    return [x for x in figures if low * (1 + 1e-9) < x < high * (1 - 1e-9)]
+
+
+def rounded_up(value: float, digits: int) -> float:
+    if not 0 < value < math.inf:
+        return value
+    power = math.floor(math.log10(value)) - digits + 1
+    return float(f"{math.ceil(value / 10.0**power - 1e-6)}e{power}")
+
+
+def top_of(kept: Peril, offer: XlOffer, discount: float, period: float) -> float:
+    """Return where the cover ends, undiscounted. `period` is for claims with no largest size."""
+    exact = kept.severity.maximum / discount
+    largest = rounded_up(exact, 4 if math.isclose(rounded_up(exact, 4), exact) else 2)
+    if isinstance(offer.top, ReturnPeriod):
+        period = offer.top.return_period
+    elif offer.top is not None or math.isfinite(largest):
+        return min(offer.top or math.inf, largest)
+    if math.isinf(period):
+        return period
+    return min(largest, rounded_up(Book((kept,)).largest_claim(period) / discount, 2))
+
+
+def tower(kept: Peril, offer: XlOffer, discount: float, priority: float, top: float) -> list[float]:
+    """List the edges of layers from `priority` to `top`, each about three times the one before."""
+    reach = top if math.isfinite(top) else top_of(kept, offer, discount, DEFAULT_TOP_PERIOD)
+    edges = [priority]
+    while len(edges) < _MOST_LAYERS and reach > edges[-1]:
+        start = edges[-1] or reach / 3**_MOST_LAYERS
+        ratio = max(2.5, (reach / start) ** (1 / (_MOST_LAYERS + 1 - len(edges))))
+        ends = ladder(start * ratio * 0.99, reach / 1.5, _EDGES)
+        # A thin working layer would be used up in a bad year.
+        spans = ((x, edges[-1] * discount, (x - edges[-1]) * discount) for x in ends)
+        end = next((x for x, *span in spans if headroom(kept, offer, *span) >= 3), None)
+        if end is None:
+            break
+        edges.append(end)
+    return [*edges, top]
+
+
+def headroom(kept: Peril, offer: XlOffer, priority: float, limit: float) -> float:
+    """Say by how many standard deviations a layer's annual limit exceeds its mean."""
+    if offer.reinstatements is None or math.isinf(limit):
+        return math.inf
+    paid = kept.severity.in_layer(priority, limit)
+    book = Book((kept,)).with_severities([paid])
+    spare = (len(offer.reinstatements) + 1) * limit - book.mean
+    return spare / math.sqrt(book.variance) if book.variance > 0 else math.inf

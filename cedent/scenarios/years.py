@@ -1,0 +1,85 @@
+"""Years of losses: the large ones singly, the small ones as totals.
+
+A peril's claims are a table of amounts, and a rule for summing any figure of those amounts by year.
+Simulated claims need only one row for each size, so a treaty is worked out on a few thousand rows,
+however many years there are. Claims get rows of their own only where their order matters.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from cedent.aggregate.simulation import Occurrences, SimulatedClaims
+from cedent.losses.book import Book
+from cedent.numerics import Bools, Floats, floats
+
+
+class Claims(Protocol):
+    """One peril's claims or events over a number of years, at their present values."""
+
+    @property
+    def amount(self) -> Floats: ...
+
+    @property
+    def sum_insured(self) -> Floats | None: ...
+
+    def entering(self, values: Floats) -> float:
+        """Say how many of a year's largest claims hold all that have a value."""
+
+    def yearly(self, values: Floats, singly: float = 0.0) -> Floats:
+        """Sum each row of `values`, which has an entry for each amount, in every year.
+
+        At least the `singly` largest claims of an average year count one by one.
+        """
+
+    def one_by_one(self, wanted: Bools) -> Occurrences:
+        """List when the claims with the wanted amounts occur."""
+
+
+class DatedClaims:
+    """A peril's claims, with a row in front for each occurrence of the wanted amounts."""
+
+    def __init__(self, claims: Claims, wanted: Bools, years: int) -> None:
+        self._claims, self._wanted, self._years = claims, wanted, years
+        self.occurrences = claims.one_by_one(wanted)
+        self._rows = np.concatenate((self.occurrences.row, np.arange(len(wanted))))
+        self.amount = claims.amount[self._rows]
+        self.sum_insured = None if claims.sum_insured is None else claims.sum_insured[self._rows]
+
+    def entering(self, values: Floats) -> float:
+        return self._claims.entering(values[len(self.occurrences.row) :])
+
+    def yearly(self, values: Floats, singly: float = 0.0) -> Floats:
+        _, year, _, weight = self.occurrences
+        singly = max(singly, self._claims.entering(floats(self._wanted)))
+        sums = self._claims.yearly(values[:, len(year) :] * ~self._wanted, singly)
+        return sums + [np.bincount(year, row[: len(year)] * weight, self._years) for row in values]
+
+    def one_by_one(self, wanted: Bools) -> Occurrences:
+        raise ValueError("these claims are dated already")
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """So many years of every peril, by its place in the book."""
+
+    years: int
+    perils: Mapping[int, Claims] = field(default_factory=dict)
+
+    @classmethod
+    def simulated(cls, book: Book, years: int, seed: int) -> "Scenarios":
+        """Simulate a book. The draws depend on the seed alone, so all programmes meet the same."""
+        return cls(years, _Simulated(book, years, seed))
+
+
+class _Simulated(dict[int, Claims]):
+    """Sets up each peril when it is first asked for: most programmes need no simulation."""
+
+    def __init__(self, book: Book, years: int, seed: int) -> None:
+        self._book, self._years, self._seed = book, years, seed
+
+    def __missing__(self, member: int) -> Claims:
+        self[member] = SimulatedClaims(self._book, member, self._years, self._seed)
+        return self[member]

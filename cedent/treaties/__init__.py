@@ -1,0 +1,1 @@
+"""What a contract does to a distribution, and to years of losses."""

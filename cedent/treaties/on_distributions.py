@@ -1,0 +1,65 @@
+"""What contracts do to claim-size distributions, exactly, and before their annual terms."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from cedent.aggregate.cover import payout_of
+from cedent.losses.account import Account
+from cedent.losses.payout import Payout
+from cedent.losses.profile import ProfileSeverity
+from cedent.losses.severity import Severity
+from cedent.treaties.contract import Contract, by_rank
+
+
+class Passage(NamedTuple):
+    """One peril's claim on its way through the contracts.
+
+    A distribution is None after layers that overlap, as a larger claim then leaves less.
+    """
+
+    # What each contract's cover applies to: for a proportional treaty, the ceded share.
+    seen: dict[Contract, Severity | None]
+    left: Severity | None
+
+
+def passage(account: Account, peril: int, contracts: Iterable[Contract]) -> Passage:
+    """Pass a peril's claim through the contracts that cover it, rank by rank."""
+    ranks = by_rank(x for x in contracts if peril in x.perils)
+    discount, seen = account.line_of[peril].discount, dict[Contract, Severity | None]()
+    left: Severity | None = account.book.perils[peril].severity
+    surplus_follows = any(x.cession and x.cession.is_surplus for same in ranks[1:] for x in same)
+    if isinstance(left, ProfileSeverity) and surplus_follows:
+        left = left.in_bands()
+    for same in ranks:
+        seen |= dict.fromkeys(same, left)
+        if left is None:
+            continue
+        if (cession := same[0].cession) is not None:  # it has its rank to itself
+            seen[same[0]], left = cession.split(left, same[0].cover.limit * discount)
+        else:
+            payout = left_by(same, discount)
+            left = left.paid(payout) if payout.gives_severity else None
+    return Passage(seen, left)
+
+
+def left_by(layers: Sequence[Contract], discount: float) -> Payout:
+    """Return what layers that see the same claim leave of it."""
+    return payout_of([(x.cover.scaled(discount), -x.share) for x in layers], kept=1.0)
+
+
+def keeps_variance(account: Account, peril: int, contracts: Iterable[Contract]) -> bool:
+    """Say whether what the contracts leave of a peril's annual loss has a finite variance."""
+    if math.isfinite(account.book.perils[peril].severity.second_moment):
+        return True
+    # Only cover with no limit of any kind takes a share of a claim however large it is.
+    endless = (
+        x
+        for x in contracts
+        if peril in x.perils and math.isinf(x.cover.limit) and math.isinf(x.cover.annual_limit)
+    )
+    taken = (
+        math.fsum(1 - float(x.cession.shares(None)) if x.cession else x.share for x in same)
+        for same in by_rank(endless)
+    )
+    return any(math.isclose(share, 1.0, rel_tol=1e-12) for share in taken)
