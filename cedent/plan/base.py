@@ -32,7 +32,9 @@ def environment_value(name: str, key: str) -> str:
 
 def _beside_plan(value: object, info: ValidationInfo) -> object:
     folder = (info.context or {}).get("folder", Path())
-    return folder / value if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    return str(folder / value) if info.mode == "json" else folder / value
 
 
 # Beyond 1e18 an amount is a slip of the keyboard, and its square soon overflows.

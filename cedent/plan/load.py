@@ -18,6 +18,7 @@ from cedent.errors import PlanError
 from cedent.plan.base import Section
 from cedent.plan.plan import ORIGIN, Plan
 from cedent.plan.programmes import ProgrammePlan
+from cedent.words import suggestion
 
 _MOST_BYTES = 10_000_000
 Model = TypeVar("Model", bound=Section)
@@ -78,6 +79,10 @@ def changed_plan(plan: Plan, changes: Mapping[str, object]) -> Plan:
                 f"{key!r} is no key of a plan. Write one like target.budget, with quotes around "
                 'a name that has spaces: lines."Motor fleet".premium.'
             )
+        if names[0] == "lines" and names[2:] and names[1] not in (known := values.get("lines", {})):
+            # It would become a new line, to be fitted to claims that do not exist.
+            mend = suggestion(names[1], known)
+            raise PlanError(f"{key}: the plan has no line {names[1]!r}. {mend}")
         _set(values, names, _tables(value), key)
     return plan_from(values, plan.folder, "the changed plan", plan.stem)
 

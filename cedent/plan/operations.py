@@ -57,6 +57,8 @@ Cron = Annotated[str, AfterValidator(_cron)]
 
 
 class ArchivePlan(Section):
+    _STATING_MATTERS = ("url",)
+
     url: Secret = SecretStr("sqlite:///archive.db")
     name: Annotated[str, Field(min_length=1, max_length=100)] | None = None
 

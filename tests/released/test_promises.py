@@ -1,6 +1,7 @@
 """What programs written against the first release rely on: its names, and its results."""
 
 import json
+import pickle
 import re
 from importlib import import_module
 from pathlib import Path
@@ -66,3 +67,31 @@ def test_every_released_kind_of_treaty_gives_its_released_results():
     corrected = re.compile(r"layers\[\d\]\.(entry|exhaustion)_period")
     wrong = [x for x in moved if x.startswith(".programmes.by_claim") or not corrected.search(x)]
     assert wrong == []
+
+
+def test_a_program_in_the_released_words_still_runs():
+    from cedent import load_plan, stages
+    from cedent.aggregate.simulation import SimulatedClaims
+    from cedent.retention.covered_line import CoveredLine
+    from cedent.retention.evaluation import Evaluator, Net
+    from cedent.retention.frontier import Frontier
+    from cedent.retention.optimum import Optimiser
+    from cedent.retention.stress import Stress, stressed
+    from cedent.retention.targets import Goal, Search
+
+    plan = load_plan(HERE / "treaties.toml")
+    model = stages.fit(plan, None)
+    account, aim = model.account, stages.optimise(model, full=False).aim
+    search = Search(Frontier(Optimiser(account, aim.market.dearer(1.0))), Evaluator(plan, account))
+    assert aim.goal == Goal("price", 900e3)
+    assert search.meeting(goal=aim.goal).price[0] == pytest.approx(900e3)
+    case = pickle.loads(pickle.dumps(Stress("x", "x", account.book, dearer=2.0)))
+    assert stressed(case, model, aim=aim).kept_price > 1.5 * 900e3 and case.dearer == 2
+
+    line, terms = account.line("Motor"), plan.programmes["in_force"].lines["Motor"]
+    found = Evaluator(plan, account, dearer=1.0).line(line, terms)
+    alone = CoveredLine(line, plan.lines["Motor"], account.book.subset(line.members), terms)
+    years = alone.through([SimulatedClaims(account.book, 0, 20_000, plan.seed)])
+    assert isinstance(found.net, Net) and found.net.plain.mean == alone.net.mean
+    assert (years.plain == found.net.years().plain).all()
+    assert alone.payouts[0](3e6) == pytest.approx(450e3)
