@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Generic, ParamSpec, Protocol, TypeVar
 
-from cedent.data.database import RETRY_DELAYS
 from cedent.errors import DatabaseUnavailableError
 from cedent.progress import Progress, silent
 
@@ -45,10 +44,11 @@ class InProcess:
     """Does one job after the other."""
 
     progress: Progress = silent
+    retry_delays: Sequence[float] = ()  # in seconds, while the database is away
 
     def one(self, job: Job[R]) -> R:
         self.progress(job.name, 0, 0)
-        for delay in RETRY_DELAYS:
+        for delay in self.retry_delays:
             try:
                 return job.call()
             except DatabaseUnavailableError:

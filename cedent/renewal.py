@@ -15,7 +15,6 @@ from cedent.data.frames import read_frame
 from cedent.data.tables import Tables
 from cedent.errors import PlanError
 from cedent.evaluation.evaluator import Evaluator
-from cedent.execution import InProcess
 from cedent.fit.estimates import Estimates
 from cedent.plan import Plan, load_plan
 from cedent.plan.load import changed_plan, plan_of_dict, programme_from
@@ -46,11 +45,13 @@ class Renewal:
         for name, frame in given.items():
             if frame is not None:
                 self._frames[name] = read_frame(plan, name, frame)
-        self._fit(plan, stages.read_tables(plan, InProcess(), self._frames), {})
+        self._fit(plan, stages.read_tables(plan, stages.in_process(), self._frames), {})
 
     def _fit(self, plan: Plan, tables: Tables | None, earlier: Mapping[str, Estimates]) -> None:
         self.plan, self._tables = plan, tables
-        self._model = stages.fit_model(plan, tables, InProcess(), lambda x: earlier.get(fit_key(x)))
+        self._model = stages.fit_model(
+            plan, tables, stages.in_process(), lambda x: earlier.get(fit_key(x))
+        )
         fitted = [peril for peril in self._model.perils if peril.restated]
         keys = [fit_key(peril.experience) for peril in fitted]
         self._fits = {key: peril.estimates for key, peril in zip(keys, fitted, strict=True)}
@@ -79,13 +80,13 @@ class Renewal:
         plan, changed = changed_plan(self.plan, changes), object.__new__(type(self))
         changed._frames, tables = self._frames, self._tables
         if _rows_needed(plan, tables) != _rows_needed(self.plan, tables):
-            tables = stages.read_tables(plan, InProcess(), self._frames)
+            tables = stages.read_tables(plan, stages.in_process(), self._frames)
         changed._fit(plan, tables, self._fits)
         return changed
 
     def solve(self, full: bool = False, progress: Progress = silent) -> Results:
         """Calculate the results, as `cedent.solve` does. `full` adds resampling and stresses."""
-        return stages.calculate(self._model, InProcess(progress), full)
+        return stages.calculate(self._model, stages.in_process(progress), full)
 
     @cached_property
     def _evaluator(self) -> Evaluator:

@@ -11,6 +11,7 @@ from cedent.advice.advice import Advice, advise, check_programmes
 from cedent.advice.capital import capital_cases, capital_of
 from cedent.advice.safety_tables import safety_tables
 from cedent.advice.stress import stress_cautions, stressed, stresses
+from cedent.data.database import RETRY_DELAYS
 from cedent.data.detail import single_claims_from
 from cedent.data.extraction import NO_FRAMES, Frames, extract, require_claims
 from cedent.data.tables import Tables
@@ -65,8 +66,13 @@ def check(plan: Plan, progress: Progress = silent) -> Checked:
 
 def solve(plan: Plan, full: bool = False, progress: Progress = silent) -> Results:
     """Calculate a plan's results. `full` adds the bootstrap and the stress tests, as a run does."""
-    executor = InProcess(progress)
+    executor = in_process(progress)
     return calculate(fit_model(plan, read_tables(plan, executor), executor), executor, full)
+
+
+def in_process(progress: Progress = silent) -> Executor:
+    """Return the executor that needs no Prefect. It retries a database as the flow does."""
+    return InProcess(progress, RETRY_DELAYS)
 
 
 # The three stages. The flow, `solve`, `check` and `Renewal` differ only in their executor.
@@ -118,17 +124,17 @@ def _robustness(model: Model, advice: Advice, executor: Executor) -> Robustness:
 
 def read_patiently(plan: Plan, progress: Progress = silent) -> Tables | None:
     """Read the plan's tables, and try again while the database does not answer."""
-    return read_tables(plan, InProcess(progress))
+    return read_tables(plan, in_process(progress))
 
 
 def fit(plan: Plan, tables: Tables | None, progress: Progress = silent) -> Model:
     """Fit every peril, and join them into a model."""
-    return fit_model(plan, tables, InProcess(progress))
+    return fit_model(plan, tables, in_process(progress))
 
 
 def probe(model: Model, advice: Advice, progress: Progress = silent) -> Robustness:
     """Run the bootstrap and the stress tests."""
-    return _robustness(model, advice, InProcess(progress))
+    return _robustness(model, advice, in_process(progress))
 
 
 # The jobs.

@@ -55,7 +55,7 @@ def run(
     from cedent import stages
     from cedent.archive.store import Archive
     from cedent.cli import printing
-    from cedent.execution import InProcess, job
+    from cedent.execution import job
     from cedent.outputs import require_writable, write_whole
     from cedent.plan import load_plan
     from cedent.report.pdf import usable_engine
@@ -66,7 +66,7 @@ def run(
     with terminal.progress() as progress:
         progress("Checking the plan and the data", 0, 0)
         last = check_surroundings(loaded)
-        InProcess().one(job("Looking for the claims", stages.require_input, loaded))
+        stages.in_process().one(job("Looking for the claims", stages.require_input, loaded))
         if last is not None and "report.pdf" not in archive.report_names(last):
             force = force or usable_engine(loaded.report.pdf_engine) is not None
         stored = archive.find(_through_prefect(plan, force, progress))

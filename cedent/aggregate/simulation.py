@@ -1,10 +1,11 @@
-"""Simulated years of a book. Memory grows with the years, and only `one_by_one` holds claims."""
+"""Simulated years of a book. The claims that are held in memory at once are limited."""
 
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cedent.aggregate.cells import in_cells
 from cedent.errors import PlanError
@@ -18,7 +19,9 @@ _LEAST_SINGLE_CLAIMS = 8.0
 _CLAIMS_PER_BATCH = 1_000_000
 _MOST_CLAIMS = 300_000_000
 _MOST_IN_ORDER = 10_000_000  # of one peril: these are all held at once
+_MOST_KEPT = 25_000_000  # claims, of four bytes each
 _LEAST_YEARS = 10_000
+Batch = tuple[NDArray[np.int32], NDArray[np.int32]]  # each year's count, and each claim's size
 
 
 class Occurrences(NamedTuple):
@@ -30,13 +33,26 @@ class Occurrences(NamedTuple):
     weight: Floats  # how many times it counts
 
 
+class KeptDraws(dict[tuple[int, int], list[Batch]]):
+    """The draws of a book by peril and stratum, as far as there is room for so many claims.
+
+    Looking up the sizes is most of a simulation's time, and is the same for every programme.
+    """
+
+    def __init__(self, room: float = _MOST_KEPT) -> None:
+        self.room = room
+
+
 class SimulatedClaims:
     """One peril's years. Its claims take the values `amount`, the largest first.
 
     The draws depend on the seed alone, so all treaties meet the same large claims.
     """
 
-    def __init__(self, book: Book, member: int, years: int, seed: int) -> None:
+    def __init__(
+        self, book: Book, member: int, years: int, seed: int, kept: KeptDraws | None = None
+    ) -> None:
+        self._kept = KeptDraws(room=0) if kept is None else kept
         self._book, self._member, self._years, self._seed = book, member, years, seed
         peril = book.perils[member]
         self._claims = peril.frequency.mean
@@ -73,15 +89,26 @@ class SimulatedClaims:
         """Yield batches of claims: their stratum, their years, and each one's year and size."""
         start = 0.0
         for stratum, end in enumerate(self._strata(singly)):
-            rng = np.random.default_rng([self._seed, 1, self._member, stratum])
-            counts = rng.poisson(rates * (end - start))
-            batch = max(1, int(_CLAIMS_PER_BATCH / max(1.0, self._claims * (end - start))))
-            for first in range(0, self._years, batch):
-                own = counts[first : first + batch]
-                year = np.repeat(np.arange(len(own)), own)
-                cell = self._above[:-1].searchsorted(rng.uniform(start, end, len(year)), "right")
-                yield stratum, slice(first, first + len(own)), year, cell
+            key, first = (self._member, stratum), 0
+            size = self._years * (1 + self._claims * (end - start))
+            if key not in self._kept and size <= self._kept.room:
+                self._kept[key] = list(self._batches(rates, stratum, start, end))
+                self._kept.room -= size
+            for counts, cell in self._kept.get(key) or self._batches(rates, stratum, start, end):
+                year = np.repeat(np.arange(len(counts)), counts)
+                yield stratum, slice(first, first + len(counts)), year, cell.astype(np.int64)
+                first += len(counts)
             start = end
+
+    def _batches(self, rates: Floats, stratum: int, start: float, end: float) -> Iterator[Batch]:
+        """Draw the claims that lie between two shares of all, counted from the largest."""
+        rng = np.random.default_rng([self._seed, 1, self._member, stratum])
+        counts = rng.poisson(rates * (end - start)).astype(np.int32)
+        batch = max(1, int(_CLAIMS_PER_BATCH / max(1.0, self._claims * (end - start))))
+        for first in range(0, self._years, batch):
+            own = counts[first : first + batch]
+            cell = self._above[:-1].searchsorted(rng.uniform(start, end, own.sum()), "right")
+            yield own, cell.astype(np.int32)
 
     def entering(self, values: Floats) -> float:
         """How many claims a year, from the largest down, hold all that have a value."""

@@ -7,7 +7,6 @@ simulated, with the exact loss before those terms as a control variate.
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 from cedent.aggregate.annual_loss import AnnualLoss
 from cedent.aggregate.layer_loss import LayerLoss, in_cover
@@ -82,10 +81,11 @@ class CoveredLines:
         self._perils = [member for line in lines for member in line.members]
         self.passages = {i: passage(self.account, i, contracts) for i in self._perils}
         self.placed: dict[Contract, Placed] = {}
+        # The years that pricing needed, if any. They are large, so the first reader takes them.
+        self.priced_on: Retained | None = None
         for contract in (x for same in by_rank(contracts) for x in same):
             with about(contracts[contract]):
                 self.placed[contract] = self._place(contract)
-        vars(self).pop("_simulated", None)  # it is large, and served only to price
 
     def net(self, line: Line) -> Book | None:
         """Return the line's net claims before annual terms; None where layers overlap."""
@@ -99,7 +99,10 @@ class CoveredLines:
     def years(self, scenarios: Scenarios, watch_all: bool = False) -> dict[str, NetYears]:
         """Return each line's net years, with the premiums and refunds of its own treaties."""
         watched = [x for x, own in self.placed.items() if watch_all or own.treaty.has_clauses]
-        retained = self._apply(scenarios, watched)
+        if scenarios is self._setting.simulated and self.priced_on is not None:
+            retained, self.priced_on = self.priced_on, None
+        else:
+            retained = self._apply(scenarios, watched)
         treaties = {self.placed[x].treaty: years for x, years in retained.contracts.items()}
         sums = {treaty: years.yearly_sum * treaty.discount for treaty, years in treaties.items()}
         own, found = [x for x in self.placed.values() if not x.contract.is_shared], {}
@@ -112,9 +115,11 @@ class CoveredLines:
     def _apply(self, scenarios: Scenarios, watched: Collection[Contract]) -> Retained:
         return apply(self.contracts, scenarios, self.account, self._perils, watched)
 
-    @cached_property
+    @property
     def _simulated(self) -> Retained:
-        return self._apply(self._setting.simulated, self.contracts)
+        if self.priced_on is None:
+            self.priced_on = self._apply(self._setting.simulated, self.contracts)
+        return self.priced_on
 
     def _lines_of(self, contract: Contract) -> list[Line]:
         return list(dict.fromkeys(self.account.line_of[i] for i in contract.perils))

@@ -6,7 +6,8 @@ Lines that a layer ties together are evaluated as one group.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+
+from cachetools import LRUCache, cached
 
 from cedent.aggregate.simulated_loss import SimulatedLoss
 from cedent.errors import about
@@ -22,8 +23,7 @@ from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
 from cedent.scenarios.years import Scenarios
 from cedent.treaties.contract import Contract, layer_contract, line_contracts, stop_loss_contract
 
-# Of all simulated years that are kept for reuse: about 400 MB.
-_MOST_KEPT_YEARS = 10_000_000
+_MOST_KEPT_BYTES = 400_000_000  # of the simulated years that are kept for reuse
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +54,8 @@ class Evaluator:
         simulated = Scenarios.simulated(account.book, years, plan.seed)
         self._setting = Setting(account, plan.lines, simulated, loading_factor)
         self._groups: dict[tuple[str, ...], list[NetLine]] = {}
-        kept = lru_cache(maxsize=max(1, _MOST_KEPT_YEARS // years))
-        self._simulated = kept(partial(CoveredLines.years, scenarios=simulated))
+        kept = LRUCache[CoveredLines, dict[str, NetYears]](_MOST_KEPT_BYTES, _bytes_of)
+        self._simulated = cached(kept)(lambda group: group.years(simulated))
 
     def programme(self, terms: ProgrammePlan, key: str = "programme") -> Programme:
         """Evaluate a programme. `key` says where it stands in the plan, for errors."""
@@ -141,6 +141,8 @@ class Evaluator:
                 with about(key):
                     contracts[layer_contract(self.account, layer, perils, [*contracts])] = key
             group = CoveredLines(self._setting, list(lines), contracts)
+            if group.priced_on is not None:
+                self._simulated(group)  # among the kept years, whose number is limited
             self._groups[known] = [self._line(group, x, *own) for x, own in lines.items()]
         return self._groups[known]
 
@@ -150,7 +152,8 @@ class Evaluator:
         def years(*scenarios: Scenarios) -> NetYears:
             if scenarios:
                 return group.years(scenarios[0], watch_all=True)[line.name]
-            return self._simulated(group)[line.name]
+            simulated: dict[str, NetYears] = self._simulated(group)
+            return simulated[line.name]
 
         shared = {x.treaty: x.recoveries[line.name] for x in covered.shared}
         treaties, contracts = tuple(covered.treaties), {x.treaty: x.contract for x in covered.own}
@@ -165,6 +168,13 @@ class Evaluator:
                     net, stop_loss = net.with_stop_loss(contract, net.claims, line.discount, factor)
                 contracts[stop_loss] = contract
         return NetLine(covered, net, stop_loss, contracts)
+
+
+def _bytes_of(lines: Mapping[str, NetYears]) -> int:
+    """Return the size of a group's years. The largest still fit, as they are needed most."""
+    rows = (x for own in lines.values() for x in (own.before_annual_terms, own.claims, own.loss))
+    sums = next(iter(lines.values())).sums.values()
+    return min(sum({id(x): x.nbytes for x in (*rows, *sums)}.values()), _MOST_KEPT_BYTES)
 
 
 def _in_stated_order(layers: Sequence[LayerPlan], lines: Sequence[NetLine]) -> tuple[Placed, ...]:

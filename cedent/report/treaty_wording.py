@@ -62,8 +62,8 @@ def proportional_terms(line: CoveredLineResult, formats: Formats) -> list[str]:
     terms = [f"event limit {formats.short(line.event_limit, 4)}"] if line.event_limit else []
     if (corridor := line.loss_corridor) is not None:
         low, high = (formats.percent(ratio, 4) for ratio in corridor.loss_ratios)
-        part = "" if corridor.share == 1 else f"{formats.percent(corridor.share)} of a "
-        terms.append(f"{part}loss corridor from {low} to {high}")
+        part = "" if corridor.share == 1 else f" ({formats.percent(corridor.share)} taken back)"
+        terms.append(f"loss corridor from {low} to {high}{part}")
     return terms
 
 
@@ -152,16 +152,15 @@ def _towers(layers: Sequence[LayerResult], formats: Formats) -> Iterator[str]:
             part = "" if share == 1 else f"{formats.percent(share)} of "
             cover = part + xs(start, None if math.isinf(top) else top - start, formats)
             cover += "" if peril in (None, ONLY_PERIL) else f" for {peril}"
-            yield cover + (
-                f" with a franchise of {formats.short(franchise, 4)}" if franchise else ""
-            )
+            yield cover + (f" (franchise {formats.short(franchise, 4)})" if franchise else "")
 
 
 def _with_terms(layer: LayerResult, formats: Formats) -> str:
     terms = [] if layer.inuring is None else [f"rank {layer.inuring}"]
     if (rates := layer.reinstatements) is not None:
         at = f" at {listed(map(formats.percent, rates))}" if rates else ""
-        terms.append(counted(len(rates), "reinstatement") + at)
+        kind = "reinstatement" if any(rates) or not rates else "free reinstatement"
+        terms.append(counted(len(rates), kind) + at * any(rates))
     for name, value in (
         ("deductible", layer.aggregate_deductible),
         ("limit", layer.aggregate_limit),
@@ -179,6 +178,8 @@ def _stop_loss_in_full(cover: LayerResult, formats: Formats) -> str:
 def _with_price_terms(words: str, terms: list[str], cover: LayerResult, formats: Formats) -> str:
     terms = [*terms, *rate_terms(cover, formats)]
     terms += [clause_names(cover.refund.kinds)] if cover.refund else []
+    if terms and words.endswith(")") and (cover.franchise or cover.priority_ratio):
+        return f"{words[:-1]}; {'; '.join(terms)})"
     return f"{words} ({'; '.join(terms)})" if terms else words
 
 
@@ -186,8 +187,7 @@ def _proportional(line: CoveredLineResult, formats: Formats) -> str:
     keep = _kept(line, formats, digits=4)
     if line.surplus_line is not None and line.quota_share < 1:
         keep += f", after a quota share of {formats.percent(1 - line.quota_share)}"
-    terms = proportional_terms(line, formats)
-    return f"{keep} ({'; '.join(terms)})" if terms else keep
+    return ", ".join([keep, *proportional_terms(line, formats)])
 
 
 def _kept(line: Retention, formats: Formats, digits: int) -> str:

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cedent.aggregate.simulation import Occurrences, SimulatedClaims
+from cedent.aggregate.simulation import KeptDraws, Occurrences, SimulatedClaims
 from cedent.losses.book import Book
 from cedent.numerics import Bools, Floats, floats
 
@@ -79,7 +79,8 @@ class _Simulated(dict[int, Claims]):
 
     def __init__(self, book: Book, years: int, seed: int) -> None:
         self._book, self._years, self._seed = book, years, seed
+        self._kept = KeptDraws()
 
     def __missing__(self, member: int) -> Claims:
-        self[member] = SimulatedClaims(self._book, member, self._years, self._seed)
+        self[member] = SimulatedClaims(self._book, member, self._years, self._seed, self._kept)
         return self[member]
