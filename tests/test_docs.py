@@ -5,14 +5,17 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import typing
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from pydantic import BaseModel
 from support import QUICK, ROOT, plan_of
 
-from cedent import solve
+from cedent import Renewal, solve
 from cedent.plan import Plan
 from cedent.report.render import check_report
 from cedent.starters.folders import write_demo
@@ -57,17 +60,61 @@ def test_every_link_leads_somewhere():
 
 def test_the_plan_references_examples_work_together(tmp_path):
     write_demo(tmp_path)
-    results = solve(plan_of(QUICK + "\n".join(blocks("docs/plan.md", "toml")), tmp_path))
+    examples = blocks("docs/plan.md", "toml") + blocks("docs/treaties.md", "toml")
+    results = solve(plan_of(QUICK + "\n".join(examples), tmp_path))
     assert results.programmes["recommended"].shortfall_probability <= 0.001
     assert list(results.programmes) == [
         "gross",
         "in_force",
         "Stop loss only",
+        "European",
         "optimum",
         "recommended",
         "best_quotes",
     ]
     assert all(refund.expected > 0 for refund in results.refunds.values())
+
+
+def test_the_worked_claims_of_the_page_on_treaties():
+    rows = re.findall(
+        r"^\| (\d+) \| (\d+).*? \| (\d+) \| (\d+) \| (\d+) \|$",
+        TEXT.split("Here three claims")[1],
+        re.M,
+    )[:3]
+    claims, first, share, second, net = np.array(rows, dtype=float).T
+    layers = [
+        {"priority": 300, "limit": 400, "reinstatements": [], "inuring": 0},
+        {"priority": 150, "limit": 200},
+    ]
+    frame = pd.DataFrame(
+        {"line": "a", "amount": claims, "loss_date": pd.date_range("2020-03-01", periods=3)}
+    )
+    plan = {"lines": {"a": {"frequency": {"h": 9}, "severity": {"kind": "fixed", "amount": 500}}}}
+    found = Renewal(plan, frame).evaluate(
+        {"lines": {"a": {"retained_share": 0.5, "layers": layers}}}
+    )
+    assert [x.burning_cost for x in found.lines["a"].layers] == [first.sum(), second.sum()]
+    assert found.replay[0].net == net.sum() == (claims - first - share - second).sum()
+
+
+@pytest.mark.slow
+def test_the_page_on_python(tmp_path):
+    write_demo(tmp_path / "demo")
+    script = blocks("docs/python.md", "python")[0]
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)
+    what_if, recommended = map(float, printed.split())
+    assert 0 < what_if < 300_000 and 1.8e6 < recommended <= 2e6
+
+
+def test_the_floors_are_drawn_as_they_are_held():
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"][
+        "contracts"
+    ]
+    drawn = [
+        row for row in blocks("docs/architecture.md", "text")[0].splitlines() if row[0].isalpha()
+    ]
+    for row, floor in zip(drawn, contracts[0]["layers"], strict=True):
+        assert set(floor.split(" | ")) <= set(re.findall(r"\w+", row))
 
 
 def test_the_other_examples_are_valid(tmp_path):

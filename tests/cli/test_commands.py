@@ -112,6 +112,26 @@ def test_a_wrong_plan_exits_2_before_prefect_starts(tmp_path, plan, words):
     assert set(tmp_path.iterdir()) == before
 
 
+def test_a_run_leaves_all_reading_and_fitting_to_the_flow(tmp_path, monkeypatch):
+    class ReachedError(Exception):
+        pass
+
+    def reached(*_):
+        raise ReachedError
+
+    # The line that is looked for comes late in a long table.
+    with sqlite3.connect(tmp_path / "full.db") as database:
+        database.execute("CREATE TABLE claims (line TEXT, amount REAL, year INTEGER)")
+        rows = [("fire", 1.0, 2020)] * 1500 + [("motor ", 1.0, 2020)]
+        database.executemany("INSERT INTO claims VALUES (?, ?, ?)", rows)
+    (tmp_path / "plan.toml").write_text(DATA.format("full"))
+    monkeypatch.setattr("cedent.stages.extract", None)
+    monkeypatch.setattr("cedent.stages.gather", None)
+    monkeypatch.setattr("cedent.cli.running._through_prefect", reached)
+    with pytest.raises(ReachedError):
+        invoke("run", tmp_path / "plan.toml")
+
+
 def test_wrong_arguments_exit_2():
     assert "cedent init" in cedent("check", "no-such-plan.toml", status=2).stderr
     assert "KEY=VALUE" in cedent("solve", SCHMITTER, "--set", "budget", status=2).stderr

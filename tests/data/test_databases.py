@@ -43,6 +43,18 @@ def stored(plan, *columns):
     )
 
 
+def test_a_line_with_no_claims_is_found_without_reading_them(url, tmp_path):
+    rows = ", ".join(["('A', 2020, 1)"] * 1200 + ["('a', 2020, 1)"])
+    run_sql(
+        url,
+        "CREATE TABLE claims (line CHAR(5), year INTEGER, amount REAL)",
+        f"INSERT INTO claims VALUES {rows}",
+    )
+    stages.require_input(plan_for(url, tmp_path, "[lines.a]\n[lines.A]"))
+    with pytest.raises(DataError, match=r"lines\.b: .*no claim of this line"):
+        stages.require_input(plan_for(url, tmp_path, "[lines.a]\n[lines.b]"))
+
+
 def test_nothing_is_lost_or_doubled(url, tmp_path):
     plan, file = plan_for(url, tmp_path), tmp_path / "claims.csv"
 

@@ -214,7 +214,8 @@ def test_run_and_run_again(company, server):
         and f"replaces that of run {revised['run']['replaces']}" in html
     )
     *_, last = flow_runs = company.flow_runs("COMPLETED")
-    assert len(flow_runs) == len(company.whole_runs()) == 3
+    # It is the flow that finds nothing changed, so that call has a flow run and stores none.
+    assert (len(flow_runs), len(company.whole_runs())) == (4, 3)
 
     def told(what):
         return server.post(
@@ -231,6 +232,14 @@ def test_run_and_run_again(company, server):
     assert "The recommended programme has a price of" in told("artifacts")[0]["data"]
     logs = server.post("logs/filter", json={}).json()
     assert logs and "db-secret" not in json.dumps([logs, flow_runs, told("task_runs"), revised])
+
+
+def test_a_fault_that_only_the_flow_finds_is_shown_and_not_mailed(company, mailbox):
+    company.write(
+        mailbox.section + "[programmes.p.lines.a]\nlayers = [{ priority = 9, rate = 0.1 }]"
+    )
+    assert "lines.a.premium" in cedent("run", company.path, status=2).stderr
+    assert company.flow_runs("FAILED") and not company.archive.runs() and not mailbox.received
 
 
 def test_two_runs_at_once_store_one_and_send_it_once(company, mailbox):
