@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
 from typing import Any
+from warnings import warn
 
 import pandas as pd
 
@@ -13,9 +14,10 @@ from cedent.advice.replay import Replay
 from cedent.archive.fingerprints import fit_key
 from cedent.data.frames import read_frame
 from cedent.data.tables import Tables
-from cedent.errors import PlanError
+from cedent.errors import Notice, PlanError
 from cedent.evaluation.evaluator import Evaluator
 from cedent.fit.estimates import Estimates
+from cedent.fit.model import describe_lines
 from cedent.plan import Plan, load_plan
 from cedent.plan.load import changed_plan, plan_of_dict, programme_from
 from cedent.plan.programmes import ProgrammePlan
@@ -46,6 +48,9 @@ class Renewal:
             if frame is not None:
                 self._frames[name] = read_frame(plan, name, frame)
         self._fit(plan, stages.read_tables(plan, stages.in_process(), self._frames), {})
+        for notice in self._model.experience.notices if self._frames else ():
+            if notice.code == "line_not_in_plan":  # a misspelt line would lose its claims unseen
+                warn(f"{notice.message} {notice.mend}", stacklevel=2)
 
     def _fit(self, plan: Plan, tables: Tables | None, earlier: Mapping[str, Estimates]) -> None:
         self.plan, self._tables = plan, tables
@@ -59,6 +64,11 @@ class Renewal:
         self.refitted = [
             x.experience.label for key, x in zip(keys, fitted, strict=True) if key not in earlier
         ]
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """The warnings about the data and the fits. They bear on all that `evaluate` returns."""
+        return describe_lines(self._model)[1]
 
     def evaluate(self, programme: Mapping[str, Any] | ProgrammePlan) -> ProgrammeResult:
         """Evaluate a programme that is given by the keys of [programmes.NAME].
@@ -95,6 +105,10 @@ class Renewal:
     @cached_property
     def _replay(self) -> Replay:
         return Replay(self._model)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what was only kept for speed, so that a renewal can be copied and pickled."""
+        return {key: x for key, x in vars(self).items() if key not in ("_evaluator", "_replay")}
 
     def __repr__(self) -> str:
         return f"<Renewal {self.plan.title!r}: {counted(len(self.plan.lines), 'line')}>"

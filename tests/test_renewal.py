@@ -157,3 +157,15 @@ def test_the_stages_hand_all_their_work_to_the_executor(path):
 
 def test_a_stated_plan_needs_no_data():
     assert Renewal(SCHMITTER).solve() == cedent.solve(cedent.load_plan(SCHMITTER))
+
+
+def test_a_renewal_that_has_been_asked_can_be_pickled(renewal, results):
+    terms = tomllib.loads(PLAN)["programmes"]["p"]
+    assert renewal.evaluate(terms) == pickle.loads(pickle.dumps(renewal)).evaluate(terms)
+
+
+def test_claims_of_a_misspelt_line_are_not_lost_in_silence(path):
+    claims = CLAIMS.assign(line=["aa", *CLAIMS.line[1:]])
+    with pytest.warns(UserWarning, match="aa"):
+        found = Renewal(path, claims.set_index("line", drop=False).set_index("year", append=True))
+    assert "line_not_in_plan" in {warning.code for warning in found.warnings}

@@ -17,7 +17,7 @@ from cedent.market.offers import Market, market_of
 from cedent.optimise.frontier import Frontier
 from cedent.optimise.objective import Objective, objective_of
 from cedent.optimise.optimum import Optima, Optimiser
-from cedent.optimise.quotes import best_quotes
+from cedent.optimise.quotes import Table, best_quotes
 from cedent.optimise.recommended import recommend
 from cedent.optimise.search import Search
 from cedent.plan.lines import peril_label
@@ -107,7 +107,7 @@ def check_programmes(model: Model) -> list[Notice]:
     evaluator, market = Evaluator(plan, account), market_of(plan, account)
     given = _given(evaluator)
     notices = [x for name, own in given.items() for x in premium_cautions(name, own, plan)]
-    notices += offer_cautions(evaluator)
+    notices += [*offer_cautions(evaluator), *Table(plan).cautions()]
     present = given.get(IN_FORCE)
     if plan.target is not None:
         objective = objective_of(plan.target, account.capital, present.net if present else None)
@@ -146,6 +146,7 @@ def _on_target(
     advice.placement = _placement(recommended.net, best.net, point.w)
     if model.plan.quotes:
         found["best_quotes"], advice.quotes = best_quotes(objective, point.w, evaluator)
+        advice.notices += Table(model.plan).cautions()
     advice.notices += [
         *notices,
         *_target_cautions(advice, objective, point, search.frontier),

@@ -68,16 +68,16 @@ def _holes(line: CoveredLine, place: int) -> Iterator[tuple[str, str, str]]:
         top = max(layer.cover.priority + layer.cover.limit for layer in tower)
         if math.isinf(top):
             return
-        if (seen := line.group.passages[member].seen[tower[0]]) is not None:
-            alone = Book((line.gross.perils[place].with_severity(seen),))
-            beyond = floats(top * line.line.discount * (1 + 1e-9))
-            tops.append((float(alone.chance_of_claim_above(beyond)), top))
+        seen = line.group.passages[member].seen[tower[0]]
+        alone = Book((line.gross.perils[place].with_severity(seen),))
+        chance = alone.chance_of_claim_above(floats(top * line.line.discount * (1 + 1e-9)))
+        tops.append((float(chance), top))
     # A loss is through the cover only when it is through the layers of every rank.
-    chance, top = min(tops, default=(0.0, 0.0))
-    if chance > 1 / _RARE:
+    least, top = min(tops, default=(0.0, 0.0))
+    if least > 1 / _RARE:
         message = (
             f"a loss goes through the top of the cover, {amount(top)}, about once in "
-            f"{1 / chance:,.0f} years."
+            f"{1 / least:,.0f} years."
         )
         yield "through_the_top", message, "Consider a further layer."
 

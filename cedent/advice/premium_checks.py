@@ -1,12 +1,13 @@
 """Stated premiums that cannot be right beside what their treaties are expected to pay."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 from cedent.errors import Notice, about
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.market.treaty import Treaty
 from cedent.plan import Plan
-from cedent.plan.programmes import ProgrammePlan, programme_name
+from cedent.plan.programmes import LayerPlan, ProgrammePlan, programme_name
 from cedent.treaties.contract import Contract
 from cedent.words import amount, listed
 
@@ -65,8 +66,10 @@ def _checked(
         what = (
             f"the stop loss of {amount(cover.annual_limit)} xs {amount(cover.aggregate_deductible)}"
         )
-    elif contract.cession is None:
-        what = f"the layer of {amount(cover.limit)} xs {amount(cover.priority)}"
+    elif isinstance(contract.terms, LayerPlan):
+        what = (
+            f"the layer of {amount(contract.terms.limit or math.inf)} xs {amount(cover.priority)}"
+        )
     premium = f"{where}: {what} has a premium of {amount(treaty.premium)}"
     expected, most = treaty.loss.mean, treaty.loss.cover.annual_limit / treaty.discount
     found = (

@@ -31,7 +31,9 @@ class Replay:
         for treaty, contract in programme.contracts.items():
             if isinstance(contract.terms, LayerPlan) and self._volume.keys() >= {*contract.perils}:
                 paid = treaty.loss.cover.payment(net.sums[treaty])
-                costs[treaty] = burning_cost(paid, self._volume[contract.perils[0]])
+                perils = contract.perils if contract.is_shared else contract.perils[:1]
+                volume = floats([self._volume[i] for i in perils]).mean(axis=0)
+                costs[treaty] = burning_cost(paid, volume)
         gross = sum(x.yearly(x.amount[None])[0] for x in self._scenarios.perils.values())
         cost = programme.net.fixed_cost
         rows = [

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from cedent.evaluation.covered_lines import Placed
 from cedent.evaluation.evaluator import Programme
+from cedent.evaluation.placed import Placed
 from cedent.market.treaty import Treaty
 from cedent.numerics import Floats
 from cedent.plan.programmes import LayerPlan, StopLossPlan
@@ -82,7 +82,7 @@ class TreatyFigures:
         terms, cover = contract.terms, contract.cover
         assert isinstance(terms, StopLossPlan)
         entry, exhaustion = (1 / chance if chance > 0 else None for chance in chances)
-        limit = cover.annual_limit if contract.basis == "year" else cover.limit
+        limit = cover.annual_limit if contract.basis == "year" else terms.limit or math.inf
         figures = {
             "share": contract.share,
             "aggregate_limit": cover.annual_limit,

@@ -19,8 +19,8 @@ def read_frame(plan: Plan, table: str, frame: pd.DataFrame) -> pa.Table:
     """Check a DataFrame as the rows of a table. Errors count its rows from 1."""
     if not isinstance(frame, pd.DataFrame):
         raise DataError(f"{table}: must be a pandas DataFrame. Read a file with pandas first.")
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
+    if levels := [x for x in frame.index.names if x is not None and x not in frame.columns]:
+        frame = frame.reset_index(levels)
     with about(f"the DataFrame of {table}"):
         require_size(*frame.shape)
         columns = [pa.chunked_array([_cells(own)]) for _, own in frame.items()]

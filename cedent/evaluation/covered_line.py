@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from cedent.evaluation.covered_lines import CoveredLines, Placed
+from cedent.evaluation.covered_lines import CoveredLines
+from cedent.evaluation.placed import Placed
 from cedent.evaluation.years import NetYears
 from cedent.losses.account import Line
 from cedent.losses.book import Book

@@ -6,15 +6,19 @@ simulated, with the exact loss before those terms as a control variate.
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cedent.aggregate.annual_loss import AnnualLoss
+from cedent.aggregate.cover import Cover
+from cedent.aggregate.distribution import Estimate
 from cedent.aggregate.layer_loss import LayerLoss, in_cover
 from cedent.aggregate.simulated_loss import Control, SimulatedLoss
 from cedent.errors import PlanError, about
+from cedent.evaluation.placed import Placed
 from cedent.evaluation.years import NetYears
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book
+from cedent.losses.profile import ProfileSeverity
 from cedent.market.pricing import Pricing, cover_pricing, offered_pricing, proportional_pricing
 from cedent.market.treaty import Treaty
 from cedent.numerics import floats
@@ -35,36 +39,6 @@ class Setting:
     plans: Mapping[str, LinePlan]
     simulated: Scenarios
     loading_factor: float = 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class Placed:
-    """A contract on claims or events, with its price."""
-
-    contract: Contract
-    treaty: Treaty
-    claims: Book | None  # that its cover applies to, at the treaty's discount; None if simulated
-    recoveries: dict[str, float]  # expected, by line
-    total_loss_chance: float = 0.0  # if simulated: of a year in which one loss takes its limit
-
-    @property
-    def chances(self) -> tuple[float, float]:
-        """The chances of a year in which it pays, and of one in which it is used up.
-
-        With no annual terms, it counts as used up when one loss takes its whole limit.
-        """
-        loss, cover = self.treaty.loss, self.treaty.loss.cover
-        exact = self.claims is not None and not cover.aggregate_deductible
-        entry = self._chance_above(cover.attachment) if exact else loss.entry_chance
-        if cover.erodes:
-            return entry, loss.exhaustion_chance
-        # A claim that just reaches the top exhausts the layer, and capped claims sit exactly there.
-        top = max((cover.priority + cover.limit) * (1 - 1e-9), cover.attachment)
-        return entry, self._chance_above(top) if exact else self.total_loss_chance
-
-    def _chance_above(self, claim: float) -> float:
-        assert self.claims is not None
-        return float(self.claims.chance_of_claim_above(floats(claim))) if claim < math.inf else 0.0
 
 
 class CoveredLines:
@@ -124,30 +98,29 @@ class CoveredLines:
     def _lines_of(self, contract: Contract) -> list[Line]:
         return list(dict.fromkeys(self.account.line_of[i] for i in contract.perils))
 
-    def _seen(self, contract: Contract, discount: float) -> Book | None:
+    def _seen(self, contract: Contract, discount: float) -> Book:
         """Return the claims that the cover applies to before any annual terms, at one discount."""
         sizes = []
         for i in contract.perils:
-            if (seen := self.passages[i].seen[contract]) is None:
-                return None
-            factor = discount / self.account.line_of[i].discount
+            seen, factor = self.passages[i].seen[contract], discount / self._discount_of(i)
             sizes.append(seen if factor == 1 else seen.scaled(factor))
         return self.account.book.subset(contract.perils).with_severities(sizes)
 
+    def _discount_of(self, peril: int) -> float:
+        return self.account.line_of[peril].discount
+
     def _place(self, contract: Contract) -> Placed:
         lower = [other for other in self.placed if other.inures_to(contract)]
-        lines = self._lines_of(contract)
+        lines, is_exact = self._lines_of(contract), not any(x.cover.erodes for x in lower)
         self._require_known_claims(contract, lower)
-        is_exact = not any(x.cover.erodes for x in lower) and all(
-            self.passages[i].seen[contract] is not None for i in contract.perils
-        )
-        shares = self._shares(contract, lower, is_exact) if lines[1:] else {lines[0]: 1.0}
+        shares = self._shares(contract, lower) if lines[1:] else {lines[0]: 1.0}
         discount = lines[0].discount
         if any(line.discount != discount for line in lines):
             discount = sum(share * line.discount for line, share in shares.items())
         claims, cover = self._seen(contract, discount), contract.cover.scaled(discount)
-        source = claims if claims and is_exact else self._yearly_sum(contract, lower, discount)
-        loss = LayerLoss(source, cover)
+        if lower:
+            cover = _clear_of_rounding(cover, claims)
+        loss = LayerLoss(claims if is_exact else self._yearly_sum(contract, lower, discount), cover)
         treaty = Treaty(loss, self._pricing(contract), contract.terms, discount, contract.share)
         recoveries = {
             line.name: treaty.expected_recovery * share * (line.discount / discount)
@@ -158,53 +131,49 @@ class CoveredLines:
         total_losses = floats(sum(self._simulated.contracts[contract].total_losses.values()))
         return Placed(contract, treaty, None, recoveries, float((total_losses > 0.5).mean()))
 
-    def _exact_parts(self, contract: Contract) -> list[float] | None:
+    def _exact_parts(self, contract: Contract) -> list[float]:
         """Return each peril's expected part in the cover, undiscounted and before annual terms."""
-        if (claims := self._seen(contract, 1.0)) is None:
-            return None
-        return [peril.mean for peril in in_cover(claims, contract.cover).perils]
+        return [peril.mean for peril in in_cover(self._seen(contract, 1.0), contract.cover).perils]
 
-    def _parts(
-        self, contract: Contract, lower: Sequence[Contract], is_exact: bool
-    ) -> dict[Line, tuple[float, float]]:
-        """Return each line's expected part in the cover, undiscounted, and its standard error."""
-        exact, found = self._exact_parts(contract), {}
+    def _parts(self, contract: Contract, lower: Sequence[Contract]) -> dict[Line, Estimate]:
+        """Return each line's expected part in the cover, undiscounted."""
+        exact, found = dict(zip(contract.perils, self._exact_parts(contract), strict=True)), {}
         for line in self._lines_of(contract):
-            pairs = zip(contract.perils, exact or (), strict=exact is not None)
-            mean, error = sum(part for i, part in pairs if i in line.members), 0.0
+            mean, error = sum(exact.get(i, 0.0) for i in line.members), 0.0
             cession, unlimited = contract.cession, math.isinf(contract.cover.limit)
-            if exact and cession and unlimited and not cession.is_surplus:
+            if cession and unlimited and not cession.is_surplus and self.net(line):
                 # A quota share takes its share of whatever is left, so its mean needs no years.
                 taken = sum(self.placed[x].recoveries[line.name] for x in lower)
                 left = self.account.book.subset(line.members).mean - taken
                 mean = (1 - cession.retained_share) * left / line.discount
-            elif not is_exact:
+            elif any(x.cover.erodes for x in lower):
                 years = self._simulated.contracts[contract]
-                gaps = years.parts[line.name] - (years.control[line.name] if exact else 0.0)
+                gaps = years.parts[line.name] - years.control[line.name]
                 mean, error = mean + float(gaps.mean()), float(gaps.std()) / math.sqrt(len(gaps))
-            found[line] = max(mean, 0.0), error
+            found[line] = Estimate(max(mean, 0.0), error)
         return found
 
-    def _shares(
-        self, contract: Contract, lower: Sequence[Contract], is_exact: bool
-    ) -> dict[Line, float]:
+    def _shares(self, contract: Contract, lower: Sequence[Contract]) -> dict[Line, float]:
         """Return each line's share in what a layer over several is expected to pay."""
-        weights = {line: x[0] for line, x in self._parts(contract, lower, is_exact).items()}
+        weights = {line: part.value for line, part in self._parts(contract, lower).items()}
         if contract.cover.erodes:
-            paid = self._simulated.contracts[contract].paid
-            if any(own.any() for own in paid.values()):
-                weights = {line: float(paid[line.name].mean()) for line in weights}
+            years = self._simulated.contracts[contract]
+            paid = {line: float(years.paid[line.name].mean()) for line in weights}
+            if math.isinf(contract.cover.annual_limit) and math.isinf(contract.cover.limit):
+                # Only the deductible is bounded, so only that is taken from the years.
+                unpaid = {x: float(years.parts[x.name].mean()) - paid[x] for x in weights}
+                paid = {line: max(weights[line] - unpaid[line], 0.0) for line in weights}
+            weights = paid if any(paid.values()) else weights
         total = sum(weights.values())
         return {line: x / total if total else 1 / len(weights) for line, x in weights.items()}
 
     def _yearly_sum(
         self, contract: Contract, lower: Sequence[Contract], discount: float
     ) -> SimulatedLoss:
-        years, control = self._simulated.contracts[contract], None
-        if claims := self._seen(contract, discount):
-            exact = AnnualLoss(in_cover(claims, contract.cover.scaled(discount)))
-            control = Control(floats(sum(years.control.values())) * discount, exact)
-        mean, error = (floats(list(self._parts(contract, lower, False).values())).sum(0)).tolist()
+        years, claims = self._simulated.contracts[contract], self._seen(contract, discount)
+        exact = in_cover(claims, _clear_of_rounding(contract.cover.scaled(discount), claims))
+        control = Control(floats(sum(years.control.values())) * discount, AnnualLoss(exact))
+        mean, error = floats(list(self._parts(contract, lower).values())).sum(axis=0).tolist()
         has_variance = math.isfinite(contract.cover.limit) or all(
             keeps_variance(self.account, i, lower) for i in contract.perils
         )
@@ -222,18 +191,39 @@ class CoveredLines:
         offers = [x for p in perils if (x := plans[p.line].all_perils[p.name].xl)]
         offered = None
         if len(offers) == len(perils):
-            parts = self._exact_parts(contract) if offers[1:] else None
-            offered = offered_pricing(offers, parts or [1.0] * len(offers), contract.cover.limit)
+            parts = self._exact_parts(contract) if offers[1:] else [1.0]
+            offered = offered_pricing(offers, parts, terms.limit or math.inf)
         return cover_pricing(terms, contract.subject_premium, offered, factor)
 
     def _require_known_claims(self, contract: Contract, lower: Sequence[Contract]) -> None:
-        """Refuse a layer that claims below a reporting threshold would reach."""
-        for i in contract.perils if contract.cession is None else ():
+        """Refuse a priority or an event limit that claims below a reporting threshold reach."""
+        for i in contract.perils:
             shares = (x.cession.retained_share for x in lower if x.cession and i in x.perils)
-            least = self.account.book.perils[i].known_from * math.prod(shares)
-            least /= self.account.line_of[i].discount
-            if (start := contract.cover.attachment) < least * (1 - 1e-9):
-                raise PlanError(
-                    f"a layer starts at {amount(start)}, but single claims are known only "
-                    f"from {amount(least)} up. Raise its priority, or import smaller claims."
+            least = (
+                self.account.book.perils[i].known_from * math.prod(shares) / self._discount_of(i)
+            )
+            what, start, key = "a layer starts", contract.cover.attachment, "priority"
+            if contract.cession is not None:
+                least *= 1 - contract.cession.retained_share
+                what, start, key = (
+                    "the proportional treaty stops",
+                    contract.cover.limit,
+                    "event_limit",
                 )
+            if start < least * (1 - 1e-9):
+                raise PlanError(
+                    f"{what} at {amount(start)}, but single claims are known only "
+                    f"from {amount(least)} up. Raise its {key}, or import smaller claims."
+                )
+
+
+def _clear_of_rounding(cover: Cover, claims: Book) -> Cover:
+    """Lift a priority by a hair if claims that earlier treaties cut to just that would enter."""
+    edges = cover.priority * floats([1.0, 1 + 1e-12])
+    for peril in claims.perils if cover.priority > 0 else ():
+        at, above = peril.severity.limited(edges).survival
+        # Under an exposure curve only total losses are alike: other piles come from its table.
+        is_spread = isinstance(peril.severity, ProfileSeverity) and above > 0
+        if at > above * (1 + 1e-6) + 1e-12 and not is_spread:
+            return replace(cover, priority=float(edges[1]))
+    return cover

@@ -12,8 +12,9 @@ from cachetools import LRUCache, cached
 from cedent.aggregate.simulated_loss import SimulatedLoss
 from cedent.errors import about
 from cedent.evaluation.covered_line import CoveredLine
-from cedent.evaluation.covered_lines import CoveredLines, Placed, Setting
+from cedent.evaluation.covered_lines import CoveredLines, Setting
 from cedent.evaluation.net import Net
+from cedent.evaluation.placed import Placed
 from cedent.evaluation.years import NetYears
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book

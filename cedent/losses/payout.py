@@ -61,9 +61,23 @@ class Payout:
         return np.where(np.abs(values) < 1e-11 * self.knots, 0.0, values)
 
     @property
-    def gives_severity(self) -> bool:
-        """Whether `Severity.paid` takes it: it falls only by jumps, and never below zero."""
-        return bool(self.slopes.min() >= 0 and self.values.min() >= 0)
+    def overlaps(self) -> bool:
+        """Whether it is what layers leave that together pay a part of a claim more than once."""
+        return bool(self.slopes.min() < 0 or self.values.min() < 0)
+
+    def floored(self) -> "Payout":
+        """Return the payout with zero wherever it is negative."""
+        lengths = np.diff(self.knots, append=math.inf)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            to_zero = -self.values / self.slopes
+        crossings = (self.knots + to_zero)[(to_zero > 0) & (to_zero < lengths)]
+        knots = np.unique(np.concatenate((self.knots, crossings)))
+        inside = knots + np.diff(knots, append=2 * knots[-1] + 1) / 2
+        kept = self(inside) > 0
+        slopes = self.slopes[self.knots.searchsorted(inside) - 1] * kept
+        values = np.maximum(self(knots), 0.0) * kept
+        reached = np.append(0.0, values[:-1] + slopes[:-1] * np.diff(knots))
+        return Payout(knots, slopes, values - reached)
 
     def __call__(self, claim: ArrayLike) -> Floats:
         x = floats(claim)

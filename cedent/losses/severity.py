@@ -85,8 +85,8 @@ class Severity(ABC):
         return Layered(self, priority, limit)
 
     def paid(self, payout: Payout) -> "Severity":
-        """Return the distribution of payout(X), for a payout whose slopes are not negative."""
-        return Paid(self, payout) if payout.jumps is None else PaidWithJumps(self, payout)
+        """Return the distribution of payout(X). A payout that falls must be `floored`."""
+        return Paid(self, payout) if payout.jumps is None else PaidInPieces(self, payout)
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,15 +243,15 @@ class Paid(Severity):
         return (self._maximum, *flat, *self._base.periods)
 
 
-class PaidWithJumps(Severity):
-    """A claim after a franchise, where a slightly larger claim may leave much less.
+class PaidInPieces(Severity):
+    """A claim after a franchise or overlapping layers, where a larger claim may leave less.
 
     The order of claims is then lost, so each piece of the payout is summed by itself.
     """
 
     def __init__(self, base: Severity, payout: Payout) -> None:
-        if not payout.gives_severity:
-            raise ValueError("a payout that falls steadily, or below zero, has no place here")
+        if payout.values.min() < 0 or payout.slopes[-1] < 0:
+            raise ValueError("a payout that falls below zero has no place here")
         reached = payout.knots < base.maximum
         self._base, self._starts = base, payout.knots[reached]
         self._values, self._slopes = payout.values[reached], payout.slopes[reached]
@@ -261,44 +261,52 @@ class PaidWithJumps(Severity):
         self._chances = self._at.survival - self._beyond
         self._tops = self._values + self._slopes * np.where(self._slopes > 0, self._lengths, 0.0)
 
-    def _piece(self, i: int, floor: Floats, reach: Floats, seen: Limited) -> tuple[Floats, Floats]:
-        """Return two moments of floor + slope * min(X - start, reach), over the claims of a piece.
+    def _within(self, i: int, reach: Floats, seen: Limited) -> tuple[Floats, Floats]:
+        """Return two moments of min(X - start, reach), over the claims of one piece alone.
 
         `seen` is the claim limited at start + reach.
         """
-        start, slope, beyond = self._starts[i], self._slopes[i], self._beyond[i]
-        inside = seen.mean - self._at.mean[i]
-        first = slope * (inside - reach * beyond)
-        second = seen.second - self._at.second[i] - 2 * start * inside - reach**2 * beyond
-        return (
-            floor * self._chances[i] + first,
-            floor * (floor * self._chances[i] + 2 * first) + slope**2 * second,
-        )
+        inside, beyond = seen.mean - self._at.mean[i], self._beyond[i]
+        second = seen.second - self._at.second[i] - 2 * self._starts[i] * inside
+        return inside - reach * beyond, second - reach**2 * beyond
+
+    def _whole(self, i: int) -> tuple[Floats, Floats]:
+        """Return two moments of X - start, over the claims of one piece alone."""
+        length = self._lengths[i]
+        seen = Limited(*floats([*self._base.moments_to(self._starts[i] + length), 0.0]))
+        # Nothing lies beyond an endless piece, so its length plays no part.
+        return self._within(i, floats(length if length < math.inf else 0.0), seen)
+
+    def _paid(self, i: int, level: Floats, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+        """Return two moments of level + slope * U, from those of U over the piece."""
+        slope, flat = self._slopes[i], level * self._chances[i]
+        return flat + slope * first, level * (flat + 2 * slope * first) + slope**2 * second
 
     def limited(self, d: Floats) -> Limited:
         mean, second, survival = np.zeros((3, *d.shape))
         for i, (value, slope) in enumerate(zip(self._values, self._slopes, strict=True)):
             reach = np.clip((d - value) / slope, 0.0, self._lengths[i]) if slope else floats(0.0)
             seen = self._base.limited(floats(self._starts[i] + reach))
-            own = self._piece(i, np.minimum(d, value), reach, seen)
+            moments, above = self._within(i, reach, seen), seen.survival - self._beyond[i]
+            if slope < 0:  # the limit binds up to `reach`, and not from there on
+                first, square = (x - y for x, y in zip(self._whole(i), moments, strict=True))
+                moments, above = (first, square - 2 * reach * first), self._chances[i] - above
+            own = self._paid(i, np.minimum(d, value), *moments)
             mean, second = mean + own[0], second + own[1]
-            survival = survival + (seen.survival - self._beyond[i]) * (d < self._tops[i])
+            survival = survival + above * (d < self._tops[i])
         return Limited(mean, second, survival)
 
     @cached_property
     def moments(self) -> tuple[float, float]:
+        if math.isinf(self.maximum) and math.isinf(self._base.mean):
+            return math.inf, math.inf
         mean = second = 0.0
-        for i, (start, slope) in enumerate(zip(self._starts, self._slopes, strict=True)):
-            reach = self._lengths[i] if slope else 0.0
-            if math.isinf(reach) and math.isinf(self._base.mean):
-                return math.inf, math.inf
-            seen = Limited(*floats([*self._base.moments_to(start + reach), 0.0]))
-            # Nothing lies beyond an endless piece, so its reach plays no part.
-            own = self._piece(i, self._values[i], floats(0.0 if math.isinf(reach) else reach), seen)
+        for i, slope in enumerate(self._slopes):
+            own = self._paid(i, self._values[i], *(self._whole(i) if slope else floats([0, 0])))
             mean, second = mean + float(own[0]), second + float(own[1])
         return max(mean, 0.0), max(second, 0.0)
 
-    @property
+    @cached_property
     def maximum(self) -> float:
         return float(self._tops[self._chances > 0].max(initial=0.0))
 

@@ -119,6 +119,7 @@ def _excess(plan: Plan, peril: Peril) -> Excess | None:
                 "one alone. Fix the xl of the others too, or give the layer a peril."
             )
         _require_layers_last(plan, peril.line, layers)
+        _require_no_shared_layer(plan, peril)
         held = [layer.attachment for layer in layers]
         return Excess(offer.loading, min(held) * discount, min(held) * discount) if held else None
     least = max(offer.min_priority * discount, peril.known_from)
@@ -141,4 +142,14 @@ def _require_layers_last(plan: Plan, line: str, fixed: list[LayerPlan]) -> None:
             "xl.fixed holds a layer whose inuring rank is not after the proportional treaty, but "
             "the optimum knows only layers after it. Remove fixed, and write the programmes to "
             "compare under [programmes.NAME]."
+        )
+
+
+def _require_no_shared_layer(plan: Plan, peril: Peril) -> None:
+    shared = plan.programmes[IN_FORCE].layers
+    if any((peril.line, peril.name) in plan.covered_by(layer, None) for layer in shared):
+        raise PlanError(
+            "xl.fixed cannot hold the layer in force that has members, as the optimum knows no "
+            "layer over several lines. Remove fixed, and write the programmes to compare under "
+            "[programmes.NAME]."
         )

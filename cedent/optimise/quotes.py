@@ -9,7 +9,7 @@ from functools import cache
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
-from cedent.errors import PlanError, about
+from cedent.errors import Notice, PlanError, about
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.optimise.objective import Objective
 from cedent.plan import Plan
@@ -23,6 +23,7 @@ from cedent.plan.programmes import (
     StopLossPlan,
 )
 from cedent.results.advice import QuotesResult
+from cedent.words import amount, listed
 
 Picks = Mapping[str, int | None]  # for each cover, the offer that is taken
 _MOST_COMBINATIONS = 2000  # of the lines that are evaluated together
@@ -103,12 +104,35 @@ class Table:
 
     def _overlap(self, a: LayerPlan, a_line: str | None, b: LayerPlan, b_line: str | None) -> bool:
         """Say whether two layers pay the same part of some loss. Unlike ranks never do."""
+        return a.rank == b.rank and self._same_stretch(a, a_line, b, b_line)
+
+    def _same_stretch(
+        self, a: LayerPlan, a_line: str | None, b: LayerPlan, b_line: str | None
+    ) -> bool:
         end = min(a.priority + (a.limit or math.inf), b.priority + (b.limit or math.inf))
-        if a.rank != b.rank or max(a.priority, b.priority) >= end * (1 - 1e-12):
+        if max(a.priority, b.priority) >= end * (1 - 1e-12):
             return False
-        return not set(self._plan.covered_by(a, a_line)).isdisjoint(
-            self._plan.covered_by(b, b_line)
-        )
+        perils = set(self._plan.covered_by(a, a_line))
+        return not perils.isdisjoint(self._plan.covered_by(b, b_line))
+
+    def cautions(self) -> Iterator[Notice]:
+        """Warn of each cover that may be meant to replace a layer in force of another rank."""
+        staying = [(x, line) for line in (*self._plan.lines, None) for x in self._staying(line)]
+        for name, cover in self.covers.items():
+            quoted = (layer for offer in cover.offers for layer in offer.layers)
+            pairs = ((x, *held) for x in quoted for held in staying)
+            found = next((x for x in pairs if self._same_stretch(x[0], cover.line, *x[1:])), None)
+            if found is not None:
+                layer, held, line = found
+                yield Notice(
+                    "quote_beside_cover",
+                    f"The offers for {name} were valued together with the layer in force of "
+                    f"{amount(held.limit or math.inf)} xs {amount(held.priority)} for "
+                    f"{line or listed(held.members or ())}, not in its place: their inuring ranks "
+                    f"are {layer.rank} and {held.rank}.",
+                    f"If they are to replace it, give their layers inuring = {held.rank}.",
+                    "best_quotes",
+                )
 
     def _offers_clash(self, cover: str, pick: int, other: str, other_pick: int) -> bool:
         first, second = self.covers[cover], self.covers[other]

@@ -48,6 +48,12 @@ Name = Annotated[str, Field(min_length=1, max_length=200)]
 PlanFile = Annotated[Path, BeforeValidator(_beside_plan)]
 
 
+def _without_none(value: object) -> object:
+    if not isinstance(value, dict):
+        return value
+    return {key: _without_none(inner) for key, inner in value.items() if inner is not None}
+
+
 class Section(BaseModel):
     """A table of the plan. It is a value: `model_validate` takes back what `model_dump` gives.
 
@@ -84,7 +90,7 @@ class Section(BaseModel):
             return False
         value, default = values[key], cls.model_fields[key].default
         if isinstance(default, BaseModel) and isinstance(value, dict):
-            default = default.model_dump()
+            value, default = _without_none(value), _without_none(default.model_dump())
         return type(value) is type(default) and bool(value == default)
 
     @model_serializer(mode="wrap")

@@ -5,7 +5,7 @@ This is the one place where the plan's treaty terms are given their meaning.
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Literal
 
@@ -102,6 +102,10 @@ def layer_contract(
     for other in others:
         if isinstance(other.terms, LineTermsPlan) and set(perils).intersection(other.perils):
             require_own_rank(other.terms, [terms])
+    cover = layer_cover(terms)
+    # No claim can take more than the annual terms allow. Saying so keeps the claim's tail in the
+    # exact net loss, without which a simulation would miss it.
+    cover = replace(cover, limit=min(cover.limit, cover.aggregate_deductible + cover.annual_limit))
     per_event = all(account.book.perils[i].per_event for i in perils)
     lines = dict.fromkeys(account.line_of[i] for i in perils)
     return Contract(
@@ -109,7 +113,7 @@ def layer_contract(
         tuple(perils),
         "event" if per_event else "claim",
         terms.rank,
-        layer_cover(terms),
+        cover,
         terms.share,
         subject_premium=_subject_premium(terms, lines, terms.rank, others),
     )

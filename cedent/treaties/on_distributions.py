@@ -13,34 +13,30 @@ from cedent.treaties.contract import Contract, by_rank
 
 
 class Passage(NamedTuple):
-    """One peril's claim on its way through the contracts.
-
-    A distribution is None after layers that overlap, as a larger claim then leaves less.
-    """
+    """One peril's claim on its way through the contracts."""
 
     # What each contract's cover applies to: for a proportional treaty, the ceded share.
-    seen: dict[Contract, Severity | None]
-    left: Severity | None
+    seen: dict[Contract, Severity]
+    left: Severity | None  # None after layers that overlap, as it may then be negative
 
 
 def passage(account: Account, peril: int, contracts: Iterable[Contract]) -> Passage:
     """Pass a peril's claim through the contracts that cover it, rank by rank."""
     ranks = by_rank(x for x in contracts if peril in x.perils)
-    discount, seen = account.line_of[peril].discount, dict[Contract, Severity | None]()
-    left: Severity | None = account.book.perils[peril].severity
+    discount, seen = account.line_of[peril].discount, dict[Contract, Severity]()
+    left, overlapping = account.book.perils[peril].severity, False
     surplus_follows = any(x.cession and x.cession.is_surplus for same in ranks[1:] for x in same)
     if isinstance(left, ProfileSeverity) and surplus_follows:
         left = left.in_bands()
     for same in ranks:
-        seen |= dict.fromkeys(same, left)
-        if left is None:
-            continue
         if (cession := same[0].cession) is not None:  # it has its rank to itself
             seen[same[0]], left = cession.split(left, same[0].cover.limit * discount)
-        else:
-            payout = left_by(same, discount)
-            left = left.paid(payout) if payout.gives_severity else None
-    return Passage(seen, left)
+            continue
+        seen |= dict.fromkeys(same, left)
+        payout = left_by(same, discount)
+        overlapping |= payout.overlaps
+        left = left.paid(payout.floored() if payout.overlaps else payout)
+    return Passage(seen, None if overlapping else left)
 
 
 def left_by(layers: Sequence[Contract], discount: float) -> Payout:

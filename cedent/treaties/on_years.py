@@ -114,6 +114,10 @@ def _through_ranks(
                 i: contract.part_of(seen[i], claims[i].sum_insured, discounts[i])
                 for i in contract.perils
             }
+            for i, own in paid.items():
+                if seen[i] is not claims[i].amount:
+                    # What earlier treaties cut to just the priority must not enter by rounding.
+                    own[own < 1e-12 * claims[i].amount] = 0.0
             if contract in in_order:
                 paid = _paid_in_order(contract, paid, claims, discounts)
             passed.paid[contract] = paid

@@ -30,6 +30,7 @@ def plans():
 def test_a_plan_survives_its_dump(plan):
     again = Plan.model_validate(plan.model_dump())
     assert again == plan and again.model_dump() == plan.model_dump()
+    assert Plan.model_validate(plan.model_dump(exclude_none=True)) == plan
     assert (again.folder, again.name) == (plan.folder, plan.name)
     for section in (*plan.lines.values(), *plan.programmes.values(), *plan.refunds.values()):
         assert type(section).model_validate(section.model_dump()) == section

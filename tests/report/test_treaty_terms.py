@@ -58,7 +58,7 @@ def test_every_term_is_worded_in_the_page_and_the_workbook(results):
     assert "<b>" not in html and "&lt;b&gt;" in html
     for words in (
         "rank 0",
-        "rate 2 % of 10k",
+        "rate 2 % of 10,000",
         "franchise 750",
         "event limit 1,500",
         "loss corridor from 70 % to 85 % (50 % taken back)",

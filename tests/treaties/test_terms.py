@@ -310,3 +310,65 @@ def test_the_best_quotes_are_the_best_of_all_that_can_be_written_as_programmes()
     assert tuple(results.quotes.chosen.values()) == min(costs, key=costs.get) == ("fair", "capped")
     assert best.price + 1e-3 * best.variance == approx(min(costs.values()))
     assert [layer.priority for layer in best.layers] == [2000, 200]
+
+
+def test_a_quote_of_another_rank_than_the_layer_in_force_is_pointed_out():
+    plan = (
+        f"{QUICK}target = {{ w = 1e-3 }}\n{STATED}{IN_FORCE}layers = [{{ priority = 500, premium = 60 }}]\n"
+        "[quotes.both]\noffers = [{ name = 'x', layers = [{ members = ['a', 'b'], priority = 500, premium = 70 }] }]"
+    )
+    assert "quote_beside_cover" in codes(solved(plan))
+    replacing = solved(plan.replace("premium = 70", "premium = 70, inuring = 2"))
+    assert "quote_beside_cover" not in codes(replacing)
+    assert replacing.programmes["best_quotes"].premium == 70
+
+
+def test_a_layer_over_several_lines_cannot_be_fixed():
+    plan = STATED.replace("loading = 0.3", "loading = 0.3, fixed = true", 1)
+    with pytest.raises(PlanError, match=r"xl\.fixed .*members"):
+        solved(QUICK + plan + IN_FORCE + LAYERS + 'members = ["a", "b"]')
+
+
+def pareto_line(alpha, **more):
+    severity = {"kind": "pareto", "threshold": 100, "alpha": alpha}
+    line = {"frequency": {"mean": 2}, "severity": severity} | more
+    return Renewal({"analysis": {"simulated_years": 20_000}, "lines": {"a": line}})
+
+
+@pytest.mark.parametrize("first", [{}, {"aggregate_limit": 1e6}], ids=["exact", "simulated"])
+@pytest.mark.parametrize("priority", [333, 470, 1010])
+def test_what_is_cut_to_just_a_priority_does_not_enter_it(first, priority):
+    """The first layer leaves at most its priority, of which the quota share leaves 70 %."""
+    layers = [
+        {"priority": priority, "limit": 1e5, "inuring": 0} | first,
+        {"priority": round(0.7 * priority, 6), "premium": 100, "no_claims_bonus": 0.2},
+    ]
+    renewal = pareto_line(1.7, max_loss=10_000, discount_factor=0.92)
+    found = renewal.evaluate({"lines": {"a": {"retained_share": 0.7, "layers": layers}}})
+    last = found.lines["a"].layers[1]
+    assert last.entry_period is None and last.refund.expected == approx(0.92 * 20)
+    assert last.refund.standard_deviation == approx(0, abs=1e-9)
+
+
+def test_a_layer_after_a_back_up_layer_keeps_the_heavy_tail():
+    """Together the first two pay 500 xs 200 of every claim, so the last sees all beyond 900."""
+    layers = [
+        {"priority": 200, "limit": 500, "aggregate_limit": 500},
+        {"priority": 200, "limit": 500, "aggregate_deductible": 500},
+        {"priority": 400, "inuring": 3},
+    ]
+    found = pareto_line(1.2).evaluate({"lines": {"a": {"layers": layers}}})
+    beyond_900 = 2 * 100**1.2 * 900**-0.2 / 0.2
+    assert found.lines["a"].layers[2].expected_loss == approx(beyond_900, rel=0.01)
+
+
+def test_an_annual_limit_on_an_unlimited_layer_leaves_the_tail_with_the_insurer():
+    layer = {"priority": 500, "aggregate_limit": 3000}
+    found = pareto_line(2.1).evaluate({"lines": {"a": {"layers": [layer]}}})
+    # It can pay no more of one claim than 3,000, so at least this is left.
+    size = stats.pareto(2.1, scale=100)
+    second = size.expect(lambda x: min(x, 500) ** 2, ub=3500, points=[500])
+    moments = [2.1 * 100**2.1 * 3500 ** (k - 2.1) / (2.1 - k) for k in (0, 1, 2)]
+    second += moments[2] - 6000 * moments[1] + 3000**2 * moments[0]
+    assert found.variance == approx(2 * second, rel=0.02)
+    assert found.lines["a"].layers[0].limit is None
