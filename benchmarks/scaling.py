@@ -14,7 +14,7 @@ from timing import best_time, print_header, print_row
 
 from cedent import load_plan, stages
 from cedent.advice import uncertainty
-from cedent.advice.advice import Aim
+from cedent.advice.baseline import Baseline
 from cedent.data.storing import store_rows
 from cedent.fit.model import Model
 from cedent.plan.load import plan_from
@@ -42,14 +42,14 @@ def model_of(text: str, **tables: dict[str, object]) -> Model:
         return stages.fit(plan, stages.read(plan))
 
 
-def bootstrap(model: Model, aim: Aim | None) -> None:
+def bootstrap(model: Model, baseline: Baseline | None) -> None:
     for numbers in uncertainty.batches(model):
-        uncertainty.resample(model, aim, numbers)
+        uncertainty.resample(model, baseline, numbers)
 
 
 def bootstrap_time(model: Model) -> str:
-    aim = stages.optimise(model, full=False).aim
-    return f"{best_time(partial(bootstrap, model, aim), least=1):.3g} s"
+    baseline = stages.optimise(model, full=False).baseline
+    return f"{best_time(partial(bootstrap, model, baseline), least=1):.3g} s"
 
 
 def main() -> None:

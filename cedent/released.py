@@ -103,17 +103,38 @@ class _Finder:
         package, _, module = name.partition(".")
         return ModuleSpec(name, self) if package == "cedent" and module in MOVED else None  # type: ignore[arg-type]
 
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        return _Moved(spec.name)
 
-    def exec_module(self, module: ModuleType) -> None:
-        for home in MOVED[module.__name__.removeprefix("cedent.")]:
-            for name, thing in vars(import_module(f"cedent.{home}")).items():
+    def exec_module(self, module: "_Moved") -> None:
+        for home in module._homes:
+            for name, thing in vars(home).items():
                 if not name.startswith("_"):
                     old, own = RENAMED.get(name, name), _with_released_parameters(thing)
                     if own is not thing:  # so that pickle finds it
                         own.__module__, own.__qualname__ = module.__name__, old
-                    setattr(module, old, own)
+                    vars(module)[old] = own
+
+
+class _Moved(ModuleType):
+    """A module under its released name. What is set on it is set where the code now is."""
+
+    @property
+    def _homes(self) -> list[ModuleType]:
+        return [import_module(f"cedent.{x}") for x in MOVED[self.__name__.removeprefix("cedent.")]]
+
+    def _homes_of(self, name: str) -> list[ModuleType]:
+        return [] if name.startswith("__") else [x for x in self._homes if name in vars(x)]
+
+    def __getattr__(self, name: str) -> Any:
+        for home in self._homes_of(name):
+            return getattr(home, name)
+        raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        super().__setattr__(name, value)
+        for home in self._homes_of(name):
+            setattr(home, name, value)
 
 
 def keep_importable() -> None:

@@ -95,3 +95,10 @@ def test_a_program_in_the_released_words_still_runs():
     assert isinstance(found.net, Net) and found.net.plain.mean == alone.net.mean
     assert (years.plain == found.net.years().plain).all()
     assert alone.payouts[0](3e6) == pytest.approx(450e3)
+
+
+def test_a_setting_on_a_moved_module_reaches_the_code(monkeypatch):
+    from cedent.optimise import towers
+
+    monkeypatch.setattr("cedent.retention.towers.DEFAULT_TOP_PERIOD", 500.0)
+    assert towers.DEFAULT_TOP_PERIOD == 500
