@@ -1,7 +1,6 @@
 """Claims worked out by hand, through inuring ranks, shared layers and the further terms."""
 
 import tomllib
-from itertools import permutations
 
 import pandas as pd
 import pytest
@@ -109,7 +108,6 @@ def test_the_year_2020(renewal, terms, recovered):
     }.items(),
 )
 def test_every_order_of_three_treaties(renewal, order, paid):
-    assert tuple(order) in permutations("qxs")
     q, x, s = map(order.index, "qxs")
     found = evaluated(
         renewal,
