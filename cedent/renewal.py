@@ -9,6 +9,7 @@ from warnings import warn
 import pandas as pd
 
 from cedent import stages
+from cedent.advice.advice import plan_objective
 from cedent.advice.figures import describe_programme
 from cedent.advice.replay import Replay
 from cedent.archive.fingerprints import fit_key
@@ -18,6 +19,7 @@ from cedent.errors import Notice, PlanError
 from cedent.evaluation.evaluator import Evaluator
 from cedent.fit.estimates import Estimates
 from cedent.fit.model import describe_lines
+from cedent.optimise.objective import Objective
 from cedent.plan import Plan, load_plan
 from cedent.plan.load import changed_plan, plan_of_dict, programme_from
 from cedent.plan.programmes import ProgrammePlan
@@ -79,7 +81,7 @@ class Renewal:
         if not self.plan.lines:
             raise PlanError("there is nothing to reinsure. Add a section [lines.NAME].")
         found = self._evaluator.programme(programme_from(self.plan, programme))
-        return describe_programme(found, self._evaluator, self._replay)
+        return describe_programme(found, self._evaluator, self._replay, None, self._objective)
 
     def with_changes(self, changes: Mapping[str, object]) -> "Renewal":
         """Return the renewal of a changed plan, such as with `{"target.budget": 2e6}`.
@@ -101,6 +103,15 @@ class Renewal:
     @cached_property
     def _evaluator(self) -> Evaluator:
         return Evaluator(self.plan, self._model.account)
+
+    @cached_property
+    def _objective(self) -> Objective | None:
+        """The plan's aim. That of an anchor is known only from its optimum."""
+        objective = plan_objective(self._evaluator)
+        if objective is None or objective.anchor is None:
+            return objective
+        baseline = stages.optimise(self._model, full=False).baseline
+        return Objective("w", baseline.optimum.w, limits=objective.limits) if baseline else None
 
     @cached_property
     def _replay(self) -> Replay:

@@ -98,7 +98,9 @@ def fit_model(
 
 def calculate(model: Model, executor: Executor, full: bool) -> Results:
     """Calculate the results of a fitted model. `full` adds the bootstrap and the stress tests."""
-    advice = executor.one(job("Optimising the programmes", optimise, model, full))
+    advice = executor.one(
+        job("Optimising the programmes", optimise, model, full, executor.progress)
+    )
     granted = executor.one(job("Estimating refunds", refunds, model, executor.progress))
     robustness = _robustness(model, advice, executor) if full else Robustness()
     return executor.one(job("Assembling the results", assemble, model, advice, granted, robustness))
@@ -166,7 +168,7 @@ def model_of(plan: Plan, experience: Experience, perils: Sequence[PerilModel]) -
 def optimise(model: Model, full: bool = True, progress: Progress = silent) -> Advice:
     """Find and evaluate the programmes. `full` adds the capital at risk to the frontier."""
     progress("Optimising the programmes", 0, 0)
-    return advise(model, full)
+    return advise(model, full, progress)
 
 
 def refunds(model: Model, progress: Progress = silent) -> Refunds:
@@ -207,7 +209,11 @@ def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustn
         target=advice.target,
         programmes=advice.programmes,
         frontier=advice.frontier,
-        choices=choices_beside(advice.programmes.get("optimum"), advice.frontier),
+        choices=choices_beside(
+            advice.programmes.get("optimum"), advice.tail_frontier or advice.frontier
+        ),
+        tail_frontier=advice.tail_frontier,
+        market=advice.market,
         optimality=advice.optimality,
         poisson_rule=advice.poisson_rule,
         placement=advice.placement,

@@ -127,6 +127,8 @@ def checked(plan: Plan, found: Checked) -> None:
         )
     if plan.lines:
         target = f"Target: {plan.target.kind}" if plan.target else "No target, so no optimum"
+        if plan.target is None and plan.appetite is not None:
+            target = "Target: the cheapest programme within the appetite"
         given = counted(len(plan.programmes), "programme")
         say(f"{target}; {given} to compare, and quotes for {counted(len(plan.quotes), 'cover')}.")
     if plan.synthetic:

@@ -2,32 +2,35 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from cedent.advice import by_schmitter, by_search
 from cedent.advice.baseline import Baseline
 from cedent.advice.cautions import cautions, recommendation_cautions
+from cedent.advice.choice import Chosen
 from cedent.advice.figures import describe_programme
+from cedent.advice.frontiers import Frontiers
+from cedent.advice.market_figures import describe_market, market_cautions, price_cautions
 from cedent.advice.premium_checks import offer_cautions, premium_cautions
 from cedent.advice.replay import Replay
 from cedent.errors import Notice, TargetError, about
 from cedent.evaluation.evaluator import Evaluator, Programme
-from cedent.evaluation.net import Net
 from cedent.fit.model import Model
 from cedent.market.offers import Market, market_of
+from cedent.optimise.criteria import limits_of
 from cedent.optimise.frontier import Frontier
 from cedent.optimise.objective import Objective, objective_of
-from cedent.optimise.optimum import Optima, Optimiser
-from cedent.optimise.quotes import Table, best_quotes
-from cedent.optimise.recommended import recommend
+from cedent.optimise.optimum import Optimiser
+from cedent.optimise.own_programmes import is_on_offer, repriced
+from cedent.optimise.quotes import Table, choose_quotes
 from cedent.optimise.search import Search
-from cedent.plan.lines import peril_label
+from cedent.plan import Plan
 from cedent.plan.programmes import IN_FORCE, ProgrammePlan
+from cedent.progress import Progress, silent
 from cedent.released import formerly
 from cedent.results import advice as out
 from cedent.results.programmes import ProgrammeResult
-from cedent.words import amount
 
-_MOST_RESIDUAL = 1e-4
 _COSTLY = 0.1
 
 
@@ -45,53 +48,58 @@ class Advice:
     quotes: out.QuotesResult | None = None
     baseline: Baseline | None = None
     notices: list[Notice] = field(default_factory=list)
+    market: dict[str, dict[str, out.PriceCurveResult]] = field(default_factory=dict)
+    tail_frontier: list[out.FrontierPoint] = field(default_factory=list)
 
     aim = formerly("baseline")
 
 
-def advise(model: Model, full: bool = False) -> Advice:
+def advise(model: Model, full: bool = False, progress: Progress = silent) -> Advice:
     """Find and evaluate all programmes. `full` adds the capital at risk to the frontier."""
     plan, account, advice = model.plan, model.account, Advice()
     if not plan.lines:
         return advice
     evaluator, market = Evaluator(plan, account), market_of(plan, account)
-    given = _given(evaluator)
-    present = given[IN_FORCE].net if IN_FORCE in given else None
-    found: dict[str, Programme] = {}
-    if plan.target is not None or _has_frontier(model, market):
-        search = Search(Frontier(Optimiser(account, market)), evaluator)
-        points = search.frontier.spread(plan.analysis.frontier_points)
-        optima = {float(w): points[i] for i, w in enumerate(points.w)}
-        if plan.target is not None:
-            objective = objective_of(plan.target, account.capital, present)
-            with about(f"target.{plan.target.kind}", TargetError):
-                optimum = search.meeting(objective)
-                found = _on_target(advice, model, objective, optimum, search, evaluator)
-            stated = (
-                objective.value if plan.target.match else getattr(plan.target, plan.target.kind)
+    given, frontiers = _given(evaluator), Frontiers(evaluator, market, progress)
+    advice.market, advice.notices = describe_market(evaluator), list(market_cautions(evaluator))
+    found, chosen, objective = dict[str, Programme](), None, plan_objective(evaluator)
+    own = _at_offered_prices(evaluator, market) if objective else {}
+    if objective is not None:
+        chosen = _chosen(objective, frontiers, own, progress)
+        found = {"optimum": chosen.optimum, "recommended": chosen.recommended}
+        _take(advice, chosen, _target(plan, objective))
+        w = chosen.baseline.optimum.w
+        objective = Objective("w", w, limits=objective.limits) if objective.anchor else objective
+        if plan.quotes:
+            found["best_quotes"], advice.quotes, notices = choose_quotes(
+                objective, w, evaluator, progress
             )
-            advice.target = out.TargetResult(
-                kind=plan.target.kind,
-                value=None if objective.anchor else stated,
-                match=plan.target.match,
-            )
-            if points.w[0] < optimum.w[0] < points.w[-1]:
-                del optima[min(list(optima)[1:-1], key=lambda w: abs(math.log(w / optimum.w[0])))]
-                optima[float(optimum.w[0])] = optimum
-        for _, point in sorted(optima.items()):
-            at_risk = search.net(point).capital_at_risk if full else None
-            advice.frontier.append(search.frontier.point(point).updated(capital_at_risk=at_risk))
-        if present is not None:
-            advice.against_in_force = _against(present, search, found.get("recommended"))
-    replay, w = Replay(model), advice.baseline.optimum.w if advice.baseline else None
-    for name, programme in {
-        "gross": evaluator.programme(ProgrammePlan()),
-        **given,
-        **found,
-    }.items():
-        own_w = w if name in ("optimum", "recommended") else None
-        advice.programmes[name] = describe_programme(programme, evaluator, replay, own_w)
-        advice.notices += cautions(name, programme, advice.programmes[name])
+            advice.notices += notices
+        advice.notices += [*chosen.notices, *_target_cautions(advice)]
+        advice.notices += recommendation_cautions(chosen.recommended, model)
+        advice.notices += price_cautions(chosen.recommended, evaluator)
+        if full and objective.tail:
+            advice.tail_frontier = frontiers.of_tail()
+    on_frontier = chosen if chosen and chosen.baseline.start is None else None
+    advice.frontier = frontiers.of_variance(full, on_frontier)
+    if IN_FORCE in given and (chosen or advice.frontier):
+        advice.against_in_force = _against(given[IN_FORCE], frontiers, chosen, own.get(IN_FORCE))
+    replay, programmes = (
+        Replay(model),
+        {"gross": evaluator.programme(ProgrammePlan()), **given, **found},
+    )
+    for done, (name, programme) in enumerate(programmes.items()):
+        progress("Evaluating the programmes", done, len(programmes))
+        is_chosen = (
+            chosen and name in ("optimum", "recommended") and not chosen.baseline.objective.tail
+        )
+        own_w = chosen.baseline.optimum.w if chosen and is_chosen else None
+        result = describe_programme(programme, evaluator, replay, own_w, objective)
+        if name == "optimum" and chosen and not on_frontier:
+            result = _with_priorities(result, chosen.baseline.optimum)
+        else:
+            advice.notices += cautions(name, programme, result)
+        advice.programmes[name] = result
         if name in given or name == "best_quotes":
             advice.notices += premium_cautions(name, programme, plan)
     advice.notices += offer_cautions(evaluator)
@@ -107,14 +115,28 @@ def check_programmes(model: Model) -> list[Notice]:
     evaluator, market = Evaluator(plan, account), market_of(plan, account)
     given = _given(evaluator)
     notices = [x for name, own in given.items() for x in premium_cautions(name, own, plan)]
-    notices += [*offer_cautions(evaluator), *Table(plan).cautions()]
-    present = given.get(IN_FORCE)
-    if plan.target is not None:
-        objective = objective_of(plan.target, account.capital, present.net if present else None)
+    notices += [*offer_cautions(evaluator), *Table(plan).cautions(), *market_cautions(evaluator)]
+    if (objective := plan_objective(evaluator)) is None:
+        return notices
+    if by_schmitter.suits_schmitter(plan, objective):
         search = Search(Frontier(Optimiser(account, market, 1e-9)), evaluator, splits=0)
-        with about(f"target.{plan.target.kind}", TargetError):
+        with about(objective.key, TargetError):
             search.meeting(objective)
+    else:
+        objective, market = Frontiers(evaluator, market).searchable(objective)
+        own = _at_offered_prices(evaluator, market)
+        by_search.recommendation(objective, by_search.search_for(objective, market, evaluator), own)
     return notices
+
+
+def plan_objective(evaluator: Evaluator) -> Objective | None:
+    """Return the plan's target and appetite as an objective, if it has either."""
+    plan, account, present = evaluator.plan, evaluator.account, None
+    if not plan.has_aim:
+        return None
+    if plan.target and plan.target.match:
+        present = evaluator.programme(plan.programmes[IN_FORCE], f"programmes.{IN_FORCE}").net
+    return objective_of(plan.target, account.capital, present, limits_of(plan.appetite, account))
 
 
 def _given(evaluator: Evaluator) -> dict[str, Programme]:
@@ -122,133 +144,89 @@ def _given(evaluator: Evaluator) -> dict[str, Programme]:
     return {name: evaluator.programme(terms, f"programmes.{name}") for name, terms in stated}
 
 
-def _has_frontier(model: Model, market: Market) -> bool:
-    pairs = zip(model.account.book.perils, market.excess, strict=True)
-    bounded = all(cover or math.isfinite(peril.severity.second_moment) for peril, cover in pairs)
-    return bounded and any((*market.proportional, *market.excess))
+def _at_offered_prices(evaluator: Evaluator, market: Market) -> dict[str, Programme]:
+    """Evaluate those of the plan's programmes that the offers allow, at the offers' prices."""
+    return {
+        name: evaluator.programme(repriced(terms, evaluator), f"programmes.{name}")
+        for name, terms in evaluator.plan.programmes.items()
+        if is_on_offer(terms, evaluator, market)
+    }
 
 
-def _on_target(
-    advice: Advice,
-    model: Model,
-    objective: Objective,
-    optimum: Optima,
-    search: Search,
-    evaluator: Evaluator,
-) -> dict[str, Programme]:
-    optimiser, point = search.frontier.optimiser, search.frontier.point(optimum)
-    best = evaluator.programme(optimiser.programme(optimum))
-    recommended, notices = recommend(objective, optimum, optimiser, evaluator)
-    found = {"optimum": best, "recommended": recommended}
-    advice.baseline = Baseline(optimiser.market, objective, point, recommended.terms)
-    advice.optimality = _optimality(optimiser, optimum)
-    advice.poisson_rule = _poisson_rule(model, objective, point.w, optimiser.market, evaluator)
-    advice.placement = _placement(recommended.net, best.net, point.w)
-    if model.plan.quotes:
-        found["best_quotes"], advice.quotes = best_quotes(objective, point.w, evaluator)
-        advice.notices += Table(model.plan).cautions()
-    advice.notices += [
-        *notices,
-        *_target_cautions(advice, objective, point, search.frontier),
-        *recommendation_cautions(recommended, model),
-    ]
-    return found
-
-
-def _optimality(optimiser: Optimiser, optimum: Optima) -> out.Optimality:
-    account, (of_lines, of_perils) = optimiser.account, optimiser.residuals(optimum)
-    return out.Optimality(
-        convex=optimiser.convex,
-        largest_residual=max(of_lines.max(), of_perils.max()),
-        lines={line.name: value for line, value in zip(account.lines, of_lines, strict=True)},
-        perils={
-            peril_label(peril.line, peril.name): value
-            for peril, value in zip(account.book.perils, of_perils, strict=True)
-            if not peril.attritional
-        },
+def _chosen(
+    objective: Objective, frontiers: Frontiers, own: dict[str, Programme], progress: Progress
+) -> Chosen:
+    evaluator = frontiers.evaluator
+    if by_schmitter.suits_schmitter(evaluator.plan, objective):
+        own = {} if objective.anchor else own  # they need not have the anchor's treaty
+        return by_schmitter.choose(objective, frontiers.schmitter, evaluator, own)
+    aim, market = frontiers.searchable(objective)
+    chosen = by_search.choose(aim, market, evaluator, {} if objective.anchor else own, progress)
+    if aim.kind == objective.kind or objective.anchor:
+        return chosen
+    why = "the optimum is sought only among the programmes of least variance for their price"
+    return replace(
+        chosen, optimality=chosen.optimality.updated(lower_bound=None, gap=None, no_bound=why)
     )
 
 
-def _poisson_rule(
-    model: Model, objective: Objective, near: float, market: Market, evaluator: Evaluator
-) -> out.PoissonRule | None:
-    if all(math.isinf(peril.frequency.h) for peril in model.account.book.perils):
-        return None
-    account = model.account.with_book(model.account.book.as_poisson())
-    search = Search(
-        Frontier(Optimiser(account, market, 1e-9), near), Evaluator(model.plan, account)
-    )
-    optimum, _ = search.nearest(objective)
-    believed = search.net(optimum)
-    true = evaluator.programme(search.frontier.optimiser.programme(optimum)).net
-    return out.PoissonRule(
-        price=true.price,
-        believed_standard_deviation=math.sqrt(believed.variance),
-        standard_deviation=math.sqrt(true.variance),
-        believed_capital_at_risk=believed.capital_at_risk,
-        capital_at_risk=true.capital_at_risk,
-        lines=search.frontier.point(optimum).lines,
+def _take(advice: Advice, chosen: Chosen, target: out.TargetResult) -> None:
+    advice.target, advice.baseline, advice.optimality = target, chosen.baseline, chosen.optimality
+    advice.placement, advice.poisson_rule = chosen.placement, chosen.poisson_rule
+
+
+def _target(plan: Plan, objective: Objective) -> out.TargetResult:
+    if (target := plan.target) is None:
+        return out.TargetResult(kind="appetite", value=None, match=None)
+    value = objective.value if target.match else getattr(target, target.kind)
+    return out.TargetResult(
+        kind=target.kind,
+        value=None if objective.anchor else value,
+        match=target.match,
+        measure=objective.tail or "variance",
     )
 
 
-def _placement(recommended: Net, optimum: Net, w: float) -> out.Placement:
-    price, before, after = recommended.price - optimum.price, optimum.variance, recommended.variance
-    if math.isinf(before):
-        return out.Placement(extra_price=price, extra_standard_deviation=None, cost=None)
-    return out.Placement(
-        extra_price=price,
-        extra_standard_deviation=math.sqrt(after) - math.sqrt(before),
-        cost=price + w * (after - before),
-    )
+def _with_priorities(result: ProgrammeResult, point: out.FrontierPoint) -> ProgrammeResult:
+    """Give an optimum of many partial layers the priorities of the towers that are most like it."""
+    lines = {name: x.updated(perils=point.lines[name].perils) for name, x in result.lines.items()}
+    return result.updated(lines=lines)
 
 
-def _against(present: Net, search: Search, recommended: Programme | None) -> out.AgainstInForce:
-    same_risk, same_price = (
-        search.frontier.point(optimum) if met else None
-        for optimum, met in (
-            search.nearest(Objective("variance", present.variance)),
-            search.nearest(Objective("price", present.price)),
-        )
+def _against(
+    present: Programme, frontiers: Frontiers, chosen: Chosen | None, renewed: Programme | None
+) -> out.AgainstInForce:
+    """Compare with the programme in force. `renewed` is that at the offers' prices, if on offer."""
+    net, evaluator = present.net, frontiers.evaluator
+    same_risk = frontiers.meeting(Objective("variance", net.variance))
+    same_price, risk = frontiers.meeting(Objective("price", net.price)), math.sqrt(net.variance)
+    like = renewed or evaluator.programme(
+        repriced(present.terms, evaluator), f"programmes.{IN_FORCE}"
     )
-    risk = math.sqrt(present.variance)
     result = out.AgainstInForce(
         same_risk=same_risk,
-        saving=same_risk and present.price - same_risk.price,
+        saving=same_risk and net.price - same_risk.price,
         same_price=same_price,
         risk_reduction=1 - (same_price.standard_deviation or 0.0) / risk
         if same_price and 0 < risk < math.inf
         else None,
+        repricing=like.net.price - net.price,
     )
-    if recommended is None:
+    if chosen is None:
         return result
+    recommended = chosen.recommended.net
     return result.updated(
-        extra_price=recommended.net.price - present.price,
-        extra_capital_at_risk=recommended.net.capital_at_risk - present.capital_at_risk,
+        extra_price=recommended.price - net.price,
+        extra_capital_at_risk=recommended.capital_at_risk - net.capital_at_risk,
+        restructuring=recommended.price - like.net.price,
+        renew_as_it_is=chosen.recommended is renewed,
     )
 
 
-def _target_cautions(
-    advice: Advice, objective: Objective, optimum: out.FrontierPoint, frontier: Frontier
-) -> Iterator[Notice]:
-    if objective.kind == "price" and objective.value - optimum.price > 1e-3 * objective.value:
-        why = "the next efficient programme costs more than the budget"
-        if objective.value >= frontier.scan.price[-1]:
-            why = "that buys all the cover on offer"
-        yield Notice(
-            "budget_not_spent",
-            f"The optimum spends {amount(optimum.price)} of the budget of "
-            f"{amount(objective.value)}: {why}.",
-            "Lower the budget, or choose a risk target.",
-        )
-    if advice.optimality and advice.optimality.largest_residual > _MOST_RESIDUAL:
-        yield Notice(
-            "optimum_not_proved",
-            "The optimum misses its optimality conditions by a loading of "
-            f"{advice.optimality.largest_residual:.2g}, so a slightly better programme may exist.",
-            "Change the target a little, and compare.",
-        )
-    cost = advice.placement and advice.placement.cost
-    whole = optimum.price + optimum.w * (optimum.variance or 0.0)
+def _target_cautions(advice: Advice) -> Iterator[Notice]:
+    assert advice.baseline is not None and advice.placement is not None
+    optimum, cost = advice.baseline.optimum, advice.placement.cost
+    whole = optimum.price + optimum.w * (optimum.risk or optimum.variance or 0.0)
     if cost and optimum.price > 0 and cost > _COSTLY * whole:
         yield Notice(
             "costly_placement",

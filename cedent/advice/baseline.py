@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from cedent.market.offers import Market
+from cedent.market.prices import Prices
+from cedent.optimise.best import Start
 from cedent.optimise.objective import Objective
 from cedent.plan.programmes import ProgrammePlan
 from cedent.released import formerly
@@ -17,5 +19,8 @@ class Baseline:
     objective: Objective
     optimum: FrontierPoint
     recommended: ProgrammePlan
+    # Unless the optimum is Schmitter's: the prices that are held, and where its search may begin.
+    prices: Prices | None = None
+    start: Start | None = None
 
     goal = formerly("objective")

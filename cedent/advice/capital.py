@@ -23,9 +23,13 @@ def capital_of(plan: Plan, reserves: Mapping[str, ReserveResult]) -> float | Non
 
 def capital_cases(model: Model) -> dict[str, CapitalCase]:
     """Recommend anew with the life reserves at their lower and at their upper bound."""
-    if (assets := model.plan.assets) is None or model.plan.target is None:
+    if (assets := model.plan.assets) is None or not model.plan.has_aim:
         return {}
-    plan, cases = model.plan.model_copy(update={"quotes": {}}), {}
+    # Quotes are needed only where they set the prices.
+    plan, cases = (
+        model.plan.model_copy(update={"quotes": {}} if model.plan.has_flat_prices else {}),
+        {},
+    )
     for bound in ("lower", "upper"):
         held = sum(getattr(found, bound) for found in model.reserves.values())
         case = CapitalCase(reserves=held, capital=assets - held)

@@ -9,7 +9,7 @@ from cedent.errors import Notice
 from cedent.evaluation.covered_line import CoveredLine
 from cedent.evaluation.evaluator import Programme
 from cedent.fit.model import Model
-from cedent.losses.book import Book
+from cedent.losses.book import Book, Peril
 from cedent.losses.payout import Payout
 from cedent.losses.profile import ProfileSeverity
 from cedent.numerics import floats
@@ -21,6 +21,7 @@ from cedent.words import amount, listed
 
 _RARE = 1000  # years
 _FAR_BEYOND = 3.0
+_LARGE_PART = 1 / 3  # of the capital, for one loss
 
 
 def cautions(name: str, programme: Programme, result: ProgrammeResult) -> Iterator[Notice]:
@@ -118,15 +119,9 @@ def _separate_events(name: str, programme: Programme) -> Iterator[Notice]:
 
 def recommendation_cautions(programme: Programme, model: Model) -> Iterator[Notice]:
     """Yield the warnings that only the recommended programme calls for."""
-    income, ceded = model.account.income, 0.0
+    income, ceded = model.account.income, programme.net.ceded_premium
     for line in programme.lines:
-        covered = line.covered
-        ceded += line.net.premium
-        if covered.proportional and covered.line.income:
-            # A loading prices the treaty net of commission; the premium itself follows the share.
-            share = covered.line.income * (1 - covered.retained_share)
-            ceded += max(0.0, share - covered.proportional.premium)
-        yield from _extrapolated(covered, model)
+        yield from _extrapolated(line.covered, model)
     # A shortfall target of 1 in 200 makes the two equal, but for the simulation's error.
     if (capital := model.capital) and programme.net.capital_at_risk > 1.01 * capital:
         yield Notice(
@@ -136,6 +131,8 @@ def recommendation_cautions(programme: Programme, model: Model) -> Iterator[Noti
             "Buy more: shortfall_probability = 0.005 is the target that keeps it within that.",
             "recommended",
         )
+    if capital and not (model.plan.appetite and model.plan.appetite.largest_loss):
+        yield from _large_loss_kept(programme, capital)
     if income and ceded > income / 2:
         yield Notice(
             "most_premium_ceded",
@@ -144,6 +141,36 @@ def recommendation_cautions(programme: Programme, model: Model) -> Iterator[Noti
             "Loosen the target, or set min_retained_share and min_priority.",
             "recommended",
         )
+
+
+def _large_loss_kept(programme: Programme, capital: float) -> Iterator[Notice]:
+    if (losses := programme.net.single_losses) is None:
+        return
+
+    def largest(peril: Peril) -> float:
+        most = peril.severity.maximum
+        return most if math.isfinite(most) else Book((peril,)).largest_claim(_RARE)
+
+    worst = max(losses.perils, key=largest)
+    if (most := largest(worst)) <= _LARGE_PART * capital:
+        return
+    size = (
+        "can cost" if math.isfinite(worst.severity.maximum) else f"costs, once in {_RARE:,} years,"
+    )
+    chance = float(losses.chance_of_claim_above(floats(_LARGE_PART * capital)))
+    yield Notice(
+        "large_loss_kept",
+        f"Under the recommended programme one {'event' if worst.per_event else 'claim'} of "
+        f"{peril_label(worst.line, worst.name)} {size} {amount(most)} net, which is "
+        f"{most / capital:.0%} of the capital. A single loss takes more than a third of it "
+        + (
+            f"about once in {amount(float(f'{1 / chance:.2g}'))} years."
+            if chance > 1e-6
+            else "less than once in a million years."
+        ),
+        "If that is too much, state appetite.largest_loss.",
+        "recommended",
+    )
 
 
 def _extrapolated(line: CoveredLine, model: Model) -> Iterator[Notice]:

@@ -10,16 +10,19 @@ from cedent.advice.replay import Replay
 from cedent.advice.treaty_figures import TreatyFigures, covariance
 from cedent.evaluation.covered_line import CoveredLine
 from cedent.evaluation.evaluator import Evaluator, NetLine, Programme
-from cedent.evaluation.net import SOLVENCY_LEVEL, Net
-from cedent.losses.book import Book
+from cedent.evaluation.net import SOLVENCY_LEVEL, TAIL_LEVEL, Net
 from cedent.numerics import floats
+from cedent.optimise.criteria import Limit
+from cedent.optimise.objective import Objective
 from cedent.results import programmes as out
-
-_TAIL_LEVEL = 0.99
 
 
 def describe_programme(
-    programme: Programme, evaluator: Evaluator, replay: Replay, w: float | None = None
+    programme: Programme,
+    evaluator: Evaluator,
+    replay: Replay,
+    w: float | None = None,
+    objective: Objective | None = None,
 ) -> out.ProgrammeResult:
     """Work out all figures of a programme. `w` is the price of risk at which it was chosen."""
     net, account = programme.net, evaluator.account
@@ -34,18 +37,21 @@ def describe_programme(
     value_at_risk = loss.value_at_risk(SOLVENCY_LEVEL)
     figures = {
         "var_99_5": value_at_risk,
-        "tvar_99": loss.tail_value_at_risk(_TAIL_LEVEL),
+        "tvar_99": loss.tail_value_at_risk(TAIL_LEVEL),
         "shortfall_probability": capital and net.shortfall_probability(capital),
         "loss_probability": None if left is None else loss.exceedance(left),
         "capital_loss_probability": None
         if left is None or capital is None
         else loss.exceedance(left + capital),
+        "objective": objective and objective.minimised(net),
+        "appetite": [_limit(limit, net) for limit in (objective.limits if objective else ())],
         "return_periods": _return_periods(net, evaluator.plan.analysis.return_periods),
     }
     return out.ProgrammeResult(
         w=w,
         price=net.price,
         premium=net.premium,
+        ceded_premium=net.ceded_premium,
         fixed_cost=net.fixed_cost,
         mean=net.mean,
         variance=net.variance,
@@ -83,7 +89,7 @@ def _standard_errors(net: Net, capital: float | None, left: float | None) -> dic
     estimates = {
         "variance": net.variance_estimate,
         "var_99_5": loss.quantile_estimate(SOLVENCY_LEVEL),
-        "tvar_99": loss.tail_estimate(_TAIL_LEVEL),
+        "tvar_99": loss.tail_estimate(TAIL_LEVEL),
     }
     if capital is not None:
         estimates["shortfall_probability"] = loss.exceedance_estimate(net.mean + capital)
@@ -99,9 +105,9 @@ def _standard_errors(net: Net, capital: float | None, left: float | None) -> dic
 
 
 def _return_periods(net: Net, periods: Sequence[float]) -> list[out.ReturnPeriodResult]:
-    loss, claims, rising = net.loss, net.before_annual_terms, sorted(set(periods))
+    loss, claims, rising = net.loss, net.single_losses, sorted(set(periods))
     longest = loss.longest_period
-    largest = _single_claims(claims).largest_claims(rising) if claims else None
+    largest = claims.largest_claims(rising) if claims else None
     return [
         out.ReturnPeriodResult(
             period=period,
@@ -112,8 +118,14 @@ def _return_periods(net: Net, periods: Sequence[float]) -> list[out.ReturnPeriod
     ]
 
 
-def _single_claims(book: Book) -> Book:
-    return book.subset([i for i, peril in enumerate(book.perils) if not peril.attritional])
+def _limit(limit: Limit, net: Net) -> out.LimitResult:
+    return out.LimitResult(
+        kind=limit.kind,
+        return_period=limit.period,
+        limit=limit.bound,
+        value=limit.figure(net),
+        met=limit.holds(net),
+    )
 
 
 def _variance_shares(programme: Programme, evaluator: Evaluator) -> list[float | None]:
@@ -149,6 +161,7 @@ def _line(
         surplus_lines=terms.surplus_lines,
         price=net.price,
         premium=net.premium,
+        ceded_premium=net.ceded_premium,
         mean=net.mean,
         variance=net.variance,
         variance_share=variance_share,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cedent.advice import by_search
 from cedent.advice.baseline import Baseline
 from cedent.aggregate.cells import in_cells
 from cedent.errors import Notice
@@ -18,6 +19,7 @@ from cedent.losses.pareto import pareto
 from cedent.losses.profile import ProfileSeverity
 from cedent.losses.severity import Severity, mixture
 from cedent.market.offers import xl_offer
+from cedent.optimise.criteria import MEASURES
 from cedent.optimise.frontier import Frontier
 from cedent.optimise.optimum import Optimiser
 from cedent.optimise.search import Search
@@ -60,9 +62,15 @@ def heavier(severity: Severity) -> Severity:
 
 
 def _has_optimum(book: Book, plan: Plan) -> bool:
-    """Say whether the book has a mean, and a variance wherever no layer can cut the tail."""
+    """Say whether the book has a mean, and a variance if that is needed and no layer gives one."""
+    target, is_flat = plan.target, plan.has_flat_prices
+    if target is None or (target.measure or ("var" if target.cost_of_capital else "")) in (
+        "var",
+        "tvar",
+    ):
+        return math.isfinite(book.mean)
     return math.isfinite(book.mean) and all(
-        math.isfinite(peril.severity.second_moment) or xl_offer(plan, peril)
+        math.isfinite(peril.severity.second_moment) or (is_flat and xl_offer(plan, peril))
         for peril in book.perils
     )
 
@@ -100,7 +108,10 @@ def stresses(model: Model) -> Iterator[Stress]:
 
 
 def stressed(stress: Stress, model: Model, baseline: Baseline) -> StressResult:
+    """Find the optimum under a stress, and what it would cost to keep the recommendation."""
     account = model.account.with_book(stress.book)
+    if baseline.start is not None:
+        return _searched(stress, model, baseline)
     evaluator = Evaluator(model.plan, account, stress.loading_factor)
     market = baseline.market.with_loading_factor(stress.loading_factor)
     frontier = Frontier(Optimiser(account, market, 1e-8), baseline.optimum.w)
@@ -116,4 +127,22 @@ def stressed(stress: Stress, model: Model, baseline: Baseline) -> StressResult:
         regret=net.price - point.price + point.w * (net.variance - float(optimum.variance[0]))
         if met
         else None,
+    )
+
+
+def _searched(stress: Stress, model: Model, baseline: Baseline) -> StressResult:
+    account = model.account.with_book(stress.book)
+    objective, search = by_search.on_account(baseline, model.plan, account, stress.loading_factor)
+    best = by_search.optimum_of(objective, search, baseline.start)
+    net = search.evaluator.programme(baseline.recommended).net
+    kept, least = (by_search.cost_of(search, x) for x in (net, best.programme.net))
+    return StressResult(
+        description=stress.description,
+        meets_target=best.is_met,
+        optimum=best.point,
+        kept_price=net.price,
+        kept_standard_deviation=math.sqrt(net.variance),
+        regret=kept - least if best.is_met and kept is not None and least is not None else None,
+        kept_risk=objective.tail and MEASURES[objective.tail].of(net),
+        kept_meets_limits=all(x.holds(net) for x in objective.limits) if objective.limits else None,
     )

@@ -43,6 +43,8 @@ class TreatyFigures:
             loading=treaty.price / recovery if recovery > 0 else None,
             priced_by=treaty.priced_by,
             refund=self._refunds.get(treaty),
+            price_basis=treaty.price_basis,
+            ceded_premium=treaty.ceded_premium,
         )
 
     def of_layer(self, layer: Placed) -> out.LayerResult:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cedent.advice import by_search
 from cedent.advice.baseline import Baseline
 from cedent.errors import ModelError, PlanError
 from cedent.evaluation.evaluator import Evaluator
@@ -27,8 +28,10 @@ _LEAST_BATCH, _MOST_BATCHES = 20, 50
 
 
 def held_objective(baseline: Baseline) -> Objective:
-    """Return what each resample aims at. A target on the whole distribution would be too slow."""
+    """Return what each resample aims at. On Schmitter's frontier, a quantile would be too slow."""
     objective, optimum = baseline.objective, baseline.optimum
+    if baseline.start is not None:
+        return objective
     if objective.kind == "shortfall":
         return Objective("variance", optimum.variance or 0.0)
     return Objective("w", optimum.w) if objective.kind == "cost_of_capital" else objective
@@ -70,6 +73,10 @@ def _optimum(model: Model, drawn: Model, baseline: Baseline) -> FrontierPoint:
     for peril in drawn.perils:
         require_mean(peril.peril.severity)
     account = model.account.with_book(Book(drawn.book_perils).with_shocks(model.shocks).within_h())
+    if baseline.start is not None:
+        objective, best = by_search.on_account(baseline, model.plan, account)
+        found = best.rough(baseline.start)
+        return by_search.described(objective, found.outcome, found.lines, found.rates)
     frontier = Frontier(Optimiser(account, baseline.market, _TOLERANCE), near=baseline.optimum.w)
     search = Search(frontier, Evaluator(model.plan, account), splits=0)
     return frontier.point(search.nearest(held_objective(baseline))[0])
@@ -89,7 +96,8 @@ def summary(baseline: Baseline | None, drawn: Sequence[Sequence[Resample]]) -> U
         return result
     return result.updated(
         held=held_objective(baseline).kind,
-        w=_range([point.w for point in points]),
+        w=None if baseline.start and baseline.start.choice else _range([x.w for x in points]),
+        risk=_range([x.risk for x in points]) if baseline.objective.tail else None,
         price=_range([point.price for point in points]),
         standard_deviation=_range([point.standard_deviation for point in points]),
         lines={name: _line_ranges(name, points) for name in baseline.optimum.lines},

@@ -12,8 +12,10 @@ from cedent.numerics import floats
 _CELLS = 4096
 
 
-def in_cells(severity: Severity, edges: Iterable[float] = (), rarest: float = 1e-12) -> Discrete:
-    """Each cell's probability at its own mean.
+def in_cells(
+    severity: Severity, edges: Iterable[float] = (), rarest: float = 1e-12, count: int = _CELLS
+) -> Discrete:
+    """Cut a severity into so many cells, each with its probability at its own mean.
 
     The mean of any payout that bends only at `edges` is kept. An unbounded tail ends in one value
     that stands for all claims rarer than `rarest`.
@@ -28,7 +30,7 @@ def in_cells(severity: Severity, edges: Iterable[float] = (), rarest: float = 1e
         rare = severity.limited(ladder).survival < rarest
         top = float(ladder[rare.argmax() if rare.any() else -1])
     # The last cell holds only the atom that a cap makes.
-    grid = np.geomspace(1e-4 * min(severity.mean, top), top * (1 - 1e-12), _CELLS)
+    grid = np.geomspace(1e-4 * min(severity.mean, top), top * (1 - 1e-12), count)
     knots = np.unique(np.concatenate(([0.0, top], grid, floats([e for e in edges if e < top]))))
     mean, _, survival = severity.limited(knots)
     mass = -np.diff(survival, append=0.0)

@@ -19,13 +19,15 @@ from cedent.evaluation.years import NetYears
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book
 from cedent.losses.profile import ProfileSeverity
-from cedent.market.pricing import Pricing, cover_pricing, offered_pricing, proportional_pricing
+from cedent.market.curve import Stretch
+from cedent.market.prices import Prices
+from cedent.market.pricing import Pricing, layer_pricing, own_pricing, proportional_pricing
 from cedent.market.treaty import Treaty
 from cedent.numerics import floats
-from cedent.plan.lines import LinePlan
-from cedent.plan.programmes import LineTermsPlan
+from cedent.plan import Plan
+from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
 from cedent.scenarios.years import Scenarios
-from cedent.treaties.contract import Contract, by_rank
+from cedent.treaties.contract import Contract, by_rank, layer_contract, line_contracts
 from cedent.treaties.on_distributions import keeps_variance, passage
 from cedent.treaties.on_years import Retained, apply
 from cedent.words import amount
@@ -33,12 +35,42 @@ from cedent.words import amount
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """What programmes are evaluated in. `loading_factor` multiplies no quoted premium."""
+    """What programmes are evaluated in.
+
+    `loading_factor` multiplies the loadings that treaties state; `prices` have it already. With
+    `years_only`, nothing is known of the book but each claim's rate and the `simulated` years.
+    """
 
     account: Account
-    plans: Mapping[str, LinePlan]
+    prices: Prices
     simulated: Scenarios
     loading_factor: float = 1.0
+    years_only: bool = False
+
+
+def compiled(
+    plan: Plan, account: Account, terms: ProgrammePlan, key: str, lines: Sequence[Line] = ()
+) -> tuple[Sequence[Line], dict[Contract, str]]:
+    """Compile a programme's treaties on these lines, or on all that it names, each with its key."""
+    layers = [(x, shared_perils(plan, account, x)) for x in terms.layers]
+    if not lines:
+        named = {account.line_of[i].name for _, perils in layers for i in perils} | {*terms.lines}
+        lines = [line for line in account.lines if line.name in named]
+    contracts: dict[Contract, str] = {}
+    for line in lines:
+        with about(own := key and f"{key}.lines.{line.name}"):
+            contracts |= dict.fromkeys(line_contracts(account, line, terms.terms(line.name)), own)
+    for place, (layer, perils) in enumerate(layers):
+        if account.line_of[perils[0]] in lines:
+            with about(own := f"{key}.layers[{place}]"):
+                contracts[layer_contract(account, layer, perils, [*contracts])] = own
+    return lines, contracts
+
+
+def shared_perils(plan: Plan, account: Account, layer: LayerPlan) -> list[int]:
+    """List the places in the book of the perils that a layer with members covers."""
+    named, perils = plan.covered_by(layer, None), account.book.perils
+    return [i for i, x in enumerate(perils) if (x.line, x.name) in named and not x.attritional]
 
 
 class CoveredLines:
@@ -120,16 +152,28 @@ class CoveredLines:
         claims, cover = self._seen(contract, discount), contract.cover.scaled(discount)
         if lower:
             cover = _clear_of_rounding(cover, claims)
-        loss = LayerLoss(claims if is_exact else self._yearly_sum(contract, lower, discount), cover)
-        treaty = Treaty(loss, self._pricing(contract), contract.terms, discount, contract.share)
+        if self._setting.years_only and (cover.has_annual_terms or contract.terms.clauses):
+            sums = self._simulated.contracts[contract].yearly_sum * discount
+            loss = LayerLoss(SimulatedLoss(sums, float(sums.mean())), cover)
+        else:
+            loss = LayerLoss(
+                claims if is_exact else self._yearly_sum(contract, lower, discount), cover
+            )
+        stretches, income = tuple(Stretch(x, cover, discount) for x in claims.perils), 0.0
+        if contract.cession is not None:
+            income = (lines[0].income or 0.0) * (1 - contract.cession.retained_share)
+        pricing = self._pricing(contract, stretches, loss)
+        treaty = Treaty(loss, pricing, contract.terms, discount, contract.share, income)
         recoveries = {
             line.name: treaty.expected_recovery * share * (line.discount / discount)
             for line, share in shares.items()
         }
         if is_exact:
-            return Placed(contract, treaty, claims, recoveries)
+            return Placed(contract, treaty, claims, recoveries, stretches)
         total_losses = floats(sum(self._simulated.contracts[contract].total_losses.values()))
-        return Placed(contract, treaty, None, recoveries, float((total_losses > 0.5).mean()))
+        return Placed(
+            contract, treaty, None, recoveries, stretches, float((total_losses > 0.5).mean())
+        )
 
     def _exact_parts(self, contract: Contract) -> list[float]:
         """Return each peril's expected part in the cover, undiscounted and before annual terms."""
@@ -172,7 +216,9 @@ class CoveredLines:
     ) -> SimulatedLoss:
         years, claims = self._simulated.contracts[contract], self._seen(contract, discount)
         exact = in_cover(claims, _clear_of_rounding(contract.cover.scaled(discount), claims))
-        control = Control(floats(sum(years.control.values())) * discount, AnnualLoss(exact))
+        control = None
+        if not self._setting.years_only:
+            control = Control(floats(sum(years.control.values())) * discount, AnnualLoss(exact))
         mean, error = floats(list(self._parts(contract, lower).values())).sum(axis=0).tolist()
         has_variance = math.isfinite(contract.cover.limit) or all(
             keeps_variance(self.account, i, lower) for i in contract.perils
@@ -181,19 +227,20 @@ class CoveredLines:
             years.yearly_sum * discount, mean * discount, has_variance, control, error * discount
         )
 
-    def _pricing(self, contract: Contract) -> Pricing:
-        plans, factor, terms = self._setting.plans, self._setting.loading_factor, contract.terms
+    def _pricing(
+        self, contract: Contract, stretches: Sequence[Stretch], loss: LayerLoss
+    ) -> Pricing:
+        prices, factor, terms = self._setting.prices, self._setting.loading_factor, contract.terms
         if isinstance(terms, LineTermsPlan):
             assert contract.cession is not None
             (line,), ceded = self._lines_of(contract), 1 - contract.cession.retained_share
-            return proportional_pricing(terms, plans[line.name].proportional, line, ceded, factor)
-        perils = [self.account.book.perils[i] for i in contract.perils]
-        offers = [x for p in perils if (x := plans[p.line].all_perils[p.name].xl)]
-        offered = None
-        if len(offers) == len(perils):
-            parts = self._exact_parts(contract) if offers[1:] else [1.0]
-            offered = offered_pricing(offers, parts, terms.limit or math.inf)
-        return cover_pricing(terms, contract.subject_premium, offered, factor)
+            return proportional_pricing(
+                terms, prices.proportional.get(line.name), line, ceded, factor
+            )
+        offered = [(c, x) for x in stretches if (c := prices.xl.get((x.peril.line, x.peril.name)))]
+        if terms.has_price or len(offered) < len(stretches):
+            return own_pricing(terms, contract.subject_premium, factor)
+        return layer_pricing(offered, loss.mean, terms.limit or math.inf)
 
     def _require_known_claims(self, contract: Contract, lower: Sequence[Contract]) -> None:
         """Refuse a priority or an event limit that claims below a reporting threshold reach."""

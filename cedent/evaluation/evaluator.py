@@ -6,25 +6,29 @@ Lines that a layer ties together are evaluated as one group.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from cachetools import LRUCache, cached
 
 from cedent.aggregate.simulated_loss import SimulatedLoss
 from cedent.errors import about
 from cedent.evaluation.covered_line import CoveredLine
-from cedent.evaluation.covered_lines import CoveredLines, Setting
+from cedent.evaluation.covered_lines import CoveredLines, Setting, compiled, shared_perils
+from cedent.evaluation.evidence import MarketEvidence, market_evidence
 from cedent.evaluation.net import Net
 from cedent.evaluation.placed import Placed
 from cedent.evaluation.years import NetYears
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book
+from cedent.market.prices import Prices
 from cedent.market.treaty import Treaty
 from cedent.plan import Plan
 from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
 from cedent.scenarios.years import Scenarios
-from cedent.treaties.contract import Contract, layer_contract, line_contracts, stop_loss_contract
+from cedent.treaties.contract import Contract, stop_loss_contract
 
 _MOST_KEPT_BYTES = 400_000_000  # of the simulated years that are kept for reuse
+_YEARS_FOR_CHOOSING = 30_000  # all programmes meet the same, so their differences are well told
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,26 +50,63 @@ class Programme:
 
 
 class Evaluator:
-    """Evaluates programmes on one account. `loading_factor` multiplies no quoted premium."""
+    """Evaluates programmes on one account. `loading_factor` multiplies no quoted premium.
 
-    def __init__(self, plan: Plan, account: Account, loading_factor: float = 1.0) -> None:
-        self.plan, self.account = plan, account
-        self.blocks = account.joined_lines()
+    `prices` are by default the plan's, with any curve fitted on this account. With `scenarios`,
+    every figure of a year's loss comes from those alone.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        account: Account,
+        loading_factor: float = 1.0,
+        prices: Prices | None = None,
+        scenarios: Scenarios | None = None,
+    ) -> None:
+        self.plan, self.account, self.scenarios = plan, account, scenarios
+        self.blocks, self.loading_factor = account.joined_lines(), loading_factor
         years = plan.analysis.simulated_years
-        simulated = Scenarios.simulated(account.book, years, plan.seed)
-        self._setting = Setting(account, plan.lines, simulated, loading_factor)
+        simulated = self._years = scenarios or Scenarios.simulated(account.book, years, plan.seed)
+        if prices is None and plan.has_flat_prices:
+            prices = Prices.stated(plan.lines, plan.market.stop_loss)
+        self.unscaled_prices = prices or self.evidence.prices
+        self.prices = self.unscaled_prices.scaled(loading_factor)
+        self._setting = Setting(account, self.prices, simulated, loading_factor, bool(scenarios))
         self._groups: dict[tuple[str, ...], list[NetLine]] = {}
         kept = LRUCache[CoveredLines, dict[str, NetYears]](_MOST_KEPT_BYTES, _bytes_of)
         self._simulated = cached(kept)(lambda group: group.years(simulated))
 
+    @cached_property
+    def evidence(self) -> MarketEvidence:
+        """What the plan's quotes and expiring terms say of prices, on this account."""
+        setting = Setting(self.account, Prices(), self._years, years_only=bool(self.scenarios))
+        return market_evidence(self.plan, setting)
+
+    def for_choosing(self) -> "Evaluator":
+        """Return one with fewer and other simulated years than those that are reported."""
+        if self.scenarios is not None:
+            return self
+        years = min(self.plan.analysis.simulated_years, _YEARS_FOR_CHOOSING)
+        analysis = self.plan.analysis.model_copy(update={"simulated_years": years})
+        plan = self.plan.model_copy(update={"analysis": analysis, "seed": self.plan.seed + 1})
+        return Evaluator(plan, self.account, self.loading_factor, self.unscaled_prices)
+
+    def without_least_rates(self) -> "Evaluator":
+        """Return one whose layers have no least rate on line."""
+        prices = self.unscaled_prices
+        if not any(curve.min_rate_on_line for curve in prices.xl.values()):
+            return self
+        curves = {key: replace(curve, min_rate_on_line=0.0) for key, curve in prices.xl.items()}
+        prices = replace(prices, xl=curves)
+        return Evaluator(self.plan, self.account, self.loading_factor, prices, self.scenarios)
+
     def programme(self, terms: ProgrammePlan, key: str = "programme") -> Programme:
         """Evaluate a programme. `key` says where it stands in the plan, for errors."""
-        layers = [(x, self._perils_of(x), f"{key}.layers[{i}]") for i, x in enumerate(terms.layers)]
-        ties, found = [perils for _, perils, _ in layers], dict[str, NetLine]()
+        ties = [shared_perils(self.plan, self.account, layer) for layer in terms.layers]
+        found: dict[str, NetLine] = {}
         for group in self.account.grouped(ties):
-            own = {line: (terms.terms(line.name), f"{key}.lines.{line.name}") for line in group}
-            shared = [layer for layer in layers if self.account.line_of[layer[1][0]] in own]
-            found |= {x.covered.line.name: x for x in self._group(own, shared)}
+            found |= {x.covered.line.name: x for x in self._group(group, terms, ties, key)}
         lines = [found[line.name] for line in self.account.lines]
         blocks = self.account.joined_lines(ties) if ties else self.blocks
         parts = tuple(self.together([found[x.name] for x in block]) for block in blocks)
@@ -78,14 +119,14 @@ class Evaluator:
             with about(key):
                 contract = stop_loss_contract(self.account, terms.stop_loss, [*contracts.values()])
                 claims, discount = _at_one_discount(whole, lines, contract)
-                factor = self._setting.loading_factor
-                whole, stop_loss = whole.with_stop_loss(contract, claims, discount, factor)
+                pricing = self.loading_factor, self.prices.stop_loss.get(None)
+                whole, stop_loss = whole.with_stop_loss(contract, claims, discount, *pricing)
             contracts[stop_loss] = contract
         return Programme(terms, tuple(lines), whole, stop_loss, placed, contracts)
 
     def line(self, line: Line, terms: LineTermsPlan) -> NetLine:
         """Evaluate one line under its own treaties alone."""
-        return self._group({line: (terms, "")}, [])[0]
+        return self._group([line], ProgrammePlan(lines={line.name: terms}), [], "")[0]
 
     def together(self, lines: Sequence[NetLine], independent_parts: tuple[Net, ...] = ()) -> Net:
         """Add up lines. A layer over several of them is paid for if all of its lines are there."""
@@ -119,32 +160,27 @@ class Evaluator:
             years,
             independent_parts,
             in_part,
+            self._setting.years_only,
         )
 
-    def _perils_of(self, layer: LayerPlan) -> list[int]:
-        named, perils = self.plan.covered_by(layer, None), self.account.book.perils
-        return [i for i, x in enumerate(perils) if (x.line, x.name) in named and not x.attritional]
-
     def _group(
-        self,
-        lines: Mapping[Line, tuple[LineTermsPlan, str]],
-        layers: Sequence[tuple[LayerPlan, list[int], str]],
+        self, lines: Sequence[Line], terms: ProgrammePlan, ties: Sequence[list[int]], key: str
     ) -> list[NetLine]:
-        """Evaluate lines, and the layers that tie them. Each comes with its key in the plan."""
-        stated = (*(terms for terms, _ in lines.values()), *(layer[0] for layer in layers))
-        known = (*(line.name for line in lines), *(terms.model_dump_json() for terms in stated))
+        """Evaluate lines, and the layers that tie them. `ties` are each such layer's perils."""
+        pairs = zip(terms.layers, ties, strict=True)
+        shared = (layer for layer, perils in pairs if self.account.line_of[perils[0]] in lines)
+        stated = (*(terms.terms(line.name) for line in lines), *shared)
+        known = (*(line.name for line in lines), *(own.model_dump_json() for own in stated))
         if known not in self._groups:
-            contracts: dict[Contract, str] = {}
-            for line, (terms, key) in lines.items():
-                with about(key):
-                    contracts |= dict.fromkeys(line_contracts(self.account, line, terms), key)
-            for layer, perils, key in layers:
-                with about(key):
-                    contracts[layer_contract(self.account, layer, perils, [*contracts])] = key
-            group = CoveredLines(self._setting, list(lines), contracts)
+            group = CoveredLines(
+                self._setting, *compiled(self.plan, self.account, terms, key, lines)
+            )
             if group.priced_on is not None:
                 self._simulated(group)  # among the kept years, whose number is limited
-            self._groups[known] = [self._line(group, x, *own) for x, own in lines.items()]
+            self._groups[known] = [
+                self._line(group, x, terms.terms(x.name), key and f"{key}.lines.{x.name}")
+                for x in lines
+            ]
         return self._groups[known]
 
     def _line(self, group: CoveredLines, line: Line, terms: LineTermsPlan, key: str) -> NetLine:
@@ -158,15 +194,16 @@ class Evaluator:
 
         shared = {x.treaty: x.recoveries[line.name] for x in covered.shared}
         treaties, contracts = tuple(covered.treaties), {x.treaty: x.contract for x in covered.own}
-        net = Net(
-            covered.gross.mean, treaties, covered.net, covered.has_variance, years, (), shared
-        )
+        alone = covered.gross.mean, treaties, covered.net, covered.has_variance, years
+        net = Net(*alone, (), shared, self._setting.years_only)
         stop_loss = None
         for contract in group.contracts:
             if contract.basis == "year" and contract.perils == line.members:
-                factor = self._setting.loading_factor
+                pricing = self.loading_factor, self.prices.stop_loss.get(line.name)
                 with about(key):
-                    net, stop_loss = net.with_stop_loss(contract, net.claims, line.discount, factor)
+                    net, stop_loss = net.with_stop_loss(
+                        contract, net.claims, line.discount, *pricing
+                    )
                 contracts[stop_loss] = contract
         return NetLine(covered, net, stop_loss, contracts)
 

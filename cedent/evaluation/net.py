@@ -17,15 +17,17 @@ from cedent.aggregate.simulated_loss import Control, SimulatedLoss
 from cedent.errors import PlanError
 from cedent.evaluation.years import NetYears
 from cedent.losses.book import Book
-from cedent.market.pricing import cover_pricing
+from cedent.market.curve import PriceCurve
+from cedent.market.pricing import own_pricing, stop_loss_pricing
 from cedent.market.treaty import Treaty
+from cedent.numerics import floats
 from cedent.plan.programmes import StopLossPlan
 from cedent.released import formerly
 from cedent.scenarios.years import Scenarios
 from cedent.treaties.contract import Contract, stop_loss_cover
 from cedent.words import amount
 
-SOLVENCY_LEVEL = 0.995
+SOLVENCY_LEVEL, TAIL_LEVEL = 0.995, 0.99  # of the value at risk, and of the tail value at risk
 _LEAST_STOP_LOSS = 0.005  # of the expected claims
 _AMOUNTS = ("priority", "limit")
 
@@ -47,6 +49,7 @@ class Net:
     independent_parts: tuple["Net", ...] = ()
     # What they expect to recover from layers that also cover other lines, and are priced with all.
     shared: Mapping[Treaty, float] = field(default_factory=dict)
+    years_only: bool = False  # the book does not tell how its claims fall into years
 
     plain = formerly("before_annual_terms")
 
@@ -59,6 +62,11 @@ class Net:
         return math.fsum(treaty.share * treaty.premium for treaty in self.treaties)
 
     @property
+    def ceded_premium(self) -> float:
+        """The premium with every proportional treaty before commission."""
+        return math.fsum(treaty.share * treaty.ceded_premium for treaty in self.treaties)
+
+    @property
     def fixed_cost(self) -> float:
         return math.fsum(treaty.fixed_cost for treaty in self.treaties)
 
@@ -66,7 +74,7 @@ class Net:
     def exact(self) -> Book | None:
         """The book whose annual loss is the net loss, if there is one."""
         by_year = any(treaty.depends_on_year for treaty in (*self.treaties, *self.shared))
-        return None if by_year else self.before_annual_terms
+        return None if by_year or self.years_only else self.before_annual_terms
 
     @property
     def mean(self) -> float:
@@ -96,7 +104,8 @@ class Net:
 
     @cached_property
     def _transformed(self) -> AnnualLoss | None:
-        return AnnualLoss(self.before_annual_terms) if self.before_annual_terms else None
+        book = None if self.years_only else self.before_annual_terms
+        return AnnualLoss(book) if book else None
 
     def _simulated(self, claims_only: bool = False) -> SimulatedLoss:
         years, exact = self.years(), self._transformed
@@ -109,7 +118,8 @@ class Net:
     def claims(self) -> Book | SimulatedLoss:
         """The net claims, without the premiums and refunds that depend on them."""
         by_year = any(x.loss.cover.has_annual_terms for x in (*self.treaties, *self.shared))
-        return (None if by_year else self.before_annual_terms) or self._simulated(claims_only=True)
+        book = None if by_year or self.years_only else self.before_annual_terms
+        return book or self._simulated(claims_only=True)
 
     @cached_property
     def loss(self) -> Distribution:
@@ -123,6 +133,25 @@ class Net:
     def capital_at_risk(self) -> float:
         return self.loss.value_at_risk(SOLVENCY_LEVEL) - self.mean
 
+    def value_at_risk(self, level: float) -> float:
+        return self.loss.value_at_risk(level)
+
+    def tail_value_at_risk(self, level: float) -> float:
+        return self.loss.tail_value_at_risk(level)
+
+    @cached_property
+    def single_losses(self) -> Book | None:
+        """The net claims and events before annual terms; None where layers overlap."""
+        if (book := self.before_annual_terms) is None:
+            return None
+        return book.subset([i for i, peril in enumerate(book.perils) if not peril.attritional])
+
+    def chance_of_loss_above(self, amount: float) -> float:
+        """Return the chance of a year with a net claim or event above this amount."""
+        if self.single_losses is None:
+            return 1.0
+        return float(self.single_losses.chance_of_claim_above(floats(amount)))
+
     def shortfall_probability(self, capital: float) -> float:
         return self.loss.exceedance(self.mean + capital)
 
@@ -132,13 +161,19 @@ class Net:
         claims: Book | SimulatedLoss,
         discount: float,
         loading_factor: float,
+        curve: PriceCurve | None = None,
     ) -> tuple["Net", Treaty]:
-        """Return the lines under a stop loss, and that treaty. `claims` are all at `discount`."""
+        """Return the lines under a stop loss, and that treaty. `claims` are all at `discount`.
+
+        `curve` is the price of such cover on offer, for a stop loss that states none.
+        """
         terms = contract.terms
         assert isinstance(terms, StopLossPlan)
         _require_amounts(terms, self.claims_mean / discount)
-        pricing = cover_pricing(terms, contract.subject_premium, None, loading_factor)
         loss = LayerLoss(claims, contract.cover.scaled(discount))
+        pricing = own_pricing(terms, contract.subject_premium, loading_factor)
+        if curve is not None and not terms.has_price:
+            pricing = stop_loss_pricing(curve, loss, discount)
         treaty = Treaty(loss, pricing, terms, discount, contract.share)
         takes_tail = math.isinf(contract.cover.annual_limit) and contract.share == 1
         net = replace(

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from cedent.losses.book import Book
+from cedent.market.curve import Stretch
 from cedent.market.treaty import Treaty
 from cedent.numerics import floats
 from cedent.treaties.contract import Contract
@@ -17,6 +18,7 @@ class Placed:
     treaty: Treaty
     claims: Book | None  # that its cover applies to, at the treaty's discount; None if simulated
     recoveries: dict[str, float]  # expected, by line
+    stretches: tuple[Stretch, ...]  # each peril's claims in its cover, before any annual terms
     total_loss_chance: float = 0.0  # if simulated: of a year in which one loss takes its limit
 
     @property

@@ -58,6 +58,7 @@ class Market:
 
 
 def market_of(plan: Plan, account: Account) -> Market:
+    """Collect the limits of all offers. Its loadings are the stated ones, with no price curve."""
     proportional, excess = [], []
     for line in account.lines:
         with about(f"lines.{line.name}"):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from cedent.aggregate.layer_loss import LayerLoss
+from cedent.market.curve import PriceBasis
 from cedent.market.pricing import PricedBy, Pricing
 from cedent.numerics import Floats, floats
 from cedent.plan.clauses import Clauses
@@ -26,6 +27,7 @@ class Treaty:
     clauses: Clauses
     discount: float
     share: float = 1.0
+    share_of_income: float = 0.0  # of a proportional treaty, if the line's premium is known
 
     @property
     def commission(self) -> float:
@@ -43,6 +45,17 @@ class Treaty:
     @property
     def priced_by(self) -> PricedBy:
         return self._priced[1]
+
+    @property
+    def price_basis(self) -> PriceBasis:
+        if self.priced_by == "loading":
+            return self.pricing.basis
+        return "quoted" if self.priced_by == "quote" else "assumed"
+
+    @property
+    def ceded_premium(self) -> float:
+        """The premium before commission, also where a loading prices the treaty net of it."""
+        return max(self.premium, self.share_of_income)
 
     @property
     def has_clauses(self) -> bool:

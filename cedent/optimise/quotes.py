@@ -1,33 +1,27 @@
-"""The best combination of the quotes on the table.
+"""The best combination of the quotes on the table."""
 
-Quotes take the place of the treaties in force that they overlap; the other treaties stay.
-"""
-
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
-from itertools import combinations, product
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
 
 from cedent.errors import Notice, PlanError, about
 from cedent.evaluation.evaluator import Evaluator, Programme
+from cedent.optimise import options
+from cedent.optimise.criteria import Outcome
+from cedent.optimise.descent import Descent, Problem
+from cedent.optimise.ladders import ROUND, Ladder
 from cedent.optimise.objective import Objective
-from cedent.plan import Plan
-from cedent.plan.programmes import (
-    IN_FORCE,
-    PROPORTIONAL_KEYS,
-    LayerPlan,
-    LineTermsPlan,
-    ProgrammePlan,
-    Quote,
-    StopLossPlan,
-)
+from cedent.optimise.options import Choice, ReturnLoss, Terms
+from cedent.optimise.quote_basis import Repricer
+from cedent.plan.quotes import Picks as Picks
+from cedent.plan.quotes import Table as Table
+from cedent.progress import Progress, silent
 from cedent.results.advice import QuotesResult
-from cedent.words import amount, listed
 
-Picks = Mapping[str, int | None]  # for each cover, the offer that is taken
-_MOST_COMBINATIONS = 2000  # of the lines that are evaluated together
+# Of the lines that are evaluated together: in closed form, and where they need a simulation.
+_MOST_COMBINATIONS, _MOST_SIMULATED = 2000, 100
 _ALL_TRIED_UP_TO = 100
+_FINALISTS = 4  # of a search on other simulated years, which are ranked on those reported
 
 
 class Option(NamedTuple):
@@ -36,149 +30,64 @@ class Option(NamedTuple):
     picks: Picks
 
 
-class Table:
-    """The covers with their offers, and the programme that a choice among them gives."""
-
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self.covers = plan, plan.quotes
-        self._present = plan.programmes.get(IN_FORCE, ProgrammePlan())
-        self._clash, self._staying = cache(self._offers_clash), cache(self._unquoted_layers)
-
-    def options(self, cover: str) -> list[int | None]:
-        offers = range(len(self.covers[cover].offers))
-        return [*offers] if self.covers[cover].required else [None, *offers]
-
-    def count(self, covers: Sequence[str]) -> int:
-        return math.prod(len(self.options(cover)) for cover in covers)
-
-    def every(self, covers: Sequence[str]) -> Iterator[Picks]:
-        for picks in product(*map(self.options, covers)):
-            if self.is_possible(chosen := dict(zip(covers, picks, strict=True))):
-                yield chosen
-
-    def is_possible(self, picks: Picks) -> bool:
-        """Say whether these offers can all be taken: no two may cover the same loss."""
-        taken = [(cover, pick) for cover, pick in picks.items() if pick is not None]
-        return not any(self._clash(*a, *b) for a, b in combinations(taken, 2))
-
-    def line_terms(self, line: str, picks: Picks) -> LineTermsPlan:
-        present, taken = self._present.terms(line), self._taken(picks, line)
-        terms: dict[str, Any] = {"layers": self._layers(picks, line)}
-        stays = not any(offer.is_proportional for offer in self._quoted(line))
-        for source in [present] if stays else [offer for offer in taken if offer.is_proportional]:
-            terms |= {key: getattr(source, key) for key in source.given(PROPORTIONAL_KEYS)}
-        return LineTermsPlan(**terms, stop_loss=self._stop_loss(picks, line, present.stop_loss))
-
-    def terms(self, picks: Picks) -> ProgrammePlan:
-        return ProgrammePlan(
-            lines={line: self.line_terms(line, picks) for line in self._plan.lines},
-            layers=self._layers(picks, None),
-            stop_loss=self._stop_loss(picks, None, self._present.stop_loss),
-        )
-
-    def _quoted(self, line: str | None) -> list[Quote]:
-        return [x for cover in self.covers.values() if cover.line == line for x in cover.offers]
-
-    def _taken(self, picks: Picks, line: str | None) -> list[Quote]:
-        return [
-            self.covers[cover].offers[pick]
-            for cover, pick in picks.items()
-            if pick is not None and self.covers[cover].line == line
-        ]
-
-    def _layers(self, picks: Picks, line: str | None) -> list[LayerPlan]:
-        return self._staying(line) + [x for offer in self._taken(picks, line) for x in offer.layers]
-
-    def _stop_loss(
-        self, picks: Picks, line: str | None, present: StopLossPlan | None
-    ) -> StopLossPlan | None:
-        if not any(offer.stop_loss for offer in self._quoted(line)):
-            return present
-        return next((x.stop_loss for x in self._taken(picks, line) if x.stop_loss), None)
-
-    def _unquoted_layers(self, line: str | None) -> list[LayerPlan]:
-        """List the layers in force that no quote overlaps: a line's, or the programme's."""
-        present = self._present.layers if line is None else self._present.terms(line).layers
-        quoted = [(x, c.line) for c in self.covers.values() for o in c.offers for x in o.layers]
-        return [x for x in present if not any(self._overlap(x, line, *other) for other in quoted)]
-
-    def _overlap(self, a: LayerPlan, a_line: str | None, b: LayerPlan, b_line: str | None) -> bool:
-        """Say whether two layers pay the same part of some loss. Unlike ranks never do."""
-        return a.rank == b.rank and self._same_stretch(a, a_line, b, b_line)
-
-    def _same_stretch(
-        self, a: LayerPlan, a_line: str | None, b: LayerPlan, b_line: str | None
-    ) -> bool:
-        end = min(a.priority + (a.limit or math.inf), b.priority + (b.limit or math.inf))
-        if max(a.priority, b.priority) >= end * (1 - 1e-12):
-            return False
-        perils = set(self._plan.covered_by(a, a_line))
-        return not perils.isdisjoint(self._plan.covered_by(b, b_line))
-
-    def cautions(self) -> Iterator[Notice]:
-        """Warn of each cover that may be meant to replace a layer in force of another rank."""
-        staying = [(x, line) for line in (*self._plan.lines, None) for x in self._staying(line)]
-        for name, cover in self.covers.items():
-            quoted = (layer for offer in cover.offers for layer in offer.layers)
-            pairs = ((x, *held) for x in quoted for held in staying)
-            found = next((x for x in pairs if self._same_stretch(x[0], cover.line, *x[1:])), None)
-            if found is not None:
-                layer, held, line = found
-                yield Notice(
-                    "quote_beside_cover",
-                    f"The offers for {name} were valued together with the layer in force of "
-                    f"{amount(held.limit or math.inf)} xs {amount(held.priority)} for "
-                    f"{line or listed(held.members or ())}, not in its place: their inuring ranks "
-                    f"are {layer.rank} and {held.rank}.",
-                    f"If they are to replace it, give their layers inuring = {held.rank}.",
-                    "best_quotes",
-                )
-
-    def _offers_clash(self, cover: str, pick: int, other: str, other_pick: int) -> bool:
-        first, second = self.covers[cover], self.covers[other]
-        a, b = first.offers[pick], second.offers[other_pick]
-        alike = (a.is_proportional and b.is_proportional) or bool(a.stop_loss and b.stop_loss)
-        return (alike and first.line == second.line) or any(
-            self._overlap(x, first.line, y, second.line)
-            for x, y in product(a.layers, b.layers)
-            if x.share + y.share > 1 + 1e-9 and x.aggregate_deductible == y.aggregate_deductible
-        )
+class BestQuotes(NamedTuple):
+    programme: Programme
+    result: QuotesResult
+    notices: list[Notice]
 
 
 def best_quotes(
     objective: Objective, w: float, evaluator: Evaluator
 ) -> tuple[Programme, QuotesResult]:
     """Choose among the quotes. `w` is that of the optimum, by which an anchor ranks them."""
+    return choose_quotes(objective, w, evaluator)[:2]
+
+
+def choose_quotes(
+    objective: Objective, w: float, evaluator: Evaluator, progress: Progress = silent
+) -> BestQuotes:
+    """Do as `best_quotes` does, and also return the warnings about the choice."""
     table = Table(evaluator.plan)
-    covers, bare = list(table.covers), table.terms({})
+    covers, bare, repricer = list(table.covers), table.terms({}), Repricer(table, evaluator)
     by_block = [
         [name for name in covers if table.covers[name].line in {line.name for line in block}]
         for block in evaluator.blocks
     ]
     separable = (
         objective.risk_measure == "variance"
+        and not objective.limits
         and sum(map(len, by_block)) == len(covers)
         and not (bare.stop_loss or bare.layers)
-        and max(map(table.count, by_block)) <= _MOST_COMBINATIONS
+        and all(_are_few(table, own) for own in by_block)
     )
+    progress("Combining the quotes", 0, 0)
     with about("quotes"):
         if separable:
-            front, simulated = _front(table, by_block, evaluator)
+            front, simulated = _front(table, repricer, by_block, evaluator)
             picks = min(front, key=lambda x: objective.rank(x.price, x.variance, w)).picks
         else:
-            picks, simulated = _searched(table, objective, w, evaluator), True
-    programme = evaluator.programme(table.terms(picks), "quotes")
-    chosen = {name: picks[name] for name in covers}
-    return programme, QuotesResult(
+            picks, simulated = _searched(table, repricer, objective, w, evaluator, progress), True
+    programme = evaluator.programme(repricer.terms(picks), "quotes")
+    result = QuotesResult(
         chosen={
-            name: None if pick is None else table.covers[name].offers[pick].name
-            for name, pick in chosen.items()
+            name: None if (pick := picks[name]) is None else table.covers[name].offers[pick].name
+            for name in covers
         },
         proved=separable,
         simulated=simulated,
-        meets_target=not objective.is_ceiling or objective.allows(objective.measure(programme.net)),
+        meets_target=objective.is_met_by(programme.net),
         combinations=table.count(covers),
     )
+    return BestQuotes(programme, result, [*table.cautions(), *repricer.cautions(picks)])
+
+
+def _are_few(table: Table, covers: Sequence[str]) -> bool:
+    """Say whether every combination of the offers for these covers can be evaluated."""
+    lines = {table.covers[name].line or "" for name in covers}
+    every = [table.line_terms(line, {}) for line in lines]
+    every += [offer for name in covers for offer in table.covers[name].offers]
+    by_year = any(terms.depends_on_year for terms in every)
+    return table.count(covers) <= (_MOST_SIMULATED if by_year else _MOST_COMBINATIONS)
 
 
 def _undominated(options: list[Option]) -> list[Option]:
@@ -197,7 +106,7 @@ def _impossible() -> PlanError:
 
 
 def _front(
-    table: Table, by_block: list[list[str]], evaluator: Evaluator
+    table: Table, repricer: Repricer, by_block: list[list[str]], evaluator: Evaluator
 ) -> tuple[list[Option], bool]:
     """List the choices that no other beats in both price and variance, and say if any is simulated.
 
@@ -207,7 +116,7 @@ def _front(
     for block, covers in zip(evaluator.blocks, by_block, strict=True):
         own = []
         for picks in table.every(covers):
-            lines = [evaluator.line(line, table.line_terms(line.name, picks)) for line in block]
+            lines = [evaluator.line(line, repricer.line_terms(line.name, picks)) for line in block]
             net = evaluator.together(lines)
             own.append(Option(net.price, net.variance, picks))
             simulated |= net.exact is None
@@ -222,32 +131,86 @@ def _front(
     return front, simulated
 
 
-def _searched(table: Table, objective: Objective, w: float, evaluator: Evaluator) -> Picks:
-    """Change one cover at a time while that helps, from the barest and the fullest programme."""
-    covers, ranks = list(table.covers), dict[tuple[int | None, ...], tuple[float, ...]]()
+class _Cover(options.Option):
+    """One cover with quotes, as the search sees it: its retention is the number of an offer."""
 
-    def rank(picks: Picks) -> tuple[float, ...]:
-        if (key := tuple(picks[cover] for cover in covers)) not in ranks:
-            net = evaluator.programme(table.terms(picks), "quotes").net
-            ranks[key] = objective.rank(net.price, objective.risk(net), w)
-        return ranks[key]
+    def __init__(self, quotes: "_Quotes", name: str) -> None:
+        self._quotes, self._name = quotes, name
 
-    def changed(picks: Picks, cover: str) -> list[Picks]:
-        others = ({**picks, cover: pick} for pick in table.options(cover))
-        return [other for other in others if table.is_possible(other)]
+    def moves(
+        self, terms: Terms, choice: Choice, ladder: Ladder, loss: ReturnLoss
+    ) -> Iterator[Terms]:
+        table, picks = self._quotes.table, self._quotes.picks(choice)
+        others = (x for x in table.options(self._name) if x != picks[self._name])
+        return (_terms(x) for x in others if table.is_possible({**picks, self._name: x}))
 
+
+def _terms(pick: int | None) -> Terms:
+    return options.NOT_BOUGHT if pick is None else Terms(pick)
+
+
+class _Quotes:
+    """The covers as the options of a search, and the judge of their combinations."""
+
+    def __init__(self, table: Table, repricer: Repricer, evaluator: Evaluator) -> None:
+        self.table, self._repricer, self._evaluator = table, repricer, evaluator
+        self.options = [_Cover(self, name) for name in table.covers]
+
+    def picks(self, choice: Choice) -> Picks:
+        pairs = zip(self.table.covers, choice, strict=True)
+        return {name: None if x == options.NOT_BOUGHT else int(x.retention) for name, x in pairs}
+
+    def is_possible(self, choice: Choice) -> bool:
+        return self.table.is_possible(self.picks(choice))
+
+    def outcome(self, choice: Choice) -> Outcome:
+        return self._evaluator.programme(self._repricer.terms(self.picks(choice)), "quotes").net
+
+    def move_to(self, choice: Choice) -> None:
+        """Do nothing, as the evaluator keeps every line that it has seen."""
+
+    def return_loss(self, choice: Choice, line: str | None, period: float) -> float:
+        raise ValueError("a quote has its terms, so no move asks for this")
+
+
+def _searched(
+    table: Table,
+    repricer: Repricer,
+    objective: Objective,
+    w: float,
+    evaluator: Evaluator,
+    progress: Progress,
+) -> Picks:
+    """Try all combinations if they are few. Else improve the barest and the fullest."""
+    covers, quotes = list(table.covers), _Quotes(table, repricer, evaluator.for_choosing())
     if (barest := next(table.every(covers), None)) is None:
         raise _impossible()
+    aim = Objective("w", w) if objective.kind == "anchor" else objective
+    problem = Problem(aim.criterion, [limit.excess for limit in aim.all_limits])
+    descent = Descent(
+        quotes, quotes, problem, ROUND, lambda: progress("Combining the quotes", 0, 0)
+    )
+
+    def choice_of(picks: Picks) -> Choice:
+        return tuple(_terms(picks[cover]) for cover in covers)
+
     if table.count(covers) <= _ALL_TRIED_UP_TO:
-        return min(table.every(covers), key=rank)
-    fullest = barest
-    for cover in covers:
-        fullest = changed(fullest, cover)[-1]
-    found = []
-    for picks in (barest, fullest):
-        while rank(best := min((x for c in covers for x in changed(picks, c)), key=rank)) < rank(
-            picks
-        ):
-            picks = best
-        found.append(picks)
-    return min(found, key=rank)
+        for picks in table.every(covers):
+            descent.judged(choice_of(picks))
+    else:
+        fullest = dict(barest)
+        for cover in covers:
+            possible = (x for x in table.options(cover) if table.is_possible({**fullest, cover: x}))
+            *_, fullest[cover] = possible
+        for start in (barest, fullest):
+            descent.improved(choice_of(start))
+    # On the years that are reported, the best may just miss a limit, so safer ones stand by.
+    seen = sorted(descent.seen.values(), key=lambda x: x.rank)
+    sizes = [0.01 * abs(limit.bound) for limit in aim.all_limits]
+    safer = [x for x in seen if (x.figures[1:] + sizes <= 0).all()]
+    finalists = dict.fromkeys(x.choice for x in (*seen[:_FINALISTS], *safer[:1]))
+
+    def rank(picks: Picks) -> tuple[float, ...]:
+        return objective.ranked(evaluator.programme(repricer.terms(picks), "quotes").net, w)
+
+    return min(map(quotes.picks, finalists), key=rank)

@@ -1,12 +1,13 @@
 """Round figures, and the layers into which a broker would cut a cover."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 
 from cedent.losses.book import Book, Peril
 from cedent.plan.lines import ReturnPeriod, XlOffer
 
-_RUNGS = sorted((*(n / 4 for n in range(4, 12)), *(n / 2 for n in range(6, 20)), 6.25))
+RUNGS = sorted((*(n / 4 for n in range(4, 12)), *(n / 2 for n in range(6, 20)), 6.25))
 # A surplus line moves much money with each step, so its rungs lie closer.
 LINE_RUNGS = (*(n / 10 for n in range(10, 30)), *(n / 4 for n in range(12, 40)))
 _EDGES = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)
@@ -14,11 +15,16 @@ _MOST_LAYERS = 5
 DEFAULT_TOP_PERIOD = 250.0
 
 
-def ladder(low: float, high: float, rungs: Sequence[float] = _RUNGS) -> list[float]:
+def ladder(low: float, high: float, rungs: Sequence[float] = RUNGS) -> list[float]:
     """List the round figures strictly between two amounts above zero."""
     decades = range(math.floor(math.log10(low)), math.ceil(math.log10(max(low, high))) + 1)
-    figures = (float(f"{rung}e{decade}") for decade in decades for rung in rungs)
+    figures = (x for decade in decades for x in _decade(decade, tuple(rungs)))
     return [x for x in figures if low * (1 + 1e-9) < x < high * (1 - 1e-9)]
+
+
+@cache
+def _decade(power: int, rungs: tuple[float, ...]) -> list[float]:
+    return [float(f"{rung}e{power}") for rung in rungs]
 
 
 def rounded_up(value: float, digits: int) -> float:
@@ -28,10 +34,14 @@ def rounded_up(value: float, digits: int) -> float:
     return float(f"{math.ceil(value / 10.0**power - 1e-6)}e{power}")
 
 
+def rounded_top(largest: float) -> float:
+    """Return the round figure at which a cover up to this claim ends."""
+    return rounded_up(largest, 4 if math.isclose(rounded_up(largest, 4), largest) else 2)
+
+
 def top_of(kept: Peril, offer: XlOffer, discount: float, period: float) -> float:
     """Return where the cover ends, undiscounted. `period` is for claims with no largest size."""
-    exact = kept.severity.maximum / discount
-    largest = rounded_up(exact, 4 if math.isclose(rounded_up(exact, 4), exact) else 2)
+    largest = rounded_top(kept.severity.maximum / discount)
     if isinstance(offer.top, ReturnPeriod):
         period = offer.top.return_period
     elif offer.top is not None or math.isfinite(largest):
@@ -44,14 +54,24 @@ def top_of(kept: Peril, offer: XlOffer, discount: float, period: float) -> float
 def tower(kept: Peril, offer: XlOffer, discount: float, priority: float, top: float) -> list[float]:
     """List the edges of layers from `priority` to `top`, each about three times the one before."""
     reach = top if math.isfinite(top) else top_of(kept, offer, discount, DEFAULT_TOP_PERIOD)
+
+    def room(start: float, limit: float) -> float:
+        return headroom(kept, offer, start * discount, limit * discount)
+
+    return cut(priority, top, reach, room)
+
+
+def cut(
+    priority: float, top: float, reach: float, room: Callable[[float, float], float]
+) -> list[float]:
+    """Cut a tower up to `reach`, and end it at `top`. `room` is a layer's headroom."""
     edges = [priority]
     while len(edges) < _MOST_LAYERS and reach > edges[-1]:
         start = edges[-1] or reach / 3**_MOST_LAYERS
         ratio = max(2.5, (reach / start) ** (1 / (_MOST_LAYERS + 1 - len(edges))))
         ends = ladder(start * ratio * 0.99, reach / 1.5, _EDGES)
         # A thin working layer would be used up in a bad year.
-        spans = ((x, edges[-1] * discount, (x - edges[-1]) * discount) for x in ends)
-        end = next((x for x, *span in spans if headroom(kept, offer, *span) >= 3), None)
+        end = next((x for x in ends if room(edges[-1], x - edges[-1]) >= 3), None)
         if end is None:
             break
         edges.append(end)

@@ -5,17 +5,23 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from cedent.plan.base import Name, NotNegative, Positive, Section, Share
-from cedent.plan.clauses import Clauses
+from cedent.plan.clauses import CLAUSE_KEYS, Clauses
 from cedent.plan.fitting import COUNT_KEYS, TAIL_KEYS, Fit
 from cedent.plan.losses import EventTable, ExposureCurve, StatedLosses
 
 ONLY_PERIL = "all"
 Loading = Annotated[float, Field(ge=0, le=100)]
 Reinstatements = Annotated[list[Annotated[float, Field(ge=0, le=10)]], Field(max_length=100)]
+Deductibles = Annotated[list[Positive], Field(max_length=20)]
 
 
 class QuotaShareOffer(Clauses):
-    loading: Loading
+    """Proportional cover on offer: at a loading, or on the terms quoted or in force."""
+
+    _STATING_MATTERS = ("loading",)
+
+    loading: Loading = 0.0
+    prices: Literal["market"] | None = None
     min_retained_share: Share = 0.0
     max_retained_share: Share = 1.0
     fixed: bool = False
@@ -23,6 +29,7 @@ class QuotaShareOffer(Clauses):
     @model_validator(mode="after")
     def _limits(self) -> Self:
         self.in_order("min_retained_share", "max_retained_share")
+        _require_price(self, "loading", "prices")
         _no_terms_if_fixed(self, self.fixed)
         return self
 
@@ -41,25 +48,65 @@ class ReturnPeriod(Section):
     return_period: Annotated[float, Field(gt=1, le=1e6)]
 
 
-class XlOffer(Clauses):
-    loading: Loading
+class CurveKeys(Section):
+    """The parameters of a price curve. A `loading` alone is flat."""
+
+    _STATING_MATTERS = ("loading", "risk_load", "power")
+
+    loading: Loading = 0.0
+    risk_load: Loading = 0.0
+    power: Annotated[float, Field(ge=0, lt=1)] = 0.5
+    min_rate_on_line: Share = 0.0
+
+    def require_risk_load(self) -> None:
+        if self.given(["power"]) and not self.given(["risk_load"]):
+            raise ValueError("power shapes the risk_load. Add that, or remove power.")
+
+
+class StopLossOffer(CurveKeys):
+    """A stop loss that the search may buy."""
+
+    @model_validator(mode="after")
+    def _priced(self) -> Self:
+        _require_price(self, "loading", "risk_load")
+        self.require_risk_load()
+        return self
+
+
+class XlOffer(CurveKeys, Clauses):
+    """An excess of loss on offer: its price, its limits, and the terms that the search may try."""
+
+    prices: Literal["market"] | None = None
     per: Literal["risk", "event"] | None = None
     min_priority: NotNegative = 0.0
     max_priority: Positive | None = None
     fixed: bool = False
-    min_rate_on_line: Share = 0.0
     reinstatements: Reinstatements | None = None
     top: Positive | ReturnPeriod | None = None
+    other_reinstatements: Annotated[list[Reinstatements], Field(max_length=10)] = []
+    aggregate_deductibles: Deductibles = []
 
     @model_validator(mode="after")
     def _limits(self) -> Self:
         self.in_order("min_priority", "max_priority")
+        _require_price(self, "loading", "risk_load", "prices")
+        if self.prices is None:
+            self.require_risk_load()
         _no_terms_if_fixed(self, self.fixed)
         return self
 
 
+def _require_price(offer: Section, *keys: str) -> None:
+    if not offer.given(keys):
+        market = ', or prices = "market"' if "prices" in keys else ""
+        raise ValueError(f"loading is missing. Add it{market}.")
+    if offer.given(["prices"] if "prices" in keys else []) and (own := offer.given(CLAUSE_KEYS)):
+        raise ValueError(f"market prices bring their own clauses. Remove {own[0]}, or prices.")
+
+
 def _no_terms_if_fixed(offer: Section, fixed: bool) -> None:
-    if fixed and (terms := sorted(offer.stated.keys() - {"loading", "per", "fixed"})):
+    prices = {"loading", "risk_load", "power", "prices"}
+    if fixed and (terms := sorted(offer.stated.keys() - {*prices, "per", "fixed"})):
         raise ValueError(f"a fixed treaty keeps its terms in force. Remove {terms[0]}, or fixed.")
 
 
@@ -110,6 +157,7 @@ class PerilPlan(StatedLosses):
 class LinePlan(PerilPlan):
     quota_share: QuotaShareOffer | None = None
     surplus: SurplusOffer | None = None
+    stop_loss: StopLossOffer | None = None
     discount_factor: Annotated[float, Field(gt=0, le=2)] = 1.0
     premium: Positive | None = None
     expense_ratio: Share | None = None

@@ -16,7 +16,7 @@ from pydantic_core import ErrorDetails
 
 from cedent.errors import PlanError
 from cedent.plan.base import Section
-from cedent.plan.plan import ORIGIN, Plan
+from cedent.plan.plan import MEASURED_KINDS, ORIGIN, Plan
 from cedent.plan.programmes import ProgrammePlan
 from cedent.words import suggestion
 
@@ -186,10 +186,11 @@ def _names(key: str) -> list[str] | None:
 
 
 def _set(values: dict[str, Any], names: list[str], value: object, shown: str) -> None:
-    replaces_target = names[0] == "target" and len(names) > 1 and value is not None
+    replaces_target = names[0] == "target" and value is not None and {*names[1:2]} - {"measure"}
     if replaces_target and isinstance(values.get("target"), dict):
         # A plan has one target, so a what-if with another one replaces it.
-        values["target"] = {k: v for k, v in values["target"].items() if k == names[1]}
+        kept = (names[1], "measure") if names[1] in MEASURED_KINDS else (names[1],)
+        values["target"] = {k: v for k, v in values["target"].items() if k in kept}
     table: Any = values
     try:
         for name in names[:-1]:

@@ -29,6 +29,7 @@ from cedent.plan.base import (
 )
 from cedent.plan.data import Data
 from cedent.plan.lines import LinePlan, peril_label
+from cedent.plan.market import Appetite, MarketPlan
 from cedent.plan.operations import ArchivePlan, Delivery, Execution, Mail, Schedule
 from cedent.plan.programmes import (
     IN_FORCE,
@@ -48,6 +49,11 @@ COMPUTED_PROGRAMMES = ("gross", "optimum", "recommended", "best_quotes")
 OPERATIONS = ("archive", "schedule", "mail", "delivery", "execution")
 # Under this key a dump says which file the plan came from: paths and stored runs depend on it.
 ORIGIN = "_origin"
+TARGET_KINDS = (
+    "budget", "w", "standard_deviation", "chebyshev_bound", "shortfall_probability",
+    "cost_of_capital", "match", "anchor",
+)  # fmt: skip
+MEASURED_KINDS = ("budget", "match", "cost_of_capital")  # those that take a `measure`
 
 
 class Anchor(Section):
@@ -75,22 +81,28 @@ class Target(Section):
     cost_of_capital: Probability | None = None
     match: Literal["price", "risk"] | None = None
     anchor: Anchor | None = None
+    measure: Literal["variance", "var", "tvar"] | None = None
 
     @property
     def kind(self) -> str:
-        """The one key that is stated."""
-        if len(self.stated) != 1:  # `model_copy` makes no check of its own
+        """The one key that states the aim."""
+        if len(stated := self.given(TARGET_KINDS)) != 1:  # `model_copy` makes no check of its own
             raise PlanError(
-                f"target: states {' and '.join(self.stated) or 'nothing'}. State exactly one key, "
+                f"target: states {' and '.join(stated) or 'nothing'}. State exactly one key, "
                 "and set the others to None."
             )
-        return next(iter(self.stated))
+        return stated[0]
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
-        self.at_most_one(*Target.model_fields)
-        if not self.stated:
-            raise ValueError(f"is empty. Give one of: {', '.join(Target.model_fields)}.")
+        self.at_most_one(*TARGET_KINDS)
+        if not self.given(TARGET_KINDS):
+            raise ValueError(f"is empty. Give one of: {', '.join(TARGET_KINDS)}.")
+        if self.measure is not None and self.kind not in MEASURED_KINDS:
+            raise ValueError(
+                f"{self.kind} has its own measure of risk. Remove measure, or choose one of: "
+                f"{', '.join(MEASURED_KINDS)}."
+            )
         return self
 
 
@@ -122,6 +134,8 @@ class Plan(Section):
     seed: Annotated[int, Field(ge=0)] = 1
     data: Data | None = None
     target: Target | None = None
+    appetite: Appetite | None = None
+    market: MarketPlan = MarketPlan()
     analysis: Analysis = Analysis()
     lines: Annotated[dict[Name, LinePlan], Field(max_length=MOST_LINES)] = {}
     shocks: list[ShockPlan] = []
@@ -168,6 +182,28 @@ class Plan(Section):
     def needs_data(self) -> bool:
         perils = (peril for line in self.lines.values() for peril in line.all_perils.values())
         return any(p.is_fitted for p in perils) or any(r.line for r in self.refunds.values())
+
+    @property
+    def has_aim(self) -> bool:
+        """Whether it asks for a recommendation."""
+        return self.target is not None or self.appetite is not None
+
+    @property
+    def has_flat_prices(self) -> bool:
+        """Whether every offer is at a stated loading, the same at every retention."""
+        lines = self.lines.values()
+        layers = [peril.xl for line in lines for peril in line.all_perils.values() if peril.xl]
+        at_market = any(line.proportional and line.proportional.prices for line in lines)
+        return not at_market and not any(x.prices or x.risk_load for x in layers)
+
+    @property
+    def offers_annual_terms(self) -> bool:
+        """Whether the search has a choice of annual terms, stop losses or shared layers."""
+        lines = self.lines.values()
+        layers = [peril.xl for line in lines for peril in line.all_perils.values() if peril.xl]
+        stop_losses = (self.market.stop_loss, *(line.stop_loss for line in lines))
+        choices = any(x.aggregate_deductibles or x.other_reinstatements for x in layers)
+        return choices or any(stop_losses) or bool(self.market.layers)
 
     def shock_members(self, shock: ShockPlan) -> list[tuple[str, str]]:
         """List the line and the peril of each member of a shock."""
@@ -246,8 +282,9 @@ class Plan(Section):
         self._check_fixed_treaties()
         if self.target is not None:
             self._check_target(self.target)
-        elif self.quotes:
+        elif self.quotes and self.appetite is None:
             raise ValueError("quotes: choosing among them needs a [target]. Add one.")
+        self._check_market()
         return self
 
     def _line(self, key: str, name: str) -> LinePlan:
@@ -312,6 +349,27 @@ class Plan(Section):
                     f"lines.{name}: a fixed treaty takes its terms from "
                     f"[programmes.in_force.lines.{name}]. Add that, or remove fixed."
                 )
+
+    def _check_market(self) -> None:
+        if not self.lines and (
+            keys := self.given(["appetite"]) + ["market"] * bool(self.market.stated)
+        ):
+            raise ValueError(
+                f"{keys[0]}: there is nothing to reinsure. Add a section [lines.NAME]."
+            )
+        if self.market.rate_change and IN_FORCE not in self.programmes:
+            raise ValueError(
+                "market.rate_change: is for expiring premiums. Add [programmes.in_force], or "
+                "remove it."
+            )
+        for place, offer in enumerate(self.market.layers):
+            key = f"market.layers[{place}].members"
+            for line, peril in self.members(offer.members, key):
+                if self.lines[line].all_perils[peril].xl is None:
+                    raise ValueError(
+                        f"{key}: {peril_label(line, peril)} has no price for excess of loss. Give "
+                        "it an xl, or leave it out."
+                    )
 
     def _check_target(self, target: Target) -> None:
         key = f"target.{target.kind}"

@@ -23,6 +23,7 @@ PROPORTIONAL_RANK, LINE_LAYER_RANK, SHARED_LAYER_RANK = 1, 2, 3
 _SHARE_KEYS = ("retained_share", "surplus_line")
 _TERM_KEYS = ("commission", "loading", *CLAUSE_KEYS, "event_limit", "loss_corridor", "inuring")
 PROPORTIONAL_KEYS = (*_SHARE_KEYS, "surplus_lines", *_TERM_KEYS)
+PRICE_KEYS = ("premium", "rate", "loading")
 
 Rank = Annotated[int, Field(ge=0, le=100)]
 _USUAL_RATIOS = 10  # no loss ratio in a treaty is higher: such a figure is a percentage
@@ -52,9 +53,14 @@ class StopLossPlan(Clauses):
     rate: Share | None = None
     loading: Loading | None = None
 
+    @property
+    def has_price(self) -> bool:
+        """Whether it states its own price. If not, it has that of the cover on offer."""
+        return bool(self.given(PRICE_KEYS))
+
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
-        self.at_most_one("premium", "rate", "loading")
+        self.at_most_one(*PRICE_KEYS)
         self.at_most_one("priority", "priority_ratio")
         self.at_most_one("limit", "limit_ratio")
         if self.priority is None and self.priority_ratio is None:
@@ -127,6 +133,13 @@ class LineTermsPlan(Clauses):
     @property
     def is_proportional(self) -> bool:
         return self.retained_share < 1 or self.surplus_line is not None
+
+    @property
+    def depends_on_year(self) -> bool:
+        """Whether any of its treaties has annual terms or a clause."""
+        annual = ("aggregate_deductible", "aggregate_limit", "reinstatements", *CLAUSE_KEYS)
+        own = self.given([*CLAUSE_KEYS, "loss_corridor", "stop_loss"])
+        return bool(own) or any(layer.given(annual) for layer in self.layers)
 
     @property
     def rank(self) -> int:

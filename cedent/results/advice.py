@@ -13,21 +13,30 @@ class FrontierPoint(Result):
     standard_deviation: Figure
     capital_at_risk: Figure = None
     lines: dict[str, Retention]
+    risk: Figure = None  # where it was chosen by the VaR or the TVaR: that, less the mean
 
 
 class TargetResult(Result):
     kind: str
     value: Figure  # as stated; for `match`, the price or variance that is matched
     match: Literal["price", "risk"] | None
+    measure: Literal["variance", "var", "tvar"] = "variance"
 
 
 class Optimality(Result):
-    """Each residual is a loading: what one more unit of ceded loss could still gain."""
+    """How far the optimum and the recommendation are proved.
+
+    Only Schmitter's optimum has residuals. Each is a loading: what one more unit of ceded loss
+    could still gain.
+    """
 
     convex: bool
-    largest_residual: float
+    largest_residual: Figure
     lines: dict[str, float]
     perils: dict[str, float]
+    lower_bound: Figure = None  # of the objective, among covers that act claim by claim
+    gap: Figure = None  # the recommendation's objective over that bound, less 1
+    no_bound: str | None = None  # why there is none
 
 
 class PoissonRule(Result):
@@ -59,6 +68,33 @@ class AgainstInForce(Result):
     # The recommended programme less the one in force.
     extra_price: Figure = None
     extra_capital_at_risk: Figure = None
+    # `extra_price` in two parts: the same structure at the prices on offer, and the rest.
+    repricing: Figure = None
+    restructuring: Figure = None
+    renew_as_it_is: bool = False  # no programme was found that is more than a trifle better
+
+
+class EvidenceResult(Result):
+    """A layer with a premium, for 100 % of it. Its rates are of the limit that claims reach."""
+
+    source: str
+    priority: float
+    limit: Figure
+    premium: float  # after the rate change, and less any expected refund
+    curve_premium: Figure
+    expected_loss: float
+    loss_on_line: Figure
+    rate_on_line: Figure  # with the expected reinstatement premiums
+
+
+class PriceCurveResult(Result):
+    loading: float
+    risk_load: float
+    power: float
+    min_rate_on_line: float
+    fitted: list[str]  # the parameters that the evidence has set
+    held: list[str]  # those that it could not, and that the plan does not state
+    evidence: list[EvidenceResult]
 
 
 class QuotesResult(Result):
@@ -76,6 +112,8 @@ class StressResult(Result):
     kept_price: float
     kept_standard_deviation: Figure
     regret: Figure  # the kept programme's price + w * variance, less the new optimum's
+    kept_risk: Figure = None  # as `optimum.risk`
+    kept_meets_limits: bool | None = None  # those of the appetite; None if there are none
 
 
 class RetentionRanges(Result):
@@ -93,6 +131,7 @@ class Uncertainty(Result):
     price: Range | None = None
     standard_deviation: Range | None = None
     lines: dict[str, RetentionRanges] = {}
+    risk: Range | None = None  # as that of a point of the frontier
 
 
 class SafetyRow(Result):

@@ -24,6 +24,9 @@ class TreatyResult(Result):
     loading: Figure
     priced_by: Literal["quote", "loading", "min_rate_on_line", "nothing"]
     refund: ClauseResult | None
+    # None in results that were stored without them.
+    price_basis: Literal["quoted", "interpolated", "extrapolated", "assumed"] | None = None
+    ceded_premium: Figure = None  # before commission, also where a loading sets `premium` net of it
 
 
 class LayerResult(TreatyResult):
@@ -82,6 +85,7 @@ class CoveredLineResult(Retention):
     inuring: int | None = None
     event_limit: Figure = None
     loss_corridor: LossCorridorResult | None = None
+    ceded_premium: Figure = None
 
 
 class ReturnPeriodResult(Result):
@@ -96,6 +100,16 @@ class ReplayedYear(Result):
     recovered: float
     net: float  # with reinstatement premiums and refunds
     gain: float  # gross less net less the fixed cost
+
+
+class LimitResult(Result):
+    """A limit of the appetite, and a programme's figure for it."""
+
+    kind: str
+    return_period: Figure
+    limit: float
+    value: Figure
+    met: bool
 
 
 class ProgrammeResult(Result):
@@ -122,3 +136,6 @@ class ProgrammeResult(Result):
     stop_loss: LayerResult | None
     replay: list[ReplayedYear]
     layers: list[LayerResult] = []  # those over several lines
+    ceded_premium: Figure = None  # `premium`, with every proportional treaty before commission
+    objective: Figure = None  # the value that the target minimises
+    appetite: list[LimitResult] = []

@@ -79,5 +79,9 @@ class Results(Result):
     # The leaner and the safer programme. Results that were stored without them gain them here.
     choices: dict[str, advice.FrontierPoint] = Field(default_factory=_choices)
 
+    market: dict[str, dict[str, advice.PriceCurveResult]] = {}  # by line and peril
+    # The least TVaR for each price, where the aim is on the tail. `frontier` is for the variance.
+    tail_frontier: list[advice.FrontierPoint] = []
+
     def to_json(self) -> str:
         return self.model_dump_json(indent=1)

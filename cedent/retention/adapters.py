@@ -6,6 +6,7 @@ from cedent.evaluation import covered_line
 from cedent.evaluation.covered_lines import CoveredLines, Setting
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book
+from cedent.market.prices import Prices
 from cedent.plan import Plan
 from cedent.plan.lines import LinePlan
 from cedent.plan.programmes import LineTermsPlan
@@ -22,8 +23,7 @@ class CoveredLine(covered_line.CoveredLine):
         alone, defaults = replace(line, members=tuple(range(len(gross.perils)))), Plan()
         account = Account(gross, (alone,))
         simulated = Scenarios.simulated(gross, defaults.analysis.simulated_years, defaults.seed)
-        setting = Setting(
-            account, {x.line: plan for x in gross.perils} | {line.name: plan}, simulated, dearer
-        )
+        prices = Prices.stated({x.line: plan for x in gross.perils} | {line.name: plan})
+        setting = Setting(account, prices.scaled(dearer), simulated, dearer)
         contracts = dict.fromkeys(line_contracts(account, alone, terms), "")
         super().__init__(CoveredLines(setting, [alone], contracts), alone, terms)

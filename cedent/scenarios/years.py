@@ -68,6 +68,11 @@ class Scenarios:
     years: int
     perils: Mapping[int, Claims] = field(default_factory=dict)
 
+    def occurrences(self, peril: int) -> Occurrences:
+        """List every claim of a peril."""
+        claims = self.perils[peril]
+        return claims.one_by_one(np.ones(len(claims.amount), dtype=bool))
+
     @classmethod
     def simulated(cls, book: Book, years: int, seed: int) -> "Scenarios":
         """Simulate a book. The draws depend on the seed alone, so all programmes meet the same."""

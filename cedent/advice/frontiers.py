@@ -1,0 +1,90 @@
+"""A plan's frontiers: Schmitter's at flat loadings, and else that of the slices."""
+
+import math
+from functools import cached_property
+
+from cedent.advice import by_schmitter, by_search
+from cedent.advice.choice import Chosen
+from cedent.errors import PlanError
+from cedent.evaluation.evaluator import Evaluator
+from cedent.market.offers import Market
+from cedent.optimise.best import BestProgramme
+from cedent.optimise.criteria import MEASURES, Criterion
+from cedent.optimise.curved_frontier import curved_frontier
+from cedent.optimise.frontier import Frontier
+from cedent.optimise.objective import Objective
+from cedent.optimise.optimum import Optimiser
+from cedent.optimise.search import Search
+from cedent.optimise.unrounded import FINE
+from cedent.progress import Progress, silent
+from cedent.results.advice import FrontierPoint
+
+_CURVED_POINTS = 20  # unless the plan states a number: each takes a search of its own
+
+
+class Frontiers:
+    def __init__(self, evaluator: Evaluator, market: Market, progress: Progress = silent) -> None:
+        self.evaluator, self._market, self._progress = evaluator, market, progress
+        self._analysis, self._is_flat = evaluator.plan.analysis, evaluator.plan.has_flat_prices
+
+    @cached_property
+    def schmitter(self) -> Search:
+        return Search(Frontier(Optimiser(self.evaluator.account, self._market)), self.evaluator)
+
+    @cached_property
+    def _exists(self) -> bool:
+        """Whether any cover is on offer, and every peril can be given a variance."""
+        market, perils = self._market, self.evaluator.account.book.perils
+        if not self._is_flat:
+            try:
+                BestProgramme(self.evaluator, market, Criterion(risk=MEASURES["variance"]))
+            except PlanError:
+                return False
+        pairs = zip(perils, market.excess, strict=True)
+        bounded = all(xl or math.isfinite(peril.severity.second_moment) for peril, xl in pairs)
+        return bounded and any((*market.proportional, *market.excess))
+
+    def of_variance(self, full: bool, chosen: Chosen | None = None) -> list[FrontierPoint]:
+        """Return the least variance for each price. `chosen` lies on Schmitter's frontier."""
+        if not (self._exists or chosen):
+            return []
+        if not self._is_flat:
+            return self._curved("variance", full)
+        optimum = chosen.baseline.optimum if chosen else None
+        if chosen and optimum and full:
+            optimum = optimum.updated(capital_at_risk=chosen.optimum.net.capital_at_risk)
+        return by_schmitter.frontier_points(
+            self.schmitter, self._analysis.frontier_points, optimum, full
+        )
+
+    def of_tail(self) -> list[FrontierPoint]:
+        """Return the least TVaR for each price."""
+        return self._curved("tvar", True)
+
+    def _curved(self, measure: str, full: bool) -> list[FrontierPoint]:
+        self._progress("Tracing the frontier", 0, 0)
+        search = BestProgramme(self.evaluator, self._market, Criterion(risk=MEASURES[measure]))
+        count = self._analysis.stated.get("frontier_points", _CURVED_POINTS)
+        return curved_frontier(search.unrounded, MEASURES[measure], count, full)
+
+    def meeting(self, objective: Objective) -> FrontierPoint | None:
+        """Return the point of the variance's frontier that meets a ceiling, if there is one."""
+        if self._is_flat and (self._exists or "schmitter" in vars(self)):
+            optimum, is_met = self.schmitter.nearest(objective)
+            return self.schmitter.frontier.point(optimum) if is_met else None
+        if not self._exists:
+            return None
+        search = by_search.search_for(objective, self._market, self.evaluator)
+        found = search.rough(precision=FINE)
+        return (
+            by_search.described(objective, found.outcome, found.lines, found.rates)
+            if found.is_met
+            else None
+        )
+
+    def searchable(self, objective: Objective) -> tuple[Objective, Market]:
+        """Return an objective for the search, and its market. Two aims pick a w on the frontier."""
+        if objective.anchor or (objective.kind == "cost_of_capital" and objective.tail is None):
+            frontier = self.of_variance(full=objective.anchor is None)
+            return by_search.as_w(objective, self._market, self.evaluator.account, frontier)
+        return objective, self._market

@@ -1,0 +1,68 @@
+"""Which limits cannot hold together, and what can be reached instead."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from cedent.errors import TargetError
+from cedent.evaluation.net import Net
+from cedent.optimise.criteria import Criterion, Limit, Risk
+from cedent.optimise.objective import Objective
+
+# Returns the best programme found for a goal under limits, or else the one closest to them.
+Finder = Callable[[Criterion, Sequence[Limit]], Net]
+_CHEAPEST = Criterion(price=1)
+_HALVINGS = 9
+
+
+def conflict(objective: Objective, find: Finder) -> TargetError:
+    """Explain why no programme keeps all of an objective's limits."""
+    limits = list(objective.all_limits)
+    # A limit is part of the conflict if the others can hold without it.
+    for limit in objective.all_limits[::-1]:
+        others = [x for x in limits if x is not limit]
+        if others and not _all_hold(find(_CHEAPEST, others), others):
+            limits = others
+
+    def words(limit: Limit, net: Net | None = None) -> str:
+        if limit.kind == "target":
+            return objective.in_words(objective.measure(net) if net else objective.value)
+        return limit.in_words(limit.figure(net) if net else limit.bound)
+
+    reached = [words(x, _closest(x, [y for y in limits if y is not x], find)) for x in limits]
+    mend = "offer more cover, or widen its limits"
+    if len(limits) == 1:
+        return TargetError(
+            f"{limits[0].key}: {words(limits[0])} is out of reach. The best programme found on the "
+            f"terms on offer has {reached[0]}. Ease this limit, {mend}."
+        )
+    rest = "the other" if len(limits) == 2 else "the others"
+    parts = "".join(
+        f"\n  {limit.key} asks for {words(limit)}; with {rest} kept, the best found is {best}."
+        for limit, best in zip(limits, reached, strict=True)
+    )
+    names = ", ".join(limit.key for limit in limits[:-1]) + f" and {limits[-1].key}"
+    return TargetError(f"{names} cannot hold together:{parts}\nEase one of them, {mend}.")
+
+
+def _all_hold(net: Net, limits: Sequence[Limit]) -> bool:
+    return all(limit.holds(net) for limit in limits)
+
+
+def _closest(limit: Limit, others: Sequence[Limit], find: Finder) -> Net:
+    """Find the programme that comes closest to one limit while it keeps the others."""
+    if limit.kind != "largest_loss" or limit.excess.risk is None:
+        return find(limit.excess, others)
+    # The chance of a larger loss does not fall until a priority is below the amount, so the
+    # amount itself is narrowed down.
+    best, low, level = find(_CHEAPEST, others), limit.bound, limit.excess.risk.level
+    for _ in range(_HALVINGS):
+        if (high := limit.figure(best)) < 1.01 * low or math.isinf(high):
+            break
+        middle = math.sqrt(low * high)
+        eased = replace(
+            limit, bound=middle, excess=Criterion(risk=Risk("largest_loss", level, middle))
+        )
+        found = find(_CHEAPEST, [eased, *others])
+        best, low = (found, low) if _all_hold(found, [eased, *others]) else (best, middle)
+    return best

@@ -1,0 +1,244 @@
+"""The best shares of the slices for a convex aim, by cutting planes on a linear programme.
+
+A convex risk lies above each of its tangents. So the least value under the tangents found so far is
+a lower bound, and the place where it is reached shows where to take the next tangent.
+"""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from cedent.aggregate.simulated_loss import SimulatedLoss
+from cedent.losses.book import Book
+from cedent.numerics import Floats, floats
+from cedent.optimise.criteria import Criterion, Loss, Risk
+from cedent.optimise.grid_loss import Counts, GridLoss, NetClaims
+from cedent.optimise.slices import Slices
+from cedent.scenarios.years import Scenarios
+
+_STEP = 0.4  # of the way from the best programme to the linear programme's, or it zigzags
+_MOST_STEPS, _KEPT_TANGENTS = 150, 40
+# What missing a limit by 1 counts. Where no programme keeps all limits, the closest is then found.
+_RISK_PENALTY, _LINEAR_PENALTY = 100.0, 1e6
+
+
+class Tangent(NamedTuple):
+    """A risk is at least `constant` plus these derivatives times the kept amounts of the cells."""
+
+    by_cell: Sequence[Floats]
+    constant: float = 0.0
+
+
+class Losses(Protocol):
+    """Tells the risk of what is kept of each cell."""
+
+    def loss(self, slices: Slices, x: Floats, level: float) -> Loss:
+        """Return the net annual loss, whose quantiles are read up to this level."""
+
+    def tangents(self, slices: Slices, x: Floats, risks: Sequence[Risk]) -> list[Tangent]: ...
+
+
+class ModelledLosses:
+    """The annual loss of a book, by the transform."""
+
+    def __init__(self, book: Book) -> None:
+        self._counts, self._step = Counts(book), dict[float, float | None]()
+
+    def loss(self, slices: Slices, x: Floats, level: float) -> GridLoss:
+        perils = [NetClaims(*own) for own in zip(slices.kept(x), slices.rates, strict=True)]
+        return GridLoss(self._counts, perils, level, self._step.get(level))
+
+    def tangents(self, slices: Slices, x: Floats, risks: Sequence[Risk]) -> list[Tangent]:
+        level = max(risk.level for risk in risks)
+        loss = self.loss(slices, x, level)
+        found = [Tangent(loss.gradient(r), -loss.variance * (r.kind == "variance")) for r in risks]
+        self._step[level] = loss.step
+        return found
+
+
+class YearLosses:
+    """The annual loss of given years."""
+
+    def __init__(self, scenarios: Scenarios, perils: int) -> None:
+        self._years = scenarios.years
+        self._perils = [scenarios.occurrences(i) for i in range(perils)]
+
+    def loss(self, slices: Slices, x: Floats, level: float) -> SimulatedLoss:
+        pairs = zip(self._perils, slices.kept(x), strict=True)
+        years = floats(sum(np.bincount(o.year, o.weight * y[o.row], self._years) for o, y in pairs))
+        return SimulatedLoss(years, float(years.mean()))
+
+    def tangents(self, slices: Slices, x: Floats, risks: Sequence[Risk]) -> list[Tangent]:
+        pairs, found = list(zip(self._perils, slices.rates, strict=True)), []
+        years = self.loss(slices, x, 0.0).years
+        for risk in risks:
+            weights = _year_weights(years, risk)
+            by_cell = [
+                floats(np.bincount(o.row, o.weight * weights[o.year], len(y))) for o, y in pairs
+            ]
+            found.append(Tangent(by_cell, -float(years.var()) * (risk.kind == "variance")))
+        return found
+
+
+def _year_weights(years: Floats, risk: Risk) -> Floats:
+    """Return the derivative of a risk in the loss of each year."""
+    count = len(years)
+    if risk.kind == "tvar":
+        worst, weights = count * (1 - risk.level), np.zeros(count)
+        weights[np.argsort(-years, kind="stable")] = np.clip(worst - np.arange(count), 0, 1) / worst
+        return weights - 1 / count
+    factor = 2.0 if risk.kind == "variance" else 1 / (float(years.std()) or 1.0)
+    return floats(factor * (years - years.mean()) / count)
+
+
+class Solution(NamedTuple):
+    slices: Slices
+    x: Floats
+    value: float  # of the goal
+    bound: float  # no shares that keep the limits have a lower value
+    missed: float  # by how much the limits are missed, in all
+    multipliers: Floats  # by how much the goal would fall if each limit were eased by 1
+
+
+class CuttingPlanes:
+    """Solves problems on one book. Tangents hold for any slices, so later problems start well."""
+
+    def __init__(self, losses: Losses, unit: float) -> None:
+        """`unit` is an amount of money of the size that matters, for the solver's sake."""
+        self._losses, self._unit = losses, unit
+        self._tangents: dict[Risk, deque[Tangent]] = defaultdict(
+            lambda: deque(maxlen=_KEPT_TANGENTS)
+        )
+
+    def solve(
+        self, slices: Slices, goal: Criterion, limits: Sequence[Criterion], tolerance: float
+    ) -> Solution:
+        """Minimise the goal while no limit is positive, to a relative `tolerance`.
+
+        A limit on the largest loss is held for each peril by itself, which all together must too.
+        """
+        programme = _LinearProgramme(slices, goal, limits, self._unit)
+        for risk in programme.risks:
+            for tangent in self._tangents[risk]:
+                programme.add(risk, tangent)
+        best, least, value, missed = floats([]), math.inf, 0.0, 0.0
+        for _ in range(_MOST_STEPS):
+            target, bound, multipliers = programme.solve()
+            if len(best) and least - bound <= tolerance * max(abs(value), 1e-6 * self._unit):
+                break
+            # While the steps gain, go on along the same line: a tangent costs less than a solve.
+            for _ in range(4):
+                x = best + _STEP * (target - best) if len(best) else target
+                tangents = (
+                    self._losses.tangents(slices, x, programme.risks) if programme.risks else []
+                )
+                risks = {}
+                for risk, tangent in zip(programme.risks, tangents, strict=True):
+                    self._tangents[risk].append(tangent)
+                    risks[risk] = float(programme.add(risk, tangent) @ x) + tangent.constant
+                own, excess, penalty = programme.judged(x, risks)
+                if own + penalty >= least:
+                    break
+                best, least, value, missed = x, own + penalty, own, excess
+                if x is target:
+                    break
+        return Solution(slices, best, value, bound, missed, multipliers)
+
+
+class _LinearProgramme:
+    """Its variables are the slices' shares, each risk, and by how much each limit is missed."""
+
+    def __init__(
+        self, slices: Slices, goal: Criterion, limits: Sequence[Criterion], unit: float
+    ) -> None:
+        self._slices, self._goal, self._unit = slices, goal, unit
+        self._rows: list[
+            tuple[int, Criterion, Floats]
+        ] = []  # the limit's place, and its linear part
+        for place, limit in enumerate(limits):
+            if (risk := limit.risk) is not None and risk.kind == "largest_loss":
+                own = Criterion(
+                    constant=-risk.amount * (1 - 1e-5)
+                )  # clear of the solver's rounding
+                self._rows += [(place, own, row) for row in slices.largest_losses(risk)]
+            else:
+                self._rows.append((place, limit, self._linear(limit)))
+        every = (goal, *(limit for _, limit, _ in self._rows))
+        self.risks = list(dict.fromkeys(x.risk for x in every if x.risk))
+        self._limits, self._shares = len(limits), len(slices.price)
+        self._penalties = floats(
+            [_RISK_PENALTY if x.risk else _LINEAR_PENALTY for _, x, _ in self._rows]
+        )
+        self._extra = len(self.risks) + len(self._rows)
+        self._cost = np.append(self._form(goal, self._linear(goal)), self._penalties)
+        slack = -np.eye(len(self._rows))
+        self._dense = [
+            np.append(self._form(*x[1:]), s) for x, s in zip(self._rows, slack, strict=True)
+        ]
+        self._right = [-limit.constant / unit for _, limit, _ in self._rows]
+        self._within, self._sums = map(
+            self._widened, (slices.within_weights(), slices.weights_add_up())
+        )
+        self._bounds = np.vstack(
+            (np.c_[slices.lower, slices.upper], [[0, math.inf]] * self._extra or np.empty((0, 2)))
+        )
+
+    def _linear(self, x: Criterion) -> Floats:
+        slices = self._slices
+        return floats(x.price * slices.price + x.premium * slices.premium + x.mean * slices.mean)
+
+    def _scale(self, risk: Risk) -> float:
+        return self._unit**2 if risk.kind == "variance" else self._unit
+
+    def _form(self, x: Criterion, linear: Floats) -> Floats:
+        risks = [x.weight * self._scale(risk) * (risk == x.risk) for risk in self.risks]
+        return floats(np.append(linear, risks) / self._unit)
+
+    def _widened(self, rows: sparse.csr_array) -> sparse.csr_array:
+        shape = rows.shape[0], self._shares + self._extra
+        return sparse.csr_array((rows.data, rows.indices, rows.indptr), shape)
+
+    def add(self, risk: Risk, tangent: Tangent) -> Floats:
+        """Hold a risk above a tangent, and return that tangent's slopes in the shares."""
+        slopes, own = self._slices.projected(tangent.by_cell), np.zeros(self._extra)
+        own[self.risks.index(risk)] = -1.0
+        self._dense.append(np.append(slopes / self._scale(risk), own))
+        self._right.append(-tangent.constant / self._scale(risk))
+        return slopes
+
+    def judged(self, x: Floats, risks: dict[Risk, float]) -> tuple[float, float, float]:
+        """Return the goal's value, by how much the limits are missed, and the penalty for that."""
+
+        def value(of: Criterion, linear: Floats) -> float:
+            return (
+                float(linear @ x) + of.constant + (of.weight * risks[of.risk] if of.risk else 0.0)
+            )
+
+        missed = np.maximum(
+            floats([value(*row[1:]) for row in self._rows]) - 1e-6 * self._unit, 0.0
+        )
+        goal = value(self._goal, self._linear(self._goal))
+        return goal, float(missed.sum()), float(missed @ self._penalties)
+
+    def solve(self) -> tuple[Floats, float, Floats]:
+        """Return the best shares under the tangents, their value, and the limits' multipliers."""
+        dense = sparse.csr_array(floats(self._dense).reshape(-1, len(self._cost)))
+        rows = sparse.vstack((dense, self._within), format="csr")
+        right = np.append(self._right, np.zeros(self._within.shape[0]))
+        problem: list[Any] = [self._cost, rows, right, self._sums, np.ones(self._sums.shape[0])]
+        problem.append(self._bounds)
+        quick: dict[str, Any] = {"options": {"presolve": False}}
+        found = linprog(*problem, **quick)
+        if found.status != 0:  # badly scaled, which the presolver mends
+            found = linprog(*problem, method="highs-ipm")
+        if found.status != 0:
+            raise ArithmeticError(f"the linear programme of the optimum failed: {found.message}")
+        places = np.array([place for place, _, _ in self._rows], dtype=np.int64)
+        multipliers = -np.bincount(places, found.ineqlin.marginals[: len(places)], self._limits)
+        shares = np.clip(found.x[: self._shares], self._slices.lower, self._slices.upper)
+        return shares, found.fun * self._unit + self._goal.constant, floats(multipliers)

@@ -1,0 +1,235 @@
+"""The annual loss of claims in cells, on one grid, for a search that asks thousands of times.
+
+Changing one peril costs one transform, however many perils there are. The figures are good to about
+0.1 %; those that are reported come from `AnnualLoss`.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from cedent.aggregate.fourier import TILT, Complexes, fourier
+from cedent.losses.book import Book
+from cedent.numerics import Floats, floats
+from cedent.optimise.criteria import Risk
+
+_SIZE = 1024
+# Where on the grid the highest quantile may lie, and where a new grid puts it.
+_NEAREST, _AIMED, _FARTHEST = 0.2, 0.5, 0.75
+_SPREADS_BELOW = 6.5  # no year lies so many standard deviations below the mean
+
+
+class Counts:
+    """How the perils' claim rates fluctuate: independent gamma factors, with each peril's load."""
+
+    def __init__(self, book: Book) -> None:
+        self.shapes = floats([factor.shape for factor in book.factors])
+        self.loads = np.zeros((len(book.factors), len(book.perils)))
+        for loads, factor in zip(self.loads, book.factors, strict=True):
+            loads[list(factor.members)] = [1 / book.perils[i].frequency.h for i in factor.members]
+        self.factors_of = [np.flatnonzero(loads).tolist() for loads in self.loads.T]
+
+    def variance(self, means: Floats, seconds: Floats) -> float:
+        return float(seconds.sum() + self.shapes @ (self.loads @ means) ** 2)
+
+
+class _OnGrid(NamedTuple):
+    exponent: Complexes  # the claim rate times (the transform of a claim, less 1)
+    mean: float  # this and the second moment are of claims cut off at the grid's end
+    second: float
+
+
+class NetClaims:
+    """What is kept of each cell of one peril, at present values."""
+
+    def __init__(self, amount: Floats, rate: Floats) -> None:
+        self.amount, self.rate = amount, rate
+        self.mean, self.second = float(amount @ rate), float(amount * amount @ rate)
+        self._last: tuple[float, _OnGrid] | None = None
+
+    def on_grid(self, step: float) -> _OnGrid:
+        if self._last is None or self._last[0] != step:
+            self._last = step, self._transformed(step)
+        return self._last[1]
+
+    def _transformed(self, step: float) -> _OnGrid:
+        """Spread each claim over three points, which keeps its mean and its second moment."""
+        position = np.minimum(self.amount / step, _SIZE - 2)
+        middle = np.maximum(np.rint(position), 1.0)
+        off, point = position - middle, middle.astype(np.int64)
+        half = 0.5 * self.rate * off
+        weights = np.bincount(point, self.rate * (1 - off * off), _SIZE)
+        weights += np.bincount(point - 1, half * (off - 1), _SIZE)
+        weights += np.bincount(point + 1, half * (off + 1), _SIZE)
+        tails = weights[:0:-1].cumsum()[::-1]
+        paid = position * self.rate
+        exponent = fourier(_SIZE, TILT).forth(tails[:, None])[:, 0]
+        return _OnGrid(exponent, step * float(paid.sum()), step**2 * float(paid @ position))
+
+
+class _Spectrum(NamedTuple):
+    step: float
+    perils: list[_OnGrid]
+    sums: list[Complexes]  # for each factor, its members' exponents times their loads
+    terms: list[Complexes]  # what each factor adds to the log transform
+    total: Complexes  # the log transform
+    moments: Floats  # of each peril, as in `_OnGrid`
+
+
+class _Grid(NamedTuple):
+    spectrum: _Spectrum
+    first: int  # the grid starts so many steps above zero
+    transform: Complexes
+    cumulative: Floats
+
+    def reaching(self, level: float) -> int:
+        reached = self.cumulative[: int(0.9 * _SIZE)] >= level
+        return int(reached.argmax()) if reached.any() else _SIZE
+
+
+class GridLoss:
+    """The annual loss of these claims. `level` is that of the highest quantile to be read."""
+
+    def __init__(
+        self, counts: Counts, perils: Sequence[NetClaims], level: float, step: float | None = None
+    ) -> None:
+        self._counts, self.perils, self._level, self._step = counts, perils, level, step
+        self._before: tuple[GridLoss, Sequence[int]] | None = None
+
+    def changed(self, perils: Mapping[int, NetClaims]) -> "GridLoss":
+        """Return the loss with other claims for some perils, by their place in the book."""
+        every = list(self.perils)
+        for place, claims in perils.items():
+            every[place] = claims
+        found = GridLoss(self._counts, every, self._level)
+        found._before, found._moments = (self, list(perils)), self._moments.copy()
+        for place, claims in perils.items():
+            found._moments[:, place] = claims.mean, claims.second
+        return found
+
+    @cached_property
+    def _moments(self) -> Floats:
+        return floats([(claims.mean, claims.second) for claims in self.perils]).T
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self._moments[0].sum())
+
+    @cached_property
+    def variance(self) -> float:
+        return self._counts.variance(*self._moments)
+
+    @property
+    def step(self) -> float | None:
+        """The grid's step, if one was needed. It is a good start for a similar loss."""
+        return self._grid.spectrum.step if "_grid" in vars(self) else self._step
+
+    def value_at_risk(self, level: float) -> float:
+        if self.variance <= 0:
+            return self.mean
+        grid = self._grid
+        cell = grid.reaching(level)
+        if cell == 0:
+            return grid.first * grid.spectrum.step
+        below, above = grid.cumulative[cell - 1 : cell + 1].tolist()
+        return grid.spectrum.step * (
+            grid.first + cell - 0.5 + float((level - below) / (above - below))
+        )
+
+    def tail_value_at_risk(self, level: float) -> float:
+        if self.variance <= 0:
+            return self.mean
+        grid = self._grid
+        cell, step = grid.reaching(level), grid.spectrum.step
+        start, shortfall = step * (grid.first + cell), step * float(grid.cumulative[:cell].sum())
+        return start + (self.mean - start + shortfall) / (1 - level)
+
+    def gradient(self, risk: Risk) -> list[Floats]:
+        """Return the derivative of a convex risk in what is kept of each cell of each peril."""
+        if self.variance <= 0:
+            return [np.zeros_like(claims.rate) for claims in self.perils]
+        if risk.kind == "tvar":
+            return self._tail_gradient(risk.level)
+        counts, factor = self._counts, 2.0 if risk.kind == "variance" else self.variance**-0.5
+        shocks = (counts.shapes * (counts.loads @ self._moments[0])) @ counts.loads
+        return [factor * x.rate * (x.amount + k) for x, k in zip(self.perils, shocks, strict=True)]
+
+    def _tail_gradient(self, level: float) -> list[Floats]:
+        """A claim counts by the chance that its year is among the worst.
+
+        A year with one more claim of a peril tends to have a higher claim rate, so the rest of that
+        year is drawn with the peril's mixing factor size-biased.
+        """
+        counts, grid = self._counts, self._grid
+        cell, step = grid.reaching(level), grid.spectrum.step
+        cumulative = np.append(0.0, grid.cumulative)
+        inside = (level - cumulative[cell]) / (cumulative[cell + 1] - cumulative[cell])
+        biases = [
+            shape / (1 - z) for shape, z in zip(counts.shapes, grid.spectrum.sums, strict=True)
+        ]
+        transforms = [
+            grid.transform
+            * (sum(counts.loads[f, i] * biases[f] for f in factors) if factors else 1)
+            for i, factors in enumerate(counts.factors_of)
+        ]
+        others = fourier(_SIZE, TILT).back(np.array(transforms).T)[: cell + 1]
+        below = others.cumsum(axis=0) - (1 - inside) * others
+        sizes, found = step * np.arange(cell + 2), []
+        for claims, own in zip(self.perils, below.T, strict=True):
+            chance = 1 - np.interp(claims.amount, sizes, np.append(own[::-1], 0.0))
+            found.append(claims.rate * (chance / (1 - level) - 1))
+        return found
+
+    @cached_property
+    def _grid(self) -> _Grid:
+        step, grid = self._step or 16 * math.sqrt(self.variance) / _SIZE, None
+        if self._before is not None and self._before[0].variance > 0:
+            grid = self._inverted(self._updated(self._before[0]._grid.spectrum, self._before[1]))
+            step = grid.spectrum.step
+        self._before = None
+        finest, nearest = 1e-7 * step, _NEAREST / 4 if grid else _NEAREST
+        while True:
+            grid = grid or self._inverted(self._spectrum(step))
+            place = grid.reaching(self._level) / _SIZE
+            if place > _FARTHEST:
+                step = finest = 3 * step
+            elif place < nearest and step > finest:
+                step = max(step * max(place / _AIMED, 0.02), finest)
+            else:
+                return grid
+            grid = None
+
+    def _spectrum(self, step: float) -> _Spectrum:
+        nothing = np.zeros(_SIZE // 2 + 1, dtype=np.complex128)
+        perils, factors = len(self.perils), [nothing] * len(self._counts.shapes)
+        empty = [_OnGrid(nothing, 0.0, 0.0)] * perils
+        return self._updated(
+            _Spectrum(step, empty, factors, factors, nothing, np.zeros((2, perils))), range(perils)
+        )
+
+    def _updated(self, before: _Spectrum, changed: Sequence[int]) -> _Spectrum:
+        counts, total, moments = self._counts, before.total.copy(), before.moments.copy()
+        perils, sums, terms = list(before.perils), list(before.sums), list(before.terms)
+        for i in changed:
+            perils[i] = own = self.perils[i].on_grid(before.step)
+            moments[:, i], change = own[1:], own.exponent - before.perils[i].exponent
+            for factor in counts.factors_of[i]:
+                sums[factor] = sums[factor] + counts.loads[factor, i] * change
+            if not counts.factors_of[i]:
+                total += change
+        for factor in sorted({factor for i in changed for factor in counts.factors_of[i]}):
+            terms[factor] = -counts.shapes[factor] * special.log1p(-sums[factor])
+            total += terms[factor] - before.terms[factor]
+        return _Spectrum(before.step, perils, sums, terms, total, moments)
+
+    def _inverted(self, spectrum: _Spectrum) -> _Grid:
+        spread = math.sqrt(self._counts.variance(*spectrum.moments))
+        first = max(0, int((spectrum.moments[0].sum() - _SPREADS_BELOW * spread) / spectrum.step))
+        turns = np.arange(len(spectrum.total)) * (first % _SIZE) * (2j * math.pi / _SIZE)
+        transform = np.exp(spectrum.total + turns + first * (TILT / _SIZE))
+        probabilities = fourier(_SIZE, TILT).back(transform[:, None])[:, 0]
+        return _Grid(spectrum, first, transform, probabilities.cumsum())

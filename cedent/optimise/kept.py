@@ -1,0 +1,120 @@
+"""A peril's claims as a table of sizes, on which the search works out any layer at once."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cedent.aggregate.cells import in_cells
+from cedent.losses.book import Peril
+from cedent.losses.profile import ProfileSeverity
+from cedent.market.curve import PriceCurve
+from cedent.numerics import Floats, floats
+
+# Sizes a few per cent apart keep every layer's price and variance to about 0.1 %.
+_SIZES, _DAMAGE_RATIOS = 600, 200
+_MOST_CELLS, _MERGED_SIZES, _MERGED_BANDS = 2000, 1.03, 12
+_RAREST = 1e-9
+
+
+class Cells(NamedTuple):
+    """Claim sizes at present values, the sums insured that they fall on, and their yearly rates."""
+
+    amount: Floats
+    sum_insured: Floats | None
+    rate: Floats
+
+
+def cells_of(peril: Peril) -> Cells:
+    """Put a peril's claims into cells, each at its own mean."""
+    sizes, claims = peril.severity, peril.frequency.mean
+    if not isinstance(sizes, ProfileSeverity):
+        own = in_cells(sizes, rarest=_RAREST, count=_SIZES)
+        return _merged(Cells(own.amounts, None, claims * own.probabilities))
+    ratios = in_cells(sizes.ratio, count=_DAMAGE_RATIOS)
+    amounts = sizes.scales[:, None] * np.minimum(ratios.amounts, sizes.tops[:, None])
+    rates = claims * np.outer(sizes.weights, ratios.probabilities)
+    insured = sizes.sums_insured.repeat(len(ratios.amounts))
+    return _merged(Cells(amounts.ravel(), insured, rates.ravel()))
+
+
+def _merged(cells: Cells) -> Cells:
+    """Join cells of like size on like risks, if there are too many."""
+    amount, insured, rate = cells
+    if len(amount) <= _MOST_CELLS:
+        return cells
+    smallest = 0.01 * float(amount @ rate / rate.sum())
+    key = np.floor(np.log(np.maximum(amount, smallest) / smallest) / math.log(_MERGED_SIZES))
+    if insured is not None:
+        span = np.log(insured / insured.min())
+        key = key * (_MERGED_BANDS + 1) + np.floor(_MERGED_BANDS * span / (span.max() or 1.0))
+    cell = np.unique(key, return_inverse=True)[1]
+    total = floats(np.bincount(cell, rate))
+
+    def mean(values: Floats) -> Floats:
+        return floats(np.bincount(cell, rate * values) / np.maximum(total, 1e-300))
+
+    return Cells(mean(amount), None if insured is None else mean(insured), total)
+
+
+class KeptClaims:
+    """What a proportional treaty leaves of one peril's claims, as its layers see them.
+
+    `amount` holds present values. Priorities and tops, `largest` too, are undiscounted.
+    """
+
+    def __init__(
+        self, amount: Floats, rate: Floats, h: float, discount: float, largest: float
+    ) -> None:
+        self.amount, self.rate, self.h = amount, rate, h
+        self.discount, self.largest = discount, largest
+        self._integrals: dict[float, Floats] = {}
+
+    @cached_property
+    def _steps(self) -> tuple[Floats, Floats]:
+        """Rising amounts from zero, and the yearly number of claims above each but the last."""
+        order = np.argsort(self.amount, kind="stable")
+        above = self.rate[order][::-1].cumsum()[::-1]
+        return np.append(0.0, self.amount[order] / self.discount), above
+
+    def integral(self, edges: Floats, power: float = 1.0) -> Floats:
+        """Integrate the claim rate to this power over the layers between these edges."""
+        knots, above = self._steps
+        if power not in self._integrals:
+            parts = np.diff(knots) * np.where(above > 0, above**power, 0.0)
+            # From the top down, so that a remote layer is no difference of large sums.
+            self._integrals[power] = np.append(parts[::-1].cumsum()[::-1], 0.0)
+        beyond = np.interp(edges, knots, self._integrals[power])
+        return floats(beyond[:-1] - beyond[1:])
+
+    def layers(self, edges: Floats, curve: PriceCurve) -> tuple[Floats, Floats]:
+        """Return the expected loss and the margin of each layer between these edges."""
+        losses = self.discount * self.integral(edges)
+        return losses, curve.margin(losses, self.integral(edges, curve.power))
+
+    def parts(self, edges: Floats) -> Floats:
+        """Return each cell's part in each of those layers, with a row for each layer."""
+        bounds = edges[:, None] * self.discount
+        return floats(np.clip(self.amount, bounds[:-1], bounds[1:]) - bounds[:-1])
+
+    def exceeded(self, rate: float) -> float:
+        """Return the claim that is exceeded so many times a year; zero if claims are rarer."""
+        knots, above = self._steps
+        if rate >= above[0]:
+            return 0.0
+        middles = above - 0.5 * (above - np.append(above[1:], 0.0))
+        return float(np.interp(-rate, -middles, knots[1:]))
+
+    def priority_ceding(self, expected_loss: float, top: float) -> float:
+        """Return the priority from which a cover up to `top` takes this expected loss."""
+        knots, wanted = self._steps[0], expected_loss / self.discount
+        wanted += float(self.integral(floats([top, math.inf]))[0])
+        return float(np.interp(-wanted, -self._integrals[1.0], knots))
+
+    def headroom(self, priority: float, limit: float, limits_a_year: float) -> float:
+        """Say by how many standard deviations a layer's annual limit exceeds its mean."""
+        parts = np.clip(self.amount / self.discount - priority, 0.0, limit)
+        mean = float(parts @ self.rate)
+        variance = float(parts * parts @ self.rate) + mean**2 / self.h
+        return (limits_a_year * limit - mean) / math.sqrt(variance) if variance > 0 else math.inf

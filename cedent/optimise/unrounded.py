@@ -1,0 +1,134 @@
+"""The best programme of all that act claim by claim, at any prices, and the bound that it gives."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from cedent.evaluation.evaluator import Evaluator
+from cedent.optimise.criteria import Criterion, Outcome, Risk, RoughOutcome
+from cedent.optimise.cutting_planes import CuttingPlanes, ModelledLosses, Solution, YearLosses
+from cedent.optimise.offered import OfferedLine
+from cedent.optimise.slices import Mixture, Slices
+
+_SURPLUS_RATIO, _MOST_SURPLUS_LINES = 1.5, 14  # between the surplus lines that are mixed
+_SHARES = 6  # that are mixed, where limits in amounts make each share a case of its own
+_MOST_SLIDES = 5
+
+
+class Precision(NamedTuple):
+    slices: int  # of each peril
+    tolerance: float  # of the goal
+
+
+FINE, ROUGH = Precision(24, 2e-4), Precision(14, 1e-3)
+
+
+class Unrounded:
+    """Finds the best shares of the slices for convex goals and limits."""
+
+    def __init__(self, evaluator: Evaluator, lines: Sequence[OfferedLine]) -> None:
+        book, years = evaluator.account.book, evaluator.scenarios
+        self._lines, self.losses = (
+            lines,
+            YearLosses(years, len(book.perils)) if years else ModelledLosses(book),
+        )
+        self._is_single = [not peril.attritional for peril in book.perils]
+        self._planes = CuttingPlanes(self.losses, 1e-3 * book.mean or 1.0)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether some line's retention needs a scan."""
+        return any(x.least < x.most and not x.scales_with_share for x in self._lines)
+
+    def relaxed(
+        self, goal: Criterion, limits: Sequence[Criterion], precision: Precision
+    ) -> Solution:
+        """Solve with any mixture of each line's retentions. That bounds every single one."""
+        slices = Slices(self._lines, [_mixture(line) for line in self._lines], precision.slices)
+        return self._planes.solve(slices, goal, limits, precision.tolerance)
+
+    def near(
+        self,
+        retentions: Sequence[float],
+        goal: Criterion,
+        limits: Sequence[Criterion],
+        precision: Precision,
+    ) -> Solution:
+        """Solve with mixtures of neighbouring retentions, and follow them from these."""
+        for _ in range(_MOST_SLIDES):
+            mixtures = [_mixture(*pair) for pair in zip(self._lines, retentions, strict=True)]
+            slices = Slices(self._lines, mixtures, precision.slices)
+            found = self._planes.solve(slices, goal, limits, precision.tolerance)
+            retentions = slices.retentions(found.x)
+            if not any(map(_is_at_edge, self._lines, mixtures, retentions)):
+                break
+        return found
+
+    def best(self, goal: Criterion, limits: Sequence[Criterion], precision: Precision) -> Solution:
+        """Solve with no start."""
+        found = self.relaxed(goal, limits, precision)
+        if not self.is_mixed:
+            return found
+        retentions = found.slices.retentions(found.x)
+        return self.near(retentions, goal, limits, precision)._replace(bound=found.bound)
+
+    def held(self, found: Solution, goal: Criterion, limits: Sequence[Criterion]) -> Solution:
+        """Solve again with one retention for each line, and finer slices where they matter."""
+        if self.is_mixed:
+            pairs = zip(self._lines, found.slices.retentions(found.x), strict=True)
+            mixtures = [_mixture(x) if x.scales_with_share else Mixture([r]) for x, r in pairs]
+            slices = Slices(self._lines, mixtures, FINE.slices)
+            found = self._planes.solve(slices, goal, limits, ROUGH.tolerance)
+        slices = Slices(
+            self._lines, found.slices.mixtures, FINE.slices, found.slices.finer(found.x)
+        )
+        return self._planes.solve(slices, goal, limits, FINE.tolerance)
+
+    def outcome(self, found: Solution, level: float) -> Outcome:
+        """Return what a solution costs and leaves. Quantiles may be read up to this level."""
+        slices, x = found.slices, found.x
+
+        def rate_above(amount: float) -> float:
+            perils = compress(zip(slices.rates, slices.kept(x), strict=True), self._is_single)
+            return sum(float(rates @ (kept > amount)) for rates, kept in perils)
+
+        loss = self.losses.loss(slices, x, level)
+        return RoughOutcome(float(slices.price @ x), float(slices.premium @ x), loss, rate_above)
+
+    def again(self, found: Solution, goal: Criterion, limits: Sequence[Criterion]) -> Solution:
+        return self._planes.solve(found.slices, goal, limits, FINE.tolerance)
+
+
+def _mixture(line: OfferedLine, near: float | None = None) -> Mixture:
+    """Return the retentions of a line that are mixed: all of them, or the three around one."""
+    least, most = line.least, line.most
+    if least == most:
+        return Mixture([most])
+    if line.scales_with_share:
+        return Mixture([0.0, 1.0], (least, most))
+    if not line.is_surplus:
+        every = np.linspace(least, most, _SHARES).tolist()
+    else:
+        low = max(least, most / _SURPLUS_RATIO**_MOST_SURPLUS_LINES)
+        count = math.ceil(math.log(most / low, _SURPLUS_RATIO)) + 1
+        every = sorted({least, most, *np.geomspace(low, most, count)[1:-1].tolist(), low})
+    if near is None:
+        return Mixture(every)
+    middle = min(max(int(np.abs(np.array(every) - near).argmin()), 1), len(every) - 2)
+    return Mixture(every[max(middle - 1, 0) : middle + 2])
+
+
+def _is_at_edge(line: OfferedLine, mixture: Mixture, retention: float) -> bool:
+    return _mixture(line, retention).retentions != mixture.retentions
+
+
+def convex(criterion: Criterion, widening: float) -> Criterion:
+    """Replace a criterion's value at risk by the mean of a tail so many times as wide."""
+    if criterion.risk is None or criterion.risk.kind != "var":
+        return criterion
+    level = max(1 - widening * (1 - criterion.risk.level), criterion.risk.level / 2)
+    return replace(criterion, risk=Risk("tvar", level))

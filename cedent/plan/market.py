@@ -1,0 +1,46 @@
+"""The market beyond single lines, and the limits within which a programme must stay."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from cedent.plan.base import Name, NotNegative, Positive, Section
+from cedent.plan.lines import Deductibles, Reinstatements, ReturnPeriod, StopLossOffer
+
+
+class SharedLayerOffer(Section):
+    """A layer over several lines that the search may buy. Each member's `xl` prices its part."""
+
+    members: Annotated[list[Name], Field(min_length=1)]
+    aggregate_deductibles: Deductibles = []
+    reinstatements: Reinstatements | None = None
+
+
+class MarketPlan(Section):
+    # Expiring premiums count at this much more.
+    rate_change: Annotated[float, Field(gt=-1, le=2)] = 0.0
+    stop_loss: StopLossOffer | None = None
+    layers: Annotated[list[SharedLayerOffer], Field(max_length=10)] = []
+
+
+class LossLimit(ReturnPeriod):
+    at_most: Positive
+
+
+class ResultLimit(ReturnPeriod):
+    at_least: Annotated[float, Field(ge=-1e18, le=1e18)]
+
+
+class Appetite(Section):
+    """Limits that must all hold."""
+
+    largest_loss: list[LossLimit] = []
+    annual_loss: list[LossLimit] = []
+    result: list[ResultLimit] = []
+    premium: NotNegative | None = None
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if not (self.largest_loss or self.annual_loss or self.result) and self.premium is None:
+            raise ValueError(f"is empty. Give any of: {', '.join(Appetite.model_fields)}.")
+        return self
