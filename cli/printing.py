@@ -17,6 +17,7 @@ from cedent.plan import Plan
 from cedent.report import (
     change_tables,
     model_tables,
+    price_tables,
     programme_tables,
     refund_tables,
     reserve_tables,
@@ -70,7 +71,11 @@ def results(plan: Plan, found: Results, as_json: bool, details: bool = False) ->
     say(f"{found.title}{year}{' (synthetic data)' if found.synthetic else ''}", "bold")
     for sentence in (*wording.headline(found, formats), *wording.comparisons(found, formats)):
         say(sentence)
-    tables = [own.decision(found, formats)]
+    for sentence in price_tables.proof(found, formats):
+        say(sentence)
+    tables = [own.decision(found, formats), price_tables.appetite(found, formats)]
+    if details and price_tables.has_prices(found):
+        tables.append(price_tables.curves(found))
     if details:
         tables += [own.optimum(found, formats), *own.all_programmes(found), own.quotes(found)]
         tables += [own.ranges(found), own.stresses(found), model_tables.experience(found)]

@@ -55,7 +55,9 @@ def on_account(
     """Set up the search for the same aim and the same price curves on another book."""
     objective = replace(baseline.objective, limits=limits_of(plan.appetite, account))
     evaluator = Evaluator(plan, account, factor, baseline.prices)
-    return objective, search_for(objective, baseline.market, evaluator)
+    near = baseline.start.retentions if baseline.start else None
+    goal, limits = objective.criterion, objective.all_limits
+    return objective, BestProgramme(evaluator, baseline.market, goal, limits, near=near)
 
 
 def as_w(
@@ -167,8 +169,9 @@ def choose(
     search = search_for(objective, market, evaluator, progress)
     recommended, towers = recommendation(objective, search, own)
     best = optimum_of(objective, search, None if search.has_slices else towers)
-    value = objective.minimised(recommended.net)
-    if not best.is_met or value < objective.minimised(best.programme.net):
+    value, least = (objective.minimised(x.net) for x in (recommended, best.programme))
+    by_slices = best.start.choice is None
+    if not best.is_met or value < least:
         lines = {x.covered.line.name: retention_of(x.covered) for x in recommended.lines}
         best = Optimum(
             recommended,
@@ -176,12 +179,12 @@ def choose(
             best.start,
             True,
         )
-    least, bound, why = objective.minimised(best.programme.net), search.bound, _NOT_CONVEX
+    bound, why = search.bound, _NOT_CONVEX
     if evaluator.plan.offers_annual_terms:
         bound, why = None, "the search also tries annual terms, for which none is known"
     if bound is not None:
         bound = max(bound, 0.0) ** 2 if objective.criterion.risk == MEASURES["variance"] else bound
-        bound = bound if least < bound * (1 - 1e-3) else min(bound, least)
+        bound = min(bound, least) if by_slices else bound
     proved = out.Optimality(convex=bound is not None, largest_residual=None, lines={}, perils={})
     costs = [cost_of(search, x.net) for x in (recommended, best.programme)]
     cost = None if costs[0] is None or costs[1] is None else costs[0] - costs[1]

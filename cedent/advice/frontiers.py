@@ -15,7 +15,6 @@ from cedent.optimise.frontier import Frontier
 from cedent.optimise.objective import Objective
 from cedent.optimise.optimum import Optimiser
 from cedent.optimise.search import Search
-from cedent.optimise.unrounded import FINE
 from cedent.progress import Progress, silent
 from cedent.results.advice import FrontierPoint
 
@@ -75,7 +74,7 @@ class Frontiers:
         if not self._exists:
             return None
         search = by_search.search_for(objective, self._market, self.evaluator)
-        found = search.rough(precision=FINE)
+        found = search.rough()
         return (
             by_search.described(objective, found.outcome, found.lines, found.rates)
             if found.is_met

@@ -75,7 +75,7 @@ def _optimum(model: Model, drawn: Model, baseline: Baseline) -> FrontierPoint:
     account = model.account.with_book(Book(drawn.book_perils).with_shocks(model.shocks).within_h())
     if baseline.start is not None:
         objective, best = by_search.on_account(baseline, model.plan, account)
-        found = best.rough(baseline.start)
+        found = best.rough(baseline.start.choice)
         return by_search.described(objective, found.outcome, found.lines, found.rates)
     frontier = Frontier(Optimiser(account, baseline.market, _TOLERANCE), near=baseline.optimum.w)
     search = Search(frontier, Evaluator(model.plan, account), splits=0)

@@ -15,7 +15,8 @@ from cedent.plan import Plan
 from cedent.plan.base import Section
 from cedent.plan.clauses import ProfitCommission
 from cedent.plan.fitting import Fit, SmallClaims
-from cedent.plan.lines import LinePlan, QuotaShareOffer, XlOffer, peril_key
+from cedent.plan.lines import LinePlan, QuotaShareOffer, StopLossOffer, XlOffer, peril_key
+from cedent.plan.market import MarketPlan
 from cedent.plan.plan import Analysis, Target
 from cedent.plan.programmes import LayerPlan, LineTermsPlan, StopLossPlan
 from cedent.plan.refunds import RefundPlan
@@ -25,7 +26,9 @@ from cedent.words import amount
 _PERCENT_FROM: dict[type[Section], dict[str, float]] = {
     QuotaShareOffer: {"loading": 1.5},
     LineTermsPlan: {"loading": 1.5, "commission": 0.9},
-    XlOffer: {"loading": 8, "min_rate_on_line": 0.5},
+    StopLossOffer: {"loading": 8, "risk_load": 3, "min_rate_on_line": 0.5},
+    MarketPlan: {"rate_change": 0.99},
+    XlOffer: {"loading": 8, "risk_load": 3, "min_rate_on_line": 0.5},
     StopLossPlan: {"loading": 8, "rate": 0.9},
     ProfitCommission: {"expenses": 0.9},
     Fit: {"inflation": 0.3, "exposure_growth": 0.5, "frequency_trend": 0.3},
@@ -124,6 +127,11 @@ def _amounts(plan: Plan, account: Account) -> Iterator[_Amount]:
     if (target := plan.target) is not None:
         yield _Amount("target.budget", target.budget, 3e-4, _YEARLY, whole)
         yield _Amount("target.standard_deviation", target.standard_deviation, 2e-3, _YEARLY, whole)
+    if (appetite := plan.appetite) is not None:
+        yield _Amount("appetite.premium", appetite.premium, 3e-4, _YEARLY, whole)
+        for place, limit in enumerate(appetite.largest_loss):
+            key, usual = f"appetite.largest_loss[{place}].at_most", _usual_largest(account.book)
+            yield _Amount(key, limit.at_most, 5e-3, _LARGE, usual)
     terms: dict[str | None, list[tuple[str, LineTermsPlan]]] = {}
     for name, programme in plan.programmes.items():
         yield from _stop_loss(f"programmes.{name}", programme.stop_loss, whole)

@@ -18,7 +18,7 @@ from cedent.plan.programmes import LayerPlan
 
 # One premium fixes only the curve's level. Its shape is then held at this ratio.
 LOADING_PER_RISK_LOAD = 2.0
-_ALIKE = 1.3  # layers whose losses on line lie within this factor say nothing of the shape
+_ALIKE = 2.0  # layers whose losses on line lie within this factor say nothing of the shape
 _BOUNDS = {"loading": (0.0, 100.0), "risk_load": (0.0, 100.0), "power": (0.0, 0.95)}
 _START_POWERS = (0.05, 0.5, 0.85)
 

@@ -25,7 +25,7 @@ from cedent.optimise.ladders import ROUND, TWO_DIGITS, UNROUNDED, Ladder
 from cedent.optimise.menu import Menu
 from cedent.optimise.offered import OfferedLine
 from cedent.optimise.options import Choice
-from cedent.optimise.unrounded import FINE, ROUGH, Precision, Unrounded, convex
+from cedent.optimise.unrounded import ROUGH, Precision, Unrounded, convex
 from cedent.plan.lines import peril_key
 from cedent.plan.programmes import ProgrammePlan
 from cedent.progress import Progress, silent
@@ -55,7 +55,10 @@ class Rough(NamedTuple):
 
 
 class BestProgramme:
-    """Minimises a goal under limits. With no `free_tops`, towers reach as high as they can."""
+    """Minimises a goal under limits. With no `free_tops`, towers reach as high as they can.
+
+    `near` are retentions close to the optimum's, which spare the scan of them.
+    """
 
     def __init__(
         self,
@@ -65,6 +68,7 @@ class BestProgramme:
         limits: Sequence[Limit] = (),
         progress: Progress = silent,
         free_tops: bool = True,
+        near: Sequence[float] | None = None,
     ) -> None:
         self.evaluator, self.market, self.goal, self.limits = evaluator, market, goal, limits
         self._excesses, self._progress, self._rounds = (
@@ -79,6 +83,7 @@ class BestProgramme:
         if on_variance:
             require_variance(self.lines)
         self._level = max((x.level for x in risks if x.kind in ("var", "tvar")), default=0.5)
+        self._near = near
         self.unrounded = Unrounded(evaluator, self.lines)
 
     # The slices.
@@ -93,7 +98,12 @@ class BestProgramme:
         self._progress("Finding the optimum", 0, 0)
         if not self.goal.is_convex:
             return None
-        return self.unrounded.best(self.goal, self._kept_exactly, FINE)
+        return self._of_slices(ROUGH)
+
+    def _of_slices(self, precision: Precision) -> Solution:
+        if self._near is not None:
+            return self.unrounded.near(self._near, self.goal, self._kept_exactly, precision)
+        return self.unrounded.best(self.goal, self._kept_exactly, precision)
 
     def _keeps(self, found: Solution, limits: Sequence[Criterion]) -> bool:
         outcome = self.unrounded.outcome(found, self._level)
@@ -107,7 +117,7 @@ class BestProgramme:
             return None
         return self.unrounded.held(found, self.goal, self._kept_exactly)
 
-    @property
+    @cached_property
     def bound(self) -> float | None:
         """A value of the goal below which no cover that acts claim by claim can go."""
         found, quantiles = (
@@ -116,9 +126,7 @@ class BestProgramme:
         )
         if found is None or found.missed > 0 or not self._keeps(found, quantiles):
             return None
-        if self._slices is None:
-            return found.bound
-        return min(self._slices.bound, found.bound if self.unrounded.is_mixed else math.inf)
+        return self.unrounded.bound(self._slices or found, self.goal, self._kept_exactly)
 
     def _stand_in(self, widening: float) -> Solution:
         """Solve with tail means in place of quantiles, each moved to where its quantile lies."""
@@ -224,7 +232,7 @@ class BestProgramme:
         return best, problem
 
     def _is_proved(self, found: Found) -> bool:
-        bound = self.bound
+        bound = self._slices and self._slices.bound
         return (
             bound is not None and not found.missed and found.figures[0] - bound < 0.007 * abs(bound)
         )
@@ -301,22 +309,19 @@ class BestProgramme:
             return Start(self._slices.slices.retentions(self._slices.x))
         return Start(self.menu.retentions(choice), choice)
 
-    def rough(self, start: Start | None = None, precision: Precision = ROUGH) -> Rough:
-        """Find the optimum quickly. With no start, or none of towers, it is that of the slices."""
-        if start is not None and start.choice is not None:
+    def rough(self, choice: Choice | None = None, precision: Precision = ROUGH) -> Rough:
+        """Find the optimum quickly: that of the slices, or else that of towers from this choice."""
+        if choice is not None:
             problem = Problem(self.goal, self._excesses)
             descent = self._descent(self.menu, self._judge, problem, TWO_DIGITS)
-            best = descent.improved(start.choice)
+            best = descent.improved(choice)
             return Rough(
                 self._judge.outcome(best.choice),
                 self.menu.summary(best.choice),
                 not best.missed,
                 None,
             )
-        if start is None:
-            found = self.unrounded.best(self.goal, self._kept_exactly, precision)
-        else:
-            found = self.unrounded.near(start.retentions, self.goal, self._kept_exactly, precision)
+        found = self._of_slices(precision)
         outcome = self.unrounded.outcome(found, self._level)
         return Rough(
             outcome,

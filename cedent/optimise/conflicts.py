@@ -19,7 +19,7 @@ def conflict(objective: Objective, find: Finder) -> TargetError:
     """Explain why no programme keeps all of an objective's limits."""
     limits = list(objective.all_limits)
     # A limit is part of the conflict if the others can hold without it.
-    for limit in objective.all_limits[::-1]:
+    for limit in limits[::-1]:
         others = [x for x in limits if x is not limit]
         if others and not _all_hold(find(_CHEAPEST, others), others):
             limits = others

@@ -116,38 +116,69 @@ class CuttingPlanes:
         )
 
     def solve(
-        self, slices: Slices, goal: Criterion, limits: Sequence[Criterion], tolerance: float
+        self,
+        slices: Slices,
+        goal: Criterion,
+        limits: Sequence[Criterion],
+        tolerance: float,
+        cutoff: float = math.inf,
     ) -> Solution:
         """Minimise the goal while no limit is positive, to a relative `tolerance`.
 
         A limit on the largest loss is held for each peril by itself, which all together must too.
+        The search ends early once its bound has passed `cutoff`.
         """
         programme = _LinearProgramme(slices, goal, limits, self._unit)
         for risk in programme.risks:
             for tangent in self._tangents[risk]:
                 programme.add(risk, tangent)
-        best, least, value, missed = floats([]), math.inf, 0.0, 0.0
+        best: _Point | None = None
         for _ in range(_MOST_STEPS):
-            target, bound, multipliers = programme.solve()
-            if len(best) and least - bound <= tolerance * max(abs(value), 1e-6 * self._unit):
-                break
+            target = programme.solve()
+            if best is not None:
+                enough = tolerance * max(abs(best.value), 1e-6 * self._unit)
+                if best.merit(target) - target.bound <= enough or target.bound >= cutoff:
+                    break
             # While the steps gain, go on along the same line: a tangent costs less than a solve.
-            for _ in range(4):
-                x = best + _STEP * (target - best) if len(best) else target
-                tangents = (
-                    self._losses.tangents(slices, x, programme.risks) if programme.risks else []
-                )
-                risks = {}
-                for risk, tangent in zip(programme.risks, tangents, strict=True):
-                    self._tangents[risk].append(tangent)
-                    risks[risk] = float(programme.add(risk, tangent) @ x) + tangent.constant
-                own, excess, penalty = programme.judged(x, risks)
-                if own + penalty >= least:
+            for _ in range(4 if best else 1):
+                x = best.x + _STEP * (target.x - best.x) if best else target.x
+                point = programme.judged(x, self._risks_at(x, slices, programme))
+                if best and point.merit(target) >= best.merit(target):
                     break
-                best, least, value, missed = x, own + penalty, own, excess
-                if x is target:
-                    break
-        return Solution(slices, best, value, bound, missed, multipliers)
+                best = point
+        assert best is not None
+        return Solution(slices, best.x, best.value, target.bound, target.missed, target.multipliers)
+
+    def _risks_at(
+        self, x: Floats, slices: Slices, programme: "_LinearProgramme"
+    ) -> dict[Risk, float]:
+        """Work out the risks of these shares, and keep their tangents there."""
+        risks, found = programme.risks, {}
+        for risk, tangent in zip(
+            risks, self._losses.tangents(slices, x, risks) if risks else (), strict=True
+        ):
+            self._tangents[risk].append(tangent)
+            found[risk] = float(programme.add(risk, tangent) @ x) + tangent.constant
+        return found
+
+
+class _Target(NamedTuple):
+    """The best shares under the tangents so far."""
+
+    x: Floats
+    bound: float
+    missed: float
+    multipliers: Floats  # by limit
+    weights: Floats  # by row of the limits: what missing it by 1 counts in comparing two points
+
+
+class _Point(NamedTuple):
+    x: Floats
+    value: float
+    excess: Floats  # by row of the limits
+
+    def merit(self, target: _Target) -> float:
+        return self.value + float(self.excess @ target.weights)
 
 
 class _LinearProgramme:
@@ -211,8 +242,8 @@ class _LinearProgramme:
         self._right.append(-tangent.constant / self._scale(risk))
         return slopes
 
-    def judged(self, x: Floats, risks: dict[Risk, float]) -> tuple[float, float, float]:
-        """Return the goal's value, by how much the limits are missed, and the penalty for that."""
+    def judged(self, x: Floats, risks: dict[Risk, float]) -> _Point:
+        """Return the goal's value at these shares, and by how much they miss each limit."""
 
         def value(of: Criterion, linear: Floats) -> float:
             return (
@@ -222,11 +253,9 @@ class _LinearProgramme:
         missed = np.maximum(
             floats([value(*row[1:]) for row in self._rows]) - 1e-6 * self._unit, 0.0
         )
-        goal = value(self._goal, self._linear(self._goal))
-        return goal, float(missed.sum()), float(missed @ self._penalties)
+        return _Point(x, value(self._goal, self._linear(self._goal)), missed)
 
-    def solve(self) -> tuple[Floats, float, Floats]:
-        """Return the best shares under the tangents, their value, and the limits' multipliers."""
+    def solve(self) -> _Target:
         dense = sparse.csr_array(floats(self._dense).reshape(-1, len(self._cost)))
         rows = sparse.vstack((dense, self._within), format="csr")
         right = np.append(self._right, np.zeros(self._within.shape[0]))
@@ -239,6 +268,13 @@ class _LinearProgramme:
         if found.status != 0:
             raise ArithmeticError(f"the linear programme of the optimum failed: {found.message}")
         places = np.array([place for place, _, _ in self._rows], dtype=np.int64)
-        multipliers = -np.bincount(places, found.ineqlin.marginals[: len(places)], self._limits)
-        shares = np.clip(found.x[: self._shares], self._slices.lower, self._slices.upper)
-        return shares, found.fun * self._unit + self._goal.constant, floats(multipliers)
+        by_row = -found.ineqlin.marginals[: len(places)]
+        missed = float(found.x[len(found.x) - len(places) :].sum())
+        return _Target(
+            np.clip(found.x[: self._shares], self._slices.lower, self._slices.upper),
+            found.fun * self._unit + self._goal.constant,
+            self._unit * missed * (missed > 1e-6),
+            floats(np.bincount(places, by_row, self._limits)),
+            # A little more than its multiplier holds a limit. Far more would let no step gain.
+            np.minimum(np.maximum(2 * by_row, self._penalties / 1000), self._penalties),
+        )

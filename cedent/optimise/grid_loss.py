@@ -14,13 +14,14 @@ from scipy import special
 
 from cedent.aggregate.fourier import TILT, Complexes, fourier
 from cedent.losses.book import Book
-from cedent.numerics import Floats, floats
+from cedent.numerics import Floats, Ints, floats
 from cedent.optimise.criteria import Risk
 
 _SIZE = 1024
 # Where on the grid the highest quantile may lie, and where a new grid puts it.
-_NEAREST, _AIMED, _FARTHEST = 0.2, 0.5, 0.75
+_NEAREST, _AIMED, _FARTHEST = 0.3, 0.58, 0.78
 _SPREADS_BELOW = 6.5  # no year lies so many standard deviations below the mean
+_BESIDE = np.array([[-1], [0], [1]])
 
 
 class Counts:
@@ -59,16 +60,20 @@ class NetClaims:
     def _transformed(self, step: float) -> _OnGrid:
         """Spread each claim over three points, which keeps its mean and its second moment."""
         position = np.minimum(self.amount / step, _SIZE - 2)
-        middle = np.maximum(np.rint(position), 1.0)
-        off, point = position - middle, middle.astype(np.int64)
-        half = 0.5 * self.rate * off
-        weights = np.bincount(point, self.rate * (1 - off * off), _SIZE)
-        weights += np.bincount(point - 1, half * (off - 1), _SIZE)
-        weights += np.bincount(point + 1, half * (off + 1), _SIZE)
+        points, shares = _three_points(position)
+        weights = np.bincount(points.ravel(), (shares * self.rate).ravel(), _SIZE)
         tails = weights[:0:-1].cumsum()[::-1]
         paid = position * self.rate
         exponent = fourier(_SIZE, TILT).forth(tails[:, None])[:, 0]
         return _OnGrid(exponent, step * float(paid.sum()), step**2 * float(paid @ position))
+
+
+def _three_points(position: Floats) -> tuple[Ints, Floats]:
+    """Return the three points of the grid nearest to each position, and their weights in it."""
+    middle = np.maximum(np.rint(position), 1.0)
+    off = position - middle
+    shares = np.array([0.5 * off * (off - 1), 1 - off * off, 0.5 * off * (off + 1)])
+    return middle.astype(np.int64) + _BESIDE, shares
 
 
 class _Spectrum(NamedTuple):
@@ -178,11 +183,15 @@ class GridLoss:
         ]
         others = fourier(_SIZE, TILT).back(np.array(transforms).T)[: cell + 1]
         below = others.cumsum(axis=0) - (1 - inside) * others
-        sizes, found = step * np.arange(cell + 2), []
+        found = []
         for claims, own in zip(self.perils, below.T, strict=True):
-            chance = 1 - np.interp(claims.amount, sizes, np.append(own[::-1], 0.0))
+            points, shares = _three_points(np.minimum(claims.amount / step, cell + 2))
+            chance = 1 - (shares * np.append(own[::-1], np.zeros(3))[points]).sum(axis=0)
             found.append(claims.rate * (chance / (1 - level) - 1))
-        return found
+        # They add up to the risk itself (Euler), but for an error from claims far below a step.
+        total = sum(float(own @ x.amount) for own, x in zip(found, self.perils, strict=True))
+        risk = self.tail_value_at_risk(level) - self.mean
+        return [own * (risk / total) for own in found] if 0.9 * risk < total < 1.1 * risk else found
 
     @cached_property
     def _grid(self) -> _Grid:
@@ -191,7 +200,7 @@ class GridLoss:
             grid = self._inverted(self._updated(self._before[0]._grid.spectrum, self._before[1]))
             step = grid.spectrum.step
         self._before = None
-        finest, nearest = 1e-7 * step, _NEAREST / 4 if grid else _NEAREST
+        finest, nearest = 1e-7 * step, _NEAREST / 5 if grid else _NEAREST
         while True:
             grid = grid or self._inverted(self._spectrum(step))
             place = grid.reaching(self._level) / _SIZE

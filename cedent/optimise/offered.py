@@ -146,9 +146,11 @@ class OfferedLine:
     @property
     def scales_with_share(self) -> bool:
         """Whether all that is on offer at one share is on offer at another, in proportion."""
-        in_amounts = any(
-            x and (x.least or x.keys.top or min(x.most, x.highest) < math.inf) for x in self.xl
-        )
+        in_amounts = False
+        for xl, peril in ((x, p) for x, p in zip(self.xl, self.perils, strict=True) if x):
+            top = min(xl.keys.top if isinstance(xl.keys.top, float) else math.inf, xl.highest)
+            is_short = top * self.line.discount * (1 + 1e-9) < peril.severity.maximum
+            in_amounts |= xl.least > 0 or xl.most < math.inf or is_short
         limited = self._price is not None and "event_limit" in self._price.terms
         return not (self.is_surplus or in_amounts or limited or self.fixed_layers)
 

@@ -22,7 +22,7 @@ _HIGHEST_TOP_PERIOD = 1e6  # years: beyond that loss the only further top is the
 # A cover that is not bought is tried from and to the losses of these return periods.
 _OPENING_PRIORITIES = (1.02, 1.5, 4, 12, 40, 150)
 _OPENING_STOP_LOSSES = tuple(product((3, 10, 30), (100, 200, 1000)))
-_LEAST_SPAN = 1.25  # the top over the priority of a tower that is worth its paperwork
+_LEAST_SPAN = 1.5  # the top over the priority of a tower that is worth its paperwork
 
 
 class Terms(NamedTuple):

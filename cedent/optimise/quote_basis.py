@@ -6,6 +6,7 @@ from functools import cache
 
 from cedent.errors import Notice
 from cedent.evaluation.evaluator import Evaluator
+from cedent.market.treaty import Treaty
 from cedent.optimise.own_programmes import Cover, without_price
 from cedent.plan import Plan
 from cedent.plan.programmes import IN_FORCE, LayerPlan, LineTermsPlan, ProgrammePlan, StopLossPlan
@@ -13,6 +14,7 @@ from cedent.plan.quotes import Picks, Table
 from cedent.words import amount, listed
 
 _STRUCTURE = ("retained_share", "surplus_line", "surplus_lines", "event_limit")
+_MOST_LOADING = 100.0  # that a treaty can state
 
 
 def inuring(plan: Plan, terms: ProgrammePlan, cover: StopLossPlan, line: str | None) -> set[str]:
@@ -42,7 +44,10 @@ def _in_words(cover: StopLossPlan) -> str:
 
 
 class Repricer:
-    """Writes combinations of quotes. On another basis, a cover keeps only its loading."""
+    """Writes combinations of quotes, with each premium moved to the basis that it then has.
+
+    The margin moves with the root of the expected loss, as it does on a usual price curve.
+    """
 
     def __init__(self, table: Table, evaluator: Evaluator) -> None:
         self._table, self._evaluator, self._plan = table, evaluator, evaluator.plan
@@ -54,72 +59,76 @@ class Repricer:
             for pick, offer in enumerate(quotes.offers)
             for cover in (*offer.layers, offer.stop_loss)
         }
-        self._loadings: dict[int, float | None] = {}
 
     def terms(self, picks: Picks) -> ProgrammePlan:
-        terms = self._table.terms(picks)
-        return ProgrammePlan(
-            lines={name: self._line(terms, name) for name in terms.lines},
-            layers=[self._cover(terms, layer, None) for layer in terms.layers],
-            stop_loss=terms.stop_loss and self._cover(terms, terms.stop_loss, None),
-        )
+        return self._repriced(self._table.terms(picks))
 
     def line_terms(self, line: str, picks: Picks) -> LineTermsPlan:
         """Write one line's treaties, where no cover spans several lines."""
-        return self._line(ProgrammePlan(lines={line: self._table.line_terms(line, picks)}), line)
+        alone = ProgrammePlan(lines={line: self._table.line_terms(line, picks)})
+        return self._repriced(alone).terms(line)
 
     def cautions(self, picks: Picks) -> Iterator[Notice]:
         """Name the covers of a combination whose premiums do not hold."""
-        terms = self._table.terms(picks)
-        owners: list[tuple[str | None, LineTermsPlan | ProgrammePlan]] = [*terms.lines.items()]
-        owners.append((None, terms))
-        moved = [
-            f"{_in_words(x)} for {line or 'several lines'}"
-            for line, own in owners
-            for x in (*own.layers, own.stop_loss)
-            if x is not None and self._loading(terms, x, line) is not None
-        ]
-        if moved:
+        moved = self._moved(self._table.terms(picks))
+        if names := [f"{_in_words(x)} for {line or 'several lines'}" for x, line in moved]:
             yield Notice(
                 "quote_repriced",
-                "The best quotes change the treaties that other premiums were quoted net of. These "
-                f"were repriced at the loading that their premiums imply: {listed(moved)}.",
+                "The best quotes change the treaties that other premiums were quoted net of, so "
+                f"those premiums do not hold. These covers were repriced: {listed(names)}.",
                 "Ask for them to be quoted on the new basis.",
                 "best_quotes",
             )
 
-    def _line(self, terms: ProgrammePlan, line: str) -> LineTermsPlan:
-        own = terms.terms(line)
-        layers = [self._cover(terms, layer, line) for layer in own.layers]
-        stop_loss = own.stop_loss and self._cover(terms, own.stop_loss, line)
-        return own.model_copy(update={"layers": layers, "stop_loss": stop_loss})
+    def _basis_of(self, cover: StopLossPlan) -> ProgrammePlan:
+        offer = self._offers.get(id(cover))
+        return self._basis(*offer) if offer else self._plan.programmes[IN_FORCE]
 
-    def _cover(self, terms: ProgrammePlan, cover: Cover, line: str | None) -> Cover:
-        if (loading := self._loading(terms, cover, line)) is not None:
-            return without_price(cover, loading=loading, **cover.clauses)
-        factor = self._factor(cover)
-        stated = {key: getattr(cover, key) * factor for key in cover.given(["premium", "rate"])}
-        return cover.model_copy(update=stated) if factor != 1 else cover
-
-    def _factor(self, cover: StopLossPlan) -> float:
+    def _rate_change(self, cover: StopLossPlan) -> float:
         return 1.0 if id(cover) in self._offers else 1 + self._plan.market.rate_change
 
-    def _loading(self, terms: ProgrammePlan, cover: StopLossPlan, line: str | None) -> float | None:
-        """Return the loading that a premium implies on its own basis, if this is another."""
-        if not cover.given(["premium", "rate"]):
-            return None
-        offer = self._offers.get(id(cover))
-        basis = self._basis(*offer) if offer else self._plan.programmes[IN_FORCE]
-        if inuring(self._plan, basis, cover, line) == inuring(self._plan, terms, cover, line):
-            return None
-        if id(cover) not in self._loadings:
-            found = self._evaluator.programme(basis, "quotes")
-            owner = next((x for x in found.lines if x.covered.line.name == line), found)
-            treaty = next(x for x, contract in owner.contracts.items() if contract.terms == cover)
-            paid, loss = (
-                self._factor(cover) * treaty.premium * (1 + treaty.loss.reinstated),
-                treaty.loss.mean,
-            )
-            # No reinsurer would carry a loss over to cover that it has not quoted.
-            self._loadings[id(cover)] = min(max(paid / loss - 1, 0.0), 100.0) if loss else None
-        return self._loadings[id(cover)]
+    def _moved(self, terms: ProgrammePlan) -> list[tuple[StopLossPlan, str | None]]:
+        """List the covers with a premium that are not on their own basis, each with its line."""
+        covers = [
+            (x, line) for line, own in terms.lines.items() for x in (*own.layers, own.stop_loss)
+        ]
+        every = (*covers, *((x, None) for x in (*terms.layers, terms.stop_loss)))
+        return [
+            (x, line)
+            for x, line in every
+            if x is not None and x.given(["premium", "rate"])
+            if inuring(self._plan, self._basis_of(x), x, line)
+            != inuring(self._plan, terms, x, line)
+        ]
+
+    def _repriced(self, terms: ProgrammePlan) -> ProgrammePlan:
+        loadings = {id(x): self._loading(terms, x, line) for x, line in self._moved(terms)}
+
+        def cover(own: Cover) -> Cover:
+            if id(own) in loadings:
+                return without_price(own, loading=loadings[id(own)], **own.clauses)
+            factor = self._rate_change(own)
+            stated = {key: getattr(own, key) * factor for key in own.given(["premium", "rate"])}
+            return own.model_copy(update=stated) if factor != 1 else own
+
+        def covers(of: LineTermsPlan | ProgrammePlan) -> dict[str, object]:
+            return {
+                "layers": [*map(cover, of.layers)],
+                "stop_loss": of.stop_loss and cover(of.stop_loss),
+            }
+
+        lines = {name: own.model_copy(update=covers(own)) for name, own in terms.lines.items()}
+        return terms.model_copy(update={"lines": lines, **covers(terms)})
+
+    def _loading(self, terms: ProgrammePlan, cover: StopLossPlan, line: str | None) -> float:
+        before, after = (self._treaty(x, cover, line) for x in (self._basis_of(cover), terms))
+        paid = self._rate_change(cover) * before.premium * (1 + before.loss.reinstated)
+        # No reinsurer would carry a loss over to cover that it has not quoted.
+        margin, losses = max(paid - before.loss.mean, 0.0), before.loss.mean * after.loss.mean
+        loading = margin / math.sqrt(losses) if losses else margin / (after.loss.mean or 1.0)
+        return min(loading, _MOST_LOADING)
+
+    def _treaty(self, terms: ProgrammePlan, cover: StopLossPlan, line: str | None) -> Treaty:
+        found = self._evaluator.programme(terms, "quotes")
+        owner = next((x for x in found.lines if x.covered.line.name == line), found)
+        return next(x for x, contract in owner.contracts.items() if contract.terms == cover)

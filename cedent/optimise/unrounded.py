@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -44,13 +44,6 @@ class Unrounded:
         """Whether some line's retention needs a scan."""
         return any(x.least < x.most and not x.scales_with_share for x in self._lines)
 
-    def relaxed(
-        self, goal: Criterion, limits: Sequence[Criterion], precision: Precision
-    ) -> Solution:
-        """Solve with any mixture of each line's retentions. That bounds every single one."""
-        slices = Slices(self._lines, [_mixture(line) for line in self._lines], precision.slices)
-        return self._planes.solve(slices, goal, limits, precision.tolerance)
-
     def near(
         self,
         retentions: Sequence[float],
@@ -69,20 +62,47 @@ class Unrounded:
         return found
 
     def best(self, goal: Criterion, limits: Sequence[Criterion], precision: Precision) -> Solution:
-        """Solve with no start."""
-        found = self.relaxed(goal, limits, precision)
+        """Solve with no start: first with any mixture of each line's retentions."""
+        first = ROUGH if self.is_mixed else precision
+        slices = Slices(self._lines, [_mixture(line) for line in self._lines], first.slices)
+        found = self._planes.solve(slices, goal, limits, first.tolerance)
+        return (
+            self.near(slices.retentions(found.x), goal, limits, precision)
+            if self.is_mixed
+            else found
+        )
+
+    def bound(self, found: Solution, goal: Criterion, limits: Sequence[Criterion]) -> float:
+        """Return a lower bound for all retentions, from a solution that has it for its own.
+
+        Mixing far-apart retentions can beat any single one, so the largest such line is scanned,
+        two neighbouring retentions at a time. All others stay mixed, which only lowers the bound.
+        """
         if not self.is_mixed:
-            return found
-        retentions = found.slices.retentions(found.x)
-        return self.near(retentions, goal, limits, precision)._replace(bound=found.bound)
+            return found.bound
+        mixtures = [_mixture(line) for line in self._lines]
+
+        def solved(mixtures: Sequence[Mixture], cutoff: float) -> Solution:
+            slices = Slices(self._lines, mixtures, FINE.slices)
+            return self._planes.solve(slices, goal, limits, ROUGH.tolerance, cutoff)
+
+        place = max(range(len(mixtures)), key=lambda i: _stake(self._lines[i], mixtures[i]))
+        bound = found.bound
+        for pair in pairwise(mixtures[place].retentions):
+            own = [*mixtures[:place], Mixture(pair), *mixtures[place + 1 :]]
+            bound = min(bound, solved(own, bound).bound)
+        return bound
 
     def held(self, found: Solution, goal: Criterion, limits: Sequence[Criterion]) -> Solution:
         """Solve again with one retention for each line, and finer slices where they matter."""
         if self.is_mixed:
+            found = self.near(found.slices.retentions(found.x), goal, limits, FINE)
             pairs = zip(self._lines, found.slices.retentions(found.x), strict=True)
             mixtures = [_mixture(x) if x.scales_with_share else Mixture([r]) for x, r in pairs]
-            slices = Slices(self._lines, mixtures, FINE.slices)
-            found = self._planes.solve(slices, goal, limits, ROUGH.tolerance)
+        else:
+            mixtures = list(found.slices.mixtures)
+        slices = Slices(self._lines, mixtures, FINE.slices)
+        found = self._planes.solve(slices, goal, limits, ROUGH.tolerance)
         slices = Slices(
             self._lines, found.slices.mixtures, FINE.slices, found.slices.finer(found.x)
         )
@@ -120,6 +140,12 @@ def _mixture(line: OfferedLine, near: float | None = None) -> Mixture:
         return Mixture(every)
     middle = min(max(int(np.abs(np.array(every) - near).argmin()), 1), len(every) - 2)
     return Mixture(every[max(middle - 1, 0) : middle + 2])
+
+
+def _stake(line: OfferedLine, mixture: Mixture) -> float:
+    """Rank a line for the scan: a surplus before a quota share, and then by its expected loss."""
+    size = sum(peril.mean for peril in line.perils)
+    return (len(mixture.retentions) > 2) * size * (1e6 if line.is_surplus else 1.0)
 
 
 def _is_at_edge(line: OfferedLine, mixture: Mixture, retention: float) -> bool:

@@ -13,14 +13,17 @@ SLIPS = (
 )  # fmt: skip
 # What else a board must hear, the gravest first. All other warnings are in the section on data.
 _CAVEATS = (
-    "frequency_trend", "capital_exceeded", "negative_price", "booked_reserve_outside_bounds",
+    "frequency_trend", "capital_exceeded", "market_disputes_model", "negative_price",
+    "loading_contradicted", "large_loss_kept", "rate_on_line_too_low", "premium_on_other_basis",
+    "booked_reserve_outside_bounds",
     "old_experience", "claims_without_exposure", "limits_missing", "event_ids_alike",
     "events_taken_apart",
     "large_claims_only", "premium_inadequate", "rests_on_max_loss", "max_loss_assumed",
     "unpriced_cover", "most_premium_ceded", "model_far_from_experience", "line_not_in_plan",
     "event_id_reused", "infinite_variance", "top_raised", "budget_not_spent", "grid_error",
     "through_the_top", "frequency_trend_unused", "extrapolation", "costly_placement",
-    "poor_tail_fit", "no_inflation", "refund_above_margin", "no_fair_refund",
+    "poor_price_fit", "few_prices", "poor_tail_fit", "no_inflation",
+    "refund_above_margin", "no_fair_refund",
 )  # fmt: skip
 _MOST_CAVEATS = 3
 

@@ -10,7 +10,9 @@ from cedent.plan.programmes import IN_FORCE, programme_name
 from cedent.report import canvas, treaty_charts
 from cedent.report.canvas import GREEN, GREY, ORANGE, PURPLE, Chart
 from cedent.report.formats import Formats
-from cedent.report.programme_tables import choices, main_programmes
+from cedent.report.programme_tables import TAIL_RISK, choices, frontier_points, main_programmes
+from cedent.results.advice import FrontierPoint
+from cedent.results.programmes import ProgrammeResult
 from cedent.results.refunds import RefundResult
 from cedent.results.results import Results
 
@@ -65,26 +67,36 @@ class Charts:
 
     def frontier(self) -> Chart | None:
         results = self.results
-        if len(results.frontier) < 2:
+        if len(frontier_points(results)) < 2:
             return None
+        on_tail = bool(results.tail_frontier)
+        label = TAIL_RISK if on_tail else "Standard deviation"
+
+        def risk(of: FrontierPoint | ProgrammeResult) -> float | None:
+            if not on_tail:
+                return of.standard_deviation
+            return of.risk if isinstance(of, FrontierPoint) else of.tvar_99 - of.mean
+
         drawing = canvas.figure(3.2)
         axes = drawing.subplots()
-        curve = [(point.price, point.standard_deviation or 0.0) for point in results.frontier]
+        curve = [(point.price, risk(point) or 0.0) for point in frontier_points(results)]
         axes.plot(*zip(*curve, strict=True), color=self.colour, label="Efficient frontier")
+        against = results.against_in_force
         for name, programme in list(results.programmes.items())[:_MOST_MARKED]:
-            if name != "optimum" and programme.standard_deviation is not None:
+            if name != "optimum" and (height := risk(programme)) is not None:
                 look: dict[str, Any] = self._look(name) | {
                     "linestyle": "",
                     "markersize": 8,
                     "clip_on": False,
                 }
-                spot = programme.price, programme.standard_deviation
+                repricing = against.repricing if name == IN_FORCE and against else None
+                spot = programme.price + (repricing or 0.0), height
                 axes.plot(*spot, label=programme_name(name), markeredgecolor="white", **look)
         for name, point in choices(results).items():
-            spot = point.price, point.standard_deviation or 0.0
+            spot = point.price, risk(point) or 0.0
             axes.plot(*spot, "o", color=self.colour, markerfacecolor="white", markersize=5)
             axes.annotate(name, spot, (-5, -5), textcoords="offset points", ha="right", va="top")
-        axes.set(xlabel=self._label("Price a year"), ylabel=self._label("Standard deviation"))
+        axes.set(xlabel=self._label("Price a year"), ylabel=self._label(label))
         axes.set_ylim(bottom=0)
         canvas.money_axis(axes.xaxis, self.formats)
         canvas.money_axis(axes.yaxis, self.formats)
@@ -92,8 +104,8 @@ class Charts:
         ends = (self.formats.spoken(value) for point in (curve[0], curve[-1]) for value in point)
         chart = canvas.finished(
             drawing,
-            "The efficient frontier: from a price of {} with a standard deviation of {}, to a "
-            "price of {} with {}.".format(*ends),
+            "The efficient frontier: from a price of {} with a {risk} of {}, to a price of {} "
+            "with {}.".format(*ends, risk=label.lower()),
         )
         spots = (axes.transData + drawing.transFigure.inverted()).transform(curve)
         return replace(

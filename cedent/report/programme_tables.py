@@ -12,10 +12,10 @@ from cedent.report.treaty_tables import clauses as clauses
 from cedent.report.treaty_tables import layers_to_quote as layers_to_quote
 from cedent.report.treaty_tables import treaty_figures as treaty_figures
 from cedent.report.treaty_wording import shared_covers
-from cedent.report.wording import peril_name
+from cedent.report.wording import peril_name, premium_of
 from cedent.results.advice import FrontierPoint
 from cedent.results.base import Range
-from cedent.results.programmes import ProgrammeResult
+from cedent.results.programmes import LayerResult, ProgrammeResult
 from cedent.results.results import Results
 
 _FIGURES: Sequence[tuple[str, Kind, str]] = (
@@ -35,10 +35,29 @@ _FURTHER: Sequence[tuple[str, Kind, str]] = (
     ("Chance of losing the capital", "chance", "capital_loss_probability"),
 )
 _SIDE_BY_SIDE = 5
+TAIL_RISK = "Tail risk"
 
 
 def _or_infinite(value: float | None) -> object:
     return "infinite" if value is None else value
+
+
+def _on_tail(results: Results) -> str | None:
+    """Return the aim's measure of risk, unless that is the variance."""
+    return (
+        results.target.measure if results.target and results.target.measure != "variance" else None
+    )
+
+
+def _risk_name(results: Results) -> str:
+    return {"var": "Capital at risk", "tvar": TAIL_RISK}.get(
+        _on_tail(results) or "", "Standard deviation"
+    )
+
+
+def frontier_points(results: Results) -> list[FrontierPoint]:
+    """Return the frontier that is shown: that of the tail risk, where the aim is on the tail."""
+    return results.tail_frontier or results.frontier
 
 
 def main_programmes(results: Results) -> list[str]:
@@ -51,13 +70,28 @@ def main_programmes(results: Results) -> list[str]:
 
 def key_figures(results: Results, names: Sequence[str], further: bool = False) -> Table:
     def figure(programme: ProgrammeResult, field: str) -> object:
-        value = getattr(programme, field)
+        value = premium_of(programme) if field == "premium" else getattr(programme, field)
         return _or_infinite(value) if field == "standard_deviation" else value
 
     rows = [
         (label, kind, [figure(results.programmes[name], field) for name in names])
         for label, kind, field in (*_FIGURES, *(_FURTHER if further else ()))
     ]
+    against = results.against_in_force
+    if (
+        IN_FORCE in names
+        and against
+        and abs(against.repricing or 0.0) > 1e-4 * abs(results.programmes[IN_FORCE].price)
+    ):
+        like = [
+            results.programmes[x].price + (against.repricing or 0.0) * (x == IN_FORCE)
+            for x in names
+        ]
+        rows.insert(2, ("Price, like for like", "money", [*like]))
+    if _on_tail(results) == "tvar":
+        tails = [results.programmes[x].tvar_99 - results.programmes[x].mean for x in names]
+        place = [label for label, _, _ in rows].index("Capital at risk") + 1
+        rows.insert(place, (TAIL_RISK, "money", [*tails]))
     title = "All programmes" if further else "What it costs, and what it leaves"
     return by_rows(title, [programme_name(name) for name in names], rows)
 
@@ -74,15 +108,28 @@ def decision(results: Results, formats: Formats) -> Table:
     for name, line in best.lines.items() if best else ():
         advice = wording.treaties(line, formats)
         now = today and wording.treaties(today.lines[name], formats)
-        rows.append([name, now, advice, line.premium, line.price])
-    if best and today and today.layers:
-        rows.append([SHARED, shared_covers(today.layers, None, formats), "buy none", 0.0, 0.0])
-    if best and today and today.stop_loss:
-        now = f"buy {wording.stop_loss_terms(today.stop_loss, formats)}"
-        rows.append([ACCOUNT, now, "buy no stop loss", 0.0, 0.0])
+        rows.append([name, now, advice, premium_of(line), line.price])
+    if best and (best.layers or (today and today.layers)):
+        now = today and shared_covers(today.layers, None, formats)
+        advice = shared_covers(best.layers, None, formats) if best.layers else "buy none"
+        rows.append([SHARED, now, advice, *_totals(best.layers)])
+    if best and (best.stop_loss or (today and today.stop_loss)):
+        now, advice = (_stop_loss(x, formats) if x else "" for x in (today, best))
+        rows.append(
+            [ACCOUNT, now or None, advice, *_totals([best.stop_loss] if best.stop_loss else [])]
+        )
     columns: list[tuple[str, Kind]] = [("Line", "text"), ("In force", "text")]
     columns += [("Recommended", "text"), ("Premium", "money"), ("Price", "money")]
     return Table("What to buy", columns, rows).filled()
+
+
+def _totals(covers: Sequence[LayerResult]) -> tuple[float, float]:
+    return sum((x.share * x.premium for x in covers), 0.0), sum((x.price for x in covers), 0.0)
+
+
+def _stop_loss(programme: ProgrammeResult, formats: Formats) -> str:
+    cover = programme.stop_loss
+    return f"buy {wording.stop_loss_terms(cover, formats)}" if cover else "buy no stop loss"
 
 
 def optimum(results: Results, formats: Formats) -> Table:
@@ -99,7 +146,7 @@ def choices(results: Results) -> dict[str, FrontierPoint]:
 
 def nearest_point(results: Results) -> int:
     """Of the frontier: to the optimum, or with none its middle."""
-    points, optimum = results.frontier, results.programmes.get("optimum")
+    points, optimum = frontier_points(results), results.programmes.get("optimum")
     if optimum is None:
         return len(points) // 2
     return min(range(len(points)), key=lambda i: abs(points[i].price - optimum.price))
@@ -117,24 +164,36 @@ def options(results: Results, formats: Formats) -> Table:
         ("Standard deviation", "money", [every[name].standard_deviation for name in names]),
         ("Capital at risk", "money", [every[name].capital_at_risk for name in names]),
     ]
+    if results.tail_frontier:
+        tails = (
+            x.risk if isinstance(x, FrontierPoint) else x.tvar_99 - x.mean
+            for x in map(every.__getitem__, names)
+        )
+        rows.append((TAIL_RISK, "money", [*tails]))
     for line in results.lines:
         rows.append(
             (line, "text", [wording.retention(every[n].lines[line], formats) for n in names])
         )
     note = "Points of the frontier: unrounded, and with unlimited layers."
+    if results.optimality and results.optimality.largest_residual is None:
+        note = (
+            "Points of the frontier: unrounded. Each priority is that of the nearest single tower."
+        )
     return by_rows("A leaner and a safer choice", names, rows, note)
 
 
 def frontier(results: Results, formats: Formats) -> Table:
     columns: list[tuple[str, Kind]] = [("w", "number"), ("Price", "money")]
     columns += [("Standard deviation", "money"), ("Capital at risk", "money")]
+    columns += [(TAIL_RISK, "money")] if results.tail_frontier else []
     columns += [(line, "text") for line in results.lines]
     rows = [
         [
             *(point.w, point.price, point.standard_deviation, point.capital_at_risk),
+            *([point.risk] if results.tail_frontier else []),
             *(wording.retention(line, formats) for line in point.lines.values()),
         ]
-        for point in results.frontier
+        for point in frontier_points(results)
     ]
     return Table("Frontier", columns, rows)
 
@@ -201,6 +260,13 @@ def ranges(results: Results) -> Table:
             "infinite",
         ),
     ]
+    if spread.risk is not None:
+        risk = (
+            optimum.capital_at_risk
+            if _on_tail(results) == "var"
+            else optimum.tvar_99 - optimum.mean
+        )
+        rows.append(range_row(_risk_name(results), "money", risk, spread.risk, ""))
     for name, own in spread.lines.items():
         line = optimum.lines[name]
         if own.retained_share.low != 1:
@@ -235,17 +301,21 @@ def ranges(results: Results) -> Table:
 
 
 def stresses(results: Results) -> Table:
+    on_tail, risk = _on_tail(results), _risk_name(results).lower()
     rows = [
         [
-            stress.description + ("" if stress.meets_target else " (target out of reach)"),
-            *(stress.optimum.price, stress.optimum.standard_deviation),
-            *(stress.kept_price, _or_infinite(stress.kept_standard_deviation), stress.regret),
+            x.description
+            + ("" if x.meets_target else " (target out of reach)")
+            + (" (the recommendation breaks a limit)" if x.kept_meets_limits is False else ""),
+            *(x.optimum.price, x.optimum.risk if on_tail else x.optimum.standard_deviation),
+            *(x.kept_price, x.kept_risk if on_tail else _or_infinite(x.kept_standard_deviation)),
+            x.regret,
         ]
-        for stress in results.stresses.values()
+        for x in results.stresses.values()
     ]
     columns: list[tuple[str, Kind]] = [("Stress", "text"), ("New optimum: price", "money")]
-    columns += [("New optimum: standard deviation", "money"), ("Recommended: price", "money")]
-    columns += [("Recommended: standard deviation", "money"), ("Cost of keeping it", "money")]
+    columns += [(f"New optimum: {risk}", "money"), ("Recommended: price", "money")]
+    columns += [(f"Recommended: {risk}", "money"), ("Cost of keeping it", "money")]
     note = (
         "Cost of keeping it: by how much the recommended programme falls behind the new optimum, "
         "with its extra risk valued as the target values it. In the first row that is the cost "

@@ -21,6 +21,7 @@ from cedent.report import (
     change_tables,
     model_tables,
     pdf,
+    price_tables,
     programme_tables,
     refund_tables,
     reserve_tables,
@@ -30,6 +31,7 @@ from cedent.report import (
 from cedent.report.charts import Charts
 from cedent.report.fit_charts import fit_chart
 from cedent.report.formats import Formats
+from cedent.report.price_chart import price_chart
 from cedent.report.workbook import workbook
 from cedent.results.results import Results, WarningResult
 
@@ -87,6 +89,7 @@ def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
         "slips": caveats.SLIPS,
         "tables": programme_tables,
         "treaty_tables": treaty_tables,
+        "price_tables": price_tables,
         "model_tables": model_tables,
         "refund_tables": refund_tables,
         "reserve_tables": reserve_tables,
@@ -99,6 +102,7 @@ def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
         # The template is filled three times, but each chart is drawn once.
         "chart": cache(lambda name, *keys: getattr(charts, name)(*keys)),
         "peril_chart": cache(lambda line, name: peril_chart(results.lines[line].perils[name])),
+        "price_chart": cache(lambda: price_chart(results, formats, colour)),
         "refund_chart": cache(lambda name: charts.wrong_tariff(results.refunds[name])),
     }
 

@@ -6,6 +6,7 @@ from cedent.plan.programmes import programme_name
 from cedent.report import treaty_wording as wording
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import Row, Table
+from cedent.report.wording import premium_of
 from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult, TreatyResult
 from cedent.results.results import Results
 from cedent.words import listed
@@ -111,14 +112,15 @@ def treaty_figures(results: Results, formats: Formats) -> Table:
         rows.append(
             [
                 *(line, programme_name(name), terms),
-                *(treaty.expected_loss, layer and layer.burning_cost, treaty.premium),
+                *(treaty.expected_loss, layer and layer.burning_cost, premium_of(treaty)),
+                treaty.price_basis,
                 *(treaty.loading, layer and layer.rate_on_line),
                 *(layer and layer.entry_period, layer and layer.exhaustion_period),
             ]
         )
     columns: list[tuple[str, Kind]] = [("Line", "text"), ("Programme", "text"), ("Treaty", "text")]
     columns += [("Expected loss", "money"), ("Burning cost", "money"), ("Premium", "money")]
-    columns += [("Loading", "percent"), ("Rate on line", "percent")]
+    columns += [("Price basis", "text"), ("Loading", "percent"), ("Rate on line", "percent")]
     columns += [("Hit every (years)", "period"), ("Used up every", "period")]
     return Table("Treaties", columns, rows)
 
@@ -135,21 +137,39 @@ def layers_to_quote(results: Results, formats: Formats | None = None) -> Table:
             perils = results.lines[name].perils
             per = perils[layer.peril].per if layer.peril else "risk or event"
             cover = [f"excess of loss per {per}", *_rank(layer), *_franchise(layer, formats)]
-            rates = layer.reinstatements
-            terms = "unlimited, free" if rates is None else " ".join(f"{r:.0%}" for r in rates)
+            rows.append([name, layer.peril, ", ".join(cover), *kept, *_to_quote(layer)])
+        if line.stop_loss:
             rows.append(
-                [
-                    *(name, layer.peril, ", ".join(cover), *kept),
-                    *(layer.limit, layer.priority, layer.share, terms or "none"),
-                    *(layer.aggregate_deductible, None, None, None),
-                ]
+                [name, None, "stop loss", *kept, *_to_quote(line.stop_loss)[:3], *[None] * 5]
             )
+    for layer in best.layers if best else ():
+        over = ", ".join(layer.members or ())
+        rows.append(
+            [SHARED, over, "excess of loss, after each line's own", None, None, *_to_quote(layer)]
+        )
+    if best and best.stop_loss:
+        rows.append(
+            [ACCOUNT, None, "stop loss", None, None, *_to_quote(best.stop_loss)[:3], *[None] * 5]
+        )
     columns: list[tuple[str, Kind]] = [("Line", "text"), ("Peril", "text"), ("Cover", "text")]
     columns += [("Share kept", "percent"), ("Surplus line", "term"), ("Limit", "term")]
     columns += [("Priority", "term"), ("To place", "percent"), ("Reinstatements", "text")]
     columns += [("Annual deductible", "term"), ("Quoted premium", "money")]
     columns += [("Quoted commission", "percent"), ("Reinsurer", "text")]
     return Table("Layers to quote", columns, rows, "Layers apply after the proportional treaty.")
+
+
+def _to_quote(layer: LayerResult) -> list[object]:
+    rates = layer.reinstatements
+    terms = "unlimited, free" if rates is None else " ".join(f"{rate:.0%}" for rate in rates)
+    return [
+        layer.limit,
+        layer.priority,
+        layer.share,
+        terms or "none",
+        layer.aggregate_deductible,
+        *[None] * 3,
+    ]
 
 
 def clauses(results: Results, formats: Formats) -> Table:

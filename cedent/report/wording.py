@@ -15,7 +15,7 @@ from cedent.report.treaty_wording import treaties as treaties
 from cedent.report.treaty_wording import treaties_in_full as treaties_in_full
 from cedent.report.treaty_wording import xs as xs
 from cedent.results.models import PerilResult
-from cedent.results.programmes import ProgrammeResult
+from cedent.results.programmes import CoveredLineResult, ProgrammeResult, TreatyResult
 from cedent.results.results import Results
 from cedent.words import listed
 
@@ -24,6 +24,7 @@ _FITTED = {
     "gpd": "as observed, with a fitted generalised Pareto tail",
     "exposure_curve": "a fitted exposure curve on the sums insured",
 }
+_RISKS = {"variance": "risk", "var": "capital at risk", "tvar": "tail risk"}
 _LEAST_CHANCE = 1e-3  # that is worth a sentence on page one
 
 
@@ -36,18 +37,28 @@ def target_sentence(results: Results, formats: Formats) -> str | None:
         return None
     value = target.value or 0.0
     spoken, share = formats.spoken(value), formats.percent(value)
+    risk = _RISKS[target.measure]
+    charged = _RISKS["var" if target.measure == "variance" else target.measure]
     aims = {
-        "budget": f"the least risk for a price of at most {spoken}",
+        "budget": f"the least {risk} for a price of at most {spoken}",
         "w": f"the least sum of price and {formats.number(value)} times the variance",
         "standard_deviation": f"the lowest price for a standard deviation of at most {spoken}",
         "chebyshev_bound": f"the lowest price for a Chebyshev bound of at most {share}",
         "shortfall_probability": f"the lowest price for a shortfall probability of at most {share}",
-        "cost_of_capital": f"the least sum of price and {share} of the capital at risk",
+        "cost_of_capital": f"the least sum of price and {share} of the {charged}",
         "anchor": "to bring all treaties into line with the one that the plan fixes",
-        "price": "the least risk for the price of the programme in force",
-        "risk": "the lowest price for the risk of the programme in force",
+        "price": f"the least {risk} for the price of the programme in force",
+        "risk": f"the lowest price for the {risk} of the programme in force",
+        "appetite": "the lowest price",
     }
-    return f"The aim is {aims[target.match or target.kind]}."
+    has_limits = any(programme.appetite for programme in results.programmes.values())
+    within = ", within the limits of the appetite" if has_limits else ""
+    return f"The aim is {aims[target.match or target.kind]}{within}."
+
+
+def premium_of(figures: ProgrammeResult | CoveredLineResult | TreatyResult) -> float:
+    """Return a premium before commission. Results that were stored without that have only one."""
+    return figures.premium if figures.ceded_premium is None else figures.ceded_premium
 
 
 def headline(results: Results, formats: Formats) -> list[str]:
@@ -63,7 +74,8 @@ def headline(results: Results, formats: Formats) -> list[str]:
             "average year.",
             *_other_parts(results, formats),
         ]
-    if not any(line.proportional or line.layers for line in best.lines.values()):
+    on_lines = (x.proportional or x.layers or x.stop_loss for x in best.lines.values())
+    if not (any(on_lines) or best.layers or best.stop_loss):
         first = (
             "For this aim, no reinsurance is worth buying. The capital at risk in a 1-in-200 year "
             f"is {spoken(best.capital_at_risk)}."
@@ -72,7 +84,7 @@ def headline(results: Results, formats: Formats) -> list[str]:
         effect = _moves(gross, best, formats, "the capital at risk in a 1-in-200 year")
         first = (
             f"The recommended programme has a price of {spoken(best.price)} a year: that is what "
-            f"the reinsurers are expected to keep of the {spoken(best.premium)} paid to them. "
+            f"the reinsurers are expected to keep of the {spoken(premium_of(best))} paid to them. "
             f"Against no reinsurance it {effect}."
         )
     return [first, *_against_today(results, best, formats)]
@@ -87,15 +99,30 @@ def _moves(old: ProgrammeResult, new: ProgrammeResult, formats: Formats, what: s
 
 
 def _against_today(results: Results, best: ProgrammeResult, formats: Formats) -> list[str]:
-    if results.against_in_force is None:
+    """Compare like for like: only what a change of structure brings is a saving."""
+    if (against := results.against_in_force) is None:
         return []
-    today, extra = results.programmes[IN_FORCE], results.against_in_force.extra_price or 0.0
-    cost = f"costs {formats.spoken(abs(extra))} {'more' if extra > 0 else 'less'} a year"
-    if abs(extra) <= 1e-4 * abs(today.price):
-        cost = "costs the same"
+    today, repricing = results.programmes[IN_FORCE], against.repricing or 0.0
+    extra, trifle = (against.extra_price or 0.0) - repricing, 1e-4 * abs(today.price)
+    like, repriced = "", ""
+    if abs(repricing) > trifle:
+        like = " at the same prices"
+        repriced = (
+            f" Repricing is apart from that: at the prices used here, the programme in force would "
+            f"itself cost {formats.spoken(abs(repricing))} {'more' if repricing > 0 else 'less'} "
+            "than it does today."
+        )
+    if against.renew_as_it_is:
+        return [
+            f"Renew as it is: no other programme was found that is more than 1\N{NO-BREAK SPACE}% "
+            f"better on the aim than the one in force.{repriced}"
+        ]
+    cost = f"costs {formats.spoken(extra)} more" if extra > 0 else f"saves {formats.spoken(-extra)}"
+    cost = "costs the same" if abs(extra) <= trifle else f"{cost} a year"
+    moves = _moves(today, best, formats, "the capital at risk")
     return [
-        f"Against the programme in force, this {cost}, and "
-        f"{_moves(today, best, formats, 'the capital at risk')}.{_yet(today, best, formats)}"
+        f"Against the programme in force{like}, this {cost}, and "
+        f"{moves}.{_yet(today, best, formats)}{repriced}"
     ]
 
 
@@ -134,14 +161,18 @@ def comparisons(results: Results, formats: Formats) -> list[str]:
     """The same risk for how much less, and the same price for how much less risk."""
     if (against := results.against_in_force) is None:
         return []
-    risk = "No programme on offer is as safe as the one in force."
+    risk = "No programme on offer has as low a standard deviation as the one in force."
     if against.saving is not None and against.same_risk is not None:
-        more = "less" if against.saving >= 0 else "more"
+        saving = against.saving + (against.repricing or 0.0)
+        like = "At the same prices, the" if against.repricing else "The"
         risk = (
-            "The risk of the programme in force can be had for "
-            f"{formats.spoken(abs(against.saving))} {more}: at a price of "
+            f"{like} standard deviation of the programme in force can be had for "
+            f"{formats.spoken(abs(saving))} {'less' if saving >= 0 else 'more'}: at a price of "
             f"{formats.spoken(against.same_risk.price)}."
         )
+    # What today's price would buy is like for like only if that price still holds.
+    if abs(against.repricing or 0.0) > 0.01 * abs(results.programmes[IN_FORCE].price):
+        return [risk]
     if against.risk_reduction is None:
         return [risk]
     if against.risk_reduction > 1 - 1e-6:

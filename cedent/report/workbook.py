@@ -10,6 +10,7 @@ import xlsxwriter
 from cedent.report import (
     change_tables,
     model_tables,
+    price_tables,
     programme_tables,
     refund_tables,
     reserve_tables,
@@ -28,6 +29,9 @@ def _sheets(results: Results, formats: Formats) -> Iterator[tuple[str, list[Tabl
     yield "Layers to quote", [own.layers_to_quote(results, formats)]
     yield "Programmes", [own.key_figures(results, names, further=True), own.quotes(results)]
     yield "Treaties", [own.treaty_figures(results, formats), own.clauses(results, formats)]
+    yield "Appetite", [price_tables.appetite(results, formats)]
+    if price_tables.has_prices(results):
+        yield "Prices", [price_tables.curves(results), price_tables.evidence(results, formats)]
     yield "Frontier", [own.frontier(results, formats)]
     yield "Options", [own.options(results, formats), own.poisson_rule(results, formats)]
     yield "Return periods", [own.return_periods(results), own.variance_shares(results)]
