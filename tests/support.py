@@ -26,6 +26,26 @@ ROOT = Path(__file__).parent.parent
 SCHMITTER = ROOT / "examples" / "schmitter" / "plan.toml"
 WISCONSIN = ROOT / "examples" / "wisconsin" / "plan.toml"
 QUICK = "analysis = { simulated_years = 20000, resamples = 20, frontier_points = 12 }\n"
+# A synthetic book with price curves, whose margins and optima are known.
+REFERENCE = """
+[lines.motor]
+frequency = { mean = 60, h = 40 }
+severity = { kind = "pareto", threshold = 100_000, alpha = 1.8 }
+max_loss = 100e6
+quota_share = { loading = 0.12 }
+xl = { loading = 0.20, risk_load = 0.1, power = 0.5 }
+[lines.fire]
+frequency = { mean = 200, h = 50 }
+severity = { kind = "lognormal", mean = 60_000, cv = 6 }
+max_loss = 30e6
+quota_share = { loading = 0.15 }
+xl = { loading = 0.15, risk_load = 0.1, power = 0.5 }
+[lines.storm]
+frequency = { mean = 2, h = 8 }
+severity = { kind = "lomax", scale = 1e6, alpha = 1.3 }
+max_loss = 200e6
+xl = { loading = 0.25, risk_load = 0.1, power = 0.5 }
+"""
 
 
 def plan_of(text, folder=SCHMITTER.parent):

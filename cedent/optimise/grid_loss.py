@@ -238,6 +238,8 @@ class GridLoss:
     def _inverted(self, spectrum: _Spectrum) -> _Grid:
         spread = math.sqrt(self._counts.variance(*spectrum.moments))
         first = max(0, int((spectrum.moments[0].sum() - _SPREADS_BELOW * spread) / spectrum.step))
+        if first and _SPREADS_BELOW * spread > _SIZE * spectrum.step:  # it ends below the mean
+            return _Grid(spectrum, first, spectrum.total, np.zeros(_SIZE))
         turns = np.arange(len(spectrum.total)) * (first % _SIZE) * (2j * math.pi / _SIZE)
         transform = np.exp(spectrum.total + turns + first * (TILT / _SIZE))
         probabilities = fourier(_SIZE, TILT).back(transform[:, None])[:, 0]

@@ -22,7 +22,8 @@ _HIGHEST_TOP_PERIOD = 1e6  # years: beyond that loss the only further top is the
 # A cover that is not bought is tried from and to the losses of these return periods.
 _OPENING_PRIORITIES = (1.02, 1.5, 4, 12, 40, 150)
 _OPENING_STOP_LOSSES = tuple(product((3, 10, 30), (100, 200, 1000)))
-_LEAST_SPAN = 1.5  # the top over the priority of a tower that is worth its paperwork
+_LEAST_SPAN = 1.1  # the top over the priority
+_THIN, _THIN_COUNTS = 1.5, 20  # a tower with a smaller span must gain as much as so many treaties
 
 
 class Terms(NamedTuple):
@@ -189,8 +190,10 @@ class TowerOption(Option):
         return Terms(self.xl.most)
 
     def paperwork(self, terms: Terms) -> int:
-        """Count the tower, and once more a top that leaves the largest claims bare."""
-        return self.is_bought(terms) * (1 + math.isfinite(terms.top))
+        """Count the tower, a top that leaves the largest claims bare, and a tower that is thin."""
+        priority, top = self.span(self._offered.most, terms)
+        is_thin = top < _THIN * priority
+        return self.is_bought(terms) * (1 + math.isfinite(terms.top) + _THIN_COUNTS * is_thin)
 
     def _rungs(self, retention: float, ladder: Ladder) -> tuple[list[float], list[float]]:
         """List the priorities and the tops. The last top is infinite, for the highest."""
@@ -318,4 +321,4 @@ class SharedLayerOption(Option):
             tops = [tower.largest_kept(choice) for tower in self._towers]
             spans = ((top / n, top) for top in (min(tops), max(tops)) for n in (2, 4) if top > 0)
             near = [_rounded(*span, ladder, x) for span in spans for x in deductibles]
-        yield from sorted({x for x in near if least <= x.retention < x.top / _LEAST_SPAN})
+        yield from sorted({x for x in near if least <= x.retention < x.top / _THIN})
