@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
+from cachetools import LRUCache
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from cedent.aggregate.cells import in_cells
 from cedent.errors import PlanError
@@ -16,10 +19,12 @@ from cedent.numerics import Bools, Floats, Ints, floats
 
 # The largest so many claims of an average year are always drawn one by one.
 _LEAST_SINGLE_CLAIMS = 8.0
-_CLAIMS_PER_BATCH = 1_000_000
+_CLAIMS_PER_BATCH = 100_000  # so few stay in the processor's cache
 _MOST_CLAIMS = 300_000_000
 _MOST_IN_ORDER = 10_000_000  # of one peril: these are all held at once
 _MOST_KEPT = 25_000_000  # claims, of four bytes each
+_MOST_KEPT_FACTORS = 4_000_000  # years of shared factors, of eight bytes each
+_GUIDE_BINS = 1 << 16
 _LEAST_YEARS = 10_000
 Batch = tuple[NDArray[np.int32], NDArray[np.int32]]  # each year's count, and each claim's size
 
@@ -36,11 +41,33 @@ class Occurrences(NamedTuple):
 class KeptDraws(dict[tuple[int, int], list[Batch]]):
     """The draws of a book by peril and stratum, as far as there is room for so many claims.
 
-    Looking up the sizes is most of a simulation's time, and is the same for every programme.
+    Drawing is most of a simulation's time, and is the same for every programme. `factors` holds
+    the latest of the gamma factors that perils share, by their place in the book.
     """
 
     def __init__(self, room: float = _MOST_KEPT) -> None:
         self.room = room
+        self.factors = LRUCache[int, Floats](_MOST_KEPT_FACTORS, len)
+
+
+class Guide:
+    """Finds the cells of shares from 0 to `end` by a table (Chen and Asau 1974).
+
+    It gives just what a binary search among the cells' rising `edges` gives, several times faster.
+    """
+
+    def __init__(self, edges: Floats, end: float) -> None:
+        # With a power of two as the scale, no rounding moves a share into another bin.
+        self._edges, self._scale = edges, 2.0 ** math.floor(math.log2(_GUIDE_BINS / end))
+        starts = np.arange(int(end * self._scale) + 3) / self._scale
+        cells = edges.searchsorted(starts, "right").astype(np.int32)
+        self._cells = np.where(cells[:-1] == cells[1:], cells[:-1], -1)  # -1: an edge lies in it
+
+    def cells(self, shares: Floats) -> NDArray[np.int32]:
+        cells = self._cells.take((shares * self._scale).astype(np.intp))
+        unsure = np.flatnonzero(cells < 0)
+        cells[unsure] = self._edges.searchsorted(shares[unsure], "right")
+        return cells
 
 
 class SimulatedClaims:
@@ -64,12 +91,23 @@ class SimulatedClaims:
 
         At least the `singly` largest claims of an average year are drawn one by one.
         """
-        rates, sums = self._claims * self._mixing(), np.zeros((len(values), self._years))
-        for _, years, year, cell in self._draws(rates, singly):
-            for row, value in zip(sums, values, strict=True):
-                row[years] += np.bincount(year, value[cell], years.stop - years.start)
-        if (drawn := max(self._strata(singly))) < 1:
-            sums += self._small_claims(values, rates, drawn)
+        rates, drawn = self._claims * self._mixing(), max(self._strata(singly))
+        if drawn >= 1:
+            return self._single_claims(values, rates, singly)
+        # Each part has random numbers of its own, and NumPy draws them without Python's lock.
+        with ThreadPoolExecutor(1) as pool:
+            small = pool.submit(self._small_claims, values, rates, drawn)
+            sums = self._single_claims(values, rates, singly)
+            sums += small.result()
+        return sums
+
+    def _single_claims(self, values: Floats, rates: Floats, singly: float) -> Floats:
+        sums, by_size = np.zeros((len(values), self._years)), np.ascontiguousarray(values.T)
+        for _, years, counts, cell in self._draws(rates, singly):
+            # A matrix of years by sizes, with a one for each claim, sums all rows in one pass.
+            ends = np.concatenate(([0], counts)).cumsum(dtype=np.int32)
+            claims = csr_array((np.ones(len(cell)), cell, ends), (len(counts), len(by_size)))
+            sums[:, years] += (claims @ by_size).T
         return sums
 
     def one_by_one(self, wanted: Bools) -> Occurrences:
@@ -77,16 +115,17 @@ class SimulatedClaims:
         singly, parts = self.entering(floats(wanted)), []
         _require_few(singly, self._years, _MOST_IN_ORDER, " that inures to a later treaty")
         times: dict[int, np.random.Generator] = {}
-        for stratum, years, year, cell in self._draws(self._claims * self._mixing(), singly):
+        for stratum, years, counts, cell in self._draws(self._claims * self._mixing(), singly):
             if stratum not in times:
                 times[stratum] = np.random.default_rng([self._seed, 4, self._member, stratum])
             time, own = times[stratum].random(len(cell)), wanted[cell]
-            parts.append((cell[own], year[own] + years.start, time[own]))
+            year = np.repeat(np.arange(years.start, years.stop), counts)
+            parts.append((cell[own].astype(np.int64), year[own], time[own]))
         row, year, time = map(np.concatenate, zip(*parts, strict=True))
         return Occurrences(row, year, time, np.ones(len(row)))
 
-    def _draws(self, rates: Floats, singly: float) -> Iterator[tuple[int, slice, Ints, Ints]]:
-        """Yield batches of claims: their stratum, their years, and each one's year and size."""
+    def _draws(self, rates: Floats, singly: float) -> Iterator[tuple[int, slice, *Batch]]:
+        """Yield batches of claims: their stratum, their years, each year's count, and the sizes."""
         start = 0.0
         for stratum, end in enumerate(self._strata(singly)):
             key, first = (self._member, stratum), 0
@@ -95,8 +134,7 @@ class SimulatedClaims:
                 self._kept[key] = list(self._batches(rates, stratum, start, end))
                 self._kept.room -= size
             for counts, cell in self._kept.get(key) or self._batches(rates, stratum, start, end):
-                year = np.repeat(np.arange(len(counts)), counts)
-                yield stratum, slice(first, first + len(counts)), year, cell.astype(np.int64)
+                yield stratum, slice(first, first + len(counts)), counts, cell
                 first += len(counts)
             start = end
 
@@ -105,10 +143,10 @@ class SimulatedClaims:
         rng = np.random.default_rng([self._seed, 1, self._member, stratum])
         counts = rng.poisson(rates * (end - start)).astype(np.int32)
         batch = max(1, int(_CLAIMS_PER_BATCH / max(1.0, self._claims * (end - start))))
+        guide = Guide(self._above[:-1], end)
         for first in range(0, self._years, batch):
             own = counts[first : first + batch]
-            cell = self._above[:-1].searchsorted(rng.uniform(start, end, own.sum()), "right")
-            yield own, cell.astype(np.int32)
+            yield own, guide.cells(rng.uniform(start, end, own.sum()))
 
     def entering(self, values: Floats) -> float:
         """How many claims a year, from the largest down, hold all that have a value."""
@@ -128,12 +166,18 @@ class SimulatedClaims:
         h = self._book.perils[self._member].frequency.h
         if math.isinf(h):
             return np.ones(self._years)
-        draws = (
-            np.random.default_rng([self._seed, 0, place]).gamma(factor.shape, size=self._years)
-            for place, factor in enumerate(self._book.factors)
-            if self._member in factor.members
-        )
-        return floats(sum(draws)) / h
+        places = (i for i, x in enumerate(self._book.factors) if self._member in x.members)
+        return floats(sum(map(self._factor, places))) / h
+
+    def _factor(self, place: int) -> Floats:
+        """Return the years of the gamma factor at this place in the book."""
+        factor, kept = self._book.factors[place], self._kept.factors
+        if (years := kept.get(place)) is None:
+            rng = np.random.default_rng([self._seed, 0, place])
+            years = rng.gamma(factor.shape, size=self._years)
+            if len(factor.members) > 1 and self._years <= kept.maxsize:
+                kept[place] = years
+        return years
 
     def _small_claims(self, values: Floats, rates: Floats, start: float) -> Floats:
         """Many bounded claims: given their number, a gamma with their sum's two moments."""
