@@ -60,7 +60,7 @@ class Frontier:
             share = values[after - 1] / (values[after - 1] - values[after])
             shares = np.concatenate((share + _AROUND, _ACROSS))
             shares = np.unique(shares[(shares > 0) & (shares < 1)])
-            inner = self.optimiser.solve(np.exp(low + (high - low) * shares))
+            inner = self.optimiser.solve(np.exp(low + (high - low) * shares), near=points)
             points = Optima.joined(points[after - 1], inner, points[after])
         return points[after - 1], points[after]
 
@@ -85,7 +85,7 @@ class Frontier:
         length = np.append(0.0, (steps[first:last] + 1e-3).cumsum())
         log_w = np.log(scan.w[first : last + 1])
         even = np.interp(np.linspace(0, length[-1], count), length, log_w)
-        return self.optimiser.solve(np.exp(even))
+        return self.optimiser.solve(np.exp(even), near=scan)
 
     def point(self, optimum: Optima) -> FrontierPoint:
         return FrontierPoint(

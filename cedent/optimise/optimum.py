@@ -2,23 +2,26 @@
 
 Lines meet only in the shocks. A shock of shape s adds s * y^2 to the variance, where y sums its
 members' mu / h. Given every y the lines are separate problems, so the search is for the y that
-reproduces itself.
+reproduces itself. Newton's method moves all y at once. Where that does not settle, as at a jump of
+a line's retention, sweeps bracket one y after the other.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cedent.errors import about
 from cedent.losses.account import Account
 from cedent.market.offers import Market
-from cedent.numerics import Floats, floats, rising_roots
+from cedent.numerics import Bools, Floats, floats, rising_roots
 from cedent.optimise.line_optimum import LineProblem
 from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
 from cedent.treaties.proportional import largest_sum_insured
 
+_NEWTON_STEPS = 20
+_NUDGE = 1e-6  # of a shock, for the slope of the means in it
 _SWEEPS = 60
 _BRANCHES = 16
 # From here on a priority counts as no cover.
@@ -46,6 +49,14 @@ class Optima:
     def joined(cls, *parts: "Optima") -> "Optima":
         fields = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(*(np.concatenate(values, axis=-1) for values in fields))
+
+
+class _Response(NamedTuple):
+    """What the lines do at given y, with one column for each w."""
+
+    retention: Floats  # by line
+    perils: Floats  # the priority, price, mean and own variance, each by peril
+    slopes: Floats  # for each w, a matrix: how what each y leads to changes with each y
 
 
 def widest_jump(before: Floats, after: Floats) -> tuple[int, float, float]:
@@ -84,11 +95,91 @@ class Optimiser:
     def _shocks(self, y: Floats) -> Floats:
         return floats(self.loads.T @ (self.shapes[:, None] * y))
 
-    def solve(self, w: Floats, branches: int = _BRANCHES) -> Optima:
-        perils, count = len(self.account.book.perils), len(w)
+    def solve(self, w: Floats, branches: int = _BRANCHES, near: Optima | None = None) -> Optima:
+        """Return the optimum for each w. It splits the market up to `branches` times.
+
+        Optima that lie `near`, in the order of their w, shorten the search.
+        """
+        y = np.zeros((len(self.shapes), len(w)))
+        if near is not None:
+            for row, known in zip(y, self.loads @ near.mean, strict=True):
+                row[:] = np.interp(np.log(w), np.log(near.w), known)
+        y, retention, perils, settled = self._newton(w, y)
+        if (left := ~settled).any():
+            y[:, left], retention[:, left], perils[..., left] = self._sweep(w[left])
+        priority, price, mean, variance = perils
+        total = variance.sum(axis=0) + self.shapes @ (self.loads @ mean) ** 2
+        found = Optima(w, np.maximum(price.sum(axis=0), 0.0), total, retention, priority, mean)
+        slack = 1e-7 + 1e4 * self.tolerance
+        stuck = np.atleast_1d((np.abs(y - self.loads @ mean) > slack * y).any(axis=0))
+        if not branches or not stuck.any():
+            return found
+        return Optima.joined(
+            *(
+                self._branch(found[i], y[:, [i]] * [[1 - slack, 1 + slack]], branches - 1)
+                if stuck[i]
+                else found[i]
+                for i in range(len(w))
+            )
+        )
+
+    def _respond(self, w: Floats, y: Floats) -> _Response:
+        """Solve every line at these y. The slopes come from further columns with nudged shocks."""
+        shocks, count = self._shocks(y), len(w)
+        retention, perils = np.zeros((len(self._lines), count)), np.zeros((4, *shocks.shape))
+        slopes = np.zeros((count, len(y), len(y)))
+        for place, (line, members) in enumerate(zip(self._lines, self._members, strict=True)):
+            on, hit = map(np.unique, np.nonzero(self.loads[:, members]))  # its shocks, their perils
+            # A shock acts beside a priority of about 1 / w, which gives a scale where it is zero.
+            nudges = _NUDGE * (
+                shocks[members][hit] + 1e-3 * np.minimum(1 / w, self.account.book.mean)
+            )
+            tried = np.repeat(shocks[members, None], 1 + len(hit), axis=1)
+            tried[hit, 1 + np.arange(len(hit))] += nudges
+            columns = np.tile(w, 1 + len(hit)), tried.reshape(len(members), -1)
+            best = line.best_retention(*columns)
+            points = floats([point[:4] for point in line.at(best, *columns)])
+            points = points.reshape(len(members), 4, -1, count).swapaxes(0, 1)
+            retention[place], perils[:, members] = best[:count], points[:, :, 0]
+            mean, loads = points[2], self.loads[:, members][on]
+            own = ((mean[:, 1:] - mean[:, :1]) / nudges).transpose(2, 0, 1)
+            slopes[:, on[:, None], on] += loads @ own @ loads[:, hit].T * self.shapes[on]
+        return _Response(retention, perils, slopes)
+
+    def _newton(self, w: Floats, y: Floats) -> tuple[Floats, Floats, Floats, Bools]:
+        """Move on from these y. Return them, the lines' figures, and for which w they settled.
+
+        The y that is sought maximises the dual, a concave function with the gradient
+        shapes * miss. A step that goes well past the top of that is taken again, shorter.
+        """
+        count = len(w)
         retention = np.zeros((len(self._lines), count))
-        priority, price, mean, variance = np.zeros((4, perils, count))
-        y = np.zeros((len(self.shapes), count))
+        perils = np.zeros((4, self.loads.shape[1], count))
+        start, step = np.zeros((2, *y.shape))
+        rise_at_start, length, left = np.zeros(count), np.ones(count), np.ones(count, bool)
+        for _ in range(_NEWTON_STEPS):
+            retention[:, left], perils[..., left], slopes = self._respond(w[left], y[:, left])
+            reached, solved = self.loads @ perils[2], left
+            miss = reached - y
+            left = left & ~(np.abs(miss) <= 10 * self.tolerance * reached).all(axis=0)
+            if not left.any():
+                break
+            rise = self.shapes @ (miss * step)
+            past = left & (rise < -0.5 * np.abs(rise_at_start))
+            length[past] *= np.clip(rise_at_start[past] / (rise_at_start - rise)[past], 0.1, 0.9)
+            new = left & ~past
+            matrices = np.eye(len(y)) - slopes[new[solved]]
+            step[:, new] = np.linalg.solve(matrices, miss.T[new, :, None])[..., 0].T
+            start[:, new], length[new] = y[:, new], 1.0
+            rise_at_start[new] = self.shapes @ (miss * step)[:, new]
+            y = np.where(left, np.maximum(start + length * step, 0.0), y)
+        return y, retention, perils, ~left
+
+    def _sweep(self, w: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return y, the retentions and the perils' figures, found shock by shock."""
+        retention = np.zeros((len(self._lines), len(w)))
+        priority, price, mean, variance = perils = np.zeros((4, self.loads.shape[1], len(w)))
+        y = np.zeros((len(self.shapes), len(w)))
 
         def update(lines: list[int]) -> None:
             shocks = self._shocks(y)
@@ -126,20 +217,7 @@ class Optimiser:
                 miss(shock, root)
             if len(y) < 2 or (np.abs(y - before) <= 1000 * self.tolerance * y).all():
                 break
-        total = variance.sum(axis=0) + self.shapes @ (self.loads @ mean) ** 2
-        found = Optima(w, np.maximum(price.sum(axis=0), 0.0), total, retention, priority, mean)
-        slack = 1e-7 + 1e4 * self.tolerance
-        stuck = np.atleast_1d((np.abs(y - self.loads @ mean) > slack * y).any(axis=0))
-        if not branches or not stuck.any():
-            return found
-        return Optima.joined(
-            *(
-                self._branch(found[i], y[:, [i]] * [[1 - slack, 1 + slack]], branches - 1)
-                if stuck[i]
-                else found[i]
-                for i in range(count)
-            )
-        )
+        return y, retention, perils
 
     def _branch(self, found: Optima, around: Floats, branches: int) -> Optima:
         """Try each side of a line's jump between two minima, where no y reproduces itself."""
