@@ -5,8 +5,10 @@ evaluation has the last word, and its distance from the approximation corrects t
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ import numpy as np
 from cedent.errors import Notice, TargetError
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.market.offers import xl_offer
-from cedent.numerics import Floats, floats
+from cedent.numerics import Bools, Floats, floats
 from cedent.optimise.objective import Objective
 from cedent.optimise.optimum import Optima, Optimiser
 from cedent.optimise.placeable import Approximation, Choice, PlaceableLine, Tops
@@ -34,14 +36,31 @@ class Move(NamedTuple):
     change: tuple[float, float]  # of the price and of the variance
 
 
+class _Moves(NamedTuple):
+    """Moves as a table, with an entry for each."""
+
+    ends: list[tuple[int, Choice]]  # the line's place, and its new choice
+    change: Floats  # a row for the price, and one for the variance
+    shifts: Floats  # a row for each shock: the change of its y
+    distance: Floats  # from the choice at which the line started
+    adds_treaty: Bools
+
+    def cheapest(self, allowed: Bools, costs: Floats) -> Iterator[Move]:
+        """Yield the allowed moves that cost least."""
+        allowed = allowed & ~np.isnan(self.change[VARIANCE]) & ~np.isnan(costs)
+        for i in np.flatnonzero(allowed & (costs == costs[allowed].min(initial=math.inf))):
+            yield Move(*self.ends[i], (self.change[PRICE, i], self.change[VARIANCE, i]))
+
+
 class Draft:
     """One choice for each line."""
 
     def __init__(self, lines: list[PlaceableLine], optimiser: Optimiser, optimum: Optima) -> None:
         self._lines, self._shapes = lines, optimiser.shapes
         self._loads = [optimiser.loads[:, list(line.line.members)] for line in lines]
+        self._all_loads = np.hstack(self._loads)
         self.choices = [line.nearest(optimum) for line in lines]
-        self._options: dict[tuple[int, Choice], list[tuple[Choice, Approximation]]] = {}
+        self._options = cache(self._list_options)
 
     def _approximations(self) -> list[Approximation]:
         return [
@@ -49,7 +68,7 @@ class Draft:
         ]
 
     def _shared(self, parts: list[Approximation]) -> Floats:
-        return floats(sum(loads @ x.means for loads, x in zip(self._loads, parts, strict=True)))
+        return floats(self._all_loads @ np.concatenate([x.means for x in parts]))
 
     @property
     def figures(self) -> tuple[float, float]:
@@ -57,20 +76,31 @@ class Draft:
         shocks = float(self._shapes @ self._shared(parts) ** 2)
         return sum(x.price for x in parts), sum(x.variance for x in parts) + shocks
 
-    def _moves(self, places: range | None = None) -> Iterator[Move]:
-        parts = self._approximations()
-        y = self._shared(parts)
-        for place in places or range(len(parts)):
-            line, now, key = self._lines[place], parts[place], (place, self.choices[place])
-            if key not in self._options:
-                self._options[key] = [(x, line.approximate(x)) for x in line.neighbours(key[1])]
-            for choice, then in self._options[key]:
-                variance = then.variance - now.variance
-                if len(y):
-                    shift = self._loads[place] @ (then.means - now.means)
-                    variance += float(self._shapes @ (shift * (2 * y + shift)))
-                if not math.isnan(variance):
-                    yield Move(place, choice, (then.price - now.price, variance))
+    def _list_options(self, place: int, choice: Choice, start: Choice) -> _Moves:
+        """List a line's moves from this choice. Their variance leaves out the shocks."""
+        line = self._lines[place]
+        now, others = line.approximate(choice), list(line.neighbours(choice))
+        then = [line.approximate(x) for x in others]
+        means = floats([x.means - now.means for x in then]).reshape(len(then), len(now.means))
+        return _Moves(
+            [(place, x) for x in others],
+            floats(
+                [[x.price - now.price for x in then], [x.variance - now.variance for x in then]]
+            ),
+            self._loads[place] @ means.T,
+            floats([x.distance(start) for x in others]),
+            np.array([line.treaties(x) > line.treaties(choice) for x in others], dtype=bool),
+        )
+
+    def _moves(self, starts: Iterable[tuple[int, Choice]]) -> _Moves:
+        """List the moves of some lines, each given by its place and the choice it started at."""
+        ends, *columns = zip(
+            *(self._options(i, self.choices[i], x) for i, x in starts), strict=True
+        )
+        moves = _Moves(list(chain(*ends)), *(np.concatenate(x, axis=-1) for x in columns))
+        y, shifts = self._shared(self._approximations())[:, None], moves.shifts
+        moves.change[VARIANCE] += (self._shapes[:, None] * shifts * (2 * y + shifts)).sum(axis=0)
+        return moves
 
     def _take(self, move: Move | None) -> bool:
         if move is not None:
@@ -79,20 +109,17 @@ class Draft:
 
     def descend(self, w: float) -> None:
         """Make moves until no single one lowers price + w * variance."""
-
-        def cost(move: Move) -> float:
-            return move.change[PRICE] + w * move.change[VARIANCE]
-
         price, variance = self.figures
         least = 1e-12 * (price + (w * variance if math.isfinite(variance) else 0.0))
         moved = True
         while moved:
             moved = False
-            for place in range(len(self.choices)):
-                own = range(place, place + 1)
-                while self._take(
-                    min((m for m in self._moves(own) if cost(m) < -least), key=cost, default=None)
-                ):
+            for start in enumerate(list(self.choices)):
+                while True:
+                    moves = self._moves([start])
+                    costs = moves.change[PRICE] + w * moves.change[VARIANCE]
+                    if not self._take(next(moves.cheapest(costs < -least, costs), None)):
+                        break
                     moved = True
 
     def fit(self, limited: int, ceiling: float) -> None:
@@ -104,42 +131,37 @@ class Draft:
         start = list(self.choices)
         for step_limit in _STEP_LIMITS:
             self.choices = list(start)
-
-            def moves(step_limit: float = step_limit) -> Iterator[Move]:
-                return (m for m in self._moves() if m.choice.distance(start[m.place]) <= step_limit)
-
-            self._repair(limited, ceiling, moves)
-            self._use_room(limited, ceiling, moves)
+            self._repair(limited, ceiling, start, step_limit)
+            self._use_room(limited, ceiling, start, step_limit)
             if (1 - _MOST_UNUSED) * ceiling <= self.figures[limited] <= ceiling:
                 return
 
-    def _repair(self, limited: int, ceiling: float, moves: Callable[[], Iterator[Move]]) -> None:
+    def _repair(self, limited: int, ceiling: float, start: list[Choice], step_limit: float) -> None:
         while (excess := self.figures[limited] - ceiling) > 0:
-            costs = (
-                (m.change[1 - limited] / min(-m.change[limited], excess), m)
-                for m in moves()
-                if m.change[limited] < 0
-            )
-            if not self._take(min(costs, default=(0.0, None))[1]):
+            moves = self._moves(enumerate(start))
+            relief = -moves.change[limited]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                costs = moves.change[1 - limited] / np.minimum(relief, excess)
+            allowed = (moves.distance <= step_limit) & (relief > 0)
+            if not self._take(min(moves.cheapest(allowed, costs), default=None)):
                 return
 
-    def _use_room(self, limited: int, ceiling: float, moves: Callable[[], Iterator[Move]]) -> None:
+    def _use_room(
+        self, limited: int, ceiling: float, start: list[Choice], step_limit: float
+    ) -> None:
         other = 1 - limited
         while (room := ceiling - (figures := self.figures)[limited]) >= 0:
-            gains = (
-                (max(m.change[limited], 0.0) / -m.change[other], m)
-                for m in moves()
-                if m.change[other] < -1e-9 * figures[other]
-                and m.change[limited] <= room
-                and (room > _MOST_UNUSED * ceiling or not self._adds_treaty(m))
+            moves = self._moves(enumerate(start))
+            used, gain = moves.change[limited], -moves.change[other]
+            allowed = (
+                (moves.distance <= step_limit) & (gain > 1e-9 * figures[other]) & (used <= room)
             )
-            if not self._take(min(gains, default=(0.0, None))[1]):
+            if room <= _MOST_UNUSED * ceiling:  # the last of the room is not worth another treaty
+                allowed &= ~moves.adds_treaty
+            with np.errstate(divide="ignore", invalid="ignore"):
+                costs = np.maximum(used, 0.0) / gain
+            if not self._take(min(moves.cheapest(allowed, costs), default=None)):
                 return
-
-    def _adds_treaty(self, move: Move) -> bool:
-        """Say whether a move takes another treaty, which the last of the room is not worth."""
-        line = self._lines[move.place]
-        return line.treaties(move.choice) > line.treaties(self.choices[move.place])
 
     @property
     def terms(self) -> ProgrammePlan:
