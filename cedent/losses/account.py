@@ -53,11 +53,14 @@ class Account:
 
     def grouped(self, ties: Iterable[Iterable[int]]) -> list[list[Line]]:
         """Group the lines, so that none of these sets of perils spans two groups."""
-        groups = [[line] for line in self.lines]
-        for perils in map(set, ties):
-            hit = [g for g in groups if any(perils.intersection(line.members) for line in g)]
-            groups = [g for g in groups if g not in hit] + [[line for g in hit for line in g]]
-        return groups
+        # A group is known by a number. The later it was formed, the higher that is.
+        groups = {number: [line] for number, line in enumerate(self.lines)}
+        number_of = {i: number for number, line in enumerate(self.lines) for i in line.members}
+        for number, perils in enumerate(ties, len(groups)):
+            hit = sorted({number_of[i] for i in perils})
+            groups[number] = [line for old in hit for line in groups.pop(old)]
+            number_of.update((i, number) for line in groups[number] for i in line.members)
+        return list(groups.values())
 
     def part(self, lines: Sequence[Line]) -> "Account":
         members = [member for line in lines for member in line.members]
