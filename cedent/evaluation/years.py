@@ -1,7 +1,8 @@
 """The net loss of each year, simulated or past, with the premiums that depend on it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -11,6 +12,41 @@ from cedent.numerics import Floats, floats
 from cedent.released import formerly
 
 
+class _Changes:
+    """The years in which a row differs from another, with its values there."""
+
+    def __init__(self, row: Floats, other: Floats | float) -> None:
+        differs = row != other
+        self._years, self._bits, self._values = len(row), np.packbits(differs), row[differs]
+        self.nbytes = self._bits.nbytes + self._values.nbytes
+
+    def applied_to(self, other: Floats | float) -> Floats:
+        if not len(self._values) and isinstance(other, np.ndarray):
+            return other
+        row = np.full(self._years, other)
+        row[np.unpackbits(self._bits, count=self._years).view(bool)] = self._values
+        return row
+
+
+class _Sums(Mapping[Treaty, Floats]):
+    """Treaties' yearly sums. Those that are packed stay so, and are unpacked for each reader."""
+
+    def __init__(self, *parts: Mapping[Treaty, Floats | _Changes]) -> None:
+        self._rows: dict[Treaty, Floats | _Changes] = {}
+        for part in parts:
+            self._rows.update(part._rows if isinstance(part, _Sums) else part)
+
+    def __getitem__(self, treaty: Treaty) -> Floats:
+        row = self._rows[treaty]
+        return row.applied_to(0.0) if isinstance(row, _Changes) else row
+
+    def __iter__(self) -> Iterator[Treaty]:
+        return iter(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+
 @dataclass(frozen=True, eq=False)
 class NetYears:
     """What one or more lines keep in each year, at present values."""
@@ -18,23 +54,21 @@ class NetYears:
     before_annual_terms: Floats  # the net claims if no treaty had any, and there were no stop loss
     claims: Floats  # the net claims
     loss: Floats  # with reinstatement premiums, less refunds
-    sums: dict[Treaty, Floats]  # the yearly sums of the treaties that were watched
+    sums: Mapping[Treaty, Floats]  # the yearly sums of the treaties that were watched
     discount: float | Floats  # of the net claims; over unlike lines, each year's own
 
     plain = formerly("before_annual_terms")
 
     @classmethod
     def joined(cls, parts: Sequence["NetYears"]) -> "NetYears":
-        rows = np.zeros((3, len(parts[0].loss)))
-        for part in parts:
-            rows += (part.before_annual_terms, part.claims, part.loss)
+        rows = [(part.before_annual_terms, part.claims, part.loss) for part in parts]
+        before, claims, loss = (reduce(np.add, row) for row in zip(*rows, strict=True))
         discount = parts[0].discount
         if any(np.any(part.discount != discount) for part in parts[1:]):
             undiscounted = floats(sum(part.claims / part.discount for part in parts))
-            some = (undiscounted > 0) & (rows[1] > 0)
-            discount = np.divide(rows[1], undiscounted, out=np.ones_like(rows[1]), where=some)
-        sums = {treaty: z for part in parts for treaty, z in part.sums.items()}
-        return cls(rows[0], rows[1], rows[2], sums, discount)
+            some = (undiscounted > 0) & (claims > 0)
+            discount = np.divide(claims, undiscounted, out=np.ones_like(claims), where=some)
+        return cls(before, claims, loss, _Sums(*(part.sums for part in parts)), discount)
 
     def adjusted(self, treaties: Iterable[Treaty]) -> "NetYears":
         """Add these treaties' reinstatement premiums to the loss, and deduct their refunds."""
@@ -58,6 +92,29 @@ class NetYears:
             return self
         yearly_sum = self.valued_at(stop_loss.discount)
         recovered = stop_loss.recovery(yearly_sum) * (self.discount / stop_loss.discount)
-        sums = {**self.sums, stop_loss: yearly_sum}
+        sums = _Sums(self.sums, {stop_loss: yearly_sum})
         net = replace(self, claims=self.claims - recovered, loss=self.loss - recovered, sums=sums)
         return net.adjusted([stop_loss])
+
+
+class PackedYears:
+    """The years of a group's lines, by their names, in little memory and with no digit lost.
+
+    In most years no claim reaches a layer. Its sum is then zero, and a line's three rows agree.
+    """
+
+    def __init__(self, lines: Mapping[str, NetYears]) -> None:
+        # The lines of a group have the same sums.
+        sums = {x: _Changes(row, 0.0) for x, row in next(iter(lines.values())).sums.items()}
+        self._sums, self.nbytes = _Sums(sums), sum(row.nbytes for row in sums.values())
+        self._lines: dict[str, tuple[Floats, _Changes, _Changes, float | Floats]] = {}
+        for name, years in lines.items():
+            before = years.before_annual_terms
+            claims, loss = _Changes(years.claims, before), _Changes(years.loss, years.claims)
+            self._lines[name] = before, claims, loss, years.discount
+            self.nbytes += before.nbytes + claims.nbytes + loss.nbytes
+
+    def __getitem__(self, name: str) -> NetYears:
+        before, by_annual_terms, by_premiums, discount = self._lines[name]
+        claims = by_annual_terms.applied_to(before)
+        return NetYears(before, claims, by_premiums.applied_to(claims), self._sums, discount)
