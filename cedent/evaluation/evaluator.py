@@ -17,7 +17,7 @@ from cedent.evaluation.covered_lines import CoveredLines, Setting, compiled, sha
 from cedent.evaluation.evidence import MarketEvidence, market_evidence
 from cedent.evaluation.net import Net
 from cedent.evaluation.placed import Placed
-from cedent.evaluation.years import NetYears
+from cedent.evaluation.years import NetYears, PackedYears
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book
 from cedent.market.prices import Prices
@@ -27,7 +27,7 @@ from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
 from cedent.scenarios.years import Scenarios
 from cedent.treaties.contract import Contract, stop_loss_contract
 
-_MOST_KEPT_BYTES = 400_000_000  # of the simulated years that are kept for reuse
+_MOST_KEPT_BYTES = 500_000_000  # of the simulated years that are kept for reuse
 _YEARS_FOR_CHOOSING = 30_000  # all programmes meet the same, so their differences are well told
 
 
@@ -74,8 +74,8 @@ class Evaluator:
         self.prices = self.unscaled_prices.scaled(loading_factor)
         self._setting = Setting(account, self.prices, simulated, loading_factor, bool(scenarios))
         self._groups: dict[tuple[str, ...], list[NetLine]] = {}
-        kept = LRUCache[CoveredLines, dict[str, NetYears]](_MOST_KEPT_BYTES, _bytes_of)
-        self._simulated = cached(kept)(lambda group: group.years(simulated))
+        kept = LRUCache[CoveredLines, PackedYears](_MOST_KEPT_BYTES, _bytes_of)
+        self._simulated = cached(kept)(lambda group: PackedYears(group.years(simulated)))
 
     @cached_property
     def evidence(self) -> MarketEvidence:
@@ -189,7 +189,7 @@ class Evaluator:
         def years(*scenarios: Scenarios) -> NetYears:
             if scenarios:
                 return group.years(scenarios[0], watch_all=True)[line.name]
-            simulated: dict[str, NetYears] = self._simulated(group)
+            simulated: PackedYears = self._simulated(group)
             return simulated[line.name]
 
         shared = {x.treaty: x.recoveries[line.name] for x in covered.shared}
@@ -208,11 +208,9 @@ class Evaluator:
         return NetLine(covered, net, stop_loss, contracts)
 
 
-def _bytes_of(lines: Mapping[str, NetYears]) -> int:
+def _bytes_of(years: PackedYears) -> int:
     """Return the size of a group's years. The largest still fit, as they are needed most."""
-    rows = (x for own in lines.values() for x in (own.before_annual_terms, own.claims, own.loss))
-    sums = next(iter(lines.values())).sums.values()
-    return min(sum({id(x): x.nbytes for x in (*rows, *sums)}.values()), _MOST_KEPT_BYTES)
+    return min(years.nbytes, _MOST_KEPT_BYTES)
 
 
 def _in_stated_order(layers: Sequence[LayerPlan], lines: Sequence[NetLine]) -> tuple[Placed, ...]:
