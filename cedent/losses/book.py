@@ -126,7 +126,7 @@ class Book:
         perils = self.perils
         terms = [z for i, z in enumerate(exponents) if perils[i].frequency.h == math.inf]
         for factor in self.factors:
-            loads = [exponents[i] * (-1 / perils[i].frequency.h) for i in factor.members]
+            loads = (exponents[i] * (-1 / perils[i].frequency.h) for i in factor.members)
             terms.append(log1p(reduce(add, loads)) * -factor.shape)
         return reduce(add, terms)
 
