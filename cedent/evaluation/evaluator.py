@@ -184,12 +184,13 @@ class Evaluator:
         return self._groups[known]
 
     def _line(self, group: CoveredLines, line: Line, terms: LineTermsPlan, key: str) -> NetLine:
-        covered = CoveredLine(group, line, terms)
+        # With no reference back to the evaluator, its years are freed as soon as it is done with.
+        covered, kept = CoveredLine(group, line, terms), self._simulated
 
         def years(*scenarios: Scenarios) -> NetYears:
             if scenarios:
                 return group.years(scenarios[0], watch_all=True)[line.name]
-            simulated: PackedYears = self._simulated(group)
+            simulated: PackedYears = kept(group)
             return simulated[line.name]
 
         shared = {x.treaty: x.recoveries[line.name] for x in covered.shared}
