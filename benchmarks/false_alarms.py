@@ -94,7 +94,7 @@ def plan(kind: Kind) -> Plan:
         "per": "event" if kind.events else "risk",
         "premium": 2 * float(mean),
         "max_loss": MAX_LOSS,
-        "xl": {"loading": 0.4},
+        "xl": {"prices": "market", "min_rate_on_line": 0.005},
         "fit": {"inflation": INFLATION, "exposure_in_money": False},
     }
     values = {

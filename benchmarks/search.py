@@ -68,18 +68,24 @@ def evolution(values: dict) -> tuple[dict, float, float]:
 
     def cost(x: Floats) -> float:
         net, price = np.zeros(YEARS), 0.0
-        for (q, low, high), (whole, year, amount, sizes, margins, share) in zip(x.reshape(-1, 3), lines, strict=True):
+        for (q, low, high), (whole, year, amount, sizes, margins, share) in zip(
+            x.reshape(-1, 3), lines, strict=True
+        ):
             edges = np.exp([low, max(low, high)])
             net += q * (whole - np.bincount(year, np.clip(amount, *edges) - edges[0], YEARS))
             price += (1 - q) * share + q * np.diff(np.interp(edges, sizes, margins))[0]
-        return price + RATE * (np.partition(net, -YEARS // 100)[-YEARS // 100 :].mean() - net.mean())
+        return price + RATE * (
+            np.partition(net, -YEARS // 100)[-YEARS // 100 :].mean() - net.mean()
+        )
 
     course = []
 
     def note(intermediate_result) -> None:
         course.append((intermediate_result.fun, time.perf_counter() - start))
 
-    found = differential_evolution(cost, bounds, maxiter=GENERATIONS, tol=1e-3, rng=1, polish=False, callback=note)
+    found = differential_evolution(
+        cost, bounds, maxiter=GENERATIONS, tol=1e-3, rng=1, polish=False, callback=note
+    )
     terms = {}
     for name, (q, low, high) in zip(values["lines"], found.x.reshape(-1, 3).tolist(), strict=True):
         layer = {"priority": q * np.exp(low), "limit": q * (np.exp(high) - np.exp(low))}
@@ -89,7 +95,9 @@ def evolution(values: dict) -> tuple[dict, float, float]:
 
 
 def against_evolution() -> None:
-    values = tomllib.loads(f'target = {{ cost_of_capital = {RATE}, measure = "tvar" }}\n{REFERENCE}')
+    values = tomllib.loads(
+        f'target = {{ cost_of_capital = {RATE}, measure = "tvar" }}\n{REFERENCE}'
+    )
     start, plan = time.perf_counter(), plan_of_dict(values)
     evaluator = Evaluator(plan, account := stages.fit(plan, None).account)
     objective = plan_objective(evaluator)
@@ -100,13 +108,18 @@ def against_evolution() -> None:
     print_header("search", "exact objective", "time")
     print_row(["cedent", f"{objective.minimised(found.net):,.0f}", f"{seconds:.2f} s"])
     times = f"{close:.1f} s to within 0.1 % of that, {stopped:.1f} s to stop"
-    print_row(["differential evolution", f"{Renewal(values).evaluate(terms).objective:,.0f}", times])
+    print_row(
+        ["differential evolution", f"{Renewal(values).evaluate(terms).objective:,.0f}", times]
+    )
 
 
 def main() -> None:
     print_header("lines", "variance, flat loadings", "TVaR, price curves", "its gap to the bound")
     for count in LINES:
-        flat, (curved, results) = command(many_lines(count, False))[0], command(many_lines(count, True))
+        flat, (curved, results) = (
+            command(many_lines(count, False))[0],
+            command(many_lines(count, True)),
+        )
         gap = results["optimality"]["gap"]
         print_row([count, flat, curved, "none" if gap is None else f"{100 * gap:.1f} %"])
     print()

@@ -79,9 +79,8 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
         advice.notices += recommendation_cautions(chosen.recommended, model)
         advice.notices += price_cautions(chosen.recommended, evaluator)
         if full and objective.tail:
-            advice.tail_frontier = frontiers.of_tail()
-    on_frontier = chosen if chosen and chosen.baseline.start is None else None
-    advice.frontier = frontiers.of_variance(full, on_frontier)
+            advice.tail_frontier = frontiers.of_tail(chosen)
+    advice.frontier = frontiers.of_variance(full, chosen)
     if IN_FORCE in given and (chosen or advice.frontier):
         advice.against_in_force = _against(given[IN_FORCE], frontiers, chosen, own.get(IN_FORCE))
     replay, programmes = (
@@ -95,7 +94,7 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
         )
         own_w = chosen.baseline.optimum.w if chosen and is_chosen else None
         result = describe_programme(programme, evaluator, replay, own_w, objective)
-        if name == "optimum" and chosen and not on_frontier:
+        if name == "optimum" and chosen and chosen.baseline.start is not None:
             result = _with_priorities(result, chosen.baseline.optimum)
         else:
             advice.notices += cautions(name, programme, result)

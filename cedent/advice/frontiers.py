@@ -17,8 +17,9 @@ from cedent.optimise.optimum import Optimiser
 from cedent.optimise.search import Search
 from cedent.progress import Progress, silent
 from cedent.results.advice import FrontierPoint
+from cedent.results.choices import PRICE_FACTORS
 
-_CURVED_POINTS = 20  # unless the plan states a number: each takes a search of its own
+_CURVED_POINTS = 15  # unless the plan states a number: each takes a search of its own
 
 
 class Frontiers:
@@ -44,11 +45,13 @@ class Frontiers:
         return bounded and any((*market.proportional, *market.excess))
 
     def of_variance(self, full: bool, chosen: Chosen | None = None) -> list[FrontierPoint]:
-        """Return the least variance for each price. `chosen` lies on Schmitter's frontier."""
+        """Return the least variance for each price, with points at and beside a chosen optimum."""
+        price = chosen.optimum.net.price if chosen else 0.0
+        chosen = chosen if chosen and chosen.baseline.start is None else None
         if not (self._exists or chosen):
             return []
         if not self._is_flat:
-            return self._curved("variance", full)
+            return self._curved("variance", full, price)
         optimum = chosen.baseline.optimum if chosen else None
         if chosen and optimum and full:
             optimum = optimum.updated(capital_at_risk=chosen.optimum.net.capital_at_risk)
@@ -56,15 +59,16 @@ class Frontiers:
             self.schmitter, self._analysis.frontier_points, optimum, full
         )
 
-    def of_tail(self) -> list[FrontierPoint]:
+    def of_tail(self, chosen: Chosen) -> list[FrontierPoint]:
         """Return the least TVaR for each price."""
-        return self._curved("tvar", True)
+        return self._curved("tvar", True, chosen.optimum.net.price)
 
-    def _curved(self, measure: str, full: bool) -> list[FrontierPoint]:
+    def _curved(self, measure: str, full: bool, price: float) -> list[FrontierPoint]:
         self._progress("Tracing the frontier", 0, 0)
         search = BestProgramme(self.evaluator, self._market, Criterion(risk=MEASURES[measure]))
         count = self._analysis.stated.get("frontier_points", _CURVED_POINTS)
-        return curved_frontier(search.unrounded, MEASURES[measure], count, full)
+        budgets = [price, *(price * factor for _, factor in PRICE_FACTORS)]
+        return curved_frontier(search.unrounded, MEASURES[measure], count, full, budgets)
 
     def meeting(self, objective: Objective) -> FrontierPoint | None:
         """Return the point of the variance's frontier that meets a ceiling, if there is one."""

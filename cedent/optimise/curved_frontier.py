@@ -39,11 +39,12 @@ def point_of(
 
 
 def curved_frontier(
-    unrounded: Unrounded, risk: Risk, count: int, full: bool
+    unrounded: Unrounded, risk: Risk, count: int, full: bool, budgets: Sequence[float] = ()
 ) -> list[FrontierPoint]:
     """Return up to so many optima, the cheapest first. `full` adds the capital at risk.
 
     Each further point is the one that lies furthest below the longest chord between two others.
+    The optima for these `budgets` are added to them.
     """
 
     def solved(rate: float, near: Sequence[_Point] = ()) -> _Point:
@@ -75,6 +76,18 @@ def curved_frontier(
             points.insert(points.index(b), new)
         else:
             straight.add((a.price, b.price))
+    for budget in budgets:
+        for a, b in ((a, b) for a, b in pairwise(points) if a.price < budget < b.price):
+            limit, goal = Criterion(price=1, constant=-budget), Criterion(risk=risk)
+            found = unrounded.near(a.found.slices.retentions(a.found.x), goal, [limit], ROUGH)
+            if a.risk > found.value > b.risk and found.multipliers[0] > 0:
+                new = _Point(
+                    float(found.slices.price @ found.x),
+                    found.value,
+                    1 / found.multipliers[0],
+                    found,
+                )
+                points = sorted((*points, new), key=lambda point: point.price)
     return [_described(unrounded, point, risk, full) for point in points]
 
 

@@ -1,7 +1,7 @@
 """Two ways to judge a choice of terms: at once and approximately, or in full on its real terms."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, Protocol
 
@@ -13,6 +13,7 @@ from cedent.losses.book import Book
 from cedent.numerics import Floats, floats
 from cedent.optimise.criteria import Outcome, RoughOutcome
 from cedent.optimise.grid_loss import Counts, GridLoss, NetClaims
+from cedent.optimise.kept import KeptClaims
 from cedent.optimise.menu import Menu
 from cedent.optimise.options import Choice, Terms, TowerOption
 
@@ -54,14 +55,15 @@ class _NetPeril:
     price: float
     premium: float
     claims: NetClaims  # with the reinstatement premiums that they cause
-    single: Floats | None  # the net claims alone; None for claims known only as a total
-    _rates: dict[float, float] = field(default_factory=dict)
+    kept: KeptClaims | None  # None for claims that are known only as a total
+    span: tuple[float, float] = (0.0, 0.0)  # of its tower
 
     def rate_above(self, amount: float) -> float:
-        if amount not in self._rates:
-            above = self.single is not None and self.claims.rate @ (self.single > amount)
-            self._rates[amount] = float(above)
-        return self._rates[amount]
+        """Return the yearly number of net claims above this present value."""
+        if self.kept is None:
+            return 0.0
+        claim, (priority, top) = amount / self.kept.discount, self.span
+        return self.kept.rate_above(claim if claim < priority else claim + top - priority)
 
 
 class _Here(NamedTuple):
@@ -69,6 +71,7 @@ class _Here(NamedTuple):
     costs: Floats  # each line's price and premium
     perils: dict[int, _NetPeril]
     loss: GridLoss
+    rates: dict[float, float]  # of net claims above the amounts that were asked for
 
 
 class ByClaim:
@@ -95,7 +98,12 @@ class ByClaim:
         loss = here.loss.changed({i: x.claims for i, x in perils.items()}) if perils else here.loss
 
         def rate_above(amount: float) -> float:
-            return sum(peril.rate_above(amount) for peril in (here.perils | perils).values())
+            if amount not in here.rates:
+                here.rates[amount] = sum(x.rate_above(amount) for x in here.perils.values())
+            changes = (
+                x.rate_above(amount) - here.perils[i].rate_above(amount) for i, x in perils.items()
+            )
+            return max(here.rates[amount] + sum(changes), 0.0)
 
         price, premium = costs.sum(axis=0).tolist()
         return RoughOutcome(price, premium, loss, rate_above)
@@ -105,7 +113,7 @@ class ByClaim:
         perils = {i: peril for own, _ in lines for i, peril in own.items()}
         step = self._here.loss.step if self._here else None
         loss = GridLoss(self._counts, [perils[i].claims for i in sorted(perils)], self._level, step)
-        self._here = _Here(choice, floats([cost for _, cost in lines]), perils, loss)
+        self._here = _Here(choice, floats([cost for _, cost in lines]), perils, loss, {})
 
     def return_loss(self, choice: Choice, line: str | None, period: float) -> float:
         raise ValueError("only a stop loss asks for this, and that does not act claim by claim")
@@ -134,7 +142,7 @@ class ByClaim:
         kept, is_total = line.kept(retention).claims[peril], line.perils[peril].attritional
         if tower is None or not (edges := tower.edges(retention, terms)):
             return _NetPeril(
-                0.0, 0.0, NetClaims(kept.amount, kept.rate), None if is_total else kept.amount
+                0.0, 0.0, NetClaims(kept.amount, kept.rate), None if is_total else kept
             )
         (losses, margins), parts = (
             kept.layers(floats(edges), tower.xl.curve),
@@ -154,4 +162,4 @@ class ByClaim:
             relief[i] *= ndtr(kept.headroom(edges[i], limits[i], len(rates or ()) + 1))
         net = NetClaims(kept.amount - relief @ parts, kept.rate)
         price = float((premiums * received - losses).sum())
-        return _NetPeril(price, float(premiums.sum()), net, kept.amount - parts.sum(axis=0))
+        return _NetPeril(price, float(premiums.sum()), net, kept, (edges[0], edges[-1]))

@@ -16,6 +16,7 @@ from cedent.numerics import Floats, floats
 _SIZES, _DAMAGE_RATIOS = 600, 200
 _MOST_CELLS, _MERGED_SIZES, _MERGED_BANDS = 2000, 1.03, 12
 _RAREST = 1e-9
+_WIDEST_HALF_CELL = 0.04  # of its size: sizes further apart are single amounts, not cells
 
 
 class Cells(NamedTuple):
@@ -98,13 +99,23 @@ class KeptClaims:
         bounds = edges[:, None] * self.discount
         return floats(np.clip(self.amount, bounds[:-1], bounds[1:]) - bounds[:-1])
 
+    @cached_property
+    def _survival(self) -> tuple[Floats, Floats]:
+        """Rising amounts and the claim rates above them, with each cell spread out again."""
+        sizes, above = self._steps[0][1:], self._steps[1]
+        gaps = np.minimum(np.diff(sizes) / 2, _WIDEST_HALF_CELL * sizes[:-1])
+        # The largest claims sit right at their cap.
+        lows, highs = sizes - np.r_[0.0, gaps[:-1], 0.0][: len(sizes)], sizes + np.append(gaps, 0.0)
+        return np.c_[lows, highs].ravel(), np.c_[above, np.append(above[1:], 0.0)].ravel()
+
+    def rate_above(self, claim: float) -> float:
+        """Return the yearly number of claims above this one."""
+        return float(np.interp(claim, *self._survival))
+
     def exceeded(self, rate: float) -> float:
         """Return the claim that is exceeded so many times a year; zero if claims are rarer."""
-        knots, above = self._steps
-        if rate >= above[0]:
-            return 0.0
-        middles = above - 0.5 * (above - np.append(above[1:], 0.0))
-        return float(np.interp(-rate, -middles, knots[1:]))
+        sizes, above = self._survival
+        return float(np.interp(-rate, -above, sizes)) if rate < above[0] else 0.0
 
     def priority_ceding(self, expected_loss: float, top: float) -> float:
         """Return the priority from which a cover up to `top` takes this expected loss."""

@@ -47,11 +47,16 @@ class Ladder:
 
 
 def nearest(rungs: Sequence[float], value: float) -> float:
+    """Return the rung nearest to a value; halfway, the lower one, whatever the rounding."""
     at = bisect_left(rungs, value)
     near = rungs[max(at - 1, 0) : at + 1]
-    return near[-1] if math.isinf(value) else min(near, key=lambda rung: abs(rung - value))
+    return (
+        near[-1]
+        if math.isinf(value)
+        else min(near, key=lambda rung: round(abs(rung - value) / (near[-1] or 1), 9))
+    )
 
 
 ROUND = Ladder(RUNGS, 0.05, (1, 2, 5))
-TWO_DIGITS = Ladder([n / 10 for n in range(10, 100)], 0.01, (1, 2, 5))
+TWO_DIGITS = Ladder(sorted({*RUNGS, *(n / 10 for n in range(10, 100))}), 0.01, (1, 2, 5))
 UNROUNDED = Ladder([round(10 ** (n / 800), 4) for n in range(800)], 0.001, (1, 5, 20, 70), 0.001)

@@ -117,8 +117,9 @@ def _against_today(results: Results, best: ProgrammeResult, formats: Formats) ->
             f"Renew as it is: no other programme was found that is more than 1\N{NO-BREAK SPACE}% "
             f"better on the aim than the one in force.{repriced}"
         ]
-    cost = f"costs {formats.spoken(extra)} more" if extra > 0 else f"saves {formats.spoken(-extra)}"
-    cost = "costs the same" if abs(extra) <= trifle else f"{cost} a year"
+    cost = f"costs {formats.spoken(abs(extra))} {'more' if extra > 0 else 'less'} a year"
+    cost += ", which is the saving" if like and extra < 0 else ""
+    cost = "costs the same" if abs(extra) <= trifle else cost
     moves = _moves(today, best, formats, "the capital at risk")
     return [
         f"Against the programme in force{like}, this {cost}, and "

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from cedent.results.advice import FrontierPoint
 from cedent.results.programmes import ProgrammeResult
 
-_PRICE_FACTORS = (("Leaner", 2 / 3), ("Safer", 4 / 3))
+PRICE_FACTORS = (("Leaner", 2 / 3), ("Safer", 4 / 3))
 
 
 def choices_beside(
@@ -15,7 +15,7 @@ def choices_beside(
     if optimum is None or not frontier:
         return {}
     found = {}
-    for name, factor in _PRICE_FACTORS:
+    for name, factor in PRICE_FACTORS:
         wanted = optimum.price * factor or frontier[-1].price * (factor - 1)
         wanted = min(wanted, (optimum.price + frontier[-1].price) / 2)  # not ceding all
         point = min(frontier, key=lambda point: abs(point.price - wanted))

@@ -331,11 +331,12 @@ def test_a_figure_in_the_wrong_unit_stands_on_page_one(tmp_path, slip, code):
 
 
 def test_those_figures_in_their_right_units_draw_no_warning():
-    assert codes(solved(QUICK + STATED)) <= NOTES
+    assert codes(solved(QUICK + STATED)) <= {*NOTES, "loading_contradicted"}
 
 
 def test_a_premium_below_a_fitted_cost_is_a_note_unless_its_unit_is_wrong(starter):
     text, claims, portfolio = starter
+    text = text[: text.index("# What is bought")].replace('prices = "market"', "loading = 0.4")
     layer = "[programmes.in_force.lines.Liability]\nlayers = [{{ priority = 1e6, limit = 4e6, premium = {} }}]"
     for premium, code in ((900, "premium_below_expected_loss"), (400_000, "negative_price")):
         assert code in on_page_one(run(text + layer.format(premium), claims, portfolio))

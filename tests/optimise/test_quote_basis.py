@@ -49,8 +49,16 @@ def test_a_layer_is_repriced_where_its_quota_share_is_dropped(target):
 
 
 def test_a_fixed_layer_on_another_basis_says_so_and_is_not_given_more_losses():
-    text = PLAN[: PLAN.index("[quotes")] + "layers = [{ priority = 2e6, limit = 48e6, premium = 260e3 }]\n"
-    text = text.replace("xl.loading = 0.3", "xl = { loading = 0.3, fixed = true }\nquota_share.loading = 0.1")
-    lean, safe = (solved(text.replace("target.w = 1e-7", f"target.cost_of_capital = {x}")) for x in (0.01, 0.5))
+    text = (
+        PLAN[: PLAN.index("[quotes")]
+        + "layers = [{ priority = 2e6, limit = 48e6, premium = 260e3 }]\n"
+    )
+    text = text.replace(
+        "xl.loading = 0.3", "xl = { loading = 0.3, fixed = true }\nquota_share.loading = 0.1"
+    )
+    lean, safe = (
+        solved(text.replace("target.w = 1e-7", f"target.cost_of_capital = {x}"))
+        for x in (0.01, 0.5)
+    )
     assert lean.programmes["recommended"].lines["a"].retained_share == 0.5
     assert "premium_on_other_basis" in codes(safe) - codes(lean)

@@ -6,7 +6,16 @@ import re
 import numpy as np
 import pytest
 from pytest import approx
-from support import QUICK, REFERENCE, cedent, codes, plan_of, schmitter, solved, solved_on, pareto_claims
+from support import (
+    REFERENCE,
+    cedent,
+    codes,
+    pareto_claims,
+    plan_of,
+    schmitter,
+    solved,
+    solved_on,
+)
 
 from cedent import Renewal
 from cedent.errors import PlanError, TargetError
@@ -32,7 +41,9 @@ def as_plan(programme, name, keep=1.0):
     """Write a result's quota shares and layers as a programme of the plan."""
     text = ""
     for line, own in programme.lines.items():
-        layers = ", ".join(f"{{ priority = {x.priority}, limit = {x.limit}, share = {keep} }}" for x in own.layers)
+        layers = ", ".join(
+            f"{{ priority = {x.priority}, limit = {x.limit}, share = {keep} }}" for x in own.layers
+        )
         text += f"[programmes.{name}.lines.{line}]\nretained_share = {own.quota_share}\nlayers = [{layers}]\n"
     return text
 
@@ -44,14 +55,18 @@ def as_plan(programme, name, keep=1.0):
 def test_the_reference_optima(target, least):
     results = reference(f'{target}, measure = "tvar"')
     gross, optimum, best = (results.programmes[x] for x in ("gross", "optimum", "recommended"))
-    assert (gross.mean, gross.capital_at_risk, gross.tvar_99 - gross.mean) == approx((30_729_819, 101.47e6, 120.74e6), rel=1e-4)
+    assert (gross.mean, gross.capital_at_risk, gross.tvar_99 - gross.mean) == approx(
+        (30_729_819, 101.47e6, 120.74e6), rel=1e-4
+    )
     bound = results.optimality.lower_bound
     assert (bound, optimum.objective) == approx((least, least), rel=1e-3)
     assert bound <= optimum.objective <= best.objective <= 1.02 * bound
     assert results.optimality.gap == approx(best.objective / bound - 1)
     risk = best.tvar_99 - best.mean
     assert best.objective == approx(risk if "budget" in target else best.price + 0.06 * risk)
-    assert max(optimum.price, best.price) <= (results.target.value if "budget" in target else math.inf)
+    assert max(optimum.price, best.price) <= (
+        results.target.value if "budget" in target else math.inf
+    )
     for layer in (x for line in best.lines.values() for x in line.layers):
         assert float(f"{layer.priority:.2g}") == layer.priority and layer.limit < 5 * layer.priority
 
@@ -62,9 +77,16 @@ def test_at_flat_loadings_the_slices_find_schmitters_optimum():
     sliced = reference("budget = 1.5e6", "appetite.premium = 1e12", book=flat)
     assert exact.optimality.largest_residual < 1e-6 and sliced.optimality.largest_residual is None
     variance = exact.programmes["optimum"].variance
-    assert (sliced.programmes["optimum"].variance, sliced.optimality.lower_bound) == approx((variance, variance), rel=2e-3)
+    assert (sliced.programmes["optimum"].variance, sliced.optimality.lower_bound) == approx(
+        (variance, variance), rel=2e-3
+    )
     on_tail = reference('budget = 1.5e6, measure = "tvar"', book=flat).programmes["optimum"]
-    assert 1 < (exact.programmes["optimum"].tvar_99 - exact.programmes["optimum"].mean) / on_tail.objective < 1.005
+    assert (
+        1
+        < (exact.programmes["optimum"].tvar_99 - exact.programmes["optimum"].mean)
+        / on_tail.objective
+        < 1.005
+    )
 
 
 def test_a_surplus_is_scanned_to_schmitters_optimum():
@@ -77,7 +99,10 @@ def test_a_surplus_is_scanned_to_schmitters_optimum():
 def test_the_cost_of_capital_beats_forbidding_a_cover_and_claims_no_bound():
     results = schmitter("target.cost_of_capital=0.06")
     best = results.programmes["recommended"]
-    assert best.objective == approx(best.price + 0.06 * best.capital_at_risk) and best.objective < 2_805_186
+    assert (
+        best.objective == approx(best.price + 0.06 * best.capital_at_risk)
+        and best.objective < 2_805_186
+    )
     assert results.optimality.lower_bound is None and "value at risk" in results.optimality.no_bound
     on_frontier = schmitter("target.cost_of_capital=0.06", "target.measure=variance")
     assert on_frontier.programmes["recommended"].objective == approx(3_059_877, abs=1)
@@ -93,7 +118,10 @@ def test_a_tower_for_a_quantile_reaches_the_loss_of_250_years():
 def test_a_stated_top_and_the_limits_of_an_offer_are_held():
     book = REFERENCE.replace("loading = 0.25,", "loading = 0.25, top = 150e6, min_priority = 12e6,")
     book = book.replace("loading = 0.15, risk", "loading = 0.15, max_priority = 9e6, risk")
-    results = reference('budget = 2.5e6, measure = "tvar"', book=book.replace("0.12 }", "0.12, max_retained_share = 0.9 }"))
+    results = reference(
+        'budget = 2.5e6, measure = "tvar"',
+        book=book.replace("0.12 }", "0.12, max_retained_share = 0.9 }"),
+    )
     for name in ("optimum", "recommended"):
         lines = results.programmes[name].lines
         assert lines["storm"].layers[0].priority >= 12e6 and lines["fire"].layers[0].priority <= 9e6
@@ -117,16 +145,25 @@ def test_with_no_target_the_cheapest_programme_within_the_appetite():
         best = results.programmes[name]
         at = {x.period: x for x in best.return_periods}
         result = 42e6 - best.fixed_cost - at[10].annual_loss
-        assert [x.value for x in best.appetite] == approx([at[200].largest_loss, at[200].annual_loss, result, best.ceded_premium])
-        assert at[200].largest_loss <= 12e6 * (1 + 1e-9) and best.var_99_5 <= 55e6 and result >= -1e6 and best.premium <= 9e6
+        assert [x.value for x in best.appetite] == approx(
+            [at[200].largest_loss, at[200].annual_loss, result, best.ceded_premium]
+        )
+        assert (
+            at[200].largest_loss <= 12e6 * (1 + 1e-9)
+            and best.var_99_5 <= 55e6
+            and result >= -1e6
+            and best.premium <= 9e6
+        )
         assert all(x.met for x in best.appetite) and best.objective == best.price
     assert best.price < 1.02 * results.programmes["optimum"].price
-    assert [x.met for x in results.programmes["gross"].appetite] == [False, False, False, True]
+    assert [x.met for x in results.programmes["gross"].appetite] == [False, False, True, True]
 
 
 def test_the_cheapest_cover_for_a_largest_loss_ends_where_the_limit_stops_looking():
     line = 'frequency.mean = 2\nseverity = { kind = "pareto", threshold = 100, alpha = 1 }\nmax_loss = 1e6\nxl.loading = 0.3'
-    results = solved(f"{FEW}appetite.largest_loss = [{{ return_period = 100, at_most = 1000 }}]\n[lines.a]\n{line}")
+    results = solved(
+        f"{FEW}appetite.largest_loss = [{{ return_period = 100, at_most = 1000 }}]\n[lines.a]\n{line}"
+    )
     top = 200 / -math.log(0.99)
     assert results.programmes["optimum"].price == approx(0.3 * 200 * math.log(top / 1000), rel=0.01)
 
@@ -135,16 +172,34 @@ def test_limits_that_cannot_hold_together_are_named_with_what_can_be_reached(tmp
     limits = "[appetite]\npremium = 1e9\nannual_loss = [{ return_period = 200, at_most = 50e6 }]\n"
     (tmp_path / "plan.toml").write_text(f"{FEW}target.budget = 1e6\n{REFERENCE}{limits}")
     said = " ".join(cedent("solve", tmp_path / "plan.toml", status=2).stderr.split())
-    assert "target.budget and appetite.annual_loss[0] cannot hold together" in said and "appetite.premium" not in said
-    price, loss = (float(x.replace(",", "")) for x in re.findall(r"best found is \D+(?:200 \D+)?([\d,]{7,})", said.replace("1-in-", "")))
-    assert reference(f"budget = {1.005 * price}", book=REFERENCE + limits).programmes["recommended"].var_99_5 <= 50e6
-    assert loss == approx(reference('budget = 1e6, measure = "var"').programmes["recommended"].var_99_5, rel=0.02)
+    assert (
+        "target.budget and appetite.annual_loss[0] cannot hold together" in said
+        and "appetite.premium" not in said
+    )
+    price, loss = (
+        float(x.replace(",", ""))
+        for x in re.findall(r"best found is \D+(?:200 \D+)?([\d,]{7,})", said.replace("1-in-", ""))
+    )
+    assert (
+        reference(f"budget = {1.005 * price}", book=REFERENCE + limits)
+        .programmes["recommended"]
+        .var_99_5
+        <= 50e6
+    )
+    assert loss == approx(
+        reference('budget = 1e6, measure = "var"').programmes["recommended"].var_99_5, rel=0.02
+    )
 
 
 def test_a_limit_that_no_cover_reaches():
     bare = REFERENCE.replace("xl = { loading = 0.25, risk_load = 0.1, power = 0.5 }", "")
-    with pytest.raises(TargetError, match=r"largest_loss\[0\]: .* 20,000,000 is out of reach.* has a 1-in-200 largest loss of 99,"):
-        reference("", "appetite.largest_loss = [{ return_period = 200, at_most = 20e6 }]", book=bare)
+    with pytest.raises(
+        TargetError,
+        match=r"largest_loss\[0\]: .* 20,000,000 is out of reach.* has a 1-in-200 largest loss of 99,",
+    ):
+        reference(
+            "", "appetite.largest_loss = [{ return_period = 200, at_most = 20e6 }]", book=bare
+        )
     with pytest.raises(PlanError, match=r"appetite\.result: needs every line's premium"):
         reference("", "appetite.result = [{ return_period = 10, at_least = 0 }]")
 
@@ -153,7 +208,9 @@ def test_a_large_loss_that_is_kept_is_named_unless_a_limit_is_stated():
     target, capital = 'budget = 1.5e6, measure = "tvar"', "capital = 150e6\n"
     (found,) = (x for x in reference(target, capital).warnings if x.code == "large_loss_kept")
     assert "motor can cost 100,000,000 net, which is 67%" in found.message
-    stated = reference(target, capital + "appetite.largest_loss = [{ return_period = 200, at_most = 50e6 }]")
+    stated = reference(
+        target, capital + "appetite.largest_loss = [{ return_period = 200, at_most = 50e6 }]"
+    )
     assert "large_loss_kept" not in codes(stated)
 
 
@@ -161,12 +218,19 @@ def test_never_worse_than_a_programme_of_the_plan_that_the_offers_allow():
     target = 'budget = 3e6, measure = "tvar"'
     first = reference(target)
     own = as_plan(first.programmes["optimum"], "mine")
-    shares = iter(x.share for line in first.programmes["optimum"].lines.values() for x in line.layers)
+    shares = iter(
+        x.share for line in first.programmes["optimum"].lines.values() for x in line.layers
+    )
     own = re.sub(r"share = 1\.0 }", lambda _: f"share = {next(shares)} }}", own)
     results = reference(target, book=REFERENCE + own)
-    assert results.programmes["recommended"].objective == approx(results.programmes["mine"].objective)
+    assert results.programmes["recommended"].objective == approx(
+        results.programmes["mine"].objective
+    )
     assert results.programmes["mine"].objective < first.programmes["recommended"].objective
-    limited = reference(target, book=REFERENCE.replace("loading = 0.25,", "loading = 0.25, min_priority = 8e6,") + own)
+    limited = reference(
+        target,
+        book=REFERENCE.replace("loading = 0.25,", "loading = 0.25, min_priority = 8e6,") + own,
+    )
     assert limited.programmes["recommended"].lines["storm"].layers[0].priority >= 8e6
 
 
@@ -182,17 +246,28 @@ def test_renew_as_it_is_where_the_gain_is_a_trifle(placed, renews):
 def test_the_difference_to_the_programme_in_force_is_split():
     present = "[programmes.in_force.lines]\nmotor.layers = [{ priority = 2e6, limit = 3e6, premium = 900e3 }]\nfire = { retained_share = 0.8, loading = 0.2 }"
     results = reference("budget = 1.5e6", book=REFERENCE + present)
-    against, fire = results.against_in_force, results.programmes["in_force"].lines["fire"].proportional
+    against, fire = (
+        results.against_in_force,
+        results.programmes["in_force"].lines["fire"].proportional,
+    )
     assert against.repricing == approx(354_703 + 171_231 - 900e3 - 0.05 * fire.expected_loss, abs=2)
     assert against.restructuring + against.repricing == approx(against.extra_price)
-    assert against.extra_price == approx(results.programmes["recommended"].price - results.programmes["in_force"].price)
+    assert against.extra_price == approx(
+        results.programmes["recommended"].price - results.programmes["in_force"].price
+    )
 
 
 @pytest.mark.parametrize("match", ["price", "risk"])
 def test_a_match_follows_the_measure(match):
     present = "[programmes.in_force.lines]\nstorm.layers = [{ priority = 10e6, limit = 20e6 }]\nmotor.retained_share = 0.5"
-    today, best = map(reference(f"match = '{match}', measure = 'tvar'", book=REFERENCE + present).programmes.get, ("in_force", "recommended"))
-    prices, risks = best.price / today.price, (best.tvar_99 - best.mean) / (today.tvar_99 - today.mean)
+    today, best = map(
+        reference(f"match = '{match}', measure = 'tvar'", book=REFERENCE + present).programmes.get,
+        ("in_force", "recommended"),
+    )
+    prices, risks = (
+        best.price / today.price,
+        (best.tvar_99 - best.mean) / (today.tvar_99 - today.mean),
+    )
     held, gained = (prices, risks) if match == "price" else (risks, prices)
     assert 0.97 < held <= 1 and gained < 0.6
 
@@ -201,14 +276,19 @@ def test_an_anchor_on_a_curve_keeps_its_treaty_and_is_efficient():
     results = reference("anchor = { line = 'storm', priority = 10e6 }")
     best = results.programmes["recommended"]
     free = reference(f"budget = {best.price}").programmes["optimum"]
-    assert best.lines["storm"].layers[0].priority == 10e6 and best.standard_deviation < 1.03 * free.standard_deviation
+    assert (
+        best.lines["storm"].layers[0].priority == 10e6
+        and best.standard_deviation < 1.03 * free.standard_deviation
+    )
 
 
 def test_the_frontier_is_at_the_curves():
     results = solved(f"target.budget = 2e6\n{REFERENCE}")
     prices, risks = np.array([(x.price, x.standard_deviation) for x in results.frontier]).T
     assert (np.diff(prices) > 0).all() and (np.diff(risks) < 0).all() and prices[0] == 0
-    assert np.interp(2e6, prices, risks) == approx(results.programmes["optimum"].standard_deviation, rel=0.01)
+    assert np.interp(2e6, prices, risks) == approx(
+        results.programmes["optimum"].standard_deviation, rel=0.01
+    )
 
 
 @pytest.mark.parametrize("measure", ["tvar", "var"])
@@ -218,9 +298,13 @@ def test_ranges_and_stresses_follow_the_aim(measure):
     claims = pareto_claims(1, alpha=1.8, h=30)
     results = solved_on(text, claims, full=True)
     optimum, spread = results.programmes["optimum"], results.uncertainty
-    assert spread.risk.low < optimum.objective < spread.risk.high and spread.price.high <= 1500 * (1 + 1e-6)
+    assert spread.risk.low < optimum.objective < spread.risk.high and spread.price.high <= 1500 * (
+        1 + 1e-6
+    )
     assert results.stresses["none"].optimum.risk == approx(optimum.objective, rel=3e-3)
-    dearer = solved_on(text.replace("0.15", "0.1875").replace("0.2,", "0.25,").replace("0.05", "0.0625"), claims)
+    dearer = solved_on(
+        text.replace("0.15", "0.1875").replace("0.2,", "0.25,").replace("0.05", "0.0625"), claims
+    )
     stress = results.stresses["dearer_cover"]
     assert stress.optimum.risk == approx(dearer.programmes["optimum"].objective, rel=5e-3)
     assert stress.kept_price == approx(1.25 * results.programmes["recommended"].price)
@@ -242,12 +326,19 @@ COST = FEW + 'target = { cost_of_capital = 0.15, measure = "tvar" }\n'
     [
         ("stop_loss.loading = 0.8", lambda x: x.lines["a"].stop_loss),
         ("[market]\nstop_loss = { loading = 0.5, risk_load = 0.03 }", lambda x: x.stop_loss),
-        ("[[market.layers]]\nmembers = ['a']\naggregate_deductibles = [600, 1200]", lambda x: x.layers[0].aggregate_deductible),
+        (
+            "[[market.layers]]\nmembers = ['a']\naggregate_deductibles = [600, 1200]",
+            lambda x: x.layers[0].aggregate_deductible,
+        ),
         ("AAD", lambda x: x.lines["a"].layers[0].aggregate_deductible),
     ],
 )
 def test_annual_terms_are_tried_where_the_plan_offers_them(offer, is_bought):
-    text = WORKING.replace("0.4 }", "0.4, aggregate_deductibles = [200, 500] }") if offer == "AAD" else WORKING + offer
+    text = (
+        WORKING.replace("0.4 }", "0.4, aggregate_deductibles = [200, 500] }")
+        if offer == "AAD"
+        else WORKING + offer
+    )
     plain, results = solved(COST + WORKING), solved(COST + text)
     best = results.programmes["recommended"]
     assert is_bought(best) and best.objective < 0.99 * plain.programmes["recommended"].objective
@@ -259,24 +350,42 @@ def test_the_number_of_reinstatements_is_chosen():
         text = WORKING.replace("0.4 }", f"0.3, max_priority = 300, {keys} }}")
         return solved(COST + text).programmes["recommended"]
 
-    none, chosen = best("reinstatements = []"), best("reinstatements = [], other_reinstatements = [[0, 0, 0, 0]]")
-    assert chosen.lines["a"].layers[0].reinstatements == [0] * 4 and chosen.objective < none.objective
+    none, chosen = (
+        best("reinstatements = []"),
+        best("reinstatements = [], other_reinstatements = [[0, 0, 0, 0]]"),
+    )
+    assert (
+        chosen.lines["a"].layers[0].reinstatements == [0] * 4 and chosen.objective < none.objective
+    )
 
 
 def on_years(text, amounts, years, count):
     """Search on one line's listed losses, with no model of them but their rates."""
     plan = plan_of(text + '\nfrequency.mean = 1\nseverity = { kind = "fixed", amount = 1 }')
     book = Book((Peril(Frequency(len(amounts) / count), Discrete(amounts), "a"),))
-    account, claims = Account(book, (Line("a", (0,)),)), KnownClaims(amounts, None, np.ones(len(amounts)), count, years)
-    evaluator, objective = Evaluator(plan, account, scenarios=Scenarios(count, {0: claims})), objective_of(plan.target, None, None)
-    return BestProgramme(evaluator, market_of(plan, account), objective.criterion, objective.all_limits), objective
+    account, claims = (
+        Account(book, (Line("a", (0,)),)),
+        KnownClaims(amounts, None, np.ones(len(amounts)), count, years),
+    )
+    evaluator, objective = (
+        Evaluator(plan, account, scenarios=Scenarios(count, {0: claims})),
+        objective_of(plan.target, None, None),
+    )
+    return BestProgramme(
+        evaluator, market_of(plan, account), objective.criterion, objective.all_limits
+    ), objective
 
 
 def test_the_stop_loss_of_chi_and_tan_from_years_alone():
     count = 20_000
     losses = -1000 * np.log((np.arange(count) + 0.5) / count)
     np.random.default_rng(1).shuffle(losses)
-    search, objective = on_years("target.cost_of_capital = 0.1\n[lines.a]\nstop_loss.loading = 0.5", losses, np.arange(count), count)
+    search, objective = on_years(
+        "target.cost_of_capital = 0.1\n[lines.a]\nstop_loss.loading = 0.5",
+        losses,
+        np.arange(count),
+        count,
+    )
     found, _ = search.towers()
     cover = found.terms.lines["a"].stop_loss
     assert (cover.priority, cover.priority + cover.limit) == approx((1791.76, 5298.32), rel=0.03)
@@ -295,14 +404,18 @@ def test_years_alone_keep_their_clustering():
         ceded = np.clip(amounts - priority, 0, top - priority)
         net = np.sort(np.bincount(years, amounts - ceded, count))
         widths = np.diff(np.clip(ordered, priority, top), prepend=priority)
-        price = 0.5 * ceded.sum() / count + 0.03 * widths @ np.sqrt(np.arange(len(amounts), 0, -1) / count)
+        price = 0.5 * ceded.sum() / count + 0.03 * widths @ np.sqrt(
+            np.arange(len(amounts), 0, -1) / count
+        )
         return price + 0.08 * (net[-count // 100 :].mean() - net.mean())
 
     found, _ = search.towers()
     layers = found.terms.lines["a"].layers
     value = objective.minimised(found.net)
     assert value == approx(cost(layers[0].priority, layers[-1].priority + layers[-1].limit))
-    least = min(cost(a, b) for a in np.geomspace(100, 2000, 40) for b in np.linspace(2100, 5000, 12))
+    least = min(
+        cost(a, b) for a in np.geomspace(100, 2000, 40) for b in np.linspace(2100, 5000, 12)
+    )
     assert 0.97 * least < search.bound <= min(least, value) and value < 1.01 * least
 
 

@@ -34,19 +34,26 @@ def report():
     plan = plan_of(PLAN)
     results = solve(plan, full=True)
     files = render(plan, results)
-    page = re.sub(r"<(style|script).*?</\1>|<[^>]+>", " ", files["report.html"].decode(), flags=re.DOTALL)
+    page = re.sub(
+        r"<(style|script).*?</\1>|<[^>]+>", " ", files["report.html"].decode(), flags=re.DOTALL
+    )
     return results, Formats.of(plan, results), " ".join(html.unescape(page).split()), files
 
 
 def test_only_restructuring_is_called_a_saving(report, tmp_path):
     results, formats, text, _ = report
     against = results.against_in_force
-    saving, repricing, both = (formats.short(-x) for x in (against.restructuring, against.repricing, against.extra_price))
+    saving, repricing, both = (
+        formats.short(-x) for x in (against.restructuring, against.repricing, against.extra_price)
+    )
     (tmp_path / "plan.toml").write_text(PLAN)
     for shown in (text, " ".join(invoke("solve", tmp_path / "plan.toml").split())):
-        assert re.findall(r"saves (\S+)", shown) == [saving]
+        assert re.findall(r"costs (\S+) less a year, which is the saving", shown) == [saving]
         assert f"would itself cost {repricing} less" in shown and f" {both} " not in shown
-        assert "of a bound that no cover" in shown and "Largest single loss, 1 in 200 years, at most 5m" in shown
+        assert (
+            "of a bound that no cover" in shown
+            and "Largest single loss, 1 in 200 years, at most 5m" in shown
+        )
         assert "(not met)" in shown
 
 
@@ -67,7 +74,9 @@ def test_the_curve_is_drawn_with_its_evidence(report):
 
 def test_the_headline_says_when_to_renew_as_it_is(report):
     results, formats, *_ = report
-    renewed = results.updated(against_in_force=results.against_in_force.updated(renew_as_it_is=True))
+    renewed = results.updated(
+        against_in_force=results.against_in_force.updated(renew_as_it_is=True)
+    )
     assert "Renew as it is" in wording.headline(renewed, formats)[1]
     assert "Renew" not in " ".join(wording.headline(results, formats))
 
@@ -77,5 +86,7 @@ def test_a_stop_loss_that_is_recommended_is_in_the_decision_and_the_request():
     results = solve(plan)
     formats, cover = Formats.of(plan, results), results.programmes["recommended"].stop_loss
     rows = programme_tables.decision(results, formats).rows
-    assert rows[-1][2].startswith("buy a stop loss of") and sum(x[-1] for x in rows) == pytest.approx(results.programmes["recommended"].price)
+    assert rows[-1][2].startswith("buy a stop loss of") and sum(
+        x[-1] for x in rows
+    ) == pytest.approx(results.programmes["recommended"].price)
     assert programme_tables.layers_to_quote(results).rows[-1][5:7] == [cover.limit, cover.priority]

@@ -306,7 +306,12 @@ def test_the_best_quotes_are_the_best_of_all_that_can_be_written_as_programmes()
     results = renewal.solve()
     best = results.programmes["best_quotes"]
     assert tuple(results.quotes.chosen.values()) == min(costs, key=costs.get) == ("fair", "capped")
-    assert best.price + 1e-3 * best.variance == approx(min(costs.values()))
+    # The layers were quoted with no quota share beneath them, so their premiums do not hold.
+    assert "quote_repriced" in codes(results) and best.layers[1].premium < 150
+    kept = min(costs.values()) - sum(
+        x.premium for x in (staying, *plan.quotes["shared"].offers[1].layers)
+    )
+    assert best.price + 1e-3 * best.variance == approx(kept + sum(x.premium for x in best.layers))
     assert [layer.priority for layer in best.layers] == [2000, 200]
 
 
