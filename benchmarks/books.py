@@ -24,7 +24,7 @@ xl = { loading = 0.25, risk_load = 0.1, power = 0.5 }
 
 
 def many_lines(count: int, curves: bool) -> str:
-    """Write a plan whose lines all have reinstatements, and share a shock in groups of five.
+    """Write a plan whose lines have reinstatements, and share one shock with all and one by fives.
 
     With `curves` it has price curves and aims at the TVaR, and else flat loadings and the variance.
     """
@@ -40,9 +40,9 @@ def many_lines(count: int, curves: bool) -> str:
         quota_share = {{ loading = {rng.uniform(0.08, 0.2):.2f} }}
         xl = {{ loading = {rng.uniform(0.2, 0.5):.2f}, reinstatements = [1.0, 1.0]{curve} }}
         """
-    for first in range(0, count - 4, 5):
-        members = [f"L{line}" for line in range(first, first + 5)]
-        text += f"[[shocks]]\nmembers = {members}\nstrength = 0.5\n"
+    names = [f"L{line}" for line in range(count)]
+    for members in (names, *(names[first : first + 5] for first in range(0, count - 4, 5))):
+        text += f"[[shocks]]\nmembers = {members}\nstrength = 0.4\n"
     return text
 
 

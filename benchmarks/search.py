@@ -26,7 +26,7 @@ from cedent.numerics import Floats
 from cedent.plan.load import plan_of_dict
 from cedent.scenarios.years import Scenarios
 
-LINES, OFFERS = (12, 50, 200), (10, 30, 50)
+LINES, OFFERS = (50, 200), (10, 30, 50)
 YEARS, GENERATIONS, RATE = 50_000, 1000, 0.06
 _SINGLY_FROM = 500_000  # smaller claims lie below every priority, and count as yearly totals
 

@@ -51,3 +51,10 @@ def test_random_layers_agree_with_the_plain_transform(printed_by):
     worst = re.findall(r"(\de[-+]\d+) \|$", printed_by("accuracy", BOOKS=40), re.MULTILINE)
     assert len(worst) == 8
     assert max(map(float, worst)) < 1e-3
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak memory as Linux gives it")
+def test_the_search_is_as_good_as_differential_evolution(printed_by):
+    printed = printed_by("search", LINES=(5,), OFFERS=(3,), YEARS=5000, GENERATIONS=30)
+    ours, theirs = (int(x.replace(",", "")) for x in re.findall(r"\| (4,[\d,]{7}) \|", printed))
+    assert "| 5 | " in printed and ours <= theirs

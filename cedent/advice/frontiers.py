@@ -15,11 +15,13 @@ from cedent.optimise.frontier import Frontier
 from cedent.optimise.objective import Objective
 from cedent.optimise.optimum import Optimiser
 from cedent.optimise.search import Search
+from cedent.optimise.unrounded import FEW_PERILS
 from cedent.progress import Progress, silent
 from cedent.results.advice import FrontierPoint
 from cedent.results.choices import PRICE_FACTORS
 
-_CURVED_POINTS = 15  # unless the plan states a number: each takes a search of its own
+# Unless the plan states a number, as each takes a search of its own; fewer with many perils.
+_CURVED_POINTS, _POINTS_OF_MANY = 15, 8
 
 
 class Frontiers:
@@ -66,7 +68,8 @@ class Frontiers:
     def _curved(self, measure: str, full: bool, price: float) -> list[FrontierPoint]:
         self._progress("Tracing the frontier", 0, 0)
         search = BestProgramme(self.evaluator, self._market, Criterion(risk=MEASURES[measure]))
-        count = self._analysis.stated.get("frontier_points", _CURVED_POINTS)
+        count = _CURVED_POINTS if len(self._market.excess) <= FEW_PERILS else _POINTS_OF_MANY
+        count = self._analysis.stated.get("frontier_points", count)
         budgets = [price, *(price * factor for _, factor in PRICE_FACTORS)]
         return curved_frontier(search.unrounded, MEASURES[measure], count, full, budgets)
 

@@ -18,14 +18,14 @@ from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.market.offers import Market
 from cedent.numerics import floats
 from cedent.optimise.criteria import Criterion, Limit, Outcome
-from cedent.optimise.cutting_planes import Solution
+from cedent.optimise.cutting_planes import ROUGH, Solution
 from cedent.optimise.descent import Descent, Found, Problem
 from cedent.optimise.judges import ByClaim, InFull, Judge
 from cedent.optimise.ladders import ROUND, TWO_DIGITS, UNROUNDED, Ladder
 from cedent.optimise.menu import Menu
 from cedent.optimise.offered import OfferedLine
 from cedent.optimise.options import Choice
-from cedent.optimise.unrounded import ROUGH, Precision, Unrounded, convex
+from cedent.optimise.unrounded import Unrounded, convex
 from cedent.plan.lines import peril_key
 from cedent.plan.programmes import ProgrammePlan
 from cedent.progress import Progress, silent
@@ -98,12 +98,12 @@ class BestProgramme:
         self._progress("Finding the optimum", 0, 0)
         if not self.goal.is_convex:
             return None
-        return self._of_slices(ROUGH)
+        return self._of_slices()
 
-    def _of_slices(self, precision: Precision) -> Solution:
+    def _of_slices(self) -> Solution:
         if self._near is not None:
-            return self.unrounded.near(self._near, self.goal, self._kept_exactly, precision)
-        return self.unrounded.best(self.goal, self._kept_exactly, precision)
+            return self.unrounded.near(self._near, self.goal, self._kept_exactly, ROUGH)
+        return self.unrounded.best(self.goal, self._kept_exactly, ROUGH)
 
     def _keeps(self, found: Solution, limits: Sequence[Criterion]) -> bool:
         outcome = self.unrounded.outcome(found, self._level)
@@ -309,7 +309,7 @@ class BestProgramme:
             return Start(self._slices.slices.retentions(self._slices.x))
         return Start(self.menu.retentions(choice), choice)
 
-    def rough(self, choice: Choice | None = None, precision: Precision = ROUGH) -> Rough:
+    def rough(self, choice: Choice | None = None) -> Rough:
         """Find the optimum quickly: that of the slices, or else that of towers from this choice."""
         if choice is not None:
             problem = Problem(self.goal, self._excesses)
@@ -321,7 +321,7 @@ class BestProgramme:
                 not best.missed,
                 None,
             )
-        found = self._of_slices(precision)
+        found = self._of_slices()
         outcome = self.unrounded.outcome(found, self._level)
         return Rough(
             outcome,

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from cedent.evaluation.net import SOLVENCY_LEVEL
 from cedent.optimise.criteria import Criterion, Outcome, Risk
-from cedent.optimise.cutting_planes import Solution
-from cedent.optimise.unrounded import ROUGH, Unrounded
+from cedent.optimise.cutting_planes import SKETCH, Solution
+from cedent.optimise.unrounded import Unrounded
 from cedent.results.advice import FrontierPoint
 from cedent.results.programmes import Retention
 
@@ -51,9 +51,9 @@ def curved_frontier(
         goal = Criterion(price=1 / max(rate, 1.0), risk=risk, weight=min(rate, 1.0))
         if near:
             sides = (x.found.slices.retentions(x.found.x) for x in near)
-            found = unrounded.near([sum(x) / 2 for x in zip(*sides, strict=True)], goal, [], ROUGH)
+            found = unrounded.near([sum(x) / 2 for x in zip(*sides, strict=True)], goal, [], SKETCH)
         else:
-            found = unrounded.best(goal, [], ROUGH)
+            found = unrounded.best(goal, [], SKETCH)
         outcome = unrounded.outcome(found, risk.level)
         return _Point(outcome.price, risk.of(outcome), rate, found)
 
@@ -79,7 +79,7 @@ def curved_frontier(
     for budget in budgets:
         for a, b in ((a, b) for a, b in pairwise(points) if a.price < budget < b.price):
             limit, goal = Criterion(price=1, constant=-budget), Criterion(risk=risk)
-            found = unrounded.near(a.found.slices.retentions(a.found.x), goal, [limit], ROUGH)
+            found = unrounded.near(a.found.slices.retentions(a.found.x), goal, [limit], SKETCH)
             if a.risk > found.value > b.risk and found.multipliers[0] > 0:
                 new = _Point(
                     float(found.slices.price @ found.x),

@@ -21,10 +21,22 @@ from cedent.optimise.grid_loss import Counts, GridLoss, NetClaims
 from cedent.optimise.slices import Slices
 from cedent.scenarios.years import Scenarios
 
-_STEP = 0.4  # of the way from the best programme to the linear programme's, or it zigzags
-_MOST_STEPS, _KEPT_TANGENTS = 150, 40
+# Of the way from the best shares to those of the linear programme, which by itself would zigzag.
+_LEAST_STEP, _GREATEST_STEP = 0.02, 0.5
+_LONGER, _SHORTER = 1.3, 0.6  # after a step that gains, and after one that does not
+_KEPT_TANGENTS = 40
 # What missing a limit by 1 counts. Where no programme keeps all limits, the closest is then found.
 _RISK_PENALTY, _LINEAR_PENALTY = 100.0, 1e6
+
+
+class Precision(NamedTuple):
+    slices: int  # of each peril
+    tolerance: float  # of the goal, between the best shares and the bound
+    solves: int  # at most; the shares are close to the best long before the bound proves it
+
+
+# For the optimum, for resamples and large books, and for the points of a frontier.
+FINE, ROUGH, SKETCH = Precision(24, 2e-4, 150), Precision(14, 1e-3, 80), Precision(14, 1e-3, 16)
 
 
 class Tangent(NamedTuple):
@@ -120,10 +132,10 @@ class CuttingPlanes:
         slices: Slices,
         goal: Criterion,
         limits: Sequence[Criterion],
-        tolerance: float,
+        precision: Precision,
         cutoff: float = math.inf,
     ) -> Solution:
-        """Minimise the goal while no limit is positive, to a relative `tolerance`.
+        """Minimise the goal while no limit is positive.
 
         A limit on the largest loss is held for each peril by itself, which all together must too.
         The search ends early once its bound has passed `cutoff`.
@@ -133,19 +145,24 @@ class CuttingPlanes:
             for tangent in self._tangents[risk]:
                 programme.add(risk, tangent)
         best: _Point | None = None
-        for _ in range(_MOST_STEPS):
+        step = _GREATEST_STEP
+        for _ in range(precision.solves):
             target = programme.solve()
             if best is not None:
-                enough = tolerance * max(abs(best.value), 1e-6 * self._unit)
+                enough = precision.tolerance * max(abs(best.value), 1e-6 * self._unit)
                 if best.merit(target) - target.bound <= enough or target.bound >= cutoff:
                     break
-            # While the steps gain, go on along the same line: a tangent costs less than a solve.
-            for _ in range(4 if best else 1):
-                x = best.x + _STEP * (target.x - best.x) if best else target.x
+            if best is None:
+                best = programme.judged(target.x, self._risks_at(target.x, slices, programme))
+                continue
+            for _ in range(2):  # as a tangent costs less than a solve
+                x = best.x + step * (target.x - best.x)
                 point = programme.judged(x, self._risks_at(x, slices, programme))
-                if best and point.merit(target) >= best.merit(target):
-                    break
-                best = point
+                gains = point.merit(target) < best.merit(target)
+                best = point if gains else best
+                step = min(
+                    max(step * (_LONGER if gains else _SHORTER), _LEAST_STEP), _GREATEST_STEP
+                )
         assert best is not None
         return Solution(slices, best.x, best.value, target.bound, target.missed, target.multipliers)
 

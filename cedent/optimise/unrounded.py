@@ -4,27 +4,28 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress, pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from cedent.evaluation.evaluator import Evaluator
 from cedent.optimise.criteria import Criterion, Outcome, Risk, RoughOutcome
-from cedent.optimise.cutting_planes import CuttingPlanes, ModelledLosses, Solution, YearLosses
+from cedent.optimise.cutting_planes import (
+    FINE,
+    ROUGH,
+    SKETCH,
+    CuttingPlanes,
+    ModelledLosses,
+    Precision,
+    Solution,
+    YearLosses,
+)
 from cedent.optimise.offered import OfferedLine
 from cedent.optimise.slices import Mixture, Slices
 
 _SURPLUS_RATIO, _MOST_SURPLUS_LINES = 1.5, 14  # between the surplus lines that are mixed
 _SHARES = 6  # that are mixed, where limits in amounts make each share a case of its own
 _MOST_SLIDES = 5
-
-
-class Precision(NamedTuple):
-    slices: int  # of each peril
-    tolerance: float  # of the goal
-
-
-FINE, ROUGH = Precision(24, 2e-4), Precision(14, 1e-3)
+FEW_PERILS = 12  # with more, no one edge matters enough to be worth finer slices
 
 
 class Unrounded:
@@ -36,6 +37,7 @@ class Unrounded:
             lines,
             YearLosses(years, len(book.perils)) if years else ModelledLosses(book),
         )
+        self._finest = FINE if len(book.perils) <= FEW_PERILS else ROUGH
         self._is_single = [not peril.attritional for peril in book.perils]
         self._planes = CuttingPlanes(self.losses, 1e-3 * book.mean or 1.0)
 
@@ -55,7 +57,7 @@ class Unrounded:
         for _ in range(_MOST_SLIDES):
             mixtures = [_mixture(*pair) for pair in zip(self._lines, retentions, strict=True)]
             slices = Slices(self._lines, mixtures, precision.slices)
-            found = self._planes.solve(slices, goal, limits, precision.tolerance)
+            found = self._planes.solve(slices, goal, limits, precision)
             retentions = slices.retentions(found.x)
             if not any(map(_is_at_edge, self._lines, mixtures, retentions)):
                 break
@@ -63,9 +65,9 @@ class Unrounded:
 
     def best(self, goal: Criterion, limits: Sequence[Criterion], precision: Precision) -> Solution:
         """Solve with no start: first with any mixture of each line's retentions."""
-        first = ROUGH if self.is_mixed else precision
+        first = SKETCH if self.is_mixed else precision
         slices = Slices(self._lines, [_mixture(line) for line in self._lines], first.slices)
-        found = self._planes.solve(slices, goal, limits, first.tolerance)
+        found = self._planes.solve(slices, goal, limits, first)
         return (
             self.near(slices.retentions(found.x), goal, limits, precision)
             if self.is_mixed
@@ -83,8 +85,8 @@ class Unrounded:
         mixtures = [_mixture(line) for line in self._lines]
 
         def solved(mixtures: Sequence[Mixture], cutoff: float) -> Solution:
-            slices = Slices(self._lines, mixtures, FINE.slices)
-            return self._planes.solve(slices, goal, limits, ROUGH.tolerance, cutoff)
+            slices = Slices(self._lines, mixtures, self._finest.slices)
+            return self._planes.solve(slices, goal, limits, ROUGH, cutoff)
 
         place = max(range(len(mixtures)), key=lambda i: _stake(self._lines[i], mixtures[i]))
         bound = found.bound
@@ -96,17 +98,21 @@ class Unrounded:
     def held(self, found: Solution, goal: Criterion, limits: Sequence[Criterion]) -> Solution:
         """Solve again with one retention for each line, and finer slices where they matter."""
         if self.is_mixed:
-            found = self.near(found.slices.retentions(found.x), goal, limits, FINE)
+            found = self.near(found.slices.retentions(found.x), goal, limits, self._finest)
             pairs = zip(self._lines, found.slices.retentions(found.x), strict=True)
             mixtures = [_mixture(x) if x.scales_with_share else Mixture([r]) for x, r in pairs]
+        elif self._finest is ROUGH:
+            return found
         else:
             mixtures = list(found.slices.mixtures)
-        slices = Slices(self._lines, mixtures, FINE.slices)
-        found = self._planes.solve(slices, goal, limits, ROUGH.tolerance)
+        slices = Slices(self._lines, mixtures, self._finest.slices)
+        found = self._planes.solve(slices, goal, limits, ROUGH)
+        if self._finest is ROUGH:
+            return found
         slices = Slices(
             self._lines, found.slices.mixtures, FINE.slices, found.slices.finer(found.x)
         )
-        return self._planes.solve(slices, goal, limits, FINE.tolerance)
+        return self._planes.solve(slices, goal, limits, FINE)
 
     def outcome(self, found: Solution, level: float) -> Outcome:
         """Return what a solution costs and leaves. Quantiles may be read up to this level."""
@@ -120,7 +126,7 @@ class Unrounded:
         return RoughOutcome(float(slices.price @ x), float(slices.premium @ x), loss, rate_above)
 
     def again(self, found: Solution, goal: Criterion, limits: Sequence[Criterion]) -> Solution:
-        return self._planes.solve(found.slices, goal, limits, FINE.tolerance)
+        return self._planes.solve(found.slices, goal, limits, self._finest)
 
 
 def _mixture(line: OfferedLine, near: float | None = None) -> Mixture:
