@@ -77,10 +77,14 @@ def test_the_plan_references_examples_work_together(tmp_path):
 
 def test_the_page_on_prices():
     renewal = Renewal(plan_of(QUICK + "\n".join(blocks("docs/prices.md", "toml"))))
-    for limit, priority, *stated in re.findall(r"^\| (\d+)m xs (\d+)m \| (\S+) \| (\S+) \| (\S+) \|$", TEXT, re.M):
+    for limit, priority, *stated in re.findall(
+        r"^\| (\d+)m xs (\d+)m \| (\S+) \| (\S+) \| (\S+) \|$", TEXT, re.M
+    ):
         layer = {"priority": 1e6 * int(priority), "limit": 1e6 * int(limit)}
         (found,) = renewal.evaluate({"lines": {"Motor": {"layers": [layer]}}}).lines["Motor"].layers
-        assert [f"{x:,.0f}" for x in (found.expected_loss, found.price, 0.2 * found.expected_loss)] == stated
+        assert [
+            f"{x:,.0f}" for x in (found.expected_loss, found.price, 0.2 * found.expected_loss)
+        ] == stated
     results = renewal.solve()
     assert stated and all(limit.met for limit in results.programmes["recommended"].appetite)
     assert results.market["Storm"]["all"].fitted == ["loading", "risk_load"]

@@ -113,7 +113,7 @@ def _holding(market: Market, account: Account, anchor: Anchor) -> Market:
 
 def cost_of(search: BestProgramme, outcome: Outcome) -> float | None:
     """Return the price and the risk as one amount, at the rate at which the optimum trades them."""
-    return sum(part.of(outcome) for part in search.rates) if search.rates else None
+    return sum(part.of(outcome) for part in search.sliced.rates) if search.sliced.rates else None
 
 
 def described(
@@ -135,12 +135,12 @@ def described(
 
 def optimum_of(objective: Objective, search: BestProgramme, start: Start | None) -> Optimum:
     """Find the optimum on another book, from where it lay on the first."""
-    if (start is None or start.choice is None) and (found := search.optimum()) is not None:
-        point = described(objective, found.net, search.summary(), search.rates)
+    if (start is None or start.choice is None) and (found := search.sliced.programme()) is not None:
+        point = described(objective, found.net, search.sliced.summary(), search.sliced.rates)
         return Optimum(found, point, search.start(None), True)
     choice = start.choice if start and start.choice else search.towers()[1]
     found, choice = search.unrounded_towers(choice)
-    point = described(objective, found.net, search.menu.summary(choice), search.rates)
+    point = described(objective, found.net, search.menu.summary(choice), search.sliced.rates)
     return Optimum(found, point, search.start(choice), objective.is_met_by(found.net))
 
 
@@ -168,18 +168,18 @@ def choose(
     """Find the optimum and the recommendation. `own` are the plan's programmes on offer."""
     search = search_for(objective, market, evaluator, progress)
     recommended, towers = recommendation(objective, search, own)
-    best = optimum_of(objective, search, None if search.has_slices else towers)
+    best = optimum_of(objective, search, None if search.sliced.solution else towers)
     value, least = (objective.minimised(x.net) for x in (recommended, best.programme))
     by_slices = best.start.choice is None
     if not best.is_met or value < least:
         lines = {x.covered.line.name: retention_of(x.covered) for x in recommended.lines}
         best = Optimum(
             recommended,
-            described(objective, recommended.net, lines, search.rates),
+            described(objective, recommended.net, lines, search.sliced.rates),
             best.start,
             True,
         )
-    bound, why = search.bound, _NOT_CONVEX
+    bound, why = search.sliced.bound, _NOT_CONVEX
     if evaluator.plan.offers_annual_terms:
         bound, why = None, "the search also tries annual terms, for which none is known"
     if bound is not None:

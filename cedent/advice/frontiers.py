@@ -71,7 +71,7 @@ class Frontiers:
         count = _CURVED_POINTS if len(self._market.excess) <= FEW_PERILS else _POINTS_OF_MANY
         count = self._analysis.stated.get("frontier_points", count)
         budgets = [price, *(price * factor for _, factor in PRICE_FACTORS)]
-        return curved_frontier(search.unrounded, MEASURES[measure], count, full, budgets)
+        return curved_frontier(search.sliced.unrounded, MEASURES[measure], count, full, budgets)
 
     def meeting(self, objective: Objective) -> FrontierPoint | None:
         """Return the point of the variance's frontier that meets a ceiling, if there is one."""

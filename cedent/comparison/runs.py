@@ -84,6 +84,7 @@ def compare(plan: Plan, before: Side, after: Side) -> out.Comparison:
     if code_changed and between is new and not data_changed:
         between, unsplit = None, "only the version of cedent has changed."
     others = [x for x in new.programmes if x in old.programmes and x not in _COMPUTED]
+    with_shared = ["recommended", *others] if programme == "recommended" else others
     return out.Comparison(
         earlier=before.run.id,
         later=after.run.id,
@@ -99,7 +100,7 @@ def compare(plan: Plan, before: Side, after: Side) -> out.Comparison:
         effects=[_effect(x, programme, old, between, new) for x in _EFFECTS if programme],
         unsplit=unsplit,
         other_treaties=[x for name in others for x in treaty_changes(old, new, name)],
-        shared_treaties=[x for name in others for x in shared_changes(old, new, name)],
+        shared_treaties=[x for name in with_shared for x in shared_changes(old, new, name)],
     )
 
 

@@ -38,7 +38,11 @@ class Menu:
         self.options: list[Option] = []
         self.places: list[list[int]] = []  # of each line's options; the proportional one is first
         risks = [x.risk for x in criteria if x.risk]
-        is_blind = bool(risks) and risks[0].kind == "var"
+        # The first criterion is the goal. With no risk of its own, the limits say what is seen.
+        seeing = [
+            x.kind for x in risks[: 1 if criteria[0].risk else None] if x.kind != "largest_loss"
+        ]
+        is_blind = set(seeing) == {"var"}
         for place, line in enumerate(lines):
             first = len(self.options)
             self.options.append(ProportionalOption(place, line))

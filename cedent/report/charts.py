@@ -10,7 +10,8 @@ from cedent.plan.programmes import IN_FORCE, programme_name
 from cedent.report import canvas, treaty_charts
 from cedent.report.canvas import GREEN, GREY, ORANGE, PURPLE, Chart
 from cedent.report.formats import Formats
-from cedent.report.programme_tables import TAIL_RISK, choices, frontier_points, main_programmes
+from cedent.report.programme_tables import choices, frontier_points, main_programmes
+from cedent.report.wording import TAIL_RISK
 from cedent.results.advice import FrontierPoint
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.refunds import RefundResult

@@ -5,6 +5,11 @@ from collections.abc import Sequence
 from cedent.plan.programmes import IN_FORCE, programme_name
 from cedent.report import wording
 from cedent.report.formats import Formats, Kind
+from cedent.report.range_tables import poisson_rule as poisson_rule
+from cedent.report.range_tables import range_row as range_row
+from cedent.report.range_tables import ranges as ranges
+from cedent.report.range_tables import stressed_retentions as stressed_retentions
+from cedent.report.range_tables import stresses as stresses
 from cedent.report.table import Row, Table, by_rows
 from cedent.report.treaty_tables import ACCOUNT as ACCOUNT
 from cedent.report.treaty_tables import SHARED as SHARED
@@ -12,9 +17,8 @@ from cedent.report.treaty_tables import clauses as clauses
 from cedent.report.treaty_tables import layers_to_quote as layers_to_quote
 from cedent.report.treaty_tables import treaty_figures as treaty_figures
 from cedent.report.treaty_wording import shared_covers
-from cedent.report.wording import peril_name, premium_of
+from cedent.report.wording import TAIL_RISK, measure_on_tail, or_infinite, premium_of
 from cedent.results.advice import FrontierPoint
-from cedent.results.base import Range
 from cedent.results.programmes import LayerResult, ProgrammeResult
 from cedent.results.results import Results
 
@@ -35,24 +39,6 @@ _FURTHER: Sequence[tuple[str, Kind, str]] = (
     ("Chance of losing the capital", "chance", "capital_loss_probability"),
 )
 _SIDE_BY_SIDE = 5
-TAIL_RISK = "Tail risk"
-
-
-def _or_infinite(value: float | None) -> object:
-    return "infinite" if value is None else value
-
-
-def _on_tail(results: Results) -> str | None:
-    """Return the aim's measure of risk, unless that is the variance."""
-    return (
-        results.target.measure if results.target and results.target.measure != "variance" else None
-    )
-
-
-def _risk_name(results: Results) -> str:
-    return {"var": "Capital at risk", "tvar": TAIL_RISK}.get(
-        _on_tail(results) or "", "Standard deviation"
-    )
 
 
 def frontier_points(results: Results) -> list[FrontierPoint]:
@@ -71,7 +57,7 @@ def main_programmes(results: Results) -> list[str]:
 def key_figures(results: Results, names: Sequence[str], further: bool = False) -> Table:
     def figure(programme: ProgrammeResult, field: str) -> object:
         value = premium_of(programme) if field == "premium" else getattr(programme, field)
-        return _or_infinite(value) if field == "standard_deviation" else value
+        return or_infinite(value) if field == "standard_deviation" else value
 
     rows = [
         (label, kind, [figure(results.programmes[name], field) for name in names])
@@ -88,7 +74,7 @@ def key_figures(results: Results, names: Sequence[str], further: bool = False) -
             for x in names
         ]
         rows.insert(2, ("Price, like for like", "money", [*like]))
-    if _on_tail(results) == "tvar":
+    if measure_on_tail(results) == "tvar":
         tails = [results.programmes[x].tvar_99 - results.programmes[x].mean for x in names]
         place = [label for label, _, _ in rows].index("Capital at risk") + 1
         rows.insert(place, (TAIL_RISK, "money", [*tails]))
@@ -237,126 +223,3 @@ def replay(results: Results, names: Sequence[str]) -> Table:
     rows = [[y[0].year, y[0].gross, *(v for x in y for v in (x.net, x.gain))] for y in years]
     note = "Gain: what the reinsurers would have paid, less what they would have been paid."
     return Table("Past years replayed", columns, rows, note)
-
-
-def range_row(
-    label: str, kind: Kind, value: object, spread: Range, endless: str
-) -> tuple[str, Kind, Row]:
-    figures = (value, spread.low, spread.high)
-    return label, kind, [endless if figure is None else figure for figure in figures]
-
-
-def ranges(results: Results) -> Table:
-    spread, optimum = results.uncertainty, results.programmes.get("optimum")
-    if spread is None or optimum is None or spread.price is None or not spread.standard_deviation:
-        return Table("", [], [])
-    rows = [
-        range_row("Price", "money", optimum.price, spread.price, ""),
-        range_row(
-            "Standard deviation",
-            "money",
-            optimum.standard_deviation,
-            spread.standard_deviation,
-            "infinite",
-        ),
-    ]
-    if spread.risk is not None:
-        risk = (
-            optimum.capital_at_risk
-            if _on_tail(results) == "var"
-            else optimum.tvar_99 - optimum.mean
-        )
-        rows.append(range_row(_risk_name(results), "money", risk, spread.risk, ""))
-    for name, own in spread.lines.items():
-        line = optimum.lines[name]
-        if own.retained_share.low != 1:
-            rows.append(
-                range_row(
-                    f"{name}: share kept", "percent", line.retained_share, own.retained_share, ""
-                )
-            )
-        if own.surplus_line:
-            rows.append(
-                range_row(
-                    f"{name}: surplus line",
-                    "money",
-                    line.surplus_line,
-                    own.surplus_line,
-                    "no cover",
-                )
-            )
-        rows += [
-            range_row(
-                f"{peril_name(name, peril)}: priority",
-                "money",
-                line.perils[peril].priority,
-                x,
-                "no cover",
-            )
-            for peril, x in own.priorities.items()
-            if x.low is not None
-        ]
-    note = f"Nine in ten of {spread.resamples} resamples of the claims lie between low and high."
-    return by_rows("How sure the optimum is", ["Optimum", "Low", "High"], rows, note)
-
-
-def stresses(results: Results) -> Table:
-    on_tail, risk = _on_tail(results), _risk_name(results).lower()
-    rows = [
-        [
-            x.description
-            + ("" if x.meets_target else " (target out of reach)")
-            + (" (the recommendation breaks a limit)" if x.kept_meets_limits is False else ""),
-            *(x.optimum.price, x.optimum.risk if on_tail else x.optimum.standard_deviation),
-            *(x.kept_price, x.kept_risk if on_tail else _or_infinite(x.kept_standard_deviation)),
-            x.regret,
-        ]
-        for x in results.stresses.values()
-    ]
-    columns: list[tuple[str, Kind]] = [("Stress", "text"), ("New optimum: price", "money")]
-    columns += [(f"New optimum: {risk}", "money"), ("Recommended: price", "money")]
-    columns += [(f"Recommended: {risk}", "money"), ("Cost of keeping it", "money")]
-    note = (
-        "Cost of keeping it: by how much the recommended programme falls behind the new optimum, "
-        "with its extra risk valued as the target values it. In the first row that is the cost "
-        "of round figures and market terms alone."
-    )
-    return Table("Stress tests", columns, rows, note)
-
-
-def stressed_retentions(results: Results, formats: Formats) -> Table:
-    rows = [
-        [name, stress.description, wording.retention(stress.optimum.lines[name], formats)]
-        for name in results.lines
-        for stress in results.stresses.values()
-    ]
-    moved = {row[0] for row in rows if row[2] != wording.NO_COVER}
-    columns: list[tuple[str, Kind]] = [("Line", "text"), ("Stress", "text"), ("Optimum", "text")]
-    return Table("Retentions under stress", columns, [row for row in rows if row[0] in moved])
-
-
-def poisson_rule(results: Results, formats: Formats) -> Table:
-    if (rule := results.poisson_rule) is None:
-        return Table("", [], [])
-    optimum = results.programmes["optimum"]
-    rows: list[tuple[str, Kind, Row]] = [
-        ("Price", "money", [optimum.price, rule.price]),
-        ("Standard deviation", "money", [optimum.standard_deviation, rule.standard_deviation]),
-        (
-            "… as the rule sees it",
-            "money",
-            [None, rule.believed_standard_deviation],
-        ),
-        ("Capital at risk", "money", [optimum.capital_at_risk, rule.capital_at_risk]),
-        ("… as the rule sees that", "money", [None, rule.believed_capital_at_risk]),
-    ]
-    for name in results.lines:
-        both = (optimum.lines[name], rule.lines[name])
-        rows.append((name, "text", [wording.retention(line, formats) for line in both]))
-    note = (
-        "The textbook rule takes the claim rate as the same in every year. It overlooks the risk "
-        "of a year with many claims, which only proportional cover removes."
-    )
-    return by_rows(
-        "What the Poisson rule would have bought", ["Optimum", "Poisson rule"], rows, note
-    )

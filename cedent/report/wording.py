@@ -24,12 +24,30 @@ _FITTED = {
     "gpd": "as observed, with a fitted generalised Pareto tail",
     "exposure_curve": "a fitted exposure curve on the sums insured",
 }
+TAIL_RISK = "Tail risk"
 _RISKS = {"variance": "risk", "var": "capital at risk", "tvar": "tail risk"}
 _LEAST_CHANCE = 1e-3  # that is worth a sentence on page one
 
 
 def peril_name(line: str, peril: str | None) -> str:
     return line if peril in (None, ONLY_PERIL) else f"{line}, {peril}"
+
+
+def or_infinite(value: float | None) -> object:
+    return "infinite" if value is None else value
+
+
+def measure_on_tail(results: Results) -> str | None:
+    """Return the aim's measure of risk, unless that is the variance."""
+    return (
+        results.target.measure if results.target and results.target.measure != "variance" else None
+    )
+
+
+def risk_name(results: Results) -> str:
+    return {"var": "Capital at risk", "tvar": TAIL_RISK}.get(
+        measure_on_tail(results) or "", "Standard deviation"
+    )
 
 
 def target_sentence(results: Results, formats: Formats) -> str | None:

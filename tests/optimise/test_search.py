@@ -416,7 +416,7 @@ def test_years_alone_keep_their_clustering():
     least = min(
         cost(a, b) for a in np.geomspace(100, 2000, 40) for b in np.linspace(2100, 5000, 12)
     )
-    assert 0.97 * least < search.bound <= min(least, value) and value < 1.01 * least
+    assert 0.97 * least < search.sliced.bound <= min(least, value) and value < 1.01 * least
 
 
 def test_evaluate_gives_the_objective_that_solve_gives():

@@ -1,0 +1,131 @@
+"""The tables on how sure the optimum is: resamples, stresses, and the Poisson rule."""
+
+from cedent.report import wording
+from cedent.report.formats import Formats, Kind
+from cedent.report.table import Row, Table, by_rows
+from cedent.report.wording import measure_on_tail, or_infinite, peril_name, risk_name
+from cedent.results.base import Range
+from cedent.results.results import Results
+
+
+def range_row(
+    label: str, kind: Kind, value: object, spread: Range, endless: str
+) -> tuple[str, Kind, Row]:
+    figures = (value, spread.low, spread.high)
+    return label, kind, [endless if figure is None else figure for figure in figures]
+
+
+def ranges(results: Results) -> Table:
+    spread, optimum = results.uncertainty, results.programmes.get("optimum")
+    if spread is None or optimum is None or spread.price is None or not spread.standard_deviation:
+        return Table("", [], [])
+    rows = [
+        range_row("Price", "money", optimum.price, spread.price, ""),
+        range_row(
+            "Standard deviation",
+            "money",
+            optimum.standard_deviation,
+            spread.standard_deviation,
+            "infinite",
+        ),
+    ]
+    if spread.risk is not None:
+        risk = (
+            optimum.capital_at_risk
+            if measure_on_tail(results) == "var"
+            else optimum.tvar_99 - optimum.mean
+        )
+        rows.append(range_row(risk_name(results), "money", risk, spread.risk, ""))
+    for name, own in spread.lines.items():
+        line = optimum.lines[name]
+        if own.retained_share.low != 1:
+            rows.append(
+                range_row(
+                    f"{name}: share kept", "percent", line.retained_share, own.retained_share, ""
+                )
+            )
+        if own.surplus_line:
+            rows.append(
+                range_row(
+                    f"{name}: surplus line",
+                    "money",
+                    line.surplus_line,
+                    own.surplus_line,
+                    "no cover",
+                )
+            )
+        rows += [
+            range_row(
+                f"{peril_name(name, peril)}: priority",
+                "money",
+                line.perils[peril].priority,
+                x,
+                "no cover",
+            )
+            for peril, x in own.priorities.items()
+            if x.low is not None
+        ]
+    note = f"Nine in ten of {spread.resamples} resamples of the claims lie between low and high."
+    return by_rows("How sure the optimum is", ["Optimum", "Low", "High"], rows, note)
+
+
+def stresses(results: Results) -> Table:
+    on_tail, risk = measure_on_tail(results), risk_name(results).lower()
+    rows = [
+        [
+            x.description
+            + ("" if x.meets_target else " (target out of reach)")
+            + (" (the recommendation breaks a limit)" if x.kept_meets_limits is False else ""),
+            *(x.optimum.price, x.optimum.risk if on_tail else x.optimum.standard_deviation),
+            *(x.kept_price, x.kept_risk if on_tail else or_infinite(x.kept_standard_deviation)),
+            x.regret,
+        ]
+        for x in results.stresses.values()
+    ]
+    columns: list[tuple[str, Kind]] = [("Stress", "text"), ("New optimum: price", "money")]
+    columns += [(f"New optimum: {risk}", "money"), ("Recommended: price", "money")]
+    columns += [(f"Recommended: {risk}", "money"), ("Cost of keeping it", "money")]
+    note = (
+        "Cost of keeping it: by how much the recommended programme falls behind the new optimum, "
+        "with its extra risk valued as the target values it. In the first row that is the cost "
+        "of round figures and market terms alone."
+    )
+    return Table("Stress tests", columns, rows, note)
+
+
+def stressed_retentions(results: Results, formats: Formats) -> Table:
+    rows = [
+        [name, stress.description, wording.retention(stress.optimum.lines[name], formats)]
+        for name in results.lines
+        for stress in results.stresses.values()
+    ]
+    moved = {row[0] for row in rows if row[2] != wording.NO_COVER}
+    columns: list[tuple[str, Kind]] = [("Line", "text"), ("Stress", "text"), ("Optimum", "text")]
+    return Table("Retentions under stress", columns, [row for row in rows if row[0] in moved])
+
+
+def poisson_rule(results: Results, formats: Formats) -> Table:
+    if (rule := results.poisson_rule) is None:
+        return Table("", [], [])
+    optimum = results.programmes["optimum"]
+    rows: list[tuple[str, Kind, Row]] = [
+        ("Price", "money", [optimum.price, rule.price]),
+        ("Standard deviation", "money", [optimum.standard_deviation, rule.standard_deviation]),
+        (
+            "… as the rule sees it",
+            "money",
+            [None, rule.believed_standard_deviation],
+        ),
+        ("Capital at risk", "money", [optimum.capital_at_risk, rule.capital_at_risk]),
+        ("… as the rule sees that", "money", [None, rule.believed_capital_at_risk]),
+    ]
+    for name in results.lines:
+        both = (optimum.lines[name], rule.lines[name])
+        rows.append((name, "text", [wording.retention(line, formats) for line in both]))
+    note = (
+        "The textbook rule takes the claim rate as the same in every year. It overlooks the risk "
+        "of a year with many claims, which only proportional cover removes."
+    )
+    return by_rows(
+        "What the Poisson rule would have bought", ["Optimum", "Poisson rule"], rows, note
+    )
