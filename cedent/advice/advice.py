@@ -226,10 +226,20 @@ def _target_cautions(advice: Advice) -> Iterator[Notice]:
     assert advice.baseline is not None and advice.placement is not None
     optimum, cost = advice.baseline.optimum, advice.placement.cost
     whole = optimum.price + optimum.w * (optimum.risk or optimum.variance or 0.0)
-    if cost and optimum.price > 0 and cost > _COSTLY * whole:
+    loss = cost / whole if cost and optimum.price > 0 else 0.0
+    gap = advice.optimality.gap if advice.optimality and advice.baseline.start else None
+    if gap and gap > 1.5 * _COSTLY and loss <= _COSTLY:
         yield Notice(
             "costly_placement",
-            f"Round figures and market terms make the recommended programme {cost / whole:.0%} "
+            f"On its aim, the recommended programme is {gap:.0%} worse than the best cover with no "
+            "regard for market terms, which may start from the ground up.",
+            "Look at xl.min_priority, xl.top, xl.reinstatements and xl.min_rate_on_line.",
+            "recommended",
+        )
+    elif loss > _COSTLY:
+        yield Notice(
+            "costly_placement",
+            f"Round figures and market terms make the recommended programme {loss:.0%} "
             "worse than the optimum, counting price and risk together.",
             "Look at xl.top, xl.reinstatements, xl.min_rate_on_line and any fixed treaty.",
             "recommended",

@@ -44,9 +44,14 @@ class Optimum(NamedTuple):
 
 
 def search_for(
-    objective: Objective, market: Market, evaluator: Evaluator, progress: Progress = silent
+    objective: Objective,
+    market: Market,
+    evaluator: Evaluator,
+    progress: Progress = silent,
+    near: Sequence[float] | None = None,
 ) -> BestProgramme:
-    return BestProgramme(evaluator, market, objective.criterion, objective.all_limits, progress)
+    goal, limits, is_blind = objective.criterion, objective.all_limits, objective.is_blind
+    return BestProgramme(evaluator, market, goal, limits, progress, near=near, is_blind=is_blind)
 
 
 def on_account(
@@ -56,8 +61,7 @@ def on_account(
     objective = replace(baseline.objective, limits=limits_of(plan.appetite, account))
     evaluator = Evaluator(plan, account, factor, baseline.prices)
     near = baseline.start.retentions if baseline.start else None
-    goal, limits = objective.criterion, objective.all_limits
-    return objective, BestProgramme(evaluator, baseline.market, goal, limits, near=near)
+    return objective, search_for(objective, baseline.market, evaluator, near=near)
 
 
 def as_w(
@@ -133,8 +137,18 @@ def described(
     return point_of(outcome, lines, min(w, 1 / _FAR), risk)
 
 
+def _as_optimum(
+    objective: Objective, found: Programme, search: BestProgramme, start: Start
+) -> Optimum:
+    lines = {x.covered.line.name: retention_of(x.covered) for x in found.lines}
+    point = described(objective, found.net, lines, search.sliced.rates)
+    return Optimum(found, point, start, objective.is_met_by(found.net))
+
+
 def optimum_of(objective: Objective, search: BestProgramme, start: Start | None) -> Optimum:
     """Find the optimum on another book, from where it lay on the first."""
+    if start is not None and start.has_annual_terms:
+        return _as_optimum(objective, search.towers()[0], search, start)
     if (start is None or start.choice is None) and (found := search.sliced.programme()) is not None:
         point = described(objective, found.net, search.sliced.summary(), search.sliced.rates)
         return Optimum(found, point, search.start(None), True)
@@ -153,7 +167,10 @@ def recommendation(
         return best, search.start(choice)
 
     def find(goal: Criterion, limits: Sequence[Limit]) -> Net:
-        return BestProgramme(search.evaluator, search.market, goal, limits).towers()[0].net
+        other = BestProgramme(
+            search.evaluator, search.market, goal, limits, is_blind=search.is_blind
+        )
+        return other.towers()[0].net
 
     raise conflict(objective, find)
 
@@ -172,13 +189,8 @@ def choose(
     value, least = (objective.minimised(x.net) for x in (recommended, best.programme))
     by_slices = best.start.choice is None
     if not best.is_met or value < least:
-        lines = {x.covered.line.name: retention_of(x.covered) for x in recommended.lines}
-        best = Optimum(
-            recommended,
-            described(objective, recommended.net, lines, search.sliced.rates),
-            best.start,
-            True,
-        )
+        start = best.start._replace(has_annual_terms=evaluator.plan.offers_annual_terms)
+        best = _as_optimum(objective, recommended, search, start)
     bound, why = search.sliced.bound, _NOT_CONVEX
     if evaluator.plan.offers_annual_terms:
         bound, why = None, "the search also tries annual terms, for which none is known"
@@ -207,7 +219,8 @@ def choose(
 
 def _poisson_rule(baseline: Baseline, evaluator: Evaluator) -> out.PoissonRule | None:
     book = evaluator.account.book
-    if all(math.isinf(peril.frequency.h) for peril in book.perils):
+    is_poisson = all(math.isinf(peril.frequency.h) for peril in book.perils)
+    if is_poisson or (baseline.start and baseline.start.has_annual_terms):
         return None
     account = evaluator.account.with_book(book.as_poisson())
     objective, search = on_account(baseline, evaluator.plan, account)

@@ -58,7 +58,7 @@ def with_bound(
     if bound is None:
         return optimality.updated(no_bound=no_bound)
     if value < bound - _SOLVER_ERROR * abs(bound):
-        why = "annual terms, clauses or stated premiums do better than any cover that it holds for"
+        why = "it does better than the slices of single claims, on which a bound would rest"
         return optimality.updated(no_bound=why)
     bound = min(bound, value)
     gap = (value - bound) / abs(bound) if bound else 0.0 if value == bound else None

@@ -16,12 +16,14 @@ from cedent.optimise.objective import Objective
 from cedent.optimise.optimum import Optimiser
 from cedent.optimise.search import Search
 from cedent.optimise.unrounded import FEW_PERILS
+from cedent.plan.plan import Analysis
 from cedent.progress import Progress, silent
 from cedent.results.advice import FrontierPoint
 from cedent.results.choices import PRICE_FACTORS
 
 # Unless the plan states a number, as each takes a search of its own; fewer with many perils.
 _CURVED_POINTS, _POINTS_OF_MANY = 15, 8
+_POINTS_TO_PICK_FROM = 30  # however few the results list
 
 
 class Frontiers:
@@ -91,6 +93,8 @@ class Frontiers:
     def searchable(self, objective: Objective) -> tuple[Objective, Market]:
         """Return an objective for the search, and its market. Two aims pick a w on the frontier."""
         if objective.anchor or (objective.kind == "cost_of_capital" and objective.tail is None):
-            frontier = self.of_variance(full=objective.anchor is None)
+            fine = Frontiers(self.evaluator, self._market, self._progress)
+            fine._analysis = Analysis(frontier_points=_POINTS_TO_PICK_FROM)
+            frontier = fine.of_variance(full=objective.anchor is None)
             return by_search.as_w(objective, self._market, self.evaluator.account, frontier)
         return objective, self._market

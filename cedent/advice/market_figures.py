@@ -9,7 +9,8 @@ from cedent.market.fitting import LOADING_PER_RISK_LOAD, CurveFit, Evidence
 from cedent.market.prices import Prices
 from cedent.optimise.quote_basis import inuring
 from cedent.plan.lines import peril_label
-from cedent.plan.programmes import IN_FORCE, LayerPlan
+from cedent.plan.programmes import IN_FORCE, LayerPlan, ProgrammePlan, programme_name
+from cedent.plan.quotes import Table
 from cedent.results.advice import EvidenceResult, PriceCurveResult
 from cedent.words import amount, counted, listed
 
@@ -67,6 +68,7 @@ def market_cautions(evaluator: Evaluator) -> Iterator[Notice]:
         offer, label = plan.lines[line].all_perils[peril].xl, peril_label(line, peril)
         if offer is not None and not offer.fixed:
             yield from _of_curve(label, fit, prices, prices.disputed.get((line, peril)))
+    yield from _of_stop_losses(evaluator) if prices.stop_loss else ()
     for line, seen in evaluator.evidence.proportional.items():
         used, own = prices.proportional[line], plan.lines[line].proportional
         found = (
@@ -96,19 +98,58 @@ def market_cautions(evaluator: Evaluator) -> Iterator[Notice]:
             )
 
 
+def _of_stop_losses(evaluator: Evaluator) -> Iterator[Notice]:
+    """Hold the stated prices of stop losses against those that are quoted or in force."""
+    plan, table = evaluator.plan, Table(evaluator.plan)
+    sources = [
+        (programme_name(IN_FORCE), plan.programmes.get(IN_FORCE), [*evaluator.prices.stop_loss])
+    ]
+    for name, cover in plan.quotes.items():
+        offers = (pair for pair in enumerate(cover.offers) if pair[1].stop_loss)
+        sources += [(f"{name}: {x.name}", table.basis(name, i), [cover.line]) for i, x in offers]
+    for source, terms, lines in sources:
+        found = evaluator.programme(terms or ProgrammePlan(), "quotes")
+        on_lines = {x.covered.line.name: x.stop_loss for x in found.lines}
+        for line in lines:
+            treaty, curve = (
+                on_lines[line] if line else found.stop_loss,
+                evaluator.prices.stop_loss.get(line),
+            )
+            if not (treaty and curve) or treaty.priced_by != "quote":
+                continue
+            charge = curve.stop_loss_charge(
+                treaty.loss.yearly_sum, treaty.loss.cover, treaty.discount
+            )
+            stated = (1 + curve.loading) * treaty.loss.mean + charge
+            if (
+                stated < math.inf
+                and not stated / _CONTRADICTION <= treaty.premium <= stated * _CONTRADICTION
+            ):
+                yield Notice(
+                    "loading_contradicted",
+                    f"The stop loss on {line or 'the whole account'} ({source}) has a premium of "
+                    f"{amount(treaty.premium)}, where the stated loading gives {amount(stated)}. "
+                    "The recommendation rests on that loading.",
+                    "Correct the loading and the risk_load of the stop loss on offer.",
+                    line or "",
+                )
+
+
 def _of_curve(
     label: str, fit: CurveFit, prices: Prices, disputed: tuple[float, float] | None
 ) -> Iterator[Notice]:
-    if fit.fitted and (below := [x for x in fit.evidence if x.margin < 0]):
+    below = [x for x in fit.evidence if x.margin < 0 or disputed]
+    if fit.fitted and below:
         x, held = below[0], "No other cover is priced below its expected loss."
         if disputed is not None:
             held = (
-                f"Cover is recommended only from {amount(disputed[0])} to {amount(disputed[1])}, "
-                "and priced at its expected loss."
+                "Unless the offer's limits ask for more, cover is recommended only from "
+                f"{amount(disputed[0])} to {amount(disputed[1])}."
             )
         yield Notice(
             "market_disputes_model",
-            f"{label}: the premium for {_span(x.terms)} ({x.source}) is below its expected loss of "
+            f"{label}: the premium for {_span(x.terms)} ({x.source}) is "
+            f"{'below' if x.margin < 0 else 'hardly above'} its expected loss of "
             f"{amount(x.expected_loss)}, so the market expects less of these claims than the model "
             f"does. {held}",
             "Compare the model with the burning cost, and check the fitted tail.",

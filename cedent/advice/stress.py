@@ -136,8 +136,6 @@ def _searched(stress: Stress, model: Model, baseline: Baseline) -> StressResult:
     best = by_search.optimum_of(objective, search, baseline.start)
     net = search.evaluator.programme(baseline.recommended).net
     kept, least = (by_search.cost_of(search, x) for x in (net, best.programme.net))
-    if model.plan.offers_annual_terms:  # the new optimum has none, so it is no yardstick
-        kept = None
     return StressResult(
         description=stress.description,
         meets_target=best.is_met,

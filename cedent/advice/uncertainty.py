@@ -53,6 +53,8 @@ def batches(model: Model) -> list[range]:
 
 def resample(model: Model, baseline: Baseline | None, numbers: range) -> list[Resample]:
     """Refit these resamples, and with a baseline find the optimum of each."""
+    if baseline and baseline.start and baseline.start.has_annual_terms:
+        baseline = None  # a search on simulated years for each resample would take too long
     found = []
     for number in numbers:
         rng = np.random.default_rng([model.plan.seed, 3, number])

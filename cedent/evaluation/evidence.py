@@ -15,6 +15,8 @@ from cedent.plan.lines import XlOffer, peril_key
 from cedent.plan.programmes import IN_FORCE, LayerPlan, ProgrammePlan, Quote, programme_name
 from cedent.plan.quotes import Table
 
+_LEAST_MARGIN = 0.05  # of the expected loss: no reinsurer that shared the model would ask less
+
 
 @dataclass(frozen=True)
 class MarketEvidence:
@@ -59,7 +61,7 @@ def market_evidence(plan: Plan, setting: Setting) -> MarketEvidence:
     disputed = {
         key: _quoted_range(fit.evidence)
         for key, fit in fits.items()
-        if fit.fitted and not (curves[key].loading or curves[key].risk_load)
+        if fit.fitted and all(_has_no_margin(x, curves) for x in fit.evidence)
     }
     return MarketEvidence(Prices(curves, proportional, stated.stop_loss, disputed), fits, seen)
 
@@ -164,6 +166,13 @@ def _curves(
     return {key: curves[key] for key in stated.xl}, fits
 
 
+def _has_no_margin(evidence: Evidence, curves: Mapping[PerilKey, PriceCurve]) -> bool:
+    own = {key: replace(curves[key], min_rate_on_line=0.0) for key in evidence.stretches}
+    return (
+        evidence.premium_on(own) * evidence.received < (1 + _LEAST_MARGIN) * evidence.expected_loss
+    )
+
+
 def _quoted_range(evidence: Sequence[Evidence]) -> tuple[float, float]:
     tops = (x.terms.priority + (x.terms.limit or math.inf) for x in evidence)
     return min(x.terms.attachment for x in evidence), max(tops)
@@ -182,8 +191,10 @@ def _proportional(
             continue
         alone = terms.model_copy(update={"layers": [], "stop_loss": None})
         lines = compiled(plan, setting.account, ProgrammePlan(lines={line: alone}), source.key)
-        (treaty,) = (x.treaty for x in CoveredLines(setting, *lines).placed.values())
-        if treaty.priced_by != "nothing" and treaty.expected_recovery > 0:
-            price = ProportionalPrice(treaty.price / treaty.expected_recovery, alone, source.name)
+        (placed,) = CoveredLines(setting, *lines).placed.values()
+        treaty, cession = placed.treaty, placed.contract.cession
+        if cession and treaty.priced_by != "nothing" and treaty.expected_recovery > 0:
+            loading, ceded = treaty.price / treaty.expected_recovery, 1 - cession.retained_share
+            price = ProportionalPrice(loading, alone, source.name, ceded)
             found.append((source.offer is None, price.loading, price))
     return min(found, key=lambda x: x[:2])[2] if found else None

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -73,7 +73,12 @@ def fit_curve(
             "an unlimited layer on claims with no largest size fixes no price curve. State a "
             "max_loss, or risk_load = 0."
         )
-    points, held = _distinct_points(evidence), list[str]()
+    # A premium at the floor says only that the curve lies no higher. If there is no other, the
+    # highest such curve is taken.
+    floor = max(offer.min_rate_on_line for offer in offers.values())
+    at_floor = np.array([x.premium <= 1.001 * floor * (x.terms.limit or 0.0) for x in evidence])
+    at_floor &= not at_floor.all()
+    points, held = _distinct_points(list(compress(evidence, ~at_floor))), list[str]()
     if len(free) > points and "power" in free:
         held.append(free.pop())
     is_level = len(free) > points
@@ -97,8 +102,6 @@ def fit_curve(
         found = np.log([x.premium_on({**known, **own}) / x.premium for x in evidence])
         return floats(np.where(at_floor, np.maximum(found, 0.0), found))
 
-    floor = max(offer.min_rate_on_line for offer in offers.values())
-    at_floor = np.array([x.premium <= 1.001 * floor * (x.terms.limit or 0.0) for x in evidence])
     best = floats([])
     if free:
         bounds = floats([_BOUNDS[key] for key in free]).T

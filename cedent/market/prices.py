@@ -1,5 +1,6 @@
 """The prices of all cover on offer, as stated or as fitted to quotes and expiring terms."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -19,10 +20,19 @@ class ProportionalPrice:
     # The quoted or expiring treaty on whose terms it is on offer, and where that stands.
     treaty: LineTermsPlan | None = None
     source: str = ""
+    ceded_share: float = 0.0  # of that treaty
+
+    def terms_for(self, ceded_share: float) -> dict[str, Any]:
+        """Return the terms for a treaty of this size. An event limit grows and shrinks with it."""
+        terms = self.terms
+        if "event_limit" in terms and not math.isclose(ceded_share, self.ceded_share):
+            scaled = terms["event_limit"] * ceded_share / self.ceded_share
+            terms["event_limit"] = float(f"{scaled:.3g}")
+        return terms
 
     @property
     def terms(self) -> dict[str, Any]:
-        """The keys that a treaty of any size takes over."""
+        """The treaty's keys, but for its size and its rank."""
         stated = self.treaty.stated if self.treaty else {}
         own = ("retained_share", "surplus_line", "inuring", "layers", "stop_loss", "name")
         return {key: value for key, value in stated.items() if key not in own}
@@ -35,7 +45,7 @@ class Prices:
     xl: Mapping[PerilKey, PriceCurve] = field(default_factory=dict)
     proportional: Mapping[str, ProportionalPrice] = field(default_factory=dict)
     stop_loss: Mapping[str | None, PriceCurve] = field(default_factory=dict)  # None: the account
-    # Where the evidence leaves no margin, cover is on offer only from and to these amounts.
+    # Where the evidence leaves hardly any margin, cover is on offer only from and to these amounts.
     disputed: Mapping[PerilKey, tuple[float, float]] = field(default_factory=dict)
 
     @classmethod

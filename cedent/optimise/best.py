@@ -40,12 +40,14 @@ class Start(NamedTuple):
 
     retentions: Sequence[float]
     choice: Choice | None = None
+    has_annual_terms: bool = False  # then only the whole search finds it again
 
 
 class BestProgramme:
     """Minimises a goal under limits. With no `free_tops`, towers reach as high as they can.
 
-    `near` are retentions close to the optimum's, which spare the scan of them.
+    `near` are retentions close to the optimum's, which spare the scan of them. An aim `is_blind`
+    if it is a quantile, which sees nothing beyond itself.
     """
 
     def __init__(
@@ -57,9 +59,11 @@ class BestProgramme:
         progress: Progress = silent,
         free_tops: bool = True,
         near: Sequence[float] | None = None,
+        is_blind: bool = False,
     ) -> None:
         self.evaluator, self.market, self.goal, self.limits = evaluator, market, goal, limits
         self._excesses = [limit.excess for limit in limits]
+        self.is_blind = is_blind
         self._progress, self._rounds = progress, count(1)
         risks = [x.risk for x in (goal, *self._excesses) if x.risk]
         on_variance = any(risk.kind in ("variance", "standard_deviation") for risk in risks)
@@ -71,7 +75,7 @@ class BestProgramme:
 
     @cached_property
     def menu(self) -> Menu:
-        return Menu(self.evaluator, self.lines, [self.goal, *self._excesses])
+        return Menu(self.evaluator, self.lines, [self.goal, *self._excesses], self.is_blind)
 
     @cached_property
     def _judge(self) -> Judge:
@@ -126,10 +130,11 @@ class BestProgramme:
                 best, ladder = finer, TWO_DIGITS
         choice = best.choice
         if self.evaluator.plan.offers_annual_terms:
-            menu = Menu(self.evaluator, self.lines, [self.goal, *self._excesses], annual_terms=True)
+            menu = Menu(
+                self.evaluator, self.lines, [self.goal, *self._excesses], self.is_blind, True
+            )
             judge, ladder = InFull(menu, self.evaluator.for_choosing()), TWO_DIGITS
-            start = menu.rounded(self.menu.retentions(choice), self.menu.towers(choice), ladder)
-            best = self._descent(menu, judge, problem, ladder).improved(start)
+            best = self._descent(menu, judge, problem, ladder).improved(menu.carried(choice))
         programme, best = self._corrected(menu, judge, problem, ladder, best)
         return programme, best.choice if menu is self.menu else choice
 

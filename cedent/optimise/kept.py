@@ -16,7 +16,7 @@ from cedent.numerics import Floats, floats
 _SIZES, _DAMAGE_RATIOS = 600, 200
 _MOST_CELLS, _MERGED_SIZES, _MERGED_BANDS = 2000, 1.03, 12
 _RAREST = 1e-9
-_WIDEST_HALF_CELL = 0.04  # of its size: sizes further apart are single amounts, not cells
+_WIDEST_HALF_CELL = 0.06  # of its size: sizes further apart are single amounts, not cells
 
 
 class Cells(NamedTuple):
@@ -62,14 +62,15 @@ def _merged(cells: Cells) -> Cells:
 class KeptClaims:
     """What a proportional treaty leaves of one peril's claims, as its layers see them.
 
-    `amount` holds present values. Priorities and tops, `largest` too, are undiscounted.
+    `amount` holds present values. Priorities and tops, `largest` too, are undiscounted. With
+    `spread`, each amount stands for the sizes around it, and else for itself alone.
     """
 
     def __init__(
-        self, amount: Floats, rate: Floats, h: float, discount: float, largest: float
+        self, amount: Floats, rate: Floats, h: float, discount: float, largest: float, spread: bool
     ) -> None:
         self.amount, self.rate, self.h = amount, rate, h
-        self.discount, self.largest = discount, largest
+        self.discount, self.largest, self._spread = discount, largest, spread
         self._integrals: dict[float, Floats] = {}
 
     @cached_property
@@ -103,7 +104,8 @@ class KeptClaims:
     def _survival(self) -> tuple[Floats, Floats]:
         """Rising amounts and the claim rates above them, with each cell spread out again."""
         sizes, above = self._steps[0][1:], self._steps[1]
-        gaps = np.minimum(np.diff(sizes) / 2, _WIDEST_HALF_CELL * sizes[:-1])
+        gaps = np.diff(sizes) / 2
+        gaps *= self._spread & (gaps < _WIDEST_HALF_CELL * sizes[:-1])
         # The largest claims sit right at their cap.
         lows, highs = sizes - np.r_[0.0, gaps[:-1], 0.0][: len(sizes)], sizes + np.append(gaps, 0.0)
         return np.c_[lows, highs].ravel(), np.c_[above, np.append(above[1:], 0.0)].ravel()

@@ -32,17 +32,13 @@ class Menu:
         evaluator: Evaluator,
         lines: Sequence[OfferedLine],
         criteria: Sequence[Criterion],
+        is_blind: bool,
         annual_terms: bool = False,
     ) -> None:
         self.lines, self.annual_terms = lines, annual_terms
         self.options: list[Option] = []
         self.places: list[list[int]] = []  # of each line's options; the proportional one is first
         risks = [x.risk for x in criteria if x.risk]
-        # The first criterion is the goal. With no risk of its own, the limits say what is seen.
-        seeing = [
-            x.kind for x in risks[: 1 if criteria[0].risk else None] if x.kind != "largest_loss"
-        ]
-        is_blind = set(seeing) == {"var"}
         for place, line in enumerate(lines):
             first = len(self.options)
             self.options.append(ProportionalOption(place, line))
@@ -111,6 +107,12 @@ class Menu:
                 terms = Terms(*towers.get(option.member, ()))
                 choice[place] = option.rounded(terms, tuple(choice), ladder)
         return tuple(choice)
+
+    def carried(self, choice: Choice) -> Choice:
+        """Return a choice of a menu with no annual terms as one of this menu."""
+        own = iter(choice)
+        by_claim = (ProportionalOption, TowerOption)
+        return tuple(next(own) if isinstance(x, by_claim) else NOT_BOUGHT for x in self.options)
 
     def nearest_to(self, programme: ProgrammePlan, ladder: Ladder) -> Choice:
         """Return the choice that is most like a programme's proportional treaties and layers."""

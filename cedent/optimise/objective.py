@@ -39,6 +39,11 @@ class Objective:
         return self.kind in ("price", "variance", "risk", "shortfall")
 
     @property
+    def is_blind(self) -> bool:
+        """Whether its risk is a quantile, which sees nothing beyond its own level."""
+        return self.tail == "var" or self.kind == "shortfall"
+
+    @property
     def risk_measure(self) -> RiskMeasure:
         if self.kind == "shortfall":
             return "shortfall_probability"
@@ -60,7 +65,7 @@ class Objective:
         return net.price if self.kind == "price" else self.risk(net)
 
     def allows(self, figure: float) -> bool:
-        return figure <= self.value * (1 + ROUNDING)
+        return figure <= self.value + abs(self.value) * ROUNDING
 
     def rank(self, price: float, risk: float, w: float = 0.0) -> tuple[float, ...]:
         """Return a key by which the better programme sorts first. `w` is that of an anchor.

@@ -10,6 +10,7 @@ import numpy as np
 from cedent.aggregate.cover import Cover
 from cedent.evaluation.evaluator import Evaluator
 from cedent.losses.book import Peril
+from cedent.losses.discrete import Discrete
 from cedent.market.curve import PriceCurve, Stretch
 from cedent.market.offers import Excess, Market, in_force, xl_offer
 from cedent.market.pricing import margin
@@ -121,6 +122,7 @@ class OfferedLine:
             free_tops and offer.top is None and math.isinf(most),
             min(max(least, lowest), most),
         )
+        highest = highest if offer.top is None else math.inf
         return OfferedXl(offer, curve, least, most, highest, unlimited, is_free)
 
     def _limits(self) -> tuple[float, float]:
@@ -128,6 +130,9 @@ class OfferedLine:
             return 1.0, 1.0
         unit = self.line.discount if self.is_surplus else 1.0
         least, most = self._market.least / unit, min(self._market.most / unit, self.whole)
+        if self._price and "surplus_lines" in self._price.terms:
+            # So many times a tiny line is no capacity, and a line of zero is no surplus.
+            least = min(max(least, 0.01 * self.whole), most)
         if self._price and self._price.treaty and self._price.loading <= 0:
             # Nobody has offered more cover at a loss to the reinsurer than this.
             least = min(max(least, self.retention_of(self._price.treaty)), most)
@@ -163,19 +168,23 @@ class OfferedLine:
             terms = {x: getattr(self._present, x) for x in self._present.given(PROPORTIONAL_KEYS)}
         elif self._offer and self._price and retention < self.whole * (1 - 1e-9):
             key = "surplus_line" if self.is_surplus and retention > 0 else "retained_share"
-            terms = {key: float(f"{retention:.12g}"), **self._price.terms}
+            terms = {key: float(f"{retention:.12g}")}
+            terms |= self._price.terms_for(self._ceded_share(terms))
             if clauses and self._offer.clauses:
                 terms |= {"loading": self._offer.loading, **self._offer.clauses}
             elif not clauses:  # the price that they lead to is that of the offer
                 terms = {
                     x: y for x, y in terms.items() if x in (key, "surplus_lines", "event_limit")
                 }
-            if key == "retained_share":
-                terms.pop("surplus_lines", None)
         # The layers that are bought act after the proportional treaty, whatever its rank.
         if (rank := terms.get("inuring", 0)) >= LINE_LAYER_RANK:
             layers = [layer.model_copy(update={"inuring": rank + 1}) for layer in layers]
         return LineTermsPlan(**terms, layers=[*self.fixed_layers, *layers])
+
+    def _ceded_share(self, size: dict[str, Any]) -> float:
+        lines = self._price.terms.get("surplus_lines") if self._price else None
+        terms = LineTermsPlan(**size, surplus_lines=lines if "surplus_line" in size else None)
+        return 1 - Cession.of(self.perils, terms, self.line.discount).retained_share
 
     def _keep(self, retention: float) -> KeptLine:
         line, terms = self.line, self.terms(retention)
@@ -189,7 +198,8 @@ class OfferedLine:
             parts = (x.share * layer_cover(x).scaled(line.discount).of_claims(kept) for x in held)
             left = floats(np.maximum(kept - sum(parts), 0.0))
             largest = cession.split(peril.severity, limit)[1].maximum / line.discount
-            claims.append(KeptClaims(left, rate, peril.frequency.h, line.discount, largest))
+            spread = not isinstance(peril.severity, Discrete)
+            claims.append(KeptClaims(left, rate, peril.frequency.h, line.discount, largest, spread))
         share = cession.retained_share
         if self.fixed_layers or (self._offer and self._offer.fixed):
             net = self._evaluator.line(line, terms).net

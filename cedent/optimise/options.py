@@ -5,25 +5,32 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import NamedTuple
 
 from cedent.optimise.kept import KeptClaims
 from cedent.optimise.ladders import ROUND, Ladder, nearest
 from cedent.optimise.offered import OfferedLine, once_in
-from cedent.optimise.towers import DEFAULT_TOP_PERIOD, cut, rounded_up
+from cedent.optimise.towers import DEFAULT_TOP_PERIOD, MOST_LAYERS, cut, rounded_up
 from cedent.plan.market import SharedLayerOffer
 from cedent.plan.programmes import LayerPlan, StopLossPlan
 
-# No market writes a layer from the ground up. Unless a least priority is stated, a tower starts
-# above a tenth of the claims, and no more than so many a year reach it.
-_MOST_CLAIMS_IN_TOWER = 25
+# No market writes a layer from the ground up. Unless a least priority is stated, no more than so
+# many claims a year reach a tower, and it starts at no less than this share of the mean claim.
+_MOST_CLAIMS_IN_TOWER, _LEAST_OF_MEAN_CLAIM = 25, 0.02
 _HIGHEST_TOP_PERIOD = 1e6  # years: beyond that loss the only further top is the largest claim
 # A cover that is not bought is tried from and to the losses of these return periods.
 _OPENING_PRIORITIES = (1.02, 1.5, 4, 12, 40, 150)
-_OPENING_STOP_LOSSES = tuple(product((3, 10, 30), (100, 200, 1000)))
+# A stop loss is tried up to these, from the losses of shorter periods and from shares of its top.
+_OPENING_TOPS, _OPENING_PERIODS, _OPENING_SHARES = (
+    (100, 200, 1000),
+    (5, 30),
+    (0.05, 0.25, 0.6, 0.85),
+)
 _LEAST_SPAN = 1.1  # the top over the priority
-_THIN, _THIN_COUNTS = 1.5, 20  # a tower with a smaller span must gain as much as so many treaties
+_WIDEST_LAYER = 20  # the greatest span of one layer: no market writes a whole tower as one
+_THIN = 1.5  # a smaller span is unusual, as are few and wide layers
+_UNUSUAL = 4  # such a tower must gain as much as so many treaties
 
 
 class Terms(NamedTuple):
@@ -33,6 +40,7 @@ class Terms(NamedTuple):
     top: float = math.inf  # infinite: as high as it is on offer
     deductible: float = 0.0  # annual, of a tower's first layer
     reinstatements: int = 0  # the place of its terms among those on offer
+    layers: int = MOST_LAYERS  # at most, in a tower
 
 
 NOT_BOUGHT = Terms()
@@ -128,6 +136,8 @@ class TowerOption(Option):
         self._places, self._leaps, self._is_blind = places, leaps, is_blind
         self.reinstatements = [xl.keys.reinstatements, *xl.keys.other_reinstatements * annual_terms]
         self._deductibles = [0.0, *xl.keys.aggregate_deductibles * annual_terms]
+        # A least rate on line falls on each layer, so fewer and wider ones can cost less.
+        self._cuts = (MOST_LAYERS, 2, 1) if xl.curve.min_rate_on_line else (MOST_LAYERS,)
         self.edges, self.limits = lru_cache(256)(self._edges), lru_cache(64)(self._find_limits)
 
     def under(self, choice: Choice) -> float:
@@ -151,9 +161,11 @@ class TowerOption(Option):
             lowest = min(blind, highest)
         least = xl.least
         if not xl.keys.min_priority and highest > 0:
-            working = kept.exceeded(min(_MOST_CLAIMS_IN_TOWER, 0.9 * float(kept.rate.sum())))
-            working = max(min(working, highest / 20), 1e-6 * min(highest, kept.amount.max()))
-            least = min(nearest_above(max(least, working)), xl.most)
+            mean = float(kept.amount @ kept.rate / kept.rate.sum()) / kept.discount
+            working = max(kept.exceeded(_MOST_CLAIMS_IN_TOWER), _LEAST_OF_MEAN_CLAIM * mean)
+            usual = nearest_above(max(least, min(working, highest / 20), 1e-9))
+            # A limit on the largest loss comes before custom.
+            least = min(usual, xl.most, *(max(leap, least) for leap in self._leaps))
         return least, lowest, highest
 
     def span(self, retention: float, terms: Terms) -> tuple[float, float]:
@@ -171,7 +183,10 @@ class TowerOption(Option):
         def room(start: float, limit: float) -> float:
             return math.inf if rates is None else kept.headroom(start, limit, len(rates) + 1)
 
-        return cut(priority, top, reach, room)
+        fewest = (
+            math.ceil(math.log(max(reach / priority, 1.0), _WIDEST_LAYER) - 1e-9) if priority else 1
+        )
+        return cut(priority, top, reach, room, min(max(terms.layers, fewest), MOST_LAYERS))
 
     def layers(self, retention: float, terms: Terms) -> Iterator[LayerPlan]:
         rates = self.reinstatements[terms.reinstatements]
@@ -190,10 +205,10 @@ class TowerOption(Option):
         return Terms(self.xl.most)
 
     def paperwork(self, terms: Terms) -> int:
-        """Count the tower, a top that leaves the largest claims bare, and a tower that is thin."""
+        """Count the tower, a top that leaves the largest claims bare, and an unusual shape."""
         priority, top = self.span(self._offered.most, terms)
-        is_thin = top < _THIN * priority
-        return self.is_bought(terms) * (1 + math.isfinite(terms.top) + _THIN_COUNTS * is_thin)
+        unusual = 4 * (top < _THIN * priority) + (terms.layers < MOST_LAYERS) + (terms.layers == 1)
+        return self.is_bought(terms) * (1 + math.isfinite(terms.top) + _UNUSUAL * unusual)
 
     def _rungs(self, retention: float, ladder: Ladder) -> tuple[list[float], list[float]]:
         """List the priorities and the tops. The last top is infinite, for the highest."""
@@ -235,6 +250,7 @@ class TowerOption(Option):
         near += [terms._replace(top=x) for x in {*ladder.around(tops, at), math.inf}]
         near += [terms._replace(deductible=x) for x in self._deductibles]
         near += [terms._replace(reinstatements=i) for i in range(len(self.reinstatements))]
+        near += [terms._replace(layers=count) for count in self._cuts]
         near = [x for x in near if self._is_wide(choice, x)]
         yield from sorted({*near, self.least(choice)} - {terms})
 
@@ -248,7 +264,8 @@ class TowerOption(Option):
         kept = self.kept(retention)
         starts = [nearest(priorities, once_in(kept, period)) for period in _OPENING_PRIORITIES]
         starts += self._at_limits(priorities)
-        return sorted({Terms(x, top) for x in starts for top in (nearest(tops, 3 * x), math.inf)})
+        spans = {(x, top) for x in starts for top in (nearest(tops, 3 * x), math.inf)}
+        return sorted({Terms(*span, layers=self._cuts[i]) for span in spans for i in (0, -1)})
 
 
 def nearest_above(value: float) -> float:
@@ -285,8 +302,10 @@ class StopLossOption(Option):
             near += [terms._replace(top=x) for x in _amounts_around(terms.top, ladder)]
             yield NOT_BOUGHT
         else:
-            spans = ([loss(self.name, period) for period in pair] for pair in _OPENING_STOP_LOSSES)
-            near = [_rounded(low, high, ladder) for low, high in spans if low > 0]
+            lows, near = [loss(self.name, period) for period in _OPENING_PERIODS], []
+            for top in (loss(self.name, period) for period in _OPENING_TOPS):
+                starts = (*lows, *(share * top for share in _OPENING_SHARES))
+                near += [_rounded(low, top, ladder) for low in starts if low > 0]
         yield from sorted({x for x in near if x.retention < x.top})
 
 

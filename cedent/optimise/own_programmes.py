@@ -4,11 +4,16 @@ import math
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+
 from cedent.evaluation.evaluator import Evaluator
 from cedent.losses.account import Line
 from cedent.losses.book import Peril
+from cedent.losses.payout import Payout
 from cedent.market.offers import Market, in_force, xl_offer
-from cedent.optimise.towers import top_of
+from cedent.numerics import floats
+from cedent.optimise.offered import OfferedLine
+from cedent.optimise.towers import DEFAULT_TOP_PERIOD, top_of
 from cedent.plan.clauses import CLAUSE_KEYS
 from cedent.plan.lines import XlOffer
 from cedent.plan.programmes import (
@@ -61,8 +66,11 @@ def repriced(terms: ProgrammePlan, evaluator: Evaluator) -> ProgrammePlan:
         if own.is_proportional and offer and not offer.fixed:
             priced = ("commission", "loading", *CLAUSE_KEYS)
             keys = {key: x for key, x in keys.items() if key not in priced}
-            keys |= {
-                k: x for k, x in prices.proportional[name].terms.items() if k != "surplus_lines"
+            line = evaluator.account.line(name)
+            members = [evaluator.account.book.perils[i] for i in line.members]
+            ceded = 1 - Cession.of(members, own, line.discount).retained_share
+            keys |= prices.proportional[name].terms_for(ceded) | {
+                "surplus_lines": own.surplus_lines
             }
             keys |= {"loading": offer.loading, **offer.clauses} if offer.clauses else {}
         layers = [layer(x, name) for x in own.layers]
@@ -89,27 +97,13 @@ def _is_allowed(
     plan, perils = evaluator.plan, [evaluator.account.book.perils[i] for i in line.members]
     if terms.stop_loss and not plan.lines[line.name].stop_loss:
         return False
-    if (offer := market.proportional[place]) is None:
-        if terms.is_proportional:
-            return False
-    else:
-        is_surplus = offer.kind == "surplus"
-        line_kept = min((terms.surplus_line or math.inf) * line.discount, offer.most * _HAIR**2)
-        kept, other = (
-            (line_kept, terms.retained_share < 1)
-            if is_surplus
-            else (terms.retained_share, terms.surplus_line)
-        )
-        is_whole = is_surplus and Cession(perils, line=offer.most).retained_share * _HAIR >= 1
-        if other or kept * _HAIR < offer.least or (kept > offer.most * _HAIR and not is_whole):
-            return False
-        price = evaluator.prices.proportional[line.name]
-        if price.treaty and price.loading <= 0 and terms.is_proportional:
-            shares = (
-                Cession.of(perils, x, line.discount).retained_share for x in (price.treaty, terms)
-            )
-            if next(shares) > next(shares) * _HAIR:
-                return False
+    offered = OfferedLine(evaluator, market, place)
+    is_other_kind = terms.retained_share < 1 if offered.is_surplus else terms.surplus_line
+    if (
+        is_other_kind
+        or not offered.least / _HAIR <= offered.retention_of(terms) <= offered.most * _HAIR
+    ):
+        return False
     kept_sizes = Cession.of(perils, terms, line.discount).kept
     for peril, sizes in zip(perils, kept_sizes, strict=True):
         layers, xl = [x for x in terms.layers if covers(x, peril)], xl_offer(plan, peril)
@@ -127,14 +121,20 @@ def _fits(
 ) -> bool:
     """Say whether one peril's layers keep the limits of its offer."""
     largest = kept.severity.maximum / discount
-    priority = min((layer.attachment for layer in layers), default=largest)
-    if priority > (xl.max_priority or math.inf) * _HAIR:
-        return False
+    if xl.max_priority is not None and xl.max_priority < largest:
+        # All of a claim from there to the top must be placed.
+        placed = Payout.of_layers([(x.attachment, x.limit or math.inf, x.share) for x in layers])
+        span = floats(
+            [xl.max_priority, min(top_of(kept, xl, discount, DEFAULT_TOP_PERIOD), largest)]
+        )
+        if np.diff(placed(span))[0] * _HAIR < np.diff(span)[0]:
+            return False
     if not layers:
         return True
+    priority = min(layer.attachment for layer in layers)
     top = max(layer.priority + (layer.limit or math.inf) for layer in layers)
     lowest, highest = evaluator.prices.disputed.get((kept.line, kept.name), (0.0, math.inf))
-    if priority * _HAIR < max(xl.min_priority, lowest) or top > highest * _HAIR:
+    if priority * _HAIR < max(xl.min_priority, lowest) or (top > highest * _HAIR and not xl.top):
         return False
     stated = xl.top and min(top_of(kept, xl, discount, math.inf), largest)
     if stated and not math.isclose(min(top, largest), stated):

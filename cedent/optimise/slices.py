@@ -58,7 +58,8 @@ class Mixture:
 class Slices:
     """The linear form of all programmes with these retentions, with about `count` slices a peril.
 
-    `edges` are further edges of slices. Every variable lies from `lower` to `upper`.
+    `edges` are further edges of slices, and each limit on the `largest_losses` adds two.
+    Every variable lies from `lower` to `upper`.
     """
 
     def __init__(
@@ -67,8 +68,10 @@ class Slices:
         mixtures: Sequence[Mixture],
         count: int,
         edges: Edges | None = None,
+        largest_losses: Sequence[Risk] = (),
     ) -> None:
         self.lines, self.mixtures, self._count, self._edges = lines, mixtures, count, edges or {}
+        self._largest_losses = largest_losses
         self._figures: list[tuple[float, float]] = []  # each variable's price and premium
         self._weights: list[list[int]] = []  # by line
         self._slices: dict[int, list[_Slices]] = {i: [] for x in lines for i in x.line.members}
@@ -124,7 +127,9 @@ class Slices:
         low = kept.exceeded(min(_MOST_CLAIMS_SLICED, 0.9 * kept.rate.sum()))
         low = max(min(low, high / 20), high * 1e-9, offer.least)
         inner = np.geomspace(low, high, self._count) if 0 < low < high else floats([])
-        edges = np.concatenate(([offer.least, top], inner, self._edges.get(key, ())))
+        marks = [x.amount / kept.discount for x in self._largest_losses]
+        marks += [once_in(kept, 1 / (1 - x.level)) for x in self._largest_losses]
+        edges = np.concatenate(([offer.least, top, *marks], inner, self._edges.get(key, ())))
         return floats(np.unique(np.clip(edges, offer.least, top)))
 
     def kept(self, x: Floats) -> list[Floats]:

@@ -20,7 +20,7 @@ from cedent.optimise.cutting_planes import (
     YearLosses,
 )
 from cedent.optimise.offered import OfferedLine
-from cedent.optimise.slices import Mixture, Slices
+from cedent.optimise.slices import Edges, Mixture, Slices
 
 _SURPLUS_RATIO, _MOST_SURPLUS_LINES = 1.5, 14  # between the surplus lines that are mixed
 _SHARES = 6  # that are mixed, where limits in amounts make each share a case of its own
@@ -46,6 +46,16 @@ class Unrounded:
         """Whether some line's retention needs a scan."""
         return any(x.least < x.most and not x.scales_with_share for x in self._lines)
 
+    def _slices(
+        self,
+        limits: Sequence[Criterion],
+        mixtures: Sequence[Mixture],
+        count: int,
+        edges: Edges | None = None,
+    ) -> Slices:
+        largest = [x.risk for x in limits if x.risk and x.risk.kind == "largest_loss"]
+        return Slices(self._lines, mixtures, count, edges, largest)
+
     def near(
         self,
         retentions: Sequence[float],
@@ -56,7 +66,7 @@ class Unrounded:
         """Solve with mixtures of neighbouring retentions, and follow them from these."""
         for _ in range(_MOST_SLIDES):
             mixtures = [_mixture(*pair) for pair in zip(self._lines, retentions, strict=True)]
-            slices = Slices(self._lines, mixtures, precision.slices)
+            slices = self._slices(limits, mixtures, precision.slices)
             found = self._planes.solve(slices, goal, limits, precision)
             retentions = slices.retentions(found.x)
             if not any(map(_is_at_edge, self._lines, mixtures, retentions)):
@@ -66,7 +76,7 @@ class Unrounded:
     def best(self, goal: Criterion, limits: Sequence[Criterion], precision: Precision) -> Solution:
         """Solve with no start: first with any mixture of each line's retentions."""
         first = SKETCH if self.is_mixed else precision
-        slices = Slices(self._lines, [_mixture(line) for line in self._lines], first.slices)
+        slices = self._slices(limits, [_mixture(line) for line in self._lines], first.slices)
         found = self._planes.solve(slices, goal, limits, first)
         return (
             self.near(slices.retentions(found.x), goal, limits, precision)
@@ -85,7 +95,7 @@ class Unrounded:
         mixtures = [_mixture(line) for line in self._lines]
 
         def solved(mixtures: Sequence[Mixture], cutoff: float) -> Solution:
-            slices = Slices(self._lines, mixtures, self._finest.slices)
+            slices = self._slices(limits, mixtures, self._finest.slices)
             return self._planes.solve(slices, goal, limits, ROUGH, cutoff)
 
         place = max(range(len(mixtures)), key=lambda i: _stake(self._lines[i], mixtures[i]))
@@ -105,12 +115,12 @@ class Unrounded:
             return found
         else:
             mixtures = list(found.slices.mixtures)
-        slices = Slices(self._lines, mixtures, self._finest.slices)
+        slices = self._slices(limits, mixtures, self._finest.slices)
         found = self._planes.solve(slices, goal, limits, ROUGH)
         if self._finest is ROUGH:
             return found
-        slices = Slices(
-            self._lines, found.slices.mixtures, FINE.slices, found.slices.finer(found.x)
+        slices = self._slices(
+            limits, found.slices.mixtures, FINE.slices, found.slices.finer(found.x)
         )
         return self._planes.solve(slices, goal, limits, FINE)
 

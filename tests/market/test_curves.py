@@ -328,6 +328,46 @@ def test_a_commission_above_the_reinsurers_margin_is_taken_only_as_far_as_it_is_
     assert "market_disputes_model" in codes(results)
 
 
+def test_an_event_limit_shrinks_with_the_cession():
+    text = SHARE.replace("0.9\ncommission = 0.15", "0.1\ncommission = 0.3\nevent_limit = 900e3")
+    today, best = (solved(text).programmes[x].lines["a"] for x in ("in_force", "recommended"))
+    assert 0.5 < best.retained_share < 1 and best.event_limit == approx(
+        1e6 * (1 - best.retained_share)
+    )
+    assert best.proportional.loading == approx(today.proportional.loading)
+
+
+def test_a_surplus_of_few_lines_never_cedes_everything():
+    line = 'frequency.mean = 50\nseverity = { kind = "exposure_curve", c = 3, sum_insured = 20e6 }\nsurplus.prices = "market"'
+    present = "[programmes.in_force.lines.a]\nsurplus_line = 4e6\nsurplus_lines = 2\nloading = 0.02"
+    best = (
+        solved(f"{QUICK}target.cost_of_capital = 0.2\n[lines.a]\n{line}\n{present}")
+        .programmes["recommended"]
+        .lines["a"]
+    )
+    assert best.surplus_lines == 2 and best.retained_share == approx(1 / 3, abs=0.01)
+
+
+def test_a_premium_at_the_floor_gives_the_highest_curve_beneath_it():
+    plans = (
+        market_plan(
+            [f"{{ priority = 50e6, limit = 50e6, premium = {x} }}"],
+            keys=", min_rate_on_line = 0.01",
+        )
+        for x in (500e3, 502e3)
+    )
+    at, above = (curve_of(solved(plan)) for plan in plans)
+    assert at == approx(above, rel=0.01)
+
+
+@pytest.mark.parametrize(("premium", "warns"), [(3e6, True), (None, False)])
+def test_evidence_against_the_stated_price_of_a_stop_loss(premium, warns):
+    text, terms = f"{QUICK}{MARKET}stop_loss.loading = 0.5\n", {"priority": 20e6, "limit": 20e6}
+    fair = Renewal(plan_of(text)).evaluate({"lines": {"a": {"stop_loss": terms}}}).premium
+    present = f"[programmes.in_force.lines.a]\nstop_loss = {{ priority = 20e6, limit = 20e6, premium = {premium or fair} }}"
+    assert ("loading_contradicted" in codes(solved(text + present))) == warns
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

@@ -68,7 +68,7 @@ def test_the_reference_optima(target, least):
         results.target.value if "budget" in target else math.inf
     )
     for layer in (x for line in best.lines.values() for x in line.layers):
-        assert float(f"{layer.priority:.2g}") == layer.priority and layer.limit < 5 * layer.priority
+        assert float(f"{layer.priority:.3g}") == layer.priority and layer.limit < 5 * layer.priority
 
 
 def test_at_flat_loadings_the_slices_find_schmitters_optimum():
@@ -426,3 +426,129 @@ def test_evaluate_gives_the_objective_that_solve_gives():
     changed = renewal.with_changes({"target.measure": "tvar"}).with_changes({"target.budget": 1e6})
     assert changed.evaluate({}).objective == approx(gross.tvar_99 - gross.mean)
     assert changed.with_changes({"target.w": 1e-8}).plan.target.measure is None
+
+
+RARE = """
+[lines.a]
+frequency.mean = 0.02
+severity = { kind = "lomax", scale = 10e6, alpha = 1 }
+max_loss = 200e6
+"""
+MOTOR = REFERENCE[: REFERENCE.index("[lines.fire]")].replace(
+    "[lines.motor]", "[lines.a]\npremium = 20e6"
+)
+
+
+def by_hand(text, terms):
+    return Renewal(plan_of(text)).evaluate(terms).objective
+
+
+@pytest.mark.parametrize(
+    ("text", "priority", "limit"),
+    [
+        (COST + RARE, 2e6, 198e6),
+        (
+            FEW
+            + "target = { budget = 100e3, measure = 'tvar' }"
+            + MOTOR[: MOTOR.index("quota_share")],
+            30e6,
+            8e6,
+        ),
+    ],
+)
+def test_a_stop_loss_is_found_for_rare_events_and_for_a_small_budget(text, priority, limit):
+    text += "[market]\nstop_loss.loading = 0.8"
+    own = by_hand(text, {"stop_loss": {"priority": priority, "limit": limit}})
+    assert solved(text).programmes["recommended"].objective < own < by_hand(text, {})
+
+
+def test_the_stresses_choose_a_stop_loss_anew():
+    results = solved(COST + WORKING + "stop_loss.loading = 0.8", full=True)
+    assert results.stresses["none"].optimum.price == approx(results.programmes["recommended"].price)
+    assert results.stresses["none"].regret == 0 and results.stresses["more_claims"].regret > 0
+
+
+def test_under_a_least_rate_on_line_a_tower_has_fewer_layers():
+    text = COST + MOTOR.replace("risk_load = 0.1, power = 0.5", "min_rate_on_line = 0.01")
+    best = solved(text).programmes["recommended"]
+    wide = by_hand(text, {"lines": {"a": {"layers": [{"priority": 2e6, "limit": 36e6}]}}})
+    assert best.objective < wide and all(x.limit < 20 * x.priority for x in best.lines["a"].layers)
+
+
+def test_a_limit_that_does_not_bind_changes_nothing():
+    limit = "appetite.annual_loss = [{ return_period = 10, at_most = 18e6 }]\n"
+    slack = "appetite.largest_loss = [{ return_period = 200, at_most = 1e9 }]\n"
+    first, second = (
+        solved(FEW + x + MOTOR).programmes["recommended"].price for x in (limit, slack + limit)
+    )
+    assert first == approx(second, rel=0.01)
+
+
+def test_a_limit_on_the_largest_loss_may_need_a_working_layer():
+    results = solved(
+        FEW
+        + "appetite.largest_loss = [{ return_period = 200, at_most = 100e3 }]"
+        + MOTOR.replace("0.12", "3")
+    )
+    assert results.programmes["recommended"].lines["a"].layers[0].priority == 100e3
+
+
+def test_a_few_listed_sizes_are_not_blurred():
+    sizes = '[lines.a]\nseverity = { kind = "sums_at_risk", classes = [{ risks = 1, rate = 0.1, amounts = [1e6, 10e6, 50e6], weights = [80, 19, 1] }] }\nxl.loading = 0.5'
+    results = solved(
+        f"{FEW}appetite.largest_loss = [{{ return_period = 200, at_most = 5e6 }}]\n{sizes}"
+    )
+    assert (results.programmes["recommended"].price, results.optimality.lower_bound) == approx(
+        (50e3, 50e3), rel=1e-3
+    )
+
+
+def test_a_negative_price_can_be_matched():
+    present = "[programmes.in_force.lines.a]\nretained_share = 0.7\ncommission = 0.45"
+    text = (
+        FEW
+        + "target = { match = 'price', measure = 'tvar' }"
+        + MOTOR.replace("loading = 0.12", "prices = 'market'")
+        + present
+    )
+    results = solved(text)
+    assert (
+        results.programmes["recommended"].price <= results.programmes["in_force"].price + 1e-3 < 0
+    )
+
+
+@pytest.mark.parametrize(
+    ("offer", "terms"),
+    [
+        (
+            "loading = 0.20, max_priority = 1e6",
+            "layers = [{ priority = 1e6, limit = 1e5, share = 0.01 }]",
+        ),
+        (
+            "loading = 0.20, fixed = true",
+            "retained_share = 0.3\nlayers = [LAYER]\n[programmes.other.lines.a]\nlayers = [LAYER]",
+        ),
+    ],
+)
+def test_a_programme_that_evades_the_offers_is_not_adopted(offer, terms):
+    text = (
+        MOTOR.replace("loading = 0.20, risk_load = 0.1, power = 0.5", offer)
+        + f"[programmes.in_force.lines.a]\n{terms}"
+    )
+    text = (
+        FEW
+        + "target.cost_of_capital = 0.02"
+        + text.replace("LAYER", "{ priority = 1e6, limit = 99e6, premium = 300e3 }")
+    )
+    programmes = solved(text).programmes
+    evading = programmes.get("other", programmes["in_force"])
+    assert programmes["recommended"].objective > evading.objective + 100e3
+
+
+def test_an_anchor_does_not_depend_on_the_points_that_are_listed():
+    target = "target.anchor = { line = 'motor', retained_share = 0.5 }\n"
+    few, many = (
+        solved(f"analysis.frontier_points = {n}\n{target}{REFERENCE}").programmes["recommended"]
+        for n in (5, 9)
+    )
+    assert few.price == many.price and few.lines["motor"].retained_share == 0.5
