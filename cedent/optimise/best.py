@@ -44,7 +44,7 @@ class Start(NamedTuple):
 
 
 class BestProgramme:
-    """Minimises a goal under limits. With no `free_tops`, towers reach as high as they can.
+    """Minimises a goal under limits. With no `free_tops`, towers are shaped as Schmitter's are.
 
     `near` are retentions close to the optimum's, which spare the scan of them. An aim `is_blind`
     if it is a quantile, which sees nothing beyond itself.

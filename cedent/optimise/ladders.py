@@ -60,5 +60,7 @@ def nearest(rungs: Sequence[float], value: float) -> float:
 ROUND = Ladder(RUNGS, 0.05, (1, 2, 5))
 # Up to 3, where a second digit is a long step, there are halves of it too.
 _HALVES = (n / 20 for n in range(20, 60))
-TWO_DIGITS = Ladder(sorted({*RUNGS, *_HALVES, *(n / 10 for n in range(30, 100))}), 0.01, (1, 3, 8))
+TWO_DIGITS = Ladder(
+    sorted({*RUNGS, *_HALVES, *(n / 10 for n in range(30, 100))}), 0.01, (1, 2, 3, 5, 8)
+)
 UNROUNDED = Ladder([round(10 ** (n / 800), 4) for n in range(800)], 0.001, (1, 5, 20, 70), 0.001)

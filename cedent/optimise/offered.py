@@ -36,6 +36,7 @@ class OfferedXl(NamedTuple):
     highest: float  # top
     may_be_unlimited: bool
     has_free_top: bool
+    joins_layers: bool  # where a least rate on line would make a top layer dearer
 
     def top(self, kept: KeptClaims) -> float:
         """Return the stated top, or else the highest that is on offer."""
@@ -123,7 +124,7 @@ class OfferedLine:
             min(max(least, lowest), most),
         )
         highest = highest if offer.top is None else math.inf
-        return OfferedXl(offer, curve, least, most, highest, unlimited, is_free)
+        return OfferedXl(offer, curve, least, most, highest, unlimited, is_free, free_tops)
 
     def _limits(self) -> tuple[float, float]:
         if self._market is None:

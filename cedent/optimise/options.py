@@ -8,10 +8,11 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from cedent.numerics import floats
 from cedent.optimise.kept import KeptClaims
 from cedent.optimise.ladders import ROUND, Ladder, nearest
 from cedent.optimise.offered import OfferedLine, once_in
-from cedent.optimise.towers import DEFAULT_TOP_PERIOD, MOST_LAYERS, cut, rounded_up
+from cedent.optimise.towers import DEFAULT_TOP_PERIOD, cut, rounded_up
 from cedent.plan.market import SharedLayerOffer
 from cedent.plan.programmes import LayerPlan, StopLossPlan
 
@@ -28,9 +29,8 @@ _OPENING_TOPS, _OPENING_PERIODS, _OPENING_SHARES = (
     (0.05, 0.25, 0.6, 0.85),
 )
 _LEAST_SPAN = 1.1  # the top over the priority
-_WIDEST_LAYER = 20  # the greatest span of one layer: no market writes a whole tower as one
-_THIN = 1.5  # a smaller span is unusual, as are few and wide layers
-_UNUSUAL = 4  # such a tower must gain as much as so many treaties
+_WIDEST_LAYER = 50  # of layers that are joined: no market writes a whole tower as one
+_THIN, _THIN_COUNTS = 1.5, 20  # a tower with a smaller span must gain as much as so many treaties
 
 
 class Terms(NamedTuple):
@@ -40,7 +40,6 @@ class Terms(NamedTuple):
     top: float = math.inf  # infinite: as high as it is on offer
     deductible: float = 0.0  # annual, of a tower's first layer
     reinstatements: int = 0  # the place of its terms among those on offer
-    layers: int = MOST_LAYERS  # at most, in a tower
 
 
 NOT_BOUGHT = Terms()
@@ -136,8 +135,6 @@ class TowerOption(Option):
         self._places, self._leaps, self._is_blind = places, leaps, is_blind
         self.reinstatements = [xl.keys.reinstatements, *xl.keys.other_reinstatements * annual_terms]
         self._deductibles = [0.0, *xl.keys.aggregate_deductibles * annual_terms]
-        # A least rate on line falls on each layer, so fewer and wider ones can cost less.
-        self._cuts = (MOST_LAYERS, 2, 1) if xl.curve.min_rate_on_line else (MOST_LAYERS,)
         self.edges, self.limits = lru_cache(256)(self._edges), lru_cache(64)(self._find_limits)
 
     def under(self, choice: Choice) -> float:
@@ -183,10 +180,14 @@ class TowerOption(Option):
         def room(start: float, limit: float) -> float:
             return math.inf if rates is None else kept.headroom(start, limit, len(rates) + 1)
 
-        fewest = (
-            math.ceil(math.log(max(reach / priority, 1.0), _WIDEST_LAYER) - 1e-9) if priority else 1
-        )
-        return cut(priority, top, reach, room, min(max(terms.layers, fewest), MOST_LAYERS))
+        edges = cut(priority, top, reach, room)
+        # A least rate on line falls on each layer, so a top layer below it joins the one beneath.
+        while self.xl.joins_layers and len(edges) > 2 and top <= _WIDEST_LAYER * edges[-3]:
+            loss, margin = kept.layers(floats(edges[-2:]), self.xl.curve)
+            if (loss + margin)[0] >= self.xl.curve.min_rate_on_line * (top - edges[-2]):
+                break
+            del edges[-2]
+        return edges
 
     def layers(self, retention: float, terms: Terms) -> Iterator[LayerPlan]:
         rates = self.reinstatements[terms.reinstatements]
@@ -205,10 +206,10 @@ class TowerOption(Option):
         return Terms(self.xl.most)
 
     def paperwork(self, terms: Terms) -> int:
-        """Count the tower, a top that leaves the largest claims bare, and an unusual shape."""
+        """Count the tower, a top that leaves the largest claims bare, and a tower that is thin."""
         priority, top = self.span(self._offered.most, terms)
-        unusual = 4 * (top < _THIN * priority) + (terms.layers < MOST_LAYERS) + (terms.layers == 1)
-        return self.is_bought(terms) * (1 + math.isfinite(terms.top) + _UNUSUAL * unusual)
+        is_thin = top < _THIN * priority
+        return self.is_bought(terms) * (1 + math.isfinite(terms.top) + _THIN_COUNTS * is_thin)
 
     def _rungs(self, retention: float, ladder: Ladder) -> tuple[list[float], list[float]]:
         """List the priorities and the tops. The last top is infinite, for the highest."""
@@ -250,7 +251,6 @@ class TowerOption(Option):
         near += [terms._replace(top=x) for x in {*ladder.around(tops, at), math.inf}]
         near += [terms._replace(deductible=x) for x in self._deductibles]
         near += [terms._replace(reinstatements=i) for i in range(len(self.reinstatements))]
-        near += [terms._replace(layers=count) for count in self._cuts]
         near = [x for x in near if self._is_wide(choice, x)]
         yield from sorted({*near, self.least(choice)} - {terms})
 
@@ -264,8 +264,7 @@ class TowerOption(Option):
         kept = self.kept(retention)
         starts = [nearest(priorities, once_in(kept, period)) for period in _OPENING_PRIORITIES]
         starts += self._at_limits(priorities)
-        spans = {(x, top) for x in starts for top in (nearest(tops, 3 * x), math.inf)}
-        return sorted({Terms(*span, layers=self._cuts[i]) for span in spans for i in (0, -1)})
+        return sorted({Terms(x, top) for x in starts for top in (nearest(tops, 3 * x), math.inf)})
 
 
 def nearest_above(value: float) -> float:

@@ -11,7 +11,7 @@ RUNGS = sorted((*(n / 4 for n in range(4, 12)), *(n / 2 for n in range(6, 20)), 
 # A surplus line moves much money with each step, so its rungs lie closer.
 LINE_RUNGS = (*(n / 10 for n in range(10, 30)), *(n / 4 for n in range(12, 40)))
 _EDGES = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)
-MOST_LAYERS = 5
+_MOST_LAYERS = 5
 DEFAULT_TOP_PERIOD = 250.0
 
 
@@ -62,17 +62,13 @@ def tower(kept: Peril, offer: XlOffer, discount: float, priority: float, top: fl
 
 
 def cut(
-    priority: float,
-    top: float,
-    reach: float,
-    room: Callable[[float, float], float],
-    most: int = MOST_LAYERS,
+    priority: float, top: float, reach: float, room: Callable[[float, float], float]
 ) -> list[float]:
-    """Cut `most` layers or fewer up to `reach`, and end at `top`. `room` is a layer's headroom."""
+    """Cut a tower up to `reach`, and end it at `top`. `room` is a layer's headroom."""
     edges = [priority]
-    while len(edges) < most and reach > edges[-1]:
-        start = edges[-1] or reach / 3**most
-        ratio = max(2.5, (reach / start) ** (1 / (most + 1 - len(edges))))
+    while len(edges) < _MOST_LAYERS and reach > edges[-1]:
+        start = edges[-1] or reach / 3**_MOST_LAYERS
+        ratio = max(2.5, (reach / start) ** (1 / (_MOST_LAYERS + 1 - len(edges))))
         ends = ladder(start * ratio * 0.99, reach / 1.5, _EDGES)
         # A thin working layer would be used up in a bad year.
         end = next((x for x in ends if room(edges[-1], x - edges[-1]) >= 3), None)

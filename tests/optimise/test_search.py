@@ -472,7 +472,7 @@ def test_under_a_least_rate_on_line_a_tower_has_fewer_layers():
     text = COST + MOTOR.replace("risk_load = 0.1, power = 0.5", "min_rate_on_line = 0.01")
     best = solved(text).programmes["recommended"]
     wide = by_hand(text, {"lines": {"a": {"layers": [{"priority": 2e6, "limit": 36e6}]}}})
-    assert best.objective < wide and all(x.limit < 20 * x.priority for x in best.lines["a"].layers)
+    assert best.objective < wide and all(x.limit < 50 * x.priority for x in best.lines["a"].layers)
 
 
 def test_a_limit_that_does_not_bind_changes_nothing():
@@ -542,7 +542,8 @@ def test_a_programme_that_evades_the_offers_is_not_adopted(offer, terms):
     )
     programmes = solved(text).programmes
     evading = programmes.get("other", programmes["in_force"])
-    assert programmes["recommended"].objective > evading.objective + 100e3
+    assert programmes["recommended"].objective > evading.objective
+    assert programmes["recommended"].price > evading.price + 100e3
 
 
 def test_an_anchor_does_not_depend_on_the_points_that_are_listed():
