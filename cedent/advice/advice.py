@@ -89,10 +89,7 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
     )
     for done, (name, programme) in enumerate(programmes.items()):
         progress("Evaluating the programmes", done, len(programmes))
-        is_chosen = (
-            chosen and name in ("optimum", "recommended") and not chosen.baseline.objective.tail
-        )
-        own_w = chosen.baseline.optimum.w if chosen and is_chosen else None
+        own_w = chosen.baseline.optimum.w if chosen and name in ("optimum", "recommended") else None
         result = describe_programme(programme, evaluator, replay, own_w, objective)
         if name == "optimum" and chosen and chosen.baseline.start is not None:
             result = _with_priorities(result, chosen.baseline.optimum)
@@ -225,7 +222,7 @@ def _against(
 def _target_cautions(advice: Advice) -> Iterator[Notice]:
     assert advice.baseline is not None and advice.placement is not None
     optimum, cost = advice.baseline.optimum, advice.placement.cost
-    whole = optimum.price + optimum.w * (optimum.risk or optimum.variance or 0.0)
+    whole = optimum.price + optimum.w * (optimum.variance or 0.0) * (2 if optimum.risk else 1)
     loss = cost / whole if cost and optimum.price > 0 else 0.0
     gap = advice.optimality.gap if advice.optimality and advice.baseline.start else None
     if gap and gap > 1.5 * _COSTLY and loss <= _COSTLY:

@@ -25,14 +25,15 @@ from cedent.optimise.conflicts import conflict
 from cedent.optimise.criteria import MEASURES, Criterion, Limit, Outcome, limits_of
 from cedent.optimise.curved_frontier import point_of
 from cedent.optimise.objective import Objective
+from cedent.optimise.options import TowerOption
 from cedent.plan import Plan
+from cedent.plan.lines import peril_label
 from cedent.plan.plan import Anchor
 from cedent.progress import Progress, silent
 from cedent.results import advice as out
 from cedent.results.programmes import Retention
 from cedent.treaties.proportional import line_keeping
 
-_FAR = 1e-30  # stands for w where the price plays no part
 _NOT_CONVEX = "a value at risk, in the aim or in a limit, can have several local optima"
 
 
@@ -126,15 +127,14 @@ def described(
     lines: dict[str, Retention],
     rates: Sequence[Criterion] | None,
 ) -> out.FrontierPoint:
-    """Describe an optimum. Its w is the price of the last unit of variance, or of VaR or TVaR."""
-    risk, w = (
-        MEASURES[objective.tail] if objective.tail else None,
-        objective.value * (objective.kind == "w"),
-    )
-    if not w:
-        w = sum(x.weight for x in rates if x.risk) if rates else 1 / _FAR
-        w /= 1.0 if risk else 2 * math.sqrt(outcome.variance) or _FAR
-    return point_of(outcome, lines, min(w, 1 / _FAR), risk)
+    """Describe an optimum. `rates` say what its last unit of risk removed has cost."""
+    risk = MEASURES[objective.tail or "variance"]
+    if rates:
+        rate = sum(part.weight for part in rates if part.risk)
+    else:
+        rate = objective.value if objective.kind == "cost_of_capital" else math.inf
+    found = point_of(outcome, lines, risk, rate)
+    return found.updated(w=objective.value) if objective.kind == "w" else found
 
 
 def _as_optimum(
@@ -197,7 +197,7 @@ def choose(
     if bound is not None:
         bound = max(bound, 0.0) ** 2 if objective.criterion.risk == MEASURES["variance"] else bound
         bound = min(bound, least) if by_slices else bound
-    proved = out.Optimality(convex=bound is not None, largest_residual=None, lines={}, perils={})
+    proved = _optimality(search, best.start, is_convex=bound is not None)
     costs = [cost_of(search, x.net) for x in (recommended, best.programme)]
     cost = None if costs[0] is None or costs[1] is None else costs[0] - costs[1]
     prices, notices = evaluator.unscaled_prices, []
@@ -214,6 +214,22 @@ def choose(
         placement(recommended.net, best.programme.net, cost),
         _poisson_rule(baseline, evaluator),
         notices,
+    )
+
+
+def _optimality(search: BestProgramme, start: Start, is_convex: bool) -> out.Optimality:
+    lines, perils = dict[str, float](), dict[str, float]()
+    if start.choice is not None and not (search.limits or start.has_annual_terms):
+        book = search.evaluator.account.book
+        perils = {peril_label(x.line, x.name): 0.0 for x in book.perils if not x.attritional}
+        for option, gain in zip(search.menu.options, search.residuals(start.choice), strict=True):
+            if isinstance(option, TowerOption):
+                perils[peril_label(option.peril.line, option.peril.name)] = gain
+            else:
+                lines[search.lines[option.line or 0].line.name] = gain
+    largest = max((*lines.values(), *perils.values()), default=None)
+    return out.Optimality(
+        convex=is_convex, largest_residual=largest, lines=lines, perils=perils, method="search"
     )
 
 

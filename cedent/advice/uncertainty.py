@@ -15,6 +15,7 @@ from cedent.fit.diagnostics import parameters
 from cedent.fit.model import Model
 from cedent.fit.stated import require_mean
 from cedent.losses.book import Book
+from cedent.optimise.curved_frontier import ENDLESS_W
 from cedent.optimise.frontier import Frontier
 from cedent.optimise.objective import Objective
 from cedent.optimise.optimum import Optimiser
@@ -98,7 +99,7 @@ def summary(baseline: Baseline | None, drawn: Sequence[Sequence[Resample]]) -> U
         return result
     return result.updated(
         held=held_objective(baseline).kind,
-        w=None if baseline.start and baseline.start.choice else _range([x.w for x in points]),
+        w=_range([point.w if point.w < ENDLESS_W else None for point in points]),
         risk=_range([x.risk for x in points]) if baseline.objective.tail else None,
         price=_range([point.price for point in points]),
         standard_deviation=_range([point.standard_deviation for point in points]),

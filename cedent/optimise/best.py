@@ -6,7 +6,7 @@ evaluation has the last word on every limit.
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from typing import NamedTuple
 
@@ -85,7 +85,7 @@ class BestProgramme:
 
     def _descent(self, menu: Menu, judge: Judge, problem: Problem, ladder: Ladder) -> Descent:
         def step() -> None:
-            self._progress(f"Improving the towers, round {next(self._rounds)}", 0, 0)
+            self._progress("Improving the towers", next(self._rounds), 0)
 
         return Descent(menu, judge, problem, ladder, step)
 
@@ -144,6 +144,19 @@ class BestProgramme:
         best = self._descent(self.menu, self._judge, problem, UNROUNDED).improved(choice)
         programme, best = self._corrected(self.menu, self._judge, problem, UNROUNDED, best)
         return programme, best.choice
+
+    def residuals(self, choice: Choice) -> list[float]:
+        """Say for each option how much a small move could still gain, per unit of loss moved."""
+        self._judge.move_to(choice)
+        here, found = self._judge.outcome(choice), []
+        for place, option in enumerate(self.menu.options):
+            loss, gains = partial(self._judge.return_loss, choice), [0.0]
+            for terms in option.moves(choice[place], choice, UNROUNDED, loss):
+                there = self._judge.outcome((*choice[:place], terms, *choice[place + 1 :]))
+                if moved := abs(there.mean - here.mean):
+                    gains.append((self.goal.of(here) - self.goal.of(there)) / moved)
+            found.append(max(gains))
+        return found
 
     def _corrected(
         self, menu: Menu, judge: Judge, problem: Problem, ladder: Ladder, best: Found

@@ -12,6 +12,7 @@ from cedent.optimise.unrounded import Unrounded
 from cedent.results.advice import FrontierPoint
 from cedent.results.programmes import Retention
 
+ENDLESS_W = 1e30  # stands for w where the price plays no part
 _TRIFLE = 1e-4  # the weight that breaks ties at each end of the frontier
 
 
@@ -23,18 +24,23 @@ class _Point(NamedTuple):
 
 
 def point_of(
-    outcome: Outcome, lines: dict[str, Retention], w: float, risk: Risk | None = None
+    outcome: Outcome, lines: dict[str, Retention], risk: Risk, rate: float
 ) -> FrontierPoint:
-    """Describe an optimum. `risk` is a measure other than the variance that it was chosen by."""
+    """Describe an optimum, at which the last unit of this risk removed has cost `rate`.
+
+    Its w is the same for the variance, taking the risk to move with the standard deviation.
+    """
+    size = risk.of(outcome)
+    w = rate * size / (2 * outcome.variance) if size > 0 < outcome.variance else math.inf
     return FrontierPoint(
-        w=w,
+        w=min(w, ENDLESS_W),
         price=max(outcome.price, 0.0)
         if abs(outcome.price) < 1e-9 * outcome.mean
         else outcome.price,
         variance=outcome.variance,
         standard_deviation=math.sqrt(outcome.variance),
         lines=lines,
-        risk=risk and risk.of(outcome),
+        risk=size if risk.kind in ("var", "tvar") else None,
     )
 
 
@@ -92,10 +98,7 @@ def curved_frontier(
 
 
 def _described(unrounded: Unrounded, point: _Point, risk: Risk, full: bool) -> FrontierPoint:
-    outcome, is_tail = unrounded.outcome(point.found, SOLVENCY_LEVEL), risk.kind == "tvar"
-    w = point.rate if is_tail else point.rate / (2 * point.risk or 1e-30)
-    found = point_of(
-        outcome, point.found.slices.summary(point.found.x), w, risk if is_tail else None
-    )
+    outcome = unrounded.outcome(point.found, SOLVENCY_LEVEL)
+    found = point_of(outcome, point.found.slices.summary(point.found.x), risk, point.rate)
     at_risk = outcome.value_at_risk(SOLVENCY_LEVEL) - outcome.mean if full else None
     return found.updated(capital_at_risk=at_risk)

@@ -161,7 +161,7 @@ def options(results: Results, formats: Formats) -> Table:
             (line, "text", [wording.retention(every[n].lines[line], formats) for n in names])
         )
     note = "Points of the frontier: unrounded, and with unlimited layers."
-    if results.optimality and results.optimality.largest_residual is None:
+    if results.optimality and results.optimality.method == "search":
         note = (
             "Points of the frontier: unrounded. Each priority is that of the nearest single tower."
         )

@@ -26,14 +26,15 @@ class TargetResult(Result):
 class Optimality(Result):
     """How far the optimum and the recommendation are proved.
 
-    Only Schmitter's optimum has residuals. Each is a loading: what one more unit of ceded loss
-    could still gain.
+    Each residual is a loading: what one more unit of ceded loss could still gain. An optimum among
+    the slices has its bound instead, and one under limits has none.
     """
 
     convex: bool
     largest_residual: Figure
     lines: dict[str, float]
     perils: dict[str, float]
+    method: Literal["schmitter", "search"] = "schmitter"
     lower_bound: Figure = None  # of the objective, among covers that act claim by claim
     gap: Figure = None  # the recommendation's objective over that bound, less 1
     no_bound: str | None = None  # why there is none

@@ -60,7 +60,7 @@ def test_brute_force_does_not_win(seed):
     results = renewal.solve()
     is_blind = target.get("measure") == "var"
     # Schmitter's towers reach the largest claim, and those for a quantile the loss of 250 years.
-    is_schmitters = results.optimality.largest_residual is not None
+    is_schmitters = results.optimality.method == "schmitter"
     rare = (
         Renewal(plan | {"analysis": {"return_periods": [250]}})
         .evaluate({})

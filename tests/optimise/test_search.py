@@ -104,6 +104,9 @@ def test_the_cost_of_capital_beats_forbidding_a_cover_and_claims_no_bound():
         and best.objective < 2_805_186
     )
     assert results.optimality.lower_bound is None and "value at risk" in results.optimality.no_bound
+    # The fields that a program may have read of this plan's results are all still numbers.
+    assert 0 < best.w < 1e-6 and 0 <= results.optimality.largest_residual < 0.1
+    assert set(results.optimality.perils) == {"motor", "property.fire", "property.storm"}
     on_frontier = schmitter("target.cost_of_capital=0.06", "target.measure=variance")
     assert on_frontier.programmes["recommended"].objective == approx(3_059_877, abs=1)
 
@@ -553,3 +556,11 @@ def test_an_anchor_does_not_depend_on_the_points_that_are_listed():
         for n in (5, 9)
     )
     assert few.price == many.price and few.lines["motor"].retained_share == 0.5
+
+
+def test_the_search_says_where_it_is():
+    steps = []
+    Renewal(plan_of(f"{FEW}target.cost_of_capital = 0.06\n{MOTOR}")).solve(
+        progress=lambda step, *_: steps.append(step)
+    )
+    assert {"Finding the optimum", "Improving the towers", "Tracing the frontier"} <= set(steps)
