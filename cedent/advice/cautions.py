@@ -157,11 +157,13 @@ def _large_loss_kept(programme: Programme, capital: float) -> Iterator[Notice]:
     size = (
         "can cost" if math.isfinite(worst.severity.maximum) else f"costs, once in {_RARE:,} years,"
     )
+    has_stop_loss = programme.stop_loss or any(line.stop_loss for line in programme.lines)
+    net = "before the stop loss" if has_stop_loss else "net"
     chance = float(losses.chance_of_claim_above(floats(_LARGE_PART * capital)))
     yield Notice(
         "large_loss_kept",
         f"Under the recommended programme one {'event' if worst.per_event else 'claim'} of "
-        f"{peril_label(worst.line, worst.name)} {size} {amount(most)} net, which is "
+        f"{peril_label(worst.line, worst.name)} {size} {amount(most)} {net}, which is "
         f"{most / capital:.0%} of the capital. A single loss takes more than a third of it "
         + (
             f"about once in {amount(float(f'{1 / chance:.2g}'))} years."

@@ -215,6 +215,8 @@ def test_a_large_loss_that_is_kept_is_named_unless_a_limit_is_stated():
         target, capital + "appetite.largest_loss = [{ return_period = 200, at_most = 50e6 }]"
     )
     assert "large_loss_kept" not in codes(stated)
+    by_year = solved(f"capital = 2000\n{COST}{WORKING}stop_loss.loading = 0.3")
+    assert any("1,500 before the stop loss" in x.message for x in by_year.warnings)
 
 
 def test_never_worse_than_a_programme_of_the_plan_that_the_offers_allow():
