@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from cedent.advice import by_schmitter, by_search
 from cedent.advice.baseline import Baseline
 from cedent.advice.cautions import cautions, recommendation_cautions
-from cedent.advice.choice import Chosen
+from cedent.advice.choice import ON_FRONTIER, Chosen
 from cedent.advice.figures import describe_programme
 from cedent.advice.frontiers import Frontiers
 from cedent.advice.market_figures import describe_market, market_cautions, price_cautions
@@ -160,9 +160,9 @@ def _chosen(
     chosen = by_search.choose(aim, market, evaluator, {} if objective.anchor else own, progress)
     if aim.kind == objective.kind or objective.anchor:
         return chosen
-    why = "the optimum is sought only among the programmes of least variance for their price"
     return replace(
-        chosen, optimality=chosen.optimality.updated(lower_bound=None, gap=None, no_bound=why)
+        chosen,
+        optimality=chosen.optimality.updated(lower_bound=None, gap=None, no_bound=ON_FRONTIER),
     )
 
 

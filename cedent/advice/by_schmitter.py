@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from cedent.advice.baseline import Baseline
 from cedent.advice.choice import (
+    ON_FRONTIER,
     Chosen,
     best_of,
     budget_not_spent,
@@ -57,9 +58,8 @@ def choose(
     recommended = best_of(objective, point.w, searched, own) or searched
     net, optimality = recommended.net, _optimality(optimiser, optimum)
     is_bound = objective.kind in ("price", "variance", "w", "anchor")
-    why = "the optimum is sought only among the programmes of least variance for their price"
     value = objective.minimised(net, point.w)
-    optimality = with_bound(optimality, least if is_bound else None, value, why)
+    optimality = with_bound(optimality, least if is_bound else None, value, ON_FRONTIER)
     cost = net.price - best.net.price + point.w * (net.variance - best.net.variance)
     return Chosen(
         best,

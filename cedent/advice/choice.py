@@ -15,6 +15,7 @@ from cedent.words import amount
 
 # A programme that is no more than this much better on the aim is not worth a change of structure.
 BARELY_BETTER = 0.01
+ON_FRONTIER = "the optimum is sought only among the programmes of least variance for their price"
 _SOLVER_ERROR = 1e-3  # by which a programme may seem to beat the bound
 
 

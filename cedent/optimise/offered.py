@@ -16,7 +16,7 @@ from cedent.market.offers import Excess, Market, in_force, xl_offer
 from cedent.market.pricing import margin
 from cedent.numerics import floats
 from cedent.optimise.kept import Cells, KeptClaims, cells_of
-from cedent.optimise.towers import rounded_top, rounded_up
+from cedent.optimise.towers import rounded_top, rounded_up, tidy
 from cedent.plan.lines import ReturnPeriod, XlOffer
 from cedent.plan.programmes import LINE_LAYER_RANK, PROPORTIONAL_KEYS, LayerPlan, LineTermsPlan
 from cedent.treaties.contract import covers, layer_cover
@@ -118,7 +118,7 @@ class OfferedLine:
             (needs_variance and math.isinf(peril.severity.second_moment)) or not has_terms
         )
         unlimited = unlimited and math.isfinite(curve.risk_charge(Stretch(peril, Cover(0.0))))
-        least, most = (float(f"{x / discount:.12g}") for x in (excess.least, excess.most))
+        least, most = (tidy(x / discount) for x in (excess.least, excess.most))
         is_free, least = (
             free_tops and offer.top is None and math.isinf(most),
             min(max(least, lowest), most),
@@ -169,7 +169,7 @@ class OfferedLine:
             terms = {x: getattr(self._present, x) for x in self._present.given(PROPORTIONAL_KEYS)}
         elif self._offer and self._price and retention < self.whole * (1 - 1e-9):
             key = "surplus_line" if self.is_surplus and retention > 0 else "retained_share"
-            terms = {key: float(f"{retention:.12g}")}
+            terms = {key: tidy(retention)}
             terms |= self._price.terms_for(self._ceded_share(terms))
             if clauses and self._offer.clauses:
                 terms |= {"loading": self._offer.loading, **self._offer.clauses}

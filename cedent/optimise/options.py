@@ -12,7 +12,7 @@ from cedent.numerics import floats
 from cedent.optimise.kept import KeptClaims
 from cedent.optimise.ladders import ROUND, Ladder, nearest
 from cedent.optimise.offered import OfferedLine, once_in
-from cedent.optimise.towers import DEFAULT_TOP_PERIOD, cut, rounded_up
+from cedent.optimise.towers import DEFAULT_TOP_PERIOD, cut, rounded_up, tidy
 from cedent.plan.market import SharedLayerOffer
 from cedent.plan.programmes import LayerPlan, StopLossPlan
 
@@ -192,7 +192,7 @@ class TowerOption(Option):
     def layers(self, retention: float, terms: Terms) -> Iterator[LayerPlan]:
         rates = self.reinstatements[terms.reinstatements]
         for place, (start, end) in enumerate(pairwise(self.edges(retention, terms))):
-            limit = float(f"{end - start:.12g}") if math.isfinite(end) else None
+            limit = tidy(end - start) if math.isfinite(end) else None
             yield LayerPlan(
                 peril=self.peril.name,
                 priority=start,
@@ -289,9 +289,7 @@ class StopLossOption(Option):
     def cover(self, terms: Terms) -> StopLossPlan | None:
         if not self.is_bought(terms):
             return None
-        return StopLossPlan(
-            priority=terms.retention, limit=float(f"{terms.top - terms.retention:.12g}")
-        )
+        return StopLossPlan(priority=terms.retention, limit=tidy(terms.top - terms.retention))
 
     def moves(
         self, terms: Terms, choice: Choice, ladder: Ladder, loss: ReturnLoss
@@ -319,7 +317,7 @@ class SharedLayerOption(Option):
             yield LayerPlan(
                 members=self._offer.members,
                 priority=terms.retention,
-                limit=float(f"{terms.top - terms.retention:.12g}"),
+                limit=tidy(terms.top - terms.retention),
                 aggregate_deductible=terms.deductible,
                 reinstatements=self._offer.reinstatements,
             )

@@ -20,7 +20,7 @@ from cedent.market.offers import in_force, xl_offer
 from cedent.market.pricing import Pricing, margin, offered_pricing
 from cedent.numerics import Floats, floats
 from cedent.optimise.optimum import Optima, Optimiser
-from cedent.optimise.towers import LINE_RUNGS, headroom, ladder, top_of, tower
+from cedent.optimise.towers import LINE_RUNGS, headroom, ladder, tidy, top_of, tower
 from cedent.plan import Plan
 from cedent.plan.lines import XlOffer
 from cedent.plan.plan import Anchor
@@ -180,8 +180,8 @@ class PlaceableLine:
                 key: getattr(self._present, key) for key in self._present.given(PROPORTIONAL_KEYS)
             }
         terms = self._optimiser.proportional(self._place, retention)
-        if "surplus_line" in terms:  # undo the rounding of discounting there and back
-            terms["surplus_line"] = float(f"{terms['surplus_line']:.12g}")
+        if "surplus_line" in terms:
+            terms["surplus_line"] = tidy(terms["surplus_line"])
         if self._offer and self._offer.clauses and LineTermsPlan(**terms).is_proportional:
             terms |= {"loading": self._offer.loading, **self._offer.clauses}
         return terms
@@ -240,7 +240,7 @@ class PlaceableLine:
         for i, (peril, offer) in enumerate(zip(self._perils, self._offers, strict=True)):
             for start, end in pairwise(self._edges(choice.retention, i, choice.priorities[i])):
                 assert offer is not None
-                limit = float(f"{end - start:.12g}") if math.isfinite(end) else None
+                limit = tidy(end - start) if math.isfinite(end) else None
                 layers.append(
                     LayerPlan(
                         peril=peril.name,

@@ -27,6 +27,11 @@ def _decade(power: int, rungs: tuple[float, ...]) -> list[float]:
     return [float(f"{rung}e{power}") for rung in rungs]
 
 
+def tidy(value: float) -> float:
+    """Undo the rounding error of a difference, or of discounting there and back."""
+    return float(f"{value:.12g}")
+
+
 def rounded_up(value: float, digits: int) -> float:
     if not 0 < value < math.inf:
         return value

@@ -165,6 +165,8 @@ def options(results: Results, formats: Formats) -> Table:
         note = (
             "Points of the frontier: unrounded. Each priority is that of the nearest single tower."
         )
+    if results.programmes["optimum"].appetite:
+        note += " The leaner and the safer choice are not held to the limits of the appetite."
     return by_rows("A leaner and a safer choice", names, rows, note)
 
 
