@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from functools import partial
 from importlib.metadata import version
 
-from cedent.advice import uncertainty
+from cedent.advice import backtest, uncertainty
 from cedent.advice.advice import Advice, advise, check_programmes
 from cedent.advice.capital import capital_cases, capital_of
 from cedent.advice.safety_tables import safety_tables
@@ -28,6 +28,7 @@ from cedent.refunds.estimates import count_contracts, estimate_refunds
 from cedent.reserves.valuation import reserve_cautions, value_reserves
 from cedent.results.advice import StressResult, Uncertainty
 from cedent.results.choices import choices_beside
+from cedent.results.forecasts import Backtest
 from cedent.results.models import LineResult
 from cedent.results.refunds import RefundResult
 from cedent.results.reserves import ExchangeResult
@@ -42,6 +43,7 @@ EarlierFits = Callable[[PerilExperience], Estimates | None]
 class Robustness:
     uncertainty: Uncertainty | None = None
     stresses: dict[str, StressResult] = field(default_factory=dict)
+    backtest: Backtest | None = None
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ def check(plan: Plan, progress: Progress = silent) -> Checked:
 
 
 def solve(plan: Plan, full: bool = False, progress: Progress = silent) -> Results:
-    """Calculate a plan's results. `full` adds the bootstrap and the stress tests, as a run does."""
+    """Calculate a plan's results. `full` adds the bootstrap, back-test and stresses."""
     executor = in_process(progress)
     return calculate(fit_model(plan, read_tables(plan, executor), executor), executor, full)
 
@@ -97,7 +99,7 @@ def fit_model(
 
 
 def calculate(model: Model, executor: Executor, full: bool) -> Results:
-    """Calculate the results of a fitted model. `full` adds the bootstrap and the stress tests."""
+    """Calculate the results of a fitted model. `full` adds the bootstrap, back-test and stresses."""
     advice = executor.one(
         job("Optimising the programmes", optimise, model, full, executor.progress)
     )
@@ -113,12 +115,29 @@ def _robustness(model: Model, advice: Advice, executor: Executor) -> Robustness:
         for x in uncertainty.batches(model)
     ]
     spread = uncertainty.summary(baseline, executor.each("Resampling", batches))
+    years = backtest.years_to_score(model)[::-1][: model.plan.analysis.backtest_years][::-1]
+    scored = back_test(model, years, executor) if len(years) >= backtest.FEWEST_IN_A_RUN else None
+    if scored is not None and len(scored.years) < backtest.FEWEST_IN_A_RUN:
+        scored = None
     if baseline is None:
-        return Robustness(spread)
+        return Robustness(spread, backtest=scored)
     cases = list(stresses(model))
     tests = [job(f"Stress: {x.description}", stressed, x, portable, baseline) for x in cases]
     found = zip(cases, executor.each("Stress tests", tests), strict=True)
-    return Robustness(spread, {case.name: result for case, result in found})
+    return Robustness(spread, {case.name: result for case, result in found}, scored)
+
+
+def back_test(
+    model: Model, years: Sequence[int], executor: Executor, with_retentions: bool = False
+) -> Backtest:
+    """Score these years. `with_retentions` adds the recommendation of each and of the plan year."""
+    portable, with_retentions = model.portable(), with_retentions and model.plan.has_aim
+    if with_retentions and model.experience.plan_year is not None:
+        years = [*years, model.experience.plan_year]
+    jobs = [
+        job(f"Back-test of {x}", backtest.score_year, portable, x, with_retentions) for x in years
+    ]
+    return backtest.summary(model, executor.each("Back-testing", jobs), with_retentions)
 
 
 # Single stages in this process.
@@ -135,7 +154,7 @@ def fit(plan: Plan, tables: Tables | None, progress: Progress = silent) -> Model
 
 
 def probe(model: Model, advice: Advice, progress: Progress = silent) -> Robustness:
-    """Run the bootstrap and the stress tests."""
+    """Run the bootstrap, the back-test and the stress tests."""
     return _robustness(model, advice, in_process(progress))
 
 
@@ -182,6 +201,7 @@ def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustn
     lines, notices = describe_lines(model)
     notices += [*advice.notices, *granted[1], *_failed_resamples(robustness.uncertainty)]
     notices += [*stress_cautions(robustness.stresses), *reserve_cautions(model.reserves)]
+    notices += backtest.backtest_cautions(robustness.backtest)
     totals: dict[str, float] = defaultdict(float)
     for name, refund in granted[0].items():
         totals[refund.line or name] += refund.expected or 0.0
@@ -214,6 +234,8 @@ def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustn
         ),
         tail_frontier=advice.tail_frontier,
         market=advice.market,
+        forecast=advice.forecast,
+        backtest=robustness.backtest,
         optimality=advice.optimality,
         poisson_rule=advice.poisson_rule,
         placement=advice.placement,

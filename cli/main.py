@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cedent.cli import archive, running, studies, terminal
+from cedent.cli import archive, backtesting, running, studies, terminal
 from cedent.cli.importing import DateOrder, import_
 from cedent.cli.options import Json, PlanPath
 from cedent.errors import InputError, UnavailableError
@@ -76,7 +76,9 @@ def check(plan: PlanPath) -> None:
 def solve(
     plan: PlanPath,
     as_json: Json = False,
-    full: Annotated[bool, typer.Option("--full", help="Add resampling and stress tests.")] = False,
+    full: Annotated[
+        bool, typer.Option("--full", help="Add resampling, stress tests and the back-test.")
+    ] = False,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the plan."),
@@ -94,6 +96,7 @@ def solve(
 
 
 for _command in (
+    backtesting.backtest,
     running.run,
     running.demo,
     archive.runs,

@@ -15,7 +15,9 @@ from cedent.cli.terminal import out, print_json, printable, say, tell
 from cedent.errors import NOTES, Notice
 from cedent.plan import Plan
 from cedent.report import (
+    backtest_tables,
     change_tables,
+    forecast_tables,
     model_tables,
     price_tables,
     programme_tables,
@@ -25,6 +27,7 @@ from cedent.report import (
 )
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import Table
+from cedent.results.forecasts import BacktestReport
 from cedent.results.results import Results, WarningResult
 from cedent.results.runs import Comparison
 from cedent.words import counted
@@ -71,8 +74,12 @@ def results(plan: Plan, found: Results, as_json: bool, details: bool = False) ->
     say(f"{found.title}{year}{' (synthetic data)' if found.synthetic else ''}", "bold")
     for sentence in (*wording.headline(found, formats), *wording.comparisons(found, formats)):
         say(sentence)
-    for sentence in price_tables.proof(found, formats):
+    for sentence in (*price_tables.proof(found, formats), *forecast_tables.note(found, formats)):
         say(sentence)
+    if found.backtest is not None:
+        say(backtest_tables.verdict(found.backtest))
+    if found.earlier_run is not None:
+        say(backtest_tables.earlier_sentence(found.earlier_run, formats))
     tables = [own.decision(found, formats), price_tables.appetite(found, formats)]
     if details and price_tables.has_prices(found):
         tables.append(price_tables.curves(found))
@@ -88,6 +95,22 @@ def results(plan: Plan, found: Results, as_json: bool, details: bool = False) ->
     for name, reserve in found.reserves.items() if details else ():
         table(reserve_tables.groups(name, reserve), formats)
         say(" ".join(reserve_tables.sentences(reserve, formats)))
+
+
+def backtest(plan: Plan, report: BacktestReport, formats: Formats) -> None:
+    say()
+    say(f"{plan.title}: back-test{' (synthetic data)' if plan.synthetic else ''}", "bold")
+    if (found := report.backtest) is not None:
+        for sentence in backtest_tables.sentences(found, formats):
+            say(sentence)
+        for figures in backtest_tables.tables(found, formats):
+            table(figures, formats)
+            if figures and figures.note:
+                say(figures.note)
+    if (earlier := report.earlier_run) is not None:
+        say()
+        say(backtest_tables.earlier_sentence(earlier, formats))
+        table(backtest_tables.earlier_run(earlier), formats)
 
 
 def runs(found: Sequence[Run], delivered: Mapping[str, Sequence[Delivered]]) -> None:

@@ -38,6 +38,8 @@ def _make_run(
         changes = call(
             archiving.compare_with_last_run, "Comparing with the last run", plan, last, new
         )
+        came = call(archiving.look_up_earlier_forecast, "Looking up earlier forecasts", plan, model)
+        results = results.updated(earlier_run=came)
     record = RunResult(
         id=run.id,
         created=run.created,

@@ -9,11 +9,14 @@ from prefect.artifacts import create_markdown_artifact
 from cedent.archive.fingerprints import Snapshot, code_version
 from cedent.archive.store import Archive, Run
 from cedent.comparison import runs as comparison
+from cedent.comparison.outcome import earlier_run
 from cedent.delivery import sending
 from cedent.fit.estimates import Estimates
+from cedent.fit.model import Model
 from cedent.plan import Plan
 from cedent.report import wording
 from cedent.report.formats import Formats
+from cedent.results.forecasts import EarlierRun
 from cedent.results.runs import Comparison
 from cedent.tasks.running import with_server
 
@@ -29,6 +32,11 @@ def look_up_last_run(plan: Plan) -> tuple[Run | None, dict[str, Estimates]]:
 @with_server
 def compare_with_last_run(plan: Plan, last: Run, new: comparison.Side) -> Comparison:
     return comparison.compare(plan, comparison.Side.stored(Archive(plan), last), new)
+
+
+@with_server
+def look_up_earlier_forecast(plan: Plan, model: Model) -> EarlierRun | None:
+    return earlier_run(Archive(plan), model)
 
 
 @with_server

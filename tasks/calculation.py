@@ -5,7 +5,7 @@ from typing import Any
 from prefect.task_runners import TaskRunner
 
 from cedent import stages
-from cedent.advice import stress, uncertainty
+from cedent.advice import backtest, stress, uncertainty
 from cedent.fit import peril
 from cedent.report.render import render
 from cedent.tasks.running import PrefectExecutor, stage, with_server
@@ -16,6 +16,7 @@ build_model = stage(stages.model_of, name="build_model")
 optimise_programmes = stage(stages.optimise, name="optimise_programmes")
 resample = stage(uncertainty.resample)
 stress_test = stage(stress.stressed, name="stress_test")
+back_test = stage(backtest.score_year, name="back_test")
 estimate_refunds = stage(stages.refunds, name="estimate_refunds")
 assemble_results = stage(stages.assemble, name="assemble_results")
 render_report = stage(render, name="render_report")
@@ -25,4 +26,4 @@ def executor(runner: TaskRunner[Any] | None = None) -> PrefectExecutor:
     """Return the executor that does the jobs of the stages as these tasks."""
     fitting = (read_data, fit_peril, build_model)
     advising = (optimise_programmes, resample, stress_test, estimate_refunds, assemble_results)
-    return PrefectExecutor((*fitting, *advising), runner)
+    return PrefectExecutor((*fitting, *advising, back_test), runner)

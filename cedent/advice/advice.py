@@ -9,6 +9,7 @@ from cedent.advice.baseline import Baseline
 from cedent.advice.cautions import cautions, recommendation_cautions
 from cedent.advice.choice import ON_FRONTIER, Chosen
 from cedent.advice.figures import describe_programme
+from cedent.advice.forecasts import compare_forecasts
 from cedent.advice.frontiers import Frontiers
 from cedent.advice.market_figures import describe_market, market_cautions, price_cautions
 from cedent.advice.premium_checks import offer_cautions, premium_cautions
@@ -29,6 +30,7 @@ from cedent.plan.programmes import IN_FORCE, ProgrammePlan
 from cedent.progress import Progress, silent
 from cedent.released import formerly
 from cedent.results import advice as out
+from cedent.results.forecasts import ForecastComparison
 from cedent.results.programmes import ProgrammeResult
 
 _COSTLY = 0.1
@@ -50,6 +52,7 @@ class Advice:
     notices: list[Notice] = field(default_factory=list)
     market: dict[str, dict[str, out.PriceCurveResult]] = field(default_factory=dict)
     tail_frontier: list[out.FrontierPoint] = field(default_factory=list)
+    forecast: ForecastComparison | None = None
 
     aim = formerly("baseline")
 
@@ -99,7 +102,20 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
         if name in given or name == "best_quotes":
             advice.notices += premium_cautions(name, programme, plan)
     advice.notices += offer_cautions(evaluator)
+    advice.forecast = compare_forecasts(model, evaluator, programmes)
     return advice
+
+
+def recommend(evaluator: Evaluator) -> Programme:
+    """Return the programme that `advise` recommends, and spare all that it says of it."""
+    objective, market = plan_objective(evaluator), market_of(evaluator.plan, evaluator.account)
+    assert objective is not None
+    frontiers, own = Frontiers(evaluator, market), _at_offered_prices(evaluator, market)
+    if by_schmitter.suits_schmitter(evaluator.plan, objective):
+        return _chosen(objective, frontiers, own, silent).recommended
+    aim, market = frontiers.searchable(objective)
+    search = by_search.search_for(aim, market, evaluator)
+    return by_search.recommendation(aim, search, {} if objective.anchor else own)[0]
 
 
 def check_programmes(model: Model) -> list[Notice]:

@@ -3,37 +3,54 @@
 import math
 
 from cedent.evaluation.evaluator import Programme
+from cedent.evaluation.years import NetYears
 from cedent.fit.diagnostics import burning_cost
 from cedent.fit.model import Model
 from cedent.market.treaty import Treaty
 from cedent.numerics import floats
 from cedent.plan.programmes import LayerPlan
 from cedent.results.programmes import ReplayedYear
-from cedent.scenarios.past import past_years
+from cedent.scenarios.past import common_years, past_years
 
 
 class Replay:
-    """Replays the years that all fitted perils have. Perils with no history enter at their mean."""
+    """Replays the years that all fitted perils have. Perils with no history enter at their mean.
+
+    Where perils set their own years, a layer's burning cost takes all years of those it covers.
+    """
 
     def __init__(self, model: Model) -> None:
+        self._model = model
         self.years, self._scenarios = past_years(model)
-        self._volume = {
-            i: peril.volume[peril.restated.years.searchsorted(self.years)]
-            for i, peril in enumerate(model.perils)
-            if peril.restated is not None
-        }
+        fits = (peril.experience.plan.fit for peril in model.perils)
+        self._has_own_years = any(fit.first_year or fit.last_year for fit in fits)
+
+    def _burning_costs(self, programme: Programme, net: NetYears | None) -> dict[Treaty, float]:
+        models, costs = self._model.perils, {}
+        for treaty, contract in programme.contracts.items():
+            own = [models[i] for i in contract.perils if i < len(models) and models[i].restated]
+            if not isinstance(contract.terms, LayerPlan) or len(own) < len(contract.perils):
+                continue
+            years, replayed = self.years, net
+            if self._has_own_years and len(common_years(own)) > len(years):
+                years, scenarios = past_years(self._model, contract.perils)
+                replayed = programme.net.years(scenarios)
+            if replayed is not None:
+                volumes = [
+                    x.volume[x.restated.years.searchsorted(years)]
+                    for x in (own if contract.is_shared else own[:1])
+                    if x.restated
+                ]
+                paid = treaty.loss.cover.payment(replayed.sums[treaty])
+                costs[treaty] = burning_cost(paid, floats(volumes).mean(axis=0))
+        return costs
 
     def of(self, programme: Programme) -> tuple[list[ReplayedYear], dict[Treaty, float]]:
         """Return the years, and the burning cost of each layer whose perils all have a history."""
-        if not len(self.years):
-            return [], {}
-        net, costs = programme.net.years(self._scenarios), {}
-        for treaty, contract in programme.contracts.items():
-            if isinstance(contract.terms, LayerPlan) and self._volume.keys() >= {*contract.perils}:
-                paid = treaty.loss.cover.payment(net.sums[treaty])
-                perils = contract.perils if contract.is_shared else contract.perils[:1]
-                volume = floats([self._volume[i] for i in perils]).mean(axis=0)
-                costs[treaty] = burning_cost(paid, volume)
+        net = programme.net.years(self._scenarios) if len(self.years) else None
+        costs = self._burning_costs(programme, net)
+        if net is None:
+            return [], costs
         gross = sum(x.yearly(x.amount[None])[0] for x in self._scenarios.perils.values())
         cost = programme.net.fixed_cost
         rows = [

@@ -14,7 +14,6 @@ from cedent.evaluation.evaluator import Evaluator
 from cedent.fit.diagnostics import parameters
 from cedent.fit.model import Model
 from cedent.fit.stated import require_mean
-from cedent.losses.book import Book
 from cedent.optimise.curved_frontier import ENDLESS_W
 from cedent.optimise.frontier import Frontier
 from cedent.optimise.objective import Objective
@@ -75,7 +74,7 @@ def resample(model: Model, baseline: Baseline | None, numbers: range) -> list[Re
 def _optimum(model: Model, drawn: Model, baseline: Baseline) -> FrontierPoint:
     for peril in drawn.perils:
         require_mean(peril.peril.severity)
-    account = model.account.with_book(Book(drawn.book_perils).with_shocks(model.shocks).within_h())
+    account = model.account_of(drawn.perils)
     if baseline.start is not None:
         objective, best = by_search.on_account(baseline, model.plan, account)
         found = best.rough(baseline.start.choice)

@@ -86,6 +86,7 @@ def fit_key(known: PerilExperience) -> str:
         *(_plain(part, {}) for part in (plan.fit, plan.frequency, plan.severity, plan.max_loss)),
         *(plan.per_event, known.line_plan.fits_curve(plan), known.line_plan.discount_factor),
         *(known.plan_year, known.years.start, known.years.stop, known.seed, code_version()),
+        known.forecast,
     ]
     rows = (b"" if x is None else row_hashes(x).tobytes() for x in (known.claims, known.portfolio))
     return _digest(json.dumps(settings).encode(), *rows)

@@ -41,8 +41,9 @@ def _needs_all(line: LinePlan) -> bool:
 def _tail_start(plan: Plan, line: LinePlan, classes: pd.DataFrame) -> float:
     """Low enough that, after indexing, every claim that could be in the tail is above it."""
     year, data = classes.year.astype(float), plan.data
-    first = (data and data.first_year) or year.min()
-    last = (data and data.last_year) or min(year.max(), (plan.year or math.inf) - 1)
+    first = line.fit.first_year or (data and data.first_year) or year.min()
+    stated = line.fit.last_year or (data.last_year if data else None)
+    last = stated or min(year.max(), (plan.year or math.inf) - 1)
     used = classes[year.between(first, last) & ~year.isin(line.fit.exclude_years)]
     used = used.sort_values("amount", ascending=False)
     if used["count"].sum() < _LEAST_CLAIMS:

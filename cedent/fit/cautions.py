@@ -30,6 +30,7 @@ _FEW_YEARS = 5
 _LATEST_YEARS = 3
 _HEAVY = 1.15  # a Pareto alpha
 _MATERIAL = 0.05
+_FALLEN = 0.15  # a forecast so far below the past claim rate is named, even with no clear trend
 # Claims that start above this share of their median have probably been cut off below.
 _CUT_OFF = 0.4
 _FEWEST_FOR_MEDIAN = 5
@@ -54,13 +55,17 @@ def cautions(model: PerilModel, result: PerilResult) -> Iterator[Notice]:
     if isinstance(model.counts, CountFit):
         yield from _counts(model, model.counts)
         yield from _trend(model, model.counts, model.restated)
-    experienced, modelled = result.experienced_loss, result.comparable_loss
+    # A trend that the model has fitted must not move the years that it is checked against.
+    experienced, modelled = result.experienced_before_trend, result.comparable_loss
     if experienced and modelled and _is_far(model, model.restated, experienced, modelled):
+        step, why = _level_step(model, model.restated), ""
+        if abs(step) > _MATERIAL:
+            why = f" Of that, {step:+.0%} is the trend or drift that it sees in the claim rate."
         yield known.notice(
             "model_far_from_experience",
             f"the model expects {amount(modelled)} a year, but the restated years average "
-            f"{amount(experienced)}. Chance seldom explains such a difference.",
-            "Look at the fitted tail, and check max_loss and fit.threshold.",
+            f"{amount(experienced)}. Chance seldom explains such a difference.{why}",
+            "Look at the fitted tail, and check max_loss, fit.threshold and fit.frequency_trend.",
         )
     alpha = result.severity.alpha
     if alpha is not None and alpha < _HEAVY and known.plan.max_loss == model.cap:
@@ -78,11 +83,24 @@ def cautions(model: PerilModel, result: PerilResult) -> Iterator[Notice]:
         )
 
 
+def _reported_claims(model: PerilModel, fit: CountFit) -> float:
+    """Return the plan year's expected number of such claims as the experience counts."""
+    return ((model.forecast and model.forecast.frequency) or fit.frequency).mean
+
+
+def _level_step(model: PerilModel, claims: Restated) -> float:
+    """Return by what share the fitted claim rate lies above the average of the past years."""
+    if not isinstance(model.counts, CountFit):
+        return 0.0
+    average = claims.history.counts.sum() / (1 / model.volume_before_fitted_trend).sum()
+    return _reported_claims(model, model.counts) / float(average) - 1
+
+
 def _is_far(model: PerilModel, claims: Restated, experienced: float, modelled: float) -> bool:
     """Say whether the model would seldom give years with so high or so low an average."""
     if 1 / _FAR <= modelled / experienced <= _FAR:
         return False
-    peril, years = model.peril, float((1 / model.volume).sum())
+    peril, years = model.peril, float((1 / model.volume_before_fitted_trend).sum())
     sizes = peril.severity
     if start := claims.complete_from * model.discount * (1 - 1e-12):
         cells = in_cells(sizes, [start])
@@ -98,8 +116,10 @@ def _is_far(model: PerilModel, claims: Restated, experienced: float, modelled: f
 def _bounds(model: PerilModel) -> Iterator[Notice]:
     """Warn of a fit that found no best value within its range, and stopped at the edge."""
     known, sizes, counts = model.experience, model.sizes, model.counts
-    if isinstance(sizes, TailFit) and sizes.tail.maximum < min(
-        model.cap, 1.05 * sizes.claims.amounts[-1]
+    if (
+        model.forecast is None
+        and isinstance(sizes, TailFit)
+        and sizes.tail.maximum < min(model.cap, 1.05 * sizes.claims.amounts[-1])
     ):
         yield known.notice(
             "fit_at_bound",
@@ -207,29 +227,38 @@ def _counts(model: PerilModel, fit: CountFit) -> Iterator[Notice]:
         if years < _FEW_YEARS:
             message = f"{counted(years, 'year')} can say little of how the claim rate fluctuates."
             yield known.notice("few_years", message, mend)
-        if math.isinf(fit.frequency.h):
+        if math.isinf(model.peril.frequency.h):
             message = "the yearly counts vary no more than by chance, so they are taken as Poisson."
             yield known.notice("poisson_counts", message, mend)
 
 
 def _trend(model: PerilModel, fit: CountFit, claims: Restated) -> Iterator[Notice]:
     known, test, history = model.experience, model.estimates.trend_test, claims.history
-    if test is None or not test.significant:
+    follows = model.forecast is not None and known.plan.fit.frequency_trend == "auto"
+    has_fallen = follows and _level_step(model, claims) < -_FALLEN
+    if test is None or not (test.significant or has_fallen):
         return
+    expected = _reported_claims(model, fit)
     latest = np.flatnonzero(history.complete)[-_LATEST_YEARS:]
     # With no claim in those years, the step from them has no percentage.
     lately = history.counts[latest].sum() / history.exposure[latest].sum()
     step = (
-        f"{fit.frequency.mean / lately - 1:+.0%} against the {amount(lately)}"
-        if lately
-        else "against none"
+        f"{expected / lately - 1:+.0%} against the {amount(lately)}" if lately else "against none"
     )
     found = f"the claim frequency changes by {test.rate:+.1%} a year (p = {test.p_value:.2g})"
     effect = (
-        f"The model expects {amount(fit.frequency.mean)} claims, {step} a year that "
+        f"The model expects {amount(expected)} claims, {step} a year that "
         f"{years_in_words(claims.years[latest].tolist())} had at the same exposure."
     )
-    if fit.trend_fitted:
+    if follows:
+        mend = "Set fit.frequency_trend to 0 or another rate if it will not go on."
+        late = " If the latest years lack claims, state fit.development.counts."
+        yield known.notice(
+            "frequency_trend",
+            f"{found}, and the forecast follows that as far as the years bear it out. {effect}",
+            mend + late * (test.rate < 0),
+        )
+    elif fit.trend_fitted:
         yield known.notice(
             "frequency_trend",
             f"{found}, and that trend is carried on to the plan year. {effect}",

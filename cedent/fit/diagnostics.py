@@ -22,9 +22,9 @@ _PLOT_POINTS = 80
 
 def parameters(model: PerilModel) -> dict[str, float]:
     """The fitted figures by their place in the results. Cheap, so that a bootstrap can ask."""
-    found, sizes = dict[str, float](), model.sizes
+    found, sizes, best = dict[str, float](), model.sizes, model.best_fit
     if isinstance(model.counts, CountFit):
-        frequency = model.peril.frequency
+        frequency = best.peril.frequency
         found |= {"frequency.mean": frequency.mean, "frequency.h": frequency.h}
         if model.counts.trend_fitted:
             found["frequency.trend"] = model.counts.trend
@@ -37,28 +37,32 @@ def parameters(model: PerilModel) -> dict[str, float]:
         else:
             found |= {"severity.xi": sizes.tail.xi, "severity.beta": sizes.tail.beta}
     if model.sample is not None:
-        found["severity.mean"] = model.peril.severity.mean
+        found["severity.mean"] = best.peril.severity.mean
     return found
 
 
 def describe(model: PerilModel) -> out.PerilResult:
     peril, claims, small = model.peril, model.restated, model.small_claims
+    forecast = _forecast(model)
     result = out.PerilResult(
         per="event" if peril.per_event else "risk",
-        frequency=_frequency(model),
-        severity=_severity(model),
-        expected_loss=peril.mean + (small.mean if small else 0.0),
+        frequency=_frequency(model.best_fit),
+        severity=_severity(model.best_fit),
+        forecast=forecast,
+        expected_loss=forecast.expected_loss,
         small_claims=small and small.mean,
         large_claims_only=model.large_claims_only,
     )
     if claims is None:
         return result
     years = _bridge(model, claims)
+    restated, plain = floats([year.restated for year in years]), model.volume_before_fitted_trend
     # The experience lacks the claims below a reporting threshold, so the comparison must too.
     start = claims.complete_from * model.discount * (1 - 1e-12)
     unseen = peril.severity.moments_to(start)[0] - start * peril.severity.survival(start)
     return result.updated(
-        experienced_loss=burning_cost(np.array([year.restated for year in years]), model.volume),
+        experienced_loss=burning_cost(restated, model.volume),
+        experienced_before_trend=burning_cost(restated * plain / model.volume, plain),
         comparable_loss=peril.frequency.mean * (peril.severity.mean - unseen),
         largest_claim=float(model.limited_amounts.max()),
         claims=int(claims.count.sum()),
@@ -70,6 +74,20 @@ def describe(model: PerilModel) -> out.PerilResult:
 def burning_cost(restated: Floats, volume: Floats) -> float:
     """The average of restated yearly totals, each year weighted by its own size."""
     return float(np.average(restated, weights=1 / volume))
+
+
+def _forecast(model: PerilModel) -> out.ForecastResult:
+    peril, forecast = model.peril, model.forecast
+    small = model.small_claims.mean if model.small_claims else 0.0
+    return out.ForecastResult(
+        kind="point" if forecast is None else "predictive",
+        claims=peril.frequency.mean,
+        h=peril.frequency.h,
+        expected_loss=peril.mean + small,
+        best_fit_loss=model.best_fit.peril.mean + small,
+        thresholds=forecast.thresholds if forecast else [],
+        pareto_weight=forecast and forecast.pareto_weight,
+    )
 
 
 def _frequency(model: PerilModel) -> out.FrequencyResult:

@@ -1,7 +1,8 @@
 """Which claims, years and exposure belong to each peril of the plan."""
 
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,17 @@ import pandas as pd
 from cedent.data.extraction import no_claims_of
 from cedent.data.tables import Tables
 from cedent.errors import DataError, Notice
+from cedent.fit.periods import own_years, plan_years, stale_years
 from cedent.plan import Plan
 from cedent.plan.lines import ONLY_PERIL, LinePlan, PerilPlan, peril_key, peril_label
 from cedent.words import amount, counted, listed, years_in_words
 
-# A plan made in autumn covers the second year after the last complete one.
-_MOST_YEARS_BEHIND = 3
-_CENTURY = 100
+
+class Origin(NamedTuple):
+    """Where a back-test stands in the past."""
+
+    year: int  # that is forecast, from the years before it
+    latest: int  # the last year of all experience, from which the ages of claims still count
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,34 @@ class PerilExperience:
     claims: pd.DataFrame | None
     portfolio: pd.DataFrame | None  # the line's rows, of the years of experience and the plan year
     seed: int
+    forecast: Literal["point", "predictive"] = "point"
+    origin: Origin | None = None
+
+    def before(self, year: int) -> "PerilExperience":
+        """Return the experience that was there to forecast a past year.
+
+        Amounts and exposure are still restated to the plan year, in which the plan states its own.
+        """
+        claims = None if self.claims is None else self.claims[self.claims.year < year]
+        origin = Origin(year, self.years[-1])
+        return replace(self, years=range(self.years.start, year), claims=claims, origin=origin)
+
+    @property
+    def forecast_year(self) -> int:
+        return self.origin.year if self.origin else self.plan_year or 0
+
+    @property
+    def latest_year(self) -> int:
+        """The year whose claims are the least mature."""
+        return self.origin.latest if self.origin else self.years[-1]
+
+    @property
+    def _written(self) -> pd.DataFrame | None:
+        """The portfolio up to the year that is forecast."""
+        if self.portfolio is None or self.origin is None:
+            return self.portfolio
+        rows = self.portfolio[self.portfolio.year <= self.origin.year]
+        return rows if len(rows) else None
 
     @property
     def key(self) -> str:
@@ -43,10 +76,8 @@ class PerilExperience:
     @property
     def current(self) -> pd.DataFrame | None:
         """The portfolio to be covered: the plan year's, else the latest."""
-        if self.portfolio is None:
-            return None
-        latest: int = self.portfolio.year.max()
-        return self.portfolio[self.portfolio["year"] == latest]
+        rows = self._written
+        return None if rows is None else rows[rows["year"] == rows.year.max()]
 
     @property
     def used_years(self) -> list[int]:
@@ -55,7 +86,7 @@ class PerilExperience:
     @property
     def with_limits(self) -> pd.DataFrame | None:
         """The portfolio of the latest year that has policy limits. An event meets none."""
-        rows = self.portfolio
+        rows = self._written
         if rows is None or "policy_limit" not in rows or self.plan.per_event:
             return None
         years = rows.year[(rows.policy_limit > 0) & (rows.exposure > 0)]
@@ -68,7 +99,7 @@ class PerilExperience:
 @dataclass(frozen=True, eq=False)
 class Experience:
     plan_year: int | None
-    years: range
+    years: range  # from the first of any peril to the last
     perils: tuple[PerilExperience, ...]
     notices: tuple[Notice, ...]
     tables: Tables | None
@@ -90,79 +121,40 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
             for name, peril in line_plan.all_perils.items()
         )
         return Experience(plan.year, range(0), tuple(stated), (), tables)
-    years = _years(plan, tables)
-    plan_year = plan.year or years.stop
-    claims = dict(iter(tables.claims.groupby("line")))
-    portfolio = tables.portfolio
-    portfolio = portfolio[portfolio.year.between(years.start, plan_year)]
-    books = dict(iter(portfolio.groupby("line")))
-    notices = _unplanned(plan, tables)
-    if plan.needs_data and plan_year - years[-1] > _CENTURY:
-        raise DataError(
-            f"year: the plan is for {plan_year}, but the experience is of {years[0]} to "
-            f"{years[-1]}. Write all years with four digits, in the plan and in the data."
-        )
-    if plan.needs_data and plan_year - years[-1] > _MOST_YEARS_BEHIND:
-        message = (
-            f"The experience ends in {years[-1]}, {plan_year - years[-1]} years before the year "
-            "to be covered."
-        )
-        mend = "Import the later years, or correct year and data.last_year."
-        notices.append(Notice("old_experience", message, mend))
+    claims, own = dict(iter(tables.claims.groupby("line"))), dict[tuple[str, str], pd.DataFrame]()
+    for line, line_plan in plan.lines.items():
+        if fitted := [name for name, peril in line_plan.all_perils.items() if peril.is_fitted]:
+            if line not in claims:
+                raise no_claims_of(line, map(str, claims))
+            by_peril = _by_peril(line, line_plan, claims[line])
+            own |= {(line, name): by_peril[name] for name in fitted}
+    usual = plan_years(plan, tables, own)
+    years = {key: own_years(plan, *key, usual) for key in own}
+    spans = list(years.values()) or [usual]
+    whole = range(min(x.start for x in spans), max(x.stop for x in spans))
+    plan_year = plan.year or max(usual.stop, whole.stop)
+    books = dict(iter(tables.portfolio[tables.portfolio.year <= plan_year].groupby("line")))
+    notices = [*_unplanned(plan, tables), *stale_years(plan, plan_year, usual, years)]
     perils = []
     for line, line_plan in plan.lines.items():
-        fitted = [name for name, peril in line_plan.all_perils.items() if peril.is_fitted]
-        if fitted and line not in claims:
-            raise no_claims_of(line, map(str, claims))
-        own = _by_peril(line, line_plan, claims[line]) if fitted else {}
-        if fitted:
-            notices += _outside(plan, line, claims[line], years)
         for name, peril in line_plan.all_perils.items():
-            rows = own[name][own[name].year.isin(years)] if name in fitted else None
+            span, rows, book = (
+                years.get((line, name), usual),
+                own.get((line, name)),
+                books.get(line),
+            )
+            rows = None if rows is None else rows[rows.year.isin(span)]
+            book = None if book is None else book[book.year >= span.start]
+            book = book if book is not None and len(book) else None
+            settings = plan.seed, plan.analysis.forecast
             perils.append(
                 PerilExperience(
-                    line, name, line_plan, peril, plan_year, years, rows, books.get(line), plan.seed
+                    line, name, line_plan, peril, plan_year, span, rows, book, *settings
                 )
             )
-    return Experience(plan_year, years, tuple(perils), tuple(notices), tables)
-
-
-def _years(plan: Plan, tables: Tables) -> range:
-    first, last = (plan.data.first_year, plan.data.last_year) if plan.data else (None, None)
-    # With no plan year stated, a portfolio year beyond the last claim is the one to be covered.
-    end = plan.year or (int(tables.claims.year.max()) + 1 if len(tables.claims) else 10_000)
-    for table in (tables.portfolio, tables.claims):
-        past = table.year[table.year < end]
-        if len(past):
-            first, last = first or int(past.min()), last or int(past.max())
-    if first is None or last is None or first > last:
-        if not plan.needs_data:
-            return range(
-                min(end, int(tables.portfolio.year.max()) if len(tables.portfolio) else end), end
-            )
-        raise DataError(
-            f"data: no year of experience is left; the claims run from {tables.claims.year.min()} "
-            f"to {tables.claims.year.max()}. Correct year, data.first_year or data.last_year."
-        )
-    if last - first > 200:
-        raise DataError(
-            f"data: the years of experience would run from {first} to {last}. Correct the years "
-            "in the tables, or set data.first_year and data.last_year."
-        )
-    if plan.year is None and not (plan.data and plan.data.last_year):
-        _refuse_stray_future(tables.claims.year, last)
-    return range(first, last + 1)
-
-
-def _refuse_stray_future(years: "pd.Series[int]", last: int) -> None:
-    """With no year stated, one mistyped date would move the year to be covered."""
-    before = years[years < last].max()
-    if last > date.today().year and last - before > _MOST_YEARS_BEHIND:
-        raise DataError(
-            f"data: {counted(int((years == last).sum()), 'claim', 'are')} dated {last}, which is "
-            f"in the future, and the others end in {before}. Correct the dates, or set "
-            f"data.last_year = {before}."
-        )
+        if fitted_perils := [x for x in perils[-len(line_plan.all_perils) :] if x.plan.is_fitted]:
+            notices += _outside(plan, fitted_perils, [own[line, x.name] for x in fitted_perils])
+    return Experience(plan_year, whole, tuple(perils), tuple(notices), tables)
 
 
 def _by_peril(line: str, plan: LinePlan, claims: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -211,28 +203,34 @@ def _unplanned(plan: Plan, tables: Tables) -> list[Notice]:
     ]
 
 
-def _outside(plan: Plan, line: str, claims: pd.DataFrame, years: range) -> list[Notice]:
-    """Claims beyond the years of experience, unless the plan itself drew that line."""
-    early = (claims.year < years.start) & (plan.data is None or plan.data.first_year is None)
-    late = (claims.year >= years.stop) & (plan.data is None or plan.data.last_year is None)
-    left = claims[early | late]
-    if left.empty:
-        return []
-    kept, total = claims[claims.year.isin(years)], left.amount @ left["count"]
+def _outside(
+    plan: Plan, perils: Sequence[PerilExperience], claims: Sequence[pd.DataFrame]
+) -> Iterator[Notice]:
+    """Warn of a line's claims beyond the years of experience, unless the plan drew that line."""
+    beyond, spans = [], []
+    for peril, rows in zip(perils, claims, strict=True):
+        stated = {*peril.plan.fit.stated, *(plan.data.stated if plan.data else ())}
+        early = (rows.year < peril.years.start) & ("first_year" not in stated)
+        late = (rows.year >= peril.years.stop) & ("last_year" not in stated)
+        if (early | late).any():
+            beyond.append(rows[early | late])
+            spans.append(peril.years)
+    if not beyond:
+        return
+    left, line, years = pd.concat(beyond), perils[0].line, spans[0]
+    kept, total = pd.concat([peril.claims for peril in perils]), left.amount @ left["count"]
     when = years_in_words(sorted(left.year.unique()))
     if len(left) <= 5 and left.loss_date.notna().all():
         when += f" ({listed(sorted(left.loss_date.dt.strftime('%Y-%m-%d')))})"
-    return [
-        Notice(
-            "claims_without_exposure",
-            f"{line}: the years of experience are {years.start} to {years[-1]}, which leaves out "
-            f"{counted(int(left['count'].sum()), 'claim')} of {amount(total)} in {when}.",
-            "Correct their dates, import the portfolio of those years, or set data.first_year and "
-            "data.last_year.",
-            line,
-            minor=bool(
-                total < 0.05 * (kept.amount @ kept["count"])
-                and left.amount.max() < kept.amount.max() / 2
-            ),
-        )
-    ]
+    yield Notice(
+        "claims_without_exposure",
+        f"{line}: the years of experience are {years.start} to {years[-1]}, which leaves out "
+        f"{counted(int(left['count'].sum()), 'claim')} of {amount(total)} in {when}.",
+        "Correct their dates, import the portfolio of those years, or set data.first_year and "
+        "data.last_year.",
+        line,
+        minor=bool(
+            total < 0.05 * (kept.amount @ kept["count"])
+            and left.amount.max() < kept.amount.max() / 2
+        ),
+    )

@@ -11,7 +11,7 @@ from cedent.data.plan_files import read_index
 from cedent.errors import DataError, Notice, PlanError
 from cedent.fit.experience import PerilExperience
 from cedent.numerics import Bools, Floats, Ints, floats
-from cedent.words import listed
+from cedent.words import listed, years_in_words
 
 _JUMP = math.log(1.4)  # from one year to the next, beyond the usual growth
 
@@ -98,7 +98,18 @@ def relative_exposure(
             f"the table portfolio needs an exposure above zero for {latest} and for at least one "
             f"of the years {peril.years.start} to {peril.years[-1]}. Import those rows."
         )
-    return years[past], exposure[past] / (exposure[-1] * growth(peril, latest))
+    relative = exposure[past] / (exposure[-1] * growth(peril, latest))
+    earlier = [year for year in peril.used_years if year < book.years[0]]
+    if not (earlier and fit.first_year and peril.plan.exposure_scales_amounts):
+        return years[past], relative
+    # The number of events does not depend on the book, so their early years count all the same.
+    message = (
+        f"the portfolio starts in {book.years[0]}, so the events of {years_in_words(earlier)} are "
+        "taken to have hit a book of that size. If it was smaller then, they are understated."
+    )
+    mend = "Import the exposure of those years, or amounts that are restated to that book."
+    notices.append(peril.notice("exposure_carried_back", message, mend))
+    return np.append(earlier, years[past]), np.append([relative[0]] * len(earlier), relative)
 
 
 @dataclass(frozen=True)
@@ -117,6 +128,7 @@ def jumps_in(
     """Find the jumps in the exposure, up to the plan year. `claims` are the counts of `years`."""
     if book is None or not (peril.plan.fits_count or peril.plan.exposure_scales_amounts):
         return []
+    claims, years = claims[years >= book.years[0]], years[years >= book.years[0]]
     used = np.isin(book.years, years) | (book.years == book.years[-1])
     every, recorded, exposure = (x[used] for x in book[:3])
     steps, apart = np.diff(np.log(exposure)), np.diff(every)

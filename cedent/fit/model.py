@@ -1,7 +1,7 @@
 """All perils' models, put together as the account that reinsurance is bought for."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -72,6 +72,11 @@ class Model:
             )
         return Account(Book(perils).with_shocks(self.shocks), tuple(lines), self.capital)
 
+    def account_of(self, perils: Sequence[PerilModel]) -> Account:
+        """Return the account with other models of the same perils, such as other data gives."""
+        book = Book(replace(self, perils=tuple(perils)).book_perils)
+        return self.account.with_book(book.with_shocks(self.shocks).within_h())
+
     @property
     def book_perils(self) -> tuple[Peril, ...]:
         small = (model.small_claims for model in self.perils)
@@ -105,6 +110,9 @@ def describe_lines(model: Model) -> tuple[dict[str, LineResult], list[Notice]]:
             experienced_loss=sum(p.experienced_loss or 0.0 for p in seen) if seen else None,
             comparable_loss=sum(p.comparable_loss or 0.0 for p in seen) if seen else None,
             perils=perils,
+            experienced_before_trend=sum(p.experienced_before_trend or 0.0 for p in seen)
+            if seen
+            else None,
         )
     return results, [
         *notices,

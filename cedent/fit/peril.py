@@ -15,9 +15,17 @@ from cedent.fit.estimates import Estimates
 from cedent.fit.experience import PerilExperience
 from cedent.fit.limits import LimitMix, fitted_limits, limit_cautions, limit_floor, portfolio_limits
 from cedent.fit.portfolio import largest_risks, risk_profile
+from cedent.fit.predictive import Forecast
 from cedent.fit.restatement import Restated, restate
 from cedent.fit.sample import Sample
-from cedent.fit.sizes import TailFit, fit_body_and_tail, fit_curve, prior_of, with_tail
+from cedent.fit.sizes import (
+    FEWEST_TAIL_CLAIMS,
+    TailFit,
+    fit_body_and_tail,
+    fit_curve,
+    prior_of,
+    with_tail,
+)
 from cedent.fit.stated import over_profile, require_mean, stated_frequency, stated_severity
 from cedent.fit.tail import goodness_of_fit
 from cedent.losses.book import Book, Peril, attritional_peril
@@ -26,6 +34,7 @@ from cedent.losses.exposure_curves import Mbbefd
 from cedent.losses.profile import RiskProfile
 from cedent.losses.severity import Severity
 from cedent.numerics import Floats, floats
+from cedent.plan.fitting import Fit
 from cedent.plan.losses import ExposureCurve
 from cedent.words import amount, counted
 
@@ -48,6 +57,12 @@ class PerilModel:
     estimates: Estimates = field(default_factory=Estimates)
     notices: tuple[Notice, ...] = ()
     mix: LimitMix | None = None  # the policy limits that its claims meet
+    forecast: Forecast | None = None  # if there is one, `peril` follows it and not the best fit
+
+    @cached_property
+    def best_fit(self) -> "PerilModel":
+        """The model that takes its fitted parameters as true."""
+        return self if self.forecast is None else replace(self, forecast=None)
 
     @property
     def discount(self) -> float:
@@ -66,15 +81,18 @@ class PerilModel:
 
     @cached_property
     def uncapped(self) -> Severity:
+        predicted = self.forecast and self.forecast.sizes
         if isinstance(self.sizes, TailFit):
-            return self.sizes.severity.scaled(self.discount)
+            return (predicted or self.sizes.severity).scaled(self.discount)
         if isinstance(self.sizes, Mbbefd):
-            return over_profile(self.sizes, self.profile and self.profile.scaled(self.discount))
+            profile = self.profile and self.profile.scaled(self.discount)
+            return over_profile(predicted or self.sizes, profile)
         return self.sizes
 
     @cached_property
     def peril(self) -> Peril:
         frequency = self.counts.frequency if isinstance(self.counts, CountFit) else self.counts
+        frequency = (self.forecast and self.forecast.frequency) or frequency
         if isinstance(self.counts, CountFit) and not isinstance(self.sizes, TailFit):
             frequency = replace(frequency, mean=frequency.mean / self.share_reported)
         known = self.experience
@@ -122,6 +140,13 @@ class PerilModel:
         history = self.restated.history
         return 1 / (history.exposure * (1 + trend) ** history.time)
 
+    @property
+    def volume_before_fitted_trend(self) -> Floats:
+        """The same by what is known or stated alone, so that it can be held against the model."""
+        if self.restated and isinstance(self.counts, CountFit) and self.counts.trend_fitted:
+            return 1 / self.restated.history.exposure
+        return self.volume
+
 
 def fit_peril(known: PerilExperience, earlier: Estimates | None = None) -> PerilModel:
     """`earlier` are the estimates from the same claims and settings, if a run has made them."""
@@ -166,10 +191,29 @@ def fit_peril(known: PerilExperience, earlier: Estimates | None = None) -> Peril
         model = PerilModel(
             known, sizes, count, cap, profile, restated, sample, found, tuple(notices), mix
         )
-        if restated is not None and plan.severity is None and plan.max_loss is None:
-            _require_seen(model, float(model.limited_amounts.max()))
-        require_mean(model.peril.severity)
-        return model
+        if known.forecast == "predictive":
+            return with_forecast(model)
+        return _checked(model)
+
+
+def with_forecast(model: PerilModel) -> PerilModel:
+    """Return the model with a predictive forecast of all that is fitted in it."""
+    known, claims, forecast = model.experience, model.restated, Forecast()
+    if claims is None:
+        return _checked(model)
+    if model.sample is not None:
+        prior = prior_of(known.plan.fit)
+        forecast = forecast.with_sizes(known, claims, model.sample, model.sizes, prior, model.cap)
+    if isinstance(model.counts, CountFit):
+        forecast = forecast.with_count(known, claims, model.best_fit.peril)
+    return _checked(replace(model, forecast=forecast))
+
+
+def _checked(model: PerilModel) -> PerilModel:
+    if model.sample is not None and model.experience.plan.max_loss is None:
+        _require_seen(model, float(model.limited_amounts.max()))
+    require_mean(model.peril.severity)
+    return model
 
 
 def _limits_beside_curve(
@@ -194,12 +238,27 @@ def _sample(known: PerilExperience, claims: Restated, notices: list[Notice]) -> 
     return sample[sample.amounts >= sample.truncation]
 
 
+def tail_keys(known: PerilExperience, sample: Sample, complete_from: float) -> Fit:
+    """Return the keys for the fit of a tail. A predictive one can do with fewer claims.
+
+    It says itself how little they tell, whereas a best fit would be taken as true.
+    """
+    fit = known.plan.fit
+    if known.forecast == "point" or fit.given(["min_tail_claims", "threshold", "prior_alpha"]):
+        return fit
+    complete = sample.at_least(complete_from)
+    claims = int((~complete.above(complete.amounts[0]).censored).sum())
+    fewest = min(max(claims, FEWEST_TAIL_CLAIMS), fit.min_tail_claims)
+    return fit.model_copy(update={"min_tail_claims": fewest})
+
+
 def _estimate(known: PerilExperience, restated: Restated, sample: Sample | None) -> Estimates:
     fit, found = known.plan.fit, dict[str, Any]()
     if sample is not None and known.line_plan.fits_curve(known.plan):
         found["curve"] = fit_curve(sample)
     elif sample is not None:
-        sizes = fit_body_and_tail(sample, fit, restated.complete_from, prior_of(fit))
+        start = restated.complete_from
+        sizes = fit_body_and_tail(sample, tail_keys(known, sample, start), start, prior_of(fit))
         found |= {"tail": sizes.tail, "threshold_reason": sizes.reason}
         if (~sizes.claims.censored).sum() >= _FEWEST_TO_TEST:
             rng = np.random.default_rng(known.seed)

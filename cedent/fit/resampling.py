@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cedent.fit.counts import CountFit, resampled_counts
-from cedent.fit.peril import PerilModel
+from cedent.fit.peril import PerilModel, tail_keys
 from cedent.fit.sizes import TailFit, fit_body_and_tail, fit_curve, prior_of
 from cedent.fit.tail import MOST_TAIL_CLAIMS
 from cedent.losses.exposure_curves import Mbbefd
@@ -14,7 +14,8 @@ from cedent.losses.exposure_curves import Mbbefd
 
 def resampler(model: PerilModel) -> Callable[[np.random.Generator], PerilModel]:
     """Small claims are binned once, here, so that a draw costs the same however many there are."""
-    plan, restated, sample = model.experience.plan, model.restated, model.sample
+    known, plan = model.experience, model.experience.plan
+    restated, sample = model.restated, model.sample
     if restated is None:
         return lambda _: model
     if sample is not None:
@@ -28,17 +29,21 @@ def resampler(model: PerilModel) -> Callable[[np.random.Generator], PerilModel]:
     keep_h = plan.frequency is not None and plan.frequency.h is not None
 
     def draw(rng: np.random.Generator) -> PerilModel:
-        sizes, counts = model.sizes, model.counts
-        if sample is not None and isinstance(sizes, Mbbefd):
-            sizes = fit_curve(sample.reweighted(rng), start=sizes)
-        elif sample is not None:
+        sizes, counts, forecast = model.sizes, model.counts, model.forecast
+        if sample is not None:
             if prior := prior_of(plan.fit):
                 # The prior stands for claims too, and is as uncertain as they would be.
                 prior = replace(prior, alpha=prior.alpha * prior.weight / rng.gamma(prior.weight))
-            drawn = sample.reweighted(rng)
-            sizes = fit_body_and_tail(drawn, plan.fit, restated.complete_from, prior)
+            drawn, start = sample.reweighted(rng), restated.complete_from
+            if isinstance(sizes, Mbbefd):
+                sizes = fit_curve(drawn, start=sizes)
+            else:
+                sizes = fit_body_and_tail(drawn, tail_keys(known, sample, start), start, prior)
+            if forecast is not None:
+                forecast = forecast.with_sizes(known, restated, drawn, sizes, prior, model.cap)
         if isinstance(counts, CountFit):
-            counts = resampled_counts(restated.history, counts, keep_h, rng)
-        return replace(model, sizes=sizes, counts=counts)
+            best, counts = counts, resampled_counts(restated.history, counts, keep_h, rng)
+            forecast = forecast and forecast.moved(best, counts)
+        return replace(model, sizes=sizes, counts=counts, forecast=forecast)
 
     return draw

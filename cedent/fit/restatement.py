@@ -58,6 +58,12 @@ class Restated:
     def counted(self) -> Bools:
         return (self.amount >= self.complete_from) & np.isin(self.year, self.years)
 
+    @property
+    def in_doubt(self) -> Bools:
+        """The years that look incomplete, or whose exposure looks wrong."""
+        doubted = ~self.history.complete & (self.late_claims == 1)
+        return np.asarray(doubted | np.isin(self.years, self.short_years))
+
     def by_year(self, values: Floats) -> Floats:
         known = np.isin(self.year, self.years)
         places = self.years.searchsorted(self.year[known])
@@ -71,7 +77,7 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
     claims = _single_losses(peril, _without_excluded(peril, rows, notices), notices)
     year, recorded, count = claims.year.to_numpy(), floats(claims.amount), floats(claims["count"])
     limit = _limits(peril, claims, notices)
-    factors = _by_age(fit.development.open_amounts, peril.years[-1] - year)
+    factors = _by_age(fit.development.open_amounts, peril.latest_year - year)
     developed = recorded + floats(claims.open_amount) * (factors - 1)
     developed = np.fmin(developed, limit)
     censored = _at_limit(peril, year, developed, limit) | (recorded == peril.plan.max_loss)
@@ -105,11 +111,9 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
             "no claim lies in a year with exposure and above the highest reporting threshold. "
             "Check the portfolio's years and the thresholds."
         )
-    late = _by_age(fit.development.counts, peril.years[-1] - years)
+    late = _by_age(fit.development.counts, peril.latest_year - years)
     counts = floats(np.bincount(years.searchsorted(year[used]), count[used], len(years)))
-    history = CountHistory(
-        counts, exposure / late, floats(years - (peril.plan_year or 0)), late == 1
-    )
+    history = CountHistory(counts, exposure / late, floats(years - peril.forecast_year), late == 1)
     jumps = jumps_in(peril, book, years, counts * late)
     regular = on_one_level(years, jumps)
     short = incomplete_years(history, years, claims[used], regular)
@@ -141,7 +145,7 @@ def _without_excluded(
 ) -> pd.DataFrame:
     if not (years := sorted(set(peril.plan.fit.exclude_years))):
         return rows
-    if later := [year for year in years if year >= peril.years.stop]:
+    if later := [year for year in years if year > peril.latest_year]:
         raise PlanError(
             f"fit.exclude_years: the experience ends in {peril.years[-1]}. Remove {listed(later)}."
         )
@@ -223,7 +227,7 @@ def _single_losses(
 def _is_open(peril: PerilExperience, rows: pd.DataFrame) -> Bools:
     factors = peril.plan.fit.development.open_amounts
     status = rows.status.str.casefold()
-    immature = rows.year > peril.years[-1] - len(factors)
+    immature = rows.year > peril.latest_year - len(factors)
     if unknown := sorted(set(status[immature]) - _SETTLED - _OPEN):
         raise DataError(
             "fit.development.open_amounts needs to know which claims are open, but the column "

@@ -18,7 +18,7 @@ from cedent.plan.fitting import Fit
 from cedent.words import amount, counted
 
 # A threshold that the user fixed is respected down to this many claims above it.
-_FEWEST_TAIL_CLAIMS = 10
+FEWEST_TAIL_CLAIMS = 10
 _CURVE_BOUNDS = [(-30.0, 12.0), (-10.0, 30.0)]  # of ln b and ln(g - 1)
 
 
@@ -71,7 +71,7 @@ def _threshold(
     floor = fit.min_tail_claims
     mend = "state fit.prior_alpha (a market's alpha, to blend with), or state the severity."
     if fit.threshold is not None:
-        floor = floor if fit.given(["min_tail_claims"]) else _FEWEST_TAIL_CLAIMS
+        floor = floor if fit.given(["min_tail_claims"]) else FEWEST_TAIL_CLAIMS
         above = sample.above(fit.threshold)
         found = int((~above.censored).sum())
         if not len(above):

@@ -71,9 +71,10 @@ def _short_years(model: PerilModel, claims: Restated) -> Iterator[Notice]:
         key = f"{known.key}.fit.exclude_years = {_excluded(known, years[own].tolist())}"
         mend = f"Import those claims, or set {key}."
         if word:
-            key = f"data.{word}_year = {years[~short][0 if word == 'first' else -1]}"
+            section = f"{known.key}.fit" if known.plan.fit.given([f"{word}_year"]) else "data"
+            key = f"{section}.{word}_year = {years[~short][0 if word == 'first' else -1]}"
             late = ", or state fit.development.counts" if word == "last" else ""
-            mend = f"Set {key} (for one line, fit.exclude_years){late}."
+            mend = f"Set {key} (for one line, fit.{word}_year){late}."
         if word == "last" and own.sum() >= _NEW_LEVEL and counts[own].all():
             mend = (
                 "If the book has shrunk, import its exposure, or set data.first_year = "

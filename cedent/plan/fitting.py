@@ -28,7 +28,7 @@ class SmallClaims(Section):
 
 
 class Fit(Section):
-    _STATING_MATTERS = ("inflation", "min_tail_claims")
+    _STATING_MATTERS = ("inflation", "min_tail_claims", "tail")
 
     threshold: Positive | None = None
     tail: Literal["pareto", "gpd"] = "pareto"
@@ -45,6 +45,8 @@ class Fit(Section):
     development: Development = Development()
     reporting_threshold: Positive | None = None
     small_claims: SmallClaims | None = None
+    first_year: Year | None = None
+    last_year: Year | None = None
     exclude_years: list[Year] = []
 
     frequency_trend: Literal["auto"] | YearlyRate = "auto"
@@ -53,6 +55,7 @@ class Fit(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.at_most_one("inflation", "index")
+        self.in_order("first_year", "last_year")
         if self.given(["prior_weight"]) and self.prior_alpha is None:
             raise ValueError("prior_weight weighs a prior_alpha. Add one, or remove the weight.")
         if self.prior_alpha is not None and self.tail == "gpd":

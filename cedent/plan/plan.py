@@ -28,7 +28,7 @@ from cedent.plan.base import (
     Year,
 )
 from cedent.plan.data import Data
-from cedent.plan.lines import LinePlan, peril_label
+from cedent.plan.lines import LinePlan, peril_key, peril_label
 from cedent.plan.market import Appetite, MarketPlan
 from cedent.plan.operations import ArchivePlan, Delivery, Execution, Mail, Schedule
 from cedent.plan.programmes import (
@@ -120,6 +120,8 @@ class Analysis(Section):
     ] = [2, 5, 10, 25, 50, 100, 200, 250, 500, 1000]
     safety_level: Annotated[float, Field(gt=0.5, le=0.9999)] = 0.975
     safety_loading: Positive | None = None
+    forecast: Literal["point", "predictive"] = "point"
+    backtest_years: Annotated[int, Field(ge=0, le=200)] = 10
 
 
 class Plan(Section):
@@ -265,6 +267,7 @@ class Plan(Section):
                 f"data: the years of experience must end before the plan's year {self.year}. "
                 "Lower last_year, or raise year."
             )
+        self._check_own_years()
         if not self.lines and self.expense_ratio is not None:
             raise ValueError("expense_ratio: is for lines; a refund states its own. Move it there.")
         if not self.lines and self.analysis.safety_loading is not None:
@@ -286,6 +289,17 @@ class Plan(Section):
             raise ValueError("quotes: choosing among them needs a [target]. Add one.")
         self._check_market()
         return self
+
+    def _check_own_years(self) -> None:
+        perils = (
+            (x, *peril) for x, line in self.lines.items() for peril in line.all_perils.items()
+        )
+        for line, name, peril in perils:
+            if self.year and (peril.fit.last_year or peril.fit.first_year or 0) >= self.year:
+                raise ValueError(
+                    f"{peril_key(line, name)}.fit: the years of experience must end before the "
+                    f"plan's year {self.year}. Lower them, or raise year."
+                )
 
     def _line(self, key: str, name: str) -> LinePlan:
         if name not in self.lines:

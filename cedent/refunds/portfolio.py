@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,7 +74,8 @@ def line_contracts(model: Model, name: str, plan: RefundPlan) -> Portfolio:
         )
     for contract, year, *figures in priced.reset_index().values:
         past[contract].append(Past(int(year), *figures))
-    book = _pooled(model.account.book.subset(line.members), plan.pooled_years)
+    unknown = {m.experience.name: m.forecast.level_variance for m in models if m.forecast}
+    book = _pooled(model.account.book.subset(line.members), plan.pooled_years, unknown)
     book = book.with_severities(peril.severity.scaled(1 / line.discount) for peril in book.perils)
     whole, contracts = float(current.exposure.sum()), {}
     for contract, exposure, premium in totals.sort_values("premium", ascending=False).itertuples():
@@ -108,12 +110,23 @@ def _unlikeness(years: pd.DataFrame) -> float:
     return fit_counts(history).frequency.h
 
 
-def _pooled(book: Book, years: int) -> Book:
-    """The line's years are independent, so n of them fluctuate as one with n times its h."""
+def _pooled(book: Book, years: int, level_variances: Mapping[str, float]) -> Book:
+    """Return the book whose one year fluctuates as the average of so many does.
+
+    The years are independent, which multiplies h by their number. But what a forecast does not
+    know of a peril's level is the same in all of them.
+    """
+    factors = []
+    for peril in book.perils:
+        lasting = 0.0 if peril.attritional else level_variances.get(peril.name, 0.0)
+        lasting = lasting and min(lasting * peril.frequency.h, 1.0)
+        factors.append(years / (1 + lasting * (years - 1)))
     perils = (
-        replace(p, frequency=replace(p.frequency, h=p.frequency.h * years)) for p in book.perils
+        replace(p, frequency=replace(p.frequency, h=p.frequency.h * factor))
+        for p, factor in zip(book.perils, factors, strict=True)
     )
-    return Book(tuple(perils), tuple(replace(f, shape=f.shape * years) for f in book.shared))
+    shared = (replace(f, shape=f.shape * min(factors[i] for i in f.members)) for f in book.shared)
+    return Book(tuple(perils), tuple(shared))
 
 
 def _share_of(book: Book, share: float) -> Book:

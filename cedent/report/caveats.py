@@ -13,11 +13,11 @@ SLIPS = (
 )  # fmt: skip
 # What else a board must hear, the gravest first. All other warnings are in the section on data.
 _CAVEATS = (
-    "frequency_trend", "capital_exceeded", "market_disputes_model", "negative_price",
-    "loading_contradicted", "large_loss_kept", "rate_on_line_too_low", "premium_on_other_basis",
-    "booked_reserve_outside_bounds",
+    "backtest_failed", "frequency_trend", "capital_exceeded", "market_disputes_model",
+    "negative_price", "loading_contradicted", "large_loss_kept", "rate_on_line_too_low",
+    "premium_on_other_basis", "booked_reserve_outside_bounds",
     "old_experience", "claims_without_exposure", "limits_missing", "event_ids_alike",
-    "events_taken_apart",
+    "events_taken_apart", "exposure_carried_back",
     "large_claims_only", "premium_inadequate", "rests_on_max_loss", "max_loss_assumed",
     "unpriced_cover", "most_premium_ceded", "model_far_from_experience", "line_not_in_plan",
     "event_id_reused", "infinite_variance", "top_raised", "budget_not_spent", "grid_error",

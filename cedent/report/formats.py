@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Literal
@@ -35,8 +36,13 @@ class Formats:
         sizes += [refund.premium for refund in results.refunds.values()]
         sizes += [reserve.upper for reserve in results.reserves.values()]
         sizes += [x.reserve for x in results.exchange.parties.values()] if results.exchange else []
+        return replace(cls.for_sizes(plan, sizes), currency=results.currency)
+
+    @classmethod
+    def for_sizes(cls, plan: Plan, sizes: Iterable[float]) -> "Formats":
+        """Return the plan's formats, with decimals if even the largest of the sizes is small."""
         small = max(sizes, default=math.inf) * plan.report.unit < 100_000
-        return cls(plan.locale, results.currency, plan.report.unit, small)
+        return cls(plan.locale, plan.currency, plan.report.unit, small)
 
     @cached_property
     def _marks(self) -> dict[int, str]:

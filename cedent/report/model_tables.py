@@ -45,9 +45,10 @@ def experience(results: Results) -> Table:
     rows = [
         [
             peril_name(line, name) + (" (large claims only)" if peril.large_claims_only else ""),
-            *(peril.frequency.mean, peril.expected_loss),
+            *(peril.expected_claims, peril.expected_loss),
             peril.comparable_loss if peril.severity.reporting_threshold else None,
-            *(peril.experienced_loss, peril.largest_claim, peril.severity.max_loss or "unlimited"),
+            peril.experienced_before_trend or peril.experienced_loss,
+            *(peril.largest_claim, peril.severity.max_loss or "unlimited"),
         ]
         for line, name, peril in perils(results)
     ]
@@ -56,6 +57,8 @@ def experience(results: Results) -> Table:
     columns += [("Experienced loss", "money"), ("Largest claim seen", "money")]
     columns += [("Largest possible", "money")]
     note = "Experienced loss: the average of the past years, restated to the plan year."
+    if any(x.frequency.trend_test and x.frequency.trend_test.used for *_, x in perils(results)):
+        note += " No trend that the model has fitted is in it."
     has_past = any(peril.years for *_, peril in perils(results))
     return Table("Yearly losses", columns, rows, note if has_past else "").filled()
 
@@ -71,10 +74,10 @@ def models_in_use(plan: Plan, lines: Mapping[str, LineResult]) -> Table:
             sizes = f"{'fitted' if peril.severity.fitted else 'stated'} {peril.severity.kind}"
             rows.append(
                 [
-                    *(peril_name(line, name), peril.claims, sizes, peril.frequency.mean),
+                    *(peril_name(line, name), peril.claims, sizes, peril.expected_claims),
                     *(
                         peril.expected_loss,
-                        peril.experienced_loss,
+                        peril.experienced_before_trend,
                         ", ".join(on_offer) or "nothing",
                     ),
                 ]

@@ -16,9 +16,11 @@ from cedent.errors import PlanError
 from cedent.plan import Plan
 from cedent.plan.report import ReportPlan
 from cedent.report import (
+    backtest_tables,
     canvas,
     caveats,
     change_tables,
+    forecast_tables,
     model_tables,
     pdf,
     price_tables,
@@ -28,6 +30,7 @@ from cedent.report import (
     treaty_tables,
     wording,
 )
+from cedent.report.backtest_chart import backtest_chart
 from cedent.report.charts import Charts
 from cedent.report.fit_charts import fit_chart
 from cedent.report.formats import Formats
@@ -90,6 +93,8 @@ def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
         "tables": programme_tables,
         "treaty_tables": treaty_tables,
         "price_tables": price_tables,
+        "forecast_tables": forecast_tables,
+        "backtest_tables": backtest_tables,
         "model_tables": model_tables,
         "refund_tables": refund_tables,
         "reserve_tables": reserve_tables,
@@ -103,6 +108,9 @@ def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
         "chart": cache(lambda name, *keys: getattr(charts, name)(*keys)),
         "peril_chart": cache(lambda line, name: peril_chart(results.lines[line].perils[name])),
         "price_chart": cache(lambda: price_chart(results, formats, colour)),
+        "backtest_chart": cache(
+            lambda: results.backtest and backtest_chart(results.backtest, formats, colour)
+        ),
         "refund_chart": cache(lambda name: charts.wrong_tariff(results.refunds[name])),
     }
 

@@ -8,7 +8,9 @@ from typing import Any
 import xlsxwriter
 
 from cedent.report import (
+    backtest_tables,
     change_tables,
+    forecast_tables,
     model_tables,
     price_tables,
     programme_tables,
@@ -36,6 +38,10 @@ def _sheets(results: Results, formats: Formats) -> Iterator[tuple[str, list[Tabl
     yield "Options", [own.options(results, formats), own.poisson_rule(results, formats)]
     yield "Return periods", [own.return_periods(results), own.variance_shares(results)]
     yield "Past years", [own.replay(results, names)]
+    earlier = backtest_tables.earlier_run(results.earlier_run)
+    yield "Forecast", [forecast_tables.models(results), forecast_tables.capital(results), earlier]
+    if results.backtest is not None:
+        yield "Back-test", backtest_tables.tables(results.backtest, formats)
     yield "Ranges", [own.ranges(results)]
     yield "Stresses", [own.stresses(results), own.stressed_retentions(results, formats)]
     yield "Refunds", [refund_tables.totals(results), refund_tables.by_line(results)]

@@ -112,6 +112,18 @@ class Plots(Result):
     thresholds: list[ThresholdPoint] = []
 
 
+class ForecastResult(Result):
+    """What all figures rest on: the best fit itself, or its average over what the data allow."""
+
+    kind: Literal["point", "predictive"]
+    claims: float
+    h: Figure
+    expected_loss: float
+    best_fit_loss: float  # the expected loss of `frequency` and `severity`
+    thresholds: list[float] = []  # that a predictive tail is averaged over
+    pareto_weight: Figure = None  # in that average; the rest is generalised Pareto
+
+
 class PerilResult(Result):
     per: Literal["risk", "event"]
     frequency: FrequencyResult
@@ -126,6 +138,13 @@ class PerilResult(Result):
     claims: int | None = None
     years: list[YearResult] = []
     plots: Plots | None = None
+    # None in results that were stored without them.
+    forecast: ForecastResult | None = None
+    experienced_before_trend: Figure = None  # `experienced_loss` without any trend that was fitted
+
+    @property
+    def expected_claims(self) -> float:
+        return self.forecast.claims if self.forecast else self.frequency.mean
 
 
 class LineResult(Result):
@@ -136,3 +155,4 @@ class LineResult(Result):
     experienced_loss: Figure
     comparable_loss: Figure
     perils: dict[str, PerilResult]
+    experienced_before_trend: Figure = None

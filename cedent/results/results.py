@@ -7,6 +7,7 @@ from pydantic import Field
 from cedent.results import advice
 from cedent.results.base import Figure, Result
 from cedent.results.choices import choices_beside
+from cedent.results.forecasts import Backtest, EarlierRun, ForecastComparison
 from cedent.results.models import LineResult
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.refunds import RefundResult
@@ -82,6 +83,9 @@ class Results(Result):
     market: dict[str, dict[str, advice.PriceCurveResult]] = {}  # by line and peril
     # The least TVaR for each price, where the aim is on the tail. `frontier` is for the variance.
     tail_frontier: list[advice.FrontierPoint] = []
+    forecast: ForecastComparison | None = None  # None with nothing fitted, or a tail with no cap
+    backtest: Backtest | None = None
+    earlier_run: EarlierRun | None = None
 
     def to_json(self) -> str:
         return self.model_dump_json(indent=1)

@@ -1,0 +1,110 @@
+"""The years of experience: those of the plan, and those that a peril sets for itself."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+
+import pandas as pd
+
+from cedent.data.tables import Tables
+from cedent.errors import DataError, Notice
+from cedent.plan import Plan
+from cedent.plan.lines import peril_key, peril_label
+from cedent.words import counted
+
+# A plan made in autumn covers the second year after the last complete one.
+_MOST_YEARS_BEHIND = 3
+_CENTURY = 100
+_MOST_YEARS = 200
+
+ByPeril = tuple[str, str]  # a line, and one of its perils
+
+
+def plan_years(plan: Plan, tables: Tables, claims: Mapping[ByPeril, pd.DataFrame]) -> range:
+    """Return the years of a peril that sets none. `claims` are those of each fitted peril."""
+    first, last = (plan.data.first_year, plan.data.last_year) if plan.data else (None, None)
+    # With no plan year stated, a portfolio year beyond the last claim is the one to be covered.
+    end = plan.year or (int(tables.claims.year.max()) + 1 if len(tables.claims) else 10_000)
+    for table in _without_own_start(plan, tables, claims):
+        if len(past := table.year[table.year < end]):
+            first = first or int(past.min())
+    for table in (tables.portfolio, tables.claims):
+        if len(past := table.year[table.year < end]):
+            first, last = first or int(past.min()), last or int(past.max())
+    if first is None or last is None or first > last:
+        if not plan.needs_data:
+            return range(
+                min(end, int(tables.portfolio.year.max()) if len(tables.portfolio) else end), end
+            )
+        raise DataError(
+            f"data: no year of experience is left; the claims run from {tables.claims.year.min()} "
+            f"to {tables.claims.year.max()}. Correct year, data.first_year or data.last_year."
+        )
+    if last - first > _MOST_YEARS:
+        raise DataError(
+            f"data: the years of experience would run from {first} to {last}. Correct the years "
+            "in the tables, or set data.first_year and data.last_year."
+        )
+    if plan.year is None and not (plan.data and plan.data.last_year):
+        _refuse_stray_future(tables.claims.year, last)
+    return range(first, last + 1)
+
+
+def _without_own_start(
+    plan: Plan, tables: Tables, claims: Mapping[ByPeril, pd.DataFrame]
+) -> list[pd.DataFrame]:
+    """Return the rows that tell when the other perils start, if any peril has its own first year.
+
+    One peril's long history must not give all others years without claims.
+    """
+    others = [key for key in claims if not plan.lines[key[0]].all_perils[key[1]].fit.first_year]
+    if len(others) in (0, len(claims)):
+        return []
+    of_lines = tables.portfolio.line.isin([line for line, _ in others])
+    return [tables.portfolio[of_lines], pd.concat([claims[key] for key in others])]
+
+
+def _refuse_stray_future(years: "pd.Series[int]", last: int) -> None:
+    """With no year stated, one mistyped date would move the year to be covered."""
+    before = years[years < last].max()
+    if last > date.today().year and last - before > _MOST_YEARS_BEHIND:
+        raise DataError(
+            f"data: {counted(int((years == last).sum()), 'claim', 'are')} dated {last}, which is "
+            f"in the future, and the others end in {before}. Correct the dates, or set "
+            f"data.last_year = {before}."
+        )
+
+
+def own_years(plan: Plan, line: str, peril: str, usual: range) -> range:
+    """Return a fitted peril's years: the `usual` ones, but for the ends that it sets itself."""
+    fit = plan.lines[line].all_perils[peril].fit
+    first, last = fit.first_year or usual.start, fit.last_year or usual[-1]
+    if not 0 <= last - first <= _MOST_YEARS:
+        raise DataError(
+            f"{peril_key(line, peril)}.fit: the years of experience would run from {first} to "
+            f"{last}. Correct first_year and last_year, with four digits each."
+        )
+    return range(first, last + 1)
+
+
+def stale_years(
+    plan: Plan, plan_year: int, usual: range, years: Mapping[ByPeril, range]
+) -> Iterator[Notice]:
+    """Warn of experience that ends long before the year to be covered."""
+    ends = {peril_label(*key): own for key, own in years.items() if own.stop != usual.stop}
+    if plan.needs_data and (not ends or len(ends) < len(years)):
+        ends = {"": usual} | ends
+    for label, own in ends.items():
+        if plan_year - own[-1] > _CENTURY:
+            raise DataError(
+                f"year: the plan is for {plan_year}, but the experience is of {own[0]} to "
+                f"{own[-1]}. Write all years with four digits, in the plan and in the data."
+            )
+        if plan_year - own[-1] > _MOST_YEARS_BEHIND:
+            section = "fit" if label else "data"
+            yield Notice(
+                "old_experience",
+                f"{f'{label}: the' if label else 'The'} experience ends in {own[-1]}, "
+                f"{plan_year - own[-1]} years before the year to be covered.",
+                f"Import the later years, or correct year and {section}.last_year.",
+                label,
+            )
