@@ -29,7 +29,7 @@ from cedent.losses.piecewise import PiecewisePareto
 from cedent.numerics import Floats, floats
 from cedent.plan.load import plan_from
 
-BOOKS, SEED = 200, 18  # for each setting
+BOOKS, SEED = 400, 18  # for each setting
 PLAN_YEAR = 2026
 Sizes = Callable[[Floats], Floats]  # the claim that is exceeded with each chance
 
@@ -190,6 +190,7 @@ class Losses:
             x.frequency.mean * float(np.diff(x.severity.limited(floats(line.edges[1:])).mean)[0])
             for x, line in pairs
         )
+        self.claims = sum(peril.frequency.mean for peril in book.perils)
         self.band = self.net.value_at_risk(0.05), self.net.value_at_risk(0.95)
         self.worst = self.net.value_at_risk(0.995)
 
@@ -202,6 +203,7 @@ class Losses:
             self.layer / truth.layer,
             100 * (truth.net.chance_below(low) + truth.net.exceedance(high)),
             (high - low) / (truth.band[1] - truth.band[0]),
+            100 * abs(self.claims / truth.claims - 1),
         ]
 
 
@@ -231,6 +233,7 @@ def main() -> None:
     print_header(
         *("setting", "books", "net 1-in-200 exceeded, %", "gross, %", "net VaR / truth"),
         *("high layer / truth", "outside the 90 % band, %", "band's width / truth"),
+        "error of the claim rate, %",
     )
     found = {}
     for place, (name, setting) in enumerate(SETTINGS.items()):

@@ -100,7 +100,7 @@ def plan(kind: Kind) -> Plan:
     values = {
         "year": PLAN_YEAR,
         "expense_ratio": 0.2,
-        "analysis": {"frontier_points": 5},
+        "analysis": {"frontier_points": 5, "forecast": "predictive"},
         "target": {"cost_of_capital": 0.1},
         "lines": {"a": line},
         "programmes": {"in_force": {"lines": {"a": {"layers": [layer]}}}},

@@ -17,6 +17,7 @@ from cedent.advice import uncertainty
 from cedent.advice.baseline import Baseline
 from cedent.data.storing import store_rows
 from cedent.fit.model import Model
+from cedent.fit.peril import with_forecast
 from cedent.plan.load import plan_from
 from cedent.starters.folders import write_demo
 
@@ -25,6 +26,7 @@ CONTRACTS = (1000, 3000, 10_000)
 PLAN = """
 year = 2026
 target.w = 1e-6
+analysis.forecast = "predictive"
 data = { url = "sqlite:///claims.db", summarise_from = 100_000_000 }
 [lines.a]
 quota_share = { loading = 0.1 }
@@ -52,19 +54,22 @@ def bootstrap_time(model: Model) -> str:
     return f"{best_time(partial(bootstrap, model, baseline), least=1):.3g} s"
 
 
+def times(model: Model) -> list[str]:
+    seconds = best_time(lambda: [with_forecast(peril) for peril in model.perils], least=3)
+    return [f"{1000 * seconds:.0f} ms", bootstrap_time(model)]
+
+
 def main() -> None:
     rng = np.random.default_rng(1)
     large = 50_000 * (1 + rng.pareto(1.8, 2500))
-    print_header("claims", "200 resamples, through fit and optimum")
+    print_header("claims", "the forecast", "200 resamples, through fit and optimum")
     for small in SMALL_CLAIMS:
         amounts = np.append(large, rng.uniform(1, 50_000, small))
         claims = {"amount": amounts, "year": rng.integers(2016, 2026, len(amounts))}
-        print_row(
-            [f"2,500 large and {small:,} small", bootstrap_time(model_of(PLAN, claims=claims))]
-        )
+        print_row([f"2,500 large and {small:,} small", *times(model_of(PLAN, claims=claims))])
     with tempfile.TemporaryDirectory() as folder:
         plan = load_plan(write_demo(Path(folder)))
-        print_row(["the demo", bootstrap_time(stages.fit(plan, stages.read(plan)))])
+        print_row(["the demo", *times(stages.fit(plan, stages.read(plan)))])
     print()
     print_header("contracts", "refunds", "for each")
     for count in CONTRACTS:

@@ -67,7 +67,7 @@ def check(plan: Plan, progress: Progress = silent) -> Checked:
 
 
 def solve(plan: Plan, full: bool = False, progress: Progress = silent) -> Results:
-    """Calculate a plan's results. `full` adds the bootstrap, back-test and stresses."""
+    """Calculate a plan's results. `full` adds what a run has: bootstrap, back-test, stresses."""
     executor = in_process(progress)
     return calculate(fit_model(plan, read_tables(plan, executor), executor), executor, full)
 
@@ -99,7 +99,7 @@ def fit_model(
 
 
 def calculate(model: Model, executor: Executor, full: bool) -> Results:
-    """Calculate the results of a fitted model. `full` adds the bootstrap, back-test and stresses."""
+    """Calculate a fitted model's results. `full` adds the bootstrap, back-test and stresses."""
     advice = executor.one(
         job("Optimising the programmes", optimise, model, full, executor.progress)
     )

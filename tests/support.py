@@ -26,6 +26,7 @@ ROOT = Path(__file__).parent.parent
 SCHMITTER = ROOT / "examples" / "schmitter" / "plan.toml"
 WISCONSIN = ROOT / "examples" / "wisconsin" / "plan.toml"
 QUICK = "analysis = { simulated_years = 20000, resamples = 20, frontier_points = 12 }\n"
+QUICK_PREDICTIVE = QUICK.replace(" }", ', forecast = "predictive" }')
 # A synthetic book with price curves, whose margins and optima are known.
 REFERENCE = """
 [lines.motor]
@@ -140,11 +141,13 @@ def invoke(*arguments, with_errors=False):
 
 def stored_run(plan, force=False):
     """A run in the archive, made without Prefect and with a stand-in for each report."""
-    snapshot = Snapshot.of(plan)
-    run = Run(new_run_id(), now(), plan.title, plan.year, *inputs_of(snapshot, stages.read(plan)))
+    snapshot, results = Snapshot.of(plan), solve(plan)
+    run = Run(
+        new_run_id(), now(), plan.title, results.year, *inputs_of(snapshot, stages.read(plan))
+    )
     record = RunResult(
         id=run.id, created=run.created, code_version="", refitted=[], replaces=None, changes=None
     )
     files = {name: f"{name} of {run.id}".encode() for name in REPORT_FILES}
-    files["results.json"] = solve(plan).updated(run=record).to_json().encode()
+    files["results.json"] = results.updated(run=record).to_json().encode()
     return Archive(plan).store(run, files, snapshot, {}, force)

@@ -58,3 +58,23 @@ def test_the_search_is_as_good_as_differential_evolution(printed_by):
     printed = printed_by("search", LINES=(5,), OFFERS=(3,), YEARS=5000, GENERATIONS=30)
     ours, theirs = (int(x.replace(",", "")) for x in re.findall(r"\| (4,[\d,]{7}) \|", printed))
     assert "| 5 | " in printed and ours <= theirs
+
+
+def test_the_predictive_1_in_200_is_one(printed_by):
+    printed = printed_by("calibration", BOOKS=24)
+    point, *ours = re.search(
+        r"^\| all \| \d+ \| (\S+) → (\S+) .*? \| .*? → (\S+) \| .*? → (\S+) \| .*? → (\S+) \|",
+        printed,
+        re.M,
+    ).groups()
+    net, gross, value_at_risk, layer = map(float, ours)
+    assert float(point) > 1.2 and 0.3 < net < 0.8 and 0.3 < gross < 0.8
+    assert value_at_risk < 1.2 and layer < 2
+
+
+def test_the_back_tests_on_public_data(printed_by, real_data, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["backtests.py", str(real_data)])
+    last = printed_by("backtests").splitlines()[-1]
+    (_, years), (point, ours), *_ = (map(int, x) for x in re.findall(r"(\d+) → (\d+)", last))
+    # One in ten is sound, and this is two standard errors more.
+    assert years > 60 and ours < point and ours / years < 0.17

@@ -20,9 +20,9 @@ from cedent.numerics import Bools, Floats, floats
 
 # The priors, which docs/benchmarks.md puts to the test. Each has a heavy tail, so data can
 # overrule it. The yearly fluctuation is 1 / √h, and a step is the level's move in a year.
-_USUAL_FLUCTUATION, _MOST_FLUCTUATION, _FLUCTUATIONS = 0.45, 3.0, 28
-_USUAL_STEP, _SMALL_STEP, _MOST_STEP, _STEPS = 0.05, 0.02, 0.4, 8
-_USUAL_TREND, _TREND_PER_STEP = 0.025, 0.3
+_USUAL_FLUCTUATION, _MOST_FLUCTUATION, _FLUCTUATIONS = 0.4, 3.0, 28
+_USUAL_STEP, _SMALL_STEP, _MOST_STEP, _STEPS = 0.035, 0.02, 0.4, 8
+_USUAL_TREND, _TREND_PER_STEP = 0.035, 0.3
 
 _ONE_IN_200 = 0.005
 _MOST_WIDENING = 3.0  # of the variance, to reach that quantile

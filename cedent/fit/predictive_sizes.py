@@ -27,8 +27,9 @@ _USUAL_XI, _XI_SPREAD = 0.45, 0.3
 _BETA_WIDTH = 1.5
 _SINGLY = 40  # of a tail's largest claims; the rest enter the likelihood in narrow classes
 _KNOTS = 96
-# The prior of -ln b, which is wide: Swiss Re's curves for c = 0 to 8 have -3.1 to 7.7.
-_CURVE_SPREAD = 6.0
+# The wide priors of a curve. Swiss Re's for c = 1 to 8 have -ln b from -2.8 to 7.7, and a log
+# density at zero from 1.5 to 8.2.
+_USUAL_LOG_START, _CURVE_SPREAD = 5.0, 6.0
 _RATIOS = np.concatenate((np.geomspace(1e-10, 0.1, 160)[:-1], np.linspace(0.1, 1.0, 61)))
 
 
@@ -203,13 +204,15 @@ def predictive_curve(ratios: Sample, best: Mbbefd) -> Severity:
     late = ratios.truncation > 0
 
     def log_survival(k: Floats, log_start: Floats, y: Floats) -> Floats:
-        return floats(-np.log1p(np.exp(log_start)[:, None] * y * exprel(k[:, None] * y)))
+        return floats(-np.logaddexp(0, log_start[:, None] + np.log(y * exprel(k[:, None] * y))))
 
     def log_density(k: Floats, log_start: Floats) -> Floats:
         likelihood = log_survival(k, log_start, ratios.amounts) @ (ratios.weights + partial)
         likelihood += log_start * partial.sum() + k * (ratios.amounts @ partial)
         likelihood -= log_survival(k, log_start, ratios.truncation[late]) @ ratios.weights[late]
-        return floats(likelihood - (k / _CURVE_SPREAD) ** 2 / 2)
+        return floats(
+            likelihood - (k**2 + (log_start - _USUAL_LOG_START) ** 2) / (2 * _CURVE_SPREAD**2)
+        )
 
     k = -math.log(best.b)
     centre = floats([k, math.log((best.g - 1) / exprel(k))])

@@ -30,13 +30,16 @@ def year_cautions(model: PerilModel, claims: Restated) -> Iterator[Notice]:
 def _with_effect(notice: Notice, model: PerilModel, other: PerilExperience, case: str) -> Notice:
     """Add the peril's figures in the other case, and mark the warning as minor if they stay."""
     try:
-        peril = fit_peril(other).peril
+        refitted = fit_peril(other)
     except InputError:
         return replace(notice, message=f"{notice.message} {case}, too little is left to fit.")
     (mean, worst), (new_mean, new_worst) = (
-        (x.mean, AnnualLoss(Book((x,))).value_at_risk(0.995)) for x in (model.peril, peril)
+        (x.mean, AnnualLoss(Book((x,))).value_at_risk(0.995)) for x in (model.peril, refitted.peril)
     )
     moved = abs(new_mean - mean) > _MATERIAL * mean or abs(new_worst - worst) > _MATERIAL * worst
+    # In a predictive forecast two effects can cancel, and the years are no less wrong for that.
+    best, new_best = model.best_fit.peril.mean, refitted.best_fit.peril.mean
+    moved |= abs(new_best - best) > _MATERIAL * best
     mean, worst, new_mean, new_worst = (
         float(f"{x:.3g}") for x in (mean, worst, new_mean, new_worst)
     )

@@ -25,6 +25,9 @@ from cedent.scenarios.years import Scenarios
 _LEAST_STEP, _GREATEST_STEP = 0.02, 0.5
 _LONGER, _SHORTER = 1.3, 0.6  # after a step that gains, and after one that does not
 _KEPT_TANGENTS = 40
+# Close to the bound, the grid's own error can keep the gap from closing. If so many solves leave
+# this share of it, a multiple of the tolerance will do.
+_PATIENCE, _STALLED, _NEAR_ENOUGH = 6, 0.75, 3.0
 # What missing a limit by 1 counts. Where no programme keeps all limits, the closest is then found.
 _RISK_PENALTY, _LINEAR_PENALTY = 100.0, 1e6
 
@@ -145,12 +148,14 @@ class CuttingPlanes:
             for tangent in self._tangents[risk]:
                 programme.add(risk, tangent)
         best: _Point | None = None
-        step = _GREATEST_STEP
+        step, gaps = _GREATEST_STEP, list[float]()
         for _ in range(precision.solves):
             target = programme.solve()
             if best is not None:
                 enough = precision.tolerance * max(abs(best.value), 1e-6 * self._unit)
-                if best.merit(target) - target.bound <= enough or target.bound >= cutoff:
+                gaps.append(gap := best.merit(target) - target.bound)
+                has_stalled = len(gaps) > _PATIENCE and gap > _STALLED * gaps[-1 - _PATIENCE]
+                if gap <= enough * (_NEAR_ENOUGH if has_stalled else 1) or target.bound >= cutoff:
                     break
             if best is None:
                 best = programme.judged(target.x, self._risks_at(target.x, slices, programme))

@@ -32,12 +32,14 @@ def verdict(found: Backtest) -> str:
         misses = f"the gross loss never left {band}"
     if (net := found.net) is not None:
         count = net.below + net.above
-        misses += f" and the net loss {_times(count)}" if count else " and the net loss never did"
+        misses += (
+            f" and the net loss did so {_times(count)}" if count else " and the net loss never did"
+        )
         misses = misses if count or outside else f"neither the gross nor the net loss left {band}"
     if beyond := max(x.beyond_1_in_200 for x in filter(None, (gross, net))):
         misses += f", with {counted(beyond, 'year')} beyond the 1-in-200 loss"
     end = (
-        "that is within chance, but so few years can show only a gross fault, and cannot confirm "
+        "that is within chance, but so few years can show only a large error, and cannot confirm "
         "a 1-in-200 loss"
     )
     if found.has_failed:

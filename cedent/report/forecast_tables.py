@@ -76,20 +76,22 @@ def models(results: Results) -> Table:
 
 
 def capital(results: Results) -> Table:
+    compared = results.forecast.programmes if results.forecast else {}
     rows = [
         [
             *(programme_name(name), both.point.var_99_5, both.predictive.var_99_5),
             *(both.point.capital_at_risk, both.predictive.capital_at_risk, both.added_capital),
         ]
-        for name, both in (results.forecast.programmes.items() if results.forecast else ())
+        for name, both in compared.items()
     ]
-    headers = [
-        f"{figure}: {side}"
-        for figure in ("1-in-200 loss", "Capital at risk")
-        for side in ("best fit", "with uncertainty")
-    ]
+    headers = ("1 in 200: best fit", "Predictive", "At risk: best fit", "Predictive")
     columns: list[tuple[str, Kind]] = [(x, "money") for x in (*headers, "Capital added")]
-    return Table("What uncertainty adds", [("Programme", "text"), *columns], rows)
+    note = (
+        "Uncertainty can take capital off: the best fit rests on one threshold, whose tail may be "
+        "heavier than the average of all that the claims allow."
+    )
+    note *= any(x.added_capital < 0 for x in compared.values())
+    return Table("What uncertainty adds", [("Programme", "text"), *columns], rows, note)
 
 
 def tail_sentence(peril: PerilResult, formats: Formats) -> str:

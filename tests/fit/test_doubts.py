@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from support import QUICK, codes, fitted, load, plan_of, solved, solved_on
+from support import QUICK, QUICK_PREDICTIVE, codes, fitted, load, plan_of, solved, solved_on
 
 from cedent import load_plan, solve
 from cedent.errors import NOTES, DataError, PlanError
@@ -20,7 +20,7 @@ from cedent.starters.folders import write_starter
 def starter(tmp_path_factory):
     """The plan, claims and portfolio that `cedent init` writes."""
     plan, claims, portfolio = write_starter(tmp_path_factory.mktemp("starter"))
-    text = plan.read_text().replace("[data]", f"{QUICK}[data]")
+    text = re.sub("(?m)^analysis.*", QUICK_PREDICTIVE, plan.read_text())
     claims = pd.read_csv(claims, parse_dates=["loss_date"])
     return text, claims.assign(year=claims.loss_date.dt.year), pd.read_csv(portfolio)
 
@@ -338,7 +338,7 @@ def test_a_premium_below_a_fitted_cost_is_a_note_unless_its_unit_is_wrong(starte
     text, claims, portfolio = starter
     text = text[: text.index("# What is bought")].replace('prices = "market"', "loading = 0.4")
     layer = "[programmes.in_force.lines.Liability]\nlayers = [{{ priority = 1e6, limit = 4e6, premium = {} }}]"
-    for premium, code in ((900, "premium_below_expected_loss"), (400_000, "negative_price")):
+    for premium, code in ((900, "premium_below_expected_loss"), (200_000, "negative_price")):
         assert code in on_page_one(run(text + layer.format(premium), claims, portfolio))
 
 

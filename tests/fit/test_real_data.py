@@ -1,7 +1,5 @@
 """Published fits to public claims data, from the file to the results."""
 
-import shutil
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -11,6 +9,8 @@ from cedent import load_plan, solve
 from cedent.errors import DataError, ModelError
 
 DATABASE = QUICK + '[data]\nurl = "sqlite:///data.db"\n'
+# The published figures are those of the best fit.
+BEST_FIT = WISCONSIN.read_text().replace('analysis.forecast = "predictive"', "")
 
 
 @pytest.fixture
@@ -33,7 +33,8 @@ def peril(results):
 
 @pytest.fixture(scope="module")
 def wisconsin(real_data, tmp_path_factory):
-    path = shutil.copy(WISCONSIN, tmp_path_factory.mktemp("wisconsin"))
+    path = tmp_path_factory.mktemp("wisconsin") / "plan.toml"
+    path.write_text(BEST_FIT)
     load_wisconsin(load_plan(path), real_data)
     return path
 
@@ -69,7 +70,7 @@ def test_wisconsin_on_postgres_gives_the_same_results(results, wisconsin, real_d
 
 
 def test_wisconsin_without_max_loss_asks_for_one(wisconsin):
-    text = WISCONSIN.read_text().replace("max_loss = 25_000_000", "")
+    text = BEST_FIT.replace("max_loss = 25_000_000", "")
     with pytest.raises(ModelError, match=r"lines\.property.*State it as max_loss") as error:
         solve(plan_of(text, load_plan(wisconsin).folder))
     *_, first, _, last = str(error.value).splitlines()

@@ -15,6 +15,7 @@ from cedent.losses.discrete import Discrete, sums_at_risk
 from cedent.losses.exposure_curves import Mbbefd, tabulated, with_mean
 from cedent.losses.limits import Limits
 from cedent.losses.pareto import GeneralisedPareto, lomax, pareto
+from cedent.losses.piecewise import PiecewisePareto, Spliced
 from cedent.losses.profile import ProfileSeverity, RiskProfile
 from cedent.losses.severity import Payout
 from cedent.losses.two_moments import Gamma, Lognormal, moments_pareto
@@ -22,7 +23,10 @@ from cedent.losses.two_moments import Gamma, Lognormal, moments_pareto
 CURVE = read_curve(SCHMITTER.parent / "curve.csv")
 PROFILE = RiskProfile.of_rows(np.array([1e3, 2e3, 9e2]), np.array([100, 20, 1.0]), np.ones(3))
 TOWER = Payout.of_layers([(3, 2, -1), (5, 20, -0.6)], kept=1)
+PIECES = PiecewisePareto(np.array([2.0, 4, 8, 20, 90]), np.array([1, 0.5, 0.125, 0.125, 0.001]))
 SEVERITIES = {
+    "piecewise": PIECES,
+    "spliced": Spliced(Lognormal(4, 3), 1.5, PIECES),
     "pareto": pareto(2, 1.7),
     "lomax": lomax(10, 1),
     "exponential": GeneralisedPareto(1, 0, 3),

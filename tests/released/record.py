@@ -69,7 +69,12 @@ def solve_example(name, folder, data=None):
     from cedent.data.importing import import_file
     from cedent.data.reading import FileOptions
 
-    plan = cedent.load_plan(shutil.copytree(EXAMPLES / name, folder / name) / "plan.toml")
+    path = shutil.copytree(EXAMPLES / name, folder / name) / "plan.toml"
+    # As it was released, a plan did not say which forecast it wants.
+    path.write_text(
+        path.read_text("utf-8").replace('analysis.forecast = "predictive"', ""), "utf-8"
+    )
+    plan = cedent.load_plan(path)
     if name == "reserves":
         import_file(plan, "policies", plan.folder / "policies.csv", FileOptions())
     if name == "wisconsin":
