@@ -37,6 +37,10 @@ class MailUnavailableError(UnavailableError):
     """The mail server did not answer, and nothing was sent."""
 
 
+class MailDeferredError(MailUnavailableError):
+    """The mail server asked to be tried later, and nothing was sent. The message is its reply."""
+
+
 class DeliveryError(OSError):
     """A report has not reached all of its recipients."""
 

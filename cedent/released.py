@@ -13,7 +13,7 @@ from typing import Any
 MOVED = {
     "aggregate.safety_tables": ["advice.safety_tables"],
     "archive.comparison": ["comparison.runs"],
-    "archive.delivery": ["delivery.sending"],
+    "archive.delivery": ["delivery.sending", "delivery.notices"],
     "archive.mail": ["delivery.mail"],
     "fit.detail": ["data.detail"],
     "retention.advice": ["advice.advice"],

@@ -112,6 +112,7 @@ app.add_typer(studies.app, name="study")
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a name must not stop a narrow code page
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    terminal.print_remarks()
     try:
         with exit_on_signals():
             app()

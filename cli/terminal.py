@@ -1,5 +1,6 @@
 """Standard output for results, standard error for progress, warnings and errors."""
 
+import logging
 import re
 import sys
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, SpinnerColumn, TaskProgressColumn, TextColumn
 from rich.progress import Progress as Bar
 
-from cedent.progress import Progress
+from cedent.progress import LOG, Progress
 
 
 def _console(stderr: bool) -> Console:
@@ -42,6 +43,16 @@ def print_json(text: str) -> None:
 
 def tell(text: str, style: str | None = None) -> None:
     say(text, style, stderr=True)
+
+
+class _Remarks(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage(), "yellow")
+
+
+def print_remarks() -> None:
+    """Print cedent's log on standard error, whatever Prefect does with the root logger."""
+    LOG.handlers, LOG.propagate = [_Remarks()], False
 
 
 @contextmanager

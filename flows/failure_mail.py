@@ -9,12 +9,12 @@ from typing import Any
 from prefect import Flow
 from prefect.client.schemas.objects import FlowRun, State
 
-from cedent.delivery.sending import tell_operator
-from cedent.errors import InputError, PlanError, UnavailableError
+from cedent.delivery.notices import tell_operator
+from cedent.delivery.patience import UNATTENDED
+from cedent.errors import DeliveryError, InputError, PlanError, UnavailableError
 from cedent.plan.load import mail_section, plan_from
 from cedent.plan.operations import Mail
-from cedent.progress import silent
-from cedent.tasks.running import error_of, listener
+from cedent.tasks.running import error_of, unattended
 
 # The runs' processes inherit it. As a parameter of the flow it would be stored by Prefect.
 _AS_SERVED = "CEDENT_MAIL_AS_SERVED"
@@ -37,12 +37,12 @@ def report_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -
     if state.is_crashed() and flow_run.deployment_id is None:
         return  # whoever interrupted a run by hand knows of it
     path, error = flow_run.parameters["plan_path"], error_of(state)
-    if isinstance(error, InputError) and listener.get() is not silent:
+    if isinstance(error, InputError) and not unattended():
         return  # whoever is at the terminal reads there what is wrong with the plan
     reason = (
         "Its process ended early." if state.is_crashed() else f"Unexpected {type(error).__name__}."
     )
-    if isinstance(error, InputError | UnavailableError):
+    if isinstance(error, InputError | UnavailableError | DeliveryError):
         reason = str(error)
     if (mail := _mail(Path(path))) is not None:
-        tell_operator(mail, path, flow_run.name, reason)
+        tell_operator(mail, path, flow_run.name, reason, UNATTENDED if unattended() else None)

@@ -10,7 +10,7 @@ from cedent.archive.fingerprints import Snapshot, code_version
 from cedent.archive.store import Archive, Run
 from cedent.comparison import runs as comparison
 from cedent.comparison.outcome import earlier_run
-from cedent.delivery import sending
+from cedent.delivery import patience, sending
 from cedent.fit.estimates import Estimates
 from cedent.fit.model import Model
 from cedent.plan import Plan
@@ -18,7 +18,7 @@ from cedent.report import wording
 from cedent.report.formats import Formats
 from cedent.results.forecasts import EarlierRun
 from cedent.results.runs import Comparison
-from cedent.tasks.running import with_server
+from cedent.tasks.running import unattended, with_server
 
 
 @with_server
@@ -68,4 +68,4 @@ def publish_run(plan: Plan, run: Run, is_new: bool, scheduled: datetime | None) 
 
 @with_server
 def deliver_run(plan: Plan, run: Run) -> None:
-    sending.deliver_to_all(plan, run)
+    sending.deliver_to_all(plan, run, patience.UNATTENDED if unattended() else None)

@@ -23,6 +23,11 @@ R = TypeVar("R")
 listener: ContextVar[Progress] = ContextVar("listener", default=silent)
 
 
+def unattended() -> bool:
+    """Say whether this flow runs with nobody at a terminal."""
+    return listener.get() is silent
+
+
 def error_of(state: State[Any]) -> object:
     """A failed state holds its error bare, or in a record."""
     return getattr(state.data, "result", state.data)

@@ -1,8 +1,10 @@
 """Real servers on loopback."""
 
 import asyncio
+import base64
 import email
 import email.policy
+import json
 import os
 import secrets
 import select
@@ -11,13 +13,15 @@ import ssl
 import threading
 import time
 from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from urllib.parse import parse_qsl
 
 import pytest
 import sqlalchemy as sa
 import trustme
 from aiosmtpd.controller import Controller
-from aiosmtpd.smtp import AuthResult
+from aiosmtpd.smtp import MISSING, SMTP, AuthResult
 
 DATABASES = {
     "postgres": ("CEDENT_TEST_POSTGRES", "postgresql+psycopg"),
@@ -69,10 +73,22 @@ def processes_marked(mark):
     return found
 
 
-class Mailbox:
-    """An SMTP server that insists on TLS and on its one account."""
+class _LongLines(SMTP):
+    line_length_limit = 12288  # what RFC 4954 asks for a token
 
-    PASSWORD = "s3cret-pw"
+
+class _Controller(Controller):
+    def factory(self):
+        return _LongLines(self.handler, **self.SMTP_kwargs)
+
+
+class Mailbox:
+    """An SMTP server that insists on TLS and on its one account, unless it is `open` to all.
+
+    `replies` holds, by command, what it says the next times in place of carrying that out.
+    """
+
+    PASSWORD, TOKEN = "s3cret-pw", "t0ken." * 400
 
     def __init__(self, folder, security="starttls", name="127.0.0.1", **options):
         self._options = options
@@ -82,8 +98,9 @@ class Mailbox:
             folder / f"ca-{security}-{name}.pem",
         )
         self.received, self.refused, self.after_data = [], set(), lambda server: None
-        self._context, authority = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), trustme.CA()
-        authority.issue_cert(name).configure_cert(self._context)
+        self.replies, self.open = {}, False
+        self.context, authority = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), trustme.CA()
+        authority.issue_cert(name).configure_cert(self.context)
         authority.cert_pem.write_to_path(self.ca_file)
 
     @property
@@ -105,11 +122,11 @@ class Mailbox:
 
     def __enter__(self):
         tls = {
-            "tls": {"ssl_context": self._context, "auth_require_tls": False},
-            "starttls": {"tls_context": self._context, "require_starttls": True},
+            "tls": {"ssl_context": self.context, "auth_require_tls": False},
+            "starttls": {"tls_context": self.context, "require_starttls": True},
             "none": {"auth_require_tls": False},
         }
-        self._server = Controller(
+        self._server = _Controller(
             self,
             "127.0.0.1",
             self.port,
@@ -130,18 +147,70 @@ class Mailbox:
             success=tuple(given) == (b"cedent", self.PASSWORD.encode()), handled=False
         )
 
+    def _scripted(self, command):
+        return self.replies[command].pop(0) if self.replies.get(command) else None
+
+    async def auth_XOAUTH2(self, server, _arguments):
+        proof = await server.challenge_auth("")
+        if proof == f"user=cedent\1auth=Bearer {self.TOKEN}\1\1".encode():
+            return AuthResult(success=True)
+        assert await server.challenge_auth('{"status": "401"}') == b""
+        message = f"535 5.7.3 Unsuccessful: {base64.b64encode(proof).decode()[:200]}"
+        return AuthResult(success=False, handled=False, message=message)
+
+    async def handle_EHLO(self, _server, session, _envelope, name, responses):
+        session.host_name = name
+        return [reply] if (reply := self._scripted("EHLO")) else responses
+
+    async def handle_AUTH(self, server, _session, _envelope, _arguments):
+        if (reply := self._scripted("AUTH")) is None:
+            return MISSING
+        await server.push(reply)
+        server.transport.close()
+        return None
+
+    async def handle_MAIL(self, *_):
+        return self._scripted("MAIL") or MISSING
+
     async def handle_RCPT(self, _server, session, envelope, address, _options):
-        if not session.authenticated or address in self.refused:
+        if reply := self._scripted("RCPT"):
+            return reply
+        if not (session.authenticated or self.open) or address in self.refused:
             return "550 no such mailbox"
         envelope.rcpt_tos.append(address)
         return "250 OK"
 
     async def handle_DATA(self, server, _session, envelope):
+        if reply := self._scripted("DATA"):
+            return reply
         letter = email.message_from_bytes(envelope.content, policy=email.policy.default)
         self.received.append((envelope.rcpt_tos, letter))
         reply = self.after_data(server)
         await asyncio.sleep(0.01)
         return reply or "250 queued"
+
+
+@contextmanager
+def token_service(context, answer):
+    """The URL of a service over TLS. `answer` takes the posted form, and gives status and JSON."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            form = self.rfile.read(int(self.headers["Content-Length"])).decode()
+            status, content = answer(dict(parse_qsl(form)))
+            body = json.dumps(content).encode()
+            self.send_response(status)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.socket = context.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+        try:
+            yield f"https://127.0.0.1:{server.server_port}/token"
+        finally:
+            server.shutdown()
 
 
 class Relay:

@@ -3,7 +3,7 @@
 import json
 import secrets
 import zlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
@@ -23,7 +23,7 @@ from cedent.results.results import Results
 from cedent.words import listed
 
 REPORT_FILES = ("report.html", "report.pdf", "report.xlsx", "results.json")
-State = Literal["sent", "refused", "unknown"]
+State = Literal["sent", "refused", "unknown", "deferred"]
 _KEY = "archive.url"
 _ONE_WRITER = {
     "postgresql": "SELECT 1 FROM pg_advisory_xact_lock(19491961)",
@@ -208,12 +208,21 @@ class Archive:
         unless: Collection[State] = (),
     ) -> bool:
         """Record a delivery's state, unless it has one of those. Says whether it was recorded."""
-        own = (DELIVERIES.c.run == run.id, DELIVERIES.c.recipient == recipient)
+        entry = Delivered(recipient, state, detail[:500], now())
+        return self._record(run, entry, lambda found: found is None or found.state not in unless)
+
+    def exchange(self, run: Run, seen: Delivered | None, entry: Delivered) -> bool:
+        """Record a delivery, unless its entry has changed since it was seen. Says which."""
+        return self._record(run, entry, lambda found: found == seen)
+
+    def _record(self, run: Run, entry: Delivered, may: Callable[[Delivered | None], bool]) -> bool:
+        own = (DELIVERIES.c.run == run.id, DELIVERIES.c.recipient == entry.recipient)
+        columns = (DELIVERIES.c[name] for name in Delivered.__dataclass_fields__)
         with self._writing() as connection:
-            if connection.scalar(sa.select(DELIVERIES.c.state).where(*own)) in unless:
+            row = connection.execute(sa.select(*columns).where(*own)).first()
+            if not may(None if row is None else Delivered(*row)):
                 return False
             connection.execute(DELIVERIES.delete().where(*own))
-            entry = Delivered(recipient, state, detail[:500], now())
             connection.execute(DELIVERIES.insert().values(run=run.id, **asdict(entry)))
         return True
 

@@ -4,17 +4,17 @@ A delivery is recorded as "unknown" just before the mail goes out, and as "sent"
 crash leaves as "unknown" is never sent again unless the operator says so.
 """
 
-import smtplib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from email.message import EmailMessage
 
-from cedent.archive.store import Archive, Delivered, Run, State
-from cedent.delivery import mail
-from cedent.errors import DeliveryError, InputError, MailUnavailableError, PlanError
+from cedent.archive.store import Archive, Delivered, Run, State, now
+from cedent.delivery import mail, turns
+from cedent.delivery.patience import attempts
+from cedent.errors import DeliveryError, InputError, MailDeferredError, PlanError
 from cedent.outputs import require_writable, write_whole
 from cedent.plan import Plan
 from cedent.plan.operations import Delivery, Mail
-from cedent.report.letters import failure_letter, report_letter
+from cedent.report.letters import report_letter
 from cedent.words import suggestion
 
 AUTOMATIC = "automatic delivery"
@@ -44,33 +44,41 @@ def deliver(
     only: Collection[str] = (),
     again: Collection[str] = (),
     arrived: Collection[str] = (),
+    waits: Sequence[float] | None = None,
 ) -> tuple[list[Delivered], set[str]]:
     """To all who do not have it, or `only` to some.
 
     Where it is unknown whether a mail went out, the operator names the recipient in `again` or in
-    `arrived`. Returns the state of every delivery of the run, and who got it just now.
+    `arrived`. A deferred mail is tried again after each of the `waits`, in seconds. Returns the
+    state of every delivery of the run, and who got it just now.
     """
     settings, archive, fresh = _settings(plan, [*only, *again, *arrived]), Archive(plan), set()
     if run.approved is None and not settings.automatic:
         raise InputError(f"run {run.id} is not approved. Release it with `cedent approve`.")
     run = archive.approve(run, AUTOMATIC)
+    states = {address: entry.state for address, entry in turns.settled(archive, run).items()}
     for address in arrived:
         archive.mark(run, address, "sent", "confirmed by the operator", unless=["sent"])
-    states = {entry.recipient: entry.state for entry in archive.deliveries().get(run.id, [])}
     if settings.folder is not None and not only and states.get(str(settings.folder)) != "sent":
         files = archive.files(run, ["report.html", "report.pdf", "report.xlsx"])
         write_whole(settings.folder / run.id, files, group=settings.folder_readers == "group")
         archive.mark(run, str(settings.folder), "sent")
         fresh.add(str(settings.folder))
-    settled: dict[str, tuple[State, ...]] = {
-        address: ("sent",) if address in again else ("sent", "unknown")
-        for address in ([*only, *again] if only else settings.recipients)
-    }
-    for address, final in settled.items():
-        if states.get(address) not in final and plan.mail is not None:
+    waiting = dict.fromkeys([*only, *again] if only else settings.recipients, "")
+    for _ in attempts(waiting, waits):
+        for address in list(waiting):
+            seen = turns.settled(archive, run).get(address)
+            final = ("sent",) if address in again else ("sent", "unknown")
+            del waiting[address]
+            if plan.mail is None or (seen is not None and seen.state in final):
+                continue
             letter = _letter(plan, plan.mail, archive, run, address)
-            fresh |= {address} if _send(plan.mail, archive, run, address, letter, final) else set()
-    return archive.deliveries().get(run.id, []), fresh
+            match _send(plan.mail, archive, run, address, letter, seen):
+                case Delivered(state="sent"):
+                    fresh.add(address)
+                case Delivered(state="deferred", detail=reply):
+                    waiting[address] = reply
+    return list(turns.settled(archive, run).values()), fresh
 
 
 def require_complete(plan: Plan, run: Run, entries: Collection[Delivered]) -> None:
@@ -79,6 +87,8 @@ def require_complete(plan: Plan, run: Run, entries: Collection[Delivered]) -> No
         to = entry.recipient
         if entry.state == "refused":
             faults.append(f"{to} was refused ({entry.detail}). Try again with --to {to}.")
+        elif entry.state == "deferred":
+            faults.append(f"{to} was deferred ({entry.detail}). Deliver again in some minutes.")
         else:
             faults.append(
                 f"it is unknown whether the mail to {to} went out: {entry.detail}, at "
@@ -91,8 +101,8 @@ def require_complete(plan: Plan, run: Run, entries: Collection[Delivered]) -> No
         )
 
 
-def deliver_to_all(plan: Plan, run: Run) -> None:
-    require_complete(plan, run, deliver(plan, run)[0])
+def deliver_to_all(plan: Plan, run: Run, waits: Sequence[float] | None = None) -> None:
+    require_complete(plan, run, deliver(plan, run, waits=waits)[0])
 
 
 def _letter(plan: Plan, server: Mail, archive: Archive, run: Run, to: str) -> EmailMessage:
@@ -101,7 +111,10 @@ def _letter(plan: Plan, server: Mail, archive: Archive, run: Run, to: str) -> Em
         other
         for other in runs[runs.index(run) + 1 :]
         if other.year == run.year
-        and any(x.recipient == to and x.state != "refused" for x in delivered.get(other.id, ()))
+        and any(
+            x.recipient == to and x.state in ("sent", "unknown")
+            for x in delivered.get(other.id, ())
+        )
     ]
     replaced = (had[0].id, had[0].created[:10]) if had else None
     subject, body = report_letter(plan, archive.results(run), str(run.approved_by), replaced)
@@ -121,40 +134,31 @@ def _send(
     run: Run,
     to: str,
     letter: EmailMessage,
-    final: Collection[State],
-) -> bool:
+    seen: Delivered | None,
+) -> Delivered | None:
+    """Send one mail, and record its fate. None if another process has changed the entry `seen`."""
+
+    def unsent(state: State, reply: str) -> Delivered | None:
+        entry = Delivered(to, state, reply, now())
+        return entry if archive.exchange(run, seen, entry) else None
+
     content = letter.as_bytes()
-    with mail.connected(settings) as server:
-        try:
-            code, reply = server.mail(settings.sender)
-            code, reply = server.rcpt(to) if code == 250 else (code, reply)
-        except OSError:
-            raise MailUnavailableError(
-                f"mail.host: the connection broke before anything was sent to {to}. Deliver again."
-            ) from None
-        accepted = code in (250, 251)
-        if accepted and not archive.mark(run, to, "unknown", "the sending was begun", unless=final):
-            return False  # another process was quicker
-        try:
-            code, reply = server.data(content) if accepted else (code, reply)
-        except smtplib.SMTPDataError as error:
-            code, reply = error.smtp_code, b"the mail was not accepted"
-        except OSError:
-            code = -1
-        if code == -1:  # also smtplib's code for a reply that it cannot read
-            archive.mark(run, to, "unknown", "the connection broke while it was being sent")
-            return False
-        sent, detail = accepted and code == 250, f"{code} {reply.decode(errors='replace')}"
-        archive.mark(
-            run, to, "sent" if sent else "refused", detail, unless=() if accepted else final
-        )
-        return sent
+    try:
+        with mail.session(settings) as session:
+            if not (answer := session.address(to)).accepts:
+                return unsent(_state(answer), str(answer))
+            if not archive.exchange(run, seen, Delivered(to, "unknown", turns.BEGUN, now())):
+                return None
+            with turns.sending(archive, run, to):
+                reply = session.hand_over(content)
+            detail = str(reply or "the connection broke while it was being sent")
+            archive.mark(run, to, _state(reply), detail)
+            return Delivered(to, _state(reply), detail, now())
+    except MailDeferredError as error:
+        return unsent("deferred", str(error))
 
 
-def tell_operator(server: Mail, plan_path: str, run_name: str, reason: str) -> None:
-    if server.operator is not None:
-        letter = mail.message(
-            server, server.operator, *failure_letter(plan_path, run_name, reason), run_name
-        )
-        with mail.connected(server) as connection:
-            connection.send_message(letter)
+def _state(reply: mail.Reply | None) -> State:
+    if reply is None:
+        return "unknown"
+    return "sent" if reply.accepts else "deferred" if reply.defers else "refused"

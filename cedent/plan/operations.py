@@ -3,6 +3,7 @@
 import re
 from datetime import datetime
 from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from cronsim import CronSim, CronSimError
@@ -48,12 +49,24 @@ def _zone(text: str) -> str:
 
 def _from_environment(secret: SecretStr) -> SecretStr:
     if not VARIABLE.fullmatch(secret.get_secret_value()):
-        raise ValueError('must not stand in the plan. Write "${SMTP_PASSWORD}", and set that.')
+        raise ValueError('must not stand in the plan. Write "${NAME}", and set that variable.')
     return secret
+
+
+def _token_url(text: str) -> str:
+    try:
+        url = urlsplit(text)
+        plain = url.scheme == "https" and url.hostname and url.port != 0 and "@" not in url.netloc
+    except ValueError:
+        plain = False
+    if not plain or not re.fullmatch(r"[!-~]+", text) or VARIABLE.search(text):
+        raise ValueError("must be an https:// address, with no account or variable in it.")
+    return text
 
 
 Address = Annotated[str, AfterValidator(_address)]
 Cron = Annotated[str, AfterValidator(_cron)]
+_Credential = Annotated[Secret, AfterValidator(_from_environment)]
 
 
 class ArchivePlan(Section):
@@ -94,20 +107,38 @@ class Schedule(Section):
         return next(CronSim(self.cron, start, reverse=True), None)
 
 
+class OAuth(Section):
+    """The client credentials for which a token service gives a token to send mail."""
+
+    token_url: Annotated[str, AfterValidator(_token_url)]
+    client_id: Name
+    client_secret: _Credential
+    scope: Name | None = None
+
+
 class Mail(Section):
     host: Name
     port: Annotated[int, Field(ge=1, le=65535)] | None = None
-    security: Literal["starttls", "tls"] = "starttls"
+    security: Literal["starttls", "tls", "none"] = "starttls"
     ca_file: PlanFile | None = None
     sender: Address
     username: Name | None = None
-    password: Annotated[Secret, AfterValidator(_from_environment)] | None = None
+    password: _Credential | None = None
     operator: Address | None = None
+    token: _Credential | None = None
+    oauth: OAuth | None = None
 
     @model_validator(mode="after")
-    def _both_or_neither(self) -> Self:
-        if len(self.given(["username", "password"])) == 1:
-            raise ValueError("give both username and password, or neither.")
+    def _one_way_to_sign_in(self) -> Self:
+        proofs = ("password", "token", "oauth")
+        if self.security == "none" and (stated := self.given(["username", *proofs, "ca_file"])):
+            raise ValueError(
+                f'security = "none" is for a relay that needs no account, as nothing is encrypted. '
+                f"Remove {' and '.join(stated)}, or use TLS."
+            )
+        self.at_most_one(*proofs)
+        if len(self.given(["username", *proofs])) == 1:
+            raise ValueError("give both username and password (or token, or oauth), or neither.")
         return self
 
 

@@ -2,6 +2,7 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from mailing import BOOK, CEO, CFO, approved
 from servers import Mailbox
 from support import QUICK, invoke, stored_run
 
@@ -9,27 +10,6 @@ from cedent import load_plan
 from cedent.archive.store import Archive
 from cedent.delivery.sending import deliver
 from cedent.errors import DeliveryError, InputError, MailUnavailableError, PlanError
-
-BOOK = """
-[target]
-w = 1e-3
-[lines.a]
-xl = { loading = 0.3 }
-frequency = { mean = 5 }
-severity = { kind = "gamma", mean = 100, cv = 1 }
-[delivery]
-recipients = ["ceo@example.com", "cfo@example.com"]
-"""
-CEO, CFO = "ceo@example.com", "cfo@example.com"
-
-
-def approved(folder, mailbox, top="", extra=""):
-    (path := folder / "plan.toml").write_text(
-        top + QUICK + BOOK + extra + mailbox.section, encoding="utf-8"
-    )
-    run = stored_run(load_plan(path))
-    invoke("approve", path, run.id, "--by", "The board")
-    return path
 
 
 def test_a_report_waits_for_approval_and_goes_to_each_once(tmp_path, mailbox):

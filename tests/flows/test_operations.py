@@ -250,8 +250,7 @@ def test_two_runs_at_once_store_one_and_send_it_once(company, mailbox):
     )
     with started(arguments, **quiet) as one, started(arguments, **quiet) as other:
         errors = [process.communicate()[1] for process in (one, other)]
-    # One of them may find the other in the middle of sending.
-    assert all("Error" not in text or "unknown whether" in text for text in errors)
+    assert one.returncode == other.returncode == 0, errors
     assert len(company.whole_runs()) == len(mailbox.to(BOARD)) == 1
 
 
