@@ -17,6 +17,10 @@ class DataError(InputError):
     """A file or a table cannot be used."""
 
 
+class DamagedError(DataError):
+    """A database file, or a file stored in the archive, is not as it was written."""
+
+
 class ModelError(InputError):
     """The stated or fitted figures describe no usable loss model."""
 
@@ -33,6 +37,10 @@ class DatabaseUnavailableError(UnavailableError):
     """The database did not answer, or the connection was dropped."""
 
 
+class DatabaseConflictError(DatabaseUnavailableError):
+    """The database rolled a transaction back in favour of another, as after a deadlock."""
+
+
 class MailUnavailableError(UnavailableError):
     """The mail server did not answer, and nothing was sent."""
 
@@ -43,6 +51,10 @@ class MailDeferredError(MailUnavailableError):
 
 class DeliveryError(OSError):
     """A report has not reached all of its recipients."""
+
+
+class OutputError(OSError):
+    """A file could not be written. The message names its path."""
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,15 @@
-"""Files that appear whole or not at all, and that only their owner can read."""
+"""Files that appear whole or not at all. Except on Windows, only their owner can read them."""
 
+import hashlib
 import os
+import secrets
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from cedent.errors import InputError
+from cedent.errors import InputError, OutputError
+from cedent.progress import remark
 
 
 def require_writable(folder: Path) -> None:
@@ -17,22 +21,91 @@ def require_writable(folder: Path) -> None:
         )
 
 
-def write_whole(folder: Path, contents: Mapping[str, bytes], group: bool = False) -> list[Path]:
-    """All are written out before the first one takes its name. With `group`, that may read too."""
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    """Name the path in an error: the system's names a draft, or nothing."""
+    try:
+        yield
+    except OSError as error:
+        mend = "Check the free space and the path"
+        if isinstance(error, PermissionError):
+            mend = "Close any program that has it open, such as Excel, or check the rights"
+        failed = OutputError(f"cannot write {path}: {error.strerror}. {mend}; then try again.")
+        failed.errno = error.errno
+        raise failed from None
+
+
+def write_whole(
+    folder: Path, contents: Mapping[str, bytes], group: bool = False, absent: Collection[str] = ()
+) -> list[Path]:
+    """Write all of these files, or leave the folder's files as they were.
+
+    With `group`, that may read too. Files named in `absent` go with those that are replaced.
+    """
     require_writable(folder)
     if taken := [name for name in contents if (folder / name).is_dir()]:
         raise InputError(f"{folder / taken[0]} is a folder. Move it, or name another place.")
-    folder.mkdir(0o750 if group else 0o700, parents=True, exist_ok=True)
+    with _writing(folder):
+        folder.mkdir(0o750 if group else 0o700, parents=True, exist_ok=True)
     drafts: dict[Path, Path] = {}
     try:
         for name, content in contents.items():
-            with tempfile.NamedTemporaryFile(dir=folder, prefix=f".{name}.", delete=False) as file:
-                drafts[folder / name] = Path(file.name)
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            drafts[folder / name].chmod(0o640 if group else 0o600)
-        return [draft.replace(path) for path, draft in drafts.items()]
+            with _writing(path := folder / name):
+                descriptor, draft = tempfile.mkstemp(dir=folder, prefix=f".{name}.")
+                drafts[path] = Path(draft)
+                with os.fdopen(descriptor, "wb") as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(descriptor)
+                drafts[path].chmod(0o640 if group else 0o600)
+        _put_in_place(drafts, [folder / name for name in absent if (folder / name).is_file()])
+        return list(drafts)
     finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)
+        for unused in drafts.values():
+            unused.unlink(missing_ok=True)
+
+
+def _put_in_place(drafts: Mapping[Path, Path], outdated: Collection[Path]) -> None:
+    """Move all old files aside before a new one appears: Windows cannot move an open one."""
+    token = secrets.token_hex(4)
+    aside = {path: path.with_name(f".{path.name}.{token}") for path in (*drafts, *outdated)}
+    try:
+        for path, old in aside.items():
+            with _writing(path), suppress(FileNotFoundError):
+                path.replace(old)
+        for path, draft in drafts.items():
+            with _writing(path):
+                draft.replace(path)
+    except BaseException:
+        for path, old in aside.items():
+            with suppress(OSError):
+                if old.exists():
+                    old.replace(path)
+                elif path in drafts and not drafts[path].exists():
+                    path.unlink()
+        raise
+    for old in aside.values():
+        with suppress(OSError):
+            old.unlink()
+
+
+def restore(folder: Path, contents: Mapping[str, bytes], group: bool = False) -> list[Path]:
+    """Write those of the files that are missing or differ, and return their paths.
+
+    What differs may be somebody's notes, so it is kept under another name.
+    """
+    wrong, kept = dict(contents), {}
+    for name, content in contents.items():
+        if (path := folder / name).is_file():
+            with _writing(path):
+                found = path.read_bytes()
+            if found == content:
+                del wrong[name]
+            else:
+                digest = hashlib.sha256(found).hexdigest()[:6]
+                kept[path] = (f"{path.stem}.changed-{digest}{path.suffix}", found)
+    if wrong:
+        write_whole(folder, wrong | dict(kept.values()), group)
+    for path, (name, _) in kept.items():
+        remark(f"{path} had changed, and was restored from the archive. What it held is in {name}.")
+    return [folder / name for name in wrong]

@@ -20,6 +20,8 @@ def runs(plan: PlanPath, as_json: Json = False) -> None:
 
     archive = Archive(load_plan(plan))
     found, delivered = archive.runs(), archive.deliveries()
+    for damage in filter(None, map(archive.damage, found)):
+        terminal.tell(f"Warning: {damage}", "yellow")
     if not as_json:
         printing.runs(found, delivered)
         return
@@ -57,6 +59,22 @@ def compare(
         terminal.print_json(changes.model_dump_json(indent=1))
     else:
         printing.comparison(loaded, archive.results(pair[1]), changes)
+
+
+def restore(plan: PlanPath, run: RunName) -> None:
+    """Write a run's missing or changed files again, from the archive."""
+    from cedent.archive.store import Archive
+    from cedent.delivery.sending import restore_folder
+    from cedent.plan import load_plan
+
+    loaded = load_plan(plan)
+    archive = Archive(loaded)
+    found = archive.find(run)
+    archive.require_whole(found)
+    if paths := [*archive.restore(found), *restore_folder(loaded, found)]:
+        terminal.say("\n".join([f"Restored from run {found.id}:", *(f"  {x}" for x in paths)]))
+    else:
+        terminal.say(f"The files of run {found.id} are as they were stored.")
 
 
 def approve(

@@ -1,38 +1,58 @@
 """The archive's tables, and bringing an older archive up to them."""
 
+import re
 import threading
 from importlib.resources import as_file, files
+from typing import Any
 
 import sqlalchemy as sa
 
-from cedent.errors import DataError
+from cedent.errors import DamagedError, DataError
 
 REVISION = "0001"
 VERSION_TABLE = "archive_version"
 _LOCK = threading.Lock()  # Alembic keeps its context in a global
 
 
-def _table(name: str, *columns: str, **typed: sa.types.TypeEngine[bytes]) -> sa.TableClause:
+class _MayBeEmpty(sa.TypeDecorator[str]):
+    """A text that Oracle returns as NULL if it is empty."""
+
+    impl, cache_ok = sa.Unicode, True
+
+    def process_result_value(self, value: str | None, dialect: sa.Dialect) -> str:
+        return value or ""
+
+
+def _table(name: str, *columns: str, **typed: sa.types.TypeEngine[Any]) -> sa.TableClause:
     """The migrations define the tables; queries only need their names."""
     return sa.table(name, *map(sa.column, columns), *(sa.column(*item) for item in typed.items()))
 
 
 RUNS = _table(
     "archive_runs",
-    *("number", "id", "plan", "created", "title", "year"),
-    *("plan_fingerprint", "data_fingerprint", "code_version", "approved_by", "approved"),
+    *("number", "id", "plan", "created", "year"),
+    *("plan_fingerprint", "code_version", "approved_by", "approved"),
+    title=_MayBeEmpty(),
+    data_fingerprint=_MayBeEmpty(),
 )
 FILES = _table("archive_files", "run", "name", content=sa.LargeBinary())
-DELIVERIES = _table("archive_deliveries", "run", "recipient", "state", "detail", "changed")
+DELIVERIES = _table(
+    "archive_deliveries", "run", "recipient", "state", "changed", detail=_MayBeEmpty()
+)
 SCHEDULES = _table("archive_schedules", "plan", "served_until")
+VERSIONS = _table(VERSION_TABLE, "version_num")
 
 
 def revision_of(connection: sa.Connection) -> str | None:
     if not sa.inspect(connection).has_table(VERSION_TABLE):
         return None
-    return connection.scalar(
-        sa.select(sa.column("version_num")).select_from(sa.table(VERSION_TABLE))
-    )
+    revision = connection.scalar(VERSIONS.select())
+    if revision is not None and not re.fullmatch("(?!0000)[0-9]{4}", str(revision)):
+        raise DamagedError(
+            f"archive.url: the archive is damaged: {VERSION_TABLE} names no version. Restore it "
+            "from a backup."
+        )
+    return None if revision is None else str(revision)
 
 
 def migrate(connection: sa.Connection) -> None:

@@ -13,11 +13,28 @@ from typing import Literal
 import sqlalchemy as sa
 
 from cedent.archive.fingerprints import Snapshot
-from cedent.archive.schema import DELIVERIES, FILES, REVISION, RUNS, SCHEDULES, migrate, revision_of
-from cedent.data.database import create_file, dialect_of, parse_url, sqlite_file, transaction
-from cedent.errors import DatabaseUnavailableError, DataError, InputError
+from cedent.archive.schema import (
+    DELIVERIES,
+    FILES,
+    REVISION,
+    RUNS,
+    SCHEDULES,
+    VERSIONS,
+    migrate,
+    revision_of,
+)
+from cedent.data.database import (
+    create_file,
+    dialect_of,
+    parse_url,
+    sqlite_file,
+    transaction,
+    waiting_for,
+)
+from cedent.data.faults import locked
+from cedent.errors import DamagedError, DataError, InputError
 from cedent.fit.estimates import Estimates
-from cedent.outputs import write_whole
+from cedent.outputs import restore
 from cedent.plan import Plan
 from cedent.results.results import Results
 from cedent.words import listed
@@ -25,9 +42,12 @@ from cedent.words import listed
 REPORT_FILES = ("report.html", "report.pdf", "report.xlsx", "results.json")
 State = Literal["sent", "refused", "unknown", "deferred"]
 _KEY = "archive.url"
+# Every run has these, whatever its version; a PDF it may lack.
+_ALWAYS = ("report.html", "report.xlsx", "results.json", "plan.json", "fits.json")
+_LOCK_SECONDS = 20.0  # cedent itself holds the archive only while it writes one run
 _ONE_WRITER = {
     "postgresql": "SELECT 1 FROM pg_advisory_xact_lock(19491961)",
-    "mysql": "SELECT GET_LOCK(CONCAT('cedent', MD5(DATABASE())), 600)",
+    "mysql": "SELECT GET_LOCK(CONCAT('cedent', MD5(DATABASE())), {seconds})",
 }
 
 
@@ -48,6 +68,13 @@ def _require_room(connection: sa.Connection, name: str, content: bytes) -> None:
                 f"{_KEY}: {name} is too large for this server, so the run was not stored. Raise "
                 f"its max_allowed_packet above {needed:,}."
             )
+
+
+def _damaged(run: "Run", name: str, fault: str) -> DamagedError:
+    return DamagedError(
+        f"{_KEY}: run {run.id} is damaged: its {name} {fault}. Other runs can still be used. "
+        "Restore the archive from a backup, or make a new run with `cedent run`."
+    )
 
 
 @dataclass(frozen=True)
@@ -83,20 +110,25 @@ class Archive:
     @contextmanager
     def _writing(self) -> Iterator[sa.Connection]:
         create_file(self._url, _KEY)
-        with transaction(self._url, writing=True, key=_KEY) as connection:
-            lock = _ONE_WRITER.get(dialect_of(connection))
-            if lock and not connection.exec_driver_sql(lock).scalar():
-                raise DatabaseUnavailableError(
-                    f"{_KEY}: another process has held the archive for ten minutes. End it."
-                )
+        with transaction(self._url, True, _KEY, _LOCK_SECONDS) as connection:
+            dialect = dialect_of(connection)
+            if lock := _ONE_WRITER.get(dialect):
+                with waiting_for(self._url):
+                    if not connection.exec_driver_sql(lock.format(seconds=_LOCK_SECONDS)).scalar():
+                        raise locked(self._url, _KEY)
             migrate(connection)
+            if lock is None and dialect != "sqlite":  # any database locks a row that is written
+                connection.execute(VERSIONS.update().values(version_num=REVISION))
             yield connection
 
     def _read(self, query: sa.Executable) -> list[sa.RowMapping]:
         """Makes no archive where there is none, but does bring an older one up to date."""
         if (file := sqlite_file(self._url)) is not None and not file.exists():
             return []
-        with transaction(self._url, key=_KEY) as connection:
+        with (
+            transaction(self._url, False, _KEY, _LOCK_SECONDS) as connection,
+            waiting_for(self._url),
+        ):
             if (revision := revision_of(connection)) in (None, REVISION):
                 return list(connection.execute(query).mappings()) if revision else []
         with self._writing() as connection:
@@ -154,27 +186,54 @@ class Archive:
 
     def _files(self, run: Run, which: sa.ColumnElement[bool]) -> dict[str, bytes]:
         rows = self._read(FILES.select().where(FILES.c.run == run.id, which).order_by(FILES.c.name))
-        return {row["name"]: zlib.decompress(row["content"]) for row in rows}
+        found = {}
+        for row in rows:
+            try:
+                found[row["name"]] = zlib.decompress(row["content"])
+            except (zlib.error, TypeError):
+                raise _damaged(run, row["name"], "fails its checksum") from None
+        return found
+
+    def file(self, run: Run, name: str) -> bytes:
+        """Return a file that the run must have."""
+        if (content := self.files(run, [name]).get(name)) is None:
+            raise _damaged(run, name, "is missing")
+        return content
+
+    def require_whole(self, run: Run) -> None:
+        """Read all of a run's files, and raise `DamagedError` if one is changed or missing."""
+        found = self._files(run, sa.true())
+        for name in (name for name in _ALWAYS if name not in found):
+            raise _damaged(run, name, "is missing")
+
+    def damage(self, run: Run) -> str | None:
+        """Say what is damaged in a run. None if it is whole."""
+        try:
+            self.require_whole(run)
+        except DamagedError as error:
+            return str(error)
+        return None
 
     def results(self, run: Run) -> Results:
-        return Results.model_validate_json(self.files(run, ["results.json"])["results.json"])
+        return Results.model_validate_json(self.file(run, "results.json"))
 
     def snapshot(self, run: Run) -> Snapshot:
-        found = self._files(run, FILES.c.name.like("plan%"))
-        values = json.loads(found.pop("plan.json"))
+        found = self._files(run, FILES.c.name.like("plan/%"))
+        values = json.loads(self.file(run, "plan.json"))
         return Snapshot(values, {name.removeprefix("plan/"): x for name, x in found.items()})
 
     def fits(self, run: Run) -> dict[str, Estimates]:
-        stored = json.loads(self.files(run, ["fits.json"])["fits.json"])
+        stored = json.loads(self.file(run, "fits.json"))
         return {key: Estimates.model_validate_json(text) for key, text in stored.items()}
 
     def unpack(self, run: Run) -> list[Path]:
-        """The report's files in reports/ beside the plan, written anew if any is gone."""
-        folder = self._reports / run.id
-        paths = [folder / name for name in self.report_names(run)]
-        if not all(path.is_file() for path in paths):
-            write_whole(folder, self.files(run))
-        return paths
+        """Return the report's files in reports/ beside the plan, restored if gone or changed."""
+        self.restore(run)
+        return [self._reports / run.id / name for name in self.report_names(run)]
+
+    def restore(self, run: Run) -> list[Path]:
+        """Write those files in reports/ that are gone or changed, and return their paths."""
+        return restore(self._reports / run.id, self.files(run))
 
     def report_names(self, run: Run) -> list[str]:
         """List the report's files that the run holds. It may have been made without a PDF."""

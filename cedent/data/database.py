@@ -4,7 +4,7 @@ import math
 import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,13 @@ from urllib.parse import quote
 import sqlalchemy as sa
 from sqlalchemy import exc
 
-from cedent.errors import DatabaseUnavailableError, DataError, PlanError
+from cedent.data.drivers import connect_options
+from cedent.data.faults import explained
+from cedent.errors import DataError, PlanError
 from cedent.plan import Plan
 from cedent.plan.base import VARIABLE, environment_value
+from cedent.progress import remark_if_slow
+from cedent.words import listed
 
 _DRIVERS = {
     "postgres": ("postgresql+psycopg", "postgres"),
@@ -24,7 +28,13 @@ _DRIVERS = {
     "mariadb": ("mariadb+pymysql", "mysql"),
 }
 _READING = {
-    "sqlite": ("PRAGMA query_only = ON", "PRAGMA threads = 2", "BEGIN"),
+    # The last statement takes the lock, so that any wait for it is at the start.
+    "sqlite": (
+        "PRAGMA query_only = ON",
+        "PRAGMA threads = 2",
+        "BEGIN",
+        "SELECT COUNT(*) FROM sqlite_master",
+    ),
     "postgresql": (
         "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY",
         "SET LOCAL datestyle = ISO",
@@ -39,17 +49,12 @@ _WRITING = {
     "sqlite": ("BEGIN IMMEDIATE",),
     "mysql": ("SET SESSION TRANSACTION ISOLATION LEVEL SERIALIZABLE",),
 }
-# The drivers give a failed connection no code of its own, so their words must tell.
-_PASSING = re.compile(
-    "connect|timeout|timed out|gone away|is locked|deadlock|serializ|shutting down|starting up|"
-    "resolve host|consuming input|unexpected eof",
-    re.IGNORECASE,
-)
-_WRONG_ACCOUNT = re.compile(
-    "password|authentication|denied|does not exist|unknown database|pg_hba|not permitted|"
-    "no such|syntax|invalid",
-    re.IGNORECASE,
-)
+_LOCK_WAITS = {
+    "sqlite": "PRAGMA busy_timeout = {milliseconds}",
+    "postgresql": "SET LOCAL lock_timeout = {milliseconds}",
+    "mysql": "SET SESSION lock_wait_timeout = {seconds}, innodb_lock_wait_timeout = {seconds}",
+}
+_FILE_LOCK_SECONDS = 60.0
 # Seconds to wait before each further try at a database that did not answer.
 RETRY_DELAYS = (1.0, 3.0, 10.0)
 
@@ -109,13 +114,9 @@ def create_file(url: sa.URL, key: str) -> None:
 
 
 def _engine(url: sa.URL, key: str) -> sa.Engine:
-    backend, arguments = url.get_backend_name(), dict[str, object]()
-    if backend == "sqlite":
-        # Python's sqlite3 would leave reads and CREATE TABLE outside the transaction.
-        arguments = {"isolation_level": None, "timeout": 60}
-    elif backend in _DRIVERS and "connect_timeout" not in url.query:
-        arguments = {"connect_timeout": 15}
+    backend = url.get_backend_name()
     try:
+        url, arguments = connect_options(url, key)
         return sa.create_engine(
             url, poolclass=sa.NullPool, hide_parameters=True, connect_args=arguments
         )
@@ -123,6 +124,24 @@ def _engine(url: sa.URL, key: str) -> sa.Engine:
         extra = _DRIVERS.get(backend)
         mend = f"Install cedent[{extra[1]}]" if extra else "Install it, or mend the URL"
         raise PlanError(f"{key}: the driver for {backend} is not installed. {mend}.") from None
+    except PlanError:
+        raise
+    except (TypeError, ValueError, exc.ArgumentError) as error:
+        raise _unusable(url, key, error) from None
+
+
+def _unusable(url: sa.URL, key: str, error: Exception) -> PlanError:
+    """Return the refusal of a URL that the driver stumbles over. Its words may quote a value."""
+    unknown = [name for name in url.query if f"argument '{name.replace('-', '_')}'" in str(error)]
+    if unknown:
+        return PlanError(
+            f"{key}: the driver {url.get_driver_name()} has no option {unknown[0]}. Remove it "
+            "from the URL, or spell it as that driver does."
+        )
+    suspects = f"its options ({listed(url.query)})" if url.query else "its host and account"
+    return PlanError(
+        f"{key}: the driver cannot connect by this URL ({type(error).__name__}). Check {suspects}."
+    )
 
 
 def dialect_of(connection: sa.Connection) -> str:
@@ -130,8 +149,11 @@ def dialect_of(connection: sa.Connection) -> str:
     return connection.dialect.name.replace("mariadb", "mysql")
 
 
-def _begin(connection: sa.Connection, writing: bool) -> None:
+def _begin(connection: sa.Connection, writing: bool, lock_seconds: float | None) -> None:
     dialect = dialect_of(connection)
+    if lock_seconds is not None and dialect in _LOCK_WAITS:
+        limit = {"seconds": math.ceil(lock_seconds), "milliseconds": math.ceil(1000 * lock_seconds)}
+        connection.exec_driver_sql(_LOCK_WAITS[dialect].format(**limit))
     for statement in (_WRITING if writing else _READING).get(dialect, ()):
         connection.exec_driver_sql(statement)
     if dialect == "sqlite" and not writing:
@@ -143,34 +165,47 @@ def _begin(connection: sa.Connection, writing: bool) -> None:
             driver.create_function("EXP", 1, math.exp, deterministic=True)
 
 
+def waiting_for(url: sa.URL) -> AbstractContextManager[None]:
+    """Say, if the block takes some seconds, that the database may be locked."""
+    place = sqlite_file(url) or f"the database {url.database}"
+    return remark_if_slow(f"Waiting for {place}, which another program may have locked.")
+
+
+def _connect(engine: sa.Engine, url: sa.URL, key: str) -> sa.Connection:
+    try:
+        return engine.connect()
+    except (exc.DBAPIError, engine.dialect.loaded_dbapi.Error) as error:
+        raise explained(error, url, key, connecting=True) from None
+    except (TypeError, ValueError, AttributeError, OSError) as error:
+        raise _unusable(url, key, error) from None
+
+
 @contextmanager
 def transaction(
-    url: sa.URL, writing: bool = False, key: str = "data.url"
+    url: sa.URL, writing: bool = False, key: str = "data.url", lock_seconds: float | None = None
 ) -> Iterator[sa.Connection]:
-    """One snapshot in which nothing can be written, or one all-or-nothing write."""
-    engine = _engine(url, key)
+    """One snapshot in which nothing can be written, or one all-or-nothing write.
+
+    Without `lock_seconds`, a file's lock is waited for a minute, and a server's as it sees fit.
+    """
+    engine, is_file = _engine(url, key), sqlite_file(url) is not None
+    if is_file and lock_seconds is None:
+        lock_seconds = _FILE_LOCK_SECONDS
     try:
-        with engine.begin() as connection:
-            _begin(connection, writing)
+        with _connect(engine, url, key) as connection, connection.begin() as begun:
+            with waiting_for(url):
+                _begin(connection, writing, lock_seconds)
             yield connection
+            # A file's writer waits here for its readers.
+            with waiting_for(url) if is_file else nullcontext():
+                begun.commit()
     except (exc.DBAPIError, engine.dialect.loaded_dbapi.Error) as error:
         # No chaining: the driver's error can quote rows and the password.
-        raise _explained(getattr(error, "orig", error), url, key) from None
+        raise explained(error, url, key, connecting=False) from None
+    except UnicodeError:
+        raise DataError(
+            f"{key}: a text cannot be written or read in the connection's encoding. Check any "
+            "encoding or charset in the URL."
+        ) from None
     finally:
         engine.dispose()
-
-
-def _explained(error: Exception, url: sa.URL, key: str) -> Exception:
-    reason = (str(error).strip().splitlines() or [type(error).__name__])[0]
-    passing = _PASSING.search(str(error)) and not _WRONG_ACCOUNT.search(reason)
-    for secret in (url.password, *url.normalized_query.get("password", ())):
-        reason = reason.replace(secret, "***") if secret else reason
-    if passing or type(error).__name__ == "InterfaceError":
-        return DatabaseUnavailableError(
-            f"{key}: the database did not answer ({reason}). Check that it runs and that the URL "
-            "is right."
-        )
-    return DataError(
-        f"{key}: the database refused ({reason}). Check the URL, the account's rights, the "
-        "tables and any query of your own."
-    )

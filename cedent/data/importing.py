@@ -1,24 +1,26 @@
 """Loading a file into the plan's database: all of it or nothing, and never twice."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from cedent.columns import MOST_LINES, TABLES
-from cedent.data.database import database_url
+from cedent.data.database import RETRY_DELAYS, database_url
 from cedent.data.reading import FileOptions, FileTable, read_table, refuse_rows
 from cedent.data.storing import Confirm, Mode, store_rows, update_claims
 from cedent.data.sums import refuse_unmarked_totals
-from cedent.errors import DataError, PlanError, about
+from cedent.errors import DatabaseConflictError, DataError, PlanError, about
 from cedent.plan import Plan
 from cedent.words import suggestion
 
 _FIRST_FULL_YEAR = 1000
+R = TypeVar("R")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +55,32 @@ def import_file(
     with about(path.name):
         rows = checked_rows(plan, read, with_years=table == "claims" and mode != "update")
     warnings, revised = list(read.warnings), None
+
+    def note(concerns: Sequence[str]) -> None:
+        warnings[len(read.warnings) :] = concerns  # in place of those of an earlier try
+
     if mode == "update":
-        revision, removed = update_claims(plan, rows, confirm or warnings.extend)
+        revision, removed = _despite_conflicts(lambda: update_claims(plan, rows, confirm or note))
         rows, added, revised = revision.rows, len(revision.rows), revision.revised
         if "amount" not in read.values.column_names:
             warnings.append("No amount was revised. If the file has any, give --map amount=HEADER.")
     else:
-        added, removed = store_rows(plan, table, rows, mode, confirm or warnings.extend)
+        added, removed = _despite_conflicts(
+            lambda: store_rows(plan, table, rows, mode, confirm or note)
+        )
     summed = ["amount"] if table == "claims" else ["exposure", "premium", "sum_insured"]
     summed = [name for name in summed if name in rows.column_names]
     return Imported(added, removed, summed, _totals(rows, summed), read.notes, warnings, revised)
+
+
+def _despite_conflicts(store: Callable[[], R]) -> R:
+    """Store again after a deadlock or a serialisation failure, which leave nothing behind."""
+    for delay in RETRY_DELAYS:
+        try:
+            return store()
+        except DatabaseConflictError:
+            time.sleep(delay)
+    return store()
 
 
 def checked_rows(plan: Plan, read: FileTable, with_years: bool) -> pa.Table:

@@ -1,7 +1,7 @@
 """Where a table's rows come from: cedent's own table, a mapped table or view, or a user's query."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,10 @@ from cedent.plan.load import read_plan_text
 from cedent.words import listed, suggestion
 
 _CHUNK = 50_000
+_MOST_LIMIT = 2**31 - 1  # PostgreSQL's driver binds a limit as a 32-bit integer
+_MONEY = 790  # PostgreSQL's number for that type
+# These take names that differ in case for one, unless they are given their bytes.
+_BYTES = {"mysql": "BINARY {}", "mssql": "CAST({} AS VARBINARY(800))"}
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class Source:
     connection: sa.Connection
     name: str  # claims or portfolio
     relation: str  # as it stands after FROM
-    columns: Mapping[str, str]  # those of cedent's that it has, each with its quoted name there
+    columns: Mapping[str, str]  # those of cedent's that it has, each with the SQL that reads it
     others: Sequence[str] = ()  # the names of its columns that are not read
 
     def rows(
@@ -37,31 +41,40 @@ class Source:
             # pandas takes plain tuples several times faster than rows.
             yield from (list(map(tuple, rows)) for rows in result.partitions(_CHUNK))
 
+    def _first(self, columns: str, most: int) -> "sa.Select[Any]":
+        """SQLAlchemy writes the limit, as each database has its own words for it."""
+        every = sa.select(sa.text(columns)).select_from(sa.text(self.relation))
+        return every.limit(min(most, _MOST_LIMIT))
+
     def head(self, most: int) -> Sequence[Any]:
-        columns = ", ".join(self.columns.values())
-        return self.connection.execute(
-            sa.text(f"SELECT {columns} FROM {self.relation} LIMIT {most}")
-        ).all()
+        return self.connection.execute(self._first(", ".join(self.columns.values()), most)).all()
 
     def distinct(self, name: str) -> Sequence[Any]:
         """List the values of one of the other columns."""
-        column = _literal(self.connection.dialect.identifier_preparer.quote_identifier(name))
-        text = f"SELECT DISTINCT {column.replace('%%', '%')} FROM {self.relation}"
+        text = f"SELECT DISTINCT {_quoted(self.connection, name)} FROM {self.relation}"
         return self.connection.scalars(sa.text(text)).all()
 
     def lines(self, most: int | None = None) -> Sequence[Any]:
         """List the lines of the first so many rows, or every line."""
         column = self.columns["line"]
-        text = f"SELECT {column} FROM {self.relation} LIMIT {most}"
-        if most is None:
-            # MariaDB takes names that differ in case for one, unless it is given their bytes.
-            exact = f", BINARY {column}" if dialect_of(self.connection) == "mysql" else ""
-            text = f"SELECT {column} FROM {self.relation} GROUP BY {column}{exact}"
+        if most is not None:
+            return self.connection.scalars(self._first(column, most)).all()
+        exact = _BYTES.get(dialect_of(self.connection))
+        groups = f"{column}, {exact.format(column)}" if exact else column
+        text = f"SELECT {column} FROM {self.relation} GROUP BY {groups}"
         return self.connection.scalars(sa.text(text)).all()
 
     def exceeds(self, rows: int) -> bool:
-        beyond = sa.text(f"SELECT 1 FROM {self.relation} LIMIT 1 OFFSET {rows}")
-        return self.connection.execute(beyond).first() is not None
+        counted = sa.select(sa.func.count()).select_from(
+            self._first("1 AS present", rows + 1).subquery("first_rows")
+        )
+        return self.connection.execute(counted).scalar_one() > rows
+
+
+def _quoted(connection: sa.Connection, name: str) -> str:
+    """Quote a name that is spelt as the database holds it."""
+    quoted = connection.dialect.identifier_preparer.quote_identifier(name)
+    return _literal(quoted.replace("%%", "%"))
 
 
 def _literal(text: str) -> str:
@@ -71,12 +84,12 @@ def _literal(text: str) -> str:
 
 def find_source(connection: sa.Connection, name: str, plan: SourcePlan) -> Source | None:
     """None if cedent's own table has not been made."""
-    key, quote = f"data.{name}", connection.dialect.identifier_preparer.quote_identifier
+    key = f"data.{name}"
     if plan.sql is not None:
         text = re.sub(r";(\s|--[^\n]*)*$", "", read_plan_text(plan.sql, f"{key}.sql"))
         relation = f"(\n{_literal(text)}\n) own_query"
     elif (parts := _table(connection, plan.table or name)) is not None:
-        relation = _literal(".".join(map(quote, parts)).replace("%%", "%"))
+        relation = ".".join(_quoted(connection, part) for part in parts)
     elif plan.stated:
         raise DataError(
             f"{key}: the database has no table or view {plan.table or name!r} that this account "
@@ -85,12 +98,17 @@ def find_source(connection: sa.Connection, name: str, plan: SourcePlan) -> Sourc
     else:
         return None
     with connection.execute(sa.text(f"SELECT * FROM {relation} WHERE 1 = 0")) as result:
-        present = list(result.keys())
+        # The driver's own names: SQLAlchemy would put Oracle's in lower case.
+        present = [described[0] for described in result.cursor.description]
+        money = [described[0] for described in result.cursor.description if described[1] == _MONEY]
     columns, others = {}, list(present)
     for column in TABLES[name]:
         wanted = plan.columns.get(column.name, column.name)
         if (found := _spelt(wanted, present)) is not None:
-            columns[column.name] = _literal(quote(found).replace("%%", "%"))
+            columns[column.name] = _quoted(connection, found)
+            if found in money and dialect_of(connection) == "postgresql":
+                # It would come as text, with the symbol and separators of the server's locale.
+                columns[column.name] = f"CAST({columns[column.name]} AS NUMERIC)"
             others = [other for other in others if other != found]
         elif column.name in plan.columns:
             raise PlanError(
@@ -115,13 +133,24 @@ def _spelt(name: str, known: Sequence[str]) -> str | None:
 
 
 def _table(connection: sa.Connection, name: str) -> list[str] | None:
+    """Find a table or view, and return its schema and name as the database holds them."""
     inspector, (prefix, _, bare) = sa.inspect(connection), name.rpartition(".")
-    schema = _spelt(prefix, inspector.get_schema_names()) if prefix else None
-    if prefix and schema is None:
+    dialect = connection.dialect
+
+    def as_held(names: Iterable[str]) -> dict[str, str]:
+        # SQLAlchemy lists Oracle's CLAIMS as claims, which in quotes is another table.
+        folded = dialect.requires_name_normalize
+        return {dialect.denormalize_name(x) if folded else x: x for x in names}
+
+    schemas = as_held(inspector.get_schema_names()) if prefix else {}
+    held = _spelt(prefix, list(schemas))
+    if prefix and held is None:
         return None
+    schema = None if held is None else schemas[held]
     known = [*inspector.get_table_names(schema), *inspector.get_view_names(schema)]
-    if connection.dialect.name == "postgresql":
+    if dialect.name in ("postgresql", "oracle"):
         known += inspector.get_materialized_view_names(schema)
+    if dialect.name == "postgresql":
         known += inspector.get_foreign_table_names(schema)  # type: ignore[attr-defined]
-    found = _spelt(bare, known)
-    return None if found is None else [*filter(None, [schema]), found]
+    found = _spelt(bare, list(as_held(known)))
+    return None if found is None else [*filter(None, [held]), found]

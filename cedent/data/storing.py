@@ -25,8 +25,11 @@ __all__ = ["Confirm", "Hashes", "Key", "Mode", "store_rows", "update_claims"]
 Confirm = Callable[[Sequence[str]], None]
 _BATCH = 50_000
 _IDS_AT_ONCE = 10_000
+_SHORT_LISTS = {"oracle": 1000, "mssql": 2000}  # the most values that these take after IN
 _SQL_TYPES: dict[str, sa.types.TypeEngine[Any]] = {
-    "text": sa.Unicode(LONGEST_TEXT),
+    "text": sa.Unicode(LONGEST_TEXT).with_variant(
+        sa.Unicode(LONGEST_TEXT, collation="Latin1_General_100_BIN2"), "mssql"
+    ),
     "number": sa.Double(),
     "year": sa.Integer(),
     "date": sa.Date(),
@@ -42,8 +45,9 @@ def store_rows(
     schema = _schema(name)
     rows = rows.cast(pa.schema([schema.field(column) for column in rows.column_names]))
     with _writing(plan, name) as (connection, table):
-        own = table.c.line.in_(pc.unique(rows["line"]).to_pylist())
-        stored = years_of(_stored(connection, table, own, schema), schema)
+        own = _among(connection, table.c.line, pc.unique(rows["line"]).to_pylist())
+        batches = (x for lines in own for x in _stored(connection, table, lines, schema))
+        stored = years_of(batches, schema)
         new = years_of(rows.to_batches(_BATCH), schema) if stored or mode != "new" else {}
         overlap = Overlap(name, mode, new, stored)
         overlap.refuse_doubles(schema)
@@ -66,13 +70,20 @@ def update_claims(
         if confirm and revision.concerns:
             confirm(revision.concerns)
         for line, ids in revision.outdated.items():
-            for start in range(0, len(ids), _IDS_AT_ONCE):
-                own = table.c.claim_id.in_(ids[start : start + _IDS_AT_ONCE])
+            for own in _among(connection, table.c.claim_id, ids):
                 removed += connection.execute(
                     table.delete().where(table.c.line == line, own)
                 ).rowcount
         _insert(connection, table, schema.names, _without(revision.rows, []))
     return revision, removed
+
+
+def _among(
+    connection: sa.Connection, column: sa.ColumnElement[Any], values: Sequence[object]
+) -> list[sa.ColumnElement[bool]]:
+    """Return conditions that together select the values, each short enough for the database."""
+    most = _SHORT_LISTS.get(connection.dialect.name, _IDS_AT_ONCE)
+    return [column.in_(values[start : start + most]) for start in range(0, len(values), most)]
 
 
 def _schema(name: str) -> pa.Schema:
@@ -90,7 +101,7 @@ def _writing(plan: Plan, name: str) -> Iterator[tuple[sa.Connection, sa.Table]]:
 def _table(connection: sa.Connection, name: str) -> sa.Table:
     """Create the table, or give one of an earlier format the columns that it lacks."""
     fields = [sa.Column(c.name, _SQL_TYPES[c.kind], nullable=not c.required) for c in TABLES[name]]
-    # MySQL compares text without case by default, which would merge unlike lines.
+    # MySQL, like SQL Server, compares text without case by default, which would merge unlike lines.
     binary: dict[str, Any] = {"mysql_collate": "utf8mb4_bin", "mariadb_collate": "utf8mb4_bin"}
     table = sa.Table(name, sa.MetaData(), *fields, **binary)
     table.create(connection, checkfirst=True)
@@ -121,6 +132,8 @@ def _stored(
             years = pc.year(batch["loss_date"]) if "loss_date" in schema.names else batch["year"]
             year = pc.coalesce(batch["year"], pc.cast(years, pa.int32()))
             yield batch.set_column(schema.get_field_index("year"), "year", year)
+    except UnicodeError:
+        raise  # the connection's, which `transaction` explains
     except (ValueError, TypeError):
         raise DataError(
             f"the table {table.name} holds values of a type that cedent did not write. Correct "
@@ -155,7 +168,7 @@ def _insert(
             for batch in batches:
                 text = io.BytesIO()
                 pyarrow.csv.write_csv(batch, text, pyarrow.csv.WriteOptions(include_header=False))
-                copy.write(text.getvalue())
+                copy.write(text.getvalue().decode())  # to go out in the connection's encoding
                 count += len(batch)
         return count
     marks = ", ".join(["?" if dialect.name == "sqlite" else "%s"] * len(columns))

@@ -1,5 +1,6 @@
 """E-mail over TLS with a verified certificate, unless the plan chooses a relay without either."""
 
+import binascii
 import hashlib
 import re
 import smtplib
@@ -130,7 +131,8 @@ def connected(mail: Mail) -> Iterator[smtplib.SMTP]:
 
 
 def _connect(mail: Mail, account: Account | None) -> smtplib.SMTP:
-    context, server = trust(mail), None
+    context = trust(mail)
+    server: smtplib.SMTP | None = None
     where = (mail.host, mail.port or _PORTS[mail.security], socket.gethostname())
     try:
         try:
@@ -144,7 +146,8 @@ def _connect(mail: Mail, account: Account | None) -> smtplib.SMTP:
                 _greet(server, needs_extensions=account is not None)
             if account is not None:
                 sign_in(server, account)
-        except OSError as error:  # smtplib's and ssl's errors are among these
+        # smtplib's and ssl's errors, a host that is no name, and a challenge that is no Base64.
+        except (OSError, UnicodeError, binascii.Error) as error:
             raise _explained(error, mail, account) from None
     except BaseException:
         if server is not None:
@@ -162,7 +165,7 @@ def _greet(server: smtplib.SMTP, needs_extensions: bool) -> None:
         raise smtplib.SMTPHeloError(code, words)
 
 
-def _explained(error: OSError, mail: Mail, account: Account | None) -> Exception:
+def _explained(error: Exception, mail: Mail, account: Account | None) -> Exception:
     if isinstance(error, ssl.SSLCertVerificationError):
         mend = "name its authority as mail.ca_file"
         if mail.ca_file is not None:

@@ -6,18 +6,20 @@ crash leaves as "unknown" is never sent again unless the operator says so.
 
 from collections.abc import Collection, Sequence
 from email.message import EmailMessage
+from pathlib import Path
 
 from cedent.archive.store import Archive, Delivered, Run, State, now
 from cedent.delivery import mail, turns
 from cedent.delivery.patience import attempts
 from cedent.errors import DeliveryError, InputError, MailDeferredError, PlanError
-from cedent.outputs import require_writable, write_whole
+from cedent.outputs import require_writable, restore, write_whole
 from cedent.plan import Plan
 from cedent.plan.operations import Delivery, Mail
 from cedent.report.letters import report_letter
 from cedent.words import suggestion
 
 AUTOMATIC = "automatic delivery"
+_FOR_THE_FOLDER = ("report.html", "report.pdf", "report.xlsx")
 
 
 def check_delivery(plan: Plan) -> None:
@@ -55,12 +57,13 @@ def deliver(
     settings, archive, fresh = _settings(plan, [*only, *again, *arrived]), Archive(plan), set()
     if run.approved is None and not settings.automatic:
         raise InputError(f"run {run.id} is not approved. Release it with `cedent approve`.")
+    archive.require_whole(run)
     run = archive.approve(run, AUTOMATIC)
     states = {address: entry.state for address, entry in turns.settled(archive, run).items()}
     for address in arrived:
         archive.mark(run, address, "sent", "confirmed by the operator", unless=["sent"])
     if settings.folder is not None and not only and states.get(str(settings.folder)) != "sent":
-        files = archive.files(run, ["report.html", "report.pdf", "report.xlsx"])
+        files = archive.files(run, _FOR_THE_FOLDER)
         write_whole(settings.folder / run.id, files, group=settings.folder_readers == "group")
         archive.mark(run, str(settings.folder), "sent")
         fresh.add(str(settings.folder))
@@ -79,6 +82,16 @@ def deliver(
                 case Delivered(state="deferred", detail=reply):
                     waiting[address] = reply
     return list(turns.settled(archive, run).values()), fresh
+
+
+def restore_folder(plan: Plan, run: Run) -> list[Path]:
+    """Write a delivered folder's files that are gone or changed, and return their paths."""
+    settings, archive = plan.delivery, Archive(plan)
+    had = {x.recipient for x in archive.deliveries().get(run.id, ()) if x.state == "sent"}
+    if settings is None or settings.folder is None or str(settings.folder) not in had:
+        return []
+    files = archive.files(run, _FOR_THE_FOLDER)
+    return restore(settings.folder / run.id, files, group=settings.folder_readers == "group")
 
 
 def require_complete(plan: Plan, run: Run, entries: Collection[Delivered]) -> None:
@@ -124,7 +137,7 @@ def _letter(plan: Plan, server: Mail, archive: Archive, run: Run, to: str) -> Em
     else:
         name, kind = "report.html", ("text", "html")
     filename = name.replace(".", f"-{run.id}.")
-    letter.add_attachment(archive.files(run, [name])[name], *kind, filename=filename)
+    letter.add_attachment(archive.file(run, name), *kind, filename=filename)
     return letter
 
 

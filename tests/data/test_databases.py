@@ -10,7 +10,8 @@ import pytest
 import sqlalchemy as sa
 from pytest import approx
 from servers import Relay
-from support import QUICK, codes, load, plan_of
+from support import codes, load
+from warehouses import plan_for, run_sql, stored
 
 from cedent import solve, stages
 from cedent.data.database import database_url
@@ -24,23 +25,6 @@ SERVERS = KINDS[1:]
 @pytest.fixture(params=KINDS)
 def url(request, new_database):
     return new_database(request.param)
-
-
-def run_sql(url, *statements):
-    engine = sa.create_engine(url, poolclass=sa.NullPool)
-    with engine.begin() as connection:
-        for statement in statements:
-            connection.exec_driver_sql(statement, execution_options={"no_parameters": True})
-
-
-def plan_for(url, folder, text=""):
-    return plan_of(f'{QUICK}[data]\nurl = "{url}"\n{text}', folder)
-
-
-def stored(plan, *columns):
-    return sorted(
-        extract(plan).claims[list(columns or ("line", "year", "amount"))].itertuples(False, None)
-    )
 
 
 def test_a_line_with_no_claims_is_found_without_reading_them(url, tmp_path):

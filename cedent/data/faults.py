@@ -1,0 +1,204 @@
+"""What a database's error means, by its SQLSTATE or its driver's code, in any language."""
+
+import re
+import socket
+import sqlite3
+import ssl
+import struct
+from collections.abc import Mapping
+from typing import Literal
+
+import sqlalchemy as sa
+
+from cedent.errors import (
+    DamagedError,
+    DatabaseConflictError,
+    DatabaseUnavailableError,
+    DataError,
+)
+
+Fault = Literal["away", "conflict", "locked", "timeout", "damaged", "file", "encoding", "refused"]
+Code = int | str
+
+
+def _codes(**kinds: tuple[Code, ...]) -> Mapping[Code, Fault]:
+    return {code: kind for kind, codes in kinds.items() for code in codes}  # type: ignore[misc]
+
+
+# Of the standard, PostgreSQL and ODBC. Two characters stand for a whole class.
+_SQLSTATES = _codes(
+    away=("08", "53300", "57P01", "57P02", "57P03", "57P05", "HYT01"),
+    conflict=("40001", "40P01"),
+    locked=("55P03",),
+    timeout=("57014", "25P03", "25P04", "HYT00"),
+    encoding=("22021", "22P05"),
+)
+_OWN_CODES = {
+    "sqlite": _codes(
+        locked=(sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED),
+        damaged=(sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB),
+        file=(
+            *(sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR),
+            *(sqlite3.SQLITE_PERM, sqlite3.SQLITE_READONLY),
+        ),
+    ),
+    "mysql": _codes(
+        away=(1040, 1047, 1053, 1203, 1226, 1927, 2002, 2003, 2005, 2006, 2013, 2055, 4031),
+        conflict=(1020, 1213),
+        locked=(1205,),
+        timeout=(1317, 1969, 3024),
+    ),
+    "mssql": _codes(
+        away=(10928, 10929, 20002, 20004, 20006, 20009, 20017, 20047, 40197, 40501, 40613),
+        conflict=(1205, 3960),
+        locked=(1222,),
+        timeout=(20003,),
+    ),
+    "oracle": _codes(
+        away=(
+            *(18, 20, 1033, 1034, 1089, 3113, 3114, 3135, 12170, 12516, 12519, 12520, 12528),
+            *(12537, 12541, 12543, "DPY-4011", "DPY-6000", "DPY-6005"),
+        ),
+        conflict=(60, 8177),
+        locked=(54, 30006),
+        timeout=(40, 1013, 3156, "DPY-4024"),
+    ),
+}
+_PROBE_SECONDS = 15
+_SECRET_OPTIONS = re.compile("pass|pwd|secret|token|odbc_connect", re.IGNORECASE)
+
+
+def _own_code(error: BaseException, backend: str) -> Code | None:
+    if backend == "sqlite":
+        return getattr(error, "sqlite_errorcode", 0) & 0xFF or None
+    first = error.args[0] if error.args else None
+    if backend == "oracle":
+        return getattr(first, "code", None) or getattr(first, "full_code", None)
+    first = first[0] if isinstance(first, tuple) else first  # pymssql, on connecting
+    return first or None if isinstance(first, int) else None
+
+
+def _sqlstate(error: BaseException) -> str | None:
+    """psycopg and psycopg2 have it as an attribute, and pyodbc as the first argument."""
+    named = (getattr(error, name, None) for name in ("sqlstate", "pgcode"))
+    states = (x for x in (*named, *error.args[:1]) if isinstance(x, str))
+    return next((x for x in states if re.fullmatch("[0-9A-Z]{5}", x)), None)
+
+
+def fault_of(error: BaseException, url: sa.URL, connecting: bool) -> Fault:
+    """Sort an error of SQLAlchemy or of a driver. What no table knows is a refusal."""
+    dropped = getattr(error, "connection_invalidated", False)
+    error = getattr(error, "orig", None) or error
+    backend = url.get_backend_name().replace("mariadb", "mysql")
+    if isinstance(getattr(error, "original_exception", None), ssl.SSLCertVerificationError):
+        return "refused"  # PyMySQL gives it the code of a server that is down
+    found: Fault | None
+    if backend in _OWN_CODES and (code := _own_code(error, backend)) is not None:
+        found = _OWN_CODES[backend].get(code)
+    elif (state := _sqlstate(error)) is not None:
+        found = _SQLSTATES.get(state) or _SQLSTATES.get(state[:2])
+    elif connecting and type(error).__name__ in ("OperationalError", "ConnectionTimeout"):
+        found = _postgres_connection(error, url) if backend == "postgresql" else "away"
+    else:
+        found = None
+    if found == "timeout" and connecting:
+        return "away"
+    return found or ("away" if dropped else "refused")
+
+
+def _postgres_connection(error: BaseException, url: sa.URL) -> Fault:
+    """Sort a failed connection to PostgreSQL, to which libpq gives no SQLSTATE."""
+    text, failed = str(error), getattr(error, "pgconn", None)
+    # In any language, libpq puts two spaces between a server's "FATAL:" and its message.
+    if ":  " not in text:
+        misspelt = text.startswith("connection is bad") and any(x in text for x in url.query)
+        return "refused" if misspelt or getattr(failed, "needs_password", False) else "away"
+    if re.search("too many connections|connection slots", text):
+        return "away"  # these limits apply after the login, where the probe does not get
+    host, port = (failed.host.decode(), failed.port) if failed else (url.host, url.port)
+    try:
+        state = _state_of_postgres(host or "localhost", int(port or 5432))
+    except OSError:
+        return "away"
+    return "away" if _SQLSTATES.get(state) == "away" else "refused"
+
+
+def _state_of_postgres(host: str, port: int) -> str:
+    """Return the SQLSTATE with which a server that is starting, stopping or full greets anyone."""
+    if host.startswith("/"):
+        probe = socket.socket(socket.AF_UNIX)
+    else:
+        probe = socket.create_connection((host, port), _PROBE_SECONDS)
+    with probe:
+        if host.startswith("/"):
+            probe.settimeout(_PROBE_SECONDS)
+            probe.connect(f"{host}/.s.PGSQL.{port}")
+        # The startup message of protocol 3.0. It is not encrypted, so it names no real account.
+        start = struct.pack("!HH", 3, 0) + b"user\0cedent_probe\0\0"
+        probe.sendall(struct.pack("!I", 4 + len(start)) + start)
+        found = re.match(rb"(?s)E.*?\0C(\w{5})\0", probe.recv(1000))
+    return found[1].decode() if found else ""
+
+
+def explained(error: BaseException, url: sa.URL, key: str, connecting: bool) -> Exception:
+    """Return the error to show. Of the driver's it has the first line, without any password."""
+    fault, original = fault_of(error, url, connecting), getattr(error, "orig", None) or error
+    reason = (str(original).strip().splitlines() or [type(original).__name__])[0]
+    options = url.normalized_query
+    for secret in (
+        url.password,
+        *(x for k in options if _SECRET_OPTIONS.search(k) for x in options[k]),
+    ):
+        reason = reason.replace(secret, "***") if secret else reason
+    is_file = url.get_backend_name() == "sqlite"
+    place = url.database if is_file else "the database"
+    # Only cedent writes an archive's queries, so one that SQLite refuses means a changed file.
+    if fault == "refused" and is_file and key == "archive.url":
+        fault = "damaged"
+    match fault:
+        case "away":
+            return DatabaseUnavailableError(
+                f"{key}: the database did not answer ({reason}). Check that it runs and that the "
+                "URL is right."
+            )
+        case "conflict":
+            return DatabaseConflictError(
+                f"{key}: the database gave way to another transaction ({reason}), and nothing was "
+                "changed. Try again."
+            )
+        case "locked":
+            return locked(url, key)
+        case "damaged":
+            return DamagedError(
+                f"{key}: {place} is damaged, or is no database ({reason}). Restore it from a "
+                "backup, or move it aside to start a new one."
+            )
+        case "file":
+            return DataError(
+                f"{key}: cannot read or write {place} ({reason}). Check the free space, and the "
+                "rights to the file and its folder."
+            )
+        case "timeout":
+            return DataError(
+                f"{key}: the database stopped a query at its time limit, or was told to "
+                f"({reason}). Raise the limit for this account, or read from a table in place of "
+                "a slow view or query."
+            )
+        case "encoding":
+            return DataError(
+                f"{key}: a text is not in the connection's encoding ({reason}). If the database "
+                "is SQL_ASCII, name that of its texts in the URL, like ?client_encoding=win1252."
+            )
+    return DataError(
+        f"{key}: the database refused ({reason}). Check the URL, the account's rights, the "
+        "tables and any query of your own."
+    )
+
+
+def locked(url: sa.URL, key: str) -> DatabaseUnavailableError:
+    """Return the error for a lock that was not given up in time."""
+    place = url.database if url.get_backend_name() == "sqlite" else "the database"
+    return DatabaseUnavailableError(
+        f"{key}: {place} is locked by another program, and nothing was changed. Close that "
+        "program or let it finish; then try again."
+    )
