@@ -19,6 +19,7 @@ app = typer.Typer(
     help="An insurer's yearly reinsurance plan: what to keep, what to buy, and why.",
     no_args_is_help=True,
     add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     # Typer's tracebacks can show variables, and so claims and passwords.
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -67,9 +68,12 @@ def check(plan: PlanPath) -> None:
 
     loaded = load_plan(plan)
     running.check_surroundings(loaded)
+    dates = running.scheduled_dates(loaded)
     with terminal.progress(lines=False) as progress:
         checked = stages.check(loaded, progress)
     printing.checked(loaded, checked)
+    for key, shown in dates.items():
+        terminal.say(f"schedule.{key} next falls due on {shown}.")
 
 
 @app.command()
@@ -101,6 +105,7 @@ for _command in (
     running.demo,
     archive.runs,
     archive.compare,
+    archive.restore,
     archive.approve,
     archive.deliver,
     running.serve,

@@ -27,6 +27,15 @@ def check_surroundings(plan: "Plan") -> "Run | None":
     return Archive(plan).latest()
 
 
+def scheduled_dates(plan: "Plan") -> dict[str, str]:
+    """Check the schedule with Prefect, if there is one, and say when its next runs are."""
+    if not plan.schedule.given(["cron", "poll"]):
+        return {}
+    from cedent.flows.crons import next_dates
+
+    return next_dates(plan.schedule)
+
+
 def _through_prefect(path: Path, force: bool, progress: Progress) -> str:
     progress("Starting Prefect", 0, 0)
     from cedent.flows.server import prefect_server, quieten
@@ -53,7 +62,7 @@ def run(
 ) -> None:
     """Run the Prefect flow: calculate, write the report, and store it."""
     from cedent import stages
-    from cedent.archive.store import Archive
+    from cedent.archive.store import REPORT_FILES, Archive
     from cedent.cli import printing
     from cedent.execution import job
     from cedent.outputs import require_writable, write_whole
@@ -72,9 +81,9 @@ def run(
         stored = archive.find(_through_prefect(plan, force, progress))
     paths = archive.unpack(stored)
     if out is not None:
-        paths = write_whole(out, archive.files(stored))
-        if out / "report.pdf" not in paths:  # an earlier run's must not pass for this one's
-            (out / "report.pdf").unlink(missing_ok=True)
+        files = archive.files(stored)
+        # An earlier run's PDF must not pass for this one's.
+        paths = write_whole(out, files, absent=[x for x in REPORT_FILES if x not in files])
     printing.results(loaded, archive.results(stored), as_json)
     status = f"Stored as run {stored.id}:"
     if last is not None and stored.id == last.id:
@@ -99,6 +108,7 @@ def serve(plans: Annotated[list[Path], typer.Argument(metavar="PLAN...")]) -> No
     loaded = {path.resolve(): load_plan(path) for path in plans}
     for path, plan in loaded.items():
         check_surroundings(plan)
+        scheduled_dates(plan)
         if plan.schedule.cron is None:
             terminal.tell(f"Warning: {path} has no schedule.cron, so no yearly run.", "yellow")
         if plan.mail is None or plan.mail.operator is None:

@@ -2,8 +2,8 @@
 # See docs/operations.md for the variables to set.
 name: cedent
 
+# With no image name, Compose gives each service a tag of its own. Two builds of one tag collide.
 x-image: &image
-  image: cedent
   build: { context: .., dockerfile: docker/Dockerfile }
   init: true
   restart: unless-stopped
@@ -55,8 +55,14 @@ services:
       DATA_URL: ${DATA_URL:-postgresql://cedent:${POSTGRES_PASSWORD}@postgres:5432/insurer}
       ARCHIVE_URL: postgresql://cedent:${POSTGRES_PASSWORD}@postgres:5432/archive
       SMTP_PASSWORD: ${SMTP_PASSWORD:-}
+      SMTP_TOKEN: ${SMTP_TOKEN:-}
+      SMTP_CLIENT_SECRET: ${SMTP_CLIENT_SECRET:-}
     volumes:
-      - ${PLAN_FOLDER:?set it to the folder of plan.toml}:/plans
+      # In the short form, a bare name such as "plans" would be taken for a volume.
+      - type: bind
+        source: ${PLAN_FOLDER:?set it to the folder of plan.toml}
+        target: /plans
+        bind: { create_host_path: false }
     depends_on:
       prefect: { condition: service_healthy }
     healthcheck:

@@ -14,6 +14,7 @@ from cedent.data.tables import Tables
 from cedent.fit.estimates import Estimates
 from cedent.flows.failure_mail import report_failure
 from cedent.plan import Plan, load_plan
+from cedent.progress import remark
 from cedent.results.runs import RunResult
 from cedent.tasks import archiving, calculation
 from cedent.tasks.running import call, runner_for
@@ -83,6 +84,12 @@ def annual_plan(plan_path: str, force: bool = False, trigger: Trigger = "manual"
     same = last and (
         last.data_fingerprint == inputs[1] if trigger == "poll" else last.inputs == inputs
     )
+    if last and (damage := call(archiving.find_damage, "Checking the last run", plan, last)):
+        remark(damage)
+        if trigger == "poll" and same and not force:
+            return last.id
+        # It can neither stand nor be compared with, and must not keep a new run from being stored.
+        last, force = None, True
     run = (
         last
         if last and same and not force

@@ -3,23 +3,28 @@
 import asyncio
 import hashlib
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 from uuid import UUID
 
-from prefect.client.orchestration import get_client
+from prefect.client.orchestration import PrefectClient, get_client
 from prefect.client.schemas import filters
-from prefect.runner import Runner
+from prefect.client.schemas.objects import FlowRun, State
 from prefect.schedules import Cron, Schedule
-from prefect.states import Scheduled
+from prefect.states import Cancelled, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
 from cedent.archive.store import Archive
 from cedent.errors import InputError
 from cedent.flows.annual_plan import Trigger, annual_plan
+from cedent.flows.crons import next_dates
 from cedent.flows.failure_mail import remember_mail
+from cedent.flows.outages import Fetch, PatientRunner
 from cedent.plan import Plan
+
+_KEYS: dict[Trigger, str] = {"yearly": "cron", "poll": "poll"}  # of [schedule]
 
 
 def deployment_name(path: Path, plan: Plan, trigger: Trigger) -> str:
@@ -31,9 +36,8 @@ def deployment_name(path: Path, plan: Plan, trigger: Trigger) -> str:
 
 def _triggers(plan: Plan) -> Iterator[tuple[Trigger, Schedule | None]]:
     yield "manual", None
-    crons: dict[Trigger, str | None] = {"yearly": plan.schedule.cron, "poll": plan.schedule.poll}
-    for trigger, cron in crons.items():
-        if cron is not None:
+    for trigger, key in _KEYS.items():
+        if (cron := getattr(plan.schedule, key)) is not None:
             yield trigger, Cron(cron, timezone=plan.schedule.timezone)
 
 
@@ -68,29 +72,76 @@ async def _retire(name: str) -> None:
             await client.delete_deployment(found.id)
 
 
-async def _serve(plans: Mapping[Path, Plan], say: Callable[[str], None]) -> None:
-    # Paused schedules would lose a run that falls due while this process is down.
-    runner = Runner(name="cedent", pause_on_shutdown=False, limit=len(plans))
-    for path, plan in plans.items():
-        triggers = dict(_triggers(plan))
-        for trigger in ("yearly", "poll"):
-            if trigger not in triggers:
-                await _retire(deployment_name(path, plan, trigger))
-        for trigger, schedule in triggers.items():
-            name = deployment_name(path, plan, trigger)
-            deployment = await annual_plan.ato_deployment(
-                name,
-                schedules=[schedule] if schedule else [],
-                parameters={"plan_path": str(path), "trigger": trigger},
-                entrypoint_type=EntrypointType.MODULE_PATH,
-            )
-            identity = await runner.aadd_deployment(deployment)
-            when = f"at {schedule.cron} ({schedule.timezone})" if schedule else "on request"
-            say(f"{annual_plan.name}/{name}: {when}")
-            if trigger == "yearly" and (due := await _catch_up(identity, plan)):
-                say(f"The run that fell due on {due:%Y-%m-%d %H:%M} is made now.")
-    say("Serving. Start a run in Prefect's interface, or with `prefect deployment run`.")
-    await runner.start()
+async def _skip_missed(client: PrefectClient, due: Sequence[FlowRun]) -> bool:
+    """Cancel each scheduled run that a later one has overtaken. Says whether there was any."""
+    in_turn = sorted(due, key=lambda run: run.expected_start_time or datetime.now(UTC))
+    latest = {run.deployment_id: run for run in in_turn}
+    missed = [x for x in due if x.auto_scheduled and x is not latest[x.deployment_id]]
+    for run in missed:
+        skipped: State[Any] = Cancelled(name="Skipped", message="A later run takes its place.")
+        await client.set_flow_run_state(run.id, skipped, force=True)
+    return bool(missed)
+
+
+class _Served:
+    """The plans' deployments on the server, and the runs of theirs that are due."""
+
+    def __init__(self, plans: Mapping[Path, Plan], say: Callable[[str], None]) -> None:
+        self._plans, self._say = plans, say
+        self._ids: dict[tuple[Path, Trigger], UUID] = {}
+        # Paused schedules would lose a run that falls due while this process is down.
+        self._runner = PatientRunner(
+            self._poll, plans, say, name="cedent", pause_on_shutdown=False, limit=len(plans)
+        )
+
+    async def start(self) -> None:
+        for path, plan in self._plans.items():
+            dates, triggers = next_dates(plan.schedule), dict(_triggers(plan))
+            for trigger in _KEYS:
+                if trigger not in triggers:
+                    await _retire(deployment_name(path, plan, trigger))
+            for trigger, schedule in triggers.items():
+                await self._register(path, trigger)
+                when = "on request"
+                if schedule is not None:
+                    when = f"at {schedule.cron}, next on {dates[_KEYS[trigger]]}"
+                self._say(f"{annual_plan.name}/{deployment_name(path, plan, trigger)}: {when}")
+        await self._catch_up()
+        self._say("Serving. Start a run in Prefect's interface, or with `prefect deployment run`.")
+        await self._runner.start()
+
+    async def _register(self, path: Path, trigger: Trigger) -> None:
+        schedule = dict(_triggers(self._plans[path]))[trigger]
+        deployment = await annual_plan.ato_deployment(
+            deployment_name(path, self._plans[path], trigger),
+            schedules=[schedule] if schedule else [],
+            parameters={"plan_path": str(path), "trigger": trigger},
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        self._ids[path, trigger] = await self._runner.aadd_deployment(deployment)
+
+    async def _catch_up(self) -> None:
+        for (path, trigger), identity in self._ids.items():
+            if trigger == "yearly" and (due := await _catch_up(identity, self._plans[path])):
+                self._say(f"The run that fell due on {due:%Y-%m-%d %H:%M} is made now.")
+
+    async def _poll(
+        self, client: PrefectClient, fetch: Fetch, until: datetime, was_away: bool
+    ) -> Sequence[FlowRun]:
+        own = filters.DeploymentFilter.model_validate({"id": {"any_": list(self._ids.values())}})
+        known = {found.id for found in await client.read_deployments(deployment_filter=own)}
+        # The server may have come back with a new database.
+        lost = [key for key, identity in self._ids.items() if identity not in known]
+        for path, trigger in lost:
+            await self._register(path, trigger)
+        if lost:
+            self._say("The Prefect server had lost deployments, which are registered again.")
+        if lost or was_away:
+            await self._catch_up()
+        while True:  # the server hands out 200 at a time, the earliest first
+            due = await fetch(list(self._ids.values()), until)
+            if not await _skip_missed(client, due):
+                return due
 
 
 def serve(plans: Mapping[Path, Plan], say: Callable[[str], None]) -> None:
@@ -99,4 +150,4 @@ def serve(plans: Mapping[Path, Plan], say: Callable[[str], None]) -> None:
     if len(set(names)) < len(names):
         raise InputError("two of the plans have the same archive.name. Give each its own.")
     remember_mail(plans)
-    asyncio.run(_serve(plans, say))
+    asyncio.run(_Served(plans, say).start())

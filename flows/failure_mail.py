@@ -11,7 +11,7 @@ from prefect.client.schemas.objects import FlowRun, State
 
 from cedent.delivery.notices import tell_operator
 from cedent.delivery.patience import UNATTENDED
-from cedent.errors import DeliveryError, InputError, PlanError, UnavailableError
+from cedent.errors import DeliveryError, InputError, OutputError, PlanError, UnavailableError
 from cedent.plan.load import mail_section, plan_from
 from cedent.plan.operations import Mail
 from cedent.tasks.running import error_of, unattended
@@ -24,7 +24,8 @@ def remember_mail(plans: Iterable[Path]) -> None:
     os.environ[_AS_SERVED] = json.dumps({str(path): mail_section(path) for path in plans})
 
 
-def _mail(plan: Path) -> Mail | None:
+def mail_of(plan: Path) -> Mail | None:
+    """Read a plan's [mail] as it stands, or else as it stood when `serve` started."""
     try:
         return plan_from(mail_section(plan), plan.parent).mail
     except PlanError:
@@ -42,7 +43,7 @@ def report_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -
     reason = (
         "Its process ended early." if state.is_crashed() else f"Unexpected {type(error).__name__}."
     )
-    if isinstance(error, InputError | UnavailableError | DeliveryError):
+    if isinstance(error, InputError | UnavailableError | DeliveryError | OutputError):
         reason = str(error)
-    if (mail := _mail(Path(path))) is not None:
+    if (mail := mail_of(Path(path))) is not None:
         tell_operator(mail, path, flow_run.name, reason, UNATTENDED if unattended() else None)

@@ -11,6 +11,7 @@ from cedent.archive.store import Archive, Run
 from cedent.comparison import runs as comparison
 from cedent.comparison.outcome import earlier_run
 from cedent.delivery import patience, sending
+from cedent.errors import DamagedError
 from cedent.fit.estimates import Estimates
 from cedent.fit.model import Model
 from cedent.plan import Plan
@@ -26,7 +27,15 @@ def look_up_last_run(plan: Plan) -> tuple[Run | None, dict[str, Estimates]]:
     """Return the latest run, with those of its fits that this version can use again."""
     archive = Archive(plan)
     run = archive.latest()
-    return run, archive.fits(run) if run and run.code_version == code_version() else {}
+    try:
+        return run, archive.fits(run) if run and run.code_version == code_version() else {}
+    except DamagedError:
+        return run, {}  # `find_damage` reports it
+
+
+@with_server
+def find_damage(plan: Plan, run: Run) -> str | None:
+    return Archive(plan).damage(run)
 
 
 @with_server
@@ -56,14 +65,15 @@ def publish_run(plan: Plan, run: Run, is_new: bool, scheduled: datetime | None) 
     """Put the report's files beside the plan, and a summary into Prefect's interface."""
     archive = Archive(plan)
     folder, results = archive.unpack(run)[0].parent, archive.results(run)
-    if scheduled is not None:
-        archive.served_until(scheduled)
     status = f"Run {run.id}." if is_new else f"Nothing has changed since run {run.id}."
     sentences = [status, *wording.headline(results, Formats.of(plan, results)), f"Report: {folder}"]
     title, *text = (
         re.sub(r"([^\w ,.])|_", r"\\\g<0>", " ".join(x.split())) for x in (run.title, *sentences)
     )
     create_markdown_artifact("\n\n".join([f"# {title}", *text]), description="Summary of the run")
+    # Last, so that a run that loses the Prefect server before this point is still owed.
+    if scheduled is not None:
+        archive.served_until(scheduled)
 
 
 @with_server

@@ -220,7 +220,7 @@ class Relay:
     """
 
     def __init__(self, port):
-        self._target, self.cuts, self.down = port, [], False
+        self._target, self.cuts, self.down, self.refused = port, [], False, 0
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
 
@@ -241,6 +241,7 @@ class Relay:
                 ).start()
 
     def _carry(self, client):
+        self.refused += self.down
         with (
             suppress(OSError),
             client,

@@ -22,7 +22,10 @@ def _address(text: str) -> str:
 
 
 def _cron(text: str) -> str:
-    """Only what Prefect, which starts the runs, and CronSim, which dates them, read alike."""
+    """Refuse what Prefect, which starts the runs, is known to read otherwise than CronSim.
+
+    Prefect is slow to load, so only `check` and `serve` ask it (flows/crons.py).
+    """
     try:
         _, _, day, _, weekday = text.upper().split()
         next(CronSim(text, datetime(2000, 1, 1)))
@@ -37,6 +40,10 @@ def _cron(text: str) -> str:
         )
     if "W" in day or "L" in weekday:
         raise ValueError("Prefect knows no last weekday. Name a day, or L for a month's last.")
+    if single := re.search(r"\b0*(\w+)-0*\1\b", text, re.IGNORECASE):
+        raise ValueError(f"Prefect takes {single[0]} for every value. Write {single[1]} alone.")
+    if len({"#" in part for part in weekday.split(",")}) > 1:
+        raise ValueError("Prefect cannot mix weekdays with and without #. Use one kind.")
     return text
 
 

@@ -36,5 +36,9 @@ def report_letter(
     )
 
 
+def outage_letter(plans: list[str], since: str, reason: str) -> tuple[str, str]:
+    return _letter("outage.txt.j2", plans=plans, since=since, reason=reason)
+
+
 def failure_letter(plan_path: str, run_name: str, reason: str) -> tuple[str, str]:
     return _letter("failure.txt.j2", plan_path=plan_path, run_name=run_name, reason=reason)

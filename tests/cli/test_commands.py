@@ -6,9 +6,11 @@ import subprocess
 import sys
 
 import pytest
+import typer
 from pytest import approx
 from support import SCHMITTER, cedent, invoke
 
+from cedent.cli.main import app
 from cedent.errors import InputError
 
 
@@ -20,6 +22,18 @@ def imports_of(*arguments):
     )
     modules = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
     return done, modules
+
+
+def test_every_command_has_a_short_option_for_help():
+    def paths(command, *path):
+        yield path
+        for name, inner in getattr(command, "commands", {}).items():
+            yield from paths(inner, *path, name)
+
+    every = list(paths(typer.main.get_command(app)))
+    assert {(), ("import",), ("study", "agents")} <= set(every)
+    for path in every:
+        assert "-h, --help" in invoke(*path, "-h")
 
 
 def test_help_is_light():

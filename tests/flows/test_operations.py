@@ -16,7 +16,8 @@ import pytest
 import sqlalchemy as sa
 import yaml
 from servers import Mailbox, Relay, database, free_port, processes_marked, wait_for
-from support import QUICK, ROOT, cedent, command, load, pareto_claims
+from support import QUICK, ROOT, cedent, command, load, pareto_claims, stored_run
+from warehouses import run_sql
 
 from cedent import load_plan, solve
 from cedent.archive.store import Archive
@@ -98,6 +99,7 @@ def server(tmp_path_factory):
             service("prefect", {"4200": port}, given),
             httpx.Client(base_url=address, auth=tuple(AUTH.split(":")), timeout=60) as api,
         ):
+            api.database = sa.create_engine(url, poolclass=sa.NullPool)
             yield api
 
 
@@ -139,22 +141,27 @@ class Company:
             if x["parameters"]["plan_path"] == str(self.path) and state in (None, x["state_type"])
         ]
 
-    def serving(self, *others):
-        ports = {"4200": self._server.base_url.port, "8080": free_port()}
+    def serving(self, *others, port=None, settings=(), **options):
+        ports = {"4200": port or self._server.base_url.port, "8080": free_port()}
         given = {
             key: os.environ.get(key, "") for key in ("DATA_URL", "ARCHIVE_URL", "SMTP_PASSWORD")
         }
-        return service(
-            "cedent", ports, given | {"PREFECT_RUNNER_POLL_FREQUENCY": "2"}, others, cwd=self.folder
-        )
+        given |= {"PREFECT_RUNNER_POLL_FREQUENCY": "2", **dict(settings)}
+        return service("cedent", ports, given, others, cwd=self.folder, **options)
 
-    def request(self):
-        deployment = self._server.get(
-            f"deployments/name/annual-plan/{self.folder.name}-manual"
-        ).json()
-        self._server.post(
-            f"deployments/{deployment['id']}/create_flow_run", json={}
-        ).raise_for_status()
+    def deployment(self, trigger):
+        name = f"deployments/name/annual-plan/{self.folder.name}-{trigger}"
+        return self._server.get(name).json().get("id")
+
+    def owe_runs(self):
+        """As if nothing had been served for 200 days."""
+        self.archive.served_until()
+        since = (datetime.now(UTC) - timedelta(days=200)).isoformat()
+        run_sql(os.environ["ARCHIVE_URL"], f"UPDATE archive_schedules SET served_until = '{since}'")
+
+    def request(self, trigger="manual", **fields):
+        path = f"deployments/{self.deployment(trigger)}/create_flow_run"
+        return self._server.post(path, json=fields).raise_for_status().json()["id"]
 
 
 @pytest.fixture
@@ -392,11 +399,7 @@ def test_a_run_that_fell_due_while_everything_was_down_is_made_on_restart(compan
     now = datetime.now(UTC)
     due = now - timedelta(days=2)
     company.write(yearly(due))
-    company.archive.served_until()
-    with sa.create_engine(os.environ["ARCHIVE_URL"], poolclass=sa.NullPool).begin() as connection:
-        connection.exec_driver_sql(
-            f"UPDATE archive_schedules SET served_until = '{(now - timedelta(days=200)).isoformat()}'"
-        )
+    company.owe_runs()
     with company.serving():
         wait_for(lambda: company.flow_runs("COMPLETED"))
     assert [run.year for run in company.whole_runs()] == [due.year + 1]
@@ -414,6 +417,55 @@ def test_polling_runs_when_the_data_has_changed(company):
         assert len(company.whole_runs()) == 1
         company.import_claims(factor=2)
         wait_for(lambda: len(company.whole_runs()) == 2 and not company.flow_runs("RUNNING"))
+
+
+def test_serve_outlasts_the_prefect_server_and_makes_up_for_what_it_missed(
+    company, mailbox, server
+):
+    now, log = datetime.now(UTC), company.folder / "log"
+    due = now - timedelta(days=2)
+    company.write(f'{yearly(due)}poll = "0 0 29 2 *"\n{mailbox.section}')
+    impatient = {"PREFECT_CLIENT_MAX_RETRIES": "0", "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+    mailbox.replies["RCPT"] = ["451 Greylisted"]
+    with (
+        Relay(server.base_url.port) as relay,
+        log.open("w") as file,
+        company.serving(port=relay.port, settings=impatient, stdout=file, stderr=file) as process,
+    ):
+        relay.down = True
+        (notice,) = wait_for(lambda: mailbox.to("operator@example.com"))
+        assert "Prefect server does not answer" in notice.get_content()
+        # Meanwhile polls pile up, the yearly run falls due, and a deployment is lost.
+        times = [(now - timedelta(hours=hours)).isoformat() for hours in range(1, 6)]
+        states = ({"type": "SCHEDULED", "state_details": {"scheduled_time": x}} for x in times)
+        latest, *earlier = polls = [company.request("poll", state=state) for state in states]
+        with server.database.begin() as connection:
+            marked = "UPDATE flow_run SET auto_scheduled = true WHERE id::text = ANY(%(ids)s)"
+            connection.exec_driver_sql(marked, {"ids": polls})
+        company.owe_runs()
+        server.delete(f"deployments/{company.deployment('manual')}").raise_for_status()
+        refused = relay.refused
+        wait_for(lambda: relay.refused > refused + 10)
+        relay.down = False
+        completed = wait_for(lambda: (found := company.flow_runs("COMPLETED"))[1:] and found)
+        assert {x["parameters"]["trigger"] for x in completed} == {"poll", "yearly"}
+        assert latest in {x["id"] for x in completed} and company.deployment("manual")
+        assert {x["id"] for x in company.flow_runs("CANCELLED")} == set(earlier)
+        assert len(mailbox.received) == 1 and process.poll() is None
+        relay.down = True
+        wait_for(lambda: log.read_text().count("No run can start") == 2)
+    said = log.read_text()
+    assert "Traceback" not in said and process.returncode == 0, said
+    assert f"-{due:%m-%d %H:%M} (UTC)" in said and "451 Greylisted" in said
+
+
+def test_a_damaged_run_gives_way_to_a_new_one(company):
+    damaged = stored_run(load_plan(company.path))
+    run_sql(os.environ["ARCHIVE_URL"], "UPDATE archive_files SET content = substr(content, 2)")
+    done = cedent("run", company.path)
+    assert f"run {damaged.id} is damaged" in done.stderr and "Stored as run" in done.stdout
+    new, _ = company.archive.runs()
+    assert company.archive.damage(new) is None
 
 
 def test_serve_says_how_to_start_a_server(company):

@@ -4,10 +4,12 @@ import asyncio
 from datetime import UTC, datetime, timedelta
 
 import pytest
+import yaml
 from prefect.server.schemas.schedules import CronSchedule
-from support import plan_of
+from support import ROOT, invoke, plan_of
 
 from cedent.errors import PlanError
+from cedent.flows.crons import next_dates
 
 ZONE = "Europe/Zurich"
 
@@ -38,6 +40,9 @@ def test_runs_fall_due_when_prefect_starts_them(cron):
         ("0 6 */2 10 1", "both a day and a weekday"),
         ("0 6 LW 10 *", "no last weekday"),
         ("0 6 * 10 5L", "no last weekday"),
+        ("0 6 1-1 10 *", "takes 1-1 for every value"),
+        ("0 6 1 oct-OCT *", "for every value"),
+        ("0 6 * 10 1#1,3", "cannot mix"),
         ("0 6 30 2 *", "no cron expression"),
         ("0 0 6 1 10 *", "no cron expression"),
     ],
@@ -45,3 +50,42 @@ def test_runs_fall_due_when_prefect_starts_them(cron):
 def test_what_they_would_read_differently_is_refused(cron, fault):
     with pytest.raises(PlanError, match=f"schedule.cron: .*{fault}"):
         schedule(cron)
+
+
+@pytest.mark.parametrize(
+    ("cron", "fault"),
+    [
+        ("0 6 1 12/2 *", "otherwise than cron does"),
+        ("0 23/2 1 10 *", "otherwise than cron does"),
+        ("59/5 6 1 10 *", "otherwise than cron does"),
+        ("0 6 * 10 1/2", "otherwise than cron does"),
+        ("0 6 L/2 10 *", "cannot read it"),
+    ],
+)
+def test_prefect_itself_is_asked_how_it_reads_a_cron(cron, fault, tmp_path):
+    (path := tmp_path / "plan.toml").write_text(f'schedule.poll = "{cron}"')
+    for command in ("check", "serve"):
+        with pytest.raises(PlanError, match=f"schedule.poll: Prefect .*{fault}"):
+            invoke(command, path)
+
+
+@pytest.mark.parametrize("cron", ["*/15 8-18 * * 1-5", "0 6 L 1,10-12 *", "0 6 29 2 *"])
+def test_what_both_read_alike_passes(cron):
+    assert next_dates(schedule(cron))["cron"].count(":") == 3
+
+
+def test_check_prints_the_next_dates(tmp_path):
+    section = f'\n[schedule]\ncron = "0 6 1 10 *"\ntimezone = "{ZONE}"'
+    book = '[lines.a]\nfrequency = { mean = 1 }\nseverity = { kind = "fixed", amount = 1 }'
+    (path := tmp_path / "plan.toml").write_text(book + section)
+    first = schedule("0 6 1 10 *").last_due(datetime.now(UTC)).year + 1
+    dates = ", ".join(f"{first + later}-10-01 06:00" for later in range(3))
+    assert f"schedule.cron next falls due on {dates} ({ZONE})." in invoke("check", path)
+
+
+def test_compose_builds_no_tag_twice_and_binds_the_plan_folder():
+    services = yaml.safe_load((ROOT / "docker" / "compose.yaml").read_text())["services"]
+    tags = [own.get("image", name) for name, own in services.items() if "build" in own]
+    assert len(set(tags)) == len(tags) == 2
+    (folder,) = services["cedent"]["volumes"]
+    assert folder["type"] == "bind" and folder["source"].startswith("${PLAN_FOLDER")
