@@ -5,10 +5,10 @@ import secrets
 import zlib
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 import sqlalchemy as sa
 
@@ -100,6 +100,14 @@ class Delivered:
     state: State
     detail: str
     changed: str
+
+
+def _delivered(row: sa.RowMapping) -> Delivered:
+    """Read a delivery's entry. A damaged state must not pass for a mail that is yet to be sent."""
+    entry = Delivered(*(row[name] for name in Delivered.__dataclass_fields__))
+    if entry.state in get_args(State):
+        return entry
+    return replace(entry, state="unknown", detail="its entry in the archive is damaged")
 
 
 class Archive:
@@ -254,8 +262,8 @@ class Archive:
             DELIVERIES.select().where(DELIVERIES.c.run.in_(own)).order_by(DELIVERIES.c.recipient)
         )
         found: dict[str, list[Delivered]] = {}
-        for row in map(dict, self._read(query)):
-            found.setdefault(row.pop("run"), []).append(Delivered(**row))
+        for row in self._read(query):
+            found.setdefault(row["run"], []).append(_delivered(row))
         return found
 
     def mark(
@@ -276,10 +284,9 @@ class Archive:
 
     def _record(self, run: Run, entry: Delivered, may: Callable[[Delivered | None], bool]) -> bool:
         own = (DELIVERIES.c.run == run.id, DELIVERIES.c.recipient == entry.recipient)
-        columns = (DELIVERIES.c[name] for name in Delivered.__dataclass_fields__)
         with self._writing() as connection:
-            row = connection.execute(sa.select(*columns).where(*own)).first()
-            if not may(None if row is None else Delivered(*row)):
+            row = connection.execute(DELIVERIES.select().where(*own)).mappings().first()
+            if not may(None if row is None else _delivered(row)):
                 return False
             connection.execute(DELIVERIES.delete().where(*own))
             connection.execute(DELIVERIES.insert().values(run=run.id, **asdict(entry)))
@@ -290,7 +297,14 @@ class Archive:
         own = SCHEDULES.c.plan == self._name
         with self._writing() as connection:
             stored = connection.scalar(sa.select(SCHEDULES.c.served_until).where(own)) or now()
-            until = max(filter(None, (datetime.fromisoformat(stored), at_least))).astimezone(UTC)
+            try:
+                until = max(filter(None, (datetime.fromisoformat(stored), at_least)))
+            except (TypeError, ValueError):
+                raise DamagedError(
+                    f"{_KEY}: the archive is damaged: archive_schedules holds no time. Restore it "
+                    "from a backup, or delete this plan's row in that table."
+                ) from None
+            until = until.astimezone(UTC)
             connection.execute(SCHEDULES.delete().where(own))
             text = until.isoformat(timespec="seconds")
             connection.execute(SCHEDULES.insert().values(plan=self._name, served_until=text))

@@ -199,13 +199,8 @@ def transaction(
             # A file's writer waits here for its readers.
             with waiting_for(url) if is_file else nullcontext():
                 begun.commit()
-    except (exc.DBAPIError, engine.dialect.loaded_dbapi.Error) as error:
+    except (exc.DBAPIError, engine.dialect.loaded_dbapi.Error, UnicodeError) as error:
         # No chaining: the driver's error can quote rows and the password.
         raise explained(error, url, key, connecting=False) from None
-    except UnicodeError:
-        raise DataError(
-            f"{key}: a text cannot be written or read in the connection's encoding. Check any "
-            "encoding or charset in the URL."
-        ) from None
     finally:
         engine.dispose()

@@ -92,6 +92,10 @@ def fault_of(error: BaseException, url: sa.URL, connecting: bool) -> Fault:
     backend = url.get_backend_name().replace("mariadb", "mysql")
     if isinstance(getattr(error, "original_exception", None), ssl.SSLCertVerificationError):
         return "refused"  # PyMySQL gives it the code of a server that is down
+    if isinstance(error, UnicodeError):
+        return (
+            "damaged" if backend == "sqlite" and type(error) is UnicodeDecodeError else "encoding"
+        )
     found: Fault | None
     if backend in _OWN_CODES and (code := _own_code(error, backend)) is not None:
         found = _OWN_CODES[backend].get(code)
@@ -144,6 +148,8 @@ def explained(error: BaseException, url: sa.URL, key: str, connecting: bool) -> 
     """Return the error to show. Of the driver's it has the first line, without any password."""
     fault, original = fault_of(error, url, connecting), getattr(error, "orig", None) or error
     reason = (str(original).strip().splitlines() or [type(original).__name__])[0]
+    if isinstance(original, UnicodeError):
+        reason = type(original).__name__  # its words quote the text
     options = url.normalized_query
     for secret in (
         url.password,

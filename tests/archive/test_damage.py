@@ -67,6 +67,7 @@ def test_damage_is_named_and_the_other_runs_stay_usable(path):
         lambda content: content[: len(content) // 2],
         lambda content: b"no database" + content[11:],
         lambda content: content.replace(b"code_version", b"code_vers1on"),
+        lambda content: content.replace(b"CREATE TABLE", b"CREATE T\xc1BLE"),
         lambda content: content.replace(b"0001", b"0000"),
     ],
 )
@@ -76,6 +77,20 @@ def test_a_damaged_file_is_called_so(path, harm):
     file.write_bytes(harm(file.read_bytes()))
     with pytest.raises(DamagedError, match=r"archive(\.db)? is damaged.*from a backup"):
         invoke("runs", path)
+
+
+def test_a_damaged_entry_is_not_taken_for_a_sound_one(path):
+    run, archive = stored_run(load_plan(path)), Archive(load_plan(path))
+    archive.mark(run, "a@example.com", "sent")
+    archive.served_until()
+    run_sql(
+        f"sqlite:///{path.parent / 'archive.db'}",
+        "UPDATE archive_deliveries SET state = 'sdnt'",
+        "UPDATE archive_schedules SET served_until = '2026-1y-24'",
+    )
+    assert [entry.state for entry in archive.deliveries()[run.id]] == ["unknown"]
+    with pytest.raises(DamagedError, match="archive_schedules"):
+        archive.served_until()
 
 
 @pytest.mark.parametrize(
