@@ -8,6 +8,7 @@ import ssl
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import pytest
 from cryptography import x509
@@ -178,6 +179,19 @@ def test_a_mail_that_stays_deferred_is_left_for_the_next_delivery(deliver, mailb
         tell_operator(load_plan(tmp_path / "plan.toml").mail, "plan.toml", "a run", "a reason")
     deliver(mailbox.section)
     assert [recipients for recipients, _ in mailbox.received] == [[CFO], [CEO]]
+
+
+def test_a_run_with_nobody_at_the_terminal_outwaits_greylisting(
+    deliver, mailbox, tmp_path, monkeypatch
+):
+    from cedent.tasks.archiving import deliver_run
+
+    waited = []
+    monkeypatch.setattr(patience, "time", SimpleNamespace(sleep=waited.append))
+    mailbox.replies["RCPT"] = ["451 Greylisted"] * 12
+    (tmp_path / "plan.toml").write_text(QUICK + BOOK + mailbox.section)
+    deliver_run.function(load_plan(tmp_path / "plan.toml"), archive_in(tmp_path)[1])
+    assert len(mailbox.received) == 2 and sum(waited) > 15 * 60
 
 
 def test_the_server_has_ten_minutes_to_accept_a_mail(deliver, mailbox, monkeypatch):

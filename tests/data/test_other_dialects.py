@@ -100,8 +100,10 @@ def test_importing_and_revising(other, tmp_path):
         rows = "".join(f"a,2020,{amount},{n}\n" for n in range(2200))
         file.write_text(f"line,year,amount,claim_id\n{rows}")
         load(plan, "claims", file, mode)
+        if mode == "new":  # as an earlier version made the table
+            run_sql(f"sqlite:///{tmp_path / 'other.db'}", "ALTER TABLE claims DROP unread_digest")
     assert stored(plan, "amount") == [(3,)] * 2200
-    assert {x.split()[0] for x in statements} == {"CREATE", "SELECT", "INSERT", "DELETE"}
+    assert {x.split()[0] for x in statements} == {"CREATE", "ALTER", "SELECT", "INSERT", "DELETE"}
 
 
 def test_the_archive(other, tmp_path):

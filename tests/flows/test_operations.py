@@ -462,6 +462,11 @@ def test_serve_outlasts_the_prefect_server_and_makes_up_for_what_it_missed(
 def test_a_damaged_run_gives_way_to_a_new_one(company):
     damaged = stored_run(load_plan(company.path))
     run_sql(os.environ["ARCHIVE_URL"], "UPDATE archive_files SET content = substr(content, 2)")
+    poll = (
+        f"from cedent.flows.annual_plan import *; annual_plan({str(company.path)!r}, False, 'poll')"
+    )
+    subprocess.run([sys.executable, "-Pc", poll], check=True)
+    assert company.archive.runs() == [damaged]  # only new data makes a poll calculate
     done = cedent("run", company.path)
     assert f"run {damaged.id} is damaged" in done.stderr and "Stored as run" in done.stdout
     new, _ = company.archive.runs()

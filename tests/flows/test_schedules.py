@@ -6,12 +6,15 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import yaml
 from prefect.server.schemas.schedules import CronSchedule
-from support import ROOT, invoke, plan_of
+from support import QUICK, ROOT, invoke, plan_of, stored_run
 
+from cedent.archive.store import Archive
 from cedent.errors import PlanError
 from cedent.flows.crons import next_dates
+from cedent.tasks import archiving
 
 ZONE = "Europe/Zurich"
+BOOK = '[lines.a]\nfrequency = { mean = 1 }\nseverity = { kind = "fixed", amount = 1 }'
 
 
 def schedule(cron):
@@ -76,11 +79,22 @@ def test_what_both_read_alike_passes(cron):
 
 def test_check_prints_the_next_dates(tmp_path):
     section = f'\n[schedule]\ncron = "0 6 1 10 *"\ntimezone = "{ZONE}"'
-    book = '[lines.a]\nfrequency = { mean = 1 }\nseverity = { kind = "fixed", amount = 1 }'
-    (path := tmp_path / "plan.toml").write_text(book + section)
+    (path := tmp_path / "plan.toml").write_text(BOOK + section)
     first = schedule("0 6 1 10 *").last_due(datetime.now(UTC)).year + 1
     dates = ", ".join(f"{first + later}-10-01 06:00" for later in range(3))
     assert f"schedule.cron next falls due on {dates} ({ZONE})." in invoke("check", path)
+
+
+def test_a_yearly_run_that_loses_the_server_while_publishing_is_still_owed(tmp_path, monkeypatch):
+    def away(*_, **__):
+        raise ConnectionError
+
+    plan = plan_of(QUICK + BOOK, tmp_path)
+    run, due = stored_run(plan), datetime(2100, 1, 1, tzinfo=UTC)
+    monkeypatch.setattr(archiving, "create_markdown_artifact", away)
+    with pytest.raises(ConnectionError):
+        archiving.publish_run.function(plan, run, True, due)
+    assert Archive(plan).served_until() < due
 
 
 def test_compose_builds_no_tag_twice_and_binds_the_plan_folder():
