@@ -133,7 +133,7 @@ def test_the_floors_are_drawn_as_they_are_held():
 
 
 def test_the_other_examples_are_valid(tmp_path):
-    for page in ("data", "results", "operations"):
+    for page in ("data", "results", "operations", "forecast"):
         assert all(plan_of(block).model_fields_set for block in blocks(f"docs/{page}.md", "toml"))
     results = solve(
         plan_of("\n".join(blocks("docs/studies.md", "toml")), ROOT / "examples" / "reserves")

@@ -3,7 +3,9 @@
 import math
 
 from cedent.archive.store import Archive
+from cedent.errors import DamagedError
 from cedent.fit.model import Model
+from cedent.progress import remark
 from cedent.results.forecasts import EarlierRun, PerilOutcome
 from cedent.results.results import Results
 
@@ -15,7 +17,11 @@ def earlier_run(archive: Archive, model: Model) -> EarlierRun | None:
     if not runs:
         return None
     run = max(runs, key=lambda x: (x.year, x.approved is not None))
-    return outcome(run.id, archive.results(run), model)
+    try:
+        return outcome(run.id, archive.results(run), model)
+    except DamagedError as error:  # an old run must not stop a new one
+        remark(f"The forecast for {run.year} cannot be shown. {error}")
+        return None
 
 
 def outcome(run: str, earlier: Results, model: Model) -> EarlierRun | None:

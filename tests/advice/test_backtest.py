@@ -3,6 +3,8 @@
 import html
 import json
 import re
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -151,7 +153,7 @@ def plan_with(tmp_path):
     return written
 
 
-def test_the_command_shows_what_an_earlier_run_forecast(plan_with):
+def test_the_command_shows_what_an_earlier_run_forecast(plan_with, caplog):
     path = plan_with(CLAIMS[CLAIMS.year < 2020])
     run, then = stored_run(load_plan(path)), solve(load_plan(path)).programmes["gross"]
     assert json.loads(invoke("backtest", path, "--json"))["earlier_run"] is None
@@ -168,8 +170,12 @@ def test_the_command_shows_what_an_earlier_run_forecast(plan_with):
     )
     printed = " ".join(invoke("backtest", path).split())
     assert f"For 2020, run {run.id} expected" in printed
-    assert "3k xs 2k" in printed
+    assert "Layers Layer Year Burning cost" in printed
     assert "Retentions" in printed and "In 7 past years" in printed
+    with closing(sqlite3.connect(path.parent / "archive.db")) as archive, archive:
+        archive.execute("UPDATE archive_files SET content = x'00' WHERE name = 'results.json'")
+    assert json.loads(invoke("backtest", path, "--json"))["earlier_run"] is None
+    assert "The forecast for 2020 cannot be shown" in caplog.text
 
 
 def test_the_command_says_what_it_lacks(plan_with):
