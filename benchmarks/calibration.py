@@ -29,7 +29,7 @@ from cedent.losses.piecewise import PiecewisePareto
 from cedent.numerics import Floats, floats
 from cedent.plan.load import plan_from
 
-BOOKS, SEED = 400, 18  # for each setting
+BOOKS, SEED = 400, 19  # for each setting
 PLAN_YEAR = 2026
 Sizes = Callable[[Floats], Floats]  # the claim that is exceeded with each chance
 
@@ -84,6 +84,7 @@ SETTINGS = {
     "3,000 a year, 20 years": Setting(3000, 20),
     **{name: Setting(sizes=(name,)) for name in MIXED},
     "h = 5": Setting(h=5),
+    "h = 2, 5 a year, 20 years": Setting(5, 20, h=2),
     "h = 200, 300 a year": Setting(300, h=200),
     "rising by 4 %": Setting(trend=0.04),
     "rising by 4 %, 300 a year": Setting(300, trend=0.04),

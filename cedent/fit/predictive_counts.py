@@ -20,7 +20,7 @@ from cedent.numerics import Bools, Floats, floats
 
 # The priors, which docs/benchmarks.md puts to the test. Each has a heavy tail, so data can
 # overrule it. The yearly fluctuation is 1 / √h, and a step is the level's move in a year.
-_USUAL_FLUCTUATION, _MOST_FLUCTUATION, _FLUCTUATIONS = 0.4, 3.0, 28
+_USUAL_FLUCTUATION, _MOST_FLUCTUATION, _FLUCTUATIONS = 0.22, 3.0, 28
 _USUAL_STEP, _SMALL_STEP, _MOST_STEP, _STEPS = 0.035, 0.02, 0.4, 8
 _USUAL_TREND, _TREND_PER_STEP = 0.035, 0.3
 
@@ -97,14 +97,15 @@ def claim_rate(
     exposure = history.exposure * (1 + (trend or 0.0)) ** history.time
     shapes, shape_prior = floats([h or 0.0]), np.zeros(1)
     if h is None:
-        # Jeffreys' prior is even on this grid. Far below Poisson's own noise all h look alike.
-        poisson = math.sqrt(len(counts) / counts.sum())
-        fluctuations = _grid(poisson, _MOST_FLUCTUATION, _FLUCTUATIONS)
-        shapes, shape_prior = fluctuations**-2, 1.5 * _fall(fluctuations / _USUAL_FLUCTUATION)
+        # Far below Poisson's own noise all h look alike, so the grid need be no finer.
+        poisson = min(math.sqrt(len(counts) / counts.sum()), _USUAL_FLUCTUATION)
+        fluctuations, shape_prior = _prior(
+            _USUAL_FLUCTUATION, poisson, _MOST_FLUCTUATION, _FLUCTUATIONS
+        )
+        shapes = fluctuations**-2
     drifts, drift_prior = np.zeros((1, len(ages), len(ages))), np.zeros(1)
     if trend is None:
-        steps = _grid(_SMALL_STEP, _MOST_STEP, _STEPS)
-        drift_prior = np.log(np.hypot(steps, _SMALL_STEP)) + 2 * _fall(steps / _USUAL_STEP)
+        steps, drift_prior = _prior(_USUAL_STEP, _SMALL_STEP, _MOST_STEP, _STEPS)
         trends = _USUAL_TREND**2 + (_TREND_PER_STEP * steps) ** 2
         drifts = np.multiply.outer(steps**2, np.minimum.outer(ages, ages))
         drifts += np.multiply.outer(trends, np.outer(ages, ages))
@@ -123,14 +124,14 @@ def claim_rate(
     )
 
 
-def _grid(small: float, most: float, points: int) -> Floats:
-    """Return midpoints that are evenly spaced below `small`, and geometrically above it."""
-    return floats(small * np.sinh((np.arange(points) + 0.5) * (math.asinh(most / small) / points)))
+def _prior(usual: float, small: float, most: float, points: int) -> tuple[Floats, Floats]:
+    """Return values up to `most`, and their log weights under half a Student's t of this scale.
 
-
-def _fall(x: Floats) -> Floats:
-    """Return half the log density of Student's t with three degrees of freedom, but a constant."""
-    return floats(-np.log1p(x * x / 3))
+    It has three degrees of freedom. The values are evenly spaced below `small`, and geometrically
+    above it.
+    """
+    values = small * np.sinh((np.arange(points) + 0.5) * (math.asinh(most / small) / points))
+    return values, np.log(np.hypot(values, small)) - 2 * np.log1p((values / usual) ** 2 / 3)
 
 
 def _level(

@@ -59,7 +59,7 @@ def test_the_posterior_of_h_and_the_level_agrees_with_brute_force():
     c, level = np.meshgrid(np.linspace(0.002, 3, 1500), np.geomspace(5, 200, 600))
     h = c**-2
     log = sum(stats.nbinom.logpmf(n, h, h / (h + level)) for n in counts)
-    log -= np.log(c * c + 1 / counts.mean()) / 2 + 1.5 * np.log1p((c / 0.4) ** 2 / 3)
+    log += stats.t.logpdf(c, 3, scale=0.22)
     weights = np.exp(log - logsumexp(log))
     mean, second = (weights * level).sum(), (weights * level**2 * (1 + c * c)).sum()
     rate = claim_rate(history(counts), trend=0.0)
