@@ -46,6 +46,7 @@ def on_curve(chances: Floats) -> Floats:
 
 
 SIZES: dict[str, Sizes] = {
+    "Pareto 0.8": spliced(0.8),
     "Pareto 1": spliced(1.0),
     "Pareto 1.5": spliced(1.5),
     "Pareto 2.5": spliced(2.5),
@@ -54,7 +55,7 @@ SIZES: dict[str, Sizes] = {
     "lognormal 1.8": stats.lognorm(1.8, scale=1e4).isf,
     "curve": on_curve,
 }
-MIXED = tuple(SIZES)[:-1]
+MIXED = tuple(SIZES)[1:-1]
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ SETTINGS = {
     "300 a year": Setting(300),
     "3,000 a year, 6 years": Setting(3000, 6),
     "3,000 a year, 20 years": Setting(3000, 20),
-    **{name: Setting(sizes=(name,)) for name in MIXED},
+    **{name: Setting(sizes=(name,)) for name in ("Pareto 0.8", *MIXED)},
     "h = 5": Setting(h=5),
     "h = 2, 5 a year, 20 years": Setting(5, 20, h=2),
     "h = 200, 300 a year": Setting(300, h=200),

@@ -146,11 +146,18 @@ def summary(model: Model, outcomes: Sequence[Outcome], with_retentions: bool) ->
 def backtest_cautions(found: out.Backtest | None) -> Iterator[Notice]:
     if found is None or not found.has_failed:
         return
+    totals = [x for x in (found.gross, found.net) if x is not None]
+    above, below = (max(getattr(x, side) for x in totals) for side in ("above", "below"))
+    effect = "The risk may be understated."
+    if not above:
+        effect = "All came out too low: the risk may be overstated, or those years lack claims."
+    elif below:
+        effect = "They vary more than the model allows, so the risk may be understated."
     mend = "Look for a change in the book or in how claims are recorded"
     yield Notice(
         "backtest_failed",
-        f"In {len(found.years)} past years, each forecast from those before it, the losses missed "
-        "their forecasts more often than chance explains. The risk may be understated.",
+        "In the back-test, the losses of past years missed their forecasts more often than chance "
+        f"explains. {effect}",
         f'{mend}, and set analysis.forecast = "predictive".'
         if found.forecast == "point"
         else f"{mend}.",

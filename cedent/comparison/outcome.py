@@ -37,7 +37,11 @@ def outcome(run: str, earlier: Results, model: Model) -> EarlierRun | None:
         if line is None or then is None or claims is None or earlier.year not in claims.years:
             continue
         place = claims.years.tolist().index(earlier.year)
-        reported = claims.developed >= (then.severity.reporting_threshold or 0.0)
+        least, own = then.severity.reporting_threshold or 0.0, claims.year == earlier.year
+        reported = claims.developed >= least
+        # If the year's threshold was higher than the run took it to be, claims are missing.
+        thresholds = (claims.truncation * claims.developed / claims.amount)[own]
+        in_doubt |= bool(thresholds.max(initial=0.0) > least * (1 + 1e-9))
         actual = claims.by_year(claims.developed * reported) * claims.late_claims
         perils.append(
             PerilOutcome(
@@ -55,7 +59,7 @@ def outcome(run: str, earlier: Results, model: Model) -> EarlierRun | None:
         run=run, year=earlier.year, perils=perils, expected=expected, actual=came, in_doubt=in_doubt
     )
     gross = earlier.programmes["gross"]
-    if not math.isclose(expected, gross.mean, rel_tol=1e-6):
+    if in_doubt or not math.isclose(expected, gross.mean, rel_tol=1e-6):
         return found
     losses = {x.period: x.annual_loss for x in gross.return_periods if x.annual_loss is not None}
     return found.updated(

@@ -252,11 +252,15 @@ def _trend(model: PerilModel, fit: CountFit, claims: Restated) -> Iterator[Notic
     )
     if follows:
         mend = "Set fit.frequency_trend to 0 or another rate if it will not go on."
-        late = " If the latest years lack claims, state fit.development.counts."
+        late = ""
+        if _level_step(model, claims) < 0:
+            late = " If the latest years merely lack claims, the risk is understated."
+            mend += " For claims that come late, state fit.development.counts."
         yield known.notice(
             "frequency_trend",
-            f"{found}, and the forecast follows that as far as the years bear it out. {effect}",
-            mend + late * (test.rate < 0),
+            f"{found}, and the forecast follows that as far as the years bear it out. "
+            f"{effect}{late}",
+            mend,
         )
     elif fit.trend_fitted:
         yield known.notice(

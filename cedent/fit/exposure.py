@@ -93,23 +93,24 @@ def relative_exposure(
         mend = f"Import the expected portfolio of {plan_year}."
         notices.append(peril.notice("latest_exposure", message, mend))
     past = np.isin(years, peril.used_years) & (exposure > 0)
-    if exposure[-1] == 0 or not past.any():
+    # The number of events does not depend on the book, so their early years count all the same.
+    is_carried_back = fit.first_year and peril.plan.exposure_scales_amounts and exposure[0] > 0
+    earlier = [year for year in peril.used_years if is_carried_back and year < years[0]]
+    if exposure[-1] == 0 or not (past.any() or earlier):
         raise DataError(
             f"the table portfolio needs an exposure above zero for {latest} and for at least one "
             f"of the years {peril.years.start} to {peril.years[-1]}. Import those rows."
         )
-    relative = exposure[past] / (exposure[-1] * growth(peril, latest))
-    earlier = [year for year in peril.used_years if year < book.years[0]]
-    if not (earlier and fit.first_year and peril.plan.exposure_scales_amounts):
-        return years[past], relative
-    # The number of events does not depend on the book, so their early years count all the same.
+    relative = exposure / (exposure[-1] * growth(peril, latest))
+    if not earlier:
+        return years[past], relative[past]
     message = (
         f"the portfolio starts in {book.years[0]}, so the events of {years_in_words(earlier)} are "
         "taken to have hit a book of that size. If it was smaller then, they are understated."
     )
     mend = "Import the exposure of those years, or amounts that are restated to that book."
     notices.append(peril.notice("exposure_carried_back", message, mend))
-    return np.append(earlier, years[past]), np.append([relative[0]] * len(earlier), relative)
+    return np.append(earlier, years[past]), np.append([relative[0]] * len(earlier), relative[past])
 
 
 @dataclass(frozen=True)

@@ -24,12 +24,10 @@ def plan_years(plan: Plan, tables: Tables, claims: Mapping[ByPeril, pd.DataFrame
     first, last = (plan.data.first_year, plan.data.last_year) if plan.data else (None, None)
     # With no plan year stated, a portfolio year beyond the last claim is the one to be covered.
     end = plan.year or (int(tables.claims.year.max()) + 1 if len(tables.claims) else 10_000)
-    for table in _without_own_start(plan, tables, claims):
-        if len(past := table.year[table.year < end]):
-            first = first or int(past.min())
-    for table in (tables.portfolio, tables.claims):
-        if len(past := table.year[table.year < end]):
-            first, last = first or int(past.min()), last or int(past.max())
+    first = first or next(
+        (int(x.min()) for x in _years_in(plan, tables, claims, "first", end)), None
+    )
+    last = last or next((int(x.max()) for x in _years_in(plan, tables, claims, "last", end)), None)
     if first is None or last is None or first > last:
         if not plan.needs_data:
             return range(
@@ -49,18 +47,21 @@ def plan_years(plan: Plan, tables: Tables, claims: Mapping[ByPeril, pd.DataFrame
     return range(first, last + 1)
 
 
-def _without_own_start(
-    plan: Plan, tables: Tables, claims: Mapping[ByPeril, pd.DataFrame]
-) -> list[pd.DataFrame]:
-    """Return the rows that tell when the other perils start, if any peril has its own first year.
+def _years_in(
+    plan: Plan, tables: Tables, claims: Mapping[ByPeril, pd.DataFrame], side: str, end: int
+) -> Iterator["pd.Series[int]"]:
+    """Yield the years before `end` that tell the first or the last one, the best source first.
 
-    One peril's long history must not give all others years without claims.
+    A peril that sets that end itself has no say, or its long history would give all others years
+    without claims.
     """
-    others = [key for key in claims if not plan.lines[key[0]].all_perils[key[1]].fit.first_year]
-    if len(others) in (0, len(claims)):
-        return []
-    of_lines = tables.portfolio.line.isin([line for line, _ in others])
-    return [tables.portfolio[of_lines], pd.concat([claims[key] for key in others])]
+    fits = {key: plan.lines[key[0]].all_perils[key[1]].fit for key in claims}
+    others = [key for key, fit in fits.items() if not fit.given([f"{side}_year"])]
+    sources = [tables.portfolio, tables.claims]
+    if 0 < len(others) < len(claims):
+        of_lines = tables.portfolio.line.isin([line for line, _ in others])
+        sources[:0] = tables.portfolio[of_lines], pd.concat([claims[key] for key in others])
+    return (past for table in sources if len(past := table.year[table.year < end]))
 
 
 def _refuse_stray_future(years: "pd.Series[int]", last: int) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cedent.errors import ModelError
 from cedent.numerics import Floats, floats
 
 _AXIS = np.linspace(-4.2, 4.2, 15)  # in standard deviations
@@ -42,6 +43,8 @@ def posterior(
     for _ in range(_MOST_ROUNDS):
         points = centre + _GRID @ root.T
         densities, cell = log_density(*points.T), np.linalg.det(root) * (_AXIS[1] - _AXIS[0]) ** 2
+        if not math.isfinite(densities.max()):
+            raise ModelError("the claims do not fix their distribution. State the severity.")
         weights = normalised(densities)
         shift = weights @ _GRID
         # A posterior that falls between two points would else shrink the grid to nothing.

@@ -6,23 +6,26 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, exprel
+from scipy.special import expit, exprel, gammainc
 
 from cedent.fit.posterior import Posterior, posterior
 from cedent.fit.sample import Sample
-from cedent.fit.sizes import TailFit
+from cedent.fit.sizes import FEWEST_TAIL_CLAIMS, TailFit
 from cedent.fit.tail import MOST_TAIL_CLAIMS, Prior
 from cedent.losses.discrete import Discrete
 from cedent.losses.exposure_curves import Mbbefd
 from cedent.losses.piecewise import PiecewisePareto, Spliced
 from cedent.losses.severity import Severity, mixture
-from cedent.numerics import Floats, floats
+from cedent.numerics import Bools, Floats, floats
 from cedent.plan.fitting import Fit
 
 _THRESHOLDS = 4
 _FEWEST_IN_TAIL = 20
-# The prior of the tail's shape. Most lines have an alpha = 1 / xi between 1 and 5.
-_USUAL_XI, _XI_SPREAD = 0.45, 0.3
+# Claims crowd above a threshold if even so many times the tail's rate would seldom bring them.
+_CROWDED, _SELDOM = 1.5, 1e-3
+# The prior of the tail's shape is a Student's t, so that claims can overrule it. Most lines have an
+# alpha = 1 / xi between 1 and 5.
+_USUAL_XI, _XI_SPREAD = 0.45, 0.27
 # The width of the flat prior of ln beta. It is what a generalised tail pays for its freedom.
 _BETA_WIDTH = 1.5
 _SINGLY = 40  # of a tail's largest claims; the rest enter the likelihood in narrow classes
@@ -52,7 +55,9 @@ class _Tail:
     def above(cls, sample: Sample, threshold: float) -> "_Tail":
         claims = sample.above(threshold)
         singly_from = float(claims.amounts[-min(len(claims), _SINGLY)])
-        return cls(threshold, claims.condensed(singly_from, threshold))
+        # Where no claim could be seen, nothing tells the tail's scale.
+        start = max(threshold, float(claims.truncation.min()))
+        return cls(start, claims.condensed(singly_from, start))
 
     @cached_property
     def _entry(self) -> Floats:
@@ -116,8 +121,8 @@ class _Tail:
 
 def _xi_prior(xi: Floats, variance: float = 0.0) -> Floats:
     """Return the prior's log density, at values that are themselves known only to this variance."""
-    variance += _XI_SPREAD**2
-    return floats(-((xi - _USUAL_XI) ** 2 / variance + math.log(2 * math.pi * variance)) / 2)
+    scale = math.sqrt(3 * (_XI_SPREAD**2 + variance))  # for three degrees of freedom
+    return floats(-2 * np.log1p(((xi - _USUAL_XI) / scale) ** 2) - math.log(math.pi * scale / 2))
 
 
 def _hazards(xi: Floats, log_beta: Floats, excess: Floats) -> Floats:
@@ -134,15 +139,35 @@ def _thresholds(complete: Sample, claims: float, fit: Fit) -> list[float]:
     the small claims into the tail. Censored claims do not count, and equal ones are not parted.
     """
     falling = complete.amounts[::-1]
-    above = (complete.weights * ~complete.censored)[::-1].cumsum()
-    steps = np.flatnonzero((falling[:-1] > falling[1:]) & (above[:-1] > 0))
-    if not len(steps):
+    above = (complete.weights * ~complete.censored)[::-1].cumsum()[:-1]
+    possible = (falling[:-1] > falling[1:]) & (above > 0)
+    if not possible.any():
         return []
     fewest = max(_FEWEST_IN_TAIL, fit.min_tail_claims)
     most = max(fewest, min(4 * math.sqrt(claims), claims / 2, MOST_TAIL_CLAIMS / 2))
-    ranks = np.geomspace(fewest, most, _THRESHOLDS).round()
+    ranks, steps = np.geomspace(fewest, most, _THRESHOLDS).round(), np.flatnonzero(possible)
     places = steps[np.minimum(above[steps].searchsorted(ranks), len(steps) - 1)]
+    exposure = (complete.weights[::-1].cumsum()[:-1] * -np.diff(np.log(falling))).cumsum()
+    in_pile = _in_pile(above, exposure)
+    if (clear := np.flatnonzero(possible & ~in_pile & (above >= FEWEST_TAIL_CLAIMS))).size:
+        nearest = clear[np.abs(np.log(above[clear] / above[places, None])).argmin(axis=1)]
+        places = np.where(in_pile[places], nearest, places)
     return sorted(falling[places + 1].tolist())
+
+
+def _in_pile(above: Floats, exposure: Floats) -> Bools:
+    """Mark the thresholds that have far more claims just above them than their tail would bring.
+
+    Indexing spreads claims of one round amount into such a pile, and a generalised tail that starts
+    in it would take its tiny excesses for the sign of a very heavy one. For each threshold, `above`
+    counts the claims above it, and `exposure` sums their log excesses.
+    """
+    rate, found = above / np.maximum(exposure, 1e-300), np.zeros(len(above), dtype=bool)
+    for lowest in (4, 8, 16, 32, 64, 128):
+        seen = np.maximum(above[lowest:] - above[:-lowest], 1e-9)
+        expected = rate[lowest:] * (exposure[lowest:] - exposure[:-lowest])
+        found[lowest:] |= gammainc(seen, _CROWDED * expected) < _SELDOM
+    return found
 
 
 def predictive_tail(

@@ -47,7 +47,10 @@ def verdict(found: Backtest) -> str:
             "that is more than chance explains, so the forecast may be too narrow or at the "
             "wrong level"
         )
-    return f"In {counted(years, 'past year')}, each forecast from those before it, {misses}; {end}."
+    each = "each " * (years > 1)
+    return (
+        f"In {counted(years, 'past year')}, {each}forecast from those before it, {misses}; {end}."
+    )
 
 
 def remarks(found: Backtest) -> Iterator[str]:
@@ -85,10 +88,9 @@ def _movements(found: Backtest, formats: Formats) -> Iterator[str]:
             if len(set(every)) > 1:
                 low, high = formats.short(min(bought)), formats.short(max(bought))
                 span = f"was {low}" if low == high else f"moved between {low} and {high}"
-                none = len(every) - len(bought)
-                moves.append(
-                    f"{name} {span}" + f" (no cover in {counted(none, 'year')})" * bool(none)
-                )
+                if len(bought) < len(every):
+                    span += f" in the {len(bought)} of {len(every)} years with that cover"
+                moves.append(f"{name} {span}")
         yield f"{line}: {', and '.join(moves) or 'the recommended retention never moved'}."
 
 
@@ -175,8 +177,12 @@ def earlier_sentence(found: EarlierRun, formats: Formats) -> str:
         rarity = f", between its {low} and its {high} year"
     elif low or high:
         rarity = f", more than in its {low} year" if low else f", less than in its {high} year"
-    scope = "" if found.var_99_5 else " from the claims that are recorded"
-    doubt = " That year's claims or exposure are in doubt." if found.in_doubt else ""
+    scope = "" if found.var_99_5 or found.in_doubt else " from the claims that are recorded"
+    doubt = (
+        " But that year's claims may be incomplete, or its exposure wrong."
+        if found.in_doubt
+        else ""
+    )
     return (
         f"For {found.year}, run {found.run} expected a gross loss of {spoken(found.expected)}"
         f"{scope}, and {spoken(found.actual)} came{rarity}.{doubt}"

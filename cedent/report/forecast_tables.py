@@ -28,10 +28,13 @@ def note(results: Results, formats: Formats) -> list[str]:
     if found.kind == "point":
         gross = found.programmes["gross"]
         also = f", and with no reinsurance {spoken(gross.predictive.var_99_5)}" * (name != "gross")
+        lower = " It is lower, as that forecast follows a fall in claims or finds a lighter tail."
         return [
             "These figures take the fitted models as true. If their uncertainty is allowed for, "
             f"the 1-in-200 loss {under} is {spoken(both.predictive.var_99_5)} instead of "
             f"{spoken(both.point.var_99_5)}{also}."
+            + lower
+            * (both.predictive.var_99_5 < 0.99 * both.point.var_99_5)
         ]
     added = spoken(abs(both.added_capital))
     effect = f"adds {added} to" if both.added_capital >= 0 else f"takes {added} off"
@@ -69,8 +72,8 @@ def models(results: Results) -> Table:
     figures: list[tuple[str, Kind]] = [("Claims", "number"), ("h", "number"), ("Loss", "money")]
     columns = [(f"{x}: {side}", kind) for x, kind in figures for side in ("best fit", "forecast")]
     note = (
-        "Claims and loss are those expected in a year. The forecast's h is smaller, as it also "
-        "holds what is not known of the claim rate."
+        "Claims and loss are those expected in a year. The forecast's h also holds what is not "
+        "known of the claim rate, but not the drift that it follows."
     )
     return Table("The best fit and the forecast", [("Line", "text"), *columns], rows, note)
 
@@ -88,7 +91,7 @@ def capital(results: Results) -> Table:
     columns: list[tuple[str, Kind]] = [(x, "money") for x in (*headers, "Capital added")]
     note = (
         "Uncertainty can take capital off: the best fit rests on one threshold, whose tail may be "
-        "heavier than the average of all that the claims allow."
+        "heavier than the average of all that the claims allow, and it follows no fall in claims."
     )
     note *= any(x.added_capital < 0 for x in compared.values())
     return Table("What uncertainty adds", [("Programme", "text"), *columns], rows, note)

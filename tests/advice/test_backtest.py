@@ -25,7 +25,8 @@ from support import (
 
 from cedent import load_plan, solve, stages
 from cedent.advice import scores
-from cedent.advice.backtest import years_to_score
+from cedent.advice.backtest import backtest_cautions, years_to_score
+from cedent.comparison.outcome import outcome
 from cedent.errors import InputError
 from cedent.report import backtest_tables
 from cedent.report.formats import Formats
@@ -205,3 +206,20 @@ def test_page_one_of_a_point_plan_gives_the_predictive_loss_and_an_undetrended_c
         in page_one
     )
     assert " ".join(backtest_tables.verdict(found.backtest).split()) in rest
+
+
+def test_a_failed_back_test_says_on_which_side():
+    def said(growth):
+        claims = CLAIMS.assign(amount=CLAIMS.amount * growth ** (CLAIMS.year - 2011))
+        return next(backtest_cautions(back_test(QUICK + LINE, claims))).message
+
+    assert "understated" in said(1.4) and "overstated" in said(0.7)
+
+
+def test_an_earlier_forecast_is_not_ranked_on_a_year_with_a_higher_threshold():
+    then = solved_on(QUICK + LINE, CLAIMS[CLAIMS.year < 2020].to_dict("list"))
+    threshold = np.where(CLAIMS.year == 2020, 200.0, 0.0)
+    claims = CLAIMS.assign(reporting_threshold=threshold)[CLAIMS.amount > threshold]
+    found = outcome("x", then, fitted(QUICK + LINE, claims.to_dict("list")))
+    assert found.in_doubt and found.commoner_than is None
+    assert "may be incomplete" in backtest_tables.earlier_sentence(found, Formats())

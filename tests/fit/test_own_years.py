@@ -72,3 +72,16 @@ def test_years_that_cannot_be_meant_are_refused(keys, message):
 def test_the_years_must_end_before_the_plans():
     with pytest.raises(InputError, match=r"lines\.storm\.fit: .*before the plan's year 2020"):
         plan_of("year = 2020\n" + PLAN.replace("first_year = 1974", "last_year = 2020"))
+
+
+def test_one_perils_later_years_are_not_empty_years_of_the_others():
+    claims = pd.concat([STORMS, FIRES[FIRES.year <= 2018]]).to_dict("list")
+    found = solved_on(PLAN.replace("1974,", "1974, last_year = 2020,"), claims)
+    assert (found.year, years(found, "storm")[-1], years(found, "fire")[-1]) == (2021, 2020, 2018)
+
+
+def test_all_events_may_lie_before_the_portfolio():
+    book = {"line": "storm", "year": range(2011, 2022), "exposure": np.linspace(80, 100, 11)}
+    found = solved_on(PLAN.replace("1974,", "1974, last_year = 2005,"), CLAIMS, book)
+    recorded = STORMS.amount[STORMS.year <= 2005].sum()
+    assert found.lines["storm"].experienced_loss == approx(recorded / 32 * 100 / 80)

@@ -119,7 +119,7 @@ def test_a_generalised_tail_with_censoring_and_truncation_agrees_with_brute_forc
         log = np.where(stopped, tail.logsf(paid[used]), tail.logpdf(paid[used]))
         log = np.nan_to_num((log - tail.logsf(entry[used])).sum(axis=1), nan=-np.inf)
         beyond = np.nan_to_num(tail.sf(SIZES) / tail.sf(1800))
-    log += stats.norm.logpdf(xi[:, 0], 0.45, 0.3)
+    log += stats.t.logpdf(xi[:, 0], 3, 0.45, 0.27)
     assert stopped.sum() > 3
     assert model.uncapped.limited(SIZES).survival == approx(
         np.exp(log - logsumexp(log)) @ beyond, rel=0.02
@@ -153,8 +153,8 @@ def test_the_families_count_by_their_evidence():
     few = 1000 * (1 + stats.genpareto(0.3, scale=0.9).ppf((np.arange(25) + 0.5) / 25))
 
     def likelihood(xi, beta):
-        return stats.genpareto.pdf(few[:, None], xi, 1000, beta).prod(axis=0) * stats.norm.pdf(
-            xi, 0.45, 0.3
+        return stats.genpareto.pdf(few[:, None], xi, 1000, beta).prod(axis=0) * stats.t.pdf(
+            xi, 3, 0.45, 0.27
         )
 
     xis, betas = np.linspace(-0.49, 2, 250), np.geomspace(100, 1e4, 200)
@@ -306,3 +306,26 @@ def test_a_falling_rate_that_is_followed_is_named():
     (warning,) = (x for x in found.warnings if x.code == "frequency_trend")
     expected = found.lines["a"].perils["all"].forecast.claims
     assert f"expects {expected:.4g} claims" in warning.message and "development" in warning.mend
+
+
+@pytest.mark.parametrize("family", ["", ', tail = "gpd"'])
+def test_a_threshold_below_all_that_is_reported_counts_from_there(family):
+    claims = pd.DataFrame(CLAIMS).query("amount > 1000").to_dict("list")
+    low, own = (
+        peril(f"fit = {{ reporting_threshold = 1000, threshold = {x}{family} }}", claims)
+        for x in (100, 1000)
+    )
+    assert survival(low) == approx(survival(own), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("step", "inflation"), [(500, 0.001), (1000, 0.01), (2000, 0.01), (2000, 0.03)]
+)
+def test_round_amounts_that_indexing_has_spread_make_no_heavy_tail(step, inflation):
+    def worst(amounts):
+        text = f"{QUICK_PREDICTIVE}{LINE}fit.inflation = {inflation}"
+        found = solved_on(text, claims | {"amount": amounts}).programmes["gross"]
+        return found.var_99_5 / found.mean
+
+    claims = pareto_claims(3)
+    assert worst(np.ceil(claims["amount"] / step) * step) < 1.25 * worst(claims["amount"])
