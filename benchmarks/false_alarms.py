@@ -12,6 +12,7 @@ import pandas as pd
 from timing import print_header, print_row
 
 from cedent import stages
+from cedent.advice.backtest import years_to_score
 from cedent.data.tables import CLAIMS, PORTFOLIO, Column, Tables
 from cedent.errors import NOTES, ModelError
 from cedent.numerics import Floats
@@ -100,7 +101,7 @@ def plan(kind: Kind) -> Plan:
     values = {
         "year": PLAN_YEAR,
         "expense_ratio": 0.2,
-        "analysis": {"frontier_points": 5, "forecast": "predictive"},
+        "analysis": {"frontier_points": 5, "simulated_years": 10_000, "forecast": "predictive"},
         "target": {"cost_of_capital": 0.1},
         "lines": {"a": line},
         "programmes": {"in_force": {"lines": {"a": {"layers": [layer]}}}},
@@ -118,7 +119,8 @@ def rates(kind: Kind, books: int) -> dict[str, float]:
             counts["refused"] += 1
             continue
         advice = stages.optimise(model, full=False)
-        results = stages.assemble(model, advice, ({}, []), stages.Robustness())
+        scored = stages.back_test(model, years_to_score(model)[-10:], stages.in_process())
+        results = stages.assemble(model, advice, ({}, []), stages.Robustness(backtest=scored))
         counts.update({warning.code for warning in results.warnings})
     return {code: count / books for code, count in counts.items()}
 
