@@ -9,8 +9,8 @@ from cedent.numerics import Floats, floats
 from cedent.results.forecasts import Score, Tally
 
 OUTSIDE_BAND, BEYOND_1_IN_200 = 0.1, 0.005
-# For each of the two counts, of the gross and of the net totals. They go together, so that a sound
-# forecast fails about once in twenty back-tests.
+# For each of the two counts, of the gross and of the net totals. They go together and are whole
+# numbers, so a sound forecast fails less often than these four levels add up to.
 _LEVEL = 0.025
 _ROUNDING = 1e-9  # a layer's full limit is the same amount in all years that use it up
 

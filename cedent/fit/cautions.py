@@ -30,7 +30,9 @@ _FEW_YEARS = 5
 _LATEST_YEARS = 3
 _HEAVY = 1.15  # a Pareto alpha
 _MATERIAL = 0.05
-_FALLEN = 0.15  # a forecast so far below the past claim rate is named, even with no clear trend
+# A forecast so far below the past claim rate, and beyond three standard errors of that, is named
+# even with no clear trend.
+_FALLEN = 0.1
 # Claims that start above this share of their median have probably been cut off below.
 _CUT_OFF = 0.4
 _FEWEST_FOR_MEDIAN = 5
@@ -235,7 +237,8 @@ def _counts(model: PerilModel, fit: CountFit) -> Iterator[Notice]:
 def _trend(model: PerilModel, fit: CountFit, claims: Restated) -> Iterator[Notice]:
     known, test, history = model.experience, model.estimates.trend_test, claims.history
     follows = model.forecast is not None and known.plan.fit.frequency_trend == "auto"
-    has_fallen = follows and _level_step(model, claims) < -_FALLEN
+    error = math.sqrt(1 / fit.expected.sum() + 1 / (fit.frequency.h * len(fit.expected)))
+    has_fallen = follows and _level_step(model, claims) < -max(_FALLEN, 3 * error)
     if test is None or not (test.significant or has_fallen):
         return
     expected = _reported_claims(model, fit)
