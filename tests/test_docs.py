@@ -1,5 +1,6 @@
 """The docs' examples work, and no key, warning or link is missing from them."""
 
+import json
 import os
 import re
 import shutil
@@ -196,4 +197,7 @@ def test_wisconsin_from_its_files_to_the_report(examples, real_data):
     )
     html = (examples / "wisconsin" / "report" / "report.html").read_text(encoding="utf-8")
     words = re.sub(r"<[^>]*>", " ", html)
-    assert "largest of 543 contracts" in words and not re.search(r"\bnan\b", words, re.IGNORECASE)
+    results = json.loads((examples / "wisconsin" / "report" / "results.json").read_bytes())
+    refunded = sum(x["margin"] > 0 for x in results["refunds"]["policies"]["contracts"].values())
+    assert refunded > 500 and f"largest of {refunded} contracts" in words
+    assert not re.search(r"\bnan\b", words, re.IGNORECASE)

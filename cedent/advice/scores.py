@@ -43,9 +43,9 @@ def ranked_probability_score(actual: float, losses: Floats, weights: Floats) -> 
     order = np.argsort(losses, kind="stable")
     losses, chances = losses[order], floats(weights[order] / weights.sum())
     below = chances.cumsum()[:-1]
-    return max(
-        float(chances @ np.abs(losses - actual) - below * (1 - below) @ np.diff(losses)), 0.0
-    )
+    # A dot product this long is split among threads, and its last digits depend on their number.
+    miss = (chances * np.abs(losses - actual)).sum() - (below * (1 - below) * np.diff(losses)).sum()
+    return max(float(miss), 0.0)
 
 
 def tally(scores: Sequence[Score]) -> Tally | None:
