@@ -97,7 +97,7 @@ class Renewal:
         return changed
 
     def solve(self, full: bool = False, progress: Progress = silent) -> Results:
-        """Calculate the results, as `cedent.solve` does. `full` adds resampling and stresses."""
+        """Calculate the results, as `cedent.solve` does. `full` adds all that a run has."""
         return stages.calculate(self._model, stages.in_process(progress), full)
 
     @cached_property

@@ -27,7 +27,8 @@ def note(results: Results, formats: Formats) -> list[str]:
     under = _UNDER.get(name, f"under {name}")
     if found.kind == "point":
         gross = found.programmes["gross"]
-        also = f", and with no reinsurance {spoken(gross.predictive.var_99_5)}" * (name != "gross")
+        wide, best = spoken(gross.predictive.var_99_5), spoken(gross.point.var_99_5)
+        also = f", and with no reinsurance {wide} instead of {best}" * (name != "gross")
         lower = " It is lower, as that forecast follows a fall in claims or finds a lighter tail."
         return [
             "These figures take the fitted models as true. If their uncertainty is allowed for, "

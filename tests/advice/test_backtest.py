@@ -19,6 +19,7 @@ from support import (
     invoke,
     load,
     pareto_claims,
+    plan_of,
     solved_on,
     stored_run,
 )
@@ -223,3 +224,14 @@ def test_an_earlier_forecast_is_not_ranked_on_a_year_with_a_higher_threshold():
     found = outcome("x", then, fitted(QUICK + LINE, claims.to_dict("list")))
     assert found.in_doubt and found.commoner_than is None
     assert "may be incomplete" in backtest_tables.earlier_sentence(found, Formats())
+
+
+def test_the_report_shows_what_an_earlier_run_forecast():
+    text = QUICK + LINE
+    then = solved_on(text, CLAIMS[CLAIMS.year < 2020].to_dict("list"))
+    came = outcome("r1", then, fitted(text, CLAIMS.to_dict("list")))
+    found = solved_on(text, CLAIMS.to_dict("list")).updated(earlier_run=came)
+    spoken = Formats.of(plan_of(text), found).spoken
+    expected, actual = then.programmes["gross"].mean, CLAIMS.amount[CLAIMS.year == 2020].sum()
+    sentence = f"run r1 expected a gross loss of {spoken(expected)}, and {spoken(actual)} came"
+    assert sentence in words(plan_of(text), found)

@@ -17,6 +17,7 @@ from cedent import solve, stages
 from cedent.data.database import database_url
 from cedent.data.extraction import extract
 from cedent.errors import DatabaseUnavailableError, DataError, PlanError
+from cedent.fit.peril import with_forecast
 
 KINDS = ["sqlite", "postgres", "mariadb"]
 SERVERS = KINDS[1:]
@@ -330,6 +331,12 @@ def test_summarised_small_claims_move_no_result_by_more_than_a_ten_thousandth(ur
     for path, value in exact.items():
         if not any(word in path for word in ("plots", "grid_error", "gain")):
             assert close[path] == approx(value, rel=1e-4, abs=1e-9), path
+    of_whole, of_summary = (
+        [with_forecast(x).peril for x in stages.fit(plan, stages.read(plan)).perils]
+        for plan in (whole, summary)
+    )
+    for first, second in zip(of_whole, of_summary, strict=True):
+        assert (second.mean, second.frequency.h) == approx((first.mean, first.frequency.h), 1e-4)
     assert stages.read(summary).fingerprint == tables.fingerprint
     run_sql(url, "UPDATE claims SET amount = 100.01 WHERE amount = 100")
     assert stages.read(summary).fingerprint != tables.fingerprint

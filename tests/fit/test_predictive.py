@@ -329,3 +329,19 @@ def test_round_amounts_that_indexing_has_spread_make_no_heavy_tail(step, inflati
 
     claims = pareto_claims(3)
     assert worst(np.ceil(claims["amount"] / step) * step) < 1.25 * worst(claims["amount"])
+
+
+def test_events_are_forecast_as_their_sums_and_small_claims_stay_as_stated():
+    halves = {"line": "a", "year": np.tile(CLAIMS["year"], 2), "amount": np.tile(AMOUNTS / 2, 2)}
+    halves["event_id"] = np.tile(np.arange(len(AMOUNTS)).astype(str), 2)
+    events, whole = peril('per = "event"', halves), peril()
+    assert survival(events) == approx(survival(whole))
+    assert events.peril.frequency.h == approx(whole.peril.frequency.h)
+    large = pd.DataFrame(CLAIMS).query("amount > 1000").to_dict("list")
+    text = f"{QUICK_PREDICTIVE}{LINE}fit.reporting_threshold = 1000\n"
+    alone, with_small = (
+        solved_on(text + keys, large).programmes["gross"]
+        for keys in ("", "fit.small_claims = { mean = 15_000, cv = 0.1 }")
+    )
+    assert with_small.mean - alone.mean == approx(15_000)
+    assert with_small.variance - alone.variance == approx(1500**2)
