@@ -60,7 +60,7 @@ def read_table(path: Path, columns: Sequence[Column], options: FileOptions) -> F
     known = (set(map(plain, names)) | currencies.HEADERS) - {""}
     with about(path.name):
         reading = _Reading(
-            _read_sheet(path, lambda x: plain(x) in known, options), by_name, options
+            open_sheet(path, lambda x: plain(x) in known, options), by_name, options
         )
         return reading.table(with_unread=UNREAD in columns)
 
@@ -82,8 +82,8 @@ def _check_options(options: FileOptions, columns: Mapping[str, Column]) -> None:
             raise DataError(f"{name} has both --map and --set. Keep one.")
 
 
-def _read_sheet(path: Path, is_known: IsKnown, options: FileOptions) -> Sheet:
-    """The first bytes tell the format, whatever the file is called."""
+def open_sheet(path: Path, is_known: IsKnown, options: FileOptions) -> Sheet:
+    """Return a file's cells as text. Its first bytes tell the format, whatever it is called."""
     try:
         if path.exists() and not path.is_file():
             raise DataError("is no plain file. Save the rows to one, and name that.")
