@@ -9,6 +9,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+# Its multiples fall evenly between two whole numbers, with no pattern.
+GOLDEN_RATIO = (5**0.5 - 1) / 2
+
 
 def floats(values: object) -> Floats:
     return np.asarray(values, dtype=np.float64)

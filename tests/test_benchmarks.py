@@ -78,3 +78,9 @@ def test_the_back_tests_on_public_data(printed_by, real_data, monkeypatch):
     (_, years), (point, ours), *_ = (map(int, x) for x in re.findall(r"(\d+) → (\d+)", last))
     # One in ten is sound, and this is two standard errors more.
     assert years > 60 and ours < point and ours / years < 0.17
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak memory as Linux gives it")
+def test_compressed_tables_are_within_a_thousandth(printed_by):
+    errors = re.findall(r"(\S+) %", printed_by("cat_tables", ROWS=(20_000,), YEARS=(2000,)))
+    assert len(errors) == 2 and max(map(float, errors)) < 0.1

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from cedent.advice import by_schmitter, by_search
 from cedent.advice.baseline import Baseline
+from cedent.advice.catastrophes import describe_catastrophes
 from cedent.advice.cautions import cautions, recommendation_cautions
 from cedent.advice.choice import ON_FRONTIER, Chosen
 from cedent.advice.figures import describe_programme
@@ -30,6 +31,7 @@ from cedent.plan.programmes import IN_FORCE, ProgrammePlan
 from cedent.progress import Progress, silent
 from cedent.released import formerly
 from cedent.results import advice as out
+from cedent.results.catastrophes import CatastropheResult
 from cedent.results.forecasts import ForecastComparison
 from cedent.results.programmes import ProgrammeResult
 
@@ -53,6 +55,7 @@ class Advice:
     market: dict[str, dict[str, out.PriceCurveResult]] = field(default_factory=dict)
     tail_frontier: list[out.FrontierPoint] = field(default_factory=list)
     forecast: ForecastComparison | None = None
+    catastrophes: list[CatastropheResult] = field(default_factory=list)
 
     aim = formerly("baseline")
 
@@ -103,6 +106,8 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
             advice.notices += premium_cautions(name, programme, plan)
     advice.notices += offer_cautions(evaluator)
     advice.forecast = compare_forecasts(model, evaluator, programmes)
+    placeable = {name: x for name, x in programmes.items() if name != "optimum"}
+    advice.catastrophes = describe_catastrophes(model, evaluator, placeable)
     return advice
 
 

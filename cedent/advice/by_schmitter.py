@@ -33,7 +33,7 @@ _WORTH_SEARCHING = 0.007  # of the objective: what a wider search must gain over
 def suits_schmitter(plan: Plan, objective: Objective) -> bool:
     """Say whether Schmitter's optimum is the best for this objective at the plan's prices."""
     is_plain = objective.tail is None and not objective.limits
-    return is_plain and plan.has_flat_prices and not plan.offers_annual_terms
+    return is_plain and plan.has_schmitter_frontier and not plan.offers_annual_terms
 
 
 def choose(

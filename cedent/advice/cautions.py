@@ -69,9 +69,9 @@ def _holes(line: CoveredLine, place: int) -> Iterator[tuple[str, str, str]]:
         top = max(layer.cover.priority + layer.cover.limit for layer in tower)
         if math.isinf(top):
             return
-        seen = line.group.passages[member].seen[tower[0]]
-        alone = Book((line.gross.perils[place].with_severity(seen),))
-        chance = alone.chance_of_claim_above(floats(top * line.line.discount * (1 + 1e-9)))
+        placed = line.group.placed[tower[0]]
+        seen = placed.stretches[tower[0].perils.index(member)]  # of joined perils, their sum
+        chance = Book((seen.peril,)).chance_of_claim_above(floats(top * seen.discount * (1 + 1e-9)))
         tops.append((float(chance), top))
     # A loss is through the cover only when it is through the layers of every rank.
     least, top = min(tops, default=(0.0, 0.0))
@@ -101,10 +101,11 @@ def _gaps_and_overlaps(tower: Sequence[Contract]) -> Iterator[tuple[str, str, st
 
 
 def _separate_events(name: str, programme: Programme) -> Iterator[Notice]:
-    """Warn of a layer on the events of several lines: the model knows no event that hits two."""
+    """Warn of a layer on the events of several lines that the plan does not join."""
     for layer in programme.layers:
         book = programme.lines[0].covered.group.account.book
-        perils = [book.perils[i] for i in layer.contract.perils if book.perils[i].per_event]
+        apart = {book.joined_with(i): i for i in layer.contract.perils if book.perils[i].per_event}
+        perils = [book.perils[i] for i in apart.values()]
         if len({peril.line for peril in perils}) > 1:
             yield Notice(
                 "events_taken_apart",
@@ -112,7 +113,7 @@ def _separate_events(name: str, programme: Programme) -> Iterator[Notice]:
                 f"{listed(peril_label(x.line, x.name) for x in perils)}, but each is modelled as "
                 "an event of its own. If one event can hit several of them, the layer's expected "
                 "loss is wrong, and for a high layer too low.",
-                "Model such events as one peril of one line, with their whole loss.",
+                "Join them with [[events]].",
                 name,
             )
 
@@ -151,7 +152,9 @@ def _large_loss_kept(programme: Programme, capital: float) -> Iterator[Notice]:
         most = peril.severity.maximum
         return most if math.isfinite(most) else Book((peril,)).largest_claim(_RARE)
 
-    worst = max(losses.perils, key=largest)
+    groups = zip(losses.by_event().perils, losses.groups, strict=True)
+    worst, group = max(groups, key=lambda pair: largest(pair[0]))
+    label = " and ".join(peril_label(x.line, x.name) for x in losses.subset(group).perils)
     if (most := largest(worst)) <= _LARGE_PART * capital:
         return
     size = (
@@ -163,7 +166,7 @@ def _large_loss_kept(programme: Programme, capital: float) -> Iterator[Notice]:
     yield Notice(
         "large_loss_kept",
         f"Under the recommended programme one {'event' if worst.per_event else 'claim'} of "
-        f"{peril_label(worst.line, worst.name)} {size} {amount(most)} {net}, which is "
+        f"{label} {size} {amount(most)} {net}, which is "
         f"{most / capital:.0%} of the capital. A single loss takes more than a third of it "
         + (
             f"about once in {amount(float(f'{1 / chance:.2g}'))} years."

@@ -29,7 +29,8 @@ _POINTS_TO_PICK_FROM = 30  # however few the results list
 class Frontiers:
     def __init__(self, evaluator: Evaluator, market: Market, progress: Progress = silent) -> None:
         self.evaluator, self._market, self._progress = evaluator, market, progress
-        self._analysis, self._is_flat = evaluator.plan.analysis, evaluator.plan.has_flat_prices
+        self._analysis = evaluator.plan.analysis
+        self._is_flat = evaluator.plan.has_schmitter_frontier
 
     @cached_property
     def schmitter(self) -> Search:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from cedent.evaluation.evaluator import Programme
 from cedent.evaluation.years import NetYears
 from cedent.fit.diagnostics import burning_cost
@@ -26,16 +28,19 @@ class Replay:
         self._has_own_years = any(fit.first_year or fit.last_year for fit in fits)
 
     def _burning_costs(self, programme: Programme, net: NetYears | None) -> dict[Treaty, float]:
-        models, costs = self._model.perils, {}
+        models, costs = [peril.with_history for peril in self._model.perils], {}
         for treaty, contract in programme.contracts.items():
             own = [models[i] for i in contract.perils if i < len(models) and models[i].restated]
             if not isinstance(contract.terms, LayerPlan) or len(own) < len(contract.perils):
                 continue
             years, replayed = self.years, net
-            if self._has_own_years and len(common_years(own)) > len(years):
+            theirs = common_years(own)
+            if (self._has_own_years and len(theirs) > len(years)) or not np.isin(
+                years, theirs
+            ).all():
                 years, scenarios = past_years(self._model, contract.perils)
-                replayed = programme.net.years(scenarios)
-            if replayed is not None:
+                replayed = programme.net.years(scenarios) if len(years) else None
+            if replayed is not None and len(years):
                 volumes = [
                     x.volume[x.restated.years.searchsorted(years)]
                     for x in (own if contract.is_shared else own[:1])

@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from cedent.aggregate import safety
-from cedent.aggregate.annual_loss import AnnualLoss
 from cedent.aggregate.esscher import esscher
+from cedent.aggregate.simulated_loss import annual_loss
 from cedent.errors import ModelError, about
 from cedent.losses.account import Account
 from cedent.losses.book import Book
@@ -56,7 +56,7 @@ def safety_tables(account: Account, analysis: Analysis) -> Safety:
 
 
 def _stop_losses(book: Book) -> list[StopLossRow]:
-    loss, rows = AnnualLoss(book), []
+    loss, rows = annual_loss(book), []
     # Not quantiles or round figures: capped claims pile up there, and would blur the comparison.
     for x in sorted({loss.tail_value_at_risk(1 - 1 / period) for period in _PERIODS}):
         row = StopLossRow(loss=x, probability=loss.exceedance(x), premium=loss.stop_loss(x))

@@ -12,13 +12,15 @@ from cedent.aggregate.cells import in_cells
 from cedent.errors import Notice
 from cedent.evaluation.evaluator import Evaluator
 from cedent.fit.model import Model
-from cedent.losses.book import Book, Peril, Shock
+from cedent.losses.book import Book, Shock
 from cedent.losses.counts import Frequency
 from cedent.losses.discrete import Discrete
+from cedent.losses.events import Catalogue, EventLosses, TableYears, in_order_of
 from cedent.losses.pareto import pareto
 from cedent.losses.profile import ProfileSeverity
 from cedent.losses.severity import Severity, mixture
 from cedent.market.offers import xl_offer
+from cedent.numerics import floats
 from cedent.optimise.criteria import MEASURES
 from cedent.optimise.frontier import Frontier
 from cedent.optimise.optimum import Optimiser
@@ -45,6 +47,9 @@ def heavier(severity: Severity) -> Severity:
     """Make the largest tenth of claims heavier, as a Pareto alpha that falls by a tenth would."""
     if isinstance(severity, ProfileSeverity):
         return replace(severity, ratio=heavier(severity.ratio))
+    if isinstance(severity, EventLosses):  # the events stay, and so do their ranks
+        sizes, chances = heavier(severity.by_size), severity.catalogue.probabilities
+        return severity.with_losses(in_order_of(severity.losses, chances, in_cells(sizes), 1.0))
     sizes = in_cells(severity)
     reaching = sizes.probabilities[::-1].cumsum()[::-1]
     start = _TAIL_SHARE * sizes.survival(0.0)
@@ -63,7 +68,7 @@ def heavier(severity: Severity) -> Severity:
 
 def _has_optimum(book: Book, plan: Plan) -> bool:
     """Say whether the book has a mean, and a variance if that is needed and no layer gives one."""
-    target, is_flat = plan.target, plan.has_flat_prices
+    target, is_flat = plan.target, plan.has_schmitter_frontier
     if target is None or (target.measure or ("var" if target.cost_of_capital else "")) in (
         "var",
         "tvar",
@@ -89,7 +94,9 @@ def stresses(model: Model) -> Iterator[Stress]:
     book = model.account.book
 
     def counting(change: Callable[[Frequency], Frequency]) -> Book:
-        perils: list[Peril] = [replace(p, frequency=change(p.frequency)) for p in book.perils]
+        perils = [
+            p if p.table_years else replace(p, frequency=change(p.frequency)) for p in book.perils
+        ]
         return Book(tuple(perils)).with_shocks(model.shocks).within_h()
 
     yield Stress("none", "As modelled", book)
@@ -97,7 +104,7 @@ def stresses(model: Model) -> Iterator[Stress]:
     if _has_optimum(tails, model.plan):
         yield Stress("heavier_tail", "Heavier tails: alpha a tenth lower", tails)
     more = counting(lambda f: replace(f, mean=f.mean * _MORE_CLAIMS))
-    yield Stress("more_claims", "10 % more claims", more)
+    yield Stress("more_claims", "10 % more claims", _with_more_events(more, model.plan.seed))
     if any(math.isfinite(peril.frequency.h) for peril in book.perils):
         wilder = counting(lambda f: replace(f, h=f.h * _SMALLER_H))
         yield Stress("smaller_h", "Claim rates fluctuate more: h halved", wilder)
@@ -105,6 +112,40 @@ def stresses(model: Model) -> Iterator[Stress]:
     full = book.with_shocks(Shock(shock.members, 1.0) for shock in model.shocks).within_h()
     if full.shared != book.shared:
         yield Stress("full_shocks", "Shocks at full strength", full)
+    yield from _each_model(model)
+
+
+def _with_more_events(book: Book, seed: int) -> Book:
+    """Let every tenth event of a year table, by size, come once more in some other year."""
+    perils, rng = list(book.perils), np.random.default_rng([seed, 6])
+    for group in book.groups:
+        if (years := perils[group[0]].table_years) is None:
+            continue
+        step, count = round(1 / (_MORE_CLAIMS - 1)), len(years.year)
+        rows = np.r_[:count, step // 2 : count : step]
+        year = np.append(years.year, rng.integers(years.count, size=len(rows) - count))
+        catalogue = Catalogue.of(
+            np.full(len(rows), 1 / years.count),
+            floats([perils[i].by_event.losses[rows] for i in group]),
+            TableYears(years.count, year, years.time[rows]),
+        )
+        for i, sizes in zip(group, catalogue.severities, strict=True):
+            perils[i] = replace(perils[i], frequency=Frequency(catalogue.rate), severity=sizes)
+    return Book(tuple(perils), book.shared)
+
+
+def _each_model(model: Model) -> Iterator[Stress]:
+    """Yield each of the plan's other models alone, and the perils' own if those are blended."""
+    named = [
+        dict(zip((x.name for x in peril.experience.plan.other_models), peril.others, strict=True))
+        for peril in model.perils
+    ]
+    for name in dict.fromkeys(name for own in named for name in own):
+        perils = [own.get(name, peril) for own, peril in zip(named, model.perils, strict=True)]
+        yield Stress(f"model: {name}", f"The model {name} alone", model.account_of(perils).book)
+    if any(peril.blend[1:] for peril in model.perils):
+        perils = [replace(peril, others=()) if peril.others else peril for peril in model.perils]
+        yield Stress("no_blend", "The first model alone", model.account_of(perils).book)
 
 
 def stressed(stress: Stress, model: Model, baseline: Baseline) -> StressResult:

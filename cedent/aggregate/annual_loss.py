@@ -27,6 +27,7 @@ class AnnualLoss:
     longest_period = math.inf
 
     def __init__(self, book: Book, tolerance: float = TOLERANCE) -> None:
+        book = book.compound()
         self.mean, self.variance = book.mean, book.variance
         if math.isinf(self.mean):
             raise ModelError("the claims have no finite mean. State a max_loss.")

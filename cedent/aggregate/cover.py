@@ -83,6 +83,13 @@ class Cover:
         parts = floats(np.clip(claims - self.priority, 0.0, self.limit))
         return parts * (claims > self.attachment) if self.franchise else parts
 
+    def of_events(self, losses: Sequence[Floats]) -> list[Floats]:
+        """Return several perils' parts in a cover on each event's sum, shared as the loss is."""
+        total = floats(sum(losses))
+        # A sum that is just the priority must not pass it by the rounding of its parts.
+        parts = self.of_claims(total) * (total > self.attachment * (1 + 1e-12))
+        return [parts * np.divide(x, total, out=np.zeros_like(x), where=total > 0) for x in losses]
+
     def payment(self, yearly_sum: Floats) -> Floats:
         """Return what it pays in a year whose claims' parts add up to this sum."""
         paid = floats(np.clip(yearly_sum - self.aggregate_deductible, 0.0, self.annual_limit))

@@ -51,6 +51,8 @@ def esscher(book: Book, x: float) -> Esscher:
     """For a loss x at or above the mean, and claims that are capped or light-tailed."""
     if not 0 < book.mean <= x:
         raise ModelError("Esscher's formulas are for a loss at or above a positive mean.")
+    if (book := book.by_event()).has_year_table:
+        raise ModelError("Esscher's formulas are for independent claims, not for a year table.")
     sizes = [in_cells(peril.severity, rarest=1e-30) for peril in book.perils]
     most = 300 / max(size.maximum for size in sizes)
 

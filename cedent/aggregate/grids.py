@@ -9,6 +9,7 @@ from cedent.aggregate.fourier import STEEP_TILT, TILT
 from cedent.aggregate.lattice import Lattice
 from cedent.aggregate.ripples import STEPS_IN_PERIOD, Ripples
 from cedent.losses.book import Book
+from cedent.losses.counts import ONCE
 from cedent.losses.discrete import common_span
 from cedent.numerics import floats
 
@@ -73,7 +74,9 @@ class Grids:
             rate_tail = max(rate_tail, claims * first / peril.frequency.h)
             squares += claims * second
         # A sum of positive claims falls t below its mean with at most exp(-t^2 / 2 variance).
-        self.low = max(0.0, mean - 8.5 * spread)
+        # A year table may hold a year with no loss, however small its variance.
+        tables = (peril.mean for peril in book.perils if peril.frequency is ONCE)
+        self.low = max(0.0, mean - 8.5 * math.hypot(spread, *tables))
         self._width = width = mean + 6 * spread + 1.5 * largest + 10 * rate_tail - self.low
         # Few points will do if they still trace the claims that make up most of the loss.
         tracing = min(8 * width * mean / squares, _USUAL_SIZE)

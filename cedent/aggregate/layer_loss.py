@@ -5,11 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from cedent.aggregate.annual_loss import AnnualLoss
 from cedent.aggregate.cover import Cover as Cover
 from cedent.aggregate.cover import payout_of
 from cedent.aggregate.distribution import Distribution
-from cedent.aggregate.simulated_loss import SimulatedLoss
+from cedent.aggregate.simulated_loss import SimulatedLoss, annual_loss
 from cedent.losses.book import Book
 
 # A return period is read to two digits, and its error must not count as that of the price.
@@ -17,14 +16,22 @@ _CHANCE_TOLERANCE = 1e-3
 
 
 def in_cover(claims: Book, cover: Cover) -> Book:
-    """Return the book of the claims' parts in a cover, before its terms for the year."""
-    sizes = (peril.severity for peril in claims.perils)
+    """Return the book of the claims' parts in a cover, before its terms for the year.
+
+    Of joined perils it sees each event's sum.
+    """
     if cover.franchise > cover.priority:
         payout = payout_of([(cover, 1.0)])
-        return claims.with_severities(x.paid(payout) for x in sizes)
-    if cover.priority > 0 or math.isfinite(cover.limit):
-        return claims.with_severities(x.in_layer(cover.priority, cover.limit) for x in sizes)
-    return claims
+        sizes = [x.severity.paid(payout) for x in claims.perils]
+    elif cover.priority > 0 or math.isfinite(cover.limit):
+        sizes = [x.severity.in_layer(cover.priority, cover.limit) for x in claims.perils]
+    else:
+        return claims
+    for group in claims.joined:
+        own = [claims.perils[i].by_event for i in group]
+        for i, part in zip(group, cover.of_events([x.losses for x in own]), strict=True):
+            sizes[i] = own[0].with_losses(part)
+    return claims.with_severities(sizes)
 
 
 class LayerLoss:
@@ -38,7 +45,7 @@ class LayerLoss:
 
     @cached_property
     def yearly_sum(self) -> Distribution:
-        return AnnualLoss(self._claims) if isinstance(self._claims, Book) else self._claims
+        return annual_loss(self._claims) if isinstance(self._claims, Book) else self._claims
 
     @property
     def error(self) -> float:
@@ -70,7 +77,7 @@ class LayerLoss:
     @cached_property
     def _rough_sum(self) -> Distribution:
         claims = self._claims
-        return AnnualLoss(claims, _CHANCE_TOLERANCE) if isinstance(claims, Book) else claims
+        return annual_loss(claims, _CHANCE_TOLERANCE) if isinstance(claims, Book) else claims
 
     @property
     def entry_chance(self) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from scipy.optimize import brentq
 
-from cedent.aggregate.annual_loss import AnnualLoss
+from cedent.aggregate.simulated_loss import annual_loss
 from cedent.errors import TargetError
 from cedent.losses.book import Book
 
@@ -14,11 +14,12 @@ def safety_loading(book: Book, level: float) -> float:
     """The loading on the expected loss that covers the year's claims with this probability."""
     if book.mean == 0:
         return 0.0
-    return AnnualLoss(book).value_at_risk(level) / book.mean - 1
+    return annual_loss(book).value_at_risk(level) / book.mean - 1
 
 
 def with_retention(book: Book, retention: float) -> Book:
-    """V a: the book with at most `retention` kept of each claim."""
+    """V a: the book with at most `retention` kept of each claim or event."""
+    book = book.by_event()
     return book.with_severities(
         p.severity if p.attritional else p.severity.capped(retention) for p in book.perils
     )

@@ -7,8 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from cedent.aggregate.annual_loss import AnnualLoss
+from cedent.aggregate.annual_loss import TOLERANCE, AnnualLoss
+from cedent.aggregate.distribution import Distribution
 from cedent.aggregate.distribution import Estimate as Estimate
+from cedent.losses.book import Book
 from cedent.numerics import Floats, floats
 
 _BATCHES = 20
@@ -20,7 +22,7 @@ class Control:
     """A control variate: a similar loss over the same years, whose exact distribution is known."""
 
     years: Floats
-    exact: AnnualLoss
+    exact: Distribution
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ class SimulatedLoss:
         return len(self.years) / _LEAST_TAIL_YEARS
 
     def _estimate(
-        self, of_years: Callable[[Floats], Floats], exact: Callable[[AnnualLoss], float]
+        self, of_years: Callable[[Floats], Floats], exact: Callable[[Distribution], float]
     ) -> Estimate:
         """With the control or without it, whichever varies less from batch to batch."""
 
@@ -89,7 +91,7 @@ class SimulatedLoss:
     ) -> float:
         if deductible and self.value_at_risk(level, cap, deductible) == 0:
             return self.layer_mean(deductible, cap - deductible) / (1 - level)
-        capped = self if math.isinf(cap) else SimulatedLoss(np.minimum(self.years, cap), self.mean)
+        capped = self if math.isinf(cap) else type(self)(np.minimum(self.years, cap), self.mean)
         return capped.tail_estimate(level).value - deductible
 
     def exceedance(self, x: float) -> float:
@@ -128,6 +130,28 @@ class SimulatedLoss:
             lambda exact: exact.layer_variance(start, length),
         )
         return max(value, 0.0)
+
+
+class TableLoss(SimulatedLoss):
+    """The annual loss of a year table. Its years are the whole distribution, and no sample."""
+
+    @property
+    def longest_period(self) -> float:
+        return len(self.years)
+
+    def _estimate(
+        self, of_years: Callable[[Floats], Floats], exact: Callable[[Distribution], float]
+    ) -> Estimate:
+        return Estimate(float(of_years(self.years)), 0.0)
+
+
+def annual_loss(book: Book, tolerance: float = TOLERANCE) -> Distribution:
+    """Return a book's annual loss: by the transform, or from its years if it is one year table."""
+    if book.has_year_table:
+        perils = [peril for peril in book.by_event().perils if peril.mean > 0]
+        if len(perils) == 1 and (years := perils[0].table_years):
+            return TableLoss(years.sums(perils[0].by_event.losses), book.mean)
+    return AnnualLoss(book, tolerance)
 
 
 def _quantile(years: Floats, level: float) -> Floats:

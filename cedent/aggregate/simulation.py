@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from cedent.aggregate.cells import in_cells
 from cedent.errors import PlanError
 from cedent.losses.book import Book
+from cedent.losses.events import EventLosses
 from cedent.losses.profile import ProfileSeverity
 from cedent.losses.severity import Severity
 from cedent.numerics import Bools, Floats, Ints, floats
@@ -73,14 +74,16 @@ class Guide:
 class SimulatedClaims:
     """One peril's years. Its claims take the values `amount`, the largest first.
 
-    The draws depend on the seed alone, so all treaties meet the same large claims.
+    The draws depend on the seed alone, so all treaties meet the same large claims. Joined
+    perils take those of the first among them, and so meet the same events.
     """
 
     def __init__(
         self, book: Book, member: int, years: int, seed: int, kept: KeptDraws | None = None
     ) -> None:
         self._kept = KeptDraws(room=0) if kept is None else kept
-        self._book, self._member, self._years, self._seed = book, member, years, seed
+        self._book, self._years, self._seed = book, years, seed
+        self._member = book.joined_with(member)[0]
         peril = book.perils[member]
         self._claims = peril.frequency.mean
         self.amount, self.sum_insured, self._probabilities = claim_cells(peril.severity)
@@ -206,7 +209,12 @@ def _require_few(singly: float, years: int, most: int, why: str = "") -> None:
 
 
 def claim_cells(severity: Severity) -> tuple[Floats, Floats | None, Floats]:
-    """Falling amounts, the sums insured that they fall on, and their probabilities."""
+    """Falling amounts, the sums insured that they fall on, and their probabilities.
+
+    The losses of a catalogue keep its order, in which the events' sums fall.
+    """
+    if isinstance(severity, EventLosses):
+        return severity.losses, None, severity.catalogue.probabilities
     if not isinstance(severity, ProfileSeverity):
         sizes = in_cells(severity)
         return sizes.amounts[::-1], None, sizes.probabilities[::-1]

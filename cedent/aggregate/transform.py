@@ -12,6 +12,7 @@ from scipy import special
 
 from cedent.aggregate.fourier import Complexes, fourier
 from cedent.losses.book import Book
+from cedent.losses.counts import ONCE
 from cedent.losses.severity import Severity
 from cedent.numerics import Floats
 
@@ -94,7 +95,9 @@ def probabilities_on(
         exponents.append(transforms.forth(weights * peril.frequency.mean))
     if size > 2 * _FEW:
         # A smooth distribution has few frequencies that count, and the real parts bound them all.
-        bound = book.log_transform([z.real for z in exponents], np.log1p)
+        pairs = zip(book.perils, exponents, strict=True)
+        bounds = [np.abs(1 + z) - 1 if x.frequency is ONCE else z.real for x, z in pairs]
+        bound = book.log_transform(bounds, np.log1p)
         heard = np.flatnonzero(bound > bound[0].min() - _UNHEARD)[-1] // grids + 1
         exponents = [z[:heard] for z in exponents]
     log_transform = book.log_transform(exponents, _log1p)

@@ -87,6 +87,7 @@ def fit_key(known: PerilExperience) -> str:
         *(plan.per_event, known.line_plan.fits_curve(plan), known.line_plan.discount_factor),
         *(known.plan_year, known.years.start, known.years.stop, known.seed, code_version()),
         known.forecast,
+        plan.exposure_year,
     ]
     rows = (b"" if x is None else row_hashes(x).tobytes() for x in (known.claims, known.portfolio))
     return _digest(json.dumps(settings).encode(), *rows)

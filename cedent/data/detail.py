@@ -23,7 +23,7 @@ def single_claims_from(plan: Plan, classes: pd.DataFrame) -> dict[str, float]:
         line = plan.lines.get(str(name))
         if name in with_contracts:
             found[str(name)] = 0.0
-        elif line is None or not any(peril.is_fitted for peril in line.all_perils.values()):
+        elif line is None or not any(x.is_fitted or x.has_table for x in line.all_perils.values()):
             found[str(name)] = math.inf
         else:
             found[str(name)] = 0.0 if _needs_all(line) else _tail_start(plan, line, own)

@@ -1,13 +1,15 @@
-"""The small tables that a plan names: exposure curves, event losses, indices and life tables."""
+"""The small tables that a plan names: exposure curves, indices and life tables."""
 
 from pathlib import Path
 
 import numpy as np
 
 from cedent.columns import Column
+from cedent.data.cat_tables import read_event_table
 from cedent.data.reading import FileOptions, read_table
 from cedent.errors import DataError
 from cedent.numerics import Floats, floats
+from cedent.plan.losses import EventTable
 
 _MOST_CURVE_POINTS = 2000
 
@@ -30,15 +32,9 @@ def read_curve(path: Path) -> tuple[Floats, Floats]:
 
 
 def read_events(path: Path) -> tuple[Floats, Floats]:
-    """The yearly rate and the loss of each event."""
-    rates, losses = _pairs(
-        path,
-        Column("rate", "number", required=True, share=True),
-        Column("loss", "number", required=True, money=True),
-    )
-    if not (rates * losses).any():
-        raise DataError(f"{path.name} has no event with a rate and a loss above zero. Add one.")
-    return rates, losses
+    """Return the yearly rate and the mean loss of each event of an event loss table."""
+    events = read_event_table(EventTable(kind="event_table", file=path)).events
+    return events.rate, events.mean
 
 
 def read_index(path: Path) -> dict[int, float]:

@@ -59,9 +59,7 @@ def read_table(path: Path, columns: Sequence[Column], options: FileOptions) -> F
     names += [x for name in options.headers.values() for x in (name, *headers.parts_of(name))]
     known = (set(map(plain, names)) | currencies.HEADERS) - {""}
     with about(path.name):
-        reading = _Reading(
-            open_sheet(path, lambda x: plain(x) in known, options), by_name, options
-        )
+        reading = _Reading(open_sheet(path, lambda x: plain(x) in known, options), by_name, options)
         return reading.table(with_unread=UNREAD in columns)
 
 

@@ -8,18 +8,17 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from cedent.aggregate.annual_loss import AnnualLoss
 from cedent.aggregate.cover import Cover
 from cedent.aggregate.distribution import Estimate
 from cedent.aggregate.layer_loss import LayerLoss, in_cover
-from cedent.aggregate.simulated_loss import Control, SimulatedLoss
+from cedent.aggregate.simulated_loss import Control, SimulatedLoss, annual_loss
 from cedent.errors import PlanError, about
 from cedent.evaluation.placed import Placed
 from cedent.evaluation.years import NetYears
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book
 from cedent.losses.profile import ProfileSeverity
-from cedent.market.curve import Stretch
+from cedent.market.curve import Stretch, stretches_of
 from cedent.market.prices import Prices
 from cedent.market.pricing import Pricing, layer_pricing, own_pricing, proportional_pricing
 from cedent.market.treaty import Treaty
@@ -28,7 +27,7 @@ from cedent.plan import Plan
 from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
 from cedent.scenarios.years import Scenarios
 from cedent.treaties.contract import Contract, by_rank, layer_contract, line_contracts
-from cedent.treaties.on_distributions import keeps_variance, passage
+from cedent.treaties.on_distributions import keeps_variance, passages
 from cedent.treaties.on_years import Retained, apply
 from cedent.words import amount
 
@@ -85,7 +84,7 @@ class CoveredLines:
         self._setting, self.account, self.lines = setting, setting.account, lines
         self.contracts = list(contracts)
         self._perils = [member for line in lines for member in line.members]
-        self.passages = {i: passage(self.account, i, contracts) for i in self._perils}
+        self.passages = passages(self.account, self._perils, contracts)
         self.placed: dict[Contract, Placed] = {}
         # The years that pricing needed, if any. They are large, so the first reader takes them.
         self.priced_on: Retained | None = None
@@ -159,7 +158,7 @@ class CoveredLines:
             loss = LayerLoss(
                 claims if is_exact else self._yearly_sum(contract, lower, discount), cover
             )
-        stretches, income = tuple(Stretch(x, cover, discount) for x in claims.perils), 0.0
+        stretches, income = stretches_of(claims, cover, discount), 0.0
         if contract.cession is not None:
             income = (lines[0].income or 0.0) * (1 - contract.cession.retained_share)
         pricing = self._pricing(contract, stretches, loss)
@@ -218,7 +217,7 @@ class CoveredLines:
         exact = in_cover(claims, _clear_of_rounding(contract.cover.scaled(discount), claims))
         control = None
         if not self._setting.years_only:
-            control = Control(floats(sum(years.control.values())) * discount, AnnualLoss(exact))
+            control = Control(floats(sum(years.control.values())) * discount, annual_loss(exact))
         mean, error = floats(list(self._parts(contract, lower).values())).sum(axis=0).tolist()
         has_variance = math.isfinite(contract.cover.limit) or all(
             keeps_variance(self.account, i, lower) for i in contract.perils
@@ -267,7 +266,7 @@ class CoveredLines:
 def _clear_of_rounding(cover: Cover, claims: Book) -> Cover:
     """Lift a priority by a hair if claims that earlier treaties cut to just that would enter."""
     edges = cover.priority * floats([1.0, 1 + 1e-12])
-    for peril in claims.perils if cover.priority > 0 else ():
+    for peril in claims.by_event().perils if cover.priority > 0 else ():
         at, above = peril.severity.limited(edges).survival
         # Under an exposure curve only total losses are alike: other piles come from its table.
         is_spread = isinstance(peril.severity, ProfileSeverity) and above > 0

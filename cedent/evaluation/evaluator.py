@@ -67,7 +67,7 @@ class Evaluator:
         self.plan, self.account, self.scenarios = plan, account, scenarios
         self.blocks, self.loading_factor = account.joined_lines(), loading_factor
         years = plan.analysis.simulated_years
-        simulated = self._years = scenarios or Scenarios.simulated(account.book, years, plan.seed)
+        simulated = self.years = scenarios or Scenarios.simulated(account.book, years, plan.seed)
         if prices is None and plan.has_flat_prices:
             prices = Prices.stated(plan.lines, plan.market.stop_loss)
         self.unscaled_prices = prices or self.evidence.prices
@@ -80,7 +80,7 @@ class Evaluator:
     @cached_property
     def evidence(self) -> MarketEvidence:
         """What the plan's quotes and expiring terms say of prices, on this account."""
-        setting = Setting(self.account, Prices(), self._years, years_only=bool(self.scenarios))
+        setting = Setting(self.account, Prices(), self.years, years_only=bool(self.scenarios))
         return market_evidence(self.plan, setting)
 
     def for_choosing(self) -> "Evaluator":

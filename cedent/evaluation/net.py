@@ -10,10 +10,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
-from cedent.aggregate.annual_loss import AnnualLoss
 from cedent.aggregate.distribution import Distribution, Estimate
 from cedent.aggregate.layer_loss import LayerLoss
-from cedent.aggregate.simulated_loss import Control, SimulatedLoss
+from cedent.aggregate.simulated_loss import Control, SimulatedLoss, annual_loss
 from cedent.errors import PlanError
 from cedent.evaluation.years import NetYears
 from cedent.losses.book import Book
@@ -103,9 +102,9 @@ class Net:
         return self.variance_estimate.value
 
     @cached_property
-    def _transformed(self) -> AnnualLoss | None:
+    def _transformed(self) -> Distribution | None:
         book = None if self.years_only else self.before_annual_terms
-        return AnnualLoss(book) if book else None
+        return annual_loss(book) if book else None
 
     def _simulated(self, claims_only: bool = False) -> SimulatedLoss:
         years, exact = self.years(), self._transformed

@@ -47,6 +47,8 @@ def cautions(model: PerilModel, result: PerilResult) -> Iterator[Notice]:
             "with an alpha of 2 or less and no largest claim, the uncovered loss has no variance.",
             "State a max_loss.",
         )
+    if model.history is not None:
+        yield from _against_history(model.with_history, model.history, result)
     if known.claims is None or model.restated is None:
         return
     yield from duplicates(known, known.claims[known.claims.single])
@@ -85,6 +87,17 @@ def cautions(model: PerilModel, result: PerilResult) -> Iterator[Notice]:
         )
 
 
+def _against_history(model: PerilModel, events: Restated, result: PerilResult) -> Iterator[Notice]:
+    experienced, modelled = result.experienced_loss, result.comparable_loss
+    if experienced and modelled and _is_far(model, events, experienced, modelled):
+        yield model.experience.notice(
+            "model_far_from_experience",
+            f"the table expects {amount(modelled)} a year, but the recorded events, restated, "
+            f"average {amount(experienced)}. Chance seldom explains such a difference.",
+            "Check the table's unit, perspective and exposure_year, and what counts as an event.",
+        )
+
+
 def _reported_claims(model: PerilModel, fit: CountFit) -> float:
     """Return the plan year's expected number of such claims as the experience counts."""
     return ((model.forecast and model.forecast.frequency) or fit.frequency).mean
@@ -104,7 +117,7 @@ def _is_far(model: PerilModel, claims: Restated, experienced: float, modelled: f
         return False
     peril, years = model.peril, float((1 / model.volume_before_fitted_trend).sum())
     sizes = peril.severity
-    if start := claims.complete_from * model.discount * (1 - 1e-12):
+    if (start := claims.complete_from * model.discount * (1 - 1e-12)) or peril.table_years:
         cells = in_cells(sizes, [start])
         sizes = Discrete(cells.amounts * (cells.amounts >= start), cells.probabilities)
     # A fitted rate has taken up the fluctuation of these very years.

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from cedent.data.cat_tables import YearLossTable
 from cedent.fit import count_checks
 from cedent.fit.counts import CountFit, fit_counts, inverse_h_error, moment_h
 from cedent.fit.peril import PerilModel
@@ -15,6 +16,7 @@ from cedent.fit.tail import distance
 from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd
 from cedent.numerics import Floats, Ints, floats
+from cedent.plan.losses import ModelTable
 from cedent.results import models as out
 
 _PLOT_POINTS = 80
@@ -52,6 +54,15 @@ def describe(model: PerilModel) -> out.PerilResult:
         expected_loss=forecast.expected_loss,
         small_claims=small and small.mean,
         large_claims_only=model.large_claims_only,
+        table=_table(model),
+        exposure_year=model.experience.plan.exposure_year,
+        growth=model.growth.total if model.experience.plan.exposure_year else None,
+        other_models=[
+            out.OtherModelResult(
+                name=keys.name, weight=keys.weight, expected_loss=own.peril.mean, table=_table(own)
+            )
+            for keys, own in zip(model.experience.plan.other_models, model.others, strict=True)
+        ],
     )
     if claims is None:
         return result
@@ -71,20 +82,32 @@ def describe(model: PerilModel) -> out.PerilResult:
     )
 
 
+def _table(model: PerilModel) -> out.TableResult | None:
+    keys, table = model.experience.plan.severity, model.table
+    if table is None or not isinstance(keys, ModelTable):
+        return None
+    if isinstance(table, YearLossTable):
+        return out.TableResult(
+            events=len(table.events), scale=keys.scale, years=table.years, samples=table.samples
+        )
+    events = table.events
+    return out.TableResult(events=len(events.rate), scale=keys.scale, has_spread=events.sd.any())
+
+
 def burning_cost(restated: Floats, volume: Floats) -> float:
     """The average of restated yearly totals, each year weighted by its own size."""
     return float(np.average(restated, weights=1 / volume))
 
 
 def _forecast(model: PerilModel) -> out.ForecastResult:
-    peril, forecast = model.peril, model.forecast
+    peril, forecast = model.blended, model.forecast
     small = model.small_claims.mean if model.small_claims else 0.0
     return out.ForecastResult(
         kind="point" if forecast is None else "predictive",
         claims=peril.frequency.mean,
         h=peril.frequency.h,
         expected_loss=peril.mean + small,
-        best_fit_loss=model.best_fit.peril.mean + small,
+        best_fit_loss=model.best_fit.blended.mean + small,
         thresholds=forecast.thresholds if forecast else [],
         pareto_weight=forecast and forecast.pareto_weight,
     )

@@ -1,11 +1,17 @@
 """Claims summed to the events that caused them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cedent.errors import DataError, Notice
 from cedent.fit.experience import PerilExperience
+from cedent.numerics import Floats, Ints
 from cedent.words import amount, counted, listed
+
+Ids = NDArray[np.object_]
 
 # Hours clauses end an event after three weeks at most, and a month alone is dated to its first day.
 _LONG_DAYS = 31
@@ -26,6 +32,7 @@ def sum_events(peril: PerilExperience, claims: pd.DataFrame, notices: list[Notic
         reporting_threshold=("reporting_threshold", "max"),
     )
     notices += _cautions(peril, named, events)
+    events = events.reset_index("event_id")
     found = pd.concat([events, claims[alone][events.columns]], ignore_index=True)
     return found.assign(sum_insured=np.nan, policy_limit=np.nan, count=1.0, single=True)
 
@@ -74,3 +81,19 @@ def _cautions(peril: PerilExperience, claims: pd.DataFrame, events: pd.DataFrame
         )
         notices.append(peril.notice("long_event", message, _MEND))
     return notices
+
+
+def event_numbers(perils: Sequence[tuple[Ids, Ints, Floats]]) -> list[Ints]:
+    """Number the events of several perils, given by their ids, years and days, alike in all.
+
+    As within one peril, a name that comes again months later is another event.
+    """
+    ids, year, day = (np.concatenate(x) for x in zip(*perils, strict=True))
+    frame = pd.DataFrame({"id": ids, "year": year, "time": 365.25 * year + day})
+    frame = frame.sort_values(["id", "year", "time"])
+    apart = (frame.time.diff() > _APART_DAYS).where(
+        frame.time.diff().notna(), frame.year.diff() != 0
+    )
+    is_new = (frame.id != frame.id.shift()) | (frame.id == "") | apart.astype(bool)
+    numbers = (is_new.cumsum() - 1).sort_index().to_numpy()
+    return np.split(numbers, np.cumsum([len(x[0]) for x in perils])[:-1])

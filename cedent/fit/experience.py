@@ -1,8 +1,8 @@
 """Which claims, years and exposure belong to each peril of the plan."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,10 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PerilExperience:
-    """All that one peril's fit needs. With `claims` None, everything about it is stated."""
+    """All that one peril's fit needs. With `claims` None, everything about it is stated.
+
+    A peril with a catastrophe model's table has its recorded claims too, but is not fitted to them.
+    """
 
     line: str
     name: str
@@ -131,10 +134,13 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
     usual = plan_years(plan, tables, own)
     years = {key: own_years(plan, *key, usual) for key in own}
     spans = list(years.values()) or [usual]
+    recorded, unsorted = _recorded_events(plan, claims)
     whole = range(min(x.start for x in spans), max(x.stop for x in spans))
     plan_year = plan.year or max(usual.stop, whole.stop)
     books = dict(iter(tables.portfolio[tables.portfolio.year <= plan_year].groupby("line")))
-    notices = [*_unplanned(plan, tables), *stale_years(plan, plan_year, usual, years)]
+    notices = [*_unplanned(plan, tables), *stale_years(plan, plan_year, usual, years), *unsorted]
+    years |= {key: own_years(plan, *key, usual) for key in recorded if usual}
+    own |= recorded
     perils = []
     for line, line_plan in plan.lines.items():
         for name, peril in line_plan.all_perils.items():
@@ -144,7 +150,8 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
                 books.get(line),
             )
             rows = None if rows is None else rows[rows.year.isin(span)]
-            book = None if book is None else book[book.year >= span.start]
+            first = min([span.start, *peril.exposure_years])
+            book = None if book is None else book[book.year >= first]
             book = book if book is not None and len(book) else None
             settings = plan.seed, plan.analysis.forecast
             perils.append(
@@ -155,6 +162,23 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
         if fitted_perils := [x for x in perils[-len(line_plan.all_perils) :] if x.plan.is_fitted]:
             notices += _outside(plan, fitted_perils, [own[line, x.name] for x in fitted_perils])
     return Experience(plan_year, whole, tuple(perils), tuple(notices), tables)
+
+
+def _recorded_events(
+    plan: Plan, claims: Mapping[Any, pd.DataFrame]
+) -> tuple[dict[tuple[str, str], pd.DataFrame], list[Notice]]:
+    """Return the claims of the perils that have a table, and warn where they cannot be told."""
+    found, notices = dict[tuple[str, str], pd.DataFrame](), []
+    for line, line_plan in plan.lines.items():
+        tabled = [name for name, peril in line_plan.all_perils.items() if peril.has_table]
+        try:
+            by_peril = _by_peril(line, line_plan, claims[line]) if tabled and line in claims else {}
+        except DataError as error:
+            message = f"{line}: its recorded events are left out of the replay. {error}"
+            notices.append(Notice("history_left_out", message, "", line))
+        else:
+            found |= {(line, name): own for name, own in by_peril.items() if name in tabled}
+    return found, notices
 
 
 def _by_peril(line: str, plan: LinePlan, claims: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from cedent.errors import Notice
+from cedent.errors import Notice, about
 from cedent.fit.cautions import cautions
 from cedent.fit.diagnostics import describe
 from cedent.fit.experience import Experience
+from cedent.fit.joined import blend_of_joined, joined_perils
 from cedent.fit.peril import PerilModel
 from cedent.fit.portfolio import premium_income
 from cedent.fit.resampling import resampler
 from cedent.fit.slips import slips
+from cedent.fit.table_cautions import event_cautions, table_cautions
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril, Shock
 from cedent.plan import Plan
@@ -31,6 +33,8 @@ class Model:
     perils: tuple[PerilModel, ...]
     reserves: Mapping[str, ReserveResult]
     capital: float | None
+    # Tables that have been joined, by their models. That takes seconds, and no resample moves them.
+    _joined: dict[tuple[PerilModel, ...], list[Peril]] = field(default_factory=dict, repr=False)
 
     def of_line(self, name: str) -> list[PerilModel]:
         return self._by_line[name]
@@ -79,8 +83,30 @@ class Model:
 
     @property
     def book_perils(self) -> tuple[Peril, ...]:
-        small = (model.small_claims for model in self.perils)
-        return (*(model.peril for model in self.perils), *filter(None, small))
+        perils = [model.blended for model in self.perils]
+        for place, group in enumerate(self.events):
+            blends = zip(*(self.perils[i].blend for i in group), strict=True)
+            with about(f"events[{place}]"):
+                parts = [(own[0][0], self._join(tuple(x for _, x in own))) for own in blends]
+            for i, peril in zip(group, blend_of_joined(parts), strict=True):
+                perils[i] = peril
+        return (*perils, *filter(None, (model.small_claims for model in self.perils)))
+
+    def _join(self, models: tuple[PerilModel, ...]) -> list[Peril]:
+        found = self._joined.get(models) or joined_perils(models)
+        if models[0].table is not None:
+            self._joined[models] = found
+        return found
+
+    @cached_property
+    def _places(self) -> dict[tuple[str, str], int]:
+        return {(m.experience.line, m.experience.name): i for i, m in enumerate(self.perils)}
+
+    @property
+    def events(self) -> list[tuple[int, ...]]:
+        """The places of the perils that each `[[events]]` joins."""
+        groups = (self.plan.event_members(events) for events in self.plan.events)
+        return [tuple(sorted(self._places[x] for x in members)) for members in groups]
 
     @cached_property
     def resamplers(self) -> list[Callable[[np.random.Generator], PerilModel]]:
@@ -88,7 +114,7 @@ class Model:
 
     @cached_property
     def shocks(self) -> list[Shock]:
-        place = {(m.experience.line, m.experience.name): i for i, m in enumerate(self.perils)}
+        place = self._places
         return [
             Shock(tuple(place[member] for member in self.plan.shock_members(shock)), shock.strength)
             for shock in self.plan.shocks
@@ -100,8 +126,9 @@ def describe_lines(model: Model) -> tuple[dict[str, LineResult], list[Notice]]:
     for line in model.account.lines:
         perils = {}
         for peril in model.of_line(line.name):
-            perils[peril.experience.name] = result = describe(peril)
+            perils[peril.experience.name] = result = describe(peril.with_history)
             notices += cautions(peril, result)
+            notices += table_cautions(peril, model.plan.analysis.return_periods)
         seen = [peril for peril in perils.values() if peril.experienced_loss is not None]
         results[line.name] = LineResult(
             discount_factor=line.discount,
@@ -116,6 +143,7 @@ def describe_lines(model: Model) -> tuple[dict[str, LineResult], list[Notice]]:
         )
     return results, [
         *notices,
+        *event_cautions(model.perils, model.events),
         *_account_cautions(model, results),
         *slips(model.plan, model.account),
     ]

@@ -1,6 +1,7 @@
 """One peril's model, stated or fitted."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from cedent.aggregate.annual_loss import AnnualLoss
-from cedent.errors import DataError, ModelError, Notice, about
+from cedent.errors import DataError, InputError, ModelError, Notice, about
 from cedent.fit import counts
+from cedent.fit.cat_models import Table, count_fluctuation, table_model
 from cedent.fit.counts import CountFit, TrendTest
 from cedent.fit.estimates import Estimates
 from cedent.fit.experience import PerilExperience
@@ -28,11 +30,12 @@ from cedent.fit.sizes import (
 )
 from cedent.fit.stated import over_profile, require_mean, stated_frequency, stated_severity
 from cedent.fit.tail import goodness_of_fit
+from cedent.fit.vintage import Growth, stated_growth
 from cedent.losses.book import Book, Peril, attritional_peril
 from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd
 from cedent.losses.profile import RiskProfile
-from cedent.losses.severity import Severity
+from cedent.losses.severity import Severity, mixture
 from cedent.numerics import Floats, floats
 from cedent.plan.fitting import Fit
 from cedent.plan.losses import ExposureCurve
@@ -58,6 +61,32 @@ class PerilModel:
     notices: tuple[Notice, ...] = ()
     mix: LimitMix | None = None  # the policy limits that its claims meet
     forecast: Forecast | None = None  # if there is one, `peril` follows it and not the best fit
+    growth: Growth = field(default_factory=Growth)  # is in the stated sizes and counts already
+    table: Table | None = None
+    history: Restated | None = None  # the recorded events of a peril with a table
+    others: tuple["PerilModel", ...] = ()  # one for each of the plan's `other_models`
+
+    @cached_property
+    def with_history(self) -> "PerilModel":
+        """The model with any recorded claims as `restated`, though nothing is fitted to them."""
+        return self if self.history is None else replace(self, restated=self.history)
+
+    @property
+    def blend(self) -> list[tuple[float, "PerilModel"]]:
+        """Its own model and the others, each with its weight if that is above zero."""
+        weights = [x.weight for x in self.experience.plan.other_models] if self.others else []
+        pairs = zip((1 - sum(weights), *weights), (self, *self.others), strict=True)
+        return [(weight, model) for weight, model in pairs if weight > 0]
+
+    @cached_property
+    def blended(self) -> Peril:
+        """The peril as the account holds it: every model's events, at its weight of their rates."""
+        parts = [(weight, model.peril) for weight, model in self.blend]
+        if not parts[1:]:
+            return self.peril
+        frequency = blended_count(parts)
+        sizes = mixture(*((w * x.frequency.mean / frequency.mean, x.severity) for w, x in parts))
+        return replace(self.peril, frequency=frequency, severity=sizes)
 
     @cached_property
     def best_fit(self) -> "PerilModel":
@@ -129,7 +158,9 @@ class PerilModel:
         known = self.experience
         if (small := known.plan.fit.small_claims) is None:
             return None
-        return attritional_peril(known.line, known.name, small.mean * self.discount, small.cv)
+        return attritional_peril(
+            known.line, known.name, small.mean * self.growth.total * self.discount, small.cv
+        )
 
     @property
     def volume(self) -> Floats:
@@ -148,52 +179,111 @@ class PerilModel:
         return self.volume
 
 
+def blended_count(parts: Sequence[tuple[float, Peril]]) -> Frequency:
+    """Return the weighted number of events, with the weighted variance of their rate."""
+    mean = sum(weight * x.frequency.mean for weight, x in parts)
+    hs = (count_fluctuation(x.table_years) if x.table_years else x.frequency.h for _, x in parts)
+    variance = sum(w * x.frequency.mean**2 / h for (w, x), h in zip(parts, hs, strict=True))
+    return Frequency(mean, mean**2 / variance if variance else math.inf)
+
+
 def fit_peril(known: PerilExperience, earlier: Estimates | None = None) -> PerilModel:
-    """`earlier` are the estimates from the same claims and settings, if a run has made them."""
+    """Fit a peril, or take it as the plan states it.
+
+    `earlier` are the estimates from the same claims and settings, if a run has made them.
+    """
     with about(known.key):
-        plan, notices = known.plan, list[Notice]()
-        restated = None if known.claims is None else restate(known, known.claims, notices)
-        if restated is None and plan.severity is None:
-            raise DataError("there are no claims to fit. Add [data], or state the severity.")
-        has_curve = known.line_plan.fits_curve(plan) or isinstance(plan.severity, ExposureCurve)
-        profile = risk_profile(known) if has_curve else None
-        mix = portfolio_limits(known)
-        if restated is not None and plan.severity is None and not has_curve:
-            mix = fitted_limits(known, restated)
-        notices += limit_cautions(known, mix, restated) if mix else ()
-        sample = _sample(known, restated, notices) if restated and not plan.severity else None
-        found = earlier or (_estimate(known, restated, sample) if restated else Estimates())
-        cap = min(plan.max_loss or math.inf, mix.limits.largest if mix else math.inf)
-        if mix is not None and profile is not None:
-            notices += _limits_beside_curve(known, mix, profile)
-            mix = None
-        sizes: Severity | TailFit | Mbbefd
-        if plan.severity is not None:
-            discounted = profile and profile.scaled(known.line_plan.discount_factor)
-            sizes = stated_severity(plan.severity, discounted)
-            if known.with_limits is not None and sizes.survival(cap) > 0.5:
-                raise DataError(
-                    f"most of the stated claims exceed {amount(cap)}, the largest that the "
-                    "portfolio allows. Check that its policy_limit is in the unit of the plan."
-                )
-        elif found.curve is not None:
-            sizes = found.curve
-        else:
-            assert restated is not None and sample is not None and found.tail is not None
-            sizes = with_tail(sample, restated.complete_from, found.tail, found.threshold_reason)
-            cap = cap if cap < math.inf else _default_cap(known, restated, mix, notices)
-        count: Frequency | CountFit
-        if found.frequency is None:
-            count = stated_frequency(plan)
-        else:
-            expected = floats(found.expected_counts)
-            count = CountFit(found.frequency, found.trend, found.trend_fitted, expected)
-        model = PerilModel(
-            known, sizes, count, cap, profile, restated, sample, found, tuple(notices), mix
-        )
-        if known.forecast == "predictive":
-            return with_forecast(model)
-        return _checked(model)
+        model = _from_table(known) if known.plan.has_table else _fitted(known, earlier)
+        others = []
+        for place, other in enumerate(known.plan.other_models):
+            with about(f"other_models[{place}]"):
+                stated = replace(known, plan=known.plan.as_model(other), claims=None)
+                others.append(_from_table(stated) if stated.plan.has_table else _fitted(stated))
+    return replace(model, others=tuple(others)) if others else model
+
+
+def _from_table(known: PerilExperience) -> PerilModel:
+    table, frequency, sizes = table_model(known.plan)
+    notices = [
+        replace(known.notice(x.code, x.message, x.mend), minor=x.minor) for x in table.notices
+    ]
+    growth, history = stated_growth(known, notices), None
+    if known.claims is not None and len(known.claims):
+        try:
+            history = restate(known, known.claims, notices)
+        except InputError as error:  # no figure of the plan year rests on them
+            message = f"its recorded events are left out of the replay, as {error}"
+            notices.append(known.notice("history_left_out", message))
+    return PerilModel(
+        known,
+        sizes.scaled(growth.amounts),
+        replace(frequency, mean=frequency.mean * growth.counts),
+        known.plan.max_loss or math.inf,
+        None,
+        notices=tuple(notices),
+        growth=growth,
+        table=table,
+        history=history,
+    )
+
+
+def _fitted(known: PerilExperience, earlier: Estimates | None = None) -> PerilModel:
+    plan, notices = known.plan, list[Notice]()
+    growth = stated_growth(known, notices)
+    restated = None if known.claims is None else restate(known, known.claims, notices)
+    if restated is None and plan.severity is None:
+        raise DataError("there are no claims to fit. Add [data], or state the severity.")
+    has_curve = known.line_plan.fits_curve(plan) or isinstance(plan.severity, ExposureCurve)
+    profile = risk_profile(known) if has_curve else None
+    mix = portfolio_limits(known)
+    if restated is not None and plan.severity is None and not has_curve:
+        mix = fitted_limits(known, restated)
+    notices += limit_cautions(known, mix, restated) if mix else ()
+    sample = _sample(known, restated, notices) if restated and not plan.severity else None
+    found = earlier or (_estimate(known, restated, sample) if restated else Estimates())
+    cap = min(plan.max_loss or math.inf, mix.limits.largest if mix else math.inf)
+    if mix is not None and profile is not None:
+        notices += _limits_beside_curve(known, mix, profile)
+        mix = None
+    sizes: Severity | TailFit | Mbbefd
+    if plan.severity is not None:
+        discounted = profile and profile.scaled(known.line_plan.discount_factor)
+        sizes = stated_severity(plan.severity, discounted)
+        sizes = sizes if growth.amounts == 1 else sizes.scaled(growth.amounts)
+        if known.with_limits is not None and sizes.survival(cap) > 0.5:
+            raise DataError(
+                f"most of the stated claims exceed {amount(cap)}, the largest that the "
+                "portfolio allows. Check that its policy_limit is in the unit of the plan."
+            )
+    elif found.curve is not None:
+        sizes = found.curve
+    else:
+        assert restated is not None and sample is not None and found.tail is not None
+        sizes = with_tail(sample, restated.complete_from, found.tail, found.threshold_reason)
+        cap = cap if cap < math.inf else _default_cap(known, restated, mix, notices)
+    count: Frequency | CountFit
+    if found.frequency is None:
+        count = stated_frequency(plan)
+        count = replace(count, mean=count.mean * growth.counts)
+    else:
+        expected = floats(found.expected_counts)
+        count = CountFit(found.frequency, found.trend, found.trend_fitted, expected)
+    model = PerilModel(
+        known,
+        sizes,
+        count,
+        cap,
+        profile,
+        restated,
+        sample,
+        found,
+        tuple(notices),
+        mix,
+        growth=growth,
+    )
+    if known.forecast == "predictive":
+        return with_forecast(model)
+    return _checked(model)
 
 
 def with_forecast(model: PerilModel) -> PerilModel:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cedent.errors import DataError, Notice, PlanError
 from cedent.fit.counts import CountHistory
-from cedent.fit.events import sum_events
+from cedent.fit.events import Ids, sum_events
 from cedent.fit.experience import PerilExperience
 from cedent.fit.exposure import (
     Jump,
@@ -53,6 +53,7 @@ class Restated:
     jumps: tuple[Jump, ...] = ()
     exposure_in_money: bool = False
     day: Floats | None = None  # of each claim within its year; NaN where it has no date
+    event_id: Ids | None = None  # of a peril per event; "" where a claim names none
 
     @property
     def counted(self) -> Bools:
@@ -136,6 +137,7 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         short_years=tuple(years[short].tolist()),
         jumps=tuple(jumps),
         day=floats(claims.loss_date.dt.day_of_year),
+        event_id=claims.event_id.to_numpy(object) if peril.plan.per_event else None,
         exposure_in_money=book is not None and book.in_money,
     )
 

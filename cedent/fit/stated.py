@@ -2,10 +2,10 @@
 
 import math
 
-from cedent.data.plan_files import read_curve, read_events
+from cedent.data.plan_files import read_curve
 from cedent.errors import ModelError
+from cedent.fit.cat_models import table_model
 from cedent.losses.counts import Frequency
-from cedent.losses.discrete import Discrete
 from cedent.losses.exposure_curves import Mbbefd, tabulated, with_mean
 from cedent.losses.profile import ProfileSeverity, RiskProfile
 from cedent.losses.severity import Severity
@@ -13,12 +13,11 @@ from cedent.plan import losses as keys
 
 
 def stated_severity(stated: keys.StatedSeverity, profile: RiskProfile | None) -> Severity:
-    """Two kinds need a file or the risk profile. The others' keys say everything."""
+    """Return the claim sizes that these keys state. An exposure curve needs the risk profile."""
     if isinstance(stated, keys.ExposureCurve):
         return over_profile(_damage_ratio(stated), profile)
-    if isinstance(stated, keys.EventTable):
-        rates, losses = read_events(stated.file)
-        return Discrete(losses, rates)
+    if isinstance(stated, keys.EventTable | keys.YearTable):
+        return table_model(keys.StatedLosses(severity=stated)).severity
     return stated.distribution()
 
 
@@ -44,11 +43,11 @@ def _damage_ratio(curve: keys.ExposureCurve) -> Severity:
 
 def stated_frequency(plan: keys.StatedLosses) -> Frequency:
     """For a plan whose count is not fitted. A stated mean overrides one that the sizes imply."""
+    if isinstance(plan.severity, keys.ModelTable):
+        return table_model(plan).frequency
     stated = plan.frequency or keys.StatedFrequency()
     mean = stated.mean
-    if mean is None and isinstance(plan.severity, keys.EventTable):
-        mean = math.fsum(read_events(plan.severity.file)[0])
-    elif mean is None and isinstance(plan.severity, keys.SumsAtRisk):
+    if mean is None and isinstance(plan.severity, keys.SumsAtRisk):
         mean = sum(c.risks * c.rate for c in plan.severity.classes)
     if mean is None:
         raise ModelError("the number of claims is not stated. Add frequency.mean.")

@@ -48,8 +48,9 @@ class Account:
         return {member: line for line in self.lines for member in line.members}
 
     def joined_lines(self, ties: Iterable[Iterable[int]] = ()) -> list[list[Line]]:
-        """Group the lines, so that no shock and none of these sets of perils spans two groups."""
-        return self.grouped([*(factor.members for factor in self.book.shared), *ties])
+        """Group the lines, so that no shock, event or one of these sets spans two groups."""
+        shocks = (factor.members for factor in self.book.shared)
+        return self.grouped([*shocks, *self.book.joined, *ties])
 
     def grouped(self, ties: Iterable[Iterable[int]]) -> list[list[Line]]:
         """Group the lines, so that none of these sets of perils spans two groups."""

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cedent.errors import ModelError
-from cedent.losses.counts import Frequency
+from cedent.losses.counts import ONCE, Frequency
 from cedent.losses.discrete import Discrete
+from cedent.losses.events import EventLosses, TableYears
 from cedent.losses.severity import Severity
 from cedent.numerics import Floats, floats
 
@@ -37,6 +38,20 @@ class Peril:
     def mean(self) -> float:
         return self.frequency.mean * self.severity.moments[0]
 
+    @property
+    def table_years(self) -> TableYears | None:
+        """The years of its year table. They hold only as long as its count is the table's own."""
+        if not isinstance(self.severity, EventLosses):
+            return None
+        catalogue = self.severity.catalogue
+        return catalogue.years if self.frequency == Frequency(catalogue.rate) else None
+
+    @property
+    def by_event(self) -> EventLosses:
+        """Its losses event by event, for a peril that is joined or has a year table."""
+        assert isinstance(self.severity, EventLosses)
+        return self.severity
+
     def with_severity(self, severity: Severity) -> "Peril":
         # `replace` takes three times as long, and every layer comes through here.
         return Peril(**{**self.__dict__, "severity": severity})
@@ -47,6 +62,13 @@ def attritional_peril(line: str, name: str, mean: float, cv: float) -> Peril:
     claims = 1000 / cv**2
     frequency = Frequency(claims, 1 / (cv**2 - 1 / claims))
     return Peril(frequency, Discrete(mean / claims), line, name, attritional=True)
+
+
+def log_of_once(z: Number) -> Number:
+    """Return ln(1 + z), the log transform of just one claim. That transform may well be zero."""
+    phi = 1 + z
+    found: Number = np.log(phi + 1e-300 if np.iscomplexobj(phi) else np.maximum(phi, 1e-300))
+    return found
 
 
 @dataclass(frozen=True)
@@ -67,6 +89,8 @@ class Factor:
 
 @dataclass(frozen=True)
 class Book:
+    """Perils whose severities have one catalogue are joined: the same events hit them."""
+
     perils: tuple[Peril, ...]
     # What each shock shares: see `with_shocks`. Every peril's remainder is its own.
     shared: tuple[Factor, ...] = ()
@@ -75,11 +99,72 @@ class Book:
         """A shock shares its strength times its members' least h; Poisson ones stay out."""
         shared = []
         for shock in shocks:
-            members = tuple(i for i in shock.members if math.isfinite(self.perils[i].frequency.h))
-            if len(members) > 1 and shock.strength > 0:
+            named = dict.fromkeys(i for member in shock.members for i in self.joined_with(member))
+            members = tuple(i for i in named if math.isfinite(self.perils[i].frequency.h))
+            if len({self.joined_with(i) for i in members}) > 1 and shock.strength > 0:
                 least = min(self.perils[i].frequency.h for i in members)
                 shared.append(Factor(shock.strength * least, members))
         return Book(self.perils, tuple(shared))
+
+    @cached_property
+    def _listed(self) -> tuple[tuple[int, ...], ...]:
+        """The perils that list their losses by event, grouped by their catalogues."""
+        groups: dict[object, tuple[int, ...]] = {}
+        for place, peril in enumerate(self.perils):
+            if type(sizes := peril.severity) is EventLosses:
+                groups[sizes.catalogue] = (*groups.get(sizes.catalogue, ()), place)
+        return tuple(groups.values())
+
+    @property
+    def joined(self) -> tuple[tuple[int, ...], ...]:
+        """The groups of perils that the same events hit."""
+        return tuple(group for group in self._listed if group[1:])
+
+    def joined_with(self, member: int) -> tuple[int, ...]:
+        """Return the perils that a peril's events hit, itself among them."""
+        return next((group for group in self._listed if member in group), (member,))
+
+    @property
+    def groups(self) -> list[tuple[int, ...]]:
+        """All perils, each alone or with those that it is joined to."""
+        return list(dict.fromkeys(map(self.joined_with, range(len(self.perils)))))
+
+    @property
+    def has_year_table(self) -> bool:
+        return any(self.perils[group[0]].table_years for group in self._listed)
+
+    def by_event(self) -> "Book":
+        """Return the book with one peril for each group, whose claims are the events' sums."""
+        return self._by_event if self.joined else self
+
+    @cached_property
+    def _by_event(self) -> "Book":
+        sizes = [peril.severity for peril in self.perils]
+        for group in self.joined:
+            own = [self.perils[i].by_event for i in group]
+            sizes[group[0]] = own[0].with_losses(reduce(add, (x.losses for x in own)))
+        return self.with_severities(sizes).subset([group[0] for group in self.groups])
+
+    def compound(self) -> "Book":
+        """Return a book of the same annual loss in which all claims are independent in size.
+
+        Joined perils become one, and a year table has its year's sum as its one claim.
+        """
+        return self._by_year(TableYears.sums) if self._listed else self
+
+    def _by_year(self, figure: Callable[[TableYears, Floats], Floats]) -> "Book":
+        def once(peril: Peril) -> Peril:
+            if (years := peril.table_years) is None:
+                return peril
+            sizes = Discrete(*np.unique(figure(years, peril.by_event.losses), return_counts=True))
+            return replace(peril, frequency=ONCE, severity=sizes)
+
+        book = self.by_event()
+        return Book(tuple(map(once, book.perils)), book.shared)
+
+    @cached_property
+    def _by_largest(self) -> "Book":
+        return self._by_year(TableYears.maxima)
 
     def _remainders(self) -> list[float]:
         left = [peril.frequency.h for peril in self.perils]
@@ -121,10 +206,15 @@ class Book:
     ) -> Number:
         """ln E[exp(sum of z M)] over the perils' mixing factors M, for z = claims * (phi - 1).
 
-        With phi the transform of a claim this is the log transform of the annual loss.
+        With phi the transform of a claim this is the log transform of the annual loss. The book
+        must be `compound`.
         """
         perils = self.perils
-        terms = [z for i, z in enumerate(exponents) if perils[i].frequency.h == math.inf]
+        terms = [
+            log_of_once(z) if peril.frequency is ONCE else z
+            for peril, z in zip(perils, exponents, strict=True)
+            if peril.frequency.h == math.inf
+        ]
         for factor in self.factors:
             loads = (exponents[i] * (-1 / perils[i].frequency.h) for i in factor.members)
             terms.append(log1p(reduce(add, loads)) * -factor.shape)
@@ -137,12 +227,37 @@ class Book:
     @cached_property
     def covariances(self) -> tuple[float, ...]:
         """Of each peril's annual loss with the whole; they add up to the variance."""
-        parts = [peril.frequency.mean * peril.severity.second_moment for peril in self.perils]
+        if self.joined or self.has_year_table:
+            return self._covariances_by_event()
+        parts = [
+            peril.frequency.mean * peril.severity.second_moment
+            - (peril.mean**2 if peril.frequency is ONCE else 0.0)
+            for peril in self.perils
+        ]
         for factor in self.factors:
             loads = [self.perils[i].mean / self.perils[i].frequency.h for i in factor.members]
             together = factor.shape * sum(loads)
             for place, member in enumerate(factor.members):
                 parts[member] += loads[place] * together
+        return tuple(parts)
+
+    def _covariances_by_event(self) -> tuple[float, ...]:
+        parts, summed = [0.0] * len(self.perils), self.by_event().perils
+        for group, whole, both in zip(
+            self.groups, summed, self.compound().covariances, strict=True
+        ):
+            for i in group:
+                peril = self.perils[i]
+                if not group[1:] or whole.mean == 0:
+                    parts[i] = both
+                    continue
+                own, total = peril.by_event.losses, whole.by_event.losses
+                if (years := peril.table_years) is not None:
+                    parts[i] = float((years.sums(own) * (years.sums(total) - whole.mean)).mean())
+                    continue
+                rates = peril.frequency.mean * peril.by_event.catalogue.probabilities
+                of_counts = both - whole.frequency.mean * whole.severity.second_moment
+                parts[i] = float((rates * own * total).sum()) + of_counts * peril.mean / whole.mean
         return tuple(parts)
 
     @property
@@ -174,8 +289,9 @@ class Book:
 
     def chance_of_claim_above(self, x: Floats) -> Floats:
         """P(the year's largest single claim or event exceeds x)."""
-        rates = [-p.frequency.mean * p.severity.limited(x).survival for p in self.perils]
-        return floats(-np.expm1(self.log_transform(rates, np.log1p)))
+        book = self._by_largest if self._listed else self
+        rates = [-p.frequency.mean * p.severity.limited(x).survival for p in book.perils]
+        return floats(-np.expm1(book.log_transform(rates, np.log1p)))
 
     def largest_claim(self, period: float, precision: float = 1e-12) -> float:
         """The single claim or event that is exceeded once in `period` years."""
@@ -184,7 +300,9 @@ class Book:
     def largest_claims(self, periods: Sequence[float], precision: float = 1e-12) -> list[float]:
         """For many periods at the cost of one."""
         chances, rows = 1 / floats(periods), np.arange(len(periods))
-        top = max(peril.severity.maximum for peril in self.perils)
+        if self.has_year_table:  # just one year in so many must not pass for more, by rounding
+            chances = chances * (1 + 1e-9)
+        top = max(peril.severity.maximum for peril in self.by_event().perils)
         if math.isinf(top):
             top = max(peril.severity.mean for peril in self.perils)
             while self.chance_of_claim_above(floats(top)) > chances.min(initial=1.0):

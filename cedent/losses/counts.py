@@ -34,3 +34,7 @@ class Frequency:
             middle = (low + high) // 2
             low, high = (low, middle) if self.cdf(floats(middle)) >= level else (middle, high)
         return high
+
+
+# Just one claim in every year: that stands for a year table's events, whose years are known.
+ONCE = Frequency(1.0)

@@ -39,7 +39,7 @@ class Discrete(Severity):
         x = np.atleast_1d(floats(amounts))
         p = np.ones_like(x) if weights is None else np.atleast_1d(floats(weights))
         x, p = x[p > 0], p[p > 0]
-        order = np.lexsort((p, x))
+        order = slice(None) if (x[:-1] < x[1:]).all() else np.lexsort((p, x))
         self.amounts: Floats = x[order]
         self.probabilities: Floats = p[order] / p[order].sum()
         paid = self.amounts * self.probabilities

@@ -27,6 +27,7 @@ PriceBasis = Literal["quoted", "interpolated", "extrapolated", "assumed"]
 Amount = TypeVar("Amount", float, Floats)
 
 _CELLS = 512
+_MOST_JUMPS = 20_000  # of the largest amounts; further down, each is too small a step to matter
 _GAUSS = floats([0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)])
 _FAR = 1e9  # times the priority or the mean claim: from there on a tail is taken as a Pareto one
 _STOP_LOSS_POINTS = 24
@@ -34,15 +35,19 @@ _STOP_LOSS_POINTS = 24
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """One peril's claims in a layer, before annual terms. `peril` and `cover` are at `discount`."""
+    """One peril's claims in a layer, before annual terms. `peril` and `cover` are at `discount`.
+
+    Joined perils have one claim rate: each holds the events' sums, and bears its `share` of them.
+    """
 
     peril: Peril
     cover: Cover
     discount: float = 1.0
+    share: float = 1.0
 
     @cached_property
     def expected_loss(self) -> float:
-        return in_cover(Book((self.peril,)), self.cover).mean
+        return self.share * in_cover(Book((self.peril,)), self.cover).mean
 
     @property
     def _top(self) -> float:
@@ -71,7 +76,7 @@ class Stretch:
         if end <= start:
             return floats([]), floats([])
         jumps = [floats([*sizes.periods, self.cover.attachment])]
-        jumps += [sizes.amounts] if isinstance(sizes, Discrete) else []
+        jumps += [sizes.amounts[-_MOST_JUMPS:]] if isinstance(sizes, Discrete) else []
         jumps += [sizes.scales * sizes.tops] if isinstance(sizes, ProfileSeverity) else []
         grid = np.geomspace(start or 1e-6 * min(sizes.mean or end, end), end, _CELLS)
         edges = np.unique(np.clip(np.concatenate(([start], grid, *jumps)), start, end))
@@ -89,7 +94,19 @@ class Stretch:
             here, further = self._rate(far), self._rate(2 * far)
             decay = power * (math.log2(here / further) if further else 1e9)
             total += far * here**power / (decay - 1) if decay > 1.001 else math.inf
-        return total / self.discount
+        return self.share * total / self.discount
+
+
+def stretches_of(claims: Book, cover: Cover, discount: float) -> tuple[Stretch, ...]:
+    """Return the stretch of each peril that a cover sees."""
+    found = [Stretch(peril, cover, discount) for peril in claims.perils]
+    for group in claims.joined:
+        own = claims.subset(group)
+        sums, parts = own.by_event().perils[0].severity, in_cover(own, cover)
+        for i, part in zip(group, parts.perils, strict=True):
+            share = part.mean / parts.mean if parts.mean else 1 / len(group)
+            found[i] = Stretch(part.with_severity(sums), cover, discount, share)
+    return tuple(found)
 
 
 @dataclass(frozen=True)

@@ -134,7 +134,9 @@ class BestProgramme:
                 self.evaluator, self.lines, [self.goal, *self._excesses], self.is_blind, True
             )
             judge, ladder = InFull(menu, self.evaluator.for_choosing()), TWO_DIGITS
-            best = self._descent(menu, judge, problem, ladder).improved(menu.carried(choice))
+            descent, start = self._descent(menu, judge, problem, ladder), menu.carried(choice)
+            starts = dict.fromkeys((start, menu.with_event_covers(start, ladder)))
+            best = min(map(descent.improved, starts), key=lambda x: x.rank)
         programme, best = self._corrected(menu, judge, problem, ladder, best)
         return programme, best.choice if menu is self.menu else choice
 

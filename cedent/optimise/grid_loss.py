@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+from scipy.sparse import csr_array
 
 from cedent.aggregate.fourier import TILT, Complexes, fourier
-from cedent.losses.book import Book
+from cedent.losses.book import Book, log_of_once
+from cedent.losses.events import TableYears
 from cedent.numerics import Floats, Ints, floats
 from cedent.optimise.criteria import Risk
 
@@ -25,17 +27,58 @@ _BESIDE = np.array([[-1], [0], [1]])
 
 
 class Counts:
-    """How the perils' claim rates fluctuate: independent gamma factors, with each peril's load."""
+    """How the perils' claims add up to a year.
+
+    The transform takes each group of joined perils as one, whose claim rate fluctuates by its load
+    on independent gamma factors. A year table has the year's sum as its one claim.
+    """
 
     def __init__(self, book: Book) -> None:
+        self.groups, book = book.groups, book.by_event()
+        self.group_of = {i: place for place, group in enumerate(self.groups) for i in group}
         self.shapes = floats([factor.shape for factor in book.factors])
         self.loads = np.zeros((len(book.factors), len(book.perils)))
         for loads, factor in zip(self.loads, book.factors, strict=True):
             loads[list(factor.members)] = [1 / book.perils[i].frequency.h for i in factor.members]
         self.factors_of = [np.flatnonzero(loads).tolist() for loads in self.loads.T]
+        self.tables = {
+            place: _Table.of(years, peril.by_event.catalogue.cells)
+            for place, peril in enumerate(book.perils)
+            if (years := peril.table_years)
+        }
 
     def variance(self, means: Floats, seconds: Floats) -> float:
-        return float(seconds.sum() + self.shapes @ (self.loads @ means) ** 2)
+        once = sum(means[place] ** 2 for place in self.tables)
+        return float(seconds.sum() - once + self.shapes @ (self.loads @ means) ** 2)
+
+    def summed(self, place: int, perils: Sequence["NetClaims"]) -> "NetClaims":
+        """Return the claims of the group at this place, from those of all perils."""
+        first, *others = (perils[i] for i in self.groups[place])
+        amount = sum((x.amount for x in others), first.amount)
+        if (table := self.tables.get(place)) is not None:
+            return NetClaims(floats(table.events @ amount), table.chances)
+        return NetClaims(amount, first.rate) if others else first
+
+    def by_peril(self, derivatives: Sequence[Floats]) -> list[Floats]:
+        """Turn derivatives in the groups' claims into those in each peril's cells."""
+        by_cell = [
+            floats(self.tables[place].events.T @ own) if place in self.tables else own
+            for place, own in enumerate(derivatives)
+        ]
+        return [by_cell[self.group_of[i]] for i in range(len(self.group_of))]
+
+
+class _Table(NamedTuple):
+    """The years of a year table that have events."""
+
+    events: csr_array  # how many of each cell, with a row for each year
+    chances: Floats
+
+    @classmethod
+    def of(cls, years: TableYears, cells: Ints) -> "_Table":
+        year = np.unique(years.year, return_inverse=True)[1]
+        events = csr_array((np.ones(len(year)), (year, cells)))
+        return cls(events, np.full(events.shape[0], 1 / years.count))
 
 
 class _OnGrid(NamedTuple):
@@ -49,7 +92,7 @@ class NetClaims:
 
     def __init__(self, amount: Floats, rate: Floats) -> None:
         self.amount, self.rate = amount, rate
-        self.mean, self.second = float(amount @ rate), float(amount * amount @ rate)
+        self.mean, self.second = _dot(amount, rate), _dot(amount * amount, rate)
         self._last: tuple[float, _OnGrid] | None = None
 
     def on_grid(self, step: float) -> _OnGrid:
@@ -65,7 +108,12 @@ class NetClaims:
         tails = weights[:0:-1].cumsum()[::-1]
         paid = position * self.rate
         exponent = fourier(_SIZE, TILT).forth(tails[:, None])[:, 0]
-        return _OnGrid(exponent, step * float(paid.sum()), step**2 * float(paid @ position))
+        return _OnGrid(exponent, step * float(paid.sum()), step**2 * _dot(paid, position))
+
+
+def _dot(first: Floats, second: Floats) -> float:
+    # BLAS splits a long product among its threads, and the last digit would depend on their number.
+    return float(first @ second if len(first) < 10_000 else (first * second).sum())
 
 
 def _three_points(position: Floats) -> tuple[Ints, Floats]:
@@ -102,19 +150,27 @@ class GridLoss:
     def __init__(
         self, counts: Counts, perils: Sequence[NetClaims], level: float, step: float | None = None
     ) -> None:
-        self._counts, self.perils, self._level, self._step = counts, perils, level, step
+        self._counts, self._members, self._level, self._step = counts, perils, level, step
         self._before: tuple[GridLoss, Sequence[int]] | None = None
 
     def changed(self, perils: Mapping[int, NetClaims]) -> "GridLoss":
         """Return the loss with other claims for some perils, by their place in the book."""
-        every = list(self.perils)
+        every, counts = list(self._members), self._counts
         for place, claims in perils.items():
             every[place] = claims
-        found = GridLoss(self._counts, every, self._level)
-        found._before, found._moments = (self, list(perils)), self._moments.copy()
-        for place, claims in perils.items():
+        groups = list(dict.fromkeys(counts.group_of[i] for i in perils))
+        found = GridLoss(counts, every, self._level)
+        found._before, found._moments = (self, groups), self._moments.copy()
+        found.perils = list(self.perils)
+        for place in groups:
+            found.perils[place] = claims = counts.summed(place, every)
             found._moments[:, place] = claims.mean, claims.second
         return found
+
+    @cached_property
+    def perils(self) -> list[NetClaims]:
+        """The claims of each group, as the transform takes them."""
+        return [self._counts.summed(i, self._members) for i in range(len(self._counts.groups))]
 
     @cached_property
     def _moments(self) -> Floats:
@@ -156,12 +212,15 @@ class GridLoss:
     def gradient(self, risk: Risk) -> list[Floats]:
         """Return the derivative of a convex risk in what is kept of each cell of each peril."""
         if self.variance <= 0:
-            return [np.zeros_like(claims.rate) for claims in self.perils]
+            return [np.zeros_like(claims.rate) for claims in self._members]
         if risk.kind == "tvar":
-            return self._tail_gradient(risk.level)
+            return self._counts.by_peril(self._tail_gradient(risk.level))
         counts, factor = self._counts, 2.0 if risk.kind == "variance" else self.variance**-0.5
         shocks = (counts.shapes * (counts.loads @ self._moments[0])) @ counts.loads
-        return [factor * x.rate * (x.amount + k) for x, k in zip(self.perils, shocks, strict=True)]
+        for place in counts.tables:
+            shocks[place] = -self.perils[place].mean
+        pairs = zip(self.perils, shocks, strict=True)
+        return counts.by_peril([factor * x.rate * (x.amount + k) for x, k in pairs])
 
     def _tail_gradient(self, level: float) -> list[Floats]:
         """A claim counts by the chance that its year is among the worst.
@@ -181,6 +240,8 @@ class GridLoss:
             * (sum(counts.loads[f, i] * biases[f] for f in factors) if factors else 1)
             for i, factors in enumerate(counts.factors_of)
         ]
+        for place in counts.tables:  # the rest of the year has no other year of that table
+            transforms[place] /= np.exp(log_of_once(grid.spectrum.perils[place].exponent))
         others = fourier(_SIZE, TILT).back(np.array(transforms).T)[: cell + 1]
         below = others.cumsum(axis=0) - (1 - inside) * others
         found = []
@@ -189,7 +250,7 @@ class GridLoss:
             chance = 1 - (shares * np.append(own[::-1], np.zeros(3))[points]).sum(axis=0)
             found.append(claims.rate * (chance / (1 - level) - 1))
         # They add up to the risk itself (Euler), but for an error from claims far below a step.
-        total = sum(float(own @ x.amount) for own, x in zip(found, self.perils, strict=True))
+        total = sum(_dot(own, x.amount) for own, x in zip(found, self.perils, strict=True))
         risk = self.tail_value_at_risk(level) - self.mean
         return [own * (risk / total) for own in found] if 0.9 * risk < total < 1.1 * risk else found
 
@@ -228,7 +289,9 @@ class GridLoss:
             moments[:, i], change = own[1:], own.exponent - before.perils[i].exponent
             for factor in counts.factors_of[i]:
                 sums[factor] = sums[factor] + counts.loads[factor, i] * change
-            if not counts.factors_of[i]:
+            if i in counts.tables:
+                total += log_of_once(own.exponent) - log_of_once(before.perils[i].exponent)
+            elif not counts.factors_of[i]:
                 total += change
         for factor in sorted({factor for i in changed for factor in counts.factors_of[i]}):
             terms[factor] = -counts.shapes[factor] * special.log1p(-sums[factor])
@@ -236,7 +299,9 @@ class GridLoss:
         return _Spectrum(before.step, perils, sums, terms, total, moments)
 
     def _inverted(self, spectrum: _Spectrum) -> _Grid:
-        spread = math.sqrt(self._counts.variance(*spectrum.moments))
+        # A year table may hold a year with no loss, however small its variance.
+        once = sum(spectrum.moments[0, place] ** 2 for place in self._counts.tables)
+        spread = math.sqrt(self._counts.variance(*spectrum.moments) + once)
         first = max(0, int((spectrum.moments[0].sum() - _SPREADS_BELOW * spread) / spectrum.step))
         if first and _SPREADS_BELOW * spread > _SIZE * spectrum.step:  # it ends below the mean
             return _Grid(spectrum, first, spectrum.total, np.zeros(_SIZE))

@@ -1,6 +1,6 @@
 """Two ways to judge a choice of terms: at once and approximately, or in full on its real terms."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, Protocol
@@ -65,6 +65,19 @@ class _NetPeril:
         claim, (priority, top) = amount / self.kept.discount, self.span
         return self.kept.rate_above(claim if claim < priority else claim + top - priority)
 
+    @property
+    def left(self) -> Floats:
+        """What its tower leaves of each cell, with no reinstatement premium."""
+        assert self.kept is not None
+        return floats(self.kept.amount - self.kept.parts(floats(self.span))[0])
+
+
+def _rate_above(perils: Sequence[_NetPeril], amount: float) -> float:
+    """Return the yearly number of net losses above an amount, of one peril or of joined ones."""
+    if not perils[1:]:
+        return perils[0].rate_above(amount)
+    return float(perils[0].claims.rate @ (floats(sum(x.left for x in perils)) > amount))
+
 
 class _Here(NamedTuple):
     choice: Choice
@@ -98,11 +111,14 @@ class ByClaim:
         loss = here.loss.changed({i: x.claims for i, x in perils.items()}) if perils else here.loss
 
         def rate_above(amount: float) -> float:
+            def of(group: Sequence[int], changed: Mapping[int, _NetPeril]) -> float:
+                return _rate_above([changed.get(i, here.perils[i]) for i in group], amount)
+
+            groups = self._counts.groups
             if amount not in here.rates:
-                here.rates[amount] = sum(x.rate_above(amount) for x in here.perils.values())
-            changes = (
-                x.rate_above(amount) - here.perils[i].rate_above(amount) for i, x in perils.items()
-            )
+                here.rates[amount] = sum(of(group, {}) for group in groups)
+            hit = dict.fromkeys(groups[self._counts.group_of[i]] for i in perils)
+            changes = (of(group, perils) - of(group, {}) for group in hit)
             return max(here.rates[amount] + sum(changes), 0.0)
 
         price, premium = costs.sum(axis=0).tolist()

@@ -8,6 +8,7 @@ import numpy as np
 
 from cedent.aggregate.cells import in_cells
 from cedent.losses.book import Peril
+from cedent.losses.events import EventLosses, cell_means
 from cedent.losses.profile import ProfileSeverity
 from cedent.market.curve import PriceCurve
 from cedent.numerics import Floats, floats
@@ -30,6 +31,10 @@ class Cells(NamedTuple):
 def cells_of(peril: Peril) -> Cells:
     """Put a peril's claims into cells, each at its own mean."""
     sizes, claims = peril.severity, peril.frequency.mean
+    if isinstance(sizes, EventLosses):  # all perils of a catalogue have the same cells
+        catalogue = sizes.catalogue
+        chances, (means,) = cell_means(catalogue.cells, catalogue.probabilities, sizes.losses[None])
+        return Cells(means, None, claims * chances)
     if not isinstance(sizes, ProfileSeverity):
         own = in_cells(sizes, rarest=_RAREST, count=_SIZES)
         return _merged(Cells(own.amounts, None, claims * own.probabilities))

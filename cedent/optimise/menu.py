@@ -24,6 +24,10 @@ from cedent.results.programmes import Retention
 from cedent.treaties.contract import covers
 
 
+def _shares_of_limit(perils: int) -> list[float]:
+    return [1.0] if perils == 1 else [1.0, 0.75, 1 / perils, 0.5 / perils]
+
+
 class Menu:
     """The options for these lines. With no `annual_terms`, only those that act claim by claim."""
 
@@ -45,8 +49,11 @@ class Menu:
             leaps = [x.amount / line.line.discount for x in risks if x.kind == "largest_loss"]
             for peril in (i for i, xl in enumerate(line.xl) if xl is not None):
                 places = first, len(self.options)
+                # Joined perils share a limit on the largest loss, so each may keep only a part.
+                joined = len(evaluator.account.book.joined_with(line.line.members[peril]))
+                own = [x * share for x in leaps for share in _shares_of_limit(joined)]
                 self.options.append(
-                    TowerOption(place, line, peril, places, leaps, is_blind, annual_terms)
+                    TowerOption(place, line, peril, places, own, is_blind, annual_terms)
                 )
             self.places.append(list(range(first, len(self.options))))
         if annual_terms:
@@ -63,7 +70,8 @@ class Menu:
         for offer in plan.market.layers:
             members = plan.members(offer.members)
             if own := [x for x in towers if (x.peril.line, x.peril.name) in members]:
-                self.options.append(SharedLayerOption(offer, own))
+                groups = {evaluator.account.book.joined_with(x.member) for x in own}
+                self.options.append(SharedLayerOption(offer, own, len(groups) == 1 < len(own)))
         if plan.market.stop_loss:
             self.options.append(StopLossOption(None, None))
 
@@ -113,6 +121,14 @@ class Menu:
         own = iter(choice)
         by_claim = (ProportionalOption, TowerOption)
         return tuple(next(own) if isinstance(x, by_claim) else NOT_BOUGHT for x in self.options)
+
+    def with_event_covers(self, choice: Choice, ladder: Ladder) -> Choice:
+        """Return a choice with one tower on each event's sum, in place of one for each peril."""
+        changed: dict[Option, Terms] = {}
+        for option in self.options:
+            if isinstance(option, SharedLayerOption):
+                changed |= option.in_place_of_towers(choice, ladder)
+        return tuple(changed.get(x, terms) for x, terms in zip(self.options, choice, strict=True))
 
     def nearest_to(self, programme: ProgrammePlan, ladder: Ladder) -> Choice:
         """Return the choice that is most like a programme's proportional treaties and layers."""

@@ -149,6 +149,12 @@ class TowerOption(Option):
         rare = once_in(self.kept(self.under(choice)), DEFAULT_TOP_PERIOD)
         return min(choice[self._places[1]].retention, rare)
 
+    def covered(self, choice: Choice) -> tuple[float, float]:
+        """Return its priority and a finite top; if it is not bought, both at a rare claim."""
+        rare = once_in(self.kept(self.under(choice)), DEFAULT_TOP_PERIOD)
+        edges = self.edges(self.under(choice), choice[self._places[1]]) or [rare]
+        return edges[0], edges[-1] if math.isfinite(edges[-1]) else max(rare, 3 * edges[0])
+
     def _find_limits(self, retention: float) -> tuple[float, float, float]:
         """Return the least priority, the least top and the highest top under this retention."""
         kept, xl = self.kept(retention), self.xl
@@ -307,20 +313,38 @@ class StopLossOption(Option):
 
 
 class SharedLayerOption(Option):
-    """One layer over several lines, on what their own treaties leave."""
+    """One layer over several lines, on what their own treaties leave.
 
-    def __init__(self, offer: SharedLayerOffer, towers: Sequence[TowerOption]) -> None:
-        self._offer, self._towers = offer, towers
+    Over perils that `are_joined` it is the catastrophe cover, and is cut into a tower.
+    """
+
+    def __init__(
+        self, offer: SharedLayerOffer, towers: Sequence[TowerOption], are_joined: bool = False
+    ) -> None:
+        self._offer, self._towers, self._are_joined = offer, towers, are_joined
 
     def layers(self, terms: Terms) -> Iterator[LayerPlan]:
-        if self.is_bought(terms):
+        edges = [terms.retention, terms.top] if self.is_bought(terms) else []
+        if edges and self._are_joined:
+            edges = cut(terms.retention, terms.top, terms.top, lambda *_: math.inf)
+        for place, (start, end) in enumerate(pairwise(edges)):
             yield LayerPlan(
                 members=self._offer.members,
-                priority=terms.retention,
-                limit=tidy(terms.top - terms.retention),
-                aggregate_deductible=terms.deductible,
+                priority=start,
+                limit=tidy(end - start),
+                aggregate_deductible=0.0 if place else terms.deductible,
                 reinstatements=self._offer.reinstatements,
             )
+
+    def in_place_of_towers(self, choice: Choice, ladder: Ladder) -> dict[Option, Terms]:
+        """Return terms with which it replaces the towers of joined perils, and theirs."""
+        spans = [x.covered(choice) for x in self._towers]
+        if not self._are_joined or not any(low < high for low, high in spans):
+            return {}
+        priority = sum(low for low, high in spans if low < high)
+        own = _rounded(priority, sum(high for _, high in spans), ladder)
+        towers: dict[Option, Terms] = {x: x.least(choice) for x in self._towers}
+        return {self: own, **towers} if own.retention < own.top else {}
 
     def moves(
         self, terms: Terms, choice: Choice, ladder: Ladder, loss: ReturnLoss

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from cedent.evaluation.evaluator import Evaluator
+from cedent.numerics import floats
 from cedent.optimise.criteria import Criterion, Outcome, Risk, RoughOutcome
 from cedent.optimise.cutting_planes import (
     FINE,
@@ -38,7 +39,7 @@ class Unrounded:
             YearLosses(years, len(book.perils)) if years else ModelledLosses(book),
         )
         self._finest = FINE if len(book.perils) <= FEW_PERILS else ROUGH
-        self._is_single = [not peril.attritional for peril in book.perils]
+        self._events = [x for x in book.groups if not book.perils[x[0]].attritional]
         self._planes = CuttingPlanes(self.losses, 1e-3 * book.mean or 1.0)
 
     @property
@@ -129,8 +130,9 @@ class Unrounded:
         slices, x = found.slices, found.x
 
         def rate_above(amount: float) -> float:
-            perils = compress(zip(slices.rates, slices.kept(x), strict=True), self._is_single)
-            return sum(float(rates @ (kept > amount)) for rates, kept in perils)
+            kept = slices.kept(x)
+            sums = ((group[0], floats(sum(kept[i] for i in group))) for group in self._events)
+            return sum(float(slices.rates[i] @ (own > amount)) for i, own in sums)
 
         loss = self.losses.loss(slices, x, level)
         return RoughOutcome(float(slices.price @ x), float(slices.premium @ x), loss, rate_above)

@@ -11,6 +11,9 @@ Factors = list[Annotated[float, Field(ge=0.1, le=100)]]
 
 TAIL_KEYS = ("threshold", "tail", "min_tail_claims", "prior_alpha", "prior_weight")
 COUNT_KEYS = ("frequency_trend", "count_estimator")
+# What takes a past year to the plan year, and which of its claims count.
+GROWTH_KEYS = ("inflation", "index", "exposure_in_money", "exposure_growth", "exposure_scales")
+HISTORY_KEYS = ("first_year", "last_year", "exclude_years", "reporting_threshold", "development")
 
 
 class Development(Section):

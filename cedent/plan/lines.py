@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cedent.plan.base import Name, NotNegative, Positive, Section, Share
+from cedent.plan.base import Name, NotNegative, Positive, Section, Share, Year
 from cedent.plan.clauses import CLAUSE_KEYS, Clauses
-from cedent.plan.fitting import COUNT_KEYS, TAIL_KEYS, Fit
-from cedent.plan.losses import EventTable, ExposureCurve, StatedLosses
+from cedent.plan.fitting import COUNT_KEYS, GROWTH_KEYS, HISTORY_KEYS, TAIL_KEYS, Fit
+from cedent.plan.losses import ExposureCurve, ModelTable, OtherModel, StatedLosses, YearTable
 
 ONLY_PERIL = "all"
 Loading = Annotated[float, Field(ge=0, le=100)]
@@ -114,11 +114,41 @@ class PerilPlan(StatedLosses):
     xl: XlOffer | None = None
     per: Literal["risk", "event"] | None = None
     fit: Fit = Fit()
+    exposure_year: Year | None = None  # of the book that its stated figures describe
+    other_models: Annotated[list[OtherModel], Field(max_length=5)] = []
+
+    @property
+    def has_table(self) -> bool:
+        return isinstance(self.severity, ModelTable)
+
+    @property
+    def has_year_table(self) -> bool:
+        """Whether any of its models is one."""
+        sizes = (self.severity, *(x.severity for x in self.other_models))
+        return any(isinstance(x, YearTable) for x in sizes)
+
+    @property
+    def exposure_years(self) -> list[int]:
+        """Those of all its models."""
+        years = (self.exposure_year, *(x.exposure_year for x in self.other_models))
+        return [year for year in years if year]
+
+    @property
+    def is_stated(self) -> bool:
+        """Whether the plan states any of its claims, which then do not follow the data."""
+        return bool(self.severity or self.fit.small_claims) or not self.fits_count
+
+    def as_model(self, other: OtherModel) -> "PerilPlan":
+        """Return the peril as another model alone describes it."""
+        fit = Fit(**{key: getattr(self.fit, key) for key in self.fit.given(GROWTH_KEYS)})
+        own = {x: getattr(other, x) for x in ("severity", "frequency", "exposure_year")}
+        own |= {"max_loss": other.max_loss or self.max_loss, "per": "event", "other_models": []}
+        return self.model_copy(update=own | {"fit": fit})
 
     @property
     def per_event(self) -> bool:
         stated = (self.per, self.xl and self.xl.per)
-        return "event" in stated or isinstance(self.severity, EventTable)
+        return "event" in stated or self.has_table
 
     @property
     def exposure_scales_amounts(self) -> bool:
@@ -139,7 +169,9 @@ class PerilPlan(StatedLosses):
             raise ValueError("fit.exposure_scales is for events. Remove it, or add per = 'event'.")
         unused: list[str] = []
         if not self.is_fitted:
-            unused = sorted(self.fit.stated)
+            grows = bool(self.exposure_years)
+            used = GROWTH_KEYS * (grows or self.has_table) + HISTORY_KEYS * self.has_table
+            unused = sorted(self.fit.stated.keys() - set(used))
         elif self.severity is not None:
             unused = self.fit.given([*TAIL_KEYS, "curve", "small_claims"])
         elif not self.fits_count:
@@ -150,6 +182,25 @@ class PerilPlan(StatedLosses):
             raise ValueError(
                 f"fit.{unused[0]} has no effect on what is stated. Remove it, or remove the "
                 "stated frequency or severity."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _stated_models(self) -> Self:
+        if self.exposure_year and not self.is_stated:
+            raise ValueError(
+                "exposure_year is for stated claims; fitted ones follow the portfolio. Remove it."
+            )
+        if self.fit.exposure_scales == "counts" and self.has_year_table:
+            raise ValueError("a year table's events are fixed. Remove fit.exposure_scales.")
+        if self.other_models and not self.per_event:
+            raise ValueError("other_models are for events. Remove them, or add per = 'event'.")
+        if len({x.name for x in self.other_models}) < len(self.other_models):
+            raise ValueError("other_models: two have the same name. Rename one.")
+        if (weight := sum(x.weight for x in self.other_models)) > 1 - 1e-9:
+            raise ValueError(
+                f"other_models: their weights add up to {weight:g}, which leaves none for the "
+                "peril's own model. Lower them to less than 1 in all."
             )
         return self
 

@@ -8,7 +8,16 @@ from cedent.losses.discrete import Discrete, sums_at_risk
 from cedent.losses.pareto import GeneralisedPareto, lomax, pareto
 from cedent.losses.severity import Severity
 from cedent.losses.two_moments import Gamma, Lognormal, moments_pareto
-from cedent.plan.base import NotNegative, PlanFile, Positive, Probability, Section
+from cedent.plan.base import (
+    Name,
+    NotNegative,
+    PlanFile,
+    Positive,
+    Probability,
+    Section,
+    Share,
+    Year,
+)
 
 Alpha = Annotated[float, Field(ge=0.05, le=1000)]
 Cv = Annotated[float, Field(ge=1e-4, le=1000)]
@@ -94,9 +103,32 @@ class ExposureCurve(Section):
         return self
 
 
-class EventTable(Section):
-    kind: Literal["event_table"]
+Cell = str | int | float
+
+
+class ModelTable(Section):
+    """A catastrophe model's table. `where` keeps the rows that have these values."""
+
     file: PlanFile
+    scale: Annotated[float, Field(gt=0, le=1e9)] = 1.0
+    columns: dict[Name, str] = {}
+    where: dict[Name, Cell | Annotated[list[Cell], Field(min_length=1)]] = {}
+    sheet: Name | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class EventTable(ModelTable):
+    """Events, each with its yearly rate and the distribution of its loss."""
+
+    kind: Literal["event_table"]
+
+
+class YearTable(ModelTable):
+    """Simulated years with their events. Each of the `years` may have several `samples`."""
+
+    kind: Literal["year_table"]
+    years: Annotated[int, Field(ge=1)] | None = None
+    samples: Annotated[int, Field(ge=1)] | None = None
 
 
 class RiskClass(Section):
@@ -131,6 +163,7 @@ StatedSeverity = Annotated[
     | MomentsPareto
     | ExposureCurve
     | EventTable
+    | YearTable
     | SumsAtRisk,
     Field(discriminator="kind"),
 ]
@@ -145,8 +178,33 @@ class StatedLosses(Section):
 
     @property
     def implies_count(self) -> bool:
-        return isinstance(self.severity, EventTable | SumsAtRisk)
+        return isinstance(self.severity, ModelTable | SumsAtRisk)
 
     @property
     def fits_count(self) -> bool:
         return not self.implies_count and (self.frequency is None or self.frequency.mean is None)
+
+    @model_validator(mode="after")
+    def _years_kept(self) -> Self:
+        if isinstance(self.severity, YearTable) and self.frequency is not None:
+            raise ValueError(
+                "a year table says itself how many events a year has. Remove frequency."
+            )
+        return self
+
+
+class OtherModel(StatedLosses):
+    """A further model of a peril. It is compared as a stress, and with a `weight` also blended."""
+
+    name: Name
+    weight: Share = 0.0
+    severity: StatedSeverity
+    exposure_year: Year | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.fits_count:
+            raise ValueError("the number of events is not stated. Add frequency.mean.")
+        if isinstance(self.severity, ExposureCurve):
+            raise ValueError("an exposure curve describes single risks. Choose another severity.")
+        return self

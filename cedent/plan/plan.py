@@ -28,6 +28,7 @@ from cedent.plan.base import (
     Year,
 )
 from cedent.plan.data import Data
+from cedent.plan.events import EventsPlan, require_joinable
 from cedent.plan.lines import LinePlan, peril_key, peril_label
 from cedent.plan.market import Appetite, MarketPlan
 from cedent.plan.operations import ArchivePlan, Delivery, Execution, Mail, Schedule
@@ -141,6 +142,7 @@ class Plan(Section):
     analysis: Analysis = Analysis()
     lines: Annotated[dict[Name, LinePlan], Field(max_length=MOST_LINES)] = {}
     shocks: list[ShockPlan] = []
+    events: list[EventsPlan] = []
     programmes: dict[Name, ProgrammePlan] = {}
     quotes: dict[Name, CoverQuotes] = {}
     refunds: dict[Name, RefundPlan] = {}
@@ -199,6 +201,12 @@ class Plan(Section):
         return not at_market and not any(x.prices or x.risk_load for x in layers)
 
     @property
+    def has_schmitter_frontier(self) -> bool:
+        """Whether Schmitter's optimum holds: at flat prices, for claims of independent sizes."""
+        perils = (peril for line in self.lines.values() for peril in line.all_perils.values())
+        return self.has_flat_prices and not (self.events or any(x.has_year_table for x in perils))
+
+    @property
     def offers_annual_terms(self) -> bool:
         """Whether the search has a choice of annual terms, stop losses or shared layers."""
         lines = self.lines.values()
@@ -210,6 +218,15 @@ class Plan(Section):
     def shock_members(self, shock: ShockPlan) -> list[tuple[str, str]]:
         """List the line and the peril of each member of a shock."""
         return self.members(shock.members, "shocks")
+
+    def event_members(self, events: EventsPlan, key: str = "events") -> list[tuple[str, str]]:
+        """List the line and the peril of each member. A line stands for its perils per event."""
+        return [
+            (line, peril)
+            for line, peril in self.members(events.members, key)
+            if self.lines[line].all_perils[peril].per_event
+            or {peril_label(line, peril), f"{line}.{peril}"} & {*events.members}
+        ]
 
     def members(self, names: Sequence[str], key: str = "members") -> list[tuple[str, str]]:
         """List the line and the peril of all that is named as "LINE" or "LINE.PERIL"."""
@@ -278,6 +295,7 @@ class Plan(Section):
         for shock in self.shocks:
             if len(self.shock_members(shock)) < 2:
                 raise ValueError("shocks: a shock joins two or more perils. Add a member.")
+        self._check_events()
         for name, refund in self.refunds.items():
             if refund.line is not None:
                 self._line(f"refunds.{name}", refund.line)
@@ -300,6 +318,19 @@ class Plan(Section):
                     f"{peril_key(line, name)}.fit: the years of experience must end before the "
                     f"plan's year {self.year}. Lower them, or raise year."
                 )
+
+    def _check_events(self) -> None:
+        seen: set[tuple[str, str]] = set()
+        for place, events in enumerate(self.events):
+            members = self.event_members(events, key := f"events[{place}].members")
+            if twice := sorted(seen.intersection(members)):
+                raise ValueError(
+                    f"{key}: {peril_label(*twice[0])} is in two [[events]]. Join them to one."
+                )
+            seen.update(members)
+            require_joinable(
+                key, {peril_label(*x): self.lines[x[0]].all_perils[x[1]] for x in members}
+            )
 
     def _line(self, key: str, name: str) -> LinePlan:
         if name not in self.lines:

@@ -133,6 +133,29 @@ class Charts:
             drawing, "The year's net loss by return period, as in the table below."
         )
 
+    def exceedance(self, place: int) -> Chart:
+        """Draw one catastrophe's two curves, with the recorded events on that of single events."""
+        found, drawing = self.results.catastrophes[place], canvas.figure(2.7)
+        annual, single = drawing.add_subplot(1, 2, 2), drawing.add_subplot(1, 2, 1)
+        for axes, key in ((single, "occurrence"), (annual, "annual")):
+            for name in main_programmes(self.results):
+                rows = [x for x in found.curves[name] if getattr(x, key) is not None]
+                points = [x.period for x in rows], [getattr(x, key) for x in rows]
+                axes.plot(*points, label=programme_name(name), markersize=3, **self._look(name))
+        if events := [x for x in found.recorded[:_MOST_MARKED] if x.return_period]:
+            points = [x.return_period or 0.0 for x in events], [x.loss for x in events]
+            single.plot(*points, "*", color="black", markersize=6, label="Recorded events")
+        single.set(title="The year's largest event (OEP)", ylabel=self._label("Loss"))
+        annual.set(title="All events of the year (AEP)")
+        top = max(single.get_ylim()[1], annual.get_ylim()[1])
+        for axes in (single, annual):
+            axes.set(xscale="log", xlabel="Once in so many years", ylim=(0.0, top))
+            canvas.log_axis(axes.xaxis)
+            canvas.number_axis(axes.xaxis, self.formats)
+            canvas.money_axis(axes.yaxis, self.formats)
+        canvas.legend(drawing, single)
+        return canvas.finished(drawing, "The two exceedance curves, as in the table below.")
+
     def replay(self) -> Chart:
         drawing = canvas.figure(2.4)
         axes = drawing.subplots()

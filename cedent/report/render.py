@@ -18,6 +18,7 @@ from cedent.plan.report import ReportPlan
 from cedent.report import (
     backtest_tables,
     canvas,
+    catastrophe_tables,
     caveats,
     change_tables,
     forecast_tables,
@@ -95,6 +96,7 @@ def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
         "price_tables": price_tables,
         "forecast_tables": forecast_tables,
         "backtest_tables": backtest_tables,
+        "catastrophe_tables": catastrophe_tables,
         "model_tables": model_tables,
         "refund_tables": refund_tables,
         "reserve_tables": reserve_tables,

@@ -9,6 +9,7 @@ import xlsxwriter
 
 from cedent.report import (
     backtest_tables,
+    catastrophe_tables,
     change_tables,
     forecast_tables,
     model_tables,
@@ -37,6 +38,7 @@ def _sheets(results: Results, formats: Formats) -> Iterator[tuple[str, list[Tabl
     yield "Frontier", [own.frontier(results, formats)]
     yield "Options", [own.options(results, formats), own.poisson_rule(results, formats)]
     yield "Return periods", [own.return_periods(results), own.variance_shares(results)]
+    yield "Catastrophes", list(catastrophe_tables.tables(results))
     yield "Past years", [own.replay(results, names)]
     earlier = backtest_tables.earlier_run(results.earlier_run)
     yield "Forecast", [forecast_tables.models(results), forecast_tables.capital(results), earlier]

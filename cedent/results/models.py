@@ -124,6 +124,23 @@ class ForecastResult(Result):
     pareto_weight: Figure = None  # in that average; the rest is generalised Pareto
 
 
+class TableResult(Result):
+    """A catastrophe model's table. Only a year table has `years`."""
+
+    events: int
+    scale: float
+    has_spread: bool = False  # standard deviations; a year table has its spread in its samples
+    years: int | None = None
+    samples: int | None = None
+
+
+class OtherModelResult(Result):
+    name: str
+    weight: float
+    expected_loss: float  # by this model alone
+    table: TableResult | None = None
+
+
 class PerilResult(Result):
     per: Literal["risk", "event"]
     frequency: FrequencyResult
@@ -141,6 +158,10 @@ class PerilResult(Result):
     # None in results that were stored without them.
     forecast: ForecastResult | None = None
     experienced_before_trend: Figure = None  # `experienced_loss` without any trend that was fitted
+    table: TableResult | None = None
+    exposure_year: int | None = None
+    growth: Figure = None  # the factor on the stated claims since then
+    other_models: list[OtherModelResult] = []  # `expected_loss` and `forecast` are of the blend
 
     @property
     def expected_claims(self) -> float:

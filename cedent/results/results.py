@@ -6,6 +6,7 @@ from pydantic import Field
 
 from cedent.results import advice
 from cedent.results.base import Figure, Result
+from cedent.results.catastrophes import CatastropheResult
 from cedent.results.choices import choices_beside
 from cedent.results.forecasts import Backtest, EarlierRun, ForecastComparison
 from cedent.results.models import LineResult
@@ -86,6 +87,7 @@ class Results(Result):
     forecast: ForecastComparison | None = None  # None with nothing fitted, or a tail with no cap
     backtest: Backtest | None = None
     earlier_run: EarlierRun | None = None
+    catastrophes: list[CatastropheResult] = []
 
     def to_json(self) -> str:
         return self.model_dump_json(indent=1)

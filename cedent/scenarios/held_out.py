@@ -17,7 +17,7 @@ from cedent.fit.peril import PerilModel
 from cedent.losses.book import Book
 from cedent.losses.profile import ProfileSeverity
 from cedent.numerics import Bools, Floats, floats
-from cedent.scenarios.past import KnownClaims, common_years, recorded_claims
+from cedent.scenarios.past import KnownClaims, by_event, common_years, recorded_claims
 from cedent.scenarios.years import Claims, Scenarios
 
 
@@ -52,36 +52,48 @@ def held_out(
     """Set a year of the model's claims beside the forecast of `earlier` fits, and their `book`."""
     volumes = {i: _volume(x, year) for i, x in enumerate(model.perils) if x.restated}
     perils = list(book.perils)
-    for i, volume in volumes.items():
-        frequency = perils[i].frequency
+    for i in volumes:
+        frequency, volume = perils[i].frequency, volumes[book.joined_with(i)[0]]
         perils[i] = replace(perils[i], frequency=replace(frequency, mean=frequency.mean * volume))
     simulated = Scenarios.simulated(
         Book(tuple(perils), book.shared), simulated_years, model.plan.seed
     )
-    years, weights = common_years(earlier), []
-    actual, forecast, past = (
-        {i: _nothing(book, i, count) for i in range(len(perils)) if i not in volumes}
-        for count in (1, simulated_years, len(years))
-    )
+    years, weights, came, before = common_years(earlier), [], {}, {}
     for i, volume in volumes.items():
         now, then = model.perils[i], earlier[i]
-        assert now.restated is not None and then.restated is not None
-        own = now.restated.year == year
-        least = now.discount * now.restated.truncation[own].max(initial=then.restated.complete_from)
+        assert then.restated is not None
         to_plan_year = then.volume_before_fitted_trend
-        before = recorded_claims(then, years, volume * to_plan_year)
-        actual[i], past[i] = (
-            _Reported(_as_it_came(now, then, year), least),
-            _Reported(before, least),
+        came[i], before[i] = (
+            _as_it_came(now, then, year),
+            recorded_claims(then, years, volume * to_plan_year),
         )
-        forecast[i] = _Reported(simulated.perils[i], least)
         weights.append(1 / to_plan_year[then.restated.years.searchsorted(years)])
+    joined = tuple(group for group in book.joined if group[0] in volumes)
+    for group in joined:
+        for claims, span in ((came, np.array([year])), (before, years)):
+            claims.update(zip(group, by_event([claims[i] for i in group], span), strict=True))
+    actual, forecast, past = (
+        {i: no_claims(book, i, count) for i in range(len(perils)) if i not in volumes}
+        for count in (1, simulated.years, len(years))
+    )
+    for i in volumes:
+        least = _least_reported(model.perils[i], earlier[i], year)
+        actual[i], past[i] = _Reported(came[i], least), _Reported(before[i], least)
+        forecast[i] = _Reported(simulated.perils[i], least)
     return HeldOut(
-        Scenarios(1, actual),
-        Scenarios(simulated_years, forecast),
-        Scenarios(len(years), past),
+        Scenarios(1, actual, joined),
+        Scenarios(simulated.years, forecast, joined),
+        Scenarios(len(years), past, joined),
         floats(np.mean(weights, axis=0)),
         frozenset(volumes),
+    )
+
+
+def _least_reported(now: PerilModel, then: PerilModel, year: int) -> float:
+    assert now.restated is not None and then.restated is not None
+    own = now.restated.year == year
+    return now.discount * float(
+        now.restated.truncation[own].max(initial=then.restated.complete_from)
     )
 
 
@@ -91,7 +103,8 @@ def _volume(model: PerilModel, year: int) -> float:
     return float(model.restated.history.exposure[model.restated.years.searchsorted(year)])
 
 
-def _nothing(book: Book, member: int, years: int) -> Claims:
+def no_claims(book: Book, member: int, years: int) -> Claims:
+    """Return so many years in which a peril has no claim."""
     by_risk = isinstance(book.perils[member].severity, ProfileSeverity)
     return KnownClaims(np.zeros(1), np.ones(1) if by_risk else None, np.zeros(1), years)
 

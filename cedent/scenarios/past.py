@@ -1,20 +1,21 @@
 """The past years, restated to the plan year, as scenarios."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
 from cedent.aggregate.simulation import Occurrences, claim_cells
+from cedent.fit.events import Ids, event_numbers
 from cedent.fit.model import Model
 from cedent.fit.peril import PerilModel
 from cedent.losses.book import Peril
 from cedent.losses.profile import ProfileSeverity
-from cedent.numerics import Bools, Floats, Ints, floats
+from cedent.numerics import GOLDEN_RATIO, Bools, Floats, Ints, floats
 from cedent.scenarios.years import Scenarios
 
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
+_DAYS = 367
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class KnownClaims:
     years: int
     year: Ints | None = None
     time: Floats | None = None  # within the year, from 0 to 1; NaN where it is not known
+    event_id: Ids | None = None
 
     def entering(self, values: Floats) -> float:
         return 0.0
@@ -43,7 +45,7 @@ class KnownClaims:
         else:
             year = self.year[row]
         # Claims with no date are spread evenly over the year, whatever their size.
-        time = floats((row + 1) * _GOLDEN_RATIO % 1)
+        time = floats((row + 1) * GOLDEN_RATIO % 1)
         if self.time is not None:
             time = np.where(np.isnan(self.time[row]), time, self.time[row])
         return Occurrences(row, year, time, self.weights[row])
@@ -52,17 +54,52 @@ class KnownClaims:
 def past_years(model: Model, perils: Collection[int] = ()) -> tuple[Ints, Scenarios]:
     """Return the years that all fitted perils have, or these `perils`, and their claims.
 
-    Perils with no history of those years enter at their mean.
+    With none fitted, they are the years of the tables' recorded events. Perils with no history of
+    those years enter at their mean.
     """
-    years = common_years([x for i, x in enumerate(model.perils) if i in perils or not perils])
+    models = [peril.with_history for peril in model.perils]
+    years = common_years([x for i, x in enumerate(models) if i in perils] or model.perils)
+    if not (perils or any(x.restated for x in model.perils)):
+        years = common_years(models)
     found: dict[int, KnownClaims] = {}
     for i, peril in enumerate(model.account.book.perils if len(years) else ()):
-        own = model.perils[i] if i < len(model.perils) else None
+        own = models[i] if i < len(models) else None
         if own and own.restated and np.isin(years, own.restated.years).all():
             found[i] = recorded_claims(own, years, own.volume)
         else:
             found[i] = average_year(peril, len(years))
-    return years, Scenarios(len(years), found)
+    joined = []
+    for group in model.account.book.joined if len(years) else ():
+        recorded = tuple(i for i in group if found[i].year is not None)
+        found.update(zip(recorded, by_event([found[i] for i in recorded], years), strict=True))
+        joined += [recorded, tuple(i for i in group if i not in recorded)]
+    return years, Scenarios(len(years), found, tuple(joined))
+
+
+def by_event(perils: Sequence[KnownClaims], years: Ints) -> list[KnownClaims]:
+    """Give the recorded events of joined perils the same rows, with zero where one was missed."""
+    keys = [
+        (x.event_id, years[x.year], x.time * _DAYS)
+        for x in perils
+        if x.event_id is not None and x.year is not None and x.time is not None
+    ]
+    if len(keys) < 2:
+        return list(perils)
+    numbers = event_numbers(keys)
+    count = len(np.unique(np.concatenate(numbers)))
+    year, time, weights = np.full(count, years[-1]), np.full(count, np.nan), np.ones(count)
+    for claims, own, (_, own_year, day) in zip(perils, numbers, keys, strict=True):
+        time[own] = np.where(own_year <= year[own], day / _DAYS, time[own])
+        year[own], weights[own] = np.minimum(year[own], own_year), claims.weights
+    found = []
+    for claims, own in zip(perils, numbers, strict=True):
+        own_weights = weights.copy()
+        own_weights[own] = claims.weights
+        amount = floats(np.bincount(own, claims.amount, count))
+        found.append(
+            KnownClaims(amount, None, own_weights, len(years), years.searchsorted(year), time)
+        )
+    return found
 
 
 def common_years(perils: Iterable[PerilModel]) -> Ints:
@@ -97,7 +134,8 @@ def recorded_claims(
         claims.count[used] * volume[claims.years.searchsorted(claims.year[used])],
         len(years),
         years.searchsorted(claims.year[used]),
-        None if claims.day is None else claims.day[used] / 367,
+        None if claims.day is None else claims.day[used] / _DAYS,
+        None if claims.event_id is None else claims.event_id[used],
     )
 
 

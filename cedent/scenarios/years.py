@@ -5,6 +5,7 @@ Simulated claims need only one row for each size, so a treaty is worked out on a
 however many years there are. Claims get rows of their own only where their order matters.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -14,6 +15,7 @@ import numpy as np
 from cedent.aggregate.simulation import KeptDraws, Occurrences, SimulatedClaims
 from cedent.losses.book import Book
 from cedent.numerics import Bools, Floats, floats
+from cedent.scenarios.tables import TableClaims
 
 
 class Claims(Protocol):
@@ -63,10 +65,14 @@ class DatedClaims:
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """So many years of every peril, by its place in the book."""
+    """So many years of every peril, by its place in the book.
+
+    In each group of `joined` perils, the same row of their amounts is the same event.
+    """
 
     years: int
     perils: Mapping[int, Claims] = field(default_factory=dict)
+    joined: tuple[tuple[int, ...], ...] = ()
 
     def occurrences(self, peril: int) -> Occurrences:
         """List every claim of a peril."""
@@ -75,8 +81,13 @@ class Scenarios:
 
     @classmethod
     def simulated(cls, book: Book, years: int, seed: int) -> "Scenarios":
-        """Simulate a book. The draws depend on the seed alone, so all programmes meet the same."""
-        return cls(years, _Simulated(book, years, seed))
+        """Simulate a book. The draws depend on the seed alone, so all programmes meet the same.
+
+        The years are rounded up to a multiple of the longest year table's, which all count alike.
+        """
+        longest = max((x.table_years.count for x in book.perils if x.table_years), default=1)
+        years = math.ceil(years / longest) * longest
+        return cls(years, _Simulated(book, years, seed), book.joined)
 
 
 class _Simulated(dict[int, Claims]):
@@ -87,5 +98,10 @@ class _Simulated(dict[int, Claims]):
         self._kept = KeptDraws()
 
     def __missing__(self, member: int) -> Claims:
-        self[member] = SimulatedClaims(self._book, member, self._years, self._seed, self._kept)
+        book, years, peril = self._book, self._years, self._book.perils[member]
+        if (table := peril.table_years) is None:
+            self[member] = SimulatedClaims(book, member, years, self._seed, self._kept)
+        else:
+            seed = [self._seed, 5, book.joined_with(member)[0]]
+            self[member] = TableClaims(peril.by_event.losses, table, years, seed)
         return self[member]

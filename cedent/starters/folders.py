@@ -9,7 +9,7 @@ from cedent.data.storing import store_rows
 from cedent.errors import InputError
 from cedent.outputs import write_whole
 from cedent.plan import load_plan
-from cedent.starters.synthetic import insurer
+from cedent.starters.synthetic import insurer, storm_table
 
 _PLAN = "plan.toml"
 
@@ -19,7 +19,8 @@ def write_demo(folder: Path) -> Path:
     database = folder / "insurer.db"
     if database.exists() and not (folder / _PLAN).exists():
         raise InputError(f"{database} exists already. Name another folder for the demo.")
-    _write(folder, {_PLAN: _plan("demo")})
+    storms = storm_table().to_csv(index=False, lineterminator="\n").encode()
+    _write(folder, {_PLAN: _plan("demo"), "storm.csv": storms})
     plan = load_plan(folder / _PLAN)
     claims, portfolio = insurer()
     claims = claims.assign(year=[day.year for day in claims.loss_date])

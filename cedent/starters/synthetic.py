@@ -17,6 +17,9 @@ _SEED = 1961
 _BANDS = floats([0.3e6, 0.8e6, 2e6, 5e6, 10e6, 20e6])
 _RISKS = floats([9000, 4200, 1500, 380, 90, 20])
 _CONTRACTS = 40
+# The storms of a year, the most that one can cost Property, and Casco's usual loss against that.
+_STORMS, _LARGEST_STORM, _CASCO_PART = 4.5, 40e6, 0.06
+_TABLE_EVENTS, _TABLE_YEAR = 500, 2025
 
 
 @dataclass(frozen=True)
@@ -73,8 +76,8 @@ def _claims(now: _Year, lives: Floats, levels: Floats) -> Iterator[pd.DataFrame]
     yield now.claims(
         "Property", damage * insured, peril="fire", sum_insured=(insured * now.prices).round(2)
     )
-    for storm in range(now.count(4.5, 1000)):
-        total = min(50_000 + 450_000 * rng.pareto(1.4), 40e6)
+    for storm in range(now.count(_STORMS, 1000)):
+        total = min(50_000 + 450_000 * rng.pareto(1.4), _LARGEST_STORM)
         parts = now.claims("Property", total * rng.dirichlet(np.ones(12)), peril="storm")
         yield parts.assign(loss_date=parts.loss_date[0], event_id=f"{now.year}-{storm + 1}")
     contracts = np.repeat(np.arange(_CONTRACTS), rng.poisson(0.012 * lives * levels * now.size))
@@ -88,7 +91,7 @@ def _contract(number: int) -> str:
 
 def _portfolio(now: _Year, lives: Floats) -> Iterator[pd.DataFrame]:
     yield now.book("Motor", floats(42_000), floats(620))
-    yield now.book("Casco", floats(24_000), floats(370))
+    yield now.book("Casco", floats(24_000), floats(390))
     yield now.book("Liability", floats(18_000), floats(660))
     risks = (_RISKS * now.size).round()
     insured = (risks * _BANDS * now.prices).round()
@@ -98,11 +101,39 @@ def _portfolio(now: _Year, lives: Floats) -> Iterator[pd.DataFrame]:
     yield now.book("Accident", lives, floats(165), contract_id=contracts)
 
 
+def _storm_damage_to_cars(claims: pd.DataFrame) -> pd.DataFrame:
+    """Return Casco's loss in each storm that Property has recorded."""
+    storms = claims.groupby("event_id").agg({"amount": "sum", "loss_date": "first"}).reset_index()
+    parts = _CASCO_PART * np.random.default_rng([_SEED, 1]).gamma(4, 1 / 4, len(storms))
+    return storms.assign(line="Casco", peril="storm", amount=(storms.amount * parts).round(2))
+
+
+def storm_table() -> pd.DataFrame:
+    """Return a synthetic event loss table for both lines, in the layout of Moody's RMS."""
+    rng = np.random.default_rng([_SEED, 2])
+    # Rare events are listed more densely than they occur, as in a model's catalogue.
+    shares = np.geomspace(1, 1e-4, _TABLE_EVENTS + 1)
+    rates, middle = -_STORMS * np.diff(shares), np.sqrt(shares[:-1] * shares[1:])
+    book = _Year(_TABLE_YEAR, rng)
+    largest = _LARGEST_STORM * book.prices * book.size
+    mean = 50_000 + 450_000 * (middle ** (-1 / 1.4) - 1)
+    mean = np.minimum(mean * book.prices * book.size, 0.8 * largest)
+    cars = np.minimum(_CASCO_PART * rng.gamma(4, 1 / 4, _TABLE_EVENTS) * mean, 0.16 * largest)
+    lines = []
+    for line, own, most in (("Property", mean, largest), ("Casco", cars, 0.2 * largest)):
+        sd = 0.35 * own * (1 - own / most)
+        figures = {"PERSPVALUE": own, "STDDEVI": 0.4 * sd, "STDDEVC": 0.6 * sd, "EXPVALUE": most}
+        events = {"EVENTID": 1 + np.arange(_TABLE_EVENTS), "LOB": line, "RATE": rates.round(9)}
+        lines.append(pd.DataFrame(events).join(pd.DataFrame(figures).round().astype(int)))
+    return pd.concat(lines, ignore_index=True)
+
+
 def insurer() -> tuple[pd.DataFrame, pd.DataFrame]:
     """Its claims and its portfolio, the same on every call."""
     rng = np.random.default_rng(_SEED)
     lives, levels = np.geomspace(6000, 80, _CONTRACTS).round(), rng.gamma(30, 1 / 30, _CONTRACTS)
     claims = pd.concat([rows for y in YEARS for rows in _claims(_Year(y, rng), lives, levels)])
+    claims = pd.concat([claims, _storm_damage_to_cars(claims)])
     claims["claim_id"] = [f"C{number:06}" for number in range(1, len(claims) + 1)]
     books = [rows for y in (*YEARS, PLAN_YEAR) for rows in _portfolio(_Year(y, rng), lives)]
     return claims.reset_index(drop=True), pd.concat(books, ignore_index=True)

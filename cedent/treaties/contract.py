@@ -4,7 +4,7 @@ This is the one place where the plan's treaty terms are given their meaning.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Literal
@@ -42,9 +42,25 @@ class Contract:
 
     def part_of(self, losses: Floats, sums_insured: Floats | None, discount: float) -> Floats:
         """Return each loss's part in the contract, before its annual terms, at present values."""
-        if self.cession is not None:
-            losses = losses - losses * self.cession.shares(sums_insured)
-        return self.cover.scaled(discount).of_claims(losses)
+        return self.cover.scaled(discount).of_claims(self.seen_of(losses, sums_insured))
+
+    def seen_of(self, losses: Floats, sums_insured: Floats | None = None) -> Floats:
+        """Return what its cover applies to: for a proportional treaty, the ceded share."""
+        if self.cession is None:
+            return losses
+        return losses - losses * self.cession.shares(sums_insured)
+
+    def parts_of_events(
+        self, losses: Mapping[int, Floats], discounts: Mapping[int, float]
+    ) -> dict[int, Floats]:
+        """Do as `part_of` does for joined perils, of which the contract sees each event's sum."""
+        parts = self.cover.of_events([self.seen_of(x) / discounts[i] for i, x in losses.items()])
+        return {i: part * discounts[i] for i, part in zip(losses, parts, strict=True)}
+
+    def joins(self, joined: Iterable[Sequence[int]]) -> list[list[int]]:
+        """List, of each group of joined perils, those that it covers, if they are several."""
+        covered = ([i for i in group if i in self.perils] for group in joined)
+        return [group for group in covered if group[1:]]
 
     def inures_to(self, other: "Contract") -> bool:
         """Say whether the other contract sees only what this one leaves of some peril."""

@@ -1,7 +1,7 @@
 """What contracts do to claim-size distributions, exactly, and before their annual terms."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from cedent.aggregate.cover import payout_of
@@ -37,6 +37,42 @@ def passage(account: Account, peril: int, contracts: Iterable[Contract]) -> Pass
         overlapping |= payout.overlaps
         left = left.paid(payout.floored() if payout.overlaps else payout)
     return Passage(seen, None if overlapping else left)
+
+
+def passages(
+    account: Account, perils: Sequence[int], contracts: Collection[Contract]
+) -> dict[int, Passage]:
+    """Pass the claims of these perils through their contracts."""
+    found: dict[int, Passage] = {}
+    for group in account.book.joined:
+        if any(x.joins([group]) for x in contracts):
+            found |= _of_events(account, [i for i in group if i in perils], contracts)
+    return {i: found.get(i) or passage(account, i, contracts) for i in perils}
+
+
+def _of_events(
+    account: Account, perils: Sequence[int], contracts: Iterable[Contract]
+) -> dict[int, Passage]:
+    """Pass joined perils through the ranks event by event, as some contract sees their sum."""
+    gross = {i: account.book.perils[i].by_event for i in perils}
+    discounts = {i: account.line_of[i].discount for i in perils}
+    left, overlapping = {i: x.losses for i, x in gross.items()}, set[int]()
+    seen: dict[int, dict[Contract, Severity]] = {i: {} for i in perils}
+    for same in by_rank(x for x in contracts if set(perils).intersection(x.perils)):
+        before = dict(left)
+        for contract in same:
+            own = {i: before[i] for i in perils if i in contract.perils}
+            for i, part in contract.parts_of_events(own, discounts).items():
+                seen[i][contract] = gross[i].with_losses(contract.seen_of(own[i]))
+                left[i] = left[i] - contract.share * part
+        for i, losses in left.items():
+            rounding = 1e-12 * gross[i].losses
+            overlapping |= {i} if (losses < -rounding).any() else set()
+            left[i] = losses * (losses > rounding)
+    return {
+        i: Passage(seen[i], None if i in overlapping else gross[i].with_losses(left[i]))
+        for i in perils
+    }
 
 
 def left_by(layers: Sequence[Contract], discount: float) -> Payout:

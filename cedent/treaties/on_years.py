@@ -47,6 +47,7 @@ class _Passed(NamedTuple):
     parts: dict[Contract, ByPeril]
     paid: dict[Contract, ByPeril]
     left: ByPeril
+    events: dict[Contract, ByPeril]  # the parts of whole events, with those of joined perils
 
 
 def apply(
@@ -63,13 +64,16 @@ def apply(
     """
     claims = {i: scenarios.perils[i] for i in perils}
     in_order = [x for x in contracts if _order_matters(x, contracts)]
-    before = after = _through_ranks(contracts, claims, account)
+    joined = scenarios.joined
+    before = after = _through_ranks(contracts, claims, account, joined)
     if in_order:
-        for i in dict.fromkeys(i for x in in_order for i in x.perils):
-            wanted = np.any([before.parts[x][i] > 0 for x in in_order if i in x.perils], axis=0)
-            claims[i] = DatedClaims(claims[i], wanted, scenarios.years)
-        before = _through_ranks(contracts, claims, account)
-        after = _through_ranks(contracts, claims, account, in_order)
+        for i in perils:
+            # Joined perils get rows for the same events, so that these can still be added up.
+            group = next((group for group in joined if i in group), (i,))
+            if reach := [before.parts[x][k] > 0 for x in in_order for k in group if k in x.perils]:
+                claims[i] = DatedClaims(claims[i], np.any(reach, axis=0), scenarios.years)
+        before = _through_ranks(contracts, claims, account, joined)
+        after = _through_ranks(contracts, claims, account, joined, in_order)
     kept = {x: ContractYears() for x in after.parts if x in watched or x.cover.has_annual_terms}
     retained = Retained({}, {}, kept)
     for i, source in claims.items():
@@ -78,7 +82,7 @@ def apply(
         # The smaller claims come as totals, which a layer's annual terms and clauses must not see.
         layers = (x for x in kept if i in x.perils and x.cession is None)
         counted = (x for x in layers if x.cover.erodes or x.terms.clauses)
-        singly = max((source.entering(before.parts[x][i]) for x in counted), default=0.0)
+        singly = max((source.entering(before.events[x][i]) for x in counted), default=0.0)
         sums = source.yearly(floats([values for _, values, _ in rows]), singly)
         for (by_line, _, unit), yearly in zip(rows, sums, strict=True):
             by_line[line.name] = by_line.get(line.name, 0.0) + yearly / unit
@@ -102,10 +106,11 @@ def _through_ranks(
     contracts: Sequence[Contract],
     claims: Mapping[int, Claims],
     account: Account,
+    joined: Sequence[Sequence[int]],
     in_order: Collection[Contract] = (),
 ) -> _Passed:
     """Take every loss through the contracts. Of the annual terms, only those `in_order` act."""
-    passed = _Passed({}, {}, {i: source.amount for i, source in claims.items()})
+    passed = _Passed({}, {}, {i: source.amount for i, source in claims.items()}, {})
     discounts = {i: account.line_of[i].discount for i in claims}
     for same in by_rank(contracts):
         seen = dict(passed.left)
@@ -114,12 +119,19 @@ def _through_ranks(
                 i: contract.part_of(seen[i], claims[i].sum_insured, discounts[i])
                 for i in contract.perils
             }
+            groups = contract.joins(joined)
+            for group in groups:
+                paid |= contract.parts_of_events({i: seen[i] for i in group}, discounts)
             for i, own in paid.items():
                 if seen[i] is not claims[i].amount:
                     # What earlier treaties cut to just the priority must not enter by rounding.
                     own[own < 1e-12 * claims[i].amount] = 0.0
+            passed.events[contract] = events = dict(paid)
+            for group in groups:
+                whole = floats(sum(paid[i] / discounts[i] for i in group))
+                events |= {i: whole * discounts[i] for i in group}
             if contract in in_order:
-                paid = _paid_in_order(contract, paid, claims, discounts)
+                paid = _paid_in_order(contract, paid, events, groups, claims, discounts)
             passed.paid[contract] = paid
             for i, own in paid.items():
                 passed.left[i] = passed.left[i] - contract.share * own
@@ -127,12 +139,21 @@ def _through_ranks(
 
 
 def _paid_in_order(
-    contract: Contract, parts: ByPeril, claims: Mapping[int, Claims], discounts: Mapping[int, float]
+    contract: Contract,
+    parts: ByPeril,
+    events: ByPeril,
+    joined: Sequence[Sequence[int]],
+    claims: Mapping[int, Claims],
+    discounts: Mapping[int, float],
 ) -> ByPeril:
-    """Return what a layer pays of each loss, as its deductible and its limit are used up."""
-    columns = []
-    for i, own in parts.items():
-        source = claims[i]
+    """Return what a layer pays of each loss, as its deductible and its limit are used up.
+
+    An event is entered once, under the first of its perils, and all are paid the same share.
+    """
+    first = {i: i for i in parts} | {i: group[0] for group in joined for i in group}
+    columns, entered = [], list(dict.fromkeys(first.values()))
+    for i in entered:
+        source, own = claims[i], events[i]
         assert isinstance(source, DatedClaims)
         _, year, time, weight = source.occurrences
         columns.append((year, time, own[: len(year)] * weight / discounts[i]))
@@ -144,9 +165,10 @@ def _paid_in_order(
     shares = np.divide(payment, part, out=np.zeros_like(part), where=part > 0)
     shares[np.abs(shares - 1) < 1e-9] = 1.0  # a loss that is paid in full leaves no crumb
     ends = np.cumsum([len(column[0]) for column in columns])
+    paid = dict(zip(entered, np.split(shares, ends[:-1]), strict=True))
     return {
-        i: np.concatenate((own[: len(paid)] * paid, own[len(paid) :]))
-        for (i, own), paid in zip(parts.items(), np.split(shares, ends[:-1]), strict=True)
+        i: own * np.append(paid[first[i]], np.ones(len(own) - len(paid[first[i]])))
+        for i, own in parts.items()
     }
 
 
@@ -171,7 +193,7 @@ def _rows(
             yield years.paid, after.paid[contract][peril], discount
         if any(x.cession is None and x.inures_to(contract) for x in after.parts):
             yield years.control, before.parts[contract][peril], discount
-            fills = parts >= contract.cover.limit * discount * (1 - 1e-9)
+            fills = after.events[contract][peril] >= contract.cover.limit * discount * (1 - 1e-9)
             yield years.total_losses, floats(fills), 1.0
 
 

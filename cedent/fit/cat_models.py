@@ -1,0 +1,59 @@
+"""A catastrophe model's table as the number and the sizes of a peril's events."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cedent.data.cat_tables import EventLossTable, YearLossTable, read_event_table, read_year_table
+from cedent.losses.counts import Frequency
+from cedent.losses.events import Catalogue, TableYears
+from cedent.losses.secondary import event_severity
+from cedent.losses.severity import Severity
+from cedent.numerics import Floats, floats
+from cedent.plan.losses import EventTable, StatedLosses, YearTable
+
+Table = EventLossTable | YearLossTable
+
+
+class TableModel(NamedTuple):
+    table: Table
+    frequency: Frequency
+    severity: Severity
+
+
+def table_model(plan: StatedLosses) -> TableModel:
+    """Read the plan's table. A stated mean overrides the sum of an event table's rates."""
+    if isinstance(plan.severity, YearTable):
+        years = read_year_table(plan.severity)
+        catalogue = year_catalogue(years.events, floats(years.events.loss)[None], years)
+        return TableModel(years, Frequency(catalogue.rate), catalogue.severities[0])
+    assert isinstance(plan.severity, EventTable)
+    table, stated = read_event_table(plan.severity), plan.frequency
+    mean = (stated and stated.mean) or math.fsum(table.events.rate)
+    frequency = Frequency(mean, (stated and stated.h) or math.inf)
+    return TableModel(table, frequency, event_severity(table.events))
+
+
+def year_catalogue(events: pd.DataFrame, losses: Floats, table: YearLossTable) -> Catalogue:
+    """Return these events of a table's years, with a row of `losses` for each peril."""
+    count = table.years * table.samples
+    year = np.asarray(events.groupby(["year", "sample"]).ngroup(), dtype=np.int64)
+    years = TableYears(count, year, floats(events.time))
+    return Catalogue.of(np.full(len(events), 1 / count), losses, years)
+
+
+def event_keys(tables: Sequence[YearLossTable]) -> list[pd.DataFrame]:
+    """Return for each table what tells its events apart, in a form that the others share."""
+    keys = ["year", "sample", "event_id"]
+    keys += ["moment"] if all("moment" in table.events for table in tables) else []
+    return [x.events[keys].assign(again=x.events.groupby(keys).cumcount()) for x in tables]
+
+
+def count_fluctuation(years: TableYears) -> float:
+    """Return the h of a negative binomial whose variance is that of a table's yearly counts."""
+    counts = years.sums(np.ones(len(years.year)))
+    excess = float(counts.var() - counts.mean())
+    return float(counts.mean()) ** 2 / excess if excess > 0 else math.inf

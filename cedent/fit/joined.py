@@ -1,0 +1,208 @@
+"""Perils that the same events hit, put on one catalogue of events.
+
+Each keeps its own distribution. The event ids decide which losses go together.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from cedent.aggregate.cells import in_cells
+from cedent.data.cat_tables import EventLossTable, YearLossTable
+from cedent.errors import DataError, ModelError
+from cedent.fit.cat_models import Table, event_keys, year_catalogue
+from cedent.fit.events import event_numbers
+from cedent.fit.peril import PerilModel, blended_count
+from cedent.losses.book import Peril
+from cedent.losses.counts import Frequency
+from cedent.losses.events import Catalogue, cell_means, in_order_of, like_events
+from cedent.losses.secondary import Events, quantiles
+from cedent.numerics import Floats, Ints, floats
+from cedent.words import listed
+
+Kind = TypeVar("Kind", EventLossTable, YearLossTable)
+
+_MOST_POINTS = 1_500_000  # of all tables' events together
+# The catalogue has so many events at most, which start this fine in size and in each share.
+_MOST_EVENTS, _SIZE_STEP, _SHARE_STEP = 30_000, 0.001, 0.01
+_SIZES = 20_000  # into which a peril's own distribution is cut
+# A recorded event stands for all sizes between its neighbours, in so many steps over its rank. The
+# largest stands for the whole tail, down to this logarithm of its chance.
+_STEPS, _TAIL_STEPS, _DEEPEST = 400, 3000, -23.0
+_RATES_AGREE = 1e-4
+
+
+def joined_perils(models: Sequence[PerilModel]) -> list[Peril]:
+    """Return the perils of these models, each by itself alone, with one catalogue."""
+    perils, first = [model.peril for model in models], models[0].table
+    if isinstance(first, YearLossTable):
+        catalogue = _of_year_tables(models)
+    else:
+        rates, rankings = _of_claims(models) if first is None else _of_event_tables(models)
+        pairs = zip(rankings, perils, strict=True)
+        dealt = (
+            in_order_of(x, rates, in_cells(p.severity, count=_SIZES), p.frequency.mean)
+            for x, p in pairs
+        )
+        catalogue = Catalogue.of(rates, floats(list(dealt)))
+    # The same events cannot fluctuate in number in two ways. The wider way is the cautious one.
+    frequency = Frequency(catalogue.rate, min(peril.frequency.h for peril in perils))
+    return _on(catalogue, perils, frequency)
+
+
+def blend_of_joined(models: Sequence[tuple[float, Sequence[Peril]]]) -> list[Peril]:
+    """Blend several models of the same joined perils, each given with its weight."""
+    if not models[1:]:
+        return list(models[0][1])
+    catalogues = [(weight, perils[0].by_event.catalogue) for weight, perils in models]
+    catalogue = Catalogue.of(
+        np.concatenate([weight * x.rates for weight, x in catalogues]),
+        np.hstack([x.losses for _, x in catalogues]),
+    )
+    return _on(catalogue, models[0][1], blended_count([(w, perils[0]) for w, perils in models]))
+
+
+def _on(catalogue: Catalogue, perils: Sequence[Peril], frequency: Frequency) -> list[Peril]:
+    pairs = zip(perils, catalogue.severities, strict=True)
+    return [replace(peril, frequency=frequency, severity=sizes) for peril, sizes in pairs]
+
+
+def _tables(models: Sequence[PerilModel], kind: type[Kind]) -> list[Kind]:
+    for model in models:
+        if model.table is not None and table_ids(model.table) is None:
+            raise DataError(
+                f"the table of {model.experience.label} has no event ids to join it by. Export "
+                'them, or name their header: columns = { event_id = "HEADER" }.'
+            )
+    return [model.table for model in models if isinstance(model.table, kind)]
+
+
+def table_ids(table: Table) -> "pd.Series[str] | None":
+    return table.ids if isinstance(table, EventLossTable) else table.events.get("event_id")
+
+
+def _numbered(models: Sequence[PerilModel], keys: Sequence[pd.DataFrame]) -> list[Ints]:
+    """Number the events of all tables alike. Each table must have one in common with another."""
+    every = pd.concat(keys, ignore_index=True)
+    numbers = np.asarray(every.groupby(list(every.columns), sort=False).ngroup(), dtype=np.int64)
+    found, tables = np.split(numbers, np.cumsum([len(x) for x in keys])[:-1]), np.bincount(numbers)
+    for model, own, ids in zip(models, found, keys, strict=True):
+        if tables[own].max() == 1:
+            raise DataError(
+                f"the table of {model.experience.label} has no event in common with the others; "
+                f"its ids are such as {listed(ids.event_id[:3])}. Give tables of one catalogue, or "
+                "leave it out."
+            )
+    return found
+
+
+def _of_year_tables(models: Sequence[PerilModel]) -> Catalogue:
+    tables = _tables(models, YearLossTable)
+    if len({(table.years, table.samples) for table in tables}) > 1:
+        raise DataError(
+            "the tables have unlike numbers of years or samples, so they are not of one "
+            "simulation. Check years and samples."
+        )
+    numbers = _numbered(models, event_keys(tables))
+    every = pd.concat([table.events for table in tables], ignore_index=True)
+    events = every.iloc[np.unique(np.concatenate(numbers), return_index=True)[1]]
+    if events.groupby(["year", "sample"]).ngroups > tables[0].years * tables[0].samples:
+        raise DataError("together the tables have more years than each states. Check years.")
+    losses = np.zeros((len(tables), len(events)))
+    for row, model, table, own in zip(losses, models, tables, numbers, strict=True):
+        row[own] = np.minimum(table.events.loss * model.growth.amounts, model.cap * model.discount)
+    return year_catalogue(events, losses, tables[0])
+
+
+def _of_event_tables(models: Sequence[PerilModel]) -> tuple[Floats, Floats]:
+    """Return events' rates and losses. In each, one quantile of the event serves all tables."""
+    tables = _tables(models, EventLossTable)
+    ids = [pd.DataFrame({"event_id": table.ids}) for table in tables]
+    numbers = _numbered(models, ids)
+    columns = np.zeros((len(tables), 4, max(own.max() for own in numbers) + 1))
+    rate = np.full(columns.shape[2], np.nan)
+    for model, table, own, names, row in zip(models, tables, numbers, ids, columns, strict=True):
+        row[:, own] = table.events
+        row[1:] *= model.growth.amounts
+        if (unlike := np.abs(rate[own] - row[0, own]) > _RATES_AGREE * rate[own]).any():
+            first = int(unlike.argmax())
+            raise DataError(
+                f"the event {names.event_id.iloc[first]!r} has the rate {row[0, own[first]]:g} in "
+                f"the table of {model.experience.label}, and {rate[own[first]]:g} in another. "
+                "Give tables of one catalogue and one set of rates."
+            )
+        rate[own] = np.fmax(rate[own], row[0, own])
+    members = [Events(*row)._replace(rate=rate).among(rate > 0) for row in columns]
+    whole = Events(members[0].rate, *(floats(sum(x[i] for x in members)) for i in (1, 2, 3)))
+    batches = [
+        (rates, floats([x.among(event).exceeded(chances) for x in members]))
+        for event, chances, rates in quantiles(whole, _MOST_POINTS)
+    ]
+    rates, losses = (np.hstack(x) for x in zip(*batches, strict=True))
+    if len(rates) > _MOST_EVENTS:
+        cells = like_events(rates, losses, _MOST_EVENTS, _SIZE_STEP, _SHARE_STEP)
+        rates, losses = cell_means(cells, rates, losses)
+    return rates * max(model.growth.counts for model in models), losses
+
+
+def recorded_events(models: Sequence[PerilModel]) -> tuple[Ints, Floats, Floats, list[str]]:
+    """Return the years that these perils all have, and their events of those years together.
+
+    The events come as each one's year, a row of restated losses for each peril, and their ids.
+    """
+    histories = [model.restated for model in models if model.restated]
+    years = histories[0].years
+    for claims in histories:
+        years = np.intersect1d(years, claims.years)
+    used = [claims.counted & np.isin(claims.year, years) for claims in histories]
+    keys = [
+        (x.event_id[own], x.year[own], x.day[own])
+        for x, own in zip(histories, used, strict=True)
+        if x.event_id is not None and x.day is not None
+    ]
+    numbers = event_numbers(keys)
+    count = len(np.unique(np.concatenate(numbers)))
+    year, names = np.full(count, math.inf), np.full(count, "", dtype=object)
+    for own, (ids, years_of, _) in zip(numbers, keys, strict=True):
+        year[own], names[own] = np.minimum(year[own], years_of), ids
+    losses = [
+        np.bincount(own, np.minimum(model.limited_amounts, model.cap)[among], count)
+        for model, own, among in zip(models, numbers, used, strict=True)
+    ]
+    return years, year, floats(losses), names.tolist()
+
+
+def _of_claims(models: Sequence[PerilModel]) -> tuple[Floats, Floats]:
+    """Return events' rates and rankings, as the ranks of the recorded events have them."""
+    losses = recorded_events(models)[2]
+    for model, own in zip(models, losses, strict=True):
+        if math.isinf(model.peril.severity.second_moment):
+            raise ModelError(
+                f"{model.experience.label} has no largest loss and no variance. State its max_loss."
+            )
+        if not own.any():
+            raise DataError(
+                f"{model.experience.label} has no event in the years that all members have. Check "
+                "their fit.first_year and fit.last_year."
+            )
+    losses = losses[:, np.argsort(-losses.sum(axis=0), kind="stable")]
+    ranks = (-losses).argsort(axis=1, kind="stable").argsort(axis=1)
+    # The few largest events cannot tell what a still larger one does. In them, and so in the whole
+    # tail, the perils are taken to rise together.
+    largest = math.ceil(math.sqrt(losses.shape[1]))
+    ranks[:, :largest].sort(axis=1)
+    rate = max(
+        x.peril.frequency.mean / np.count_nonzero(own)
+        for x, own in zip(models, losses, strict=True)
+    )
+    tail = np.append(0.0, np.exp(_DEEPEST * np.linspace(1, 0, _TAIL_STEPS) ** 2))
+    edges = [
+        np.linspace(0, 1, 1 + math.ceil(_STEPS / best)) if best else tail
+        for best in ranks.min(axis=0).tolist()
+    ]
+    rankings = np.hstack([-(own[:, None] + x[:-1]) for own, x in zip(ranks.T, edges, strict=True)])
+    return rate * np.concatenate([np.diff(x) for x in edges]), floats(rankings)

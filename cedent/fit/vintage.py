@@ -1,0 +1,111 @@
+"""Stated claims describe the book of one year. Here they grow to that of the plan year."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cedent.errors import Notice, PlanError
+from cedent.fit.experience import PerilExperience
+from cedent.fit.exposure import growth, portfolio_totals, price_index
+from cedent.plan.losses import ExposureCurve
+from cedent.words import years_in_words
+
+_MOVED, _MOVED_FAR = 0.05, 0.1
+_YEARS_BACK = 3  # a stated model is seldom older
+
+
+class Growth(NamedTuple):
+    """The factors on what the plan states of a peril."""
+
+    amounts: float = 1.0
+    counts: float = 1.0
+    total: float = 1.0  # on a yearly sum
+
+
+def stated_growth(known: PerilExperience, notices: list[Notice]) -> Growth:
+    """Return what takes the stated claims from their `exposure_year` to the plan year."""
+    plan, year = known.plan, known.plan.exposure_year
+    if year is None:
+        notices += _left_behind(known) if plan.is_stated else ()
+        return Growth()
+    if known.plan_year is None or year > known.plan_year:
+        raise PlanError(
+            f"exposure_year: needs a plan year of {year} or later. State year, or correct this."
+        )
+    if year == known.plan_year:
+        return Growth()
+    prices, size = float(price_index(known, np.array([year]))[0]), _size(known, year, notices)
+    if plan.exposure_scales_amounts:
+        return Growth(prices * size, 1.0, prices * size)
+    # An exposure curve's amounts are sums insured, which are those of the plan year already.
+    return Growth(1.0 if isinstance(plan.severity, ExposureCurve) else prices, size, prices * size)
+
+
+def _size(known: PerilExperience, year: int, notices: list[Notice]) -> float:
+    """Return the plan year's exposure as a multiple of this year's, in money of one value."""
+    fit, book = known.plan.fit, portfolio_totals(known, notices)
+    if book is None and fit.given(["exposure_growth", "inflation", "index"]):
+        return growth(known, year)
+    if book is None or year not in book.years[book.exposure > 0] or not book.exposure[-1]:
+        has = "no rows" if book is None else f"the years {years_in_words(book.years.tolist())}"
+        other = ", or state fit.exposure_growth" if book is None else ""
+        raise PlanError(
+            f"exposure_year: needs the exposure of {year} and of the plan year, but the portfolio "
+            f"of {known.line} has {has}. Import those rows{other}."
+        )
+    latest = int(book.years[-1])
+    if latest == known.plan_year and fit.exposure_growth:
+        raise PlanError(
+            f"the portfolio states the exposure of {latest}. Remove fit.exposure_growth."
+        )
+    if latest != known.plan_year and not fit.exposure_growth:
+        message = f"the portfolio has no rows for {known.plan_year}, so that of {latest} is used."
+        mend = f"Import the expected portfolio of {known.plan_year}."
+        notices.append(known.notice("latest_exposure", message, mend))
+    then = book.exposure[book.years.searchsorted(year)]
+    size = float(book.exposure[-1] / then) * growth(known, latest)
+    if (
+        not fit.given(["inflation", "index"])
+        and (_change(known, year, "premium") or 0) > 1.02 * size
+    ):
+        message = (
+            f"the stated claims grow with the exposure alone, by {size - 1:+.1%} since {year}, "
+            "with no inflation. The premium has grown more."
+        )
+        notices.append(known.notice("no_inflation", message, "State fit.inflation or fit.index."))
+    return size
+
+
+def _change(known: PerilExperience, year: int, column: str) -> float | None:
+    """Return the latest total of a column of the portfolio, as a multiple of this year's."""
+    assert known.portfolio is not None
+    totals = known.portfolio.groupby("year")[column].sum()
+    return float(totals.iloc[-1] / totals[year]) if min(totals[year], totals.iloc[-1]) > 0 else None
+
+
+def _left_behind(known: PerilExperience) -> Iterator[Notice]:
+    """Warn of stated claims that stay as they are while the book has moved."""
+    if known.portfolio is None or known.origin is not None:
+        return
+    years = np.unique(known.portfolio.year).tolist()
+    changes = [
+        (change - 1, column, year)
+        for year in years[-1 - _YEARS_BACK : -1]
+        for column in ("exposure", "premium")
+        if (change := _change(known, year, column))
+    ]
+    change, column, year = max(changes, key=lambda x: abs(x[0]), default=(0.0, "", 0))
+    if abs(change) > _MOVED:
+        plan = known.plan
+        what = "table" if plan.has_table else "stated claims"
+        what = what if plan.severity or not plan.fits_count else "small claims"
+        notice = known.notice(
+            "stated_model_not_grown",
+            f"the line's {column} has changed by {change:+.0%} from {year} to {years[-1]}, but "
+            f"nothing grows the {what} with it. If those figures are of an earlier book, the "
+            f"expected loss is too {'low' if change > 0 else 'high'}.",
+            f"State the year of the book that they describe, such as exposure_year = {years[-1]}.",
+        )
+        yield replace(notice, minor=abs(change) < _MOVED_FAR)

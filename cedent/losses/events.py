@@ -1,0 +1,174 @@
+"""Losses that are listed event by event, so that several perils can have the same events.
+
+Treaties change an event's loss but never its place in the list. So what they leave of two perils
+can still be added up by event, and in a year table by year.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+
+from cedent.losses.discrete import Discrete, common_span
+from cedent.losses.severity import Limited, Payout, Severity
+from cedent.numerics import GOLDEN_RATIO, Floats, Ints, floats
+
+# The search works on so many cells at most, which start this fine in size and in each share.
+_MOST_CELLS, _SIZE_STEP, _SHARE_STEP = 3000, 0.02, 0.08
+_SMALL = 0.05  # of the mean event: below it, cells are equally wide instead of ever finer
+
+
+@dataclass(frozen=True, eq=False)
+class TableYears:
+    """When the events of a year table occur. Years with no event count too."""
+
+    count: int
+    year: Ints  # of each event, from 0
+    time: Floats  # within the year, from 0 to 1
+
+    def sums(self, losses: Floats) -> Floats:
+        return floats(np.bincount(self.year, losses, self.count))
+
+    def maxima(self, losses: Floats) -> Floats:
+        largest = np.zeros(self.count)
+        np.maximum.at(largest, self.year, losses)
+        return largest
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """Events with their yearly rates and each peril's gross loss, the largest event first."""
+
+    rates: Floats
+    losses: Floats  # a row for each peril
+    years: TableYears | None = None
+
+    @classmethod
+    def of(cls, rates: Floats, losses: Floats, years: TableYears | None = None) -> "Catalogue":
+        """Put events in order."""
+        order = np.argsort(-losses.sum(axis=0), kind="stable")
+        years = years and TableYears(years.count, years.year[order], years.time[order])
+        return cls(rates[order], losses[:, order], years)
+
+    @cached_property
+    def rate(self) -> float:
+        """The expected number of events in a year."""
+        return float(self.rates.sum())
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        return self.rates / self.rate
+
+    @cached_property
+    def cells(self) -> Ints:
+        """The number of each event's cell, among few enough for a search."""
+        if len(self.rates) <= _MOST_CELLS:
+            return np.arange(len(self.rates))
+        return like_events(self.rates, self.losses, _MOST_CELLS, _SIZE_STEP, _SHARE_STEP)
+
+    @property
+    def severities(self) -> list["EventLosses"]:
+        return [EventLosses(self, own) for own in self.losses]
+
+
+class EventLosses(Discrete):
+    """One peril's loss in each event of a catalogue; zero where the event misses it."""
+
+    def __init__(self, catalogue: Catalogue, losses: Floats) -> None:
+        self.catalogue, self.losses = catalogue, losses
+
+    @cached_property
+    def by_size(self) -> Discrete:
+        """The same distribution, with no regard for the events. It is sorted only if needed."""
+        amounts, places = np.unique(self.losses, return_inverse=True)
+        return Discrete(amounts, np.bincount(places, self.catalogue.probabilities))
+
+    @property
+    def amounts(self) -> Floats:  # type: ignore[override]
+        return self.by_size.amounts
+
+    @property
+    def probabilities(self) -> Floats:  # type: ignore[override]
+        return self.by_size.probabilities
+
+    def limited(self, d: Floats) -> Limited:
+        return self.by_size.limited(d)
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        paid = self.losses * self.catalogue.probabilities
+        return float(paid.sum()), float((paid * self.losses).sum())
+
+    @cached_property
+    def maximum(self) -> float:
+        return float(self.losses.max())
+
+    @cached_property
+    def span(self) -> float | None:
+        return common_span(self.losses)
+
+    def with_losses(self, losses: Floats) -> "EventLosses":
+        return EventLosses(self.catalogue, losses)
+
+    def capped(self, cap: float) -> Severity:
+        return self if cap >= self.maximum else self.with_losses(np.minimum(self.losses, cap))
+
+    def scaled(self, factor: float) -> Severity:
+        return self if factor == 1 else self.with_losses(self.losses * factor)
+
+    def paid(self, payout: Payout) -> Severity:
+        return self.with_losses(payout(self.losses))
+
+    def in_layer(self, priority: float, limit: float) -> Severity:
+        return self.with_losses(np.clip(self.losses - priority, 0.0, limit))
+
+
+def like_events(
+    rates: Floats, losses: Floats, most: int, size_step: float, share_step: float = 1.0
+) -> Ints:
+    """Number the events so that those of like size, and like shares by peril, get one number.
+
+    The steps are widened until there are no more than `most` numbers.
+    """
+    total = losses.sum(axis=0)
+    usual = float((total * rates).sum() / rates.sum()) or 1.0
+    size = np.log1p(total / (_SMALL * usual))
+    # How a small event is shared hardly matters.
+    shares = losses[:-1] / np.maximum(total, usual)
+    for wider in (1.3**times for times in count()):
+        kind = np.zeros(len(total), dtype=np.int64)
+        for share in shares:
+            step = (share / (share_step * wider)).astype(np.int64)
+            kind = np.unique(kind * (step.max() + 1) + step, return_inverse=True)[1]
+        # With edges of its own for each kind, the cells' sizes do not pile up at a few amounts.
+        step = (size / (size_step * wider) + kind * GOLDEN_RATIO % 1).astype(np.int64)
+        found, numbers = np.unique(kind * (step.max() + 1) + step, return_inverse=True)
+        if len(found) <= most:
+            break
+    return numbers
+
+
+def cell_means(numbers: Ints, rates: Floats, losses: Floats) -> tuple[Floats, Floats]:
+    """Return the rate of each numbered cell, and its mean of each row of losses."""
+    total = floats(np.bincount(numbers, rates))
+    return total, floats([np.bincount(numbers, rates * own) for own in losses]) / total
+
+
+def in_order_of(ranking: Floats, rates: Floats, sizes: Discrete, claims: float) -> Floats:
+    """Deal out a peril's claims to events: the largest to the event that ranks highest.
+
+    The peril has so many `claims` a year. Each event gets the mean of as many as its own rate, so
+    the peril keeps its distribution, and the events decide only what goes with what.
+    """
+    order = np.argsort(-ranking, kind="stable")
+    amounts, each = np.append(sizes.amounts[::-1], 0.0), claims * sizes.probabilities[::-1]
+    reached, paid = (np.append(0.0, x.cumsum()) for x in (each, each * amounts[:-1]))
+    edges = np.append(0.0, rates[order].cumsum())
+    means = np.diff(np.interp(edges, reached, paid)) / rates[order]
+    # Where an event's claims are all of one amount, it gets just that, free of rounding.
+    inside = (edges[:-1] + part * rates[order] for part in (1e-4, 1 - 1e-4))
+    most, least = (amounts[reached.searchsorted(x, "right") - 1] for x in inside)
+    losses = np.empty(len(order))
+    losses[order] = np.clip(means, least, most)
+    return losses

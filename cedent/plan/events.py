@@ -1,0 +1,57 @@
+"""Perils that the same events hit."""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+from pydantic import Field
+
+from cedent.plan.base import Name, Section
+from cedent.plan.lines import PerilPlan
+from cedent.plan.losses import EventTable, StatedLosses, YearTable
+from cedent.words import listed
+
+
+class EventsPlan(Section):
+    members: Annotated[list[Name], Field(min_length=1, max_length=30)]
+
+
+def _source(model: StatedLosses) -> str | None:
+    """Name where a model's event ids come from. A stated distribution has none."""
+    if isinstance(model.severity, EventTable | YearTable):
+        return "an event table" if isinstance(model.severity, EventTable) else "a year table"
+    return "claims" if model.severity is None or model.fits_count else None
+
+
+def require_joinable(key: str, perils: Mapping[str, PerilPlan]) -> None:
+    """Refuse perils, given by their names, whose events cannot be matched by their ids."""
+    if len(perils) < 2:
+        raise ValueError(
+            f"{key}: events join two or more perils that are per event, and this names "
+            f"{listed(perils)}. Add a member, or give it per = 'event'."
+        )
+    for name, peril in perils.items():
+        if not peril.per_event:
+            raise ValueError(f"{key}: {name} is per risk. Give it per = 'event', or leave it out.")
+    if len({tuple((x.name, x.weight) for x in p.other_models) for p in perils.values()}) > 1:
+        raise ValueError(
+            f"{key}: its members have unlike other_models. Give each the same names and weights, "
+            "in the same order."
+        )
+    for models in zip(*((peril, *peril.other_models) for peril in perils.values()), strict=True):
+        sources = dict(zip(perils, map(_source, models), strict=True))
+        for (name, source), model in zip(sources.items(), models, strict=True):
+            if source is None:
+                raise ValueError(
+                    f"{key}: {name} has a stated distribution, which knows no event ids. Give it "
+                    "a table, or fit it from claims."
+                )
+            if source != "claims" and model.frequency and model.frequency.mean:
+                raise ValueError(
+                    f"{key}: {name} must keep its table's rates. Remove its frequency.mean."
+                )
+        if len(set(sources.values())) > 1:
+            raise ValueError(
+                f"{key}: event ids cannot be matched between "
+                f"{listed(f'{name} from {source}' for name, source in sources.items())}. Model "
+                "all members in one way."
+            )

@@ -1,0 +1,190 @@
+"""Catastrophe models' tables as their platforms write them, and each trap in them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from catastrophes import EIGHT
+
+from cedent.data import cat_rows
+from cedent.data.cat_tables import read_event_table, read_year_table
+from cedent.errors import DataError
+from cedent.plan.losses import EventTable, YearTable
+
+RMS = pd.DataFrame(
+    {
+        "EVENTID": EIGHT.id,
+        "RATE": EIGHT.rate,
+        "PERSPVALUE": EIGHT["mean"],
+        "STDDEVI": 0.25 * EIGHT.sd,
+        "STDDEVC": 0.75 * EIGHT.sd,
+        "EXPVALUE": EIGHT.exp,
+    }
+)
+ORD = EIGHT.set_axis(["EventId", "EventRate", "MeanLoss", "SDLoss", "MaxLoss"], axis=1)
+ELTR = RMS.set_axis(["id", "rate", "mean", "sdevi", "sdevc", "exp"], axis=1)
+SPLT = """Period,PeriodWeight,EventId,SummaryId,SampleId,Loss
+1,0.25,7,1,-4,99
+1,0.25,7,1,-1,15
+1,0.25,7,1,1,10
+1,0.25,7,2,1,1
+1,0.25,7,1,2,20
+3,0.25,8,2,2,5
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(table, years=False, /, **keys):
+        path = tmp_path / "table.csv"
+        path.write_text(table if isinstance(table, str) else table.to_csv(index=False))
+        if years:
+            return read_year_table(YearTable(kind="year_table", file=path, **keys))
+        return read_event_table(EventTable(kind="event_table", file=path, **keys))
+
+    return read
+
+
+def assert_eight(table, factor=1.0):
+    expected = EIGHT[["rate", "mean", "sd", "exp"]].to_numpy().T * [[1], *[[factor]] * 3]
+    np.testing.assert_allclose(table.events, expected)
+
+
+def codes(table):
+    return [notice.code for notice in table.notices]
+
+
+@pytest.mark.parametrize("layout", [RMS, ORD, ELTR])
+@pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet"])
+def test_each_layout_is_read_from_each_format(tmp_path, layout, ending):
+    path = tmp_path / f"table.{ending}"
+    getattr(layout, f"to_{ending.replace('xlsx', 'excel')}")(path, index=False)
+    table = read_event_table(EventTable(kind="event_table", file=path))
+    assert_eight(table)
+    assert codes(table) == []
+
+
+def test_other_headers_are_mapped_and_amounts_scaled(read):
+    table = RMS.set_axis(["Nr", "Häufigkeit", "Schaden", "a", "b", "Summe VS"], axis=1)
+    columns = {"event_id": "Nr", "rate": "Häufigkeit", "mean": "Schaden"}
+    assert_eight(
+        read(table, columns=columns | {"sd": "a+b", "max_loss": "Summe VS"}, scale=1.1), 1.1
+    )
+
+
+def test_rates_in_scientific_notation(read):
+    assert read("rate,loss\n1.5E-05,100\n2e-3,2.5e+06\n").events.rate.tolist() == [1.5e-5, 2e-3]
+
+
+def test_perspectives_must_be_picked(read):
+    both = pd.concat([RMS.assign(PERSPCODE="GR"), RMS.assign(PERSPCODE="GU", PERSPVALUE=1500)])
+    with pytest.raises(DataError, match=r'each PERSPCODE: GR, GU.*where = { PERSPCODE = "GR" }'):
+        read(both)
+    assert_eight(read(both, where={"perspcode": "gr"}))
+    assert "table_ground_up" in codes(read(both, where={"PERSPCODE": "GU"}))
+    with pytest.raises(DataError, match="no row has PERSPCODE = 'RL'. It has GR, GU"):
+        read(both, where={"PERSPCODE": "RL"})
+
+
+def test_summaries_are_parts_of_one_book(read):
+    amounts = ["MeanLoss", "SDLoss", "MaxLoss"]
+    parts = [ORD.assign(SummaryId=n, **ORD[amounts] * x) for n, x in ((1, 0.25), (2, 0.75))]
+    table = read(pd.concat(parts))
+    assert_eight(table)
+    assert codes(table) == []
+    assert_eight(read(pd.concat(parts), where={"SummaryId": 2}), 0.75)
+    unexplained = read(pd.concat(parts).drop(columns="SummaryId"))
+    assert_eight(unexplained)
+    assert codes(unexplained) == ["table_events_repeated"]
+
+
+def test_a_spread_beyond_any_beta_is_capped_and_counted(read):
+    table = read("rate,mean,sd,exp\n0.1,50,60,100\n0.1,100,5,100\n0.1,50,10,100\n")
+    assert table.events.mean.tolist() == [50, 100, 50]
+    assert table.events.sd == pytest.approx([49.75, 0, 10], abs=0.01)
+    assert "has 2 events, with 75.0% of the expected loss" in table.notices[0].message
+
+
+@pytest.mark.parametrize(
+    ("table", "code", "minor"),
+    [
+        (EIGHT.rename(columns={"sd": "Sigma"}), "table_columns_unread", False),
+        (EIGHT.assign(Landfall="x"), "table_columns_unread", True),
+        (EIGHT.drop(columns="exp"), "table_without_largest_loss", False),
+        (RMS.drop(columns="STDDEVC"), "table_spread_missing", False),
+        (ORD.assign(SDLoss=0), "table_spread_missing", False),
+    ],
+)
+def test_no_column_is_lost_in_silence(read, table, code, minor):
+    assert [(x.code, x.minor) for x in read(table).notices] == [(code, minor)]
+
+
+def test_a_mapping_hides_no_other_column(read):
+    table = read(EIGHT.assign(MeanLoss=1), columns={"loss": "mean"})
+    assert codes(table) == ["table_columns_unread"]
+    assert codes(read(EIGHT, columns={"sd": ""})) == []
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (pd.concat([RMS, RMS.assign(RATE=0.5)]), "the event '1' has two rates, 0.1 and in row 10"),
+        (ORD.assign(EventRate="nan"), 'nan in every row.*kind = "year_table"'),
+        (ORD.assign(EventRate=[0.1] * 7 + ["nan"]), "row 9, rate"),
+        (ORD.assign(SampleType=[1, 2] * 4), r"1 is analytical.*where = { SampleType = 2 }"),
+        (ORD.assign(MaxLoss=400), "mean loss exceeds the largest loss, MaxLoss; first in row 2"),
+        (ORD.assign(mean=1), "could each be loss"),
+        (ORD.assign(MeanLoss=0), "no event with a rate and a loss"),
+        (ORD.assign(SDLoss=-1), "row 2, sd: '-1' is negative"),
+        (SPLT, 'It has a year, so write kind = "year_table"'),
+    ],
+)
+def test_event_tables_that_are_refused(read, table, message):
+    with pytest.raises(DataError, match=f"(?s)^table.csv: .*{message}"):
+        read(table)
+
+
+def test_a_year_is_a_period_with_a_sample(read):
+    table = read(SPLT, True)
+    assert (table.years, table.samples, codes(table)) == (4, 2, [])
+    found = table.events[["year", "sample", "loss"]].to_numpy().tolist()
+    assert found == [[1, 1, 11], [1, 2, 20], [3, 2, 5]]
+    means = read(SPLT, True, where={"SampleId": -1})
+    assert (means.samples, means.events.loss.tolist()) == (1, [15])
+    assert codes(means) == ["table_spread_missing"]
+
+
+def test_verisk_gross_losses_in_the_order_of_their_days(read):
+    text = "YearID,EventID,Day,GroundUpLoss,GrossLoss\n2,5,200,9,8\n2,6,10,7,6\n2,5,300,5,4\n"
+    table = read(text, True, years=10)
+    assert (table.events.loss.tolist(), codes(table)) == ([6, 8, 4], [])
+    assert table.events.time.is_monotonic_increasing
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "message"),
+    [
+        ("YearID,GrossLoss\n2,5\n", {}, "years with no loss are not listed.*State years"),
+        ("YearID,GrossLoss\n1,5\n20,5\n", {"years": 10}, "run from 1 to 20, but years is 10"),
+        (SPLT, {"years": 8}, "weights of 0.25 are those of 4 years, but years is 8"),
+        (SPLT.replace("0.25", "0.000033"), {}, "State years"),
+        (SPLT.replace("3,0.25", "3,0.5"), {}, "unlike weights"),
+        (SPLT, {"samples": 1}, "has 2 samples, but samples is 1"),
+        (SPLT.replace(",2,20", ",9,20"), {}, "numbered up to 9.*state samples"),
+        (SPLT, {"years": 10**6, "samples": 2}, "2,000,000 years.*at most 1,000,000"),
+        (RMS, {}, 'It has a rate, so write kind = "event_table"'),
+    ],
+)
+def test_year_tables_that_are_refused(read, table, keys, message):
+    with pytest.raises(DataError, match=message):
+        read(table, True, **keys)
+
+
+def test_a_year_table_that_is_cut_off_is_doubted(read):
+    table = read(pd.DataFrame({"YearID": range(1, 101), "GrossLoss": 5}), True, years=1000)
+    assert codes(table) == ["table_years_in_doubt"]
+
+
+def test_too_many_rows_are_refused_before_they_are_read(read, monkeypatch):
+    monkeypatch.setattr(cat_rows, "MOST_ROWS", 100)
+    with pytest.raises(DataError, match="more than 100 rows"):
+        read('rate,loss\n"unreadable' + "0.1,5\n" * 200)
