@@ -74,6 +74,13 @@ def peers_curve(path: Path) -> str:
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         a, b = Path(name, "a.csv"), Path(name, "b.csv")
+        print_header("years", "rows", "solve")
+        for years in YEARS:
+            (table,) = cat.year_table([cat.event_table(10_000)], years)
+            table.to_csv(a, index=False)
+            took, _ = command(plan_for({"a": a}, "year_table", f"years = {years}"))
+            print_row([f"{years:,}", f"{len(table):,}", took])
+        print()
         print_header("events", "solve", "error", "two joined", "error", "curve", "prospicio's")
         for rows in ROWS:
             table = cat.event_table(rows)
@@ -87,13 +94,6 @@ def main() -> None:
                 table.assign(**table[amounts].mul(own, axis=0)).to_csv(path, index=False)
             joined, results = command(plan_for({"a": a, "b": b}))
             print_row([f"{rows:,}", *cells, joined, worst_error(table, results), *curves])
-        print()
-        print_header("years", "rows", "solve")
-        for years in YEARS:
-            (table,) = cat.year_table([cat.event_table(10_000)], years)
-            table.to_csv(a, index=False)
-            took, _ = command(plan_for({"a": a}, "year_table", f"years = {years}"))
-            print_row([f"{years:,}", f"{len(table):,}", took])
 
 
 if __name__ == "__main__":

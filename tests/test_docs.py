@@ -49,7 +49,7 @@ def test_every_key_of_the_plan_is_described():
 
 def test_every_warning_is_listed():
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "cedent").rglob("*.py"))
-    used = set(re.findall(r'[Nn]otice\(\s*"(\w+)"', source))
+    used = set(re.findall(r'(?:[Nn]otice|rows\.warn)\(\s*"(\w+)"', source))
     assert len(used) > 30 and {code for code in used if f"`{code}`" not in TEXT} == set()
 
 
@@ -74,6 +74,16 @@ def test_the_plan_references_examples_work_together(tmp_path):
         "best_quotes",
     ]
     assert all(refund.expected > 0 for refund in results.refunds.values())
+
+
+def test_the_page_on_catastrophes(tmp_path):
+    write_demo(tmp_path)
+    results = solve(plan_of(QUICK + "\n".join(blocks("docs/catastrophes.md", "toml")), tmp_path))
+    storms, marine = results.catastrophes
+    assert storms.members == ["Property.storm", "Casco.storm"] and storms.recorded
+    assert results.programmes["in_force"].layers[0].burning_cost > 0
+    other = results.lines["Marine"].perils["all"].other_models[0].expected_loss
+    assert marine.expected_loss == pytest.approx(0.6 * 0.5 * 1e6 / 1.5 + 0.4 * other)
 
 
 def test_the_page_on_prices():

@@ -19,16 +19,17 @@ from cedent.fit.events import event_numbers
 from cedent.fit.peril import PerilModel, blended_count
 from cedent.losses.book import Peril
 from cedent.losses.counts import Frequency
-from cedent.losses.events import Catalogue, cell_means, in_order_of, like_events
+from cedent.losses.events import Catalogue, cell_means, in_order_of
 from cedent.losses.secondary import Events, quantiles
-from cedent.numerics import Floats, Ints, floats
+from cedent.numerics import GOLDEN_RATIO, Floats, Ints, floats
 from cedent.words import listed
 
 Kind = TypeVar("Kind", EventLossTable, YearLossTable)
 
 _MOST_POINTS = 1_500_000  # of all tables' events together
-# The catalogue has so many events at most, which start this fine in size and in each share.
-_MOST_EVENTS, _SIZE_STEP, _SHARE_STEP = 30_000, 0.001, 0.01
+# A catalogue has so many strata of sums, with so many events each. Equal steps in this root of the
+# rate spend most of them on the rare events.
+_STRATA, _IN_STRATUM, _ROOT = 5000, 16, 0.2
 _SIZES = 20_000  # into which a peril's own distribution is cut
 # A recorded event stands for all sizes between its neighbours, in so many steps over its rank. The
 # largest stands for the whole tail, down to this logarithm of its chance.
@@ -143,10 +144,29 @@ def _of_event_tables(models: Sequence[PerilModel]) -> tuple[Floats, Floats]:
         for event, chances, rates in quantiles(whole, _MOST_POINTS)
     ]
     rates, losses = (np.hstack(x) for x in zip(*batches, strict=True))
-    if len(rates) > _MOST_EVENTS:
-        cells = like_events(rates, losses, _MOST_EVENTS, _SIZE_STEP, _SHARE_STEP)
-        rates, losses = cell_means(cells, rates, losses)
+    if len(rates) > _STRATA * _IN_STRATUM:
+        rates, losses = _thinned(rates, losses)
     return rates * max(model.growth.counts for model in models), losses
+
+
+def _thinned(rates: Floats, losses: Floats) -> tuple[Floats, Floats]:
+    """Let one event stand for all of nearly its sum. Their mean would blur how they are shared."""
+    total = losses.sum(axis=0)
+    order = np.argsort(-total, kind="stable")
+    reached = np.empty_like(rates)
+    reached[order] = rates[order].cumsum()
+    step = (_STRATA * (reached / reached.max()) ** _ROOT).astype(np.int64)
+    # Within each stratum of sums, the events are lined up by the share of the largest peril.
+    order = np.lexsort((losses[(losses * rates).sum(axis=1).argmax()] / (total + 1e-300), step))
+    rates, total, step = rates[order], total[order], step[order]
+    reached, whole = rates.cumsum(), np.bincount(step, rates)
+    within = (reached - rates / 2 - (whole.cumsum() - whole)[step]) / whole[step]
+    cell = step * _IN_STRATUM + np.clip(within * _IN_STRATUM, 0, _IN_STRATUM - 1).astype(np.int64)
+    cell = np.unique(cell, return_inverse=True)[1]
+    each, (size,) = cell_means(cell, rates, total[None])
+    place = each.cumsum() - each * (np.arange(1, len(each) + 1) * GOLDEN_RATIO % 1)
+    chosen = np.minimum(reached.searchsorted(place), len(order) - 1)
+    return each, losses[:, order[chosen]] * (size / np.maximum(total[chosen], 1e-300))
 
 
 def recorded_events(models: Sequence[PerilModel]) -> tuple[Ints, Floats, Floats, list[str]]:

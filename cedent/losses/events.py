@@ -6,7 +6,6 @@ can still be added up by event, and in a year table by year.
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from cedent.losses.severity import Limited, Payout, Severity
 from cedent.numerics import GOLDEN_RATIO, Floats, Ints, floats
 
 # The search works on so many cells at most, which start this fine in size and in each share.
-_MOST_CELLS, _SIZE_STEP, _SHARE_STEP = 3000, 0.02, 0.08
+_MOST_CELLS, _SIZE_STEP, _SHARE_STEP = 3000, 0.02, 0.03
 _SMALL = 0.05  # of the mean event: below it, cells are equally wide instead of ever finer
 
 
@@ -136,7 +135,8 @@ def like_events(
     size = np.log1p(total / (_SMALL * usual))
     # How a small event is shared hardly matters.
     shares = losses[:-1] / np.maximum(total, usual)
-    for wider in (1.3**times for times in count()):
+    wider = 1.0
+    while True:
         kind = np.zeros(len(total), dtype=np.int64)
         for share in shares:
             step = (share / (share_step * wider)).astype(np.int64)
@@ -145,8 +145,8 @@ def like_events(
         step = (size / (size_step * wider) + kind * GOLDEN_RATIO % 1).astype(np.int64)
         found, numbers = np.unique(kind * (step.max() + 1) + step, return_inverse=True)
         if len(found) <= most:
-            break
-    return numbers
+            return numbers
+        wider *= max(1.1, (len(found) / most) ** (1 / len(losses)))
 
 
 def cell_means(numbers: Ints, rates: Floats, losses: Floats) -> tuple[Floats, Floats]:

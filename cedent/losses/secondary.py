@@ -17,7 +17,7 @@ from cedent.losses.severity import Severity, mixture
 from cedent.numerics import GOLDEN_RATIO, Bools, Floats, Ints, floats
 
 # So many quantiles are read in all: so many for each event, but within these bounds.
-_PER_EVENT, _FEWEST, _MOST = 300, 200_000, 5_000_000
+_PER_EVENT, _FEWEST, _MOST = 50, 200_000, 4_000_000
 _BATCH = 500_000
 _TAIL_POWER = 3  # the quantiles' chances of being exceeded are evenly spaced to this root
 _KNOTS, _LOW_KNOTS = 4000, 100

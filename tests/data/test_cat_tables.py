@@ -81,7 +81,7 @@ def test_perspectives_must_be_picked(read):
         read(both)
     assert_eight(read(both, where={"perspcode": "gr"}))
     assert "table_ground_up" in codes(read(both, where={"PERSPCODE": "GU"}))
-    with pytest.raises(DataError, match="no row has PERSPCODE = 'RL'. It has GR, GU"):
+    with pytest.raises(DataError, match=r"no row has PERSPCODE = 'RL'\. It has GR, GU"):
         read(both, where={"PERSPCODE": "RL"})
 
 

@@ -108,7 +108,7 @@ def test_joined_year_tables_give_their_years_exactly(unlike):
 
 
 def test_joined_event_tables_agree_with_their_simulation(unlike):
-    folder, years, a, b = unlike
+    folder, years, _, b = unlike
     text = line("a") + line("b") + JOINED + PROGRAMME
     net = solve(plan_of(text, folder)).programmes["p"]
     loss, paid = by_hand(years, 100_000)
