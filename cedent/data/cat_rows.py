@@ -160,6 +160,7 @@ def _picked(sheet: Sheet, keys: ModelTable) -> Sheet:
                     f"where: no row has {key} = {value!r}. It has {listed(_shown(values))}."
                 )
             texts += values[_spelling(value)]
+        _refuse_near_misses(key, values, texts)
         kept = pc.is_in(sheet.columns[places[0]], pa.array(texts))
         rows = sheet.rows[np.asarray(kept)]
         left = set(rows.tolist()) if sheet.doubts else set()
@@ -183,6 +184,18 @@ def _picked(sheet: Sheet, keys: ModelTable) -> Sheet:
                 f"""{value if value.isdigit() else f'"{value}"'} }}."""
             )
     return sheet
+
+
+def _refuse_near_misses(key: str, values: dict[str, list[str]], kept: Sequence[str]) -> None:
+    """Refuse a value that is blank or all but a wanted one: its rows would be lost unseen."""
+    wanted = {plain(x) for x in kept if re.search(r"[^\W\d]", x.removeprefix(TYPED))}
+    for text, *_ in (own for own in values.values() if own[0] not in kept):
+        within = plain(key) in cat_layouts.VERSIONS and any(x in plain(text) for x in wanted)
+        if not text or plain(text) in wanted or within:
+            raise DataError(
+                f"where: some rows have {key} = {text[:60]!r}, and would be left out. Correct "
+                "them, or remove them."
+            )
 
 
 def _require_rates(sheet: Sheet, header: str) -> None:

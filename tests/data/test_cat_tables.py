@@ -85,6 +85,12 @@ def test_perspectives_must_be_picked(read):
         read(both, where={"PERSPCODE": "RL"})
 
 
+@pytest.mark.parametrize("slip", ["GR.", "", "<b>GR</b>"])
+def test_a_slip_in_a_picked_column_loses_no_row(read, slip):
+    with pytest.raises(DataError, match="where: some rows have PERSPCODE"):
+        read(RMS.assign(PERSPCODE=[slip, *["GR"] * 7]), where={"PERSPCODE": "GR"})
+
+
 def test_summaries_are_parts_of_one_book(read):
     amounts = ["MeanLoss", "SDLoss", "MaxLoss"]
     parts = [ORD.assign(SummaryId=n, **ORD[amounts] * x) for n, x in ((1, 0.25), (2, 0.75))]
