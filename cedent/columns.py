@@ -22,6 +22,7 @@ class Column:
     summed: bool = False  # whether its values add up to a total, unlike a limit's
     none: tuple[str, ...] = ()  # words that stand for no value
     added: bool = False  # tables of format 1 lack it, and gain it with their next import
+    period_end: bool = False  # a year, a quarter or a month stands for its last day
 
 
 _LINE = Column("line", "text", required=True, also=("line of business", "lob", "sparte", "branche"))
@@ -47,6 +48,13 @@ _POLICY_LIMIT = Column(
 # A digest of the file's other cells, which tells apart claims that are alike in all that is read.
 UNREAD = Column("unread_digest", "number", added=True)
 UNCOMPARED = -1.0  # in place of that digest, where a warehouse's other columns were not fetched
+VALUATION = Column(
+    "valuation_date", "date", added=True, period_end=True,
+    also=("as at", "as at date", "as of", "as of date", "date of valuation", "valued at",
+          "valued as at", "valued as of", "evaluation date", "snapshot date", "valuation year",
+          "evaluation year", "stichtag", "bewertungsdatum", "bewertungsstichtag", "bilanzstichtag",
+          "bewertungsjahr"),
+)  # fmt: skip
 
 CLAIMS = (
     _LINE,
@@ -70,6 +78,7 @@ CLAIMS = (
     Column("reporting_threshold", "number", also=("meldegrenze",), money=True),
     Column("status", "text", also=("claim status", "schadenstatus")),
     UNREAD,
+    VALUATION,
 )  # fmt: skip
 PORTFOLIO = (
     _LINE,

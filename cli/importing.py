@@ -1,18 +1,23 @@
 """The command that loads a file into the plan's database."""
 
+import dataclasses
 import math
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cedent.cli import terminal
 from cedent.cli.options import PlanPath
 from cedent.errors import InputError
+from cedent.words import counted
+
+if TYPE_CHECKING:
+    from cedent.data.importing import Imported
 
 
 class DateOrder(StrEnum):
@@ -45,6 +50,27 @@ def _at_a_terminal() -> bool:
     return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stderr))
 
 
+def _print_valuations(found: "Imported", rows: int) -> None:
+    """Say what a file with valuation dates held. Its totals are of claims, and not of its rows."""
+    from cedent.cli import printing
+
+    for note in found.notes:
+        terminal.say(note)
+    totals = printing._file_totals(found)
+    columns = [(name.replace("Rows", "Claims"), kind) for name, kind in totals.columns]
+    printing.table(dataclasses.replace(totals, columns=columns), printing.Formats())
+    terminal.say()
+    replaced = f", in place of {counted(found.removed, 'row')}" if found.removed else ""
+    if found.added:
+        terminal.say(f"Stored {counted(found.added, 'row')} in the table claims{replaced}.")
+    else:
+        terminal.say("The table claims holds these rows already. Nothing was changed.")
+    if 0 < found.added < rows:
+        terminal.say(f"It held the file's other {counted(rows - found.added, 'row')} already.")
+    for warning in found.warnings:
+        terminal.tell(f"Warning: {warning}", "yellow")
+
+
 def import_(
     plan: PlanPath,
     table: Annotated[str, typer.Argument(metavar="TABLE", help="claims, portfolio or policies.")],
@@ -65,7 +91,8 @@ def import_(
         bool, typer.Option("--replace", help="Replace the rows of the same lines and years.")
     ] = False,
     append: Annotated[
-        bool, typer.Option("--append", help="Add to the rows of the same lines and years.")
+        bool,
+        typer.Option("--append", help="Add rows, or a new valuation, to the same lines and years."),
     ] = False,
     sheet: Annotated[str | None, typer.Option(help="Of a workbook with several.")] = None,
     encoding: Annotated[
@@ -128,4 +155,7 @@ def import_(
         spinner.enter_context(terminal.progress(lines=False))("Importing", 0, 0)
         confirm = ask if _at_a_terminal() and not yes else None
         imported = import_file(load_plan(plan), table, file, options, mode, confirm)
-    printing.imported(table, imported)
+    if imported.valuations is None or update:
+        printing.imported(table, imported)
+    else:
+        _print_valuations(imported, imported.valuations)

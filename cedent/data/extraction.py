@@ -9,21 +9,24 @@ import pandas as pd
 import pyarrow as pa
 import sqlalchemy as sa
 
-from cedent.columns import LARGEST_NUMBER, MOST_LINES, TABLES, UNCOMPARED, UNREAD, Column
+from cedent.columns import LARGEST_NUMBER, MOST_LINES, TABLES, UNCOMPARED, UNREAD, VALUATION, Column
 from cedent.data import spellings
 from cedent.data.database import database_url, sqlite_file, transaction
+from cedent.data.histories import MIXED, MIXED_MEND, Histories
 from cedent.data.sources import Source, find_source
-from cedent.data.summary import SingleFrom, can_summarise, summarised
+from cedent.data.summary import SingleFrom, can_summarise, partly_dated, summarised
 from cedent.data.table_checks import refuse_totals, require_one_currency
 from cedent.data.tables import Tables
 from cedent.errors import DataError, about
 from cedent.plan import Plan
 from cedent.plan.data import SourcePlan
-from cedent.words import counted, suggestion
+from cedent.words import counted, listed, suggestion
 
 Frames = Mapping[str, pa.Table]  # checked rows, by the name of the table that they stand in for
 NO_FRAMES: Frames = {}
 _FIRST_ROWS = 1000
+_IN_DATABASE = "Do so in the database, or in a query of your own (data.claims.sql)."
+_DATES_MEND = 'Set data.claims.dates to "dmy" or "mdy".'
 
 
 def extract(
@@ -51,9 +54,10 @@ def extract(
     _refuse("claims", "neither a year nor a loss_date", claims.year.isna())
     if claims.line.nunique() > MOST_LINES:
         raise DataError(f"the claims have more than {MOST_LINES:,} lines. Check the column line.")
+    claims, valuations = _latest_and_dated(claims)
     refuse_totals(claims, others[0])
     digest, ordered = hashlib.sha256(), []
-    for name, table in zip(names, (claims, *others), strict=True):
+    for name, table in zip((*names, "claims"), (claims, *others, valuations), strict=True):
         frame = table.astype({"year": "int64"})
         # A column that a later format added must not make the same data look changed.
         added = [c.name for c in TABLES[name] if c.added]
@@ -61,9 +65,22 @@ def extract(
         # A database returns rows in any order; this one makes every later sum reproducible.
         hashes = row_hashes(frame.drop(columns=unused))
         order = np.argsort(hashes)
-        digest.update(hashes[order].tobytes() + b"|")
+        if table is not valuations or len(valuations):
+            digest.update(hashes[order].tobytes() + b"|")
         ordered.append(frame.iloc[order].reset_index(drop=True))
-    return Tables(ordered[0], ordered[1], digest.hexdigest()[:16], *ordered[2:])
+    policies = ordered[2] if with_policies else None
+    return Tables(ordered[0], ordered[1], digest.hexdigest()[:16], policies, ordered[-1])
+
+
+def _latest_and_dated(claims: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return one row for each claim, as it was last valued, and all rows that have a date."""
+    dated = claims[VALUATION.name].notna()
+    if not dated.any():
+        return claims, claims[:0]
+    histories = Histories(claims)
+    with about("the table claims"):
+        histories.check(_IN_DATABASE)
+    return claims[histories.latest], claims[dated & ~histories.copies]
 
 
 def require_claims(plan: Plan) -> None:
@@ -168,6 +185,11 @@ def _claims(
             "the claims changed between two queries of one transaction. Read from a table or a "
             "query that is stable, or raise data.summarise_from above the number of claims."
         )
+    if len(small) and single[VALUATION.name].notna().any() and (ids := partly_dated(source)):
+        raise DataError(
+            f"the table claims holds {MIXED}, such as {listed(map(repr, ids), 5)}. {MIXED_MEND}. "
+            f"{_IN_DATABASE}"
+        )
     return pd.concat([single, _dated(small, None)], ignore_index=True)
 
 
@@ -183,11 +205,11 @@ def _frame(
 
 def _dated(claims: pd.DataFrame, order: str | None) -> pd.DataFrame:
     """Dates are read last: only all of them together say whether the day comes first."""
+    valued = _valuation_dates(claims[VALUATION.name], order)
     codes, texts = pd.factorize(claims.loss_date)
-    mend = 'Set data.claims.dates to "dmy" or "mdy".'
     try:
         with about("the table claims, loss_date"):
-            order = order or spellings.date_order([text for text in texts if text], mend)
+            order = order or spellings.date_order([text for text in texts if text], _DATES_MEND)
     except DataError:
         if claims.year.isna().any():
             raise
@@ -196,13 +218,27 @@ def _dated(claims: pd.DataFrame, order: str | None) -> pd.DataFrame:
     dates = pd.Series(days[codes], index=claims.index)
     needed = claims.year.isna() & (claims.loss_date != "")
     _refuse("claims", "a loss_date that is no valid date", dates.isna() & needed)
-    return claims.assign(loss_date=dates)
+    return claims.assign(loss_date=dates, valuation_date=valued)
+
+
+def _valuation_dates(given: "pd.Series[Any]", order: str | None) -> "pd.Series[Any]":
+    codes, texts = pd.factorize(given)
+    with about("the table claims, valuation_date"):
+        order = order or spellings.date_order([text for text in texts if text], _DATES_MEND)
+    days = np.array([spellings.read_period_end(x, order) for x in texts], dtype="datetime64[s]")
+    bad = np.isnat(days) & np.asarray(texts != "")
+    if bad.any():
+        fault = f"a valuation_date that is no date or calendar year, such as {texts[bad][0][:60]!r}"
+        _refuse("claims", fault, pd.Series(bad[codes]))
+    return pd.Series(days[codes], index=given.index)
 
 
 def _typed(raw: pd.DataFrame, table: str) -> pd.DataFrame:
     typed = {}
     for column in TABLES[table]:
         given = raw.get(column.name)
+        if column == VALUATION and given is not None and given.isna().all():
+            given = None  # most tables have no valuations, and should not pay for them
         values: pd.Series[Any]
         if column.kind in ("text", "date"):
             values = pd.Series("", index=raw.index, dtype=str) if given is None else _texts(given)

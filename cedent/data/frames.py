@@ -28,7 +28,8 @@ def read_frame(plan: Plan, table: str, frame: pd.DataFrame) -> pa.Table:
         sheet = Sheet(header, columns, np.arange(1, len(frame) + 1))
         read = read_sheet(sheet, TABLES[table], FileOptions(unit=plan.report.unit))
         rows = checked_rows(plan, read, with_years=table == "claims")
-    for warning in (*read.warnings, *(read.notes if len(rows) < len(frame) else ())):
+    notes = read.notes if len(rows) < len(frame) else []
+    for warning in (*read.warnings, *read.assumed, *notes):
         warnings.warn(f"The DataFrame of {table}: {warning}", stacklevel=3)
     return rows
 

@@ -10,16 +10,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cedent.columns import MOST_LINES, TABLES
+from cedent.columns import MOST_LINES, TABLES, VALUATION
 from cedent.data.database import RETRY_DELAYS, database_url
+from cedent.data.histories import Histories, frame_of, has_valuations
 from cedent.data.reading import FileOptions, FileTable, read_table, refuse_rows
 from cedent.data.storing import Confirm, Mode, store_rows, update_claims
 from cedent.data.sums import refuse_unmarked_totals
 from cedent.errors import DatabaseConflictError, DataError, PlanError, about
+from cedent.numerics import Bools
 from cedent.plan import Plan
-from cedent.words import suggestion
+from cedent.words import counted, listed, suggestion
 
 _FIRST_FULL_YEAR = 1000
+_NO_HISTORY = (
+    "Nothing was read. If the column holds no valuations, rename it, or import without it by "
+    '--set valuation_date="".'
+)
 R = TypeVar("R")
 
 
@@ -34,6 +40,9 @@ class Imported:
     notes: list[str]
     warnings: list[str] = field(default_factory=list)
     revised: int | None = None  # how many of the added rows revise a claim; None unless updated
+    # The file's rows, if they have valuation dates. `totals` then counts each claim once, as it
+    # was last valued, and so do `added` and `revised` after an update.
+    valuations: int | None = None
 
 
 def import_file(
@@ -54,23 +63,38 @@ def import_file(
     read = read_table(path, TABLES[table], options)
     with about(path.name):
         rows = checked_rows(plan, read, with_years=table == "claims" and mode != "update")
-    warnings, revised = list(read.warnings), None
+    notes, warnings, revised = [*read.notes, *read.assumed], list(read.warnings), None
+    valuations = len(rows) if has_valuations(rows) else None
 
     def note(concerns: Sequence[str]) -> None:
         warnings[len(read.warnings) :] = concerns  # in place of those of an earlier try
 
     if mode == "update":
         revision, removed = _despite_conflicts(lambda: update_claims(plan, rows, confirm or note))
-        rows, added, revised = revision.rows, len(revision.rows), revision.revised
+        rows, revised = _latest(revision.rows), revision.revised
+        added = len(rows)
         if "amount" not in read.values.column_names:
             warnings.append("No amount was revised. If the file has any, give --map amount=HEADER.")
     else:
         added, removed = _despite_conflicts(
             lambda: store_rows(plan, table, rows, mode, confirm or note)
         )
+        notes += [_note_on_valuations(rows)] if valuations else []
+        rows = _latest(rows)
     summed = ["amount"] if table == "claims" else ["exposure", "premium", "sum_insured"]
     summed = [name for name in summed if name in rows.column_names]
-    return Imported(added, removed, summed, _totals(rows, summed), read.notes, warnings, revised)
+    totals = _totals(rows, summed)
+    return Imported(added, removed, summed, totals, notes, warnings, revised, valuations)
+
+
+def _latest(rows: pa.Table) -> pa.Table:
+    return rows.filter(Histories(frame_of(rows)).latest) if has_valuations(rows) else rows
+
+
+def _note_on_valuations(rows: pa.Table) -> str:
+    first, last = (day.as_py() for day in pc.min_max(rows[VALUATION.name]).values())
+    span = f"as at {last}" if first == last else f"from {first} to {last}"
+    return f"The file has valuations {span}. Each claim counts once, as it was last valued."
 
 
 def _despite_conflicts(store: Callable[[], R]) -> R:
@@ -84,10 +108,23 @@ def _despite_conflicts(store: Callable[[], R]) -> R:
 
 
 def checked_rows(plan: Plan, read: FileTable, with_years: bool) -> pa.Table:
-    """Return the rows that were read, once they have passed the checks on a whole table."""
+    """Return the rows that were read, once they have passed the checks on a whole table.
+
+    A valuation that is given twice is returned once, and `read` gains a warning of that.
+    """
     rows = _with_years(read) if with_years else read.values
-    _check_rows(plan, rows, read)
-    return rows
+    if not (with_years and has_valuations(rows)):
+        _check_rows(plan, rows, read)
+        return rows
+    histories = Histories(frame_of(rows))
+    _check_rows(plan, rows, read, histories.latest)
+    histories.check(_NO_HISTORY, read.rows)
+    if copies := read.rows[histories.copies].tolist():
+        read.warnings.append(
+            f"{counted(len(copies), 'row', 'repeat')} a valuation in every column that is read, "
+            f"which counts once: row {listed(copies)}."
+        )
+    return rows.filter(~histories.copies)
 
 
 def _check_target(plan: Plan, table: str, mode: Mode) -> None:
@@ -103,13 +140,15 @@ def _check_target(plan: Plan, table: str, mode: Mode) -> None:
         )
 
 
-def _check_rows(plan: Plan, rows: pa.Table, read: FileTable) -> None:
+def _check_rows(plan: Plan, rows: pa.Table, read: FileTable, latest: Bools | None = None) -> None:
     names = rows.column_names
     if "line" in names and pc.count_distinct(rows["line"]).as_py() > MOST_LINES:
         raise DataError(f"has more than {MOST_LINES:,} lines. Check the column read as line.")
     if "amount" in names:
         named = "claim_id" in names and not rows["claim_id"].null_count
-        refuse_unmarked_totals("amount", rows["amount"].to_numpy(), read.rows, 100 * named)
+        own = slice(None) if latest is None else latest
+        amounts = rows["amount"].to_numpy()[own]
+        refuse_unmarked_totals("amount", amounts, read.rows[own], 100 * named)
     if "exposure" in names and ("contract_id" not in names or rows["contract_id"].null_count):
         refuse_unmarked_totals("exposure", rows["exposure"].to_numpy(), read.rows, round_to=10)
     if "year" not in names:

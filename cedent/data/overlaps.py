@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from cedent.columns import UNREAD
+from cedent.columns import UNREAD, VALUATION
 from cedent.errors import DataError
 from cedent.words import amount, counted, listed
 
@@ -60,10 +60,10 @@ def _identity(schema: pa.Schema) -> str:
 
 
 def _id_hashes(batch: pa.RecordBatch, schema: pa.Schema) -> Hashes:
-    """Hash each row's id, or give 0. A claim occurs once in its line, a contract once a year."""
+    """Hash each row's id, or give 0. A claim occurs once a valuation, a contract once a year."""
     if (name := _identity(schema)) not in batch.column_names:
         return np.zeros(len(batch), dtype=np.uint64)
-    scope = ["line"] if name == "claim_id" else ["line", "year"]
+    scope = ["line", VALUATION.name] if name == "claim_id" else ["line", "year"]
     return np.where(batch[name].is_valid(), _hashed(batch, schema, [name, *scope]), np.uint64(0))
 
 
@@ -92,15 +92,16 @@ class Overlap:
         fits = self._mode == "append" or len(new) == len(stored)
         return fits and _in_both(new, stored) == len(new)
 
-    def refuse_doubles(self, schema: pa.Schema) -> None:
+    def refuse_doubles(self, schema: pa.Schema, dated: bool = False) -> None:
         """Refuse a file that clashes and has no mode, or that --append would store again."""
         name, identity = self._name, _identity(schema)
         revise = ", or --update to revise claims by their claim_id" if name == "claims" else ""
         if self.clashes and self._mode == "new":
+            valued = " (a claim then counts once, as it was last valued)" if dated else ""
             raise DataError(
                 f"the table {name} already holds other rows for {_named(self.clashes)}. Nothing "
                 "was stored. Give --replace to put the file in their place, --append to add it to "
-                f"them{revise}."
+                f"them{valued}{revise}."
             )
         # Rows with no id can be alike by chance, but hardly most of them: that is a corrected file.
         with_ids = all(len(year.ids) == len(year.rows) for year in self._new.values())
@@ -156,12 +157,16 @@ class Overlap:
         twice = np.intersect1d(hashes[counts > 1], np.concatenate(fresh))
         for batch in added if len(twice) else ():
             if ids := batch[name].filter(np.isin(_id_hashes(batch, schema), twice)).to_pylist():
-                mend = (
-                    "--update revises a claim" if name == "claim_id" else "--replace revises a year"
-                )
+                mend = "--replace revises a year instead."
+                if name == "claim_id":
+                    mend = (
+                        "--update revises a claim instead. If the rows are running totals, one "
+                        "for each valuation, import them with --replace and their dates (--map "
+                        "valuation_date=HEADER): then only the latest counts."
+                    )
                 yield (
                     f"With this file the table {self._name} holds {counted(len(twice), name)} "
                     f"twice or more, such as {listed(list(dict.fromkeys(ids))[:3])}, and each row "
-                    f"counts. {mend} instead."
+                    f"counts. {mend}"
                 )
                 return

@@ -143,7 +143,8 @@ def reader(column: Column, mark: str, order: str | None) -> Callable[[str], obje
                 raise ValueError(f"is not one line of at most {LONGEST_TEXT} characters")
             return text
         if column.kind == "date":
-            if (day := spellings.read_date(text, order or spellings.date_order([text]))) is None:
+            day_of = spellings.read_period_end if column.period_end else spellings.read_date
+            if (day := day_of(text, order or spellings.date_order([text]))) is None:
                 raise ValueError("is not a date spelt like the others")
             return day
         if column.kind == "year":

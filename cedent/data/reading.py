@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cedent.columns import LARGEST_NUMBER, UNREAD, Column
+from cedent.columns import LARGEST_NUMBER, UNREAD, VALUATION, Column
 from cedent.data import cells, currencies, headers, parsing, spellings, units
 from cedent.data.cells import Read, refuse_rows
 from cedent.data.parquet import read_parquet
@@ -49,18 +49,25 @@ class FileTable:
     rows: Ints  # the number of each row in the file
     notes: list[str]
     warnings: list[str] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)  # what stands in for columns that it lacks
 
 
 def read_table(path: Path, columns: Sequence[Column], options: FileOptions) -> FileTable:
     """Read these columns from a text, Excel or Parquet file, or refuse the whole file."""
+    sheet = open_table(path, columns, options)
+    with about(path.name):
+        return read_sheet(sheet, columns, options)
+
+
+def open_table(path: Path, columns: Sequence[Column], options: FileOptions) -> Sheet:
+    """Return a file's cells below the row that names the most of these columns."""
     by_name = {column.name: column for column in columns if column != UNREAD}
     _check_options(options, by_name)
     names = [x for c in by_name.values() for x in (c.name, *c.also, *c.months)]
     names += [x for name in options.headers.values() for x in (name, *headers.parts_of(name))]
     known = (set(map(plain, names)) | currencies.HEADERS) - {""}
     with about(path.name):
-        reading = _Reading(open_sheet(path, lambda x: plain(x) in known, options), by_name, options)
-        return reading.table(with_unread=UNREAD in columns)
+        return open_sheet(path, lambda x: plain(x) in known, options)
 
 
 def read_sheet(sheet: Sheet, columns: Sequence[Column], options: FileOptions) -> FileTable:
@@ -279,10 +286,12 @@ class _Reading:
             )
 
     def _dates(self, texts: Texts, column: Column, years: Any) -> Read:
-        """Read the dates. Beside a year, which wins, one that cannot be read stays empty."""
+        """Read the dates. Beside a year, which wins, a loss date that is none stays empty."""
         has_year = np.full(len(self.kept), "year" in self.options.constants)
         if years is not None:
             has_year = np.asarray(pc.is_valid(years))
+        if column == VALUATION:  # nothing stands in for it
+            has_year = np.zeros_like(has_year)
         from_1904 = self.sheet.dates_from_1904
         try:
             with about(f"column {column.name}"):
@@ -308,7 +317,10 @@ class _Reading:
         for found in checked:
             count += int((found.bad & self.kept).sum())
             faults += found.faults(self.kept, self.sheet.rows)
-        refuse_rows(count, faults, self._blank_mend)
+        mend = self._blank_mend
+        if any(fault.startswith(f"{VALUATION.name}:") for _, fault in faults):
+            mend += " (a valuation is a date or a calendar year, not a number or an age)"
+        refuse_rows(count, faults, mend)
 
     def _constants(self) -> dict[str, Any]:
         values, options = {}, self.options

@@ -8,13 +8,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cedent.columns import UNREAD
+from cedent.columns import UNREAD, VALUATION
+from cedent.data.histories import Histories, frame_of, has_valuations
 from cedent.data.overlaps import Key
 from cedent.data.sheet import Texts
-from cedent.errors import DataError
+from cedent.errors import DataError, about
 from cedent.words import counted, listed
 
 _WITH_ID = "--update finds each claim by its claim_id"
+_DATE = VALUATION.name
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +25,15 @@ class Revision:
     outdated: dict[str, list[str]]  # by line, the ids whose stored rows give way
     revised: int
     concerns: list[str]
+    kept: pa.Table  # the other valuations of the outdated claims, to be stored again
 
 
 def revise(rows: pa.Table, stored: Iterable[pa.RecordBatch], schema: pa.Schema) -> Revision:
-    """Work out what a file changes. What it lacks or leaves empty keeps its stored value."""
+    """Work out what a file changes. What it lacks or leaves empty keeps its stored value.
+
+    A dated row revises the claim's valuation of that date, or adds one. It takes the place of a
+    stored row with no date.
+    """
     if "claim_id" not in rows.column_names or rows["claim_id"].null_count:
         raise DataError(
             f"{_WITH_ID}, so every row needs one. Give --map claim_id=HEADER, or fill them in."
@@ -34,12 +41,19 @@ def revise(rows: pa.Table, stored: Iterable[pa.RecordBatch], schema: pa.Schema) 
     if not set(rows.column_names) - {"claim_id", UNREAD.name}:
         raise DataError(f"{_WITH_ID}, but finds no column to revise. Give --map amount=HEADER.")
     new, (held, idless) = _frame(rows), _with_ids_like(rows, stored, schema)
+    if _DATE not in new:
+        new[_DATE] = pd.Series(None, new.index, held[_DATE].dtype)
     keys = _keys(new, held)
-    pairs = new[keys].merge(held.groupby(keys).size().rename("copies").reset_index(), how="left")
-    old = new[keys].merge(held.drop_duplicates(keys, keep="last"), how="left")[held.columns]
+    undated = held[held[_DATE].isna()].groupby(keys).size().rename("copies").reset_index()
+    doubled = new[keys].merge(undated, how="left").copies > 1
+    old = _stored_rows(new, held, keys)
     merged = old.assign(**{name: new[name].fillna(old[name]) for name in rows.column_names})
     merged["year"] = _years(new, old)
-    known, doubled = pairs.copies.notna(), pairs.copies > 1
+    known = old.year.notna()
+    _refuse(
+        merged[known & merged.amount.isna()],
+        "the file values {} before the first stored valuation, and gives no amount. Add it",
+    )
     _check_new_claims(merged[~known], held, idless)
     differs = ~((merged == old).fillna(False) | (merged.isna() & old.isna()))
     _refuse(
@@ -49,21 +63,61 @@ def revise(rows: pa.Table, stored: Iterable[pa.RecordBatch], schema: pa.Schema) 
     )
     changed = known & (differs.drop(columns=UNREAD.name).any(axis=1) | doubled)
     concerns = [
-        f"--update {effect} {counted(int(which.sum()), 'claim')}: {listed(new.claim_id[which], 3)}."
+        f"--update {effect} {counted(len(ids), 'claim')}: {listed(ids, 3)}."
         for which, effect in (
             (known & differs.line, "changes the line of"),
             (known & differs.year, "changes the year of"),
             (doubled, "puts one row in place of the several that are stored for"),
         )
-        if which.any()
+        if len(ids := new[which].drop_duplicates(keys).claim_id)
     ]
-    outdated = held.merge(new[changed][keys]).drop_duplicates(["claim_id", "line"])
-    return Revision(
-        pa.Table.from_pandas(merged[changed | ~known], schema, preserve_index=False),
-        {str(line): list(own.claim_id) for line, own in outdated.groupby("line")},
-        int(changed.sum()),
-        concerns,
+    claims = merged[changed].drop_duplicates(keys)
+    outdated = held.merge(claims[keys])
+    stored_now, kept = (
+        pa.Table.from_pandas(own, schema, preserve_index=False)
+        for own in (merged[changed | ~known], _other_valuations(outdated, merged[changed], keys))
     )
+    if has_valuations(stored_now):
+        with about("with this file the table claims would hold"):
+            Histories(frame_of(pa.concat_tables([stored_now, kept]))).check("Nothing was stored.")
+    outdated = outdated.drop_duplicates(["claim_id", "line"])
+    return Revision(
+        stored_now,
+        {str(line): list(own.claim_id) for line, own in outdated.groupby("line")},
+        len(claims),
+        concerns,
+        kept,
+    )
+
+
+def _stored_rows(new: pd.DataFrame, held: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Find the stored row that each of the file's builds on: the last one up to its valuation."""
+    dated = held[held[_DATE].notna()]
+    _refuse(
+        new[new[_DATE].isna()][keys].merge(dated[keys]),
+        "the table holds valuations of {}, and the file does not say which it revises. Give --set "
+        "valuation_date=DATE: a stored date revises that valuation, and a new one adds one",
+    )
+    if dated.empty:
+        return new[keys].merge(held.drop_duplicates(keys, keep="last"), how="left")[held.columns]
+    pairs = new[keys].assign(row=new.index, wanted=new[_DATE]).merge(held, how="left", on=keys)
+    days = (pairs.wanted - pairs[_DATE]).dt.days.fillna(0)
+    pairs = pairs.assign(later=days < 0, apart=days.abs()).sort_values(["row", "later", "apart"])
+    pairs = pairs.drop_duplicates("row").reset_index(drop=True)
+    # What became known afterwards must not pass for an earlier state of the claim.
+    for name in ("amount", "status"):
+        pairs[name] = pairs[name].mask(pairs.later)
+    return pairs[held.columns]
+
+
+def _other_valuations(stored: pd.DataFrame, revised: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Return the revised claims' valuations that stay. They follow a claim to another line."""
+    stored = stored[stored[_DATE].notna()]
+    found = stored.merge(revised[[*keys, _DATE]], how="left", indicator=True)
+    others = found[found["_merge"] == "left_only"]
+    if "line" not in keys:
+        others = others.drop(columns="line").merge(revised[[*keys, "line"]].drop_duplicates(keys))
+    return others[stored.columns]
 
 
 def _keys(new: pd.DataFrame, held: pd.DataFrame) -> list[str]:
@@ -74,7 +128,11 @@ def _keys(new: pd.DataFrame, held: pd.DataFrame) -> list[str]:
         _refuse(own[own.duplicated(keys)], "several lines hold {}. Add the column line")
     elif any(x.drop_duplicates([*keys, "line"]).duplicated(keys).any() for x in (new, held)):
         keys.append("line")
-    _refuse(new[new.duplicated(keys)], "the file has several rows for {}. Keep one for each claim")
+    partly_dated = new[_DATE].isna() & new.duplicated(keys, keep=False)
+    _refuse(
+        new[new.duplicated([*keys, _DATE]) | partly_dated],
+        "the file has several rows for {}. Keep one for each claim, or for each valuation_date",
+    )
     return keys
 
 

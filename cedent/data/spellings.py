@@ -1,5 +1,6 @@
 """Numbers and dates in the spellings of different countries. What is ambiguous is refused."""
 
+import calendar
 import math
 import re
 from collections.abc import Collection
@@ -48,6 +49,13 @@ _MONTH_ALONE = [
         r"(?P<year>[0-9]{4})[-/ ](?P<month>[0-9]|[^\W\d]{3,})",
         r"(?P<month>[0-9]{1,2}|[^\W\d]{3,})[-/. ]+(?P<year>[0-9]{4})",
         r"(?P<month>[^\W\d]{3})-(?P<year>[0-9]{2})",
+    )
+]
+_YEAR_OR_QUARTER = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"(?P<year>[0-9]{4})(?:[.,]0+|[-/ ]?q(?P<quarter>[1-4]))?",
+        r"q(?P<quarter>[1-4])[-/ ]?(?P<year>[0-9]{4})",
     )
 ]
 _TIME = re.compile(TIME_OF_DAY, re.IGNORECASE)
@@ -133,6 +141,16 @@ def read_date(text: str, order: str) -> date | None:
     except ValueError:
         return None
     return result if 1800 <= result.year <= 2200 else None
+
+
+def read_period_end(text: str, order: str) -> date | None:
+    """Read a date as `read_date` does, but a year, a quarter or a month as its last day."""
+    if found := next(filter(None, (x.fullmatch(text) for x in _YEAR_OR_QUARTER)), None):
+        text = f"{found['year']}-{3 * int(found['quarter'] or 4):02}"
+    day = read_date(text, order)
+    if day is None or not any(pattern.fullmatch(text) for pattern in _MONTH_ALONE):
+        return day
+    return day.replace(day=calendar.monthrange(day.year, day.month)[1])
 
 
 def date_order(

@@ -10,10 +10,12 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import sqlalchemy as sa
 
-from cedent.columns import LONGEST_TEXT, TABLES
+from cedent.columns import LONGEST_TEXT, TABLES, VALUATION
 from cedent.data.database import create_file, database_url, transaction
+from cedent.data.histories import has_valuations
 from cedent.data.overlaps import Hashes, Key, Mode, Overlap, years_of
 from cedent.data.parsing import TYPES
+from cedent.data.revaluing import check_valuations, without_stored
 from cedent.data.revising import Revision, revise
 from cedent.errors import DataError
 from cedent.plan import Plan
@@ -47,14 +49,23 @@ def store_rows(
     with _writing(plan, name) as (connection, table):
         own = _among(connection, table.c.line, pc.unique(rows["line"]).to_pylist())
         batches = (x for lines in own for x in _stored(connection, table, lines, schema))
-        stored = years_of(batches, schema)
-        new = years_of(rows.to_batches(_BATCH), schema) if stored or mode != "new" else {}
+        dated, noted = has_valuations(rows), list[pa.RecordBatch]()
+        stored = years_of(_noting(batches, noted, every=dated), schema)
+        held = pa.Table.from_batches(noted, schema)
+        if dated and len(held) and mode == "append":
+            rows = without_stored(rows, held)
+        compared = stored or mode != "new" or (not dated and _repeats_ids(rows))
+        new = years_of(rows.to_batches(_BATCH), schema) if compared else {}
         overlap = Overlap(name, mode, new, stored)
-        overlap.refuse_doubles(schema)
-        if confirm and (concerns := list(overlap.concerns(_without(rows, overlap.same), schema))):
+        overlap.refuse_doubles(schema, dated)
+        removed, replaced, concerns = 0, overlap.clashes if mode == "replace" else [], []
+        if (dated or len(held)) and (added := list(_without(rows, overlap.same))):
+            concerns = check_valuations(pa.Table.from_batches(added), held, replaced)
+        if confirm:
+            concerns += overlap.concerns(_without(rows, overlap.same), schema)
+        if confirm and concerns:
             confirm(concerns)
-        removed = 0
-        for line, year in overlap.clashes if mode == "replace" else ():
+        for line, year in replaced:
             gone = table.delete().where(table.c.line == line, table.c.year == year)
             removed += connection.execute(gone).rowcount
         return _insert(connection, table, rows.column_names, _without(rows, overlap.same)), removed
@@ -74,8 +85,27 @@ def update_claims(
                 removed += connection.execute(
                     table.delete().where(table.c.line == line, own)
                 ).rowcount
-        _insert(connection, table, schema.names, _without(revision.rows, []))
-    return revision, removed
+        for rows in (revision.rows, revision.kept):
+            _insert(connection, table, schema.names, _without(rows, []))
+    return revision, removed - len(revision.kept)
+
+
+def _repeats_ids(rows: pa.Table) -> bool:
+    """Say whether a claim_id comes twice in the first rows. A fit looks at the others."""
+    if "claim_id" not in rows.column_names:
+        return False
+    ids = rows.select(["line", "claim_id"]).slice(0, _BATCH).drop_null()
+    return len(ids.group_by(ids.column_names).aggregate([])) < len(ids)
+
+
+def _noting(
+    batches: Iterable[pa.RecordBatch], noted: list[pa.RecordBatch], every: bool
+) -> Iterator[pa.RecordBatch]:
+    """Pass stored rows on, and keep in `noted` the dated ones, or `every` one."""
+    for batch in batches:
+        if every or has_valuations(batch):
+            noted.append(batch if every else batch.filter(pc.is_valid(batch[VALUATION.name])))
+        yield batch
 
 
 def _among(

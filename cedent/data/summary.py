@@ -3,6 +3,9 @@
 A first query counts all claims by line, year and size class. From that the caller sees where the
 claims start that it needs one by one, and a second query fetches only those. Classes are 2 % wide
 and keep their mean, so a variance moves by at most 0.01 %, and usually by 0.001 %.
+
+A row with a valuation date gets no class. Only all rows of a claim together say which one counts,
+and whether they contradict each other, so they are fetched and no class holds an outdated amount.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cedent.columns import LARGEST_NUMBER, MOST_LINES
+from cedent.columns import LARGEST_NUMBER, MOST_LINES, VALUATION
 from cedent.data.database import dialect_of
 from cedent.data.sources import Source
 from cedent.errors import DataError
@@ -52,6 +55,7 @@ def _expressions(source: Source) -> dict[str, str]:
     year = f"COALESCE({', '.join(years)}, NULL)"
     plain = [f"{amount} > 0", f"{amount} < {LARGEST_NUMBER}", f"{year} IS NOT NULL"]
     plain += [f"COALESCE({column[x]}, 0) = 0" for x in ("reporting_threshold",) if x in column]
+    plain += [f"{column[x]} IS NULL" for x in (VALUATION.name,) if x in column]
     real = f"CAST({amount} AS FLOAT)" if dialect == "postgresql" else amount
     whole = "SIGNED" if dialect == "mysql" else "INTEGER"
     size = f"CAST(ROUND(LN({real}) * {CLASSES_PER_E}) AS {whole})"
@@ -69,6 +73,21 @@ def _expressions(source: Source) -> dict[str, str]:
         "grain": f"{_GRAIN:.0f}",
         **{name: column.get(name, "0") for name in ("sum_insured", "policy_limit")},
     }
+
+
+def partly_dated(source: Source) -> list[str]:
+    """List some ids of claims that have rows both with and without a valuation date."""
+    if "claim_id" not in source.columns:
+        return []
+    dialect = dialect_of(source.connection)
+    line, claim, valued = (
+        f"TRIM(CAST({source.columns[name]} AS {'CHAR' if dialect == 'mysql' else 'TEXT'}))"
+        for name in ("line", "claim_id", VALUATION.name)
+    )
+    line, claim = map(_EXACT_TEXT[dialect].format, (line, claim))
+    chunks = source.rows("partly_dated", line=line, claim=claim, valued=f"NULLIF({valued}, '')")
+    ids = [own for chunk in chunks for _, own in chunk]
+    return sorted(x.decode(errors="replace") if isinstance(x, bytes) else x for x in ids)
 
 
 def summarised(

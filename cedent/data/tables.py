@@ -1,6 +1,6 @@
 """The source tables as they were extracted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from cedent.columns import (
@@ -26,18 +26,30 @@ __all__ = [
 ]  # fmt: skip
 
 
+def _no_valuations() -> "pd.DataFrame":
+    import pandas as pd
+
+    types = {"text": "str", "number": "float64", "year": "int64", "date": "datetime64[s]"}
+    columns = {c.name: types[c.kind] for c in CLAIMS} | {"count": "float64", "single": "bool"}
+    return pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in columns.items()})
+
+
 @dataclass(frozen=True, eq=False)
 class Tables:
     """What was extracted. Each frame has all its table's columns; every claim has its year.
 
     Missing text is the empty string, a missing number NaN and a missing date NaT. A row of the
     claims stands for `count` claims of its amount; unless it is `single`, it is a size class.
+
+    A claim with several valuations is in `claims` once, as it was last valued. `valuations` has
+    the same columns, and every row with a valuation_date as it was recorded, the latest too.
     """
 
     claims: "pd.DataFrame"
     portfolio: "pd.DataFrame"
     fingerprint: str
     policies: "pd.DataFrame | None" = None  # only where the plan values them
+    valuations: "pd.DataFrame" = field(default_factory=_no_valuations)
 
     def totals(self) -> list[dict[str, Any]]:
         """By line and year: claims, amount, exposure and premium; None where there is none."""
