@@ -53,12 +53,13 @@ def _at_a_terminal() -> bool:
 def _print_valuations(found: "Imported", rows: int) -> None:
     """Say what a file with valuation dates held. Its totals are of claims, and not of its rows."""
     from cedent.cli import printing
+    from cedent.report.formats import Formats
 
     for note in found.notes:
         terminal.say(note)
     totals = printing._file_totals(found)
     columns = [(name.replace("Rows", "Claims"), kind) for name, kind in totals.columns]
-    printing.table(dataclasses.replace(totals, columns=columns), printing.Formats())
+    printing.table(dataclasses.replace(totals, columns=columns), Formats())
     terminal.say()
     replaced = f", in place of {counted(found.removed, 'row')}" if found.removed else ""
     if found.added:

@@ -10,6 +10,7 @@ from cedent.columns import TABLES
 from cedent.data.importing import checked_rows
 from cedent.data.parquet import texts_of
 from cedent.data.reading import FileOptions, read_sheet
+from cedent.data.risk_profiles import read_portfolio
 from cedent.data.sheet import TYPED, Sheet, Texts, require_size, trimmed
 from cedent.errors import DataError, about
 from cedent.plan import Plan
@@ -26,7 +27,11 @@ def read_frame(plan: Plan, table: str, frame: pd.DataFrame) -> pa.Table:
         columns = [pa.chunked_array([_cells(own)]) for _, own in frame.items()]
         header = [str(name).strip() for name in frame.columns]
         sheet = Sheet(header, columns, np.arange(1, len(frame) + 1))
-        read = read_sheet(sheet, TABLES[table], FileOptions(unit=plan.report.unit))
+        options = FileOptions(unit=plan.report.unit)
+        if table == "portfolio":
+            read = read_portfolio(sheet, options)
+        else:
+            read = read_sheet(sheet, TABLES[table], options)
         rows = checked_rows(plan, read, with_years=table == "claims")
     notes = read.notes if len(rows) < len(frame) else []
     for warning in (*read.warnings, *read.assumed, *notes):

@@ -4,6 +4,7 @@ A claim is known by its line and claim_id. Files, DataFrames and tables all pass
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,11 +30,11 @@ def has_valuations(rows: pa.Table | pa.RecordBatch) -> bool:
 def frame_of(rows: pa.Table) -> pd.DataFrame:
     """Return rows of claims with all columns that tell two valuations apart, typed as extracted."""
     frame: pd.DataFrame = rows.to_pandas(date_as_object=False)
-    empty = {"text": "", "date": pd.NaT, "number": np.nan, "year": np.nan}
+    empty: dict[str, Any] = {"text": "", "date": pd.NaT, "number": np.nan, "year": np.nan}
     columns = [column for column in CLAIMS if column != UNREAD]
     frame = frame.assign(**{c.name: empty[c.kind] for c in columns if c.name not in frame})
     frame = frame.fillna({c.name: "" for c in columns if c.kind == "text"})
-    types = {"text": str, "date": "datetime64[s]", "number": float, "year": float}
+    types: dict[str, Any] = {"text": str, "date": "datetime64[s]", "number": float, "year": float}
     return frame[[c.name for c in columns]].astype({c.name: types[c.kind] for c in columns})
 
 
@@ -82,7 +83,7 @@ class Histories:
                 shown = shown[np.argsort(self._claim[shown], kind="stable")][:FAULTS_SHOWN]
                 lines = [
                     ("" if numbers is None else f"row {numbers[place]}, ") + self._described(place)
-                    for place in shown
+                    for place in shown.tolist()
                 ]
                 lines += ["..."] * (int(bad.sum()) > len(shown))
                 raise DataError(

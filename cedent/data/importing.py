@@ -14,6 +14,7 @@ from cedent.columns import MOST_LINES, TABLES, VALUATION
 from cedent.data.database import RETRY_DELAYS, database_url
 from cedent.data.histories import Histories, frame_of, has_valuations
 from cedent.data.reading import FileOptions, FileTable, read_table, refuse_rows
+from cedent.data.risk_profiles import read_portfolio_file
 from cedent.data.storing import Confirm, Mode, store_rows, update_claims
 from cedent.data.sums import refuse_unmarked_totals
 from cedent.errors import DatabaseConflictError, DataError, PlanError, about
@@ -60,7 +61,10 @@ def import_file(
     """
     _check_target(plan, table, mode)
     options = replace(options, unit=plan.report.unit, in_part=mode == "update")
-    read = read_table(path, TABLES[table], options)
+    if table == "portfolio":
+        read = read_portfolio_file(path, options)
+    else:
+        read = read_table(path, TABLES[table], options)
     with about(path.name):
         rows = checked_rows(plan, read, with_years=table == "claims" and mode != "update")
     notes, warnings, revised = [*read.notes, *read.assumed], list(read.warnings), None
