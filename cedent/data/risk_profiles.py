@@ -58,10 +58,12 @@ def read_portfolio_file(path: Path, options: FileOptions) -> FileTable:
 
 def read_portfolio(sheet: Sheet, options: FileOptions) -> FileTable:
     """Read the rows of the portfolio from cells that are at hand, with or without bands."""
+    if not len(sheet.rows):
+        raise DataError("has no rows below its header. Export it again.")
+    keys = [column for column in PORTFOLIO if column.kind != "number"]
+    found, _ = headers.find_columns(sheet.header, keys, options.headers, list(options.constants))
     # A contract's own row may be labelled with its band, and is no profile for that.
-    contracts = [column for column in PORTFOLIO if column.name == "contract_id"]
-    by_contract, _ = headers.find_columns(sheet.header, contracts, options.headers, ())
-    bands = None if by_contract or not len(sheet.rows) else find_bands(sheet, options)
+    bands = None if "contract_id" in found else find_bands(sheet, options)
     if bands is None:
         for column in (LOWER, UPPER, LABEL, _AVERAGE):
             if column.name in (*options.headers, *options.constants, *options.scales):
@@ -70,6 +72,7 @@ def read_portfolio(sheet: Sheet, options: FileOptions) -> FileTable:
                     "Remove that option, or give --map band_from=HEADER --map band_to=HEADER."
                 )
         return read_sheet(sheet, PORTFOLIO, options)
+    headers.require(sheet.header, keys, {*found, *options.constants})
     read = read_sheet(bands.sheet, _COLUMNS, bands.options)
     given = read.values.column_names
     rows: pd.DataFrame = read.values.to_pandas().reindex(columns=[c.name for c in _COLUMNS])
@@ -169,6 +172,11 @@ def _completed(rows: pd.DataFrame, assumed: list[str]) -> pd.DataFrame:
         "sum_insured: {sum_insured} over {risks} risks is {average} each, outside the band {band}; "
         "it must be the band's total, in the unit of the bands (see --scale)",
     )
+    if "premium" in stated and len(unpriced := rows.row[rows.premium.isna()]):
+        assumed.append(
+            f"There is no premium in row {listed(unpriced)}, so all bands are weighted by their "
+            "sums insured, and the line's premium is unknown. Fill it in."
+        )
     if "exposure" not in stated:
         rows["exposure"] = rows[basis]
         words = {"risks": "number of risks", "sum_insured": "total sum insured"}.get(basis, basis)

@@ -106,6 +106,14 @@ def test_a_unit_after_the_upper_end_serves_both_unless_the_first_band_starts_at_
     assert read("Band,Risks\n1 - 2m,2\n2m - 5m,2")["sum_insured"] == [2_000_001, 7e6]
 
 
+def test_gaps_are_named(read, tmp_path):
+    assert "no premium in row 3" in read(PROFILE.replace("110000", ""))["assumed"]
+    with pytest.raises(DataError, match="no column 'line', 'year' among From, To,"):
+        read_portfolio_file(tmp_path / "a.csv", FileOptions())
+    with pytest.raises(DataError, match="no rows"):
+        read(PROFILE.partition("\n")[0])
+
+
 def test_units_and_other_headers(read):
     text = "A,B,N,S\n0,500,901,180.2\n500,2m,83,91.3\n2m,,7,35"
     headers = {"band_from": "A", "band_to": "B", "risks": "N", "sum_insured": "S"}
