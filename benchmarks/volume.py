@@ -117,7 +117,7 @@ def measured(url: str, folder: Path, claims: Path) -> Iterator[str]:
 def main(*servers: str) -> None:
     print_header(
         *("database", "claims", "import", "bulk load", "ratio", "solve"),
-        *("fetch, same 13 columns", "ratio", "fetch, 5 filled columns", "ratio"),
+        *("fetch, all columns", "ratio", "fetch, 5 filled columns", "ratio"),
     )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

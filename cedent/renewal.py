@@ -11,6 +11,7 @@ import pandas as pd
 from cedent import stages
 from cedent.advice.advice import plan_objective
 from cedent.advice.figures import describe_programme
+from cedent.advice.layer_rating import Views
 from cedent.advice.replay import Replay
 from cedent.archive.fingerprints import fit_key
 from cedent.data.frames import read_frame
@@ -81,7 +82,9 @@ class Renewal:
         if not self.plan.lines:
             raise PlanError("there is nothing to reinsure. Add a section [lines.NAME].")
         found = self._evaluator.programme(programme_from(self.plan, programme))
-        return describe_programme(found, self._evaluator, self._replay, None, self._objective)
+        return describe_programme(
+            found, self._evaluator, self._replay, None, self._objective, self._views
+        )
 
     def with_changes(self, changes: Mapping[str, object]) -> "Renewal":
         """Return the renewal of a changed plan, such as with `{"target.budget": 2e6}`.
@@ -117,9 +120,17 @@ class Renewal:
     def _replay(self) -> Replay:
         return Replay(self._model)
 
+    @cached_property
+    def _views(self) -> Views:
+        return Views(self._model, self._evaluator)
+
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what was only kept for speed, so that a renewal can be copied and pickled."""
-        return {key: x for key, x in vars(self).items() if key not in ("_evaluator", "_replay")}
+        return {
+            key: x
+            for key, x in vars(self).items()
+            if key not in ("_evaluator", "_replay", "_views")
+        }
 
     def __repr__(self) -> str:
         return f"<Renewal {self.plan.title!r}: {counted(len(self.plan.lines), 'line')}>"
@@ -135,5 +146,7 @@ def _rows_needed(plan: Plan, tables: Tables | None) -> list[object]:
         for name, line in plan.lines.items():
             perils = line.all_perils.values()
             needs += [name, line.surplus is None, list(line.perils)]
-            needs += [(x.fit, x.severity, x.is_fitted, x.per_event) for x in perils]
+            needs += [
+                (x.fit, x.severity, x.is_fitted, x.keeps_history, x.per_event) for x in perils
+            ]
     return needs

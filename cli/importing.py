@@ -1,23 +1,18 @@
 """The command that loads a file into the plan's database."""
 
-import dataclasses
 import math
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from cedent.cli import terminal
 from cedent.cli.options import PlanPath
 from cedent.errors import InputError
-from cedent.words import counted
-
-if TYPE_CHECKING:
-    from cedent.data.importing import Imported
 
 
 class DateOrder(StrEnum):
@@ -48,28 +43,6 @@ def _factor(text: str) -> float:
 
 def _at_a_terminal() -> bool:
     return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stderr))
-
-
-def _print_valuations(found: "Imported", rows: int) -> None:
-    """Say what a file with valuation dates held. Its totals are of claims, and not of its rows."""
-    from cedent.cli import printing
-    from cedent.report.formats import Formats
-
-    for note in found.notes:
-        terminal.say(note)
-    totals = printing._file_totals(found)
-    columns = [(name.replace("Rows", "Claims"), kind) for name, kind in totals.columns]
-    printing.table(dataclasses.replace(totals, columns=columns), Formats())
-    terminal.say()
-    replaced = f", in place of {counted(found.removed, 'row')}" if found.removed else ""
-    if found.added:
-        terminal.say(f"Stored {counted(found.added, 'row')} in the table claims{replaced}.")
-    else:
-        terminal.say("The table claims holds these rows already. Nothing was changed.")
-    if 0 < found.added < rows:
-        terminal.say(f"It held the file's other {counted(rows - found.added, 'row')} already.")
-    for warning in found.warnings:
-        terminal.tell(f"Warning: {warning}", "yellow")
 
 
 def import_(
@@ -156,7 +129,4 @@ def import_(
         spinner.enter_context(terminal.progress(lines=False))("Importing", 0, 0)
         confirm = ask if _at_a_terminal() and not yes else None
         imported = import_file(load_plan(plan), table, file, options, mode, confirm)
-    if imported.valuations is None or update:
-        printing.imported(table, imported)
-    else:
-        _print_valuations(imported, imported.valuations)
+    printing.imported(table, imported)

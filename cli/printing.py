@@ -169,7 +169,7 @@ def checked(plan: Plan, found: Checked) -> None:
 def imported(name: str, found: Imported) -> None:
     for note in found.notes:
         say(note)
-    rows = sum(count for _, _, count, *_ in found.totals)
+    rows = found.valuations or sum(count for _, _, count, *_ in found.totals)
     if found.totals:
         table(_file_totals(found), Formats())
         say()
@@ -194,6 +194,7 @@ def _file_totals(found: Imported) -> Table:
         [line, year, f"{count:,.0f}", *(None if x is None else f"{x:,.2f}" for x in sums)]
         for line, year, count, *sums in every
     ]
-    headers: list[tuple[str, Kind]] = [("Line", "text"), ("Year", "year"), ("Rows", "count")]
+    noun = "Claims" if found.valuations else "Rows"  # a claim counts once, however often valued
+    headers: list[tuple[str, Kind]] = [("Line", "text"), ("Year", "year"), (noun, "count")]
     title = "In the file" if found.revised is None else "Revised or added"
     return Table(title, [*headers, *((x, "number") for x in found.summed)], cells)

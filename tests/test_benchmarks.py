@@ -84,3 +84,9 @@ def test_the_back_tests_on_public_data(printed_by, real_data, monkeypatch):
 def test_compressed_tables_are_within_a_thousandth(printed_by):
     errors = re.findall(r"(\S+) %", printed_by("cat_tables", ROWS=(20_000,), YEARS=(2000,)))
     assert len(errors) == 2 and max(map(float, errors)) < 0.1
+
+
+def test_only_the_histories_cost_a_layer_rightly(printed_by):
+    rows = re.findall(r"^\| [a-z ]+ \| (\S+) ± (\S+) %", printed_by("development", BOOKS=20), re.M)
+    undeveloped, by_means, developed = (float(gap) / float(error) for gap, error in rows)
+    assert undeveloped < by_means < -3 and abs(developed) < 2.5

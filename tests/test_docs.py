@@ -86,6 +86,21 @@ def test_the_page_on_catastrophes(tmp_path):
     assert marine.expected_loss == pytest.approx(0.6 * 0.5 * 1e6 / 1.5 + 0.4 * other)
 
 
+def test_the_page_on_long_tails():
+    lines = (
+        solve(plan_of(QUICK + "\n".join(blocks("docs/long-tails.md", "toml"))))
+        .programmes["in_force"]
+        .lines
+    )
+    (layer,), text = lines["Motor"].layers, " ".join(TEXT.split())
+    factor, paid, cost = layer.index_clause.factor, layer.expected_loss, layer.index_clause.cost
+    assert (
+        f"a factor of {factor:.3f}, and so acts as {7 * factor:.2f}m xs {3 * factor:.2f}m. It is expected to pay "
+        f"{round(paid, -3):,.0f} a year, and the clause costs the insurer {round(cost, -3):,.0f}."
+    ) in text
+    assert 0 < lines["Fire"].layers[0].rating.exposure_rate < 0.45 * 10e6
+
+
 def test_the_page_on_prices():
     renewal = Renewal(plan_of(QUICK + "\n".join(blocks("docs/prices.md", "toml"))))
     for limit, priority, *stated in re.findall(

@@ -12,6 +12,7 @@ from cedent.advice.choice import ON_FRONTIER, Chosen
 from cedent.advice.figures import describe_programme
 from cedent.advice.forecasts import compare_forecasts
 from cedent.advice.frontiers import Frontiers
+from cedent.advice.layer_rating import Views, rating_cautions
 from cedent.advice.market_figures import describe_market, market_cautions, price_cautions
 from cedent.advice.premium_checks import offer_cautions, premium_cautions
 from cedent.advice.replay import Replay
@@ -93,10 +94,13 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
         Replay(model),
         {"gross": evaluator.programme(ProgrammePlan()), **given, **found},
     )
+    views = Views(model, evaluator)
     for done, (name, programme) in enumerate(programmes.items()):
         progress("Evaluating the programmes", done, len(programmes))
         own_w = chosen.baseline.optimum.w if chosen and name in ("optimum", "recommended") else None
-        result = describe_programme(programme, evaluator, replay, own_w, objective)
+        result = describe_programme(
+            programme, evaluator, replay, own_w, objective, None if name == "optimum" else views
+        )
         if name == "optimum" and chosen and chosen.baseline.start is not None:
             result = _with_priorities(result, chosen.baseline.optimum)
         else:
@@ -104,7 +108,7 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
         advice.programmes[name] = result
         if name in given or name == "best_quotes":
             advice.notices += premium_cautions(name, programme, plan)
-    advice.notices += offer_cautions(evaluator)
+    advice.notices += [*offer_cautions(evaluator), *rating_cautions(advice.programmes)]
     advice.forecast = compare_forecasts(model, evaluator, programmes)
     placeable = {name: x for name, x in programmes.items() if name != "optimum"}
     advice.catastrophes = describe_catastrophes(model, evaluator, placeable)

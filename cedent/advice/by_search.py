@@ -106,7 +106,7 @@ def _holding(market: Market, account: Account, anchor: Anchor) -> Market:
     if anchor.priority is not None:
         member = next((i for i, x in perils.items() if x.name == anchor.peril), line.members[0])
         if (xl := excess[member]) is not None:
-            held = anchor.priority * line.discount
+            held = anchor.priority * line.discount * xl.index
             excess[member] = replace(xl, least=held, most=held)
     elif (offer := proportional[place := account.lines.index(line)]) is not None:
         held = anchor.retained_share or (anchor.surplus_line or 0.0) * line.discount

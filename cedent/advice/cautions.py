@@ -9,6 +9,7 @@ from cedent.errors import Notice
 from cedent.evaluation.covered_line import CoveredLine
 from cedent.evaluation.evaluator import Programme
 from cedent.fit.model import Model
+from cedent.losses.account import Line
 from cedent.losses.book import Book, Peril
 from cedent.losses.payout import Payout
 from cedent.losses.profile import ProfileSeverity
@@ -63,16 +64,16 @@ def _holes(line: CoveredLine, place: int) -> Iterator[tuple[str, str, str]]:
     """Yield the code, the message and the mend for each fault in the layers on one peril."""
     towers = by_rank(layer.contract for layer in line.layers_on(place))
     for tower in towers:
-        yield from _gaps_and_overlaps(tower)
+        yield from _gaps_and_overlaps(tower, line.line)
     member, tops = line.line.members[place], []
     for tower in towers:
-        top = max(layer.cover.priority + layer.cover.limit for layer in tower)
+        top = max((x.cover.priority + x.cover.limit) * x.index(line.line) for x in tower)
         if math.isinf(top):
             return
         placed = line.group.placed[tower[0]]
         seen = placed.stretches[tower[0].perils.index(member)]  # of joined perils, their sum
         chance = Book((seen.peril,)).chance_of_claim_above(floats(top * seen.discount * (1 + 1e-9)))
-        tops.append((float(chance), top))
+        tops.append((float(chance), max(x.cover.priority + x.cover.limit for x in tower)))
     # A loss is through the cover only when it is through the layers of every rank.
     least, top = min(tops, default=(0.0, 0.0))
     if least > 1 / _RARE:
@@ -83,16 +84,19 @@ def _holes(line: CoveredLine, place: int) -> Iterator[tuple[str, str, str]]:
         yield "through_the_top", message, "Consider a further layer."
 
 
-def _gaps_and_overlaps(tower: Sequence[Contract]) -> Iterator[tuple[str, str, str]]:
+def _gaps_and_overlaps(tower: Sequence[Contract], line: Line) -> Iterator[tuple[str, str, str]]:
     # A layer behind an annual deductible may back up another one, and is no overlap.
     for code, counted in (
         ("gap", tower),
         ("overlap", [layer for layer in tower if layer.cover.aggregate_deductible == 0]),
     ):
-        placed = Payout.of_layers([(x.cover.priority, x.cover.limit, x.share) for x in counted])
+        # Layers that adjoin as written do not if their index clauses differ.
+        is_mixed = len({x.index(line) for x in tower}) > 1
+        covers = ((x.cover.scaled(x.index(line) if is_mixed else 1.0), x.share) for x in counted)
+        placed = Payout.of_layers([(x.priority, x.limit, share) for x, share in covers])
         stretches = pairwise([*placed.knots.tolist(), math.inf])
         for (start, end), share in zip(stretches, placed.slopes.tolist(), strict=True):
-            span = f"from {amount(start)} to {amount(end)}"
+            span = f"from {amount(start)} to {amount(end)}" + ", after indexing" * is_mixed
             if code == "gap" and share == 0 and start > 0 and math.isfinite(end):
                 yield code, f"no layer covers the part of a claim {span}.", "Close the gap."
             elif code == "overlap" and share > 1 + 1e-9:

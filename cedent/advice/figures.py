@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cedent.advice.layer_rating import Views
 from cedent.advice.replay import Replay
 from cedent.advice.treaty_figures import TreatyFigures, covariance
 from cedent.evaluation.covered_line import CoveredLine
@@ -23,12 +24,15 @@ def describe_programme(
     replay: Replay,
     w: float | None = None,
     objective: Objective | None = None,
+    views: Views | None = None,
 ) -> out.ProgrammeResult:
     """Work out all figures of a programme. `w` is the price of risk at which it was chosen."""
     net, account = programme.net, evaluator.account
     loss, capital, margin = net.loss, account.capital, account.margin_income
-    replayed, burning = replay.of(programme)
-    treaties, shares = TreatyFigures(programme, burning), _variance_shares(programme, evaluator)
+    replayed, burning = replay.in_full(programme)
+    costs = {treaty: own.cost for treaty, own in burning.items()}
+    treaties = TreatyFigures(programme, costs, views.of(programme, burning) if views else {})
+    shares = _variance_shares(programme, evaluator)
     lines = {
         line.covered.line.name: _line(line, share, treaties)
         for line, share in zip(programme.lines, shares, strict=True)

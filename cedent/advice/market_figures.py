@@ -68,6 +68,14 @@ def market_cautions(evaluator: Evaluator) -> Iterator[Notice]:
         offer, label = plan.lines[line].all_perils[peril].xl, peril_label(line, peril)
         if offer is not None and not offer.fixed:
             yield from _of_curve(label, fit, prices, prices.disputed.get((line, peril)))
+            if offer.index_clause is None and any(x.terms.index_clause for x in fit.evidence):
+                yield Notice(
+                    "index_clause_not_offered",
+                    f"{label}: layers that are quoted or in force have an index clause, but the xl "
+                    "on offer has none, so the recommended layers have none either.",
+                    "Give the xl the index_clause that the market will ask for.",
+                    label,
+                )
     yield from _of_stop_losses(evaluator) if prices.stop_loss else ()
     for line, seen in evaluator.evidence.proportional.items():
         used, own = prices.proportional[line], plan.lines[line].proportional

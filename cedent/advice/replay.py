@@ -1,6 +1,7 @@
 """The restated past years, claim by claim, under a programme."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +10,23 @@ from cedent.evaluation.years import NetYears
 from cedent.fit.diagnostics import burning_cost
 from cedent.fit.model import Model
 from cedent.market.treaty import Treaty
-from cedent.numerics import floats
+from cedent.numerics import Floats, Ints, floats
 from cedent.plan.programmes import LayerPlan
 from cedent.results.programmes import ReplayedYear
 from cedent.scenarios.past import common_years, past_years
+
+
+class Burning(NamedTuple):
+    """A layer's past years, restated to the plan year, at present values."""
+
+    years: Ints
+    sums: Floats  # of the claims' parts in it
+    paid: Floats  # after its annual terms
+    volume: Floats  # that has taken each year's number of claims to the plan year
+
+    @property
+    def cost(self) -> float:
+        return burning_cost(self.paid, self.volume)
 
 
 class Replay:
@@ -22,38 +36,42 @@ class Replay:
     """
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self.model = model
         self.years, self._scenarios = past_years(model)
         fits = (peril.experience.plan.fit for peril in model.perils)
         self._has_own_years = any(fit.first_year or fit.last_year for fit in fits)
 
-    def _burning_costs(self, programme: Programme, net: NetYears | None) -> dict[Treaty, float]:
-        models, costs = [peril.with_history for peril in self._model.perils], {}
+    def _burning(self, programme: Programme, net: NetYears | None) -> dict[Treaty, Burning]:
+        models, found = [peril.with_history for peril in self.model.perils], {}
         for treaty, contract in programme.contracts.items():
             own = [models[i] for i in contract.perils if i < len(models) and models[i].restated]
             if not isinstance(contract.terms, LayerPlan) or len(own) < len(contract.perils):
                 continue
-            years, replayed = self.years, net
-            theirs = common_years(own)
-            if (self._has_own_years and len(theirs) > len(years)) or not np.isin(
-                years, theirs
-            ).all():
-                years, scenarios = past_years(self._model, contract.perils)
+            years, replayed, theirs = self.years, net, common_years(own)
+            has_more = self._has_own_years and len(theirs) > len(years)
+            if has_more or not np.isin(years, theirs).all():
+                years, scenarios = past_years(self.model, contract.perils)
                 replayed = programme.net.years(scenarios) if len(years) else None
-            if replayed is not None and len(years):
+            if replayed is not None:
                 volumes = [
                     x.volume[x.restated.years.searchsorted(years)]
                     for x in (own if contract.is_shared else own[:1])
                     if x.restated
                 ]
-                paid = treaty.loss.cover.payment(replayed.sums[treaty])
-                costs[treaty] = burning_cost(paid, floats(volumes).mean(axis=0))
-        return costs
+                sums = replayed.sums[treaty]
+                paid = treaty.loss.cover.payment(sums)
+                found[treaty] = Burning(years, sums, paid, floats(volumes).mean(axis=0))
+        return found
 
     def of(self, programme: Programme) -> tuple[list[ReplayedYear], dict[Treaty, float]]:
         """Return the years, and the burning cost of each layer whose perils all have a history."""
+        rows, layers = self.in_full(programme)
+        return rows, {treaty: own.cost for treaty, own in layers.items()}
+
+    def in_full(self, programme: Programme) -> tuple[list[ReplayedYear], dict[Treaty, Burning]]:
+        """Return the years, and those of each layer whose perils all have a history."""
         net = programme.net.years(self._scenarios) if len(self.years) else None
-        costs = self._burning_costs(programme, net)
+        costs = self._burning(programme, net)
         if net is None:
             return [], costs
         gross = sum(x.yearly(x.amount[None])[0] for x in self._scenarios.perils.values())

@@ -18,8 +18,14 @@ def covariance(first: Floats, second: Floats) -> float:
 class TreatyFigures:
     """Describes each treaty of one programme."""
 
-    def __init__(self, programme: Programme, burning_costs: Mapping[Treaty, float]) -> None:
+    def __init__(
+        self,
+        programme: Programme,
+        burning_costs: Mapping[Treaty, float],
+        ratings: Mapping[Treaty, out.LayerRating],
+    ) -> None:
         self._contracts, self._burning_costs = programme.contracts, burning_costs
+        self._ratings = ratings
         self._refunds: dict[Treaty, out.ClauseResult] = {}
         if with_clauses := [treaty for treaty in programme.net.treaties if treaty.has_clauses]:
             years = programme.net.years()
@@ -50,6 +56,11 @@ class TreatyFigures:
     def of_layer(self, layer: Placed) -> out.LayerResult:
         terms, cover = layer.contract.terms, layer.contract.cover
         assert isinstance(terms, LayerPlan)
+        clause = terms.index_clause and out.IndexClauseResult(
+            **terms.index_clause.model_dump(),
+            factor=layer.treaty.index,
+            cost=layer.clause_cost or 0.0,
+        )
         return self._cover(
             layer.treaty,
             layer.chances,
@@ -62,6 +73,8 @@ class TreatyFigures:
             members=terms.members,
             inuring=terms.inuring,
             franchise=terms.franchise,
+            index_clause=clause,
+            rating=self._ratings.get(layer.treaty),
         )
 
     def of_stop_loss(self, treaty: Treaty) -> out.LayerResult:

@@ -84,10 +84,12 @@ def fit_key(known: PerilExperience) -> str:
     plan = known.plan
     settings = [
         *(_plain(part, {}) for part in (plan.fit, plan.frequency, plan.severity, plan.max_loss)),
-        *(plan.per_event, known.line_plan.fits_curve(plan), known.line_plan.discount_factor),
+        *(plan.per_event, known.line_plan.fits_curve(plan), known.line_plan.discount),
         *(known.plan_year, known.years.start, known.years.stop, known.seed, code_version()),
         known.forecast,
         plan.exposure_year,
+        plan.expected_loss_ratio,
     ]
-    rows = (b"" if x is None else row_hashes(x).tobytes() for x in (known.claims, known.portfolio))
+    frames = known.claims, known.portfolio, known.valuations
+    rows = (b"" if x is None else row_hashes(x).tobytes() for x in frames)
     return _digest(json.dumps(settings).encode(), *rows)

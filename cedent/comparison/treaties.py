@@ -47,7 +47,11 @@ def _clauses(treaty: TreatyResult | None) -> list[str]:
 
 def _cover_terms(own: CoveredLineResult | SharedCovers) -> list[object]:
     covers: list[LayerResult | None] = [*own.layers, own.stop_loss]
-    return [x and (x.model_dump(include=_OF_COVER), _clauses(x)) for x in covers]
+    return [x and (x.model_dump(include=_OF_COVER), _clauses(x), _indexing(x)) for x in covers]
+
+
+def _indexing(cover: LayerResult) -> object:
+    return cover.index_clause and cover.index_clause.model_dump(exclude={"factor", "cost"})
 
 
 def _line_terms(line: CoveredLineResult) -> list[object]:

@@ -23,7 +23,9 @@ def single_claims_from(plan: Plan, classes: pd.DataFrame) -> dict[str, float]:
         line = plan.lines.get(str(name))
         if name in with_contracts:
             found[str(name)] = 0.0
-        elif line is None or not any(x.is_fitted or x.has_table for x in line.all_perils.values()):
+        elif line is None or not any(
+            x.is_fitted or x.keeps_history for x in line.all_perils.values()
+        ):
             found[str(name)] = math.inf
         else:
             found[str(name)] = 0.0 if _needs_all(line) else _tail_start(plan, line, own)
@@ -34,7 +36,7 @@ def _needs_all(line: LinePlan) -> bool:
     """Perils, events, sums insured, thresholds and open amounts all go by the single claim."""
     fit = line.fit
     by_risk = line.fits_curve(line) or isinstance(line.severity, ExposureCurve)
-    by_claim = fit.reporting_threshold is not None or fit.development.open_amounts
+    by_claim = fit.reporting_threshold is not None or fit.factors.open_amounts or fit.has_histories
     return bool(line.perils or line.per_event or by_risk or by_claim)
 
 

@@ -78,7 +78,7 @@ class CoveredLine:
         towers = [[x.contract for x in self.layers_on(i)] for i in range(len(self.line.members))]
         if any(len({layer.rank for layer in tower}) > 1 for tower in towers):
             raise ValueError("layers of unlike ranks see unlike claims; read `net` instead")
-        return [left_by(tower, self.line.discount) for tower in towers]
+        return [left_by(tower, self.line) for tower in towers]
 
     def through(self, claims: Sequence[Claims], watch_all: bool = False) -> NetYears:
         """Pass each peril's claims through a line that shares no layer, up to its stop loss."""

@@ -5,7 +5,7 @@ simulated, with the exact loss before those terms as a control variate.
 """
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from cedent.aggregate.cover import Cover
@@ -109,7 +109,7 @@ class CoveredLines:
         else:
             retained = self._apply(scenarios, watched)
         treaties = {self.placed[x].treaty: years for x, years in retained.contracts.items()}
-        sums = {treaty: years.yearly_sum * treaty.discount for treaty, years in treaties.items()}
+        sums = {x: years.yearly_sum * (x.discount * x.index) for x, years in treaties.items()}
         own, found = [x for x in self.placed.values() if not x.contract.is_shared], {}
         for line in self.lines:
             before, claims = retained.before_annual_terms[line.name], retained.claims[line.name]
@@ -129,49 +129,56 @@ class CoveredLines:
     def _lines_of(self, contract: Contract) -> list[Line]:
         return list(dict.fromkeys(self.account.line_of[i] for i in contract.perils))
 
-    def _seen(self, contract: Contract, discount: float) -> Book:
-        """Return the claims that the cover applies to before any annual terms, at one discount."""
+    def _seen(self, contract: Contract, unit: float, indexed: bool = True) -> Book:
+        """Return the claims that the cover applies to before any annual terms, in one `unit`."""
         sizes = []
         for i in contract.perils:
-            seen, factor = self.passages[i].seen[contract], discount / self._discount_of(i)
+            line, seen = self.account.line_of[i], self.passages[i].seen[contract]
+            factor = unit / (contract.unit(line) if indexed else line.discount)
             sizes.append(seen if factor == 1 else seen.scaled(factor))
         return self.account.book.subset(contract.perils).with_severities(sizes)
-
-    def _discount_of(self, peril: int) -> float:
-        return self.account.line_of[peril].discount
 
     def _place(self, contract: Contract) -> Placed:
         lower = [other for other in self.placed if other.inures_to(contract)]
         lines, is_exact = self._lines_of(contract), not any(x.cover.erodes for x in lower)
         self._require_known_claims(contract, lower)
         shares = self._shares(contract, lower) if lines[1:] else {lines[0]: 1.0}
-        discount = lines[0].discount
-        if any(line.discount != discount for line in lines):
-            discount = sum(share * line.discount for line, share in shares.items())
-        claims, cover = self._seen(contract, discount), contract.cover.scaled(discount)
+        index = _averaged(shares, contract.index)
+        # Each line's discount counts by its part of what is paid, with the index.
+        discount = _averaged(shares, lambda line: line.discount * (contract.index(line) / index))
+        unit = discount * index
+        claims, cover = self._seen(contract, unit), contract.cover.scaled(unit)
         if lower:
             cover = _clear_of_rounding(cover, claims)
         if self._setting.years_only and (cover.has_annual_terms or contract.terms.clauses):
-            sums = self._simulated.contracts[contract].yearly_sum * discount
+            sums = self._simulated.contracts[contract].yearly_sum * unit
             loss = LayerLoss(SimulatedLoss(sums, float(sums.mean())), cover)
         else:
-            loss = LayerLoss(
-                claims if is_exact else self._yearly_sum(contract, lower, discount), cover
-            )
+            loss = LayerLoss(claims if is_exact else self._yearly_sum(contract, lower, unit), cover)
         stretches, income = stretches_of(claims, cover, discount), 0.0
         if contract.cession is not None:
             income = (lines[0].income or 0.0) * (1 - contract.cession.retained_share)
         pricing = self._pricing(contract, stretches, loss)
-        treaty = Treaty(loss, pricing, contract.terms, discount, contract.share, income)
+        treaty = Treaty(loss, pricing, contract.terms, discount, contract.share, income, index)
         recoveries = {
-            line.name: treaty.expected_recovery * share * (line.discount / discount)
+            line.name: treaty.expected_recovery * share * (contract.unit(line) / unit)
             for line, share in shares.items()
         }
+        clause = None
+        if index != 1:
+            plain = self._seen(contract, discount, indexed=False), contract.cover.scaled(discount)
+            clause = loss if is_exact else LayerLoss(claims, cover), LayerLoss(*plain)
         if is_exact:
-            return Placed(contract, treaty, claims, recoveries, stretches)
+            return Placed(contract, treaty, claims, recoveries, stretches, clause=clause)
         total_losses = floats(sum(self._simulated.contracts[contract].total_losses.values()))
         return Placed(
-            contract, treaty, None, recoveries, stretches, float((total_losses > 0.5).mean())
+            contract,
+            treaty,
+            None,
+            recoveries,
+            stretches,
+            float((total_losses > 0.5).mean()),
+            clause,
         )
 
     def _exact_parts(self, contract: Contract) -> list[float]:
@@ -211,19 +218,19 @@ class CoveredLines:
         return {line: x / total if total else 1 / len(weights) for line, x in weights.items()}
 
     def _yearly_sum(
-        self, contract: Contract, lower: Sequence[Contract], discount: float
+        self, contract: Contract, lower: Sequence[Contract], unit: float
     ) -> SimulatedLoss:
-        years, claims = self._simulated.contracts[contract], self._seen(contract, discount)
-        exact = in_cover(claims, _clear_of_rounding(contract.cover.scaled(discount), claims))
+        years, claims = self._simulated.contracts[contract], self._seen(contract, unit)
+        exact = in_cover(claims, _clear_of_rounding(contract.cover.scaled(unit), claims))
         control = None
         if not self._setting.years_only:
-            control = Control(floats(sum(years.control.values())) * discount, annual_loss(exact))
+            control = Control(floats(sum(years.control.values())) * unit, annual_loss(exact))
         mean, error = floats(list(self._parts(contract, lower).values())).sum(axis=0).tolist()
         has_variance = math.isfinite(contract.cover.limit) or all(
             keeps_variance(self.account, i, lower) for i in contract.perils
         )
         return SimulatedLoss(
-            years.yearly_sum * discount, mean * discount, has_variance, control, error * discount
+            years.yearly_sum * unit, mean * unit, has_variance, control, error * unit
         )
 
     def _pricing(
@@ -245,9 +252,8 @@ class CoveredLines:
         """Refuse a priority or an event limit that claims below a reporting threshold reach."""
         for i in contract.perils:
             shares = (x.cession.retained_share for x in lower if x.cession and i in x.perils)
-            least = (
-                self.account.book.perils[i].known_from * math.prod(shares) / self._discount_of(i)
-            )
+            least = self.account.book.perils[i].known_from * math.prod(shares)
+            least /= contract.unit(self.account.line_of[i])
             what, start, key = "a layer starts", contract.cover.attachment, "priority"
             if contract.cession is not None:
                 least *= 1 - contract.cession.retained_share
@@ -261,6 +267,13 @@ class CoveredLines:
                     f"{what} at {amount(start)}, but single claims are known only "
                     f"from {amount(least)} up. Raise its {key}, or import smaller claims."
                 )
+
+
+def _averaged(shares: Mapping[Line, float], figure: Callable[[Line], float]) -> float:
+    first, *others = (figure(line) for line in shares)
+    if all(other == first for other in others):
+        return first
+    return sum(share * figure(line) for line, share in shares.items())
 
 
 def _clear_of_rounding(cover: Cover, claims: Book) -> Cover:

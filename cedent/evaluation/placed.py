@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from cedent.aggregate.layer_loss import LayerLoss
 from cedent.losses.book import Book
 from cedent.market.curve import Stretch
 from cedent.market.treaty import Treaty
@@ -20,6 +21,13 @@ class Placed:
     recoveries: dict[str, float]  # expected, by line
     stretches: tuple[Stretch, ...]  # each peril's claims in its cover, before any annual terms
     total_loss_chance: float = 0.0  # if simulated: of a year in which one loss takes its limit
+    # With an index clause: its loss with that and without, before lower ranks' annual terms.
+    clause: tuple[LayerLoss, LayerLoss] | None = None
+
+    @property
+    def clause_cost(self) -> float | None:
+        """How much less the placed share is expected to pay because of its index clause."""
+        return self.clause and self.treaty.share * (self.clause[1].mean - self.clause[0].mean)
 
     @property
     def chances(self) -> tuple[float, float]:

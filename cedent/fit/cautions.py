@@ -92,9 +92,11 @@ def _against_history(model: PerilModel, events: Restated, result: PerilResult) -
     if experienced and modelled and _is_far(model, events, experienced, modelled):
         yield model.experience.notice(
             "model_far_from_experience",
-            f"the table expects {amount(modelled)} a year, but the recorded events, restated, "
+            f"the model expects {amount(modelled)} a year, but the recorded claims, restated, "
             f"average {amount(experienced)}. Chance seldom explains such a difference.",
-            "Check the table's unit, perspective and exposure_year, and what counts as an event.",
+            "Check the table's unit, perspective and exposure_year, and what counts as an event."
+            if model.table
+            else "Check expected_loss_ratio and the premium.",
         )
 
 

@@ -55,6 +55,8 @@ def describe(model: PerilModel) -> out.PerilResult:
         small_claims=small and small.mean,
         large_claims_only=model.large_claims_only,
         table=_table(model),
+        development=claims.ultimates.result if claims and claims.ultimates else None,
+        expected_loss_ratio=model.experience.plan.expected_loss_ratio,
         exposure_year=model.experience.plan.exposure_year,
         growth=model.growth.total if model.experience.plan.exposure_year else None,
         other_models=[
@@ -202,7 +204,7 @@ def _bridge(model: PerilModel, claims: Restated) -> list[out.YearResult]:
     for place, year in enumerate(claims.years.tolist()):
         row = out.YearResult(
             year=year,
-            claims=int(claims.history.counts[place]),
+            claims=round(claims.history.counts[place]),
             restated=float(stages["discounting"][place]),
             **dict(zip(stages, steps[:, place].tolist(), strict=True)),
         )

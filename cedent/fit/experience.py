@@ -15,19 +15,21 @@ from cedent.plan import Plan
 from cedent.plan.lines import ONLY_PERIL, LinePlan, PerilPlan, peril_key, peril_label
 from cedent.words import amount, counted, listed, years_in_words
 
+_VALUED = ("amount", "status", "valuation_date")
+
 
 class Origin(NamedTuple):
     """Where a back-test stands in the past."""
 
     year: int  # that is forecast, from the years before it
-    latest: int  # the last year of all experience, from which the ages of claims still count
+    latest: int  # the youngest year when the claims were valued; their ages count from it
 
 
 @dataclass(frozen=True, eq=False)
 class PerilExperience:
     """All that one peril's fit needs. With `claims` None, everything about it is stated.
 
-    A peril with a catastrophe model's table has its recorded claims too, but is not fitted to them.
+    A peril with a table or an expected loss ratio has its claims too, but is not fitted to them.
     """
 
     line: str
@@ -41,15 +43,28 @@ class PerilExperience:
     seed: int
     forecast: Literal["point", "predictive"] = "point"
     origin: Origin | None = None
+    valuations: pd.DataFrame | None = None  # every dated row of its claims, if any has several
 
     def before(self, year: int) -> "PerilExperience":
         """Return the experience that was there to forecast a past year.
 
-        Amounts and exposure are still restated to the plan year, in which the plan states its own.
+        Claims with a history are as they were valued then. Amounts and exposure are still restated
+        to the plan year, in which the plan states its own.
         """
         claims = None if self.claims is None else self.claims[self.claims.year < year]
-        origin = Origin(year, self.years[-1])
-        return replace(self, years=range(self.years.start, year), claims=claims, origin=origin)
+        past = replace(self, years=range(self.years.start, year), claims=claims)
+        if claims is None or (rows := self.valuations) is None:
+            return replace(past, origin=Origin(year, self.years[-1]))
+        rows = rows[(rows.valuation_date.dt.year < year) & rows.claim_id.isin(claims.claim_id)]
+        if rows.empty:
+            raise DataError(f"no claim of {self.label} had been valued before {year}.")
+        # A claim keeps today's year and peril, but has the amount and the status of that time.
+        then = rows.sort_values("valuation_date").drop_duplicates("claim_id", keep="last")
+        then = then.set_index("claim_id")
+        dated = claims[claims.valuation_date.notna() & claims.claim_id.isin(then.index)]
+        dated = dated.assign(**{x: dated.claim_id.map(then[x]) for x in _VALUED})
+        claims = pd.concat([claims[claims.valuation_date.isna()], dated]).sort_index()
+        return replace(past, claims=claims, valuations=rows, origin=Origin(year, year - 1))
 
     @property
     def forecast_year(self) -> int:
@@ -153,7 +168,7 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
             first = min([span.start, *peril.exposure_years])
             book = None if book is None else book[book.year >= first]
             book = book if book is not None and len(book) else None
-            settings = plan.seed, plan.analysis.forecast
+            settings = plan.seed, plan.analysis.forecast, None, _valuations(tables, line, rows)
             perils.append(
                 PerilExperience(
                     line, name, line_plan, peril, plan_year, span, rows, book, *settings
@@ -164,17 +179,25 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
     return Experience(plan_year, whole, tuple(perils), tuple(notices), tables)
 
 
+def _valuations(tables: Tables, line: str, claims: pd.DataFrame | None) -> pd.DataFrame | None:
+    """Return the dated rows of these claims. A snapshot of one day is no history."""
+    if claims is None or (rows := tables.valuations).empty:
+        return None
+    rows = rows[(rows.line == line) & rows.claim_id.isin(claims.claim_id) & (rows.claim_id != "")]
+    return rows if rows.claim_id.duplicated().any() else None
+
+
 def _recorded_events(
     plan: Plan, claims: Mapping[Any, pd.DataFrame]
 ) -> tuple[dict[tuple[str, str], pd.DataFrame], list[Notice]]:
-    """Return the claims of the perils that have a table, and warn where they cannot be told."""
+    """Return the claims of the perils that are not fitted but keep their history."""
     found, notices = dict[tuple[str, str], pd.DataFrame](), []
     for line, line_plan in plan.lines.items():
-        tabled = [name for name, peril in line_plan.all_perils.items() if peril.has_table]
+        tabled = [name for name, peril in line_plan.all_perils.items() if peril.keeps_history]
         try:
             by_peril = _by_peril(line, line_plan, claims[line]) if tabled and line in claims else {}
         except DataError as error:
-            message = f"{line}: its recorded events are left out of the replay. {error}"
+            message = f"{line}: its recorded claims are left out of the replay. {error}"
             notices.append(Notice("history_left_out", message, "", line))
         else:
             found |= {(line, name): own for name, own in by_peril.items() if name in tabled}

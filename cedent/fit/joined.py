@@ -82,6 +82,11 @@ def _tables(models: Sequence[PerilModel], kind: type[Kind]) -> list[Kind]:
     return [model.table for model in models if isinstance(model.table, kind)]
 
 
+def _worth(model: PerilModel) -> float:
+    """Return what 1 in a peril's table has become in its severity."""
+    return model.growth.amounts * (model.discount if model.experience.line_plan.payments else 1.0)
+
+
 def table_ids(table: Table) -> "pd.Series[str] | None":
     return table.ids if isinstance(table, EventLossTable) else table.events.get("event_id")
 
@@ -115,7 +120,7 @@ def _of_year_tables(models: Sequence[PerilModel]) -> Catalogue:
         raise DataError("together the tables have more years than each states. Check years.")
     losses = np.zeros((len(tables), len(events)))
     for row, model, table, own in zip(losses, models, tables, numbers, strict=True):
-        row[own] = np.minimum(table.events.loss * model.growth.amounts, model.cap * model.discount)
+        row[own] = np.minimum(table.events.loss * _worth(model), model.cap * model.discount)
     return year_catalogue(events, losses, tables[0])
 
 
@@ -128,7 +133,7 @@ def _of_event_tables(models: Sequence[PerilModel]) -> tuple[Floats, Floats]:
     rate = np.full(columns.shape[2], np.nan)
     for model, table, own, names, row in zip(models, tables, numbers, ids, columns, strict=True):
         row[:, own] = table.events
-        row[1:] *= model.growth.amounts
+        row[1:] *= _worth(model)
         if (unlike := np.abs(rate[own] - row[0, own]) > _RATES_AGREE * rate[own]).any():
             first = int(unlike.argmax())
             raise DataError(

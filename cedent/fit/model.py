@@ -64,14 +64,18 @@ class Model:
             # A peril that is fitted knows the inflation that brings the premium up to date.
             leading = next((m for m in models if m.restated is not None), models[0])
             expenses = plan.expense_ratio if line.expense_ratio is None else line.expense_ratio
+            paid = line.payments
+            pattern, inflation = (tuple(paid.pattern), paid.inflation) if paid else ((), 0.0)
             lines.append(
                 Line(
                     name,
                     tuple(members[name]),
-                    line.discount_factor,
+                    line.discount,
                     premium_income(leading.experience),
                     expenses or 0.0,
                     any(model.large_claims_only for model in models),
+                    pattern,
+                    tuple((1 + inflation) ** year for year in range(len(pattern))),
                 )
             )
         return Account(Book(perils).with_shocks(self.shocks), tuple(lines), self.capital)

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from cedent.aggregate.annual_loss import AnnualLoss
-from cedent.errors import DataError, InputError, ModelError, Notice, about
+from cedent.errors import DataError, InputError, ModelError, Notice, PlanError, about
 from cedent.fit import counts
 from cedent.fit.cat_models import Table, count_fluctuation, table_model
 from cedent.fit.counts import CountFit, TrendTest
 from cedent.fit.estimates import Estimates
 from cedent.fit.experience import PerilExperience
 from cedent.fit.limits import LimitMix, fitted_limits, limit_cautions, limit_floor, portfolio_limits
-from cedent.fit.portfolio import largest_risks, risk_profile
+from cedent.fit.portfolio import largest_risks, premium_income, risk_profile
 from cedent.fit.predictive import Forecast
 from cedent.fit.restatement import Restated, restate
 from cedent.fit.sample import Sample
@@ -38,7 +38,7 @@ from cedent.losses.profile import RiskProfile
 from cedent.losses.severity import Severity, mixture
 from cedent.numerics import Floats, floats
 from cedent.plan.fitting import Fit
-from cedent.plan.losses import ExposureCurve
+from cedent.plan.losses import ExposureCurve, StatedFrequency
 from cedent.words import amount, counted
 
 # More than this share of the expected loss above the largest claim needs a stated max_loss.
@@ -50,7 +50,7 @@ _ROUNDING = 1e-6  # a ratio of two amounts that is this close to 1 counts as 1
 @dataclass(frozen=True, eq=False)
 class PerilModel:
     experience: PerilExperience
-    # Stated sizes are present values already; fitted ones are not.
+    # Stated sizes are present values here; fitted ones are not.
     sizes: Severity | TailFit | Mbbefd
     counts: Frequency | CountFit
     cap: float  # undiscounted, as is the profile
@@ -63,7 +63,7 @@ class PerilModel:
     forecast: Forecast | None = None  # if there is one, `peril` follows it and not the best fit
     growth: Growth = field(default_factory=Growth)  # is in the stated sizes and counts already
     table: Table | None = None
-    history: Restated | None = None  # the recorded events of a peril with a table
+    history: Restated | None = None  # the recorded claims of a peril that is not fitted to them
     others: tuple["PerilModel", ...] = ()  # one for each of the plan's `other_models`
 
     @cached_property
@@ -95,7 +95,7 @@ class PerilModel:
 
     @property
     def discount(self) -> float:
-        return self.experience.line_plan.discount_factor
+        return self.experience.line_plan.discount
 
     @property
     def large_claims_from(self) -> float:
@@ -193,7 +193,14 @@ def fit_peril(known: PerilExperience, earlier: Estimates | None = None) -> Peril
     `earlier` are the estimates from the same claims and settings, if a run has made them.
     """
     with about(known.key):
-        model = _from_table(known) if known.plan.has_table else _fitted(known, earlier)
+        if known.plan.has_table:
+            model = _from_table(known)
+        else:
+            model = (
+                _from_loss_ratio(known)
+                if known.plan.expected_loss_ratio
+                else _fitted(known, earlier)
+            )
         others = []
         for place, other in enumerate(known.plan.other_models):
             with about(f"other_models[{place}]"):
@@ -202,21 +209,52 @@ def fit_peril(known: PerilExperience, earlier: Estimates | None = None) -> Peril
     return replace(model, others=tuple(others)) if others else model
 
 
+def _stated_discount(known: PerilExperience) -> float:
+    """Return what takes stated amounts to present values. With no `payments` they are that."""
+    return known.line_plan.discount if known.line_plan.payments else 1.0
+
+
+def _history(known: PerilExperience, notices: list[Notice]) -> Restated | None:
+    """Restate the claims of a peril that is not fitted to them, if it has any."""
+    if known.claims is None or known.claims.empty:
+        return None
+    try:
+        return restate(known, known.claims, notices)
+    except InputError as error:  # no figure of the plan year rests on them
+        message = f"its recorded claims are left out of the replay, as {error}"
+        notices.append(known.notice("history_left_out", message))
+        return None
+
+
+def _from_loss_ratio(known: PerilExperience) -> PerilModel:
+    """Give a stated severity as many claims as the expected loss ratio asks for."""
+    plan, premium = known.plan, premium_income(known)
+    if premium is None:
+        raise PlanError(
+            "expected_loss_ratio: the line's premium is not known. State it, or import it with "
+            "the portfolio."
+        )
+    frequency = StatedFrequency(mean=1.0, h=plan.frequency.h if plan.frequency else None)
+    one = _fitted(
+        replace(known, plan=plan.model_copy(update={"frequency": frequency}), claims=None)
+    )
+    loss, notices = (plan.expected_loss_ratio or 0.0) * premium * one.discount, list(one.notices)
+    counts, history = (
+        replace(one.peril.frequency, mean=loss / one.peril.severity.mean),
+        _history(known, notices),
+    )
+    return replace(one, experience=known, counts=counts, history=history, notices=tuple(notices))
+
+
 def _from_table(known: PerilExperience) -> PerilModel:
     table, frequency, sizes = table_model(known.plan)
     notices = [
         replace(known.notice(x.code, x.message, x.mend), minor=x.minor) for x in table.notices
     ]
-    growth, history = stated_growth(known, notices), None
-    if known.claims is not None and len(known.claims):
-        try:
-            history = restate(known, known.claims, notices)
-        except InputError as error:  # no figure of the plan year rests on them
-            message = f"its recorded events are left out of the replay, as {error}"
-            notices.append(known.notice("history_left_out", message))
+    growth, history = stated_growth(known, notices), _history(known, notices)
     return PerilModel(
         known,
-        sizes.scaled(growth.amounts),
+        sizes.scaled(growth.amounts * _stated_discount(known)),
         replace(frequency, mean=frequency.mean * growth.counts),
         known.plan.max_loss or math.inf,
         None,
@@ -247,9 +285,10 @@ def _fitted(known: PerilExperience, earlier: Estimates | None = None) -> PerilMo
         mix = None
     sizes: Severity | TailFit | Mbbefd
     if plan.severity is not None:
-        discounted = profile and profile.scaled(known.line_plan.discount_factor)
+        discounted = profile and profile.scaled(known.line_plan.discount)
         sizes = stated_severity(plan.severity, discounted)
-        sizes = sizes if growth.amounts == 1 else sizes.scaled(growth.amounts)
+        if not isinstance(plan.severity, ExposureCurve):
+            sizes = sizes.scaled(growth.amounts * _stated_discount(known))
         if known.with_limits is not None and sizes.survival(cap) > 0.5:
             raise DataError(
                 f"most of the stated claims exceed {amount(cap)}, the largest that the "
@@ -322,6 +361,8 @@ def _limits_beside_curve(
 def _sample(known: PerilExperience, claims: Restated, notices: list[Notice]) -> Sample:
     if known.line_plan.fits_curve(known.plan):
         return _damage_ratios(known, claims, notices)
+    if claims.ultimates is not None:
+        return claims.ultimates.sample(claims.complete_from, limit_floor(known, claims))
     # Below the floor the limits are not applied anew, so those claims stay as they were paid.
     censored = claims.censored & (claims.amount > limit_floor(known, claims))
     sample = Sample.of(claims.amount, censored, claims.truncation, claims.count)

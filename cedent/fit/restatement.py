@@ -7,6 +7,7 @@ import pandas as pd
 
 from cedent.errors import DataError, Notice, PlanError
 from cedent.fit.counts import CountHistory
+from cedent.fit.development import Ultimates, develop
 from cedent.fit.events import Ids, sum_events
 from cedent.fit.experience import PerilExperience
 from cedent.fit.exposure import (
@@ -19,13 +20,16 @@ from cedent.fit.exposure import (
     relative_exposure,
 )
 from cedent.fit.gaps import incomplete_years
+from cedent.fit.histories import SETTLED, Histories
 from cedent.numerics import Bools, Floats, Ints, floats
 from cedent.words import amount, counted, listed, years_in_words
 
 __all__ = ["Restated", "growth", "price_index", "restate"]
 
 _PILE = 3  # equal claims just below one limit
-_SETTLED = {"closed", "settled", "paid", "final", "geschlossen", "erledigt", "abgeschlossen"}
+# A year that lacks no more than this factor of its claims still shows whether there is a trend.
+_NEARLY_COMPLETE = 1.1
+_STILL_MOVING = 0.02  # of the claims or of their amount, in the last step that was seen
 _OPEN = {"open", "reopened", "re-opened", "pending", "non settled", "unsettled", "offen", "pendent"}
 
 
@@ -54,6 +58,7 @@ class Restated:
     exposure_in_money: bool = False
     day: Floats | None = None  # of each claim within its year; NaN where it has no date
     event_id: Ids | None = None  # of a peril per event; "" where a claim names none
+    ultimates: Ultimates | None = None  # from claim histories; `amount` is then their mean
 
     @property
     def counted(self) -> Bools:
@@ -78,7 +83,7 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
     claims = _single_losses(peril, _without_excluded(peril, rows, notices), notices)
     year, recorded, count = claims.year.to_numpy(), floats(claims.amount), floats(claims["count"])
     limit = _limits(peril, claims, notices)
-    factors = _by_age(fit.development.open_amounts, peril.latest_year - year)
+    factors = _by_age(fit.factors.open_amounts, peril.latest_year - year)
     developed = recorded + floats(claims.open_amount) * (factors - 1)
     developed = np.fmin(developed, limit)
     censored = _at_limit(peril, year, developed, limit) | (recorded == peril.plan.max_loss)
@@ -106,15 +111,35 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
             "Import the portfolio of those years.",
         )
         notices.append(replace(notice, minor=bool(count[~exposed].sum() < count.sum() / 4)))
+    ultimates = None
+    if fit.has_histories:
+        histories = _histories(peril, rows, claims, notices)
+        large = max(histories.large_from(fit.threshold), complete_from)
+        # The claims that now stand at zero come last, and have no limit to meet.
+        extra = (0, len(histories.year) - len(year))
+        limits = np.pad(limit, extra), np.pad(limit * index, extra)
+        ultimates = develop(
+            histories,
+            limits,
+            np.pad(censored, extra),
+            pd.Series(exposure, years),
+            (complete_from, large),
+            peril.seed,
+        )
+        developed = ultimates.means[: len(year)] / index
+        notices += _unfinished(peril, ultimates, len(year))
     used = exposed & (developed * index >= complete_from)
     if not used.any():
         raise DataError(
             "no claim lies in a year with exposure and above the highest reporting threshold. "
             "Check the portfolio's years and the thresholds."
         )
-    late = _by_age(fit.development.counts, peril.latest_year - years)
+    late = _by_age(fit.factors.counts, peril.latest_year - years)
     counts = floats(np.bincount(years.searchsorted(year[used]), count[used], len(years)))
-    history = CountHistory(counts, exposure / late, floats(years - peril.forecast_year), late == 1)
+    complete = late == 1
+    if ultimates is not None:
+        late, counts, complete = ultimates.late, ultimates.known, ultimates.late <= _NEARLY_COMPLETE
+    history = CountHistory(counts, exposure / late, floats(years - peril.forecast_year), complete)
     jumps = jumps_in(peril, book, years, counts * late)
     regular = on_one_level(years, jumps)
     short = incomplete_years(history, years, claims[used], regular)
@@ -138,8 +163,45 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         jumps=tuple(jumps),
         day=floats(claims.loss_date.dt.day_of_year),
         event_id=claims.event_id.to_numpy(object) if peril.plan.per_event else None,
+        ultimates=ultimates,
         exposure_in_money=book is not None and book.in_money,
     )
+
+
+def _histories(
+    peril: PerilExperience, rows: pd.DataFrame, claims: pd.DataFrame, notices: list[Notice]
+) -> Histories:
+    """Lay out the valuations of these claims, and after them of the rows that fell to nothing."""
+    if peril.valuations is None or peril.valuations.valuation_date.dt.year.nunique() < 2:
+        raise DataError(
+            'fit.development = "histories" needs claims that were valued in two years or more. '
+            "Import a row for each valuation, with claim_id and valuation_date."
+        )
+    if undated := int(claims.valuation_date.isna().sum()):
+        message = (
+            f"{counted(undated, 'claim', 'have')} no valuation_date. They are developed as the "
+            "others are, but say nothing of late claims, which may be understated."
+        )
+        notice = peril.notice("claims_without_history", message, "Import their valuations.")
+        notices.append(replace(notice, minor=undated < 0.05 * len(claims)))
+    fallen = rows[(rows.amount <= 0) & ~rows.year.isin(peril.plan.fit.exclude_years)]
+    every = pd.concat([claims, fallen], ignore_index=True)
+    return Histories.of(every, peril.valuations, price_index(peril, every.year.to_numpy()))
+
+
+def _unfinished(peril: PerilExperience, ultimates: Ultimates, claims: int) -> list[Notice]:
+    """Warn if claims still moved at the greatest age seen, beyond which none is projected."""
+    if not (steps := ultimates.result.factors):
+        return []
+    last, a_year = steps[-1], claims / len(ultimates.known)
+    if last.factor < 1 + _STILL_MOVING and last.new_claims <= _STILL_MOVING * a_year:
+        return []
+    message = (
+        f"from the age of {last.age} to {last.age + 1} years, the greatest that was seen, claims "
+        f"still changed by {last.factor - 1:+.1%}, and {counted(last.new_claims, 'new one')} came. "
+        "Nothing is added for later ages, so the ultimates may be too low."
+    )
+    return [peril.notice("development_unfinished", message, "Import older accident years.")]
 
 
 def _without_excluded(
@@ -227,10 +289,10 @@ def _single_losses(
 
 
 def _is_open(peril: PerilExperience, rows: pd.DataFrame) -> Bools:
-    factors = peril.plan.fit.development.open_amounts
+    factors = peril.plan.fit.factors.open_amounts
     status = rows.status.str.casefold()
     immature = rows.year > peril.latest_year - len(factors)
-    if unknown := sorted(set(status[immature]) - _SETTLED - _OPEN):
+    if unknown := sorted(set(status[immature]) - SETTLED - _OPEN):
         raise DataError(
             "fit.development.open_amounts needs to know which claims are open, but the column "
             f"status holds {listed(map(repr, unknown))}. Write 'open' or 'closed' there."

@@ -17,6 +17,7 @@ from cedent.plan.clauses import ProfitCommission
 from cedent.plan.fitting import Fit, SmallClaims
 from cedent.plan.lines import LinePlan, QuotaShareOffer, StopLossOffer, XlOffer, peril_key
 from cedent.plan.market import MarketPlan
+from cedent.plan.payments import Payments
 from cedent.plan.plan import Analysis, Target
 from cedent.plan.programmes import LayerPlan, LineTermsPlan, StopLossPlan
 from cedent.plan.refunds import RefundPlan
@@ -31,6 +32,7 @@ _PERCENT_FROM: dict[type[Section], dict[str, float]] = {
     XlOffer: {"loading": 8, "risk_load": 3, "min_rate_on_line": 0.5},
     StopLossPlan: {"loading": 8, "rate": 0.9},
     ProfitCommission: {"expenses": 0.9},
+    Payments: {"inflation": 0.3, "interest": 0.3},
     Fit: {"inflation": 0.3, "exposure_growth": 0.5, "frequency_trend": 0.3},
     SmallClaims: {"cv": 3},
     Target: {"shortfall_probability": 0.1, "chebyshev_bound": 0.5},

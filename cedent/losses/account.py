@@ -15,6 +15,9 @@ class Line:
     income: float | None = None
     expense_ratio: float = 0.0
     large_claims_only: bool = False
+    # The share of a claim that is paid in each year from the plan year, and the index in it.
+    pattern: tuple[float, ...] = ()
+    index: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

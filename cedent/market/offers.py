@@ -9,8 +9,10 @@ from cedent.losses.account import Account, Line
 from cedent.losses.book import Peril
 from cedent.plan import Plan
 from cedent.plan.lines import SurplusOffer, XlOffer, peril_key
+from cedent.plan.payments import IndexClause
 from cedent.plan.programmes import IN_FORCE, NO_COVER, LayerPlan, LineTermsPlan
 from cedent.treaties.contract import covers
+from cedent.treaties.index_clause import line_factor
 from cedent.treaties.proportional import largest_sum_insured, line_keeping
 from cedent.words import amount
 
@@ -32,6 +34,8 @@ class Excess:
     loading: float
     least: float = 0.0
     most: float = math.inf
+    index_clause: IndexClause | None = None
+    index: float = 1.0  # by which that raises the priorities as they are written
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,10 @@ class Market:
         before, after = self.proportional[:place], self.proportional[place + 1 :]
         sides = replace(offer, least=retention), replace(offer, most=retention)
         return [Market((*before, side, *after), self.excess) for side in sides]
+
+    def index(self, peril: int) -> float:
+        """Return the factor of the index clause on a peril's layers; 1 with none."""
+        return excess.index if (excess := self.excess[peril]) else 1.0
 
     def with_loading_factor(self, factor: float) -> "Market":
         """Return the market with every loading multiplied by this factor."""
@@ -65,7 +73,7 @@ def market_of(plan: Plan, account: Account) -> Market:
             proportional.append(_proportional(plan, account, line))
     for peril in account.book.perils:
         with about(peril_key(peril.line, peril.name)):
-            excess.append(_excess(plan, peril))
+            excess.append(_excess(plan, account.line(peril.line), peril))
     return Market(tuple(proportional), tuple(excess))
 
 
@@ -107,10 +115,9 @@ def _proportional(plan: Plan, account: Account, line: Line) -> Proportional | No
     return Proportional("surplus", offer.loading, min(least, most), most)
 
 
-def _excess(plan: Plan, peril: Peril) -> Excess | None:
+def _excess(plan: Plan, line: Line, peril: Peril) -> Excess | None:
     if (offer := xl_offer(plan, peril)) is None:
         return None
-    discount = plan.lines[peril.line].discount_factor
     if offer.fixed:
         layers = [x for x in in_force(plan, peril.line).layers if covers(x, peril)]
         others = plan.lines[peril.line].all_perils.values()
@@ -121,8 +128,14 @@ def _excess(plan: Plan, peril: Peril) -> Excess | None:
             )
         _require_layers_last(plan, peril.line, layers)
         _require_no_shared_layer(plan, peril)
-        held = [layer.attachment for layer in layers]
-        return Excess(offer.loading, min(held) * discount, min(held) * discount) if held else None
+        if not layers:
+            return None
+        first = min(layers, key=lambda x: x.attachment * line_factor(x.index_clause, line))
+        index = line_factor(first.index_clause, line)
+        held = first.attachment * (line.discount * index)
+        return Excess(offer.loading, held, held, first.index_clause, index)
+    index = line_factor(offer.index_clause, line)
+    discount = line.discount * index
     least = max(offer.min_priority * discount, peril.known_from)
     most = (offer.max_priority or math.inf) * discount
     if least > most:
@@ -130,7 +143,7 @@ def _excess(plan: Plan, peril: Peril) -> Excess | None:
             f"single claims are known only from {amount(least / discount)} up. Raise "
             "xl.max_priority to that."
         )
-    return Excess(offer.loading, least, most)
+    return Excess(offer.loading, least, most, offer.index_clause, index)
 
 
 def _require_layers_last(plan: Plan, line: str, fixed: list[LayerPlan]) -> None:

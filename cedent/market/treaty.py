@@ -28,6 +28,7 @@ class Treaty:
     discount: float
     share: float = 1.0
     share_of_income: float = 0.0  # of a proportional treaty, if the line's premium is known
+    index: float = 1.0  # by which an index clause has raised the amounts of `loss.cover`
 
     @property
     def commission(self) -> float:

@@ -68,14 +68,23 @@ class KeptClaims:
     """What a proportional treaty leaves of one peril's claims, as its layers see them.
 
     `amount` holds present values. Priorities and tops, `largest` too, are undiscounted. With
-    `spread`, each amount stands for the sizes around it, and else for itself alone.
+    `spread`, each amount stands for the sizes around it, and else for itself alone. Under an index
+    clause, priorities and tops are as written, and `discount` holds the clause's `index` too.
     """
 
     def __init__(
-        self, amount: Floats, rate: Floats, h: float, discount: float, largest: float, spread: bool
+        self,
+        amount: Floats,
+        rate: Floats,
+        h: float,
+        discount: float,
+        largest: float,
+        spread: bool,
+        index: float = 1.0,
     ) -> None:
         self.amount, self.rate, self.h = amount, rate, h
         self.discount, self.largest, self._spread = discount, largest, spread
+        self._index = index
         self._integrals: dict[float, Floats] = {}
 
     @cached_property
@@ -98,7 +107,7 @@ class KeptClaims:
     def layers(self, edges: Floats, curve: PriceCurve) -> tuple[Floats, Floats]:
         """Return the expected loss and the margin of each layer between these edges."""
         losses = self.discount * self.integral(edges)
-        return losses, curve.margin(losses, self.integral(edges, curve.power))
+        return losses, curve.margin(losses, self._index * self.integral(edges, curve.power))
 
     def parts(self, edges: Floats) -> Floats:
         """Return each cell's part in each of those layers, with a row for each layer."""

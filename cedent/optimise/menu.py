@@ -46,12 +46,16 @@ class Menu:
         for place, line in enumerate(lines):
             first = len(self.options)
             self.options.append(ProportionalOption(place, line))
-            leaps = [x.amount / line.line.discount for x in risks if x.kind == "largest_loss"]
+            leaps = [x.amount for x in risks if x.kind == "largest_loss"]
             for peril in (i for i, xl in enumerate(line.xl) if xl is not None):
                 places = first, len(self.options)
                 # Joined perils share a limit on the largest loss, so each may keep only a part.
                 joined = len(evaluator.account.book.joined_with(line.line.members[peril]))
-                own = [x * share for x in leaps for share in _shares_of_limit(joined)]
+                own = [
+                    x * share / line.units[peril]
+                    for x in leaps
+                    for share in _shares_of_limit(joined)
+                ]
                 self.options.append(
                     TowerOption(place, line, peril, places, own, is_blind, annual_terms)
                 )

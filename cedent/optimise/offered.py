@@ -20,6 +20,7 @@ from cedent.optimise.towers import rounded_top, rounded_up, tidy
 from cedent.plan.lines import ReturnPeriod, XlOffer
 from cedent.plan.programmes import LINE_LAYER_RANK, PROPORTIONAL_KEYS, LayerPlan, LineTermsPlan
 from cedent.treaties.contract import covers, layer_cover
+from cedent.treaties.index_clause import line_factor
 from cedent.treaties.proportional import Cession, largest_sum_insured
 
 _FARTHEST_PERIOD = 100_000  # years: of the highest top on claims that have no largest size
@@ -80,6 +81,8 @@ class OfferedLine:
         self._evaluator, self._present = evaluator, in_force(plan, line.name)
         self._offer, self._market = plan.lines[line.name].proportional, market.proportional[place]
         self._price = evaluator.prices.proportional.get(line.name)
+        # What 1 in each peril's layers stands for in its claims.
+        self.units = [line.discount * market.index(i) for i in line.members]
         self.cells = [self._cells(i) for i in line.members]
         offers = [xl_offer(plan, peril) for peril in self.perils]
         fixed = [p for p, x in zip(self.perils, offers, strict=True) if x and x.fixed]
@@ -110,7 +113,8 @@ class OfferedLine:
     ) -> OfferedXl | None:
         if offer is None or excess is None or offer.fixed:
             return None
-        prices, key, discount = self._evaluator.prices, (peril.line, peril.name), self.line.discount
+        prices, key = self._evaluator.prices, (peril.line, peril.name)
+        discount = self.line.discount * excess.index
         curve, (lowest, highest) = prices.xl[key], prices.disputed.get(key, (0.0, math.inf))
         # An unlimited layer would escape the least rate on line, and have nothing to reinstate.
         has_terms = curve.min_rate_on_line > 0 or offer.reinstatements is not None
@@ -153,9 +157,11 @@ class OfferedLine:
     def scales_with_share(self) -> bool:
         """Whether all that is on offer at one share is on offer at another, in proportion."""
         in_amounts = False
-        for xl, peril in ((x, p) for x, p in zip(self.xl, self.perils, strict=True) if x):
+        for xl, peril, unit in zip(self.xl, self.perils, self.units, strict=True):
+            if xl is None:
+                continue
             top = min(xl.keys.top if isinstance(xl.keys.top, float) else math.inf, xl.highest)
-            is_short = top * self.line.discount * (1 + 1e-9) < peril.severity.maximum
+            is_short = top * unit * (1 + 1e-9) < peril.severity.maximum
             in_amounts |= xl.least > 0 or xl.most < math.inf or is_short
         limited = self._price is not None and "event_limit" in self._price.terms
         return not (self.is_surplus or in_amounts or limited or self.fixed_layers)
@@ -191,16 +197,22 @@ class OfferedLine:
         line, terms = self.line, self.terms(retention)
         cession = Cession.of(self.perils, terms, line.discount)
         limit, claims, ceded = (terms.event_limit or math.inf) * line.discount, [], 0.0
-        for peril, (gross, insured, rate) in zip(self.perils, self.cells, strict=True):
+        for peril, cells, unit in zip(self.perils, self.cells, self.units, strict=True):
+            gross, insured, rate = cells
             kept = gross - np.minimum(gross * (1 - cession.shares(insured)), limit)
             ceded += float((gross - kept) @ rate)
             # A layer behind an annual deductible does little for any one claim.
             held = (x for x in self.fixed_layers if covers(x, peril) and not x.aggregate_deductible)
-            parts = (x.share * layer_cover(x).scaled(line.discount).of_claims(kept) for x in held)
+            units = ((x, line.discount * line_factor(x.index_clause, line)) for x in held)
+            parts = (x.share * layer_cover(x).scaled(own).of_claims(kept) for x, own in units)
             left = floats(np.maximum(kept - sum(parts), 0.0))
-            largest = cession.split(peril.severity, limit)[1].maximum / line.discount
+            largest = cession.split(peril.severity, limit)[1].maximum / unit
             spread = not isinstance(peril.severity, Discrete)
-            claims.append(KeptClaims(left, rate, peril.frequency.h, line.discount, largest, spread))
+            claims.append(
+                KeptClaims(
+                    left, rate, peril.frequency.h, unit, largest, spread, unit / line.discount
+                )
+            )
         share = cession.retained_share
         if self.fixed_layers or (self._offer and self._offer.fixed):
             net = self._evaluator.line(line, terms).net

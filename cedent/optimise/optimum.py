@@ -256,8 +256,13 @@ class Optimiser:
         for place, line in enumerate(self.account.lines):
             retention = float(optimum.retention[place, 0])
             layers = [
-                LayerPlan(priority=float(priority) / line.discount, peril=perils[i].name)
+                LayerPlan(
+                    priority=float(priority) / (line.discount * excess.index),
+                    peril=perils[i].name,
+                    index_clause=excess.index_clause,
+                )
                 for i in line.members
+                if (excess := self.market.excess[i]) is not None
                 if retention > 0 and (priority := optimum.priority[i, 0]) < NO_PRIORITY
             ]
             lines[line.name] = LineTermsPlan(**self.proportional(place, retention), layers=layers)

@@ -205,6 +205,7 @@ class TowerOption(Option):
                 limit=limit,
                 reinstatements=rates if limit else None,
                 aggregate_deductible=0.0 if place else terms.deductible,
+                index_clause=self.xl.keys.index_clause,
                 **self.xl.keys.clauses,
             )
 
@@ -334,6 +335,7 @@ class SharedLayerOption(Option):
                 limit=tidy(end - start),
                 aggregate_deductible=0.0 if place else terms.deductible,
                 reinstatements=self._offer.reinstatements,
+                index_clause=self._offer.index_clause,
             )
 
     def in_place_of_towers(self, choice: Choice, ladder: Ladder) -> dict[Option, Terms]:

@@ -105,13 +105,13 @@ def _is_allowed(
     ):
         return False
     kept_sizes = Cession.of(perils, terms, line.discount).kept
-    for peril, sizes in zip(perils, kept_sizes, strict=True):
+    for peril, sizes, unit in zip(perils, kept_sizes, offered.units, strict=True):
         layers, xl = [x for x in terms.layers if covers(x, peril)], xl_offer(plan, peril)
         if xl is None or xl.fixed:
             held = [x for x in in_force(plan, line.name).layers if xl and covers(x, peril)]
             if layers != held:
                 return False
-        elif not _fits(layers, xl, peril.with_severity(sizes), evaluator, line.discount):
+        elif not _fits(layers, xl, peril.with_severity(sizes), evaluator, unit):
             return False
     return True
 
@@ -131,6 +131,8 @@ def _fits(
             return False
     if not layers:
         return True
+    if xl.index_clause and any(layer.index_clause != xl.index_clause for layer in layers):
+        return False
     priority = min(layer.attachment for layer in layers)
     top = max(layer.priority + (layer.limit or math.inf) for layer in layers)
     lowest, highest = evaluator.prices.disputed.get((kept.line, kept.name), (0.0, math.inf))

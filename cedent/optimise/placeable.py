@@ -26,6 +26,7 @@ from cedent.plan.lines import XlOffer
 from cedent.plan.plan import Anchor
 from cedent.plan.programmes import LINE_LAYER_RANK, PROPORTIONAL_KEYS, LayerPlan, LineTermsPlan
 from cedent.treaties.contract import covers
+from cedent.treaties.index_clause import line_factor
 from cedent.treaties.proportional import Cession, line_keeping
 
 _RUNGS_BELOW_TOP = 12
@@ -77,6 +78,8 @@ class PlaceableLine:
             plan.lines[line.name].proportional,
         )
         self._excess = [market.excess[i] for i in line.members]
+        # What 1 in each peril's priority stands for in its claims.
+        self._units = [line.discount * market.index(i) for i in line.members]
         self._offers = [xl_offer(plan, peril) for peril in self._perils]
         self._present = in_force(plan, line.name)
         fixed = [p for p, x in zip(self._perils, self._offers, strict=True) if x and x.fixed]
@@ -125,7 +128,7 @@ class PlaceableLine:
             return [math.inf]
         if anchor and anchor.priority is not None and anchor.peril in (None, peril.name):
             return [anchor.priority]
-        discount, least = self.line.discount, offer.min_priority
+        discount, least = self._units[i], offer.min_priority
         known = peril.known_from / discount
         low = max(least, known * (1 - 1e-6)) or 1e-4 * peril.severity.mean / discount
         high = offer.max_priority or min(peril.severity.maximum / discount, 1e18)
@@ -136,7 +139,7 @@ class PlaceableLine:
         def closest(rungs: list[float], value: float) -> float:
             return rungs[-1] if math.isinf(value) else min(rungs, key=lambda x: abs(x - value))
 
-        priorities = optimum.priority[list(self.line.members), 0] / self.line.discount
+        priorities = optimum.priority[list(self.line.members), 0] / self._units
         return self._tidy(
             closest(self._retentions, float(optimum.retention[self._place, 0])),
             [closest(*pair) for pair in zip(self._priorities, priorities.tolist(), strict=True)],
@@ -195,26 +198,29 @@ class PlaceableLine:
         if (offer := self._offers[i]) is None or offer.fixed:
             return 0.0
         kept = self._kept(retention)[i]
-        return top_of(kept, offer, self.line.discount, period or self._tops.period)
+        return top_of(kept, offer, self._units[i], period or self._tops.period)
 
     def _edges(self, retention: float, i: int, priority: float) -> list[float]:
         top, offer = self._top(retention, i), self._offers[i]
         if offer is None or priority >= top:
             return []
-        return tower(self._kept(retention)[i], offer, self.line.discount, priority, top)
+        return tower(self._kept(retention)[i], offer, self._units[i], priority, top)
 
     def _approximate_cover(
         self, retention: float, i: int, priority: float
     ) -> tuple[float, float, float]:
         """Return the price of one peril's layers, and the mean and variance that they leave."""
-        kept, discount, price = self._kept(retention)[i], self.line.discount, 0.0
+        kept, price = self._kept(retention)[i], 0.0
+        held = (
+            (x, self.line.discount * line_factor(x.index_clause, self.line)) for x in self._held
+        )
         taken = [
-            (x.priority * discount, (x.limit or math.inf) * discount, -x.share)
-            for x in self._held
+            (x.priority * unit, (x.limit or math.inf) * unit, -x.share)
+            for x, unit in held
             if covers(x, kept) and x.aggregate_deductible == 0
         ]
         if (offer := self._offers[i]) and (edges := self._edges(retention, i, priority)):
-            price, taken = _approximate_tower(kept, offer, floats(edges), discount)
+            price, taken = _approximate_tower(kept, offer, floats(edges), self._units[i])
         left = Payout.of_layers(taken, kept=1.0)
         sizes = kept.severity.paid(Payout(left.knots, np.maximum(left.slopes, 0.0)))
         if math.isinf(sizes.second_moment):
@@ -248,6 +254,7 @@ class PlaceableLine:
                         limit=limit,
                         reinstatements=offer.reinstatements if limit else None,
                         inuring=rank + 1 if rank >= LINE_LAYER_RANK else None,
+                        index_clause=offer.index_clause,
                         **offer.clauses,
                     )
                 )

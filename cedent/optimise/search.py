@@ -164,9 +164,10 @@ class Search:
         offer, unit = optimiser.market.proportional[place], line.discount
         member = None
         if anchor.priority is not None:
-            name, wanted = "priority", anchor.priority * unit
             named = (i for i, p in zip(line.members, perils, strict=True) if p.name == anchor.peril)
             member = next(named, line.members[0])
+            unit *= optimiser.market.index(member)
+            name, wanted = "priority", anchor.priority * unit
         elif offer is None or offer.kind == "quota_share":
             name, wanted, unit = "retained share", anchor.retained_share or 0.0, 1.0
         elif anchor.retained_share is not None:

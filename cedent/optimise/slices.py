@@ -230,7 +230,7 @@ class Slices:
 
     def _terms(self, line: OfferedLine, retention: float, x: Floats) -> LineTermsPlan:
         layers = []
-        for place, peril in zip(line.line.members, line.perils, strict=True):
+        for place, peril, xl in zip(line.line.members, line.perils, line.xl, strict=True):
             own = self._slices[place][-1]
             if (weight := float(x[own.weight])) < 1e-9 or retention == 0:
                 continue
@@ -247,6 +247,7 @@ class Slices:
                             priority=float(edges[first]),
                             limit=limit if math.isfinite(limit) else None,
                             share=float(shares[first]),
+                            index_clause=xl and xl.keys.index_clause,
                         )
                     )
         return line.terms(retention, layers, clauses=False)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cedent.plan.base import PlanFile, Positive, Section, Year, YearlyRate
 from cedent.plan.losses import Alpha, Cv
@@ -45,7 +45,7 @@ class Fit(Section):
     exposure_in_money: bool | None = None
     exposure_growth: YearlyRate = 0.0
     exposure_scales: Literal["amounts", "counts"] | None = None
-    development: Development = Development()
+    development: Development | Literal["histories"] = Development()
     reporting_threshold: Positive | None = None
     small_claims: SmallClaims | None = None
     first_year: Year | None = None
@@ -54,6 +54,23 @@ class Fit(Section):
 
     frequency_trend: Literal["auto"] | YearlyRate = "auto"
     count_estimator: Literal["likelihood", "moments"] = "likelihood"
+
+    @property
+    def has_histories(self) -> bool:
+        """Whether the development is estimated from the claims' valuations."""
+        return self.development == "histories"
+
+    @property
+    def factors(self) -> Development:
+        """The development that the plan states."""
+        return Development() if self.development == "histories" else self.development
+
+    @field_validator("development", mode="before")
+    @classmethod
+    def _known_method(cls, value: object) -> object:
+        if isinstance(value, str) and value != "histories":
+            raise ValueError('must be "histories", or a table of counts and open_amounts.')
+        return value
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -7,7 +7,16 @@ from pydantic import Field, model_validator
 from cedent.plan.base import Name, NotNegative, Positive, Section, Share, Year
 from cedent.plan.clauses import CLAUSE_KEYS, Clauses
 from cedent.plan.fitting import COUNT_KEYS, GROWTH_KEYS, HISTORY_KEYS, TAIL_KEYS, Fit
-from cedent.plan.losses import ExposureCurve, ModelTable, OtherModel, StatedLosses, YearTable
+from cedent.plan.losses import (
+    ExposureCurve,
+    ExposureRating,
+    LossRatio,
+    ModelTable,
+    OtherModel,
+    StatedLosses,
+    YearTable,
+)
+from cedent.plan.payments import IndexClause, Payments
 
 ONLY_PERIL = "all"
 Loading = Annotated[float, Field(ge=0, le=100)]
@@ -85,6 +94,7 @@ class XlOffer(CurveKeys, Clauses):
     top: Positive | ReturnPeriod | None = None
     other_reinstatements: Annotated[list[Reinstatements], Field(max_length=10)] = []
     aggregate_deductibles: Deductibles = []
+    index_clause: IndexClause | None = None
 
     @model_validator(mode="after")
     def _limits(self) -> Self:
@@ -116,6 +126,17 @@ class PerilPlan(StatedLosses):
     fit: Fit = Fit()
     exposure_year: Year | None = None  # of the book that its stated figures describe
     other_models: Annotated[list[OtherModel], Field(max_length=5)] = []
+    expected_loss_ratio: LossRatio | None = None  # of the line's premium; it sets the frequency
+    exposure_rating: ExposureRating | None = None
+
+    @property
+    def implies_count(self) -> bool:
+        return super().implies_count or self.expected_loss_ratio is not None
+
+    @property
+    def keeps_history(self) -> bool:
+        """Whether its recorded claims are replayed, although nothing is fitted to them."""
+        return self.has_table or self.expected_loss_ratio is not None
 
     @property
     def has_table(self) -> bool:
@@ -136,6 +157,8 @@ class PerilPlan(StatedLosses):
     @property
     def is_stated(self) -> bool:
         """Whether the plan states any of its claims, which then do not follow the data."""
+        if self.expected_loss_ratio is not None:  # the count follows the premium
+            return not isinstance(self.severity, ExposureCurve)
         return bool(self.severity or self.fit.small_claims) or not self.fits_count
 
     def as_model(self, other: OtherModel) -> "PerilPlan":
@@ -143,7 +166,7 @@ class PerilPlan(StatedLosses):
         fit = Fit(**{key: getattr(self.fit, key) for key in self.fit.given(GROWTH_KEYS)})
         own = {x: getattr(other, x) for x in ("severity", "frequency", "exposure_year")}
         own |= {"max_loss": other.max_loss or self.max_loss, "per": "event", "other_models": []}
-        return self.model_copy(update=own | {"fit": fit})
+        return self.model_copy(update=own | {"fit": fit, "expected_loss_ratio": None})
 
     @property
     def per_event(self) -> bool:
@@ -170,7 +193,7 @@ class PerilPlan(StatedLosses):
         unused: list[str] = []
         if not self.is_fitted:
             grows = bool(self.exposure_years)
-            used = GROWTH_KEYS * (grows or self.has_table) + HISTORY_KEYS * self.has_table
+            used = GROWTH_KEYS * (grows or self.keeps_history) + HISTORY_KEYS * self.keeps_history
             unused = sorted(self.fit.stated.keys() - set(used))
         elif self.severity is not None:
             unused = self.fit.given([*TAIL_KEYS, "curve", "small_claims"])
@@ -182,6 +205,25 @@ class PerilPlan(StatedLosses):
             raise ValueError(
                 f"fit.{unused[0]} has no effect on what is stated. Remove it, or remove the "
                 "stated frequency or severity."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _rated_from_premium(self) -> Self:
+        if self.expected_loss_ratio is not None:
+            if self.severity is None:
+                raise ValueError(
+                    "expected_loss_ratio needs a stated severity, such as an exposure curve. Add "
+                    "one; to compare a fit with a curve, write exposure_rating instead."
+                )
+            if super().implies_count or (self.frequency and self.frequency.mean):
+                raise ValueError(
+                    "expected_loss_ratio sets the number of claims, which frequency.mean or the "
+                    "severity states too. Keep one of them."
+                )
+        if self.exposure_rating and (self.per_event or self.severity is not None):
+            raise ValueError(
+                "exposure_rating is for single claims whose sizes are fitted. Remove it."
             )
         return self
 
@@ -210,6 +252,7 @@ class LinePlan(PerilPlan):
     surplus: SurplusOffer | None = None
     stop_loss: StopLossOffer | None = None
     discount_factor: Annotated[float, Field(gt=0, le=2)] = 1.0
+    payments: Payments | None = None
     premium: Positive | None = None
     expense_ratio: Share | None = None
     perils: dict[Name, PerilPlan] = {}
@@ -217,6 +260,11 @@ class LinePlan(PerilPlan):
     @property
     def all_perils(self) -> dict[str, PerilPlan]:
         return self.perils or {ONLY_PERIL: self}
+
+    @property
+    def discount(self) -> float:
+        """The present value of a claim of 1."""
+        return self.payments.discount if self.payments else self.discount_factor
 
     @property
     def proportional(self) -> QuotaShareOffer | None:
@@ -230,9 +278,16 @@ class LinePlan(PerilPlan):
     @model_validator(mode="after")
     def _one_place(self) -> Self:
         self.at_most_one("quota_share", "surplus")
+        self.at_most_one("payments", "discount_factor")
         if self.perils and (misplaced := self.given(PerilPlan.model_fields)):
             raise ValueError(f"this line has perils. Move {misplaced[0]} into each of them.")
         for peril in self.all_perils.values():
+            by_curve = self.fits_curve(peril) or isinstance(peril.severity, ExposureCurve)
+            if peril.fit.has_histories and (peril.per_event or by_curve):
+                raise ValueError(
+                    'fit.development = "histories" is for single claims, and not for events or an '
+                    "exposure curve. State its factors instead."
+                )
             if self.fits_curve(peril) and (keys := peril.fit.given([*TAIL_KEYS, "small_claims"])):
                 raise ValueError(
                     f"fit.{keys[0]} is for a Pareto tail, but a surplus or fit.curve asks for an "

@@ -244,7 +244,7 @@ def _explain(fault: ErrorDetails) -> str:
         mend = "Write each premium rate as a fraction: 1.0 for 100 %."
     elif 0.9 < bound <= 2 and "discount_factor" in fault["loc"]:
         mend = "Write the present value of a claim of 1, such as 0.95."
-    elif 0.9 < bound <= 1:
+    elif 0.9 < bound <= 1 or (bound and fault["loc"][-1] in ("margin", "expected_loss_ratio")):
         mend = "Write a share or a rate as a fraction: 0.05 for 5 %."
     elif fault["type"] in ("float_type", "int_type") and isinstance(value, str):
         mend = "Write it without quotes or units, like 1_500_000 or 0.15."

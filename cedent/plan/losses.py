@@ -20,6 +20,7 @@ from cedent.plan.base import (
 )
 
 Alpha = Annotated[float, Field(ge=0.05, le=1000)]
+LossRatio = Annotated[float, Field(gt=0, le=5)]
 Cv = Annotated[float, Field(ge=1e-4, le=1000)]
 
 
@@ -85,8 +86,9 @@ class MomentsPareto(Section):
         return moments_pareto(**self.model_dump(exclude={"kind"}))
 
 
-class ExposureCurve(Section):
-    kind: Literal["exposure_curve"]
+class CurveShape(Section):
+    """An exposure curve: as a table, as one of Swiss Re's, or by its MBBEFD parameters."""
+
     file: PlanFile | None = None
     c: Annotated[float, Field(ge=0, le=10)] | None = None
     b: Annotated[float, Field(ge=1e-20, le=1e6)] | None = None
@@ -101,6 +103,16 @@ class ExposureCurve(Section):
         if self.file is not None and self.mean_damage_ratio is None:
             raise ValueError("a table does not fix the mean claim. Add mean_damage_ratio.")
         return self
+
+
+class ExposureCurve(CurveShape):
+    kind: Literal["exposure_curve"]
+
+
+class ExposureRating(CurveShape):
+    """A curve that rates a fitted peril's layers for comparison. No forecast rests on it."""
+
+    expected_loss_ratio: LossRatio | None = None
 
 
 Cell = str | int | float

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from cedent.plan.base import Name, NotNegative, Positive, Section
 from cedent.plan.lines import Deductibles, Reinstatements, ReturnPeriod, StopLossOffer
+from cedent.plan.payments import IndexClause
 
 
 class SharedLayerOffer(Section):
@@ -14,6 +15,7 @@ class SharedLayerOffer(Section):
     members: Annotated[list[Name], Field(min_length=1)]
     aggregate_deductibles: Deductibles = []
     reinstatements: Reinstatements | None = None
+    index_clause: IndexClause | None = None
 
 
 class MarketPlan(Section):

@@ -1,6 +1,6 @@
 """The whole plan, and the checks that reach across its sections."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -29,8 +29,8 @@ from cedent.plan.base import (
 )
 from cedent.plan.data import Data
 from cedent.plan.events import EventsPlan, require_joinable
-from cedent.plan.lines import LinePlan, peril_key, peril_label
-from cedent.plan.market import Appetite, MarketPlan
+from cedent.plan.lines import LinePlan, XlOffer, peril_key, peril_label
+from cedent.plan.market import Appetite, MarketPlan, SharedLayerOffer
 from cedent.plan.operations import ArchivePlan, Delivery, Execution, Mail, Schedule
 from cedent.plan.programmes import (
     IN_FORCE,
@@ -346,15 +346,27 @@ class Plan(Section):
 
     def _check_terms(self, key: str, name: str, terms: LineTermsPlan) -> None:
         line = self._line(key, name)
-        for layer in terms.layers:
+        for place, layer in enumerate(terms.layers):
             self._check_peril(key, line, layer.peril)
+            self._check_clause(f"{key}.layers[{place}]", layer, [name])
+
+    def _check_clause(
+        self, key: str, cover: LayerPlan | XlOffer | SharedLayerOffer, lines: Iterable[str]
+    ) -> None:
+        for name in lines if cover.index_clause else ():
+            if (payments := self.lines[name].payments) is None or not payments.given(["inflation"]):
+                raise PlanError(
+                    f"{key}.index_clause: needs to know when claims are paid, and how the index "
+                    f"rises. State lines.{name}.payments with its pattern and inflation."
+                )
 
     def check_programme(self, key: str, programme: ProgrammePlan) -> None:
         """Refuse a programme that names a line or a peril that the plan lacks."""
         for line, terms in programme.lines.items():
             self._check_terms(f"{key}.lines.{line}", line, terms)
         for place, layer in enumerate(programme.layers):
-            self.members(layer.members or (), f"{key}.layers[{place}].members")
+            members = self.members(layer.members or (), f"{key}.layers[{place}].members")
+            self._check_clause(f"{key}.layers[{place}]", layer, dict(members))
         self._check_ranks(key, list(programme.lines.items()), programme.layers)
 
     def _check_ranks(
@@ -407,8 +419,14 @@ class Plan(Section):
                 "market.rate_change: is for expiring premiums. Add [programmes.in_force], or "
                 "remove it."
             )
+        for name, own in self.lines.items():
+            for peril, x in ((k, x.xl) for k, x in own.all_perils.items() if x.xl):
+                self._check_clause(f"{peril_key(name, peril)}.xl", x, [name])
         for place, offer in enumerate(self.market.layers):
             key = f"market.layers[{place}].members"
+            self._check_clause(
+                f"market.layers[{place}]", offer, dict(self.members(offer.members, key))
+            )
             for line, peril in self.members(offer.members, key):
                 if self.lines[line].all_perils[peril].xl is None:
                     raise ValueError(

@@ -9,6 +9,7 @@ from cedent.errors import PlanError
 from cedent.plan.base import Name, NotNegative, Positive, Section, Share
 from cedent.plan.clauses import CLAUSE_KEYS, Clauses
 from cedent.plan.lines import Loading, Reinstatements
+from cedent.plan.payments import IndexClause
 
 IN_FORCE = "in_force"
 _NAMES = {
@@ -81,6 +82,7 @@ class LayerPlan(StopLossPlan):
     aggregate_deductible: NotNegative = 0.0
     aggregate_limit: Positive | None = None
     reinstatements: Reinstatements | None = None
+    index_clause: IndexClause | None = None
 
     @property
     def rank(self) -> int:

@@ -52,6 +52,12 @@ class Table:
         note = f"These are the first {most} of {len(self.rows):,} rows; the workbook has all."
         return replace(self, rows=self.rows[:most], note=note)
 
+    def narrowed(self, most: int) -> "Table":
+        """Keep so many columns, from the left."""
+        if len(self.columns) <= most:
+            return self
+        return replace(self._only(range(most)), note="The workbook has the further columns.")
+
     def largest(self, most: int) -> "Table":
         """The rows with the largest figures in the last column, in their own order."""
         ranked = sorted(range(len(self.rows)), key=lambda i: self.rows[i][-1], reverse=True)  # type: ignore[arg-type,return-value]

@@ -15,12 +15,15 @@ SHARED, ACCOUNT = "Several lines", "Whole account"
 _GLOSSARY = {
     "Event limit": "The most that a proportional treaty pays for one event or one claim.",
     "Franchise": "A claim up to it recovers nothing; a larger one recovers as if there were none.",
+    "Index clause": "Raises a layer's amounts with an index, until the claim has been paid.",
     "Loss corridor": "A stretch of a treaty's loss ratio within which the insurer pays after all.",
     "Subject premium": "The covered lines' premium, net of a proportional treaty that acts first.",
 }
 
 
-def _treaties(results: Results, formats: Formats) -> Iterator[tuple[str, str, str, TreatyResult]]:
+def listed_treaties(
+    results: Results, formats: Formats
+) -> Iterator[tuple[str, str, str, TreatyResult]]:
     """Yield the line, programme, terms and figures of every treaty but the optimum's."""
     for name, programme in results.programmes.items():
         if name == "optimum":
@@ -81,6 +84,7 @@ def _layer_terms(layer: LayerResult, formats: Formats) -> str:
         words.append(f"{len(layer.reinstatements)} reinst.")
     elif layer.aggregate_limit is not None:
         words.append(f"annual limit {formats.short(layer.aggregate_limit)}")
+    words += ["indexed"] if layer.index_clause else []
     return ", ".join(words)
 
 
@@ -107,7 +111,7 @@ def has_ranks(results: Results) -> bool:
 
 def treaty_figures(results: Results, formats: Formats) -> Table:
     rows = []
-    for line, name, terms, treaty in _treaties(results, formats):
+    for line, name, terms, treaty in listed_treaties(results, formats):
         layer = treaty if isinstance(treaty, LayerResult) else None
         rows.append(
             [
@@ -137,6 +141,7 @@ def layers_to_quote(results: Results, formats: Formats | None = None) -> Table:
             perils = results.lines[name].perils
             per = perils[layer.peril].per if layer.peril else "risk or event"
             cover = [f"excess of loss per {per}", *_rank(layer), *_franchise(layer, formats)]
+            cover += wording.index_terms(layer, formats)
             rows.append([name, layer.peril, ", ".join(cover), *kept, *_to_quote(layer)])
         if line.stop_loss:
             rows.append(
@@ -144,9 +149,8 @@ def layers_to_quote(results: Results, formats: Formats | None = None) -> Table:
             )
     for layer in best.layers if best else ():
         over = ", ".join(layer.members or ())
-        rows.append(
-            [SHARED, over, "excess of loss, after each line's own", None, None, *_to_quote(layer)]
-        )
+        cover = ["excess of loss, after each line's own", *wording.index_terms(layer, formats)]
+        rows.append([SHARED, over, ", ".join(cover), None, None, *_to_quote(layer)])
     if best and best.stop_loss:
         rows.append(
             [ACCOUNT, None, "stop loss", None, None, *_to_quote(best.stop_loss)[:3], *[None] * 5]
@@ -180,7 +184,7 @@ def clauses(results: Results, formats: Formats) -> Table:
             *(refund.expected, refund.standard_deviation, treaty.price),
             refund.added_variance / variance if variance else None,
         ]
-        for line, name, terms, treaty in _treaties(results, formats)
+        for line, name, terms, treaty in listed_treaties(results, formats)
         for variance in [results.programmes[name].variance]
         if (refund := treaty.refund)
     ]
@@ -201,6 +205,7 @@ def glossary(results: Results) -> list[tuple[str, str]]:
     used = {
         "Event limit": any(line.event_limit for line in lines),
         "Franchise": any(cover.franchise for cover in covers),
+        "Index clause": any(cover.index_clause for cover in covers),
         "Loss corridor": any(line.loss_corridor for line in lines),
         "Subject premium": any(ratio is not None for ratio in ratios),
     }

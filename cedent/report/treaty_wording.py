@@ -74,6 +74,15 @@ def rate_terms(cover: LayerResult, formats: Formats) -> list[str]:
     return [f"rate {formats.percent(cover.rate, 4)} of {formats.short(cover.subject_premium, 4)}"]
 
 
+def index_terms(layer: LayerResult, formats: Formats) -> list[str]:
+    """Word a layer's index clause."""
+    if (clause := layer.index_clause) is None:
+        return []
+    kind = {"full": "full", "franchise": "franchise", "severe": "severe inflation"}[clause.kind]
+    margin = f" at {formats.percent(clause.margin)}" if clause.margin else ""
+    return [f"{'London ' * (clause.basis == 'london')}{kind} index clause{margin}"]
+
+
 def treaties(line: CoveredLineResult, formats: Formats) -> str:
     """Word a line's treaties in the order in which they act."""
     last = [stop_loss_terms(line.stop_loss, formats)] if line.stop_loss else []
@@ -138,8 +147,8 @@ def _in_order(
 def _towers(layers: Sequence[LayerResult], formats: Formats) -> Iterator[str]:
     """Word layers of one rank. Adjoining ones that are placed alike read as one cover."""
     ordered = sorted(layers, key=lambda x: (x.peril or "", x.priority))
-    for (peril, share, franchise), own in groupby(
-        ordered, key=lambda x: (x.peril, x.share, x.franchise)
+    for (peril, share, franchise, indexed), own in groupby(
+        ordered, key=lambda x: (x.peril, x.share, x.franchise, x.index_clause is not None)
     ):
         spans: list[list[float]] = []
         for layer in own:
@@ -151,12 +160,14 @@ def _towers(layers: Sequence[LayerResult], formats: Formats) -> Iterator[str]:
         for start, top in spans:
             part = "" if share == 1 else f"{formats.percent(share)} of "
             cover = part + xs(start, None if math.isinf(top) else top - start, formats)
+            cover += " indexed" * indexed
             cover += "" if peril in (None, ONLY_PERIL) else f" for {peril}"
             yield cover + (f" (franchise {formats.short(franchise, 4)})" if franchise else "")
 
 
 def _with_terms(layer: LayerResult, formats: Formats) -> str:
     terms = [] if layer.inuring is None else [f"rank {layer.inuring}"]
+    terms += index_terms(layer, formats)
     if (rates := layer.reinstatements) is not None:
         at = f" at {listed(map(formats.percent, rates))}" if rates else ""
         kind = "reinstatement" if any(rates) or not rates else "free reinstatement"

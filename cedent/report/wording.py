@@ -206,6 +206,8 @@ def model_sentence(peril: PerilResult) -> str:
     if peril.severity.fitted:
         sizes = _FITTED[peril.severity.kind]
     counts = "fitted" if peril.frequency.fitted else "stated"
+    if peril.expected_loss_ratio is not None:
+        counts = "set by the expected loss ratio"
     noun = "events" if peril.per == "event" else "claims"
     return f"The number of {noun} is {counts}; their sizes are {sizes}."
 

@@ -15,6 +15,7 @@ from cedent.report import (
     model_tables,
     price_tables,
     programme_tables,
+    rating_tables,
     refund_tables,
     reserve_tables,
 )
@@ -32,6 +33,8 @@ def _sheets(results: Results, formats: Formats) -> Iterator[tuple[str, list[Tabl
     yield "Layers to quote", [own.layers_to_quote(results, formats)]
     yield "Programmes", [own.key_figures(results, names, further=True), own.quotes(results)]
     yield "Treaties", [own.treaty_figures(results, formats), own.clauses(results, formats)]
+    rating = rating_tables.views, rating_tables.by_year, rating_tables.index_clauses
+    yield "Layer rating", [table(results, formats) for table in rating]
     yield "Appetite", [price_tables.appetite(results, formats)]
     if price_tables.has_prices(results):
         yield "Prices", [price_tables.curves(results), price_tables.evidence(results, formats)]
@@ -64,6 +67,7 @@ def _sheets(results: Results, formats: Formats) -> Iterator[tuple[str, list[Tabl
         models.append(model_tables.checks(peril, peril_name(line, name)))
     yield "Models", models
     yield "Restatement", [model_tables.bridge(results)]
+    yield "Development", list(rating_tables.development(results, formats))
     yield "Safety loading", model_tables.safety(results)
     yield "Accuracy", [model_tables.accuracy(results)]
     yield "Warnings", [model_tables.warnings(results)]

@@ -124,6 +124,33 @@ class ForecastResult(Result):
     pareto_weight: Figure = None  # in that average; the rest is generalised Pareto
 
 
+class TriangleRow(Result):
+    """An accident year's large claims at each age from 0, restated; None where none was valued."""
+
+    year: int
+    claims: list[int | None]
+    amounts: list[Figure]
+
+
+class AgeFactors(Result):
+    """The step from one age to the next. A factor is a ratio of sums over the same claims."""
+
+    age: int
+    factor: float
+    new_claims: int  # first reported in this step
+    large_claims: int  # at the earlier age
+    large_factor: Figure
+    low: Figure  # the 5 % and the 95 % point of their single factors, weighted by amount
+    high: Figure
+
+
+class DevelopmentResult(Result):
+    large_from: float
+    triangle: list[TriangleRow]
+    factors: list[AgeFactors]
+    late_claims: float  # that the years of experience are still expected to report
+
+
 class TableResult(Result):
     """A catastrophe model's table. Only a year table has `years`."""
 
@@ -159,6 +186,8 @@ class PerilResult(Result):
     forecast: ForecastResult | None = None
     experienced_before_trend: Figure = None  # `experienced_loss` without any trend that was fitted
     table: TableResult | None = None
+    development: DevelopmentResult | None = None
+    expected_loss_ratio: Figure = None
     exposure_year: int | None = None
     growth: Figure = None  # the factor on the stated claims since then
     other_models: list[OtherModelResult] = []  # `expected_loss` and `forecast` are of the blend

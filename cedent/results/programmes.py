@@ -29,6 +29,32 @@ class TreatyResult(Result):
     ceded_premium: Figure = None  # before commission, also where a loading sets `premium` net of it
 
 
+class IndexClauseResult(Result):
+    kind: Literal["full", "franchise", "severe"]
+    margin: Figure
+    basis: Literal["european", "london"]
+    factor: float  # on the priority, the limit and the annual terms
+    cost: float  # how much less the placed share is expected to pay, on the claims that it sees
+
+
+class YearCost(Result):
+    year: int
+    cost: float
+
+
+class LayerRating(Result):
+    """Three views of what a layer costs in a year: for 100 % of it, and not discounted."""
+
+    years: list[YearCost] = []
+    burning_cost: Figure = None
+    fitted_cost: Figure = None
+    exposure_rate: Figure = None
+    # The pairs of these that differ by more than chance explains.
+    disagree: list[
+        Literal["burning and fitted", "burning and exposure", "fitted and exposure"]
+    ] = []
+
+
 class LayerResult(TreatyResult):
     peril: str | None
     priority: float
@@ -51,6 +77,8 @@ class LayerResult(TreatyResult):
     rate: Figure = None
     priority_ratio: Figure = None
     limit_ratio: Figure = None
+    index_clause: IndexClauseResult | None = None
+    rating: LayerRating | None = None
 
 
 class LossCorridorResult(Result):

@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 
 from cedent.aggregate.simulation import Occurrences, claim_cells
+from cedent.fit.development import Ultimates
 from cedent.fit.events import Ids, event_numbers
 from cedent.fit.model import Model
 from cedent.fit.peril import PerilModel
@@ -121,6 +122,8 @@ def recorded_claims(
     """
     claims = model.restated
     assert claims is not None
+    if claims.ultimates is not None and amounts is None:
+        return _developed_claims(model, claims.ultimates, years, volume)
     used = (claims.counted if among is None else among) & np.isin(claims.year, years)
     amounts = np.minimum(model.limited_amounts, model.cap) if amounts is None else amounts
     sum_insured = None
@@ -136,6 +139,24 @@ def recorded_claims(
         years.searchsorted(claims.year[used]),
         None if claims.day is None else claims.day[used] / _DAYS,
         None if claims.event_id is None else claims.event_id[used],
+    )
+
+
+def _developed_claims(
+    model: PerilModel, ultimates: Ultimates, years: Ints, volume: Floats
+) -> KnownClaims:
+    """Return the outcomes of these years' claims, with those that are still to be reported."""
+    assert model.restated is not None
+    paths = ultimates.by_year[ultimates.by_year.year.isin(years)]
+    limits = np.inf if model.mix is None else model.mix.of_claims(floats(paths.limit))
+    # The volume allows for late claims too, but here they have rows of their own.
+    weights = (volume / ultimates.late)[model.restated.years.searchsorted(paths.year)]
+    return KnownClaims(
+        floats(np.minimum(np.minimum(paths.amount, limits), model.cap)) * model.discount,
+        None,
+        floats(paths.weight) * weights,
+        len(years),
+        years.searchsorted(paths.year),
     )
 
 

@@ -15,6 +15,7 @@ from cedent.losses.account import Account, Line
 from cedent.losses.book import Peril
 from cedent.numerics import Floats
 from cedent.plan.programmes import LayerPlan, LineTermsPlan, StopLossPlan, require_own_rank
+from cedent.treaties.index_clause import line_factor
 from cedent.treaties.proportional import Cession
 
 Basis = Literal["claim", "event", "year"]
@@ -24,7 +25,7 @@ _LINE_STOP_LOSS_RANK, _ACCOUNT_STOP_LOSS_RANK = 1000, 1001
 
 @dataclass(frozen=True, eq=False)
 class Contract:
-    """One treaty without its price. Its amounts are undiscounted, and for 100 % of it."""
+    """One treaty without its price. Its amounts are as written, and for 100 % of it."""
 
     terms: LineTermsPlan | LayerPlan | StopLossPlan
     perils: tuple[int, ...]  # by their place in the book
@@ -40,8 +41,21 @@ class Contract:
         """Whether it is a layer of the programme, which names its members, and not of a line."""
         return isinstance(self.terms, LayerPlan) and self.terms.members is not None
 
+    def index(self, line: Line) -> float:
+        """Return the factor by which its index clause raises its amounts, for a line's claims."""
+        return line_factor(
+            self.terms.index_clause if isinstance(self.terms, LayerPlan) else None, line
+        )
+
+    def unit(self, line: Line) -> float:
+        """Return what 1 in its terms stands for in a line's claims: indexed, and discounted."""
+        return line.discount * self.index(line)
+
     def part_of(self, losses: Floats, sums_insured: Floats | None, discount: float) -> Floats:
-        """Return each loss's part in the contract, before its annual terms, at present values."""
+        """Return each loss's part in the contract, before its annual terms, at present values.
+
+        `discount` is its `unit` for these losses.
+        """
         return self.cover.scaled(discount).of_claims(self.seen_of(losses, sums_insured))
 
     def seen_of(self, losses: Floats, sums_insured: Floats | None = None) -> Floats:

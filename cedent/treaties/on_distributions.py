@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from cedent.aggregate.cover import payout_of
-from cedent.losses.account import Account
+from cedent.losses.account import Account, Line
 from cedent.losses.payout import Payout
 from cedent.losses.profile import ProfileSeverity
 from cedent.losses.severity import Severity
@@ -23,17 +23,17 @@ class Passage(NamedTuple):
 def passage(account: Account, peril: int, contracts: Iterable[Contract]) -> Passage:
     """Pass a peril's claim through the contracts that cover it, rank by rank."""
     ranks = by_rank(x for x in contracts if peril in x.perils)
-    discount, seen = account.line_of[peril].discount, dict[Contract, Severity]()
+    line, seen = account.line_of[peril], dict[Contract, Severity]()
     left, overlapping = account.book.perils[peril].severity, False
     surplus_follows = any(x.cession and x.cession.is_surplus for same in ranks[1:] for x in same)
     if isinstance(left, ProfileSeverity) and surplus_follows:
         left = left.in_bands()
     for same in ranks:
         if (cession := same[0].cession) is not None:  # it has its rank to itself
-            seen[same[0]], left = cession.split(left, same[0].cover.limit * discount)
+            seen[same[0]], left = cession.split(left, same[0].cover.limit * line.discount)
             continue
         seen |= dict.fromkeys(same, left)
-        payout = left_by(same, discount)
+        payout = left_by(same, line)
         overlapping |= payout.overlaps
         left = left.paid(payout.floored() if payout.overlaps else payout)
     return Passage(seen, None if overlapping else left)
@@ -55,14 +55,14 @@ def _of_events(
 ) -> dict[int, Passage]:
     """Pass joined perils through the ranks event by event, as some contract sees their sum."""
     gross = {i: account.book.perils[i].by_event for i in perils}
-    discounts = {i: account.line_of[i].discount for i in perils}
     left, overlapping = {i: x.losses for i, x in gross.items()}, set[int]()
     seen: dict[int, dict[Contract, Severity]] = {i: {} for i in perils}
     for same in by_rank(x for x in contracts if set(perils).intersection(x.perils)):
         before = dict(left)
         for contract in same:
             own = {i: before[i] for i in perils if i in contract.perils}
-            for i, part in contract.parts_of_events(own, discounts).items():
+            units = {i: contract.unit(account.line_of[i]) for i in own}
+            for i, part in contract.parts_of_events(own, units).items():
                 seen[i][contract] = gross[i].with_losses(contract.seen_of(own[i]))
                 left[i] = left[i] - contract.share * part
         for i, losses in left.items():
@@ -75,9 +75,9 @@ def _of_events(
     }
 
 
-def left_by(layers: Sequence[Contract], discount: float) -> Payout:
+def left_by(layers: Sequence[Contract], line: Line) -> Payout:
     """Return what layers that see the same claim leave of it."""
-    return payout_of([(x.cover.scaled(discount), -x.share) for x in layers], kept=1.0)
+    return payout_of([(x.cover.scaled(x.unit(line)), -x.share) for x in layers], kept=1.0)
 
 
 def keeps_variance(account: Account, peril: int, contracts: Iterable[Contract]) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cedent.losses.account import Account
+from cedent.losses.account import Account, Line
 from cedent.numerics import Floats, floats
 from cedent.scenarios.years import Claims, DatedClaims, Scenarios
 from cedent.treaties.contract import Contract, by_rank
@@ -22,7 +22,7 @@ ByLine = dict[str, Floats]
 
 @dataclass(eq=False)
 class ContractYears:
-    """A contract's years, for 100 % of it. Amounts are undiscounted."""
+    """A contract's years, for 100 % of it. Amounts are undiscounted, and not indexed."""
 
     parts: ByLine = field(default_factory=dict)  # the sum of the losses' parts in it
     paid: ByLine = field(default_factory=dict)  # that sum after its annual terms
@@ -78,7 +78,7 @@ def apply(
     retained = Retained({}, {}, kept)
     for i, source in claims.items():
         line = account.line_of[i]
-        rows = list(_rows(retained, before, after, in_order, i, line.discount))
+        rows = list(_rows(retained, before, after, in_order, i, line))
         # The smaller claims come as totals, which a layer's annual terms and clauses must not see.
         layers = (x for x in kept if i in x.perils and x.cession is None)
         counted = (x for x in layers if x.cover.erodes or x.terms.clauses)
@@ -111,10 +111,10 @@ def _through_ranks(
 ) -> _Passed:
     """Take every loss through the contracts. Of the annual terms, only those `in_order` act."""
     passed = _Passed({}, {}, {i: source.amount for i, source in claims.items()}, {})
-    discounts = {i: account.line_of[i].discount for i in claims}
     for same in by_rank(contracts):
         seen = dict(passed.left)
         for contract in same:
+            discounts = {i: contract.unit(account.line_of[i]) for i in contract.perils}
             paid = passed.parts[contract] = {
                 i: contract.part_of(seen[i], claims[i].sum_insured, discounts[i])
                 for i in contract.perils
@@ -178,7 +178,7 @@ def _rows(
     after: _Passed,
     in_order: Collection[Contract],
     peril: int,
-    discount: float,
+    line: Line,
 ) -> Iterator[tuple[ByLine, Floats, float]]:
     """Yield what is summed by year for a peril: where it goes, its values, and their unit."""
     yield retained.before_annual_terms, before.left[peril], 1.0
@@ -187,7 +187,7 @@ def _rows(
     for contract, years in retained.contracts.items():
         if peril not in contract.perils:
             continue
-        parts = after.parts[contract][peril]
+        parts, discount = after.parts[contract][peril], contract.unit(line)
         yield years.parts, parts, discount
         if contract in in_order:
             yield years.paid, after.paid[contract][peril], discount
@@ -203,5 +203,5 @@ def _settle(contract: Contract, years: ContractYears, claims: ByLine, account: A
     payment = contract.cover.payment(whole) if contract.cover.has_annual_terms else whole
     for name, own in years.parts.items():
         years.paid[name] = payment * np.divide(own, whole, out=np.zeros_like(own), where=whole != 0)
-        unpaid = contract.share * (own - years.paid[name]) * account.line(name).discount
+        unpaid = contract.share * (own - years.paid[name]) * contract.unit(account.line(name))
         claims[name] = claims[name] + unpaid
