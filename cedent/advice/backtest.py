@@ -9,7 +9,7 @@ from cedent.advice.figures import retention_of
 from cedent.errors import InputError, Notice, TargetError
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.fit.model import Model
-from cedent.fit.peril import fit_peril
+from cedent.fit.peril import PerilModel, fit_peril
 from cedent.numerics import Floats, floats
 from cedent.plan import Plan
 from cedent.plan.programmes import IN_FORCE, LayerPlan, ProgrammePlan
@@ -21,6 +21,7 @@ from cedent.scenarios.years import Scenarios
 
 FEWEST_FITTED_YEARS = 3
 FEWEST_IN_A_RUN = 3  # scored years; fewer are not worth a chart
+_DEVELOPING = 0.1  # of a year's ultimate loss, which is not yet in its claims
 _SIMULATED_YEARS = 40_000  # 200 of them lie beyond the 1-in-200 loss
 
 
@@ -58,6 +59,8 @@ def score_year(model: Model, year: int, with_retentions: bool) -> Outcome:
     """Fit the years before this one anew, and score it. The plan year has only its retentions."""
     plan, name = model.plan, scored_programme(model.plan)
     is_past = year != model.experience.plan_year
+    if is_past and any(_is_developing(peril, year) for peril in model.perils):
+        return Outcome(year, None, "its claims are still developing")
     try:
         earlier = [
             fit_peril(x.experience.before(year)) if x.restated and is_past else x
@@ -81,6 +84,14 @@ def score_year(model: Model, year: int, with_retentions: bool) -> Outcome:
     in_doubt = any(year in claims.years[claims.in_doubt] for claims in histories)
     scored = out.BacktestYear(year=year, in_doubt=in_doubt, gross=gross, net=net, layers=layers)
     return Outcome(year, scored, retentions=retentions)
+
+
+def _is_developing(peril: PerilModel, year: int) -> bool:
+    """Say whether much of the year's ultimate loss is itself a forecast, from claim histories."""
+    claims = peril.restated
+    if claims is None or claims.ultimates is None:
+        return False
+    return claims.ultimates.still_to_come.get(year, 0.0) > _DEVELOPING
 
 
 def _recommended(evaluator: Evaluator) -> Programme | None:

@@ -66,7 +66,6 @@ VERSIONS = frozenset(
         "anlsid",
         "analysisid",
         "catalogtypecode",
-        "losstype",
     }
 )
 # Each value of these is a part of the book, so an event's rows are added up.
@@ -77,6 +76,9 @@ PARTS = frozenset(
         "perilsetcode", "exposureattributesid",
     }
 )  # fmt: skip
+# With event ids, so are the perils of one event, such as its wind and its surge.
+PARTS_OF_EVENTS = re.compile("(sub)?(peril|region)(id|code|name)?")
+LOOSE_IDS = ("event", "id")  # a column so named may hold mere labels
 # These say nothing that the columns which are read do not.
 _HARMLESS = re.compile(
     "chanceofloss|footprintexposure|(mean|max)?impactedexposure|(event)?(name|description)|"

@@ -78,7 +78,7 @@ def read_rows(keys: ModelTable, roles: Sequence[Role], needed: Sequence[str]) ->
         _require_rates(sheet, headers["rate"])
     rows = Rows(keys.file.name, pd.DataFrame(), headers)
     _note_columns(rows, sheet, keys, "year" in needed)
-    parts = _parts(sheet)
+    parts = _parts(sheet, "event_id" in headers)
     columns = [role.column for role in roles if role.column.name in headers]
     numbers = {plain(headers[x.name]) for x in columns if x.kind == "number"}
     cells = zip(sheet.header, sheet.columns, strict=True)
@@ -91,7 +91,17 @@ def read_rows(keys: ModelTable, roles: Sequence[Role], needed: Sequence[str]) ->
     if parts is not None:
         frame["part"] = parts[sheet.rows.searchsorted(table.rows)]
     frame["loss"] *= keys.scale
+    if _holds_labels(frame, headers.get("event_id", ""), mapped):
+        frame = frame.drop(columns="event_id")
     return replace(rows, frame=_with_events(frame))
+
+
+def _holds_labels(frame: pd.DataFrame, header: str, mapped: Sequence[str]) -> bool:
+    """Say whether a loosely named column of an event table cannot be its events' ids."""
+    if plain(header) not in cat_layouts.LOOSE_IDS or header in mapped or "rate" not in frame:
+        return False
+    has_two_rates = frame.groupby("event_id").rate.nunique().gt(1).any()
+    return "part" not in frame and bool(frame.event_id.isna().any() or has_two_rates)
 
 
 def _require_few_rows(path: Path) -> None:
@@ -177,10 +187,11 @@ def _picked(sheet: Sheet, keys: ModelTable) -> Sheet:
                 plain(name)
             )
             value = usual if usual in shown else shown[0]
+            key = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else f'"{name}"'
             why = " (1 is analytical, 2 sampled)" if plain(name) == "sampletype" else ""
             raise DataError(
                 f"holds its losses once for each {name}: {listed(shown)}{why}. Added up, they "
-                f"would count several times. Pick one: where = {{ {name} = "
+                f"would count several times. Pick one: where = {{ {key} = "
                 f"""{value if value.isdigit() else f'"{value}"'} }}."""
             )
     return sheet
@@ -240,11 +251,12 @@ def _note_columns(rows: Rows, sheet: Sheet, keys: ModelTable, has_years: bool) -
         )
 
 
-def _parts(sheet: Sheet) -> Ints | None:
+def _parts(sheet: Sheet, has_ids: bool) -> Ints | None:
     """Number the parts of the book that the rows are of, if any column names them."""
     numbers = None
     for name, cells in zip(sheet.header, sheet.columns, strict=True):
-        if plain(name) in cat_layouts.PARTS and len(cells):
+        of_event = has_ids and cat_layouts.PARTS_OF_EVENTS.fullmatch(plain(name))
+        if (plain(name) in cat_layouts.PARTS or of_event) and len(cells):
             own = cells.combine_chunks().dictionary_encode().indices.to_numpy().astype(np.int64)
             numbers = own if numbers is None else pd.factorize(numbers * len(own) + own)[0]
     return numbers

@@ -18,6 +18,7 @@ MOST_YEARS = 1_000_000  # with their samples
 _ROUNDING = 1e-6
 _NO_LARGEST = 1e6  # times an event's size: with so far a bound, a beta is a gamma distribution
 _MATERIAL = 0.01  # of the expected loss
+_CLUSTERED = 5
 _MEAN_SAMPLE = -1
 _SPREADS = ("sd_independent", "sd_correlated")
 _CLOCK = ("date", "month", "day", "hour", "minute", "sequence")
@@ -46,7 +47,8 @@ def read_event_table(keys: EventTable) -> EventLossTable:
         frame = rows.frame
         # The model's two deviations are added, and not their squares.
         spreads = [x for x in _SPREADS if x in frame]
-        spreads = ["sd"] if "sd" in frame and len(spreads) < 2 else spreads
+        if "sd" in frame and (len(spreads) < 2 or rows.headers["sd"] in keys.columns.values()):
+            spreads = ["sd"]
         if len(spreads) == 1 and spreads != ["sd"]:
             message = f"has only one of the two standard deviations, {rows.headers[spreads[0]]}."
             rows.warn(
@@ -134,7 +136,7 @@ def read_year_table(keys: YearTable) -> YearLossTable:
         years = _years(rows, keys.years)
         frame, samples = _samples(rows, keys.samples)
         _require_few_years(years * samples)
-        frame = _in_order(rows, frame)
+        frame = _in_order(rows, frame, years * samples)
         if not frame.loss.any():
             raise DataError("has no event with a loss above zero. Add one.")
     if "sd" in rows.frame and rows.frame.sd.any():
@@ -224,7 +226,7 @@ def _samples(rows: Rows, stated: int | None) -> tuple[pd.DataFrame, int]:
     return frame, stated or found
 
 
-def _in_order(rows: Rows, frame: pd.DataFrame) -> pd.DataFrame:
+def _in_order(rows: Rows, frame: pd.DataFrame, years: int) -> pd.DataFrame:
     """Add up each event's parts, and give it a time: by its date, or else by its row."""
     clock, year = [x for x in _CLOCK if x in frame], ["year", "sample"]
     if "date" in frame:
@@ -237,7 +239,10 @@ def _in_order(rows: Rows, frame: pd.DataFrame) -> pd.DataFrame:
         event = [*year, "event_id", "moment"]
         # An event may come twice in a year. Only the rows of other parts belong to the same one.
         again = frame.groupby([*event, *frame.columns.intersection(["part"])]).cumcount()
-        if (again > 0).sum() > max(0.1 * len(frame), 5) and frame.event_id.nunique() > 200:
+        # Clustering makes more pairs within a year than these, which are those of pure chance.
+        times = frame[again == 0].drop_duplicates(event).event_id.value_counts()
+        by_chance = float((times**2).sum()) / 2 / years
+        if (again > 0).sum() > _CLUSTERED * by_chance + 5:
             message = (
                 f"lists {counted(int((again > 0).sum()), 'event')} again within a year, and no "
                 "known column says why. Each row was taken as an event of its own."

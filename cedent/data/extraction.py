@@ -42,9 +42,11 @@ def extract(
     names = [name for name in TABLES if name != "policies" or with_policies]
     found = {name: _frame_of(name, rows) for name, rows in frames.items()}
     missing = [name for name in names if name not in found]
-    # Claims that are handed in need no portfolio, just as a database need not hold one.
+    # A table that is handed in does not need the other, just as a database need not hold it.
     if missing == ["portfolio"] and not _has_database(plan):
         found["portfolio"] = _frame("portfolio", None, ())
+    elif missing == ["claims"] and not (plan.needs_data or _has_database(plan)):
+        found["claims"] = _frame("claims", None, ()).assign(count=1.0, single=True)
     elif missing:
         found |= _from_database(plan, missing, single_from)
     claims, *others = (found[name] for name in names)

@@ -33,6 +33,7 @@ class Ultimates:
     known: Floats  # each year's number of recorded claims that end above the reporting threshold
     late: Floats  # the factor on that for those to come
     result: DevelopmentResult
+    still_to_come: dict[int, float]  # each year's share of its ultimate loss that is not yet booked
 
     def sample(self, complete_from: float, floor: float) -> Sample:
         """Return as many equally likely claims as were recorded, with these outcomes' sizes."""
@@ -65,15 +66,16 @@ def develop(
     weight, years = 1 / np.bincount(claim)[claim], exposure.index.to_numpy()
     paths = pd.DataFrame({"amount": amount, "weight": weight, "limit": limits[0][claim]})
     paths["censored"] = stopped[claim] | (amount >= limits[1][claim] * (1 - 1e-9))
-    paths["year"], paths["first_age"] = histories.year[claim], _first_ages(histories)[claim]
+    paths["year"], paths["first_age"] = histories.year[claim], histories.first_ages[claim]
     counted = paths[(paths.amount >= max(complete_from, 1e-300)) & paths.year.isin(years)]
     known = counted.groupby("year").weight.sum().reindex(years, fill_value=0.0)
     # Each year that has not reached an age will see the claims that others first saw at that age.
     coming, further = [], pd.Series(0.0, paths.index)
     for age, new in counted[counted.first_age > 0].groupby("first_age"):
         reached = years + int(str(age))
-        seen = exposure[(reached > histories.first) & (reached <= histories.last)].sum()
-        shares = exposure[reached > histories.last] / seen
+        passed = histories.seen(reached)
+        seen = (exposure * passed)[reached > histories.first].sum()
+        shares = (exposure * (1 - passed))[passed < 1] / seen
         further[new.index], new = shares.sum(), _merged(new.assign(year=0))
         coming += [new.assign(year=year, weight=new.weight * x) for year, x in shares.items()]
     by_year = _merged(pd.concat([counted, *coming]))
@@ -88,7 +90,12 @@ def develop(
     )
     paths["weight"] *= 1 + further
     means = floats(np.bincount(claim, amount * weight))
-    return Ultimates(means, paths, by_year, floats(known), late, result)
+    now = histories.amounts[:, -1]
+    booked = pd.Series(now * (now >= complete_from)).groupby(histories.year).sum()
+    ultimate = (by_year.amount * by_year.weight).groupby(by_year.year).sum()
+    to_come = 1 - booked.reindex(ultimate.index, fill_value=0.0) / ultimate
+    left = dict(zip(to_come.index.tolist(), to_come.tolist(), strict=True))
+    return Ultimates(means, paths, by_year, floats(known), late, result, left)
 
 
 def _merged(paths: pd.DataFrame) -> pd.DataFrame:
@@ -100,19 +107,12 @@ def _merged(paths: pd.DataFrame) -> pd.DataFrame:
     ]
 
 
-def _first_ages(histories: Histories) -> Ints:
-    """Return the age at which each claim was reported; 0 if that was not seen to be late."""
-    amounts = histories.amounts
-    # A claim that was closed without payment and then reopened counts from then.
-    column = amounts.shape[1] - (amounts[:, ::-1] <= 0).argmax(axis=1)
-    is_late = histories.dated & (amounts <= 0).any(axis=1) & (amounts[:, -1] > 0)
-    return np.where(is_late, np.maximum(histories.first + column - histories.year, 0), 0)
-
-
 def _paths(histories: Histories, limits: Floats, large: float, seed: int) -> tuple[Ints, Floats]:
     """Return each path's claim, and the amount at which it ends. A limit of 0 holds a claim."""
     now, ages = histories.amounts[:, -1], histories.last - histories.year
-    moves = (ages < histories.oldest) & (now > 0) & (limits != 0)
+    # Of a year that has partly passed, that share of a claim's paths has taken the step.
+    ahead = (1 - histories.closings.elapsed) * (histories.amounts[:, -2:][:, 0] > 0)
+    moves = (ages - (ahead > 0) < histories.oldest) & (now > 0) & (limits != 0)
     # The larger and the less settled a claim, the more paths it gets.
     share = np.sqrt(now) * np.where(histories.settled[:, -1], 0.1, 1.0) * moves
     each = np.clip(_PATHS * share / (share.sum() or 1.0), _FEWEST_EACH, _MOST_EACH)
@@ -122,12 +122,13 @@ def _paths(histories: Histories, limits: Floats, large: float, seed: int) -> tup
     rank = np.repeat(np.arange(len(now)), counts)
     claim, rng = order[rank], np.random.default_rng([seed, 8])
     amount, settled = now[claim], histories.settled[claim, -1]
+    start = ages[claim] - (rng.random(len(claim)) < ahead[claim] if ahead.any() else 0)
     for age in range(histories.oldest):
         # Each claim's paths take evenly spread levels, in an order of their own at each age.
         place = np.empty(len(claim))
         place[np.argsort(rank + rng.random(len(claim)))] = np.arange(len(claim))
         level = (place - (counts.cumsum() - counts)[rank] + rng.random(len(claim))) / counts[rank]
-        moving = moves[claim] & (ages[claim] <= age) & (amount > 0)
+        moving = moves[claim] & (start <= age) & (amount > 0)
         factor, closes = _step(
             histories, age, large, amount[moving], settled[moving], level[moving]
         )

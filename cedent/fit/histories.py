@@ -2,22 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cedent.fit.closings import Closings
 from cedent.numerics import Bools, Floats, Ints, floats
 from cedent.results import models as out
 
-# Books are closed a few days after the year's end, and that valuation is still the old year's.
-_GRACE = pd.Timedelta(days=15)
+_CROWDED = 2  # times the most late claims that chance explains
 SETTLED = {"closed", "settled", "paid", "final", "geschlossen", "erledigt", "abgeschlossen"}
 
 
 @dataclass(frozen=True, eq=False)
 class Histories:
-    """Each claim as it stood on every anniversary of the latest valuation, the first one first.
+    """Each claim as it stood at every year's closing, the first one first, and last as it is now.
 
     Amounts are restated as the claim's accident year is, and are zero before it was reported.
     """
@@ -27,18 +28,15 @@ class Histories:
     amounts: Floats
     settled: Bools
     dated: Bools  # whether a claim has any valuation; if not, it is in the last column alone
+    closings: Closings
 
     @classmethod
     def of(cls, claims: pd.DataFrame, rows: pd.DataFrame, index: Floats) -> "Histories":
         """Lay out these claims' valuations. `index` restates each claim."""
         rows = rows[rows.claim_id.isin(claims.claim_id)].sort_values("valuation_date")
-        latest = rows.valuation_date.max()
-        count = latest.year - rows.valuation_date.min().year + 2
-        ends = pd.DatetimeIndex(
-            [latest - pd.DateOffset(years=k) + _GRACE for k in range(count)][::-1]
-        )
-        column = ends.searchsorted(rows.valuation_date)
-        column, count = column - column.min(), count - int(column.min())
+        closings = Closings.of(rows.valuation_date)
+        column = np.minimum(closings.ends.searchsorted(rows.valuation_date), len(closings.ends) - 1)
+        column, count = column - column.min(), len(closings.ends) - int(column.min())
         dated = claims.valuation_date.notna().to_numpy() & (claims.claim_id != "").to_numpy()
         places = pd.Series(np.flatnonzero(dated), claims.claim_id[dated])
         cells = rows.assign(claim=rows.claim_id.map(places), column=column)
@@ -52,8 +50,8 @@ class Histories:
 
         amounts = np.maximum(table(cells.amount, claims.amount), 0.0) * index[:, None]
         closed = (x.status.str.casefold().isin(SETTLED).astype(float) for x in (cells, claims))
-        first = (latest - _GRACE).year - count + 1
-        return cls(first, claims.year.to_numpy(), amounts, table(*closed) > 0, dated)
+        first = closings.last_year - count + 1
+        return cls(first, claims.year.to_numpy(), amounts, table(*closed) > 0, dated, closings)
 
     @property
     def last(self) -> int:
@@ -67,8 +65,43 @@ class Histories:
     def step(self, age: int) -> tuple[Ints, Ints]:
         """Return the claims whose step from this age to the next was seen, and their columns."""
         column = self.year + age - self.first
-        seen = np.flatnonzero(self.dated & (column >= 0) & (column < self.amounts.shape[1] - 1))
+        steps = self.amounts.shape[1] - 1 - (self.closings.elapsed < 1)
+        seen = np.flatnonzero(self.dated & (column >= 0) & (column < steps))
         return seen, column[seen]
+
+    def seen(self, years: Ints) -> Floats:
+        """Return the share of each of these closings' years that has passed."""
+        return floats(np.where(years == self.last, self.closings.elapsed, years < self.last))
+
+    @cached_property
+    def first_ages(self) -> Ints:
+        """The age at which each claim was reported; 0 if that was not seen to be late."""
+        # A claim that was closed without payment and then reopened counts from then.
+        is_nil = self.amounts <= 0
+        column = is_nil.shape[1] - is_nil[:, ::-1].argmax(axis=1)
+        is_late = self.dated & is_nil.any(axis=1) & ~is_nil[:, -1]
+        return np.where(is_late, np.maximum(self.first + column - self.year, 0), 0)
+
+    def crowded_closing(self) -> tuple[int, int, float] | None:
+        """Find a closing with far more late claims than the others would lead one to expect.
+
+        Return its year, and both numbers. Such claims were first listed then, and not reported.
+        """
+        years, closings = np.unique(self.year), np.arange(self.first + 1, self.last + 1)
+        ages, is_late = closings[:, None] - years, self.first_ages > 0
+        claims = np.outer(self.seen(closings), np.bincount(years.searchsorted(self.year)))
+        exposed, late = np.zeros((2, len(closings), self.oldest + 1))
+        np.add.at(exposed, (np.arange(len(closings))[:, None], ages.clip(0)), claims * (ages > 0))
+        place = (self.year + self.first_ages - self.first - 1)[is_late]
+        np.add.at(late, (place.clip(0), self.first_ages[is_late]), 1)
+        elsewhere = exposed.sum(axis=0) - exposed
+        rates = (late.sum(axis=0) - late) / np.where(elsewhere > 0, elsewhere, np.inf)
+        found, expected = (late * (elsewhere > 0)).sum(axis=1), (rates * exposed).sum(axis=1)
+        excess = found - _CROWDED * (expected + 3 * np.sqrt(expected + 1) + 5)
+        if excess.max(initial=0.0) <= 0:
+            return None
+        worst = int(excess.argmax())
+        return int(closings[worst]), int(found[worst]), float(expected[worst])
 
     def large_from(self, threshold: float | None) -> float:
         """Return the amount from which a claim counts as large: as stated, or as a tail begins."""

@@ -273,6 +273,8 @@ def _fitted(known: PerilExperience, earlier: Estimates | None = None) -> PerilMo
         raise DataError("there are no claims to fit. Add [data], or state the severity.")
     has_curve = known.line_plan.fits_curve(plan) or isinstance(plan.severity, ExposureCurve)
     profile = risk_profile(known) if has_curve else None
+    if profile is not None and isinstance(plan.severity, ExposureCurve):
+        profile = profile.scaled(growth.amounts)
     mix = portfolio_limits(known)
     if restated is not None and plan.severity is None and not has_curve:
         mix = fitted_limits(known, restated)

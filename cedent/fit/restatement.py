@@ -20,7 +20,8 @@ from cedent.fit.exposure import (
     relative_exposure,
 )
 from cedent.fit.gaps import incomplete_years
-from cedent.fit.histories import SETTLED, Histories
+from cedent.fit.histories import SETTLED
+from cedent.fit.history_checks import development_cautions, histories_of
 from cedent.numerics import Bools, Floats, Ints, floats
 from cedent.words import amount, counted, listed, years_in_words
 
@@ -29,7 +30,6 @@ __all__ = ["Restated", "growth", "price_index", "restate"]
 _PILE = 3  # equal claims just below one limit
 # A year that lacks no more than this factor of its claims still shows whether there is a trend.
 _NEARLY_COMPLETE = 1.1
-_STILL_MOVING = 0.02  # of the claims or of their amount, in the last step that was seen
 _OPEN = {"open", "reopened", "re-opened", "pending", "non settled", "unsettled", "offen", "pendent"}
 
 
@@ -113,7 +113,7 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         notices.append(replace(notice, minor=bool(count[~exposed].sum() < count.sum() / 4)))
     ultimates = None
     if fit.has_histories:
-        histories = _histories(peril, rows, claims, notices)
+        histories = histories_of(peril, rows, claims, notices)
         large = max(histories.large_from(fit.threshold), complete_from)
         # The claims that now stand at zero come last, and have no limit to meet.
         extra = (0, len(histories.year) - len(year))
@@ -127,7 +127,7 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
             peril.seed,
         )
         developed = ultimates.means[: len(year)] / index
-        notices += _unfinished(peril, ultimates, len(year))
+        notices += development_cautions(peril, ultimates, len(year))
     used = exposed & (developed * index >= complete_from)
     if not used.any():
         raise DataError(
@@ -166,42 +166,6 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         ultimates=ultimates,
         exposure_in_money=book is not None and book.in_money,
     )
-
-
-def _histories(
-    peril: PerilExperience, rows: pd.DataFrame, claims: pd.DataFrame, notices: list[Notice]
-) -> Histories:
-    """Lay out the valuations of these claims, and after them of the rows that fell to nothing."""
-    if peril.valuations is None or peril.valuations.valuation_date.dt.year.nunique() < 2:
-        raise DataError(
-            'fit.development = "histories" needs claims that were valued in two years or more. '
-            "Import a row for each valuation, with claim_id and valuation_date."
-        )
-    if undated := int(claims.valuation_date.isna().sum()):
-        message = (
-            f"{counted(undated, 'claim', 'have')} no valuation_date. They are developed as the "
-            "others are, but say nothing of late claims, which may be understated."
-        )
-        notice = peril.notice("claims_without_history", message, "Import their valuations.")
-        notices.append(replace(notice, minor=undated < 0.05 * len(claims)))
-    fallen = rows[(rows.amount <= 0) & ~rows.year.isin(peril.plan.fit.exclude_years)]
-    every = pd.concat([claims, fallen], ignore_index=True)
-    return Histories.of(every, peril.valuations, price_index(peril, every.year.to_numpy()))
-
-
-def _unfinished(peril: PerilExperience, ultimates: Ultimates, claims: int) -> list[Notice]:
-    """Warn if claims still moved at the greatest age seen, beyond which none is projected."""
-    if not (steps := ultimates.result.factors):
-        return []
-    last, a_year = steps[-1], claims / len(ultimates.known)
-    if last.factor < 1 + _STILL_MOVING and last.new_claims <= _STILL_MOVING * a_year:
-        return []
-    message = (
-        f"from the age of {last.age} to {last.age + 1} years, the greatest that was seen, claims "
-        f"still changed by {last.factor - 1:+.1%}, and {counted(last.new_claims, 'new one')} came. "
-        "Nothing is added for later ages, so the ultimates may be too low."
-    )
-    return [peril.notice("development_unfinished", message, "Import older accident years.")]
 
 
 def _without_excluded(

@@ -39,8 +39,9 @@ def stated_growth(known: PerilExperience, notices: list[Notice]) -> Growth:
     prices, size = float(price_index(known, np.array([year]))[0]), _size(known, year, notices)
     if plan.exposure_scales_amounts:
         return Growth(prices * size, 1.0, prices * size)
-    # An exposure curve's amounts are sums insured, which are those of the plan year already.
-    return Growth(1.0 if isinstance(plan.severity, ExposureCurve) else prices, size, prices * size)
+    # The sums insured of the portfolio are those of the plan year already.
+    is_current = isinstance(plan.severity, ExposureCurve) and plan.severity.sum_insured is None
+    return Growth(1.0 if is_current else prices, size, prices * size)
 
 
 def _size(known: PerilExperience, year: int, notices: list[Notice]) -> float:

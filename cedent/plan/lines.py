@@ -164,8 +164,9 @@ class PerilPlan(StatedLosses):
     def as_model(self, other: OtherModel) -> "PerilPlan":
         """Return the peril as another model alone describes it."""
         fit = Fit(**{key: getattr(self.fit, key) for key in self.fit.given(GROWTH_KEYS)})
-        own = {x: getattr(other, x) for x in ("severity", "frequency", "exposure_year")}
-        own |= {"max_loss": other.max_loss or self.max_loss, "per": "event", "other_models": []}
+        own = {x: getattr(other, x) for x in ("severity", "frequency")}
+        own |= {x: getattr(other, x) or getattr(self, x) for x in ("max_loss", "exposure_year")}
+        own |= {"per": "event", "other_models": []}
         return self.model_copy(update=own | {"fit": fit, "expected_loss_ratio": None})
 
     @property

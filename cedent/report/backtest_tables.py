@@ -66,7 +66,7 @@ def remarks(found: Backtest) -> Iterator[str]:
         year = max(found.skipped)
         which = f"for {year}, " if len(found.skipped) > 1 else ""
         years = years_in_words(sorted(found.skipped))
-        yield f"There is no forecast of {years} ({which}{found.skipped[year]})."
+        yield f"There is no score for {years} ({which}{found.skipped[year]})."
 
 
 def sentences(found: Backtest, formats: Formats) -> list[str]:

@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import QUICK, codes, pareto_claims, plan_of, solved, solved_on
 
+from cedent import Renewal
 from cedent.errors import PlanError
 
 CURVE = 'severity = { kind = "exposure_curve", c = 3 }\n'
@@ -123,3 +125,19 @@ def test_contradictions(text, message):
 def test_a_loss_ratio_needs_a_premium():
     with pytest.raises(PlanError, match=r"lines\.a: expected_loss_ratio: the line's premium"):
         solved(f"[lines.a]\n{CURVE}max_loss = 1000\nexpected_loss_ratio = 0.5")
+
+
+def test_a_profile_alone_is_enough_for_a_loss_ratio():
+    profile = pd.DataFrame(
+        {
+            "line": "a",
+            "year": 2027,
+            "sum_insured": [2e5, 2e7],
+            "risks": [900, 10],
+            "premium": 5e6,
+            "exposure": 2e8,
+        }
+    )
+    line = {"severity": {"kind": "exposure_curve", "c": 4}, "expected_loss_ratio": 0.45}
+    renewal = Renewal({"year": 2027, "lines": {"a": line}}, portfolio=profile)
+    assert renewal.evaluate({}).mean == pytest.approx(4.5e6)

@@ -194,3 +194,35 @@ def test_too_many_rows_are_refused_before_they_are_read(read, monkeypatch):
     monkeypatch.setattr(cat_rows, "MOST_ROWS", 100)
     with pytest.raises(DataError, match="more than 100 rows"):
         read('rate,loss\n"unreadable' + "0.1,5\n" * 200)
+
+
+@pytest.mark.parametrize("header", ["LOB", "Peril", "PerilCode", "RegionId"])
+def test_the_wind_and_the_surge_of_one_event_are_added_up(read, header):
+    table = f"Year,EventId,{header},Loss\n1,7,wind,10\n1,7,surge,5\n2,8,wind,3\n"
+    assert read(table, True, years=2).events.loss.tolist() == [15, 3]
+
+
+def test_without_ids_the_rows_of_several_perils_are_events_of_their_own(read):
+    assert len(read("Year,Peril,Loss\n1,wind,10\n1,quake,5\n", True, years=2).events) == 2
+
+
+def test_a_year_table_of_few_events_that_is_listed_twice(read):
+    rng = np.random.default_rng(1)
+    rows = pd.DataFrame({"Year": rng.integers(1, 1001, 2000), "EventId": rng.integers(0, 50, 2000)})
+    rows["Loss"] = 1.0 + rows.EventId
+    once, twice = (read(x, True, years=1000).notices for x in (rows, pd.concat([rows, rows])))
+    assert not once and [x.code for x in twice] == ["table_events_repeated"]
+
+
+def test_a_standard_deviation_that_the_plan_names_wins(read):
+    found = read(RMS.assign(Tot=EIGHT.sd / 2), columns={"sd": "Tot"})
+    np.testing.assert_allclose(found.events.sd, EIGHT.sd / 2)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [("event", ["storm"] * 2), ("id", [1, None]), ("loss type", ["wind", "flood"])],
+)
+def test_a_plain_table_may_label_its_rows(read, header, cells):
+    found = read(pd.DataFrame({header: cells, "rate": [0.1, 0.01], "loss": [1e6, 9e6]})).events
+    assert found.rate @ found.mean == pytest.approx(190_000)

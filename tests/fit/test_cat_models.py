@@ -245,3 +245,22 @@ def test_recorded_events_are_replayed_beside_a_table(tmp_path):
 def test_keys_that_contradict_a_table(text, message):
     with pytest.raises(PlanError, match=message):
         plan_of(text)
+
+
+def test_a_stated_sum_insured_grows_with_prices():
+    text = "year = 2026\n[lines.storm]\nfrequency.mean = 2\nfit = { inflation = 0.1, exposure_in_money = false }\n"
+    text += 'severity = { kind = "exposure_curve", c = 4, sum_insured = 1e7 }\nexposure_year = '
+    now, then = (fitted(text + x, NO_CLAIMS, BOOK).account.book.perils[0] for x in ("2026", "2024"))
+    assert then.severity.mean == pytest.approx(1.21 * now.severity.mean)
+    assert then.severity.maximum == pytest.approx(1.21e7)
+
+
+def test_another_model_describes_the_same_book_unless_it_says_otherwise(tmp_path):
+    table = 'severity = { kind = "event_table", file = "storm.csv" }\n'
+    text = f"year = 2026\n[lines.storm]\n{table}exposure_year = 2024\nfit.inflation = 0.1\n"
+    other = f'[[lines.storm.other_models]]\nname = "B"\nweight = 0.5\n{table}'
+    folder = written(tmp_path, storm=EIGHT)
+    alone, blend = (
+        fitted(text + x, NO_CLAIMS, BOOK, folder).account.book.perils[0] for x in ("", other)
+    )
+    assert blend.severity.mean == pytest.approx(alone.severity.mean)

@@ -4,6 +4,7 @@ import histories
 import numpy as np
 import pandas as pd
 import pytest
+from support import codes
 
 from cedent import Renewal
 from cedent.errors import InputError
@@ -104,11 +105,12 @@ def test_the_back_test_knows_only_the_valuations_of_its_origin(development):
 
 def test_a_whole_run_with_histories():
     plan = histories.plan_with("histories", LAYERS, "predictive")
-    plan["analysis"] |= {"resamples": 5, "backtest_years": 3, "simulated_years": 20_000}
+    plan["analysis"] |= {"resamples": 5, "backtest_years": 9, "simulated_years": 20_000}
     truth, rows = histories.simulated(2)
     results = Renewal(plan, rows).solve(full=True)
     assert results.lines["a"].expected_loss == pytest.approx(truth.ultimate.sum() / 13, rel=0.1)
-    assert len(results.backtest.years) == 3 and not results.backtest.has_failed
+    assert len(results.backtest.years) >= 3 and not results.backtest.has_failed
+    assert "still developing" in results.backtest.skipped[2023]
     assert not {"development_unfinished", "incomplete_last_year"} & {
         x.code for x in results.warnings
     }
@@ -129,3 +131,47 @@ def test_histories_that_cannot_be_used(keys, message):
     plan["lines"]["a"] |= keys
     with pytest.raises(InputError, match=message):
         Renewal(plan, histories.simulated(1)[1].drop_duplicates("claim_id", keep="last"))
+
+
+def layer_and_claims(rows):
+    results = Renewal(
+        histories.plan_with("histories", [(5e5, 2e6)]),
+        rows,
+    ).solve()
+    (layer,) = results.programmes["in_force"].lines["a"].layers
+    return layer.burning_cost, results.lines["a"].perils["all"].forecast.claims, results
+
+
+@pytest.mark.parametrize(("day", "share"), [("11-30", 11 / 12), ("09-30", 0.75), ("03-31", 0.25)])
+def test_a_latest_valuation_in_the_course_of_the_year(day, share):
+    ratios, last = [], pd.Timestamp(f"2024-{day}")
+    for seed in range(4):
+        rows = histories.simulated(seed, claims=600)[1].query("year < 2024")
+        # That share of the year's movements and reports has happened.
+        happened = np.random.default_rng(0).random(len(rows)) < share
+        early = rows[(rows.valuation_date.dt.year < 2024) | happened]
+        early = early.assign(valuation_date=early.valuation_date.clip(upper=last))
+        ratios.append(np.divide(layer_and_claims(early)[:2], layer_and_claims(rows)[:2]))
+    cost, claims = np.mean(ratios, axis=0)
+    assert cost == pytest.approx(1, abs=0.04) and claims == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.parametrize("day", ["2025-06-30", "2025-12-31", "2042-12-31"])
+def test_one_late_valuation_does_not_age_all_claims(day):
+    rows = histories.simulated(1)[1].query("year < 2024")
+    stray = (
+        rows[rows.valuation_date.dt.year == 2024].tail(1).assign(valuation_date=pd.Timestamp(day))
+    )
+    whole, found = layer_and_claims(rows), layer_and_claims(pd.concat([rows, stray]))
+    assert found[:2] == pytest.approx(whole[:2])
+    assert "stray_dates" in codes(found[2]) - codes(whole[2])
+
+
+def test_old_claims_that_are_first_listed_together_are_not_late_claims():
+    rows = histories.simulated(1)[1].query("year < 2024").sort_values("valuation_date")
+    is_large = rows.groupby("claim_id").amount.transform("max") > 250e3
+    small = (
+        rows[~is_large].groupby("claim_id").tail(1).assign(valuation_date=rows.valuation_date.max())
+    )
+    with pytest.raises(InputError, match=r"first valuation in 2024.*reported late"):
+        layer_and_claims(pd.concat([rows[is_large], small]))
