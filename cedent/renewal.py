@@ -81,7 +81,7 @@ class Renewal:
         """
         if not self.plan.lines:
             raise PlanError("there is nothing to reinsure. Add a section [lines.NAME].")
-        found = self._evaluator.programme(programme_from(self.plan, programme))
+        found = self._evaluator.programme(programme_from(self.plan, programme).as_stated())
         return describe_programme(
             found, self._evaluator, self._replay, None, self._objective, self._views
         )

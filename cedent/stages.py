@@ -235,6 +235,7 @@ def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustn
         tail_frontier=advice.tail_frontier,
         market=advice.market,
         forecast=advice.forecast,
+        solvency=advice.solvency,
         catastrophes=advice.catastrophes,
         backtest=robustness.backtest,
         optimality=advice.optimality,

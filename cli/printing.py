@@ -23,6 +23,7 @@ from cedent.report import (
     programme_tables,
     refund_tables,
     reserve_tables,
+    solvency_tables,
     wording,
 )
 from cedent.report.formats import Formats, Kind
@@ -81,6 +82,8 @@ def results(plan: Plan, found: Results, as_json: bool, details: bool = False) ->
     if found.earlier_run is not None:
         say(backtest_tables.earlier_sentence(found.earlier_run, formats))
     tables = [own.decision(found, formats), price_tables.appetite(found, formats)]
+    if details:
+        tables += [solvency_tables.requirement(found), solvency_tables.reinsurers(found)]
     if details and price_tables.has_prices(found):
         tables.append(price_tables.curves(found))
     if details:

@@ -101,6 +101,23 @@ def test_the_page_on_long_tails():
     assert 0 < lines["Fire"].layers[0].rating.exposure_rate < 0.45 * 10e6
 
 
+def test_the_case_by_hand_of_the_page_on_solvency():
+    results = solve(plan_of(QUICK + "\n".join(blocks("docs/solvency.md", "toml"))))
+    rows = re.findall(r"^\| ([^|]+) \| [^|]+ \| (\d+\.\d{3}) \| (\d+\.\d{3}) \|$", TEXT, re.M)
+    for column, name in enumerate(("gross", "in_force"), 1):
+        stated, own = {x[0]: float(x[column]) for x in rows}, results.programmes[name]
+        motor, fire, x = stated.pop("Motor"), stated.pop("Property"), own.solvency
+        joined = 3e6 * (motor**2 + fire**2 + motor * fire / 2) ** 0.5
+        assert x.premium_reserve == pytest.approx(joined, abs=3000)
+        lost = own.reinsurers[0].loss_given_default if own.reinsurers else 3e6 / 2
+        found = [x.premium_reserve, x.scenarios["windstorm"], x.catastrophe, x.non_life, lost]
+        found += [x.default, x.bscr, x.scr, 1e6 * x.ratio]
+        assert [round(figure / 1e6, 3) for figure in found] == list(stated.values())
+    released = own.lines["Property"].layers[0].capital_released.first_year
+    assert f"releases {released / 1e6:.3f} of capital" in TEXT
+    assert 1.5 <= results.programmes["recommended"].solvency.ratio < 1.6
+
+
 def test_the_page_on_prices():
     renewal = Renewal(plan_of(QUICK + "\n".join(blocks("docs/prices.md", "toml"))))
     for limit, priority, *stated in re.findall(

@@ -16,6 +16,7 @@ from cedent.advice.layer_rating import Views, rating_cautions
 from cedent.advice.market_figures import describe_market, market_cautions, price_cautions
 from cedent.advice.premium_checks import offer_cautions, premium_cautions
 from cedent.advice.replay import Replay
+from cedent.advice.solvency_figures import basis_cautions, describe_solvency, solvency_cautions
 from cedent.errors import Notice, TargetError, about
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.fit.model import Model
@@ -35,6 +36,7 @@ from cedent.results import advice as out
 from cedent.results.catastrophes import CatastropheResult
 from cedent.results.forecasts import ForecastComparison
 from cedent.results.programmes import ProgrammeResult
+from cedent.results.solvency import SolvencyBasis
 
 _COSTLY = 0.1
 
@@ -56,6 +58,7 @@ class Advice:
     market: dict[str, dict[str, out.PriceCurveResult]] = field(default_factory=dict)
     tail_frontier: list[out.FrontierPoint] = field(default_factory=list)
     forecast: ForecastComparison | None = None
+    solvency: SolvencyBasis | None = None
     catastrophes: list[CatastropheResult] = field(default_factory=list)
 
     aim = formerly("baseline")
@@ -105,11 +108,16 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
             result = _with_priorities(result, chosen.baseline.optimum)
         else:
             advice.notices += cautions(name, programme, result)
+            advice.notices += (
+                solvency_cautions(name, programme, evaluator) if name != "optimum" else ()
+            )
         advice.programmes[name] = result
         if name in given or name == "best_quotes":
             advice.notices += premium_cautions(name, programme, plan)
     advice.notices += [*offer_cautions(evaluator), *rating_cautions(advice.programmes)]
     advice.forecast = compare_forecasts(model, evaluator, programmes)
+    advice.solvency = describe_solvency(evaluator)
+    advice.notices += basis_cautions(evaluator)
     placeable = {name: x for name, x in programmes.items() if name != "optimum"}
     advice.catastrophes = describe_catastrophes(model, evaluator, placeable)
     return advice
@@ -137,6 +145,7 @@ def check_programmes(model: Model) -> list[Notice]:
     given = _given(evaluator)
     notices = [x for name, own in given.items() for x in premium_cautions(name, own, plan)]
     notices += [*offer_cautions(evaluator), *Table(plan).cautions(), *market_cautions(evaluator)]
+    notices += basis_cautions(evaluator)
     if (objective := plan_objective(evaluator)) is None:
         return notices
     if by_schmitter.suits_schmitter(plan, objective):
@@ -157,12 +166,14 @@ def plan_objective(evaluator: Evaluator) -> Objective | None:
         return None
     if plan.target and plan.target.match:
         present = evaluator.programme(plan.programmes[IN_FORCE], f"programmes.{IN_FORCE}").net
-    return objective_of(plan.target, account.capital, present, limits_of(plan.appetite, account))
+    return objective_of(
+        plan.target, account.capital, present, limits_of(plan.appetite, account, plan.own_funds)
+    )
 
 
 def _given(evaluator: Evaluator) -> dict[str, Programme]:
     stated = evaluator.plan.programmes.items()
-    return {name: evaluator.programme(terms, f"programmes.{name}") for name, terms in stated}
+    return {name: evaluator.programme(x.as_stated(), f"programmes.{name}") for name, x in stated}
 
 
 def _at_offered_prices(evaluator: Evaluator, market: Market) -> dict[str, Programme]:

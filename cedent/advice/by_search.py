@@ -35,6 +35,7 @@ from cedent.results.programmes import Retention
 from cedent.treaties.proportional import line_keeping
 
 _NOT_CONVEX = "a value at risk, in the aim or in a limit, can have several local optima"
+_BY_FORMULA = "a limit on the solvency ratio can have several local optima"
 
 
 class Optimum(NamedTuple):
@@ -59,7 +60,9 @@ def on_account(
     baseline: Baseline, plan: Plan, account: Account, factor: float = 1.0
 ) -> tuple[Objective, BestProgramme]:
     """Set up the search for the same aim and the same price curves on another book."""
-    objective = replace(baseline.objective, limits=limits_of(plan.appetite, account))
+    objective = replace(
+        baseline.objective, limits=limits_of(plan.appetite, account, plan.own_funds)
+    )
     evaluator = Evaluator(plan, account, factor, baseline.prices)
     near = baseline.start.retentions if baseline.start else None
     return objective, search_for(objective, baseline.market, evaluator, near=near)
@@ -192,6 +195,8 @@ def choose(
         start = best.start._replace(has_annual_terms=evaluator.plan.offers_annual_terms)
         best = _as_optimum(objective, recommended, search, start)
     bound, why = search.sliced.bound, _NOT_CONVEX
+    if objective.criterion.is_convex and any(x.own_funds for x in objective.limits):
+        why = _BY_FORMULA
     if evaluator.plan.offers_annual_terms:
         bound, why = None, "the search also tries annual terms, for which none is known"
     if bound is not None:

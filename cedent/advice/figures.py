@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from cedent.advice.layer_rating import Views
+from cedent.advice.reinsurers import describe_reinsurers
 from cedent.advice.replay import Replay
+from cedent.advice.solvency_figures import ProgrammeSolvency
 from cedent.advice.treaty_figures import TreatyFigures, covariance
 from cedent.evaluation.covered_line import CoveredLine
 from cedent.evaluation.evaluator import Evaluator, NetLine, Programme
@@ -31,7 +33,11 @@ def describe_programme(
     loss, capital, margin = net.loss, account.capital, account.margin_income
     replayed, burning = replay.in_full(programme)
     costs = {treaty: own.cost for treaty, own in burning.items()}
-    treaties = TreatyFigures(programme, costs, views.of(programme, burning) if views else {})
+    solvency = ProgrammeSolvency(programme, evaluator.formula) if evaluator.plan.solvency else None
+    # An optimum may have hundreds of slices, and only treaties that can be placed are rated.
+    ratings = views.of(programme, burning) if views else {}
+    treaties = TreatyFigures(programme, costs, ratings, solvency if views else None)
+    default_losses = solvency.first.losses_given_default if solvency else None
     shares = _variance_shares(programme, evaluator)
     lines = {
         line.covered.line.name: _line(line, share, treaties)
@@ -71,6 +77,8 @@ def describe_programme(
         layers=[treaties.of_layer(layer) for layer in programme.layers],
         stop_loss=programme.stop_loss and treaties.of_stop_loss(programme.stop_loss),
         replay=replayed,
+        solvency=solvency.result() if solvency else None,
+        reinsurers=describe_reinsurers(programme, evaluator, default_losses) if views else [],
         **figures,
     )
 
@@ -126,7 +134,7 @@ def _limit(limit: Limit, net: Net) -> out.LimitResult:
     return out.LimitResult(
         kind=limit.kind,
         return_period=limit.period,
-        limit=limit.bound,
+        limit=limit.stated,
         value=limit.figure(net),
         met=limit.holds(net),
     )

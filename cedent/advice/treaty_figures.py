@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from cedent.advice.solvency_figures import ProgrammeSolvency
 from cedent.evaluation.evaluator import Programme
 from cedent.evaluation.placed import Placed
 from cedent.market.treaty import Treaty
@@ -23,9 +24,10 @@ class TreatyFigures:
         programme: Programme,
         burning_costs: Mapping[Treaty, float],
         ratings: Mapping[Treaty, out.LayerRating],
+        solvency: ProgrammeSolvency | None,
     ) -> None:
         self._contracts, self._burning_costs = programme.contracts, burning_costs
-        self._ratings = ratings
+        self._ratings, self._solvency = ratings, solvency
         self._refunds: dict[Treaty, out.ClauseResult] = {}
         if with_clauses := [treaty for treaty in programme.net.treaties if treaty.has_clauses]:
             years = programme.net.years()
@@ -51,6 +53,7 @@ class TreatyFigures:
             refund=self._refunds.get(treaty),
             price_basis=treaty.price_basis,
             ceded_premium=treaty.ceded_premium,
+            capital_released=self._solvency and self._solvency.released_by([treaty]),
         )
 
     def of_layer(self, layer: Placed) -> out.LayerResult:

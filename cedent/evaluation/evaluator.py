@@ -4,14 +4,15 @@ Each line is evaluated once for each of its terms, so a search that changes one 
 Lines that a layer ties together are evaluated as one group.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 from cachetools import LRUCache, cached
 
 from cedent.aggregate.simulated_loss import SimulatedLoss
 from cedent.errors import about
+from cedent.evaluation.ceded import ceded_treaties, panel_of
 from cedent.evaluation.covered_line import CoveredLine
 from cedent.evaluation.covered_lines import CoveredLines, Setting, compiled, shared_perils
 from cedent.evaluation.evidence import MarketEvidence, market_evidence
@@ -25,6 +26,8 @@ from cedent.market.treaty import Treaty
 from cedent.plan import Plan
 from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
 from cedent.scenarios.years import Scenarios
+from cedent.solvency.cessions import Ceded
+from cedent.solvency.formula import Formula
 from cedent.treaties.contract import Contract, stop_loss_contract
 
 _MOST_KEPT_BYTES = 500_000_000  # of the simulated years that are kept for reuse
@@ -47,6 +50,7 @@ class Programme:
     stop_loss: Treaty | None = None
     layers: tuple[Placed, ...] = ()  # those of the programme, in the order of its terms
     contracts: Mapping[Treaty, Contract] = field(default_factory=dict)  # of all treaties
+    ceded: Callable[[], dict[Treaty, Ceded]] = dict  # the same, as the standard formula sees them
 
 
 class Evaluator:
@@ -82,6 +86,11 @@ class Evaluator:
         """What the plan's quotes and expiring terms say of prices, on this account."""
         setting = Setting(self.account, Prices(), self.years, years_only=bool(self.scenarios))
         return market_evidence(self.plan, setting)
+
+    @cached_property
+    def formula(self) -> Formula:
+        """The standard formula, for a plan with a section on solvency."""
+        return Formula(self.plan, self.account)
 
     def for_choosing(self) -> "Evaluator":
         """Return one with fewer and other simulated years than those that are reported."""
@@ -122,7 +131,12 @@ class Evaluator:
                 pricing = self.loading_factor, self.prices.stop_loss.get(None)
                 whole, stop_loss = whole.with_stop_loss(contract, claims, discount, *pricing)
             contracts[stop_loss] = contract
-        return Programme(terms, tuple(lines), whole, stop_loss, placed, contracts)
+        panel = panel_of(self.plan, terms)
+        ceded = cache(partial(ceded_treaties, self.account, contracts, placed, panel))
+        if self.plan.solvency is not None:
+            formula = self.formula
+            whole = replace(whole, requirement=cache(lambda: formula.scr([*ceded().values()])))
+        return Programme(terms, tuple(lines), whole, stop_loss, placed, contracts, ceded)
 
     def line(self, line: Line, terms: LineTermsPlan) -> NetLine:
         """Evaluate one line under its own treaties alone."""

@@ -5,7 +5,7 @@ stop losses need the simulation, in which all programmes meet the same large cla
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
@@ -49,6 +49,7 @@ class Net:
     # What they expect to recover from layers that also cover other lines, and are priced with all.
     shared: Mapping[Treaty, float] = field(default_factory=dict)
     years_only: bool = False  # the book does not tell how its claims fall into years
+    requirement: Callable[[], float] | None = None  # of a whole programme, with [solvency]
 
     plain = formerly("before_annual_terms")
 
@@ -131,6 +132,12 @@ class Net:
     @property
     def capital_at_risk(self) -> float:
         return self.loss.value_at_risk(SOLVENCY_LEVEL) - self.mean
+
+    @property
+    def scr(self) -> float:
+        """The solvency capital requirement of the first year."""
+        assert self.requirement is not None
+        return self.requirement()
 
     def value_at_risk(self, level: float) -> float:
         return self.loss.value_at_risk(level)

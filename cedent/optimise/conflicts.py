@@ -27,7 +27,7 @@ def conflict(objective: Objective, find: Finder) -> TargetError:
     def words(limit: Limit, net: Net | None = None) -> str:
         if limit.kind == "target":
             return objective.in_words(objective.measure(net) if net else objective.value)
-        return limit.in_words(limit.figure(net) if net else limit.bound)
+        return limit.in_words(limit.figure(net) if net else limit.stated)
 
     reached = [words(x, _closest(x, [y for y in limits if y is not x], find)) for x in limits]
     mend = "offer more cover, or widen its limits"

@@ -40,6 +40,9 @@ class Outcome(Loss, Protocol):
     @property
     def ceded_premium(self) -> float: ...
 
+    @property
+    def scr(self) -> float: ...
+
     def chance_of_loss_above(self, amount: float) -> float: ...
 
 
@@ -51,6 +54,12 @@ class RoughOutcome:
     ceded_premium: float
     loss: Loss
     rate_above: Callable[[float], float]
+    requirement: Callable[[], float] | None = None
+
+    @property
+    def scr(self) -> float:
+        assert self.requirement is not None
+        return self.requirement()
 
     @property
     def mean(self) -> float:
@@ -73,10 +82,11 @@ class RoughOutcome:
 class Risk(NamedTuple):
     """A measure of risk. "var" and "tvar" are less the mean.
 
-    "largest_loss" is zero where one loss exceeds `amount` with just the chance 1 - level.
+    "largest_loss" is zero where one loss exceeds `amount` with just the chance 1 - level. "scr"
+    is the standard formula's requirement, which only ever stands in a limit.
     """
 
-    kind: Literal["variance", "standard_deviation", "var", "tvar", "largest_loss"]
+    kind: Literal["variance", "standard_deviation", "var", "tvar", "largest_loss", "scr"]
     level: float = 0.0
     amount: float = 0.0
 
@@ -90,12 +100,15 @@ class Risk(NamedTuple):
                 return net.value_at_risk(self.level) - net.mean
             case "tvar":
                 return net.tail_value_at_risk(self.level) - net.mean
+            case "scr":
+                return net.scr
         # The logarithm adds up over independent perils.
         chance = min(net.chance_of_loss_above(self.amount * (1 + _HAIR)), 1 - 1e-15)
         return self.amount * (math.log1p(-chance) / math.log(self.level) - 1)
 
 
 VARIANCE, STANDARD_DEVIATION = Risk("variance"), Risk("standard_deviation")
+SCR = Risk("scr")
 MEASURES = {
     "variance": STANDARD_DEVIATION,
     "var": Risk("var", SOLVENCY_LEVEL),
@@ -130,7 +143,7 @@ class Criterion:
     @property
     def is_convex(self) -> bool:
         """Whether it is convex in the shares that are kept of each part of a claim."""
-        return self.risk is None or self.risk.kind not in ("var", "largest_loss")
+        return self.risk is None or self.risk.kind not in ("var", "largest_loss", "scr")
 
 
 @dataclass(frozen=True)
@@ -138,22 +151,32 @@ class Limit:
     """A limit that a programme must keep: `excess` is at most zero. `key` names it in the plan."""
 
     key: str
-    kind: Literal["largest_loss", "annual_loss", "result", "premium", "target"]
+    kind: Literal["largest_loss", "annual_loss", "result", "premium", "solvency_ratio", "target"]
     bound: float
     excess: Criterion
     period: float | None = None
+    own_funds: float = 0.0  # of a limit on the solvency ratio, whose `bound` is on the requirement
+
+    @property
+    def stated(self) -> float:
+        """The limit as the plan writes it."""
+        return float(f"{self.own_funds / self.bound:.12g}") if self.own_funds else self.bound
 
     def figure(self, net: Net) -> float:
         """Return the figure that an appetite's limit is on; infinite if it cannot be told."""
         if self.kind == "largest_loss":
             losses = net.single_losses
             return losses.largest_claim(self.period or 0.0) if losses else math.inf
+        if self.kind == "solvency_ratio":
+            return self.own_funds / net.scr if net.scr > 0 else math.inf
         return self.bound + self.excess.of(net) * (-1 if self.kind == "result" else 1)
 
     def holds(self, net: Outcome) -> bool:
         return self.excess.of(net) <= _HAIR * abs(self.bound)
 
     def in_words(self, figure: float) -> str:
+        if self.kind == "solvency_ratio":
+            return f"a solvency ratio of {figure:.1%}"
         if self.period is None:
             return f"a premium of {amount(figure)}"
         what = {"largest_loss": "largest loss", "annual_loss": "annual loss"}.get(
@@ -162,7 +185,9 @@ class Limit:
         return f"a 1-in-{self.period:g} {what} of {amount(figure)}"
 
 
-def limits_of(appetite: Appetite | None, account: Account) -> tuple[Limit, ...]:
+def limits_of(
+    appetite: Appetite | None, account: Account, own_funds: float = 0.0
+) -> tuple[Limit, ...]:
     """Turn the plan's appetite into limits."""
     if appetite is None:
         return ()
@@ -188,5 +213,11 @@ def limits_of(appetite: Appetite | None, account: Account) -> tuple[Limit, ...]:
     if (most := appetite.premium) is not None:
         limits.append(
             Limit("appetite.premium", "premium", most, Criterion(premium=1, constant=-most))
+        )
+    if appetite.solvency_ratio is not None:
+        most = own_funds / appetite.solvency_ratio
+        excess = Criterion(risk=SCR, constant=-most)
+        limits.append(
+            Limit("appetite.solvency_ratio", "solvency_ratio", most, excess, None, own_funds)
         )
     return tuple(limits)

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial, reduce
+from operator import add
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import ndtr
 
+from cedent.evaluation.ceded import panel_of
 from cedent.evaluation.evaluator import Evaluator
 from cedent.losses.book import Book
 from cedent.numerics import Floats, floats
@@ -15,7 +17,11 @@ from cedent.optimise.criteria import Outcome, RoughOutcome
 from cedent.optimise.grid_loss import Counts, GridLoss, NetClaims
 from cedent.optimise.kept import KeptClaims
 from cedent.optimise.menu import Menu
-from cedent.optimise.options import Choice, Terms, TowerOption
+from cedent.optimise.options import NOT_BOUGHT, Choice, Terms, TowerOption
+from cedent.plan.programmes import ProgrammePlan
+from cedent.solvency.cessions import Ceded
+from cedent.solvency.formula import Effect
+from cedent.treaties.contract import line_contracts
 
 _KEPT_COVERS = 2000  # of about 25 kB each
 
@@ -57,6 +63,7 @@ class _NetPeril:
     claims: NetClaims  # with the reinstatement premiums that they cause
     kept: KeptClaims | None  # None for claims that are known only as a total
     span: tuple[float, float] = (0.0, 0.0)  # of its tower
+    layers: tuple[tuple[float, float], ...] = ()  # each one's premium and expected loss
 
     def rate_above(self, amount: float) -> float:
         """Return the yearly number of net claims above this present value."""
@@ -97,6 +104,7 @@ class ByClaim:
         self._menu, self._counts, self._level = menu, Counts(book), level
         self._peril = lru_cache(_KEPT_COVERS)(self._net_peril)
         self._here: _Here | None = None
+        self._effect = lru_cache(_KEPT_COVERS)(self._line_effect)
 
     def outcome(self, choice: Choice) -> Outcome:
         if self._here is None:
@@ -122,7 +130,37 @@ class ByClaim:
             return max(here.rates[amount] + sum(changes), 0.0)
 
         price, premium = costs.sum(axis=0).tolist()
-        return RoughOutcome(price, premium, loss, rate_above)
+        return RoughOutcome(price, premium, loss, rate_above, partial(self._scr, choice))
+
+    def _scr(self, choice: Choice) -> float:
+        effects = (
+            self._effect(i, self._menu.of_line(i, choice)) for i in range(len(self._menu.lines))
+        )
+        return self._menu.evaluator.formula.requirement(reduce(add, effects)).scr
+
+    def _line_effect(self, place: int, own: Choice) -> Effect:
+        """Return what a line's treaties do to the standard formula, at their rough premiums."""
+        evaluator, line = self._menu.evaluator, self._menu.lines[place]
+        choice = dict(zip(self._menu.places[place], own, strict=True))
+        perils, _ = self._line(
+            place, tuple(choice.get(i, NOT_BOUGHT) for i in range(max(choice) + 1))
+        )
+        # The proportional treaty and any fixed layers come first, and have their real figures.
+        held = evaluator.line(line.line, line.terms(own[0].retention)).contracts
+        money = [(x.premium, x.ceded_premium, x.loss.mean) for x in held]
+        money += [(premium, premium, loss) for x in perils.values() for premium, loss in x.layers]
+        contracts = line_contracts(evaluator.account, line.line, self._menu.line_terms(place, own))
+        panel = panel_of(evaluator.plan, ProgrammePlan())
+        treaties = [
+            Ceded(
+                x,
+                *figures,
+                {line.line.name: 1.0},
+                panel if x.terms.panel is None else x.terms.panel,
+            )
+            for x, figures in zip(contracts, money, strict=True)
+        ]
+        return evaluator.formula.effect(treaties, [line.line])
 
     def move_to(self, choice: Choice) -> None:
         lines = [self._line(place, choice) for place in range(len(self._menu.lines))]
@@ -178,4 +216,11 @@ class ByClaim:
             relief[i] *= ndtr(kept.headroom(edges[i], limits[i], len(rates or ()) + 1))
         net = NetClaims(kept.amount - relief @ parts, kept.rate)
         price = float((premiums * received - losses).sum())
-        return _NetPeril(price, float(premiums.sum()), net, kept, (edges[0], edges[-1]))
+        return _NetPeril(
+            price,
+            float(premiums.sum()),
+            net,
+            kept,
+            (edges[0], edges[-1]),
+            tuple(zip(premiums, losses, strict=True)),
+        )

@@ -39,7 +39,7 @@ class Menu:
         is_blind: bool,
         annual_terms: bool = False,
     ) -> None:
-        self.lines, self.annual_terms = lines, annual_terms
+        self.evaluator, self.lines, self.annual_terms = evaluator, lines, annual_terms
         self.options: list[Option] = []
         self.places: list[list[int]] = []  # of each line's options; the proportional one is first
         risks = [x.risk for x in criteria if x.risk]

@@ -40,8 +40,12 @@ class Objective:
 
     @property
     def is_blind(self) -> bool:
-        """Whether its risk is a quantile, which sees nothing beyond its own level."""
-        return self.tail == "var" or self.kind == "shortfall"
+        """Whether its risk is a quantile, which sees nothing beyond its own level.
+
+        Nor does the standard formula see anything beyond its scenarios.
+        """
+        by_formula = self.kind == "cheapest" and any(x.own_funds for x in self.limits)
+        return self.tail == "var" or self.kind == "shortfall" or by_formula
 
     @property
     def risk_measure(self) -> RiskMeasure:

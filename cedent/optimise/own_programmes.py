@@ -76,7 +76,9 @@ def repriced(terms: ProgrammePlan, evaluator: Evaluator) -> ProgrammePlan:
         layers = [layer(x, name) for x in own.layers]
         lines[name] = LineTermsPlan(**keys, layers=layers, stop_loss=stop_loss(own.stop_loss, name))
     layers = [layer(x, None) for x in terms.layers]
-    return ProgrammePlan(lines=lines, layers=layers, stop_loss=stop_loss(terms.stop_loss, None))
+    return ProgrammePlan(
+        lines=lines, layers=layers, stop_loss=stop_loss(terms.stop_loss, None), panel=terms.panel
+    )
 
 
 def is_on_offer(terms: ProgrammePlan, evaluator: Evaluator, market: Market) -> bool:

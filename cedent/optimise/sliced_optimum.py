@@ -2,6 +2,7 @@
 
 A value at risk is not convex. A limit on one is therefore left out at first, which does no harm if
 it then holds. Otherwise the means of several tails stand in for it, and no bound is claimed.
+A limit on the solvency ratio is left out likewise, and only the search for towers holds it.
 """
 
 from collections.abc import Sequence
@@ -9,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from cedent.evaluation.evaluator import Evaluator, Programme
-from cedent.optimise.criteria import Criterion, Limit, Outcome
+from cedent.optimise.criteria import MEASURES, SCR, Criterion, Limit, Outcome
 from cedent.optimise.cutting_planes import ROUGH, Solution
 from cedent.optimise.offered import OfferedLine
 from cedent.optimise.unrounded import Unrounded, convex
@@ -40,8 +41,9 @@ class SlicedOptimum:
         limits: Sequence[Limit],
         near: Sequence[float] | None = None,
     ) -> None:
+        goal = Criterion(risk=MEASURES["tvar"]) if goal.risk == SCR else goal
         self._evaluator, self._goal, self._limits, self._near = evaluator, goal, limits, near
-        self._excesses = [limit.excess for limit in limits]
+        self._excesses = [limit.excess for limit in limits if limit.excess.risk != SCR]
         risks = (x.risk for x in (goal, *self._excesses) if x.risk)
         # That of the highest quantile to be read.
         self.level = max((x.level for x in risks if x.kind in ("var", "tvar")), default=0.5)
@@ -73,7 +75,13 @@ class SlicedOptimum:
         found, others = self._relaxation, [x for x in self._excesses if not x.is_convex]
         if found is None or found.missed > 0 or not self._keeps(found, others):
             return None
-        return self.unrounded.held(found, self._goal, self._kept_exactly)
+        found = self.unrounded.held(found, self._goal, self._kept_exactly)
+        if by_formula := [limit for limit in self._limits if limit.excess.risk == SCR]:
+            net = (
+                self._evaluator.without_least_rates().programme(found.slices.programme(found.x)).net
+            )
+            return found if all(limit.holds(net) for limit in by_formula) else None
+        return found
 
     @cached_property
     def bound(self) -> float | None:
@@ -81,6 +89,8 @@ class SlicedOptimum:
         found = self._relaxation
         quantiles = [x for x in self._excesses if x not in self._kept_exactly]
         if found is None or found.missed > 0 or not self._keeps(found, quantiles):
+            return None
+        if self.solution is None and len(self._excesses) < len(self._limits):
             return None
         return self.unrounded.bound(self.solution or found, self._goal, self._kept_exactly)
 
@@ -111,6 +121,8 @@ class SlicedOptimum:
 
         There are none where the price plays no part, as when all cover on offer is bought.
         """
+        if self.solution is None and len(self._excesses) < len(self._limits):
+            return None  # what the solvency ratio costs is in no linear programme
         if self.solution is None:
             return self._rates(self.first_stand_in, self._excesses)
         return self._rates(self.solution, self._kept_exactly)

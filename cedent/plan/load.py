@@ -220,6 +220,9 @@ def _key(fault: ErrorDetails, values: object) -> str:
     return key.removeprefix(".")
 
 
+_RATIOS = ("margin", "expected_loss_ratio", "solvency_ratio")  # that may well exceed 1
+
+
 def _explain(fault: ErrorDetails) -> str:
     context, value = fault.get("ctx", {}), fault["input"]
     match fault["type"]:
@@ -244,7 +247,7 @@ def _explain(fault: ErrorDetails) -> str:
         mend = "Write each premium rate as a fraction: 1.0 for 100 %."
     elif 0.9 < bound <= 2 and "discount_factor" in fault["loc"]:
         mend = "Write the present value of a claim of 1, such as 0.95."
-    elif 0.9 < bound <= 1 or (bound and fault["loc"][-1] in ("margin", "expected_loss_ratio")):
+    elif 0.9 < bound <= 1 or (bound and fault["loc"][-1] in _RATIOS):
         mend = "Write a share or a rate as a fraction: 0.05 for 5 %."
     elif fault["type"] in ("float_type", "int_type") and isinstance(value, str):
         mend = "Write it without quotes or units, like 1_500_000 or 0.15."

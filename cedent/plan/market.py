@@ -40,9 +40,11 @@ class Appetite(Section):
     annual_loss: list[LossLimit] = []
     result: list[ResultLimit] = []
     premium: NotNegative | None = None
+    solvency_ratio: Annotated[float, Field(gt=0, lt=20)] | None = None
 
     @model_validator(mode="after")
     def _has_a_limit(self) -> Self:
-        if not (self.largest_loss or self.annual_loss or self.result) and self.premium is None:
+        on_losses = self.largest_loss or self.annual_loss or self.result
+        if not (on_losses or self.given(["premium", "solvency_ratio"])):
             raise ValueError(f"is empty. Give any of: {', '.join(Appetite.model_fields)}.")
         return self

@@ -32,6 +32,7 @@ from cedent.plan.events import EventsPlan, require_joinable
 from cedent.plan.lines import LinePlan, XlOffer, peril_key, peril_label
 from cedent.plan.market import Appetite, MarketPlan, SharedLayerOffer
 from cedent.plan.operations import ArchivePlan, Delivery, Execution, Mail, Schedule
+from cedent.plan.panels import ReinsurerPlan
 from cedent.plan.programmes import (
     IN_FORCE,
     CoverQuotes,
@@ -43,7 +44,8 @@ from cedent.plan.programmes import (
 from cedent.plan.refunds import RefundPlan
 from cedent.plan.report import ReportPlan, known_locale
 from cedent.plan.reserves import ExchangePlan, ReservePlan
-from cedent.words import suggestion
+from cedent.plan.solvency import SolvencyPlan
+from cedent.words import listed, suggestion
 
 COMPUTED_PROGRAMMES = ("gross", "optimum", "recommended", "best_quotes")
 # The sections that change no figure and no report.
@@ -145,6 +147,8 @@ class Plan(Section):
     events: list[EventsPlan] = []
     programmes: dict[Name, ProgrammePlan] = {}
     quotes: dict[Name, CoverQuotes] = {}
+    solvency: SolvencyPlan | None = None
+    reinsurers: Annotated[dict[Name, ReinsurerPlan], Field(max_length=100)] = {}
     refunds: dict[Name, RefundPlan] = {}
     reserves: dict[Name, ReservePlan] = {}
     exchange: ExchangePlan | None = None
@@ -186,6 +190,10 @@ class Plan(Section):
     def needs_data(self) -> bool:
         perils = (peril for line in self.lines.values() for peril in line.all_perils.values())
         return any(p.is_fitted for p in perils) or any(r.line for r in self.refunds.values())
+
+    @property
+    def own_funds(self) -> float:
+        return self.solvency.own_funds if self.solvency else 0.0
 
     @property
     def has_aim(self) -> bool:
@@ -306,6 +314,7 @@ class Plan(Section):
         elif self.quotes and self.appetite is None:
             raise ValueError("quotes: choosing among them needs a [target]. Add one.")
         self._check_market()
+        self._check_solvency()
         return self
 
     def _check_own_years(self) -> None:
@@ -346,9 +355,38 @@ class Plan(Section):
 
     def _check_terms(self, key: str, name: str, terms: LineTermsPlan) -> None:
         line = self._line(key, name)
+        self._check_panels(key, terms)
         for place, layer in enumerate(terms.layers):
             self._check_peril(key, line, layer.peril)
             self._check_clause(f"{key}.layers[{place}]", layer, [name])
+
+    def _check_panels(self, key: str, terms: LineTermsPlan | ProgrammePlan) -> None:
+        panels = [x.panel for x in (terms, terms.stop_loss) if x] + [x.panel for x in terms.layers]
+        for name in (
+            name for panel in panels for name in panel or () if name not in self.reinsurers
+        ):
+            mend = f"Add [reinsurers.{name}] with its credit_quality_step."
+            if self.reinsurers:
+                mend = f"{suggestion(name, self.reinsurers)} Or a{mend[1:]}"
+            raise PlanError(f"{key}.panel: no reinsurer {name!r}. {mend}")
+
+    def _check_solvency(self) -> None:
+        if self.solvency is None:
+            if self.appetite and self.appetite.solvency_ratio:
+                raise ValueError("appetite.solvency_ratio: needs [solvency]. Add that section.")
+            for name in (k for k, x in self.reinsurers.items() if x.recoverables is not None):
+                raise ValueError(f"reinsurers.{name}.recoverables: is for [solvency]. Add that.")
+            return
+        self.solvency.require_lines(self.lines)
+        for name, parts in self.solvency.parts.items():
+            key, names = f"solvency.scenarios.{name}", [part.peril for part in parts]
+            if len(perils := self.members(names, f"{key}.peril")) != len(parts):
+                raise ValueError(
+                    f"{key}.peril: must name one peril, and each only once. Choose from: "
+                    f"{listed(peril_label(*x) for x in perils)}."
+                )
+            if name != "liability" and any(part.largest_limit for part in parts):
+                raise ValueError(f"{key}.largest_limit: is for the liability scenario. Remove it.")
 
     def _check_clause(
         self, key: str, cover: LayerPlan | XlOffer | SharedLayerOffer, lines: Iterable[str]
@@ -362,6 +400,7 @@ class Plan(Section):
 
     def check_programme(self, key: str, programme: ProgrammePlan) -> None:
         """Refuse a programme that names a line or a peril that the plan lacks."""
+        self._check_panels(key, programme)
         for line, terms in programme.lines.items():
             self._check_terms(f"{key}.lines.{line}", line, terms)
         for place, layer in enumerate(programme.layers):
@@ -389,7 +428,10 @@ class Plan(Section):
         for name, cover in self.quotes.items():
             for offer in cover.offers:
                 if cover.line is None:
-                    self.check_programme(f"quotes.{name}", ProgrammePlan(layers=offer.layers))
+                    self.check_programme(
+                        f"quotes.{name}",
+                        ProgrammePlan(layers=offer.layers, stop_loss=offer.stop_loss),
+                    )
                     shared += offer.layers
                 else:
                     self._check_terms(f"quotes.{name}", cover.line, offer)

@@ -1,7 +1,7 @@
 """Programmes in force or to compare, and quotes for single covers."""
 
 from collections.abc import Iterable
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -9,6 +9,7 @@ from cedent.errors import PlanError
 from cedent.plan.base import Name, NotNegative, Positive, Section, Share
 from cedent.plan.clauses import CLAUSE_KEYS, Clauses
 from cedent.plan.lines import Loading, Reinstatements
+from cedent.plan.panels import Panel
 from cedent.plan.payments import IndexClause
 
 IN_FORCE = "in_force"
@@ -23,7 +24,7 @@ _NAMES = {
 PROPORTIONAL_RANK, LINE_LAYER_RANK, SHARED_LAYER_RANK = 1, 2, 3
 _SHARE_KEYS = ("retained_share", "surplus_line")
 _TERM_KEYS = ("commission", "loading", *CLAUSE_KEYS, "event_limit", "loss_corridor", "inuring")
-PROPORTIONAL_KEYS = (*_SHARE_KEYS, "surplus_lines", *_TERM_KEYS)
+PROPORTIONAL_KEYS = (*_SHARE_KEYS, "surplus_lines", *_TERM_KEYS, "panel")
 PRICE_KEYS = ("premium", "rate", "loading")
 
 Rank = Annotated[int, Field(ge=0, le=100)]
@@ -53,6 +54,7 @@ class StopLossPlan(Clauses):
     premium: NotNegative | None = None
     rate: Share | None = None
     loading: Loading | None = None
+    panel: Panel | None = None
 
     @property
     def has_price(self) -> bool:
@@ -129,6 +131,7 @@ class LineTermsPlan(Clauses):
     event_limit: Positive | None = None
     loss_corridor: LossCorridor | None = None
     inuring: Rank | None = None
+    panel: Panel | None = None
     layers: Annotated[list[LayerPlan], Field(max_length=500)] = []
     stop_loss: StopLossPlan | None = None
 
@@ -153,6 +156,23 @@ class LineTermsPlan(Clauses):
         # A treaty may keep its terms while it cedes nothing, and then its share counts as stated.
         has_terms = key == "retained_share" and any(values.get(x) is not None for x in _TERM_KEYS)
         return not has_terms and super()._is_default(key, values)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _panel_for_all(cls, values: Any) -> Any:
+        """Give a panel that is written for a line or an offer to each treaty that has none."""
+        if not isinstance(values, dict) or (panel := values.get("panel")) is None:
+            return values
+
+        def placed(cover: object) -> object:
+            is_bare = isinstance(cover, dict) and cover.get("panel") is None
+            return {**cover, "panel": panel} if isinstance(cover, dict) and is_bare else cover
+
+        own = {key: placed(values[key]) for key in values.keys() & {"stop_loss"}}
+        if isinstance(values.get("layers"), list):
+            own["layers"] = [*map(placed, values["layers"])]
+        is_proportional = any(values.get(key) is not None for key in _SHARE_KEYS)
+        return values | own | {"panel": panel if is_proportional else None}
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -195,6 +215,11 @@ class ProgrammePlan(Section):
     lines: dict[Name, LineTermsPlan] = {}
     layers: Annotated[list[LayerPlan], Field(max_length=500)] = []
     stop_loss: StopLossPlan | None = None
+    panel: Panel | None = None  # of the treaties that state none
+
+    def as_stated(self) -> "ProgrammePlan":
+        """Return the programme with no panel but its own. One that is computed takes today's."""
+        return self.model_copy(update={"panel": self.panel or {}})
 
     def terms(self, line: str) -> LineTermsPlan:
         return self.lines.get(line, NO_COVER)

@@ -14,7 +14,8 @@ SLIPS = (
 )  # fmt: skip
 # What else a board must hear, the gravest first. All other warnings are in the section on data.
 _CAVEATS = (
-    "backtest_failed", "frequency_trend", "capital_exceeded", "events_not_joined",
+    "backtest_failed", "frequency_trend", "capital_exceeded", "solvency_incomplete",
+    "cover_counted_twice", "scenario_per_risk", "events_not_joined",
     "stated_model_not_grown", "table_spread_missing", "table_columns_unread", "few_table_years",
     "market_disputes_model",
     "negative_price", "loading_contradicted", "large_loss_kept", "rate_on_line_too_low",
@@ -41,7 +42,12 @@ def caveats(results: Results) -> list[tuple[WarningResult, int]]:
     found: list[tuple[WarningResult, int]] = []
     for code in (*SLIPS, *_CAVEATS):
         skipped = others | ({IN_FORCE} if code == "through_the_top" else set())
-        about_programme = code in ("through_the_top", "unpriced_cover", "grid_error")
+        about_programme = code in (
+            "through_the_top",
+            "unpriced_cover",
+            "grid_error",
+            "cover_counted_twice",
+        )
         own = [
             warning
             for warning in results.warnings

@@ -43,7 +43,8 @@ class Charts:
         return f"{text} ({currency})" if currency else text
 
     def capital_at_risk(self) -> Chart:
-        names, capital = main_programmes(self.results), self.results.capital
+        # The capital is not drawn: it must bear other risks too, and would make any bar look safe.
+        names = main_programmes(self.results)
         at_risk = [self.results.programmes[name].capital_at_risk for name in names]
         drawing = canvas.figure(0.5 + 0.24 * len(names))
         axes, places = drawing.subplots(), range(len(names))
@@ -53,11 +54,10 @@ class Charts:
             bars, labels, padding=4, zorder=3, bbox={"facecolor": "white", "linewidth": 0, "pad": 1}
         )
         axes.set_yticks(places, [canvas.shortened(programme_name(name)) for name in names])
-        title, widest = "Capital at risk in a 1-in-200 year", max(map(abs, at_risk)) or 1.0
-        if capital is not None and capital < 3 * widest:
-            axes.axvline(capital, color="black", linestyle="--", linewidth=1)
-            title += f" (dashed: the capital, {self.formats.spoken(capital)})"
-            widest = max(widest, capital)
+        title, widest = (
+            "Capital at risk from claims, in a 1-in-200 year",
+            max(map(abs, at_risk)) or 1.0,
+        )
         axes.set(title=title, xticks=[], xlim=(min(0.0, *at_risk), 1.18 * widest))
         axes.invert_yaxis()
         axes.grid(False)

@@ -64,6 +64,8 @@ def evidence(results: Results, formats: Formats) -> Table:
 
 
 def _limit_name(limit: LimitResult, formats: Formats) -> str:
+    if limit.kind == "solvency_ratio":
+        return f"Solvency ratio, at least {formats.percent(limit.limit)}"
     if limit.return_period is None:
         return f"Premium, at most {formats.short(limit.limit)}"
     side = "at least" if limit.kind == "result" else "at most"
@@ -76,7 +78,8 @@ def appetite(results: Results, formats: Formats) -> Table:
     names = [name for name in results.programmes if name != "optimum"][:6]
     rows: list[tuple[str, Kind, Row]] = []
     for limits in zip(*(results.programmes[name].appetite for name in names), strict=True):
-        figures = ("not known" if x.value is None else formats.money(x.value) for x in limits)
+        written = formats.percent if limits[0].kind == "solvency_ratio" else formats.money
+        figures = ("not known" if x.value is None else written(x.value, 4) for x in limits)
         cells = [
             text + ("" if x.met else " (not met)") for text, x in zip(figures, limits, strict=True)
         ]

@@ -36,7 +36,7 @@ _FURTHER: Sequence[tuple[str, Kind, str]] = (
     ("Average of the worst 1 % of years", "money", "tvar_99"),
     ("Expected underwriting result", "money", "underwriting_result"),
     ("Chance of an underwriting loss", "chance", "loss_probability"),
-    ("Chance of losing the capital", "chance", "capital_loss_probability"),
+    ("Chance that it exceeds the capital", "chance", "capital_loss_probability"),
 )
 _SIDE_BY_SIDE = 5
 
@@ -78,6 +78,8 @@ def key_figures(results: Results, names: Sequence[str], further: bool = False) -
         tails = [results.programmes[x].tvar_99 - results.programmes[x].mean for x in names]
         place = [label for label, _, _ in rows].index("Capital at risk") + 1
         rows.insert(place, (TAIL_RISK, "money", [*tails]))
+    solvency = (results.programmes[name].solvency for name in names)
+    rows.append(("Solvency ratio, estimated", "percent", [x and x.ratio for x in solvency]))
     title = "All programmes" if further else "What it costs, and what it leaves"
     return by_rows(title, [programme_name(name) for name in names], rows)
 

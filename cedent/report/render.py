@@ -29,6 +29,7 @@ from cedent.report import (
     rating_tables,
     refund_tables,
     reserve_tables,
+    solvency_tables,
     treaty_tables,
     wording,
 )
@@ -99,6 +100,7 @@ def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
         "backtest_tables": backtest_tables,
         "catastrophe_tables": catastrophe_tables,
         "rating_tables": rating_tables,
+        "solvency_tables": solvency_tables,
         "model_tables": model_tables,
         "refund_tables": refund_tables,
         "reserve_tables": reserve_tables,

@@ -18,6 +18,7 @@ from cedent.report import (
     rating_tables,
     refund_tables,
     reserve_tables,
+    solvency_tables,
 )
 from cedent.report.formats import Formats
 from cedent.report.table import Table
@@ -35,6 +36,7 @@ def _sheets(results: Results, formats: Formats) -> Iterator[tuple[str, list[Tabl
     yield "Treaties", [own.treaty_figures(results, formats), own.clauses(results, formats)]
     rating = rating_tables.views, rating_tables.by_year, rating_tables.index_clauses
     yield "Layer rating", [table(results, formats) for table in rating]
+    yield "Solvency", solvency_tables.tables(results, formats)
     yield "Appetite", [price_tables.appetite(results, formats)]
     if price_tables.has_prices(results):
         yield "Prices", [price_tables.curves(results), price_tables.evidence(results, formats)]

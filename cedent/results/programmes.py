@@ -3,6 +3,7 @@
 from typing import Literal
 
 from cedent.results.base import Figure, Result
+from cedent.results.solvency import CapitalReleased, ReinsurerResult, SolvencyResult
 
 
 class ClauseResult(Result):
@@ -27,6 +28,7 @@ class TreatyResult(Result):
     # None in results that were stored without them.
     price_basis: Literal["quoted", "interpolated", "extrapolated", "assumed"] | None = None
     ceded_premium: Figure = None  # before commission, also where a loading sets `premium` net of it
+    capital_released: CapitalReleased | None = None  # under the standard formula
 
 
 class IndexClauseResult(Result):
@@ -167,3 +169,5 @@ class ProgrammeResult(Result):
     ceded_premium: Figure = None  # `premium`, with every proportional treaty before commission
     objective: Figure = None  # the value that the target minimises
     appetite: list[LimitResult] = []
+    solvency: SolvencyResult | None = None
+    reinsurers: list[ReinsurerResult] = []  # of its panel, the one that would owe most first

@@ -14,6 +14,7 @@ from cedent.results.programmes import ProgrammeResult
 from cedent.results.refunds import RefundResult
 from cedent.results.reserves import CapitalCase, ExchangeResult, ReserveResult
 from cedent.results.runs import RunResult
+from cedent.results.solvency import SolvencyBasis
 
 
 class WarningResult(Result):
@@ -88,6 +89,7 @@ class Results(Result):
     backtest: Backtest | None = None
     earlier_run: EarlierRun | None = None
     catastrophes: list[CatastropheResult] = []
+    solvency: SolvencyBasis | None = None
 
     def to_json(self) -> str:
         return self.model_dump_json(indent=1)
