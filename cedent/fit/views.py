@@ -8,10 +8,13 @@ from cedent.plan.losses import ExposureCurve, StatedFrequency
 
 
 def fitted_view(model: PerilModel) -> PerilModel | None:
-    """Return the peril as fitted to its claims: beside a stated curve, if there are enough."""
+    """Return the peril as fitted to its claims, or as its catastrophe model has it.
+
+    Beside a stated curve it is fitted for this alone, if there are enough claims.
+    """
     known = model.experience
     if not isinstance(known.plan.severity, ExposureCurve):
-        return model if known.plan.is_fitted else None
+        return model if known.plan.is_fitted or known.plan.has_table else None
     if model.with_history.restated is None:
         return None
     stated = dict.fromkeys(("severity", "expected_loss_ratio", "frequency", "exposure_year"))
