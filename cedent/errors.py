@@ -74,6 +74,7 @@ NOTES = frozenset(
         "excluded_years", "extrapolation", "few_years", "most_premium_ceded", "negative_price",
         "poisson_counts", "poisson_shock_member", "rests_on_max_loss", "through_the_top",
         "few_prices", "market_disputes_model", "quote_repriced", "blend_without_years",
+        "quote_declined", "year_without_claims",
     }
 )  # fmt: skip
 

@@ -105,7 +105,7 @@ class Renewal:
 
     @cached_property
     def _evaluator(self) -> Evaluator:
-        return Evaluator(self.plan, self._model.account)
+        return Evaluator(self._model.plan, self._model.account)
 
     @cached_property
     def _objective(self) -> Objective | None:

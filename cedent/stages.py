@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
 
@@ -14,6 +14,7 @@ from cedent.advice.stress import stress_cautions, stressed, stresses
 from cedent.data.database import RETRY_DELAYS
 from cedent.data.detail import single_claims_from
 from cedent.data.extraction import NO_FRAMES, Frames, extract, require_claims
+from cedent.data.quote_sheets import with_quote_sheets
 from cedent.data.tables import Tables
 from cedent.errors import Notice, PlanError
 from cedent.execution import Executor, InProcess, job
@@ -89,7 +90,9 @@ def fit_model(
     plan: Plan, tables: Tables | None, executor: Executor, earlier: EarlierFits = lambda _: None
 ) -> Model:
     """Fit every peril, but for those whose estimates `earlier` still has."""
+    plan, said = with_quote_sheets(plan)
     experience, jobs = gather(plan, tables), []
+    experience = replace(experience, notices=(*experience.notices, *said))
     for known in experience.perils:
         found = earlier(known)
         name = f"{'Unchanged:' if found else 'Fitting'} {known.label}"

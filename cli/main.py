@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cedent.cli import archive, backtesting, running, studies, terminal
+from cedent.cli import archive, backtesting, market, running, studies, terminal
 from cedent.cli.importing import DateOrder, import_
 from cedent.cli.options import Json, PlanPath
 from cedent.errors import InputError, UnavailableError
@@ -103,6 +103,8 @@ for _command in (
     backtesting.backtest,
     running.run,
     running.demo,
+    market.submission,
+    market.roll,
     archive.runs,
     archive.compare,
     archive.restore,

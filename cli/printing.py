@@ -19,6 +19,7 @@ from cedent.report import (
     change_tables,
     forecast_tables,
     model_tables,
+    offer_tables,
     price_tables,
     programme_tables,
     refund_tables,
@@ -88,6 +89,7 @@ def results(plan: Plan, found: Results, as_json: bool, details: bool = False) ->
         tables.append(price_tables.curves(found))
     if details:
         tables += [own.optimum(found, formats), *own.all_programmes(found), own.quotes(found)]
+        tables += [offer_tables.prices(found), offer_tables.worth(found)]
         tables += [own.ranges(found), own.stresses(found), model_tables.experience(found)]
     else:
         tables += [own.key_figures(found, own.main_programmes(found))]
@@ -95,6 +97,8 @@ def results(plan: Plan, found: Results, as_json: bool, details: bool = False) ->
     tables += [reserve_tables.reserves(found), reserve_tables.capital(found, formats)]
     for figures in (*tables, *reserve_tables.exchange(found)):
         table(figures, formats)
+    for sentence in offer_tables.reasons(found, formats) if details else ():
+        say(sentence)
     for name, reserve in found.reserves.items() if details else ():
         table(reserve_tables.groups(name, reserve), formats)
         say(" ".join(reserve_tables.sentences(reserve, formats)))

@@ -35,7 +35,7 @@ def _make_run(
     keys = {fit_key(peril.experience): peril for peril in model.perils if peril.restated}
     changes = None
     if last is not None:
-        new = Side(run, snapshot, results)
+        new = Side(run, snapshot, results, model)
         changes = call(
             archiving.compare_with_last_run, "Comparing with the last run", plan, last, new
         )

@@ -209,7 +209,8 @@ def examples(tmp_path):
 
 @pytest.mark.slow
 def test_the_tutorial(tmp_path):
-    assert "Liability 2025: number of claims" in shell("docs/tutorial.md", tmp_path)
+    said = shell("docs/tutorial.md", tmp_path)
+    assert "Liability 2025: number of claims" in said and "starts from what was placed" in said
     assert len(list(tmp_path.glob("board/*/report.pdf"))) == 1
     printed = subprocess.check_output(
         [sys.executable, "-c", blocks("docs/tutorial.md", "python")[0]], cwd=tmp_path

@@ -14,6 +14,7 @@ from cedent.advice.forecasts import compare_forecasts
 from cedent.advice.frontiers import Frontiers
 from cedent.advice.layer_rating import Views, rating_cautions
 from cedent.advice.market_figures import describe_market, market_cautions, price_cautions
+from cedent.advice.offers import Offers
 from cedent.advice.premium_checks import offer_cautions, premium_cautions
 from cedent.advice.replay import Replay
 from cedent.advice.solvency_figures import basis_cautions, describe_solvency, solvency_cautions
@@ -81,10 +82,10 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
         w = chosen.baseline.optimum.w
         objective = Objective("w", w, limits=objective.limits) if objective.anchor else objective
         if plan.quotes:
-            found["best_quotes"], advice.quotes, notices = choose_quotes(
-                objective, w, evaluator, progress
-            )
-            advice.notices += notices
+            best = choose_quotes(objective, w, evaluator, progress)
+            offers = Offers(best, objective, chosen.baseline.optimum, evaluator).described()
+            found["best_quotes"], advice.quotes = best.programme, best.result.updated(offers=offers)
+            advice.notices += best.notices
         advice.notices += [*chosen.notices, *_target_cautions(advice)]
         advice.notices += recommendation_cautions(chosen.recommended, model)
         advice.notices += price_cautions(chosen.recommended, evaluator)

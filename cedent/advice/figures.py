@@ -17,6 +17,7 @@ from cedent.evaluation.net import SOLVENCY_LEVEL, TAIL_LEVEL, Net
 from cedent.numerics import floats
 from cedent.optimise.criteria import Limit
 from cedent.optimise.objective import Objective
+from cedent.plan.load import tables_of
 from cedent.results import programmes as out
 
 
@@ -79,6 +80,7 @@ def describe_programme(
         replay=replayed,
         solvency=solvency.result() if solvency else None,
         reinsurers=describe_reinsurers(programme, evaluator, default_losses) if views else [],
+        terms=tables_of(programme.terms) if views else None,
         **figures,
     )
 

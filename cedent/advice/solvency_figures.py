@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator
 
+from cedent.advice.offers import offered_treaties
 from cedent.errors import Notice
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.market.treaty import Treaty
@@ -67,14 +68,7 @@ def describe_solvency(evaluator: Evaluator) -> out.SolvencyBasis | None:
     for name, cover in table.covers.items():
         for pick, offer in enumerate(cover.offers):
             taken = evaluator.programme(table.basis(name, pick), f"quotes.{name}")
-            line = cover.line and evaluator.account.line(cover.line).members
-            own = [
-                treaty
-                for treaty, x in taken.contracts.items()
-                if (x.perils[0] in line if line else x.is_shared or treaty is taken.stop_loss)
-                if x.terms in (*offer.layers, offer.stop_loss)
-                or (x.cession and offer.is_proportional)
-            ]
+            own = offered_treaties(table, name, pick, taken)
             released = ProgrammeSolvency(taken, formula).released_by(own)
             price = sum(treaty.price for treaty in own)
             offers.append(

@@ -3,21 +3,25 @@
 import json
 import math
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from cedent import stages
 from cedent.archive.fingerprints import Snapshot
 from cedent.archive.store import Archive, Run
+from cedent.comparison.bridge import Bridge, placed_in
 from cedent.comparison.treaties import shared_changes, treaty_changes
 from cedent.errors import InputError
+from cedent.evaluation.evaluator import Evaluator
+from cedent.fit.model import Model
 from cedent.outputs import write_whole
 from cedent.plan import Plan
 from cedent.plan.load import plan_from
 from cedent.results import runs as out
-from cedent.results.results import Results
+from cedent.results.results import Results, YearTotals
 
 _EFFECTS = ("price", "standard_deviation", "capital_at_risk")
 _PARAMETERS = {
@@ -34,7 +38,6 @@ _NO_EFFECT = (
     "synthetic",
     "report",
     "refunds",
-    "quotes",
     "exchange",
 )
 
@@ -44,6 +47,7 @@ class Side:
     run: Run
     plan: Snapshot
     results: Results
+    model: Model | None = None  # of a run that has just been made
 
     @classmethod
     def stored(cls, archive: Archive, run: Run) -> "Side":
@@ -65,6 +69,14 @@ def compare_stored(plan: Plan, archive: Archive, earlier: Run, later: Run) -> ou
 
 def compare(plan: Plan, before: Side, after: Side) -> out.Comparison:
     """Compare two runs. `plan` leads to the database, to solve the earlier plan on later data."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_whole(Path(folder), before.plan.files | after.plan.files)
+        fitted = cache(lambda is_later: _fitted(plan, after if is_later else before, after, folder))
+        return _compared(before, after, fitted)
+
+
+def _compared(before: Side, after: Side, fitted: Callable[[bool], Model]) -> out.Comparison:
+    """`fitted` gives the later plan's model, or the earlier one's, on the later data."""
     old, new = before.results, after.results
     data_changed = before.run.data_fingerprint != after.run.data_fingerprint
     data_changed |= before.settings(years=True) != after.settings(years=True)
@@ -77,7 +89,7 @@ def compare(plan: Plan, before: Side, after: Side) -> out.Comparison:
         between = old
     elif programme is not None:
         try:
-            between = _earlier_plan_on_later_data(plan, before, after)
+            between = stages.calculate(fitted(False), stages.in_process(), full=False)
         except InputError as error:
             unsplit = str(error).splitlines()[0]
     code_changed = before.run.code_version != after.run.code_version
@@ -101,20 +113,48 @@ def compare(plan: Plan, before: Side, after: Side) -> out.Comparison:
         unsplit=unsplit,
         other_treaties=[x for name in others for x in treaty_changes(old, new, name)],
         shared_treaties=[x for name in with_shared for x in shared_changes(old, new, name)],
+        **_bridged(before, after, programme, data_changed, fitted) if programme else {},
     )
 
 
-def _earlier_plan_on_later_data(plan: Plan, before: Side, after: Side) -> Results:
-    values = before.settings(years=False) | after.settings(years=True)
+def _bridged(
+    before: Side, after: Side, programme: str, data_changed: bool, fitted: Callable[[bool], Model]
+) -> dict[str, Any]:
+    """Return the fields of the bridge, or the reason why there is none."""
+    old, new = before.results, after.results
+    start, code_changed = (
+        placed_in(old, new, programme),
+        before.run.code_version != after.run.code_version,
+    )
+    later, earlier = (
+        cache(lambda x=is_later: Evaluator(fitted(x).plan, fitted(x).account))
+        for is_later in (True, False)
+    )
+    sides = (old, new), (old.programmes[start], new.programmes[programme])
+    bridge = Bridge(*sides, earlier if data_changed or code_changed else None, later)
+    is_same_plan = before.settings(years=False) == after.settings(years=False)
+    try:
+        rows = bridge.rows("version" if code_changed and not data_changed else "data", is_same_plan)
+    except InputError as error:
+        return {"no_bridge": " ".join(str(error).split())}
+    return {"bridge": rows, "bridged_from": start}
+
+
+def _fitted(plan: Plan, side: Side, after: Side, folder: str) -> Model:
+    """Fit one side's plan to the data and the years of the later run."""
+    if side.model is not None:
+        return side.model
+    values = side.settings(years=False) | after.settings(years=True)
+    if unit := side.plan.values.get("report", {}).get("unit"):  # of the amounts on quote sheets
+        values["report"] = {"unit": unit}
     window = {"first_year": None, "last_year": None} | values.pop("data", {})
-    with tempfile.TemporaryDirectory() as folder:
-        write_whole(Path(folder), before.plan.files)
-        earlier = plan_from(values, Path(folder), "the earlier plan")
-        data = plan.data.model_copy(update=window) if plan.data else None
-        results = stages.solve(earlier.with_data(data, plan.folder))
-    if any(_data_changes(results, after.results)):
+    own = plan_from(values, Path(folder), "the later plan" if side is after else "the earlier plan")
+    own = own.with_data(plan.data.model_copy(update=window) if plan.data else None, plan.folder)
+    tables = stages.read_patiently(own)
+    totals = [YearTotals(**row) for row in tables.totals()] if tables else []
+    if tables and any(_moved(_by_key(totals), _by_key(_totals(after.results)))):
         raise InputError("the database no longer holds the data of the later run.")
-    return results
+    return stages.fit(own, tables)
 
 
 def _effect(
@@ -137,15 +177,17 @@ def _moved(before: Mapping[Any, Any], after: Mapping[Any, Any]) -> Iterator[tupl
             yield key, a, b
 
 
-def _data_changes(old: Results, new: Results) -> Iterator[out.DataChange]:
-    def totals(results: Results) -> dict[tuple[str, int, str], float | None]:
-        return {
-            (row.line, row.year, figure): getattr(row, figure)
-            for row in (results.data.totals if results.data else ())
-            for figure in ("claims", "amount", "exposure", "premium")
-        }
+def _totals(results: Results) -> list[YearTotals]:
+    return results.data.totals if results.data else []
 
-    for (line, year, figure), a, b in _moved(totals(old), totals(new)):
+
+def _by_key(totals: list[YearTotals]) -> dict[tuple[str, int, str], float | None]:
+    figures = ("claims", "amount", "exposure", "premium")
+    return {(row.line, row.year, x): getattr(row, x) for row in totals for x in figures}
+
+
+def _data_changes(old: Results, new: Results) -> Iterator[out.DataChange]:
+    for (line, year, figure), a, b in _moved(_by_key(_totals(old)), _by_key(_totals(new))):
         yield out.DataChange(line=line, year=year, figure=figure, before=a, after=b)
 
 

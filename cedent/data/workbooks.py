@@ -4,7 +4,8 @@ import mmap
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -20,7 +21,16 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
-from cedent.data.sheet import HEADER_WITHIN, TYPED, Doubt, IsKnown, Sheet, header_of, sheet_of
+from cedent.data.sheet import (
+    HEADER_WITHIN,
+    TYPED,
+    Doubt,
+    IsKnown,
+    Sheet,
+    header_of,
+    plain,
+    sheet_of,
+)
 from cedent.data.workbook_marks import Marks, blocks_of, cell_name, column_number, marks_of
 from cedent.errors import DataError
 from cedent.words import counted, listed, suggestion
@@ -161,3 +171,19 @@ def _require_small(path: Path) -> None:
                     f"a sheet reaches to the cell {widest}{last}, more than "
                     f"{MOST_CELLS:,} cells. Delete the stray cells, or save it as CSV."
                 )
+
+
+def sheets_with(path: Path, headers: Collection[str]) -> list[str]:
+    """Name a workbook's visible sheets that have all these headers in one row."""
+    wanted = {*map(plain, headers)}
+    with suppress(OSError, *_BROKEN):  # whoever reads the file will say what is wrong with it
+        if zipfile.is_zipfile(path):
+            _require_small(path)
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+            tops = (
+                (x.name, book.get_sheet_by_name(x.name).to_python(nrows=HEADER_WITHIN))
+                for x in book.sheets_metadata
+                if x.typ == SheetTypeEnum.WorkSheet and x.visible == SheetVisibleEnum.Visible
+            )
+            return [x for x, top in tops if any(wanted <= {plain(str(y)) for y in r} for r in top)]
+    return []

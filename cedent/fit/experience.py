@@ -10,7 +10,7 @@ import pandas as pd
 from cedent.data.extraction import no_claims_of
 from cedent.data.tables import Tables
 from cedent.errors import DataError, Notice
-from cedent.fit.periods import own_years, plan_years, stale_years
+from cedent.fit.periods import own_years, plan_years, stale_years, unreported_years
 from cedent.plan import Plan
 from cedent.plan.lines import ONLY_PERIL, LinePlan, PerilPlan, peril_key, peril_label
 from cedent.words import amount, counted, listed, years_in_words
@@ -144,7 +144,7 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
         if fitted := [name for name, peril in line_plan.all_perils.items() if peril.is_fitted]:
             if line not in claims:
                 raise no_claims_of(line, map(str, claims))
-            by_peril = _by_peril(line, line_plan, claims[line])
+            by_peril = claims_by_peril(line, line_plan, claims[line])
             own |= {(line, name): by_peril[name] for name in fitted}
     usual = plan_years(plan, tables, own)
     years = {key: own_years(plan, *key, usual) for key in own}
@@ -154,6 +154,7 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
     plan_year = plan.year or max(usual.stop, whole.stop)
     books = dict(iter(tables.portfolio[tables.portfolio.year <= plan_year].groupby("line")))
     notices = [*_unplanned(plan, tables), *stale_years(plan, plan_year, usual, years), *unsorted]
+    notices += unreported_years(plan, tables, plan_year, usual)
     years |= {key: own_years(plan, *key, usual) for key in recorded if usual}
     own |= recorded
     perils = []
@@ -195,7 +196,9 @@ def _recorded_events(
     for line, line_plan in plan.lines.items():
         tabled = [name for name, peril in line_plan.all_perils.items() if peril.keeps_history]
         try:
-            by_peril = _by_peril(line, line_plan, claims[line]) if tabled and line in claims else {}
+            by_peril = (
+                claims_by_peril(line, line_plan, claims[line]) if tabled and line in claims else {}
+            )
         except DataError as error:
             message = f"{line}: its recorded claims are left out of the replay. {error}"
             notices.append(Notice("history_left_out", message, "", line))
@@ -204,7 +207,7 @@ def _recorded_events(
     return found, notices
 
 
-def _by_peril(line: str, plan: LinePlan, claims: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def claims_by_peril(line: str, plan: LinePlan, claims: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Each claim goes to one peril: the one it names, else by whether it is part of an event."""
     perils = plan.all_perils
     if not plan.perils:

@@ -9,10 +9,11 @@ from cedent.data.tables import Tables
 from cedent.errors import DataError, Notice
 from cedent.plan import Plan
 from cedent.plan.lines import peril_key, peril_label
-from cedent.words import counted
+from cedent.words import counted, years_in_words
 
 # A plan made in autumn covers the second year after the last complete one.
 _MOST_YEARS_BEHIND = 3
+_NEVER_EMPTY = 12  # claims a year
 _CENTURY = 100
 _MOST_YEARS = 200
 
@@ -28,6 +29,8 @@ def plan_years(plan: Plan, tables: Tables, claims: Mapping[ByPeril, pd.DataFrame
         (int(x.min()) for x in _years_in(plan, tables, claims, "first", end)), None
     )
     last = last or next((int(x.max()) for x in _years_in(plan, tables, claims, "last", end)), None)
+    if last is not None and not (plan.data and plan.data.last_year):
+        last = _last_with_claims(tables, last)
     if first is None or last is None or first > last:
         if not plan.needs_data:
             return range(
@@ -45,6 +48,30 @@ def plan_years(plan: Plan, tables: Tables, claims: Mapping[ByPeril, pd.DataFrame
     if plan.year is None and not (plan.data and plan.data.last_year):
         _refuse_stray_future(tables.claims.year, last)
     return range(first, last + 1)
+
+
+def _last_with_claims(tables: Tables, last: int) -> int:
+    """Drop the portfolio's last years if no line has a claim in them, and chance is no reason.
+
+    They are exposure that an earlier plan was made for, and their claims are still to come.
+    """
+    claims = tables.claims[tables.claims.year <= last]
+    if claims.empty or (latest := int(claims.year.max())) == last:
+        return last
+    usual = claims["count"].sum() / (latest - claims.year.min() + 1)
+    return latest if usual >= _NEVER_EMPTY else last
+
+
+def unreported_years(plan: Plan, tables: Tables, plan_year: int, usual: range) -> Iterator[Notice]:
+    """Name the years after the experience that have exposure, but no claims yet."""
+    years = sorted({*tables.portfolio.year.unique().tolist()} & {*range(usual.stop, plan_year)})
+    if years and plan.needs_data and not (plan.data and plan.data.last_year):
+        yield Notice(
+            "year_without_claims",
+            f"The portfolio has rows for {years_in_words(years)}, but there are no claims after "
+            f"{usual[-1]}. That exposure is taken as planned, and is no part of the experience.",
+            f"Import the claims, or if there were none, set data.last_year = {years[-1]}.",
+        )
 
 
 def _years_in(

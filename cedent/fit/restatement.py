@@ -30,7 +30,7 @@ __all__ = ["Restated", "growth", "price_index", "restate"]
 _PILE = 3  # equal claims just below one limit
 # A year that lacks no more than this factor of its claims still shows whether there is a trend.
 _NEARLY_COMPLETE = 1.1
-_OPEN = {"open", "reopened", "re-opened", "pending", "non settled", "unsettled", "offen", "pendent"}
+OPEN = {"open", "reopened", "re-opened", "pending", "non settled", "unsettled", "offen", "pendent"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,9 +256,9 @@ def _is_open(peril: PerilExperience, rows: pd.DataFrame) -> Bools:
     factors = peril.plan.fit.factors.open_amounts
     status = rows.status.str.casefold()
     immature = rows.year > peril.latest_year - len(factors)
-    if unknown := sorted(set(status[immature]) - SETTLED - _OPEN):
+    if unknown := sorted(set(status[immature]) - SETTLED - OPEN):
         raise DataError(
             "fit.development.open_amounts needs to know which claims are open, but the column "
             f"status holds {listed(map(repr, unknown))}. Write 'open' or 'closed' there."
         )
-    return status.isin(_OPEN).to_numpy()
+    return status.isin(OPEN).to_numpy()

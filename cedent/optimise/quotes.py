@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
+from cachetools import LRUCache
+
 from cedent.errors import Notice, PlanError, about
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.optimise import options
@@ -21,6 +23,7 @@ from cedent.results.advice import QuotesResult
 # Of the lines that are evaluated together: in closed form, and where they need a simulation.
 _MOST_COMBINATIONS, _MOST_SIMULATED = 2000, 100
 _ALL_TRIED_UP_TO = 100
+_KEPT = 40  # combinations, each with its simulated years
 _FINALISTS = 4  # of a search on other simulated years, which are ranked on those reported
 
 
@@ -34,6 +37,8 @@ class BestQuotes(NamedTuple):
     programme: Programme
     result: QuotesResult
     notices: list[Notice]
+    around: "Combinations"
+    picks: Picks
 
 
 def best_quotes(
@@ -67,7 +72,9 @@ def choose_quotes(
             picks = min(front, key=lambda x: objective.rank(x.price, x.variance, w)).picks
         else:
             picks, simulated = _searched(table, repricer, objective, w, evaluator, progress), True
-    programme = evaluator.programme(repricer.terms(picks), "quotes")
+        around = Combinations(table, repricer, evaluator)
+        picks = picks if separable else around.improved(picks, objective, w)
+    programme = around.programme(picks)
     result = QuotesResult(
         chosen={
             name: None if (pick := picks[name]) is None else table.covers[name].offers[pick].name
@@ -78,7 +85,44 @@ def choose_quotes(
         meets_target=objective.is_met_by(programme.net),
         combinations=table.count(covers),
     )
-    return BestQuotes(programme, result, [*table.cautions(), *repricer.cautions(picks)])
+    return BestQuotes(
+        programme, result, [*table.cautions(), *repricer.cautions(picks)], around, picks
+    )
+
+
+class Combinations:
+    """Combinations of offers on the years that are reported. Each is evaluated once."""
+
+    def __init__(self, table: Table, repricer: Repricer, evaluator: Evaluator) -> None:
+        self.table, self._repricer, self._evaluator = table, repricer, evaluator
+        self._known = LRUCache[tuple[int | None, ...], Programme](_KEPT)
+
+    def programme(self, picks: Picks) -> Programme:
+        key = tuple(picks[cover] for cover in self.table.covers)
+        if key not in self._known:
+            self._known[key] = self._evaluator.programme(self._repricer.terms(picks), "quotes")
+        return self._known[key]
+
+    def taking(self, picks: Picks, cover: str, pick: int | None) -> Picks:
+        """Take this offer, and drop those for other covers that it overlaps."""
+        fits = {k: self.table.is_possible({k: x, cover: pick}) for k, x in picks.items()}
+        return {k: x if fits[k] else None for k, x in picks.items()} | {cover: pick}
+
+    def improved(self, picks: Picks, objective: Objective, w: float) -> Picks:
+        """Change one cover at a time, until no offer that was left out would do better."""
+        table, ranks = self.table, dict[str, tuple[float, ...]]()
+
+        def rank(own: Picks) -> tuple[float, ...]:
+            if str(own) not in ranks:
+                ranks[str(own)] = objective.ranked(self.programme(own).net, w)
+            return ranks[str(own)]
+
+        while True:
+            others = (self.taking(picks, k, x) for k in table.covers for x in table.options(k))
+            whole = (own for own in others if all(x in table.options(k) for k, x in own.items()))
+            if (best := min((picks, *whole), key=rank)) == picks:
+                return picks
+            picks = best
 
 
 def _are_few(table: Table, covers: Sequence[str]) -> bool:

@@ -67,12 +67,12 @@ def plan_of_dict(values: Mapping[str, Any]) -> Plan:
     """Make a plan from a dict. Its paths start at the working folder, unless it is a dump."""
     origin = values.get(ORIGIN, {})
     folder = Path(origin.get("folder", "")).absolute()
-    return plan_from(_tables(values), folder, stem=origin.get("stem", "plan"))
+    return plan_from(tables_of(values), folder, stem=origin.get("stem", "plan"))
 
 
 def changed_plan(plan: Plan, changes: Mapping[str, object]) -> Plan:
     """Copy a plan with new values at keys such as "target.budget". None removes a key."""
-    values = _tables(plan)
+    values = tables_of(plan)
     for key, value in changes.items():
         if (names := _names(key)) is None:
             raise PlanError(
@@ -83,13 +83,13 @@ def changed_plan(plan: Plan, changes: Mapping[str, object]) -> Plan:
             # It would become a new line, to be fitted to claims that do not exist.
             mend = suggestion(names[1], known)
             raise PlanError(f"{key}: the plan has no line {names[1]!r}. {mend}")
-        _set(values, names, _tables(value), key)
+        _set(values, names, tables_of(value), key)
     return plan_from(values, plan.folder, "the changed plan", plan.stem)
 
 
 def programme_from(plan: Plan, terms: Mapping[str, Any] | ProgrammePlan) -> ProgrammePlan:
     """Read the keys of [programmes.NAME], and check them against the plan's lines and perils."""
-    programme = _validated(ProgrammePlan, _tables(terms), "the programme", {})
+    programme = _validated(ProgrammePlan, tables_of(terms), "the programme", {})
     try:
         plan.check_programme("programme", programme)
     except ValueError as error:
@@ -97,15 +97,15 @@ def programme_from(plan: Plan, terms: Mapping[str, Any] | ProgrammePlan) -> Prog
     return programme
 
 
-def _tables(value: Any) -> Any:
+def tables_of(value: Any) -> Any:
     """Copy what is stated, as the plain tables and lists that a file would hold."""
     if isinstance(value, Section):
         value = value.stated
     if isinstance(value, Mapping):
-        return {key: _tables(inner) for key, inner in value.items()}
+        return {key: tables_of(inner) for key, inner in value.items()}
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
-    return [_tables(inner) for inner in value] if isinstance(value, list | tuple) else value
+    return [tables_of(inner) for inner in value] if isinstance(value, list | tuple) else value
 
 
 def section_from(kind: type[Model], overrides: Iterable[str]) -> Model:

@@ -1,10 +1,11 @@
 """The market beyond single lines, and the limits within which a programme must stay."""
 
+from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from cedent.plan.base import Name, NotNegative, Positive, Section
+from cedent.plan.base import Name, NotNegative, PlanFile, Positive, Section
 from cedent.plan.lines import Deductibles, Reinstatements, ReturnPeriod, StopLossOffer
 from cedent.plan.payments import IndexClause
 
@@ -23,6 +24,12 @@ class MarketPlan(Section):
     rate_change: Annotated[float, Field(gt=-1, le=2)] = 0.0
     stop_loss: StopLossOffer | None = None
     layers: Annotated[list[SharedLayerOffer], Field(max_length=10)] = []
+    quotes: Annotated[list[PlanFile], Field(max_length=100)] = []  # filled-in quote sheets
+
+    @field_validator("quotes", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        return [value] if isinstance(value, str | Path) else value
 
 
 class LossLimit(ReturnPeriod):

@@ -311,7 +311,7 @@ class Plan(Section):
         self._check_fixed_treaties()
         if self.target is not None:
             self._check_target(self.target)
-        elif self.quotes and self.appetite is None:
+        elif (self.quotes or self.market.quotes) and self.appetite is None:
             raise ValueError("quotes: choosing among them needs a [target]. Add one.")
         self._check_market()
         self._check_solvency()

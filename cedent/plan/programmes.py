@@ -234,8 +234,28 @@ class ProgrammePlan(Section):
         return self
 
 
+class NetOf(Section):
+    """The proportional treaty that a quote was made net of; with no key, none."""
+
+    retained_share: Share = 1.0
+    surplus_line: Positive | None = None
+    surplus_lines: Positive | None = None
+
+    def is_that_of(self, terms: LineTermsPlan) -> bool:
+        return all(getattr(self, key) == getattr(terms, key) for key in NetOf.model_fields)
+
+
 class Quote(LineTermsPlan):
     name: Name
+    net_of: NetOf | None = None  # by default the treaty in force
+
+    @model_validator(mode="after")
+    def _one_basis(self) -> Self:
+        if self.net_of is not None and self.is_proportional:
+            raise ValueError("its layers are net of its own proportional treaty. Remove net_of.")
+        if self.net_of and self.net_of.surplus_lines and not self.net_of.surplus_line:
+            raise ValueError("net_of.surplus_lines counts multiples of a surplus_line. Add that.")
+        return self
 
     def _check_members(self) -> None:
         """Leave this to the cover, which knows whether it is for one line."""
@@ -257,7 +277,9 @@ class CoverQuotes(Section):
             if self.line is not None and any(shared):
                 raise ValueError("a layer with members belongs to no one line. Remove line.")
             spans_lines = (offer.layers or offer.stop_loss) and all(shared)
-            if self.line is None and (offer.given(PROPORTIONAL_KEYS) or not spans_lines):
+            if self.line is None and (
+                offer.given([*PROPORTIONAL_KEYS, "net_of"]) or not spans_lines
+            ):
                 raise ValueError(
                     "only a stop_loss can cover the whole account, and only a layer with members "
                     "several lines. Add the cover's line."

@@ -79,8 +79,11 @@ class Table:
         for name in self._plan.lines:
             present = self._present.terms(name)
             source = offer if name == line and offer.is_proportional else present
+            keys = {key: getattr(source, key) for key in source.given(PROPORTIONAL_KEYS)}
+            if name == line and (own := offer.net_of) and not own.is_that_of(present):
+                keys = own.stated
             lines[name] = LineTermsPlan(
-                **{key: getattr(source, key) for key in source.given(PROPORTIONAL_KEYS)},
+                **keys,
                 layers=layers(present.layers, name),
                 stop_loss=(name == line and offer.stop_loss) or present.stop_loss,
             )

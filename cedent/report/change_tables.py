@@ -20,6 +20,16 @@ _DATA: dict[str, tuple[str, Kind]] = {
     "exposure": ("exposure", "count"),
     "premium": ("premium", "term"),
 }
+_BRIDGED = {"premium": "Premium paid", **_EFFECTS}
+_CAUSES = {
+    "exposure": "Exposure: the size of the book",
+    "rate": "Rate: new prices for the earlier treaties",
+    "structure": "Structure: other treaties",
+    "version": "Version of cedent",
+    "data": "Data: new claims and exposure",
+    "model": "Model: changed assumptions",
+    "programme": "Programme: other treaties and terms",
+}
 _SIDES = ["Before", "After"]
 
 
@@ -41,8 +51,13 @@ def sentences(changes: Comparison) -> list[str]:
         found.append(
             "The part due to the data is what the earlier plan gives on the later data and years."
         )
-    if changes.code_changed and len(what) > 1 and not changes.unsplit:
-        found.append("Any effect of the new version is within those parts.")
+    if changes.code_changed and changes.data_changed:
+        found.append("The new version is a cause too: its effect is within those of data and rate.")
+    if changes.no_bridge:
+        found.append(f"There is no bridge between them: {changes.no_bridge}")
+    elif changes.bridged_from not in (None, changes.programme):
+        start = programme_name(changes.bridged_from or "")
+        found.append(f'The bridge starts from what was placed: the earlier programme "{start}".')
     if what and changes.programme == "recommended" and not changes.treaties:
         found.append("The recommended treaties are the same.")
     return found
@@ -51,6 +66,20 @@ def sentences(changes: Comparison) -> list[str]:
 def _sides(change: TreatyChange, formats: Formats) -> list[object]:
     sides = (change.before, change.after)
     return [side and wording.treaties_in_full(side, formats) for side in sides]
+
+
+def bridge(changes: Comparison) -> list[Table]:
+    """Tabulate the change in what is spent, and that in the risk, each by its causes."""
+    found = []
+    for title, cause in (("What is spent", "rate"), ("The risk that is kept", "model")):
+        own = [x for x in changes.bridge if cause in x.parts]
+        rows: list[tuple[str, Kind, Row]] = [("Before", "money", [x.before for x in own])]
+        rows += [
+            (label, "money", [x.parts.get(key) for x in own]) for key, label in _CAUSES.items()
+        ]
+        rows += [("After", "money", [x.after for x in own])]
+        found.append(by_rows(f"Bridge: {title.lower()}", [_BRIDGED[x.figure] for x in own], rows))
+    return found
 
 
 def tables(changes: Comparison, formats: Formats) -> list[Table]:
@@ -95,5 +124,5 @@ def tables(changes: Comparison, formats: Formats) -> list[Table]:
         ],
     )
     plan = by_rows("Plan", _SIDES, [(x.key, "text", [x.before, x.after]) for x in changes.plan])
-    every = (effects.filled(), treaties, other_treaties, plan, data, parameters)
+    every = (effects.filled(), *bridge(changes), treaties, other_treaties, plan, data, parameters)
     return [table for table in every if table]

@@ -23,6 +23,7 @@ from cedent.report import (
     change_tables,
     forecast_tables,
     model_tables,
+    offer_tables,
     pdf,
     price_tables,
     programme_tables,
@@ -96,6 +97,7 @@ def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
         "tables": programme_tables,
         "treaty_tables": treaty_tables,
         "price_tables": price_tables,
+        "offer_tables": offer_tables,
         "forecast_tables": forecast_tables,
         "backtest_tables": backtest_tables,
         "catastrophe_tables": catastrophe_tables,
@@ -136,15 +138,27 @@ def _css_text(text: str) -> Markup:
 
 
 def _template(plan: ReportPlan) -> jinja2.Template:
+    if plan.templates is not None and not (plan.templates / _TEMPLATE).is_file():
+        raise PlanError(
+            f"report.templates: there is no {plan.templates / _TEMPLATE}. Create it, starting "
+            'with {% extends "cedent/report.html.j2" %}.'
+        )
+    try:
+        return environment_of(plan.templates).get_template(_TEMPLATE)
+    except jinja2.TemplateSyntaxError as error:
+        raise PlanError(
+            f"report.templates: line {error.lineno} of {error.name}: {error.message} Correct it."
+        ) from None
+    except UnicodeDecodeError:
+        raise PlanError(f"report.templates: {_TEMPLATE} is not UTF-8. Save it so.") from None
+
+
+def environment_of(folder: Path | None = None) -> jinja2.Environment:
+    """Return the setting of all templates, in which those of this folder come before ours."""
     ours = jinja2.PackageLoader("cedent.templates", "")
     loaders: list[jinja2.BaseLoader] = [jinja2.PrefixLoader({"cedent": ours}), ours]
-    if plan.templates is not None:
-        if not (plan.templates / _TEMPLATE).is_file():
-            raise PlanError(
-                f"report.templates: there is no {plan.templates / _TEMPLATE}. Create it, starting "
-                'with {% extends "cedent/report.html.j2" %}.'
-            )
-        loaders.insert(0, jinja2.FileSystemLoader(plan.templates, encoding="utf-8-sig"))
+    if folder is not None:
+        loaders.insert(0, jinja2.FileSystemLoader(folder, encoding="utf-8-sig"))
     environment = SandboxedEnvironment(
         loader=jinja2.ChoiceLoader(loaders),
         autoescape=True,
@@ -154,14 +168,7 @@ def _template(plan: ReportPlan) -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters["css_text"] = _css_text
-    try:
-        return environment.get_template(_TEMPLATE)
-    except jinja2.TemplateSyntaxError as error:
-        raise PlanError(
-            f"report.templates: line {error.lineno} of {error.name}: {error.message} Correct it."
-        ) from None
-    except UnicodeDecodeError:
-        raise PlanError(f"report.templates: {_TEMPLATE} is not UTF-8. Save it so.") from None
+    return environment
 
 
 def _logo(path: Path | None) -> str | None:

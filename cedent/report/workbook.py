@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import xlsxwriter
@@ -13,6 +13,7 @@ from cedent.report import (
     change_tables,
     forecast_tables,
     model_tables,
+    offer_tables,
     price_tables,
     programme_tables,
     rating_tables,
@@ -33,6 +34,7 @@ def _sheets(results: Results, formats: Formats) -> Iterator[tuple[str, list[Tabl
     yield "Recommendation", [own.decision(results, formats)]
     yield "Layers to quote", [own.layers_to_quote(results, formats)]
     yield "Programmes", [own.key_figures(results, names, further=True), own.quotes(results)]
+    yield "Offers", [offer_tables.prices(results), offer_tables.worth(results)]
     yield "Treaties", [own.treaty_figures(results, formats), own.clauses(results, formats)]
     rating = rating_tables.views, rating_tables.by_year, rating_tables.index_clauses
     yield "Layer rating", [table(results, formats) for table in rating]
@@ -76,20 +78,44 @@ def _sheets(results: Results, formats: Formats) -> Iterator[tuple[str, list[Tabl
 
 
 def workbook(results: Results, formats: Formats) -> bytes:
+    return workbook_of(results.title, _sheets(results, formats), formats, results.synthetic)
+
+
+def workbook_of(
+    title: str,
+    sheets: Iterable[tuple[str, list[Table]]],
+    formats: Formats,
+    synthetic: bool,
+    to_fill_in: Collection[str] = (),
+) -> bytes:
+    """Write named sheets of tables. Columns with the headers `to_fill_in` are shaded."""
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
-        book.set_properties({"title": results.title})
+        book.set_properties({"title": title})
         money = "#,##0.00" if formats.decimals else "#,##0"
         patterns = {"money": money, "term": money, "period": "#,##0.0"}
         patterns |= {"percent": "0.00%", "chance": "0.000%"}
         styles = {kind: book.add_format({"num_format": text}) for kind, text in patterns.items()}
         styles["title"] = book.add_format({"bold": True, "font_size": 13})
         styles["header"] = book.add_format({"bold": True, "bottom": 1, "text_wrap": True})
-        for name, tables in _sheets(results, formats):
+        for name, tables in sheets:
             for number, page in enumerate(_pages(tables), start=1):
                 sheet = book.add_worksheet(name if number == 1 else f"{name} {number}")
-                _fill(sheet, page, styles, formats, results.synthetic)
+                _fill(sheet, page, styles, formats, synthetic)
+                if {header for header, _ in page[0].columns} >= {*to_fill_in} != set():
+                    _shade(book, sheet, page[0], to_fill_in, patterns)
     return file.getvalue()
+
+
+def _shade(
+    book: Any, sheet: Any, table: Table, headers: Collection[str], patterns: dict[str, str]
+) -> None:
+    """Mark the cells that are to be filled in. In one for percent, 2.5 is typed as 2.5 %."""
+    for column, (_, kind) in (x for x in enumerate(table.columns) if x[1][0] in headers):
+        shaded = {"bg_color": "#FFF6D6", "border": 1, "border_color": "#CCCCCC"}
+        style = book.add_format(shaded | {"num_format": patterns.get(kind, "@")})
+        for row in range(len(table.rows)):
+            sheet.write_blank(2 + row, column, None, style)
 
 
 def _pages(tables: list[Table]) -> Iterator[list[Table]]:

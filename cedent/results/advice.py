@@ -98,12 +98,34 @@ class PriceCurveResult(Result):
     evidence: list[EvidenceResult]
 
 
+class OfferResult(Result):
+    """An offer, taken or not. Its amounts are for the shares that it offers.
+
+    Those up to `against_curve` are on the basis that it was quoted for. The others are within the
+    best combination, in place of what that takes for its cover.
+    """
+
+    cover: str
+    name: str
+    premium: float
+    expected_loss: float
+    price: float
+    multiple: Figure  # all that it is expected to be paid, over its expected loss
+    rate_on_line: Figure
+    against_curve: Figure  # how much more that is than the plan's prices would ask, as a share
+    capital_saved: float  # the fall in capital at risk against taking no offer for its cover
+    break_even_premium: Figure  # at which that would serve the aim just as well
+    distance: Figure  # from the best combination, in the value that the target minimises
+    verdict: Literal["taken", "dearer", "misses_target", "misses_limit", "overlaps"]
+
+
 class QuotesResult(Result):
     chosen: dict[str, str | None]
     proved: bool
     simulated: bool
     meets_target: bool
     combinations: int
+    offers: list[OfferResult] = []
 
 
 class StressResult(Result):

@@ -1,6 +1,6 @@
 """A reinsurance programme, evaluated. Terms are undiscounted; all other amounts present values."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from cedent.results.base import Figure, Result
 from cedent.results.solvency import CapitalReleased, ReinsurerResult, SolvencyResult
@@ -171,3 +171,4 @@ class ProgrammeResult(Result):
     appetite: list[LimitResult] = []
     solvency: SolvencyResult | None = None
     reinsurers: list[ReinsurerResult] = []  # of its panel, the one that would owe most first
+    terms: dict[str, Any] | None = None  # as keys of [programmes.NAME]; None for the optimum

@@ -56,6 +56,19 @@ class Effect(Result):
     plan: Figure = None
 
 
+class BridgeRow(Result):
+    """The parts add up to the change.
+
+    Money is split into exposure, rate and structure. Risk is split into data, model and programme,
+    and into version where a new version of cedent met the same data.
+    """
+
+    figure: str
+    before: float
+    after: float
+    parts: dict[str, float]
+
+
 class Comparison(Result):
     earlier: str
     later: str
@@ -73,6 +86,9 @@ class Comparison(Result):
     # Of the plan's own programmes and the best quotes, where both runs have them.
     other_treaties: list[TreatyChange] = []
     shared_treaties: list[SharedChange] = []
+    bridge: list[BridgeRow] = []
+    bridged_from: str | None = None  # the earlier run's programme, which may be the one placed
+    no_bridge: str | None = None  # why there is none
 
 
 class RunResult(Result):
