@@ -96,7 +96,7 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
         advice.against_in_force = _against(given[IN_FORCE], frontiers, chosen, own.get(IN_FORCE))
     replay, programmes = (
         Replay(model),
-        {"gross": evaluator.programme(ProgrammePlan()), **given, **found},
+        {"gross": evaluator.programme(ProgrammePlan().as_stated()), **given, **found},
     )
     views = Views(model, evaluator)
     for done, (name, programme) in enumerate(programmes.items()):

@@ -7,7 +7,7 @@ from typing import Any
 
 from cedent.data import spellings
 from cedent.data.reading import FileOptions, open_table, read_sheet
-from cedent.data.sheet import Sheet, plain
+from cedent.data.sheet import TYPED, Sheet, plain
 from cedent.data.workbooks import sheets_with
 from cedent.errors import DataError, PlanError, about
 from cedent.plan import Plan
@@ -53,8 +53,10 @@ def read_answers(path: Path, plan: Plan) -> list[Answer]:
     with about(path.name):
         names: list[str | None] = [*sheets_with(path, ("Cover", "Option"))]
     found: list[Answer] = []
+    # Remarks are free text, which may be longer than a name and have several lines.
+    columns = [column for column in layout.COLUMNS.values() if column.name != "remarks"]
     for name in names or [None]:
-        options, columns = FileOptions(sheet=name), list(layout.COLUMNS.values())
+        options = FileOptions(sheet=name)
         sheet = open_table(path, columns, options)
         where = f"{path.name}, sheet {name!r}" if names[1:] else path.name
         with about(where):
@@ -97,12 +99,13 @@ def _require_layout(sheet: Sheet, currency: str) -> None:
 
 
 def _words(sheet: Sheet) -> dict[int, dict[str, str]]:
-    """Return each row's cells as they are written, by their plain headers."""
-    headers = [*map(plain, sheet.header)]
-    rows = enumerate(sheet.rows.tolist())
-    return {
-        row: dict(zip(headers, map(str.casefold, sheet.row(i)), strict=True)) for i, row in rows
-    }
+    """Return each row's cells as they are written, on one line, by their plain headers."""
+    found: dict[int, dict[str, str]] = {}
+    for place, row in enumerate(sheet.rows.tolist()):
+        own = found[row] = dict.fromkeys(map(plain, sheet.header), "")
+        for header, text in zip(map(plain, sheet.header), sheet.row(place), strict=True):
+            own[header] = " ".join(f"{own[header]} {text.removeprefix(TYPED)}".split())
+    return found
 
 
 class _Row:
@@ -113,10 +116,10 @@ class _Row:
         return DataError(f"row {self._number}, {_HEADERS[column]}: {what}")
 
     def _is_declined(self) -> bool:
-        word = self._words["declined"]
+        word = self._words["declined"].casefold()
         if word not in _YES | _NO and not spellings.is_missing(word):
             raise self._fault("declined", f'cannot read {word!r}. Write "yes", or leave it empty.')
-        return word in _YES or any(self._words[x] in layout.DECLINED for x in _PRICES)
+        return word in _YES or any(self._words[x].casefold() in layout.DECLINED for x in _PRICES)
 
     def answer(self, place: str, named: set[str]) -> Iterator[Answer]:
         """Yield the row's answer, if it has one. `named` are the reinsurers of its sheet."""
@@ -125,7 +128,7 @@ class _Row:
         if declined and prices:
             raise self._fault(prices[0], "has a quote, but the row is declined. Remove one.")
         if not (declined or prices):
-            if cells["share"] or cells["remarks"]:
+            if cells["share"] or self._words["remarks"]:
                 raise self._fault("premium", "is empty. Add the price, or mark the row Declined.")
             return
         if cells["reinsurer"] is None and len(named) > 1:
@@ -147,7 +150,7 @@ class _Row:
             terms,
             {} if treaty == layout.PROPORTIONAL else net_of,
             share,
-            cells["remarks"] or "",
+            self._words["remarks"],
         )
 
     def _fraction(self, column: str, default: float = 0.0) -> float:

@@ -117,7 +117,7 @@ def test_parts_of_a_quota_share(read):
 
 def test_a_part_of_a_surplus_and_remarks_are_not_passed_over(read):
     cells = {"Quota share": None, "Surplus line": 1e6, "Commission": 0.3, "Share": 0.5}
-    plan = read({(SHARE, None): cells} | by("A", 5e5, Remarks="Subject to a cyber exclusion"))
+    plan = read({(SHARE, None): cells} | by("A", 5e5, Remarks="Subject to:\nno cyber. " * 20))
     results = solve(plan)
     assert {"quote_remarks", "quote_not_valued"} <= codes(results)
     assert [x.cover for x in results.quotes.offers] == [XL]
