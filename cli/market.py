@@ -45,6 +45,8 @@ def submission(
     terminal.say("\n".join(["Wrote the submission:", *(f"  {x}" for x in paths)]))
     if len(paths) < len(_SUBMISSION):
         terminal.tell(f"Warning [no_pdf]: there is no PDF. {HOW_TO_GET_PDF}", "yellow")
+    if loaded.report.company is None:
+        terminal.say("It has no name on it. Set report.company to give it yours.")
     terminal.say("Read it before it goes out. Name the sheets that come back in market.quotes.")
 
 
@@ -69,8 +71,8 @@ def roll(
     terminal.say(f"Wrote {found.path} for {found.year}. In force is {found.placed}, from {source}.")
     if found.estimated:
         terminal.tell(
-            f"Warning: {counted(found.estimated, 'price', 'are')} estimated, and marked so in the "
-            "file. Put in what was agreed: next year's prices are fitted to it.",
+            f"Warning: {counted(found.estimated, 'price', 'are')} not quoted, and marked so in "
+            "the file. Put in what was agreed: next year's prices are fitted to it.",
             "yellow",
         )
     terminal.say(f"Import the new claims, and the portfolio of {found.year}.")

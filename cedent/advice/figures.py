@@ -11,13 +11,13 @@ from cedent.advice.reinsurers import describe_reinsurers
 from cedent.advice.replay import Replay
 from cedent.advice.solvency_figures import ProgrammeSolvency
 from cedent.advice.treaty_figures import TreatyFigures, covariance
+from cedent.evaluation.ceded import written
 from cedent.evaluation.covered_line import CoveredLine
 from cedent.evaluation.evaluator import Evaluator, NetLine, Programme
 from cedent.evaluation.net import SOLVENCY_LEVEL, TAIL_LEVEL, Net
 from cedent.numerics import floats
 from cedent.optimise.criteria import Limit
 from cedent.optimise.objective import Objective
-from cedent.plan.load import tables_of
 from cedent.results import programmes as out
 
 
@@ -80,7 +80,7 @@ def describe_programme(
         replay=replayed,
         solvency=solvency.result() if solvency else None,
         reinsurers=describe_reinsurers(programme, evaluator, default_losses) if views else [],
-        terms=tables_of(programme.terms) if views else None,
+        terms=written(evaluator.plan, programme.terms) if views else None,
         **figures,
     )
 

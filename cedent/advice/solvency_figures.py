@@ -1,20 +1,23 @@
 """What programmes, treaties and offers do to the solvency ratio."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from cedent.advice.offers import offered_treaties
 from cedent.errors import Notice
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.market.treaty import Treaty
 from cedent.plan.lines import peril_label
-from cedent.plan.programmes import programme_name
+from cedent.plan.programmes import IN_FORCE, ProgrammePlan, programme_name
 from cedent.plan.quotes import Table
 from cedent.results import solvency as out
+from cedent.solvency.cessions import Ceded
 from cedent.solvency.formula import Formula, Requirement
 from cedent.words import amount, listed
 
 _STATED = ("market", "life", "health", "default", "operational", "adjustment")
+_NEW_CESSION = 0.1  # of the net premium in force
+_TOKEN = 0.0025  # of a segment's premium, spent on its non-proportional cover
 _NATURAL = ("windstorm", "flood", "hail", "earthquake", "subsidence")
 
 
@@ -145,6 +148,7 @@ def solvency_cautions(name: str, programme: Programme, evaluator: Evaluator) -> 
                 "Buy a further reinstatement, or cover of its own for each peril.",
                 name,
             )
+    yield from _relief_cautions(name, treaties, evaluator)
     placed = [math.fsum(x.panel.values()) for x in treaties]
     if min(placed) < 1 - 1e-6:
         part = "the part of its treaties that has no reinsurer" if any(placed) else "its reinsurers"
@@ -154,3 +158,45 @@ def solvency_cautions(name: str, programme: Programme, evaluator: Evaluator) -> 
             "State a panel whose shares add up to 1, and [reinsurers.NAME].",
             name,
         )
+
+
+def _paid(treaties: Iterable[Ceded], line: str) -> float:
+    return sum(x.contract.share * x.ceded_premium * x.lines.get(line, 0.0) for x in treaties)
+
+
+def _relief_cautions(
+    name: str, treaties: Sequence[Ceded], evaluator: Evaluator
+) -> Iterator[Notice]:
+    """Warn of relief from premium risk that a supervisor would not grant."""
+    formula, shown = evaluator.formula, programme_name(name)
+    incomes = {line.name: line.income or 0.0 for line in evaluator.account.lines}
+    today = evaluator.programme(evaluator.plan.programmes.get(IN_FORCE, ProgrammePlan())).ceded()
+    net = {x: income - _paid(today.values(), x) for x, income in incomes.items()}
+    unstated = (x for x, keys in formula.keys.lines.items() if keys.last_premium is None)
+    if new := [
+        x for x in unstated if incomes[x] - _paid(treaties, x) < (1 - _NEW_CESSION) * net[x]
+    ]:
+        yield Notice(
+            "last_premium_assumed",
+            f"{shown} cedes much more of {listed(new)} than today. Its solvency ratio counts that "
+            "relief at once, though it comes only in the second year, and so is too high.",
+            f"State solvency.lines.{new[0]}.last_premium.",
+            name,
+        )
+    excess = [x for x in treaties if x.contract.cession is None]
+    for segment, rules in formula.parameters.non_life.segments.items():
+        lines = [x for x, keys in formula.keys.lines.items() if keys.segment == segment]
+        paid, income = sum(_paid(excess, x) for x in lines), sum(incomes[x] for x in lines)
+        if (
+            formula.keys.np_factor == "with_cover"
+            and rules.np_factor < 1
+            and 0 < paid < _TOKEN * income
+        ):
+            yield Notice(
+                "token_cover",
+                f"{shown}: non-proportional cover for a premium of only {amount(paid)} lowers the "
+                f"premium risk of {listed(lines)} by {1 - rules.np_factor:.0%} in the solvency "
+                "ratio. A supervisor may not accept that.",
+                'Compare with solvency.np_factor = "never".',
+                name,
+            )

@@ -1,15 +1,19 @@
 """The bridge from one run to another: why what is spent has changed, and why the risk has."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import deepcopy
+from typing import Any
 
 from cedent.comparison.placed import Keys, covers_of, priced_terms
 from cedent.comparison.treaties import same_treaties
 from cedent.evaluation.evaluator import Evaluator
 from cedent.optimise.own_programmes import repriced
+from cedent.optimise.quote_basis import inuring
+from cedent.plan import Plan
+from cedent.plan.clauses import CLAUSE_KEYS
 from cedent.plan.load import programme_from
-from cedent.plan.programmes import IN_FORCE, ProgrammePlan
+from cedent.plan.programmes import IN_FORCE, PRICE_KEYS, NetOf, ProgrammePlan, StopLossPlan
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.results import Results
 from cedent.results.runs import BridgeRow
@@ -48,17 +52,24 @@ class Bridge:
         """Return the bridge. `first_cause` names what sets `earlier` apart from the earlier run."""
         return [*self._money(), *self._risk(first_cause, is_same_plan)]
 
-    def _growth(self, line: str | None) -> float:
-        """Return the growth of a line's premium income, or else of its exposure; 1 with neither."""
-        if line is None:
-            before, after = self._old.premium_income, self._new.premium_income
-        elif line not in self._new.lines:
+    def _growth(self, members: Sequence[str] | None) -> float:
+        """Return the growth of these lines' premium income, or else exposure; 1 with neither.
+
+        None stands for all lines. A member may also be a peril, as "LINE.PERIL".
+        """
+        old, new = self._old, self._new
+        named = (x if x in old.lines else x.rpartition(".")[0] for x in members or ())
+        lines = {*named} or {*old.lines}
+        if lines.isdisjoint(new.lines):
             return 0.0
-        else:
-            before, after = (x.lines[line].premium_income for x in (self._old, self._new))
-            if not (before and after):
-                before, after = (_exposure(x, line) for x in (self._old, self._new))
-        return after / before if before and after else 1.0
+        for size in (lambda own, line: own.lines[line].premium_income, _exposure):
+            before = [size(old, x) or 0.0 for x in lines]
+            after = [
+                size(new, x) or 0.0 for x in (lines if members else new.lines) if x in new.lines
+            ]
+            if all(before) and all(after):
+                return math.fsum(after) / math.fsum(before)
+        return 1.0
 
     def _on(self, evaluator: Evaluator, grown: bool = False) -> ProgrammePlan:
         """Return the earlier treaties of the lines that are left, with premiums as they were."""
@@ -68,28 +79,25 @@ class Bridge:
             for keys in (own, *covers_of(own)):
                 keys.pop("panel", None)  # it bears on none of these figures, and may have changed
                 if grown and "premium" in keys:
-                    keys["premium"] *= self._growth(line)
+                    keys["premium"] *= self._growth([line] if line else keys.get("members"))
         return programme_from(evaluator.plan, terms | {"lines": lines})
 
     def _money(self) -> list[BridgeRow]:
-        before, after, rows = self._before, self._after, []
-        renewed = None
+        before, after, renewed, rows = self._before, self._after, None, []
         if not same_treaties(before, after):
             later = self._later()
-            renewed = later.programme(repriced(self._on(later, grown=True), later))
+            estimated = repriced(self._on(later, grown=True), later)
+            now = programme_from(later.plan, priced_terms(after))
+            renewed = later.programme(_as_renewed(later.plan, estimated, now)).net
+        shared = [*before.layers, *filter(None, [before.stop_loss])]
         for figure in _MONEY:
-            old, new = getattr(before, figure), getattr(after, figure)
-            of_lines = {name: getattr(x, figure) for name, x in before.lines.items()}
-            grown = sum(self._growth(name) * x for name, x in of_lines.items())
-            grown += self._growth(None) * (old - sum(of_lines.values()))
-            at_new_rates = new if renewed is None else getattr(renewed.net, figure)
-            for line in renewed.lines if renewed else ():
-                # A line that keeps its treaties has its real new price, and needs no estimate.
-                name = line.covered.line.name
-                if name in before.lines and same_treaties(before, after, name):
-                    at_new_rates += getattr(after.lines[name], figure) - getattr(line.net, figure)
+            grown = sum(self._growth([k]) * getattr(x, figure) for k, x in before.lines.items())
+            for x in shared:
+                own = x.price if figure == "price" else x.share * x.premium
+                grown += self._growth(x.members) * own
+            at_new_rates, new = (getattr(x, figure) for x in (renewed or after, after))
             steps = {"exposure": grown, "rate": at_new_rates, "structure": new}
-            rows.append(_row(figure, old, steps))
+            rows.append(_row(figure, getattr(before, figure), steps))
         return rows
 
     def _risk(self, first_cause: str, is_same_plan: bool) -> list[BridgeRow]:
@@ -119,6 +127,32 @@ class Bridge:
                 named = dict(zip((first_cause, "model", "programme"), steps[1:], strict=True))
                 rows.append(_row(figure, steps[0], {"data": steps[0]} | named))
         return rows
+
+
+def _as_renewed(plan: Plan, old: ProgrammePlan, new: ProgrammePlan) -> ProgrammePlan:
+    """Give each earlier treaty that is renewed on the same terms its real new price."""
+
+    def bare(cover: StopLossPlan) -> object:
+        return cover.model_dump(exclude={*PRICE_KEYS, *CLAUSE_KEYS, "panel"})
+
+    def covers(line: str | None) -> dict[str, Any]:
+        own, now = (x.terms(line) if line else x for x in (old, new))
+
+        def renewed(cover: StopLossPlan) -> StopLossPlan:
+            same = (x for x in (*now.layers, now.stop_loss) if x and bare(x) == bare(cover))
+            basis = inuring(plan, old, cover, line)
+            return next((x for x in same if inuring(plan, new, x, line) == basis), cover)
+
+        return {
+            "layers": [*map(renewed, own.layers)],
+            "stop_loss": own.stop_loss and renewed(own.stop_loss),
+        }
+
+    lines = {}
+    for name, own in old.lines.items():
+        is_renewed = all(getattr(own, x) == getattr(new.terms(name), x) for x in NetOf.model_fields)
+        lines[name] = (new.terms(name) if is_renewed else own).model_copy(update=covers(name))
+    return old.model_copy(update={"lines": lines, **covers(None)})
 
 
 def _exposure(results: Results, line: str) -> float | None:

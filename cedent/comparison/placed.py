@@ -15,8 +15,11 @@ def priced_terms(programme: ProgrammeResult) -> Keys:
     for name, own in terms.get("lines", {}).items():
         line = programme.lines[name]
         _price_covers(own, line)
-        if line.proportional and not own.keys() & {"commission", "sliding_commission", "loading"}:
-            own["loading"] = max(line.proportional.loading or 0.0, 0.0)
+        share = line.proportional
+        if share and share.priced_by != "quote" and not own.keys() & {"loading", "commission"}:
+            # A stated loading is before refunds, and that of the results after them.
+            margin = share.price + (share.refund.expected if share.refund else 0.0)
+            own["loading"] = max(margin / (share.expected_loss or 1.0), 0.0)
     _price_covers(terms, programme)
     return terms
 

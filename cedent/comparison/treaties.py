@@ -1,7 +1,6 @@
 """Which treaties differ between two runs. Only terms count, and no figures."""
 
 from collections.abc import Iterator
-from operator import ne
 
 from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult, TreatyResult
 from cedent.results.results import Results
@@ -42,14 +41,14 @@ def shared_changes(old: Results, new: Results, programme: str) -> Iterator[Share
         yield SharedChange(programme=programme, before=before, after=after)
 
 
-def same_treaties(first: ProgrammeResult, second: ProgrammeResult, line: str | None = None) -> bool:
-    """Say whether two programmes have the same terms: in one line, or in all and over all."""
-    if line is not None:
-        return _line_terms(first.lines[line]) == _line_terms(second.lines[line])
-    shared = (SharedCovers(layers=x.layers, stop_loss=x.stop_loss) for x in (first, second))
-    if first.lines.keys() != second.lines.keys() or ne(*map(_cover_terms, shared)):
-        return False
-    return all(same_treaties(first, second, name) for name in first.lines)
+def same_treaties(first: ProgrammeResult, second: ProgrammeResult) -> bool:
+    """Say whether two programmes have the same terms, whatever their prices."""
+
+    def terms(x: ProgrammeResult) -> object:
+        shared = SharedCovers(layers=x.layers, stop_loss=x.stop_loss)
+        return {name: _line_terms(line) for name, line in x.lines.items()}, _cover_terms(shared)
+
+    return terms(first) == terms(second)
 
 
 def _clauses(treaty: TreatyResult | None) -> list[str]:

@@ -214,6 +214,7 @@ class _Row:
             if cells["index_clause"]:
                 terms["index_clause"] = self._read("index_clause", layout.clause_from)
         other = self._read("other_terms", layout.other_terms_from)
+        other = layout.in_unit(other, 1 / self._plan.report.unit)
         if twice := sorted(other.keys() & {*terms, *_IN_COLUMNS}):
             raise self._fault("other_terms", f"{twice[0]} has a column of its own. Remove it here.")
         terms = {key: value for key, value in (terms | other).items() if value is not None}

@@ -24,6 +24,8 @@ def with_quote_sheets(plan: Plan) -> tuple[Plan, list[Notice]]:
         return plan, []
     with about("market.quotes"):
         answers = [x for path in plan.market.quotes for x in read_answers(path, plan)]
+        spelt = {x.casefold(): x for x in (*(x.reinsurer for x in answers), *plan.reinsurers)}
+        answers = [replace(x, reinsurer=spelt[x.reinsurer.casefold()]) for x in answers]
         _require_consistent(answers)
         values, unvalued = tables_of(plan), list[str]()
         del values["market"]["quotes"]
@@ -44,7 +46,7 @@ def with_quote_sheets(plan: Plan) -> tuple[Plan, list[Notice]]:
                     )
                 cover["offers"] += offers
         merged = plan_from(values, plan.folder, "the plan with these quotes", plan.stem)
-    return merged, list(_cautions(answers, unvalued))
+    return merged, list(_cautions(answers, unvalued, plan))
 
 
 def _grouped(answers: Iterable[Answer], key: Callable[[Answer], Key]) -> dict[Key, list[Answer]]:
@@ -58,7 +60,7 @@ def _require_consistent(answers: Sequence[Answer]) -> None:
     """Refuse two answers to one question, and a cover whose rows do not belong together."""
 
     def question(x: Answer) -> object:
-        return x.cover, x.option, x.layer * (x.treaty == EXCESS_OF_LOSS), x.reinsurer.casefold()
+        return x.cover, x.option, x.layer * (x.treaty == EXCESS_OF_LOSS), x.reinsurer
 
     for first, second, *_ in (x for x in _grouped(answers, question).values() if x[1:]):
         raise DataError(
@@ -84,16 +86,31 @@ def _placings(answers: Sequence[Answer]) -> Iterator[tuple[str, list[Answer]]]:
     yield from _grouped(answers, lambda x: x.reinsurer).items()
     best: list[Answer] = []
     for layer in _grouped(answers, lambda x: x.layer * (x.treaty == EXCESS_OF_LOSS)).values():
-        # Only like terms can share a treaty. Of several wordings, the most widely offered counts.
+        # Only like terms can share a treaty. The wording that fills most counts, then the cheaper.
         wordings = _grouped(layer, lambda x: str({**x.terms, **dict.fromkeys(_PRICES)})).values()
-        left, alike = 1.0, max(wordings, key=lambda own: sum(x.share for x in own))
-        if any(_overlap(alike[0], x) for x in best):
-            continue
-        for x in sorted(alike, key=lambda x: x.terms.get("premium") or -x.terms["commission"]):
-            best += [replace(x, share=round(min(x.share, left), 12))] * (left > _HAIR)
-            left -= x.share
+        filled = min(
+            map(_filled, wordings),
+            key=lambda own: (
+                -round(sum(x.share for x in own), 9),
+                sum(x.share * _cost(x) for x in own),
+            ),
+        )
+        best += [] if any(_overlap(filled[0], x) for x in best) else filled
     if len({x.reinsurer for x in best}) > 1:
         yield _SEVERAL, best
+
+
+def _cost(answer: Answer) -> float:
+    return float(answer.terms.get("premium") or -answer.terms["commission"])
+
+
+def _filled(alike: Sequence[Answer]) -> list[Answer]:
+    """Take the cheapest shares of one treaty, until it is full."""
+    found, left = list[Answer](), 1.0
+    for x in sorted(alike, key=_cost):
+        found += [replace(x, share=round(min(x.share, left), 12))] * (left > _HAIR)
+        left -= x.share
+    return found
 
 
 def _overlap(a: Answer, b: Answer) -> bool:
@@ -123,7 +140,7 @@ def _offer(parts: Sequence[Answer], plan: Plan) -> dict[str, Any]:
     return treaty_keys(first.treaty, treaties) | basis
 
 
-def _cautions(answers: Sequence[Answer], unvalued: Sequence[str]) -> Iterator[Notice]:
+def _cautions(answers: Sequence[Answer], unvalued: Sequence[str], plan: Plan) -> Iterator[Notice]:
     declined = _grouped((x for x in answers if not x.terms), lambda x: x.reinsurer)
     for name, own in declined.items():
         asked = dict.fromkeys(
@@ -136,6 +153,14 @@ def _cautions(answers: Sequence[Answer], unvalued: Sequence[str]) -> Iterator[No
         ):
             message = f"{name} quoted with remarks, which are in no figure: {listed(said, 100)}."
             yield Notice("quote_remarks", message, "If they change the terms, enter those.", name)
+    unknown = dict.fromkeys(
+        x.reinsurer for x in answers if x.terms and x.reinsurer not in plan.reinsurers
+    )
+    if plan.reinsurers and unknown:
+        message = (
+            f"The plan has no credit quality of {listed(unknown)}, so their default is left out."
+        )
+        yield Notice("default_left_out", message, "Add them under [reinsurers], as they are spelt.")
     if unvalued:
         yield Notice(
             "quote_not_valued",

@@ -1,11 +1,13 @@
 """An evaluated programme's treaties, with their premiums by line and their reinsurers."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from cedent.evaluation.placed import Placed
 from cedent.losses.account import Account
 from cedent.market.treaty import Treaty
 from cedent.plan import Plan
+from cedent.plan.load import tables_of
 from cedent.plan.programmes import IN_FORCE, ProgrammePlan
 from cedent.solvency.cessions import Ceded
 from cedent.treaties.contract import Contract
@@ -15,6 +17,20 @@ def panel_of(plan: Plan, terms: ProgrammePlan) -> Mapping[str, float]:
     """Return a programme's panel. One that cedent computes is taken to be placed as today's is."""
     present = plan.programmes.get(IN_FORCE, terms)
     return (present.panel if terms.panel is None else terms.panel) or {}
+
+
+def written(plan: Plan, terms: ProgrammePlan) -> dict[str, Any]:
+    """Return a programme as keys that give each treaty the same panel when they are read again."""
+    keys: dict[str, Any] = tables_of(terms)
+    keys.pop("panel", None)
+    if not plan.reinsurers:
+        return keys
+    panel = dict(panel_of(plan, terms))
+    # A panel on a line would pass from its proportional treaty to the covers that state none.
+    for own in (own for own in keys.get("lines", {}).values() if "panel" in own):
+        for cover in (*own.get("layers", ()), *filter(None, [own.get("stop_loss")])):
+            cover.setdefault("panel", panel)
+    return {"panel": panel} | keys
 
 
 def ceded_treaties(

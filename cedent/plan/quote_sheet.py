@@ -118,6 +118,12 @@ def inline(value: object) -> str:
     return str(tomlkit.item(value).as_string())
 
 
+def in_unit(terms: dict[str, Any], factor: float) -> dict[str, Any]:
+    """Multiply the amounts among the other terms, as between the plan's unit and the currency."""
+    amounts = (key for key in ("franchise", "event_limit") if type(terms.get(key)) in (int, float))
+    return terms | {key: terms[key] * factor for key in amounts}
+
+
 def other_terms_from(text: str) -> dict[str, Any]:
     """Read keys of the plan, such as "franchise = 250000, no_claims_bonus = 0.1"."""
     try:

@@ -15,6 +15,7 @@ SLIPS = (
 # What else a board must hear, the gravest first. All other warnings are in the section on data.
 _CAVEATS = (
     "backtest_failed", "frequency_trend", "capital_exceeded", "solvency_incomplete",
+    "last_premium_assumed", "token_cover",
     "cover_counted_twice", "scenario_per_risk", "events_not_joined",
     "stated_model_not_grown", "table_spread_missing", "table_columns_unread", "few_table_years",
     "market_disputes_model",

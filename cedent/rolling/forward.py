@@ -1,5 +1,6 @@
 """Rolling a plan forward: what was placed is now in force, and the year moves on."""
 
+import math
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,7 +18,7 @@ from cedent.plan import Plan, load_plan
 from cedent.plan.load import plan_from, programme_from, read_plan_text
 from cedent.plan.programmes import IN_FORCE, ProgrammePlan
 from cedent.progress import Progress, silent
-from cedent.results.programmes import CoveredLineResult, ProgrammeResult
+from cedent.results.programmes import ProgrammeResult, TreatyResult
 from cedent.rolling.text import KeyPath, programme_lines, rewritten
 from cedent.words import suggestion
 
@@ -47,7 +48,9 @@ def roll(
     name = placed or next((x for x in _BY_DEFAULT if x in programmes), "gross")
     if name not in programmes:
         raise InputError(f"--placed: no programme {name!r}. {suggestion(name, programmes)}")
-    terms, estimated = _as_placed(programmes[name], plan)
+    terms, estimated = _as_placed(
+        programmes[name], programmes.get(IN_FORCE), plan.market.rate_change
+    )
     changes: dict[KeyPath, object] = {("year",): year + 1, ("quotes",): None}
     changes |= {("market", "quotes"): None, ("market", "rate_change"): None}
     changes |= {("archive", "name"): plan.name}  # so that the years can be compared
@@ -92,21 +95,37 @@ def _programmes(model: Model, progress: Progress) -> tuple[str | None, dict[str,
     return run.id if run else None, {k: x for k, x in found.programmes.items() if k != "optimum"}
 
 
-def _as_placed(programme: ProgrammeResult, plan: Plan) -> tuple[Keys, list[object]]:
-    """Return a programme's terms with its prices and its panel, and those that are estimated."""
-    terms, estimated = priced_terms(programme), list[object]()
-    if "panel" not in terms and IN_FORCE in plan.programmes:
-        terms["panel"] = plan.programmes[IN_FORCE].panel or {}
-    parts: list[tuple[Keys, CoveredLineResult | ProgrammeResult]] = [(terms, programme)]
-    parts += [(own, programme.lines[name]) for name, own in terms.get("lines", {}).items()]
-    for own, found in parts:
-        figures = [*found.layers, *filter(None, [found.stop_loss])]
-        pairs = [*zip(covers_of(own), figures, strict=True)]
-        pairs += [(own, x) for x in [getattr(found, "proportional", None)] if x]
-        for keys, _ in (pair for pair in pairs if pair[1].priced_by != "quote"):
-            estimated.append(keys)
+def _as_placed(
+    programme: ProgrammeResult, present: ProgrammeResult | None, rate_change: float
+) -> tuple[Keys, list[object]]:
+    """Return a programme's terms with its prices, and the treaties that have no quote.
+
+    Those have a price from a curve, or have only kept the one that expires.
+    """
+    terms, unquoted = priced_terms(programme), list[object]()
+    expiring = list(_treaties(priced_terms(present), present)) if present else []
+    for line, keys, found in _treaties(terms, programme):
+        if found.priced_by != "quote":
             keys.update({x: _rounded(keys[x]) for x in keys.keys() & {"premium", "loading"}})
-    return _without_none(terms), estimated
+        is_kept = any(
+            (of, x.expected_loss, x.commission) == (line, found.expected_loss, found.commission)
+            and any(math.isclose(found.premium, k * x.premium) for k in (1, 1 + rate_change))
+            for of, _, x in expiring
+        )
+        unquoted += [keys] * (is_kept or found.priced_by != "quote")
+    return _without_none(terms), unquoted
+
+
+def _treaties(
+    terms: Keys, programme: ProgrammeResult
+) -> Iterator[tuple[str | None, Keys, TreatyResult]]:
+    """Yield each treaty's line, keys and figures."""
+    for name, own in (*terms.get("lines", {}).items(), (None, terms)):
+        found = programme if name is None else programme.lines[name]
+        figures = [*found.layers, *filter(None, [found.stop_loss])]
+        yield from ((name, *pair) for pair in zip(covers_of(own), figures, strict=True))
+        if name is not None and (share := programme.lines[name].proportional):
+            yield name, own, share
 
 
 def _rounded(value: float) -> float:

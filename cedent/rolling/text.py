@@ -57,14 +57,14 @@ def programme_lines(terms: Mapping[str, Any], estimated: Sequence[object]) -> It
     """Write the programme in force. The tables in `estimated` are marked as having no quote."""
 
     def mark(own: object) -> str:
-        return "   # estimated: put in the agreed price" * any(own is x for x in estimated)
+        return "   # not quoted: put in the agreed price" * any(own is x for x in estimated)
 
     def table(header: str, own: Mapping[str, Any]) -> Iterator[str]:
         yield f"[{header}]"
         for key, value in own.items():
             if key == "layers" and value:
                 yield from ("layers = [", *(f"    {inline(x)},{mark(x)}" for x in value), "]")
-            elif key != "lines" and value not in ([], {}):
+            elif key != "lines" and value != []:
                 yield f"{key} = {inline(value)}{mark(own if key in _PRICED else value)}"
         yield ""
 

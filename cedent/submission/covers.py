@@ -46,13 +46,14 @@ class Asked(NamedTuple):
 
 def asked(options: Sequence[Option], evaluator: Evaluator, replay: Replay) -> Iterator[Asked]:
     present = evaluator.plan.programmes.get(IN_FORCE, ProgrammePlan())
+    unit = evaluator.plan.report.unit
     for option in options:
         cells = {"Cover": option.cover, "Option": option.name, "Treaty": option.treaty}
         cells |= {"Line": option.line} if option.line else {}
         if not option.covers:
             assert option.line is not None
             income = {"Subject premium": evaluator.account.line(option.line).income}
-            yield Asked(cells | _cells(option.proportional) | income, {}, None)
+            yield Asked(cells | _cells(option.proportional, unit) | income, {}, None)
             continue
         programme = evaluator.programme(option.within(present), option.cover)
         burning = replay.in_full(programme)[1]
@@ -60,7 +61,7 @@ def asked(options: Sequence[Option], evaluator: Evaluator, replay: Replay) -> It
             treaty = next(
                 k for k, x in reversed([*programme.contracts.items()]) if x.terms == cover
             )
-            own = cells | {"Limit": "unlimited"} | _cells(option.proportional | tables_of(cover))
+            own = cells | {"Limit": "unlimited"} | _cells(option.proportional | cover.stated, unit)
             subject = programme.contracts[treaty].subject_premium
             own["Subject premium"] = subject and float(f"{subject:.4g}")
             if isinstance(cover, LayerPlan):
@@ -74,14 +75,16 @@ def asked(options: Sequence[Option], evaluator: Evaluator, replay: Replay) -> It
             yield Asked(own, dict(costs), past.cost / treaty.discount)
 
 
-def _cells(terms: dict[str, Any]) -> dict[str, Any]:
-    terms = {key: x for key, x in terms.items() if key != "reinstatements"}
+def _cells(terms: dict[str, Any], unit: int) -> dict[str, Any]:
+    terms = {key: x for key, x in tables_of(terms).items() if key != "reinstatements"}
     cells = {_COLUMNS[key]: terms.pop(key) for key in _COLUMNS if key in terms}
     if "retained_share" in terms:
         cells["Quota share"] = round(1 - terms.pop("retained_share"), 12)
     if "index_clause" in terms:
         cells["Index clause"] = layout.clause_in_words(terms.pop("index_clause"))
-    return cells | ({"Other terms": layout.inline(terms)[2:-2]} if terms else {})
+    return cells | (
+        {"Other terms": layout.inline(layout.in_unit(terms, unit))[2:-2]} if terms else {}
+    )
 
 
 def _kind(header: str) -> Kind:

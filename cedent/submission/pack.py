@@ -38,8 +38,9 @@ def submission(model: Model) -> dict[str, bytes]:
     formats = Formats.for_sizes(plan, [x.peril.mean for x in model.perils])
     options = options_to_quote(evaluator)
     rows = list(covers.asked(options, evaluator, Replay(model)))
-    company, year = plan.report.company or plan.title, model.experience.plan_year
-    title = f"{company}: reinsurance submission" + f" for {year}" * bool(year)
+    # The plan's title is for the company's own readers, and may say too much.
+    company, year = plan.report.company, model.experience.plan_year
+    title = "Reinsurance submission" + f" for {year}" * bool(year) + f": {company}" * bool(company)
     parts = [x for x in _parts(model, options, rows, formats) if any(x.tables)]
     notes = [["Quotes", covers.HOW_TO_QUOTE], *([x.name, x.words] for x in parts)]
     sentences = [[name, f"{x.rstrip('.')}."] for name, words in notes for x in words.split(". ")]

@@ -28,7 +28,7 @@ _OF_COVER = (
     "priority", "limit", "peril", "members", "inuring", "franchise", "aggregate_deductible",
     "aggregate_limit", "reinstatements", "index_clause",
 )  # fmt: skip
-_OF_PROPORTIONAL = (*NetOf.model_fields, "event_limit", "inuring")
+_OF_PROPORTIONAL = (*NetOf.model_fields, "event_limit", "loss_corridor", "inuring")
 _STEP = 1.5  # an alternative's priority is so many times higher or lower
 
 

@@ -93,3 +93,18 @@ def test_a_new_version_is_named_and_on_the_same_data_measured(path):
     import_claims(path, 2)
     changes = compare(load_plan(path), before, side(path, "target.budget=2000"))
     assert "The new version is a cause too" in " ".join(change_tables.sentences(changes))
+
+
+def test_a_treaty_that_is_renewed_beside_a_new_one_keeps_its_price(path):
+    added = "programmes.in_force.lines.a.stop_loss={ priority = 9e4, limit = 1e4, premium = 70 }"
+    assert bridged(path, side(path), side(path, added))["premium"] == {"structure": 70}
+
+
+def test_a_layer_over_several_lines_grows_with_those_alone(path):
+    other = 'lines.%s={ premium = %s, frequency = { mean = 1 }, severity = { kind = "fixed", amount = 5e3 } }'
+    shared = 'programmes.in_force.layers=[{ members = ["a", "b"], priority = 1e3, limit = 1e3, premium = 800 }]'
+    before, after = (
+        side(path, shared, other % ("b", b), other % ("c", c))
+        for b, c in ((1e5, 1e5), (1.5e5, 9e5))
+    )
+    assert bridged(path, before, after)["premium"] == pytest.approx({"exposure": 200, "rate": -200})

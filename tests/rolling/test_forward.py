@@ -74,7 +74,7 @@ def test_what_was_placed_is_in_force_and_every_comment_stays(path):
 def test_estimated_prices_are_marked(path):
     before = solve(load_plan(path)).programmes["recommended"]
     found = roll(path, "recommended")
-    assert found.path.read_text().count("# estimated") == found.estimated > 0
+    assert found.path.read_text().count("# not quoted") == found.estimated > 0
     same_year = solve(load_plan(found.path, ["year=2021"])).programmes["in_force"]
     assert (same_year.price, same_year.variance) == pytest.approx(
         (before.price, before.variance), rel=1e-4
@@ -189,3 +189,38 @@ def test_the_whole_round_on_the_demo(tmp_path):
     assert spent["before"] == results.programmes["best_quotes"].premium
     assert spent["parts"]["exposure"] == pytest.approx(0.025 * spent["before"])
     assert "Bridge: what is spent" in invoke("compare", rolled)
+
+
+STATED = f"""{QUICK}year = 2021
+target.w = 1e-3
+reinsurers = {{ Alpha.credit_quality_step = 1, Beta.credit_quality_step = 5 }}
+[lines.a]
+premium = 1e5
+frequency = {{ mean = 50, h = 10 }}
+severity = {{ kind = "lognormal", mean = 1000, cv = 2 }}
+quota_share = {{ loading = 0.2, profit_commission.share = 0.3 }}
+[programmes.in_force]
+panel.Alpha = 1.0
+lines.a.layers = [{{ priority = 3000, limit = 7000, premium = 6000 }}]
+[quotes.share]
+line = "a"
+offers = [{{ name = "B", retained_share = 0.5, commission = 0.45, panel = PANEL }}]
+"""
+
+
+@pytest.mark.parametrize(
+    ("placed", "panel"),
+    [("best_quotes", "{ Beta = 1.0 }"), ("best_quotes", "{}"), ("recommended", "{}")],
+)
+def test_each_treaty_keeps_its_reinsurers_and_its_price(tmp_path, placed, panel):
+    (path := tmp_path / "plan.toml").write_text(STATED.replace("PANEL", panel))
+    before, found = solve(load_plan(path)).programmes[placed], roll(path, placed)
+    after = solve(load_plan(found.path)).programmes["in_force"]
+    assert before.lines["a"].proportional and found.estimated == 1
+    assert after.price == pytest.approx(before.price, rel=1e-4)
+    owed = [{x.name: x.owed for x in own.reinsurers} for own in (before, after)]
+    assert owed[1] == pytest.approx(owed[0])
+
+
+def test_a_price_that_only_expires_is_marked(path):
+    assert roll(path, "in_force").estimated == 1

@@ -190,3 +190,12 @@ def test_own_parameters_are_an_input_of_the_run(tmp_path):
         found = Renewal(plan).evaluate({}).solvency.premium_reserve
         assert found == pytest.approx(multiple * math.sqrt(21e12))
     assert len(digests) == 2
+
+
+def test_relief_that_a_supervisor_would_not_grant_is_named():
+    new = "[programmes.new.lines.Storm]\nretained_share = 0.4\ncommission = 0.3\n"
+    token = "layers = [{ priority = 149e6, limit = 1e6, premium = 1000 }]"
+    doubts = {"last_premium_assumed", "token_cover"}
+    assert doubts <= codes(solved(STORM + SOLVENCY + new + token))
+    stated = SOLVENCY.replace("reserves = 10e6", "reserves = 10e6, last_premium = 50e6")
+    assert not doubts & codes(solved(STORM + stated + PANEL + new))

@@ -18,7 +18,7 @@ from cedent.submission.pack import submission
 
 LINE = "=Fire<b>"
 PLAN = """
-title = "Mutual"
+title = "SECRET plan B"
 year = 2026
 capital = {capital}
 target.budget = {budget}

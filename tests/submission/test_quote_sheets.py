@@ -92,7 +92,7 @@ def test_changed_terms_a_rate_and_a_share(read):
 def test_the_cheapest_lines_of_several_reinsurers_fill_each_layer(read):
     plan = read(
         by("Alpha", 500e3, 300e3, Share=0.6),
-        by("Beta", 400e3, 350e3, Share=0.3),
+        by("BETA", 400e3, 350e3, Share=0.3),
         by("Gamma", 600e3, "declined", Share=0.5),
         text=PLAN + "[reinsurers]\nAlpha.credit_quality_step = 1\nBeta.credit_quality_step = 2",
     )
@@ -102,7 +102,8 @@ def test_the_cheapest_lines_of_several_reinsurers_fill_each_layer(read):
     assert (low.share, low.premium) == pytest.approx((1, 0.3 * 400e3 + 0.6 * 500e3 + 0.1 * 600e3))
     assert (high.share, high.premium * 0.9) == pytest.approx((0.9, 0.6 * 300e3 + 0.3 * 350e3))
     assert low.panel == pytest.approx({"Beta": 0.3, "Alpha": 0.6})
-    (declined,) = with_quote_sheets(plan)[1]
+    declined, unknown = with_quote_sheets(plan)[1]
+    assert "no credit quality of Gamma," in unknown.message
     assert declined.message == f"Gamma declined {XL} ({OPTION}, layer 2)."
 
 
@@ -219,4 +220,15 @@ def test_a_plan_in_thousands_asks_and_reads_whole_amounts(tmp_path):
     assert pd.read_excel(io.BytesIO(pack), header=1, engine="calamine").Priority[1] == 1e9
     filled(pack, tmp_path / "q.xlsx", lambda x: {"Premium": 5e8} if x["Layer"] == 1 else None)
     (layer,) = offers(plan_of('market.quotes = "q.xlsx"\n' + text, tmp_path))["q"].layers
-    assert (layer.priority, layer.premium) == (1e6, 5e5)
+    assert (layer.priority, layer.premium, layer.franchise) == (1e6, 5e5, 1.1e6)
+    assert "franchise = 1_100_000_000" in [
+        *pd.read_excel(tmp_path / "q.xlsx", header=1, engine="calamine")["Other terms"]
+    ]
+
+
+def test_of_two_wordings_that_fill_a_layer_the_cheaper_counts(read):
+    dear = (
+        by(name, 4e6, Reinstatements="0", Share=share) for name, share in (("C", 1), ("D", 0.2))
+    )
+    plan = read(*dear, by("A", 4e5, Share=0.5), by("B", 5e5, Share=0.5))
+    assert offers(plan)["several reinsurers"].layers[0].premium == 4.5e5
