@@ -20,8 +20,8 @@ def rewritten(text: str, changes: Mapping[KeyPath, object], in_force: Sequence[s
     document = tomlkit.parse(text)
     for path, value in {**changes, ("programmes", "in_force"): None}.items():
         _set(document, path, value)
-    if not document.get("programmes", True):
-        del document["programmes"]
+    for emptied in (name for name in ("programmes", "market") if not document.get(name, True)):
+        del document[emptied]
     old, new, found = text.splitlines(), tomlkit.dumps(document).splitlines(), list[str]()
     left = list(in_force)
     for kind, start, end, first, last in difflib.SequenceMatcher(
@@ -31,6 +31,7 @@ def rewritten(text: str, changes: Mapping[KeyPath, object], in_force: Sequence[s
             # Removing a table takes its comments along, and those above the next one too.
             following = next((x for x in new[first:] if x.strip() and x.strip()[0] != "#"), "[")
             for line in old[start:end]:
+                found += [""] * (not line.strip())
                 if (comment := _COMMENT.match(line)) and not any(
                     comment[1] in x for x in new[first:last]
                 ):
@@ -68,9 +69,12 @@ def programme_lines(terms: Mapping[str, Any], estimated: Sequence[object]) -> It
                 yield f"{key} = {inline(value)}{mark(own if key in _PRICED else value)}"
         yield ""
 
-    yield from table("programmes.in_force", terms)
-    for name, own in terms.get("lines", {}).items():
-        if own.get("retained_share", 1) < 1 or any(
-            map(own.get, ("surplus_line", "layers", "stop_loss"))
-        ):
-            yield from table(f"programmes.in_force.lines.{tomlkit.key(name).as_string()}", own)
+    def has_cover(own: Mapping[str, Any]) -> bool:
+        others = any(map(own.get, ("surplus_line", "layers", "stop_loss")))
+        return others or own.get("retained_share", 1) < 1
+
+    lines = {name: own for name, own in terms.get("lines", {}).items() if has_cover(own)}
+    if has_cover(terms) or "panel" in terms or not lines:
+        yield from table("programmes.in_force", terms)
+    for name, own in lines.items():
+        yield from table(f"programmes.in_force.lines.{tomlkit.key(name).as_string()}", own)
