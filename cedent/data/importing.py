@@ -168,7 +168,8 @@ def _check_rows(plan: Plan, rows: pa.Table, read: FileTable, latest: Bools | Non
 
 
 def _totals(rows: pa.Table, summed: Sequence[str]) -> list[list[Any]]:
-    groups = rows.group_by(["line", "year"]).aggregate(
+    # A thread of Arrow's that still holds these rows as Python ends can abort the process.
+    groups = rows.group_by(["line", "year"], use_threads=False).aggregate(
         [([], "count_all"), *((x, "sum") for x in summed)]
     )
     names = ["line", "year", "count_all", *(f"{name}_sum" for name in summed)]

@@ -177,7 +177,11 @@ def _with_ids_like(
         places = ids.get_indexer(pd.Index(_bare(own).to_pylist(), dtype=object))
         parts.append(batch.filter(places >= 0))
         for found, which in ((with_id, pc.is_valid(own)), (without, pc.is_null(own))):
-            years = pa.table(batch.filter(which)).group_by(["line", "year"]).aggregate([])
+            years = (
+                pa.table(batch.filter(which))
+                .group_by(["line", "year"], use_threads=False)
+                .aggregate([])
+            )
             found |= {(x["line"], x["year"]) for x in years.to_pylist()}
     return _frame(pa.Table.from_batches(parts, schema)), list(without - with_id)
 

@@ -95,7 +95,7 @@ def _repeats_ids(rows: pa.Table) -> bool:
     if "claim_id" not in rows.column_names:
         return False
     ids = rows.select(["line", "claim_id"]).slice(0, _BATCH).drop_null()
-    return len(ids.group_by(ids.column_names).aggregate([])) < len(ids)
+    return len(ids.group_by(ids.column_names, use_threads=False).aggregate([])) < len(ids)
 
 
 def _noting(
