@@ -107,7 +107,6 @@ class _Served:
                     when = f"at {schedule.cron}, next on {dates[_KEYS[trigger]]}"
                 self._say(f"{annual_plan.name}/{deployment_name(path, plan, trigger)}: {when}")
         await self._catch_up()
-        self._say("Serving. Start a run in Prefect's interface, or with `prefect deployment run`.")
         await self._runner.start()
 
     async def _register(self, path: Path, trigger: Trigger) -> None:

@@ -43,7 +43,14 @@ class PatientRunner(Runner):
     async def __aenter__(self) -> Self:
         for handler in logging.getLogger().handlers:
             handler.addFilter(_without_network_traceback)
-        await super().__aenter__()
+        try:
+            await super().__aenter__()
+        except RuntimeError as error:
+            raise UnavailableError(
+                f"Prefect's runner did not start ({type(error.__cause__ or error).__name__}). "
+                "Check that the Prefect server answers, and serve again."
+            ) from None
+        self._say("Serving. Start a run in Prefect's interface, or with `prefect deployment run`.")
         # The runner has no hook for its poll, so this takes the place of its client's method.
         self._fetch: Fetch = self._client.get_scheduled_flow_runs_for_deployments
         self._client.get_scheduled_flow_runs_for_deployments = self._due  # type: ignore[method-assign, assignment]

@@ -1,9 +1,7 @@
-"""One peril's model, stated or fitted."""
+"""From a peril's claims and keys to its model."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +9,13 @@ import numpy as np
 from cedent.aggregate.annual_loss import AnnualLoss
 from cedent.errors import DataError, InputError, ModelError, Notice, PlanError, about
 from cedent.fit import counts
-from cedent.fit.cat_models import Table, count_fluctuation, table_model
+from cedent.fit.cat_models import table_model
 from cedent.fit.counts import CountFit, TrendTest
 from cedent.fit.estimates import Estimates
 from cedent.fit.experience import PerilExperience
 from cedent.fit.limits import LimitMix, fitted_limits, limit_cautions, limit_floor, portfolio_limits
+from cedent.fit.peril_model import PerilModel as PerilModel
+from cedent.fit.peril_model import blended_count as blended_count
 from cedent.fit.portfolio import largest_risks, premium_income, risk_profile
 from cedent.fit.predictive import Forecast
 from cedent.fit.restatement import Restated, restate
@@ -28,15 +28,15 @@ from cedent.fit.sizes import (
     prior_of,
     with_tail,
 )
-from cedent.fit.stated import over_profile, require_mean, stated_frequency, stated_severity
+from cedent.fit.stated import require_mean, stated_frequency, stated_severity
 from cedent.fit.tail import goodness_of_fit
-from cedent.fit.vintage import Growth, stated_growth
-from cedent.losses.book import Book, Peril, attritional_peril
+from cedent.fit.vintage import stated_growth
+from cedent.losses.book import Book
 from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd
 from cedent.losses.profile import RiskProfile
-from cedent.losses.severity import Severity, mixture
-from cedent.numerics import Floats, floats
+from cedent.losses.severity import Severity
+from cedent.numerics import floats
 from cedent.plan.fitting import Fit
 from cedent.plan.losses import ExposureCurve, StatedFrequency
 from cedent.words import amount, counted
@@ -45,146 +45,6 @@ from cedent.words import amount, counted
 _MOST_UNSEEN = 0.25
 _FEWEST_TO_TEST = 5
 _ROUNDING = 1e-6  # a ratio of two amounts that is this close to 1 counts as 1
-
-
-@dataclass(frozen=True, eq=False)
-class PerilModel:
-    experience: PerilExperience
-    # Stated sizes are present values here; fitted ones are not.
-    sizes: Severity | TailFit | Mbbefd
-    counts: Frequency | CountFit
-    cap: float  # undiscounted, as is the profile
-    profile: RiskProfile | None
-    restated: Restated | None = None
-    sample: Sample | None = None  # what the sizes were fitted to
-    estimates: Estimates = field(default_factory=Estimates)
-    notices: tuple[Notice, ...] = ()
-    mix: LimitMix | None = None  # the policy limits that its claims meet
-    forecast: Forecast | None = None  # if there is one, `peril` follows it and not the best fit
-    growth: Growth = field(default_factory=Growth)  # is in the stated sizes and counts already
-    table: Table | None = None
-    history: Restated | None = None  # the recorded claims of a peril that is not fitted to them
-    others: tuple["PerilModel", ...] = ()  # one for each of the plan's `other_models`
-
-    @cached_property
-    def with_history(self) -> "PerilModel":
-        """The model with any recorded claims as `restated`, though nothing is fitted to them."""
-        return self if self.history is None else replace(self, restated=self.history)
-
-    @property
-    def blend(self) -> list[tuple[float, "PerilModel"]]:
-        """Its own model and the others, each with its weight if that is above zero."""
-        weights = [x.weight for x in self.experience.plan.other_models] if self.others else []
-        pairs = zip((1 - sum(weights), *weights), (self, *self.others), strict=True)
-        return [(weight, model) for weight, model in pairs if weight > 0]
-
-    @cached_property
-    def blended(self) -> Peril:
-        """The peril as the account holds it: every model's events, at its weight of their rates."""
-        parts = [(weight, model.peril) for weight, model in self.blend]
-        if not parts[1:]:
-            return self.peril
-        frequency = blended_count(parts)
-        sizes = mixture(*((w * x.frequency.mean / frequency.mean, x.severity) for w, x in parts))
-        return replace(self.peril, frequency=frequency, severity=sizes)
-
-    @cached_property
-    def best_fit(self) -> "PerilModel":
-        """The model that takes its fitted parameters as true."""
-        return self if self.forecast is None else replace(self, forecast=None)
-
-    @property
-    def discount(self) -> float:
-        return self.experience.line_plan.discount
-
-    @property
-    def large_claims_from(self) -> float:
-        """The model holds no single claim below this amount (undiscounted)."""
-        return (
-            self.restated.complete_from if self.restated and isinstance(self.sizes, TailFit) else 0
-        )
-
-    @property
-    def large_claims_only(self) -> bool:
-        return self.large_claims_from > 0 and self.experience.plan.fit.small_claims is None
-
-    @cached_property
-    def uncapped(self) -> Severity:
-        predicted = self.forecast and self.forecast.sizes
-        if isinstance(self.sizes, TailFit):
-            return (predicted or self.sizes.severity).scaled(self.discount)
-        if isinstance(self.sizes, Mbbefd):
-            profile = self.profile and self.profile.scaled(self.discount)
-            return over_profile(predicted or self.sizes, profile)
-        return self.sizes
-
-    @cached_property
-    def peril(self) -> Peril:
-        frequency = self.counts.frequency if isinstance(self.counts, CountFit) else self.counts
-        frequency = (self.forecast and self.forecast.frequency) or frequency
-        if isinstance(self.counts, CountFit) and not isinstance(self.sizes, TailFit):
-            frequency = replace(frequency, mean=frequency.mean / self.share_reported)
-        known = self.experience
-        severity = self.uncapped.capped(self.cap * self.discount)
-        if self.mix is not None:
-            severity = self.mix.limits.applied(severity, self.discount)
-        start = self.large_claims_from * self.discount
-        return Peril(
-            frequency, severity, known.line, known.name, known.plan.per_event, known_from=start
-        )
-
-    @cached_property
-    def limited_amounts(self) -> Floats:
-        """Each restated claim as far as the plan year's policy would pay it, before max_loss."""
-        if (claims := self.restated) is None:
-            return np.empty(0)
-        limits = math.inf if self.mix is None else self.mix.of_claims(claims.policy_limit)
-        return np.minimum(claims.amount, limits)
-
-    @property
-    def share_reported(self) -> float:
-        """Of the model's claims, those that reach the reporting threshold."""
-        if self.restated is None or self.restated.complete_from == 0:
-            return 1.0
-        share = self.uncapped.survival(self.restated.complete_from * self.discount * (1 - 1e-12))
-        if share == 0:
-            raise ModelError(
-                "no claim of this severity reaches the reporting threshold. Check both."
-            )
-        return share
-
-    @property
-    def small_claims(self) -> Peril | None:
-        known = self.experience
-        if (small := known.plan.fit.small_claims) is None:
-            return None
-        return attritional_peril(
-            known.line, known.name, small.mean * self.growth.total * self.discount, small.cv
-        )
-
-    @property
-    def volume(self) -> Floats:
-        """What takes each past year's number of claims to the plan year."""
-        if self.restated is None:
-            return np.empty(0)
-        trend = self.counts.trend if isinstance(self.counts, CountFit) else 0.0
-        history = self.restated.history
-        return 1 / (history.exposure * (1 + trend) ** history.time)
-
-    @property
-    def volume_before_fitted_trend(self) -> Floats:
-        """The same by what is known or stated alone, so that it can be held against the model."""
-        if self.restated and isinstance(self.counts, CountFit) and self.counts.trend_fitted:
-            return 1 / self.restated.history.exposure
-        return self.volume
-
-
-def blended_count(parts: Sequence[tuple[float, Peril]]) -> Frequency:
-    """Return the weighted number of events, with the weighted variance of their rate."""
-    mean = sum(weight * x.frequency.mean for weight, x in parts)
-    hs = (count_fluctuation(x.table_years) if x.table_years else x.frequency.h for _, x in parts)
-    variance = sum(w * x.frequency.mean**2 / h for (w, x), h in zip(parts, hs, strict=True))
-    return Frequency(mean, mean**2 / variance if variance else math.inf)
 
 
 def fit_peril(known: PerilExperience, earlier: Estimates | None = None) -> PerilModel:

@@ -432,6 +432,7 @@ def test_serve_outlasts_the_prefect_server_and_makes_up_for_what_it_missed(
         log.open("w") as file,
         company.serving(port=relay.port, settings=impatient, stdout=file, stderr=file) as process,
     ):
+        wait_for(lambda: "Serving." in log.read_text())
         relay.down = True
         (notice,) = wait_for(lambda: mailbox.to("operator@example.com"))
         assert "Prefect server does not answer" in notice.get_content()
