@@ -30,6 +30,7 @@ _MOST_POINTS = 1_500_000  # of all tables' events together
 # A catalogue has so many strata of sums, with so many events each. Equal steps in this root of the
 # rate spend most of them on the rare events.
 _STRATA, _IN_STRATUM, _ROOT = 5000, 16, 0.2
+_IN_STRATUM_OF_MORE = 48  # among three or more perils, a sum can be shared in many more ways
 _SIZES = 20_000  # into which a peril's own distribution is cut
 # A recorded event stands for all sizes between its neighbours, in so many steps over its rank. The
 # largest stands for the whole tail, down to this logarithm of its chance.
@@ -149,12 +150,13 @@ def _of_event_tables(models: Sequence[PerilModel]) -> tuple[Floats, Floats]:
         for event, chances, rates in quantiles(whole, _MOST_POINTS)
     ]
     rates, losses = (np.hstack(x) for x in zip(*batches, strict=True))
-    if len(rates) > _STRATA * _IN_STRATUM:
-        rates, losses = _thinned(rates, losses)
+    in_stratum = _IN_STRATUM_OF_MORE if len(models) > 2 else _IN_STRATUM
+    if len(rates) > _STRATA * in_stratum:
+        rates, losses = _thinned(rates, losses, in_stratum)
     return rates * max(model.growth.counts for model in models), losses
 
 
-def _thinned(rates: Floats, losses: Floats) -> tuple[Floats, Floats]:
+def _thinned(rates: Floats, losses: Floats, in_stratum: int) -> tuple[Floats, Floats]:
     """Let one event stand for all of nearly its sum. Their mean would blur how they are shared."""
     total = losses.sum(axis=0)
     order = np.argsort(-total, kind="stable")
@@ -166,7 +168,7 @@ def _thinned(rates: Floats, losses: Floats) -> tuple[Floats, Floats]:
     rates, total, step = rates[order], total[order], step[order]
     reached, whole = rates.cumsum(), np.bincount(step, rates)
     within = (reached - rates / 2 - (whole.cumsum() - whole)[step]) / whole[step]
-    cell = step * _IN_STRATUM + np.clip(within * _IN_STRATUM, 0, _IN_STRATUM - 1).astype(np.int64)
+    cell = step * in_stratum + np.clip(within * in_stratum, 0, in_stratum - 1).astype(np.int64)
     cell = np.unique(cell, return_inverse=True)[1]
     each, (size,) = cell_means(cell, rates, total[None])
     place = each.cumsum() - each * (np.arange(1, len(each) + 1) * GOLDEN_RATIO % 1)

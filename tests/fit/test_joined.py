@@ -234,3 +234,14 @@ STATED = '[lines.b]\nper = "event"\nfrequency.mean = 1\nseverity = { kind = "fix
 def test_perils_that_cannot_be_joined(tmp_path, text, b, message):
     with pytest.raises(InputError, match=f"events.*{message}"):
         solved_in(written(tmp_path, a=A, b=b), line("a") + text + JOINED)
+
+
+def test_three_joined_tables_are_within_a_thousandth_of_their_sum(tmp_path):
+    whole, amounts = cat.event_table(30_000), ["mean", "sd", "exp"]
+    shares = np.random.default_rng(1).dirichlet([2, 2, 2], len(whole)).T
+    parts = (whole.assign(**whole[amounts].mul(share, axis=0)) for share in shares)
+    folder = written(tmp_path, **dict(zip("abc", parts, strict=True)))
+    text = "".join(map(line, "abc")) + JOINED.replace('"b"', '"b", "c"')
+    book = Renewal(plan_of(QUICK + text, folder))._model.account.book
+    expected = [cat.largest_event(whole, period) for period in (10, 200, 1000)]
+    assert book.largest_claims([10, 200, 1000]) == pytest.approx(expected, rel=1e-3)
