@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import matplotlib
@@ -49,6 +49,7 @@ class Chart:
     description: str  # the text alternative
     # Where the chart's points lie, as percentages from its top left corner.
     places: tuple[tuple[float, float], ...] = ()
+    drawing: Figure | None = field(default=None, compare=False, repr=False)
 
 
 def data_uri(kind: str, content: bytes) -> str:
@@ -73,7 +74,7 @@ def finished(drawing: Figure, description: str) -> Chart:
     file = io.BytesIO()
     drawing.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
     svg = file.getvalue()
-    return Chart(data_uri("image/svg+xml", svg[svg.index(b"<svg") :]), description)
+    return Chart(data_uri("image/svg+xml", svg[svg.index(b"<svg") :]), description, drawing=drawing)
 
 
 def shortened(name: str, width: int = 28) -> str:
