@@ -240,6 +240,7 @@ def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustn
         forecast=advice.forecast,
         solvency=advice.solvency,
         catastrophes=advice.catastrophes,
+        board=advice.board,
         backtest=robustness.backtest,
         optimality=advice.optimality,
         poisson_rule=advice.poisson_rule,

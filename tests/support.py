@@ -57,6 +57,13 @@ def solved(text, full=False):
     return solve(plan_of(text), full)
 
 
+def weighed(text):
+    """Results with the board's choices and reasons, but with no resamples or stresses."""
+    model = stages.fit(plan_of(text), None)
+    advice = stages.optimise(model, full=True)
+    return stages.assemble(model, advice, stages.refunds(model), stages.Robustness())
+
+
 def schmitter(*overrides, full=False):
     return solve(load_plan(SCHMITTER, overrides), full)
 

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from cedent.advice import by_schmitter, by_search
 from cedent.advice.baseline import Baseline
+from cedent.advice.board import Weighing, describe_board
 from cedent.advice.catastrophes import describe_catastrophes
 from cedent.advice.cautions import cautions, recommendation_cautions
 from cedent.advice.choice import ON_FRONTIER, Chosen
@@ -34,6 +36,7 @@ from cedent.plan.programmes import IN_FORCE, ProgrammePlan
 from cedent.progress import Progress, silent
 from cedent.released import formerly
 from cedent.results import advice as out
+from cedent.results.board import Board
 from cedent.results.catastrophes import CatastropheResult
 from cedent.results.forecasts import ForecastComparison
 from cedent.results.programmes import ProgrammeResult
@@ -61,12 +64,13 @@ class Advice:
     forecast: ForecastComparison | None = None
     solvency: SolvencyBasis | None = None
     catastrophes: list[CatastropheResult] = field(default_factory=list)
+    board: Board | None = None
 
     aim = formerly("baseline")
 
 
 def advise(model: Model, full: bool = False, progress: Progress = silent) -> Advice:
-    """Find and evaluate all programmes. `full` adds the capital at risk to the frontier."""
+    """Find and evaluate all programmes. `full` adds the frontier's tail and the alternatives."""
     plan, account, advice = model.plan, model.account, Advice()
     if not plan.lines:
         return advice
@@ -121,6 +125,15 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
     advice.notices += basis_cautions(evaluator)
     placeable = {name: x for name, x in programmes.items() if name != "optimum"}
     advice.catastrophes = describe_catastrophes(model, evaluator, placeable)
+    weighing = None
+    if full and chosen and objective:
+        progress("Weighing the alternatives", 0, 0)
+        dearest = advice.frontier[-1].price if advice.frontier else math.inf
+        describe = partial(
+            describe_programme, evaluator=evaluator, replay=replay, objective=objective, views=views
+        )
+        weighing = Weighing(chosen, objective, frontiers, dearest, describe)
+    advice.board = describe_board(model, placeable, advice.programmes, weighing)
     return advice
 
 

@@ -39,7 +39,7 @@ from cedent.plan import Plan
 from cedent.results.results import Results
 from cedent.words import listed
 
-REPORT_FILES = ("report.html", "report.pdf", "report.xlsx", "results.json")
+REPORT_FILES = ("board.pdf", "report.html", "report.pdf", "report.xlsx", "results.json")
 State = Literal["sent", "refused", "unknown", "deferred"]
 _KEY = "archive.url"
 # Every run has these, whatever its version; a PDF it may lack.

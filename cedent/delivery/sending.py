@@ -19,7 +19,13 @@ from cedent.report.letters import report_letter
 from cedent.words import suggestion
 
 AUTOMATIC = "automatic delivery"
-_FOR_THE_FOLDER = ("report.html", "report.pdf", "report.xlsx")
+_FOR_THE_FOLDER = ("board.pdf", "report.html", "report.pdf", "report.xlsx")
+_MEDIA_TYPES = {
+    ".pdf": ("application", "pdf"),
+    ".html": ("text", "html"),
+    ".xlsx": ("application", "vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
+    ".json": ("application", "json"),
+}
 
 
 def check_delivery(plan: Plan) -> None:
@@ -58,6 +64,7 @@ def deliver(
     if run.approved is None and not settings.automatic:
         raise InputError(f"run {run.id} is not approved. Release it with `cedent approve`.")
     archive.require_whole(run)
+    attached = _attachments(settings, archive, run)
     run = archive.approve(run, AUTOMATIC)
     states = {address: entry.state for address, entry in turns.settled(archive, run).items()}
     for address in arrived:
@@ -75,7 +82,7 @@ def deliver(
             del waiting[address]
             if plan.mail is None or (seen is not None and seen.state in final):
                 continue
-            letter = _letter(plan, plan.mail, archive, run, address)
+            letter = _letter(plan, plan.mail, archive, run, address, attached)
             match _send(plan.mail, archive, run, address, letter, seen):
                 case Delivered(state="sent"):
                     fresh.add(address)
@@ -118,7 +125,21 @@ def deliver_to_all(plan: Plan, run: Run, waits: Sequence[float] | None = None) -
     require_complete(plan, run, deliver(plan, run, waits=waits)[0])
 
 
-def _letter(plan: Plan, server: Mail, archive: Archive, run: Run, to: str) -> EmailMessage:
+def _attachments(settings: Delivery, archive: Archive, run: Run) -> list[str]:
+    """List the files that each mail carries. The report's page stands in for a missing PDF."""
+    held = archive.report_names(run)
+    # The whole report must not stand in for the paper: the plan may withhold it on purpose.
+    if "board.pdf" in settings.attach and "board.pdf" not in held:
+        raise PlanError(
+            f"delivery.attach: run {run.id} has no board.pdf, as it was made by an earlier version "
+            "or with no PDF engine. Run the plan again, or attach other files."
+        )
+    return list(dict.fromkeys(x if x in held else "report.html" for x in settings.attach))
+
+
+def _letter(
+    plan: Plan, server: Mail, archive: Archive, run: Run, to: str, attached: Sequence[str]
+) -> EmailMessage:
     runs, delivered = archive.runs(), archive.deliveries()
     had = [
         other
@@ -132,12 +153,9 @@ def _letter(plan: Plan, server: Mail, archive: Archive, run: Run, to: str) -> Em
     replaced = (had[0].id, had[0].created[:10]) if had else None
     subject, body = report_letter(plan, archive.results(run), str(run.approved_by), replaced)
     letter = mail.message(server, to, subject, body, run.id)
-    if "report.pdf" in archive.report_names(run):
-        name, kind = "report.pdf", ("application", "pdf")
-    else:
-        name, kind = "report.html", ("text", "html")
-    filename = name.replace(".", f"-{run.id}.")
-    letter.add_attachment(archive.file(run, name), *kind, filename=filename)
+    for name in attached:
+        kind, filename = _MEDIA_TYPES[Path(name).suffix], name.replace(".", f"-{run.id}.")
+        letter.add_attachment(archive.file(run, name), *kind, filename=filename)
     return letter
 
 

@@ -72,6 +72,7 @@ def _token_url(text: str) -> str:
 
 
 Address = Annotated[str, AfterValidator(_address)]
+Attachment = Literal["board.pdf", "report.pdf", "report.html", "report.xlsx", "results.json"]
 Cron = Annotated[str, AfterValidator(_cron)]
 _Credential = Annotated[Secret, AfterValidator(_from_environment)]
 
@@ -154,6 +155,7 @@ class Delivery(Section):
     folder: PlanFile | None = None
     folder_readers: Literal["owner", "group"] = "owner"
     automatic: bool = False
+    attach: list[Attachment] = ["report.pdf"]
 
     @model_validator(mode="after")
     def _somewhere(self) -> Self:
@@ -161,6 +163,8 @@ class Delivery(Section):
             raise ValueError("goes nowhere. Add recipients, or a folder.")
         if self.folder is None and self.given(["folder_readers"]):
             raise ValueError("folder_readers needs a folder. Add one.")
+        if not self.recipients and self.given(["attach"]):
+            raise ValueError("attach is for the mail. Add recipients.")
         return self
 
 

@@ -29,4 +29,5 @@ class ReportPlan(Section):
     templates: PlanFile | None = None
     # What one unit of the data and the plan is in the currency.
     unit: Literal[1, 1000, 1_000_000] = 1
+    language: Literal["en", "de", "fr"] = "en"  # of the board's paper and the mail
     pdf_engine: Literal["plutoprint", "weasyprint"] | None = None

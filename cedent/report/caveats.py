@@ -1,4 +1,4 @@
-"""Which warnings stand on the report's first page."""
+"""Which warnings stand in the board's paper and the actuary's summary."""
 
 from cedent.errors import NOTES
 from cedent.plan.programmes import IN_FORCE
@@ -13,7 +13,7 @@ SLIPS = (
     "suspected_running_totals", "table_events_repeated", "table_years_in_doubt",
 )  # fmt: skip
 # What else a board must hear, the gravest first. All other warnings are in the section on data.
-_CAVEATS = (
+CAVEATS = (
     "backtest_failed", "frequency_trend", "capital_exceeded", "solvency_incomplete",
     "last_premium_assumed", "token_cover",
     "cover_counted_twice", "scenario_per_risk", "events_not_joined",
@@ -35,13 +35,20 @@ _MOST_CAVEATS = 3
 
 
 def caveats(results: Results) -> list[tuple[WarningResult, int]]:
-    """Choose the warnings for page one, each with the number of further ones of its kind.
+    """Choose the warnings for the summary, each with the number of further ones of its kind.
 
     They are the gravest three, or every kind of slip and the gravest other one.
     """
+    found = [(own[0], len(own) - 1) for own in by_gravity(results)]
+    slips = sum(warning.code in SLIPS for warning, _ in found)
+    return found[: max(_MOST_CAVEATS, slips + 1)]
+
+
+def by_gravity(results: Results) -> list[list[WarningResult]]:
+    """Group the warnings that a board must hear by their kind, the gravest first."""
     others = set(results.programmes) - {"recommended", IN_FORCE}
-    found: list[tuple[WarningResult, int]] = []
-    for code in (*SLIPS, *_CAVEATS):
+    found = []
+    for code in (*SLIPS, *CAVEATS):
         skipped = others | ({IN_FORCE} if code == "through_the_top" else set())
         about_programme = code in (
             "through_the_top",
@@ -55,9 +62,8 @@ def caveats(results: Results) -> list[tuple[WarningResult, int]]:
             if warning.code == code and not warning.minor
             if not (about_programme and warning.subject in skipped)
         ]
-        found += [(own[0], len(own) - 1)] if own else []
-    slips = sum(warning.code in SLIPS for warning, _ in found)
-    return found[: max(_MOST_CAVEATS, slips + 1)]
+        found += [own] if own else []
+    return found
 
 
 def by_kind(results: Results) -> dict[str, list[WarningResult]]:

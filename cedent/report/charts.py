@@ -10,7 +10,8 @@ from cedent.plan.programmes import IN_FORCE, programme_name
 from cedent.report import canvas, treaty_charts
 from cedent.report.canvas import GREEN, GREY, ORANGE, PURPLE, Chart
 from cedent.report.formats import Formats
-from cedent.report.programme_tables import choices, frontier_points, main_programmes
+from cedent.report.programme_tables import frontier_points, main_programmes, shown_choices
+from cedent.report.stress_chart import stress_chart
 from cedent.report.wording import TAIL_RISK
 from cedent.results.advice import FrontierPoint
 from cedent.results.programmes import ProgrammeResult
@@ -93,7 +94,7 @@ class Charts:
                 repricing = against.repricing if name == IN_FORCE and against else None
                 spot = programme.price + (repricing or 0.0), height
                 axes.plot(*spot, label=programme_name(name), markeredgecolor="white", **look)
-        for name, point in choices(results).items():
+        for name, point in shown_choices(results).items():
             spot = point.price, risk(point) or 0.0
             axes.plot(*spot, "o", color=self.colour, markerfacecolor="white", markersize=5)
             axes.annotate(name, spot, (-5, -5), textcoords="offset points", ha="right", va="top")
@@ -169,6 +170,10 @@ class Charts:
         canvas.money_axis(axes.yaxis, self.formats)
         canvas.legend(drawing, axes)
         return canvas.finished(drawing, "The net loss of each past year, as in the table below.")
+
+    def stresses(self) -> Chart | None:
+        """Draw the optimum's retentions under each stress test."""
+        return stress_chart(self.results, self.formats, self.colour)
 
     def towers(self, line: str) -> list[Chart]:
         """Draw a line's treaties on claims and events: a column for each programme and peril."""

@@ -56,10 +56,14 @@ class Formats:
             return f"{value:.3g}".translate(self._marks)
         return f"{Decimal(f'{value + 0.0:.{digits}g}'):,f}".translate(self._marks)
 
+    def fixed(self, value: float, decimals: int) -> str:
+        """Write a number with so many decimals."""
+        return f"{round(value, decimals) + 0.0:,.{decimals}f}".translate(self._marks)
+
     def money(self, value: float, digits: int = 4) -> str:
         value *= self.unit
         if self.decimals and (abs(value) >= 1 or abs(value) < 1e-6):
-            return f"{round(value, 2) + 0.0:,.2f}".translate(self._marks)
+            return self.fixed(value, 2)
         if self.decimals:
             return self.number(value, 3)
         return self.number(round(value), digits)

@@ -4,7 +4,10 @@ import jinja2
 
 from cedent.plan import Plan
 from cedent.report import programme_tables, wording
+from cedent.report.board.language import Language
+from cedent.report.board.paper import Paper, paper_of
 from cedent.report.formats import Formats
+from cedent.report.table import Row, Table
 from cedent.results.results import Results
 
 # Plain text, so nothing is escaped.
@@ -24,16 +27,39 @@ def _letter(name: str, **values: object) -> tuple[str, str]:
 def report_letter(
     plan: Plan, results: Results, approved_by: str, replaced: tuple[str, str] | None
 ) -> tuple[str, str]:
-    """`replaced` is the id and the date of the run that this recipient had before."""
-    formats = Formats.of(plan, results)
+    """Write the subject and the text of the report's mail, which is the board's summary.
+
+    `replaced` is the id and the date of the run that this recipient had before.
+    """
+    language = Language.of(plan, results)
+    if (paper := paper_of(results, language)) is None:
+        # A run that was stored without the board's figures is summed up as its report is.
+        formats = Formats.of(plan, results)
+        language = Language("en", formats)
+        treaties = programme_tables.decision(results, formats).without("In force").rows
+        paragraphs, rows = wording.headline(results, formats), [x[:2] for x in treaties]
+        paper = Paper(None, paragraphs, [], "")
+    else:
+        rows = _figures(paper.key_figures) if paper.key_figures else []
     return _letter(
         "report.txt.j2",
+        _=language,
         results=results,
-        sentences=wording.headline(results, formats),
-        treaties=programme_tables.decision(results, formats).without("In force").rows,
+        paper=paper,
+        rows=rows,
+        is_attached=plan.delivery is None or bool(plan.delivery.attach),
         approved_by=approved_by,
         replaced=replaced,
     )
+
+
+def _figures(table: Table) -> list[Row]:
+    """Word each row of a table as its label and one line of figures: a mail has no columns."""
+    titles = [title for title, _ in table.columns[1:]]
+    return [
+        (label, "; ".join(f"{x} {y}" for x, y in zip(titles, values, strict=True) if y is not None))
+        for label, *values in table.rows
+    ]
 
 
 def outage_letter(plans: list[str], since: str, reason: str) -> tuple[str, str]:

@@ -1,6 +1,6 @@
 """The tables on programmes: what is bought, what it costs, and what it leaves."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from cedent.plan.programmes import IN_FORCE, programme_name
 from cedent.report import wording
@@ -132,6 +132,13 @@ def choices(results: Results) -> dict[str, FrontierPoint]:
     return results.choices
 
 
+def shown_choices(results: Results) -> Mapping[str, FrontierPoint | ProgrammeResult]:
+    """Return the choices of the board's paper, or where it has none those on the frontier."""
+    if results.board is None or results.board.choices is None:
+        return results.choices
+    return {name.capitalize(): x.programme for name, x in results.board.choices.items()}
+
+
 def nearest_point(results: Results) -> int:
     """Of the frontier: to the optimum, or with none its middle."""
     points, optimum = frontier_points(results), results.programmes.get("optimum")
@@ -141,27 +148,27 @@ def nearest_point(results: Results) -> int:
 
 
 def options(results: Results, formats: Formats) -> Table:
-    others = choices(results)
-    if not others:
+    """Set the leaner and the safer choice beside the programme that they are alternatives to."""
+    if not (others := shown_choices(results)):
         return Table("", [], [])
-    every: dict[str, FrontierPoint | ProgrammeResult] = {**others}
-    every["Optimum"] = results.programmes["optimum"]
+    is_placeable = others is not results.choices
+    middle = "recommended" if is_placeable else "optimum"
+    every = {**others, programme_name(middle): results.programmes[middle]}
     names = sorted(every, key=lambda name: every[name].price)
+    shown = [every[name] for name in names]
     rows: list[tuple[str, Kind, Row]] = [
-        ("Price", "money", [every[name].price for name in names]),
-        ("Standard deviation", "money", [every[name].standard_deviation for name in names]),
-        ("Capital at risk", "money", [every[name].capital_at_risk for name in names]),
+        ("Price", "money", [x.price for x in shown]),
+        ("Standard deviation", "money", [x.standard_deviation for x in shown]),
+        ("Capital at risk", "money", [x.capital_at_risk for x in shown]),
     ]
     if results.tail_frontier:
-        tails = (
-            x.risk if isinstance(x, FrontierPoint) else x.tvar_99 - x.mean
-            for x in map(every.__getitem__, names)
-        )
+        tails = (x.risk if isinstance(x, FrontierPoint) else x.tvar_99 - x.mean for x in shown)
         rows.append((TAIL_RISK, "money", [*tails]))
+    if is_placeable:
+        rows += _treaty_rows([x for x in shown if isinstance(x, ProgrammeResult)], formats)
+        return by_rows("A leaner and a safer choice", names, rows)
     for line in results.lines:
-        rows.append(
-            (line, "text", [wording.retention(every[n].lines[line], formats) for n in names])
-        )
+        rows.append((line, "text", [wording.retention(x.lines[line], formats) for x in shown]))
     note = "Points of the frontier: unrounded, and with unlimited layers."
     if results.optimality and results.optimality.method == "search":
         note = (
@@ -170,6 +177,18 @@ def options(results: Results, formats: Formats) -> Table:
     if results.programmes["optimum"].appetite:
         note += " The leaner and the safer choice are not held to the limits of the appetite."
     return by_rows("A leaner and a safer choice", names, rows, note)
+
+
+def _treaty_rows(shown: Sequence[ProgrammeResult], formats: Formats) -> list[tuple[str, Kind, Row]]:
+    rows: list[tuple[str, Kind, Row]] = [
+        (line, "text", [wording.treaties(x.lines[line], formats) for x in shown])
+        for line in shown[0].lines
+    ]
+    if any(x.layers or x.stop_loss for x in shown):
+        rows.append(
+            (SHARED, "text", [shared_covers(x.layers, x.stop_loss, formats) for x in shown])
+        )
+    return rows
 
 
 def frontier(results: Results, formats: Formats) -> Table:

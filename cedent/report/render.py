@@ -35,6 +35,8 @@ from cedent.report import (
     wording,
 )
 from cedent.report.backtest_chart import backtest_chart
+from cedent.report.board.language import Language
+from cedent.report.board.paper import paper_of
 from cedent.report.charts import Charts
 from cedent.report.fit_charts import fit_chart
 from cedent.report.formats import Formats
@@ -43,6 +45,7 @@ from cedent.report.workbook import workbook
 from cedent.results.results import Results, WarningResult
 
 _TEMPLATE = "report.html.j2"
+_BOARD_ONLY = '<body id="board-only">'
 _MOST_LOGO_BYTES = 2_000_000
 _IMAGES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg"}
 
@@ -68,6 +71,9 @@ def render(plan: Plan, results: Results) -> dict[str, bytes]:
             written = {"report.html": template.render(context, fonts=None, pages={}).encode()}
             if engine is not None:
                 written["report.pdf"] = printed(engine, pdf.section_pages(printed(engine, {})))
+            if engine is not None and context["paper"] is not None:
+                alone = _part_one(template, context)
+                written["board.pdf"] = pdf.to_pdf(alone, engine, results.title)
     except jinja2.TemplateError as error:
         if plan.report.templates is None:
             raise
@@ -84,12 +90,26 @@ def render(plan: Plan, results: Results) -> dict[str, bytes]:
     return written | {"results.json": results.to_json().encode()}
 
 
+def _part_one(template: jinja2.Template, context: dict[str, Any]) -> str:
+    """Fill the template with the board's paper alone."""
+    values = context | {"board_only": True, "fonts": pdf.fonts(), "pages": {}}
+    html = template.render(values)
+    if _BOARD_ONLY in html:
+        return html
+    # A user's template that does not extend ours would put its whole report into board.pdf.
+    return template.environment.get_template(f"cedent/{_TEMPLATE}").render(values)
+
+
 def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
     charts, colour = Charts(results, formats, plan.report.colour), plan.report.colour
     script = files("cedent.templates").joinpath("slider.js").read_text(encoding="utf-8")
     peril_chart = partial(fit_chart, formats=formats, colour=colour)
+    language = Language.of(plan, results)
     return {
         "results": results,
+        "_": language,
+        "paper": paper_of(results, language),
+        "board_only": False,
         "formats": formats,
         "wording": wording,
         "warnings_by_kind": caveats.by_kind(results),

@@ -43,6 +43,13 @@ class Table:
         column = [name for name, _ in self.columns].index(header)
         return replace(self, rows=[row for row in self.rows if row[column] is not None])
 
+    def unless_all(self, value: object, note: str) -> "Table":
+        """Leave out the rows that hold only this value or nothing, and if any go, say so."""
+        rows = [row for row in self.rows if any(x not in (value, None) for x in row[1:])]
+        if len(rows) == len(self.rows):
+            return self
+        return replace(self, rows=rows, note=f"{self.note} {note}".strip())
+
     def without(self, *headers: str) -> "Table":
         return self._only(i for i, (header, _) in enumerate(self.columns) if header not in headers)
 

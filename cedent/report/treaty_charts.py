@@ -1,12 +1,13 @@
 """The pictures of treaties: towers of layers, and the covers on a year's loss ratio."""
 
 import math
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from cedent.plan.programmes import programme_name
 from cedent.report import canvas
@@ -17,7 +18,9 @@ from cedent.results.programmes import CoveredLineResult, LayerResult
 from cedent.results.results import Results
 
 _MOST_TOWERS = 6
-_LETTER_WIDTH = 0.06  # in inches, at the labels' size
+_LETTER_WIDTH, _ROW_HEIGHT = 0.068, 0.15  # in inches, of the labels
+_TOWER_HEIGHT = 1.7  # in inches, up to the highest top
+_OPEN_END = 1.25  # times the highest amount: how far an unlimited layer is drawn
 
 
 class _Tower(NamedTuple):
@@ -33,29 +36,33 @@ class _Tower(NamedTuple):
 def towers(
     results: Results, line: str, colours: Mapping[str, str], formats: Formats
 ) -> list[Chart]:
-    """Draw a tower for each programme, peril and rank. Steps are equal, so that labels fit."""
+    """Draw a tower for each programme, peril and rank, to scale. A peril with no layer has none."""
+    programmes = [results.programmes[name] for name in colours]
     found = [
         tower
         for peril in results.lines[line].perils
+        if any(wording.layers_on(x, line, peril) for x in programmes)
         for name, colour in colours.items()
         for tower in _towers_of(results, name, line, peril, colour, formats)
     ]
-    if not any(tower.layers or tower.is_ceded for tower in found):
+    if not found:
         return []
     covered = {programme_name(name): results.programmes[name].lines[line] for name in colours}
     words = ". ".join(f"{name}: {wording.treaties(x, formats)}" for name, x in covered.items())
     count = math.ceil(len(found) / math.ceil(len(found) / _MOST_TOWERS))
     starts = range(0, len(found), count)
-    return [_drawn(found[i : i + count], f"{line}. {words}.", formats) for i in starts]
+    ends = (end for tower in found for x in tower.layers for end in (*_ends(x), *_franchise(x)))
+    finite = [end for end in ends if math.isfinite(end)]
+    is_open = any(x.limit is None for tower in found for x in tower.layers)
+    top = (max(finite) or 1.0) * (_OPEN_END if is_open else 1.0)
+    return [_drawn(found[i : i + count], top, f"{line}. {words}.", formats) for i in starts]
 
 
 def _towers_of(
     results: Results, name: str, line: str, peril: str, colour: str, formats: Formats
 ) -> Iterator[_Tower]:
-    programme, names = results.programmes[name], {line, f"{line}.{peril}"}
-    own = programme.lines[line]
-    layers = [x for x in own.layers if x.peril in (None, peril)]
-    layers += [x for x in programme.layers if names.intersection(x.members or ())]
+    programme = results.programmes[name]
+    own, layers = programme.lines[line], wording.layers_on(programme, line, peril)
     ranks = wording.by_rank(layers) or {wording.rank_of(own) + 1: []}
     label = canvas.wrapped(programme_name(name), 18)
     label += f"\n{canvas.shortened(peril, 18)}" if len(results.lines[line].perils) > 1 else ""
@@ -93,29 +100,35 @@ def _tint(colour: str) -> tuple[float, ...]:
     return tuple(0.75 + 0.25 * part for part in to_rgb(colour))
 
 
-def _drawn(columns: Sequence[_Tower], description: str, formats: Formats) -> Chart:
-    layers = [layer for tower in columns for layer in tower.layers]
-    edges = sorted({0.0, *(end for x in layers for end in (*_ends(x), *_franchise(x)))})
-    height, foot = max(len(edges) - 1, 1), 0.3 + 0.6 * max(len(x.footing) for x in columns)
-    caption = 0.13 * max(0, max(tower.label.count("\n") for tower in columns) - 1)
-    drawing = canvas.figure(min(0.77 + caption + 0.21 * (height + foot), 8.0))
-    axes, inches = drawing.subplots(), 6 / max(len(columns), 3)
+def _drawn(columns: Sequence[_Tower], top: float, description: str, formats: Formats) -> Chart:
+    """Draw towers on one linear axis, on which the amount `top` is `_TOWER_HEIGHT` high."""
+    row, inches = top * _ROW_HEIGHT / _TOWER_HEIGHT, 6 / max(len(columns), 3)
+    foot = row * (0.5 + max(len(tower.footing) for tower in columns))
+    drawing = canvas.figure(1.0)
+    axes, highest = drawing.subplots(), top
     for place, tower in enumerate(columns):
-        axes.bar(place, height, 0.86, color="#f1f1f1")
-        if not tower.layers or min(x.priority for x in tower.layers) > 0:
-            axes.text(place, 0.5, "retained", ha="center", va="center", size=7, color=GREY)
-        for number in range(len(tower.layers)):
-            _layer(axes, place, tower, number, edges, inches, formats)
+        axes.bar(place, top, 0.86, color="#f1f1f1")
+        lowest = min((x.priority for x in tower.layers), default=top)
+        if lowest > row:
+            axes.text(place, lowest / 2, "retained", ha="center", va="center", color=GREY)
+        rising = sorted(tower.layers, key=_ends)
+        drawn = (_layer(axes, place, tower, x, top, inches, formats) for x in rising)
+        # What finds no room in its thin layer stands above the tower, in the same order.
+        if above := [words for words in drawn if words][::-1]:
+            start = min(top, max(_ends(x)[1] for x in tower.layers)) + row / 4
+            axes.text(place, start, "\n".join(above), ha="center", va="bottom")
+            highest = max(highest, start + row * len("\n".join(above).splitlines()))
         edge = tower.colour if tower.is_ceded else "#cccccc"
-        axes.bar(place, foot, 0.86, -0.25 - foot, color="white", edgecolor=edge)
-        axes.text(
-            place, -0.25 - foot / 2, "\n".join(tower.footing), ha="center", va="center", size=7
-        )
+        axes.bar(place, foot, 0.86, -row / 2 - foot, color="white", edgecolor=edge)
+        axes.text(place, -row / 2 - foot / 2, "\n".join(tower.footing), ha="center", va="center")
     axes.set_xticks(range(len(columns)), [tower.label for tower in columns])
-    amounts = ["unlimited" if math.isinf(x) else formats.short(x, 4) for x in edges]
-    axes.set_yticks(range(len(edges)), amounts, size=7)
-    axes.set(xlim=(-0.55, max(len(columns), 3) - 0.45), ylim=(-0.35 - foot, height + 0.05))
-    axes.grid(False)
+    ticks = [x for x in MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(0, top) if x <= top]
+    axes.set_yticks(ticks, [formats.short(x, 4) for x in ticks])
+    low, high = -0.7 * row - foot, highest + row / 4
+    axes.set(xlim=(-0.55, max(len(columns), 3) - 0.45), ylim=(low, high), ylabel=formats.currency)
+    captions = 1 + max(tower.label.count("\n") for tower in columns)
+    drawing.set_figheight(_ROW_HEIGHT * ((high - low) / row + captions + 1))
+    axes.grid(False, axis="x")
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)
     return canvas.finished(drawing, description)
@@ -125,51 +138,39 @@ def _layer(
     axes: Axes,
     place: int,
     tower: _Tower,
-    number: int,
-    edges: list[float],
+    layer: LayerResult,
+    top: float,
     inches: float,
     formats: Formats,
-) -> None:
-    """Draw one layer of a tower. Layers over the same stretch stand side by side."""
-    layer = tower.layers[number]
-    start, end = _ends(layer)
-    beside = [i for i, x in enumerate(tower.layers) if _ends(x)[0] < end and start < _ends(x)[1]]
-    low, high, width = edges.index(start), edges.index(end), 0.86 / len(beside)
-    middle = place - 0.43 + width * (beside.index(number) + 0.5)
-    style = "--" if layer.members else "-"
-    axes.bar(
-        middle,
-        high - low,
-        width,
-        low,
-        color=_tint(tower.colour),
-        edgecolor=tower.colour,
-        linestyle=style,
-    )
+) -> str:
+    """Draw one layer of a tower, and return its name if that does not fit into it.
+
+    Layers over the same stretch stand side by side.
+    """
+    low, end = _ends(layer)
+    beside = [id(x) for x in tower.layers if _ends(x)[0] < end and low < _ends(x)[1]]
+    high, width, rows = min(end, top), 0.86 / len(beside), _TOWER_HEIGHT / _ROW_HEIGHT / top
+    middle = place - 0.43 + width * (beside.index(id(layer)) + 0.5)
+    look = {"color": _tint(tower.colour), "edgecolor": tower.colour}
+    axes.bar(middle, high - low, width, low, linestyle="--" if layer.members else "-", **look)  # type: ignore[arg-type]
+    if layer.limit is None:
+        axes.plot(middle, top, "^", color=tower.colour, markersize=6, clip_on=False)
     for franchise in _franchise(layer):
-        reach = min(edges.index(franchise), high)
+        reach = min(franchise, high)
         hatched = {"fill": False, "hatch": "////", "edgecolor": tower.colour, "linewidth": 0}
         axes.bar(middle, reach - low, width, low, **hatched)  # type: ignore[arg-type]
-        if reach < high:
-            _label(axes, middle, (low + reach) / 2, ["franchise"], width * inches, 1, "white")
-            low = reach
     words = [wording.xs(layer.priority, layer.limit, formats)]
     words += [formats.percent(layer.share)] if layer.share < 1 else []
+    words += ["franchise"] if _franchise(layer) else []
     words += ["shared"] if layer.members else []
     words += [f"rate {formats.percent(layer.rate, 4)}"] if layer.rate is not None else []
-    _label(axes, middle, (low + high) / 2, words, width * inches, high - low, "none")
-
-
-def _label(
-    axes: Axes, x: float, y: float, words: Sequence[str], inches: float, rows: int, ground: str
-) -> None:
-    """Write as many of the words as fit, on one row or on several."""
-    fitting = (words[:count] for count in range(len(words), 0, -1))
-    for own in ([", ".join(words)], *(x for x in fitting if len(x) <= 1.5 * rows)):
-        if max(map(len, own)) * _LETTER_WIDTH < inches:
-            box = {"facecolor": ground, "linewidth": 0, "pad": 1}
-            axes.text(x, y, "\n".join(own), ha="center", va="center", size=7, bbox=box)
-            return
+    letters = width * inches / _LETTER_WIDTH
+    for own in ([", ".join(words)], words):
+        if len(own) <= (high - low) * rows and max(map(len, own)) < letters:
+            box = {"facecolor": _tint(tower.colour), "linewidth": 0, "pad": 0.5}
+            axes.text(middle, (low + high) / 2, "\n".join(own), ha="center", va="center", bbox=box)
+            return ""
+    return "\n".join(textwrap.wrap(", ".join(words), int(inches / _LETTER_WIDTH)))
 
 
 class _Band(NamedTuple):
@@ -211,8 +212,8 @@ def yearly_covers(
         text = f"{'taken back' if is_taken_back else 'covered'} {span}"
         left = low > reach / 3
         spot = low - reach / 100 if left else min(high + reach / 100, 0.6 * reach)
-        axes.text(spot, place, text, ha="right" if left else "left", va="center", size=7)
-    axes.set_yticks(range(len(bands)), [band.label for band in bands], size=7)
+        axes.text(spot, place, text, ha="right" if left else "left", va="center")
+    axes.set_yticks(range(len(bands)), [band.label for band in bands])
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: formats.percent(value)))
     axes.set(xlim=(0, reach), xlabel="The year's loss ratio, as that treaty sees it")
     axes.invert_yaxis()

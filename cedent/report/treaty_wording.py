@@ -7,7 +7,7 @@ from itertools import groupby
 from cedent.plan.lines import ONLY_PERIL
 from cedent.plan.programmes import LINE_LAYER_RANK, PROPORTIONAL_RANK, SHARED_LAYER_RANK
 from cedent.report.formats import Formats
-from cedent.results.programmes import CoveredLineResult, LayerResult, Retention
+from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult, Retention
 from cedent.words import counted, listed
 
 NO_COVER = "keep all; buy no cover"
@@ -29,6 +29,13 @@ def rank_of(treaty: LayerResult | CoveredLineResult) -> int:
 
 def by_rank(layers: Iterable[LayerResult]) -> dict[int, list[LayerResult]]:
     return {rank: list(same) for rank, same in groupby(sorted(layers, key=rank_of), key=rank_of)}
+
+
+def layers_on(programme: ProgrammeResult, line: str, peril: str) -> list[LayerResult]:
+    """List the layers that cover a peril: its line's own, and those over several lines."""
+    own = [x for x in programme.lines[line].layers if x.peril in (None, peril)]
+    names = {line, f"{line}.{peril}"}
+    return own + [x for x in programme.layers if names.intersection(x.members or ())]
 
 
 def clause_names(kinds: Sequence[str]) -> str:

@@ -1,4 +1,4 @@
-"""The recommendation in sentences, for page one, the terminal and the e-mail."""
+"""The recommendation in sentences, for the actuary's summary and the terminal."""
 
 import math
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ _FITTED = {
 }
 TAIL_RISK = "Tail risk"
 _RISKS = {"variance": "risk", "var": "capital at risk", "tvar": "tail risk"}
-_LEAST_CHANCE = 1e-3  # that is worth a sentence on page one
+_LEAST_CHANCE = 1e-3  # that is worth a sentence in a summary
 
 
 def peril_name(line: str, peril: str | None) -> str:
@@ -145,17 +145,22 @@ def _against_today(results: Results, best: ProgrammeResult, formats: Formats) ->
     ]
 
 
-def _yet(today: ProgrammeResult, best: ProgrammeResult, formats: Formats) -> str:
-    """A milder 1-in-200 year can go with more years that the capital does not bear."""
+def is_shortfall_likelier(today: ProgrammeResult, best: ProgrammeResult) -> bool:
+    """Say whether a milder 1-in-200 year goes with more years that the capital does not bear."""
     before, after = today.shortfall_probability, best.shortfall_probability
     if before is None or after is None or best.capital_at_risk > today.capital_at_risk:
-        return ""
+        return False
     errors = (x.standard_errors.get("shortfall_probability") or 0.0 for x in (today, best))
-    if after < max(1.1 * before + 2 * math.hypot(*errors), _LEAST_CHANCE):
+    return after >= max(1.1 * before + 2 * math.hypot(*errors), _LEAST_CHANCE)
+
+
+def _yet(today: ProgrammeResult, best: ProgrammeResult, formats: Formats) -> str:
+    if not is_shortfall_likelier(today, best):
         return ""
+    before, after = (formats.percent(x.shortfall_probability or 0.0, 2) for x in (today, best))
     return (
         " But the chance of a year that exceeds the average by more than the capital rises from "
-        f"{formats.percent(before, 2)} to {formats.percent(after, 2)}."
+        f"{before} to {after}."
     )
 
 

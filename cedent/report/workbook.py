@@ -9,6 +9,7 @@ import xlsxwriter
 
 from cedent.report import (
     backtest_tables,
+    board_tables,
     catastrophe_tables,
     change_tables,
     forecast_tables,
@@ -34,6 +35,7 @@ def _sheets(results: Results, formats: Formats) -> Iterator[tuple[str, list[Tabl
     yield "Recommendation", [own.decision(results, formats)]
     yield "Layers to quote", [own.layers_to_quote(results, formats)]
     yield "Programmes", [own.key_figures(results, names, further=True), own.quotes(results)]
+    yield "Board", board_tables.tables(results)
     yield "Offers", [offer_tables.prices(results), offer_tables.worth(results)]
     yield "Treaties", [own.treaty_figures(results, formats), own.clauses(results, formats)]
     rating = rating_tables.views, rating_tables.by_year, rating_tables.index_clauses

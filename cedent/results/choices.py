@@ -8,6 +8,11 @@ from cedent.results.programmes import ProgrammeResult
 PRICE_FACTORS = (("Leaner", 2 / 3), ("Safer", 4 / 3))
 
 
+def budget_beside(price: float, factor: float, dearest: float) -> float:
+    """Return so many times a price, but well short of the `dearest`, which may cede everything."""
+    return min(price * factor or dearest * (factor - 1), (price + dearest) / 2)
+
+
 def choices_beside(
     optimum: ProgrammeResult | None, frontier: Sequence[FrontierPoint]
 ) -> dict[str, FrontierPoint]:
@@ -16,8 +21,7 @@ def choices_beside(
         return {}
     found = {}
     for name, factor in PRICE_FACTORS:
-        wanted = optimum.price * factor or frontier[-1].price * (factor - 1)
-        wanted = min(wanted, (optimum.price + frontier[-1].price) / 2)  # not ceding all
+        wanted = budget_beside(optimum.price, factor, frontier[-1].price)
         point = min(frontier, key=lambda point: abs(point.price - wanted))
         if (point.price - optimum.price) * (factor - 1) > 0.01 * optimum.price:
             found[name] = point

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from cedent.results import advice
 from cedent.results.base import Figure, Result
+from cedent.results.board import Board
 from cedent.results.catastrophes import CatastropheResult
 from cedent.results.choices import choices_beside
 from cedent.results.forecasts import Backtest, EarlierRun, ForecastComparison
@@ -90,6 +91,7 @@ class Results(Result):
     earlier_run: EarlierRun | None = None
     catastrophes: list[CatastropheResult] = []
     solvency: SolvencyBasis | None = None
+    board: Board | None = None  # None with no lines, and in results that were stored without it
 
     def to_json(self) -> str:
         return self.model_dump_json(indent=1)

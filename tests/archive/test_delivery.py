@@ -1,3 +1,4 @@
+import json
 import re
 from concurrent.futures import ThreadPoolExecutor
 
@@ -26,7 +27,7 @@ def test_a_report_waits_for_approval_and_goes_to_each_once(tmp_path, mailbox):
     assert invoke("deliver", path, run.id).count("sent already") == 3
     assert [recipients for recipients, _ in mailbox.received] == [[CEO], [CFO]]
     (letter,) = mailbox.to(CEO)
-    assert "The recommended programme has a price of" in letter.get_body().get_content()
+    assert "The resolution proposed: The board resolves to buy" in letter.get_body().get_content()
     pdf = (tmp_path / "board" / run.id / "report.pdf").read_bytes()
     assert [x.get_content() for x in letter.iter_attachments()] == [pdf]
     assert "3 sent" in invoke("runs", path)
@@ -145,3 +146,24 @@ def test_a_server_that_takes_no_password_is_not_tried_again(tmp_path, monkeypatc
         pytest.raises(PlanError, match="takes no plain password"),
     ):
         invoke("deliver", approved(tmp_path, mailbox), "latest")
+
+
+@pytest.mark.parametrize(
+    "names", [["board.pdf"], ["report.xlsx", "board.pdf", "report.xlsx", "results.json"], []]
+)
+def test_the_plan_chooses_the_attachments(tmp_path, mailbox, names):
+    plan = load_plan(approved(tmp_path, mailbox), [f"delivery.attach={json.dumps(names)}"])
+    deliver(plan, run := Archive(plan).latest())
+    (letter,) = mailbox.to(CEO)
+    attached = {x.get_filename(): x.get_payload(decode=True) for x in letter.iter_attachments()}
+    assert attached == {x.replace(".", f"-{run.id}."): Archive(plan).file(run, x) for x in names}
+    assert len(list(letter.iter_attachments())) == len(attached)
+    assert ("attachments" in letter.get_body().get_content()) == bool(names)
+
+
+def test_the_whole_report_never_stands_in_for_a_missing_paper(tmp_path, mailbox, monkeypatch):
+    monkeypatch.setattr("support.REPORT_FILES", ["report.html", "report.pdf", "report.xlsx"])
+    plan = load_plan(approved(tmp_path, mailbox), ['delivery.attach=["board.pdf"]'])
+    with pytest.raises(InputError, match=r"delivery\.attach: run \S+ has no board\.pdf"):
+        deliver(plan, Archive(plan).latest())
+    assert not mailbox.received and not (tmp_path / "board").exists()

@@ -11,7 +11,7 @@ from support import cedent
 
 from cedent import load_plan, solve
 
-FILES = ["report.html", "report.pdf", "report.xlsx", "results.json"]
+FILES = ["board.pdf", "report.html", "report.pdf", "report.xlsx", "results.json"]
 
 
 def test_the_demo_gives_what_solve_gives_and_leaves_no_process(tmp_path):

@@ -67,7 +67,7 @@ def test_every_premium_is_shown_before_commission(report):
 def test_the_curve_is_drawn_with_its_evidence(report):
     _, _, text, files = report
     assert "Rate on line against loss on line for &lt;b&gt;a" in files["report.html"].decode()
-    assert "safer choice are not held to the limits" in text
+    assert "The recommendation keeps every limit of the risk appetite" in text
     assert "The evidence on prices" in text and "Price basis" in text
     book = openpyxl.load_workbook(io.BytesIO(files["report.xlsx"]))
     assert {"Prices", "Appetite"} <= set(book.sheetnames)

@@ -3,11 +3,11 @@ import json
 import re
 import shutil
 import socket
-from importlib.util import find_spec
 
 import openpyxl
 import pytest
 from pypdf import PdfReader
+from reading import engine_or_skip, opened, pages
 from support import QUICK, ROOT, SCHMITTER, load, pareto_claims, plan_of, solved, solved_on
 
 from cedent import load_plan, solve
@@ -53,16 +53,6 @@ def files(results):
     return render(plan_of(PLAN), results)
 
 
-def pages(pdf):
-    return [" ".join(page.extract_text().split()) for page in PdfReader(io.BytesIO(pdf)).pages]
-
-
-def engine_or_skip(engine):
-    if not find_spec(engine):
-        pytest.skip(f"{engine} is not installed")
-    return f'report.pdf_engine = "{engine}"\n'
-
-
 @pytest.mark.parametrize("engine", ["plutoprint", "weasyprint"])
 def test_the_pdf_says_what_results_json_holds(engine, results):
     files = render(plan_of(engine_or_skip(engine) + 'locale = "de_CH"\n' + PLAN), results)
@@ -77,18 +67,18 @@ def test_the_pdf_says_what_results_json_holds(engine, results):
         ("Net loss in a 1-in-200 year", "var_99_5"),
     ):
         row = " ".join(
-            swiss(found["programmes"][name][field]) for name in ("gross", "in_force", "recommended")
+            swiss(found["programmes"][name][field]) for name in list(found["programmes"])[:5]
         )
-        assert f"{label} {row}" in everything[: len(text[0])]
+        assert f"{label} {row}" in everything
     for layer in found["programmes"]["recommended"]["lines"][NAMES[1]]["layers"]:
         assert swiss(layer["expected_loss"]) in everything
     assert swiss(1234.5) in everything and not re.search(r"\b(nan|NaN|inf|None)\b", everything)
     assert all(name in everything for name in NAMES[:5])
     assert all(f"Page {n} of {len(text)}" in page for n, page in enumerate(text, start=1))
     assert all(NAMES[5] in page for page in text)
-    contents = (
-        PdfReader(io.BytesIO(files["report.pdf"])).pages[1].extract_text(extraction_mode="layout")
-    )
+    place = next(n for n, page in enumerate(text) if "Contents" in page)
+    contents = PdfReader(io.BytesIO(files["report.pdf"])).pages[place]
+    contents = contents.extract_text(extraction_mode="layout")
     entries = re.findall(r"^ *(\d\. \S.*?\S) {3,}(\d+) *$", contents, re.MULTILINE)
     assert len(entries) == 9 and all(
         " ".join(title.split()) in text[int(number) - 1] for title, number in entries
@@ -121,30 +111,6 @@ def test_the_workbook_has_numbers_as_numbers_and_names_as_text(files, results):
         == [(x.priority, x.limit) for x in results.programmes["recommended"].lines[NAMES[1]].layers]
         != []
     )
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("Chromium is not installed")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(
-            executable_path=chromium, args=["--disable-background-networking"]
-        )
-
-
-def opened(browser, html, folder, **options):
-    (folder / "report.html").write_bytes(html)
-    page, events = browser.new_context(offline=True, **options).new_page(), []
-    for kind in ("console", "pageerror", "dialog"):
-        page.on(kind, lambda event: events.append(str(event)))
-    page.on(
-        "request",
-        lambda request: request.url.startswith(("data:", "file:")) or events.append(request.url),
-    )
-    page.goto((folder / "report.html").as_uri())
-    return page, events
 
 
 def test_the_page_in_chromium(browser, files, results, tmp_path):
@@ -180,7 +146,7 @@ def sentences(*overrides):
     ).replace("\xa0", " ")
 
 
-def test_page_one_stays_true():
+def test_the_summary_stays_true():
     today = "programmes.in_force.lines.property={ retained_share = 0.5, loading = 0.15 }"
     assert "no reinsurance is worth buying" in sentences("target.budget=0")
     assert "in force" not in sentences()
@@ -188,7 +154,7 @@ def test_page_one_stays_true():
     assert re.search("costs CHF 3.07m less a year, and raises", sentences(today, "target.budget=0"))
 
 
-def test_page_one_owns_up_to_a_likelier_shortfall():
+def test_the_summary_owns_up_to_a_likelier_shortfall():
     # In force, only claims beyond the top hurt; the quota share is hurt by every large one.
     text = """
     capital = 6
@@ -210,15 +176,15 @@ def test_page_one_owns_up_to_a_likelier_shortfall():
     assert "But" not in headline(solved(text.replace("= 6", "= 40")), Formats())[1]
 
 
-def test_page_one_warns_where_the_capital_is_not_enough_and_in_which_unit():
-    def page_one(*overrides):
+def test_the_summary_warns_where_the_capital_is_not_enough_and_in_which_unit():
+    def summary(*overrides):
         plan = load_plan(SCHMITTER, ["report.unit=1000", *overrides])
         html = render(plan, solve(plan))["report.html"].decode()
-        return html[html.index('class="decision"') : html.index("</section>")]
+        return html.partition('class="decision"')[2].partition("</section>")[0]
 
-    short = page_one("capital=5e6")
+    short = summary("capital=5e6")
     assert "Even with the recommended" in short and "in units of CHF 1,000" in short
-    assert "Even with the recommended" not in page_one("target.shortfall_probability=0.005")
+    assert "Even with the recommended" not in summary("target.shortfall_probability=0.005")
 
 
 def test_treaty_language_and_amounts():
@@ -263,6 +229,7 @@ def test_an_own_look_and_no_engine_fetches(engine, tmp_path):
     assert "Ours: Reinsurance plan" in text and "leaked" not in text
     assert "#aa0011" in html and 'class="logo"' in html
     assert re.findall(r"<h2 id=\"(\w+)", html) == ["contents", "refunds", "methods"]
+    assert "Ours: Reinsurance plan" in pages(files["board.pdf"])[-1]
     (tmp_path / "report.html.j2").write_text("{% block %}")
     with pytest.raises(PlanError, match=r"report\.templates: line 1"):
         check_report(plan.report)
