@@ -1,0 +1,101 @@
+"""A what-if beside the programme in force: the table of figures, and the few that head the page."""
+
+import math
+from typing import NamedTuple
+
+from cedent.explore.what_if import WHAT_IF, WhatIf
+from cedent.report.caveats import SLIPS
+from cedent.report.formats import NOTHING, Formats, Kind
+from cedent.report.programme_tables import key_figures
+from cedent.report.table import Table, by_rows
+from cedent.report.wording import TAIL_RISK
+from cedent.results.programmes import ProgrammeResult
+from cedent.results.results import Results
+
+LIKE_FOR_LIKE = "Price, all at the plan's prices"
+_MINUS = "\N{MINUS SIGN}"
+
+
+class Headline(NamedTuple):
+    """A figure at the head of the page, with a few words under it."""
+
+    label: str
+    value: str
+    remark: str
+    is_alarming: bool = False
+
+
+def beside(results: Results, name: str, baseline: WhatIf, what_if: WhatIf) -> Results:
+    """Return results that hold just these two programmes, for the report's tables and charts."""
+    programmes = {name: baseline.result, WHAT_IF: what_if.result}
+    return results.model_copy(
+        update={"programmes": programmes, "against_in_force": None, "target": None}
+    )
+
+
+def _change(old: object, new: object, kind: Kind, formats: Formats) -> str:
+    if not (isinstance(old, float) and isinstance(new, float)):
+        return NOTHING
+    size = 0.0 if math.isclose(old, new, rel_tol=1e-9, abs_tol=1e-12) else abs(new - old)
+    if kind != "money":
+        size = round(100 * size, 3)
+    if size == 0:
+        return "0"
+    points = f"{formats.number(size, 3 if size >= 1 else 2)} points"
+    return ("+" if new > old else _MINUS) + (formats.money(size) if kind == "money" else points)
+
+
+def figures(pair: Results, baseline: WhatIf, what_if: WhatIf, formats: Formats) -> Table:
+    """Return the report's key figures of both programmes, with the change of each."""
+    table, both = key_figures(pair, list(pair.programmes)), (baseline, what_if)
+    rows = [(str(x[0]), kind, x[1:]) for x, kind in zip(table.rows, table.row_kinds, strict=True)]
+    rows.insert(2, (LIKE_FOR_LIKE, "money", [x.like_price for x in both]))
+    place = [label for label, _, _ in rows].index("Capital at risk") + 1
+    rows.insert(place, (TAIL_RISK, "money", [x.result.tvar_99 - x.result.mean for x in both]))
+    results = [x.result.underwriting_result for x in both]
+    rows.insert(place + 1, ("Expected underwriting result", "money", results))
+    return by_rows(
+        table.title,
+        [*(header for header, _ in table.columns[1:]), "Change"],
+        [(label, kind, [*x, _change(x[0], x[1], kind, formats)]) for label, kind, x in rows],
+        _note(baseline.result, what_if.result, formats),
+    )
+
+
+def _note(baseline: ProgrammeResult, what_if: ProgrammeResult, formats: Formats) -> str:
+    note = (
+        "With all at the plan's prices, the change is like for like: no stated premium counts. "
+        "Capital at risk is the 1-in-200 loss less the average one; tail risk is the same for the "
+        "worst 1\N{NO-BREAK SPACE}% of years."
+    )
+    if error := max(x.standard_errors.get("var_99_5") or 0.0 for x in (baseline, what_if)):
+        note += f" The simulated 1-in-200 loss has a standard error of {formats.spoken(error)}."
+    return note
+
+
+def headlines(baseline: WhatIf, what_if: WhatIf, formats: Formats) -> list[Headline]:
+    """Return the price, the risk, and any solvency ratio, appetite and count of warnings."""
+    old, new = baseline.result, what_if.result
+
+    def changed(label: str, before: float, after: float, kind: Kind = "money") -> Headline:
+        change = _change(before, after, kind, formats)
+        return Headline(label, formats.cell(after, kind), "no change" if change == "0" else change)
+
+    price = changed("Price", old.price, new.price)
+    like = changed("", baseline.like_price, what_if.like_price).remark
+    if like != price.remark:
+        price = price._replace(remark=f"{price.remark}; like for like {like}")
+    if any(x.code == "unpriced_cover" for x in (*baseline.warnings, *what_if.warnings)):
+        price = price._replace(remark="a cover has no price", is_alarming=True)
+    found = [price, changed("Capital at risk", old.capital_at_risk, new.capital_at_risk)]
+    if old.solvency and new.solvency and old.solvency.ratio and new.solvency.ratio:
+        found.append(changed("Solvency ratio", old.solvency.ratio, new.solvency.ratio, "percent"))
+    if new.appetite:
+        met = sum(limit.met for limit in new.appetite)
+        fails, count = met < len(new.appetite), f"{met} of {len(new.appetite)} limits"
+        found.append(Headline("Appetite", "not met" if fails else "met", count, fails))
+    if what_if.warnings:
+        has_slip = any(x.code in SLIPS and not x.minor for x in what_if.warnings)
+        remark = "check the premiums" if has_slip else "under the figures"
+        found.append(Headline("Warnings", str(len(what_if.warnings)), remark, has_slip))
+    return found
