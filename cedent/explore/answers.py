@@ -93,8 +93,9 @@ class Answers:
                 if count == 0:
                     return Fault(_without_place(str(error), None), "panel")
                 own = _without_place(str(error), covers[count - 1].line)
-                return Fault(own, _field_named(own, covers[count - 1]), count - 1)
-        return Fault(message)
+                field = _field_named(own, covers[count - 1])
+                return Fault(self._entries.with_unit(own), field, count - 1)
+        return Fault(self._entries.with_unit(message))
 
 
 def _without_place(message: str, line: str | None) -> str:

@@ -75,6 +75,12 @@ class Entries:
         text = self._written(Decimal(repr(value)) * self.formats.unit, grouped=True)
         return text + "0" * self._looks_grouped(text)
 
+    def with_unit(self, message: str) -> str:
+        """Say which unit a message about the plan is in, unless that is the unit of the fields."""
+        if self.formats.unit == 1 or not re.search("[0-9]", message):
+            return message
+        return f"{message} Any amounts here are in units of {self.of_amount(1.0)}, as in the plan."
+
     def share(self, text: str, most: float = 1.0) -> float:
         """Read a percentage as a fraction. Up to 1, it needs its sign."""
         digits = text.strip().removesuffix("%").strip()

@@ -14,7 +14,7 @@ from cedent.explore.aims import Aim, read_aim
 from cedent.explore.answers import Answer, Answers
 from cedent.explore.background import apart
 from cedent.explore.draft import Draft, Terms, draft_of
-from cedent.explore.entries import Entries
+from cedent.explore.entries import Entries, EntryError
 from cedent.explore.plan_file import PlanFile, new_name
 from cedent.explore.what_if import OF_ANY_PROGRAMME, Explorer
 from cedent.plan.load import tables_of
@@ -75,7 +75,7 @@ class Session:
         try:
             self.results = await apart(self._explorer.advised, self._thread)
         except (InputError, UnavailableError) as error:
-            return str(error)
+            return self.entries.with_unit(str(error))
         for name in ("recommended", "best_quotes"):
             if (found := self.results.programmes.get(name)) and found.terms is not None:
                 notes = [
@@ -92,7 +92,10 @@ class Session:
         """Add the recommendation for another target to the starts, and return its name."""
         target, words = read_aim(aim, self.plan, self.entries)
         changes = {"target": target, "programmes": dict(self._own)}
-        terms = await apart(partial(self._explorer.recommended, changes), self._thread)
+        try:
+            terms = await apart(partial(self._explorer.recommended, changes), self._thread)
+        except InputError as error:
+            raise EntryError(self.entries.with_unit(str(error))) from None
         self._add_start(name := f"Recommended: {words}", terms)
         return name
 
