@@ -1,6 +1,5 @@
 """What changed between two runs, and how much of it is due to the data and how much to the plan."""
 
-import json
 import math
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
@@ -13,6 +12,7 @@ from cedent import stages
 from cedent.archive.fingerprints import Snapshot
 from cedent.archive.store import Archive, Run
 from cedent.comparison.bridge import Bridge, placed_in
+from cedent.comparison.plans import plan_changes
 from cedent.comparison.treaties import shared_changes, treaty_changes
 from cedent.errors import InputError
 from cedent.evaluation.evaluator import Evaluator
@@ -105,7 +105,7 @@ def _compared(before: Side, after: Side, fitted: Callable[[bool], Model]) -> out
         data_changed=data_changed,
         code_changed=code_changed,
         data=list(_data_changes(old, new)),
-        plan=list(_plan_changes(before.plan.values, after.plan.values)),
+        plan=list(plan_changes(before.plan.values, after.plan.values)),
         parameters=list(_parameter_changes(old, new)),
         treaties=list(treaty_changes(old, new, "recommended")),
         programme=programme,
@@ -189,21 +189,6 @@ def _by_key(totals: list[YearTotals]) -> dict[tuple[str, int, str], float | None
 def _data_changes(old: Results, new: Results) -> Iterator[out.DataChange]:
     for (line, year, figure), a, b in _moved(_by_key(_totals(old)), _by_key(_totals(new))):
         yield out.DataChange(line=line, year=year, figure=figure, before=a, after=b)
-
-
-def _plan_changes(before: dict[str, Any], after: dict[str, Any]) -> Iterator[out.PlanChange]:
-    def flat(value: object, path: str) -> Iterator[tuple[str, str]]:
-        if isinstance(value, dict):
-            for key, inner in value.items():
-                yield from flat(inner, f"{path}.{key}" if path else key)
-        elif isinstance(value, list) and any(isinstance(inner, dict) for inner in value):
-            for place, inner in enumerate(value):
-                yield from flat(inner, f"{path}[{place}]")
-        else:
-            yield path, json.dumps(value, ensure_ascii=False).removesuffix(".0")
-
-    for key, a, b in _moved(dict(flat(before, "")), dict(flat(after, ""))):
-        yield out.PlanChange(key=key, before=a, after=b)
 
 
 def _parameter_changes(old: Results, new: Results) -> Iterator[out.ParameterChange]:

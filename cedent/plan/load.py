@@ -16,20 +16,37 @@ from pydantic_core import ErrorDetails
 
 from cedent.errors import PlanError
 from cedent.plan.base import Section
+from cedent.plan.keys import Place, place_of, split_assignment
 from cedent.plan.plan import MEASURED_KINDS, ORIGIN, Plan
 from cedent.plan.programmes import ProgrammePlan
-from cedent.words import suggestion
+from cedent.words import counted, suggestion
 
 _MOST_BYTES = 10_000_000
 Model = TypeVar("Model", bound=Section)
+PlanSource = str | PathLike[str] | Mapping[str, Any] | Plan
 
 
 def load_plan(
-    path: str | PathLike[str], overrides: Iterable[str] = (), as_of: datetime | None = None
+    path: str | PathLike[str],
+    overrides: Iterable[str] = (),
+    as_of: datetime | None = None,
+    without: Iterable[str] = (),
 ) -> Plan:
-    """The plan at `path`. Each override is KEY=VALUE, such as `lines.motor.xl.loading=0.4`.
+    """Read and check the plan file at `path`. No data is read.
 
-    A plan that rolls with its schedule comes for the year that it has reached `as_of`, or now.
+    Args:
+        path: A TOML file. The paths in it are relative to its folder.
+        overrides: Changes as `--set` takes them, such as "lines.motor.xl.loading=0.4".
+        as_of: A plan that rolls with its schedule comes for the year that it has reached at this
+            moment, by default now.
+        without: Keys to remove after the overrides, as `--unset` takes them.
+
+    Raises:
+        PlanError: With the key that is wrong, and the mend.
+
+    >>> import cedent
+    >>> cedent.load_plan("plan.toml", ["target.budget=2e5"]).target.budget
+    200000.0
     """
     file = Path(path)
     folder, values = file.absolute().parent, _read(file)
@@ -37,7 +54,25 @@ def load_plan(
         _roll(values, plan_from(values, folder, str(file)), as_of or datetime.now(UTC))
     for override in overrides:
         _override(values, override)
+    places = {tuple(_place(key)): key for key in without}
+    # From the end of each list, so that an item keeps its number until its turn has come.
+    for place in sorted(places, key=lambda x: [str(part).zfill(9) for part in x], reverse=True):
+        _set(values, place, None, f"--unset {places[place]}")
     return plan_from(values, folder, str(file), file.stem)
+
+
+def as_plan(plan: PlanSource) -> Plan:
+    """Return the plan that a path, a dict of its keys or a `Plan` stands for."""
+    if isinstance(plan, Plan):
+        return plan
+    if isinstance(plan, Mapping):
+        return plan_of_dict(plan)
+    if not isinstance(plan, str | PathLike):
+        raise PlanError(
+            f"a {type(plan).__name__} is no plan. Give the path of a plan file, a dict of its "
+            "keys, or a Plan."
+        )
+    return load_plan(plan)
 
 
 def _roll(values: dict[str, Any], plan: Plan, moment: datetime) -> None:
@@ -74,14 +109,10 @@ def changed_plan(plan: Plan, changes: Mapping[str, object]) -> Plan:
     """Copy a plan with new values at keys such as "target.budget". None removes a key."""
     values = tables_of(plan)
     for key, value in changes.items():
-        if (names := _names(key)) is None:
-            raise PlanError(
-                f"{key!r} is no key of a plan. Write one like target.budget, with quotes around "
-                'a name that has spaces: lines."Motor fleet".premium.'
-            )
-        if names[0] == "lines" and names[2:] and names[1] not in (known := values.get("lines", {})):
+        names, known = _place(key), values.get("lines", {})
+        if names[0] == "lines" and names[2:] and names[1] not in known:
             # It would become a new line, to be fitted to claims that do not exist.
-            mend = suggestion(names[1], known)
+            mend = suggestion(str(names[1]), known)
             raise PlanError(f"{key}: the plan has no line {names[1]!r}. {mend}")
         _set(values, names, tables_of(value), key)
     return plan_from(values, plan.folder, "the changed plan", plan.stem)
@@ -89,7 +120,7 @@ def changed_plan(plan: Plan, changes: Mapping[str, object]) -> Plan:
 
 def programme_from(plan: Plan, terms: Mapping[str, Any] | ProgrammePlan) -> ProgrammePlan:
     """Read the keys of [programmes.NAME], and check them against the plan's lines and perils."""
-    programme = _validated(ProgrammePlan, tables_of(terms), "the programme", {})
+    programme = section_of(ProgrammePlan, terms, "the programme")
     try:
         plan.check_programme("programme", programme)
     except ValueError as error:
@@ -106,6 +137,11 @@ def tables_of(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     return [tables_of(inner) for inner in value] if isinstance(value, list | tuple) else value
+
+
+def section_of(kind: type[Model], values: object, source: str) -> Model:
+    """Check a part of a plan that is given in Python. `source` names it in an error."""
+    return _validated(kind, tables_of(values), source, {})
 
 
 def section_from(kind: type[Model], overrides: Iterable[str]) -> Model:
@@ -162,8 +198,8 @@ def _read(file: Path) -> dict[str, Any]:
 
 
 def _override(values: dict[str, Any], override: str) -> None:
-    key, equals, text = override.partition("=")
-    if not equals or (names := _names(key)) is None:
+    key, text = split_assignment(override)
+    if text is None or (names := place_of(key)) is None:
         raise PlanError(f"--set {key}: write KEY=VALUE, such as target.budget=4000000.")
     try:
         value = tomllib.loads(f"value = {text}")["value"]
@@ -172,20 +208,17 @@ def _override(values: dict[str, Any], override: str) -> None:
     _set(values, names, value, f"--set {key}")
 
 
-def _names(key: str) -> list[str] | None:
-    """Split a dotted key as TOML does. None if it is no such key."""
-    try:
-        path: Any = tomllib.loads(f"{key} = 0")
-    except tomllib.TOMLDecodeError:
-        return None
-    names = []
-    while isinstance(path, dict) and path:
-        name, path = next(iter(path.items()))
-        names.append(name)
-    return names or None
+def _place(key: str) -> Place:
+    if (place := place_of(str(key))) is None:
+        raise PlanError(
+            f"{key!r} is no key of a plan. Write one like target.budget or "
+            'programmes.in_force.lines."Motor fleet".layers[0].priority.'
+        )
+    return place
 
 
-def _set(values: dict[str, Any], names: list[str], value: object, shown: str) -> None:
+def _set(values: dict[str, Any], names: Place, value: object, shown: str) -> None:
+    """Put a value in its place, or with None remove it. A list may grow by one item."""
     replaces_target = names[0] == "target" and value is not None and {*names[1:2]} - {"measure"}
     if replaces_target and isinstance(values.get("target"), dict):
         # A plan has one target, so a what-if with another one replaces it.
@@ -193,18 +226,28 @@ def _set(values: dict[str, Any], names: list[str], value: object, shown: str) ->
         values["target"] = {k: v for k, v in values["target"].items() if k in kept}
     table: Any = values
     try:
-        for name in names[:-1]:
-            table = table[int(name)] if isinstance(table, list) else table.setdefault(name, {})
-        last = int(names[-1]) if isinstance(table, list) else names[-1]
-        if value is None:
-            del table[last]
-        else:
-            table[last] = value
+        for name, following in zip(names, [*names[1:], None], strict=True):
+            empty: object = [] if isinstance(following, int) else {}
+            if isinstance(table, list):
+                name = int(name)
+                table += [empty] if name == len(table) and value is not None else []
+            elif isinstance(name, int):
+                raise LookupError(name)
+            elif value is not None:
+                table.setdefault(name, empty)
+            if following is not None:
+                table = table[name]
+            elif value is None:
+                del table[name]
+            else:
+                table[name] = value
     except (AttributeError, LookupError, TypeError, ValueError):
-        raise PlanError(
-            f"{shown}: the plan has no such place. Name tables by key and list items by "
-            "their number from 0."
-        ) from None
+        mend = "Name tables by key, and list items by their number from 0, like layers[0]."
+        if isinstance(table, list):
+            mend = f"That list has {counted(len(table), 'item')}, numbered from 0."
+        elif isinstance(table, dict) and table and isinstance(name, str):
+            mend = suggestion(name, table)
+        raise PlanError(f"{shown}: the plan has no such place. {mend}") from None
 
 
 def _key(fault: ErrorDetails, values: object) -> str:
