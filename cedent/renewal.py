@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from os import PathLike
 from typing import Any
 from warnings import warn
 
 import pandas as pd
 
 from cedent import stages
-from cedent.advice.advice import plan_objective
+from cedent.advice.advice import plan_objective, recommend
 from cedent.advice.figures import describe_programme
 from cedent.advice.layer_rating import Views
 from cedent.advice.replay import Replay
@@ -17,12 +16,14 @@ from cedent.archive.fingerprints import fit_key
 from cedent.data.frames import read_frame
 from cedent.data.tables import Tables
 from cedent.errors import Notice, PlanError
-from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.evaluator import Evaluator, Programme
+from cedent.execution import Executor
 from cedent.fit.estimates import Estimates
 from cedent.fit.model import describe_lines
+from cedent.notebook import summaries
 from cedent.optimise.objective import Objective
-from cedent.plan import Plan, load_plan
-from cedent.plan.load import changed_plan, plan_of_dict, programme_from
+from cedent.plan import Plan
+from cedent.plan.load import PlanSource, as_plan, changed_plan, programme_from
 from cedent.plan.programmes import ProgrammePlan
 from cedent.progress import Progress, silent
 from cedent.results.programmes import ProgrammeResult
@@ -31,35 +32,54 @@ from cedent.words import counted
 
 
 class Renewal:
-    """A plan with its data read and its loss models fitted.
+    """A plan with its data read and its loss models fitted, ready for what-ifs.
 
-    `plan` is the path of a plan file, a dict of its keys, or a `Plan`. `claims` and `portfolio`
-    stand in for those tables of its database, and are checked as imported files are.
+    Args:
+        plan: The path of a plan file, a dict of its keys, or a `Plan`. The paths in a dict start
+            at the working folder.
+        claims, portfolio: DataFrames that stand in for those tables of the plan's database. They
+            are checked as imported files are.
+        progress: Called with the name of each step, the parts done, and their number.
+
+    Attributes:
+        plan: The checked plan.
+        refitted: The perils that had to be fitted for it.
+
+    Raises:
+        InputError: If the plan or its data cannot be used, with the cause and the mend.
+
+    >>> import cedent
+    >>> cedent.Renewal("plan.toml")
+    <Renewal 'Example Mutual': 1 line>
     """
 
     def __init__(
         self,
-        plan: str | PathLike[str] | Mapping[str, Any] | Plan,
+        plan: PlanSource,
         claims: pd.DataFrame | None = None,
         portfolio: pd.DataFrame | None = None,
+        progress: Progress = silent,
     ) -> None:
-        if not isinstance(plan, Plan):
-            plan = plan_of_dict(plan) if isinstance(plan, Mapping) else load_plan(plan)
+        plan, executor = as_plan(plan), stages.in_process(progress)
         given = {"claims": claims, "portfolio": portfolio}
         self._frames = {}
         for name, frame in given.items():
             if frame is not None:
                 self._frames[name] = read_frame(plan, name, frame)
-        self._fit(plan, stages.read_tables(plan, stages.in_process(), self._frames), {})
+        self._fit(plan, stages.read_tables(plan, executor, self._frames), {}, executor)
         for notice in self._model.experience.notices if self._frames else ():
             if notice.code == "line_not_in_plan":  # a misspelt line would lose its claims unseen
                 warn(f"{notice.message} {notice.mend}", stacklevel=2)
 
-    def _fit(self, plan: Plan, tables: Tables | None, earlier: Mapping[str, Estimates]) -> None:
+    def _fit(
+        self,
+        plan: Plan,
+        tables: Tables | None,
+        earlier: Mapping[str, Estimates],
+        executor: Executor,
+    ) -> None:
         self.plan, self._tables = plan, tables
-        self._model = stages.fit_model(
-            plan, tables, stages.in_process(), lambda x: earlier.get(fit_key(x))
-        )
+        self._model = stages.fit_model(plan, tables, executor, lambda x: earlier.get(fit_key(x)))
         fitted = [peril for peril in self._model.perils if peril.restated]
         keys = [fit_key(peril.experience) for peril in fitted]
         self._fits = {key: peril.estimates for key, peril in zip(keys, fitted, strict=True)}
@@ -76,32 +96,82 @@ class Renewal:
     def evaluate(self, programme: Mapping[str, Any] | ProgrammePlan) -> ProgrammeResult:
         """Evaluate a programme that is given by the keys of [programmes.NAME].
 
-        The result is what `solve().programmes` would hold for it. Lines whose treaties were
-        evaluated before are not worked out again.
+        The result is what `solve().programmes` would hold for it. A treaty that states no premium
+        is priced as the plan's offers are. Lines whose treaties were evaluated before are not
+        worked out again.
+
+        >>> import cedent
+        >>> renewal = cedent.Renewal("plan.toml")
+        >>> layer = {"priority": 2e6, "limit": 8e6}
+        >>> found = renewal.evaluate({"lines": {"Motor": {"layers": [layer]}}})
+        >>> round(found.lines["Motor"].layers[0].expected_loss), round(found.price)
+        (200000, 60000)
         """
         if not self.plan.lines:
             raise PlanError("there is nothing to reinsure. Add a section [lines.NAME].")
-        found = self._evaluator.programme(programme_from(self.plan, programme).as_stated())
+        terms = programme_from(self.plan, programme).as_stated()
+        return self._described(self._evaluator.programme(terms))
+
+    def recommend(self) -> ProgrammeResult:
+        """Find the programme that `solve` recommends, in a fraction of the time.
+
+        It leaves out all that `solve` says around it: the frontier, the quotes, the optimum with
+        its `w`, and the warnings about the programme. Its `terms` can be changed and evaluated.
+
+        >>> import cedent
+        >>> renewal = cedent.Renewal("plan.toml")
+        >>> renewal.recommend().terms == renewal.solve().programmes["recommended"].terms
+        True
+        """
+        if not self.plan.has_aim:
+            raise PlanError("the plan has no aim to recommend for. Add a [target] or [appetite].")
+        return self._described(recommend(self._evaluator))
+
+    def _described(self, found: Programme) -> ProgrammeResult:
         return describe_programme(
             found, self._evaluator, self._replay, None, self._objective, self._views
         )
 
     def with_changes(self, changes: Mapping[str, object]) -> "Renewal":
-        """Return the renewal of a changed plan, such as with `{"target.budget": 2e6}`.
+        """Return the renewal of a changed plan. This one stays as it is.
 
-        None removes a key. Only the perils that a change bears on are fitted again, and the
-        database is read again only if the change needs other rows of it.
+        Keys are written as for `--set`, and None removes one. Only the perils that a change bears
+        on are fitted again, and the database is read again only if the change needs other rows.
+        A cover keeps its stated premium when its terms change: remove that to have it priced.
+
+        >>> import cedent
+        >>> renewal = cedent.Renewal("plan.toml")
+        >>> changed = renewal.with_changes({"target.budget": 2e5, "lines.Motor.xl.loading": 0.4})
+        >>> changed.plan.target.budget, changed.refitted
+        (200000.0, [])
         """
-        plan, changed = changed_plan(self.plan, changes), object.__new__(type(self))
+        return self.with_plan(changed_plan(self.plan, changes))
+
+    def with_plan(self, plan: PlanSource) -> "Renewal":
+        """Return the renewal of another plan, with those of these rows and fits that suit it.
+
+        >>> import cedent
+        >>> renewal = cedent.Renewal("plan.toml")
+        >>> renewal.with_plan(cedent.load_plan("plan.toml", ["title=Edited"]))
+        <Renewal 'Edited': 1 line>
+        """
+        plan, changed, executor = as_plan(plan), object.__new__(type(self)), stages.in_process()
         changed._frames, tables = self._frames, self._tables
         if _rows_needed(plan, tables) != _rows_needed(self.plan, tables):
-            tables = stages.read_tables(plan, stages.in_process(), self._frames)
-        changed._fit(plan, tables, self._fits)
+            tables = stages.read_tables(plan, executor, self._frames)
+        changed._fit(plan, tables, self._fits, executor)
         return changed
 
     def solve(self, full: bool = False, progress: Progress = silent) -> Results:
-        """Calculate the results, as `cedent.solve` does. `full` adds all that a run has."""
-        return stages.calculate(self._model, stages.in_process(progress), full)
+        """Calculate the results, as `cedent.solve` does.
+
+        `full` adds what a run has: the bootstrap, the back-test and the stress tests.
+
+        >>> import cedent
+        >>> cedent.Renewal("plan.toml").solve() == cedent.solve("plan.toml")
+        True
+        """
+        return stages.calculate(self._model, stages.in_process(progress), full).of_plan(self.plan)
 
     @cached_property
     def _evaluator(self) -> Evaluator:
@@ -135,11 +205,14 @@ class Renewal:
     def __repr__(self) -> str:
         return f"<Renewal {self.plan.title!r}: {counted(len(self.plan.lines), 'line')}>"
 
+    def _repr_html_(self) -> str:
+        return summaries.of_renewal(self.plan, *describe_lines(self._model))
+
 
 def _rows_needed(plan: Plan, tables: Tables | None) -> list[object]:
     """List all of a plan that decides which rows are read, to see whether any of it has changed."""
     valued = any(reserve.line for reserve in plan.reserves.values())
-    needs: list[object] = [plan.data, plan.needs_data, valued, bool(plan.lines)]
+    needs: list[object] = [plan.data, plan.folder, plan.needs_data, valued, bool(plan.lines)]
     if tables is not None and not tables.claims.single.all():
         # Small claims came in classes, up to an amount that depends on how each line is fitted.
         needs += [plan.year, {refund.line for refund in plan.refunds.values()}]

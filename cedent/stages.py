@@ -23,6 +23,7 @@ from cedent.fit.experience import Experience, PerilExperience, gather
 from cedent.fit.model import Model, describe_lines
 from cedent.fit.peril import PerilModel, fit_peril
 from cedent.plan import Plan
+from cedent.plan.load import PlanSource, as_plan
 from cedent.plan.programmes import IN_FORCE
 from cedent.progress import Progress, silent
 from cedent.refunds.estimates import count_contracts, estimate_refunds
@@ -67,10 +68,29 @@ def check(plan: Plan, progress: Progress = silent) -> Checked:
     return Checked(model, lines, count_contracts(model), [*notices, *of_premiums])
 
 
-def solve(plan: Plan, full: bool = False, progress: Progress = silent) -> Results:
-    """Calculate a plan's results. `full` adds what a run has: bootstrap, back-test, stresses."""
-    executor = in_process(progress)
-    return calculate(fit_model(plan, read_tables(plan, executor), executor), executor, full)
+def solve(plan: PlanSource, full: bool = False, progress: Progress = silent) -> Results:
+    """Read a plan's data, fit its models and calculate its results. Nothing is stored.
+
+    Args:
+        plan: The path of a plan file, a dict of its keys, or a `Plan`.
+        full: Add what a run has: the bootstrap, the back-test and the stress tests.
+        progress: Called with the name of each step, the parts done, and their number.
+
+    Raises:
+        InputError: If the plan or its data cannot be used, with the cause and the mend.
+
+    To ask several things of one fit, or to hand in DataFrames, use `Renewal`.
+
+    >>> import cedent
+    >>> results = cedent.solve("plan.toml")
+    >>> list(results.programmes)
+    ['gross', 'in_force', 'optimum', 'recommended']
+    >>> results.programmes["recommended"].price <= 150_000
+    True
+    """
+    plan, executor = as_plan(plan), in_process(progress)
+    model = fit_model(plan, read_tables(plan, executor), executor)
+    return calculate(model, executor, full).of_plan(plan)
 
 
 def in_process(progress: Progress = silent) -> Executor:

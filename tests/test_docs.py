@@ -158,7 +158,7 @@ def test_the_worked_claims_of_the_page_on_treaties():
 @pytest.mark.slow
 def test_the_page_on_python(tmp_path):
     write_demo(tmp_path / "demo")
-    script = blocks("docs/python.md", "python")[0]
+    script = "".join(blocks("docs/python.md", "python"))
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)
     what_if, recommended = map(float, printed.split())
     assert 0 < what_if < 300_000 and 1.8e6 < recommended <= 2e6

@@ -75,6 +75,16 @@ class Analysis(Section):
 
 
 class Plan(Section):
+    """A checked plan, with the file's sections as attributes. `load_plan` reads one.
+
+    It cannot be changed: `Renewal.with_changes` makes another.
+
+    >>> import cedent
+    >>> plan = cedent.load_plan("plan.toml")
+    >>> plan.lines["Motor"].xl.loading, cedent.Plan.model_validate(plan.model_dump()) == plan
+    (0.3, True)
+    """
+
     title: Name = "Reinsurance plan"
     year: Year | None = None
     currency: Annotated[str, Field(max_length=20)] = ""

@@ -1,9 +1,13 @@
 """What all parts of the results share."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Annotated, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+from cedent.words import counted, listed
 
 
 def _none_if_infinite(value: object) -> object:
@@ -14,11 +18,33 @@ def _none_if_infinite(value: object) -> object:
 Figure = Annotated[float | None, BeforeValidator(_none_if_infinite)]
 
 
+_LONGEST = 80  # characters of one field in a repr
+
+
+@dataclass(frozen=True, repr=False)
+class _Abridged:
+    value: object
+
+    def __repr__(self) -> str:
+        if isinstance(self.value, dict):
+            return f"{{{listed((f'{key!r}: ...' for key in self.value), most=8)}}}"
+        if isinstance(self.value, list):
+            return f"[{counted(len(self.value), 'item')}]"
+        if isinstance(self.value, Result):
+            return f"{type(self.value).__name__}(...)"
+        return repr(self.value)
+
+
 class Result(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid")
 
     def updated(self, **changes: object) -> Self:
         return type(self).model_validate({**dict(self), **changes})
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, object]]:
+        """Cut long parts short: a result holds thousands of figures, and may name contracts."""
+        for name, value in super().__repr_args__():
+            yield name, _Abridged(value) if len(repr(value)) > _LONGEST else value
 
 
 class Range(Result):

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from cedent.results.base import Figure, Result
 from cedent.results.solvency import CapitalReleased, ReinsurerResult, SolvencyResult
+from cedent.words import amount
 
 
 class ClauseResult(Result):
@@ -143,6 +144,18 @@ class LimitResult(Result):
 
 
 class ProgrammeResult(Result):
+    """The price of a programme and the net loss that it leaves, in the units of the plan.
+
+    `premium` is paid to the reinsurers, and `price` is what they are expected to keep of it.
+    `mean`, `standard_deviation`, `var_99_5` and `tvar_99` are of the year's net loss. `lines`
+    holds each line's treaties, and `terms` the programme as `Renewal.evaluate` takes it.
+
+    >>> import cedent
+    >>> found = cedent.solve("plan.toml").programmes["in_force"]
+    >>> round(found.premium), round(found.price)
+    (600000, 150000)
+    """
+
     w: Figure
     price: float
     premium: float
@@ -172,3 +185,17 @@ class ProgrammeResult(Result):
     solvency: SolvencyResult | None = None
     reinsurers: list[ReinsurerResult] = []  # of its panel, the one that would owe most first
     terms: dict[str, Any] | None = None  # as keys of [programmes.NAME]; None for the optimum
+
+    def __repr__(self) -> str:
+        return (
+            f"<ProgrammeResult: price {amount(self.price)}, mean net loss {amount(self.mean)}, "
+            f"capital at risk {amount(self.capital_at_risk)}>"
+        )
+
+    def __str__(self) -> str:
+        return repr(self)
+
+    def _repr_html_(self) -> str:
+        from cedent.notebook import summaries
+
+        return summaries.of_programme(self)

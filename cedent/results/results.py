@@ -1,8 +1,11 @@
 """The whole of results.json."""
 
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from cedent.results import advice
 from cedent.results.base import Figure, Result
@@ -15,6 +18,12 @@ from cedent.results.refunds import RefundResult
 from cedent.results.reserves import CapitalCase, ExchangeResult, ReserveResult
 from cedent.results.runs import RunResult
 from cedent.results.solvency import SolvencyBasis
+from cedent.words import counted, listed
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from cedent.notebook.figures import Drawing
 
 
 class WarningResult(Result):
@@ -48,7 +57,27 @@ def _choices(fields: dict[str, Any]) -> dict[str, advice.FrontierPoint]:
     return choices_beside(fields.get("programmes", {}).get("optimum"), fields.get("frontier", ()))
 
 
+@dataclass(frozen=True)
+class _Origin:
+    """The plan that says how results are shown. It is not stored, and not compared."""
+
+    plan: Any = field(default=None, compare=False)  # a Plan, which this floor cannot import
+
+
 class Results(Result):
+    """All that is calculated for a plan, unrounded and in the plan's units.
+
+    The fields are those of results.json. `programmes` holds "gross", the plan's own programmes,
+    and with an aim "optimum" and "recommended". `lines` holds the loss models, and `warnings` all
+    that casts doubt on the figures. `table`, `chart` and `write_report` show them.
+
+    >>> import cedent
+    >>> cedent.solve("plan.toml")  # doctest: +ELLIPSIS
+    <Results 'Example Mutual': 1 line; programmes gross, in_force, optimum, recommended; ...>
+    """
+
+    _origin: _Origin = PrivateAttr(default=_Origin())
+
     format: Literal[1] = 1
     version: str
     run: RunResult | None = None  # None for a what-if, which is not stored
@@ -92,4 +121,103 @@ class Results(Result):
     solvency: SolvencyBasis | None = None
 
     def to_json(self) -> str:
+        """Return the text of results.json, which `cedent.load_results` reads."""
         return self.model_dump_json(indent=1)
+
+    def of_plan(self, plan: Any) -> Self:
+        """Return a copy that is shown in this `Plan`'s unit, locale and colour."""
+        shown = self.model_copy()
+        shown._origin = _Origin(plan.without_secrets())
+        return shown
+
+    def updated(self, **changes: object) -> Self:
+        """Return a copy with other values in these fields."""
+        changed = super().updated(**changes)
+        changed._origin = self._origin
+        return changed
+
+    # These hand over to a higher floor, and import it only when they are called.
+
+    @property
+    def tables(self) -> list[str]:
+        """The names that `table` takes: every table of the workbook that has rows here."""
+        from cedent.notebook import frames
+
+        return list(frames.named_tables(self))
+
+    def table(self, name: str) -> "DataFrame":
+        """Return one of the workbook's tables as a DataFrame.
+
+        Figures are unrounded and in the plan's units, and shares are fractions. Each kind of
+        figure is a column. A blank cell is NaN, and a word for no bound, such as "unlimited" or
+        "Poisson", is inf. `attrs` holds the table's title and its note.
+
+        Raises:
+            InputError: If `name` is not among `tables`.
+
+        >>> import cedent
+        >>> table = cedent.solve("plan.toml").table("programmes")
+        >>> float(table.loc["In force", "Premium paid to reinsurers"])
+        600000.0
+        """
+        from cedent.notebook import frames
+
+        return frames.frame(self, name)
+
+    @property
+    def charts(self) -> list[str]:
+        """The names that `chart` takes: every chart of the report that these results have."""
+        from cedent.notebook import figures
+
+        return figures.names(self, self._origin.plan)
+
+    def chart(self, name: str) -> "Drawing":
+        """Draw one of the report's charts as a new matplotlib figure, which a notebook displays.
+
+        The axes are labelled as in the report. Amounts are plotted in the plan's units, but towers
+        are not to scale.
+
+        Raises:
+            InputError: If `name` is not among `charts`.
+
+        >>> import cedent
+        >>> figure = cedent.solve("plan.toml").chart("frontier")
+        >>> figure.axes[0].get_xlabel()
+        'Price a year (EUR)'
+        >>> figure.savefig("frontier.png")
+        """
+        from cedent.notebook import figures
+
+        return figures.figure(self, self._origin.plan, name)
+
+    def write_report(self, folder: str | PathLike[str]) -> list[Path]:
+        """Write the report's files into a folder, all or none, and return their paths.
+
+        It needs no Prefect, and stores no run. An earlier report in the folder is replaced. The
+        ranges, the back-test and the stress tests are in it if `solve` was given `full=True`.
+
+        Raises:
+            InputError: If the folder cannot be written, or the results came without their plan.
+
+        >>> import cedent
+        >>> paths = cedent.solve("plan.toml").write_report("report")
+        >>> paths[0].name
+        'report.html'
+        """
+        from cedent.notebook import files
+
+        return files.write_report(self, self._origin.plan, Path(folder))
+
+    def __repr__(self) -> str:
+        parts = [counted(len(self.lines), "line")]
+        parts += [f"programmes {listed(self.programmes, most=8)}"] if self.programmes else []
+        parts += [counted(len(self.warnings), "warning")]
+        return f"<Results {self.title!r}{f' {self.year}' if self.year else ''}: {'; '.join(parts)}>"
+
+    def __str__(self) -> str:
+        return repr(self)
+
+    def _repr_html_(self) -> str:
+        from cedent.notebook import summaries
+
+        return summaries.of_results(self, self._origin.plan)

@@ -1,0 +1,1 @@
+"""Results as a notebook shows them: DataFrames, figures, summaries and files."""
