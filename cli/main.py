@@ -1,5 +1,6 @@
 """The commands that set up and calculate, and the one place where errors become exits."""
 
+import json
 import sys
 from importlib.metadata import version
 from pathlib import Path
@@ -9,7 +10,7 @@ import typer
 
 from cedent.cli import archive, backtesting, market, running, studies, terminal
 from cedent.cli.importing import DateOrder, import_
-from cedent.cli.options import Json, PlanPath
+from cedent.cli.options import Json, Overrides, PlanPath, Removals
 from cedent.errors import InputError, UnavailableError
 from cedent.interruptions import exit_on_signals
 
@@ -60,13 +61,13 @@ app.command("import")(import_)
 
 
 @app.command()
-def check(plan: PlanPath) -> None:
+def check(plan: PlanPath, overrides: Overrides = None, removals: Removals = None) -> None:
     """Check the plan and its data, and say what a run would use."""
     from cedent import stages
     from cedent.cli import printing
     from cedent.plan import load_plan
 
-    loaded = load_plan(plan)
+    loaded = load_plan(plan, overrides or (), without=removals or ())
     running.check_surroundings(loaded)
     dates = running.scheduled_dates(loaded)
     with terminal.progress(lines=False) as progress:
@@ -83,20 +84,34 @@ def solve(
     full: Annotated[
         bool, typer.Option("--full", help="Add resampling, stress tests and the back-test.")
     ] = False,
-    overrides: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the plan."),
-    ] = None,
+    overrides: Overrides = None,
+    removals: Removals = None,
 ) -> None:
-    """Calculate a what-if: no Prefect, no report, nothing stored."""
+    """Calculate a what-if: no Prefect, no report, nothing stored.
+
+    With --set or --unset it ends with the programmes before and after the change.
+    """
     from cedent import stages
     from cedent.cli import printing
     from cedent.plan import load_plan
 
-    loaded = load_plan(plan, overrides or ())
+    loaded = load_plan(plan, overrides or (), without=removals or ())
+    if (overrides or removals) and not as_json:
+        from cedent.cli import what_if
+
+        what_if.solve(plan, loaded, full)
+        return
     with terminal.progress(lines=full) as progress:
         results = stages.solve(loaded, full, progress)
     printing.results(loaded, results, as_json, details=True)
+
+
+@app.command()
+def schema() -> None:
+    """Print the plan's JSON Schema, by which an editor completes and checks its keys."""
+    from cedent.plan.schema import plan_schema
+
+    terminal.print_json(json.dumps(plan_schema(), indent=1))
 
 
 for _command in (

@@ -13,6 +13,7 @@ from rich.text import Text
 
 from cedent.cli.terminal import out, print_json, printable, say, tell
 from cedent.errors import NOTES, Notice
+from cedent.notebook.programmes import treaties
 from cedent.plan import Plan
 from cedent.report import (
     backtest_tables,
@@ -88,7 +89,8 @@ def results(plan: Plan, found: Results, as_json: bool, details: bool = False) ->
     if details and price_tables.has_prices(found):
         tables.append(price_tables.curves(found))
     if details:
-        tables += [own.optimum(found, formats), *own.all_programmes(found), own.quotes(found)]
+        tables += [own.optimum(found, formats), *own.all_programmes(found)]
+        tables += [treaties(found.programmes, formats), own.quotes(found)]
         tables += [offer_tables.prices(found), offer_tables.worth(found)]
         tables += [own.ranges(found), own.stresses(found), model_tables.experience(found)]
     else:

@@ -1,0 +1,125 @@
+"""`solve --set`: the changed plan's results, and its programmes before and after."""
+
+import shlex
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from cedent.archive.fingerprints import Snapshot
+from cedent.cli import printing, terminal
+from cedent.comparison.plans import plan_changes, premiums_kept
+from cedent.errors import NOTES, InputError, UnavailableError
+from cedent.notebook import programmes
+from cedent.plan import Plan, load_plan
+from cedent.plan.programmes import programme_name
+from cedent.renewal import Renewal
+from cedent.report.formats import Formats, Kind
+from cedent.report.table import Table
+from cedent.results.programmes import ProgrammeResult
+from cedent.results.results import Results
+from cedent.words import listed
+
+
+def solve(path: Path, plan: Plan, full: bool) -> None:
+    """Print the results of `plan`, and what sets them apart from those of the plan at `path`."""
+    with terminal.progress(lines=full) as progress:
+        changed = Renewal(plan, progress=progress)
+        results = changed.solve(full, progress)
+    printing.results(plan, results, as_json=False, details=True)
+    _before_and_after(path, changed, results)
+
+
+def _before_and_after(path: Path, changed: Renewal, results: Results) -> None:
+    """Set the results beside those of the plan as it is written.
+
+    The results are on the screen by now. Of the earlier plan only the programmes are worked out,
+    on the same rows and fits, and each is printed as soon as it is known.
+    """
+    formats, same, stale = Formats.of(changed.plan, results), [], []
+    try:
+        plan = load_plan(path)
+        if plan == changed.plan:
+            terminal.say("\nThe plan has these values already, so nothing has changed.")
+            return
+        old, new = Snapshot.of(plan).values, Snapshot.of(changed.plan).values
+        stale = list(premiums_kept(old, new))
+        keys = [[x.key, x.before, x.after] for x in plan_changes(old, new)]
+        columns: list[tuple[str, Kind]] = [(x, "text") for x in ("Key", "Before", "After")]
+        printing.table(Table("The change", columns, keys), formats)
+        if (plan.report.unit, plan.currency) != (formats.unit, formats.currency):
+            raise InputError("its amounts are in another unit or currency.")
+        for name, before in _earlier(changed.with_plan(plan)):
+            if name not in results.programmes:
+                terminal.say(f"\n{programme_name(name)}: the changed plan has no such programme.")
+            elif tables := _differences(name, before, results, formats):
+                for table in tables:
+                    printing.table(table, formats)
+                # Once more, as they have scrolled away: a raised layer may now overlap the next.
+                own = (x for x in results.warnings if x.subject == name and x.code not in NOTES)
+                printing.warnings(own)
+            else:
+                same.append(programme_name(name))
+    except (InputError, UnavailableError) as error:  # --set may be what makes the plan usable
+        terminal.tell(f"Warning: the plan as written cannot be compared: {error}", "yellow")
+    if same:
+        terminal.say(f"\nUnchanged, to the digits shown: {listed(same)}.")
+    for key in stale:
+        terminal.tell(
+            "Warning: a cover has changed, but still has the price stated for its old terms. Set "
+            f"a new one, or have it priced as the offers are with --unset {shlex.quote(key)}",
+            "yellow",
+        )
+
+
+def _earlier(renewal: Renewal) -> Iterator[tuple[str, ProgrammeResult]]:
+    plan = renewal.plan
+    steps = {"gross": partial(renewal.evaluate, {})} if plan.lines else {}
+    steps |= {name: partial(renewal.evaluate, terms) for name, terms in plan.programmes.items()}
+    steps |= {"recommended": partial(renewal.recommend)} if plan.has_aim else {}
+    for name, step in steps.items():
+        with terminal.progress(lines=False) as progress:
+            progress(f"{programme_name(name)}, before the change", 0, 0)
+            found = step()
+        yield name, found
+
+
+def _differences(
+    name: str, before: ProgrammeResult, results: Results, formats: Formats
+) -> list[Table]:
+    """Tabulate a programme's figures and its changed treaties. Empty if all reads the same."""
+    sides, title = {"Before": before, "After": results.programmes[name]}, programme_name(name)
+    treaties = programmes.treaties(sides, formats)
+    cells = treaties.cells(formats)
+    both = {(side, *rest) for side, *rest in cells}
+    differing = [
+        row
+        for row, (_, *rest) in zip(treaties.rows, cells, strict=True)
+        if not both >= {(side, *rest) for side in sides}
+    ]
+    treaties = replace(
+        treaties,
+        title=f"{title}: the layers and treaties that differ, each for 100 %",
+        columns=[("When", "text"), *treaties.columns[1:]],
+        rows=sorted(differing, key=lambda row: str(row[1])),
+    )
+    # The further figures are shown only where the change bears on none of the main ones.
+    for further in (False, True):
+        figures = programmes.figures(sides, results.target, further)
+        if treaties or any(old != new for _, old, new in figures.cells(formats)):
+            figures = replace(_with_change(figures, formats), title=f"{title}: before and after")
+            return [figures, treaties]
+    return []
+
+
+def _with_change(figures: Table, formats: Formats) -> Table:
+    rows = []
+    shown = zip(figures.rows, figures.cells(formats), figures.row_kinds, strict=True)
+    for (label, old, new), (_, old_text, new_text), kind in shown:
+        change = None
+        if old_text != new_text and isinstance(old, float) and isinstance(new, float):
+            size = abs(new - old)
+            text = formats.money(size) if kind == "money" else f"{formats.number(100 * size, 2)} pt"
+            change = f"{'+' if new > old else '-'}{text}"
+        rows.append([label, old, new, change])
+    return replace(figures, columns=[*figures.columns, ("Change", "number")], rows=rows)
