@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from cedent.cli import archive, backtesting, market, running, studies, terminal
+from cedent.cli import archive, backtesting, exploring, market, running, studies, terminal
 from cedent.cli.importing import DateOrder, import_
 from cedent.cli.options import Json, Overrides, PlanPath, Removals
 from cedent.errors import InputError, UnavailableError
@@ -115,6 +115,7 @@ def schema() -> None:
 
 
 for _command in (
+    exploring.explore,
     backtesting.backtest,
     running.run,
     running.demo,
