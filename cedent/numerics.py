@@ -1,4 +1,4 @@
-"""Array types, and a root finder for many small problems at once."""
+"""Array types, a product, and a root finder for many small problems at once."""
 
 from collections.abc import Callable
 
@@ -11,10 +11,20 @@ Bools = NDArray[np.bool_]
 
 # Its multiples fall evenly between two whole numbers, with no pattern.
 GOLDEN_RATIO = (5**0.5 - 1) / 2
+# BLAS shares a product of this length out among its threads. The last digit would then depend on
+# their number, and waking them takes far longer than the product.
+_SHARED_OUT = 10_000
 
 
 def floats(values: object) -> Floats:
     return np.asarray(values, dtype=np.float64)
+
+
+def dot(first: Floats, second: Floats) -> float:
+    """Return the product of two vectors, on this thread alone."""
+    if len(first) < _SHARED_OUT:
+        return float(first @ second)
+    return float((first * second).sum())
 
 
 def rising_roots(

@@ -65,12 +65,20 @@ class Advice:
     aim = formerly("baseline")
 
 
-def advise(model: Model, full: bool = False, progress: Progress = silent) -> Advice:
-    """Find and evaluate all programmes. `full` adds the capital at risk to the frontier."""
+def advise(
+    model: Model,
+    full: bool = False,
+    progress: Progress = silent,
+    evaluator: Evaluator | None = None,
+) -> Advice:
+    """Find and evaluate all programmes. `full` adds the capital at risk to the frontier.
+
+    An `evaluator` of the model's plan and account keeps the work for the caller's later questions.
+    """
     plan, account, advice = model.plan, model.account, Advice()
     if not plan.lines:
         return advice
-    evaluator, market = Evaluator(plan, account), market_of(plan, account)
+    evaluator, market = evaluator or Evaluator(plan, account), market_of(plan, account)
     given, frontiers = _given(evaluator), Frontiers(evaluator, market, progress)
     advice.market, advice.notices = describe_market(evaluator), list(market_cautions(evaluator))
     found, chosen, objective = dict[str, Programme](), None, plan_objective(evaluator)

@@ -1,10 +1,7 @@
 """What each reinsurer of a programme's panel receives, and would owe after a bad year."""
 
-import numpy as np
-
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.numerics import Floats
-from cedent.plan.programmes import ProgrammePlan
 from cedent.results.solvency import ReinsurerResult
 
 # A 1-in-200 year can come about in many ways. These are the years of about that gross loss.
@@ -18,12 +15,9 @@ def describe_reinsurers(
     treaties = programme.ceded() if evaluator.plan.reinsurers else {}
     if not any(own.panel for own in treaties.values()):
         return []
-    gross = evaluator.programme(ProgrammePlan()).net.years().claims
-    first, last = (round(level * len(gross)) for level in _BAD_YEARS)
-    bad, sums = (
-        np.argsort(gross, kind="stable")[first:last],
-        programme.net.years(evaluator.years).sums,
-    )
+    order = evaluator.years_by_gross_loss
+    first, last = (round(level * len(order)) for level in _BAD_YEARS)
+    bad, sums = order[first:last], programme.net.years(evaluator.years).sums
     paid = {x: float(x.loss.cover.payment(sums[x][bad]).mean()) / x.discount for x in treaties}
     whole, found = sum(x.share * own for x, own in paid.items()), []
     for place, (name, keys) in enumerate(evaluator.plan.reinsurers.items()):

@@ -7,13 +7,13 @@ from cedent.advice.solvency_figures import ProgrammeSolvency
 from cedent.evaluation.evaluator import Programme
 from cedent.evaluation.placed import Placed
 from cedent.market.treaty import Treaty
-from cedent.numerics import Floats
+from cedent.numerics import Floats, dot
 from cedent.plan.programmes import LayerPlan, StopLossPlan
 from cedent.results import programmes as out
 
 
 def covariance(first: Floats, second: Floats) -> float:
-    return float((first - first.mean()) @ second) / len(first)
+    return dot(first - first.mean(), second) / len(first)
 
 
 class TreatyFigures:

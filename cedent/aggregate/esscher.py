@@ -11,6 +11,7 @@ from cedent.aggregate.cells import in_cells
 from cedent.errors import ModelError
 from cedent.losses.book import Book
 from cedent.losses.discrete import Discrete
+from cedent.numerics import dot
 
 
 def a0(y: float) -> float:
@@ -35,7 +36,8 @@ def _cumulants(book: Book, sizes: list[Discrete], k: float) -> tuple[float, floa
     for row, peril, size in zip(z, book.perils, sizes, strict=True):
         x, p = size.amounts, size.probabilities
         tilted = p * np.exp(k * x)
-        row[:] = peril.frequency.mean * np.array([p @ np.expm1(k * x), tilted @ x, tilted @ x**2])
+        moments = dot(p, np.expm1(k * x)), dot(tilted, x), dot(tilted, x**2)
+        row[:] = peril.frequency.mean * np.array(moments)
     h = np.array([peril.frequency.h for peril in book.perils])
     total = z[np.isinf(h)].sum(axis=0)
     for factor in book.factors:

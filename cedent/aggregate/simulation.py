@@ -1,7 +1,7 @@
 """Simulated years of a book. The claims that are held in memory at once are limited."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -16,7 +16,8 @@ from cedent.losses.book import Book
 from cedent.losses.events import EventLosses
 from cedent.losses.profile import ProfileSeverity
 from cedent.losses.severity import Severity
-from cedent.numerics import Bools, Floats, Ints, floats
+from cedent.memory import reuse_freed_arrays
+from cedent.numerics import Bools, Floats, Ints, dot, floats
 
 # The largest so many claims of an average year are always drawn one by one.
 _LEAST_SINGLE_CLAIMS = 8.0
@@ -25,6 +26,7 @@ _MOST_CLAIMS = 300_000_000
 _MOST_IN_ORDER = 10_000_000  # of one peril: these are all held at once
 _MOST_KEPT = 25_000_000  # claims, of four bytes each
 _MOST_KEPT_FACTORS = 4_000_000  # years of shared factors, of eight bytes each
+_MOST_KEPT_ROWS = 100_000_000  # bytes: some sixty rows of the usual number of years
 _GUIDE_BINS = 1 << 16
 _LEAST_YEARS = 10_000
 Batch = tuple[NDArray[np.int32], NDArray[np.int32]]  # each year's count, and each claim's size
@@ -39,16 +41,35 @@ class Occurrences(NamedTuple):
     weight: Floats  # how many times it counts
 
 
+class _Rows(NamedTuple):
+    """Rows of years, and the size of the key that they are kept under."""
+
+    years: tuple[Floats, ...]
+    key_bytes: int = 0
+
+    @property
+    def nbytes(self) -> int:
+        return self.key_bytes + sum(row.nbytes for row in self.years)
+
+
 class KeptDraws(dict[tuple[int, int], list[Batch]]):
     """The draws of a book by peril and stratum, as far as there is room for so many claims.
 
     Drawing is most of a simulation's time, and is the same for every programme. `factors` holds
-    the latest of the gamma factors that perils share, by their place in the book.
+    the latest of the gamma factors that perils share, by their place in the book. `rows` holds the
+    latest of all else that has an entry for each year: claim rates, small claims and sums.
     """
 
     def __init__(self, room: float = _MOST_KEPT) -> None:
         self.room = room
         self.factors = LRUCache[int, Floats](_MOST_KEPT_FACTORS, len)
+        self.rows = LRUCache[Hashable, _Rows](_MOST_KEPT_ROWS if room else 0, lambda x: x.nbytes)
+
+    def keep(self, key: Hashable, rows: _Rows) -> _Rows:
+        """Keep these rows if they fit, and return them."""
+        if rows.nbytes <= self.rows.maxsize:
+            self.rows[key] = rows
+        return rows
 
 
 class Guide:
@@ -81,9 +102,10 @@ class SimulatedClaims:
     def __init__(
         self, book: Book, member: int, years: int, seed: int, kept: KeptDraws | None = None
     ) -> None:
+        reuse_freed_arrays()
         self._kept = KeptDraws(room=0) if kept is None else kept
         self._book, self._years, self._seed = book, years, seed
-        self._member = book.joined_with(member)[0]
+        self._place, self._member = member, book.joined_with(member)[0]
         peril = book.perils[member]
         self._claims = peril.frequency.mean
         self.amount, self.sum_insured, self._probabilities = claim_cells(peril.severity)
@@ -94,23 +116,44 @@ class SimulatedClaims:
 
         At least the `singly` largest claims of an average year are drawn one by one.
         """
-        rates, drawn = self._claims * self._mixing(), max(self._strata(singly))
+        # The key is the values themselves, so a treaty that leaves a row as it was finds its sums.
+        drawn = max(self._strata(singly))
+        keys = [(self._place, drawn, row.tobytes()) for row in floats(values)]
+        found = {key: self._kept.rows.get(key) for key in keys}
+        if missing := [key for key, rows in found.items() if rows is None]:
+            new = self._sums(values[[keys.index(key) for key in missing]], singly)
+            for key, row in zip(missing, new, strict=True):
+                found[key] = self._kept.keep(key, _Rows((row,), len(key[-1])))
+        sums = [rows.years[0] for key in keys if (rows := found[key]) is not None]
+        return np.array(sums).reshape(len(keys), self._years)
+
+    def _sums(self, values: Floats, singly: float) -> list[Floats]:
+        rates, drawn = self._rates(), max(self._strata(singly))
         if drawn >= 1:
             return self._single_claims(values, rates, singly)
-        # Each part has random numbers of its own, and NumPy draws them without Python's lock.
-        with ThreadPoolExecutor(1) as pool:
-            small = pool.submit(self._small_claims, values, rates, drawn)
+        if (small := self._kept.rows.get(key := (self._place, drawn))) is not None:
             sums = self._single_claims(values, rates, singly)
-            sums += small.result()
+        else:
+            # Each part has random numbers of its own, and NumPy draws them without Python's lock.
+            with ThreadPoolExecutor(1) as pool:
+                drawing = pool.submit(self._small_claims, rates, drawn)
+                sums = self._single_claims(values, rates, singly)
+                small = self._kept.keep(key, drawing.result())
+        count, noise = small.years
+        for row, own in zip(sums, values, strict=True):
+            mean, spread = self._small_moments(own, drawn)
+            row += mean * count + spread * noise
         return sums
 
-    def _single_claims(self, values: Floats, rates: Floats, singly: float) -> Floats:
-        sums, by_size = np.zeros((len(values), self._years)), np.ascontiguousarray(values.T)
+    def _single_claims(self, values: Floats, rates: Floats, singly: float) -> list[Floats]:
+        sums, ones = [np.zeros(self._years) for _ in values], np.ones(0)
         for _, years, counts, cell in self._draws(rates, singly):
-            # A matrix of years by sizes, with a one for each claim, sums all rows in one pass.
+            # A matrix of years by sizes, with a one for each claim, sums a row in one pass.
+            ones = ones if len(ones) >= len(cell) else np.ones(len(cell) * 9 // 8)
             ends = np.concatenate(([0], counts)).cumsum(dtype=np.int32)
-            claims = csr_array((np.ones(len(cell)), cell, ends), (len(counts), len(by_size)))
-            sums[:, years] += (claims @ by_size).T
+            claims = csr_array((ones[: len(cell)], cell, ends), (len(counts), values.shape[1]))
+            for row, own in zip(sums, values, strict=True):
+                row[years] += claims @ own
         return sums
 
     def one_by_one(self, wanted: Bools) -> Occurrences:
@@ -118,7 +161,7 @@ class SimulatedClaims:
         singly, parts = self.entering(floats(wanted)), []
         _require_few(singly, self._years, _MOST_IN_ORDER, " that inures to a later treaty")
         times: dict[int, np.random.Generator] = {}
-        for stratum, years, counts, cell in self._draws(self._claims * self._mixing(), singly):
+        for stratum, years, counts, cell in self._draws(self._rates(), singly):
             if stratum not in times:
                 times[stratum] = np.random.default_rng([self._seed, 4, self._member, stratum])
             time, own = times[stratum].random(len(cell)), wanted[cell]
@@ -165,6 +208,12 @@ class SimulatedClaims:
             claims *= 2
         yield min(1.0, claims / self._claims)
 
+    def _rates(self) -> Floats:
+        """Return each year's expected number of claims, given its mixing factor."""
+        found = self._kept.rows.get(self._member)
+        found = found or self._kept.keep(self._member, _Rows((self._claims * self._mixing(),)))
+        return found.years[0]
+
     def _mixing(self) -> Floats:
         h = self._book.perils[self._member].frequency.h
         if math.isinf(h):
@@ -182,20 +231,27 @@ class SimulatedClaims:
                 kept[place] = years
         return years
 
-    def _small_claims(self, values: Floats, rates: Floats, start: float) -> Floats:
-        """Many bounded claims: given their number, a gamma with their sum's two moments."""
+    def _small_claims(self, rates: Floats, start: float) -> _Rows:
+        """Draw each year's number of small claims, and how far their sum is from its mean.
+
+        Given their number, the sum of many bounded claims is a gamma with the same two moments. The
+        distance is in standard deviations of one claim, so it serves for any figure of a claim.
+        """
         rng = np.random.default_rng([self._seed, 2, self._member])
-        count = rng.poisson(rates * (1 - start))
+        count = floats(rng.poisson(rates * (1 - start)))
+        mean, spread = self._small_moments(self.amount, start)
+        noise = np.zeros(self._years)
+        if spread > 1e-6 * mean:
+            shape = count * (mean / spread) ** 2
+            noise = (rng.gamma(shape) - shape) * (spread / mean)
+        return _Rows((count, noise))
+
+    def _small_moments(self, values: Floats, start: float) -> tuple[float, float]:
+        """Return the mean and the standard deviation of the values of one small claim."""
         weights = np.clip(self._above - start, 0.0, self._probabilities)
         weights /= weights.sum()
-        rows = np.vstack((values, self.amount))
-        means = rows @ weights
-        spreads = np.sqrt((rows - means[:, None]) ** 2 @ weights)
-        noise = np.zeros(self._years)
-        if spreads[-1] > 1e-6 * means[-1]:
-            shape = count * (means[-1] / spreads[-1]) ** 2
-            noise = (rng.gamma(shape) - shape) * (spreads[-1] / means[-1])
-        return floats(means[:-1, None] * count + spreads[:-1, None] * noise)
+        mean = dot(values, weights)
+        return mean, math.sqrt(dot((values - mean) ** 2, weights))
 
 
 def _require_few(singly: float, years: int, most: int, why: str = "") -> None:

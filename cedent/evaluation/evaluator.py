@@ -4,10 +4,11 @@ Each line is evaluated once for each of its terms, so a search that changes one 
 Lines that a layer ties together are evaluated as one group.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 
+import numpy as np
 from cachetools import LRUCache, cached
 
 from cedent.aggregate.simulated_loss import SimulatedLoss
@@ -21,8 +22,10 @@ from cedent.evaluation.placed import Placed
 from cedent.evaluation.years import NetYears, PackedYears
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book
+from cedent.losses.events import EventLosses
 from cedent.market.prices import Prices
 from cedent.market.treaty import Treaty
+from cedent.numerics import Ints
 from cedent.plan import Plan
 from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
 from cedent.scenarios.years import Scenarios
@@ -31,6 +34,10 @@ from cedent.solvency.formula import Formula
 from cedent.treaties.contract import Contract, stop_loss_contract
 
 _MOST_KEPT_BYTES = 500_000_000  # of the simulated years that are kept for reuse
+# Of the lines that are kept with their treaties. A peril's distributions under a treaty take about
+# so many bytes, and so many more for each event if it lists them.
+_MOST_GROUP_BYTES, _PERIL_BYTES, _EVENT_BYTES = 1_000_000_000, 20_000, 50
+_KEPT_SUMS = 6  # of several lines: those of the last programmes, whose figures may be read again
 _YEARS_FOR_CHOOSING = 30_000  # all programmes meet the same, so their differences are well told
 
 
@@ -77,9 +84,17 @@ class Evaluator:
         self.unscaled_prices = prices or self.evidence.prices
         self.prices = self.unscaled_prices.scaled(loading_factor)
         self._setting = Setting(account, self.prices, simulated, loading_factor, bool(scenarios))
-        self._groups: dict[tuple[str, ...], list[NetLine]] = {}
-        kept = LRUCache[CoveredLines, PackedYears](_MOST_KEPT_BYTES, _bytes_of)
-        self._simulated = cached(kept)(lambda group: PackedYears(group.years(simulated)))
+        self._groups = LRUCache[tuple[str, ...], list[NetLine]](_MOST_GROUP_BYTES, _group_bytes)
+        self._sums = LRUCache[tuple[tuple[NetLine, ...], tuple[Net, ...]], Net](_KEPT_SUMS)
+        kept = LRUCache[Hashable, PackedYears](_MOST_KEPT_BYTES, _bytes_of)
+        self._simulated = cached(kept)(
+            lambda group, watch_all=False: PackedYears(group.years(simulated, watch_all))
+        )
+
+    @cached_property
+    def years_by_gross_loss(self) -> Ints:
+        """The numbers of the simulated years, from the least gross loss to the greatest."""
+        return np.argsort(self.programme(ProgrammePlan()).net.years().claims, kind="stable")
 
     @cached_property
     def evidence(self) -> MarketEvidence:
@@ -146,6 +161,11 @@ class Evaluator:
         """Add up lines. A layer over several of them is paid for if all of its lines are there."""
         if len(lines) == 1 and not lines[0].covered.shared:
             return lines[0].net
+        if (key := (tuple(lines), independent_parts)) not in self._sums:
+            self._sums[key] = self._added_up(lines, independent_parts)
+        return self._sums[key]
+
+    def _added_up(self, lines: Sequence[NetLine], independent_parts: tuple[Net, ...]) -> Net:
         nets, names = [line.net for line in lines], {line.covered.line.name for line in lines}
         shared = dict.fromkeys(layer for line in lines for layer in line.covered.shared)
         whole = tuple(x.treaty for x in shared if x.recoveries.keys() <= names)
@@ -161,10 +181,7 @@ class Evaluator:
             book = self.account.book.subset(members).with_severities(severities)
 
         def years(*scenarios: Scenarios) -> NetYears:
-            total = nets[0].years(*scenarios)
-            for net in nets[1:]:
-                total = NetYears.joined((total, net.years(*scenarios)))
-            return total.adjusted(whole)
+            return NetYears.joined(net.years(*scenarios) for net in nets).adjusted(whole)
 
         return Net(
             sum(net.gross_mean for net in nets),
@@ -199,13 +216,13 @@ class Evaluator:
 
     def _line(self, group: CoveredLines, line: Line, terms: LineTermsPlan, key: str) -> NetLine:
         # With no reference back to the evaluator, its years are freed as soon as it is done with.
-        covered, kept = CoveredLine(group, line, terms), self._simulated
+        covered, kept, simulated = CoveredLine(group, line, terms), self._simulated, self.years
 
         def years(*scenarios: Scenarios) -> NetYears:
-            if scenarios:
+            if scenarios and scenarios[0] is not simulated:
                 return group.years(scenarios[0], watch_all=True)[line.name]
-            simulated: PackedYears = kept(group)
-            return simulated[line.name]
+            packed: PackedYears = kept(group, True) if scenarios else kept(group)
+            return packed[line.name]
 
         shared = {x.treaty: x.recoveries[line.name] for x in covered.shared}
         treaties, contracts = tuple(covered.treaties), {x.treaty: x.contract for x in covered.own}
@@ -226,6 +243,17 @@ class Evaluator:
 def _bytes_of(years: PackedYears) -> int:
     """Return the size of a group's years. The largest still fit, as they are needed most."""
     return min(years.nbytes, _MOST_KEPT_BYTES)
+
+
+def _group_bytes(lines: Sequence[NetLine]) -> int:
+    """Estimate the memory that evaluated lines hold. The largest still fit."""
+    size = 0
+    for line in lines:
+        sizes = [peril.severity for peril in line.covered.gross.perils]
+        events = sum(len(x.losses) for x in sizes if isinstance(x, EventLosses))
+        stages = 1 + len(line.covered.own) + len(line.covered.shared)
+        size += stages * (len(sizes) * _PERIL_BYTES + events * _EVENT_BYTES)
+    return min(size, _MOST_GROUP_BYTES)
 
 
 def _in_stated_order(layers: Sequence[LayerPlan], lines: Sequence[NetLine]) -> tuple[Placed, ...]:

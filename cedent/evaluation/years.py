@@ -1,30 +1,37 @@
 """The net loss of each year, simulated or past, with the premiums that depend on it."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
 from cedent.aggregate.cover import Cover
 from cedent.market.treaty import Treaty
-from cedent.numerics import Floats, floats
+from cedent.numerics import Floats
 from cedent.released import formerly
+
+# A row that differs in more of its years is kept whole: to unpack it is slow, and saves little.
+_MOST_CHANGED = 0.5
 
 
 class _Changes:
     """The years in which a row differs from another, with its values there."""
 
     def __init__(self, row: Floats, other: Floats | float) -> None:
-        differs = row != other
-        self._years, self._bits, self._values = len(row), np.packbits(differs), row[differs]
+        differs, self._years = row != other, len(row)
+        if np.count_nonzero(differs) > _MOST_CHANGED * len(row):
+            self._bits, self._values = np.packbits(differs[:0]), row
+        else:
+            self._bits, self._values = np.packbits(differs), row[np.flatnonzero(differs)]
         self.nbytes = self._bits.nbytes + self._values.nbytes
 
     def applied_to(self, other: Floats | float) -> Floats:
+        if len(self._values) == self._years:
+            return self._values
         if not len(self._values) and isinstance(other, np.ndarray):
             return other
         row = np.full(self._years, other)
-        row[np.unpackbits(self._bits, count=self._years).view(bool)] = self._values
+        row[np.flatnonzero(np.unpackbits(self._bits, count=self._years).view(bool))] = self._values
         return row
 
 
@@ -60,15 +67,26 @@ class NetYears:
     plain = formerly("before_annual_terms")
 
     @classmethod
-    def joined(cls, parts: Sequence["NetYears"]) -> "NetYears":
-        rows = [(part.before_annual_terms, part.claims, part.loss) for part in parts]
-        before, claims, loss = (reduce(np.add, row) for row in zip(*rows, strict=True))
-        discount = parts[0].discount
-        if any(np.any(part.discount != discount) for part in parts[1:]):
-            undiscounted = floats(sum(part.claims / part.discount for part in parts))
+    def joined(cls, parts: Iterable["NetYears"]) -> "NetYears":
+        """Add up lines. They are read one at a time, so that many need little memory."""
+        first = next(others := iter(parts))
+        before, claims, loss = (
+            np.array(x) for x in (first.before_annual_terms, first.claims, first.loss)
+        )
+        sums, discount, undiscounted = [first.sums], first.discount, None
+        for part in others:
+            if undiscounted is None and np.any(part.discount != discount):
+                undiscounted = claims / discount
+            if undiscounted is not None:
+                undiscounted += part.claims / part.discount
+            before += part.before_annual_terms
+            claims += part.claims
+            loss += part.loss
+            sums.append(part.sums)
+        if undiscounted is not None:
             some = (undiscounted > 0) & (claims > 0)
             discount = np.divide(claims, undiscounted, out=np.ones_like(claims), where=some)
-        return cls(before, claims, loss, _Sums(*(part.sums for part in parts)), discount)
+        return cls(before, claims, loss, _Sums(*sums), discount)
 
     def adjusted(self, treaties: Iterable[Treaty]) -> "NetYears":
         """Add these treaties' reinstatement premiums to the loss, and deduct their refunds."""

@@ -142,7 +142,7 @@ class Book:
         sizes = [peril.severity for peril in self.perils]
         for group in self.joined:
             own = [self.perils[i].by_event for i in group]
-            sizes[group[0]] = own[0].with_losses(reduce(add, (x.losses for x in own)))
+            sizes[group[0]] = reduce(EventLosses.plus, own)
         return self.with_severities(sizes).subset([group[0] for group in self.groups])
 
     def compound(self) -> "Book":

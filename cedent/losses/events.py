@@ -16,6 +16,8 @@ from cedent.numerics import GOLDEN_RATIO, Floats, Ints, floats
 # The search works on so many cells at most, which start this fine in size and in each share.
 _MOST_CELLS, _SIZE_STEP, _SHARE_STEP = 3000, 0.02, 0.03
 _SMALL = 0.05  # of the mean event: below it, cells are equally wide instead of ever finer
+# Sums with another peril: one for each of a cover's few quotes, of up to 5 MB each.
+_KEPT_SUMS, _MOST_EVENTS_KEPT = 4, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,7 @@ class EventLosses(Discrete):
 
     def __init__(self, catalogue: Catalogue, losses: Floats) -> None:
         self.catalogue, self.losses = catalogue, losses
+        self._sums: tuple[tuple[EventLosses, EventLosses], ...] = ()  # each addend, and the sum
 
     @cached_property
     def by_size(self) -> Discrete:
@@ -109,6 +112,19 @@ class EventLosses(Discrete):
 
     def with_losses(self, losses: Floats) -> "EventLosses":
         return EventLosses(self.catalogue, losses)
+
+    def plus(self, other: "EventLosses") -> "EventLosses":
+        """Return each event's sum with another peril of the catalogue.
+
+        The latest sums are kept with all that they have worked out, since programmes that differ
+        in other lines ask for the same, and sorting it takes longer than their whole annual loss.
+        """
+        if found := next((total for added, total in self._sums if added is other), None):
+            return found
+        found = self.with_losses(self.losses + other.losses)
+        if len(self.losses) <= _MOST_EVENTS_KEPT:
+            self._sums = ((other, found), *self._sums)[:_KEPT_SUMS]
+        return found
 
     def capped(self, cap: float) -> Severity:
         return self if cap >= self.maximum else self.with_losses(np.minimum(self.losses, cap))

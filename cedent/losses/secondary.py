@@ -5,6 +5,7 @@ quantiles, and the more an event matters, the more it gets. Those amounts are co
 """
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -54,8 +55,18 @@ class Events(NamedTuple):
         _, mean, sd, largest = self.among(spread)
         share, total = mean / largest, mean * (largest - mean) / sd**2 - 1
         level = 1 - chances[spread]
-        losses[spread] = largest * betaincinv(share * total, (1 - share) * total, level)
+        losses[spread] = largest * _beta_quantiles(share * total, (1 - share) * total, level)
         return losses
+
+
+def _beta_quantiles(a: Floats, b: Floats, level: Floats) -> Floats:
+    """Invert beta distributions. That is slow and needs no lock, so a second thread takes half."""
+    found = np.empty(len(level))
+    with ThreadPoolExecutor(1) as pool:
+        odd = pool.submit(betaincinv, a[1::2], b[1::2], level[1::2])
+        found[::2] = betaincinv(a[::2], b[::2], level[::2])
+        found[1::2] = odd.result()
+    return found
 
 
 def quantiles(events: Events, most: int = _MOST) -> Iterator[tuple[Ints, Floats, Floats]]:

@@ -20,7 +20,7 @@ from cedent.aggregate.layer_loss import in_cover
 from cedent.losses.book import Book, Peril
 from cedent.losses.discrete import Discrete
 from cedent.losses.profile import ProfileSeverity
-from cedent.numerics import Floats, floats
+from cedent.numerics import Floats, dot, floats
 from cedent.plan.lines import CurveKeys
 
 PriceBasis = Literal["quoted", "interpolated", "extrapolated", "assumed"]
@@ -88,7 +88,7 @@ class Stretch:
     def integral(self, power: float) -> float:
         """Return the integral of v^power over the undiscounted layer. It may be infinite."""
         widths, rates = self._nodes
-        total = float(widths @ rates**power)
+        total = dot(widths, rates**power)
         if math.isinf(self._top):
             far = _FAR * max(self.cover.priority, self.peril.severity.mean)
             here, further = self._rate(far), self._rate(2 * far)

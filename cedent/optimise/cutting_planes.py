@@ -7,17 +7,17 @@ a lower bound, and the place where it is reached shows where to take the next ta
 import math
 from collections import defaultdict, deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from cedent.aggregate.simulated_loss import SimulatedLoss
 from cedent.losses.book import Book
 from cedent.numerics import Floats, floats
 from cedent.optimise.criteria import Criterion, Loss, Risk
 from cedent.optimise.grid_loss import Counts, GridLoss, NetClaims
+from cedent.optimise.linear import GrowingProgramme
 from cedent.optimise.slices import Slices
 from cedent.scenarios.years import Scenarios
 
@@ -228,18 +228,15 @@ class _LinearProgramme:
             [_RISK_PENALTY if x.risk else _LINEAR_PENALTY for _, x, _ in self._rows]
         )
         self._extra = len(self.risks) + len(self._rows)
-        self._cost = np.append(self._form(goal, self._linear(goal)), self._penalties)
-        slack = -np.eye(len(self._rows))
-        self._dense = [
-            np.append(self._form(*x[1:]), s) for x, s in zip(self._rows, slack, strict=True)
-        ]
-        self._right = [-limit.constant / unit for _, limit, _ in self._rows]
-        self._within, self._sums = map(
-            self._widened, (slices.within_weights(), slices.weights_add_up())
-        )
-        self._bounds = np.vstack(
+        self._goal_linear = self._linear(goal)
+        cost = np.append(self._form(goal, self._goal_linear), self._penalties)
+        bounds = np.vstack(
             (np.c_[slices.lower, slices.upper], [[0, math.inf]] * self._extra or np.empty((0, 2)))
         )
+        within, sums = map(self._widened, (slices.within_weights(), slices.weights_add_up()))
+        self._programme = GrowingProgramme(cost, bounds, within, sums)
+        for (_, limit, linear), slack in zip(self._rows, -np.eye(len(self._rows)), strict=True):
+            self._programme.add(np.append(self._form(limit, linear), slack), -limit.constant / unit)
 
     def _linear(self, x: Criterion) -> Floats:
         slices = self._slices
@@ -260,8 +257,8 @@ class _LinearProgramme:
         """Hold a risk above a tangent, and return that tangent's slopes in the shares."""
         slopes, own = self._slices.projected(tangent.by_cell), np.zeros(self._extra)
         own[self.risks.index(risk)] = -1.0
-        self._dense.append(np.append(slopes / self._scale(risk), own))
-        self._right.append(-tangent.constant / self._scale(risk))
+        scale = self._scale(risk)
+        self._programme.add(np.append(slopes / scale, own), -tangent.constant / scale)
         return slopes
 
     def judged(self, x: Floats, risks: dict[Risk, float]) -> _Point:
@@ -275,26 +272,16 @@ class _LinearProgramme:
         missed = np.maximum(
             floats([value(*row[1:]) for row in self._rows]) - 1e-6 * self._unit, 0.0
         )
-        return _Point(x, value(self._goal, self._linear(self._goal)), missed)
+        return _Point(x, value(self._goal, self._goal_linear), missed)
 
     def solve(self) -> _Target:
-        dense = sparse.csr_array(floats(self._dense).reshape(-1, len(self._cost)))
-        rows = sparse.vstack((dense, self._within), format="csr")
-        right = np.append(self._right, np.zeros(self._within.shape[0]))
-        problem: list[Any] = [self._cost, rows, right, self._sums, np.ones(self._sums.shape[0])]
-        problem.append(self._bounds)
-        quick: dict[str, Any] = {"options": {"presolve": False}}
-        found = linprog(*problem, **quick)
-        if found.status != 0:  # badly scaled, which the presolver mends
-            found = linprog(*problem, method="highs-ipm")
-        if found.status != 0:
-            raise ArithmeticError(f"the linear programme of the optimum failed: {found.message}")
+        found = self._programme.solve()
         places = np.array([place for place, _, _ in self._rows], dtype=np.int64)
-        by_row = -found.ineqlin.marginals[: len(places)]
+        by_row = found.multipliers[: len(places)]
         missed = float(found.x[len(found.x) - len(places) :].sum())
         return _Target(
             np.clip(found.x[: self._shares], self._slices.lower, self._slices.upper),
-            found.fun * self._unit + self._goal.constant,
+            found.value * self._unit + self._goal.constant,
             self._unit * missed * (missed > 1e-6),
             floats(np.bincount(places, by_row, self._limits)),
             # A little more than its multiplier holds a limit. Far more would let no step gain.

@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from cedent.aggregate.fourier import TILT, Complexes, fourier
 from cedent.losses.book import Book, log_of_once
 from cedent.losses.events import TableYears
-from cedent.numerics import Floats, Ints, floats
+from cedent.numerics import Floats, Ints, dot, floats
 from cedent.optimise.criteria import Risk
 
 _SIZE = 1024
@@ -92,7 +92,7 @@ class NetClaims:
 
     def __init__(self, amount: Floats, rate: Floats) -> None:
         self.amount, self.rate = amount, rate
-        self.mean, self.second = _dot(amount, rate), _dot(amount * amount, rate)
+        self.mean, self.second = dot(amount, rate), dot(amount * amount, rate)
         self._last: tuple[float, _OnGrid] | None = None
 
     def on_grid(self, step: float) -> _OnGrid:
@@ -108,12 +108,7 @@ class NetClaims:
         tails = weights[:0:-1].cumsum()[::-1]
         paid = position * self.rate
         exponent = fourier(_SIZE, TILT).forth(tails[:, None])[:, 0]
-        return _OnGrid(exponent, step * float(paid.sum()), step**2 * _dot(paid, position))
-
-
-def _dot(first: Floats, second: Floats) -> float:
-    # BLAS splits a long product among its threads, and the last digit would depend on their number.
-    return float(first @ second if len(first) < 10_000 else (first * second).sum())
+        return _OnGrid(exponent, step * float(paid.sum()), step**2 * dot(paid, position))
 
 
 def _three_points(position: Floats) -> tuple[Ints, Floats]:
@@ -250,7 +245,7 @@ class GridLoss:
             chance = 1 - (shares * np.append(own[::-1], np.zeros(3))[points]).sum(axis=0)
             found.append(claims.rate * (chance / (1 - level) - 1))
         # They add up to the risk itself (Euler), but for an error from claims far below a step.
-        total = sum(_dot(own, x.amount) for own, x in zip(found, self.perils, strict=True))
+        total = sum(dot(own, x.amount) for own, x in zip(found, self.perils, strict=True))
         risk = self.tail_value_at_risk(level) - self.mean
         return [own * (risk / total) for own in found] if 0.9 * risk < total < 1.1 * risk else found
 

@@ -199,9 +199,14 @@ def _rows(
 
 def _settle(contract: Contract, years: ContractYears, claims: ByLine, account: Account) -> None:
     """Apply a contract's annual terms to its yearly sum. Its lines bear them in proportion."""
-    whole = years.yearly_sum
-    payment = contract.cover.payment(whole) if contract.cover.has_annual_terms else whole
+    if not contract.cover.has_annual_terms:
+        years.paid.update(years.parts)
+        return
+    payment = contract.cover.payment(whole := years.yearly_sum)
     for name, own in years.parts.items():
-        years.paid[name] = payment * np.divide(own, whole, out=np.zeros_like(own), where=whole != 0)
+        years.paid[name] = payment
+        if len(years.parts) > 1:
+            shares = np.divide(own, whole, out=np.zeros_like(own), where=whole != 0)
+            years.paid[name] = payment * shares
         unpaid = contract.share * (own - years.paid[name]) * contract.unit(account.line(name))
         claims[name] = claims[name] + unpaid
