@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cedent.cli import archive, backtesting, market, running, studies, terminal
+from cedent.cli import archive, backtesting, market, process, running, studies, terminal
 from cedent.cli.importing import DateOrder, import_
 from cedent.cli.options import Json, PlanPath
 from cedent.errors import InputError, UnavailableError
@@ -117,6 +117,7 @@ app.add_typer(studies.app, name="study")
 
 
 def main() -> None:
+    process.prepare()
     for stream in (sys.stdout, sys.stderr):  # a name must not stop a narrow code page
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     terminal.print_remarks()
