@@ -91,6 +91,7 @@ def _temporary() -> Iterator[None]:
             env={
                 **os.environ,
                 "PREFECT_UI_ENABLED": "0",
+                "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "0",  # it imports every Prefect plug-in
                 "PREFECT_SERVER_API_AUTH_STRING": account,
             },
             start_new_session=True,  # so that Ctrl-C leaves it time to hear of the interruption

@@ -4,6 +4,7 @@ Prefect's own temporary server outlives a parent that is killed. This one ends w
 input closes, which the system sees to however the parent ends.
 """
 
+import gc
 import os
 import socket
 import sys
@@ -29,12 +30,17 @@ def serve() -> None:
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     # Imported late, so that the parent has the port, and can load Prefect, in the meantime.
+    gc.disable()  # the imports make a great many objects, and no garbage
     import uvicorn
     from prefect.server.api.server import create_app
 
     server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=True), log_level="error"))
+    gc.freeze()
+    gc.enable()
     running.append(server)
     server.run([listener])
+    # The server has closed its database. The parent waits, and Python would take a second to end.
+    os._exit(0)
 
 
 if __name__ == "__main__":

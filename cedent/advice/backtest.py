@@ -10,6 +10,7 @@ from cedent.errors import InputError, Notice, TargetError
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.fit.model import Model
 from cedent.fit.peril import PerilModel, fit_peril
+from cedent.market.prices import Prices
 from cedent.numerics import Floats, floats
 from cedent.plan import Plan
 from cedent.plan.programmes import IN_FORCE, LayerPlan, ProgrammePlan
@@ -63,12 +64,14 @@ def score_year(model: Model, year: int, with_retentions: bool) -> Outcome:
         return Outcome(year, None, "its claims are still developing")
     try:
         earlier = [
-            fit_peril(x.experience.before(year)) if x.restated and is_past else x
+            fit_peril(x.experience.before(year), tested=False) if x.restated and is_past else x
             for x in model.perils
         ]
         account = model.account_of(earlier)
-        evaluator = Evaluator(plan, account)
-        best = _recommended(evaluator) if with_retentions or name == "recommended" else None
+        # Only claims are scored, so prices need not be fitted unless a programme is to be chosen.
+        chooses = with_retentions or name == "recommended"
+        evaluator = Evaluator(plan, account, prices=None if chooses else Prices())
+        best = _recommended(evaluator) if chooses else None
         lines = best.lines if best else ()
         retentions = {x.covered.line.name: retention_of(x.covered) for x in lines} or None
         if not is_past:

@@ -47,10 +47,13 @@ _FEWEST_TO_TEST = 5
 _ROUNDING = 1e-6  # a ratio of two amounts that is this close to 1 counts as 1
 
 
-def fit_peril(known: PerilExperience, earlier: Estimates | None = None) -> PerilModel:
+def fit_peril(
+    known: PerilExperience, earlier: Estimates | None = None, tested: bool = True
+) -> PerilModel:
     """Fit a peril, or take it as the plan states it.
 
-    `earlier` are the estimates from the same claims and settings, if a run has made them.
+    `earlier` are the estimates from the same claims and settings, if a run has made them. Unless
+    it is `tested`, a tail gets no p-value, which takes two hundred further fits.
     """
     with about(known.key):
         if known.plan.has_table:
@@ -59,7 +62,7 @@ def fit_peril(known: PerilExperience, earlier: Estimates | None = None) -> Peril
             model = (
                 _from_loss_ratio(known)
                 if known.plan.expected_loss_ratio
-                else _fitted(known, earlier)
+                else _fitted(known, earlier, tested)
             )
         others = []
         for place, other in enumerate(known.plan.other_models):
@@ -125,7 +128,9 @@ def _from_table(known: PerilExperience) -> PerilModel:
     )
 
 
-def _fitted(known: PerilExperience, earlier: Estimates | None = None) -> PerilModel:
+def _fitted(
+    known: PerilExperience, earlier: Estimates | None = None, tested: bool = True
+) -> PerilModel:
     plan, notices = known.plan, list[Notice]()
     growth = stated_growth(known, notices)
     restated = None if known.claims is None else restate(known, known.claims, notices)
@@ -140,7 +145,7 @@ def _fitted(known: PerilExperience, earlier: Estimates | None = None) -> PerilMo
         mix = fitted_limits(known, restated)
     notices += limit_cautions(known, mix, restated) if mix else ()
     sample = _sample(known, restated, notices) if restated and not plan.severity else None
-    found = earlier or (_estimate(known, restated, sample) if restated else Estimates())
+    found = earlier or (_estimate(known, restated, sample, tested) if restated else Estimates())
     cap = min(plan.max_loss or math.inf, mix.limits.largest if mix else math.inf)
     if mix is not None and profile is not None:
         notices += _limits_beside_curve(known, mix, profile)
@@ -245,7 +250,9 @@ def tail_keys(known: PerilExperience, sample: Sample, complete_from: float) -> F
     return fit.model_copy(update={"min_tail_claims": fewest})
 
 
-def _estimate(known: PerilExperience, restated: Restated, sample: Sample | None) -> Estimates:
+def _estimate(
+    known: PerilExperience, restated: Restated, sample: Sample | None, tested: bool
+) -> Estimates:
     fit, found = known.plan.fit, dict[str, Any]()
     if sample is not None and known.line_plan.fits_curve(known.plan):
         found["curve"] = fit_curve(sample)
@@ -253,7 +260,7 @@ def _estimate(known: PerilExperience, restated: Restated, sample: Sample | None)
         start = restated.complete_from
         sizes = fit_body_and_tail(sample, tail_keys(known, sample, start), start, prior_of(fit))
         found |= {"tail": sizes.tail, "threshold_reason": sizes.reason}
-        if (~sizes.claims.censored).sum() >= _FEWEST_TO_TEST:
+        if tested and (~sizes.claims.censored).sum() >= _FEWEST_TO_TEST:
             rng = np.random.default_rng(known.seed)
             found["p_value"] = goodness_of_fit(sizes.claims, sizes.tail, fit.tail, rng)
     if known.plan.fits_count:

@@ -7,10 +7,10 @@ Changing one peril costs one transform, however many perils there are. The figur
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 from scipy.sparse import csr_array
 
 from cedent.aggregate.fourier import TILT, Complexes, fourier
@@ -93,30 +93,58 @@ class NetClaims:
     def __init__(self, amount: Floats, rate: Floats) -> None:
         self.amount, self.rate = amount, rate
         self.mean, self.second = dot(amount, rate), dot(amount * amount, rate)
-        self._last: tuple[float, _OnGrid] | None = None
+        self.last: tuple[float, _OnGrid] | None = None  # a grid's step, and the claims on it
 
-    def on_grid(self, step: float) -> _OnGrid:
-        if self._last is None or self._last[0] != step:
-            self._last = step, self._transformed(step)
-        return self._last[1]
 
-    def _transformed(self, step: float) -> _OnGrid:
-        """Spread each claim over three points, which keeps its mean and its second moment."""
-        position = np.minimum(self.amount / step, _SIZE - 2)
-        points, shares = _three_points(position)
-        weights = np.bincount(points.ravel(), (shares * self.rate).ravel(), _SIZE)
-        tails = weights[:0:-1].cumsum()[::-1]
-        paid = position * self.rate
-        exponent = fourier(_SIZE, TILT).forth(tails[:, None])[:, 0]
-        return _OnGrid(exponent, step * float(paid.sum()), step**2 * dot(paid, position))
+class _Spread:
+    """Several perils' claims, each spread over three points that keep its first two moments.
+
+    The perils lie end to end, each on a grid of its own, as one long array is quicker than many.
+    """
+
+    def __init__(self, perils: Sequence[NetClaims], step: float) -> None:
+        self.step, lengths = step, [len(claims.amount) for claims in perils]
+        self._parts = [slice(*ends) for ends in pairwise(np.cumsum([0, *lengths]).tolist())]
+        self._rate = np.concatenate([claims.rate for claims in perils])
+        self._position = np.minimum(np.concatenate([x.amount for x in perils]) / step, _SIZE - 2)
+        self._points, self._shares = _three_points(self._position)
+        self._points += np.arange(0, _SIZE * len(perils), _SIZE).repeat(lengths)
+
+    def transformed(self) -> list[_OnGrid]:
+        count, step = len(self._parts), self.step
+        rates = (self._shares * self._rate).ravel()
+        weights = np.bincount(self._points.ravel(), rates, count * _SIZE).reshape(count, _SIZE)
+        tails = weights[:, :0:-1].cumsum(axis=1)[:, ::-1]
+        exponents, paid = fourier(_SIZE, TILT).forth(tails.T).T, self._position * self._rate
+        return [
+            _OnGrid(
+                exponent.copy(),  # so that one peril's does not keep all the others'
+                step * float(paid[own].sum()),
+                step**2 * dot(paid[own], self._position[own]),
+            )
+            for exponent, own in zip(exponents, self._parts, strict=True)
+        ]
+
+    def read(self, on_grids: Floats) -> list[Floats]:
+        """Return each claim's value of a figure that has a row of grid points for each peril."""
+        values = (self._shares * on_grids.take(self._points)).sum(axis=0)
+        return [values[own] for own in self._parts]
 
 
 def _three_points(position: Floats) -> tuple[Ints, Floats]:
     """Return the three points of the grid nearest to each position, and their weights in it."""
     middle = np.maximum(np.rint(position), 1.0)
     off = position - middle
-    shares = np.array([0.5 * off * (off - 1), 1 - off * off, 0.5 * off * (off + 1)])
+    half = 0.5 * off
+    shares = np.array([half * (off - 1), 1 - off * off, half * (off + 1)])
     return middle.astype(np.int64) + _BESIDE, shares
+
+
+def _log1p(z: Complexes) -> Complexes:
+    """Return ln(1 + z) for a z with no negative real part, in a fraction of scipy's time."""
+    x, y, found = z.real, z.imag, np.empty_like(z)
+    found.real, found.imag = 0.5 * np.log1p(x * (2 + x) + y * y), np.arctan2(y, 1 + x)
+    return found
 
 
 class _Spectrum(NamedTuple):
@@ -147,6 +175,7 @@ class GridLoss:
     ) -> None:
         self._counts, self._members, self._level, self._step = counts, perils, level, step
         self._before: tuple[GridLoss, Sequence[int]] | None = None
+        self._whole: _Spread | None = None  # of all perils, if they were transformed together
 
     def changed(self, perils: Mapping[int, NetClaims]) -> "GridLoss":
         """Return the loss with other claims for some perils, by their place in the book."""
@@ -238,12 +267,14 @@ class GridLoss:
         for place in counts.tables:  # the rest of the year has no other year of that table
             transforms[place] /= np.exp(log_of_once(grid.spectrum.perils[place].exponent))
         others = fourier(_SIZE, TILT).back(np.array(transforms).T)[: cell + 1]
-        below = others.cumsum(axis=0) - (1 - inside) * others
-        found = []
-        for claims, own in zip(self.perils, below.T, strict=True):
-            points, shares = _three_points(np.minimum(claims.amount / step, cell + 2))
-            chance = 1 - (shares * np.append(own[::-1], np.zeros(3))[points]).sum(axis=0)
-            found.append(claims.rate * (chance / (1 - level) - 1))
+        below = np.zeros((len(transforms), _SIZE))
+        below[:, cell::-1] = (others.cumsum(axis=0) - (1 - inside) * others).T
+        spread = self._whole
+        spread = spread if spread and spread.step == step else _Spread(self.perils, step)
+        found = [
+            claims.rate * ((1 - chance) / (1 - level) - 1)
+            for claims, chance in zip(self.perils, spread.read(below), strict=True)
+        ]
         # They add up to the risk itself (Euler), but for an error from claims far below a step.
         total = sum(dot(own, x.amount) for own, x in zip(found, self.perils, strict=True))
         risk = self.tail_value_at_risk(level) - self.mean
@@ -279,8 +310,8 @@ class GridLoss:
     def _updated(self, before: _Spectrum, changed: Sequence[int]) -> _Spectrum:
         counts, total, moments = self._counts, before.total.copy(), before.moments.copy()
         perils, sums, terms = list(before.perils), list(before.sums), list(before.terms)
-        for i in changed:
-            perils[i] = own = self.perils[i].on_grid(before.step)
+        for i, own in zip(changed, self._on_grid(changed, before.step), strict=True):
+            perils[i] = own
             moments[:, i], change = own[1:], own.exponent - before.perils[i].exponent
             for factor in counts.factors_of[i]:
                 sums[factor] = sums[factor] + counts.loads[factor, i] * change
@@ -289,9 +320,19 @@ class GridLoss:
             elif not counts.factors_of[i]:
                 total += change
         for factor in sorted({factor for i in changed for factor in counts.factors_of[i]}):
-            terms[factor] = -counts.shapes[factor] * special.log1p(-sums[factor])
+            terms[factor] = -counts.shapes[factor] * _log1p(-sums[factor])
             total += terms[factor] - before.terms[factor]
         return _Spectrum(before.step, perils, sums, terms, total, moments)
+
+    def _on_grid(self, places: Sequence[int], step: float) -> list[_OnGrid]:
+        """Return these perils' claims on a grid. Each remembers the last grid that it was on."""
+        perils = [self.perils[i] for i in places]
+        if new := [x for x in perils if x.last is None or x.last[0] != step]:
+            spread = _Spread(new, step)
+            self._whole = spread if new == self.perils else None
+            for claims, found in zip(new, spread.transformed(), strict=True):
+                claims.last = step, found
+        return [x.last[1] for x in perils if x.last is not None]
 
     def _inverted(self, spectrum: _Spectrum) -> _Grid:
         # A year table may hold a year with no loss, however small its variance.
