@@ -1,5 +1,6 @@
 """The one pipeline: read, fit and calculate. An executor says where each job of it runs."""
 
+import gc
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -118,6 +119,8 @@ def calculate(
 
 
 def _robustness(model: Model, advice: Advice, executor: Executor) -> Robustness:
+    # The search's caches refer to each other, and would hold its simulated years meanwhile.
+    gc.collect()
     portable, baseline = model.portable(), advice.baseline
     batches = [
         job(f"Resamples {x.start + 1} to {x.stop}", uncertainty.resample, portable, baseline, x)

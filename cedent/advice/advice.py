@@ -10,7 +10,7 @@ from cedent.advice.catastrophes import describe_catastrophes
 from cedent.advice.cautions import cautions, recommendation_cautions
 from cedent.advice.choice import ON_FRONTIER, Chosen
 from cedent.advice.figures import describe_programme
-from cedent.advice.forecasts import compare_forecasts
+from cedent.advice.forecasts import compare_forecasts, leading, other_forecast
 from cedent.advice.frontiers import Frontiers
 from cedent.advice.layer_rating import Views, rating_cautions
 from cedent.advice.market_figures import describe_market, market_cautions, price_cautions
@@ -80,6 +80,8 @@ def advise(
         return advice
     evaluator, market = evaluator or Evaluator(plan, account), market_of(plan, account)
     given, frontiers = _given(evaluator), Frontiers(evaluator, market, progress)
+    if any(programme.net.exact is None for programme in given.values()):
+        evaluator.years.draw_ahead()
     advice.market, advice.notices = describe_market(evaluator), list(market_cautions(evaluator))
     found, chosen, objective = dict[str, Programme](), None, plan_objective(evaluator)
     own = _at_offered_prices(evaluator, market) if objective else {}
@@ -106,7 +108,9 @@ def advise(
         Replay(model),
         {"gross": evaluator.programme(ProgrammePlan().as_stated()), **given, **found},
     )
-    views = Views(model, evaluator)
+    views, other = Views(model, evaluator), other_forecast(model, evaluator)
+    if other and programmes[leading(programmes) or "gross"].net.exact is None:
+        other.years.draw_ahead()
     for done, (name, programme) in enumerate(programmes.items()):
         progress("Evaluating the programmes", done, len(programmes))
         own_w = chosen.baseline.optimum.w if chosen and name in ("optimum", "recommended") else None
@@ -124,7 +128,7 @@ def advise(
         if name in given or name == "best_quotes":
             advice.notices += premium_cautions(name, programme, plan)
     advice.notices += [*offer_cautions(evaluator), *rating_cautions(advice.programmes)]
-    advice.forecast = compare_forecasts(model, evaluator, programmes)
+    advice.forecast = other and compare_forecasts(other, programmes)
     advice.solvency = describe_solvency(evaluator)
     advice.notices += basis_cautions(evaluator)
     placeable = {name: x for name, x in programmes.items() if name != "optimum"}

@@ -11,23 +11,34 @@ from cedent.plan.programmes import IN_FORCE
 from cedent.results import forecasts as out
 
 
-def compare_forecasts(
-    model: Model, evaluator: Evaluator, programmes: Mapping[str, Programme]
-) -> out.ForecastComparison | None:
-    """Evaluate no cover and the leading programme under the forecast that the plan does not use.
+def other_forecast(model: Model, evaluator: Evaluator) -> Evaluator | None:
+    """Return an evaluator at the same prices, under the forecast that the plan does not use.
 
     None if nothing is fitted, or if there is no such forecast, as for a tail with no cap.
     """
     if all(peril.restated is None for peril in model.perils):
         return None
-    kind = model.plan.analysis.forecast
-    # With no recommendation and nothing in force, the plan's first programme leads.
-    others = [x for x in ("recommended", IN_FORCE, *programmes) if x in programmes and x != "gross"]
-    found = {}
+    is_predictive = model.plan.analysis.forecast == "predictive"
     try:
-        perils = [x.best_fit if kind == "predictive" else with_forecast(x) for x in model.perils]
-        other = Evaluator(model.plan, model.account_of(perils), prices=evaluator.unscaled_prices)
-        for name in ("gross", *others[:1]):
+        perils = [x.best_fit if is_predictive else with_forecast(x) for x in model.perils]
+        return Evaluator(model.plan, model.account_of(perils), prices=evaluator.unscaled_prices)
+    except InputError:
+        return None
+
+
+def leading(programmes: Mapping[str, Programme]) -> str | None:
+    """Name the recommendation, else the programme in force, else the plan's first."""
+    names = ("recommended", IN_FORCE, *programmes)
+    return next((x for x in names if x in programmes and x != "gross"), None)
+
+
+def compare_forecasts(
+    other: Evaluator, programmes: Mapping[str, Programme]
+) -> out.ForecastComparison | None:
+    """Evaluate no cover and the leading programme under the `other` forecast too, if it can."""
+    kind, found = other.plan.analysis.forecast, {}
+    try:
+        for name in filter(None, ("gross", leading(programmes))):
             both = _risk(programmes[name].net), _risk(other.programme(programmes[name].terms).net)
             point, predictive = both if kind == "point" else both[::-1]
             added = predictive.capital_at_risk - point.capital_at_risk

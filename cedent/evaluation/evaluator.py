@@ -37,7 +37,7 @@ _MOST_KEPT_BYTES = 500_000_000  # of the simulated years that are kept for reuse
 # Of the lines that are kept with their treaties. A peril's distributions under a treaty take about
 # so many bytes, and so many more for each event if it lists them.
 _MOST_GROUP_BYTES, _PERIL_BYTES, _EVENT_BYTES = 1_000_000_000, 20_000, 50
-_KEPT_SUMS = 6  # of several lines: those of the last programmes, whose figures may be read again
+_KEPT_SUMS = 16  # of dependent lines: a change elsewhere leaves their variance as it was
 _YEARS_FOR_CHOOSING = 30_000  # all programmes meet the same, so their differences are well told
 
 
@@ -134,7 +134,7 @@ class Evaluator:
         lines = [found[line.name] for line in self.account.lines]
         blocks = self.account.joined_lines(ties) if ties else self.blocks
         parts = tuple(self.together([found[x.name] for x in block]) for block in blocks)
-        whole = self.together(lines, parts if len(parts) > 1 else ())
+        whole = self._added_up(lines, parts if len(parts) > 1 else ())
         placed = _in_stated_order(terms.layers, lines)
         contracts = {treaty: x for line in lines for treaty, x in line.contracts.items()}
         contracts |= {x.treaty: x.contract for x in placed}
@@ -159,13 +159,13 @@ class Evaluator:
 
     def together(self, lines: Sequence[NetLine], independent_parts: tuple[Net, ...] = ()) -> Net:
         """Add up lines. A layer over several of them is paid for if all of its lines are there."""
-        if len(lines) == 1 and not lines[0].covered.shared:
-            return lines[0].net
         if (key := (tuple(lines), independent_parts)) not in self._sums:
             self._sums[key] = self._added_up(lines, independent_parts)
         return self._sums[key]
 
     def _added_up(self, lines: Sequence[NetLine], independent_parts: tuple[Net, ...]) -> Net:
+        if len(lines) == 1 and not lines[0].covered.shared:
+            return lines[0].net
         nets, names = [line.net for line in lines], {line.covered.line.name for line in lines}
         shared = dict.fromkeys(layer for line in lines for layer in line.covered.shared)
         whole = tuple(x.treaty for x in shared if x.recoveries.keys() <= names)

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from cachetools import LRUCache
 
 from cedent.aggregate.cover import Cover
 from cedent.evaluation.evaluator import Evaluator
@@ -94,7 +94,9 @@ class OfferedLine:
         self.is_surplus = self._market is not None and self._market.kind == "surplus"
         self.whole = largest_sum_insured(self.perils) / line.discount if self.is_surplus else 1.0
         self.least, self.most = self._limits()
-        self.kept = lru_cache(_KEPT_RETENTIONS)(self._keep)
+        # A cached method would refer back to the line, and keep the evaluator's years from being
+        # freed until Python next looks for cycles.
+        self._kept = LRUCache[float, KeptLine](_KEPT_RETENTIONS)
 
     def _cells(self, member: int) -> Cells:
         if (scenarios := self._evaluator.scenarios) is None:
@@ -192,6 +194,12 @@ class OfferedLine:
         lines = self._price.terms.get("surplus_lines") if self._price else None
         terms = LineTermsPlan(**size, surplus_lines=lines if "surplus_line" in size else None)
         return 1 - Cession.of(self.perils, terms, self.line.discount).retained_share
+
+    def kept(self, retention: float) -> KeptLine:
+        """Return what the line keeps at this retention, before any layer that can be chosen."""
+        if (found := self._kept.get(retention)) is None:
+            found = self._kept[retention] = self._keep(retention)
+        return found
 
     def _keep(self, retention: float) -> KeptLine:
         line, terms = self.line, self.terms(retention)

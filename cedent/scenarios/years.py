@@ -7,6 +7,7 @@ however many years there are. Claims get rows of their own only where their orde
 
 import math
 from collections.abc import Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -16,6 +17,8 @@ from cedent.aggregate.simulation import KeptDraws, Occurrences, SimulatedClaims
 from cedent.losses.book import Book
 from cedent.numerics import Bools, Floats, floats
 from cedent.scenarios.tables import TableClaims
+
+_MOST_DRAWN_AHEAD = 2_500_000  # years of all perils together: the draws of more would not be kept
 
 
 class Claims(Protocol):
@@ -79,6 +82,14 @@ class Scenarios:
         claims = self.perils[peril]
         return claims.one_by_one(np.ones(len(claims.amount), dtype=bool))
 
+    def draw_ahead(self) -> None:
+        """Start to draw simulated years on a second thread, for a caller that has other work first.
+
+        It changes no year. NumPy draws without Python's lock, so the caller is hardly slowed.
+        """
+        if isinstance(self.perils, _Simulated):
+            self.perils.draw_ahead()
+
     @classmethod
     def simulated(cls, book: Book, years: int, seed: int) -> "Scenarios":
         """Simulate a book. The draws depend on the seed alone, so all programmes meet the same.
@@ -96,8 +107,27 @@ class _Simulated(dict[int, Claims]):
     def __init__(self, book: Book, years: int, seed: int) -> None:
         self._book, self._years, self._seed = book, years, seed
         self._kept = KeptDraws()
+        self._drawing: Future[None] | None = None
+
+    def draw_ahead(self) -> None:
+        book, years = self._book, self._years
+        # Until the thread is done it has the draws to itself, so no peril may be in use yet.
+        if self or self._drawing or years * len(book.perils) > _MOST_DRAWN_AHEAD:
+            return
+        members = (i for i, peril in enumerate(book.perils) if peril.table_years is None)
+        perils = [SimulatedClaims(book, i, years, self._seed, self._kept) for i in members]
+
+        def draw() -> None:
+            for claims in perils:
+                claims.yearly(claims.amount[None])
+
+        pool = ThreadPoolExecutor(1)
+        self._drawing = pool.submit(draw)
+        pool.shutdown(wait=False)
 
     def __missing__(self, member: int) -> Claims:
+        if self._drawing is not None:
+            self._drawing.result()
         book, years, peril = self._book, self._years, self._book.perils[member]
         if (table := peril.table_years) is None:
             self[member] = SimulatedClaims(book, member, years, self._seed, self._kept)
