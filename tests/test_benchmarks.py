@@ -90,3 +90,10 @@ def test_only_the_histories_cost_a_layer_rightly(printed_by):
     rows = re.findall(r"^\| [a-z ]+ \| (\S+) ± (\S+) %", printed_by("development", BOOKS=20), re.M)
     undeveloped, by_means, developed = (float(gap) / float(error) for gap, error in rows)
     assert undeveloped < by_means < -3 and abs(developed) < 2.5
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak memory as Linux gives it")
+def test_what_if(printed_by, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["what_if.py"])
+    printed = printed_by("what_if", CHANGES=2, COMMANDS=("solve",), ROUNDS=1)
+    assert "| `solve` | this | " in printed and printed.count("| in force: ") == 3

@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 
+from cedent.aggregate import simulation
 from cedent.aggregate.simulation import Guide, KeptDraws, SimulatedClaims
 from cedent.evaluation.years import NetYears, PackedYears
 from cedent.losses.book import Book, Peril, Shock
 from cedent.losses.counts import Frequency
+from cedent.losses.events import Catalogue
 from cedent.losses.pareto import pareto
+from cedent.scenarios.years import Scenarios
 
 YEARS = 20_001
 PERILS = tuple(Peril(Frequency(n, 20), pareto(1.0, 1.5).capped(500)) for n in (0.1, 30, 90))
@@ -40,6 +43,57 @@ def test_kept_draws_change_no_year():
         assert (fresh.yearly(fresh.amount[None]) == keeping.yearly(fresh.amount[None])).all()
 
 
+def joined_book():
+    catalogue = Catalogue.of(np.full(500, 0.1), np.random.default_rng(0).pareto(2, (2, 500)))
+    return Book(tuple(Peril(Frequency(catalogue.rate, 9), x) for x in catalogue.severities))
+
+
+@pytest.mark.parametrize("book", [BOOK, joined_book()])
+@pytest.mark.parametrize("room", [100, 1_000_000, 100_000_000])
+def test_kept_sums_are_never_those_of_another_peril_row_or_depth(book, room, monkeypatch):
+    monkeypatch.setattr(simulation, "_MOST_KEPT_ROWS", room)
+    kept, rng = KeptDraws(), np.random.default_rng(1)
+    for _ in range(25):
+        member, singly = int(rng.integers(len(book.perils))), rng.choice([0, 20, 100])
+        fresh, keeping = (SimulatedClaims(book, member, YEARS, 1, x) for x in (None, kept))
+        # The row of ones is the same for all perils, and two rows may be alike.
+        caps = rng.choice([2.0, 5.0], (2, 1))
+        values = np.vstack((np.minimum(fresh.amount, caps), np.ones_like(fresh.amount)))
+        found = keeping.yearly(values, singly)
+        assert np.array_equal(found, [fresh.yearly(row[None], singly)[0] for row in values])
+        found *= 2  # a caller's arithmetic must not reach what is kept
+        assert kept.rows.currsize <= room
+
+
+@pytest.mark.parametrize("used_before", [False, True])
+def test_drawing_ahead_changes_no_year(used_before):
+    plain, ahead = (Scenarios.simulated(BOOK, YEARS, 1) for _ in range(2))
+    if used_before:
+        ahead.occurrences(0)
+    ahead.draw_ahead()
+    for member in (2, 1, 0):
+        values = np.minimum(plain.perils[member].amount, [[np.inf], [3.0]])
+        assert np.array_equal(*(x.perils[member].yearly(values, 12) for x in (plain, ahead)))
+
+
+def test_a_kept_sum_of_events_is_that_of_the_peril_asked_for():
+    first, second = (peril.by_event for peril in joined_book().perils)
+    others = [second.scaled(factor) for factor in range(1, 8)]
+    for other in (*others, *reversed(others)):
+        assert np.array_equal(first.plus(other).losses, first.losses + other.losses)
+        assert first.plus(other) is first.plus(other)
+    assert len(first._sums) < len(others)
+
+
+def test_joined_years_leave_their_parts_as_they_were():
+    rows = np.random.default_rng(0).random((3, 3, 100))
+    discounts, given = (0.9, 0.9, 0.7), rows.copy()
+    whole = NetYears.joined(NetYears(*x, {}, own) for x, own in zip(given, discounts, strict=True))
+    np.testing.assert_allclose([whole.before_annual_terms, whole.claims, whole.loss], rows.sum(0))
+    np.testing.assert_allclose(whole.valued_at(1.0), np.divide(1, discounts) @ rows[:, 1])
+    assert np.array_equal(given, rows)
+
+
 def test_packed_years_lose_nothing_and_are_small():
     rng = np.random.default_rng(0)
     before, layer = rng.random(YEARS), np.maximum(rng.random(YEARS) - 0.95, 0.0)
@@ -50,3 +104,13 @@ def test_packed_years_lose_nothing_and_are_small():
         assert np.array_equal(getattr(packed["a"], name), getattr(years, name))
     assert np.array_equal(NetYears.joined([packed["a"]]).sums["layer"], layer)
     assert packed.nbytes < 1.2 * before.nbytes
+
+
+def test_years_that_nearly_all_differ_are_packed_too():
+    before, share = np.random.default_rng(0).random((2, YEARS))
+    share[:10] = 0.0
+    packed = PackedYears({"a": NetYears(before, before + share, before, {"share": share}, 1.0)})[
+        "a"
+    ]
+    found = packed.claims, packed.loss, packed.sums["share"]
+    assert np.array_equal(found, (before + share, before, share))
