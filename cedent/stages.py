@@ -1,5 +1,6 @@
 """The one pipeline: read, fit and calculate. An executor says where each job of it runs."""
 
+import gc
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -17,6 +18,7 @@ from cedent.data.extraction import NO_FRAMES, Frames, extract, require_claims
 from cedent.data.quote_sheets import with_quote_sheets
 from cedent.data.tables import Tables
 from cedent.errors import Notice, PlanError
+from cedent.evaluation.evaluator import Evaluator
 from cedent.execution import Executor, InProcess, job
 from cedent.fit.estimates import Estimates
 from cedent.fit.experience import Experience, PerilExperience, gather
@@ -121,10 +123,15 @@ def fit_model(
     return executor.one(job("Joining the models", model_of, plan, experience, perils))
 
 
-def calculate(model: Model, executor: Executor, full: bool) -> Results:
-    """Calculate a fitted model's results. `full` adds the bootstrap, back-test and stresses."""
+def calculate(
+    model: Model, executor: Executor, full: bool, evaluator: Evaluator | None = None
+) -> Results:
+    """Calculate a fitted model's results. `full` adds the bootstrap, back-test and stresses.
+
+    An `evaluator` of the model's plan and account keeps the work for the caller's later questions.
+    """
     advice = executor.one(
-        job("Optimising the programmes", optimise, model, full, executor.progress)
+        job("Optimising the programmes", optimise, model, full, executor.progress, evaluator)
     )
     granted = executor.one(job("Estimating refunds", refunds, model, executor.progress))
     robustness = _robustness(model, advice, executor) if full else Robustness()
@@ -132,6 +139,8 @@ def calculate(model: Model, executor: Executor, full: bool) -> Results:
 
 
 def _robustness(model: Model, advice: Advice, executor: Executor) -> Robustness:
+    # The search's caches refer to each other, and would hold its simulated years meanwhile.
+    gc.collect()
     portable, baseline = model.portable(), advice.baseline
     batches = [
         job(f"Resamples {x.start + 1} to {x.stop}", uncertainty.resample, portable, baseline, x)
@@ -207,10 +216,12 @@ def model_of(plan: Plan, experience: Experience, perils: Sequence[PerilModel]) -
     return Model(plan, experience, tuple(perils), reserves, capital_of(plan, reserves))
 
 
-def optimise(model: Model, full: bool = True, progress: Progress = silent) -> Advice:
+def optimise(
+    model: Model, full: bool = True, progress: Progress = silent, evaluator: Evaluator | None = None
+) -> Advice:
     """Find and evaluate the programmes. `full` adds the capital at risk to the frontier."""
     progress("Optimising the programmes", 0, 0)
-    return advise(model, full, progress)
+    return advise(model, full, progress, evaluator)
 
 
 def refunds(model: Model, progress: Progress = silent) -> Refunds:

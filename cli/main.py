@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from cedent.cli import archive, backtesting, exploring, market, running, studies, terminal
+from cedent.cli import archive, backtesting, exploring, market, process, running, studies, terminal
 from cedent.cli.importing import DateOrder, import_
 from cedent.cli.options import Json, Overrides, PlanPath, Removals
 from cedent.errors import InputError, UnavailableError
@@ -133,6 +133,7 @@ app.add_typer(studies.app, name="study")
 
 
 def main() -> None:
+    process.prepare()
     for stream in (sys.stdout, sys.stderr):  # a name must not stop a narrow code page
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     terminal.print_remarks()
