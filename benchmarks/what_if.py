@@ -110,7 +110,8 @@ def whole_commands(installations: dict[str, Installation]) -> None:
 
 def main() -> None:
     commands = {"this": [sys.executable, "-P", "-m", "cedent.cli"]}
-    commands |= {"other": [path] for path in sys.argv[1:2]}
+    if len(sys.argv) > 1:
+        commands["other"] = [sys.argv[1]]
     with tempfile.TemporaryDirectory() as folder:
         # These come first: a child's peak memory counts from the size of its parent.
         whole_commands({k: Installation(x, Path(folder, k)) for k, x in commands.items()})

@@ -132,7 +132,7 @@ def advise(
         if name in given or name == "best_quotes":
             advice.notices += premium_cautions(name, programme, plan)
     advice.notices += [*offer_cautions(evaluator), *rating_cautions(advice.programmes)]
-    advice.forecast = other and compare_forecasts(other, programmes)
+    advice.forecast = compare_forecasts(other, programmes) if other else None
     advice.solvency = describe_solvency(evaluator)
     advice.notices += basis_cautions(evaluator)
     placeable = {name: x for name, x in programmes.items() if name != "optimum"}

@@ -35,7 +35,7 @@ def _drawers(results: Results, plan: Plan | None) -> tuple[dict[str, Drawer], di
         )
         if results.programmes["gross"].replay:
             sure["past_years"] = charts.replay
-        unsure["frontier"] = charts.frontier
+        unsure["frontier"], unsure["stresses"] = charts.frontier, charts.stresses
         unsure["prices"] = partial(price_chart, results, formats, colour)
         unsure["yearly_covers"] = partial(charts.yearly_covers, None)
     if results.backtest is not None:
