@@ -110,7 +110,7 @@ layers = [{ priority = 5e6, limit = 10e6, premium = 2e6 }]
 AIM = """target = { budget = 2.5e6, measure = "tvar" }
 appetite.largest_loss = [{ return_period = 100, at_most = 15e6 }]
 """
-PLAN = QUICK.replace("= 12", "= 3") + AIM + REFERENCE + TODAY
+PLAN = QUICK.replace("= 12", "= 5") + AIM + REFERENCE + TODAY
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ from cedent.report.letters import report_letter
 from cedent.report.render import render
 from cedent.results.runs import RunResult
 
-PLAN = """analysis = { simulated_years = 20000, resamples = 0, frontier_points = 3, backtest_years = 3 }
+PLAN = """analysis = { simulated_years = 20000, resamples = 0, frontier_points = 5, backtest_years = 3 }
 currency = "EUR"
 year = 2021
 expense_ratio = 0.2
@@ -35,7 +35,7 @@ severity = { kind = "lomax", scale = 10_000, alpha = 1.5 }
 max_loss = 150_000
 xl = { prices = "market", reinstatements = [1.0] }
 [programmes.in_force.lines.a]
-layers = [{ priority = 2000, limit = 58_000, premium = 24_000 }]
+layers = [{ priority = 2000, limit = 58_000, premium = 23_000 }]
 [programmes.in_force.lines.b]
 layers = [{ priority = 20_000, limit = 30_000, premium = 2600 }]
 [quotes.storm]
@@ -47,7 +47,7 @@ severity = { kind = "fixed", amount = 100 }
 premium = 1234.5
 """
 RUN = RunResult(id="r", created="", code_version="", refitted=[], replaces=None, changes=None)
-FIXED = r"1-in-(10|200) year|in 200 years|below 100.%"
+FIXED = r"1-in-(10|200) (year|figure)|in 200 years|below 100.%"
 
 
 @pytest.fixture(scope="module")
