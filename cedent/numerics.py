@@ -1,4 +1,4 @@
-"""Array types, a product, and a root finder for many small problems at once."""
+"""Array types, a dot product, and a root finder for many small problems at once."""
 
 from collections.abc import Callable
 
@@ -17,11 +17,12 @@ _SHARED_OUT = 10_000
 
 
 def floats(values: object) -> Floats:
+    """Return the values as an array of floats, with no copy if they are one already."""
     return np.asarray(values, dtype=np.float64)
 
 
 def dot(first: Floats, second: Floats) -> float:
-    """Return the product of two vectors, on this thread alone."""
+    """Return the dot product of two vectors, worked out on this thread alone."""
     if len(first) < _SHARED_OUT:
         return float(first @ second)
     return float((first * second).sum())
@@ -35,7 +36,7 @@ def rising_roots(
     at_high: Floats,
     tolerance: float,
 ) -> Floats:
-    """Where each element of `function` turns from negative to positive (Chandrupatla 1997).
+    """Find where each element of `function` turns from negative to positive.
 
     Elements with no such change between their bounds come back as `low`. `tolerance` is relative.
     scipy's `elementwise.find_root` is the same method, but its bookkeeping for each step costs

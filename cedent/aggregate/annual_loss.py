@@ -22,7 +22,12 @@ MOST_ERROR = 1e-3  # that passes without a warning
 
 
 class AnnualLoss:
-    """`mean` and `variance` are closed forms; `error` is the largest relative error so far."""
+    """The distribution of a book's annual loss S, by fast Fourier transform.
+
+    `mean` and `variance` are closed forms. Every other figure is refined until its relative error
+    is within `tolerance`, or the grid is at its largest. `error` is the largest relative error of
+    the figures read so far.
+    """
 
     longest_period = math.inf
 
@@ -43,23 +48,23 @@ class AnnualLoss:
         return math.sqrt(self.variance)
 
     def value_at_risk(self, level: float, cap: float = math.inf, deductible: float = 0.0) -> float:
-        """The least x with P((min(S, cap) - deductible)+ <= x) >= level."""
+        """Return the least x with P((min(S, cap) - deductible)+ <= x) >= level."""
         return self._quantile(level, cap, deductible, for_tail=False) - deductible
 
     def tail_value_at_risk(
         self, level: float, cap: float = math.inf, deductible: float = 0.0
     ) -> float:
-        """The mean of (min(S, cap) - deductible)+ over the worst 1 - level of all years."""
+        """Return the mean of (min(S, cap) - deductible)+ over the worst 1 - level of all years."""
         start = self._quantile(level, cap, deductible, for_tail=True)
         value, rest = start - deductible, 1 - level
         return value + self.layer_mean(start, cap - start, rest * value) / rest
 
     def exceedance(self, x: float) -> float:
-        """P(S > x), to ten times the tolerance."""
+        """Return P(S > x), to ten times the tolerance."""
         return 1 - self.claim_free if x == 0 else self._chance_from(x, False, self._floor)
 
     def chance_of_reaching(self, x: float) -> float:
-        """P(S >= x), to ten times the tolerance. Years that end just at x count."""
+        """Return P(S >= x), to ten times the tolerance. Years that end just at x count."""
         return self._chance_from(x, True, self._floor)
 
     def quantile_estimate(self, level: float) -> Estimate:
@@ -72,10 +77,11 @@ class AnnualLoss:
         return Estimate(self.exceedance(x), 0.0)
 
     def chance_below(self, x: float) -> float:
-        """P(S < x). Its error counts against 1, which is quicker than an `exceedance` near 0."""
+        """Return P(S < x). Its error counts against 1, so it is quicker than `exceedance`."""
         return 1 - self._chance_from(x, True, 1.0) if x > 0 else 0.0
 
     def _chance_from(self, x: float, inclusive: bool, floor: float) -> float:
+        """Return P(S > x), or P(S >= x) if `inclusive`. Errors count against at least `floor`."""
         if not self._grids.low <= x < self._grids.high:
             return 1.0 if x < self._grids.low else 0.0
         pair = self._grids.at_loss(x, self._tolerance * min(x, 3 * self.standard_deviation))
@@ -93,7 +99,7 @@ class AnnualLoss:
         return min(value, 1.0) if value > LEAST_PROBABILITY else 0.0
 
     def stop_loss(self, retention: float, scale: float = 0.0) -> float:
-        """E[(S - retention)+], with an error that is small against it or against `scale`."""
+        """Return E[(S - retention)+], with an error that is small against it or `scale`."""
         if retention <= self._grids.low:
             return self.mean - retention
         if retention >= self._grids.high:
@@ -107,7 +113,7 @@ class AnnualLoss:
         return value if value > LEAST_PROBABILITY * retention else 0.0
 
     def shortfall(self, x: float, power: int = 1) -> float:
-        """E[((x - S)+)^power], for the power 1 or 2."""
+        """Return E[((x - S)+)^power], for the power 1 or 2."""
         if x <= self._grids.low:
             return 0.0
         if x >= self._grids.high:
@@ -117,7 +123,7 @@ class AnnualLoss:
         return max(0.0, self._settled(x, measure, self._floor * x**power, *corners))
 
     def layer_mean(self, start: float, length: float, scale: float = 0.0) -> float:
-        """E[min((S - start)+, length)], with an error that is small against it or `scale`."""
+        """Return E[min((S - start)+, length)], with an error small against it or `scale`."""
         grids, top = self._grids, start + length
         if length <= 0 or top <= grids.low:
             return max(length, 0.0)
@@ -138,7 +144,7 @@ class AnnualLoss:
         return min(value, length) if value > LEAST_PROBABILITY * length else 0.0
 
     def layer_variance(self, start: float, length: float) -> float:
-        """The variance of min((S - start)+, length)."""
+        """Return the variance of min((S - start)+, length)."""
         grids, top = self._grids, start + length
         if length <= 0 or top <= grids.low:
             return 0.0
@@ -152,7 +158,7 @@ class AnnualLoss:
         return self._variance_within(start, length)
 
     def _capped_far_out(self, top: float) -> Book | None:
-        """A book with the moments of min(S, top), if top is too far out for a grid to give them.
+        """Return a book with the moments of min(S, top), if top is too far out for a grid.
 
         Only one huge claim takes a year that far, on top of an ordinary year.
         """
@@ -174,7 +180,7 @@ class AnnualLoss:
         return self._variance_at(start + length, of_unused)
 
     def _variance_above(self, start: float, mean: float, variance: float) -> float:
-        """Of (T - start)+, for a T with these moments that equals S up to `start`."""
+        """Return the variance of (T - start)+. T has these moments, and is S up to `start`."""
         if start <= self._grids.low or math.isinf(variance):
             return variance
         if start >= self._grids.high:
@@ -194,7 +200,7 @@ class AnnualLoss:
     def _settled(
         self, x: float, measure: Callable[[Lattice, float], float], floor: float, *corners: float
     ) -> float:
-        """`measure` at x, once two grids agree within the tolerance of it or of `floor`.
+        """Return `measure` at x, once two grids agree within the tolerance of it or of `floor`.
 
         `corners` are the losses at which a payment sets in or stops.
         """
@@ -217,7 +223,7 @@ class AnnualLoss:
             pair, before = self._grids.finer(pair), gap
 
     def _accepts(self, error: float, grid: Lattice) -> bool:
-        """Whether to stop refining; if so, the error is put on record."""
+        """Say whether to stop refining. If so, the error is put on record."""
         if error > self._tolerance and grid.size < LARGEST_SIZE:
             return False
         if error > self.error:
@@ -225,7 +231,10 @@ class AnnualLoss:
         return True
 
     def _quantile(self, level: float, cap: float, deductible: float, for_tail: bool) -> float:
-        """Held between `deductible` and `cap`. `for_tail`: only as exact as the TVaR needs it."""
+        """Return the quantile of S, held between `deductible` and `cap`.
+
+        With `for_tail` it is only as exact as the tail value at risk needs it.
+        """
         if not 0 < level <= 1 - 10 * LEAST_PROBABILITY:
             raise ValueError(f"the level must lie between 0 and 1 - 1e-8, not at {level}")
         if level <= self.claim_free:

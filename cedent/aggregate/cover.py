@@ -21,7 +21,7 @@ class Corridor(NamedTuple):
 
 @dataclass(frozen=True)
 class Cover:
-    """`limit` xs `priority` of each claim, with its terms for the year."""
+    """An excess-of-loss cover: `limit` xs `priority` of each claim, with its annual terms."""
 
     priority: float
     limit: float = math.inf
@@ -40,6 +40,7 @@ class Cover:
 
     @property
     def annual_limit(self) -> float:
+        """The most that it pays in a year, under its aggregate limit and its reinstatements."""
         if self.reinstatements is None:
             return self.aggregate_limit
         return min(self.aggregate_limit, (len(self.reinstatements) + 1) * self.limit)
@@ -51,11 +52,15 @@ class Cover:
 
     @property
     def has_annual_terms(self) -> bool:
+        """Whether it has an aggregate deductible, an annual limit or a loss corridor."""
         return self.erodes or self.corridor is not None
 
     @property
     def paid_reinstatements(self) -> list[tuple[float, float, float]]:
-        """(start, length, rate per unit) of the stretches of the yearly sum that cost a premium."""
+        """The stretches of the yearly sum that cost a reinstatement premium.
+
+        Each is (start, length, rate), with the rate as a share of the base premium per unit paid.
+        """
         stretches = []
         for used, rate in enumerate(self.reinstatements or ()):
             # Only cover that can still be used within the annual limit is reinstated.
@@ -66,6 +71,7 @@ class Cover:
         return stretches
 
     def scaled(self, factor: float) -> "Cover":
+        """Return the cover with every amount multiplied by this factor."""
         corridor = self.corridor
         return Cover(
             self.priority * factor,
@@ -98,7 +104,7 @@ class Cover:
         return paid - corridor.share * np.clip(paid - corridor.start, 0.0, corridor.length)
 
     def reinstated(self, yearly_sum: Floats) -> Floats:
-        """The year's reinstatement premiums, as a multiple of the base premium."""
+        """Return each year's reinstatement premiums, as a multiple of the base premium."""
         total = np.zeros_like(yearly_sum)
         for start, length, rate in self.paid_reinstatements:
             total += rate * np.clip(yearly_sum - start, 0.0, length)

@@ -5,6 +5,8 @@ from typing import NamedTuple, Protocol
 
 
 class Estimate(NamedTuple):
+    """A figure with its standard error of simulation, which is zero if it is not simulated."""
+
     value: float
     standard_error: float
 
@@ -13,10 +15,12 @@ class Distribution(Protocol):
     """The distribution of an annual loss S. `AnnualLoss` and `SimulatedLoss` are the two kinds."""
 
     @property
-    def mean(self) -> float: ...
+    def mean(self) -> float:
+        """The expected annual loss."""
 
     @property
-    def variance(self) -> float: ...
+    def variance(self) -> float:
+        """The variance of the annual loss; infinite if it has none."""
 
     @property
     def error(self) -> float:

@@ -15,23 +15,26 @@ from cedent.numerics import dot
 
 
 def a0(y: float) -> float:
-    """exp(y^2 / 2) (1 - Phi(y))."""
+    """Return Esscher's function A0(y) = exp(y^2 / 2) (1 - Phi(y))."""
     return float(erfcx(y / math.sqrt(2))) / 2
 
 
 def a1(y: float) -> float:
+    """Return Esscher's function A1(y) = 1 / sqrt(2 pi) - y A0(y), for the stop-loss premium."""
     return 1 / math.sqrt(2 * math.pi) - y * a0(y)
 
 
 @dataclass(frozen=True)
 class Esscher:
+    """Esscher's figures for the annual loss S beyond an amount x."""
+
     probability: float  # P(S > x), (54b)
     bound: float  # never below the true probability, (52b)
     stop_loss: float  # E[(S - x)+], (62) with the root that the paper omits
 
 
 def _cumulants(book: Book, sizes: list[Discrete], k: float) -> tuple[float, float, float]:
-    """K(k) and its first two derivatives; infinite where a mixing factor has no such moment."""
+    """Return the cumulant function K(k) and two derivatives; infinite where it does not exist."""
     z = np.empty((len(sizes), 3))
     for row, peril, size in zip(z, book.perils, sizes, strict=True):
         x, p = size.amounts, size.probabilities
@@ -50,7 +53,10 @@ def _cumulants(book: Book, sizes: list[Discrete], k: float) -> tuple[float, floa
 
 
 def esscher(book: Book, x: float) -> Esscher:
-    """For a loss x at or above the mean, and claims that are capped or light-tailed."""
+    """Approximate the chance of an annual loss above x, and the stop-loss premium there.
+
+    x must be at or above the mean, and the claims must be capped or light-tailed.
+    """
     if not 0 < book.mean <= x:
         raise ModelError("Esscher's formulas are for a loss at or above a positive mean.")
     if (book := book.by_event()).has_year_table:

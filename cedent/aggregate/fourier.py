@@ -19,6 +19,8 @@ STEEP_TILT = 28.0  # for a grid of the lightest years, which the others would dr
 
 
 class Fourier:
+    """The tilted transform and its inverse, for grids of `size` points."""
+
     def __init__(self, size: int, tilt: float) -> None:
         points = np.arange(float(size))[:, None]
         self._size = size
@@ -26,13 +28,16 @@ class Fourier:
         self._one_step = np.expm1((tilt + 2j * math.pi * points[: size // 2 + 1]) / -size)
 
     def forth(self, tails: Floats) -> Complexes:
-        """phi - 1 from P(X > k steps). It does not cancel, however many claims multiply it."""
+        """Return a claim's transform less 1, from P(X > k steps) for each k.
+
+        In this form no digits cancel, however many claims multiply it.
+        """
         tilted = tails * self._damping[: len(tails)]
         spectrum: Complexes = np.fft.rfft(tilted, self._size, axis=0) * self._one_step
         return spectrum
 
     def back(self, transform: Complexes) -> Floats:
-        """P(S = k steps). Frequencies left off at the end count as zero."""
+        """Return P(S = k steps) for each k. Frequencies left off at the end count as zero."""
         return np.fft.irfft(transform, self._size, axis=0) / self._damping
 
 
@@ -60,4 +65,5 @@ def _kept(size: int, tilt: float) -> Fourier:
 
 
 def fourier(size: int, tilt: float) -> Fourier:
+    """Return the transform for this size and tilt. Those of small grids are built only once."""
     return _kept(size, tilt) if size <= 1 << 16 else Fourier(size, tilt)

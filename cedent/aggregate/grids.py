@@ -25,9 +25,10 @@ Pair = tuple[int, Lattice, Lattice]
 
 
 class Grids:
-    """No loss lies below `low` or above `high`, and the main grid is read up to `reach`.
+    """The grids on which one book's annual loss is read, in pairs of a fine and a coarse one.
 
-    `error` is how far the main grid misses the closed-form mean and standard deviation.
+    No loss lies below `low` or above `high`, and the main grid is read up to `reach`. `error` is
+    how far the main grid misses the closed-form mean and standard deviation.
     """
 
     def __init__(self, book: Book, tolerance: float) -> None:
@@ -68,6 +69,7 @@ class Grids:
         self.high = self.low + 16 * self._width if book is self._book else math.inf
 
     def _lay_out(self, book: Book, spread: float, largest: float) -> None:
+        """Choose the main grid's start, width and number of points."""
         mean, rate_tail, squares = book.mean, 0.0, 0.0
         for peril in book.perils:
             claims, (first, second) = peril.frequency.mean, peril.severity.moments
@@ -85,7 +87,7 @@ class Grids:
         self._size = _size_for(max(_LEAST_SIZE, tracing, skewed))
 
     def _widen(self, book: Book, spread: float, tolerance: float) -> None:
-        """Until the main grid returns the closed-form moments."""
+        """Widen the main grid until it returns the closed-form mean and standard deviation."""
         mean, missed = book.mean, []
         for _ in range(12):
             pair = self._build(book, 0, self._size)
@@ -123,7 +125,7 @@ class Grids:
         return pair
 
     def _zoom_for(self, x: float) -> int:
-        """The narrowest grid that holds x, but the main one wherever that will do."""
+        """Return the zoom of the narrowest grid that holds x, or 0 if the main one will do."""
         if self._near < x <= self.reach:
             return 0
         return math.ceil(math.log(max((x - self.low) / (self.reach - self.low), 1e-30), _ZOOM))
@@ -136,11 +138,11 @@ class Grids:
         return self._pair(zoom, _size_for(fine.size * finer)) if finer > 1 else pair
 
     def at_loss(self, x: float, error: float) -> Pair:
-        """The first pair that holds x and hides no ripples that could move x by `error`."""
+        """Return the first pair that holds x and hides no ripples that could move x by `error`."""
         return self._showing_ripples(self._pair(self._zoom_for(x), self._size), x, error)
 
     def at_level(self, level: float, tolerance: float) -> tuple[Pair, float]:
-        """Likewise for a quantile, with its value on the finer of the two."""
+        """Return such a pair for the quantile of this level, and that quantile on its fine grid."""
         zoom, least_zoom = 0, -40
         while True:
             pair = self._pair(zoom, self._size)
@@ -155,6 +157,7 @@ class Grids:
                 return finer, value if finer is pair else finer[1].quantile(level, self.claim_free)
 
     def finer(self, pair: Pair) -> Pair:
+        """Return the pair with the same width and twice as many points."""
         return self._pair(pair[0], 2 * pair[1].size)
 
 

@@ -23,9 +23,10 @@ _small_powers = lru_cache(maxsize=16)(_powers)
 
 
 class Lattice:
-    """Probabilities at (first + k) * step for k below size. The loss lies above the first point.
+    """The probabilities of the annual loss S at (first + k) * step, for each k below `size`.
 
-    On an `exact` lattice every claim is a multiple of the step, so nothing is interpolated.
+    No loss lies below the first point. On an `exact` lattice every claim is a multiple of the step,
+    so nothing is interpolated.
     """
 
     def __init__(
@@ -44,7 +45,7 @@ class Lattice:
     def pair(
         cls, book: Book, first: int, step: float, size: int, tilt: float
     ) -> tuple["Lattice", "Lattice"]:
-        """This lattice and one of twice the step, from one transform."""
+        """Return a lattice and one of twice the step, both from one transform."""
         first -= first % 2
         both = probabilities_on(book, first, step, size, 2, False, tilt)
         fine, coarse = cls.__new__(cls), cls.__new__(cls)
@@ -62,7 +63,7 @@ class Lattice:
         self._shortfalls: dict[float, float] = {}
 
     def _first_to_reach(self, level: float) -> int:
-        """The point at which the distribution passes the level; `size` if it never does."""
+        """Return the point at which the distribution passes the level; `size` if it never does."""
         cumulative = self._cumulative
         short = cumulative < level
         cell = int(np.count_nonzero(short))
@@ -79,7 +80,7 @@ class Lattice:
         return cell, position - cell
 
     def _atom_at(self, x: float) -> int | None:
-        """The point of the grid that x is, if it outweighs its two neighbours."""
+        """Return the number of the point at x if it outweighs its two neighbours, else None."""
         position = (x - self.start) / self.step
         cell = round(position)
         if not 5 < cell < self.size - 5 or abs(position - cell) > 1e-12 * x / self.step:
@@ -91,7 +92,7 @@ class Lattice:
         return [self.probabilities.item(atom - k if below else atom + k) for k in (3, 4, 5)]
 
     def cdf(self, x: float, at_zero: float, strictly: bool = False) -> float:
-        """P(S <= x), or `strictly` P(S < x), given the probability of no loss at all."""
+        """Return P(S <= x), or `strictly` P(S < x). `at_zero` is the chance of no loss at all."""
         if self.exact:
             cell, part = self._cell(x)
             if strictly and part < 1e-7 and x > self.step / 2:
@@ -111,13 +112,13 @@ class Lattice:
         return below + part * (above - below)
 
     def cdf_doubt(self, x: float, strictly: bool = False) -> float:
-        """How far an atom or a corner near x could put `cdf` off, on other grids too."""
+        """Return how far an atom or a corner near x could put `cdf` off, on other grids too."""
         if atom := self._atom_at(x):
             return max(beside := self._beside(atom, strictly)) - min(beside)
         return 2 * self.roughness(x)[1]
 
     def smear_at(self, x: float) -> float:
-        """How far an atom between two points near x could put `shortfall` off.
+        """Return how far an atom between two points near x could put `shortfall` off.
 
         If it lies close to a point, every coarser grid with that point is off by as much.
         """
@@ -125,7 +126,7 @@ class Lattice:
         return offset * self.roughness(x)[1] / 4 if offset > 1e-12 * x else 0.0
 
     def quantile(self, level: float, at_zero: float) -> float:
-        """Infinite if it lies beyond the grid."""
+        """Return the quantile; infinite beyond the grid. `at_zero` is the chance of no loss."""
         cell = self._first_to_reach(level - 1e-12 if self.exact else level)
         if cell == self.size:
             return math.inf
@@ -138,7 +139,7 @@ class Lattice:
         return self.start + self.step * (cell - 0.5 + (level - below) / (above - below))
 
     def shortfall(self, x: float) -> float:
-        """E[(x - S)+]."""
+        """Return E[(x - S)+]."""
         if x in self._shortfalls:
             return self._shortfalls[x]
         position = (x - self.start) / self.step
@@ -155,7 +156,7 @@ class Lattice:
         return value
 
     def squared_shortfall(self, x: float) -> float:
-        """E[((x - S)+)^2]."""
+        """Return E[((x - S)+)^2]."""
         position = (x - self.start) / self.step
         if position <= 0:
             return 0.0
@@ -169,14 +170,17 @@ class Lattice:
         return self.step * self.step * squares
 
     def roughness(self, x: float) -> tuple[float, float]:
-        """The largest probability near x and how far they bend there; alike beside an atom."""
+        """Return the largest probability near x, and the largest second difference there.
+
+        Beside an atom the two are of like size. Where the density is smooth, the second is tiny.
+        """
         first = min(max(int((x - self.start) / self.step) - 2, 1), self.size - 6)
         a, b, c, d, e, f = self.probabilities[first : first + 6].tolist()
         bend = max(abs(a - b - b + c), abs(b - c - c + d), abs(c - d - d + e), abs(d - e - e + f))
         return max(a, b, c, d, e, f, 1e-300), bend
 
     def moments_about(self, centre: float) -> tuple[float, float]:
-        """E[S] and E[(S - centre)^2] over the grid; what lies beyond it is missing from both."""
+        """Return E[S] and E[(S - centre)^2] over the grid. What lies beyond it is left out."""
         powers = (_small_powers if self.size <= 4096 else _powers)(self.size)
         mean, square = powers.dot(self.probabilities).tolist()
         total, offset = self._cumulative.item(-1), (centre - self.start) / self.step

@@ -45,15 +45,17 @@ class LayerLoss:
 
     @cached_property
     def yearly_sum(self) -> Distribution:
+        """The distribution of a year's sum of the claims' parts, before the annual terms."""
         return annual_loss(self._claims) if isinstance(self._claims, Book) else self._claims
 
     @property
     def error(self) -> float:
+        """The largest relative error of a grid in its figures so far; zero with no annual terms."""
         return self.yearly_sum.error if self._has_terms else 0.0
 
     @property
     def standard_error(self) -> float:
-        """A bound on that of the mean, which is exact unless the yearly sum is simulated."""
+        """A bound on the standard error of `mean`; zero unless the yearly sum is simulated."""
         if isinstance(self._claims, Book):
             return 0.0
         if not self.cover.erodes and self._claims.mean_error is not None:
@@ -65,6 +67,7 @@ class LayerLoss:
 
     @cached_property
     def mean(self) -> float:
+        """The expected yearly payment, after all annual terms."""
         cover, paid = self.cover, self._claims.mean
         if cover.erodes:
             paid = self.yearly_sum.layer_mean(cover.aggregate_deductible, self._annual_limit)
@@ -113,6 +116,7 @@ class LayerLoss:
 
     @cached_property
     def standard_deviation(self) -> float:
+        """The standard deviation of the yearly payment. A loss corridor raises ValueError."""
         if not self._has_terms:
             return math.sqrt(self._claims.variance)
         if self.mean == 0:  # out of reach, and all that is left is rounding
@@ -120,9 +124,11 @@ class LayerLoss:
         return math.sqrt(self.yearly_sum.layer_variance(self._start, self._annual_limit))
 
     def value_at_risk(self, level: float) -> float:
+        """Return the quantile of the yearly payment at this level."""
         start = self._start
         return self.yearly_sum.value_at_risk(level, start + self._annual_limit, start)
 
     def tail_value_at_risk(self, level: float) -> float:
+        """Return the mean payment in the worst 1 - level of all years."""
         start = self._start
         return self.yearly_sum.tail_value_at_risk(level, start + self._annual_limit, start)

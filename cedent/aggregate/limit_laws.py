@@ -13,9 +13,10 @@ from cedent.losses.severity import Severity
 
 
 def poisson_clusters(frequency: Frequency) -> tuple[Frequency, Discrete]:
-    """(42): negative binomial claims are Poisson events, each with a logarithmic number of claims.
+    """Write negative binomial claims as Poisson events with logarithmic numbers of claims.
 
-    Returns the frequency of the events and the distribution of the claims in one.
+    Returns the frequency of the events and the distribution of the number of claims in one (eq.
+    42).
     """
     if math.isinf(frequency.h):
         return frequency, Discrete(1.0)
@@ -28,12 +29,18 @@ def poisson_clusters(frequency: Frequency) -> tuple[Frequency, Discrete]:
 
 
 def normal_limit(book: Book, x: float) -> float:
-    """(44) and (46): P(S <= x) for many Poisson claims, or for many independent years."""
+    """Return P(S <= x) by the normal law, the limit for many Poisson claims or many years.
+
+    See eqs. 44 and 46.
+    """
     return float(ndtr((x - book.mean) / math.sqrt(book.variance)))
 
 
 def gamma_limit(peril: Peril, x: float) -> float:
-    """(45): P(S <= x) as the book grows and h stays, so that only the claim rate still varies."""
+    """Return P(S <= x) by the gamma law, the limit as the book grows and h stays (eq. 45).
+
+    In that limit only the claim rate still varies.
+    """
     h = peril.frequency.h
     if math.isinf(h):
         raise ValueError("Poisson counts have the normal limit, not the gamma limit")
@@ -41,7 +48,7 @@ def gamma_limit(peril: Peril, x: float) -> float:
 
 
 def pooled_periods(frequency: Frequency, severity: Severity, periods: int) -> AnnualLoss:
-    """(22) and (47): the loss when the claim rate is drawn anew in each of so many periods.
+    """Return the annual loss if the claim rate is drawn anew in so many periods (eqs. 22, 47).
 
     It tends to the Poisson loss as the periods get shorter.
     """

@@ -19,6 +19,8 @@ _KINKS = np.append(np.arange(0.5, 64), 64)[:, None]  # in periods, and the end o
 
 
 class Ripples:
+    """Finds the periods at which a book's annual loss ripples, and the step that shows them."""
+
     def __init__(self, book: Book, chances: list[float]) -> None:
         """`chances` are each peril's P(claim > 0)."""
         self._book = book
@@ -33,7 +35,7 @@ class Ripples:
         self.shortest = self._periods[0] if self._periods else math.inf
 
     def _damp(self, periods: list[float]) -> None:
-        """For each period a lower bound on the sum of claims * E[1 - cos(2 pi X / period)].
+        """Bound each period's damping, the sum of claims * E[1 - cos(2 pi X / period)], from below.
 
         In an average year the ripples are left with exp(-damping) of their height. The bound takes
         1 - cos(2 pi u) >= 8 d^2, with d the distance from u to a whole number. That is a parabola
@@ -50,7 +52,7 @@ class Ripples:
         self._dampings.update(zip(periods, total.tolist(), strict=True))
 
     def step_for(self, x: float, error: float, step: float) -> float:
-        """`step`, or less if it hides ripples that can move a quantile near x by `error`."""
+        """Return `step`, or less if it hides ripples that can move a quantile near x by `error`."""
         hidden = [p for p in self._periods if 2 * error < p < STEPS_IN_PERIOD * step]
         if new := [period for period in hidden if period not in self._dampings]:
             self._damp(new)

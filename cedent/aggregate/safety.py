@@ -11,14 +11,14 @@ from cedent.losses.book import Book
 
 
 def safety_loading(book: Book, level: float) -> float:
-    """The loading on the expected loss that covers the year's claims with this probability."""
+    """Return the loading on the expected loss that covers a year's claims with this probability."""
     if book.mean == 0:
         return 0.0
     return annual_loss(book).value_at_risk(level) / book.mean - 1
 
 
 def with_retention(book: Book, retention: float) -> Book:
-    """V a: the book with at most `retention` kept of each claim or event."""
+    """Return the book with at most `retention` kept of each claim or event (section V a)."""
     book = book.by_event()
     return book.with_severities(
         p.severity if p.attritional else p.severity.capped(retention) for p in book.perils
@@ -26,14 +26,14 @@ def with_retention(book: Book, retention: float) -> Book:
 
 
 def with_quota_share(book: Book, lines: Collection[str], retained_share: float) -> Book:
-    """V b: the book with only this share kept of the given lines."""
+    """Return the book with only this share kept of the given lines (section V b)."""
     return book.with_severities(
         p.severity.scaled(retained_share if p.line in lines else 1.0) for p in book.perils
     )
 
 
 def largest_retention(book: Book, loading: float, level: float) -> float:
-    """The retention at which the needed loading first reaches `loading`; infinite if never."""
+    """Return the retention at which the needed loading first reaches `loading`; infinite if never."""
 
     def excess(log_retention: float) -> float:
         return safety_loading(with_retention(book, math.exp(log_retention)), level) - loading

@@ -27,6 +27,12 @@ class Control:
 
 @dataclass(frozen=True, eq=False)
 class SimulatedLoss:
+    """The distribution of an annual loss, estimated from its value in each simulated year.
+
+    Standard errors come from batches of the years. A `control` corrects an estimate wherever that
+    makes it vary less.
+    """
+
     years: Floats
     mean: float  # exact where that is known, as a heavy tail makes the simulated one poor
     has_variance: bool = True
@@ -41,7 +47,7 @@ class SimulatedLoss:
     def _estimate(
         self, of_years: Callable[[Floats], Floats], exact: Callable[[Distribution], float]
     ) -> Estimate:
-        """With the control or without it, whichever varies less from batch to batch."""
+        """Estimate a figure with the control or without, whichever varies less between batches."""
 
         def batches(years: Floats) -> Floats:
             return of_years(years[: len(years) // _BATCHES * _BATCHES].reshape(_BATCHES, -1))
@@ -55,6 +61,7 @@ class SimulatedLoss:
 
     @cached_property
     def variance_estimate(self) -> Estimate:
+        """The variance with its standard error; both are infinite if the loss has no variance."""
         if not self.has_variance:
             return Estimate(math.inf, math.inf)
         value, error = self._estimate(lambda x: floats(x.var(axis=-1)), lambda s: s.variance)

@@ -86,6 +86,7 @@ class Guide:
         self._cells = np.where(cells[:-1] == cells[1:], cells[:-1], -1)  # -1: an edge lies in it
 
     def cells(self, shares: Floats) -> NDArray[np.int32]:
+        """Return the number of the cell in which each share lies."""
         cells = self._cells.take((shares * self._scale).astype(np.intp))
         unsure = np.flatnonzero(cells < 0)
         cells[unsure] = self._edges.searchsorted(shares[unsure], "right")
@@ -112,7 +113,7 @@ class SimulatedClaims:
         self._above = self._probabilities.cumsum()
 
     def yearly(self, values: Floats, singly: float = 0.0) -> Floats:
-        """For each row of `values`, an amount for each claim size, its sum in every year.
+        """Sum each row of `values`, which has an entry for each claim size, in every year.
 
         At least the `singly` largest claims of an average year are drawn one by one.
         """
@@ -128,6 +129,7 @@ class SimulatedClaims:
         return np.array(sums).reshape(len(keys), self._years)
 
     def _sums(self, values: Floats, singly: float) -> list[Floats]:
+        """Work out the rows that `yearly` has not kept: single claims, plus the small ones' total."""
         rates, drawn = self._rates(), max(self._strata(singly))
         if drawn >= 1:
             return self._single_claims(values, rates, singly)
@@ -146,6 +148,7 @@ class SimulatedClaims:
         return sums
 
     def _single_claims(self, values: Floats, rates: Floats, singly: float) -> list[Floats]:
+        """Return each row's yearly sums over the claims that are drawn one by one."""
         sums, ones = [np.zeros(self._years) for _ in values], np.ones(0)
         for _, years, counts, cell in self._draws(rates, singly):
             # A matrix of years by sizes, with a one for each claim, sums a row in one pass.
@@ -195,12 +198,16 @@ class SimulatedClaims:
             yield own, guide.cells(rng.uniform(start, end, own.sum()))
 
     def entering(self, values: Floats) -> float:
-        """How many claims a year, from the largest down, hold all that have a value."""
+        """Return how many claims a year, from the largest down, include all with a value above 0."""
         reached = np.flatnonzero(values > 0)
         return float(self._claims * self._above[reached[-1]]) if len(reached) else 0.0
 
     def _strata(self, singly: float) -> Iterator[float]:
-        """Shares of the claims, each stratum with its own draws: a deeper look keeps the rest."""
+        """Yield where each stratum ends, as a share of all claims counted from the largest.
+
+        Each stratum has its own random numbers, so drawing more claims singly changes no larger
+        one.
+        """
         _require_few(singly, self._years, _MOST_CLAIMS)
         claims = _LEAST_SINGLE_CLAIMS
         while claims < min(singly, self._claims):
@@ -215,6 +222,7 @@ class SimulatedClaims:
         return found.years[0]
 
     def _mixing(self) -> Floats:
+        """Return each year's mixing factor: its claim rate over the mean rate."""
         h = self._book.perils[self._member].frequency.h
         if math.isinf(h):
             return np.ones(self._years)
@@ -265,7 +273,7 @@ def _require_few(singly: float, years: int, most: int, why: str = "") -> None:
 
 
 def claim_cells(severity: Severity) -> tuple[Floats, Floats | None, Floats]:
-    """Falling amounts, the sums insured that they fall on, and their probabilities.
+    """Return claim sizes from the largest down, their sums insured, and their probabilities.
 
     The losses of a catalogue keep its order, in which the events' sums fall.
     """

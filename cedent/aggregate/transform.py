@@ -70,7 +70,7 @@ def _weights(severity: Severity, cells: _Cells, step: float) -> Floats:
 
 
 def tail_weights(severity: Severity, step: float, size: int) -> Floats:
-    """P(claim > k steps) on a grid that keeps the claim's mean and its second moment.
+    """Return P(claim > k steps) on a grid that keeps the claim's mean and its second moment.
 
     Splitting a claim between its two neighbours keeps the mean but adds variance, which swamps
     the true one where the step exceeds the typical claim. Each cell's excess is therefore taken
@@ -83,7 +83,10 @@ def tail_weights(severity: Severity, step: float, size: int) -> Floats:
 def probabilities_on(
     book: Book, first: int, step: float, size: int, grids: int, exact: bool, tilt: float
 ) -> Floats:
-    """P(S = (first + k) * step) for k below size. A second grid starts at the same loss."""
+    """Return P(S = (first + k) * step) for each k below `size`, with a column for each grid.
+
+    A second grid has twice the step, and starts at the same loss.
+    """
     transforms = fourier(size, tilt)
     exponents = []
     for peril in book.perils:

@@ -9,6 +9,12 @@ from cedent.losses.book import Book
 
 @dataclass(frozen=True)
 class Line:
+    """A line of business: its perils, its premium income, and when its claims are paid.
+
+    `discount` is the present value of 1 of its claims. With `large_claims_only`, nothing is known
+    of the claims below a reporting threshold.
+    """
+
     name: str
     members: tuple[int, ...]  # its perils, by their place in the book
     discount: float = 1.0
@@ -22,27 +28,32 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Account:
+    """All perils of the insurer, the lines that they belong to, and the capital that bears them."""
+
     book: Book
     lines: tuple[Line, ...]
     capital: float | None = None
 
     def line(self, name: str) -> Line:
+        """Return the line of this name."""
         return next(line for line in self.lines if line.name == name)
 
     @property
     def margin_income(self) -> float | None:
-        """Premium income less expenses; None unless both sides of every line are known."""
+        """Premium income less expenses; None unless all lines' premiums and claims are known."""
         if any(line.income is None or line.large_claims_only for line in self.lines):
             return None
         return sum((line.income or 0.0) * (1 - line.expense_ratio) for line in self.lines)
 
     @property
     def income(self) -> float | None:
+        """The premium income of all lines; None unless every line's is known."""
         if any(line.income is None for line in self.lines):
             return None
         return sum(line.income or 0.0 for line in self.lines)
 
     def with_book(self, book: Book) -> "Account":
+        """Return the same lines on another book, whose perils must be in the same order."""
         return replace(self, book=book)
 
     @cached_property
@@ -67,6 +78,7 @@ class Account:
         return list(groups.values())
 
     def part(self, lines: Sequence[Line]) -> "Account":
+        """Return the account of these lines alone, with their perils numbered anew."""
         members = [member for line in lines for member in line.members]
         moved = (replace(ln, members=tuple(map(members.index, ln.members))) for ln in lines)
         return Account(self.book.subset(members), tuple(moved), self.capital)

@@ -36,6 +36,7 @@ class Peril:
 
     @property
     def mean(self) -> float:
+        """The expected annual loss."""
         return self.frequency.mean * self.severity.moments[0]
 
     @property
@@ -53,12 +54,17 @@ class Peril:
         return self.severity
 
     def with_severity(self, severity: Severity) -> "Peril":
+        """Return the same peril with other claim sizes."""
         # `replace` takes three times as long, and every layer comes through here.
         return Peril(**{**self.__dict__, "severity": severity})
 
 
 def attritional_peril(line: str, name: str, mean: float, cv: float) -> Peril:
-    """A yearly total with this mean and cv, all but gamma distributed (Ammeter 1949, (45))."""
+    """Return a peril whose annual total has this mean and coefficient of variation.
+
+    The total is all but gamma distributed, as it is made of many equal claims (Ammeter 1949, eq.
+    45).
+    """
     claims = 1000 / cv**2
     frequency = Frequency(claims, 1 / (cv**2 - 1 / claims))
     return Peril(frequency, Discrete(mean / claims), line, name, attritional=True)
@@ -89,14 +95,22 @@ class Factor:
 
 @dataclass(frozen=True)
 class Book:
-    """Perils whose severities have one catalogue are joined: the same events hit them."""
+    """Perils and the dependence between them: all that the annual loss follows from.
+
+    Shocks move their claim rates together. Perils whose severities have one catalogue are joined:
+    the same events hit them.
+    """
 
     perils: tuple[Peril, ...]
     # What each shock shares: see `with_shocks`. Every peril's remainder is its own.
     shared: tuple[Factor, ...] = ()
 
     def with_shocks(self, shocks: Iterable[Shock]) -> "Book":
-        """A shock shares its strength times its members' least h; Poisson ones stay out."""
+        """Return the book with these shocks in place of any that it has.
+
+        A shock is a gamma factor that its members share, whose shape is its strength times their
+        least h. Perils with Poisson counts stay out.
+        """
         shared = []
         for shock in shocks:
             named = dict.fromkeys(i for member in shock.members for i in self.joined_with(member))
@@ -131,6 +145,7 @@ class Book:
 
     @property
     def has_year_table(self) -> bool:
+        """Whether some peril takes its years from a catastrophe model's year table."""
         return any(self.perils[group[0]].table_years for group in self._listed)
 
     def by_event(self) -> "Book":
@@ -184,7 +199,7 @@ class Book:
 
     @cached_property
     def own_shapes(self) -> tuple[float, ...]:
-        """What the shocks leave of each peril's h."""
+        """The shape of each peril's own gamma factor: what the shocks leave of its h."""
         left = self._remainders()
         for peril, shape in zip(self.perils, left, strict=True):
             if shape < -1e-9 * peril.frequency.h:
@@ -204,7 +219,7 @@ class Book:
     def log_transform(
         self, exponents: Sequence[Number], log1p: Callable[[Number], Number]
     ) -> Number:
-        """ln E[exp(sum of z M)] over the perils' mixing factors M, for z = claims * (phi - 1).
+        """Return ln E[exp(sum of z M)] over the mixing factors M, for z = claims * (phi - 1).
 
         With phi the transform of a claim this is the log transform of the annual loss. The book
         must be `compound`.
@@ -222,11 +237,12 @@ class Book:
 
     @cached_property
     def mean(self) -> float:
+        """The expected annual loss."""
         return sum([peril.mean for peril in self.perils])
 
     @cached_property
     def covariances(self) -> tuple[float, ...]:
-        """Of each peril's annual loss with the whole; they add up to the variance."""
+        """The covariance of each peril's annual loss with the whole. They add up to the variance."""
         if self.joined or self.has_year_table:
             return self._covariances_by_event()
         parts = [
@@ -262,19 +278,22 @@ class Book:
 
     @property
     def variance(self) -> float:
+        """The variance of the annual loss; infinite if some claim size has none."""
         return sum(self.covariances)
 
     def with_severities(self, severities: Iterable[Severity]) -> "Book":
+        """Return the book with other claim sizes, one for each peril in order."""
         perils = [p.with_severity(s) for p, s in zip(self.perils, severities, strict=True)]
         return Book(tuple(perils), self.shared)
 
     def capped(self, cap: float) -> "Book":
+        """Return the book with each peril's claims cut off at this amount."""
         if all(peril.severity.maximum <= cap for peril in self.perils):
             return self
         return self.with_severities(peril.severity.capped(cap) for peril in self.perils)
 
     def subset(self, members: Sequence[int]) -> "Book":
-        """These perils alone, as dependent on each other as they are in the whole."""
+        """Return the perils at these places alone, as dependent on each other as in the whole."""
         place = {member: i for i, member in enumerate(members)}
         shared = (
             Factor(factor.shape, tuple(place[i] for i in factor.members if i in place))
@@ -284,21 +303,24 @@ class Book:
         return Book(perils, tuple(factor for factor in shared if len(factor.members) > 1))
 
     def as_poisson(self) -> "Book":
-        """The same book with claim rates that do not fluctuate."""
+        """Return the same book with claim rates that do not fluctuate, and so with no shocks."""
         return Book(tuple(replace(p, frequency=Frequency(p.frequency.mean)) for p in self.perils))
 
     def chance_of_claim_above(self, x: Floats) -> Floats:
-        """P(the year's largest single claim or event exceeds x)."""
+        """Return the chance that a year's largest single claim or event exceeds each x."""
         book = self._by_largest if self._listed else self
         rates = [-p.frequency.mean * p.severity.limited(x).survival for p in book.perils]
         return floats(-np.expm1(book.log_transform(rates, np.log1p)))
 
     def largest_claim(self, period: float, precision: float = 1e-12) -> float:
-        """The single claim or event that is exceeded once in `period` years."""
+        """Return the amount that a year's largest claim or event exceeds once in `period` years.
+
+        It is zero if any claim at all is rarer than that. `precision` is relative.
+        """
         return self.largest_claims([period], precision)[0]
 
     def largest_claims(self, periods: Sequence[float], precision: float = 1e-12) -> list[float]:
-        """For many periods at the cost of one."""
+        """Return `largest_claim` for each of these periods, at about the cost of one."""
         chances, rows = 1 / floats(periods), np.arange(len(periods))
         if self.has_year_table:  # just one year in so many must not pass for more, by rounding
             chances = chances * (1 + 1e-9)

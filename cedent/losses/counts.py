@@ -11,7 +11,10 @@ from cedent.numerics import Floats, floats
 
 @dataclass(frozen=True)
 class Frequency:
-    """Negative binomial with variance mean + mean^2 / h (Ammeter 1949); Poisson for infinite h."""
+    """A yearly claim count: negative binomial with the variance mean + mean^2 / h.
+
+    h is Ammeter's (1949) fluctuation parameter. Where it is infinite, the count is Poisson.
+    """
 
     mean: float
     h: float = math.inf
@@ -21,6 +24,7 @@ class Frequency:
         return self.mean + self.mean**2 / self.h
 
     def cdf(self, count: Floats) -> Floats:
+        """Return the chance of at most so many claims in a year."""
         k = np.floor(np.maximum(count, 0))
         if math.isinf(self.h):
             below = pdtr(k, self.mean)
@@ -29,6 +33,7 @@ class Frequency:
         return floats(below * (count >= 0))
 
     def quantile(self, level: float) -> int:
+        """Return the least count whose `cdf` reaches this level."""
         low, high = -1, math.ceil(self.mean + math.sqrt(self.variance * level / (1 - level)))
         while high - low > 1:
             middle = (low + high) // 2

@@ -15,7 +15,7 @@ _MOST_STEPS = 100_000
 
 
 def common_span(amounts: Floats) -> float | None:
-    """The largest step that divides all amounts, unless it is too fine to be of use."""
+    """Return the largest step that divides all amounts; None if it is too fine to be of use."""
     largest = float(amounts.max())
     if largest == 0:
         return None
@@ -33,7 +33,7 @@ def common_span(amounts: Floats) -> float | None:
 
 
 class Discrete(Severity):
-    """`amounts` with probabilities in proportion to `weights` (default: all alike)."""
+    """A claim size that takes `amounts` in proportion to `weights`, by default all alike."""
 
     def __init__(self, amounts: ArrayLike, weights: ArrayLike | None = None) -> None:
         x = np.atleast_1d(floats(amounts))
@@ -80,7 +80,10 @@ class Discrete(Severity):
 
 
 def sums_at_risk(classes: Sequence[tuple[float, Discrete]]) -> Discrete:
-    """Ammeter 1949, (31a): each class's sums at risk, weighted by its expected claims."""
+    """Return the claim size of a life portfolio (Ammeter 1949, eq. 31a).
+
+    Each class is its expected number of claims, by which it is weighted, and its sums at risk.
+    """
     return Discrete(
         np.concatenate([sums.amounts for _, sums in classes]),
         np.concatenate([claims * sums.probabilities for claims, sums in classes]),

@@ -29,9 +29,11 @@ class TableYears:
     time: Floats  # within the year, from 0 to 1
 
     def sums(self, losses: Floats) -> Floats:
+        """Return each year's total, from the loss of each event."""
         return floats(np.bincount(self.year, losses, self.count))
 
     def maxima(self, losses: Floats) -> Floats:
+        """Return each year's largest loss; zero in a year with no event."""
         largest = np.zeros(self.count)
         np.maximum.at(largest, self.year, losses)
         return largest
@@ -47,7 +49,7 @@ class Catalogue:
 
     @classmethod
     def of(cls, rates: Floats, losses: Floats, years: TableYears | None = None) -> "Catalogue":
-        """Put events in order."""
+        """Return the catalogue of these events, sorted by their loss over all perils."""
         order = np.argsort(-losses.sum(axis=0), kind="stable")
         years = years and TableYears(years.count, years.year[order], years.time[order])
         return cls(rates[order], losses[:, order], years)
@@ -59,6 +61,7 @@ class Catalogue:
 
     @cached_property
     def probabilities(self) -> Floats:
+        """The chance that an event, when one occurs, is each of those listed."""
         return self.rates / self.rate
 
     @cached_property
@@ -70,6 +73,7 @@ class Catalogue:
 
     @property
     def severities(self) -> list["EventLosses"]:
+        """Each peril's gross loss in one event."""
         return [EventLosses(self, own) for own in self.losses]
 
 
@@ -111,6 +115,7 @@ class EventLosses(Discrete):
         return common_span(self.losses)
 
     def with_losses(self, losses: Floats) -> "EventLosses":
+        """Return other losses in the same events, such as those that a treaty leaves."""
         return EventLosses(self.catalogue, losses)
 
     def plus(self, other: "EventLosses") -> "EventLosses":

@@ -24,27 +24,33 @@ _PANELS = np.concatenate(([0.0], np.geomspace(1e-10, 0.05, 120)[:-1], np.linspac
 
 @dataclass(frozen=True)
 class Mbbefd(Severity):
-    """Bernegger 1997: a total loss has the probability 1/g, and b shapes the rest."""
+    """The damage ratio Y of an MBBEFD curve (Bernegger 1997).
+
+    A total loss has the probability 1/g, and b shapes the partial losses.
+    """
 
     b: float
     g: float
 
     @classmethod
     def swiss_re(cls, c: float) -> "Mbbefd":
+        """Return the Swiss Re curve of this c. The larger c is, the rarer are total losses."""
         return cls(math.exp(3.1 - 0.15 * c * (1 + c)), math.exp(c * (0.78 + 0.12 * c)))
 
     def partial_survival(self, y: Floats) -> Floats:
-        """P(Y > y) for y < 1, and its limit 1/g at 1. Smooth through b = 1."""
+        """Return P(Y > y) for y < 1, and its limit 1/g at 1. It is smooth through b = 1."""
         k = -math.log(self.b)
         return floats(1 / (1 + (self.g - 1) * y * exprel(k * y) / exprel(k)))
 
     def log_density(self, y: Floats) -> Floats:
+        """Return the logarithm of the density of a partial loss, for y < 1."""
         k = -math.log(self.b)
         return floats(
             math.log((self.g - 1) / exprel(k)) + k * y + 2 * np.log(self.partial_survival(y))
         )
 
     def _lever(self, start: Floats, end: Floats) -> Floats:
+        """Integrate 2 y P(Y > y) between two ratios: their part of the second moment."""
         # The closed form needs dilogarithms that cancel near b = 1 and gb = 1.
         half = (end - start)[..., None] / 2
         y = start[..., None] + half * (1 + _NODES)
@@ -75,7 +81,10 @@ class Mbbefd(Severity):
 
 
 def tabulated(deductibles: Floats, retained: Floats) -> Discrete:
-    """The damage ratio, given that there is damage, of a table interpolated linearly."""
+    """Return the damage ratio, given damage, of a tabulated curve that is interpolated linearly.
+
+    `retained` is the share of the risk premium below each deductible. Both run from 0 to 1.
+    """
     order = np.argsort(deductibles)
     y, curve = deductibles[order], retained[order]
     if y[0] > 0:
@@ -95,7 +104,7 @@ def tabulated(deductibles: Floats, retained: Floats) -> Discrete:
 
 
 def _nearest_concave(y: Floats, curve: Floats) -> Floats:
-    """Least squares over all curves with no negative probability.
+    """Return the weights of the concave curve nearest to a table, by least squares.
 
     The table stays as it is wherever it is concave; pinning its end and its area keeps the mean
     and the variance of the claim.
@@ -116,7 +125,7 @@ def _nearest_concave(y: Floats, curve: Floats) -> Floats:
 
 
 def with_mean(ratio: Severity, mean_damage_ratio: float) -> Severity:
-    """The same curve at a lower mean damage ratio: the difference is claims of no amount."""
+    """Return the same curve at a lower mean damage ratio, by adding claims of no amount."""
     damaged = mean_damage_ratio / ratio.mean
     if damaged > 1 + 1e-9:
         raise ModelError(

@@ -21,6 +21,7 @@ class Limits:
 
     @classmethod
     def of(cls, amounts: Floats, weights: Floats) -> "Limits":
+        """Return the mix of these limits, with equal ones joined and the weights as shares of 1."""
         distinct, places = np.unique(amounts[weights > 0], return_inverse=True)
         shares = np.bincount(places, weights[weights > 0])
         return cls(distinct, floats(shares / shares.sum()))
@@ -42,7 +43,7 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class UnderLimits(Severity):
-    """min(X, L), where L is limits[i] with the probability shares[i], and else out of reach."""
+    """A claim min(X, L), where L is limits[i] with the probability shares[i], and else absent."""
 
     base: Severity
     limits: Floats

@@ -21,12 +21,12 @@ def _hazard(lib: ModuleType, xi: float, beta: float, y: Any) -> Any:
 
 
 def _integral(lib: ModuleType, factor: float, rate: float, t: Any) -> Any:
-    """Of factor * exp(rate * s) from 0 to t. It is smooth through a rate of zero."""
+    """Integrate factor * exp(rate * s) from 0 to t. It is smooth through a rate of zero."""
     return lib.expm1(rate * t) * (factor / rate) if rate else factor * t
 
 
 def _excess(lib: ModuleType, xi: float, beta: float, y: Any, entry: float) -> tuple[Any, Any, Any]:
-    """Limited moments and survival at y of an excess that has the probability exp(-entry).
+    """Return limited moments and survival at y, of an excess that has the chance exp(-entry).
 
     The integrals run over t = -ln S, which leaves no special case at alpha = 1 or 2.
     """
@@ -42,17 +42,18 @@ def _excess(lib: ModuleType, xi: float, beta: float, y: Any, entry: float) -> tu
 
 @dataclass(frozen=True)
 class GeneralisedPareto(Severity):
-    """P(X > threshold + y) = (1 + xi y / beta)^(-1/xi)."""
+    """A claim size X with P(X > threshold + y) = (1 + xi y / beta)^(-1/xi)."""
 
     threshold: float
     xi: float
     beta: float
 
     def hazard(self, x: Floats) -> Floats:
-        """-ln P(X > x), kept finite at and beyond the end of a bounded tail."""
+        """Return -ln P(X > x), kept finite at and beyond the end of a bounded tail."""
         return floats(_hazard(np, self.xi, self.beta, np.maximum(x - self.threshold, 0.0)))
 
     def at_hazard(self, hazard: Floats) -> Floats:
+        """Return the claim size x at which -ln P(X > x) has this value."""
         return floats(self.threshold + self.beta * hazard * exprel(self.xi * hazard))
 
     def limited(self, d: Floats) -> Limited:
@@ -83,7 +84,7 @@ class GeneralisedPareto(Severity):
 
 
 class _ParetoLayer(InLayer):
-    """Claims that pass a priority in the tail are generalised Pareto again.
+    """What a layer in the tail pays. Claims that pass its priority are generalised Pareto again.
 
     So no moment is a difference of larger ones, which loses the digits of a remote layer.
     """
@@ -108,10 +109,10 @@ class _ParetoLayer(InLayer):
 
 
 def pareto(threshold: float, alpha: float) -> GeneralisedPareto:
-    """P(X > x) = (threshold / x)^alpha."""
+    """Return the Pareto claim size, with P(X > x) = (threshold / x)^alpha."""
     return GeneralisedPareto(threshold, 1 / alpha, threshold / alpha)
 
 
 def lomax(scale: float, alpha: float) -> GeneralisedPareto:
-    """P(X > x) = (scale / (scale + x))^alpha."""
+    """Return the Lomax claim size, with P(X > x) = (scale / (scale + x))^alpha."""
     return GeneralisedPareto(0.0, 1 / alpha, scale / alpha)

@@ -62,7 +62,7 @@ class Payout:
 
     @property
     def overlaps(self) -> bool:
-        """Whether it is what layers leave that together pay a part of a claim more than once."""
+        """Whether it falls or is negative somewhere, as what overlapping layers leave can be."""
         return bool(self.slopes.min() < 0 or self.values.min() < 0)
 
     def floored(self) -> "Payout":

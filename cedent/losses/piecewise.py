@@ -13,7 +13,7 @@ _LEAST_CHANCE = 1e-100  # stands for none, which has no logarithm
 
 
 class PiecewisePareto(Severity):
-    """Exceeds each of the rising `knots` with its chance in `survival`, and is Pareto in between.
+    """A claim size that exceeds each rising knot with a given chance, and is Pareto in between.
 
     No claim lies below the first knot, and all that would exceed the last one stop there.
     """
@@ -56,7 +56,7 @@ class PiecewisePareto(Severity):
 
 @dataclass(frozen=True, eq=False)
 class Spliced(Severity):
-    """Follows `body` up to `start`. A claim that exceeds that follows `tail`, which lies beyond."""
+    """A claim size that follows `body` up to `start`, and `tail` if it exceeds that."""
 
     body: Severity
     start: float

@@ -14,7 +14,7 @@ MOST_BANDS = 200
 
 
 def surplus_share(sum_insured: Floats, line: float, lines: float = math.inf) -> Floats:
-    """The share of a risk that a surplus leaves: one line, and all above the treaty's capacity."""
+    """Return the share of a risk that a surplus leaves: one line, and all above its capacity."""
     capacity = math.inf if math.isinf(lines) else lines * line
     return floats(1 - np.clip(sum_insured - line, 0.0, capacity) / sum_insured)
 
@@ -29,11 +29,16 @@ class RiskProfile:
 
     @classmethod
     def single(cls, sum_insured: float) -> "RiskProfile":
+        """Return a profile in which all risks have this sum insured."""
         return cls(floats([sum_insured]), floats([1.0]), floats([1.0]))
 
     @classmethod
     def of_rows(cls, sum_insured: Floats, risks: Floats, loss_weight: Floats) -> "RiskProfile":
-        """From portfolio rows, each with the total sum insured of its risks."""
+        """Return the profile of portfolio rows, each with the total sum insured of its risks.
+
+        `loss_weight` is in proportion to each row's expected loss. More than `MOST_BANDS` sizes of
+        risk are joined into bands.
+        """
         size = sum_insured / risks
         order = np.lexsort((sum_insured, loss_weight, size))
         size, total, weight = size[order], sum_insured[order], loss_weight[order]
@@ -50,16 +55,20 @@ class RiskProfile:
         return cls(distinct, loss / loss.sum(), insured / insured.sum())
 
     def scaled(self, factor: float) -> "RiskProfile":
+        """Return the profile with every sum insured multiplied by this factor."""
         return replace(self, sums_insured=self.sums_insured * factor)
 
     def insured_share(self, line: float, lines: float = math.inf) -> float:
-        """The share of the total sum insured that a surplus leaves."""
+        """Return the share of the total sum insured that a surplus of so many `lines` leaves."""
         return float(self.insured_shares @ surplus_share(self.sums_insured, line, lines))
 
 
 @dataclass(frozen=True, eq=False)
 class ProfileSeverity(Severity):
-    """In band i, with probability weights[i], the claim is scales[i] * min(ratio, tops[i])."""
+    """The size of a property claim: a damage ratio on one of the bands of a risk profile.
+
+    In band i, which has the probability weights[i], the claim is scales[i] * min(ratio, tops[i]).
+    """
 
     ratio: Severity
     profile: RiskProfile
@@ -70,6 +79,7 @@ class ProfileSeverity(Severity):
 
     @classmethod
     def over(cls, ratio: Severity, profile: RiskProfile) -> "ProfileSeverity":
+        """Return the gross claim size under which each band has its share of the expected loss."""
         present = profile.loss_shares > 0
         sizes = profile.sums_insured[present]
         claims = profile.loss_shares[present] / sizes
@@ -118,7 +128,7 @@ class ProfileSeverity(Severity):
             return replace(self, tops=np.fmin(self.tops, cap / self.scales))
 
     def scaled(self, factor: float | Floats) -> "ProfileSeverity":
-        """By one factor, or by one for each band."""
+        """Scale the claims by one factor, or by one for each band."""
         return replace(self, scales=self.scales * factor)
 
     def in_bands(self) -> "BandedSeverity":

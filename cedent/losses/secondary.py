@@ -37,6 +37,7 @@ class Events(NamedTuple):
     largest: Floats
 
     def among(self, chosen: Bools | Ints) -> "Events":
+        """Return the events that a mask or a list of places selects."""
         return Events(*(column[chosen] for column in self))
 
     @property

@@ -25,15 +25,16 @@ class Severity(ABC):
 
     @abstractmethod
     def limited(self, d: Floats) -> Limited:
-        """Limited moments and survival at finite limits d >= 0, in the shape of d."""
+        """Return the limited moments and the survival at finite limits d >= 0, in d's shape."""
 
     @property
     @abstractmethod
     def moments(self) -> tuple[float, float]:
-        """E[X] and E[X^2]."""
+        """The first two moments, E[X] and E[X^2]."""
 
     @property
     def maximum(self) -> float:
+        """The largest possible claim; infinite if there is none."""
         return math.inf
 
     @property
@@ -55,31 +56,33 @@ class Severity(ABC):
         return self.moments[1]
 
     def moments_to(self, limit: float) -> tuple[float, float]:
-        """The first two moments of min(X, limit); the limit may be infinite."""
+        """Return the first two moments of min(X, limit). The limit may be infinite."""
         if limit >= self.maximum:
             return self.moments
         seen = self.limited(floats(limit))
         return float(seen.mean), float(seen.second)
 
     def survival(self, x: float) -> float:
+        """Return P(X > x)."""
         return 0.0 if x >= self.maximum else float(self.limited(floats(x)).survival)
 
     def layer_moments(self, priority: float, limit: float) -> tuple[float, float]:
-        """Mean and variance of what the layer `limit` xs `priority` pays of one claim."""
+        """Return the mean and the variance of what `limit` xs `priority` pays of one claim."""
         mean, second = self.in_layer(priority, limit).moments
         return mean, second - mean * mean if math.isfinite(second) else math.inf
 
     def capped(self, cap: float) -> "Severity":
-        """min(X, cap): the probability above the cap moves to the cap."""
+        """Return the distribution of min(X, cap): the probability above the cap moves to it."""
         return self if cap >= self.maximum else Capped(self, cap)
 
     def scaled(self, factor: float) -> "Severity":
+        """Return the distribution of factor * X."""
         if factor == 0:
             return self.capped(0.0)
         return self if factor == 1 else Scaled(self, factor)
 
     def in_layer(self, priority: float, limit: float) -> "Severity":
-        """What the layer `limit` xs `priority` pays of the claim."""
+        """Return the distribution of what the layer `limit` xs `priority` pays of the claim."""
         if math.isinf(limit) or self.span is not None:
             return self.paid(Payout.of_layers([(priority, limit, 1.0)]))
         return Layered(self, priority, limit)
@@ -91,6 +94,8 @@ class Severity(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Capped(Severity):
+    """A claim that is cut off at `cap`."""
+
     base: Severity
     cap: float
 
@@ -119,6 +124,8 @@ class Capped(Severity):
 
 @dataclass(frozen=True, eq=False)
 class Scaled(Severity):
+    """A claim times a factor above zero, such as a retained share or a discount."""
+
     base: Severity
     factor: float
 
@@ -140,7 +147,7 @@ class Scaled(Severity):
 
 
 class InLayer(Severity):
-    """What a layer pays of a claim. Its most and its moments are worked out when it is built."""
+    """What a layer pays of a claim. Subclasses set its largest value and moments when built."""
 
     _limit: float
     _moments: tuple[float, float]
@@ -155,7 +162,7 @@ class InLayer(Severity):
 
 
 class Layered(InLayer):
-    """The commonest case of `Paid`, at a fraction of its cost."""
+    """What one limited layer pays: the commonest case of `Paid`, at a fraction of its cost."""
 
     def __init__(self, base: Severity, priority: float, limit: float) -> None:
         self._base, self._priority = base, priority
@@ -318,7 +325,7 @@ class PaidInPieces(Severity):
 
 @dataclass(frozen=True, eq=False)
 class Mixture(Severity):
-    """Each part with its probability, such as a body and a tail."""
+    """A claim size that follows each part with its probability, such as a body and a tail."""
 
     parts: tuple[tuple[float, Severity], ...]
 
@@ -348,5 +355,6 @@ class Mixture(Severity):
 
 
 def mixture(*parts: tuple[float, Severity]) -> Severity:
+    """Mix (probability, severity) parts. If only one has any probability, return that severity."""
     present = tuple((weight, part) for weight, part in parts if weight > 0)
     return present[0][1] if len(present) == 1 else Mixture(present)

@@ -24,12 +24,14 @@ class _MeanAndCv(Severity):
         return self.expected, self.expected**2 * (1 + self.cv**2)
 
     def _joined(self, d: Floats, first: Floats, second: Floats, survival: Floats) -> Limited:
-        """From the shares of the first and second moment that claims below d make up."""
+        """Return the limited moments, from the shares of each moment that claims below d make up."""
         above = d * survival
         return Limited(self.mean * first + above, self.second_moment * second + d * above, survival)
 
 
 class Lognormal(_MeanAndCv):
+    """A lognormal claim size with the mean `expected` and the coefficient of variation `cv`."""
+
     def limited(self, d: Floats) -> Limited:
         sigma = math.sqrt(math.log1p(self.cv**2))
         z = np.log(np.maximum(d / self.expected, 1e-300)) / sigma + sigma / 2
@@ -37,6 +39,8 @@ class Lognormal(_MeanAndCv):
 
 
 class Gamma(_MeanAndCv):
+    """A gamma claim size with the mean `expected` and the coefficient of variation `cv`."""
+
     def limited(self, d: Floats) -> Limited:
         shape = self.cv**-2
         x = d * (shape / self.expected)
@@ -65,7 +69,11 @@ class Beta(_MeanAndCv):
 def moments_pareto(
     mean: float, variance: float, threshold: float, tail_probability: float, alpha: float
 ) -> Severity:
-    """Schmitter 2001, 10.6: a Pareto tail, and below it a beta body that completes the moments."""
+    """Return a claim size with this mean and variance, and a Pareto tail above the threshold.
+
+    A beta body below the threshold completes the moments (Schmitter 2001, 10.6). Raises ModelError,
+    with the possible range, if no body can.
+    """
     if alpha <= 2:
         raise ModelError(
             f"a Pareto tail with alpha = {alpha:g} has no variance, so it cannot match the stated "

@@ -47,6 +47,7 @@ class Stretch:
 
     @cached_property
     def expected_loss(self) -> float:
+        """Its expected yearly loss in the layer, at present values."""
         return self.share * in_cover(Book((self.peril,)), self.cover).mean
 
     @property
@@ -122,6 +123,7 @@ class PriceCurve:
 
     @classmethod
     def stated(cls, keys: CurveKeys) -> "PriceCurve":
+        """Return the curve that an offer's keys state, with no fit to any premium."""
         return cls(keys.loading, keys.risk_load, keys.power, keys.min_rate_on_line)
 
     def scaled(self, factor: float) -> "PriceCurve":
@@ -133,7 +135,7 @@ class PriceCurve:
         return self.loading * expected_loss + self.risk_load * integral
 
     def risk_charge(self, stretch: Stretch, paid_share: float = 1.0) -> float:
-        """Return the second term of the margin. Annual terms leave `paid_share` of the loss."""
+        """Return the margin's term in `risk_load`. Annual terms leave `paid_share` of the loss."""
         if not self.risk_load or paid_share <= 0:
             return 0.0
         return float(self.risk_load * stretch.integral(self.power) * paid_share**self.power)
@@ -149,7 +151,7 @@ class PriceCurve:
         return self.risk_load * mean * cover.annual_limit / discount
 
     def basis(self, stretch: Stretch) -> PriceBasis:
-        """Say whether the evidence spans this layer."""
+        """Say whether the curve is assumed, or else whether its evidence spans this layer."""
         if self.evidence_rates is None:
             return "assumed"
         (highest, lowest), (entering, through) = self.evidence_rates, stretch.claim_rates

@@ -37,10 +37,12 @@ class Evidence:
 
     @property
     def margin(self) -> float:
+        """The expected premium, with reinstatements, less the expected loss."""
         return self.premium * self.received - self.expected_loss
 
     @property
     def width(self) -> float:
+        """As much of the limit as a claim of any of its perils can reach."""
         return max(stretch.width for stretch in self.stretches.values())
 
     def premium_on(self, curves: Mapping[PerilKey, PriceCurve]) -> float:
@@ -119,6 +121,7 @@ def fit_curve(
 
 
 def _distinct_points(evidence: Sequence[Evidence]) -> int:
+    """Count the layers whose losses on line differ enough to fix one parameter each."""
     losses_on_line = sorted(x.expected_loss / x.width for x in evidence)
     distinct = losses_on_line[:1]
     for _, loss in pairwise(losses_on_line):
@@ -127,5 +130,6 @@ def _distinct_points(evidence: Sequence[Evidence]) -> int:
 
 
 def _spanning(curve: PriceCurve, key: PerilKey, evidence: Sequence[Evidence]) -> PriceCurve:
+    """Return the curve with the range of claim rates that its evidence covers."""
     rates = [x.stretches[key].claim_rates for x in evidence if key in x.stretches]
     return replace(curve, evidence_rates=(max(x[0] for x in rates), min(x[1] for x in rates)))

@@ -40,6 +40,8 @@ class Excess:
 
 @dataclass(frozen=True)
 class Market:
+    """The loadings and limits of all cover on offer; None where a line or peril has none."""
+
     proportional: tuple[Proportional | None, ...]  # by line
     excess: tuple[Excess | None, ...]  # by peril
 
@@ -78,10 +80,12 @@ def market_of(plan: Plan, account: Account) -> Market:
 
 
 def in_force(plan: Plan, line: str) -> LineTermsPlan:
+    """Return a line's treaties in the programme in force, which may be none."""
     return plan.programmes[IN_FORCE].terms(line) if IN_FORCE in plan.programmes else NO_COVER
 
 
 def xl_offer(plan: Plan, peril: Peril) -> XlOffer | None:
+    """Return the excess of loss on offer for a peril. Attritional claims have none."""
     return None if peril.attritional else plan.lines[peril.line].all_perils[peril.name].xl
 
 

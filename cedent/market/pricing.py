@@ -26,7 +26,7 @@ def margin(expected_loss: Amount, loading: float) -> Amount:
 
 @dataclass(frozen=True)
 class Pricing:
-    """A quoted premium, else a loading on the expected loss, else the expected loss alone."""
+    """How a premium is set: as quoted, else by a loading, else at the expected loss alone."""
 
     premium: float | None = None
     commission: float = 0.0

@@ -32,6 +32,7 @@ class Treaty:
 
     @property
     def commission(self) -> float:
+        """The share of the premium that comes back in every year: fixed, or a scale's least."""
         return self.pricing.commission + least_commission(self.clauses)
 
     @cached_property
@@ -41,14 +42,17 @@ class Treaty:
 
     @property
     def premium(self) -> float:
+        """The base premium for 100 %, before any commission and reinstatement premium."""
         return self._priced[0]
 
     @property
     def priced_by(self) -> PricedBy:
+        """What sets the premium: a quote, a loading, the least rate on line, or nothing."""
         return self._priced[1]
 
     @property
     def price_basis(self) -> PriceBasis:
+        """What the premium rests on: a quote, a curve fitted to quotes, or an assumption."""
         if self.priced_by == "loading":
             return self.pricing.basis
         return "quoted" if self.priced_by == "quote" else "assumed"
@@ -60,6 +64,7 @@ class Treaty:
 
     @property
     def has_clauses(self) -> bool:
+        """Whether it has a sliding commission, a profit commission or a no-claims bonus."""
         return bool(self.clauses.clauses)
 
     @property
@@ -73,26 +78,32 @@ class Treaty:
 
     @cached_property
     def expected_refund(self) -> float:
+        """What its clauses are expected to pay back in a year."""
         return self.share * self._refund.expected(self.loss) if self.has_clauses else 0.0
 
     @property
     def fixed_cost(self) -> float:
+        """What it costs whatever the losses: the premium less the fixed commission."""
         return self.share * self.premium * (1 - self.commission)
 
     @property
     def expected_recovery(self) -> float:
+        """What the reinsurers are expected to pay of a year's losses."""
         return self.share * self.loss.mean
 
     @property
     def price(self) -> float:
+        """The reinsurers' expected margin: all premiums, less commission, refunds and recoveries."""
         reinstated = self.share * self.premium * self.loss.reinstated
         price = self.fixed_cost + reinstated - self.expected_refund - self.expected_recovery
         return 0.0 if abs(price) < 1e-13 * self.fixed_cost else price
 
     def recovery(self, yearly_sum: Floats) -> Floats:
+        """Return what the reinsurers pay in years with these yearly sums."""
         return self.share * self.loss.cover.payment(yearly_sum)
 
     def refund(self, yearly_sum: Floats) -> Floats:
+        """Return what its clauses pay back in years with these yearly sums."""
         return self.share * self._refund(yearly_sum)
 
     def adjustment(self, yearly_sum: Floats) -> Floats:

@@ -20,16 +20,17 @@ def normal_density(x: float) -> float:
 
 
 def psi(x: float) -> float:
-    """E[(x - Z)+] for a standard normal Z; Table 1."""
+    """Return E[(x - Z)+] for a standard normal Z (Ammeter 1961, table 1)."""
     return x * normal_cdf(x) + normal_density(x)
 
 
 def psi_bar(x: float) -> float:
-    """E[((x - Z)+)^2]."""
+    """Return E[((x - Z)+)^2] for a standard normal Z."""
     return x * psi(x) + normal_cdf(x)
 
 
 def with_rate(book: Book, factor: float) -> Book:
+    """Return the book with every expected claim count multiplied by this factor."""
     perils = (
         replace(p, frequency=replace(p.frequency, mean=p.frequency.mean * factor))
         for p in book.perils
@@ -39,6 +40,8 @@ def with_rate(book: Book, factor: float) -> Book:
 
 @dataclass(frozen=True, eq=False)
 class ExactClaims:
+    """The total claims S of a period, with their exact distribution."""
+
     book: Book
     tolerance: float = TOLERANCE
 
@@ -48,17 +51,20 @@ class ExactClaims:
 
     @property
     def claim_free(self) -> float:
+        """The chance of a period with no claim."""
         return self._loss.claim_free
 
     @property
     def error(self) -> float:
+        """The largest relative error of a grid in the figures read so far."""
         return self._loss.error
 
     def shortfall(self, x: float, power: int = 1) -> float:
+        """Return E[((x - S)+)^power], for the power 1 or 2."""
         return self._loss.shortfall(x, power)
 
     def below(self, x: float) -> float:
-        """P(S < x)."""
+        """Return P(S < x)."""
         return self._loss.chance_below(x)
 
     @cached_property
@@ -66,7 +72,7 @@ class ExactClaims:
         return [AnnualLoss(with_rate(self.book, 1 + s), self.tolerance) for s in (-_STEP, _STEP)]
 
     def sensitivity(self, x: float) -> float:
-        """How fast the log of `shortfall` falls, per unit of expected claims that the rate adds."""
+        """Return how fast ln `shortfall` falls, per unit of expected claims that the rate adds."""
         fewer, more = (loss.shortfall(x) for loss in self._neighbours)
         if min(fewer, more) == 0:
             return math.inf
@@ -75,7 +81,10 @@ class ExactClaims:
 
 @dataclass(frozen=True, eq=False)
 class NormalClaims:
-    """Normal, with the probability of a negative total moved to zero."""
+    """The total claims of a period as a normal variable, with a negative total taken as zero.
+
+    Its methods give what those of `ExactClaims` do.
+    """
 
     book: Book
     error = 0.0  # it has no grid
@@ -108,7 +117,7 @@ class NormalClaims:
         return normal_cdf(self._standard(x)) if x > 0 else 0.0
 
     def sensitivity(self, x: float) -> float:
-        """As for the exact claims. Like (17'), this leaves out the probability at zero."""
+        """Do as `ExactClaims` does, but leave out the probability at zero, as eq. 17' does."""
         a, book = self._standard(x), self.book
         # Poisson's share of the variance grows with the rate, the rest with its square.
         growth = 1 - book.as_poisson().variance / book.variance / 2

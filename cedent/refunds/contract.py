@@ -20,6 +20,8 @@ _CHART_TOLERANCE = 2e-3
 
 @dataclass(frozen=True)
 class Past:
+    """One past year of a contract."""
+
     year: int
     premium: float
     claims: float  # each cut off at the large-claim cap
@@ -28,6 +30,8 @@ class Past:
 
 @dataclass(frozen=True, eq=False)
 class Contract:
+    """An insured's contract with an experience refund: its yearly premium, claims and history."""
+
     premium: float
     claims: Book  # of one year, as the insurer sees a contract that it does not know
     known: Book  # the same if its true claim rate is known
@@ -53,11 +57,12 @@ class _Period:
         return NormalClaims(book) if normal else ExactClaims(book, tolerance)
 
     def at_rate(self, factor: float, tolerance: float = TOLERANCE) -> tuple[Claims, float]:
-        """The claims and the margin if the true rate is `factor` times the tariff's."""
+        """Return the claims and the margin if the true rate is `factor` times the tariff's."""
         claims = self._counted(self._contract.known, factor, tolerance)
         return claims, self.premium - factor * self.expected
 
     def design(self) -> tuple[str, Formula]:
+        """Return the name of the method that the plan asks for, and the formula that it gives."""
         plan, terms = self.plan, (self.claims, self.premium, self.owed)
         if plan.alpha is not None and plan.beta is not None:
             return "stated", Formula(plan.alpha, plan.beta)
@@ -92,7 +97,10 @@ class _Period:
 
 
 def estimate(contract: Contract, plan: RefundPlan) -> ContractRefund:
-    """A contract that can have no formula comes back with its `problem`."""
+    """Design a contract's refund formula, and work out what it pays per year.
+
+    A contract that can have no formula comes back with its `problem`.
+    """
     period, years = _Period(contract, plan), plan.pooled_years
     claims, premium = period.claims, period.premium
     known = {
@@ -142,7 +150,10 @@ def _next_rate(contract: Contract, formula: Formula, premium: float) -> float | 
 
 
 def past_refunds(formula: Formula, past: Sequence[Past], plan: RefundPlan) -> list[PastRefund]:
-    """Periods are counted back from the last year, so that the plan year starts a new one."""
+    """Return what the formula would have refunded for each past period of pooled years.
+
+    Periods are counted back from the last year, so that the plan year starts a new one.
+    """
     periods: dict[int, list[Past]] = {}
     last = max((year.year for year in past), default=0)
     for year in sorted(past, key=lambda year: year.year):

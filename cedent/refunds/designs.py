@@ -17,42 +17,53 @@ DEFAULT_CONFIDENCE = 0.9
 
 
 def size(book: Book) -> float:
-    """Ammeter's t: the number of equal Poisson claims that would vary as much."""
+    """Return Ammeter's t: the number of equal Poisson claims that would vary as much."""
     if math.isinf(book.variance):
         raise ModelError("its claims have no variance to design by. State a large_claim_cap.")
     return book.mean**2 / book.variance
 
 
 def needed_loading(book: Book) -> float:
-    """Table 8: from this loading on, alpha = beta = 1 is all but fair."""
+    """Return the loading from which alpha = beta = 1 is all but fair (table 8)."""
     return 2 / math.sqrt(size(book))
 
 
 def least_loading(t: float) -> float:
-    """(18), with the numerator that the paper misprints: the least for the design 'local'."""
+    """Return the least loading that the design 'local' needs at the size t.
+
+    This is eq. 18, whose numerator the paper misprints.
+    """
     root = math.sqrt(t)
     hazard = math.sqrt(2 / math.pi) / float(erfcx(root / math.sqrt(2)))
     return (hazard - root) / (root - hazard / 2)
 
 
 def default_method(book: Book, owed: float) -> str:
+    """Return "one_sided" for a large contract with enough margin, and else "stable"."""
     large = size(book) > _LARGE and owed >= needed_loading(book) * book.mean
     return "one_sided" if large else "stable"
 
 
 def stable_beta(t: float, swing: float, confidence: float = DEFAULT_CONFIDENCE) -> float:
-    """Table 5: with this confidence the refund swings by at most `swing` times the claims' mean."""
+    """Return the beta at which the refund swings by at most `swing` times the expected claims.
+
+    That holds with this confidence for a contract of the size t (table 5).
+    """
     return math.sqrt(t) * swing / float(ndtri((1 + confidence) / 2))
 
 
 def claim_free_bonus(claims: Claims, premium: float, owed: float) -> Formula:
+    """Return the formula that refunds only after no claim, and `owed` on average."""
     if claims.claim_free < 1e-6:
         raise ModelError("a year without claims is too rare for a bonus. Choose another method.")
     return Formula(owed / (premium * claims.claim_free), math.inf)
 
 
 def fair_floor(claims: Claims, premium: float, owed: float) -> Formula:
-    """(1b): the contract pays its own claims, but at least the floor and at most the premium."""
+    """Return the sliding premium whose floor makes the expected refund `owed` (eq. 1b).
+
+    The contract pays its own claims, but at least the floor and at most the premium.
+    """
     spare = claims.shortfall(premium) - owed
     if spare <= 1e-9 * owed:
         return Formula(1.0, 1.0)
@@ -62,12 +73,15 @@ def fair_floor(claims: Claims, premium: float, owed: float) -> Formula:
 def sliding_rate(
     claims: Sequence[float], exposures: Sequence[float], floor: float, cap: float
 ) -> float:
-    """(1b): next year's rate is all past claims over all past exposure, within floor and cap."""
+    """Return next year's rate: past claims over past exposure, within floor and cap (eq. 1b)."""
     return min(max(math.fsum(claims) / math.fsum(exposures), floor), cap)
 
 
 def locally_fair(claims: Claims, premium: float, owed: float) -> Formula:
-    """(17'): a slightly wrong tariff changes the expected refund as much as the margin."""
+    """Return the fair formula that stays fair if the tariff is slightly wrong (eq. 17').
+
+    A small error in the claim rate then changes the expected refund as much as the margin.
+    """
 
     def miss(end: float) -> float:
         return min(owed * claims.sensitivity(end), 2.0) - 1

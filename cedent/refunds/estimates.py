@@ -22,7 +22,10 @@ Done = Callable[[int, int], None]
 def estimate_refunds(
     model: Model, done: Done = lambda _count, _total: None
 ) -> tuple[dict[str, RefundResult], list[Notice]]:
-    """`done` hears how many of a line's contracts are finished."""
+    """Estimate every refund of the plan, and return the results by name with their warnings.
+
+    `done` is called with how many of a line's contracts are finished, and their number.
+    """
     results, notices = {}, []
     for name, plan in model.plan.refunds.items():
         with about(f"refunds.{name}"):
@@ -42,7 +45,7 @@ def estimate_refunds(
 
 
 def count_contracts(model: Model) -> dict[str, int]:
-    """Builds them all, and so finds what is wrong with any."""
+    """Count each refund's contracts. That builds them all, and so raises what is wrong with any."""
     counts = {}
     for name, plan in model.plan.refunds.items():
         with about(f"refunds.{name}"):
@@ -56,6 +59,7 @@ def count_contracts(model: Model) -> dict[str, int]:
 
 
 def stated_contract(plan: RefundPlan) -> Contract:
+    """Return the contract of a refund that states its own premium and claims, and has no line."""
     assert plan.severity is not None and plan.premium is not None
     insured = plan.severity.sum_insured if isinstance(plan.severity, ExposureCurve) else None
     insured = insured or plan.max_loss

@@ -13,7 +13,10 @@ from cedent.words import amount
 
 @dataclass(frozen=True)
 class Formula:
-    """An infinite beta is the claim-free bonus. A `floor` takes that share off the largest refund.
+    """The refund G = max(0, alpha * premium - beta * claims) of one period.
+
+    An infinite beta is the claim-free bonus. A `floor` takes that share of the premium off the
+    largest refund.
 
     A `deficit` is what earlier periods left to be made good before anything is refunded.
     """
@@ -23,14 +26,16 @@ class Formula:
     floor: float = 0.0
 
     def balance(self, premium: float, claims: float, deficit: float = 0.0) -> float:
+        """Return alpha * premium - beta * claims - deficit, which may be negative."""
         return self.alpha * premium - (self.beta * claims if claims else 0.0) - deficit
 
     def refund(self, premium: float, claims: float, deficit: float = 0.0) -> float:
+        """Return the refund for a period with these claims."""
         most = (self.alpha - self.floor) * premium
         return min(max(self.balance(premium, claims, deficit), 0.0), most)
 
     def moment(self, claims: Claims, premium: float, power: int = 1, deficit: float = 0.0) -> float:
-        """E[G] or E[G^2]."""
+        """Return E[G], or with the power 2, E[G^2]."""
         if self.beta == 0 or math.isinf(self.beta):
             best = self.refund(premium, 0.0, deficit)
             return best**power * self.probability(claims, premium, deficit)
@@ -41,7 +46,7 @@ class Formula:
         return self.beta**power * max(value, 0.0)
 
     def probability(self, claims: Claims, premium: float, deficit: float = 0.0) -> float:
-        """Of any refund."""
+        """Return the chance of a period with any refund."""
         if self.refund(premium, 0.0, deficit) == 0:
             return 0.0
         if self.beta == 0 or math.isinf(self.beta):
@@ -50,7 +55,7 @@ class Formula:
 
 
 def rising_root(function: Callable[[float], float], start: float) -> float:
-    """The amount at which a rising function is zero, looked for outwards from `start`."""
+    """Find the amount at which a rising function is zero, outwards from a `start` above zero."""
     low = high = start
     while function(high) < 0:
         low, high = high, 2 * high
@@ -60,7 +65,7 @@ def rising_root(function: Callable[[float], float], start: float) -> float:
 
 
 def fair_alpha(claims: Claims, premium: float, owed: float, beta: float) -> Formula:
-    """With this beta, the formula whose expected refund is `owed`."""
+    """Return the formula with this beta whose expected refund is `owed`."""
     if beta == 0:
         return Formula(owed / premium, 0.0)
     end = rising_root(lambda x: claims.shortfall(x) - owed / beta, claims.book.mean + owed / beta)
@@ -68,6 +73,7 @@ def fair_alpha(claims: Claims, premium: float, owed: float, beta: float) -> Form
 
 
 def fair_beta(claims: Claims, premium: float, owed: float, alpha: float) -> Formula:
+    """Return the formula with this alpha whose expected refund is `owed`, or raise ModelError."""
     share = owed / (alpha * premium)  # of the largest refund, on average
     if abs(share - 1) < 1e-9:
         return Formula(alpha, 0.0)

@@ -24,13 +24,18 @@ MOST_CONTRACTS = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
+    """A line's contracts by their id, with warnings about the rows that were left out."""
+
     contracts: dict[str, Contract]
     h: float  # of the contracts' true claim rates around the tariff
     notices: list[Notice]
 
 
 def line_contracts(model: Model, name: str, plan: RefundPlan) -> Portfolio:
-    """Each contract has the line's claim sizes, and its share of the exposure in the claim rate."""
+    """Build the contracts of a line from its portfolio rows and claims.
+
+    Each has the line's claim sizes, and its share of the exposure in the claim rate.
+    """
     line = model.account.line(str(plan.line))
     models = model.of_line(line.name)
     known = next((m for m in models if m.restated is not None), models[0]).experience
@@ -85,6 +90,7 @@ def line_contracts(model: Model, name: str, plan: RefundPlan) -> Portfolio:
 
 
 def _contract_years(rows: pd.DataFrame, claims: pd.DataFrame, plan: RefundPlan) -> pd.DataFrame:
+    """Return exposure, premium, capped claims and their number, by contract and year."""
     keys = ["contract_id", "year"]
     rows = rows.assign(blank=rows.premium.isna())[rows.contract_id != ""]
     years = rows.groupby(keys)[["exposure", "premium", "blank"]].sum()
@@ -97,7 +103,7 @@ def _contract_years(rows: pd.DataFrame, claims: pd.DataFrame, plan: RefundPlan) 
 
 
 def _unlikeness(years: pd.DataFrame) -> float:
-    """The h of each contract's count over all years, around its share of each year's claims."""
+    """Estimate the h of the contracts' claim counts around their shares of each year's claims."""
     years = years[years.exposure > 0]
     by_year = years.groupby(level="year")
     rate = by_year.number.transform("sum") / by_year.exposure.transform("sum")
@@ -130,7 +136,7 @@ def _pooled(book: Book, years: int, level_variances: Mapping[str, float]) -> Boo
 
 
 def _share_of(book: Book, share: float) -> Book:
-    """A contract has its share of the single claims, and of the amount of every event."""
+    """Return a contract's book: its share of the number of claims, and of each event's amount."""
     perils = (
         replace(peril, severity=peril.severity.scaled(share))
         if peril.per_event
@@ -141,7 +147,10 @@ def _share_of(book: Book, share: float) -> Book:
 
 
 def _unlike(book: Book, h: float) -> Book:
-    """The contract's own level multiplies each year's: one gamma with their product's variance."""
+    """Return the book of a contract whose own level is not known, but varies with this h.
+
+    That level multiplies each year's, so one gamma factor with their product's variance is taken.
+    """
     if math.isinf(h):
         return book
     perils = tuple(

@@ -15,13 +15,15 @@ from cedent.words import amount, listed
 
 
 class Extremes(NamedTuple):
+    """The least and the greatest reserve of any portfolio with the given totals."""
+
     lower: float
     upper: float
     safe_weights: Floats  # the dual of the upper bound, (3.10)
 
 
 def _extremes(factors: Floats, numbers: Floats, totals: Floats) -> Extremes | None:
-    """(3.2); None if no portfolio has these totals. Rows and sums are scaled to about 1."""
+    """Solve eq. 3.2; None if no portfolio has these totals. Rows and sums are scaled to about 1."""
     units = np.abs(numbers).max(axis=1)
     size = float(np.abs(totals / units).max())
     least, most = (
@@ -37,6 +39,7 @@ def _extremes(factors: Floats, numbers: Floats, totals: Floats) -> Extremes | No
 
 
 def extremes(factors: Floats, numbers: Floats, totals: Mapping[str, float]) -> Extremes:
+    """Return the bounds on the reserve, or raise ModelError if no portfolio has these totals."""
     names, values = list(totals), floats(list(totals.values()))
     if (found := _extremes(factors, numbers, values)) is not None:
         return found
@@ -53,18 +56,24 @@ def extremes(factors: Floats, numbers: Floats, totals: Mapping[str, float]) -> E
 
 
 def standard_error(lower: float, upper: float) -> float:
-    """(2.2)."""
+    """Return half the distance between two bounds, as a share of their mean size (eq. 2.2).
+
+    The name is Baumgartner's: it is a worst case, and no statistical standard error.
+    """
     return (upper - lower) / (abs(upper) + abs(lower)) if upper > lower else 0.0
 
 
 def single_standard_error(factors: Floats, number: Floats) -> float:
-    """Section 322: with one total it is the same for every portfolio."""
+    """Return the `standard_error` of one total alone, the same for every portfolio (section 322)."""
     ratios = factors / number
     return standard_error(float(ratios.min()), float(ratios.max()))
 
 
 def chebyshev(factors: Floats, numbers: Floats) -> float:
-    """(3.11), solved as its dual (3.12), which has one row for each auxiliary number."""
+    """Return the least worst error, per unit insured, of a formula linear in the numbers.
+
+    This is eq. 3.11, solved as its dual 3.12, which has one row for each auxiliary number.
+    """
     scaled = numbers / np.abs(numbers).max(axis=1)[:, None]
     rows = np.vstack((np.hstack((scaled, -scaled)), np.ones(2 * len(factors))))
     found = linprog(np.append(-factors, factors), A_eq=rows, b_eq=[*np.zeros(len(scaled)), 1])

@@ -22,6 +22,8 @@ from cedent.scenarios.years import Claims, Scenarios
 
 
 class HeldOut(NamedTuple):
+    """A held-out year as it came, its forecast, and the earlier years that the forecast rests on."""
+
     actual: Scenarios  # one year
     forecast: Scenarios
     past: Scenarios  # each scaled to the held-out year's volume
@@ -90,6 +92,7 @@ def held_out(
 
 
 def _least_reported(now: PerilModel, then: PerilModel, year: int) -> float:
+    """Return the present value of the smallest claim that both the year and the fit show."""
     assert now.restated is not None and then.restated is not None
     own = now.restated.year == year
     return now.discount * float(

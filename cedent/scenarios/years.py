@@ -25,13 +25,15 @@ class Claims(Protocol):
     """One peril's claims or events over a number of years, at their present values."""
 
     @property
-    def amount(self) -> Floats: ...
+    def amount(self) -> Floats:
+        """The table of claim sizes, at present values."""
 
     @property
-    def sum_insured(self) -> Floats | None: ...
+    def sum_insured(self) -> Floats | None:
+        """The sum insured that each amount falls on; None unless there is an exposure curve."""
 
     def entering(self, values: Floats) -> float:
-        """Say how many of a year's largest claims hold all that have a value."""
+        """Return how many claims a year, from the largest down, include all with a value above 0."""
 
     def yearly(self, values: Floats, singly: float = 0.0) -> Floats:
         """Sum each row of `values`, which has an entry for each amount, in every year.

@@ -25,4 +25,5 @@ class Ceded:
         return replace(self, contract=replace(self.contract, share=left))
 
     def placed_with(self, reinsurer: str) -> float:
+        """Return the share of the whole treaty that this reinsurer has."""
         return self.contract.share * self.panel.get(reinsurer, 0.0)

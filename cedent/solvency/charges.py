@@ -10,7 +10,7 @@ from cedent.solvency.parameters import Catastrophe, Default, Segments
 
 
 def joined(charges: Sequence[float] | Floats, correlations: Sequence[Sequence[float]]) -> float:
-    """Return the root of the sum of all products of two charges and their correlation."""
+    """Aggregate capital charges under a correlation matrix, by the square-root formula."""
     own = floats(charges)
     return math.sqrt(own @ floats(correlations) @ own)
 
@@ -18,7 +18,7 @@ def joined(charges: Sequence[float] | Floats, correlations: Sequence[Sequence[fl
 def premium_and_reserve(
     module: Segments, volumes: Mapping[str, tuple[float, float]], with_excess: Collection[str]
 ) -> float:
-    """Return the charge on each segment's net premium and reserves.
+    """Return the charge for premium and reserve risk, from each segment's two net volumes.
 
     The segments `with_excess` of loss get their factor for non-proportional cover.
     """
@@ -32,6 +32,7 @@ def premium_and_reserve(
 
 
 def non_life(premium_reserve: float, catastrophe: float, rules: Catastrophe) -> float:
+    """Aggregate the charges for premium and reserve risk and for catastrophes."""
     return joined((premium_reserve, catastrophe), ((1, rules.correlation), (rules.correlation, 1)))
 
 

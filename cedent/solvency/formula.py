@@ -38,6 +38,8 @@ class Effect:
 
 
 class Underwriting(NamedTuple):
+    """The charges for underwriting risk. `non_life` aggregates the first two."""
+
     premium_reserve: float
     catastrophe: float
     non_life: float
@@ -45,6 +47,8 @@ class Underwriting(NamedTuple):
 
 
 class Requirement(NamedTuple):
+    """The solvency capital requirement `scr`, the basic one `bscr`, and the modules behind them."""
+
     underwriting: Underwriting
     health: float  # this and the next with what the plan states
     default: float
@@ -90,6 +94,7 @@ class Formula:
     def _row(
         self, treaties: Sequence[Ceded], lines: Sequence[Line]
     ) -> tuple[Floats, Floats, Floats]:
+        """Return each line's ceded premium and number of covers, and the scenarios' net losses."""
         premiums, excess = np.zeros((2, len(self._lines)))
         treaties = [x for x in treaties if x.contract.share > 1e-9]
         for treaty in treaties:

@@ -24,6 +24,8 @@ def _require_correlations(rows: Correlations, size: int) -> None:
 
 
 class Modules(Section):
+    """The correlations of market, default, life, health and non-life risk, in that order."""
+
     correlations: Correlations
 
     @model_validator(mode="after")
@@ -41,6 +43,8 @@ class Segment(Section):
 
 
 class Segments(Section):
+    """A module's segments, their correlations, and the standard deviations that it charges."""
+
     multiple: Positive
     correlations: Correlations
     segments: dict[Name, Segment]
@@ -52,6 +56,12 @@ class Segments(Section):
 
 
 class Catastrophe(Section):
+    """The rules of the catastrophe scenarios.
+
+    `sequences` has each scenario's possible years, each as its events' shares of the scenario's
+    loss. `correlation` is that with premium and reserve risk.
+    """
+
     correlation: Share
     liability_margin: Positive
     sequences: dict[
@@ -60,11 +70,22 @@ class Catastrophe(Section):
 
 
 class Step(Section):
+    """A step of the default charge: `multiple` times the standard deviation of the default loss.
+
+    It holds while that deviation is at most the share `up_to` of all losses given default.
+    """
+
     up_to: Share
     multiple: Positive
 
 
 class Default(Section):
+    """The parameters of counterparty default risk, with a probability for each credit quality step.
+
+    On a default, the share `lost` is lost of the recoverables and of `mitigation` times the capital
+    that the reinsurer's treaties release.
+    """
+
     probabilities: Annotated[list[Probability], Field(min_length=_STEPS, max_length=_STEPS)]
     lost: Share
     mitigation: Share
@@ -72,6 +93,8 @@ class Default(Section):
 
 
 class Parameters(Section):
+    """All parameters of the standard formula, with their source and its date."""
+
     source: Name
     as_of: date
     modules: Modules

@@ -38,6 +38,7 @@ class Refund:
         return self.cover.payment(yearly_sum) / self.discount
 
     def _sliding(self, yearly_sum: Floats) -> Floats:
+        """Return the sliding commission beyond its least, undiscounted."""
         if (scale := self.clauses.sliding_commission) is None or self.premium == 0:
             return np.zeros_like(yearly_sum)
         ratio = self._losses(yearly_sum) / self.premium
@@ -45,6 +46,7 @@ class Refund:
         return floats(self.premium * (rate - scale.commissions[-1]))
 
     def _profit(self, yearly_sum: Floats) -> Floats:
+        """Return the share of the reinsurer's profit, undiscounted; negative after a bad year."""
         if (clause := self.clauses.profit_commission) is None:
             return np.zeros_like(yearly_sum)
         premiums = self.premium * (1 + self.cover.reinstated(yearly_sum))
@@ -53,6 +55,7 @@ class Refund:
         return floats(clause.share * left)
 
     def _continuous(self, yearly_sum: Floats) -> Floats:
+        """Return the present value of all refunds but the no-claims bonus, which is a step."""
         return self.discount * (self._sliding(yearly_sum) + np.maximum(self._profit(yearly_sum), 0))
 
     def _knots(self) -> Floats:

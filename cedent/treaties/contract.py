@@ -93,6 +93,7 @@ def covers(layer: LayerPlan, peril: Peril) -> bool:
 
 
 def layer_cover(layer: LayerPlan) -> Cover:
+    """Return a layer's terms as a cover, for 100 % of it and with its amounts as written."""
     return Cover(
         layer.priority,
         layer.limit or math.inf,

@@ -8,7 +8,7 @@ from cedent.plan.payments import IndexClause
 
 
 def clause_factor(clause: IndexClause, payments: Floats, index: Floats) -> float:
-    """Return the factor for a claim with these payments, made when the index stood so."""
+    """Return the clause's factor for a claim, from its payments and the index at each."""
     step = 1 + (clause.margin or 0.0)
     each = {
         "full": index,

@@ -32,6 +32,7 @@ class ContractYears:
 
     @property
     def yearly_sum(self) -> Floats:
+        """Each year's sum of the losses' parts over all lines, before the annual terms."""
         return floats(sum(self.parts.values()))
 
 

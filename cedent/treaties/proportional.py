@@ -31,6 +31,7 @@ def line_profile(perils: Sequence[Peril]) -> RiskProfile:
 
 
 def largest_sum_insured(perils: Sequence[Peril]) -> float:
+    """Return the largest sum insured of these perils: a surplus with that line cedes nothing."""
     sizes = [p.severity.sums_insured for p in perils if isinstance(p.severity, ProfileSeverity)]
     return float(np.concatenate((line_profile(perils).sums_insured, *sizes)).max())
 
@@ -67,6 +68,7 @@ class Cession:
 
     @classmethod
     def of(cls, perils: Sequence[Peril], terms: LineTermsPlan, discount: float) -> "Cession":
+        """Return the cession of a line's terms, with the surplus line at present value."""
         line = (terms.surplus_line or math.inf) * discount
         return cls(perils, terms.retained_share, line, terms.surplus_lines or math.inf)
 
@@ -100,10 +102,12 @@ class Cession:
 
     @property
     def kept(self) -> list[Severity]:
+        """What it leaves of each peril's claim, with no event limit."""
         return [self.split(peril.severity)[1] for peril in self._perils]
 
     @property
     def ceded(self) -> list[Severity]:
+        """What it takes of each peril's claim, with no event limit."""
         return [self.split(peril.severity)[0] for peril in self._perils]
 
     @cached_property
