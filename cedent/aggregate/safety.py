@@ -33,7 +33,7 @@ def with_quota_share(book: Book, lines: Collection[str], retained_share: float) 
 
 
 def largest_retention(book: Book, loading: float, level: float) -> float:
-    """Return the retention at which the needed loading first reaches `loading`; infinite if never."""
+    """Return the retention at which the needed loading first reaches `loading`, or infinity."""
 
     def excess(log_retention: float) -> float:
         return safety_loading(with_retention(book, math.exp(log_retention)), level) - loading

@@ -129,7 +129,7 @@ class SimulatedClaims:
         return np.array(sums).reshape(len(keys), self._years)
 
     def _sums(self, values: Floats, singly: float) -> list[Floats]:
-        """Work out the rows that `yearly` has not kept: single claims, plus the small ones' total."""
+        """Work out the rows that `yearly` has not kept: single claims, plus the small total."""
         rates, drawn = self._rates(), max(self._strata(singly))
         if drawn >= 1:
             return self._single_claims(values, rates, singly)
@@ -198,7 +198,7 @@ class SimulatedClaims:
             yield own, guide.cells(rng.uniform(start, end, own.sum()))
 
     def entering(self, values: Floats) -> float:
-        """Return how many claims a year, from the largest down, include all with a value above 0."""
+        """Return how many claims a year, from the largest down, include all valued above 0."""
         reached = np.flatnonzero(values > 0)
         return float(self._claims * self._above[reached[-1]]) if len(reached) else 0.0
 

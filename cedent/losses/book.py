@@ -242,7 +242,7 @@ class Book:
 
     @cached_property
     def covariances(self) -> tuple[float, ...]:
-        """The covariance of each peril's annual loss with the whole. They add up to the variance."""
+        """The covariance of each peril's annual loss with the whole. They sum to the variance."""
         if self.joined or self.has_year_table:
             return self._covariances_by_event()
         parts = [

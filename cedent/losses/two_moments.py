@@ -24,7 +24,7 @@ class _MeanAndCv(Severity):
         return self.expected, self.expected**2 * (1 + self.cv**2)
 
     def _joined(self, d: Floats, first: Floats, second: Floats, survival: Floats) -> Limited:
-        """Return the limited moments, from the shares of each moment that claims below d make up."""
+        """Return the limited moments, from the share of each that claims below d make up."""
         above = d * survival
         return Limited(self.mean * first + above, self.second_moment * second + d * above, survival)
 

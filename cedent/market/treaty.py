@@ -93,7 +93,7 @@ class Treaty:
 
     @property
     def price(self) -> float:
-        """The reinsurers' expected margin: all premiums, less commission, refunds and recoveries."""
+        """The reinsurers' expected margin: all premiums, less commission, refunds and claims."""
         reinstated = self.share * self.premium * self.loss.reinstated
         price = self.fixed_cost + reinstated - self.expected_refund - self.expected_recovery
         return 0.0 if abs(price) < 1e-13 * self.fixed_cost else price

@@ -64,7 +64,7 @@ def standard_error(lower: float, upper: float) -> float:
 
 
 def single_standard_error(factors: Floats, number: Floats) -> float:
-    """Return the `standard_error` of one total alone, the same for every portfolio (section 322)."""
+    """Return the `standard_error` of one total alone, which no portfolio changes (section 322)."""
     ratios = factors / number
     return standard_error(float(ratios.min()), float(ratios.max()))
 

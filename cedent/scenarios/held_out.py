@@ -22,7 +22,7 @@ from cedent.scenarios.years import Claims, Scenarios
 
 
 class HeldOut(NamedTuple):
-    """A held-out year as it came, its forecast, and the earlier years that the forecast rests on."""
+    """A held-out year as it came, its forecast, and the earlier years behind the forecast."""
 
     actual: Scenarios  # one year
     forecast: Scenarios

@@ -33,7 +33,7 @@ class Claims(Protocol):
         """The sum insured that each amount falls on; None unless there is an exposure curve."""
 
     def entering(self, values: Floats) -> float:
-        """Return how many claims a year, from the largest down, include all with a value above 0."""
+        """Return how many claims a year, from the largest down, include all valued above 0."""
 
     def yearly(self, values: Floats, singly: float = 0.0) -> Floats:
         """Sum each row of `values`, which has an entry for each amount, in every year.
