@@ -1,6 +1,5 @@
 """The gravest warnings in plain words. The actuary's report has their figures and their mends."""
 
-from cedent.report.board.columns import NAMES
 from cedent.report.board.language import N_, Language
 from cedent.report.board.terms import peril_names
 from cedent.report.caveats import SLIPS, by_gravity
@@ -113,6 +112,12 @@ _CODES = {
     ),
     N_("Some policyholders' premiums leave no room for a fair refund."): "no_fair_refund",
 }
+# A column's title would mislead here, as in "Recommended: A single loss can take ...".
+_UNDER = {
+    "gross": N_("Without reinsurance"),
+    "in_force": N_("With today's programme"),
+    "recommended": N_("With the recommended programme"),
+}
 PLAIN_WORDS = {code: message for message, codes in _CODES.items() for code in codes.split()}
 
 
@@ -121,7 +126,7 @@ def caveats(results: Results, _: Language) -> list[str]:
     names = {name: name for name in (*results.lines, *results.refunds, *results.reserves)}
     names |= peril_names(results)
     unseen = set(results.programmes) - set(main_programmes(results)) - set(names)
-    names = {name: _(title) for name, title in NAMES.items()} | names
+    names = {name: _(words) for name, words in _UNDER.items()} | names
     subjects: dict[str, list[str | None]] = {}
     slips = set()
     for warning in (x for own in by_gravity(results) for x in own):
