@@ -107,7 +107,7 @@ def advise(
             advice.tail_frontier = frontiers.of_tail(chosen)
     advice.frontier = frontiers.of_variance(full, chosen)
     if IN_FORCE in given and (chosen or advice.frontier):
-        advice.against_in_force = _against(given[IN_FORCE], frontiers, chosen, own.get(IN_FORCE))
+        advice.against_in_force = _against(given, frontiers, chosen, own.get(IN_FORCE))
     replay, programmes = (
         Replay(model),
         {"gross": evaluator.programme(ProgrammePlan().as_stated()), **given, **found},
@@ -252,15 +252,20 @@ def _with_priorities(result: ProgrammeResult, point: out.FrontierPoint) -> Progr
 
 
 def _against(
-    present: Programme, frontiers: Frontiers, chosen: Chosen | None, renewed: Programme | None
+    given: dict[str, Programme],
+    frontiers: Frontiers,
+    chosen: Chosen | None,
+    renewed: Programme | None,
 ) -> out.AgainstInForce:
     """Compare with the programme in force. `renewed` is that at the offers' prices, if on offer."""
-    net, evaluator = present.net, frontiers.evaluator
+    net, evaluator = given[IN_FORCE].net, frontiers.evaluator
+
+    def at_offered_prices(name: str) -> Programme:
+        return evaluator.programme(repriced(given[name].terms, evaluator), f"programmes.{name}")
+
     same_risk = frontiers.meeting(Objective("variance", net.variance))
     same_price, risk = frontiers.meeting(Objective("price", net.price)), math.sqrt(net.variance)
-    like = renewed or evaluator.programme(
-        repriced(present.terms, evaluator), f"programmes.{IN_FORCE}"
-    )
+    like = renewed or at_offered_prices(IN_FORCE)
     result = out.AgainstInForce(
         same_risk=same_risk,
         saving=same_risk and net.price - same_risk.price,
@@ -269,6 +274,11 @@ def _against(
         if same_price and 0 < risk < math.inf
         else None,
         repricing=like.net.price - net.price,
+        repricing_of_others={
+            name: at_offered_prices(name).net.price - x.net.price
+            for name, x in given.items()
+            if name != IN_FORCE
+        },
     )
     if chosen is None:
         return result

@@ -10,7 +10,12 @@ from cedent.plan.programmes import IN_FORCE, programme_name
 from cedent.report import canvas, treaty_charts
 from cedent.report.canvas import GREEN, GREY, ORANGE, PURPLE, Chart
 from cedent.report.formats import Formats
-from cedent.report.programme_tables import frontier_points, main_programmes, shown_choices
+from cedent.report.programme_tables import (
+    frontier_points,
+    main_programmes,
+    price_like_for_like,
+    shown_choices,
+)
 from cedent.report.stress_chart import stress_chart
 from cedent.report.wording import TAIL_RISK
 from cedent.results.advice import FrontierPoint
@@ -83,7 +88,6 @@ class Charts:
         axes = drawing.subplots()
         curve = [(point.price, risk(point) or 0.0) for point in frontier_points(results)]
         axes.plot(*zip(*curve, strict=True), color=self.colour, label="Efficient frontier")
-        against = results.against_in_force
         for name, programme in list(results.programmes.items())[:_MOST_MARKED]:
             if name != "optimum" and (height := risk(programme)) is not None:
                 look: dict[str, Any] = self._look(name) | {
@@ -91,8 +95,7 @@ class Charts:
                     "markersize": 8,
                     "clip_on": False,
                 }
-                repricing = against.repricing if name == IN_FORCE and against else None
-                spot = programme.price + (repricing or 0.0), height
+                spot = price_like_for_like(results, name), height
                 axes.plot(*spot, label=programme_name(name), markeredgecolor="white", **look)
         for name, point in shown_choices(results).items():
             spot = point.price, risk(point) or 0.0

@@ -54,6 +54,15 @@ def main_programmes(results: Results) -> list[str]:
     return names[:4]
 
 
+def price_like_for_like(results: Results, name: str) -> float:
+    """Return a programme's price, with the plan's own programmes put at the prices on offer."""
+    price, against = results.programmes[name].price, results.against_in_force
+    if against is None:
+        return price
+    repricing = against.repricing if name == IN_FORCE else against.repricing_of_others.get(name)
+    return price + (repricing or 0.0)
+
+
 def key_figures(results: Results, names: Sequence[str], further: bool = False) -> Table:
     def figure(programme: ProgrammeResult, field: str) -> object:
         value = premium_of(programme) if field == "premium" else getattr(programme, field)
@@ -63,16 +72,9 @@ def key_figures(results: Results, names: Sequence[str], further: bool = False) -
         (label, kind, [figure(results.programmes[name], field) for name in names])
         for label, kind, field in (*_FIGURES, *(_FURTHER if further else ()))
     ]
-    against = results.against_in_force
-    if (
-        IN_FORCE in names
-        and against
-        and abs(against.repricing or 0.0) > 1e-4 * abs(results.programmes[IN_FORCE].price)
-    ):
-        like = [
-            results.programmes[x].price + (against.repricing or 0.0) * (x == IN_FORCE)
-            for x in names
-        ]
+    like = [price_like_for_like(results, name) for name in names]
+    stated = (results.programmes[name].price for name in names)
+    if any(abs(new - old) > 1e-4 * abs(old) for new, old in zip(like, stated, strict=True)):
         rows.insert(2, ("Price, like for like", "money", [*like]))
     if measure_on_tail(results) == "tvar":
         tails = [results.programmes[x].tvar_99 - results.programmes[x].mean for x in names]

@@ -73,6 +73,8 @@ class AgainstInForce(Result):
     repricing: Figure = None
     restructuring: Figure = None
     renew_as_it_is: bool = False  # no programme was found that is more than a trifle better
+    # Each other programme of the plan: its price at the prices on offer, less its own.
+    repricing_of_others: dict[str, float] = {}
 
 
 class EvidenceResult(Result):

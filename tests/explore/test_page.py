@@ -97,7 +97,9 @@ def test_the_figures_are_those_that_solve_gives_for_the_saved_plan(tab, server):
     }  # fmt: skip
     table = key_figures(results, [name, "in_force"]).cells(Formats())
     wanted = {label: cells for label, *cells in table}
-    assert wanted.pop("Price, like for like")[1] == shown[1]["Price, all at the plan's prices"]
+    assert wanted.pop("Price, like for like") == [
+        x["Price, all at the plan's prices"] for x in shown
+    ]
     assert len(wanted) == 9 and wanted == {x: [shown[0][x], shown[1][x]] for x in wanted}
     for start in ("recommended", "best_quotes"):
         page.select_option("#start", start)

@@ -91,3 +91,12 @@ def test_a_stop_loss_that_is_recommended_is_in_the_decision_and_the_request():
         x[-1] for x in rows
     ) == pytest.approx(results.programmes["recommended"].price)
     assert programme_tables.layers_to_quote(results).rows[-1][5:7] == [cover.limit, cover.priority]
+
+
+def test_like_for_like_reprices_every_programme_of_the_plan():
+    # The same treaties at another premium must cost the same, like for like.
+    other = PLAN[PLAN.index("[programmes") :].replace("in_force", "other").replace("900e3", "2e6")
+    results = solve(plan_of(PLAN + other))
+    rows = programme_tables.key_figures(results, ["in_force", "other"]).rows
+    prices, like = (next(x[1:] for x in rows if x[0].startswith(k)) for k in ("Price:", "Price,"))
+    assert prices[1] - prices[0] == pytest.approx(1.1e6) and like[1] == pytest.approx(like[0])
