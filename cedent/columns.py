@@ -10,6 +10,8 @@ MOST_LINES = 2000
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a source table: its kind, the headers it goes by, and what it may hold."""
+
     name: str
     kind: Literal["text", "number", "year", "date"]
     required: bool = False

@@ -47,6 +47,7 @@ class InProcess:
     retry_delays: Sequence[float] = ()  # in seconds, while the database is away
 
     def one(self, job: Job[R]) -> R:
+        """Do a job here and now, and try it again if the database did not answer."""
         self.progress(job.name, 0, 0)
         for delay in self.retry_delays:
             try:
@@ -57,6 +58,7 @@ class InProcess:
         return job.call()
 
     def each(self, step: str, jobs: Sequence[Job[R]]) -> list[R]:
+        """Do the jobs of one step in turn, and report the progress."""
         found: list[R] = []
         for own in jobs:
             self.progress(step, len(found), len(jobs))

@@ -14,6 +14,7 @@ class Terminated(SystemExit):
 
 
 def signal_of(error: BaseException | None) -> int | None:
+    """Return the signal that raised this exception, if one did."""
     if isinstance(error, KeyboardInterrupt):
         return signal.SIGINT
     # During a flow Prefect raises an exception of its own, which names the signal as ours does.
@@ -22,7 +23,7 @@ def signal_of(error: BaseException | None) -> int | None:
 
 @contextmanager
 def unmasked() -> Iterator[None]:
-    """A library's clean-up can fail on the work left half done. That is still an interruption."""
+    """Raise the interruption again where a library's clean-up failed on the half-done work."""
     try:
         yield
     except Exception as error:
@@ -50,7 +51,7 @@ def _raise_again(lost: "sys.UnraisableHookArgs") -> None:
 
 @contextmanager
 def exit_on_signals() -> Iterator[None]:
-    """For a whole process: it ends quietly, with the shell's status for the signal."""
+    """End the process quietly on Ctrl-C or SIGTERM, with the shell's status for it."""
     signal.signal(signal.SIGTERM, _terminate)
     sys.unraisablehook = _raise_again
     try:

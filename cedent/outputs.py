@@ -13,7 +13,7 @@ from cedent.progress import remark
 
 
 def require_writable(folder: Path) -> None:
-    """Without creating it, so that a long run fails at its start and leaves nothing behind."""
+    """Refuse a folder that cannot be written, before a long run and without making it."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(

@@ -45,6 +45,8 @@ EarlierFits = Callable[[PerilExperience], Estimates | None]
 
 @dataclass(frozen=True)
 class Robustness:
+    """What only full results hold: the bootstrap, the stresses and the back-test."""
+
     uncertainty: Uncertainty | None = None
     stresses: dict[str, StressResult] = field(default_factory=dict)
     backtest: Backtest | None = None
@@ -52,6 +54,8 @@ class Robustness:
 
 @dataclass(frozen=True)
 class Checked:
+    """What `cedent check` found: the fitted model, the contracts and the warnings."""
+
     model: Model
     lines: dict[str, LineResult]
     contracts: dict[str, int]  # how many, for each refund

@@ -14,13 +14,14 @@ def amount(value: float) -> str:
 
 
 def counted(count: int, noun: str, verb: str = "") -> str:
-    """The noun is given in the singular, and a verb that follows it in the plural."""
+    """Write "1 claim has" or "3 claims have", from a singular noun and a plural verb."""
     if count == 1 and verb:
         verb = {"have": "has", "are": "is"}.get(verb, f"{verb}s")
     return f"{count:,} {noun}{'' if count == 1 else 's'} {verb}".rstrip()
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:
+    """Join names with commas, and count those beyond the first few."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest if names else "none"
@@ -36,7 +37,7 @@ def years_in_words(years: Iterable[int]) -> str:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The mend for a name that is not among the known ones."""
+    """Return the mend for an unknown name: the closest known one, or else all of them."""
     names = list(known)
     folded = {candidate.strip().casefold(): candidate for candidate in names}
     close = get_close_matches(name.strip().casefold(), folded, n=1)

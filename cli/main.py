@@ -133,6 +133,7 @@ app.add_typer(studies.app, name="study")
 
 
 def main() -> None:
+    """Run the command line, and turn refusals and signals into their exit codes."""
     process.prepare()
     for stream in (sys.stdout, sys.stderr):  # a name must not stop a narrow code page
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]

@@ -42,6 +42,7 @@ if TYPE_CHECKING:  # not every command needs SciPy or the database
 
 
 def table(figures: Table, formats: Formats) -> None:
+    """Print a table, unless it is empty."""
     if not figures:
         return
     unit = f" ({formats.currency})" if figures.has_money and formats.currency else ""
@@ -66,7 +67,7 @@ def warnings(found: Iterable[Notice | WarningResult]) -> None:
 
 
 def results(plan: Plan, found: Results, as_json: bool, details: bool = False) -> None:
-    """`details` is for a what-if, which has no report to hold them."""
+    """Print results as sentences and tables, or as JSON. `details` adds those of a what-if."""
     warnings(found.warnings)
     if as_json:
         print_json(found.to_json())
@@ -107,6 +108,7 @@ def results(plan: Plan, found: Results, as_json: bool, details: bool = False) ->
 
 
 def backtest(plan: Plan, report: BacktestReport, formats: Formats) -> None:
+    """Print a back-test, and what an earlier run forecast."""
     say()
     say(f"{plan.title}: back-test{' (synthetic data)' if plan.synthetic else ''}", "bold")
     if (found := report.backtest) is not None:
@@ -123,6 +125,7 @@ def backtest(plan: Plan, report: BacktestReport, formats: Formats) -> None:
 
 
 def runs(found: Sequence[Run], delivered: Mapping[str, Sequence[Delivered]]) -> None:
+    """Print the stored runs with their approvals and deliveries."""
     if not found:
         say("The archive has no run of this plan yet. `cedent run` makes one.")
     rows = []
@@ -144,6 +147,7 @@ def runs(found: Sequence[Run], delivered: Mapping[str, Sequence[Delivered]]) -> 
 
 
 def comparison(plan: Plan, later: Results, changes: Comparison) -> None:
+    """Print what changed between two runs."""
     say(f"Run {changes.later}", "bold")
     for sentence in change_tables.sentences(changes):
         say(sentence)
@@ -153,6 +157,7 @@ def comparison(plan: Plan, later: Results, changes: Comparison) -> None:
 
 
 def checked(plan: Plan, found: Checked) -> None:
+    """Print the warnings of `cedent check`, and the models that a run would use."""
     warnings(found.notices)
     experience, formats = found.model.experience, Formats(plan.locale, plan.currency)
     say(f"{plan.title}: the plan and its data can be used.", "bold")
@@ -176,6 +181,7 @@ def checked(plan: Plan, found: Checked) -> None:
 
 
 def imported(name: str, found: Imported) -> None:
+    """Print an import's totals, and what it changed."""
     for note in found.notes:
         say(note)
     rows = found.valuations or sum(count for _, _, count, *_ in found.totals)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def check_surroundings(plan: "Plan") -> "Run | None":
-    """All but the calculation: report, mail and archive. Returns the latest run."""
+    """Check the report, the mail and the archive, and return the latest run."""
     from cedent.archive.store import Archive
     from cedent.delivery.sending import check_delivery
     from cedent.outputs import require_writable

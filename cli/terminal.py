@@ -21,7 +21,7 @@ def _console(stderr: bool) -> Console:
 
 
 def printable(text: str) -> str:
-    """Without the control characters by which a name could redraw the terminal."""
+    """Replace the control characters by which a name could redraw the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
@@ -30,13 +30,14 @@ def out() -> Console:
 
 
 def say(text: str = "", style: str | None = None, stderr: bool = False) -> None:
+    """Print a line as plain text, wrapped only on a terminal."""
     console = _console(stderr)
     # Paths and commands must stay in one piece, so that they can be copied.
     console.print(printable(text), style=style, soft_wrap=not console.is_terminal or "/" in text)
 
 
 def print_json(text: str) -> None:
-    """In UTF-8, whatever the terminal's code page."""
+    """Print JSON in UTF-8, whatever the terminal's code page."""
     sys.stdout.flush()
     sys.stdout.buffer.write(text.encode() + b"\n")
 
@@ -57,7 +58,7 @@ def print_remarks() -> None:
 
 @contextmanager
 def progress(lines: bool = True) -> Iterator[Progress]:
-    """A bar on a terminal. Elsewhere a line for each step, or with `lines` False nothing."""
+    """Show progress as a bar on a terminal, and elsewhere as `lines` or not at all."""
     console, seen = _console(stderr=True), set()
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(20)
     with Bar(

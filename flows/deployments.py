@@ -28,7 +28,10 @@ _KEYS: dict[Trigger, str] = {"yearly": "cron", "poll": "poll"}  # of [schedule]
 
 
 def deployment_name(path: Path, plan: Plan, trigger: Trigger) -> str:
-    """Two folders may each hold a plan.toml, so a plan with no name of its own gets its path's."""
+    """Name a plan's deployment.
+
+    Two folders may each hold a plan.toml, so a plan with no name of its own gets its path's.
+    """
     digest = hashlib.sha256(str(path).encode()).hexdigest()[:4]
     name = plan.archive.name or f"{path.parent.name}-{path.stem}-{digest}"
     return re.sub(r"[^\w-]+", "-", f"{name}-{trigger}")
@@ -144,7 +147,7 @@ class _Served:
 
 
 def serve(plans: Mapping[Path, Plan], say: Callable[[str], None]) -> None:
-    """Until the process is stopped."""
+    """Register the plans' deployments, and run them until the process is stopped."""
     names = [deployment_name(path, plan, "manual") for path, plan in plans.items()]
     if len(set(names)) < len(names):
         raise InputError("two of the plans have the same archive.name. Give each its own.")

@@ -21,6 +21,7 @@ _AS_SERVED = "CEDENT_MAIL_AS_SERVED"
 
 
 def remember_mail(plans: Iterable[Path]) -> None:
+    """Keep each plan's [mail] as it stands, for when the plan can no longer be read."""
     os.environ[_AS_SERVED] = json.dumps({str(path): mail_section(path) for path in plans})
 
 

@@ -23,6 +23,7 @@ HOW_TO_START = (
 
 
 def require_server() -> None:
+    """Refuse to go on unless the configured Prefect server answers."""
     from prefect.client.orchestration import get_client
 
     if (url := PREFECT_API_URL.value()) is None:
@@ -44,6 +45,7 @@ def require_server() -> None:
 
 @contextmanager
 def prefect_server() -> Iterator[None]:
+    """Use the configured Prefect server, or start a temporary one for the block."""
     with ExitStack() as stack:
         if PREFECT_API_URL.value() is None:
             stack.enter_context(_temporary())
@@ -54,7 +56,7 @@ def prefect_server() -> Iterator[None]:
 
 
 def quieten() -> None:
-    """A command reports for itself. Prefect's log still goes to its server."""
+    """Keep Prefect's log off the terminal, where a command reports for itself."""
     import prefect.flows  # noqa: F401  (it sets up the logging)
     from prefect.logging.handlers import PrefectConsoleHandler
 

@@ -16,6 +16,7 @@ _GRACE_SECONDS = 5
 
 
 def serve() -> None:
+    """Print a free port, and serve Prefect on it until the parent process ends."""
     listener = socket.create_server(("127.0.0.1", 0))
     print(listener.getsockname()[1], flush=True)
     running: list[Any] = []

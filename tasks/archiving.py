@@ -40,6 +40,7 @@ def find_damage(plan: Plan, run: Run) -> str | None:
 
 @with_server
 def compare_with_last_run(plan: Plan, last: Run, new: comparison.Side) -> Comparison:
+    """Explain what has changed since the last stored run."""
     return comparison.compare(plan, comparison.Side.stored(Archive(plan), last), new)
 
 
@@ -57,6 +58,7 @@ def store_run(
     fits: Mapping[str, Estimates],
     force: bool,
 ) -> Run:
+    """Store a run with its files, its plan and its fits, in one transaction."""
     return Archive(plan).store(run, files, snapshot, fits, force)
 
 
@@ -78,4 +80,5 @@ def publish_run(plan: Plan, run: Run, is_new: bool, scheduled: datetime | None) 
 
 @with_server
 def deliver_run(plan: Plan, run: Run) -> None:
+    """Deliver a run to all its recipients. A served run waits longer for a deferred mail."""
     sending.deliver_to_all(plan, run, patience.UNATTENDED if unattended() else None)

@@ -29,7 +29,7 @@ def unattended() -> bool:
 
 
 def error_of(state: State[Any]) -> object:
-    """A failed state holds its error bare, or in a record."""
+    """Return the error of a failed state, which holds it bare or in a record."""
     return getattr(state.data, "result", state.data)
 
 
@@ -119,10 +119,12 @@ class PrefectExecutor:
         return listener.get()
 
     def one(self, job: Job[R]) -> R:
+        """Do a job as a Prefect task, and wait for it."""
         task: TypedTask[..., R] = self._tasks[job.call.func]
         return call(task, job.name, *job.call.args, **job.call.keywords)
 
     def each(self, step: str, jobs: Sequence[Job[R]]) -> list[R]:
+        """Do the jobs of one step as Prefect tasks, side by side."""
         assert self._runner is not None
         calls = [
             (_named(self._tasks[x.call.func], x.name), Arguments(*x.call.args, **x.call.keywords))
@@ -132,6 +134,7 @@ class PrefectExecutor:
 
 
 def runner_for(execution: Execution) -> TaskRunner[Any]:
+    """Return the task runner that the plan asks for: threads, or a Dask cluster."""
     if execution.dask is None:
         return ThreadPoolTaskRunner(max_workers=execution.threads)
     try:

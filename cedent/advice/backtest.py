@@ -158,6 +158,7 @@ def summary(model: Model, outcomes: Sequence[Outcome], with_retentions: bool) ->
 
 
 def backtest_cautions(found: out.Backtest | None) -> Iterator[Notice]:
+    """Warn if the past years left their bands more often than chance explains."""
     if found is None or not found.has_failed:
         return
     totals = [x for x in (found.gross, found.net) if x is not None]

@@ -39,6 +39,8 @@ _BY_FORMULA = "a limit on the solvency ratio can have several local optima"
 
 
 class Optimum(NamedTuple):
+    """The best programme with unrounded terms, and where the search for towers starts from it."""
+
     programme: Programme
     point: out.FrontierPoint
     start: Start
@@ -52,6 +54,7 @@ def search_for(
     progress: Progress = silent,
     near: Sequence[float] | None = None,
 ) -> BestProgramme:
+    """Set up the search for an objective's goal and limits in this market."""
     goal, limits, is_blind = objective.criterion, objective.all_limits, objective.is_blind
     return BestProgramme(evaluator, market, goal, limits, progress, near=near, is_blind=is_blind)
 

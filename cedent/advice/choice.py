@@ -21,6 +21,8 @@ _SOLVER_ERROR = 1e-3  # by which a programme may seem to beat the bound
 
 @dataclass(frozen=True)
 class Chosen:
+    """The optimum and the recommended programme, with how far each is proved."""
+
     optimum: Programme
     recommended: Programme
     baseline: Baseline
@@ -79,6 +81,7 @@ def placement(recommended: Net, optimum: Net, cost: float | None) -> out.Placeme
 
 
 def poisson_rule(believed: Net, true: Net, point: out.FrontierPoint) -> out.PoissonRule:
+    """Describe what the Poisson rule buys, with the risk that it believes and the true one."""
     return out.PoissonRule(
         price=true.price,
         believed_standard_deviation=math.sqrt(believed.variance),
@@ -90,6 +93,7 @@ def poisson_rule(believed: Net, true: Net, point: out.FrontierPoint) -> out.Pois
 
 
 def budget_not_spent(price: float, budget: float, why: str) -> Notice:
+    """Return the warning that the optimum leaves a part of the budget unused."""
     return Notice(
         "budget_not_spent",
         f"The optimum spends {amount(price)} of the budget of {amount(budget)}: {why}.",

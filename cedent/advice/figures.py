@@ -86,6 +86,7 @@ def describe_programme(
 
 
 def retention_of(line: CoveredLine) -> out.Retention:
+    """Return what a line keeps: its share, its surplus line and each peril's priority."""
     perils = {}
     for place, peril in enumerate(line.gross.perils):
         if not peril.attritional:

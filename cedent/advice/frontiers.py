@@ -27,6 +27,8 @@ _POINTS_TO_PICK_FROM = 30  # however few the results list
 
 
 class Frontiers:
+    """Finds a plan's efficient frontiers, and the points on them that meet an objective."""
+
     def __init__(self, evaluator: Evaluator, market: Market, progress: Progress = silent) -> None:
         self.evaluator, self._market, self._progress = evaluator, market, progress
         self._analysis = evaluator.plan.analysis
@@ -34,6 +36,7 @@ class Frontiers:
 
     @cached_property
     def schmitter(self) -> Search:
+        """The search along Schmitter's frontier, which holds at flat loadings."""
         return Search(Frontier(Optimiser(self.evaluator.account, self._market)), self.evaluator)
 
     @cached_property

@@ -61,6 +61,7 @@ class Offers:
         self._table, self._rate = best.around.table, price_of_risk(objective, optimum)
 
     def described(self) -> list[OfferResult]:
+        """Return the figures of every offer, in the order of the plan."""
         covers = self._table.covers.items()
         return [self._of(name, pick) for name, own in covers for pick in range(len(own.offers))]
 

@@ -49,6 +49,7 @@ def ranked_probability_score(actual: float, losses: Floats, weights: Floats) -> 
 
 
 def tally(scores: Sequence[Score]) -> Tally | None:
+    """Add up the scores of several years. With no year there is no tally."""
     if not scores:
         return None
     burning_miss = sum(x.burning_miss for x in scores)

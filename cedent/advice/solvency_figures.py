@@ -30,6 +30,7 @@ class ProgrammeSolvency:
         self.first, self.steady = (formula.requirement(self._effect, x) for x in (False, True))
 
     def result(self) -> out.SolvencyResult:
+        """Return the programme's requirement and ratio, in the first year and in later ones."""
         first, funds, losses = self.first, self._formula.keys.own_funds, self._effect.losses[0]
 
         def ratio(own: Requirement) -> float | None:

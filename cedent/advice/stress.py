@@ -35,6 +35,8 @@ _MORE_CLAIMS, _SMALLER_H, _LOADING_FACTOR = 1.1, 0.5, 1.25
 
 @dataclass(frozen=True)
 class Stress:
+    """A harsher book or a dearer market, under which the plan is solved again."""
+
     name: str
     description: str
     book: Book
@@ -81,6 +83,7 @@ def _has_optimum(book: Book, plan: Plan) -> bool:
 
 
 def stress_cautions(results: Mapping[str, StressResult]) -> list[Notice]:
+    """Warn if the stress of heavier tails could not be solved."""
     if not results or "heavier_tail" in results:
         return []
     message = (
@@ -91,6 +94,7 @@ def stress_cautions(results: Mapping[str, StressResult]) -> list[Notice]:
 
 
 def stresses(model: Model) -> Iterator[Stress]:
+    """Yield the model as it is, and then each stress that applies to it."""
     book = model.account.book
 
     def counting(change: Callable[[Frequency], Frequency]) -> Book:

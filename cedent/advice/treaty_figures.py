@@ -13,6 +13,7 @@ from cedent.results import programmes as out
 
 
 def covariance(first: Floats, second: Floats) -> float:
+    """Return the covariance of two figures over the same years."""
     return dot(first - first.mean(), second) / len(first)
 
 
@@ -57,6 +58,7 @@ class TreatyFigures:
         )
 
     def of_layer(self, layer: Placed) -> out.LayerResult:
+        """Return the terms, the price and the expected loss of an excess-of-loss layer."""
         terms, cover = layer.contract.terms, layer.contract.cover
         assert isinstance(terms, LayerPlan)
         clause = terms.index_clause and out.IndexClauseResult(
@@ -81,6 +83,7 @@ class TreatyFigures:
         )
 
     def of_stop_loss(self, treaty: Treaty) -> out.LayerResult:
+        """Return the terms, the price and the expected loss of a stop loss."""
         stated, claims = self._contracts[treaty].cover, treaty.loss.yearly_sum
         start = treaty.loss.cover.aggregate_deductible
         end = start + treaty.loss.cover.annual_limit

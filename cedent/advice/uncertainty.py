@@ -38,6 +38,8 @@ def held_objective(baseline: Baseline) -> Objective:
 
 
 class Resample(NamedTuple):
+    """One bootstrap draw: the parameters fitted to it, and the optimum that they give."""
+
     parameters: dict[tuple[str, str, str], float]  # by line, peril and result field
     optimum: FrontierPoint | None
     failed: bool
@@ -85,6 +87,7 @@ def _optimum(model: Model, drawn: Model, baseline: Baseline) -> FrontierPoint:
 
 
 def summary(baseline: Baseline | None, drawn: Sequence[Sequence[Resample]]) -> Uncertainty | None:
+    """Return the ranges of the parameters and of the optimum over all resamples, if any."""
     if not (resamples := [one for batch in drawn for one in batch]):
         return None
     ranges: dict[str, dict[str, dict[str, Range]]] = {}

@@ -38,7 +38,7 @@ class LayerLoss:
     """A cover's yearly payment on all claims of a book, for 100 % of the layer."""
 
     def __init__(self, claims: Book | SimulatedLoss, cover: Cover) -> None:
-        """`claims` may also be the yearly sum itself, where only a simulation gives it."""
+        """Take a book's claims, or their yearly sum where only a simulation gives it."""
         self.cover = cover
         self._annual_limit, self._has_terms = cover.annual_limit, cover.has_annual_terms
         self._claims = in_cover(claims, cover) if isinstance(claims, Book) else claims

@@ -25,7 +25,7 @@ def _digest(*parts: bytes) -> str:
 
 @cache
 def code_version() -> str:
-    """The release, and a digest that also tells apart two checkouts or two versions of SciPy."""
+    """Return the release, with a digest that tells apart checkouts and versions of SciPy."""
     folders = (Path(str(files(name))) for name in ("cedent", "cedent.sql", "cedent.templates"))
     sources = {x for folder in folders for x in folder.rglob("*.*") if x.suffix != ".pyc"}
     libraries = " ".join(map(version, ("numpy", "scipy", "pandas"))).encode()
@@ -42,6 +42,7 @@ class Snapshot:
 
     @classmethod
     def of(cls, plan: Plan) -> "Snapshot":
+        """Record the keys of a plan that bear on a figure, and the files that they name."""
         contents: dict[str, bytes] = {}
         stated = plan.given(key for key in Plan.model_fields if key not in (*OPERATIONS, "data"))
         values = {key: _plain(getattr(plan, key), contents) for key in stated}
@@ -51,11 +52,12 @@ class Snapshot:
 
     @property
     def fingerprint(self) -> str:
+        """A digest that changes whenever the recorded plan does."""
         return _digest(json.dumps(self.values).encode())
 
 
 def _plain(value: Any, contents: dict[str, bytes]) -> Any:
-    """As TOML would hold it. A file is named by its content, which goes into `contents`."""
+    """Return a value as TOML would hold it. A file's content goes into `contents`."""
     if isinstance(value, Section):
         value = value.stated
     if isinstance(value, dict):
@@ -75,12 +77,12 @@ def _plain(value: Any, contents: dict[str, bytes]) -> Any:
 
 
 def inputs_of(plan: Snapshot, tables: Tables | None) -> tuple[str, str, str]:
-    """Two runs with the same three give the same results."""
+    """Return the digests of plan, data and code. Runs that share them have equal results."""
     return plan.fingerprint, tables.fingerprint if tables else "", code_version()
 
 
 def fit_key(known: PerilExperience) -> str:
-    """Of all that one peril's fit reads, and nothing else."""
+    """Return a digest of all that one peril's fit reads, and of nothing else."""
     plan = known.plan
     settings = [
         *(_plain(part, {}) for part in (plan.fit, plan.frequency, plan.severity, plan.max_loss)),

@@ -44,6 +44,7 @@ VERSIONS = _table(VERSION_TABLE, "version_num")
 
 
 def revision_of(connection: sa.Connection) -> str | None:
+    """Return the version of the archive's tables, or None if it has no tables yet."""
     if not sa.inspect(connection).has_table(VERSION_TABLE):
         return None
     revision = connection.scalar(VERSIONS.select())
@@ -56,6 +57,7 @@ def revision_of(connection: sa.Connection) -> str | None:
 
 
 def migrate(connection: sa.Connection) -> None:
+    """Create the archive's tables, or bring older ones up to date. A newer archive is refused."""
     if (revision := revision_of(connection)) == REVISION:
         return
     if revision is not None and revision > REVISION:

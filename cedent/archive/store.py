@@ -52,10 +52,12 @@ _ONE_WRITER = {
 
 
 def now() -> str:
+    """Return the present time in UTC, as the archive stores it."""
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
 def new_run_id() -> str:
+    """Return a run's id: the time, and four random digits."""
     return f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
 
 
@@ -79,6 +81,8 @@ def _damaged(run: "Run", name: str, fault: str) -> DamagedError:
 
 @dataclass(frozen=True)
 class Run:
+    """One stored run: what it was calculated from, and who approved it."""
+
     id: str
     created: str
     title: str
@@ -91,11 +95,14 @@ class Run:
 
     @property
     def inputs(self) -> tuple[str, str, str]:
+        """The digests of its plan, its data and its code."""
         return self.plan_fingerprint, self.data_fingerprint, self.code_version
 
 
 @dataclass(frozen=True)
 class Delivered:
+    """How the delivery of a run to one recipient stands."""
+
     recipient: str
     state: State
     detail: str
@@ -111,6 +118,8 @@ def _delivered(row: sa.RowMapping) -> Delivered:
 
 
 class Archive:
+    """Stores and reads one plan's runs, with their files, approvals and deliveries."""
+
     def __init__(self, plan: Plan) -> None:
         self._url = parse_url(plan.archive.url.get_secret_value(), plan.folder, _KEY)
         self._name, self._reports = plan.name, plan.folder / "reports"
@@ -148,14 +157,14 @@ class Archive:
         return sa.select(*columns).where(RUNS.c.plan == self._name).order_by(RUNS.c.number.desc())
 
     def runs(self) -> list[Run]:
-        """The newest first."""
+        """List the plan's runs, the newest first."""
         return [Run(**row) for row in self._read(self._runs)]
 
     def latest(self) -> Run | None:
         return next(iter(self.runs()), None)
 
     def find(self, name: str) -> Run:
-        """By its id, a start or end of it that no other has, or "latest"."""
+        """Find a run by its id, by a start or an end that no other has, or by "latest"."""
         if not (runs := self.runs()):
             raise InputError("the archive has no run of this plan yet. Make one with `cedent run`.")
         found = [run for run in runs if run.id.startswith(name) or run.id.endswith(f"-{name}")]
@@ -172,7 +181,7 @@ class Archive:
         fits: Mapping[str, Estimates],
         force: bool,
     ) -> Run:
-        """Returns another run if that has stored the same inputs in the meantime."""
+        """Store a run. If another has just stored the same inputs, return that one instead."""
         estimates = {key: found.model_dump_json() for key, found in fits.items()}
         contents = {**files, **{f"plan/{name}": content for name, content in plan.files.items()}}
         contents |= {
@@ -190,6 +199,7 @@ class Archive:
         return run
 
     def files(self, run: Run, names: Collection[str] = REPORT_FILES) -> dict[str, bytes]:
+        """Return those of the named files that a run has, each checked against its checksum."""
         return self._files(run, FILES.c.name.in_(names))
 
     def _files(self, run: Run, which: sa.ColumnElement[bool]) -> dict[str, bytes]:
@@ -223,14 +233,17 @@ class Archive:
         return None
 
     def results(self, run: Run) -> Results:
+        """Return the results that a run stored."""
         return Results.model_validate_json(self.file(run, "results.json"))
 
     def snapshot(self, run: Run) -> Snapshot:
+        """Return the plan that a run stored, with the files that it named."""
         found = self._files(run, FILES.c.name.like("plan/%"))
         values = json.loads(self.file(run, "plan.json"))
         return Snapshot(values, {name.removeprefix("plan/"): x for name, x in found.items()})
 
     def fits(self, run: Run) -> dict[str, Estimates]:
+        """Return a run's fitted parameters, under the digests of what they were fitted to."""
         stored = json.loads(self.file(run, "fits.json"))
         return {key: Estimates.model_validate_json(text) for key, text in stored.items()}
 
@@ -249,14 +262,14 @@ class Archive:
         return [name for name in REPORT_FILES if name in {row["name"] for row in rows}]
 
     def approve(self, run: Run, by: str) -> Run:
-        """The first approval stands."""
+        """Approve a run for delivery. An earlier approval stands."""
         with self._writing() as connection:
             pending = RUNS.update().where(RUNS.c.id == run.id, RUNS.c.approved.is_(None))
             connection.execute(pending.values(approved_by=by, approved=now()))
         return self.find(run.id)
 
     def deliveries(self) -> dict[str, list[Delivered]]:
-        """By run."""
+        """Return the state of every delivery, by run."""
         own = sa.select(RUNS.c.id).where(RUNS.c.plan == self._name)
         query = (
             DELIVERIES.select().where(DELIVERIES.c.run.in_(own)).order_by(DELIVERIES.c.recipient)
@@ -293,7 +306,7 @@ class Archive:
         return True
 
     def served_until(self, at_least: datetime | None = None) -> datetime:
-        """Up to when no scheduled run is owed. The first call starts the count at the present."""
+        """Return the time up to which no scheduled run is owed. It starts at the first call."""
         own = SCHEDULES.c.plan == self._name
         with self._writing() as connection:
             stored = connection.scalar(sa.select(SCHEDULES.c.served_until).where(own)) or now()

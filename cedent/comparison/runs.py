@@ -44,6 +44,8 @@ _NO_EFFECT = (
 
 @dataclass(frozen=True)
 class Side:
+    """One of the two runs that are compared, with its plan and its results."""
+
     run: Run
     plan: Snapshot
     results: Results
@@ -51,6 +53,7 @@ class Side:
 
     @classmethod
     def stored(cls, archive: Archive, run: Run) -> "Side":
+        """Read a run's plan and results from the archive."""
         return cls(run, archive.snapshot(run), archive.results(run))
 
     def settings(self, years: bool) -> dict[str, Any]:
@@ -60,6 +63,7 @@ class Side:
 
 
 def compare_stored(plan: Plan, archive: Archive, earlier: Run, later: Run) -> out.Comparison:
+    """Compare two stored runs, by the comparison that the later one kept if it fits."""
     after = Side.stored(archive, later)
     known = after.results.run.changes if after.results.run else None
     if known is not None and known.earlier == earlier.id:

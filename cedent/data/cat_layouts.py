@@ -18,6 +18,7 @@ class Role(NamedTuple):
     headers: Sequence[str]
 
     def groups(self) -> list[list[str]]:
+        """Return the sets of headers under which a table may hold this column."""
         return [group.split() for group in self.headers]
 
 
@@ -92,6 +93,7 @@ _WEIGHTY = re.compile(
 
 
 def known_headers(roles: Sequence[Role]) -> set[str]:
+    """Return every header that is understood, whether or not it is read."""
     return {x for role in roles for group in role.groups() for x in group} | VERSIONS | PARTS
 
 

@@ -47,6 +47,7 @@ class Rows:
     notices: list[Notice] = field(default_factory=list)
 
     def warn(self, code: str, message: str, mend: str, minor: bool = False) -> None:
+        """Note a warning about this table."""
         self.notices.append(Notice(code, f"{self.name} {message}", mend, minor=minor))
 
 

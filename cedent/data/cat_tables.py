@@ -26,6 +26,8 @@ _CLOCK = ("date", "month", "day", "hour", "minute", "sequence")
 
 @dataclass(frozen=True, eq=False)
 class EventLossTable:
+    """An event loss table as it was read, with the warnings about it."""
+
     events: Events
     ids: "pd.Series[str] | None"
     notices: list[Notice]
@@ -33,7 +35,10 @@ class EventLossTable:
 
 @dataclass(frozen=True, eq=False)
 class YearLossTable:
-    """`events` has each one's period, sample, loss and time, and where known its id and moment."""
+    """A year loss table as it was read, with the warnings about it.
+
+    `events` has each event's period, sample, loss and time, and where known its id and moment.
+    """
 
     events: pd.DataFrame
     years: int
@@ -42,6 +47,7 @@ class YearLossTable:
 
 
 def read_event_table(keys: EventTable) -> EventLossTable:
+    """Read the event loss table that a plan names, with one row for each event."""
     with about_table(keys.file):
         rows = read_rows(keys, EVENT_TABLE, ("rate", "loss"))
         frame = rows.frame
@@ -124,6 +130,7 @@ def _summed_by_event(rows: Rows) -> pd.DataFrame:
 
 
 def read_year_table(keys: YearTable) -> YearLossTable:
+    """Read the year loss table that a plan names, with one row for each event of a year."""
     with about_table(keys.file):
         _require_few_years((keys.years or 1) * (keys.samples or 1))
         rows = read_rows(keys, YEAR_TABLE, ("year", "loss"))

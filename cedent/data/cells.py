@@ -50,6 +50,7 @@ class Read:
 
 
 def read_cells(cells: Texts, column: Column, mark: str = ".", order: str | None = None) -> Read:
+    """Parse one column's cells, and keep those that cannot be read for the error message."""
     read = parsing.reader(column, mark, order)
     values, bad = parsing.parse(cells, column, read, mark)
     return Read(column.name, values, bad, cells.filter(bad), read)

@@ -60,17 +60,19 @@ RETRY_DELAYS = (1.0, 3.0, 10.0)
 
 
 def query(name: str) -> str:
+    """Return the text of a query in sql/."""
     return files("cedent.sql").joinpath(f"{name}.sql").read_text(encoding="utf-8")
 
 
 def database_url(plan: Plan) -> sa.URL:
+    """Return the URL of the plan's database, with its variables filled in."""
     if plan.data is None:
         raise PlanError('data.url: is missing. Add [data] with url = "sqlite:///insurer.db".')
     return parse_url(plan.data.url.get_secret_value(), plan.folder, "data.url")
 
 
 def parse_url(text: str, folder: Path, key: str) -> sa.URL:
-    """`key` is its place in the plan, for errors."""
+    """Parse a database URL and fill in its variables. Errors name the plan's `key`."""
 
     def from_environment(found: re.Match[str]) -> str:
         value = environment_value(found[1], key)
@@ -99,11 +101,12 @@ def parse_url(text: str, folder: Path, key: str) -> sa.URL:
 
 
 def sqlite_file(url: sa.URL) -> Path | None:
+    """Return the file of a SQLite database, or None for a server."""
     return Path(str(url.database)) if url.get_backend_name() == "sqlite" else None
 
 
 def create_file(url: sa.URL, key: str) -> None:
-    """SQLite itself would let everyone read it."""
+    """Create a SQLite file that only its owner can read, which SQLite would not do."""
     if (file := sqlite_file(url)) is not None and not file.exists():
         try:
             file.touch(mode=0o600)
@@ -145,7 +148,7 @@ def _unusable(url: sa.URL, key: str, error: Exception) -> PlanError:
 
 
 def dialect_of(connection: sa.Connection) -> str:
-    """MariaDB counts as "mysql"."""
+    """Name the database's dialect. MariaDB counts as "mysql"."""
     return connection.dialect.name.replace("mariadb", "mysql")
 
 
@@ -184,7 +187,7 @@ def _connect(engine: sa.Engine, url: sa.URL, key: str) -> sa.Connection:
 def transaction(
     url: sa.URL, writing: bool = False, key: str = "data.url", lock_seconds: float | None = None
 ) -> Iterator[sa.Connection]:
-    """One snapshot in which nothing can be written, or one all-or-nothing write.
+    """Open one read-only snapshot, or one write that happens whole or not at all.
 
     Without `lock_seconds`, a file's lock is waited for a minute, and a server's as it sees fit.
     """

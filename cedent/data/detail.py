@@ -16,7 +16,7 @@ _LEAST_CLAIMS = 5 * MOST_TAIL_CLAIMS
 
 
 def single_claims_from(plan: Plan, classes: pd.DataFrame) -> dict[str, float]:
-    """For each line in the data, the recorded amount from which every claim is needed."""
+    """Return for each line the recorded amount from which every claim is needed singly."""
     with_contracts = {refund.line for refund in plan.refunds.values()}
     found = {}
     for name, own in classes.groupby("line"):

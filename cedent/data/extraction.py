@@ -170,6 +170,7 @@ def _frame_of(table: str, rows: pa.Table) -> pd.DataFrame:
 
 
 def row_hashes(frame: pd.DataFrame) -> np.ndarray[Any, Any]:
+    """Return a hash of each row, from which the data's fingerprint is made."""
     return pd.util.hash_pandas_object(frame, index=False).to_numpy()
 
 

@@ -92,7 +92,7 @@ def require(header: Sequence[str], columns: Iterable[Column], found: Collection[
 
 
 def refuse_doubtful_month(sheet: Sheet, place: int, read: Collection[int]) -> None:
-    """A bare "Month" beside a column of whole dates may be that of the booking or valuation."""
+    """Refuse a bare "Month" beside whole dates: it may be that of the booking."""
     if plain(sheet.header[place]) not in ("month", "monat"):
         return
     for other, cell in enumerate(sheet.row(0)):

@@ -32,6 +32,8 @@ R = TypeVar("R")
 
 @dataclass(frozen=True, eq=False)
 class Imported:
+    """What an import changed, with the file's totals and all that is to be said of it."""
+
     added: int
     removed: int
     summed: list[str]

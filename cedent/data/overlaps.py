@@ -78,7 +78,10 @@ def _named(keys: Iterable[Key]) -> str:
 
 
 class Overlap:
-    """`same` are the lines and years that are stored already; `clashes` hold other rows."""
+    """How a file's rows meet the stored ones.
+
+    `same` are the lines and years that are stored already, and `clashes` those with other rows.
+    """
 
     def __init__(
         self, name: str, mode: Mode, new: Mapping[Key, Year], stored: Mapping[Key, Year]

@@ -32,6 +32,8 @@ _USUAL = {
 
 
 class Parsed(NamedTuple):
+    """A column's typed values, and which of its cells could not be read."""
+
     values: Any  # an Arrow array, null where a cell is empty or bad
     bad: Bools
 
@@ -59,22 +61,24 @@ class Numbers:
         self.mark = None if points == commas == 0 else "." if points >= commas else ","
 
     def require_one_currency(self) -> None:
+        """Refuse a column whose cells name several currencies."""
         if len(found := sorted({spellings.currency_of(text) for text in self._others} - {""})) > 1:
             raise DataError(f"holds amounts in {listed(found)}. Convert them to one currency.")
 
     def require_unambiguous(self) -> None:
+        """Refuse a column whose decimal mark is in doubt."""
         spellings.refuse_ambiguous_numbers([*self._doubtful, *self._others])
 
 
 def days_of(texts: Texts) -> Texts:
-    """Without the time of day, which would make every date distinct."""
+    """Drop the time of day from dates, as it would make every one of them distinct."""
     if not pc.any(pc.greater(pc.binary_length(texts), len("2020-01-01"))).as_py():
         return texts
     return pc.replace_substring_regex(texts, f"(?i){spellings.TIME_OF_DAY}", "")
 
 
 def parse(texts: Texts, column: Column, read: Callable[[str], object], mark: str) -> Parsed:
-    """`read` has the last word: the bulk paths only take what it would read alike."""
+    """Parse a column of text in bulk, with the same result as `read` gives cell by cell."""
     known: dict[str, object] = {}
 
     def of_chunk(chunk: Texts) -> Parsed:
@@ -99,6 +103,7 @@ def parse(texts: Texts, column: Column, read: Callable[[str], object], mark: str
 
 
 def outcome(read: Callable[[str], object], text: str) -> object:
+    """Return the value that `read` gives a text, or else the error that it raises."""
     try:
         return read(text)
     except ValueError as fault:
@@ -124,7 +129,7 @@ def _in_bulk(texts: Texts, column: Column, mark: str) -> Any:
 
 
 def reader(column: Column, mark: str, order: str | None) -> Callable[[str], object]:
-    """A function from one cell to its value. It raises ValueError with what is wrong."""
+    """Return a function from a cell to its value. That raises ValueError with the fault."""
 
     def read(cell: str) -> object:
         text = cell.removeprefix(TYPED)

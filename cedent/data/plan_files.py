@@ -20,7 +20,7 @@ def _pairs(path: Path, first: Column, second: Column) -> tuple[Floats, Floats]:
 
 
 def read_curve(path: Path) -> tuple[Floats, Floats]:
-    """Deductibles as shares of the sum insured, and the share of the risk premium below each."""
+    """Read an exposure curve: deductibles, and the share of the risk premium below each."""
     curve = _pairs(
         path,
         Column("deductible", "number", required=True, share=True),
@@ -38,6 +38,7 @@ def read_events(path: Path) -> tuple[Floats, Floats]:
 
 
 def read_index(path: Path) -> dict[int, float]:
+    """Read a price index by year."""
     years, values = _pairs(
         path, Column("year", "year", required=True), Column("index", "number", required=True)
     )
@@ -48,7 +49,7 @@ def read_index(path: Path) -> dict[int, float]:
 
 
 def read_life_table(path: Path) -> tuple[int, Floats]:
-    """Its first age, and the probability of death at each age from there."""
+    """Read a life table: its first age, and the probability of death at each age."""
     ages, rates = _pairs(
         path,
         Column("age", "number", required=True, also=("alter", "x")),
@@ -63,7 +64,7 @@ def read_life_table(path: Path) -> tuple[int, Floats]:
 
 
 def read_death_benefits(path: Path) -> dict[tuple[int, int], float]:
-    """The sums insured by age and term."""
+    """Read a portfolio of death benefits as its sums insured by age and term."""
     names = ("age", "term", "sum_insured")
     columns = [Column(x, "number", required=True, money=x == "sum_insured") for x in names]
     rows = read_table(path, columns, FileOptions()).values

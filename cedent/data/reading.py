@@ -45,6 +45,8 @@ class FileOptions:
 
 @dataclass(frozen=True, eq=False)
 class FileTable:
+    """A file's checked values, the numbers of their rows, and what was assumed on the way."""
+
     values: pa.Table  # the columns found; null where a cell is empty
     rows: Ints  # the number of each row in the file
     notes: list[str]

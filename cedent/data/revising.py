@@ -21,6 +21,8 @@ _DATE = VALUATION.name
 
 @dataclass(frozen=True, eq=False)
 class Revision:
+    """What an update does: the rows to store, and the stored ones that they replace."""
+
     rows: pa.Table  # to be stored, with all columns: the revised claims and the new ones
     outdated: dict[str, list[str]]  # by line, the ids whose stored rows give way
     revised: int

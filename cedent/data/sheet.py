@@ -35,6 +35,8 @@ class Doubt(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
+    """A file's header and the columns of text below it, with each row's number in the file."""
+
     header: list[str]
     columns: list[Texts]  # trimmed; an empty cell is the empty string
     rows: Ints  # the number of each row in the file
@@ -45,9 +47,11 @@ class Sheet:
     blanks_are_certain: bool = True  # False if an empty cell may hide an error or a merge
 
     def row(self, place: int) -> list[str]:
+        """Return the cells of one row."""
         return [column[place].as_py() for column in self.columns]
 
     def without_last(self) -> "Sheet":
+        """Return the sheet without its last row."""
         return replace(self, columns=[x[:-1] for x in self.columns], rows=self.rows[:-1])
 
 
@@ -58,7 +62,10 @@ def plain(header: str) -> str:
 
 
 def header_of(top: Iterable[Sequence[str]], is_known: IsKnown) -> tuple[int, int, int]:
-    """The first row with the most known cells, else the widest: those two counts, and its place."""
+    """Find the header: the first row with the most known cells, or else the widest.
+
+    Returns its number of known cells, its number of filled cells, and its place.
+    """
     best = (0, 0, 0)
     for place, row in enumerate(islice(top, HEADER_WITHIN)):
         filled = [cell.strip() for cell in row if cell.strip()]
@@ -69,6 +76,7 @@ def header_of(top: Iterable[Sequence[str]], is_known: IsKnown) -> tuple[int, int
 
 
 def trimmed(cells: Texts) -> Texts:
+    """Return cells in one Unicode form, without surrounding spaces or invisible marks."""
     if not pc.all(pc.string_is_ascii(cells)).as_py():
         cells = pa.array([unicodedata.normalize("NFC", x) for x in cells.to_pylist()], pa.string())
         cells = pc.replace_substring_regex(cells, "[\ufeff\u200b]", "")
@@ -76,6 +84,7 @@ def trimmed(cells: Texts) -> Texts:
 
 
 def require_size(rows: int, columns: int) -> None:
+    """Refuse a file with too many rows or columns."""
     if rows > MOST_ROWS:
         raise DataError(f"has more than {MOST_ROWS:,} rows. Split it by year.")
     if columns > MOST_COLUMNS:
@@ -85,7 +94,7 @@ def require_size(rows: int, columns: int) -> None:
 def sheet_of(
     header: Sequence[str], header_row: int, rows: Iterator[list[str]], too_wide: str
 ) -> Sheet:
-    """From the rows below the header. `too_wide` is the mend for one that reaches beyond it."""
+    """Build a sheet from the rows below a header. `too_wide` is the mend for a longer row."""
     width, count = len(header), header_row
     require_size(0, width)
     parts: list[list[Texts]] = [[] for _ in header]

@@ -23,6 +23,8 @@ _BYTES = {"mysql": "BINARY {}", "mssql": "CAST({} AS VARBINARY(800))"}
 
 @dataclass(frozen=True)
 class Source:
+    """A table, view or query in the database, with the SQL for each of cedent's columns."""
+
     connection: sa.Connection
     name: str  # claims or portfolio
     relation: str  # as it stands after FROM
@@ -32,7 +34,7 @@ class Source:
     def rows(
         self, template: str, values: Mapping[str, object] = {}, few: bool = False, **parts: str
     ) -> Iterator[Sequence[Any]]:
-        """A query of sql/, a chunk at a time. `values` are bound, never pasted."""
+        """Run a query of sql/ and yield its rows in chunks. `values` are bound, not pasted."""
         filled = {"source": self.relation, "columns": ", ".join(self.columns.values()), **parts}
         text = re.sub(r"\{(\w+)\}", lambda found: filled[found[1]], query(template))
         # PostgreSQL runs a cursor's query on one core, so `few` rows are fetched at once.
@@ -47,6 +49,7 @@ class Source:
         return every.limit(min(most, _MOST_LIMIT))
 
     def head(self, most: int) -> Sequence[Any]:
+        """Return the first rows."""
         return self.connection.execute(self._first(", ".join(self.columns.values()), most)).all()
 
     def distinct(self, name: str) -> Sequence[Any]:
@@ -65,6 +68,7 @@ class Source:
         return self.connection.scalars(sa.text(text)).all()
 
     def exceeds(self, rows: int) -> bool:
+        """Say whether there are more than so many rows, without counting them all."""
         counted = sa.select(sa.func.count()).select_from(
             self._first("1 AS present", rows + 1).subquery("first_rows")
         )
@@ -83,7 +87,7 @@ def _literal(text: str) -> str:
 
 
 def find_source(connection: sa.Connection, name: str, plan: SourcePlan) -> Source | None:
-    """None if cedent's own table has not been made."""
+    """Find where a table's rows come from. None if cedent's own table has not been made."""
     key = f"data.{name}"
     if plan.sql is not None:
         text = re.sub(r";(\s|--[^\n]*)*$", "", read_plan_text(plan.sql, f"{key}.sql"))

@@ -66,12 +66,13 @@ def is_missing(text: str) -> bool:
 
 
 def currency_of(text: str) -> str:
+    """Return the currency that a cell names, or "" if it names none."""
     found = _CURRENCY.search(text)
     return found[0].upper() if found else ""
 
 
 def read_number(text: str, mark: str) -> float | None:
-    """None if the text is no number with this decimal mark."""
+    """Read a number with this decimal mark. Returns None if the text is no such number."""
     bare = _CURRENCY.sub("", text, count=1).replace("\u2212", "-").strip()
     if bare in ("-", "\u2013", "\u2014") and currency_of(text):  # the accounting format's zero
         return 0.0
@@ -93,7 +94,7 @@ def read_number(text: str, mark: str) -> float | None:
 
 
 def mark_votes(texts: Collection[str]) -> tuple[int, int]:
-    """How many of these numbers prove the decimal point, and how many the comma."""
+    """Count the numbers that prove a decimal point, and those that prove a comma."""
     points = commas = 0
     for text in texts:
         if "." in text or "," in text:
@@ -104,6 +105,7 @@ def mark_votes(texts: Collection[str]) -> tuple[int, int]:
 
 
 def refuse_ambiguous_numbers(texts: Collection[str]) -> None:
+    """Refuse numbers that the two decimal marks would read differently."""
     for text in texts:
         point, comma = read_number(text, "."), read_number(text, ",")
         if point is not None and comma is not None and point != comma:
@@ -156,7 +158,7 @@ def read_period_end(text: str, order: str) -> date | None:
 def date_order(
     texts: Collection[str], mend: str = "Name the order: --dates dmy or --dates mdy."
 ) -> DateOrder:
-    """The order that most of these dates prove."""
+    """Return the order of day and month that most of these dates prove."""
     day_first = month_first = 0
     doubtful = None
     for text in texts:

@@ -34,7 +34,7 @@ _FEW_ROWS = 200_000
 
 
 def can_summarise(source: Source, least_rows: int) -> bool:
-    """For many rows of the usual types, on a database whose SQL for this has been tested."""
+    """Say whether the database should sum the small claims, and is known to do it right."""
     if dialect_of(source.connection) not in _EXACT_TEXT or not source.exceeds(least_rows):
         return False
     head = pd.DataFrame(source.head(1000), columns=list(source.columns), dtype=object)
@@ -93,7 +93,7 @@ def partly_dated(source: Source) -> list[str]:
 def summarised(
     source: Source, single_from: SingleFrom
 ) -> tuple[pd.DataFrame, Iterator[Sequence[Any]], int]:
-    """The classes of small claims, the chunks of all other rows, and how many rows there are."""
+    """Return the classes of small claims, all other rows in chunks, and the number of rows."""
     parts = _expressions(source)
     names = ["size", "year", "spelt", "count", "grains", "sum_insured", "policy_limit"]
     chunks = [

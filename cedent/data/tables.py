@@ -52,7 +52,7 @@ class Tables:
     valuations: "pd.DataFrame" = field(default_factory=_no_valuations)
 
     def totals(self) -> list[dict[str, Any]]:
-        """By line and year: claims, amount, exposure and premium; None where there is none."""
+        """Total the claims, amounts, exposure and premium by line and year."""
         keys, count = ["line", "year"], self.claims["count"]
         claims = self.claims[keys].assign(claims=count, amount=self.claims.amount * count)
         book = self.portfolio.groupby(keys)[["exposure", "premium"]].sum(min_count=1)

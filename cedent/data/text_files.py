@@ -22,6 +22,7 @@ _CERTAIN = "äöüÄÖÜßéÉçÇáíóúâîôë€\u2019\u2013\xa0".encode("c
 
 
 def read_text(path: Path, is_known: IsKnown, encoding: str | None = None) -> Sheet:
+    """Read a text file as a sheet, finding its encoding, its separator and its header."""
     try:
         with path.open(encoding=encoding or _encoding(path), newline="") as file:
             start = file.read(100_000).lstrip("\ufeff")

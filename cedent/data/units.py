@@ -72,6 +72,7 @@ def require_plain(
 
 
 def require_alike(name: str, headers: Sequence[str]) -> None:
+    """Refuse to add up columns whose headers name unlike units."""
     if len(set(map(unit_in, headers))) > 1:
         raise DataError(f"the parts of {name} are in unlike units. Convert them to one.")
 

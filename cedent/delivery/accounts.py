@@ -21,6 +21,8 @@ _UNKNOWN_METHOD = 504
 
 @dataclass(frozen=True)
 class Account:
+    """A user of the mail server, with a password or a token."""
+
     user: str
     secret: str = field(repr=False)
     is_token: bool = False

@@ -34,7 +34,10 @@ _MENDS = {
 
 
 def message(mail: Mail, to: str, subject: str, body: str, identity: str) -> EmailMessage:
-    """The same `identity` and recipient give the same Message-ID, so a mailbox can drop a copy."""
+    """Build a mail. The same `identity` and recipient give the same Message-ID.
+
+    A mailbox can then drop a second copy.
+    """
     letter = EmailMessage(policy.SMTP.clone(cte_type="7bit"))
     # Python would decode "=?...?=" in a subject, and so let a title bring in a line break.
     letter["Subject"] = re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", subject).replace("=?", "= ?")
@@ -55,6 +58,7 @@ class Reply:
 
     @classmethod
     def of(cls, code: int, words: bytes | str, account: Account | None) -> "Reply":
+        """Record a server's reply, without any secret that it repeats."""
         text = words if isinstance(words, str) else words.decode(errors="replace")
         return cls(code, quotable(text, account.spellings if account else ()))
 
@@ -105,6 +109,7 @@ class Session:
         return None if code == -1 else Reply.of(code, words, self.account)
 
     def wait_up_to(self, seconds: float) -> None:
+        """Set how long to wait for the server's next reply."""
         if self.server.sock is not None:
             self.server.sock.settimeout(seconds)
 

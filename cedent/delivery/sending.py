@@ -29,7 +29,7 @@ _MEDIA_TYPES = {
 
 
 def check_delivery(plan: Plan) -> None:
-    """Without a connection: what would stop a mail or a copy at the end of a run."""
+    """Refuse now, without a connection, what would stop the delivery after a run."""
     if plan.mail is not None:
         mail.credentials(plan.mail)
         mail.trust(plan.mail)
@@ -54,7 +54,7 @@ def deliver(
     arrived: Collection[str] = (),
     waits: Sequence[float] | None = None,
 ) -> tuple[list[Delivered], set[str]]:
-    """To all who do not have it, or `only` to some.
+    """Deliver a run to all recipients who do not have it, or `only` to some.
 
     Where it is unknown whether a mail went out, the operator names the recipient in `again` or in
     `arrived`. A deferred mail is tried again after each of the `waits`, in seconds. Returns the
@@ -102,6 +102,7 @@ def restore_folder(plan: Plan, run: Run) -> list[Path]:
 
 
 def require_complete(plan: Plan, run: Run, entries: Collection[Delivered]) -> None:
+    """Raise an error that names each recipient who still lacks the run, and the mend."""
     wanted, faults = _settings(plan, ()).recipients, []
     for entry in (x for x in entries if x.recipient in wanted and x.state != "sent"):
         to = entry.recipient
@@ -122,6 +123,7 @@ def require_complete(plan: Plan, run: Run, entries: Collection[Delivered]) -> No
 
 
 def deliver_to_all(plan: Plan, run: Run, waits: Sequence[float] | None = None) -> None:
+    """Deliver a run, and raise an error unless every recipient then has it."""
     require_complete(plan, run, deliver(plan, run, waits=waits)[0])
 
 

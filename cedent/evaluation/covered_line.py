@@ -18,6 +18,8 @@ from cedent.treaties.on_distributions import left_by
 
 @dataclass(frozen=True, eq=False)
 class Layer:
+    """One of a line's layers: its terms, the perils that it covers, and its priced treaty."""
+
     terms: LayerPlan
     members: list[int]  # the perils that it covers, by their place in the line
     claims: Book | None  # those perils as it sees them; None if only a simulation tells
@@ -39,10 +41,12 @@ class CoveredLine:
 
     @property
     def treaties(self) -> list[Treaty]:
+        """The line's own treaties on claims and events, without those over several lines."""
         return [placed.treaty for placed in self.own]
 
     @cached_property
     def layers(self) -> list[Layer]:
+        """The line's own excess-of-loss layers."""
         return [
             Layer(terms, [*map(self.line.members.index, x.contract.perils)], x.claims, x.treaty)
             for x in self.own
@@ -56,6 +60,7 @@ class CoveredLine:
 
     @property
     def retained_share(self) -> float:
+        """The share of the expected loss that the proportional treaty leaves."""
         return self._cession.retained_share if self._cession else 1.0
 
     @cached_property

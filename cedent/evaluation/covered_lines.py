@@ -99,6 +99,7 @@ class CoveredLines:
         return self.account.book.subset(line.members).with_severities(sizes) if whole else None
 
     def has_variance(self, line: Line) -> bool:
+        """Say whether what the treaties leave of a line has a finite variance."""
         return all(keeps_variance(self.account, i, self.contracts) for i in line.members)
 
     def years(self, scenarios: Scenarios, watch_all: bool = False) -> dict[str, NetYears]:

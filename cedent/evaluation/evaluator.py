@@ -43,6 +43,8 @@ _YEARS_FOR_CHOOSING = 30_000  # all programmes meet the same, so their differenc
 
 @dataclass(frozen=True, eq=False)
 class NetLine:
+    """One line under its treaties and any stop loss of its own, with its net loss."""
+
     covered: CoveredLine
     net: Net
     stop_loss: Treaty | None = None
@@ -51,6 +53,8 @@ class NetLine:
 
 @dataclass(frozen=True, eq=False)
 class Programme:
+    """An evaluated programme: its terms, its lines, and the net loss of the account."""
+
     terms: ProgrammePlan
     lines: tuple[NetLine, ...]
     net: Net

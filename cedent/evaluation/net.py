@@ -32,6 +32,8 @@ _AMOUNTS = ("priority", "limit")
 
 
 class Years(Protocol):
+    """Gives the net loss of each year: of the simulated ones, or of the scenarios passed."""
+
     def __call__(self, *scenarios: Scenarios) -> NetYears:
         """Return the net years of the scenarios, or with none of the simulation."""
 
@@ -55,10 +57,12 @@ class Net:
 
     @property
     def price(self) -> float:
+        """What the reinsurers expect to keep: premiums less commissions, refunds and claims."""
         return math.fsum(treaty.price for treaty in self.treaties)
 
     @property
     def premium(self) -> float:
+        """The base premiums for the placed shares, without reinstatement premiums."""
         return math.fsum(treaty.share * treaty.premium for treaty in self.treaties)
 
     @property
@@ -68,6 +72,7 @@ class Net:
 
     @property
     def fixed_cost(self) -> float:
+        """The part of the premiums, less commissions, that does not depend on the claims."""
         return math.fsum(treaty.fixed_cost for treaty in self.treaties)
 
     @property
@@ -78,17 +83,20 @@ class Net:
 
     @property
     def mean(self) -> float:
+        """The expected net loss, with reinstatement premiums and less refunds."""
         if self.exact:
             return self.exact.mean
         return self.gross_mean + self.price - self.fixed_cost - sum(self.shared.values())
 
     @property
     def claims_mean(self) -> float:
+        """The expected claims less the expected recoveries."""
         recovered = sum(treaty.expected_recovery for treaty in self.treaties)
         return self.gross_mean - recovered - sum(self.shared.values())
 
     @cached_property
     def variance_estimate(self) -> Estimate:
+        """The variance of the net loss, with a standard error if it is simulated."""
         if self.exact is not None:
             return Estimate(self.exact.variance, 0.0)
         if not self.has_variance:
@@ -123,14 +131,17 @@ class Net:
 
     @cached_property
     def loss(self) -> Distribution:
+        """The distribution of the net loss: exact where it can be, and else simulated."""
         return self._transformed if self.exact and self._transformed else self._simulated()
 
     @property
     def grid_error(self) -> float:
+        """The largest relative error of the transform in the figures read so far."""
         return self._transformed.error if self._transformed else 0.0
 
     @property
     def capital_at_risk(self) -> float:
+        """The 1-in-200 net loss less the expected one."""
         return self.loss.value_at_risk(SOLVENCY_LEVEL) - self.mean
 
     @property
@@ -159,6 +170,7 @@ class Net:
         return float(self.single_losses.chance_of_claim_above(floats(amount)))
 
     def shortfall_probability(self, capital: float) -> float:
+        """Return the chance that the net loss exceeds its mean by more than the capital."""
         return self.loss.exceedance(self.mean + capital)
 
     def with_stop_loss(

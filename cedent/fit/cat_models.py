@@ -19,6 +19,8 @@ Table = EventLossTable | YearLossTable
 
 
 class TableModel(NamedTuple):
+    """A catastrophe model's table, with the frequency and the severity that it implies."""
+
     table: Table
     frequency: Frequency
     severity: Severity

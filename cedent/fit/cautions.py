@@ -39,6 +39,7 @@ _FEWEST_FOR_MEDIAN = 5
 
 
 def cautions(model: PerilModel, result: PerilResult) -> Iterator[Notice]:
+    """Yield every warning about one peril's data and fit."""
     known = model.experience
     yield from model.notices
     if math.isinf(model.peril.severity.second_moment):

@@ -13,7 +13,10 @@ _FEW = 0.1  # of the valuations that the year before would lead one to expect
 
 
 class Closings(NamedTuple):
-    """`ends` are the last days that count for each closing. The last may still lie ahead."""
+    """The yearly dates on which claims are compared.
+
+    `ends` are the last days that count for each closing. The last may still lie ahead.
+    """
 
     ends: pd.DatetimeIndex
     latest: pd.Timestamp  # at which the claims as a whole were valued

@@ -14,6 +14,8 @@ __all__ = ["ChiSquare", "chi_square", "falls_short", "pooled_h", "stops_early", 
 
 @dataclass(frozen=True)
 class ChiSquare:
+    """The outcome of a chi-squared test."""
+
     statistic: float
     degrees_of_freedom: int
     p_value: float
@@ -30,9 +32,10 @@ def chi_square(observed: Floats, probabilities: Floats, parameters: int) -> ChiS
 def yearly_chi_square(
     counts: Floats, expected: Floats, h: float, parameters: int
 ) -> ChiSquare | None:
-    """III b: the standardised counts, in groups that the normal limit (24) makes equally likely.
+    """Test the yearly counts against the fitted model by chi-squared (Ammeter 1949, III b).
 
-    None with under two years to a group, or with counts too small for that limit.
+    The standardised counts fall into groups that the normal limit (eq. 24) makes equally likely.
+    Returns None with under two years to a group, or with counts too small for that limit.
     """
     groups = max(parameters + 2, min(len(counts) // 5, 12))
     if len(counts) < 2 * groups or expected.mean() < 5:
@@ -43,7 +46,10 @@ def yearly_chi_square(
 
 
 def pooled_h(counts: Floats, expected: Floats) -> dict[int, float]:
-    """(22): h of 1 to 4 years taken together. If years are independent, it grows in proportion."""
+    """Estimate h for one to four years taken together (Ammeter 1949, eq. 22).
+
+    If the years are independent, it grows in proportion to their number.
+    """
     found = {}
     for years in range(1, 5):
         used = len(counts) // years * years

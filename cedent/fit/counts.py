@@ -18,6 +18,8 @@ LEAST_H = 0.01
 
 @dataclass(frozen=True, eq=False)
 class CountHistory:
+    """Each year's number of claims, its exposure, its time, and whether it is complete."""
+
     counts: Floats
     # Of each year, as a multiple of the plan year's; less in years whose claims are not all known.
     exposure: Floats
@@ -32,6 +34,8 @@ class CountHistory:
 
 @dataclass(frozen=True)
 class TrendTest:
+    """A yearly trend in the claim rate, with its p-value."""
+
     rate: float
     p_value: float
     years: int
@@ -43,6 +47,8 @@ class TrendTest:
 
 @dataclass(frozen=True, eq=False)
 class CountFit:
+    """A fitted claim frequency, its trend, and the count that it expects in each past year."""
+
     frequency: Frequency  # for the plan year
     trend: float
     trend_fitted: bool
@@ -87,23 +93,23 @@ def _likeliest_h(counts: Floats, offset: Floats, design: Floats) -> float:
 
 
 def h_from_moments(mean: float, variance: float) -> float:
-    """(27), for years of equal exposure."""
+    """Estimate h by moments, for years of equal exposure (Ammeter 1949, eq. 27)."""
     return mean**2 / (variance - mean) if variance > mean else math.inf
 
 
 def moment_h(counts: Floats, expected: Floats) -> float:
-    """(30), for years of any exposure and trend."""
+    """Estimate h by moments, for years of any exposure and trend (Ammeter 1949, eq. 30)."""
     inverse = float(np.mean(((counts - expected) / expected) ** 2 - 1 / expected))
     return 1 / inverse if inverse > 0 else math.inf
 
 
 def inverse_h_error(expected: Floats, h: float) -> float:
-    """The standard error of 1/h, III a, with each year's own variance."""
+    """Return the standard error of 1/h, with each year's own variance (Ammeter, III a)."""
     return math.sqrt(2 * float(((1 / expected + 1 / h) ** 2).sum())) / len(expected)
 
 
 def trend_test(history: CountHistory) -> TrendTest | None:
-    """A t-test of the log-linear trend over the complete years; None if they are too few.
+    """Test for a log-linear trend over the complete years; None if they are too few.
 
     The spread comes from the residuals. With ten years, the likelihood ratio would find a trend
     twice as often as its level says.
@@ -128,7 +134,7 @@ def fit_counts(
     estimator: Literal["likelihood", "moments"] = "likelihood",
     h: float | None = None,
 ) -> CountFit:
-    """The rate and, unless it is given, h. Counts that vary less than Poisson's give Poisson."""
+    """Fit the claim rate and, unless it is given, h. Underdispersed counts give Poisson."""
     offset = history.exposure * (1 + trend) ** history.time
     level = np.ones((len(offset), 1))
     if h is None and estimator == "moments":
@@ -142,7 +148,7 @@ def fit_counts(
 def resampled_counts(
     history: CountHistory, fit: CountFit, keep_h: bool, rng: np.random.Generator
 ) -> CountFit:
-    """One draw of a parametric bootstrap, turned round on its pivots.
+    """Draw one parametric bootstrap of the count model, turned round on its pivots.
 
     Simulated years show by how much an estimate strays from the truth; the estimate from the real
     years is corrected by as much. Plain percentiles would be far too narrow for ten years, and

@@ -23,7 +23,7 @@ _PLOT_POINTS = 80
 
 
 def parameters(model: PerilModel) -> dict[str, float]:
-    """The fitted figures by their place in the results. Cheap, so that a bootstrap can ask."""
+    """Return the fitted parameters by their place in the results, cheaply for a bootstrap."""
     found, sizes, best = dict[str, float](), model.sizes, model.best_fit
     if isinstance(model.counts, CountFit):
         frequency = best.peril.frequency
@@ -44,6 +44,7 @@ def parameters(model: PerilModel) -> dict[str, float]:
 
 
 def describe(model: PerilModel) -> out.PerilResult:
+    """Return a peril's model as results, with its tests, its years and its plots."""
     peril, claims, small = model.peril, model.restated, model.small_claims
     forecast = _forecast(model)
     result = out.PerilResult(
@@ -97,7 +98,7 @@ def _table(model: PerilModel) -> out.TableResult | None:
 
 
 def burning_cost(restated: Floats, volume: Floats) -> float:
-    """The average of restated yearly totals, each year weighted by its own size."""
+    """Return the average of restated yearly totals, each weighted by its year's size."""
     return float(np.average(restated, weights=1 / volume))
 
 

@@ -68,6 +68,7 @@ class PerilExperience:
 
     @property
     def forecast_year(self) -> int:
+        """The year to forecast: the plan's, or in a back-test the one held out."""
         return self.origin.year if self.origin else self.plan_year or 0
 
     @property
@@ -99,6 +100,7 @@ class PerilExperience:
 
     @property
     def used_years(self) -> list[int]:
+        """The years of experience that the plan does not exclude."""
         return [year for year in self.years if year not in self.plan.fit.exclude_years]
 
     @property
@@ -111,11 +113,14 @@ class PerilExperience:
         return rows[rows.year == years.max()] if len(years) else None
 
     def notice(self, code: str, message: str, mend: str = "") -> Notice:
+        """Return a warning about this peril."""
         return Notice(code, f"{self.label}: {message}", mend, self.label)
 
 
 @dataclass(frozen=True, eq=False)
 class Experience:
+    """The plan year, the years of experience, and each peril's share of the data."""
+
     plan_year: int | None
     years: range  # from the first of any peril to the last
     perils: tuple[PerilExperience, ...]
@@ -123,13 +128,14 @@ class Experience:
     tables: Tables | None
 
     def claims_of(self, line: str) -> pd.DataFrame:
-        """Its rows in the years of experience."""
+        """Return a line's claims in the years of experience."""
         assert self.tables is not None
         claims = self.tables.claims
         return claims[(claims.line == line) & claims.year.isin(self.years)]
 
 
 def gather(plan: Plan, tables: Tables | None) -> Experience:
+    """Give each peril of the plan its claims, its portfolio and its years."""
     if tables is None or (tables.claims.empty and tables.portfolio.empty):
         stated = (
             PerilExperience(
@@ -208,7 +214,7 @@ def _recorded_events(
 
 
 def claims_by_peril(line: str, plan: LinePlan, claims: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Each claim goes to one peril: the one it names, else by whether it is part of an event."""
+    """Give each claim to one peril: the one it names, else by whether it has an event."""
     perils = plan.all_perils
     if not plan.perils:
         return {ONLY_PERIL: claims}

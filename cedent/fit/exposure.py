@@ -17,7 +17,7 @@ _JUMP = math.log(1.4)  # from one year to the next, beyond the usual growth
 
 
 def price_index(peril: PerilExperience, years: Ints) -> Floats:
-    """What takes an amount of each of these years to the plan year."""
+    """Return the factor that takes an amount of each of these years to the plan year."""
     fit, plan_year = peril.plan.fit, peril.plan_year or 0
     if fit.index is None:
         return floats((1 + fit.inflation) ** (plan_year - years))
@@ -32,7 +32,7 @@ def price_index(peril: PerilExperience, years: Ints) -> Floats:
 
 
 def growth(peril: PerilExperience, year: int) -> float:
-    """Of the book, from the year of its latest portfolio to the plan year."""
+    """Return the factor by which the book grows from this year to the plan year."""
     return (1 + peril.plan.fit.exposure_growth) ** ((peril.plan_year or year) - year)
 
 

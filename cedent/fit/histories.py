@@ -55,6 +55,7 @@ class Histories:
 
     @property
     def last(self) -> int:
+        """The year of the latest valuation."""
         return self.first + int(self.amounts.shape[1]) - 1
 
     @property

@@ -89,6 +89,7 @@ def _worth(model: PerilModel) -> float:
 
 
 def table_ids(table: Table) -> "pd.Series[str] | None":
+    """Return the event ids of a catastrophe table, if it has them."""
     return table.ids if isinstance(table, EventLossTable) else table.events.get("event_id")
 
 

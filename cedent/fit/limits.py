@@ -31,6 +31,8 @@ _BLANK_SHARE = 0.05  # of the policies; fewer with no limit are not worth a warn
 
 @dataclass(frozen=True, eq=False)
 class LimitMix:
+    """The policy limits of the plan year with their shares, and where they were found."""
+
     limits: Limits
     from_portfolio: bool
     years: range  # that the mix is taken from

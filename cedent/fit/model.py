@@ -28,6 +28,8 @@ from cedent.words import amount, listed
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """A plan with every peril fitted or stated, its life reserves, and its capital."""
+
     plan: Plan
     experience: Experience
     perils: tuple[PerilModel, ...]
@@ -40,7 +42,7 @@ class Model:
         return self._by_line[name]
 
     def portable(self) -> "Model":
-        """For another process: without the credentials, and without the other lines' rows."""
+        """Return the model for another process, without credentials or the whole tables."""
         experience = replace(self.experience, tables=None)
         return replace(self, plan=self.plan.without_secrets(), experience=experience)
 
@@ -87,6 +89,7 @@ class Model:
 
     @property
     def book_perils(self) -> tuple[Peril, ...]:
+        """The perils as the annual loss takes them: blended, joined, and with small claims."""
         perils = [model.blended for model in self.perils]
         for place, group in enumerate(self.events):
             blends = zip(*(self.perils[i].blend for i in group), strict=True)
@@ -114,10 +117,12 @@ class Model:
 
     @cached_property
     def resamplers(self) -> list[Callable[[np.random.Generator], PerilModel]]:
+        """For each peril, a function that draws one bootstrap of its model."""
         return [resampler(peril) for peril in self.perils]
 
     @cached_property
     def shocks(self) -> list[Shock]:
+        """The plan's shocks, with their members by place in the book."""
         place = self._places
         return [
             Shock(tuple(place[member] for member in self.plan.shock_members(shock)), shock.strength)
@@ -126,6 +131,7 @@ class Model:
 
 
 def describe_lines(model: Model) -> tuple[dict[str, LineResult], list[Notice]]:
+    """Return the loss models of all lines as results, and the warnings about them."""
     results, notices = {}, list(model.experience.notices)
     for line in model.account.lines:
         perils = {}

@@ -31,6 +31,8 @@ from cedent.numerics import Floats
 
 @dataclass(frozen=True, eq=False)
 class PerilModel:
+    """One peril's claim counts and claim sizes, with the experience that they rest on."""
+
     experience: PerilExperience
     # Stated sizes are present values here; fitted ones are not.
     sizes: Severity | TailFit | Mbbefd
@@ -88,10 +90,12 @@ class PerilModel:
 
     @property
     def large_claims_only(self) -> bool:
+        """Whether the claims below its reporting threshold are in no figure."""
         return self.large_claims_from > 0 and self.experience.plan.fit.small_claims is None
 
     @cached_property
     def uncapped(self) -> Severity:
+        """The present value of a claim, before the largest claim and policy limits."""
         predicted = self.forecast and self.forecast.sizes
         if isinstance(self.sizes, TailFit):
             return (predicted or self.sizes.severity).scaled(self.discount)
@@ -102,6 +106,7 @@ class PerilModel:
 
     @cached_property
     def peril(self) -> Peril:
+        """The peril as the forecast has it: its frequency, and its capped claim sizes."""
         frequency = self.counts.frequency if isinstance(self.counts, CountFit) else self.counts
         frequency = (self.forecast and self.forecast.frequency) or frequency
         if isinstance(self.counts, CountFit) and not isinstance(self.sizes, TailFit):
@@ -125,7 +130,7 @@ class PerilModel:
 
     @property
     def share_reported(self) -> float:
-        """Of the model's claims, those that reach the reporting threshold."""
+        """The share of the model's claims that reach the reporting threshold."""
         if self.restated is None or self.restated.complete_from == 0:
             return 1.0
         share = self.uncapped.survival(self.restated.complete_from * self.discount * (1 - 1e-12))
@@ -137,6 +142,7 @@ class PerilModel:
 
     @property
     def small_claims(self) -> Peril | None:
+        """The stated total of the claims below the reporting threshold, if any."""
         known = self.experience
         if (small := known.plan.fit.small_claims) is None:
             return None

@@ -16,7 +16,10 @@ def _index(peril: PerilExperience, rows: pd.DataFrame) -> float:
 
 
 def risk_profile(peril: PerilExperience) -> RiskProfile | None:
-    """Undiscounted: a sum insured stated with the curve, else the portfolio's, else max_loss."""
+    """Return a peril's sums insured, undiscounted.
+
+    They are the one that is stated with its curve, else the portfolio's, else its max_loss.
+    """
     stated, rows = peril.plan.severity, peril.current
     if isinstance(stated, ExposureCurve) and stated.sum_insured is not None:
         return RiskProfile.single(stated.sum_insured)
@@ -36,7 +39,7 @@ def risk_profile(peril: PerilExperience) -> RiskProfile | None:
 
 
 def largest_risks(peril: PerilExperience) -> tuple[float, float]:
-    """The largest sum insured of a single risk, and the largest average of a band; 0 for none."""
+    """Return the largest sum insured of a risk and the largest band's average, or zeros."""
     rows = peril.current
     if rows is None or not (rows.sum_insured > 0).any():
         return 0.0, 0.0
@@ -46,7 +49,7 @@ def largest_risks(peril: PerilExperience) -> tuple[float, float]:
 
 
 def premium_income(peril: PerilExperience) -> float | None:
-    """The line's, brought to the plan year in step with this peril's claims."""
+    """Return the line's premium, brought to the plan year in step with this peril's claims."""
     rows = peril.current
     if peril.line_plan.premium is not None:
         return peril.line_plan.premium

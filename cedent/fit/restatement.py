@@ -62,6 +62,7 @@ class Restated:
 
     @property
     def counted(self) -> Bools:
+        """Which claims count: those of the years used, from the highest threshold up."""
         return (self.amount >= self.complete_from) & np.isin(self.year, self.years)
 
     @property
@@ -71,12 +72,14 @@ class Restated:
         return np.asarray(doubted | np.isin(self.years, self.short_years))
 
     def by_year(self, values: Floats) -> Floats:
+        """Add up a figure of each claim by year."""
         known = np.isin(self.year, self.years)
         places = self.years.searchsorted(self.year[known])
         return floats(np.bincount(places, (values * self.count)[known], len(self.years)))
 
 
 def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -> Restated:
+    """Restate a peril's recorded claims to the plan year's development, prices and exposure."""
     fit = peril.plan.fit
     book = portfolio_totals(peril, notices)
     years, exposure = relative_exposure(peril, book, notices)

@@ -11,7 +11,10 @@ _BINS = 256
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Rising amounts. Each stands for `weights` claims, and was seen only past its `truncation`."""
+    """Claim amounts in rising order, as a fit takes them.
+
+    Each stands for `weights` claims, may be censored, and was seen only past its `truncation`.
+    """
 
     amounts: Floats
     weights: Floats
@@ -26,6 +29,7 @@ class Sample:
         truncation: Floats | None = None,
         weights: Floats | None = None,
     ) -> "Sample":
+        """Sort amounts into a sample. By default each is one whole claim."""
         censored = np.zeros(len(amounts), dtype=bool) if censored is None else censored
         truncation = np.zeros_like(amounts) if truncation is None else truncation
         weights = np.ones_like(amounts) if weights is None else weights
@@ -41,18 +45,20 @@ class Sample:
         )
 
     def above(self, threshold: float) -> "Sample":
+        """Return the claims that exceed a threshold."""
         return self[int(self.amounts.searchsorted(threshold, side="right")) :]
 
     def at_least(self, threshold: float) -> "Sample":
+        """Return the claims that reach a threshold."""
         return self[int(self.amounts.searchsorted(threshold)) :]
 
     def survival(self) -> Floats:
-        """Kaplan-Meier: the share of claims beyond each amount, allowing for censoring."""
+        """Return the share of claims beyond each amount, by Kaplan-Meier for censoring."""
         at_risk = self.weights[::-1].cumsum()[::-1]
         return np.cumprod(1 - self.weights * ~self.censored / at_risk)
 
     def condensed(self, keep_above: float, edge: float) -> "Sample":
-        """Claims up to `keep_above` in narrow bins, none of which straddles `edge`."""
+        """Put the claims up to `keep_above` into narrow bins, none of which spans `edge`."""
         large = self.above(keep_above)
         small = self[: len(self) - len(large)]
         if len(small) <= _BINS:
@@ -77,5 +83,5 @@ class Sample:
         )
 
     def reweighted(self, rng: np.random.Generator) -> "Sample":
-        """Rubin's Bayesian bootstrap: unlike drawing claims anew, it never empties a tail."""
+        """Draw Rubin's Bayesian bootstrap, which never empties a tail as redrawing can."""
         return replace(self, weights=rng.gamma(self.weights))

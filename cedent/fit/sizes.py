@@ -24,6 +24,8 @@ _CURVE_BOUNDS = [(-30.0, 12.0), (-10.0, 30.0)]  # of ln b and ln(g - 1)
 
 @dataclass(frozen=True, eq=False)
 class TailFit:
+    """A severity of observed claims with a fitted tail, and why its threshold was chosen."""
+
     severity: Severity  # of a claim at or above the highest reporting threshold
     tail: GeneralisedPareto
     claims: Sample  # those above the threshold
@@ -31,12 +33,14 @@ class TailFit:
 
 
 def prior_of(fit: Fit) -> Prior | None:
+    """Return the prior for alpha that the plan states, if any."""
     return None if fit.prior_alpha is None else Prior(fit.prior_alpha, fit.prior_weight)
 
 
 def fit_body_and_tail(
     sample: Sample, fit: Fit, complete_from: float, prior: Prior | None
 ) -> TailFit:
+    """Choose a threshold, fit the tail above it, and keep the claims below it."""
     complete = sample.at_least(complete_from)
     threshold, reason = _threshold(sample, complete, fit, prior)
     return with_tail(sample, complete_from, fit_tail(sample, threshold, fit.tail, prior), reason)
@@ -45,7 +49,7 @@ def fit_body_and_tail(
 def with_tail(
     sample: Sample, complete_from: float, tail: GeneralisedPareto, reason: str
 ) -> TailFit:
-    """The observed claims up to the tail's threshold, and the tail from there on."""
+    """Join the observed claims up to the tail's threshold to the tail from there on."""
     complete, threshold = sample.at_least(complete_from), tail.threshold
     large = complete.above(threshold)
     body = complete[: len(complete) - len(large)]

@@ -22,6 +22,7 @@ def stated_severity(stated: keys.StatedSeverity, profile: RiskProfile | None) ->
 
 
 def over_profile(ratio: Severity, profile: RiskProfile | None) -> ProfileSeverity:
+    """Apply a damage ratio to the sums insured of a risk profile, which must be known."""
     if profile is None:
         raise ModelError(
             "an exposure curve needs sums insured. Import portfolio rows with sum_insured (and "
@@ -42,7 +43,7 @@ def _damage_ratio(curve: keys.ExposureCurve) -> Severity:
 
 
 def stated_frequency(plan: keys.StatedLosses) -> Frequency:
-    """For a plan whose count is not fitted. A stated mean overrides one that the sizes imply."""
+    """Return a frequency that is not fitted. A stated mean overrides an implied one."""
     if isinstance(plan.severity, keys.ModelTable):
         return table_model(plan).frequency
     stated = plan.frequency or keys.StatedFrequency()
@@ -55,6 +56,7 @@ def stated_frequency(plan: keys.StatedLosses) -> Frequency:
 
 
 def require_mean(severity: Severity) -> Severity:
+    """Return a severity, or refuse it if it has no finite mean."""
     if math.isinf(severity.mean):
         raise ModelError("with an alpha of 1 or less the claims have no mean. State a max_loss.")
     return severity

@@ -31,7 +31,7 @@ class Prior:
 def fit_tail(
     sample: Sample, threshold: float, kind: TailKind = "pareto", prior: Prior | None = None
 ) -> GeneralisedPareto:
-    """From the claims strictly above the threshold."""
+    """Fit a tail by maximum likelihood to the claims strictly above the threshold."""
     tail = sample.above(threshold)
     entry = np.maximum(tail.truncation, threshold)
     complete = float(tail.weights @ ~tail.censored)
@@ -78,7 +78,7 @@ def _generalised(
 
 
 def distance(tail: Sample, fitted: GeneralisedPareto) -> float:
-    """Kolmogorov-Smirnov, between the fitted tail and the claims above its threshold."""
+    """Return the Kolmogorov-Smirnov distance between a fitted tail and its claims."""
     hazard = fitted.hazard(tail.amounts)
     if tail.truncation.max() > fitted.threshold:
         # Each claim's hazard since its own reporting threshold is standard exponential.
@@ -119,7 +119,7 @@ def choose_threshold(sample: Sample, floor: int, kind: TailKind) -> float | None
 def goodness_of_fit(
     tail: Sample, fitted: GeneralisedPareto, kind: TailKind, rng: np.random.Generator
 ) -> float:
-    """The p-value of the distance, by simulating and refitting, as the parameters are estimates."""
+    """Return the p-value of that distance, by simulating claims and fitting them again."""
     tail = tail[:: math.ceil(len(tail) / (5 * MOST_TAIL_CLAIMS))]
     own = fit_tail(tail, fitted.threshold, kind)
     if kind == "pareto" and not tail.censored.any() and tail.truncation.max() <= own.threshold:

@@ -22,6 +22,7 @@ _USED = "They were used as they are"
 
 
 def year_cautions(model: PerilModel, claims: Restated) -> Iterator[Notice]:
+    """Warn of years that lack claims, jump in exposure, or seem to be in another unit."""
     yield from _short_years(model, claims)
     yield from _exposure_jumps(model, claims)
     yield from _other_unit(model, claims)

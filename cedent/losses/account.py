@@ -40,7 +40,7 @@ class Account:
 
     @property
     def margin_income(self) -> float | None:
-        """Premium income less expenses; None unless all lines' premiums and claims are known."""
+        """The premium income less expenses; None unless all premiums and claims are known."""
         if any(line.income is None or line.large_claims_only for line in self.lines):
             return None
         return sum((line.income or 0.0) * (1 - line.expense_ratio) for line in self.lines)

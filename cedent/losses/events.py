@@ -22,7 +22,7 @@ _KEPT_SUMS, _MOST_EVENTS_KEPT = 4, 100_000
 
 @dataclass(frozen=True, eq=False)
 class TableYears:
-    """When the events of a year table occur. Years with no event count too."""
+    """The year and the time of each event of a year table. Years with no event count too."""
 
     count: int
     year: Ints  # of each event, from 0

@@ -75,6 +75,7 @@ class BestProgramme:
 
     @cached_property
     def menu(self) -> Menu:
+        """The treaties that this search may buy."""
         return Menu(self.evaluator, self.lines, [self.goal, *self._excesses], self.is_blind)
 
     @cached_property

@@ -58,6 +58,7 @@ class RoughOutcome:
 
     @property
     def scr(self) -> float:
+        """The solvency capital requirement, which is worked out only when it is asked for."""
         assert self.requirement is not None
         return self.requirement()
 
@@ -91,6 +92,7 @@ class Risk(NamedTuple):
     amount: float = 0.0
 
     def of(self, net: Outcome) -> float:
+        """Return this measure of risk for a programme's net loss."""
         match self.kind:
             case "variance":
                 return net.variance
@@ -118,7 +120,7 @@ MEASURES = {
 
 @dataclass(frozen=True)
 class Criterion:
-    """So many times the price, the premium, the mean and a risk, plus a constant."""
+    """A figure of a programme that is linear in its price, premium, mean and one risk."""
 
     price: float = 0.0
     premium: float = 0.0
@@ -128,13 +130,16 @@ class Criterion:
     constant: float = 0.0
 
     def of(self, net: Outcome) -> float:
+        """Return the value of the criterion for a programme."""
         linear = self.price * net.price + self.premium * net.ceded_premium + self.mean * net.mean
         return linear + self.constant + (self.weight * self.risk.of(net) if self.risk else 0.0)
 
     def shifted(self, by: float) -> "Criterion":
+        """Return the criterion with a constant added."""
         return replace(self, constant=self.constant + by)
 
     def times(self, factor: float) -> "Criterion":
+        """Return the criterion multiplied by a factor."""
         price, premium, mean = (factor * x for x in (self.price, self.premium, self.mean))
         return Criterion(
             price, premium, mean, self.risk, factor * self.weight, factor * self.constant
@@ -172,9 +177,11 @@ class Limit:
         return self.bound + self.excess.of(net) * (-1 if self.kind == "result" else 1)
 
     def holds(self, net: Outcome) -> bool:
+        """Say whether a programme keeps this limit, up to rounding."""
         return self.excess.of(net) <= _HAIR * abs(self.bound)
 
     def in_words(self, figure: float) -> str:
+        """Name a figure of this limit for a message, as in "a premium of 2,000,000"."""
         if self.kind == "solvency_ratio":
             return f"a solvency ratio of {figure:.1%}"
         if self.period is None:

@@ -33,6 +33,8 @@ _RISK_PENALTY, _LINEAR_PENALTY = 100.0, 1e6
 
 
 class Precision(NamedTuple):
+    """How finely to solve: the slices of a claim, the gap to leave, and the most solves."""
+
     slices: int  # of each peril
     tolerance: float  # of the goal, between the best shares and the bound
     solves: int  # at most; the shares are close to the best long before the bound proves it
@@ -65,10 +67,12 @@ class ModelledLosses:
         self._counts, self._step = Counts(book), dict[float, float | None]()
 
     def loss(self, slices: Slices, x: Floats, level: float) -> GridLoss:
+        """Return the annual loss that these ceded shares of the slices leave."""
         perils = [NetClaims(*own) for own in zip(slices.kept(x), slices.rates, strict=True)]
         return GridLoss(self._counts, perils, level, self._step.get(level))
 
     def tangents(self, slices: Slices, x: Floats, risks: Sequence[Risk]) -> list[Tangent]:
+        """Return each risk's tangent at these shares, from the transform."""
         level = max(risk.level for risk in risks)
         loss = self.loss(slices, x, level)
         found = [Tangent(loss.gradient(r), -loss.variance * (r.kind == "variance")) for r in risks]
@@ -84,11 +88,13 @@ class YearLosses:
         self._perils = [scenarios.occurrences(i) for i in range(perils)]
 
     def loss(self, slices: Slices, x: Floats, level: float) -> SimulatedLoss:
+        """Return the loss of each listed year that these ceded shares leave."""
         pairs = zip(self._perils, slices.kept(x), strict=True)
         years = floats(sum(np.bincount(o.year, o.weight * y[o.row], self._years) for o, y in pairs))
         return SimulatedLoss(years, float(years.mean()))
 
     def tangents(self, slices: Slices, x: Floats, risks: Sequence[Risk]) -> list[Tangent]:
+        """Return each risk's tangent at these shares, from the listed years."""
         pairs, found = list(zip(self._perils, slices.rates, strict=True)), []
         years = self.loss(slices, x, 0.0).years
         for risk in risks:
@@ -112,6 +118,8 @@ def _year_weights(years: Floats, risk: Risk) -> Floats:
 
 
 class Solution(NamedTuple):
+    """The best shares that were found, their value, and a lower bound on any others'."""
+
     slices: Slices
     x: Floats
     value: float  # of the goal

@@ -30,7 +30,10 @@ _TERMS = len(Terms._fields)
 
 
 class Problem(NamedTuple):
-    """Minimise the goal while no limit is positive. Each treaty adds `paperwork` to it."""
+    """A goal to minimise, and limits that must not be positive.
+
+    Each treaty that is bought adds `paperwork` to the goal.
+    """
 
     goal: Criterion
     limits: Sequence[Criterion]
@@ -38,11 +41,14 @@ class Problem(NamedTuple):
 
 
 class Found(NamedTuple):
+    """A choice of terms with its figures: first the goal, and then each limit's excess."""
+
     choice: Choice
     figures: Floats  # the goal with the paperwork, and each limit
 
     @property
     def missed(self) -> float:
+        """By how much the choice exceeds its limits, all together."""
         return float(np.maximum(self.figures[1:], 0.0).sum())
 
     @property
@@ -83,6 +89,7 @@ class Descent:
         self.seen: dict[Choice, Found] = {}  # every choice that was judged
 
     def judged(self, choice: Choice, papers: int | None = None) -> Found:
+        """Return a choice with its figures. Each choice is judged only once."""
         if choice in self.seen:
             return self.seen[choice]
         outcome, (goal, limits, paperwork) = self._judge.outcome(choice), self._problem

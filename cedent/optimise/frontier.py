@@ -30,7 +30,7 @@ class Frontier:
 
     @cached_property
     def scan(self) -> Optima:
-        """Optima from no cover to all that is on offer. A priority is about 1 / w."""
+        """Return optima from no cover to all that is on offer. A priority is about 1 / w."""
         book = self.optimiser.account.book
         sizes = [peril.severity.mean for peril in book.perils]
         # Claims that are rarer than that still set the scale.
@@ -88,6 +88,7 @@ class Frontier:
         return self.optimiser.solve(np.exp(even), near=scan)
 
     def point(self, optimum: Optima) -> FrontierPoint:
+        """Return one optimum as a point of the results' frontier."""
         return FrontierPoint(
             w=float(optimum.w[0]),
             price=float(optimum.price[0]),
@@ -98,6 +99,7 @@ class Frontier:
 
 
 def retentions(optimiser: Optimiser, optimum: Optima) -> dict[str, Retention]:
+    """Return what each line keeps under one optimum."""
     account, programme, found = optimiser.account, optimiser.programme(optimum), {}
     for line in account.lines:
         terms, perils = programme.lines[line.name], [account.book.perils[i] for i in line.members]

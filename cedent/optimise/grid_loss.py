@@ -48,6 +48,7 @@ class Counts:
         }
 
     def variance(self, means: Floats, seconds: Floats) -> float:
+        """Return the annual loss's variance, from each peril's yearly first and second moment."""
         once = sum(means[place] ** 2 for place in self.tables)
         return float(seconds.sum() - once + self.shapes @ (self.loads @ means) ** 2)
 
@@ -214,6 +215,7 @@ class GridLoss:
         return self._grid.spectrum.step if "_grid" in vars(self) else self._step
 
     def value_at_risk(self, level: float) -> float:
+        """Return the quantile of the annual loss, interpolated within its cell."""
         if self.variance <= 0:
             return self.mean
         grid = self._grid
@@ -226,6 +228,7 @@ class GridLoss:
         )
 
     def tail_value_at_risk(self, level: float) -> float:
+        """Return the mean annual loss in the worst 1 - level of all years."""
         if self.variance <= 0:
             return self.mean
         grid = self._grid

@@ -27,6 +27,8 @@ _KEPT_COVERS = 2000  # of about 25 kB each
 
 
 class Judge(Protocol):
+    """Tells the search what a choice of terms costs, and what risk it leaves."""
+
     def outcome(self, choice: Choice) -> Outcome:
         """Return what a choice costs and leaves."""
 
@@ -44,12 +46,14 @@ class InFull:
         self._menu, self._evaluator = menu, evaluator
 
     def outcome(self, choice: Choice) -> Outcome:
+        """Evaluate the choice as a programme on its real terms."""
         return self._evaluator.programme(self._menu.programme(choice)).net
 
     def move_to(self, choice: Choice) -> None:
         """Do nothing, as the evaluator keeps every line that it has seen."""
 
     def return_loss(self, choice: Choice, line: str | None, period: float) -> float:
+        """Return the undiscounted net loss of a line, or of all, once in so many years."""
         found = self._evaluator.programme(self._menu.programme(choice))
         own = (x for x in found.lines if x.covered.line.name == line)
         net, discount = next(((x.net, x.covered.line.discount) for x in own), (found.net, 1.0))
@@ -107,6 +111,7 @@ class ByClaim:
         self._effect = lru_cache(_KEPT_COVERS)(self._line_effect)
 
     def outcome(self, choice: Choice) -> Outcome:
+        """Estimate the choice's figures, working out only the lines that it changes."""
         if self._here is None:
             self.move_to(choice)
         here = self._here
@@ -163,6 +168,7 @@ class ByClaim:
         return evaluator.formula.effect(treaties, [line.line])
 
     def move_to(self, choice: Choice) -> None:
+        """Make this choice the one from which the next moves are judged."""
         lines = [self._line(place, choice) for place in range(len(self._menu.lines))]
         perils = {i: peril for own, _ in lines for i, peril in own.items()}
         step = self._here.loss.step if self._here else None

@@ -21,7 +21,7 @@ _WIDEST_HALF_CELL = 0.06  # of its size: sizes further apart are single amounts,
 
 
 class Cells(NamedTuple):
-    """Claim sizes at present values, the sums insured that they fall on, and their yearly rates."""
+    """A table of claim sizes at present values, with their sums insured and yearly rates."""
 
     amount: Floats
     sum_insured: Floats | None

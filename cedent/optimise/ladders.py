@@ -13,7 +13,10 @@ _POWERS = range(-12, 19)
 
 @dataclass(frozen=True)
 class Ladder:
-    """`rungs` are the amounts within a decade. A move goes up or down by each number of `steps`."""
+    """The values that terms may take, and the sizes of the moves between them.
+
+    `rungs` are the amounts within a decade. A move goes up or down by each number of `steps`.
+    """
 
     rungs: Sequence[float]
     share_step: float
@@ -22,10 +25,12 @@ class Ladder:
 
     @cached_property
     def amounts(self) -> list[float]:
+        """All amounts on the ladder, in rising order."""
         return [float(f"{rung}e{power}") for power in _POWERS for rung in self.rungs]
 
     @cached_property
     def shares(self) -> list[float]:
+        """All retained shares on the ladder that cede at least the least cession."""
         every = (round(i * self.share_step, 6) for i in range(round(1 / self.share_step)))
         return [share for share in every if share <= 1 - self.least_cession + 1e-9]
 

@@ -27,6 +27,8 @@ _MOST_CELLS = 500_000
 
 
 class PerilPoint(NamedTuple):
+    """One peril at its best priority for a given retention, with a value for each w."""
+
     priority: Floats  # infinite: no cover
     price: Floats
     mean: Floats  # of the retained annual loss
@@ -163,6 +165,7 @@ class LineProblem:
         return np.unique(np.clip(grid, least, max(least, most * (1 - _BESIDE))))
 
     def at(self, retention: Floats, w: Floats, shocks: Floats) -> list[PerilPoint]:
+        """Return each peril at its best priority, given the line's retention."""
         r = np.maximum(retention, self._least)
         return [
             peril.at(r, w, shock, self._tolerance)
@@ -183,6 +186,7 @@ class LineProblem:
         return rows
 
     def best_retention(self, w: Floats, shocks: Floats) -> Floats:
+        """Return for each w the retention that minimises price + w * variance."""
         count, grid = len(w), self._grid
         if len(grid) == 1:
             return np.full(count, self._offer.most)

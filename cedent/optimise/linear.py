@@ -19,6 +19,8 @@ _UNLIKE_BINDING = ImportError, AttributeError, TypeError  # what a change in sci
 
 
 class Vertex(NamedTuple):
+    """A solution of the linear programme, its value, and the multipliers of its rows."""
+
     x: Floats
     value: float
     multipliers: Floats  # for each added row, by how much the value would fall if it were eased

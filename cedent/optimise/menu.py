@@ -80,9 +80,11 @@ class Menu:
             self.options.append(StopLossOption(None, None))
 
     def is_possible(self, choice: Choice) -> bool:
+        """Say whether every cover of the choice starts below its top."""
         return all(terms.retention < terms.top or terms == NOT_BOUGHT for terms in choice)
 
     def of_line(self, place: int, choice: Choice) -> Choice:
+        """Return the part of a choice that belongs to one line."""
         return tuple(choice[i] for i in self.places[place])
 
     def _line_terms(self, place: int, own: Choice) -> LineTermsPlan:
@@ -96,6 +98,7 @@ class Menu:
         return terms.model_copy(update={"stop_loss": stop_loss}) if stop_loss else terms
 
     def programme(self, choice: Choice) -> ProgrammePlan:
+        """Return the programme that a choice of terms stands for."""
         lines = {
             line.line.name: self.line_terms(place, self.of_line(place, choice))
             for place, line in enumerate(self.lines)
@@ -147,6 +150,7 @@ class Menu:
         return self.rounded(retentions, towers, ladder)
 
     def towers(self, choice: Choice) -> dict[int, Tower]:
+        """Return the priority and the top of each tower that is bought, by peril."""
         found = {}
         for option, terms in zip(self.options, choice, strict=True):
             if isinstance(option, TowerOption) and (
@@ -156,8 +160,10 @@ class Menu:
         return found
 
     def retentions(self, choice: Choice) -> list[float]:
+        """Return each line's retained share or surplus line."""
         return [choice[places[0]].retention for places in self.places]
 
     def summary(self, choice: Choice) -> dict[str, Retention]:
+        """Return what each line keeps under a choice, as the results show it."""
         towers, pairs = self.towers(choice), zip(self.lines, self.retentions(choice), strict=True)
         return {line.line.name: summary_of(line, retention, towers) for line, retention in pairs}

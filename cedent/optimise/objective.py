@@ -36,6 +36,7 @@ class Objective:
 
     @property
     def is_ceiling(self) -> bool:
+        """Whether the aim is a ceiling on price or risk, and not a rate between them."""
         return self.kind in ("price", "variance", "risk", "shortfall")
 
     @property
@@ -49,6 +50,7 @@ class Objective:
 
     @property
     def risk_measure(self) -> RiskMeasure:
+        """The figure by which this aim measures risk."""
         if self.kind == "shortfall":
             return "shortfall_probability"
         if self.tail == "tvar":
@@ -69,6 +71,7 @@ class Objective:
         return net.price if self.kind == "price" else self.risk(net)
 
     def allows(self, figure: float) -> bool:
+        """Say whether a figure stays under the ceiling, up to rounding."""
         return figure <= self.value + abs(self.value) * ROUNDING
 
     def rank(self, price: float, risk: float, w: float = 0.0) -> tuple[float, ...]:
@@ -126,6 +129,7 @@ class Objective:
         return Limit(self.key, "target", bound, excess.shifted(-bound)), *self.limits
 
     def in_words(self, figure: float) -> str:
+        """Name a value of the limited figure for a message, as in "a price of 900,000"."""
         if self.kind == "shortfall":
             return f"a shortfall probability of {100 * figure:.3g} %"
         if self.kind == "price":

@@ -149,6 +149,7 @@ class OfferedLine:
         return least, most
 
     def retention_of(self, terms: LineTermsPlan) -> float:
+        """Return the retention of these terms: the surplus line, or else the share kept."""
         return (
             min(terms.surplus_line or math.inf, self.whole)
             if self.is_surplus

@@ -30,7 +30,7 @@ NO_PRIORITY = 1e16
 
 @dataclass(frozen=True, eq=False)
 class Optima:
-    """Optimal programmes, with one column for each w. Amounts are present values."""
+    """A set of optimal programmes, with one column for each w. Amounts are present values."""
 
     w: Floats
     price: Floats
@@ -47,6 +47,7 @@ class Optima:
 
     @classmethod
     def joined(cls, *parts: "Optima") -> "Optima":
+        """Put several sets of optima side by side."""
         fields = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(*(np.concatenate(values, axis=-1) for values in fields))
 
@@ -67,6 +68,8 @@ def widest_jump(before: Floats, after: Floats) -> tuple[int, float, float]:
 
 
 class Optimiser:
+    """Finds Schmitter's optimum of an account for any price of risk w."""
+
     def __init__(self, account: Account, market: Market, tolerance: float = 1e-11) -> None:
         self.account, self.market, self.tolerance = account, market, tolerance
         book = account.book
@@ -90,6 +93,7 @@ class Optimiser:
 
     @property
     def convex(self) -> bool:
+        """Whether every line's problem is convex, so that a local optimum is the best."""
         return all(line.convex for line in self._lines)
 
     def _shocks(self, y: Floats) -> Floats:

@@ -80,6 +80,7 @@ class ProportionalOption(Option):
         self.line, self._offered = line, offered
 
     def rungs(self, ladder: Ladder) -> list[float]:
+        """List the retentions that the treaty may take on this ladder."""
         own = self._offered
         if not own.is_surplus:
             return ladder.between(own.least, own.most, of_shares=True)
@@ -95,6 +96,7 @@ class ProportionalOption(Option):
     def moves(
         self, terms: Terms, choice: Choice, ladder: Ladder, loss: ReturnLoss
     ) -> Iterator[Terms]:
+        """Yield the neighbouring retentions, and some far ones that start or drop it."""
         rungs = self.rungs(ladder)
         far = [rungs[-1]] if self.is_bought(terms) else rungs[:: -max(len(rungs) // 8, 1)][:5]
         return map(
@@ -142,6 +144,7 @@ class TowerOption(Option):
         return choice[self._places[0]].retention
 
     def kept(self, retention: float) -> KeptClaims:
+        """Return the peril's claims as the proportional treaty leaves them."""
         return self._offered.kept(retention).claims[self._place]
 
     def largest_kept(self, choice: Choice) -> float:
@@ -196,6 +199,7 @@ class TowerOption(Option):
         return edges
 
     def layers(self, retention: float, terms: Terms) -> Iterator[LayerPlan]:
+        """Yield the layers into which the tower is cut."""
         rates = self.reinstatements[terms.reinstatements]
         for place, (start, end) in enumerate(pairwise(self.edges(retention, terms))):
             limit = tidy(end - start) if math.isfinite(end) else None
@@ -227,6 +231,7 @@ class TowerOption(Option):
         return priorities[: None if self.xl.most < far else -1], [*tops, math.inf]
 
     def rounded(self, terms: Terms, choice: Choice, ladder: Ladder) -> Terms:
+        """Return the nearest terms on the ladder, or the least cover if none fit."""
         priorities, tops = self._rungs(self.under(choice), ladder)
         if not priorities or math.isinf(terms.retention):
             return self.least(choice)
@@ -242,6 +247,7 @@ class TowerOption(Option):
     def moves(
         self, terms: Terms, choice: Choice, ladder: Ladder, loss: ReturnLoss
     ) -> Iterator[Terms]:
+        """Yield the terms one move away, or the first terms to try if none is bought."""
         retention = self.under(choice)
         priorities, tops = self._rungs(retention, ladder)
         if not priorities:
@@ -294,6 +300,7 @@ class StopLossOption(Option):
         self.name, self.line = name, line
 
     def cover(self, terms: Terms) -> StopLossPlan | None:
+        """Return the stop loss that these terms stand for, if one is bought."""
         if not self.is_bought(terms):
             return None
         return StopLossPlan(priority=terms.retention, limit=tidy(terms.top - terms.retention))
@@ -301,6 +308,7 @@ class StopLossOption(Option):
     def moves(
         self, terms: Terms, choice: Choice, ladder: Ladder, loss: ReturnLoss
     ) -> Iterator[Terms]:
+        """Yield the terms one move away, or the first terms to try if none is bought."""
         if self.is_bought(terms):
             near = [terms._replace(retention=x) for x in _amounts_around(terms.retention, ladder)]
             near += [terms._replace(top=x) for x in _amounts_around(terms.top, ladder)]
@@ -325,6 +333,7 @@ class SharedLayerOption(Option):
         self._offer, self._towers, self._are_joined = offer, towers, are_joined
 
     def layers(self, terms: Terms) -> Iterator[LayerPlan]:
+        """Yield the layers over the members that these terms stand for."""
         edges = [terms.retention, terms.top] if self.is_bought(terms) else []
         if edges and self._are_joined:
             edges = cut(terms.retention, terms.top, terms.top, lambda *_: math.inf)
@@ -351,6 +360,7 @@ class SharedLayerOption(Option):
     def moves(
         self, terms: Terms, choice: Choice, ladder: Ladder, loss: ReturnLoss
     ) -> Iterator[Terms]:
+        """Yield the terms one move away, or the first terms to try if none is bought."""
         deductibles = (0.0, *self._offer.aggregate_deductibles)
         least = max(tower.limits(tower.under(choice))[0] for tower in self._towers)
         if self.is_bought(terms):

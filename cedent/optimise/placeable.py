@@ -33,6 +33,8 @@ _RUNGS_BELOW_TOP = 12
 
 
 class Choice(NamedTuple):
+    """One line's terms in round figures: its retention, and a priority for each peril."""
+
     retention: float  # as the optimiser counts it
     priorities: tuple[float, ...]  # undiscounted, by peril; infinite for no cover
 
@@ -47,6 +49,8 @@ class Choice(NamedTuple):
 
 
 class Approximation(NamedTuple):
+    """A line's price, variance and means under a choice, without its annual terms."""
+
     price: float
     variance: float  # without the shocks
     means: Floats  # by peril
@@ -54,6 +58,8 @@ class Approximation(NamedTuple):
 
 @dataclass(frozen=True)
 class Tops:
+    """The return periods that set where a tower ends if the plan states no top."""
+
     period: float  # of the top, for claims that have no largest size
     # Where a variance is infinite, compare programmes on claims cut off at this amount.
     horizon: float = math.inf
@@ -136,6 +142,8 @@ class PlaceableLine:
         return sorted({*bottom, *ladder(low, high), offer.max_priority or math.inf})
 
     def nearest(self, optimum: Optima) -> Choice:
+        """Return the round terms that lie closest to the optimum's."""
+
         def closest(rungs: list[float], value: float) -> float:
             return rungs[-1] if math.isinf(value) else min(rungs, key=lambda x: abs(x - value))
 
@@ -174,6 +182,7 @@ class PlaceableLine:
                 yield self._tidy(retention, [*priorities[:i], other, *priorities[i + 1 :]])
 
     def treaties(self, choice: Choice) -> int:
+        """Count the treaties that a choice buys. A tower counts as one."""
         ceding = choice.retention < self._retentions[-1]
         return ceding + sum(map(math.isfinite, choice.priorities))
 
@@ -240,6 +249,7 @@ class PlaceableLine:
         )
 
     def terms(self, choice: Choice) -> LineTermsPlan:
+        """Return the line's treaties under a choice, with each tower cut into layers."""
         layers, proportional = list(self._held), self._proportional_terms(choice.retention)
         # The optimum has its layers after the proportional treaty, whatever rank that is held at.
         rank = proportional.get("inuring", 0)

@@ -61,6 +61,7 @@ class Repricer:
         }
 
     def terms(self, picks: Picks) -> ProgrammePlan:
+        """Return the programme that takes these offers, repriced where their basis moved."""
         return self._repriced(self._table.terms(picks))
 
     def line_terms(self, line: str, picks: Picks) -> LineTermsPlan:

@@ -28,12 +28,16 @@ _FINALISTS = 4  # of a search on other simulated years, which are ranked on thos
 
 
 class Option(NamedTuple):
+    """A combination of offers, with its price and the variance that it leaves."""
+
     price: float
     variance: float
     picks: Picks
 
 
 class BestQuotes(NamedTuple):
+    """The best combination of the offers, and the means to evaluate others around it."""
+
     programme: Programme
     result: QuotesResult
     notices: list[Notice]
@@ -98,6 +102,7 @@ class Combinations:
         self._known = LRUCache[tuple[int | None, ...], Programme](_KEPT)
 
     def programme(self, picks: Picks) -> Programme:
+        """Evaluate the programme that takes these offers. Each is evaluated only once."""
         key = tuple(picks[cover] for cover in self.table.covers)
         if key not in self._known:
             self._known[key] = self._evaluator.programme(self._repricer.terms(picks), "quotes")

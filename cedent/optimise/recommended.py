@@ -31,6 +31,8 @@ PRICE, VARIANCE = 0, 1
 
 
 class Move(NamedTuple):
+    """Other terms for one line, and what they change in the price and the variance."""
+
     place: int
     choice: Choice
     change: tuple[float, float]  # of the price and of the variance
@@ -72,6 +74,7 @@ class Draft:
 
     @property
     def figures(self) -> tuple[float, float]:
+        """The approximate price and variance of the draft as it stands."""
         parts = self._approximations()
         shocks = float(self._shapes @ self._shared(parts) ** 2)
         return sum(x.price for x in parts), sum(x.variance for x in parts) + shocks
@@ -165,6 +168,7 @@ class Draft:
 
     @property
     def terms(self) -> ProgrammePlan:
+        """The programme that the draft stands for."""
         pairs = zip(self._lines, self.choices, strict=True)
         return ProgrammePlan(lines={line.line.name: line.terms(x) for line, x in pairs})
 

@@ -20,6 +20,8 @@ _SEARCH_POINTS = 24
 
 
 class OutOfReachError(TargetError):
+    """No point of the frontier meets the target."""
+
     def __init__(self, message: str, nearest: Optima | None = None) -> None:
         super().__init__(message)
         self.nearest = nearest
@@ -32,9 +34,11 @@ class Search:
         self.frontier, self._evaluator, self._splits = frontier, evaluator, splits
 
     def net(self, optimum: Optima) -> Net:
+        """Evaluate an optimum as a programme, and return its net loss."""
         return self._evaluator.programme(self.frontier.optimiser.programme(optimum)).net
 
     def meeting(self, objective: Objective) -> Optima:
+        """Return the point of the frontier that an objective asks for."""
         match objective.kind:
             case "w":
                 return self.frontier.at(objective.value)

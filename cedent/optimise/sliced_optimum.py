@@ -31,7 +31,10 @@ class Rough(NamedTuple):
 
 
 class SlicedOptimum:
-    """`near` are retentions close to the optimum's, which spare the scan of them."""
+    """The best shares of the slices for a goal under limits.
+
+    `near` are retentions close to the optimum's, which spare a scan of all of them.
+    """
 
     def __init__(
         self,
@@ -117,7 +120,7 @@ class SlicedOptimum:
 
     @cached_property
     def rates(self) -> list[Criterion] | None:
-        """Criteria that add up to the price and the risk, as the optimum trades one for the other.
+        """Return the criteria by which the optimum trades the price against the risk.
 
         There are none where the price plays no part, as when all cover on offer is bought.
         """

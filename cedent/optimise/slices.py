@@ -49,7 +49,7 @@ class Tower(NamedTuple):
 
 @dataclass(frozen=True)
 class Mixture:
-    """Some retentions of a line, and the least and the greatest weight of the last of them."""
+    """A line's retentions that may be mixed, and the range of the last one's weight."""
 
     retentions: Sequence[float]
     last_weight: tuple[float, float] = (0.0, 1.0)
@@ -208,6 +208,7 @@ class Slices:
         return max(sum(x[own.weight] for own in self._slices[peril] if own.retention), _LEAST_COVER)
 
     def summary(self, x: Floats) -> dict[str, Retention]:
+        """Return what each line keeps under these shares, as the results show it."""
         towers = self.towers(x)
         pairs = zip(self.lines, self.retentions(x), strict=True)
         return {line.line.name: summary_of(line, retention, towers) for line, retention in pairs}

@@ -33,6 +33,7 @@ def tidy(value: float) -> float:
 
 
 def rounded_up(value: float, digits: int) -> float:
+    """Round an amount up to so many significant digits."""
     if not 0 < value < math.inf:
         return value
     power = math.floor(math.log10(value)) - digits + 1

@@ -138,6 +138,7 @@ class Unrounded:
         return RoughOutcome(float(slices.price @ x), float(slices.premium @ x), loss, rate_above)
 
     def again(self, found: Solution, goal: Criterion, limits: Sequence[Criterion]) -> Solution:
+        """Solve for another goal or other limits, on the slices of an earlier solution."""
         return self._planes.solve(found.slices, goal, limits, self._finest)
 
 

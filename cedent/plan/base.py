@@ -25,6 +25,7 @@ VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
 def environment_value(name: str, key: str) -> str:
+    """Return an environment variable that the plan's `key` names, or refuse the plan."""
     if name not in os.environ:
         raise PlanError(f"{key}: the environment has no variable {name}. Set it.")
     return os.environ[name]
@@ -112,10 +113,12 @@ class Section(BaseModel):
         return {key: getattr(self, key) for key in self.given(type(self).model_fields)}
 
     def at_most_one(self, *keys: str) -> None:
+        """Refuse a section that states more than one of these keys."""
         if len(stated := self.given(keys)) > 1:
             raise ValueError(f"{' and '.join(stated)} exclude each other. Keep one of them.")
 
     def in_order(self, least: str, greatest: str) -> None:
+        """Refuse a section whose least value lies above its greatest."""
         low, high = getattr(self, least), getattr(self, greatest)
         if low is not None and high is not None and low > high:
             raise ValueError(f"{least} is above {greatest}. Swap or correct them.")

@@ -11,7 +11,7 @@ CLAUSE_KEYS = ("profit_commission", "sliding_commission", "no_claims_bonus")
 
 
 class ProfitCommission(Section):
-    """`share` of the premium that is left after commission, losses and the reinsurer's expenses."""
+    """Pays back `share` of the premium left after commission, losses and expenses."""
 
     share: Share
     expenses: Share = 0.0
@@ -35,6 +35,8 @@ class SlidingCommission(Section):
 
 
 class Clauses(Section):
+    """The refund clauses that any treaty or offer may have."""
+
     profit_commission: ProfitCommission | None = None
     sliding_commission: SlidingCommission | None = None
     # The share of the base premium that comes back if the treaty pays nothing.
@@ -42,4 +44,5 @@ class Clauses(Section):
 
     @property
     def clauses(self) -> dict[str, Any]:
+        """The clauses that are stated, by their keys."""
         return {key: value for key in CLAUSE_KEYS if (value := getattr(self, key)) is not None}

@@ -26,6 +26,8 @@ class SourcePlan(Section):
 
 
 class Data(Section):
+    """The database, the years of experience, and where each table comes from."""
+
     url: Secret
     first_year: Year | None = None
     last_year: Year | None = None
@@ -35,6 +37,7 @@ class Data(Section):
     summarise_from: Annotated[int, Field(ge=1, le=10**12)] = 200_000
 
     def source(self, table: str) -> SourcePlan:
+        """Return where the named table comes from."""
         found: SourcePlan = getattr(self, table)
         return found
 

@@ -12,6 +12,8 @@ from cedent.words import listed
 
 
 class EventsPlan(Section):
+    """Perils whose events are matched by their ids, so that a cover sees their sum."""
+
     members: Annotated[list[Name], Field(min_length=1, max_length=30)]
 
 

@@ -31,6 +31,8 @@ class SmallClaims(Section):
 
 
 class Fit(Section):
+    """How a peril's claims are restated to the plan year, and how its model is fitted."""
+
     _STATING_MATTERS = ("inflation", "min_tail_claims", "tail")
 
     threshold: Positive | None = None

@@ -44,6 +44,8 @@ class QuotaShareOffer(Clauses):
 
 
 class SurplusOffer(QuotaShareOffer):
+    """A surplus on offer, with the range of lines that it may keep."""
+
     min_line: NotNegative = 0.0
     max_line: Positive | None = None
 
@@ -54,6 +56,8 @@ class SurplusOffer(QuotaShareOffer):
 
 
 class ReturnPeriod(Section):
+    """The loss that is exceeded once in so many years."""
+
     return_period: Annotated[float, Field(gt=1, le=1e6)]
 
 
@@ -68,6 +72,7 @@ class CurveKeys(Section):
     min_rate_on_line: Share = 0.0
 
     def require_risk_load(self) -> None:
+        """Refuse a power that has no risk load to shape."""
         if self.given(["power"]) and not self.given(["risk_load"]):
             raise ValueError("power shapes the risk_load. Add that, or remove power.")
 
@@ -121,6 +126,8 @@ def _no_terms_if_fixed(offer: Section, fixed: bool) -> None:
 
 
 class PerilPlan(StatedLosses):
+    """One peril: its claims, stated or fitted, and the excess of loss on offer for it."""
+
     xl: XlOffer | None = None
     per: Literal["risk", "event"] | None = None
     fit: Fit = Fit()
@@ -150,7 +157,7 @@ class PerilPlan(StatedLosses):
 
     @property
     def exposure_years(self) -> list[int]:
-        """Those of all its models."""
+        """The exposure years that it and its other models state."""
         years = (self.exposure_year, *(x.exposure_year for x in self.other_models))
         return [year for year in years if year]
 
@@ -171,6 +178,7 @@ class PerilPlan(StatedLosses):
 
     @property
     def per_event(self) -> bool:
+        """Whether its claims are summed by event."""
         stated = (self.per, self.xl and self.xl.per)
         return "event" in stated or self.has_table
 
@@ -181,6 +189,7 @@ class PerilPlan(StatedLosses):
 
     @property
     def is_fitted(self) -> bool:
+        """Whether its claim sizes or its claim counts come from the data."""
         return self.severity is None or self.fits_count
 
     @model_validator(mode="after")
@@ -249,6 +258,8 @@ class PerilPlan(StatedLosses):
 
 
 class LinePlan(PerilPlan):
+    """A line of business: its premium, its perils, and the proportional cover on offer."""
+
     quota_share: QuotaShareOffer | None = None
     surplus: SurplusOffer | None = None
     stop_loss: StopLossOffer | None = None
@@ -272,7 +283,7 @@ class LinePlan(PerilPlan):
         return self.surplus or self.quota_share
 
     def fits_curve(self, peril: PerilPlan) -> bool:
-        """A surplus cedes by sum insured, so its claims are fitted as damage ratios."""
+        """Say whether a peril is fitted as damage ratios, as a surplus needs."""
         under_surplus = self.surplus is not None and not peril.per_event
         return peril.severity is None and (peril.fit.curve is not None or under_surplus)
 
@@ -298,9 +309,10 @@ class LinePlan(PerilPlan):
 
 
 def peril_key(line: str, peril: str) -> str:
-    """Where a peril stands in the plan."""
+    """Return the key under which a peril stands in the plan."""
     return f"lines.{line}" if peril == ONLY_PERIL else f"lines.{line}.perils.{peril}"
 
 
 def peril_label(line: str, peril: str) -> str:
+    """Name a peril as "Property.fire", or by its line alone if it is the only one."""
     return line if peril == ONLY_PERIL else f"{line}.{peril}"

@@ -86,7 +86,7 @@ def _roll(values: dict[str, Any], plan: Plan, moment: datetime) -> None:
 
 
 def mail_section(file: Path) -> dict[str, Any]:
-    """That section alone, so that a fault elsewhere in the plan can still be reported by mail."""
+    """Read only [mail], so that a fault elsewhere in the plan can be reported by mail."""
     return {key: value for key, value in _read(file).items() if key == "mail"}
 
 
@@ -145,7 +145,7 @@ def section_of(kind: type[Model], values: object, source: str) -> Model:
 
 
 def section_from(kind: type[Model], overrides: Iterable[str]) -> Model:
-    """Settings that are given on the command line alone."""
+    """Check settings that are given on the command line alone."""
     values: dict[str, Any] = {}
     for override in overrides:
         _override(values, override)
@@ -167,7 +167,7 @@ def _validated(kind: type[Model], values: dict[str, Any], source: str, context: 
 
 
 def read_plan_text(file: Path, what: str) -> str:
-    """The plan, or a text file that it names, with or without a byte-order mark."""
+    """Read the plan, or a text file that it names, with or without a byte-order mark."""
     try:
         with file.open("rb") as opened:
             raw = opened.read(_MOST_BYTES + 1)

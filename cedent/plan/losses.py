@@ -25,11 +25,15 @@ Cv = Annotated[float, Field(ge=1e-4, le=1000)]
 
 
 class StatedFrequency(Section):
+    """A negative binomial number of claims a year, with the variance mean + mean² / h."""
+
     mean: Annotated[float, Field(gt=0, le=1e9)] | None = None
     h: Annotated[float, Field(ge=0.01)] | None = None
 
 
 class Fixed(Section):
+    """Claims that all have one amount."""
+
     kind: Literal["fixed"]
     amount: Positive
 
@@ -38,6 +42,8 @@ class Fixed(Section):
 
 
 class Pareto(Section):
+    """Claims above a threshold t, with P(X > x) = (t / x)^alpha."""
+
     kind: Literal["pareto"]
     threshold: Positive
     alpha: Alpha
@@ -47,6 +53,8 @@ class Pareto(Section):
 
 
 class Lomax(Section):
+    """Claims from zero, with P(X > x) = (1 + x / scale)^-alpha."""
+
     kind: Literal["lomax"]
     scale: Positive
     alpha: Alpha
@@ -56,6 +64,8 @@ class Lomax(Section):
 
 
 class Gpd(Section):
+    """Claims whose excess over a threshold is generalised Pareto, with shape xi and scale beta."""
+
     kind: Literal["gpd"]
     threshold: NotNegative = 0.0
     xi: Annotated[float, Field(ge=-1, le=20)]
@@ -66,6 +76,8 @@ class Gpd(Section):
 
 
 class MeanAndCv(Section):
+    """Lognormal or gamma claims, by their mean and their coefficient of variation."""
+
     kind: Literal["lognormal", "gamma"]
     mean: Positive
     cv: Cv
@@ -75,6 +87,8 @@ class MeanAndCv(Section):
 
 
 class MomentsPareto(Section):
+    """Claims with a given mean and variance, and a Pareto tail above a threshold."""
+
     kind: Literal["moments_pareto"]
     mean: Positive
     variance: Annotated[float, Field(gt=0)]
@@ -106,6 +120,8 @@ class CurveShape(Section):
 
 
 class ExposureCurve(CurveShape):
+    """Claims that are damage ratios from an exposure curve, times a sum insured."""
+
     kind: Literal["exposure_curve"]
 
 
@@ -144,6 +160,8 @@ class YearTable(ModelTable):
 
 
 class RiskClass(Section):
+    """Like risks: their number, each one's yearly claim rate, and the amounts at risk."""
+
     risks: Positive
     rate: Positive
     amounts: Annotated[list[Positive], Field(min_length=1)]
@@ -157,6 +175,8 @@ class RiskClass(Section):
 
 
 class SumsAtRisk(Section):
+    """Claims of fixed sums, as in life insurance, from classes of like risks."""
+
     kind: Literal["sums_at_risk"]
     classes: Annotated[list[RiskClass], Field(min_length=1)]
 
@@ -190,10 +210,12 @@ class StatedLosses(Section):
 
     @property
     def implies_count(self) -> bool:
+        """Whether the severity itself says how many claims a year has."""
         return isinstance(self.severity, ModelTable | SumsAtRisk)
 
     @property
     def fits_count(self) -> bool:
+        """Whether the number of claims must come from the data."""
         return not self.implies_count and (self.frequency is None or self.frequency.mean is None)
 
     @model_validator(mode="after")

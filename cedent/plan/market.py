@@ -20,6 +20,8 @@ class SharedLayerOffer(Section):
 
 
 class MarketPlan(Section):
+    """The market as a whole: its change in rates, quote sheets, and cover across lines."""
+
     # Expiring premiums count at this much more.
     rate_change: Annotated[float, Field(gt=-1, le=2)] = 0.0
     stop_loss: StopLossOffer | None = None
@@ -33,10 +35,14 @@ class MarketPlan(Section):
 
 
 class LossLimit(ReturnPeriod):
+    """A ceiling on a net loss of a given return period."""
+
     at_most: Positive
 
 
 class ResultLimit(ReturnPeriod):
+    """A floor under the underwriting result of a given return period."""
+
     at_least: Annotated[float, Field(ge=-1e18, le=1e18)]
 
 

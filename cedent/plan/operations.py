@@ -78,6 +78,8 @@ _Credential = Annotated[Secret, AfterValidator(_from_environment)]
 
 
 class ArchivePlan(Section):
+    """Where runs are stored, and under which name."""
+
     _STATING_MATTERS = ("url",)
 
     url: Secret = SecretStr("sqlite:///archive.db")
@@ -93,6 +95,8 @@ class ArchivePlan(Section):
 
 
 class Schedule(Section):
+    """When `cedent serve` runs the plan."""
+
     cron: Cron | None = None
     timezone: Annotated[str, AfterValidator(_zone)] = "UTC"
     # The plan year is so many years after the latest date on which a run fell due.
@@ -108,6 +112,7 @@ class Schedule(Section):
         return self
 
     def last_due(self, moment: datetime) -> datetime | None:
+        """Return the latest time, up to this moment, at which a yearly run fell due."""
         if self.cron is None:
             return None
         # By its timestamp, as Prefect's times are of a subclass with arithmetic of its own.
@@ -125,6 +130,8 @@ class OAuth(Section):
 
 
 class Mail(Section):
+    """The mail server, and how to sign in to it."""
+
     host: Name
     port: Annotated[int, Field(ge=1, le=65535)] | None = None
     security: Literal["starttls", "tls", "none"] = "starttls"
@@ -151,6 +158,8 @@ class Mail(Section):
 
 
 class Delivery(Section):
+    """Who gets the report, in which files, and whether it waits for an approval."""
+
     recipients: Annotated[list[Address], Field(max_length=200)] = []
     folder: PlanFile | None = None
     folder_readers: Literal["owner", "group"] = "owner"
@@ -169,6 +178,8 @@ class Delivery(Section):
 
 
 class Execution(Section):
+    """Where the fits, resamples and stresses of a run are calculated."""
+
     threads: Annotated[int, Field(ge=1, le=256)] = 2
     dask: Name | None = None
 

@@ -9,6 +9,8 @@ from cedent.plan.base import Name, NotNegative, Section, Share
 
 
 class ReinsurerPlan(Section):
+    """A reinsurer's credit quality, and what it owes on past claims."""
+
     credit_quality_step: Annotated[int, Field(ge=0, le=6)]
     recoverables: NotNegative | None = None  # by default what its treaties are expected to pay
 

@@ -9,7 +9,7 @@ from cedent.plan.base import Section, Share, YearlyRate
 
 
 class Payments(Section):
-    """`pattern[k]` is the share of a claim that is paid k years after the plan year."""
+    """When a line's claims are paid: `pattern[k]` is the share k years after the plan year."""
 
     _STATING_MATTERS = ("inflation",)
 

@@ -57,11 +57,15 @@ ORIGIN = "_origin"
 
 
 class ShockPlan(Section):
+    """Lines or perils whose claim counts rise and fall together."""
+
     members: Annotated[list[Name], Field(min_length=1)]
     strength: Share
 
 
 class Analysis(Section):
+    """How the forecast is made, and how much is simulated, resampled and listed."""
+
     resamples: Annotated[int, Field(ge=0, le=10_000)] = 200
     simulated_years: Annotated[int, Field(ge=10_000, le=10_000_000)] = 200_000
     frontier_points: Annotated[int, Field(ge=5, le=1000)] = 60
@@ -131,25 +135,28 @@ class Plan(Section):
 
     @property
     def name(self) -> str:
-        """Under which its runs are stored."""
+        """The name under which its runs are stored."""
         return self.archive.name or self._stem
 
     def with_data(self, data: Data | None, folder: Path) -> "Plan":
-        """Reading from another plan's database, whose relative paths start at `folder`."""
+        """Return the plan with another's database, whose relative paths start at `folder`."""
         plan = self.model_copy(update={"data": data})
         plan._folder = folder
         return plan
 
     def without_secrets(self) -> "Plan":
+        """Return the plan without the sections that can hold a URL or a credential."""
         return self.model_copy(update={"data": None, "mail": None, "archive": ArchivePlan()})
 
     @property
     def needs_data(self) -> bool:
+        """Whether any peril or refund takes something from the database."""
         perils = (peril for line in self.lines.values() for peril in line.all_perils.values())
         return any(p.is_fitted for p in perils) or any(r.line for r in self.refunds.values())
 
     @property
     def own_funds(self) -> float:
+        """The own funds of the solvency ratio, or zero if the plan has none."""
         return self.solvency.own_funds if self.solvency else 0.0
 
     @property

@@ -88,6 +88,7 @@ class LayerPlan(StopLossPlan):
 
     @property
     def rank(self) -> int:
+        """Its inuring rank, stated or by default."""
         default = LINE_LAYER_RANK if self.members is None else SHARED_LAYER_RANK
         return default if self.inuring is None else self.inuring
 
@@ -137,6 +138,7 @@ class LineTermsPlan(Clauses):
 
     @property
     def is_proportional(self) -> bool:
+        """Whether a quota share or a surplus cedes anything."""
         return self.retained_share < 1 or self.surplus_line is not None
 
     @property
@@ -242,10 +244,13 @@ class NetOf(Section):
     surplus_lines: Positive | None = None
 
     def is_that_of(self, terms: LineTermsPlan) -> bool:
+        """Say whether these terms have the same proportional treaty."""
         return all(getattr(self, key) == getattr(terms, key) for key in NetOf.model_fields)
 
 
 class Quote(LineTermsPlan):
+    """One reinsurer's offer for a cover, with all its terms."""
+
     name: Name
     net_of: NetOf | None = None  # by default the treaty in force
 

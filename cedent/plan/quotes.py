@@ -34,13 +34,16 @@ class Table:
         self._clash, self._staying = cache(self._offers_clash), cache(self._unquoted_layers)
 
     def options(self, cover: str) -> list[int | None]:
+        """List a cover's offers by number, and None if it may be left unbought."""
         offers = range(len(self.covers[cover].offers))
         return [*offers] if self.covers[cover].required else [None, *offers]
 
     def count(self, covers: Sequence[str]) -> int:
+        """Count the combinations of offers for these covers, possible or not."""
         return math.prod(len(self.options(cover)) for cover in covers)
 
     def every(self, covers: Sequence[str]) -> Iterator[Picks]:
+        """Yield each combination of offers for these covers that can be taken together."""
         for picks in product(*map(self.options, covers)):
             if self.is_possible(chosen := dict(zip(covers, picks, strict=True))):
                 yield chosen
@@ -51,6 +54,7 @@ class Table:
         return not any(self._clash(*a, *b) for a, b in combinations(taken, 2))
 
     def line_terms(self, line: str, picks: Picks) -> LineTermsPlan:
+        """Return a line's treaties: the offers taken, and those in force that stay."""
         present, taken = self._present.terms(line), self._taken(picks, line)
         terms: dict[str, Any] = {"layers": self._layers(picks, line)}
         stays = not any(offer.is_proportional for offer in self._quoted(line))
@@ -59,6 +63,7 @@ class Table:
         return LineTermsPlan(**terms, stop_loss=self._stop_loss(picks, line, present.stop_loss))
 
     def terms(self, picks: Picks) -> ProgrammePlan:
+        """Return the programme that these offers make with the treaties in force that stay."""
         return ProgrammePlan(
             lines={line: self.line_terms(line, picks) for line in self._plan.lines},
             layers=self._layers(picks, None),

@@ -12,6 +12,8 @@ _OWN_KEYS = {"swing": "stable", "confidence": "stable", "interval": "local", "fl
 
 
 class PastYear(Section):
+    """A contract's premium and its single claims in one past year."""
+
     year: Year
     premium: NotNegative
     claims: list[NotNegative] = []

@@ -10,6 +10,7 @@ from cedent.plan.base import Name, PlanFile, Section
 
 
 def known_locale(name: str) -> str:
+    """Return a locale in Babel's spelling, or refuse an unknown one."""
     try:
         return str(Locale.parse(name.replace("-", "_")))
     except (UnknownLocaleError, ValueError):
@@ -23,6 +24,8 @@ def _hex_colour(text: str) -> str:
 
 
 class ReportPlan(Section):
+    """The report's name, look, unit and language."""
+
     company: Name | None = None
     logo: PlanFile | None = None
     colour: Annotated[str, AfterValidator(_hex_colour)] = "#17466e"

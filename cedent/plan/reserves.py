@@ -29,8 +29,11 @@ Pair = Annotated[list[NotNegative], Field(min_length=2, max_length=2)]
 
 
 class LinearLoss(Section):
-    """`right`: the loss of a right estimate at the lower and the upper bound. `wrong`: that of
-    estimating the lower where the upper is true, and the reverse."""
+    """The cost of a right and of a wrong estimate of a reserve, at each of its bounds.
+
+    `right` is at the lower and at the upper bound. `wrong` is that of estimating the lower where
+    the upper is true, and the reverse.
+    """
 
     right: Pair = [0.0, 0.0]
     wrong: Pair
@@ -87,7 +90,7 @@ class ReservePlan(Section):
 
 
 class Party(Section):
-    """With `own`, this plan's retained book, and by default its capital."""
+    """A company in the exchange. With `own` it is this plan's retained book and capital."""
 
     reserve: NotNegative | None = None
     variance: Annotated[float, Field(gt=0, le=1e36)] | None = None
@@ -103,6 +106,8 @@ class Party(Section):
 
 
 class ExchangePlan(Section):
+    """Companies that pool their risks, and the rule by which they share the gain."""
+
     satiation: Positive
     rule: Literal["equal_gain", "nash"] = "equal_gain"
     parties: Annotated[dict[Name, Party], Field(min_length=2, max_length=500)]

@@ -10,6 +10,8 @@ from cedent.words import suggestion
 
 
 class SolvencyLine(Section):
+    """A line's segment of the standard formula, and the volumes that it is charged on."""
+
     segment: Name
     reserves: NotNegative = 0.0  # the net best estimate of outstanding claims
     last_premium: NotNegative | None = None  # net, of the last twelve months
@@ -24,6 +26,8 @@ class ScenarioPart(Section):
 
 
 class SolvencyPlan(Section):
+    """The own funds, the stated modules, and the catastrophe scenarios."""
+
     own_funds: Positive
     # The modules that reinsurance does not move. Default and health add to what is computed.
     market: NotNegative = 0.0
@@ -39,6 +43,7 @@ class SolvencyPlan(Section):
 
     @property
     def parts(self) -> dict[str, list[ScenarioPart]]:
+        """Each scenario as a list of the parts that fall on single perils."""
         return {name: x if isinstance(x, list) else [x] for name, x in self.scenarios.items()}
 
     def require_lines(self, lines: Collection[str]) -> None:

@@ -24,6 +24,8 @@ MEASURED_KINDS = ("budget", "match", "cost_of_capital")  # those that take a `me
 
 
 class Anchor(Section):
+    """One treaty that the buyer trusts. The optimum that contains it is sought."""
+
     line: Name
     peril: Name | None = None
     retained_share: Probability | None = None
@@ -40,6 +42,8 @@ class Anchor(Section):
 
 
 class Target(Section):
+    """The aim of the search. Exactly one key states it, and some take a measure of risk."""
+
     budget: NotNegative | None = None
     w: Positive | None = None
     standard_deviation: Positive | None = None

@@ -8,6 +8,7 @@ from cedent.results.forecasts import Backtest
 
 
 def backtest_chart(found: Backtest, formats: Formats, colour: str) -> Chart:
+    """Draw the gross and the net loss of each year on the band that was forecast for it."""
     panels = {"Gross loss": {x.year: x.gross for x in found.years}}
     if net := {x.year: x.net for x in found.years if x.net}:
         panels[f"Net of {canvas.shortened(net_of(found), 36)}"] = net

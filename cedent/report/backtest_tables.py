@@ -14,6 +14,7 @@ _TIMES = {0: "never", 1: "once", 2: "twice"}
 
 
 def net_of(found: Backtest) -> str:
+    """Name the programme under which the back-test takes the net loss."""
     return _NET_OF.get(found.programme or "", found.programme or "")
 
 
@@ -70,6 +71,7 @@ def remarks(found: Backtest) -> Iterator[str]:
 
 
 def sentences(found: Backtest, formats: Formats) -> list[str]:
+    """Word the back-test: its verdict, what it leaves out, and how the retentions moved."""
     return [verdict(found), *remarks(found), *_movements(found, formats)]
 
 
@@ -95,6 +97,7 @@ def _movements(found: Backtest, formats: Formats) -> Iterator[str]:
 
 
 def tables(found: Backtest, formats: Formats) -> list[Table]:
+    """Tabulate the back-test: its years, its layers, its totals and its retentions."""
     years = [(x.year, x.gross, x.net) for x in found.years]
     return [
         _years("Gross loss", [(year, gross) for year, gross, _ in years]),
@@ -190,6 +193,7 @@ def earlier_sentence(found: EarlierRun, formats: Formats) -> str:
 
 
 def earlier_run(found: EarlierRun | None) -> Table:
+    """Tabulate what an earlier run expected of each peril, and what came."""
     if found is None:
         return Table("", [], [])
     rows = [[peril_name(x.line, x.peril), x.expected, x.actual] for x in found.perils]

@@ -45,6 +45,8 @@ _LOCK = threading.Lock()  # matplotlib's settings are global
 
 @dataclass(frozen=True)
 class Chart:
+    """A finished chart: an SVG as a data URI, a description for screen readers, its figure."""
+
     source: str
     description: str  # the text alternative
     # Where the chart's points lie, as percentages from its top left corner.
@@ -53,11 +55,13 @@ class Chart:
 
 
 def data_uri(kind: str, content: bytes) -> str:
+    """Return content as a data URI, so that the page needs no other file."""
     return Markup(f"data:{kind};base64,{base64.b64encode(content).decode()}")
 
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Draw in the report's style, one thread at a time, and restore matplotlib's afterwards."""
     with _LOCK, matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
@@ -67,10 +71,12 @@ def styled() -> Iterator[None]:
 
 
 def figure(height: float, width: float = WIDTH) -> Figure:
+    """Return an empty figure of this size in inches."""
     return Figure(figsize=(width, height), layout="constrained")
 
 
 def finished(drawing: Figure, description: str) -> Chart:
+    """Turn a figure into a chart that a page can embed."""
     file = io.BytesIO()
     drawing.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
     svg = file.getvalue()
@@ -78,15 +84,18 @@ def finished(drawing: Figure, description: str) -> Chart:
 
 
 def shortened(name: str, width: int = 28) -> str:
+    """Cut a name to so many characters, with an ellipsis."""
     name = " ".join(name.split())
     return name if len(name) <= width else name[: width - 1] + "\N{HORIZONTAL ELLIPSIS}"
 
 
 def wrapped(name: str, width: int) -> str:
+    """Break a name into about two lines of this width."""
     return "\n".join(textwrap.wrap(shortened(name, 2 * width - 4), width))
 
 
 def money_axis(axis: Axis, formats: Formats) -> None:
+    """Label an axis with short amounts, such as 2.5m."""
     if axis.get_scale() == "log":
         log_axis(axis)
     else:
@@ -95,6 +104,7 @@ def money_axis(axis: Axis, formats: Formats) -> None:
 
 
 def log_axis(axis: Axis) -> None:
+    """Give a logarithmic axis as many ticks as its range has room for."""
     low, high = axis.get_view_interval()
     steps = (
         (1.0,) if high > 50 * low else (1.0, 2.0, 5.0) if high > 4 * low else tuple(range(1, 10))
@@ -104,10 +114,12 @@ def log_axis(axis: Axis) -> None:
 
 
 def number_axis(axis: Axis, formats: Formats) -> None:
+    """Label an axis with numbers in the report's locale."""
     axis.set_major_formatter(FuncFormatter(lambda value, _: formats.number(round(value, 9))))
 
 
 def year_axis(axes: Axes, most: int = 10) -> None:
+    """Label the horizontal axis with at most so many whole years."""
     axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0f}"))
     axes.grid(False, axis="x")

@@ -13,11 +13,13 @@ _FEWEST_TAIL_YEARS = 20
 
 
 def title(found: CatastropheResult) -> str:
+    """Name the perils that share these events."""
     *first, last = found.members
     return f"{', '.join(first)} and {last}" if first else last
 
 
 def summary(found: CatastropheResult, formats: Formats) -> str:
+    """Say what the events are expected to cost, and what their curves rest on."""
     said = [f"The expected gross loss is {formats.spoken(found.expected_loss)} a year."]
     if found.members[1:]:
         said.insert(0, "The same events hit these perils, and each event counts with its sum.")
@@ -31,6 +33,7 @@ def summary(found: CatastropheResult, formats: Formats) -> str:
 
 
 def curves(found: CatastropheResult, names: Sequence[str]) -> Table:
+    """Tabulate the occurrence and annual exceedance curves of these programmes."""
     columns: list[tuple[str, Kind]] = [("Once in (years)", "count")]
     for what in ("One event", "Year"):
         columns += [(f"{what}: {programme_name(name)}", "money") for name in names]
@@ -43,6 +46,7 @@ def curves(found: CatastropheResult, names: Sequence[str]) -> Table:
 
 
 def recorded(found: CatastropheResult, most: int | None = None) -> Table:
+    """Tabulate the largest recorded events, with the return periods that the model gives."""
     columns: list[tuple[str, Kind]] = [("Year", "year"), ("Event", "text")]
     columns += [("Restated loss", "money"), ("Return period in the model", "period")]
     columns += [(f"By its rank in {found.recorded_years} years", "period")]
@@ -54,6 +58,7 @@ def recorded(found: CatastropheResult, most: int | None = None) -> Table:
 
 
 def tables(results: Results) -> Iterator[Table]:
+    """Yield the curves and the recorded events of every peril that comes in events."""
     for found in results.catastrophes:
         yield from (curves(found, list(found.curves)), recorded(found))
 

@@ -34,6 +34,7 @@ _SIDES = ["Before", "After"]
 
 
 def sentences(changes: Comparison) -> list[str]:
+    """Say what has changed since the earlier run: the data, the plan or the version."""
     years = ""
     if changes.earlier_year != changes.later_year:
         years = f", which was for {changes.earlier_year or 'no stated year'}"
@@ -83,6 +84,7 @@ def bridge(changes: Comparison) -> list[Table]:
 
 
 def tables(changes: Comparison, formats: Formats) -> list[Table]:
+    """Tabulate the changes in price, risk, treaties, parameters, data and plan keys."""
     effects = by_rows(
         f"Price and risk: {programme_name(changes.programme or '').lower()}",
         [*_SIDES, "Due to the data", "Due to the plan"],

@@ -28,6 +28,8 @@ _MOST_MARKED = 10
 
 @dataclass(frozen=True)
 class Charts:
+    """Draws the charts of one set of results, in the report's colour."""
+
     results: Results
     formats: Formats
     colour: str
@@ -49,6 +51,7 @@ class Charts:
         return f"{text} ({currency})" if currency else text
 
     def capital_at_risk(self) -> Chart:
+        """Draw the capital at risk of the main programmes as bars."""
         # The capital is not drawn: it must bear other risks too, and would make any bar look safe.
         names = main_programmes(self.results)
         at_risk = [self.results.programmes[name].capital_at_risk for name in names]
@@ -73,6 +76,7 @@ class Charts:
         return canvas.finished(drawing, f"{title}: {'; '.join(map(', '.join, pairs))}.")
 
     def frontier(self) -> Chart | None:
+        """Draw the efficient frontier with each programme on it, if there is a frontier."""
         results = self.results
         if len(frontier_points(results)) < 2:
             return None
@@ -119,6 +123,7 @@ class Charts:
         )
 
     def return_periods(self) -> Chart:
+        """Draw the net loss of the main programmes by return period."""
         drawing = canvas.figure(2.7)
         axes = drawing.subplots()
         for name in main_programmes(self.results):
@@ -161,6 +166,7 @@ class Charts:
         return canvas.finished(drawing, "The two exceedance curves, as in the table below.")
 
     def replay(self) -> Chart:
+        """Draw the net loss of each past year under the main programmes."""
         drawing = canvas.figure(2.4)
         axes = drawing.subplots()
         for name in main_programmes(self.results):
@@ -192,6 +198,7 @@ class Charts:
         return {name: self._look(name)["color"] for name in names}
 
     def wrong_tariff(self, refund: RefundResult) -> Chart | None:
+        """Draw a refund and its margin against the true claim rate."""
         if not (points := refund.wrong_tariff):
             return None
         drawing = canvas.figure(2.2)

@@ -10,6 +10,7 @@ from cedent.results.models import PerilResult, TailPoint, ThresholdPoint, YearRe
 
 
 def fit_chart(peril: PerilResult, formats: Formats, colour: str) -> Chart | None:
+    """Draw a peril's counts, tail, Hill plot and mean excess, as far as it has them."""
     tail = peril.plots.tail if peril.plots else []
     thresholds = peril.plots.thresholds if peril.plots else []
     panels = bool(peril.years) + bool(tail) + 2 * bool(thresholds)

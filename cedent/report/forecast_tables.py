@@ -16,6 +16,7 @@ _UNDER = {
 
 
 def is_predictive(results: Results) -> bool:
+    """Say whether any peril's forecast allows for the uncertainty of its fit."""
     return any(x.forecast and x.forecast.kind == "predictive" for *_, x in perils(results))
 
 
@@ -61,6 +62,7 @@ def check_against_experience(results: Results, formats: Formats) -> str:
 
 
 def models(results: Results) -> Table:
+    """Tabulate each peril's claims, h and loss under the best fit and under the forecast."""
     rows = [
         [
             *(peril_name(line, name), peril.frequency.mean, found.claims),
@@ -80,6 +82,7 @@ def models(results: Results) -> Table:
 
 
 def capital(results: Results) -> Table:
+    """Tabulate the capital that the uncertainty of the fits adds to each programme."""
     compared = results.forecast.programmes if results.forecast else {}
     rows = [
         [

@@ -24,6 +24,8 @@ _SUFFIXES = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
 
 @dataclass(frozen=True)
 class Formats:
+    """Writes numbers in a locale, and amounts in whole units of the currency."""
+
     locale: str = "en"
     currency: str = ""
     unit: int = 1
@@ -32,6 +34,7 @@ class Formats:
 
     @classmethod
     def of(cls, plan: Plan, results: Results) -> "Formats":
+        """Return the formats of a plan, with decimals if all its amounts are small."""
         sizes = [line.expected_loss for line in results.lines.values()]
         sizes += [refund.premium for refund in results.refunds.values()]
         sizes += [reserve.upper for reserve in results.reserves.values()]
@@ -51,7 +54,7 @@ class Formats:
         return {ord(","): group, ord("."): get_decimal_symbol(self.locale)}
 
     def number(self, value: float, digits: int = 4) -> str:
-        """To so many significant digits."""
+        """Write a number to so many significant digits."""
         if value and not 1e-6 <= abs(value) < 1e15:
             return f"{value:.3g}".translate(self._marks)
         return f"{Decimal(f'{value + 0.0:.{digits}g}'):,f}".translate(self._marks)
@@ -61,6 +64,7 @@ class Formats:
         return f"{round(value, decimals) + 0.0:,.{decimals}f}".translate(self._marks)
 
     def money(self, value: float, digits: int = 4) -> str:
+        """Write an amount in full, such as 9,400,000."""
         value *= self.unit
         if self.decimals and (abs(value) >= 1 or abs(value) < 1e-6):
             return self.fixed(value, 2)
@@ -69,7 +73,7 @@ class Formats:
         return self.number(round(value), digits)
 
     def short(self, value: float, digits: int = 3) -> str:
-        """Like 9.4m or 625k."""
+        """Write an amount briefly, such as 9.4m or 625k."""
         value = float(f"{value * self.unit:.{digits}g}")
         if not self.decimals:
             for size, suffix in _SUFFIXES:
@@ -78,10 +82,11 @@ class Formats:
         return self.number(value, digits)
 
     def spoken(self, value: float) -> str:
-        """For a sentence: short, and with the currency."""
+        """Write an amount for a sentence: briefly, and with its currency."""
         return f"{self.currency}{_SPACE}{self.short(value)}".strip()
 
     def percent(self, value: float, digits: int = 3) -> str:
+        """Write a share as a percentage. A near certainty is not rounded to 100 %."""
         if 0 < value < 1e-5:
             return f"<{_SPACE}{self.number(0.001)}{_SPACE}%"
         while 0.5 < value < 1 - 1e-6 and float(f"{value:.{digits}g}") == 1:
@@ -89,7 +94,7 @@ class Formats:
         return f"{self.number(round(100 * value, 6), digits)}{_SPACE}%"
 
     def prose(self, text: str) -> str:
-        """A warning, with the amounts and percentages in it written as the rest of the report's."""
+        """Rewrite the amounts and percentages of a warning in the report's locale."""
 
         def written(found: re.Match[str]) -> str:
             if found["amount"]:
@@ -99,6 +104,7 @@ class Formats:
         return _IN_PROSE.sub(written, text)
 
     def cell(self, value: object, kind: Kind) -> str:
+        """Write a table's cell according to the kind of its figure."""
         if value is None:
             return NOTHING
         if kind in ("text", "year") or not isinstance(value, int | float):

@@ -63,8 +63,10 @@ def _figures(table: Table) -> list[Row]:
 
 
 def outage_letter(plans: list[str], since: str, reason: str) -> tuple[str, str]:
+    """Return the subject and the text that tell the operator of a lost Prefect server."""
     return _letter("outage.txt.j2", plans=plans, since=since, reason=reason)
 
 
 def failure_letter(plan_path: str, run_name: str, reason: str) -> tuple[str, str]:
+    """Return the subject and the text that tell the operator of a failed run."""
     return _letter("failure.txt.j2", plan_path=plan_path, run_name=run_name, reason=reason)

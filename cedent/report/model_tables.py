@@ -37,11 +37,13 @@ _STEPS = {
 
 
 def perils(results: Results) -> Iterator[tuple[str, str, PerilResult]]:
+    """Yield the line, the name and the results of every peril."""
     for line, found in results.lines.items():
         yield from ((line, name, peril) for name, peril in found.perils.items())
 
 
 def experience(results: Results) -> Table:
+    """Tabulate each peril's modelled yearly loss beside the experienced one."""
     rows = [
         [
             peril_name(line, name) + (" (large claims only)" if peril.large_claims_only else ""),
@@ -64,6 +66,7 @@ def experience(results: Results) -> Table:
 
 
 def models_in_use(plan: Plan, lines: Mapping[str, LineResult]) -> Table:
+    """Tabulate for `cedent check` each peril's model and the cover on offer for it."""
     rows = []
     for line, found in lines.items():
         offers = plan.lines[line]
@@ -93,6 +96,7 @@ def models_in_use(plan: Plan, lines: Mapping[str, LineResult]) -> Table:
 
 
 def parameters(results: Results, line: str, name: str) -> Table:
+    """Tabulate a peril's parameters, with their ranges if there are resamples."""
     peril, rows = results.lines[line].perils[name], list[tuple[str, Kind, Row]]()
     spreads = (
         results.uncertainty.parameters.get(line, {}).get(name, {}) if results.uncertainty else {}
@@ -109,6 +113,7 @@ def parameters(results: Results, line: str, name: str) -> Table:
 
 
 def checks(peril: PerilResult, label: str) -> Table:
+    """Tabulate the tests of a peril's fit."""
     counts, sizes = peril.frequency, peril.severity
     trend, chi = counts.trend_test, counts.chi_square
 
@@ -132,6 +137,7 @@ def checks(peril: PerilResult, label: str) -> Table:
 
 
 def bridge(results: Results) -> Table:
+    """Tabulate the steps from each year's recorded loss to its restated one."""
     columns: list[tuple[str, Kind]] = [("Line", "text"), ("Year", "year"), ("Claims", "count")]
     columns += [(header, "money") for header in _STEPS.values()]
     rows = [
@@ -143,11 +149,13 @@ def bridge(results: Results) -> Table:
 
 
 def warnings(results: Results) -> Table:
+    """Tabulate every warning with its code and its mend."""
     columns: list[tuple[str, Kind]] = [("Code", "text"), ("Finding", "text"), ("Mend", "text")]
     return Table("Warnings", columns, [[w.code, w.message, w.mend] for w in results.warnings])
 
 
 def safety(results: Results) -> list[Table]:
+    """Tabulate the safety loadings and the stop-loss premiums of the gross account."""
     if (found := results.safety) is None:
         return []
     loadings: list[tuple[str, Kind]] = [("Loading needed", "percent")]
@@ -181,6 +189,7 @@ def safety(results: Results) -> list[Table]:
 
 
 def accuracy(results: Results) -> Table:
+    """Tabulate how each programme was computed, and how exact its figures are."""
     rows = [
         [
             programme_name(name),

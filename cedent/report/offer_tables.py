@@ -22,6 +22,7 @@ def _offers(results: Results) -> list[OfferResult]:
 
 
 def prices(results: Results) -> Table:
+    """Tabulate each offer's premium against its expected loss and against the price curve."""
     columns: list[tuple[str, Kind]] = [*_OFFER, ("Premium", "money"), ("Expected loss", "money")]
     columns += [("Multiple", "period"), ("Rate on line", "percent"), ("Above the curve", "percent")]
     rows = [
@@ -55,6 +56,7 @@ def _minimised(results: Results) -> tuple[str, bool]:
 
 
 def worth(results: Results) -> Table:
+    """Tabulate the capital that each offer saves, its break-even premium and its verdict."""
     if not (offers := _offers(results)):
         return Table("", [], [])
     name, is_variance = _minimised(results)

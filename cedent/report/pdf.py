@@ -53,13 +53,17 @@ def choose_engine(wanted: str | None) -> str:
 
 @cache
 def fonts() -> dict[str, str]:
-    """By weight. They come with matplotlib, so the PDF is the same on every machine."""
+    """Return the PDF's fonts by weight, as data URIs.
+
+    They come with matplotlib, so the PDF is the same on every machine.
+    """
     folder = Path(matplotlib.get_data_path(), "fonts", "ttf")
     names = {"normal": "DejaVuSans.ttf", "bold": "DejaVuSans-Bold.ttf"}
     return {w: data_uri("font/ttf", (folder / name).read_bytes()) for w, name in names.items()}
 
 
 def to_pdf(html: str, engine: str, title: str) -> bytes:
+    """Print a page as a PDF with the named engine."""
     return _plutoprint(html, title) if engine == "plutoprint" else _weasyprint(html)
 
 
@@ -90,7 +94,7 @@ def _weasyprint(html: str) -> bytes:
 
 
 def section_pages(pdf: bytes) -> dict[str, int]:
-    """The page of each link target. plutoprint cannot put these into a contents list itself."""
+    """Find the page of each link target. plutoprint cannot put them in a contents list."""
     reader = PdfReader(io.BytesIO(pdf))
     return {
         str(name).lstrip("/"): (reader.get_destination_page_number(target) or 0) + 1

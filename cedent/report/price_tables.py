@@ -18,6 +18,7 @@ def has_prices(results: Results) -> bool:
 
 
 def curves(results: Results) -> Table:
+    """Tabulate the parameters of each price curve, and whether it is fitted or stated."""
     rows = [
         [
             peril_name(line, peril),
@@ -41,6 +42,7 @@ def curves(results: Results) -> Table:
 
 
 def evidence(results: Results, formats: Formats) -> Table:
+    """Tabulate the premiums that the curves were fitted to, beside the curves' own."""
     rows = [
         [
             *(peril_name(line, peril), x.source, xs(x.priority, x.limit, formats)),

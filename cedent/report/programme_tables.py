@@ -47,7 +47,10 @@ def frontier_points(results: Results) -> list[FrontierPoint]:
 
 
 def main_programmes(results: Results) -> list[str]:
-    """Before and after; with no recommendation, the plan's own."""
+    """Name the programmes to set side by side: gross, in force and recommended.
+
+    With no recommendation, they are the first of the plan's own.
+    """
     names = list(results.programmes)
     if "recommended" in names:
         return [name for name in ("gross", IN_FORCE, "recommended") if name in names]
@@ -64,6 +67,8 @@ def price_like_for_like(results: Results, name: str) -> float:
 
 
 def key_figures(results: Results, names: Sequence[str], further: bool = False) -> Table:
+    """Tabulate the price and the risk of these programmes. `further` adds more figures."""
+
     def figure(programme: ProgrammeResult, field: str) -> object:
         value = premium_of(programme) if field == "premium" else getattr(programme, field)
         return or_infinite(value) if field == "standard_deviation" else value
@@ -87,12 +92,14 @@ def key_figures(results: Results, names: Sequence[str], further: bool = False) -
 
 
 def all_programmes(results: Results) -> list[Table]:
+    """Tabulate the figures of every programme, a few programmes to a table."""
     names = list(results.programmes)
     starts = range(0, len(names), _SIDE_BY_SIDE)
     return [key_figures(results, names[i : i + _SIDE_BY_SIDE], further=True) for i in starts]
 
 
 def decision(results: Results, formats: Formats) -> Table:
+    """Tabulate what to buy for each line, beside what is in force."""
     best, today = results.programmes.get("recommended"), results.programmes.get(IN_FORCE)
     rows: list[Row] = []
     for name, line in best.lines.items() if best else ():
@@ -123,6 +130,7 @@ def _stop_loss(programme: ProgrammeResult, formats: Formats) -> str:
 
 
 def optimum(results: Results, formats: Formats) -> Table:
+    """Tabulate each line's unrounded retention and its price."""
     lines = results.programmes["optimum"].lines if "optimum" in results.programmes else {}
     rows = [[name, wording.retention(line, formats), line.price] for name, line in lines.items()]
     columns: list[tuple[str, Kind]] = [("Line", "text"), ("Retention", "text"), ("Price", "money")]
@@ -142,7 +150,7 @@ def shown_choices(results: Results) -> Mapping[str, FrontierPoint | ProgrammeRes
 
 
 def nearest_point(results: Results) -> int:
-    """Of the frontier: to the optimum, or with none its middle."""
+    """Return the number of the frontier's point nearest to the optimum, or of its middle."""
     points, optimum = frontier_points(results), results.programmes.get("optimum")
     if optimum is None:
         return len(points) // 2
@@ -194,6 +202,7 @@ def _treaty_rows(shown: Sequence[ProgrammeResult], formats: Formats) -> list[tup
 
 
 def frontier(results: Results, formats: Formats) -> Table:
+    """Tabulate every point of the frontier with its retentions."""
     columns: list[tuple[str, Kind]] = [("w", "number"), ("Price", "money")]
     columns += [("Standard deviation", "money"), ("Capital at risk", "money")]
     columns += [(TAIL_RISK, "money")] if results.tail_frontier else []
@@ -210,12 +219,14 @@ def frontier(results: Results, formats: Formats) -> Table:
 
 
 def quotes(results: Results) -> Table:
+    """Tabulate the offer that is taken for each cover."""
     chosen = results.quotes.chosen.items() if results.quotes else ()
     rows = [[cover, offer or "none"] for cover, offer in chosen]
     return Table("The best combination of quotes", [("Cover", "text"), ("Take", "text")], rows)
 
 
 def return_periods(results: Results) -> Table:
+    """Tabulate the annual and the largest net loss of the main programmes by period."""
     names = main_programmes(results)
     columns: list[tuple[str, Kind]] = [("Once in (years)", "count")]
     for what in ("Year", "One loss"):
@@ -229,6 +240,7 @@ def return_periods(results: Results) -> Table:
 
 
 def variance_shares(results: Results) -> Table:
+    """Tabulate each line's share of the variance under the main programmes."""
     names = main_programmes(results)
     columns: list[tuple[str, Kind]] = [("Line", "text")]
     columns += [(programme_name(name), "percent") for name in names]
@@ -240,6 +252,7 @@ def variance_shares(results: Results) -> Table:
 
 
 def replay(results: Results, names: Sequence[str]) -> Table:
+    """Tabulate each past year's net loss and gain under these programmes."""
     names = [name for name in names if name != "gross"]
     columns: list[tuple[str, Kind]] = [("Year", "year"), ("Gross loss", "money")]
     for name in map(programme_name, names):

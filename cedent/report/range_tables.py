@@ -11,11 +11,13 @@ from cedent.results.results import Results
 def range_row(
     label: str, kind: Kind, value: object, spread: Range, endless: str
 ) -> tuple[str, Kind, Row]:
+    """Return a row of a figure and its range. `endless` is the word for a missing value."""
     figures = (value, spread.low, spread.high)
     return label, kind, [endless if figure is None else figure for figure in figures]
 
 
 def ranges(results: Results) -> Table:
+    """Tabulate how far the optimum moves among the resamples."""
     spread, optimum = results.uncertainty, results.programmes.get("optimum")
     if spread is None or optimum is None or spread.price is None or not spread.standard_deviation:
         return Table("", [], [])
@@ -70,6 +72,7 @@ def ranges(results: Results) -> Table:
 
 
 def stresses(results: Results) -> Table:
+    """Tabulate the new optimum under each stress, and the cost of keeping the recommendation."""
     on_tail, risk = measure_on_tail(results), risk_name(results).lower()
     rows = [
         [
@@ -94,6 +97,7 @@ def stresses(results: Results) -> Table:
 
 
 def stressed_retentions(results: Results, formats: Formats) -> Table:
+    """Tabulate each line's optimal retention under each stress."""
     rows = [
         [name, stress.description, wording.retention(stress.optimum.lines[name], formats)]
         for name in results.lines
@@ -105,6 +109,7 @@ def stressed_retentions(results: Results, formats: Formats) -> Table:
 
 
 def poisson_rule(results: Results, formats: Formats) -> Table:
+    """Tabulate what Schmitter's rule for Poisson counts would buy, beside the optimum."""
     if (rule := results.poisson_rule) is None:
         return Table("", [], [])
     optimum = results.programmes["optimum"]

@@ -31,6 +31,7 @@ def _rated(results: Results, formats: Formats) -> list[tuple[Row, LayerRating]]:
 
 
 def views(results: Results, formats: Formats) -> Table:
+    """Tabulate each layer's burning cost, fitted cost and exposure rate."""
     rows = [
         [*label, x.burning_cost, x.fitted_cost, x.exposure_rate, "; ".join(x.disagree) or None]
         for label, x in _rated(results, formats)
@@ -64,6 +65,7 @@ def by_year(results: Results, formats: Formats, latest: int | None = None) -> Ta
 
 
 def index_clauses(results: Results, formats: Formats) -> Table:
+    """Tabulate each index clause with its factor and its cost."""
     rows = [
         [*label, *index_terms(x, formats), clause.factor, x.priority * clause.factor, clause.cost]
         for label, x in _layers(results, formats)
@@ -85,6 +87,7 @@ def triangle(
     formats: Formats,
     short: bool = False,
 ) -> Table:
+    """Tabulate the large claims by year and age: their number, or their sum."""
     ages = max(len(row.claims) for row in found.triangle)
     kind: Kind = "count" if key == "claims" else "money"
 
@@ -98,6 +101,7 @@ def triangle(
 
 
 def factors(found: DevelopmentResult, label: str = "") -> Table:
+    """Tabulate the development factors from each age to the next."""
     columns: list[tuple[str, Kind]] = [("Age", "text"), ("Factor, all claims", "number")]
     columns += [("New claims", "count"), ("Large claims", "count"), ("Their factor", "number")]
     columns += [("Its 5 % point", "number"), ("Its 95 % point", "number")]
@@ -121,6 +125,7 @@ def factors(found: DevelopmentResult, label: str = "") -> Table:
 
 
 def development(results: Results, formats: Formats) -> Iterator[Table]:
+    """Yield the triangles and the factors of every peril that has claim histories."""
     for line, own in results.lines.items():
         for name, found in ((k, x.development) for k, x in own.perils.items() if x.development):
             label = f": {peril_name(line, name)}"

@@ -18,6 +18,7 @@ def _contracts(results: Results) -> Iterator[tuple[str, str, ContractRefund]]:
 
 
 def totals(results: Results) -> Table:
+    """Tabulate each refund's premium, claims, margin and expected amount."""
     rows = [
         [name, x.line, len(x.contracts) or 1, x.premium, x.expected_claims, x.margin, x.expected]
         for name, x in results.refunds.items()
@@ -29,11 +30,13 @@ def totals(results: Results) -> Table:
 
 
 def by_line(results: Results) -> Table:
+    """Tabulate the refunds to budget for in each line."""
     rows = [[line, total] for line, total in results.refund_totals.items()]
     return Table("Refunds by line", [("Line", "text"), ("Expected refund", "money")], rows)
 
 
 def contracts(results: Results) -> Table:
+    """Tabulate every contract's formula and its expected refund."""
     rows = [
         [
             *(name, contract_id, x.premium, x.expected_claims),
@@ -52,13 +55,14 @@ def contracts(results: Results) -> Table:
 
 
 def stated(results: Results) -> Table:
-    """The formulas of the contracts that the plan states."""
+    """Tabulate the formulas of the contracts that the plan states."""
     every = contracts(results)
     own = replace(every, rows=[row for row in every.rows if not results.refunds[str(row[0])].line])
     return own.without("Contract", "Premium", "Expected claims", "Loading", "Problem").filled()
 
 
 def past(results: Results) -> Table:
+    """Tabulate the refunds that each formula would have given in past years."""
     rows = [
         [
             name,
@@ -79,6 +83,7 @@ def past(results: Results) -> Table:
 
 
 def wrong_tariff(results: Results) -> Table:
+    """Tabulate each contract's margin and refund at other claim rates than the tariff's."""
     rows = [
         [name, contract_id, x.factor, x.margin, x.expected]
         for name, contract_id, contract in _contracts(results)

@@ -8,6 +8,7 @@ from cedent.results.results import Results
 
 
 def reserves(results: Results) -> Table:
+    """Tabulate the bounds and the estimate of each life reserve."""
     rows = [
         [name, x.lower, x.upper, x.estimate, x.standard_error, x.exact, x.booked]
         for name, x in results.reserves.items()
@@ -27,6 +28,7 @@ def reserves(results: Results) -> Table:
 
 
 def groups(name: str, found: ReserveResult) -> Table:
+    """Tabulate a reserve's bounds for each duration, with the weights of its safe formula."""
     columns: list[tuple[str, Kind]] = [
         ("Duration", "year"),
         ("At least", "term"),
@@ -45,6 +47,7 @@ def groups(name: str, found: ReserveResult) -> Table:
 
 
 def ratings(name: str, found: ReserveResult) -> Table:
+    """Tabulate how well each auxiliary number alone would fix a reserve."""
     rows = [[key, x.standard_error, x.chebyshev] for key, x in found.ratings.items()]
     columns: list[tuple[str, Kind]] = [
         ("Auxiliary number", "text"),
@@ -55,6 +58,7 @@ def ratings(name: str, found: ReserveResult) -> Table:
 
 
 def sentences(found: ReserveResult, formats: Formats) -> list[str]:
+    """Word a reserve's minimax estimate, and the totals that are best worth keeping."""
     mix = " and ".join(
         f"{formats.money(x.reserve, 6)} ({formats.percent(x.probability)})"
         for x in found.natures_mix
@@ -73,6 +77,7 @@ def sentences(found: ReserveResult, formats: Formats) -> list[str]:
 
 
 def capital(results: Results, formats: Formats) -> Table:
+    """Tabulate the recommendation with the reserves at each of their bounds."""
     cases = list(results.capital_cases.values())
     rows: list[tuple[str, Kind, Row]] = [
         ("Reserves", "money", [x.reserves for x in cases]),
@@ -94,6 +99,7 @@ def capital(results: Results, formats: Formats) -> Table:
 
 
 def exchange(results: Results) -> list[Table]:
+    """Tabulate each party's share, transfer and gain, and the range of fair shares."""
     if results.exchange is None:
         return []
     parties = results.exchange.parties.items()

@@ -29,6 +29,7 @@ def _differ(results: Results) -> bool:
 
 
 def requirement(results: Results, most: int | None = _MOST_PROGRAMMES) -> Table:
+    """Tabulate the modules of the standard formula and the ratio, by programme."""
     names, basis = _names(results)[:most], results.solvency
     programmes = [results.programmes[name] for name in names]
     if basis is None:
@@ -78,6 +79,7 @@ def requirement(results: Results, most: int | None = _MOST_PROGRAMMES) -> Table:
 
 
 def scenarios(results: Results, most: int | None = _MOST_PROGRAMMES) -> Table:
+    """Tabulate the net loss of each catastrophe scenario, by programme."""
     names = _names(results)[:most]
     own = [x for name in names if (x := results.programmes[name].solvency)]
     rows: list[tuple[str, Kind, Row]] = [
@@ -122,12 +124,14 @@ def treaties(results: Results, formats: Formats, names: Sequence[str] = ()) -> T
 
 
 def offers(results: Results) -> Table:
+    """Tabulate the capital that each offer releases."""
     every = results.solvency.offers if results.solvency else ()
     rows = [([x.cover, x.name], x.price, x.capital_released) for x in every]
     return _released("The capital that each offer releases", ["Cover", "Offer"], rows, results)
 
 
 def reinsurers(results: Results, names: Sequence[str] = ()) -> Table:
+    """Tabulate each reinsurer's premium, and what it would owe after a 1-in-200 year."""
     rows = [
         [
             programme_name(name),
@@ -180,5 +184,6 @@ def basis_sentences(results: Results) -> Iterator[str]:
 
 
 def tables(results: Results, formats: Formats) -> list[Table]:
+    """Return all tables on solvency, unabridged, for the workbook."""
     own = [requirement(results, None), scenarios(results, None), treaties(results, formats)]
     return [*own, offers(results), reinsurers(results)]

@@ -10,6 +10,7 @@ from cedent.studies.mortality import Rate
 
 
 def valuations(found: Mapping[str, Valuation], precision: float) -> Table:
+    """Tabulate each estimator's value, its standard error, and the samples that it needs."""
     columns: list[tuple[str, Kind]] = [
         ("Estimator", "text"),
         ("Exact", "number"),
@@ -28,6 +29,7 @@ def valuations(found: Mapping[str, Valuation], precision: float) -> Table:
 
 
 def basis(rates: Sequence[Rate]) -> Table:
+    """Tabulate the minimax mortality rate of each age."""
     columns: list[tuple[str, Kind]] = [("Age", "year")]
     columns += [(header, "number") for header in ("Low", "High", "Minimax", "Worst loss")]
     return Table(
@@ -36,6 +38,7 @@ def basis(rates: Sequence[Rate]) -> Table:
 
 
 def dismissals(agency: Agency, found: Mapping[str, Outcome]) -> list[Table]:
+    """Tabulate the rules for dismissing agents, and what each leads to."""
     outcomes = list(found.values())
     rows: list[tuple[str, Kind, Row]] = [
         ("Level", "number", [x.level or None for x in outcomes]),

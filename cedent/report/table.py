@@ -22,10 +22,12 @@ class Table:
         return bool(self.rows)
 
     def kind(self, row: int, column: int) -> Kind:
+        """Return the kind of figure in a cell: its row's if rows have one, else its column's."""
         return self.row_kinds[row] if self.row_kinds and column else self.columns[column][1]
 
     @property
     def has_money(self) -> bool:
+        """Whether any cell is an amount, so that the caption must name the currency."""
         return bool({"money", "term"} & {*self.row_kinds, *(kind for _, kind in self.columns)})
 
     def _only(self, columns: Iterable[int]) -> "Table":
@@ -34,12 +36,12 @@ class Table:
         return replace(self, columns=[self.columns[i] for i in kept], rows=rows)
 
     def filled(self, empty: Sequence[object] = (None,)) -> "Table":
-        """Without the columns that say nothing."""
+        """Return the table without the columns that are empty throughout."""
         places = range(len(self.columns))
         return self._only(i for i in places if not i or any(r[i] not in empty for r in self.rows))
 
     def having(self, header: str) -> "Table":
-        """The rows with a figure in this column."""
+        """Return the table with only the rows that have a figure in this column."""
         column = [name for name, _ in self.columns].index(header)
         return replace(self, rows=[row for row in self.rows if row[column] is not None])
 
@@ -51,9 +53,11 @@ class Table:
         return replace(self, rows=rows, note=f"{self.note} {note}".strip())
 
     def without(self, *headers: str) -> "Table":
+        """Return the table without the columns of these headers."""
         return self._only(i for i, (header, _) in enumerate(self.columns) if header not in headers)
 
     def first(self, most: int) -> "Table":
+        """Return the first rows, with a note if some are left out."""
         if len(self.rows) <= most:
             return self
         note = f"These are the first {most} of {len(self.rows):,} rows; the workbook has all."
@@ -66,18 +70,19 @@ class Table:
         return replace(self._only(range(most)), note="The workbook has the further columns.")
 
     def largest(self, most: int) -> "Table":
-        """The rows with the largest figures in the last column, in their own order."""
+        """Return the rows with the largest figures in the last column, in their own order."""
         ranked = sorted(range(len(self.rows)), key=lambda i: self.rows[i][-1], reverse=True)  # type: ignore[arg-type,return-value]
         return replace(self, rows=[self.rows[i] for i in sorted(ranked[:most])])
 
     def cells(self, formats: Formats) -> list[list[str]]:
+        """Return every cell as the text that is shown."""
         return [
             [formats.cell(value, self.kind(number, column)) for column, value in enumerate(row)]
             for number, row in enumerate(self.rows)
         ]
 
     def part(self, name: str, most: int | None = None) -> "Table":
-        """The rows that the first column gives this name, without that column."""
+        """Return the rows that have this name in the first column, without that column."""
         own = replace(self, rows=[row for row in self.rows if row[0] == name][:most])
         return own._only(range(1, len(self.columns)))
 
@@ -85,7 +90,7 @@ class Table:
 def by_rows(
     title: str, headers: Sequence[str], rows: Iterable[tuple[str, Kind, Row]], note: str = ""
 ) -> Table:
-    """One figure to a row, for things that stand side by side. Empty rows are left out."""
+    """Make a table with one figure to a row, for things side by side. Empty rows are dropped."""
     kept = [row for row in rows if any(value is not None for value in row[2])]
     columns: list[tuple[str, Kind]] = [("Figure", "text"), *((h, "number") for h in headers)]
     figures = [[label, *values] for label, _, values in kept]

@@ -110,6 +110,7 @@ def has_ranks(results: Results) -> bool:
 
 
 def treaty_figures(results: Results, formats: Formats) -> Table:
+    """Tabulate every treaty with its expected loss, its premium and how often it is hit."""
     rows = []
     for line, name, terms, treaty in listed_treaties(results, formats):
         layer = treaty if isinstance(treaty, LayerResult) else None
@@ -177,6 +178,7 @@ def _to_quote(layer: LayerResult) -> list[object]:
 
 
 def clauses(results: Results, formats: Formats) -> Table:
+    """Tabulate the refund that each treaty's clauses are expected to bring."""
     rows = [
         [
             f"{programme_name(name)}: {line}, {terms}",

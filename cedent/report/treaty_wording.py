@@ -28,6 +28,7 @@ def rank_of(treaty: LayerResult | CoveredLineResult) -> int:
 
 
 def by_rank(layers: Iterable[LayerResult]) -> dict[int, list[LayerResult]]:
+    """Group layers by their inuring rank, the lowest first."""
     return {rank: list(same) for rank, same in groupby(sorted(layers, key=rank_of), key=rank_of)}
 
 
@@ -39,10 +40,12 @@ def layers_on(programme: ProgrammeResult, line: str, peril: str) -> list[LayerRe
 
 
 def clause_names(kinds: Sequence[str]) -> str:
+    """Name a treaty's refund clauses in words."""
     return ", ".join(_CLAUSES[kind] for kind in kinds)
 
 
 def xs(priority: float, limit: float | None, formats: Formats) -> str:
+    """Write a layer as the market does: "4m xs 1m"."""
     cover = "unlimited" if limit is None else formats.short(limit, 4)
     return f"{cover} xs {formats.short(priority, 4)}"
 
@@ -58,6 +61,7 @@ def stop_loss_span(cover: LayerResult, formats: Formats) -> str:
 
 
 def stop_loss_terms(cover: LayerResult, formats: Formats) -> str:
+    """Word a stop loss, with its placed share if that is not the whole."""
     part = "" if cover.share == 1 else f"{formats.percent(cover.share)} of "
     return f"{part}a stop loss of {stop_loss_span(cover, formats)}"
 

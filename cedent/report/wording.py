@@ -30,10 +30,12 @@ _LEAST_CHANCE = 1e-3  # that is worth a sentence in a summary
 
 
 def peril_name(line: str, peril: str | None) -> str:
+    """Name a peril as "Property, storm", or by its line alone if it is the only one."""
     return line if peril in (None, ONLY_PERIL) else f"{line}, {peril}"
 
 
 def or_infinite(value: float | None) -> object:
+    """Return a figure, or the word "infinite" where the results hold None."""
     return "infinite" if value is None else value
 
 
@@ -45,12 +47,14 @@ def measure_on_tail(results: Results) -> str | None:
 
 
 def risk_name(results: Results) -> str:
+    """Name the measure of risk that the plan aims at."""
     return {"var": "Capital at risk", "tvar": TAIL_RISK}.get(
         measure_on_tail(results) or "", "Standard deviation"
     )
 
 
 def target_sentence(results: Results, formats: Formats) -> str | None:
+    """Say what the plan aims at, if it has a target."""
     if (target := results.target) is None:
         return None
     value = target.value or 0.0
@@ -80,7 +84,7 @@ def premium_of(figures: ProgrammeResult | CoveredLineResult | TreatyResult) -> f
 
 
 def headline(results: Results, formats: Formats) -> list[str]:
-    """The decision. Every clause depends on the figure that it speaks of."""
+    """Word the decision. Every clause depends on the figure that it speaks of."""
     programmes, spoken = results.programmes, formats.spoken
     if not programmes:
         return list(_other_parts(results, formats))
@@ -182,7 +186,7 @@ def _other_parts(results: Results, formats: Formats) -> Iterator[str]:
 
 
 def comparisons(results: Results, formats: Formats) -> list[str]:
-    """The same risk for how much less, and the same price for how much less risk."""
+    """Say how much less today's risk can cost, and how much less risk its price can buy."""
     if (against := results.against_in_force) is None:
         return []
     risk = "No programme on offer has as low a standard deviation as the one in force."
@@ -207,6 +211,7 @@ def comparisons(results: Results, formats: Formats) -> list[str]:
 
 
 def model_sentence(peril: PerilResult) -> str:
+    """Say whether a peril's counts and sizes are fitted or stated, and how."""
     sizes = f"stated ({peril.severity.kind.replace('_', ' ')})"
     if peril.severity.fitted:
         sizes = _FITTED[peril.severity.kind]

@@ -80,6 +80,7 @@ def _sheets(results: Results, formats: Formats) -> Iterator[tuple[str, list[Tabl
 
 
 def workbook(results: Results, formats: Formats) -> bytes:
+    """Return the bytes of report.xlsx."""
     return workbook_of(results.title, _sheets(results, formats), formats, results.synthetic)
 
 

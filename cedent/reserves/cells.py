@@ -13,6 +13,8 @@ from cedent.reserves.life_table import LifeTable
 
 @dataclass(frozen=True, eq=False)
 class Cells:
+    """Every combination of entry age and term that a policy can have."""
+
     table: LifeTable
     age: Ints
     term: Ints
@@ -20,6 +22,7 @@ class Cells:
 
     @classmethod
     def in_force(cls, plan: ReservePlan, table: LifeTable, duration: int) -> "Cells":
+        """Return the cells that the tariff allows and that last at least this long."""
         (youngest, oldest), (shortest, longest) = plan.entry_ages, plan.terms
         age, term = np.mgrid[youngest : oldest + 1, max(shortest, duration) : longest + 1]
         allowed = age + term <= (plan.max_end_age or np.inf)
@@ -31,10 +34,11 @@ class Cells:
         return cls(table, age[allowed], term[allowed], plan.makeham_c)
 
     def reserve(self, duration: int) -> Floats:
+        """Return each cell's net reserve at this duration, per unit of sum insured."""
         return self.table.reserve(self.age, self.term, duration)
 
     def numbers(self, names: Iterable[str]) -> Floats:
-        """A row for each auxiliary number, per unit of sum insured."""
+        """Return a row for each auxiliary number, per unit of sum insured."""
         age, term, c, v = self.age, self.term, self.makeham_c, 1 / (1 + self.table.interest)
         premium, annuity = self.table.net_premium(age, term), self.table.annuity(age, term)
         known = {

@@ -23,6 +23,7 @@ class LifeTable:
 
     @cached_property
     def living(self) -> Floats:
+        """The share of lives that reach each age."""
         return floats(np.cumprod([1.0, *(1 - self.rates), 0.0]))
 
     @cached_property
@@ -36,6 +37,7 @@ class LifeTable:
         return floats(self.discounted[::-1].cumsum()[::-1])
 
     def place(self, ages: Ints | int) -> Ints:
+        """Return the rows of these ages, or refuse an age at which the table has no lives."""
         places = np.asarray(ages, dtype=np.int64) - self.first_age
         alive = int(np.count_nonzero(self.living)) - 1
         if places.min() < 0 or places.max() > alive:
@@ -54,7 +56,7 @@ class LifeTable:
         )
 
     def net_premium(self, age: Ints, term: Ints) -> Floats:
-        """Of an endowment of 1."""
+        """Return the yearly net premium of an endowment of 1."""
         return 1 / self.annuity(age, term) - self.interest / (1 + self.interest)
 
     def reserve(self, age: Ints, term: Ints, duration: int) -> Floats:

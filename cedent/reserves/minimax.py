@@ -9,13 +9,15 @@ from cedent.errors import ModelError
 
 
 class Game(NamedTuple):
+    """The minimax estimate, its worst loss, and the mix of true values that causes it."""
+
     estimate: float
     value: float
     mix: tuple[tuple[float, float], ...]  # nature's true values, each with its probability
 
 
 def critical_ratio(n: int) -> float:
-    """The root y of (4.6)."""
+    """Return the share of the upper bound below which the lower one is moot (eq. 4.6)."""
     return float(
         brentq(
             lambda y: sum(j * y ** (n + 1 - j) for j in range(1, n + 1)) - n * n / 4,
@@ -27,7 +29,7 @@ def critical_ratio(n: int) -> float:
 
 
 def under_power_loss(lower: float, upper: float, exponent: int = 0) -> Game:
-    """For the loss V^k (V - W)^2 of the estimate W where V is true."""
+    """Solve for the loss V^k (V - W)^2 of the estimate W where V is true."""
     k, low, high = exponent, lower, upper
     if lower == upper:
         return Game(lower, 0.0, ((lower, 1.0),))
@@ -47,7 +49,10 @@ def under_power_loss(lower: float, upper: float, exponent: int = 0) -> Game:
 def under_linear_loss(
     lower: float, upper: float, right: Sequence[float], wrong: Sequence[float]
 ) -> Game:
-    """(4.3), with the plus that its numerator needs. `right` is (B1, B2), `wrong` (C1, C2)."""
+    """Solve for a linear loss, by eq. 4.3 with the plus that its numerator needs.
+
+    `right` is the paper's (B1, B2), and `wrong` its (C1, C2).
+    """
     (b1, b2), (c1, c2) = right, wrong
     spread = c1 + c2 - b1 - b2
     at_upper = (c2 - b1) / spread

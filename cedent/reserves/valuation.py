@@ -34,6 +34,7 @@ class _Group:
 
 
 def value_reserves(plan: Plan, tables: Tables | None) -> dict[str, out.ReserveResult]:
+    """Bound and estimate each of the plan's life reserves."""
     results = {}
     for name, own in plan.reserves.items():
         with about(f"reserves.{name}"):
@@ -179,6 +180,7 @@ def _best_set(plan: ReservePlan, groups: Sequence[_Group]) -> out.BestSet:
 
 
 def reserve_cautions(results: Mapping[str, out.ReserveResult]) -> Iterator[Notice]:
+    """Warn of each booked reserve that lies outside its bounds."""
     for name, found in results.items():
         if found.booked is not None and not found.booked_within_bounds:
             yield Notice(

@@ -7,6 +7,8 @@ from cedent.results.programmes import Retention
 
 
 class FrontierPoint(Result):
+    """An optimum for one price of risk w: its price, its risk and its retentions."""
+
     w: float
     price: float
     variance: Figure
@@ -17,6 +19,8 @@ class FrontierPoint(Result):
 
 
 class TargetResult(Result):
+    """The aim that the plan states."""
+
     kind: str
     value: Figure  # as stated; for `match`, the price or variance that is matched
     match: Literal["price", "risk"] | None
@@ -60,7 +64,10 @@ class Placement(Result):
 
 
 class AgainstInForce(Result):
-    """None where the frontier does not reach so far."""
+    """The programme in force against the frontier and against the recommendation.
+
+    A figure is None where the frontier does not reach so far.
+    """
 
     same_risk: FrontierPoint | None
     saving: Figure
@@ -91,6 +98,8 @@ class EvidenceResult(Result):
 
 
 class PriceCurveResult(Result):
+    """A peril's price curve, which of its keys were fitted, and to which premiums."""
+
     loading: float
     risk_load: float
     power: float
@@ -122,6 +131,8 @@ class OfferResult(Result):
 
 
 class QuotesResult(Result):
+    """The offer that is taken for each cover, and whether that is proved the best."""
+
     chosen: dict[str, str | None]
     proved: bool
     simulated: bool
@@ -131,6 +142,8 @@ class QuotesResult(Result):
 
 
 class StressResult(Result):
+    """The new optimum under a stress, and how the recommendation fares there."""
+
     description: str
     meets_target: bool
     optimum: FrontierPoint
@@ -142,12 +155,16 @@ class StressResult(Result):
 
 
 class RetentionRanges(Result):
+    """How far a line's optimal retentions move among the resamples."""
+
     retained_share: Range
     surplus_line: Range | None
     priorities: dict[str, Range]
 
 
 class Uncertainty(Result):
+    """The ranges of the parameters and of the optimum among the resamples."""
+
     resamples: int
     failed: int
     parameters: dict[str, dict[str, dict[str, Range]]]  # by line, peril and result field
@@ -160,12 +177,16 @@ class Uncertainty(Result):
 
 
 class SafetyRow(Result):
+    """The safety loading that a retention needs, with and without fluctuating claim rates."""
+
     kept: Figure  # a retention, or a retained share
     loading: float
     poisson_loading: float
 
 
 class StopLossRow(Result):
+    """The chance and the stop-loss premium of an annual loss, exact and by Esscher."""
+
     loss: float
     probability: float
     premium: float
@@ -175,7 +196,7 @@ class StopLossRow(Result):
 
 
 class Safety(Result):
-    """Ammeter 1949, chapter V, for the book without reinsurance."""
+    """Safety loadings and stop-loss premiums of the gross book (Ammeter 1949, chapter V)."""
 
     level: float
     by_retention: list[SafetyRow]

@@ -36,9 +36,12 @@ class _Abridged:
 
 
 class Result(BaseModel):
+    """A part of the results. It is immutable, and refuses infinite values and unknown fields."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid")
 
     def updated(self, **changes: object) -> Self:
+        """Return a checked copy with these fields changed."""
         return type(self).model_validate({**dict(self), **changes})
 
     def __repr_args__(self) -> Iterator[tuple[str | None, object]]:

@@ -84,6 +84,8 @@ class Choice(Result):
 
 
 class Board(Result):
+    """The figures of the board's paper that the programmes do not hold themselves."""
+
     outlooks: dict[str, Outlook]  # of every programme but the optimum, by its name
     large_losses: list[LargeLoss]
     decisions: list[Decision] = []

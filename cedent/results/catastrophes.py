@@ -12,6 +12,8 @@ class Exceedance(Result):
 
 
 class RecordedEvent(Result):
+    """A past event, restated, with its return period in the model and by its rank."""
+
     year: int
     event_id: str
     loss: float  # restated to the plan year

@@ -9,6 +9,8 @@ ForecastKind = Literal["point", "predictive"]
 
 
 class NetRisk(Result):
+    """The mean, the 1-in-200 loss and the capital at risk under one forecast."""
+
     mean: float
     var_99_5: float
     capital_at_risk: float
@@ -23,6 +25,8 @@ class BothForecasts(Result):
 
 
 class ForecastComparison(Result):
+    """Programmes under both forecasts. `kind` is the one that the plan uses."""
+
     kind: ForecastKind  # that all other figures rest on
     programmes: dict[str, BothForecasts]
 
@@ -52,6 +56,8 @@ class LayerScore(Score):
 
 
 class BacktestYear(Result):
+    """One past year against its forecast: gross, net and for each layer."""
+
     year: int
     in_doubt: bool  # its claims look incomplete, or its exposure wrong
     gross: Score
@@ -99,6 +105,8 @@ class Backtest(Result):
 
 
 class PerilOutcome(Result):
+    """What an earlier run expected of a peril, and what came."""
+
     line: str
     peril: str
     expected: float

@@ -6,6 +6,8 @@ from cedent.results.base import Figure, Result
 
 
 class TrendTestResult(Result):
+    """The yearly trend in the claim rate, its p-value, and whether it is used."""
+
     rate: float
     p_value: float
     years: int
@@ -13,17 +15,23 @@ class TrendTestResult(Result):
 
 
 class ChiSquareResult(Result):
+    """The chi-squared test of the yearly counts against their model."""
+
     statistic: float
     degrees_of_freedom: int
     p_value: float
 
 
 class PooledYears(Result):
+    """The estimate of h when so many years are taken together."""
+
     years: int
     h: Figure
 
 
 class FrequencyResult(Result):
+    """A peril's yearly number of claims, and the tests of its fit."""
+
     mean: float
     h: Figure
     fitted: bool
@@ -37,6 +45,8 @@ class FrequencyResult(Result):
 
 
 class LimitShare(Result):
+    """A policy limit, and the share of the claims that meet it."""
+
     limit: Figure
     share: float
 
@@ -51,6 +61,8 @@ class PolicyLimits(Result):
 
 
 class SeverityResult(Result):
+    """A peril's claim sizes: their kind, their parameters, and the test of their fit."""
+
     kind: str
     fitted: bool
     mean: float
@@ -100,6 +112,8 @@ class TailPoint(Result):
 
 
 class ThresholdPoint(Result):
+    """One point of the Hill plot and of the mean excess plot."""
+
     threshold: float
     claims: int
     alpha: float
@@ -108,6 +122,8 @@ class ThresholdPoint(Result):
 
 
 class Plots(Result):
+    """The points of the charts by which a tail's fit is judged."""
+
     tail: list[TailPoint]
     thresholds: list[ThresholdPoint] = []
 
@@ -145,6 +161,8 @@ class AgeFactors(Result):
 
 
 class DevelopmentResult(Result):
+    """The triangle of the large claims, and the factors that develop them."""
+
     large_from: float
     triangle: list[TriangleRow]
     factors: list[AgeFactors]
@@ -162,6 +180,8 @@ class TableResult(Result):
 
 
 class OtherModelResult(Result):
+    """A further model of a peril, with its weight in the blend."""
+
     name: str
     weight: float
     expected_loss: float  # by this model alone
@@ -169,6 +189,8 @@ class OtherModelResult(Result):
 
 
 class PerilResult(Result):
+    """One peril's loss model, beside the experience that it was fitted to."""
+
     per: Literal["risk", "event"]
     frequency: FrequencyResult
     severity: SeverityResult
@@ -194,10 +216,13 @@ class PerilResult(Result):
 
     @property
     def expected_claims(self) -> float:
+        """The yearly number of claims that the figures rest on."""
         return self.forecast.claims if self.forecast else self.frequency.mean
 
 
 class LineResult(Result):
+    """One line's premium, its expected and its experienced loss, and its perils."""
+
     discount_factor: float
     premium_income: Figure
     expected_loss: float

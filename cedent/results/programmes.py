@@ -8,7 +8,7 @@ from cedent.words import amount
 
 
 class ClauseResult(Result):
-    """Profit commission, sliding commission and no-claims bonus together, for the placed share."""
+    """What a treaty's refund clauses bring together, for the placed share."""
 
     kinds: list[str]
     expected: float
@@ -17,7 +17,10 @@ class ClauseResult(Result):
 
 
 class TreatyResult(Result):
-    """`price` is for the placed share and after any clause; the rest is for 100 %."""
+    """One treaty's premium, expected loss and price.
+
+    `price` is for the placed share and after any clause. The other amounts are for 100 %.
+    """
 
     premium: float
     commission: float
@@ -33,6 +36,8 @@ class TreatyResult(Result):
 
 
 class IndexClauseResult(Result):
+    """An index clause, the factor by which it raises the layer, and what that costs."""
+
     kind: Literal["full", "franchise", "severe"]
     margin: Figure
     basis: Literal["european", "london"]
@@ -41,6 +46,8 @@ class IndexClauseResult(Result):
 
 
 class YearCost(Result):
+    """What a layer would have paid in one past year, restated."""
+
     year: int
     cost: float
 
@@ -59,6 +66,8 @@ class LayerRating(Result):
 
 
 class LayerResult(TreatyResult):
+    """An excess-of-loss layer or a stop loss: its terms, its price and how often it pays."""
+
     peril: str | None
     priority: float
     limit: Figure
@@ -85,22 +94,31 @@ class LayerResult(TreatyResult):
 
 
 class LossCorridorResult(Result):
+    """The loss ratios between which the insurer takes back a share of the claims."""
+
     loss_ratios: list[float]
     share: float
 
 
 class PerilRetention(Result):
+    """The priority of a peril's excess of loss; None if it has none."""
+
     priority: Figure
 
 
 class Retention(Result):
+    """What a line keeps: its share of the expected loss, and each peril's priority."""
+
     retained_share: float
     surplus_line: Figure
     perils: dict[str, PerilRetention]
 
 
 class CoveredLineResult(Retention):
-    """Price and premium are of the line's own treaties; its loss is also net of shared layers."""
+    """One line under a programme, with its treaties.
+
+    Its price and premium are of its own treaties. Its loss is also net of shared layers.
+    """
 
     quota_share: float  # the share that the quota share alone leaves
     surplus_lines: Figure
@@ -120,12 +138,16 @@ class CoveredLineResult(Retention):
 
 
 class ReturnPeriodResult(Result):
+    """The net annual loss and the largest net loss that come once in so many years."""
+
     period: float
     annual_loss: Figure
     largest_loss: Figure  # net of proportional treaties and layers, before their annual terms
 
 
 class ReplayedYear(Result):
+    """One past year, restated and passed through the programme."""
+
     year: int
     gross: float
     recovered: float

@@ -4,6 +4,8 @@ from cedent.results.base import Figure, Result
 
 
 class PastRefund(Result):
+    """The refund that the formula would have given for a past period."""
+
     first_year: int
     last_year: int
     premium: float
@@ -13,7 +15,7 @@ class PastRefund(Result):
 
 
 class WrongTariff(Result):
-    """If the contract's true claim rate is `factor` times the assumed one."""
+    """The margin and the refund if the true claim rate is `factor` times the assumed one."""
 
     factor: float
     margin: float
@@ -21,7 +23,10 @@ class WrongTariff(Result):
 
 
 class ContractRefund(Result):
-    """With a `problem` there is no formula, and the figures that need one are None."""
+    """One contract's refund formula, and what it is expected to pay.
+
+    With a `problem` there is no formula, and the figures that need one are None.
+    """
 
     premium: float  # less expenses
     expected_claims: float

@@ -5,6 +5,8 @@ from cedent.results.programmes import CoveredLineResult
 
 
 class Bounds(Result):
+    """The least and the greatest reserve that the totals allow, and the exact one if known."""
+
     lower: float
     upper: float
     standard_error: float  # (upper - lower) / (upper + lower)
@@ -12,6 +14,8 @@ class Bounds(Result):
 
 
 class DurationGroup(Bounds):
+    """The bounds for the policies of one duration, and a formula that is never too low."""
+
     duration: int
     totals: dict[str, float]
     # The totals times these weights are never below the reserve, whatever the portfolio.
@@ -20,11 +24,15 @@ class DurationGroup(Bounds):
 
 
 class Rating(Result):
+    """How closely one auxiliary number alone fixes the reserve."""
+
     standard_error: float
     chebyshev: float
 
 
 class BestSet(Result):
+    """The auxiliary numbers whose cost of keeping and worst error are least together."""
+
     auxiliaries: list[str]
     working_cost: float
     worst_error: float
@@ -32,11 +40,15 @@ class BestSet(Result):
 
 
 class NaturesMove(Result):
+    """One true reserve in the worst case for the estimate, with its probability."""
+
     reserve: float
     probability: float
 
 
 class ReserveResult(Bounds):
+    """A life reserve's bounds and its minimax estimate, with those of its groups."""
+
     estimate: float
     game_value: float
     natures_mix: list[NaturesMove]
@@ -61,6 +73,8 @@ class CapitalCase(Result):
 
 
 class PartyResult(Result):
+    """One company's share of the pool, its transfer and its gain."""
+
     reserve: float
     variance: float
     share: float
@@ -76,5 +90,7 @@ class PartyResult(Result):
 
 
 class ExchangeResult(Result):
+    """The exchange of risk under the plan's rule, by party."""
+
     rule: str
     parties: dict[str, PartyResult]

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 
 class WarningResult(Result):
+    """A warning with its code, its mend, and the peril or programme that it is about."""
+
     code: str
     message: str
     mend: str
@@ -47,6 +49,8 @@ class YearTotals(Result):
 
 
 class DataResult(Result):
+    """The data that was read: its years, its totals and its fingerprint."""
+
     first_year: int | None
     last_year: int | None
     claims: int

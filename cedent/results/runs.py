@@ -5,6 +5,8 @@ from cedent.results.programmes import CoveredLineResult, LayerResult
 
 
 class DataChange(Result):
+    """A total of one line and year that differs between two runs."""
+
     line: str
     year: int
     figure: str  # claims, amount, exposure or premium
@@ -13,12 +15,16 @@ class DataChange(Result):
 
 
 class PlanChange(Result):
+    """A key of the plan that differs between two runs."""
+
     key: str
     before: str | None
     after: str | None
 
 
 class ParameterChange(Result):
+    """A parameter of a loss model that differs between two runs."""
+
     line: str
     peril: str
     field: str
@@ -27,6 +33,8 @@ class ParameterChange(Result):
 
 
 class TreatyChange(Result):
+    """A line whose treaties differ between two runs."""
+
     line: str
     before: CoveredLineResult | None
     after: CoveredLineResult | None
@@ -41,6 +49,8 @@ class SharedCovers(Result):
 
 
 class SharedChange(Result):
+    """The covers over several lines, where they differ between two runs."""
+
     programme: str
     before: SharedCovers
     after: SharedCovers
@@ -70,6 +80,8 @@ class BridgeRow(Result):
 
 
 class Comparison(Result):
+    """All that changed from one run to another, and what it did to price and risk."""
+
     earlier: str
     later: str
     earlier_year: int | None
@@ -92,6 +104,8 @@ class Comparison(Result):
 
 
 class RunResult(Result):
+    """The identity of a stored run, and what has changed since the one before."""
+
     id: str
     created: str  # UTC, in ISO form
     code_version: str

@@ -6,7 +6,7 @@ from cedent.results.base import Figure, Result
 
 
 class CapitalReleased(Result):
-    """By how much the requirement would rise without a treaty, and its price for each unit."""
+    """The rise in the requirement without a treaty, and its price for each unit."""
 
     first_year: float
     steady_state: float

@@ -27,6 +27,8 @@ _DIGITS = 6
 
 
 class Rolled(NamedTuple):
+    """Next year's plan as it was written, and what in it is still to be reviewed."""
+
     path: Path
     year: int
     placed: str  # the programme that is now in force

@@ -70,7 +70,7 @@ class DatedClaims:
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """So many years of every peril, by its place in the book.
+    """A number of years of every peril's losses, by the peril's place in the book.
 
     In each group of `joined` perils, the same row of their amounts is the same event.
     """

@@ -15,7 +15,7 @@ _PLAN = "plan.toml"
 
 
 def write_demo(folder: Path) -> Path:
-    """Returns the plan's path. A folder that holds the unchanged demo already is used again."""
+    """Write the demo and return its plan's path. An unchanged demo is used again."""
     database = folder / "insurer.db"
     if database.exists() and not (folder / _PLAN).exists():
         raise InputError(f"{database} exists already. Name another folder for the demo.")
@@ -30,6 +30,7 @@ def write_demo(folder: Path) -> Path:
 
 
 def write_starter(folder: Path) -> list[Path]:
+    """Write a commented plan with synthetic sample files, and return their paths."""
     contents = {_PLAN: _plan("init")}
     for name, rows in zip(("claims", "portfolio"), insurer(), strict=True):
         sample = rows[rows.line == "Liability"].dropna(axis="columns", how="all")

@@ -129,7 +129,7 @@ def storm_table() -> pd.DataFrame:
 
 
 def insurer() -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Its claims and its portfolio, the same on every call."""
+    """Return the synthetic claims and portfolio, which are the same on every call."""
     rng = np.random.default_rng(_SEED)
     lives, levels = np.geomspace(6000, 80, _CONTRACTS).round(), rng.gamma(30, 1 / 30, _CONTRACTS)
     claims = pd.concat([rows for y in YEARS for rows in _claims(_Year(y, rng), lives, levels)])

@@ -17,6 +17,8 @@ _SEARCH_AGENTS = 10_000
 
 
 class Agency(Section):
+    """The settings of the study: the agents' abilities, their guarantee, and what errors cost."""
+
     guarantee: NotNegative = 0.8
     ability: Annotated[float, Field(gt=0, le=100)] = 1.0  # the mean of the agents' own means
     ability_cv: Annotated[float, Field(ge=0, le=10)] = 0.45
@@ -30,10 +32,11 @@ class Agency(Section):
 
     @property
     def learning(self) -> Floats:
+        """The share of their full ability that agents have in each month."""
         return floats(np.minimum(np.arange(1, MONTHS + 1) / self.learning_months, 1.0))
 
     def limits(self, level: float, tolerance: float) -> Floats:
-        """What an agent of this level has earned by each month, less so many deviations."""
+        """Return what an agent of this level has earned by each month, less a tolerance."""
         spread = self.monthly_cv * np.sqrt((self.learning**2).cumsum())
         return floats(level * (self.learning.cumsum() - tolerance * spread))
 
@@ -54,6 +57,8 @@ class Outcome:
 
 
 class Recruits:
+    """Simulated agents with their monthly commissions, on whom any rule can be tried."""
+
     def __init__(self, agency: Agency, count: int, stream: int) -> None:
         rng, self._agency = np.random.default_rng([agency.seed, stream]), agency
         sigma = np.sqrt(np.log1p(agency.ability_cv**2))
@@ -95,7 +100,10 @@ def _first(months: Bools) -> Ints:
 
 
 def best_limits(agency: Agency) -> tuple[float, float]:
-    """Searched on other recruits than those reported, so that their luck does not flatter it."""
+    """Search for the rule of dismissal that costs least.
+
+    The search uses other recruits than those reported, so that their luck does not flatter it.
+    """
     recruits = Recruits(agency, min(agency.agents, _SEARCH_AGENTS), stream=1)
     level, tolerance, steps = 1.0, 2.0, np.arange(-5, 6)
     for width in (0.2, 0.04):

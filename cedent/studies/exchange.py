@@ -17,7 +17,7 @@ from cedent.words import amount
 
 
 def equal_gain_shares(stakes: Floats, pool: float) -> Floats | None:
-    """None where even a share of nothing leaves the smallest party behind the others."""
+    """Return the shares that give all parties the same gain, if there are any."""
     room = stakes / pool
 
     def shares(gain: float) -> Floats:
@@ -29,7 +29,7 @@ def equal_gain_shares(stakes: Floats, pool: float) -> Floats | None:
 
 
 def nash_shares(stakes: Floats, pool: float) -> Floats:
-    """Those that maximise the product of the gains."""
+    """Return the shares that maximise the product of the gains."""
     room = stakes / pool
 
     def shares(slack: float) -> Floats:
@@ -58,6 +58,7 @@ def _situation(
 def exchange(
     plan: ExchangePlan, capital: float | None, own_variance: float | None
 ) -> ExchangeResult:
+    """Work out each party's share of the pool, its transfer and its gain."""
     situations = [_situation(party, capital, own_variance) for party in plan.parties.values()]
     reserves, variances = floats(situations).T
     if plan.satiation <= 2 * reserves.sum():

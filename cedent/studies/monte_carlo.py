@@ -13,6 +13,8 @@ from cedent.reserves.life_table import LifeTable
 
 @dataclass(frozen=True)
 class Valuation:
+    """A sampled value beside the exact one, and the samples needed for a given precision."""
+
     exact: float
     estimate: float
     standard_error: float
@@ -29,21 +31,25 @@ class Estimator:
 
     @classmethod
     def weighted(cls, weights: Floats, values: Floats) -> "Estimator":
-        """For the sum of weights times values."""
+        """Return an estimator of the sum of weights times values."""
         return cls(weights / weights.sum(), weights.sum() * values)
 
     @property
     def mean(self) -> float:
+        """The exact value that is estimated."""
         return float(self.probabilities @ self.values)
 
     @property
     def variance(self) -> float:
+        """The variance of a single sample."""
         return float(self.probabilities @ (self.values - self.mean) ** 2)
 
     def estimate(self, samples: int, rng: np.random.Generator) -> float:
+        """Return the mean of so many samples."""
         return float(rng.multinomial(samples, self.probabilities) @ self.values) / samples
 
     def valuation(self, samples: int, precision: float, rng: np.random.Generator) -> Valuation:
+        """Sample the value, and give its standard error."""
         error, needed = math.sqrt(self.variance / samples), math.ceil(self.variance / precision**2)
         return Valuation(self.mean, self.estimate(samples, rng), error, samples, max(needed, 1))
 
@@ -55,7 +61,7 @@ def _from(age: int, table: LifeTable, column: Floats, years: int) -> Floats:
 
 
 def death_benefit(table: LifeTable, age: int, benefits: Sequence[float]) -> Estimator:
-    """`benefits` are paid at the end of the first, second, ... year of death; later, nothing."""
+    """Return an estimator of benefits paid at the end of the first, second, ... year."""
     years = len(table.living)
     deaths = -np.diff(_from(age, table, table.living, years + 1))
     weights = deaths / (1 + table.interest) ** np.arange(1, years + 1)
@@ -63,7 +69,7 @@ def death_benefit(table: LifeTable, age: int, benefits: Sequence[float]) -> Esti
 
 
 def joint_annuity(table: LifeTable, x: int, y: int) -> list[Estimator]:
-    """The three for an annuity in arrears while both live."""
+    """Return the three estimators of an annuity in arrears while both lives last."""
     if max(x, y) > table.last_age or table.living[table.place(max(x, y)) + 1] == 0:
         raise ModelError(f"nobody of age {max(x, y)} lives another year. Choose a lower age.")
     years = len(table.living)
@@ -84,7 +90,10 @@ def portfolio(
     precision: float,
     rng: np.random.Generator,
 ) -> Valuation:
-    """Sums insured with their estimators. Samples go by sum insured, or by that times deviation."""
+    """Value sums insured by their estimators.
+
+    The samples are shared out by sum insured, or by that times the standard deviation.
+    """
     sums, variances = floats([size for size, _ in parts]), floats([x.variance for _, x in parts])
     weights = sums * np.sqrt(variances) if by_deviation and variances.any() else sums
     shares = weights / weights.sum()

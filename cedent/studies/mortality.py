@@ -9,6 +9,8 @@ from cedent.reserves import minimax
 
 @dataclass(frozen=True)
 class Rate:
+    """One age's rate of death in both tables, and the minimax rate between them."""
+
     age: int
     low: float
     high: float
@@ -19,7 +21,7 @@ class Rate:
 def minimax_basis(
     low: tuple[int, Floats], high: tuple[int, Floats], money_weight: float, exponent: int | None
 ) -> list[Rate]:
-    """Each table is its first age and its rates.
+    """Choose each age's minimax rate. Each table is given as its first age and its rates.
 
     A rate that is too high loses business, and one that is too low loses `money_weight` times as
     much money, both in proportion to the error. With an `exponent` it is q^k times its square.

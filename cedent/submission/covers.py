@@ -45,6 +45,7 @@ class Asked(NamedTuple):
 
 
 def asked(options: Sequence[Option], evaluator: Evaluator, replay: Replay) -> Iterator[Asked]:
+    """Yield a row for each treaty of each option that the reinsurers are asked to quote."""
     present = evaluator.plan.programmes.get(IN_FORCE, ProgrammePlan())
     unit = evaluator.plan.report.unit
     for option in options:
@@ -94,6 +95,7 @@ def _kind(header: str) -> Kind:
 
 
 def quote_sheet(rows: Sequence[Asked], title: str) -> Table:
+    """Return the sheet that the reinsurers fill in."""
     cells = [[x.cells.get(header) for header in layout.COLUMNS] for x in rows]
     return Table(title, [(x, _kind(x)) for x in layout.COLUMNS], cells)
 

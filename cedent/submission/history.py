@@ -74,6 +74,7 @@ def large_losses(model: Model, peril: PerilModel, least: float) -> pd.DataFrame:
 
 
 def loss_list(name: str, rows: pd.DataFrame, formats: Formats) -> Table:
+    """Tabulate a peril's large losses, as recorded and as-if, under running numbers."""
     status = rows.status.str.casefold().map(
         dict.fromkeys(SETTLED, "closed") | dict.fromkeys(OPEN, "open")
     )

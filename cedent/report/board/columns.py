@@ -21,6 +21,8 @@ Written = Callable[[float], str | None]
 
 
 class Column(NamedTuple):
+    """One programme as a column of the board's tables."""
+
     key: str
     title: str
     programme: ProgrammeResult
@@ -29,6 +31,7 @@ class Column(NamedTuple):
 
 
 def board_of(results: Results) -> Board:
+    """Return the board's figures of results that have them."""
     assert results.board is not None
     return results.board
 
@@ -43,6 +46,7 @@ def repricing_of(results: Results) -> float:
 
 
 def column(results: Results, name: str, _: Language) -> Column:
+    """Return a programme's column, under its title in the paper's language."""
     title = _(NAMES[name]) if name in NAMES else name
     repricing = repricing_of(results) if name == IN_FORCE else 0.0
     programme, outlook = results.programmes[name], board_of(results).outlooks[name]

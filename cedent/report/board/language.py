@@ -32,7 +32,10 @@ def catalogue(code: str) -> Catalog:
 
 @dataclass(frozen=True)
 class Language:
-    """Call it with an English message and the values of its {fields}. By custom it is named `_`."""
+    """A translator, which is called with an English message and the values of its {fields}.
+
+    By custom it is named `_`.
+    """
 
     code: str
     formats: Formats

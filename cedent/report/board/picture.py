@@ -43,6 +43,8 @@ class Bar(NamedTuple):
 
 
 class Picture(NamedTuple):
+    """The bars of each line and peril, with the ticks of their common scale."""
+
     rows: list[tuple[str, list[Bar]]]
     ticks: list[tuple[float, str]]  # none if there is no layer to draw
     has_shares: bool

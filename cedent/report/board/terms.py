@@ -24,6 +24,7 @@ _MEANINGS = {
 
 
 def line_and_peril(line: str, peril: str | None) -> str:
+    """Name a peril as "Property (storm)", or by its line alone if it is the only one."""
     return line if peril in (None, ONLY_PERIL) else f"{line} ({peril})"
 
 
@@ -94,10 +95,12 @@ def _proportional(line: CoveredLineResult, _: Language) -> Iterator[str]:
 
 
 def ends(layer: LayerResult) -> tuple[float, float]:
+    """Return the amounts at which a layer starts and ends."""
     return layer.priority, layer.priority + (layer.limit or math.inf)
 
 
 def span(start: float, top: float, _: Language) -> str:
+    """Word a stretch of cover as "2m to 12m"."""
     if math.isinf(top):
         return _("all above {start}", start=_.term(start))
     return _("{start} to {top}", start=_.term(start), top=_.term(top))
