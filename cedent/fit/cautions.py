@@ -229,7 +229,8 @@ def _threshold(model: PerilModel, claims: Restated) -> Iterator[Notice]:
         "suspected_reporting_threshold",
         f"{found}. If smaller ones were not recorded, the totals and any proportional treaty are "
         "understated.",
-        "State fit.reporting_threshold, or import each claim's reporting_threshold.",
+        f"{'Raise' if model.experience.plan.fit.reporting_threshold else 'State'} "
+        "fit.reporting_threshold, or import each claim's reporting_threshold.",
     )
 
 

@@ -32,7 +32,11 @@ SMALL_MENU = 24  # treaties: with more, one more or less hardly matters, and one
 _PAPERWORK = 2e-3  # of the goal, for all treaties together: what a trifling one must gain
 _ROUNDER_IS_WORTH = 4e-3  # of the goal: what finer figures must gain to replace round ones
 _NEAR_THE_BOUND = 7e-3  # of the goal: no further start can gain more
-_CORRECTIONS = 8  # of the limits, by the full evaluation
+_CORRECTIONS = 8  # of the limits, by the full evaluation, which is the slow part of a search
+_ROOM_WORTH_USING = 0.005  # of a limit: less unused room is not worth another search
+# A limit that was missed is tightened by this share beyond its error, and by so many times more
+# after each further miss, so that the corrections end.
+_FIRST_MARGIN, _MARGIN_GROWTH = 2e-4, 3
 
 
 class Start(NamedTuple):
@@ -175,12 +179,13 @@ class BestProgramme:
             if holds.all():
                 kept = programme, best
                 # The real terms may leave room that the judge did not see.
-                if misses or not (errors < -0.005 * sizes).any():
+                if misses or not (errors < -_ROOM_WORTH_USING * sizes).any():
                     break
             elif best.missed and misses and ladder is not ROUND:
                 break
             ladder = TWO_DIGITS if ladder is ROUND and best.missed else ladder
-            before = errors + ~holds * np.maximum(sizes, np.abs(errors)) * 2e-4 * 3**misses
+            margins = np.maximum(sizes, np.abs(errors)) * _FIRST_MARGIN * _MARGIN_GROWTH**misses
+            before = errors + ~holds * margins
             limits = [x.shifted(by) for x, by in zip(self._excesses, before.tolist(), strict=True)]
             descent = self._descent(menu, judge, problem._replace(limits=limits), ladder)
             best = descent.improved(best.choice)

@@ -12,7 +12,9 @@ from cedent.optimise.objective import Objective
 # Returns the best programme found for a goal under limits, or else the one closest to them.
 Finder = Callable[[Criterion, Sequence[Limit]], Net]
 _CHEAPEST = Criterion(price=1)
-_HALVINGS = 9
+# The best largest loss is only for a message, so 1 % is close enough. So many halvings of its
+# logarithm reach that from a range of a hundredfold.
+_CLOSE_ENOUGH, _HALVINGS = 1.01, 9
 
 
 def conflict(objective: Objective, find: Finder) -> TargetError:
@@ -59,7 +61,7 @@ def _closest(limit: Limit, others: Sequence[Limit], find: Finder) -> Net:
     # amount itself is narrowed down.
     best, low, level = find(_CHEAPEST, others), limit.bound, limit.excess.risk.level
     for _ in range(_HALVINGS):
-        if (high := limit.figure(best)) < 1.01 * low or math.isinf(high):
+        if (high := limit.figure(best)) < _CLOSE_ENOUGH * low or math.isinf(high):
             break
         middle = math.sqrt(low * high)
         eased = replace(

@@ -24,7 +24,8 @@ from cedent.scenarios.years import Scenarios
 # Of the way from the best shares to those of the linear programme, which by itself would zigzag.
 _LEAST_STEP, _GREATEST_STEP = 0.02, 0.5
 _LONGER, _SHORTER = 1.3, 0.6  # after a step that gains, and after one that does not
-_KEPT_TANGENTS = 40
+_KEPT_TANGENTS = 40  # for each risk: older ones lie far from the best shares, and slow each solve
+_STEPS_PER_SOLVE = 2  # a tangent costs less than a solve
 # Close to the bound, the grid's own error can keep the gap from closing. If so many solves leave
 # this share of it, a multiple of the tolerance will do.
 _PATIENCE, _STALLED, _NEAR_ENOUGH = 6, 0.75, 3.0
@@ -168,7 +169,7 @@ class CuttingPlanes:
             if best is None:
                 best = programme.judged(target.x, self._risks_at(target.x, slices, programme))
                 continue
-            for _ in range(2):  # as a tangent costs less than a solve
+            for _ in range(_STEPS_PER_SOLVE):
                 x = best.x + step * (target.x - best.x)
                 point = programme.judged(x, self._risks_at(x, slices, programme))
                 gains = point.merit(target) < best.merit(target)

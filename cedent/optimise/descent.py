@@ -20,12 +20,11 @@ from cedent.optimise.judges import Judge
 from cedent.optimise.ladders import Ladder
 from cedent.optimise.options import Choice, Option, Terms
 
-_MOST_ROUNDS = 40
+_MOST_ROUNDS = 40  # only a guard: a search ends when a round gains too little
 _LEAST_GAIN = 1e-4  # of the goal, for another round
 _PAIRED, _TRIED_PAIRS = 250, 6  # the most promising moves are paired, and the best pairs judged
-_PENALTY = (
-    1e5  # on missing a limit, against the goal: it outweighs all, but keeps a solver's digits
-)
+# On missing a limit, against the goal: it outweighs all, but keeps a solver's digits.
+_PENALTY = 1e5
 _TERMS = len(Terms._fields)
 
 

@@ -12,9 +12,12 @@ from cedent.results.advice import FrontierPoint
 from cedent.results.programmes import PerilRetention, Retention
 from cedent.treaties.proportional import retained_share
 
-_POINTS_PER_DECADE = 3
+_POINTS_PER_DECADE = 3  # of w, in the scan: it only has to bracket a crossing
+# A crossing is narrowed by points around the secant's estimate, which is usually close, and by
+# points across the whole bracket, for where the frontier jumps. Both are shares of the bracket.
 _AROUND = floats([-1e-1, -1e-2, -1e-4, -1e-7, 0.0, 1e-7, 1e-4, 1e-2, 1e-1])
 _ACROSS = floats([0.2, 0.4, 0.6, 0.8])
+_MOST_NARROWINGS = 100  # only a guard: each leaves at most a fifth of the bracket
 Measure = Callable[[Optima], Floats]
 
 
@@ -48,7 +51,7 @@ class Frontier:
         One of them is None where the frontier ends before that.
         """
         points = self.scan if self._near is None else self._beside(self._near, rising)
-        for _ in range(100):
+        for _ in range(_MOST_NARROWINGS):
             values = rising(points)
             if values[0] > 0 or values[-1] <= 0:
                 return (None, points[0]) if values[0] > 0 else (points[len(points) - 1], None)

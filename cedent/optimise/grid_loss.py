@@ -19,11 +19,11 @@ from cedent.losses.events import TableYears
 from cedent.numerics import Floats, Ints, dot, floats
 from cedent.optimise.criteria import Risk
 
-_SIZE = 1024
+_SIZE = 1024  # points: few, as the search only ranks moves, and the full evaluation has the figures
 # Where on the grid the highest quantile may lie, and where a new grid puts it.
 _NEAREST, _AIMED, _FARTHEST = 0.3, 0.58, 0.78
 _SPREADS_BELOW = 6.5  # no year lies so many standard deviations below the mean
-_BESIDE = np.array([[-1], [0], [1]])
+_BESIDE = np.array([[-1], [0], [1]])  # a claim is spread over three points, to keep two moments
 
 
 class Counts:

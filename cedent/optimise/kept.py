@@ -15,8 +15,9 @@ from cedent.numerics import Floats, floats
 
 # Sizes a few per cent apart keep every layer's price and variance to about 0.1 %.
 _SIZES, _DAMAGE_RATIOS = 600, 200
+# Beyond so many cells, sizes within this ratio are merged, on so many bands of sums insured.
 _MOST_CELLS, _MERGED_SIZES, _MERGED_BANDS = 2000, 1.03, 12
-_RAREST = 1e-9
+_RAREST = 1e-9  # the chance of the largest size that gets a cell
 _WIDEST_HALF_CELL = 0.06  # of its size: sizes further apart are single amounts, not cells
 
 

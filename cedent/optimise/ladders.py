@@ -8,7 +8,7 @@ from functools import cached_property
 
 from cedent.optimise.towers import RUNGS
 
-_POWERS = range(-12, 19)
+_POWERS = range(-12, 19)  # of ten: all that a plan's amounts can be, in any unit
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,12 @@ def nearest(rungs: Sequence[float], value: float) -> float:
     )
 
 
+# The figures that a broker would write. Finer ones are tried only where they gain enough.
 ROUND = Ladder(RUNGS, 0.05, (1, 2, 5))
 # Up to 3, where a second digit is a long step, there are halves of it too.
 _HALVES = (n / 20 for n in range(20, 60))
 TWO_DIGITS = Ladder(
     sorted({*RUNGS, *_HALVES, *(n / 10 for n in range(30, 100))}), 0.01, (1, 2, 3, 5, 8)
 )
+# Steps of 0.3 %, for an optimum that the slices cannot give.
 UNROUNDED = Ladder([round(10 ** (n / 800), 4) for n in range(800)], 0.001, (1, 5, 20, 70), 0.001)

@@ -21,9 +21,10 @@ from cedent.treaties.proportional import line_profile
 
 # Stands in for a retention of zero, where the gross priority D / q has no meaning.
 _TINY = 1e-12
-_BESIDE = 1e-9
+_BESIDE = 1e-9  # of a retention: how far to each side of a kink its slopes are read
+# A line that is not convex is scanned at so many retentions, and its best few minima are refined.
 _SCAN, _POLISHED = 48, 4
-_MOST_CELLS = 500_000
+_MOST_CELLS = 500_000  # values of w times bands of sums insured, at once: it bounds the memory
 
 
 class PerilPoint(NamedTuple):

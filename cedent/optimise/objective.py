@@ -10,7 +10,7 @@ from cedent.optimise.criteria import MEASURES, VARIANCE, Criterion, Limit, Risk
 from cedent.plan.plan import Anchor, Target
 from cedent.words import amount
 
-ROUNDING = 1e-9
+ROUNDING = 1e-9  # of a ceiling: a figure that passes it by less has only been rounded
 RiskMeasure = Literal["variance", "shortfall_probability", "capital_at_risk", "tvar"]
 
 

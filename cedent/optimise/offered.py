@@ -24,7 +24,7 @@ from cedent.treaties.index_clause import line_factor
 from cedent.treaties.proportional import Cession, largest_sum_insured
 
 _FARTHEST_PERIOD = 100_000  # years: of the highest top on claims that have no largest size
-_KEPT_RETENTIONS = 64
+_KEPT_RETENTIONS = 64  # of a line, with the claims that each leaves: a search returns to a few
 
 
 class OfferedXl(NamedTuple):

@@ -20,10 +20,10 @@ from cedent.optimise.line_optimum import LineProblem
 from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
 from cedent.treaties.proportional import largest_sum_insured
 
-_NEWTON_STEPS = 20
+_NEWTON_STEPS = 20  # for the shocks: it needs about five, or else it does not settle
 _NUDGE = 1e-6  # of a shock, for the slope of the means in it
-_SWEEPS = 60
-_BRANCHES = 16
+_SWEEPS = 60  # over the shocks one by one, for each w at which Newton's method did not settle
+_BRANCHES = 16  # splits of the market at a line's jump; each one solves the account again
 # From here on a priority counts as no cover.
 NO_PRIORITY = 1e16
 

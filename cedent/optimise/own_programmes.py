@@ -28,7 +28,7 @@ from cedent.treaties.contract import covers
 from cedent.treaties.proportional import Cession
 
 Cover = TypeVar("Cover", LayerPlan, StopLossPlan)
-_HAIR = 1 + 1e-9
+_HAIR = 1 + 1e-9  # terms that equal a limit on offer are within it, despite rounding
 
 
 def without_price(cover: Cover, **terms: Any) -> Cover:

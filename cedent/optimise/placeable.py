@@ -29,7 +29,7 @@ from cedent.treaties.contract import covers
 from cedent.treaties.index_clause import line_factor
 from cedent.treaties.proportional import Cession, line_keeping
 
-_RUNGS_BELOW_TOP = 12
+_RUNGS_BELOW_TOP = 12  # the priorities at which a cover that is not bought is first tried
 
 
 class Choice(NamedTuple):

@@ -22,7 +22,7 @@ from cedent.results.advice import QuotesResult
 
 # Of the lines that are evaluated together: in closed form, and where they need a simulation.
 _MOST_COMBINATIONS, _MOST_SIMULATED = 2000, 100
-_ALL_TRIED_UP_TO = 100
+_ALL_TRIED_UP_TO = 100  # combinations: with more, a local search is quicker than trying each
 _KEPT = 40  # combinations, each with its simulated years
 _FINALISTS = 4  # of a search on other simulated years, which are ranked on those reported
 

@@ -23,9 +23,12 @@ from cedent.optimise.placeable import Approximation, Choice, PlaceableLine, Tops
 from cedent.optimise.towers import DEFAULT_TOP_PERIOD
 from cedent.plan.programmes import ProgrammePlan
 
+# Where a target cannot be met under the usual top, the towers are raised to these return periods.
 _TOP_PERIODS = (DEFAULT_TOP_PERIOD, 1000.0, 10_000.0, math.inf)
-_ROUNDS = 10
-_MOST_UNUSED = 0.05  # of a ceiling
+_ROUNDS = 10  # corrections of the ceiling by the full evaluation, which is the slow part
+_MOST_UNUSED = 0.05  # of a ceiling: leaving more unused is worth terms further from the optimum's
+_ROOM_WORTH_USING = 0.01  # of a ceiling: less room is not worth another round
+# How far a term may move from its start, tried in turn: the objective is flat near the optimum.
 _STEP_LIMITS = (1.17, 1.5, 3.0, math.inf)
 PRICE, VARIANCE = 0, 1
 
@@ -225,7 +228,7 @@ def _within(objective: Objective, draft: Draft, evaluator: Evaluator) -> tuple[P
             if (
                 misses > 2
                 or objective.kind == "shortfall"
-                or wider - ceiling < 0.01 * objective.value
+                or wider - ceiling < _ROOM_WORTH_USING * objective.value
             ):
                 break
             ceiling = wider

@@ -16,7 +16,7 @@ from cedent.plan.plan import Anchor
 from cedent.treaties.proportional import line_keeping
 from cedent.words import amount
 
-_SEARCH_POINTS = 24
+_SEARCH_POINTS = 24  # along the frontier, to bracket an aim that needs a transform at each point
 
 
 class OutOfReachError(TargetError):

@@ -18,7 +18,10 @@ from cedent.results.programmes import Retention
 
 _WIDENINGS = (2.5, 1.0, 5.0)  # a value at risk lies near the mean of a tail 2.5 times as wide
 _NEARLY = 0.03  # the error of the cells in the chance of a large loss; the full evaluation decides
-_CORRECTIONS = 4
+_CORRECTIONS = 4  # of the limits, by the full evaluation, which is the slow part
+# A limit that was missed is tightened by this share beyond its error, and by so many times more
+# after each further miss.
+_FIRST_MARGIN, _MARGIN_GROWTH = 1e-5, 5
 
 
 class Rough(NamedTuple):
@@ -148,7 +151,7 @@ class SlicedOptimum:
             if all(limit.holds(programme.net) for limit in self._limits):
                 return programme
             missed = (x.of(programme.net) * x.is_convex for x in self._kept_exactly)
-            margin = 1e-5 * 5**misses
+            margin = _FIRST_MARGIN * _MARGIN_GROWTH**misses
             limits = [
                 x.shifted(by + margin * abs(x.constant)) if by > 0 else x
                 for x, by in zip(limits, missed, strict=True)

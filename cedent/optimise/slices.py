@@ -24,6 +24,7 @@ _MOST_CLAIMS_SLICED = 30  # a year: all below the claim that so many exceed is o
 _RAREST_SLICED = 1e-5  # a year: likewise all above, where claims have no largest size
 _LEAST_SHARE = 2e-3  # of a slice: less is what the solver's last steps leave
 _LEAST_COVER = 0.02  # of some slice, for a peril to count as covered
+_STEP_IN_SHARE = 0.05  # between two slices: there the optimum has an edge, worth finer slices
 
 Edges = Mapping[tuple[int, float], Floats]  # by peril and retention
 
@@ -217,7 +218,10 @@ class Slices:
         """Return edges that cut in three each slice at which the ceded share changes."""
         found = {}
         for own in (one for every in self._slices.values() for one in every):
-            steps = np.abs(np.diff(x[own.columns], prepend=0.0, append=0.0)) > 0.05 * x[own.weight]
+            steps = (
+                np.abs(np.diff(x[own.columns], prepend=0.0, append=0.0))
+                > _STEP_IN_SHARE * x[own.weight]
+            )
             steps[-1:] = False
             at = np.flatnonzero((steps[:-1] | steps[1:]) & np.isfinite(own.edges[1:]))
             thirds = own.edges[at, None] + np.diff(own.edges)[at, None] * floats([1 / 3, 2 / 3])

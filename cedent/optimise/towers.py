@@ -7,12 +7,18 @@ from functools import cache
 from cedent.losses.book import Book, Peril
 from cedent.plan.lines import ReturnPeriod, XlOffer
 
+# The round priorities within a decade: quarters up to 3, and halves from there.
 RUNGS = sorted((*(n / 4 for n in range(4, 12)), *(n / 2 for n in range(6, 20)), 6.25))
 # A surplus line moves much money with each step, so its rungs lie closer.
 LINE_RUNGS = (*(n / 10 for n in range(10, 30)), *(n / 4 for n in range(12, 40)))
-_EDGES = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)
-_MOST_LAYERS = 5
-DEFAULT_TOP_PERIOD = 250.0
+_EDGES = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)  # within a decade, at which one layer meets the next
+_MOST_LAYERS = 5  # of a tower: each is a contract to be quoted and signed
+# A layer ends at least so many times as high as it starts, and the last one at least so many.
+_LEAST_RATIO, _LEAST_LAST_RATIO = 2.5, 1.5
+# Standard deviations between a layer's mean and its annual limit: a thinner working layer would be
+# used up in a bad year.
+_LEAST_HEADROOM = 3
+DEFAULT_TOP_PERIOD = 250.0  # years: somewhat beyond the 1-in-200 loss that capital is held for
 
 
 def ladder(low: float, high: float, rungs: Sequence[float] = RUNGS) -> list[float]:
@@ -74,10 +80,9 @@ def cut(
     edges = [priority]
     while len(edges) < _MOST_LAYERS and reach > edges[-1]:
         start = edges[-1] or reach / 3**_MOST_LAYERS
-        ratio = max(2.5, (reach / start) ** (1 / (_MOST_LAYERS + 1 - len(edges))))
-        ends = ladder(start * ratio * 0.99, reach / 1.5, _EDGES)
-        # A thin working layer would be used up in a bad year.
-        end = next((x for x in ends if room(edges[-1], x - edges[-1]) >= 3), None)
+        ratio = max(_LEAST_RATIO, (reach / start) ** (1 / (_MOST_LAYERS + 1 - len(edges))))
+        ends = ladder(start * ratio * 0.99, reach / _LEAST_LAST_RATIO, _EDGES)
+        end = next((x for x in ends if room(edges[-1], x - edges[-1]) >= _LEAST_HEADROOM), None)
         if end is None:
             break
         edges.append(end)

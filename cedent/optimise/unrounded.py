@@ -25,7 +25,7 @@ from cedent.optimise.slices import Edges, Mixture, Slices
 
 _SURPLUS_RATIO, _MOST_SURPLUS_LINES = 1.5, 14  # between the surplus lines that are mixed
 _SHARES = 6  # that are mixed, where limits in amounts make each share a case of its own
-_MOST_SLIDES = 5
+_MOST_SLIDES = 5  # of the mixed retentions, when the optimum ends at the edge of those tried
 FEW_PERILS = 12  # with more, no one edge matters enough to be worth finer slices
 
 
