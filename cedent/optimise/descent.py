@@ -5,7 +5,8 @@ many at once, and pairs of moves trade one treaty against another. Only a propos
 better as a whole is taken.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import compress
 from typing import NamedTuple, Protocol
@@ -86,6 +87,12 @@ class Descent:
         self._menu, self._judge, self._problem, self._ladder = menu, judge, problem, ladder
         self._step = step
         self.seen: dict[Choice, Found] = {}  # every choice that was judged
+        self._of_line = defaultdict[int | None, list[int]](list)
+        for place, option in enumerate(menu.options):
+            self._of_line[option.line].append(place)
+
+    def _papers(self, choice: Choice, places: Iterable[int]) -> int:
+        return sum(self._menu.options[i].paperwork(choice[i], choice) for i in places)
 
     def judged(self, choice: Choice, papers: int | None = None) -> Found:
         """Return a choice with its figures. Each choice is judged only once."""
@@ -93,7 +100,7 @@ class Descent:
             return self.seen[choice]
         outcome, (goal, limits, paperwork) = self._judge.outcome(choice), self._problem
         if papers is None:
-            papers = sum(x.paperwork(t) for x, t in zip(self._menu.options, choice, strict=True))
+            papers = self._papers(choice, range(len(choice)))
         figures = [goal.of(outcome) + paperwork * papers, *(x.of(outcome) for x in limits)]
         # A tail with no variance is far worse than any other, but moves must still add up.
         found = self.seen[choice] = Found(choice, np.minimum(figures, 1e100))
@@ -120,17 +127,18 @@ class Descent:
 
     def _moves(self, here: Found, without: int | None) -> _Moves:
         choice, options = here.choice, self._menu.options
-        papers = [option.paperwork(terms) for option, terms in zip(options, choice, strict=True)]
-        loss, total = partial(self._judge.return_loss, choice), sum(papers)
+        loss = partial(self._judge.return_loss, choice)
+        total = self._papers(choice, range(len(choice)))
         places, moved, figures, touched = [], [], [], []
         for place, (option, now) in enumerate(zip(options, choice, strict=True)):
+            # A smaller retention can make the line's towers thin, so they are counted again too.
+            own = self._of_line[option.line]
+            elsewhere = total - self._papers(choice, own)
             for terms in () if place == without else option.moves(now, choice, self._ladder, loss):
                 changed = (*choice[:place], terms, *choice[place + 1 :])
                 places.append(place)
                 moved.append(terms)
-                figures.append(
-                    self.judged(changed, total + option.paperwork(terms) - papers[place]).figures
-                )
+                figures.append(self.judged(changed, elsewhere + self._papers(changed, own)).figures)
                 in_all = option.is_bought(terms) != option.is_bought(now)
                 touched.append([in_all or a != b for a, b in zip(now, terms, strict=True)])
         changes = floats(figures).reshape(-1, len(here.figures)) - here.figures

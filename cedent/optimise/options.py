@@ -66,7 +66,7 @@ class Option(ABC):
     def is_bought(self, terms: Terms) -> bool:
         return terms.retention < math.inf
 
-    def paperwork(self, terms: Terms) -> int:
+    def paperwork(self, terms: Terms, choice: Choice) -> int:
         """Count what these terms make the buyer place and explain."""
         return int(self.is_bought(terms))
 
@@ -216,10 +216,10 @@ class TowerOption(Option):
     def least(self, choice: Choice) -> Terms:
         return Terms(self.xl.most)
 
-    def paperwork(self, terms: Terms) -> int:
+    def paperwork(self, terms: Terms, choice: Choice) -> int:
         """Count the tower, a top that leaves the largest claims bare, and a tower that is thin."""
-        priority, top = self.span(self._offered.most, terms)
-        is_thin = top < _THIN * priority
+        priority, top = self.span(self.under(choice), terms)
+        is_thin = priority < top < _THIN * priority
         return self.is_bought(terms) * (1 + math.isfinite(terms.top) + _THIN_COUNTS * is_thin)
 
     def _rungs(self, retention: float, ladder: Ladder) -> tuple[list[float], list[float]]:
