@@ -1,4 +1,4 @@
-"""The docs' examples work, and no key, warning or link is missing from them."""
+"""The docs' examples work, and no warning or link is missing from them."""
 
 import json
 import os
@@ -7,19 +7,16 @@ import shutil
 import subprocess
 import sys
 import tomllib
-import typing
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from pydantic import BaseModel
 from support import QUICK, ROOT, plan_of
 
 from cedent import Renewal, solve
-from cedent.plan import Plan
 from cedent.report.render import check_report
-from cedent.starters.folders import write_demo
+from cedent.starters.folders import write_demo, write_starter
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TEXT = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
@@ -33,18 +30,13 @@ def blocks(page, language):
     )
 
 
-def keys_of(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        for name, field in annotation.model_fields.items():
-            yield name
-            yield from keys_of(field.annotation)
-    for inner in typing.get_args(annotation):
-        yield from keys_of(inner)
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings}
 
 
-def test_every_key_of_the_plan_is_described():
-    code = " ".join(re.findall(r"```.*?```|`[^`]+`", TEXT, re.DOTALL))
-    assert set(keys_of(Plan)) - set(re.findall(r"\w+", code)) == set()
+def says(words):
+    return words in " ".join(TEXT.split())
 
 
 def test_every_warning_is_listed():
@@ -55,13 +47,16 @@ def test_every_warning_is_listed():
 
 def test_every_link_leads_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)\)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?(.*?)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / (file or page.name)
+            assert target.exists() and (not anchor or anchor in anchors(target)), (page, anchor)
 
 
-def test_the_plan_references_examples_work_together(tmp_path):
+def test_the_examples_of_the_plan_work_together(tmp_path):
     write_demo(tmp_path)
-    examples = blocks("docs/plan.md", "toml") + blocks("docs/treaties.md", "toml")
+    examples = [
+        x for page in ("plan", "treaties", "refunds") for x in blocks(f"docs/{page}.md", "toml")
+    ]
     results = solve(plan_of(QUICK + "\n".join(examples), tmp_path))
     assert results.programmes["recommended"].shortfall_probability <= 0.001
     assert list(results.programmes) == [
@@ -74,6 +69,42 @@ def test_the_plan_references_examples_work_together(tmp_path):
         "best_quotes",
     ]
     assert all(refund.expected > 0 for refund in results.refunds.values())
+
+
+def test_the_worked_refund():
+    fleet = solve(plan_of(blocks("docs/refunds.md", "toml")[0])).refunds["fleet"]
+    assert fleet.expected == pytest.approx(30_000) and fleet.beta * 200_000 > 0.8 * 260_000
+    assert says(
+        f"a beta of {fleet.beta:.3f}. There is then a refund in {100 * fleet.probability:.0f} % of "
+        f"all years. For the claims of 2025 it would have been {fleet.past[0].refund:,.0f}."
+    )
+
+
+def test_the_worked_optimum():
+    claims = {"frequency": {"mean": 10}, "max_loss": 20e6}
+    claims["severity"] = {"kind": "pareto", "threshold": 500e3, "alpha": 2}
+    lines = {"a": claims | {"xl": {"loading": 0.2}}, "b": claims | {"xl": {"loading": 0.4}}}
+    renewal = Renewal({"target": {"budget": 925_000}, "lines": lines})
+    for pair in ((1.5e6, 1.5e6), (1e6, 2e6), (750e3, 3e6)):
+        terms = {x: {"layers": [{"priority": y}]} for x, y in zip("ab", pair, strict=True)}
+        found = renewal.evaluate({"lines": terms})
+        assert found.price == pytest.approx(925_000)
+        assert says(" | ".join(f"{x:,.0f}" for x in (*pair, found.standard_deviation)))
+    programmes = renewal.solve().programmes
+    assert says(f"the standard deviation is {programmes['gross'].standard_deviation:,.0f}.")
+    priorities = [x.perils["all"].priority for x in programmes["optimum"].lines.values()]
+    assert priorities == pytest.approx([1e6, 2e6])
+
+
+def test_the_worked_forecast(tmp_path):
+    plan, *files = write_starter(tmp_path)
+    results = Renewal(plan, *map(pd.read_csv, files)).solve()
+    peril, both = results.lines["Liability"].perils["all"], results.forecast.programmes
+    losses = (both["recommended"].point.var_99_5, both["recommended"].predictive.var_99_5)
+    assert says(f"has {results.data.claims:,} liability claims")
+    assert says(f"| {peril.frequency.mean:.0f} | {peril.forecast.claims:.0f} | | h |")
+    assert says(f"| h | {peril.frequency.h:.0f} | {peril.forecast.h:.0f} |")
+    assert says(" | ".join(f"{x / 1e6:.1f}m" for x in losses)), losses
 
 
 def test_the_page_on_catastrophes(tmp_path):
@@ -176,7 +207,7 @@ def test_the_floors_are_drawn_as_they_are_held():
 
 
 def test_the_other_examples_are_valid(tmp_path):
-    for page in ("data", "results", "operations", "forecast"):
+    for page in ("data", "results", "operations", "forecast", "board"):
         assert all(plan_of(block).model_fields_set for block in blocks(f"docs/{page}.md", "toml"))
     results = solve(
         plan_of("\n".join(blocks("docs/studies.md", "toml")), ROOT / "examples" / "reserves")

@@ -126,7 +126,7 @@ def test_a_lock_is_announced_waited_for_and_named(
 def test_missing_and_changed_outputs_are_restored(path, caplog):
     run, archive = stored_run(load_plan(path)), Archive(load_plan(path))
     reports, board = (path.parent / name / run.id for name in ("reports", "board"))
-    assert invoke("restore", path, run.id).count(str(reports)) == 4 and not board.exists()
+    assert invoke("restore", path, run.id).count(str(reports)) == 5 and not board.exists()
     invoke("deliver", path, run.id)
     (reports / "report.xlsx").write_text("my notes")
     assert {x.name: x.read_bytes() for x in archive.unpack(run)} == archive.files(run)

@@ -4,6 +4,7 @@ import copy
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import QUICK, codes, plan_of, solved, solved_on, tables_of
 
@@ -37,6 +38,74 @@ layers = [
   {{ priority = 1000, limit = 2000, aggregate_deductible = 500, loading = 0.3, share = 0.8 }},
   {{ priority = 3000, limit = 9000, reinstatements = [1.0], premium = 2000, profit_commission.share = 0.3 }},
 ]
+"""
+
+# What the plan gained after the first release, all at once.
+NEWER = """year = 2021\ncapital = 30_000\nexpense_ratio = 0.2
+analysis = { simulated_years = 10_000, frontier_points = 5, forecast = "predictive" }
+target = { budget = 2500, measure = "tvar" }
+events = [{ members = ["home.storm", "farm"] }]
+reinsurers.Alpha = { credit_quality_step = 2, recoverables = 900 }
+market.rate_change = 0.1
+[appetite]
+largest_loss = [{ return_period = 50, at_most = 40_000 }]
+annual_loss = [{ return_period = 100, at_most = 90_000 }]
+result = [{ return_period = 10, at_least = -40_000 }]
+premium = 30_000
+solvency_ratio = 1.2
+[lines.motor]
+premium = 9000
+expected_loss_ratio = 0.6
+severity = { kind = "pareto", threshold = 300, alpha = 1.8 }
+max_loss = 20_000
+payments = { pattern = [0.5, 0.5], inflation = 0.12, interest = 0.02 }
+xl = { loading = 0.2, risk_load = 0.05, power = 0.4, index_clause = { kind = "severe", margin = 0.05 } }
+[lines.home]
+quota_share.prices = "market"
+[lines.home.perils.fire]
+max_loss = 20_000
+exposure_rating = { c = 4.0, expected_loss_ratio = 0.3 }
+fit = { first_year = 2013, last_year = 2019 }
+[lines.home.perils.storm]
+xl = { prices = "market", per = "event" }
+max_loss = 30_000
+[lines.farm]
+premium = 3000
+per = "event"
+max_loss = 10_000
+[programmes.in_force]
+panel.Alpha = 0.9
+layers = [{ members = ["home.storm", "farm"], priority = 9000, limit = 9000, rate = 0.01 }]
+[programmes.in_force.lines.motor]
+layers = [{ priority = 500, limit = 4000, franchise = 900, index_clause.basis = "london" }]
+stop_loss = { priority_ratio = 0.9, limit_ratio = 0.5, rate = 0.02 }
+[programmes.in_force.lines.home]
+retained_share = 0.7
+commission = 0.2
+event_limit = 2000
+loss_corridor = { loss_ratios = [0.6, 0.8], share = 0.5 }
+layers = [
+  { peril = "fire", priority = 5000, limit = 5000, inuring = 0, premium = 1500 },
+  { peril = "storm", priority = 2000, limit = 4000, premium = 1500 },
+]
+[quotes.storm]
+line = "home"
+[[quotes.storm.offers]]
+name = "A"
+net_of.retained_share = 0.8
+layers = [{ peril = "storm", priority = 7000, limit = 9000, premium = 900 }]
+[solvency]
+own_funds = 120_000
+market = 9000
+life = 2000
+health = 1000
+default = 500
+operational = 800
+adjustment = 700
+lines.motor = { segment = "motor_liability", reserves = 9000, last_premium = 12_000 }
+lines.home.segment = "fire"
+lines.farm.segment = "fire"
+scenarios.windstorm = [{ peril = "home.storm", loss = 20_000 }, { peril = "farm", loss = 5000 }]
 """
 
 
@@ -82,23 +151,50 @@ def test_the_features_work_together():
     )
 
 
+def synthetic_home_and_farm():
+    claims, bands = synthetic_property()
+    home = pd.DataFrame(claims | {"line": "home"})
+    farm = home[home.event_id != ""][::2].assign(line="farm", amount=lambda x: x.amount / 2)
+    return pd.concat([home, farm], ignore_index=True), [x | {"line": "home"} for x in bands]
+
+
+def test_the_newer_features_work_together():
+    results = solved_on(NEWER, *synthetic_home_and_farm())
+    gross, today, best = (results.programmes[x] for x in ("gross", "in_force", "recommended"))
+    assert best.price <= 2500 and [x.met for x in best.appetite] == [True] * 5
+    assert best.tvar_99 - best.mean < gross.tvar_99 - gross.mean
+    assert results.market["home"]["storm"].fitted and results.catastrophes[0].members[1:]
+    assert today.solvency.default > 500 and today.lines["motor"].layers[0].index_clause.factor > 1
+    assert today.mean + today.fixed_cost - today.price == pytest.approx(gross.mean)
+
+
 @pytest.mark.slow
-def test_every_number_of_that_plan_moves_a_result(tmp_path):
-    stated, tables = tomllib.loads(COMBINED), tables_of(*synthetic_property())
+@pytest.mark.parametrize(
+    ("text", "data"),
+    [(COMBINED, synthetic_property), (NEWER, synthetic_home_and_farm)],
+    ids=["released", "newer"],
+)
+def test_every_number_of_those_plans_moves_a_result(text, data, tmp_path):
+    stated, tables = tomllib.loads(text), tables_of(*data())
 
     def figures(values):
         model = stages.fit(plan_from(values, tmp_path), tables)
         advice = stages.optimise(model, full=False)
-        return advice.programmes, advice.frontier
+        return advice.programmes, advice.frontier, advice.quotes
 
     def changed(path):
         values = table = copy.deepcopy(stated)
         for key in path[:-1]:
             table = table[key]
         old = table[path[-1]]
-        table[path[-1]] = (
-            old + max(1, old // 5 * (old != 2021)) if isinstance(old, int) else old * 0.9
-        )
+        if "pattern" in path:  # its shares must add up
+            table[:] = [0.6, 0.4]
+        elif "inuring" in path:  # the next rank is the proportional treaty's
+            table["inuring"] = 2
+        elif isinstance(old, int):
+            table[path[-1]] = old + (1 if str(path[-1]).endswith("year") else max(1, old // 5))
+        else:
+            table[path[-1]] = old * 0.9
         return values
 
     before = figures(stated)
