@@ -23,6 +23,7 @@ from cedent.starters.folders import write_demo
 
 SMALL_CLAIMS = (10_000, 100_000, 1_000_000)
 CONTRACTS = (1000, 3000, 10_000)
+DEMO_RESAMPLES = 100
 PLAN = """
 year = 2026
 target.w = 1e-6
@@ -68,7 +69,7 @@ def main() -> None:
         claims = {"amount": amounts, "year": rng.integers(2016, 2026, len(amounts))}
         print_row([f"2,500 large and {small:,} small", *times(model_of(PLAN, claims=claims))])
     with tempfile.TemporaryDirectory() as folder:
-        plan = load_plan(write_demo(Path(folder)))
+        plan = load_plan(write_demo(Path(folder)), [f"analysis.resamples={DEMO_RESAMPLES}"])
         print_row(["the demo", *times(stages.fit(plan, stages.read(plan)))])
     print()
     print_header("contracts", "refunds", "for each")

@@ -87,14 +87,12 @@ def changed_programmes(folder: Path) -> None:
         "in force: the motor layer, with reinstatements": (present, "Motor"),
         "in force: the storm layer, with reinstatements and joined events": (present, "Property"),
     }
-    print_header("changed priority", "first, after the fit", "first, after a solve", "median")
+    print_header("changed priority", "the first change", "each further one")
     for name, (programme, line) in kinds.items():
-        first, *others = (with_priority(programme, line, _STEP * (1 + i)) for i in range(CHANGES))
-        times, renewal = [seconds_for(Renewal(plan).evaluate, first)], Renewal(plan)
-        renewal.solve()
-        times.append(seconds_for(renewal.evaluate, first))
-        times.append(median(seconds_for(renewal.evaluate, x) for x in others))
-        print_row([name, *(f"{x:.2f} s" for x in times)])
+        renewal = Renewal(plan)
+        changed = (with_priority(programme, line, _STEP * (1 + i)) for i in range(CHANGES))
+        first, *others = (seconds_for(renewal.evaluate, x) for x in changed)
+        print_row([name, f"{first:.2f} s", f"{median(others):.2f} s"])
 
 
 def whole_commands(installations: dict[str, Installation]) -> None:

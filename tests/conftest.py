@@ -1,4 +1,8 @@
 import os
+
+# Before NumPy is loaded: BLAS's threads would only fight with the other workers for the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 from contextlib import ExitStack
 from pathlib import Path
 

@@ -10,13 +10,16 @@ import numpy as np
 import pandas as pd
 from typer.testing import CliRunner
 
-from cedent import load_plan, solve, stages
+from cedent import Renewal, load_plan, solve, stages
+from cedent.advice.figures import describe_programme
+from cedent.advice.replay import Replay
 from cedent.archive.fingerprints import Snapshot, inputs_of
 from cedent.archive.store import REPORT_FILES, Archive, Run, new_run_id, now
 from cedent.cli.main import app
 from cedent.data.importing import import_file
 from cedent.data.reading import FileOptions
 from cedent.data.tables import TABLES, Tables
+from cedent.evaluation.evaluator import Evaluator
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
 from cedent.plan.load import plan_from
@@ -55,6 +58,19 @@ def plan_of(text, folder=SCHMITTER.parent):
 
 def solved(text, full=False):
     return solve(plan_of(text), full)
+
+
+def stated_programme(text, claims=None, name="p"):
+    """The figures of one of a plan's programmes, by the evaluator alone."""
+    model = stages.fit(plan_of(text), claims and tables_of(claims))
+    evaluator = Evaluator(model.plan, model.account)
+    found = evaluator.programme(model.plan.programmes[name].as_stated(), f"programmes.{name}")
+    return describe_programme(found, evaluator, Replay(model), None)
+
+
+def recommended(text):
+    """The figures of what the search finds, with no frontier, quotes or other programmes."""
+    return Renewal(plan_of(text)).recommend()
 
 
 def weighed(text):

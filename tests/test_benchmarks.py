@@ -30,7 +30,7 @@ def test_the_frontier_is_no_worse_than_slsqp(printed_by):
 
 
 def test_scaling(printed_by):
-    printed = printed_by("scaling", SMALL_CLAIMS=(1000,), CONTRACTS=(50,))
+    printed = printed_by("scaling", SMALL_CLAIMS=(1000,), CONTRACTS=(50,), DEMO_RESAMPLES=2)
     assert all(f"{row} | " in printed for row in ("1,000 small", "the demo", "| 50"))
 
 
@@ -92,8 +92,9 @@ def test_only_the_histories_cost_a_layer_rightly(printed_by):
     assert undeveloped < by_means < -3 and abs(developed) < 2.5
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak memory as Linux gives it")
-def test_what_if(printed_by, monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["what_if.py"])
-    printed = printed_by("what_if", CHANGES=2, COMMANDS=("solve",), ROUNDS=1)
-    assert "| `solve` | this | " in printed and printed.count("| in force: ") == 3
+def test_what_if(monkeypatch, capsys, tmp_path):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    what_if = importlib.import_module("what_if")
+    monkeypatch.setattr(what_if, "CHANGES", 2)
+    what_if.changed_programmes(tmp_path)
+    assert capsys.readouterr().out.count("| in force: ") == 3

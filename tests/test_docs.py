@@ -149,6 +149,7 @@ def test_the_case_by_hand_of_the_page_on_solvency():
     assert 1.5 <= results.programmes["recommended"].solvency.ratio < 1.6
 
 
+@pytest.mark.slow
 def test_the_page_on_prices():
     renewal = Renewal(plan_of(QUICK + "\n".join(blocks("docs/prices.md", "toml"))))
     for limit, priority, *stated in re.findall(

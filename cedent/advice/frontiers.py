@@ -21,8 +21,9 @@ from cedent.progress import Progress, silent
 from cedent.results.advice import FrontierPoint
 from cedent.results.choices import PRICE_FACTORS
 
-# Unless the plan states a number, as each takes a search of its own; fewer with many perils.
-_CURVED_POINTS, _POINTS_OF_MANY = 15, 8
+# Unless the plan states a number, as each takes a search of its own. There are fewer with many
+# perils, and for the variance where the aim is on the tail, as the report then draws that frontier.
+_CURVED_POINTS, _FEWER_POINTS = 15, 8
 _POINTS_TO_PICK_FROM = 30  # however few the results list
 
 
@@ -55,11 +56,12 @@ class Frontiers:
     def of_variance(self, full: bool, chosen: Chosen | None = None) -> list[FrontierPoint]:
         """Return the least variance for each price, with points at and beside a chosen optimum."""
         price = chosen.optimum.net.price if chosen else 0.0
+        on_tail = bool(chosen and chosen.baseline.objective.tail)
         chosen = chosen if chosen and chosen.baseline.start is None else None
         if not (self._exists or chosen):
             return []
         if not self._is_flat:
-            return self._curved("variance", full, price)
+            return self._curved("variance", full, price, is_shown=not on_tail)
         optimum = chosen.baseline.optimum if chosen else None
         if chosen and optimum and full:
             optimum = optimum.updated(capital_at_risk=chosen.optimum.net.capital_at_risk)
@@ -71,10 +73,13 @@ class Frontiers:
         """Return the least TVaR for each price."""
         return self._curved("tvar", True, chosen.optimum.net.price)
 
-    def _curved(self, measure: str, full: bool, price: float) -> list[FrontierPoint]:
+    def _curved(
+        self, measure: str, full: bool, price: float, is_shown: bool = True
+    ) -> list[FrontierPoint]:
         self._progress("Tracing the frontier", 0, 0)
         search = BestProgramme(self.evaluator, self._market, Criterion(risk=MEASURES[measure]))
-        count = _CURVED_POINTS if len(self._market.excess) <= FEW_PERILS else _POINTS_OF_MANY
+        is_fine = is_shown and len(self._market.excess) <= FEW_PERILS
+        count = _CURVED_POINTS if is_fine else _FEWER_POINTS
         count = self._analysis.stated.get("frontier_points", count)
         budgets = [price, *(price * factor for _, factor in PRICE_FACTORS)]
         return curved_frontier(search.sliced.unrounded, MEASURES[measure], count, full, budgets)

@@ -54,13 +54,14 @@ def _generalised(
     """Grimshaw 1993: given xi / beta the best xi is explicit, which leaves one dimension."""
     unit = float(tail.amounts[-1]) - threshold
     y, y_entry = (tail.amounts - threshold) / unit, (entry - threshold) / unit
-    seen = tail.weights * ~tail.censored
+    seen, is_truncated = tail.weights * ~tail.censored, bool(y_entry.any())
 
     def profile(log_top: Floats) -> tuple[Floats, Floats, Floats]:
         # log_top is ln(1 + ratio * largest excess), which spreads the search evenly.
         ratio = np.expm1(np.where(log_top == 0, 1e-12, log_top))
         logs = np.log1p(ratio[..., None] * y)
-        xi = (logs - np.log1p(ratio[..., None] * y_entry)) @ tail.weights / complete
+        since_entry = logs - np.log1p(ratio[..., None] * y_entry) if is_truncated else logs
+        xi = since_entry @ tail.weights / complete
         loss = complete * np.log(xi / ratio) + logs @ seen
         # Below xi = -1 the likelihood has no bound and no meaning.
         return loss + 1e3 * complete * np.maximum(-1 - xi, 0.0), xi, xi / ratio

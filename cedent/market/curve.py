@@ -70,7 +70,7 @@ class Stretch:
 
     @cached_property
     def _nodes(self) -> tuple[Floats, Floats]:
-        """The weights of a quadrature over the layer, and the claim rates at its points."""
+        """The weights of a quadrature over the layer, and the log claim rates at its points."""
         sizes, start, end = self.peril.severity, self.cover.priority, self._top
         if math.isinf(end):
             end = _FAR * max(start, sizes.mean)
@@ -84,12 +84,12 @@ class Stretch:
         widths = np.diff(edges)
         points = np.maximum(edges[:-1, None] + widths[:, None] * _GAUSS, self.cover.attachment)
         rates = self.peril.frequency.mean * sizes.limited(points.ravel()).survival
-        return np.repeat(widths / 2, 2)[rates > 0], rates[rates > 0]
+        return np.repeat(widths / 2, 2)[rates > 0], np.log(rates[rates > 0])
 
     def integral(self, power: float) -> float:
         """Return the integral of v^power over the undiscounted layer. It may be infinite."""
-        widths, rates = self._nodes
-        total = dot(widths, rates**power)
+        widths, log_rates = self._nodes
+        total = dot(widths, np.exp(power * log_rates))  # several times as fast as a power
         if math.isinf(self._top):
             far = _FAR * max(self.cover.priority, self.peril.severity.mean)
             here, further = self._rate(far), self._rate(2 * far)

@@ -304,6 +304,7 @@ def figures(value, path=""):
         yield path, value
 
 
+@pytest.mark.slow
 def test_summarised_small_claims_move_no_result_by_more_than_a_ten_thousandth(url, tmp_path):
     rng, count = np.random.default_rng(1), 36_000
     amounts = rng.lognormal(7, 1.6, count).round(-1) - 10 * (rng.random(count) < 0.01)

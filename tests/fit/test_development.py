@@ -74,6 +74,7 @@ def test_claims_from_before_the_first_valuation_are_not_late():
     assert found.triangle[0].claims[0] is None
 
 
+@pytest.mark.slow
 def test_the_developed_layer_cost_is_right_on_average():
     ways, costs = (None, histories.mean_factors(), "histories"), []
     for seed in range(8):
@@ -142,6 +143,7 @@ def layer_and_claims(rows):
     return layer.burning_cost, results.lines["a"].perils["all"].forecast.claims, results
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("day", "share"), [("11-30", 11 / 12), ("09-30", 0.75), ("03-31", 0.25)])
 def test_a_latest_valuation_in_the_course_of_the_year(day, share):
     ratios, last = [], pd.Timestamp(f"2024-{day}")

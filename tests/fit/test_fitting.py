@@ -147,6 +147,7 @@ def test_the_trend_test_keeps_its_level():
     )
 
 
+@pytest.mark.slow
 def test_ninety_percent_ranges_cover_at_about_that_rate():
     truth = {"severity.alpha": 2.5, "frequency.mean": 120, "frequency.h": 15}
     text = "[analysis]\nresamples = 99\n" + line("threshold = 1000, frequency_trend = 0")
@@ -378,6 +379,7 @@ def scaled_plan(unit):
     """
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(seed=st.integers(0, 1000), unit=st.sampled_from([1e-6, 1e6]))
 def test_the_currency_unit_only_rescales_and_row_order_changes_nothing(seed, unit):

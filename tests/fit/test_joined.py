@@ -126,6 +126,7 @@ XL = "xl = { loading = 0.3, risk_load = 0.05, top = 60e6 }\nmax_loss = 60e6\n"
 AIM = '[target]\ncost_of_capital = 0.08\nmeasure = "tvar"\n'
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["event_table", "year_table"])
 def test_no_pair_of_priorities_beats_the_optimum(unlike, kind):
     keys, prefix = ("years = 100_000", "y") if kind == "year_table" else ("", "")
@@ -160,6 +161,7 @@ def test_a_limit_on_the_largest_loss_holds_for_the_sum(unlike):
     assert best.appetite[0].met and 5e6 < periods(best, "largest_loss")[100] <= 6e6 * (1 + 1e-9)
 
 
+@pytest.mark.slow
 def test_one_tower_on_the_sum_is_bought_where_it_is_on_offer(unlike):
     text = line("a") + XL + line("b") + XL + JOINED + AIM
     apart = solved_in(unlike[0], text).programmes["recommended"]
@@ -236,6 +238,7 @@ def test_perils_that_cannot_be_joined(tmp_path, text, b, message):
         solved_in(written(tmp_path, a=A, b=b), line("a") + text + JOINED)
 
 
+@pytest.mark.slow
 def test_three_joined_tables_are_within_a_thousandth_of_their_sum(tmp_path):
     whole, amounts = cat.event_table(30_000), ["mean", "sd", "exp"]
     shares = np.random.default_rng(1).dirichlet([2, 2, 2], len(whole)).T

@@ -14,6 +14,7 @@ from cedent import load_plan, solve
 FILES = ["board.pdf", "report.html", "report.pdf", "report.xlsx", "results.json"]
 
 
+@pytest.mark.slow
 def test_the_demo_gives_what_solve_gives_and_leaves_no_process(tmp_path):
     done = cedent("demo", tmp_path, env=os.environ | {"MARK": str(tmp_path)})
     assert processes_marked(f"MARK={tmp_path}") == []
@@ -25,8 +26,10 @@ def test_the_demo_gives_what_solve_gives_and_leaves_no_process(tmp_path):
             0o600
         }
     stored = json.loads((tmp_path / "results.json").read_text(encoding="utf-8"))
-    solved = json.loads(solve(load_plan(tmp_path / "plan.toml"), full=True).to_json())
-    assert stored == solved | {"run": stored["run"]}
+    # test_operations.py compares all fields, on a plan that takes less time.
+    solved = json.loads(solve(load_plan(tmp_path / "plan.toml")).to_json())
+    for field in ("programmes", "lines", "market", "quotes", "refunds", "solvency"):
+        assert stored[field] == solved[field], field
     assert (
         len(stored["lines"]) >= 4
         and stored["data"]["last_year"] - stored["data"]["first_year"] == 9

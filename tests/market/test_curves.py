@@ -5,7 +5,7 @@ import math
 import pytest
 from pytest import approx
 from scipy.integrate import quad
-from support import QUICK, REFERENCE, codes, plan_of, solved
+from support import QUICK, REFERENCE, codes, plan_of, recommended, solved
 
 from cedent import Renewal
 from cedent.errors import PlanError
@@ -84,7 +84,7 @@ def test_unlimited_cover_has_a_price_only_where_the_integral_ends():
         layer_of(Renewal(plan_of(heavy)), "a", priority=400)
     with pytest.raises(PlanError, match=r"lines\.a: .*no variance"):
         solved("target.budget = 100\n" + heavy)
-    best = solved('target = { budget = 100, measure = "tvar" }\n' + heavy).programmes["recommended"]
+    best = recommended('target = { budget = 100, measure = "tvar" }\n' + heavy)
     assert best.lines["a"].layers and all(x.limit for x in best.lines["a"].layers)
 
 
@@ -310,7 +310,7 @@ def test_proportional_cover_on_the_terms_quoted_or_else_in_force():
         (SHARE, 0.15, False),
         (SHARE + QUOTED.replace("COMMISSION", "0.22"), 0.22, True),
     ):
-        best = solved(text).programmes["recommended"]
+        best = recommended(text)
         line = best.lines["a"]
         assert (
             line.proportional.commission == commission
@@ -340,11 +340,9 @@ def test_an_event_limit_shrinks_with_the_cession():
 def test_a_surplus_of_few_lines_never_cedes_everything():
     line = 'frequency.mean = 50\nseverity = { kind = "exposure_curve", c = 3, sum_insured = 20e6 }\nsurplus.prices = "market"'
     present = "[programmes.in_force.lines.a]\nsurplus_line = 4e6\nsurplus_lines = 2\nloading = 0.02"
-    best = (
-        solved(f"{QUICK}target.cost_of_capital = 0.2\n[lines.a]\n{line}\n{present}")
-        .programmes["recommended"]
-        .lines["a"]
-    )
+    best = recommended(f"{QUICK}target.cost_of_capital = 0.2\n[lines.a]\n{line}\n{present}").lines[
+        "a"
+    ]
     assert best.surplus_lines == 2 and best.retained_share == approx(1 / 3, abs=0.01)
 
 

@@ -35,6 +35,7 @@ def test_the_examples_in_the_docstrings(name, tmp_path, monkeypatch):
     assert runner.tries > 0 and runner.failures == 0
 
 
+@pytest.mark.slow
 def test_the_notebook_is_stored_without_outputs_and_runs(tmp_path, monkeypatch):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     for variable in ("IPYTHONDIR", "JUPYTER_RUNTIME_DIR", "JUPYTER_DATA_DIR"):

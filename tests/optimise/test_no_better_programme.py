@@ -92,11 +92,11 @@ def test_brute_force_does_not_win(seed):
 def test_a_restricted_market_does_not_win(seed):
     plan = random_plan(seed, 3)
     renewal = Renewal(plan)
-    best = renewal.solve().programmes["recommended"]
+    best = renewal.recommend()
     assert meets(plan["target"], best)
     for line, key in (("abc"[seed % 3], "xl"), ("abc"[seed % 2], "quota_share")):
         try:
-            restricted = renewal.with_changes({f"lines.{line}.{key}": None}).solve()
+            restricted = renewal.with_changes({f"lines.{line}.{key}": None}).recommend()
         except TargetError:
             continue
-        assert best.objective <= 1.01 * restricted.programmes["recommended"].objective
+        assert best.objective <= 1.01 * restricted.objective

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -98,6 +99,7 @@ def objective(account, market, w, retention, priority):
     return price + w * (variance + np.einsum("pn,pr,rn->n", means, covariance, means))
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(st.integers(0, 2**32))
 @example(490)  # in these, a line under a shock jumps between two minima

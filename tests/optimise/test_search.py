@@ -12,6 +12,7 @@ from support import (
     codes,
     pareto_claims,
     plan_of,
+    recommended,
     schmitter,
     solved,
     solved_on,
@@ -33,8 +34,12 @@ from cedent.scenarios.years import Scenarios
 FEW = "analysis = { simulated_years = 20000, resamples = 20, frontier_points = 5 }\n"
 
 
-def reference(target, extra="", full=False, book=REFERENCE):
-    return solved(f"{FEW}{target and f'target = {{ {target} }}'}\n{extra}\n{book}", full)
+def reference_plan(target, extra="", book=REFERENCE):
+    return f"{FEW}{target and f'target = {{ {target} }}'}\n{extra}\n{book}"
+
+
+def reference(target, extra="", book=REFERENCE):
+    return solved(reference_plan(target, extra, book))
 
 
 def as_plan(programme, name, keep=1.0):
@@ -112,7 +117,7 @@ def test_the_cost_of_capital_beats_forbidding_a_cover_and_claims_no_bound():
 
 
 def test_a_tower_for_a_quantile_reaches_the_loss_of_250_years():
-    best = reference('budget = 3e6, measure = "var"').programmes["recommended"]
+    best = recommended(reference_plan('budget = 3e6, measure = "var"'))
     rate = 40 * ((1 - 1 / 250) ** (-1 / 40) - 1)
     top = best.lines["motor"].layers[-1]
     assert 1e5 * (60 / rate) ** (1 / 1.8) <= top.priority + top.limit < 50e6
@@ -171,6 +176,7 @@ def test_the_cheapest_cover_for_a_largest_loss_ends_where_the_limit_stops_lookin
     assert results.programmes["optimum"].price == approx(0.3 * 200 * math.log(top / 1000), rel=0.01)
 
 
+@pytest.mark.slow
 def test_limits_that_cannot_hold_together_are_named_with_what_can_be_reached(tmp_path):
     limits = "[appetite]\npremium = 1e9\nannual_loss = [{ return_period = 200, at_most = 50e6 }]\n"
     (tmp_path / "plan.toml").write_text(f"{FEW}target.budget = 1e6\n{REFERENCE}{limits}")
@@ -184,13 +190,11 @@ def test_limits_that_cannot_hold_together_are_named_with_what_can_be_reached(tmp
         for x in re.findall(r"best found is \D+(?:200 \D+)?([\d,]{7,})", said.replace("1-in-", ""))
     )
     assert (
-        reference(f"budget = {1.005 * price}", book=REFERENCE + limits)
-        .programmes["recommended"]
-        .var_99_5
+        recommended(reference_plan(f"budget = {1.005 * price}", book=REFERENCE + limits)).var_99_5
         <= 50e6
     )
     assert loss == approx(
-        reference('budget = 1e6, measure = "var"').programmes["recommended"].var_99_5, rel=0.02
+        recommended(reference_plan('budget = 1e6, measure = "var"')).var_99_5, rel=0.02
     )
 
 
@@ -242,7 +246,7 @@ def test_never_worse_than_a_programme_of_the_plan_that_the_offers_allow():
 @pytest.mark.parametrize(("placed", "renews"), [(0.997, True), (0.8, False)])
 def test_renew_as_it_is_where_the_gain_is_a_trifle(placed, renews):
     target = "cost_of_capital = 0.06, measure = 'tvar'"
-    present = as_plan(reference(target).programmes["recommended"], "in_force", placed)
+    present = as_plan(recommended(reference_plan(target)), "in_force", placed)
     results = reference(target, book=REFERENCE + present)
     assert results.against_in_force.renew_as_it_is == renews
     assert (results.against_in_force.restructuring == 0) == renews
@@ -353,7 +357,7 @@ def test_annual_terms_are_tried_where_the_plan_offers_them(offer, is_bought):
 def test_the_number_of_reinstatements_is_chosen():
     def best(keys):
         text = WORKING.replace("0.4 }", f"0.3, max_priority = 300, {keys} }}")
-        return solved(COST + text).programmes["recommended"]
+        return recommended(COST + text)
 
     none, chosen = (
         best("reinstatements = []"),
@@ -464,7 +468,7 @@ def by_hand(text, terms):
 def test_a_stop_loss_is_found_for_rare_events_and_for_a_small_budget(text, priority, limit):
     text += "[market]\nstop_loss.loading = 0.8"
     own = by_hand(text, {"stop_loss": {"priority": priority, "limit": limit}})
-    assert solved(text).programmes["recommended"].objective < own < by_hand(text, {})
+    assert recommended(text).objective < own < by_hand(text, {})
 
 
 def test_the_stresses_choose_a_stop_loss_anew():
@@ -475,7 +479,7 @@ def test_the_stresses_choose_a_stop_loss_anew():
 
 def test_under_a_least_rate_on_line_a_tower_has_fewer_layers():
     text = COST + MOTOR.replace("risk_load = 0.1, power = 0.5", "min_rate_on_line = 0.01")
-    best = solved(text).programmes["recommended"]
+    best = recommended(text)
     wide = by_hand(text, {"lines": {"a": {"layers": [{"priority": 2e6, "limit": 36e6}]}}})
     assert best.objective < wide and all(x.limit < 50 * x.priority for x in best.lines["a"].layers)
 
@@ -483,9 +487,7 @@ def test_under_a_least_rate_on_line_a_tower_has_fewer_layers():
 def test_a_limit_that_does_not_bind_changes_nothing():
     limit = "appetite.annual_loss = [{ return_period = 10, at_most = 18e6 }]\n"
     slack = "appetite.largest_loss = [{ return_period = 200, at_most = 1e9 }]\n"
-    first, second = (
-        solved(FEW + x + MOTOR).programmes["recommended"].price for x in (limit, slack + limit)
-    )
+    first, second = (recommended(FEW + x + MOTOR).price for x in (limit, slack + limit))
     assert first == approx(second, rel=0.01)
 
 
@@ -554,8 +556,7 @@ def test_a_programme_that_evades_the_offers_is_not_adopted(offer, terms):
 def test_an_anchor_does_not_depend_on_the_points_that_are_listed():
     target = "target.anchor = { line = 'motor', retained_share = 0.5 }\n"
     few, many = (
-        solved(f"analysis.frontier_points = {n}\n{target}{REFERENCE}").programmes["recommended"]
-        for n in (5, 9)
+        recommended(f"analysis.frontier_points = {n}\n{target}{REFERENCE}") for n in (5, 9)
     )
     assert few.price == many.price and few.lines["motor"].retained_share == 0.5
 

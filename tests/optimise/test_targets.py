@@ -4,7 +4,7 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 from pytest import approx
-from support import QUICK, codes, schmitter, solved, solved_on
+from support import QUICK, codes, recommended, schmitter, solved, solved_on
 
 from cedent.advice.stress import heavier
 from cedent.aggregate.cells import in_cells
@@ -151,7 +151,7 @@ severity = { kind = "pareto", threshold = 100, alpha = 1.6 }
 
 
 def test_claims_without_a_variance():
-    by_budget = solved(UNCAPPED + "budget = 100").programmes["recommended"]
+    by_budget = recommended(UNCAPPED + "budget = 100")
     assert by_budget.variance is None and 60 < by_budget.price <= 100
     by_risk = solved(UNCAPPED + "standard_deviation = 400")
     assert {"top_raised", "infinite_variance"} <= codes(by_risk)

@@ -155,7 +155,7 @@ def synthetic_home_and_farm():
     claims, bands = synthetic_property()
     home = pd.DataFrame(claims | {"line": "home"})
     farm = home[home.event_id != ""][::2].assign(line="farm", amount=lambda x: x.amount / 2)
-    return pd.concat([home, farm], ignore_index=True), [x | {"line": "home"} for x in bands]
+    return pd.concat([home, farm]).to_dict("list"), [x | {"line": "home"} for x in bands]
 
 
 def test_the_newer_features_work_together():

@@ -63,6 +63,7 @@ def test_none_means_not_stated():
         _ = plan.target.model_copy(update={"budget": 5.0}).kind
 
 
+@pytest.mark.slow
 def test_nothing_depends_on_the_hash_seed():
     plan = Path(__file__).parent.parent / "released" / "treaties.toml"
     script = (

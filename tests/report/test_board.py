@@ -211,6 +211,7 @@ def test_every_figure_of_part_one_is_that_of_results_json(browser, files, tmp_pa
     assert set(whole) <= set(figures(printed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("engine", "language", "word"),
     [

@@ -31,10 +31,11 @@ layers = [{{ priority = 1e6, limit = 4e6 }}]
 # Each of these finds what sticks out of its box, or comes too close to its neighbour.
 CRAMPED = """() => {
   const words = cell => { const all = document.createRange(); all.selectNodeContents(cell); return all.getBoundingClientRect(); };
-  const cells = [...document.querySelectorAll("th, td, .who, .what")].filter(x => x.innerText.trim());
+  const cells = [...document.querySelectorAll("th, td, .who, .what")].filter(x => x.checkVisibility() && x.innerText.trim());
   return cells.filter(cell => {
     const own = words(cell), next = cell.nextElementSibling;
-    const gap = cell.matches(".text") && next?.matches(".text") && next.innerText.trim() ? words(next).left - own.right : 99;
+    const isBeside = next?.getBoundingClientRect().left > own.left;
+    const gap = cell.matches(".text") && isBeside && next.matches(".text") && next.innerText.trim() ? words(next).left - own.right : 99;
     return own.right > cell.getBoundingClientRect().right + 1 || gap < 12;
   }).map(x => x.innerText);
 }"""

@@ -53,6 +53,7 @@ def files(results):
     return render(plan_of(PLAN), results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["plutoprint", "weasyprint"])
 def test_the_pdf_says_what_results_json_holds(engine, results):
     files = render(plan_of(engine_or_skip(engine) + 'locale = "de_CH"\n' + PLAN), results)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import QUICK, codes, pareto_claims, plan_of, solved, solved_on
+from support import QUICK, codes, pareto_claims, plan_of, solved, solved_on, stated_programme
 
 from cedent.aggregate.cover import Cover
 from cedent.errors import PlanError
@@ -96,14 +96,14 @@ def test_a_layer_over_two_lines_indexes_each_by_its_own_pattern():
     text += (
         f'[[programmes.p.layers]]\nmembers = ["a", "b"]\npriority = 400\nlimit = 5000\n{CLAUSE}\n'
     )
-    net = solved(text).programmes["p"]
+    net = stated_programme(text)
     assert net.lines["a"].mean == pytest.approx(0.5 * 400 * FACTOR * DISCOUNT)
     assert net.lines["b"].mean == pytest.approx(0.5 * 500 / 1.1)
     assert net.layers[0].expected_loss == pytest.approx(
         0.5 * (1000 - 400 * FACTOR) * DISCOUNT + 0.5 * 500 / 1.1
     )
     # One reinstatement is all but enough, and makes the evaluation simulate.
-    by_years = solved(text + "reinstatements = [0.0]").programmes["p"]
+    by_years = stated_programme(text + "reinstatements = [0.0]")
     assert by_years.var_99_5 == pytest.approx(net.var_99_5, rel=1e-3)
     assert by_years.layers[0].expected_loss == pytest.approx(net.layers[0].expected_loss, rel=1e-3)
 

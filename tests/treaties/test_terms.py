@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
-from support import QUICK, codes, plan_of, solved
+from support import QUICK, codes, plan_of, solved, stated_programme
 
 from cedent import Renewal
 from cedent.errors import PlanError
@@ -179,7 +179,7 @@ def test_a_loss_corridor_beside_a_sliding_and_a_profit_commission(share):
         "sliding_commission = { loss_ratios = [0.5, 0.7], commissions = [0.35, 0.2] }\n"
         "profit_commission = { share = 0.3 }"
     )
-    treaty = solved(QUICK + FIXED + terms).programmes["p"].lines["a"].proportional
+    treaty = stated_programme(QUICK + FIXED + terms).lines["a"].proportional
     assert treaty.expected_loss == approx(expected(paid))
     assert treaty.refund.expected == approx(expected(refund))
 
@@ -196,7 +196,7 @@ def test_a_loss_corridor_beside_a_sliding_and_a_profit_commission(share):
 def test_hit_and_used_up_honour_the_annual_terms(terms, hit_from, used_up_from):
     """Each claim puts 50,000 into the layer, so both are chances of so many claims or more."""
     text = QUICK + FIXED + f"layers = [{{ priority = 10e3, limit = 50e3, {terms} }}]"
-    (layer,) = solved(text).programmes["p"].lines["a"].layers
+    (layer,) = stated_programme(text).lines["a"].layers
     assert layer.entry_period == approx(1 / COUNTS.sf(hit_from - 1), rel=1e-3)
     used_up = used_up_from and approx(1 / COUNTS.sf(used_up_from - 1), rel=1e-3)
     assert layer.exhaustion_period == used_up
@@ -205,7 +205,7 @@ def test_hit_and_used_up_honour_the_annual_terms(terms, hit_from, used_up_from):
 def test_a_claim_of_just_the_franchise_recovers_nothing_after_a_share_and_a_discount():
     line = FIXED.replace("70_000", "63_000").replace("premium", "discount_factor = 0.9\npremium")
     terms = "retained_share = 0.7\nlayers = [{ priority = 0, franchise = 49_000 }, { priority = 0, franchise = 48_999, inuring = 3 }]"
-    found = solved(QUICK + line + terms).programmes["p"]
+    found = stated_programme(QUICK + line + terms)
     assert [x.expected_loss for x in found.lines["a"].layers] == approx([0, 441_000])
     assert (found.method, found.mean) == ("fft", 0)
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
-from support import QUICK, codes, solved, solved_on
+from support import QUICK, codes, solved, stated_programme
 
 from cedent.errors import PlanError
 
@@ -30,7 +30,7 @@ def replayed(terms):
     text = (
         QUICK + HISTORY.replace("frequency = { mean = 3 }\n", "").replace("year = 2022", "") + terms
     )
-    return solved_on(text, CLAIMS).programmes["p"].replay
+    return stated_programme(text, CLAIMS).replay
 
 
 @pytest.mark.parametrize(
@@ -145,7 +145,7 @@ CHANCE = stats.poisson.pmf(N, 4)
     ],
 )
 def test_the_net_loss_against_a_sum_over_the_counts(terms, net, fixed_cost):
-    found = solved(FIXED + terms).programmes["p"]
+    found = stated_programme(FIXED + terms)
     mean, errors = CHANCE @ net, found.standard_errors
 
     def agrees(field, value):
@@ -190,7 +190,7 @@ no_claims_bonus = 0.2
     ],
 )
 def test_a_stop_loss_over_unlike_discounts_attaches_on_the_undiscounted_claims(terms, kept):
-    found = solved(TWO_TAILS + terms).programmes["p"]
+    found = stated_programme(TWO_TAILS + terms)
     chance = np.outer(stats.poisson.pmf(np.arange(90), 30), stats.poisson.pmf(N, 2))
     claims, value = np.add.outer(kept, 20 * N), np.add.outer(kept / 2, 20 * N)
     recovered = np.clip(claims - 131, 0, 40) * value / np.maximum(claims, 1)
@@ -208,12 +208,12 @@ def test_a_simulated_price_states_its_error():
     terms = "layers = [{ priority = 4, aggregate_limit = 12 }]\n"
     terms += "stop_loss = { priority = 45, limit = 20, premium = 3 }"
     text = FIXED.replace('fixed", amount = 10', 'gamma", mean = 10, cv = 0.5') + terms
-    runs = [solved(f"seed = {seed}\n{QUICK}{text}").programmes["p"] for seed in range(12)]
+    runs = [stated_programme(f"seed = {seed}\n{QUICK}{text}") for seed in range(12)]
     spread = np.std([run.price for run in runs], ddof=1)
     stated = runs[0].standard_errors["price"]
     assert 0 < spread < 1.5 * stated
     assert stated == approx(runs[0].lines["a"].stop_loss.standard_deviation / 20_000**0.5, rel=0.1)
-    assert "price" not in solved(FIXED + terms.partition("\n")[0]).programmes["p"].standard_errors
+    assert "price" not in stated_programme(FIXED + terms.partition("\n")[0]).standard_errors
 
 
 def test_a_past_year_meets_such_a_stop_loss_undiscounted():
@@ -224,14 +224,14 @@ def test_a_past_year_meets_such_a_stop_loss_undiscounted():
         "year": [2020, 2020, 2021, 2021],
         "amount": [800, 200, 100, 700],
     }
-    found = solved_on(text + "[programmes.p.stop_loss]\npriority = 900", claims).programmes["p"]
+    found = stated_programme(text + "[programmes.p.stop_loss]\npriority = 900", claims)
     # Of 1,000 in 2020, worth 600 today, a tenth is recovered; the 800 of 2021 are kept.
     assert [year.recovered for year in found.replay] == approx([60, 0])
 
 
 def test_a_clause_hands_risk_back():
     terms = "retained_share = 0.5\ncommission = 0.1\nprofit_commission = { share = 0.4 }"
-    found = solved(FIXED + terms).programmes["p"]
+    found = stated_programme(FIXED + terms)
     refund, paid = found.lines["a"].proportional.refund, 0.4 * np.maximum(27 - 5 * N, 0)
     assert refund.expected == approx(CHANCE @ paid)
     assert refund.standard_deviation**2 == approx(CHANCE @ paid**2 - refund.expected**2, rel=0.01)
@@ -251,12 +251,12 @@ layers = {layers}
 
 
 def pareto(layers, share=1, discount=1):
-    return solved(QUICK + PARETO.format(layers=layers, share=share, discount=discount))
+    return QUICK + PARETO.format(layers=layers, share=share, discount=discount)
 
 
 def test_a_layers_own_figures():
-    results = pareto("[{ priority = 500, limit = 1500, premium = 400, share = 0.5 }]", discount=0.8)
-    layer = results.programmes["p"].lines["a"].layers[0]
+    text = pareto("[{ priority = 500, limit = 1500, premium = 400, share = 0.5 }]", discount=0.8)
+    layer = stated_programme(text).lines["a"].layers[0]
     expected = 5 * 2 * 100**1.5 * (400**-0.5 - 1600**-0.5)
     assert (layer.expected_loss, layer.pure_premium) == approx((expected, expected))
     assert (layer.loading, layer.price) == approx((400 / expected - 1, (400 - expected) / 2))
@@ -275,24 +275,26 @@ def test_a_layers_own_figures():
 )
 def test_ceded_and_net_add_up_to_gross(share, priority, limit, placed, annual):
     layers = f"[{{ priority = {priority}, limit = {limit}, share = {placed}{annual} }}]"
-    programmes = pareto(layers, share).programmes
-    line = programmes["p"].lines["a"]
+    net, gross = stated_programme(pareto(layers, share)), stated_programme(pareto("[]"))
+    line = net.lines["a"]
     ceded = placed * line.layers[0].expected_loss + (
         line.proportional.expected_loss if share < 1 else 0
     )
-    assert programmes["p"].mean + ceded == approx(programmes["gross"].mean)
-    assert programmes["p"].var_99_5 <= share * programmes["gross"].var_99_5 * 1.02
+    assert net.mean + ceded == approx(gross.mean)
+    assert net.var_99_5 <= share * gross.var_99_5 * 1.02
 
 
 def test_gaps_overlaps_and_the_top():
     def found(layers):
-        return {w.code: w.message for w in pareto(layers).warnings if w.code != "unpriced_cover"}
+        return {
+            w.code: w.message for w in solved(pareto(layers)).warnings if w.code != "unpriced_cover"
+        }
 
     assert found("[{ priority = 500, limit = 500 }, { priority = 1000 }]") == {}
     holes = found("[{ priority = 500, limit = 500 }, { priority = 2000, limit = 1000 }]")
     assert "from 1,000 to 2,000" in holes["gap"] and "3,000" in holes["through_the_top"]
     assert "200%" in found("[{ priority = 500, limit = 900 }, { priority = 1000 }]")["overlap"]
-    assert "unpriced_cover" in codes(pareto("[{ priority = 500 }]"))
+    assert "unpriced_cover" in codes(solved(pareto("[{ priority = 500 }]")))
 
 
 def test_a_limited_layer_leaves_an_infinite_variance_and_an_unlimited_one_does_not():
