@@ -129,7 +129,7 @@ class Company:
         archive = self.archive
         runs = archive.runs()
         assert all(
-            len(archive.files(run)) == 4 and archive.results(run).run.id == run.id for run in runs
+            len(archive.files(run)) == 5 and archive.results(run).run.id == run.id for run in runs
         )
         return runs
 

@@ -9,7 +9,12 @@ import pytest
 from support import QUICK, codes, plan_of, solved, solved_on, tables_of
 
 from cedent import stages
+from cedent.advice.advice import plan_objective
+from cedent.advice.figures import describe_programme
+from cedent.advice.layer_rating import Views
+from cedent.advice.replay import Replay
 from cedent.errors import PlanError
+from cedent.evaluation.evaluator import Evaluator
 from cedent.plan.load import plan_from
 
 STATED = 'frequency.mean = 5\nseverity = { kind = "gamma", mean = 100, cv = 1 }\n'
@@ -177,9 +182,20 @@ def test_the_newer_features_work_together():
 def test_every_number_of_those_plans_moves_a_result(text, data, tmp_path):
     stated, tables = tomllib.loads(text), tables_of(*data())
 
-    def figures(values):
-        model = stages.fit(plan_from(values, tmp_path), tables)
-        advice = stages.optimise(model, full=False)
+    def model(values):
+        return stages.fit(plan_from(values, tmp_path), tables)
+
+    def in_force(values):
+        """Most numbers move this, which spares a search."""
+        fitted = model(values)
+        evaluator = Evaluator(fitted.plan, fitted.account)
+        found = evaluator.programme(fitted.plan.programmes["in_force"].as_stated())
+        views = Views(fitted, evaluator)
+        aim = plan_objective(evaluator)
+        return describe_programme(found, evaluator, Replay(fitted), None, aim, views)
+
+    def advised(values):
+        advice = stages.optimise(model(values), full=False)
         return advice.programmes, advice.frontier, advice.quotes
 
     def changed(path):
@@ -197,9 +213,12 @@ def test_every_number_of_those_plans_moves_a_result(text, data, tmp_path):
             table[path[-1]] = old * 0.9
         return values
 
-    before = figures(stated)
-    assert figures(stated) == before
-    assert [path for path in numbers_in(stated) if figures(changed(path)) == before] == []
+    idle = list(numbers_in(stated))
+    for figures in (in_force, advised):
+        before = figures(stated)
+        assert figures(stated) == before
+        idle = [path for path in idle if figures(changed(path)) == before]
+    assert idle == []
 
 
 @pytest.mark.parametrize(
