@@ -161,7 +161,8 @@ def date_order(
     """Return the order of day and month that most of these dates prove."""
     day_first = month_first = 0
     doubtful = None
-    for text in texts:
+    # A date that starts with its year reads the same in both orders, and most databases give those.
+    for text in (x for x in texts if not re.match("[0-9]{4}-", x)):
         dmy, mdy = read_date(text, "dmy"), read_date(text, "mdy")
         day_first += mdy is None and dmy is not None
         month_first += dmy is None and mdy is not None
