@@ -52,6 +52,7 @@ def test_every_link_leads_somewhere():
             assert target.exists() and (not anchor or anchor in anchors(target)), (page, anchor)
 
 
+@pytest.mark.slow
 def test_the_examples_of_the_plan_work_together(tmp_path):
     write_demo(tmp_path)
     examples = [
@@ -107,6 +108,7 @@ def test_the_worked_forecast(tmp_path):
     assert says(" | ".join(f"{x / 1e6:.1f}m" for x in losses)), losses
 
 
+@pytest.mark.slow
 def test_the_page_on_catastrophes(tmp_path):
     write_demo(tmp_path)
     results = solve(plan_of(QUICK + "\n".join(blocks("docs/catastrophes.md", "toml")), tmp_path))

@@ -139,6 +139,7 @@ def test_a_dataframe_is_checked_as_a_file_is(path, frame, words):
         Renewal(path, claims=frame)
 
 
+@pytest.mark.slow
 def test_the_stages_hand_all_their_work_to_the_executor(path):
     names = []
 

@@ -61,6 +61,7 @@ def path(tmp_path):
     return tmp_path / "plan.toml"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["sqlite", "postgres", "mariadb"])
 def test_runs_are_stored_whole_once_and_apart(kind, new_database, path):
     url = new_database(kind)
@@ -151,6 +152,7 @@ def test_stored_estimates_give_the_same_model_without_a_fit(path, monkeypatch):
     assert describe_lines(replace(model, perils=tuple(again))) == describe_lines(model)
 
 
+@pytest.mark.slow
 def test_compare_splits_a_change_between_data_and_plan(path):
     def risk(*overrides):
         return solve(load_plan(path, overrides)).programmes["recommended"].standard_deviation

@@ -85,6 +85,7 @@ def test_the_demo_overwrites_nothing(tmp_path):
 DATA = '[data]\nurl = "sqlite:///{}.db"\n[lines.motor]\nxl = {{ loading = 0.3 }}\n'
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plan", "words"),
     [
@@ -146,6 +147,7 @@ def test_a_run_leaves_all_reading_and_fitting_to_the_flow(tmp_path, monkeypatch)
         invoke("run", tmp_path / "plan.toml")
 
 
+@pytest.mark.slow
 def test_wrong_arguments_exit_2():
     assert "cedent init" in cedent("check", "no-such-plan.toml", status=2).stderr
     assert "KEY=VALUE" in cedent("solve", SCHMITTER, "--set", "budget", status=2).stderr

@@ -67,6 +67,7 @@ def spelt(row, number, currency, brackets, day):
     return [line, text, when, claim_id]
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     rows=ROWS,

@@ -9,6 +9,7 @@ from cedent import load_plan, solve
 from cedent.report.formats import Formats
 from cedent.report.programme_tables import key_figures
 
+pytestmark = pytest.mark.slow
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
 HOME = 'Home\'s <b>"all"</b>'

@@ -117,6 +117,7 @@ def test_a_year_table_beside_another_line_is_their_convolution(tmp_path):
     assert gross.method == "fft"
 
 
+@pytest.mark.slow
 def test_a_year_table_gives_the_programme_of_its_event_table(tmp_path):
     table, years = cat.event_table(400), 50_000
     folder = written(tmp_path, storm=table, years=cat.year_table([table], years)[0])

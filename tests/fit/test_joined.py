@@ -94,6 +94,7 @@ def by_hand(years, count):
     return np.bincount(rows.YearID - 1, left, count) - paid + 0.1 * paid.clip(0, 10e6), paid
 
 
+@pytest.mark.slow
 def test_joined_year_tables_give_their_years_exactly(unlike):
     folder, years, *_ = unlike
     text = "".join(line(x, f"y{x}", "year_table", "years = 100_000") for x in "ab")
@@ -107,6 +108,7 @@ def test_joined_year_tables_give_their_years_exactly(unlike):
     assert "events_not_joined" in codes(solved_in(folder, text))
 
 
+@pytest.mark.slow
 def test_joined_event_tables_agree_with_their_simulation(unlike):
     folder, years, _, b = unlike
     text = line("a") + line("b") + JOINED + PROGRAMME
@@ -143,6 +145,7 @@ def test_no_pair_of_priorities_beats_the_optimum(unlike, kind):
     assert results.programmes["recommended"].objective <= min(tried) * 1.005
 
 
+@pytest.mark.slow
 def test_the_variance_optimum_sees_the_dependence(tmp_path):
     # Two like lines that every event hits alike: each keeps half of what it would alone.
     text = "".join(line(x, "a") + "xl = { loading = 0.4 }\n" for x in "ab") + "[target]\nw = 1e-4\n"

@@ -105,6 +105,7 @@ def each_its_own_limit(rng, count):
     return 2e4 * (1 + rng.pareto(1.5, count)), rng.lognormal(13, 1, count).clip(max=5e6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "truth", [small_policies_small_claims, limits_below_the_threshold, each_its_own_limit]
 )

@@ -63,6 +63,7 @@ def test_wisconsin_policies_get_their_refunds(results):
     assert results.refund_totals["property"] == approx(sum(max(x.margin, 0) for x in contracts))
 
 
+@pytest.mark.slow
 def test_wisconsin_on_postgres_gives_the_same_results(results, wisconsin, real_data, new_database):
     plan = load_plan(wisconsin, [f'data.url="{new_database("postgres")}"'])
     load_wisconsin(plan, real_data)

@@ -119,6 +119,7 @@ def test_a_currency_is_named_only_where_the_unit_is_known(results, stored):
     assert loaded.chart("frontier").axes[0].get_xlabel() == "Price a year"
 
 
+@pytest.mark.slow
 def test_every_chart_of_the_report_is_a_figure_that_displays(results, files):
     names = results.charts
     assert {"frontier", "prices", "back_test", f"towers/{NAME}", f"fit/{NAME}"} <= set(names)
@@ -155,6 +156,7 @@ def test_the_recommendation_alone_is_that_of_solve(renewal, results):
         renewal.with_changes({"target": None, "appetite": None}).recommend()
 
 
+@pytest.mark.slow
 def test_the_report_is_written_without_prefect(tmp_path):
     script = (
         "import cedent, sys; cedent.solve(sys.argv[1]).write_report(sys.argv[2]); "

@@ -223,6 +223,7 @@ def test_a_large_loss_that_is_kept_is_named_unless_a_limit_is_stated():
     assert any("1,500 before the stop loss" in x.message for x in by_year.warnings)
 
 
+@pytest.mark.slow
 def test_never_worse_than_a_programme_of_the_plan_that_the_offers_allow():
     target = 'budget = 3e6, measure = "tvar"'
     first = reference(target)
@@ -300,6 +301,7 @@ def test_the_frontier_is_at_the_curves():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["tvar", "var"])
 def test_ranges_and_stresses_follow_the_aim(measure):
     line = "quota_share.loading = 0.15\nxl = { loading = 0.2, risk_load = 0.05 }\nmax_loss = 1e5"
@@ -452,6 +454,7 @@ def by_hand(text, terms):
     return Renewal(plan_of(text)).evaluate(terms).objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "priority", "limit"),
     [
@@ -471,6 +474,7 @@ def test_a_stop_loss_is_found_for_rare_events_and_for_a_small_budget(text, prior
     assert recommended(text).objective < own < by_hand(text, {})
 
 
+@pytest.mark.slow
 def test_the_stresses_choose_a_stop_loss_anew():
     results = solved(COST + WORKING + "stop_loss.loading = 0.8", full=True)
     assert results.stresses["none"].optimum.price == approx(results.programmes["recommended"].price)

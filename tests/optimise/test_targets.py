@@ -35,6 +35,7 @@ def test_the_optimum_sits_on_the_ceiling_and_the_recommendation_under_it(target,
     assert programmes["recommended"].price == approx(programmes["optimum"].price, rel=0.04)
 
 
+@pytest.mark.slow
 def test_cost_of_capital_beats_every_point_of_the_frontier():
     results = schmitter("target.cost_of_capital=0.12", full=True)
     best = results.programmes["optimum"]
@@ -59,6 +60,7 @@ def test_against_the_programme_in_force():
     assert against.risk_reduction == approx(1 - safer / today.standard_deviation)
 
 
+@pytest.mark.slow
 def test_targets_out_of_reach_state_the_range():
     limit = "lines.property.surplus.min_retained_share=0.5"
     floors = [f"lines.property.perils.{x}.xl.min_priority=1e6" for x in ("fire", "storm")]
@@ -161,6 +163,7 @@ def test_claims_without_a_variance():
         solved(UNCAPPED.replace("xl =", "quota_share =") + "budget = 100")
 
 
+@pytest.mark.slow
 def test_a_clause_on_offer_is_in_the_recommendation():
     results = schmitter("lines.property.surplus.profit_commission={ share = 0.2 }")
     best = results.programmes["recommended"]

@@ -291,6 +291,7 @@ def test_a_limit_is_shown_as_met_or_not():
     assert "keeps every limit" in words and "It breaks a limit" in paper.choices[0]
 
 
+@pytest.mark.slow
 def test_results_that_were_stored_without_the_boards_figures_are_still_shown_and_mailed(results):
     old, plan = results.updated(board=None, run=RUN), plan_of('report.language = "de"\n' + PLAN)
     written = render(plan, old)

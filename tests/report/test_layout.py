@@ -42,6 +42,7 @@ CRAMPED = """() => {
 SMALLEST_TEXT = """() => Math.min(...[...document.querySelectorAll(".picture *")].map(x => parseFloat(getComputedStyle(x).fontSize)))"""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 30])
 def test_nothing_sticks_out_or_touches(count, browser, tmp_path):
     lines = (LINE.format(name=NAME % n, claims=9 + n, premium=3e5 * (9 + n)) for n in range(count))

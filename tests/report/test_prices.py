@@ -82,6 +82,7 @@ def test_the_headline_says_when_to_renew_as_it_is(report):
     assert "Renew" not in " ".join(wording.headline(results, formats))
 
 
+@pytest.mark.slow
 def test_a_stop_loss_that_is_recommended_is_in_the_decision_and_the_request():
     plan = plan_of(PLAN + "[market]\nstop_loss.loading = 0.3")
     results = solve(plan)

@@ -114,6 +114,7 @@ def test_the_workbook_has_numbers_as_numbers_and_names_as_text(files, results):
     )
 
 
+@pytest.mark.slow
 def test_the_page_in_chromium(browser, files, results, tmp_path):
     page, events = opened(
         browser, files["report.html"], tmp_path, viewport={"width": 360, "height": 700}
@@ -177,6 +178,7 @@ def test_the_summary_owns_up_to_a_likelier_shortfall():
     assert "But" not in headline(solved(text.replace("= 6", "= 40")), Formats())[1]
 
 
+@pytest.mark.slow
 def test_the_summary_warns_where_the_capital_is_not_enough_and_in_which_unit():
     def summary(*overrides):
         plan = load_plan(SCHMITTER, ["report.unit=1000", *overrides])

@@ -135,6 +135,7 @@ def test_a_wrong_panel_is_named(old, new, message):
         plan_of(STORM + PANEL.replace(old, new))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [1.5, 2.5])
 def test_no_programme_on_a_grid_keeps_the_ratio_for_less(ratio):
     renewal = Renewal(plan_of(f"{STORM}{OFFERED}{SOLVENCY}[appetite]\nsolvency_ratio = {ratio}"))
@@ -166,6 +167,7 @@ def test_a_ratio_out_of_reach_is_refused_with_the_best():
         solved(f"{STORM}{OFFERED}{SOLVENCY}[appetite]\nsolvency_ratio = 15")
 
 
+@pytest.mark.slow
 def test_the_report_says_what_the_figures_are():
     plan = plan_of(STORM + SOLVENCY + PANEL)
     text = words(Renewal(plan).solve(), plan)

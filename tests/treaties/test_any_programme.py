@@ -178,12 +178,14 @@ def check(renewal, programme):
     return found
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(programmes(by_year=False))
 def test_on_the_exact_path_ceded_and_net_add_up_and_each_is_right(renewal, programme):
     assert check(renewal, programme).method == "fft"
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(programmes(by_year=True))
 def test_on_the_simulated_path_ceded_and_net_add_up_and_each_is_right(renewal, programme):

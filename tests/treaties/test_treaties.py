@@ -204,6 +204,7 @@ def test_a_stop_loss_over_unlike_discounts_attaches_on_the_undiscounted_claims(t
     assert found.variance == approx(variance, abs=4 * found.standard_errors["variance"])
 
 
+@pytest.mark.slow
 def test_a_simulated_price_states_its_error():
     terms = "layers = [{ priority = 4, aggregate_limit = 12 }]\n"
     terms += "stop_loss = { priority = 45, limit = 20, premium = 3 }"
@@ -265,6 +266,7 @@ def test_a_layers_own_figures():
     assert [1 / layer.entry_period, 1 / layer.exhaustion_period] == approx(chances)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     share=st.floats(0.05, 1),
