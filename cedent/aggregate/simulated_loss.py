@@ -67,8 +67,17 @@ class SimulatedLoss:
         value, error = self._estimate(lambda x: floats(x.var(axis=-1)), lambda s: s.variance)
         return Estimate(max(value, 0.0), error)
 
+    @cached_property
+    def _known(self) -> dict[tuple[str, float], Estimate]:
+        """The estimates by kind and level. A ranking, the figures and their errors share them."""
+        return {}
+
     def quantile_estimate(self, level: float) -> Estimate:
-        return self._estimate(lambda x: _quantile(x, level), lambda s: s.value_at_risk(level))
+        if (key := ("quantile", level)) not in self._known:
+            self._known[key] = self._estimate(
+                lambda years: _quantile(years, level), lambda exact: exact.value_at_risk(level)
+            )
+        return self._known[key]
 
     def tail_estimate(self, level: float) -> Estimate:
         def tail(years: Floats) -> Floats:
@@ -76,7 +85,9 @@ class SimulatedLoss:
             excess = np.maximum(years - start[..., None], 0.0).mean(axis=-1)
             return floats(start + excess / (1 - level))
 
-        return self._estimate(tail, lambda exact: exact.tail_value_at_risk(level))
+        if (key := ("tail", level)) not in self._known:
+            self._known[key] = self._estimate(tail, lambda exact: exact.tail_value_at_risk(level))
+        return self._known[key]
 
     def exceedance_estimate(self, x: float) -> Estimate:
         value, error = self._estimate(

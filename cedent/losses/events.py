@@ -9,15 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
-from cedent.losses.discrete import Discrete, common_span
+from cedent.losses.discrete import Discrete
 from cedent.losses.severity import Limited, Payout, Severity
 from cedent.numerics import GOLDEN_RATIO, Floats, Ints, floats
 
 # The search works on so many cells at most, which start this fine in size and in each share.
 _MOST_CELLS, _SIZE_STEP, _SHARE_STEP = 3000, 0.02, 0.03
 _SMALL = 0.05  # of the mean event: below it, cells are equally wide instead of ever finer
-# Sums with another peril: one for each of a cover's few quotes, of up to 5 MB each.
-_KEPT_SUMS, _MOST_EVENTS_KEPT = 4, 100_000
+# Sorted losses of a catalogue: enough for the layers of a few quotes, of up to 5 MB each.
+_KEPT_SORTED, _MOST_EVENTS_KEPT = 20, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,33 @@ class TableYears:
         largest = np.zeros(self.count)
         np.maximum.at(largest, self.year, losses)
         return largest
+
+
+class _Sorter:
+    """Turns the losses of a catalogue's events into a distribution, and keeps the latest.
+
+    Programmes that share a layer ask for the same losses again, and to sort them takes longer than
+    the annual loss does. The tuple is replaced whole, as resamples share it between threads.
+    """
+
+    def __init__(self, probabilities: Floats) -> None:
+        self._probabilities = probabilities
+        self._kept: tuple[tuple[float, Floats, Discrete], ...] = ()
+
+    def __reduce__(self) -> tuple[type["_Sorter"], tuple[Floats]]:
+        return _Sorter, (self._probabilities,)  # another process sorts sooner than it receives
+
+    def by_size(self, losses: Floats) -> Discrete:
+        total = float(losses.sum())
+        entry = next(
+            (x for x in self._kept if x[0] == total and np.array_equal(x[1], losses)), None
+        )
+        if entry is None:
+            amounts, places = np.unique(losses, return_inverse=True)
+            entry = total, losses, Discrete(amounts, np.bincount(places, self._probabilities))
+        if len(losses) <= _MOST_EVENTS_KEPT:
+            self._kept = (entry, *(x for x in self._kept if x is not entry))[:_KEPT_SORTED]
+        return entry[2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +92,14 @@ class Catalogue:
         return self.rates / self.rate
 
     @cached_property
+    def _sorter(self) -> _Sorter:
+        return _Sorter(self.probabilities)
+
+    def by_size(self, losses: Floats) -> Discrete:
+        """Return the distribution of a loss that has an amount for each event."""
+        return self._sorter.by_size(losses)
+
+    @cached_property
     def cells(self) -> Ints:
         """The number of each event's cell, among few enough for a search."""
         if len(self.rates) <= _MOST_CELLS:
@@ -82,13 +117,11 @@ class EventLosses(Discrete):
 
     def __init__(self, catalogue: Catalogue, losses: Floats) -> None:
         self.catalogue, self.losses = catalogue, losses
-        self._sums: tuple[tuple[EventLosses, EventLosses], ...] = ()  # each addend, and the sum
 
     @cached_property
     def by_size(self) -> Discrete:
         """The same distribution, with no regard for the events. It is sorted only if needed."""
-        amounts, places = np.unique(self.losses, return_inverse=True)
-        return Discrete(amounts, np.bincount(places, self.catalogue.probabilities))
+        return self.catalogue.by_size(self.losses)
 
     @property
     def amounts(self) -> Floats:  # type: ignore[override]
@@ -112,24 +145,15 @@ class EventLosses(Discrete):
 
     @cached_property
     def span(self) -> float | None:
-        return common_span(self.losses)
+        return self.by_size.span
 
     def with_losses(self, losses: Floats) -> "EventLosses":
         """Return other losses in the same events, such as those that a treaty leaves."""
         return EventLosses(self.catalogue, losses)
 
     def plus(self, other: "EventLosses") -> "EventLosses":
-        """Return each event's sum with another peril of the catalogue.
-
-        The latest sums are kept with all that they have worked out, since programmes that differ
-        in other lines ask for the same, and sorting it takes longer than their whole annual loss.
-        """
-        if found := next((total for added, total in self._sums if added is other), None):
-            return found
-        found = self.with_losses(self.losses + other.losses)
-        if len(self.losses) <= _MOST_EVENTS_KEPT:
-            self._sums = ((other, found), *self._sums)[:_KEPT_SUMS]
-        return found
+        """Return each event's sum with another peril of the catalogue."""
+        return self.with_losses(self.losses + other.losses)
 
     def capped(self, cap: float) -> Severity:
         return self if cap >= self.maximum else self.with_losses(np.minimum(self.losses, cap))

@@ -1,5 +1,7 @@
 """The quick ways to draw, sum and keep simulated years give what the plain ways give."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -76,13 +78,15 @@ def test_drawing_ahead_changes_no_year(used_before):
         assert np.array_equal(*(x.perils[member].yearly(values, 12) for x in (plain, ahead)))
 
 
-def test_a_kept_sum_of_events_is_that_of_the_peril_asked_for():
-    first, second = (peril.by_event for peril in joined_book().perils)
-    others = [second.scaled(factor) for factor in range(1, 8)]
-    for other in (*others, *reversed(others)):
-        assert np.array_equal(first.plus(other).losses, first.losses + other.losses)
-        assert first.plus(other) is first.plus(other)
-    assert len(first._sums) < len(others)
+def test_losses_are_sorted_once_and_never_taken_for_others_of_the_same_sum():
+    rng = np.random.default_rng(0)
+    catalogue = Catalogue.of(rng.random(50), rng.integers(1, 99, (1, 50)).astype(float))
+    shuffled = [rng.permutation(catalogue.losses[0]) for _ in range(30)]
+    for losses in (*shuffled, *reversed(shuffled)):
+        found = catalogue.by_size(losses)
+        assert found.mean == pytest.approx(losses @ catalogue.probabilities, rel=1e-12)
+        assert found is catalogue.by_size(losses.copy())
+    assert len(pickle.dumps(catalogue)) < 10 * losses.nbytes
 
 
 def test_joined_years_leave_their_parts_as_they_were():
