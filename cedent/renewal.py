@@ -22,7 +22,9 @@ from cedent.fit.estimates import Estimates
 from cedent.fit.model import describe_lines
 from cedent.notebook import summaries
 from cedent.optimise.objective import Objective
+from cedent.optimise.quotes import choose_quotes
 from cedent.plan import Plan
+from cedent.plan.changes import STALE_PREMIUM, stale_premiums
 from cedent.plan.load import PlanSource, as_plan, changed_plan, programme_from
 from cedent.plan.programmes import ProgrammePlan
 from cedent.progress import Progress, silent
@@ -127,6 +129,23 @@ class Renewal:
             raise PlanError("the plan has no aim to recommend for. Add a [target] or [appetite].")
         return self._described(recommend(self._evaluator))
 
+    def best_quotes(self) -> ProgrammeResult:
+        """Find the combination of the plan's quotes that `solve` gives as `best_quotes`.
+
+        >>> import cedent
+        >>> layers = [{"priority": 2e6, "limit": 8e6, "premium": x} for x in (280e3, 250e3)]
+        >>> offers = [{"name": name, "layers": [x]} for name, x in zip("AB", layers)]
+        >>> quotes = {"quotes.XL": {"line": "Motor", "offers": offers}}
+        >>> cedent.Renewal("plan.toml").with_changes(quotes).best_quotes().premium
+        250000.0
+        """
+        if not (self._model.plan.quotes and self._objective):
+            raise PlanError(
+                "there are no quotes, or no aim to rank them by. Add [quotes.NAME] or "
+                "market.quotes, and a [target] or [appetite]."
+            )
+        return self._described(choose_quotes(self._objective, 0.0, self._evaluator).programme)
+
     def _described(self, found: Programme) -> ProgrammeResult:
         return describe_programme(
             found, self._evaluator, self._replay, None, self._objective, self._views
@@ -137,7 +156,8 @@ class Renewal:
 
         Keys are written as for `--set`, and None removes one. Only the perils that a change bears
         on are fitted again, and the database is read again only if the change needs other rows.
-        A cover keeps its stated premium when its terms change: remove that to have it priced.
+        A cover keeps its stated premium when its terms change, with a warning: remove the premium
+        to have the cover priced.
 
         >>> import cedent
         >>> renewal = cedent.Renewal("plan.toml")
@@ -145,7 +165,10 @@ class Renewal:
         >>> changed.plan.target.budget, changed.refitted
         (200000.0, [])
         """
-        return self.with_plan(changed_plan(self.plan, changes))
+        plan = changed_plan(self.plan, changes)
+        for key in stale_premiums(self.plan, plan):
+            warn(f"{key}: {STALE_PREMIUM}. Set a new one, or None to have it priced.", stacklevel=2)
+        return self.with_plan(plan)
 
     def with_plan(self, plan: PlanSource) -> "Renewal":
         """Return the renewal of another plan, with those of these rows and fits that suit it.

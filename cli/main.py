@@ -75,6 +75,10 @@ def check(plan: PlanPath, overrides: Overrides = None, removals: Removals = None
     printing.checked(loaded, checked)
     for key, shown in dates.items():
         terminal.say(f"schedule.{key} next falls due on {shown}.")
+    if overrides or removals:
+        from cedent.cli import what_if
+
+        what_if.warn_of_stale_premiums(plan, loaded)
 
 
 @app.command()
@@ -96,10 +100,10 @@ def solve(
     from cedent.plan import load_plan
 
     loaded = load_plan(plan, overrides or (), without=removals or ())
-    if (overrides or removals) and not as_json:
+    if overrides or removals:
         from cedent.cli import what_if
 
-        what_if.solve(plan, loaded, full)
+        what_if.solve(plan, loaded, full, as_json)
         return
     with terminal.progress(lines=full) as progress:
         results = stages.solve(loaded, full, progress)

@@ -8,10 +8,11 @@ from pathlib import Path
 
 from cedent.archive.fingerprints import Snapshot
 from cedent.cli import printing, terminal
-from cedent.comparison.plans import plan_changes, premiums_kept
+from cedent.comparison.plans import plan_changes
 from cedent.errors import NOTES, InputError, UnavailableError
 from cedent.notebook import programmes
 from cedent.plan import Plan, load_plan
+from cedent.plan.changes import STALE_PREMIUM, stale_premiums
 from cedent.plan.programmes import programme_name
 from cedent.renewal import Renewal
 from cedent.report.formats import Formats, Kind
@@ -21,13 +22,29 @@ from cedent.results.results import Results
 from cedent.words import listed
 
 
-def solve(path: Path, plan: Plan, full: bool) -> None:
+def solve(path: Path, plan: Plan, full: bool, as_json: bool) -> None:
     """Print the results of `plan`, and what sets them apart from those of the plan at `path`."""
     with terminal.progress(lines=full) as progress:
         changed = Renewal(plan, progress=progress)
         results = changed.solve(full, progress)
-    printing.results(plan, results, as_json=False, details=True)
-    _before_and_after(path, changed, results)
+    printing.results(plan, results, as_json, details=True)
+    if not as_json:
+        _before_and_after(path, changed, results)
+    warn_of_stale_premiums(path, plan)
+
+
+def warn_of_stale_premiums(path: Path, changed: Plan) -> None:
+    """Name each premium that the plan at `path` states for other terms than those of `changed`."""
+    try:
+        plan = load_plan(path)
+    except InputError:  # --set is what makes it a plan, so no cover had other terms
+        return
+    for key in stale_premiums(plan, changed):
+        terminal.tell(
+            f"Warning: {STALE_PREMIUM}. Set a new one, or have it priced as the offers are with "
+            f"--unset {shlex.quote(key)}",
+            "yellow",
+        )
 
 
 def _before_and_after(path: Path, changed: Renewal, results: Results) -> None:
@@ -36,14 +53,13 @@ def _before_and_after(path: Path, changed: Renewal, results: Results) -> None:
     The results are on the screen by now. Of the earlier plan only the programmes are worked out,
     on the same rows and fits, and each is printed as soon as it is known.
     """
-    formats, same, stale = Formats.of(changed.plan, results), [], []
+    formats, same = Formats.of(changed.plan, results), []
     try:
         plan = load_plan(path)
         if plan == changed.plan:
             terminal.say("\nThe plan has these values already, so nothing has changed.")
             return
         old, new = Snapshot.of(plan).values, Snapshot.of(changed.plan).values
-        stale = list(premiums_kept(old, new))
         keys = [[x.key, x.before, x.after] for x in plan_changes(old, new)]
         columns: list[tuple[str, Kind]] = [(x, "text") for x in ("Key", "Before", "After")]
         printing.table(Table("The change", columns, keys), formats)
@@ -64,19 +80,15 @@ def _before_and_after(path: Path, changed: Renewal, results: Results) -> None:
         terminal.tell(f"Warning: the plan as written cannot be compared: {error}", "yellow")
     if same:
         terminal.say(f"\nUnchanged, to the digits shown: {listed(same)}.")
-    for key in stale:
-        terminal.tell(
-            "Warning: a cover has changed, but still has the price stated for its old terms. Set "
-            f"a new one, or have it priced as the offers are with --unset {shlex.quote(key)}",
-            "yellow",
-        )
 
 
 def _earlier(renewal: Renewal) -> Iterator[tuple[str, ProgrammeResult]]:
     plan = renewal.plan
+    has_quotes = plan.quotes or plan.market.quotes
     steps = {"gross": partial(renewal.evaluate, {})} if plan.lines else {}
     steps |= {name: partial(renewal.evaluate, terms) for name, terms in plan.programmes.items()}
     steps |= {"recommended": partial(renewal.recommend)} if plan.has_aim else {}
+    steps |= {"best_quotes": partial(renewal.best_quotes)} if plan.has_aim and has_quotes else {}
     for name, step in steps.items():
         with terminal.progress(lines=False) as progress:
             progress(f"{programme_name(name)}, before the change", 0, 0)

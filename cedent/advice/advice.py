@@ -149,11 +149,21 @@ def advise(
     return advice
 
 
-def recommend(evaluator: Evaluator) -> Programme:
-    """Return the programme that `advise` recommends, and spare all that it says of it."""
+def _question(evaluator: Evaluator) -> tuple[Objective, Frontiers, dict[str, Programme]]:
+    """Return the plan's aim, its frontiers, and those of its programmes that the offers allow."""
     objective, market = plan_objective(evaluator), market_of(evaluator.plan, evaluator.account)
     assert objective is not None
-    frontiers, own = Frontiers(evaluator, market), _at_offered_prices(evaluator, market)
+    return objective, Frontiers(evaluator, market), _at_offered_prices(evaluator, market)
+
+
+def choose(evaluator: Evaluator) -> Chosen:
+    """Find the optimum, its bound and the recommendation as `advise` does, and nothing else."""
+    return _chosen(*_question(evaluator), silent)
+
+
+def recommend(evaluator: Evaluator) -> Programme:
+    """Return the programme that `advise` recommends, and spare all that it says of it."""
+    objective, frontiers, own = _question(evaluator)
     if by_schmitter.suits_schmitter(evaluator.plan, objective):
         return _chosen(objective, frontiers, own, silent).recommended
     aim, market = frontiers.searchable(objective)

@@ -314,5 +314,5 @@ def peril_key(line: str, peril: str) -> str:
 
 
 def peril_label(line: str, peril: str) -> str:
-    """Name a peril as "Property.fire", or by its line alone if it is the only one."""
+    """Write a peril as a plan does, "Property.fire", or its line alone if it is the only one."""
     return line if peril == ONLY_PERIL else f"{line}.{peril}"

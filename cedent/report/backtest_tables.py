@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from cedent.plan.lines import ONLY_PERIL
 from cedent.plan.programmes import IN_FORCE
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import Table
@@ -85,8 +86,8 @@ def _movements(found: Backtest, formats: Formats) -> Iterator[str]:
             moves.append(f"the share kept moved between {low} and {high}")
         for peril in advised[0][line].perils:
             every = [x[line].perils[peril].priority for x in advised]
-            bought, name = [x for x in every if x is not None], peril_name("the priority", peril)
-            name = name.replace(", ", " for ", 1)
+            bought = [x for x in every if x is not None]
+            name = "the priority" if peril == ONLY_PERIL else f"the priority for {peril}"
             if len(set(every)) > 1:
                 low, high = formats.short(min(bought)), formats.short(max(bought))
                 span = f"was {low}" if low == high else f"moved between {low} and {high}"

@@ -46,7 +46,7 @@ def experience(results: Results) -> Table:
     """Tabulate each peril's modelled yearly loss beside the experienced one."""
     rows = [
         [
-            peril_name(line, name) + (" (large claims only)" if peril.large_claims_only else ""),
+            peril_name(line, name) + (", large claims only" if peril.large_claims_only else ""),
             *(peril.expected_claims, peril.expected_loss),
             peril.comparable_loss if peril.severity.reporting_threshold else None,
             peril.experienced_before_trend or peril.experienced_loss,

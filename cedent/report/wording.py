@@ -30,8 +30,8 @@ _LEAST_CHANCE = 1e-3  # that is worth a sentence in a summary
 
 
 def peril_name(line: str, peril: str | None) -> str:
-    """Name a peril as "Property, storm", or by its line alone if it is the only one."""
-    return line if peril in (None, ONLY_PERIL) else f"{line}, {peril}"
+    """Name a peril as "Property (storm)", or by its line alone if it is the only one."""
+    return line if peril in (None, ONLY_PERIL) else f"{line} ({peril})"
 
 
 def or_infinite(value: float | None) -> object:

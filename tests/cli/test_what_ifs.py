@@ -10,11 +10,12 @@ import pandas as pd
 import pytest
 from support import QUICK, ROOT, invoke, load, pareto_claims
 
-from cedent import load_plan, solve, stages
+from cedent import Renewal, load_plan, solve, stages
 from cedent.archive.fingerprints import Snapshot
-from cedent.comparison.plans import plan_changes, premiums_kept
+from cedent.comparison.plans import plan_changes
 from cedent.errors import PlanError
 from cedent.fit import peril
+from cedent.plan.changes import stale_premiums
 from cedent.plan.keys import place_of, written
 
 PLAN = f"""{QUICK}
@@ -55,13 +56,20 @@ def test_and_if_we_raise_the_priority_to_3m(path):
     assert "No reinsurance, Recommended." in output and "old terms" not in output
 
 
-def test_a_premium_that_stays_with_a_changed_cover_is_pointed_out(path):
-    output = invoke("solve", path, "--set", f"{LAYER}.priority=3e6", with_errors=True)
-    assert f"--unset '{LAYER}.premium'" in output
+@pytest.mark.parametrize("command", [["solve"], ["solve", "--json"], ["check"]], ids=" ".join)
+def test_a_premium_that_stays_with_a_changed_cover_is_pointed_out(path, command):
+    output = invoke(*command, path, "--set", f"{LAYER}.priority=3e6", with_errors=True)
+    assert output.count(f"--unset '{LAYER}.premium'") == 1
 
+
+def test_python_warns_of_such_a_premium_too(path):
+    with pytest.warns(UserWarning, match=re.escape(f"{LAYER}.premium: a cover has changed")):
+        Renewal(path).with_changes({f"{LAYER}.priority": 3e6})
+
+
+def test_which_changes_leave_a_premium_stale(path):
     def kept(*overrides):
-        plans = (Snapshot.of(load_plan(path, x)).values for x in ((), overrides))
-        return list(premiums_kept(*plans))
+        return list(stale_premiums(load_plan(path), load_plan(path, overrides)))
 
     assert kept(f"{LAYER}.reinstatements=[1.0]") == [f"{LAYER}.premium"]
     assert len(kept(f"{LINE}.retained_share=0.5")) == 2
@@ -82,6 +90,21 @@ def test_before_and_after_are_the_figures_of_two_solves(path):
     )
     figures = [float(x.replace(",", "")) for x in shown]
     assert figures == pytest.approx([old, new, new - old], rel=5e-4)
+
+
+@pytest.mark.parametrize(
+    "target", ["budget = 150_000", "anchor = { line = 'Motor fleet', priority = 2e6 }"]
+)
+def test_a_cheaper_quote_shows_the_best_quotes_before_and_after(path, target):
+    offers = (
+        f'{{ name = "{name}", layers = [{{ priority = 2e6, limit = 8e6, premium = {premium} }}] }}'
+        for name, premium in (("A", 260_000), ("B", 270_000))
+    )
+    text = PLAN.replace("budget = 150_000", target).replace("400_000", "280_000")
+    path.write_text(f'{text}[quotes.XL]\nline = "Motor fleet"\noffers = [{", ".join(offers)}]')
+    output = invoke("solve", path, "--set", "quotes.XL.offers[1].layers[0].premium=240_000")
+    assert "keep of it 90,000 70,000 -20,000" in section(output, "Best quotes: before and after")
+    assert Renewal(path).best_quotes() == solve(path).programmes["best_quotes"]
 
 
 def test_the_data_is_read_and_fitted_once(tmp_path, monkeypatch):

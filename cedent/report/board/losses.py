@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from cedent.plan.programmes import IN_FORCE
 from cedent.report.board.columns import Column, board_of
 from cedent.report.board.language import N_, Language, Scale
-from cedent.report.board.terms import line_and_peril
 from cedent.report.formats import Kind
 from cedent.report.table import Table
+from cedent.report.wording import peril_name
 from cedent.results.board import LargeLoss
 from cedent.results.results import Results
 
@@ -25,8 +25,8 @@ _NAMES = {
 def where(loss: LargeLoss, _: Language) -> str:
     """Name the lines and perils that a loss hits."""
     if len(perils := {peril for _line, peril in loss.members}) == 1:
-        return line_and_peril(_.listed(line for line, _peril in loss.members), *perils)
-    return _.listed(line_and_peril(*member) for member in loss.members)
+        return peril_name(_.listed(line for line, _peril in loss.members), *perils)
+    return _.listed(peril_name(*member) for member in loss.members)
 
 
 def chosen(results: Results, leading: str) -> list[LargeLoss]:

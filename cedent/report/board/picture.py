@@ -13,7 +13,7 @@ from cedent.report.board import terms
 from cedent.report.board.columns import Column, board_of
 from cedent.report.board.language import Language
 from cedent.report.treaty_wording import layers_on, rank_of
-from cedent.report.wording import premium_of
+from cedent.report.wording import peril_name, premium_of
 from cedent.results.programmes import LayerResult
 from cedent.results.results import Results
 
@@ -65,7 +65,7 @@ def picture(results: Results, columns: Sequence[Column], _: Language) -> Picture
     ticks = _ticks(results, columns, shown)
     end = ticks[-1] if ticks else math.inf
     rows = [
-        (terms.line_and_peril(*row), [_bar(results, x, *row, end, columns, _) for x in columns])
+        (peril_name(*row), [_bar(results, x, *row, end, columns, _) for x in columns])
         for row in shown
     ]
     notes = [_note(ticks, _)] if ticks else []

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
-from cedent.plan.lines import ONLY_PERIL, peril_label
+from cedent.plan.lines import peril_label
 from cedent.report.board.language import N_, Language
 from cedent.report.treaty_wording import by_rank, rank_of
+from cedent.report.wording import peril_name
 from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult
 from cedent.results.results import Results
 from cedent.results.slots import Slot
@@ -23,15 +24,10 @@ _MEANINGS = {
 }
 
 
-def line_and_peril(line: str, peril: str | None) -> str:
-    """Name a peril as "Property (storm)", or by its line alone if it is the only one."""
-    return line if peril in (None, ONLY_PERIL) else f"{line} ({peril})"
-
-
 def peril_names(results: Results) -> dict[str, str]:
     """Return each peril's name in the paper, by the label that it has in the plan."""
     perils = ((line, peril) for line, own in results.lines.items() for peril in own.perils)
-    return {peril_label(*x): line_and_peril(*x) for x in perils}
+    return {peril_label(*x): peril_name(*x) for x in perils}
 
 
 def slot_name(slot: Slot, programmes: Sequence[ProgrammeResult], _: Language) -> str:
@@ -43,7 +39,7 @@ def slot_name(slot: Slot, programmes: Sequence[ProgrammeResult], _: Language) ->
     else:
         kind = _("excess of loss") if slot.kind == "layers" else _("stop loss")
     whole = _("Several lines") if slot.kind == "layers" else _("Whole account")
-    line = whole if slot.line is None else line_and_peril(slot.line, slot.peril)
+    line = whole if slot.line is None else peril_name(slot.line, slot.peril)
     return _("{subject}: {text}", subject=line, text=kind)
 
 
