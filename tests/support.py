@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ import pandas as pd
 from typer.testing import CliRunner
 
 from cedent import Renewal, load_plan, solve, stages
+from cedent.advice.advice import choose
+from cedent.advice.cautions import cautions
 from cedent.advice.figures import describe_programme
 from cedent.advice.replay import Replay
 from cedent.archive.fingerprints import Snapshot, inputs_of
@@ -22,7 +25,9 @@ from cedent.data.tables import TABLES, Tables
 from cedent.evaluation.evaluator import Evaluator
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
+from cedent.optimise.objective import Objective
 from cedent.plan.load import plan_from
+from cedent.plan.programmes import ProgrammePlan
 from cedent.results.runs import RunResult
 
 ROOT = Path(__file__).parent.parent
@@ -61,11 +66,35 @@ def solved(text, full=False):
 
 
 def stated_programme(text, claims=None, name="p"):
-    """The figures of one of a plan's programmes, by the evaluator alone."""
+    """The figures of one of a plan's programmes, or of "gross", by the evaluator alone."""
     model = stages.fit(plan_of(text), claims and tables_of(claims))
     evaluator = Evaluator(model.plan, model.account)
-    found = evaluator.programme(model.plan.programmes[name].as_stated(), f"programmes.{name}")
+    terms = ProgrammePlan() if name == "gross" else model.plan.programmes[name]
+    found = evaluator.programme(terms.as_stated(), f"programmes.{name}")
     return describe_programme(found, evaluator, Replay(model), None)
+
+
+def stated_warnings(text, name="p"):
+    """The messages of the warnings about one programme's terms, by their codes."""
+    model = stages.fit(plan_of(text), None)
+    evaluator = Evaluator(model.plan, model.account)
+    found = evaluator.programme(model.plan.programmes[name].as_stated())
+    figures = describe_programme(found, evaluator, Replay(model))
+    return {x.code: x.message for x in cautions(name, found, figures)}
+
+
+def searched(plan, tables=None):
+    """What the search alone finds, with its optimum and its recommendation as figures."""
+    model = stages.fit(plan_of(plan) if isinstance(plan, str) else plan, tables)
+    evaluator = Evaluator(model.plan, model.account)
+    chosen = choose(evaluator)
+    w, aim = chosen.baseline.optimum.w, chosen.baseline.objective
+    aim = Objective("w", w, limits=aim.limits) if aim.anchor else aim
+    optimum, best = (
+        describe_programme(x, evaluator, Replay(model), w, aim)
+        for x in (chosen.optimum, chosen.recommended)
+    )
+    return replace(chosen, optimum=optimum, recommended=best)
 
 
 def recommended(text):
@@ -82,6 +111,10 @@ def weighed(text):
 
 def schmitter(*overrides, full=False):
     return solve(load_plan(SCHMITTER, overrides), full)
+
+
+def searched_schmitter(*overrides):
+    return searched(load_plan(SCHMITTER, overrides))
 
 
 def book_of(claims, severity, h=math.inf):

@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from support import searched
 
 from cedent import Renewal
 from cedent.errors import TargetError
@@ -57,7 +58,7 @@ def meets(target, found):
 def test_brute_force_does_not_win(seed):
     plan = random_plan(seed, 1)
     renewal, largest, target = Renewal(plan), plan["lines"]["a"]["max_loss"], plan["target"]
-    results = renewal.solve()
+    results = searched(renewal.plan)
     is_blind = target.get("measure") == "var"
     # Schmitter's towers reach the largest claim, and those for a quantile the loss of 250 years.
     is_schmitters = results.optimality.method == "schmitter"
@@ -83,7 +84,7 @@ def test_brute_force_does_not_win(seed):
         )
         found = renewal.evaluate({"lines": {"a": {"retained_share": share, "layers": layers}}})
         least = min(least, found.objective if meets(target, found) else np.inf)
-    best = results.programmes["recommended"]
+    best = results.recommended
     assert meets(target, best) and best.objective <= 1.01 * least
     assert (results.optimality.lower_bound or 0) <= least
 

@@ -8,7 +8,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy.optimize import minimize
-from support import solved
+from support import searched
 
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril, Shock
@@ -148,17 +148,14 @@ severity = {{ kind = "lognormal", mean = 50, cv = 3 }}
 
 
 def test_no_proportional_cover_where_excess_of_loss_is_no_dearer():
-    shares = [
-        solved(LINE.format(c=c)).programmes["optimum"].lines["a"].retained_share
-        for c in (0.1, 0.2, 0.3)
-    ]
+    shares = [searched(LINE.format(c=c)).optimum.lines["a"].retained_share for c in (0.1, 0.2, 0.3)]
     assert shares[:2] == [1, 1] and shares[2] < 1
 
 
 def test_the_poisson_rule_hides_risk():
-    results = solved(LINE.format(c=0.4))
-    rule, steady = results.poisson_rule, solved(LINE.format(c=0.4).replace(", h = 20", ""))
-    believed = steady.programmes["optimum"]
+    results = searched(LINE.format(c=0.4))
+    rule, steady = results.poisson_rule, searched(LINE.format(c=0.4).replace(", h = 20", ""))
+    believed = steady.optimum
     assert (rule.price, rule.believed_standard_deviation) == approx(
         (believed.price, believed.standard_deviation)
     )

@@ -13,9 +13,11 @@ from support import (
     pareto_claims,
     plan_of,
     recommended,
-    schmitter,
+    searched,
+    searched_schmitter,
     solved,
     solved_on,
+    stated_programme,
 )
 
 from cedent import Renewal
@@ -39,6 +41,10 @@ def reference_plan(target, extra="", book=REFERENCE):
 
 
 def reference(target, extra="", book=REFERENCE):
+    return searched(reference_plan(target, extra, book))
+
+
+def with_comparisons(target, extra="", book=REFERENCE):
     return solved(reference_plan(target, extra, book))
 
 
@@ -59,7 +65,8 @@ def as_plan(programme, name, keep=1.0):
 )
 def test_the_reference_optima(target, least):
     results = reference(f'{target}, measure = "tvar"')
-    gross, optimum, best = (results.programmes[x] for x in ("gross", "optimum", "recommended"))
+    gross = stated_programme(REFERENCE, name="gross")
+    optimum, best = results.optimum, results.recommended
     assert (gross.mean, gross.capital_at_risk, gross.tvar_99 - gross.mean) == approx(
         (30_729_819, 101.47e6, 120.74e6), rel=1e-4
     )
@@ -70,7 +77,7 @@ def test_the_reference_optima(target, least):
     risk = best.tvar_99 - best.mean
     assert best.objective == approx(risk if "budget" in target else best.price + 0.06 * risk)
     assert max(optimum.price, best.price) <= (
-        results.target.value if "budget" in target else math.inf
+        results.baseline.objective.value if "budget" in target else math.inf
     )
     for layer in (x for line in best.lines.values() for x in line.layers):
         assert float(f"{layer.priority:.3g}") == layer.priority and layer.limit < 5 * layer.priority
@@ -81,29 +88,24 @@ def test_at_flat_loadings_the_slices_find_schmitters_optimum():
     exact = reference("budget = 1.5e6", book=flat)
     sliced = reference("budget = 1.5e6", "appetite.premium = 1e12", book=flat)
     assert exact.optimality.largest_residual < 1e-6 and sliced.optimality.largest_residual is None
-    variance = exact.programmes["optimum"].variance
-    assert (sliced.programmes["optimum"].variance, sliced.optimality.lower_bound) == approx(
+    variance = exact.optimum.variance
+    assert (sliced.optimum.variance, sliced.optimality.lower_bound) == approx(
         (variance, variance), rel=2e-3
     )
-    on_tail = reference('budget = 1.5e6, measure = "tvar"', book=flat).programmes["optimum"]
-    assert (
-        1
-        < (exact.programmes["optimum"].tvar_99 - exact.programmes["optimum"].mean)
-        / on_tail.objective
-        < 1.005
-    )
+    on_tail = reference('budget = 1.5e6, measure = "tvar"', book=flat).optimum
+    assert 1 < (exact.optimum.tvar_99 - exact.optimum.mean) / on_tail.objective < 1.005
 
 
 def test_a_surplus_is_scanned_to_schmitters_optimum():
-    exact, sliced = schmitter(), schmitter("appetite.premium=1e12")
-    variance = exact.programmes["optimum"].variance
-    assert sliced.programmes["optimum"].variance == approx(variance, rel=5e-3)
+    exact, sliced = searched_schmitter(), searched_schmitter("appetite.premium=1e12")
+    variance = exact.optimum.variance
+    assert sliced.optimum.variance == approx(variance, rel=5e-3)
     assert 0.99 * variance < sliced.optimality.lower_bound < 1.002 * variance
 
 
 def test_the_cost_of_capital_beats_forbidding_a_cover_and_claims_no_bound():
-    results = schmitter("target.cost_of_capital=0.06")
-    best = results.programmes["recommended"]
+    results = searched_schmitter("target.cost_of_capital=0.06")
+    best = results.recommended
     assert (
         best.objective == approx(best.price + 0.06 * best.capital_at_risk)
         and best.objective < 2_805_186
@@ -112,8 +114,8 @@ def test_the_cost_of_capital_beats_forbidding_a_cover_and_claims_no_bound():
     # The fields that a program may have read of this plan's results are all still numbers.
     assert 0 < best.w < 1e-6 and 0 <= results.optimality.largest_residual < 0.1
     assert set(results.optimality.perils) == {"motor", "property.fire", "property.storm"}
-    on_frontier = schmitter("target.cost_of_capital=0.06", "target.measure=variance")
-    assert on_frontier.programmes["recommended"].objective == approx(3_059_877, abs=1)
+    on_frontier = searched_schmitter("target.cost_of_capital=0.06", "target.measure=variance")
+    assert on_frontier.recommended.objective == approx(3_059_877, abs=1)
 
 
 def test_a_tower_for_a_quantile_reaches_the_loss_of_250_years():
@@ -130,10 +132,10 @@ def test_a_stated_top_and_the_limits_of_an_offer_are_held():
         'budget = 2.5e6, measure = "tvar"',
         book=book.replace("0.12 }", "0.12, max_retained_share = 0.9 }"),
     )
-    for name in ("optimum", "recommended"):
-        lines = results.programmes[name].lines
+    for found in (results.optimum, results.recommended):
+        lines = found.lines
         assert lines["storm"].layers[0].priority >= 12e6 and lines["fire"].layers[0].priority <= 9e6
-        assert lines["motor"].retained_share <= 0.9 and results.programmes[name].price <= 2.5e6
+        assert lines["motor"].retained_share <= 0.9 and found.price <= 2.5e6
     assert lines["storm"].layers[-1].priority + lines["storm"].layers[-1].limit == 150e6
 
 
@@ -149,8 +151,7 @@ premium = 9e6
 
 def test_with_no_target_the_cheapest_programme_within_the_appetite():
     results = reference("", book=INCOME + LIMITS)
-    for name in ("optimum", "recommended"):
-        best = results.programmes[name]
+    for best in (results.optimum, results.recommended):
         at = {x.period: x for x in best.return_periods}
         result = 42e6 - best.fixed_cost - at[10].annual_loss
         assert [x.value for x in best.appetite] == approx(
@@ -163,17 +164,18 @@ def test_with_no_target_the_cheapest_programme_within_the_appetite():
             and best.premium <= 9e6
         )
         assert all(x.met for x in best.appetite) and best.objective == best.price
-    assert best.price < 1.02 * results.programmes["optimum"].price
-    assert [x.met for x in results.programmes["gross"].appetite] == [False, False, True, True]
+    assert best.price < 1.02 * results.optimum.price
+    gross = Renewal(plan_of(reference_plan("", book=INCOME + LIMITS))).evaluate({})
+    assert [x.met for x in gross.appetite] == [False, False, True, True]
 
 
 def test_the_cheapest_cover_for_a_largest_loss_ends_where_the_limit_stops_looking():
     line = 'frequency.mean = 2\nseverity = { kind = "pareto", threshold = 100, alpha = 1 }\nmax_loss = 1e6\nxl.loading = 0.3'
-    results = solved(
+    results = searched(
         f"{FEW}appetite.largest_loss = [{{ return_period = 100, at_most = 1000 }}]\n[lines.a]\n{line}"
     )
     top = 200 / -math.log(0.99)
-    assert results.programmes["optimum"].price == approx(0.3 * 200 * math.log(top / 1000), rel=0.01)
+    assert results.optimum.price == approx(0.3 * 200 * math.log(top / 1000), rel=0.01)
 
 
 @pytest.mark.slow
@@ -213,9 +215,11 @@ def test_a_limit_that_no_cover_reaches():
 
 def test_a_large_loss_that_is_kept_is_named_unless_a_limit_is_stated():
     target, capital = 'budget = 1.5e6, measure = "tvar"', "capital = 150e6\n"
-    (found,) = (x for x in reference(target, capital).warnings if x.code == "large_loss_kept")
+    (found,) = (
+        x for x in with_comparisons(target, capital).warnings if x.code == "large_loss_kept"
+    )
     assert "motor can cost 100,000,000 net, which is 67%" in found.message
-    stated = reference(
+    stated = with_comparisons(
         target, capital + "appetite.largest_loss = [{ return_period = 200, at_most = 50e6 }]"
     )
     assert "large_loss_kept" not in codes(stated)
@@ -227,35 +231,32 @@ def test_a_large_loss_that_is_kept_is_named_unless_a_limit_is_stated():
 def test_never_worse_than_a_programme_of_the_plan_that_the_offers_allow():
     target = 'budget = 3e6, measure = "tvar"'
     first = reference(target)
-    own = as_plan(first.programmes["optimum"], "mine")
-    shares = iter(
-        x.share for line in first.programmes["optimum"].lines.values() for x in line.layers
-    )
+    own = as_plan(first.optimum, "mine")
+    shares = iter(x.share for line in first.optimum.lines.values() for x in line.layers)
     own = re.sub(r"share = 1\.0 }", lambda _: f"share = {next(shares)} }}", own)
     results = reference(target, book=REFERENCE + own)
-    assert results.programmes["recommended"].objective == approx(
-        results.programmes["mine"].objective
-    )
-    assert results.programmes["mine"].objective < first.programmes["recommended"].objective
+    mine = stated_programme(FEW + REFERENCE + own, name="mine")
+    assert results.recommended.objective == approx(mine.tvar_99 - mine.mean)
+    assert mine.tvar_99 - mine.mean < first.recommended.objective
     limited = reference(
         target,
         book=REFERENCE.replace("loading = 0.25,", "loading = 0.25, min_priority = 8e6,") + own,
     )
-    assert limited.programmes["recommended"].lines["storm"].layers[0].priority >= 8e6
+    assert limited.recommended.lines["storm"].layers[0].priority >= 8e6
 
 
 @pytest.mark.parametrize(("placed", "renews"), [(0.997, True), (0.8, False)])
 def test_renew_as_it_is_where_the_gain_is_a_trifle(placed, renews):
     target = "cost_of_capital = 0.06, measure = 'tvar'"
     present = as_plan(recommended(reference_plan(target)), "in_force", placed)
-    results = reference(target, book=REFERENCE + present)
+    results = with_comparisons(target, book=REFERENCE + present)
     assert results.against_in_force.renew_as_it_is == renews
     assert (results.against_in_force.restructuring == 0) == renews
 
 
 def test_the_difference_to_the_programme_in_force_is_split():
     present = "[programmes.in_force.lines]\nmotor.layers = [{ priority = 2e6, limit = 3e6, premium = 900e3 }]\nfire = { retained_share = 0.8, loading = 0.2 }"
-    results = reference("budget = 1.5e6", book=REFERENCE + present)
+    results = with_comparisons("budget = 1.5e6", book=REFERENCE + present)
     against, fire = (
         results.against_in_force,
         results.programmes["in_force"].lines["fire"].proportional,
@@ -270,10 +271,8 @@ def test_the_difference_to_the_programme_in_force_is_split():
 @pytest.mark.parametrize("match", ["price", "risk"])
 def test_a_match_follows_the_measure(match):
     present = "[programmes.in_force.lines]\nstorm.layers = [{ priority = 10e6, limit = 20e6 }]\nmotor.retained_share = 0.5"
-    today, best = map(
-        reference(f"match = '{match}', measure = 'tvar'", book=REFERENCE + present).programmes.get,
-        ("in_force", "recommended"),
-    )
+    text = reference_plan(f"match = '{match}', measure = 'tvar'", book=REFERENCE + present)
+    today, best = stated_programme(text, name="in_force"), recommended(text)
     prices, risks = (
         best.price / today.price,
         (best.tvar_99 - best.mean) / (today.tvar_99 - today.mean),
@@ -284,8 +283,8 @@ def test_a_match_follows_the_measure(match):
 
 def test_an_anchor_on_a_curve_keeps_its_treaty_and_is_efficient():
     results = reference("anchor = { line = 'storm', priority = 10e6 }")
-    best = results.programmes["recommended"]
-    free = reference(f"budget = {best.price}").programmes["optimum"]
+    best = results.recommended
+    free = reference(f"budget = {best.price}").optimum
     assert (
         best.lines["storm"].layers[0].priority == 10e6
         and best.standard_deviation < 1.03 * free.standard_deviation
@@ -350,9 +349,9 @@ def test_annual_terms_are_tried_where_the_plan_offers_them(offer, is_bought):
         if offer == "AAD"
         else WORKING + offer
     )
-    plain, results = solved(COST + WORKING), solved(COST + text)
-    best = results.programmes["recommended"]
-    assert is_bought(best) and best.objective < 0.99 * plain.programmes["recommended"].objective
+    plain, results = searched(COST + WORKING), searched(COST + text)
+    best = results.recommended
+    assert is_bought(best) and best.objective < 0.99 * plain.recommended.objective
     assert results.optimality.lower_bound is None and "annual terms" in results.optimality.no_bound
 
 
@@ -496,20 +495,20 @@ def test_a_limit_that_does_not_bind_changes_nothing():
 
 
 def test_a_limit_on_the_largest_loss_may_need_a_working_layer():
-    results = solved(
+    results = searched(
         FEW
         + "appetite.largest_loss = [{ return_period = 200, at_most = 100e3 }]"
         + MOTOR.replace("0.12", "3")
     )
-    assert results.programmes["recommended"].lines["a"].layers[0].priority == 100e3
+    assert results.recommended.lines["a"].layers[0].priority == 100e3
 
 
 def test_a_few_listed_sizes_are_not_blurred():
     sizes = '[lines.a]\nseverity = { kind = "sums_at_risk", classes = [{ risks = 1, rate = 0.1, amounts = [1e6, 10e6, 50e6], weights = [80, 19, 1] }] }\nxl.loading = 0.5'
-    results = solved(
+    results = searched(
         f"{FEW}appetite.largest_loss = [{{ return_period = 200, at_most = 5e6 }}]\n{sizes}"
     )
-    assert (results.programmes["recommended"].price, results.optimality.lower_bound) == approx(
+    assert (results.recommended.price, results.optimality.lower_bound) == approx(
         (50e3, 50e3), rel=1e-3
     )
 
@@ -522,10 +521,7 @@ def test_a_negative_price_can_be_matched():
         + MOTOR.replace("loading = 0.12", "prices = 'market'")
         + present
     )
-    results = solved(text)
-    assert (
-        results.programmes["recommended"].price <= results.programmes["in_force"].price + 1e-3 < 0
-    )
+    assert recommended(text).price <= stated_programme(text, name="in_force").price + 1e-3 < 0
 
 
 @pytest.mark.parametrize(
@@ -551,10 +547,10 @@ def test_a_programme_that_evades_the_offers_is_not_adopted(offer, terms):
         + "target.cost_of_capital = 0.02"
         + text.replace("LAYER", "{ priority = 1e6, limit = 99e6, premium = 300e3 }")
     )
-    programmes = solved(text).programmes
-    evading = programmes.get("other", programmes["in_force"])
-    assert programmes["recommended"].objective > evading.objective
-    assert programmes["recommended"].price > evading.price + 100e3
+    renewal = Renewal(plan_of(text))
+    best, stated = renewal.recommend(), renewal.plan.programmes
+    evading = renewal.evaluate(stated.get("other", stated["in_force"]))
+    assert best.objective > evading.objective and best.price > evading.price + 100e3
 
 
 def test_an_anchor_does_not_depend_on_the_points_that_are_listed():

@@ -4,12 +4,26 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 from pytest import approx
-from support import QUICK, codes, recommended, schmitter, solved, solved_on
+from support import (
+    QUICK,
+    codes,
+    plan_of,
+    recommended,
+    schmitter,
+    searched,
+    searched_schmitter,
+    solved,
+    tables_of,
+)
 
+from cedent import stages
+from cedent.advice.advice import plan_objective
 from cedent.advice.stress import heavier
 from cedent.aggregate.cells import in_cells
 from cedent.errors import PlanError, TargetError
+from cedent.evaluation.evaluator import Evaluator
 from cedent.losses.pareto import pareto
+from cedent.optimise.quotes import best_quotes
 
 IN_FORCE = (
     "programmes.in_force.lines.motor={ retained_share = 0.8, loading = 0.12 }",
@@ -27,12 +41,10 @@ IN_FORCE = (
     ],
 )
 def test_the_optimum_sits_on_the_ceiling_and_the_recommendation_under_it(target, field, ceiling):
-    programmes = schmitter(f"target.{target}={ceiling}").programmes
-    assert getattr(programmes["optimum"], field) == approx(
-        ceiling, rel=1e-3 if "short" in target else 1e-8
-    )
-    assert 0.5 * ceiling < getattr(programmes["recommended"], field) <= ceiling
-    assert programmes["recommended"].price == approx(programmes["optimum"].price, rel=0.04)
+    found = searched_schmitter(f"target.{target}={ceiling}")
+    assert getattr(found.optimum, field) == approx(ceiling, rel=1e-3 if "short" in target else 1e-8)
+    assert 0.5 * ceiling < getattr(found.recommended, field) <= ceiling
+    assert found.recommended.price == approx(found.optimum.price, rel=0.04)
 
 
 @pytest.mark.slow
@@ -67,49 +79,50 @@ def test_targets_out_of_reach_state_the_range():
     with pytest.raises(
         TargetError, match=r"target\.standard_deviation.*from a standard deviation of [\d,]+ to"
     ):
-        schmitter(limit, *floors, "target.standard_deviation=1e5")
+        searched_schmitter(limit, *floors, "target.standard_deviation=1e5")
     with pytest.raises(TargetError, match=r"target\.budget.*from a price of 200,000 to"):
-        schmitter("lines.motor.quota_share.max_retained_share=0.5", "target.budget=1000")
+        searched_schmitter("lines.motor.quota_share.max_retained_share=0.5", "target.budget=1000")
     with pytest.raises(TargetError, match=r"target\.anchor.*runs from"):
-        schmitter('target.anchor={ line = "property", peril = "fire", priority = 2e7 }')
+        searched_schmitter('target.anchor={ line = "property", peril = "fire", priority = 2e7 }')
     with pytest.raises(TargetError, match=r"xl\.top"):
-        schmitter(limit, "lines.property.perils.storm.xl.top=2e6", "target.standard_deviation=2e6")
+        searched_schmitter(
+            limit, "lines.property.perils.storm.xl.top=2e6", "target.standard_deviation=2e6"
+        )
 
 
 def test_the_ends_of_the_frontier():
-    rich, poor = schmitter("target.budget=1e9"), schmitter("target.budget=0")
-    assert "budget_not_spent" in codes(rich)
-    assert rich.programmes["recommended"].variance == 0
-    for results in (poor, schmitter("target.standard_deviation=1e9")):
-        for name in ("optimum", "recommended"):
-            assert results.programmes[name].premium == 0
+    rich, poor = searched_schmitter("target.budget=1e9"), searched_schmitter("target.budget=0")
+    assert "budget_not_spent" in {x.code for x in rich.notices}
+    assert rich.recommended.variance == 0
+    for results in (poor, searched_schmitter("target.standard_deviation=1e9")):
+        assert results.optimum.premium == results.recommended.premium == 0
 
 
 def test_market_limits_and_fixed_treaties():
-    results = schmitter(
+    results = searched_schmitter(
         *IN_FORCE,
         "lines.motor.quota_share={ loading = 0.1, fixed = true }",
         "lines.property.surplus.min_retained_share=0.43",
         "lines.property.perils.fire.xl.min_priority=1_234_000",
         "lines.property.perils.storm.xl.max_priority=777_000",
     )
-    for name in ("optimum", "recommended"):
-        motor, property_ = results.programmes[name].lines.values()
+    for found in (results.optimum, results.recommended):
+        motor, property_ = found.lines.values()
         assert motor.retained_share == 0.8
         assert property_.retained_share >= 0.43 - 1e-12
         assert property_.perils["fire"].priority >= 1_234_000
         assert property_.perils["storm"].priority <= 777_000
-    assert results.programmes["recommended"].lines["motor"].proportional.loading == approx(0.12)
+    assert results.recommended.lines["motor"].proportional.loading == approx(0.12)
 
 
 def test_a_fixed_layer_keeps_its_terms():
     layer = "{ priority = 333_333, limit = 2e6, premium = 250_000 }"
-    results = schmitter(
+    results = searched_schmitter(
         f"programmes.in_force.lines.motor.layers=[{layer}]", "lines.motor.xl.fixed=true"
     )
-    (kept,) = results.programmes["recommended"].lines["motor"].layers
+    (kept,) = results.recommended.lines["motor"].layers
     assert (kept.priority, kept.limit, kept.premium) == (333_333, 2e6, 250_000)
-    assert results.programmes["recommended"].price <= 5e6
+    assert results.recommended.price <= 5e6
 
 
 def test_the_recommendation_is_round_and_on_market_terms():
@@ -118,10 +131,12 @@ def test_the_recommendation_is_round_and_on_market_terms():
         for key in ("motor", "property.perils.fire", "property.perils.storm")
         for term in ("min_rate_on_line=0.005", "reinstatements=[1.0, 0.5]")
     ]
-    results = schmitter(*terms, "lines.motor.xl.top=4e6", "target.standard_deviation=1.3e6")
-    best = results.programmes["recommended"]
+    results = searched_schmitter(
+        *terms, "lines.motor.xl.top=4e6", "target.standard_deviation=1.3e6"
+    )
+    best = results.recommended
     assert best.method == "simulation" and best.standard_deviation <= 1.3e6
-    assert results.placement.extra_price == approx(best.price - results.programmes["optimum"].price)
+    assert results.placement.extra_price == approx(best.price - results.optimum.price)
     motor, property_ = best.lines.values()
     assert round(100 * motor.retained_share, 9) % 1 == 0
     assert float(f"{property_.surplus_line:.3g}") == property_.surplus_line
@@ -134,7 +149,7 @@ def test_the_recommendation_is_round_and_on_market_terms():
 
 
 def test_the_default_top():
-    lines = schmitter("target.w=1e-7").programmes["recommended"].lines
+    lines = searched_schmitter("target.w=1e-7").recommended.lines
     storm = [layer for layer in lines["property"].layers if layer.peril == "storm"][-1]
     assert storm.priority + storm.limit == approx(10 * lines["property"].surplus_line)
     top = lines["motor"].layers[-1]
@@ -165,11 +180,11 @@ def test_claims_without_a_variance():
 
 @pytest.mark.slow
 def test_a_clause_on_offer_is_in_the_recommendation():
-    results = schmitter("lines.property.surplus.profit_commission={ share = 0.2 }")
-    best = results.programmes["recommended"]
+    results = searched_schmitter("lines.property.surplus.profit_commission={ share = 0.2 }")
+    best = results.recommended
     treaty = best.lines["property"].proportional
     assert treaty.price == approx(0.15 * treaty.expected_loss - treaty.refund.expected)
-    assert results.programmes["optimum"].price - treaty.refund.expected < best.price <= 5e6
+    assert results.optimum.price - treaty.refund.expected < best.price <= 5e6
 
 
 SURPLUS = """
@@ -193,7 +208,7 @@ def test_a_surplus_over_bands_spends_any_budget(budget):
         "sum_insured": [9e3, 9e3, 9e3],
     }
     claims = {"line": ["a"], "year": 2020, "amount": 1}
-    optimum = solved_on(QUICK + SURPLUS.format(budget=budget), claims, bands).programmes["optimum"]
+    optimum = searched(QUICK + SURPLUS.format(budget=budget), tables_of(claims, bands)).optimum
     line, sums = optimum.lines["a"].surplus_line, np.array([10, 100, 1000])
     assert optimum.lines["a"].retained_share == approx(np.minimum(1, line / sums).mean())
     assert optimum.price == approx(budget)
@@ -224,6 +239,12 @@ def quoted(target, extra=""):
             layers = f"[{{ priority = {priority}, premium = {premium} }}]"
             text += f'[[quotes.{line}.offers]]\nname = "{priority}"\nlayers = {layers}\n'
     return text
+
+
+def best_of_quotes(text):
+    model = stages.fit(plan_of(text), None)
+    evaluator = Evaluator(model.plan, model.account)
+    return best_quotes(plan_objective(evaluator), 0.0, evaluator)
 
 
 @pytest.fixture(scope="module")
@@ -260,10 +281,10 @@ def test_the_best_quotes_against_every_combination(
     every_combination, target, rank, proved, all_tried_up_to, monkeypatch
 ):
     monkeypatch.setattr("cedent.optimise.quotes._ALL_TRIED_UP_TO", all_tried_up_to)
-    results = solved(quoted(target))
-    chosen = "/".join(map(str, results.quotes.chosen.values()))
-    assert results.quotes.proved == proved and results.quotes.meets_target
-    assert results.programmes["best_quotes"].price == approx(every_combination[chosen].price)
+    programme, result = best_of_quotes(quoted(target))
+    chosen = "/".join(map(str, result.chosen.values()))
+    assert result.proved == proved and result.meets_target
+    assert programme.net.price == approx(every_combination[chosen].price)
     ranked = sorted(every_combination, key=lambda name: rank(every_combination[name]))
     assert chosen in ranked[: 1 if proved or all_tried_up_to > 1 else 3]
 
@@ -281,15 +302,15 @@ def test_quotes_are_compared_net_of_their_clauses_and_replace_what_they_overlap(
         {{ name = "bonus", layers = [{{ priority = 3000, premium = 320, no_claims_bonus = 0.3 }}] }},
     ]
     """
-    results = solved(text.replace("w = 1e-3", "w = 6e-4"))
-    layers = results.programmes["best_quotes"].lines["a"].layers
+    programme, _ = best_of_quotes(text.replace("w = 1e-3", "w = 6e-4"))
+    layers = programme.terms.lines["a"].layers
     assert [layer.priority for layer in layers] == [500, 3000]
-    cheapest = solved(
+    _, cheapest = best_of_quotes(
         text.replace("w = 1e-3", "standard_deviation = 3300").replace(
             'line = "a"', 'line = "a"\nrequired = true'
         )
     )
-    assert cheapest.quotes.chosen == {"top": "bonus"}
+    assert cheapest.chosen == {"top": "bonus"}
 
 
 def test_stresses_hold_the_target_and_price_the_regret():
@@ -304,7 +325,7 @@ def test_stresses_hold_the_target_and_price_the_regret():
     assert stresses["none"].regret == approx(results.placement.cost, rel=1e-4)
     assert stresses["dearer_cover"].kept_price == approx(1.25 * base.price)
     assert stresses["more_claims"].kept_price == approx(1.1 * base.price)
-    halved = solved(text.replace("h = 20", "h = 10")).programmes["optimum"]
+    halved = searched(text.replace("h = 20", "h = 10")).optimum
     assert stresses["smaller_h"].optimum.price == approx(halved.price, rel=1e-5)
 
 

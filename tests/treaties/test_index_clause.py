@@ -2,7 +2,16 @@
 
 import numpy as np
 import pytest
-from support import QUICK, codes, pareto_claims, plan_of, solved, solved_on, stated_programme
+from support import (
+    QUICK,
+    codes,
+    pareto_claims,
+    plan_of,
+    searched,
+    solved,
+    stated_programme,
+    stated_warnings,
+)
 
 from cedent.aggregate.cover import Cover
 from cedent.errors import PlanError
@@ -45,7 +54,7 @@ def test_the_worked_claim_through_a_plan():
         f"{{ priority = 1000, limit = 2000, {CLAUSE} }}]\n[programmes.q.lines.a]\n"
         'layers = [{ priority = 1000, limit = 2000, index_clause = { basis = "london" } }]'
     )
-    (european,), (london,) = (solved(text).programmes[x].lines["a"].layers for x in "pq")
+    (european,), (london,) = (stated_programme(text, name=x).lines["a"].layers for x in "pq")
     assert (european.expected_loss, european.index_clause.cost) == pytest.approx(
         (2000 / 3, 1000 / 3)
     )
@@ -79,8 +88,10 @@ def test_an_indexed_layer_is_the_plain_one_of_raised_amounts():
     ):
         later = "{ priority = 500, limit = 5000, inuring = 3 }"
         text += f"[programmes.{name}.lines.a]\nretained_share = 0.8\nlayers = [{own}, {later}]\n"
-    found = solved_on(text, pareto_claims(1, claims=8)).programmes
-    indexed, raised, plain = (found[x] for x in ("indexed", "raised", "plain"))
+    claims = pareto_claims(1, claims=8)
+    indexed, raised, plain = (
+        stated_programme(text, claims, x) for x in ("indexed", "raised", "plain")
+    )
     for field in ("price", "mean", "var_99_5"):
         assert getattr(indexed, field) == pytest.approx(getattr(raised, field), rel=1e-6)
     assert [x.net for x in indexed.replay] == pytest.approx([x.net for x in raised.replay])
@@ -114,14 +125,12 @@ def test_a_layer_over_two_lines_indexes_each_by_its_own_pattern():
 )
 def test_the_search_buys_indexed_layers(price, aim):
     plain, indexed = (
-        solved(f"{LINE}xl = {{ loading = 0.3{price}{x} }}\n[target]\n{aim}")
+        searched(f"{LINE}xl = {{ loading = 0.3{price}{x} }}\n[target]\n{aim}")
         for x in ("", f", {CLAUSE}")
     )
-    priorities = [
-        x.programmes["optimum"].lines["a"].perils["all"].priority for x in (plain, indexed)
-    ]
+    priorities = [x.baseline.optimum.lines["a"].perils["all"].priority for x in (plain, indexed)]
     assert priorities[1] * FACTOR == pytest.approx(priorities[0], rel=0.02 if price else 1e-9)
-    best = [x.programmes["recommended"] for x in (plain, indexed)]
+    best = [x.recommended for x in (plain, indexed)]
     assert best[1].objective == pytest.approx(best[0].objective, rel=0.005)
     assert {x.index_clause.kind for x in best[1].lines["a"].layers} == {"full"}
 
@@ -138,7 +147,7 @@ def test_a_quote_with_a_clause_shows_its_true_loading():
 
 def test_unlike_clauses_open_a_gap():
     layers = f"{{ priority = 200, limit = 300 }}, {{ priority = 500, limit = 9500, {CLAUSE} }}"
-    assert "gap" in codes(solved(f"{LINE}[programmes.p.lines.a]\nlayers = [{layers}]"))
+    assert "gap" in stated_warnings(f"{LINE}[programmes.p.lines.a]\nlayers = [{layers}]")
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
-from support import QUICK, codes, plan_of, solved, stated_programme
+from support import QUICK, codes, plan_of, recommended, solved, stated_programme, stated_warnings
 
 from cedent import Renewal
 from cedent.errors import PlanError
@@ -157,12 +157,14 @@ def expected(of_total):
 
 
 def test_a_stop_loss_in_ratios_and_ratios_written_as_amounts():
-    found = solved(QUICK + FIXED + "stop_loss = { priority_ratio = 0.75, limit_ratio = 0.5 }")
-    cover = found.programmes["p"].lines["a"].stop_loss
+    found = stated_programme(
+        QUICK + FIXED + "stop_loss = { priority_ratio = 0.75, limit_ratio = 0.5 }"
+    )
+    cover = found.lines["a"].stop_loss
     assert (cover.priority, cover.limit) == (750_000, 500_000)
     assert cover.expected_loss == approx(expected(lambda s: min(max(s - 750e3, 0), 500e3)))
     with pytest.raises(PlanError, match="priority_ratio and limit_ratio"):
-        solved(QUICK + FIXED + "stop_loss = { priority = 0.75, limit = 0.5 }")
+        stated_programme(QUICK + FIXED + "stop_loss = { priority = 0.75, limit = 0.5 }")
 
 
 @pytest.mark.parametrize("share", [1.0, 0.6])
@@ -252,7 +254,7 @@ LAYERS = "[[programmes.in_force.layers]]\npriority = 200\n"
 )  # fmt: skip
 def test_what_cannot_be_modelled_is_refused_by_name(terms, words):
     with pytest.raises(PlanError, match=words):
-        solved(QUICK + STATED + terms)
+        stated_programme(QUICK + STATED + terms, name="in_force")
 
 
 def test_fixed_treaties_keep_their_terms_unless_the_optimum_cannot_hold_them():
@@ -260,20 +262,22 @@ def test_fixed_treaties_keep_their_terms_unless_the_optimum_cannot_hold_them():
         QUICK + "target = { w = 1e-3 }\n" + STATED.replace("[lines.a]", "[lines.a]\npremium = 900")
     )
     held = "retained_share = 0.5\ninuring = 4\nevent_limit = 300\nloss_corridor = { loss_ratios = [0.7, 0.8] }"
-    found = solved(plan.replace("loading = 0.1", "loading = 0.1, fixed = true") + IN_FORCE + held)
-    line = found.programmes["recommended"].lines["a"]
+    found = recommended(
+        plan.replace("loading = 0.1", "loading = 0.1, fixed = true") + IN_FORCE + held
+    )
+    line = found.lines["a"]
     assert (line.event_limit, line.loss_corridor.loss_ratios) == (300, [0.7, 0.8])
     assert line.layers and all(layer.inuring > line.inuring for layer in line.layers)
     fixed_layers = plan.replace("loading = 0.3", "loading = 0.3, fixed = true", 1)
     with pytest.raises(PlanError, match=r"xl\.fixed .*inuring"):
-        solved(fixed_layers + IN_FORCE + "layers = [{ priority = 200, inuring = 0 }]")
+        recommended(fixed_layers + IN_FORCE + "layers = [{ priority = 200, inuring = 0 }]")
 
 
 def test_a_layer_on_the_events_of_two_lines_says_that_they_are_taken_apart():
     plan = QUICK + STATED + LAYERS + 'members = ["a", "b"]'
-    assert "events_taken_apart" not in codes(solved(plan))
+    assert "events_taken_apart" not in stated_warnings(plan, "in_force")
     by_event = plan.replace("loading = 0.3", "loading = 0.3, per = 'event'")
-    assert "events_taken_apart" in codes(solved(by_event))
+    assert "events_taken_apart" in stated_warnings(by_event, "in_force")
 
 
 QUOTES = """
@@ -329,7 +333,7 @@ def test_a_quote_of_another_rank_than_the_layer_in_force_is_pointed_out():
 def test_a_layer_over_several_lines_cannot_be_fixed():
     plan = STATED.replace("loading = 0.3", "loading = 0.3, fixed = true", 1)
     with pytest.raises(PlanError, match=r"xl\.fixed .*members"):
-        solved(QUICK + plan + IN_FORCE + LAYERS + 'members = ["a", "b"]')
+        recommended(QUICK + "target.w = 1e-3\n" + plan + IN_FORCE + LAYERS + 'members = ["a", "b"]')
 
 
 def pareto_line(alpha, **more):

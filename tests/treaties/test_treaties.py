@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
-from support import QUICK, codes, solved, stated_programme
+from support import QUICK, stated_programme, stated_warnings
 
 from cedent.errors import PlanError
 
@@ -289,14 +289,16 @@ def test_ceded_and_net_add_up_to_gross(share, priority, limit, placed, annual):
 def test_gaps_overlaps_and_the_top():
     def found(layers):
         return {
-            w.code: w.message for w in solved(pareto(layers)).warnings if w.code != "unpriced_cover"
+            code: x
+            for code, x in stated_warnings(pareto(layers)).items()
+            if code != "unpriced_cover"
         }
 
     assert found("[{ priority = 500, limit = 500 }, { priority = 1000 }]") == {}
     holes = found("[{ priority = 500, limit = 500 }, { priority = 2000, limit = 1000 }]")
     assert "from 1,000 to 2,000" in holes["gap"] and "3,000" in holes["through_the_top"]
     assert "200%" in found("[{ priority = 500, limit = 900 }, { priority = 1000 }]")["overlap"]
-    assert "unpriced_cover" in codes(solved(pareto("[{ priority = 500 }]")))
+    assert "unpriced_cover" in stated_warnings(pareto("[{ priority = 500 }]"))
 
 
 def test_a_limited_layer_leaves_an_infinite_variance_and_an_unlimited_one_does_not():
@@ -306,15 +308,15 @@ def test_a_limited_layer_leaves_an_infinite_variance_and_an_unlimited_one_does_n
         (", limit = 900", False),
         (", limit = 900, reinstatements = [1]", False),
     ):
-        results = solved(
-            QUICK + text.format(layers=f"[{{ priority = 500{layer} }}]", share=1, discount=1)
-        )
-        assert (results.programmes["p"].variance is not None) == finite
-        assert results.programmes["gross"].variance is None
+        plan = QUICK + text.format(layers=f"[{{ priority = 500{layer} }}]", share=1, discount=1)
+        assert (stated_programme(plan).variance is not None) == finite
+        assert stated_programme(plan, name="gross").variance is None
 
 
 def test_a_commission_needs_the_premium_and_a_surplus_a_curve():
     with pytest.raises(PlanError, match=r"programmes\.p\.lines\.a.*lines\.a\.premium"):
-        solved(FIXED.replace("premium = 60", "") + "retained_share = 0.5\ncommission = 0.2")
+        stated_programme(
+            FIXED.replace("premium = 60", "") + "retained_share = 0.5\ncommission = 0.2"
+        )
     with pytest.raises(PlanError, match="exposure curve"):
-        solved(FIXED + "surplus_line = 5")
+        stated_programme(FIXED + "surplus_line = 5")
