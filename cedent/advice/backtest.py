@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cedent.advice import scores
 from cedent.advice.advice import recommend
-from cedent.advice.figures import retention_of
+from cedent.advice.figures import retentions_of
 from cedent.errors import InputError, Notice, TargetError
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.fit.model import Model
@@ -72,8 +72,7 @@ def score_year(model: Model, year: int, with_retentions: bool) -> Outcome:
         chooses = with_retentions or name == "recommended"
         evaluator = Evaluator(plan, account, prices=None if chooses else Prices())
         best = _recommended(evaluator) if chooses else None
-        lines = best.lines if best else ()
-        retentions = {x.covered.line.name: retention_of(x.covered) for x in lines} or None
+        retentions = retentions_of(best) if best else None
         if not is_past:
             return Outcome(year, None, retentions=retentions)
         programme = evaluator.programme(plan.programmes[name]) if name in plan.programmes else best

@@ -14,7 +14,7 @@ from cedent.advice.choice import (
     poisson_rule,
     with_bound,
 )
-from cedent.advice.figures import retention_of
+from cedent.advice.figures import retentions_of
 from cedent.errors import PlanError, TargetError
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.evaluation.net import Net
@@ -146,8 +146,7 @@ def described(
 def _as_optimum(
     objective: Objective, found: Programme, search: BestProgramme, start: Start
 ) -> Optimum:
-    lines = {x.covered.line.name: retention_of(x.covered) for x in found.lines}
-    point = described(objective, found.net, lines, search.sliced.rates)
+    point = described(objective, found.net, retentions_of(found), search.sliced.rates)
     return Optimum(found, point, start, objective.is_met_by(found.net))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Literal
 
+from cedent.aggregate.simulated_loss import quantile_gap_error
 from cedent.errors import InputError
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.evaluation.net import SOLVENCY_LEVEL, Net
@@ -42,6 +43,7 @@ def with_effects(
         return decision.updated(
             extra_price=best.net.price - other.price,
             gain_in_200=_bad_year(other) - _bad_year(best.net),
+            gain_error=quantile_gap_error(other.loss, best.net.loss, SOLVENCY_LEVEL),
             is_steadier=best.net.variance < other.variance,
             otherwise=_missed(objective, other) or ("not_on_offer" if is_barred else None),
         )

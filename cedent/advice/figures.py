@@ -97,6 +97,17 @@ def retention_of(line: CoveredLine) -> out.Retention:
     )
 
 
+def retentions_of(programme: Programme) -> dict[str, out.Retention]:
+    """Return what each line keeps, with the priority of any stop loss of its own."""
+    return {line.covered.line.name: _with_stop_loss(line) for line in programme.lines}
+
+
+def _with_stop_loss(line: NetLine) -> out.Retention:
+    found, treaty = retention_of(line.covered), line.stop_loss
+    priority = treaty and line.contracts[treaty].cover.aggregate_deductible
+    return found.updated(stop_loss_priority=priority)
+
+
 def _standard_errors(net: Net, capital: float | None, left: float | None) -> dict[str, Any]:
     if net.exact:
         return {}
@@ -171,7 +182,7 @@ def _line(
     covered, net, terms = line.covered, line.net, line.covered.terms
     corridor = terms.loss_corridor and out.LossCorridorResult(**terms.loss_corridor.model_dump())
     return out.CoveredLineResult(
-        **dict(retention_of(covered)),
+        **dict(_with_stop_loss(line)),
         quota_share=terms.retained_share,
         surplus_lines=terms.surplus_lines,
         price=net.price,

@@ -131,10 +131,16 @@ def _stop_loss(programme: ProgrammeResult, formats: Formats) -> str:
 
 def optimum(results: Results, formats: Formats) -> Table:
     """Tabulate each line's unrounded retention and its price."""
-    lines = results.programmes["optimum"].lines if "optimum" in results.programmes else {}
-    rows = [[name, wording.retention(line, formats), line.price] for name, line in lines.items()]
+    rows, note = list[Row](), ""
+    if best := results.programmes.get("optimum"):
+        rows += [[name, wording.retention(x, formats), x.price] for name, x in best.lines.items()]
+        if best.layers or best.stop_loss:
+            price = sum(x.price for x in (*best.layers, best.stop_loss) if x)
+            rows.append([SHARED, shared_covers(best.layers, best.stop_loss, formats), price])
+    if results.optimality and results.optimality.method == "search":
+        note = "Each priority is that of the nearest single tower, whose cover may be limited."
     columns: list[tuple[str, Kind]] = [("Line", "text"), ("Retention", "text"), ("Price", "money")]
-    return Table("The optimum, before rounding", columns, rows)
+    return Table("The optimum, before rounding", columns, rows, note)
 
 
 def choices(results: Results) -> dict[str, FrontierPoint]:

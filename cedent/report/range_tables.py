@@ -105,7 +105,8 @@ def stressed_retentions(results: Results, formats: Formats) -> Table:
     ]
     moved = {row[0] for row in rows if row[2] != wording.NO_COVER}
     columns: list[tuple[str, Kind]] = [("Line", "text"), ("Stress", "text"), ("Optimum", "text")]
-    return Table("Retentions under stress", columns, [row for row in rows if row[0] in moved])
+    rows = [row for row in rows if row[0] in moved]
+    return Table("Retentions under stress", columns, rows, wording.shared_left_out(results))
 
 
 def poisson_rule(results: Results, formats: Formats) -> Table:

@@ -122,12 +122,14 @@ def shared_covers(
 
 
 def retention(line: Retention, formats: Formats) -> str:
-    """Word a point of the frontier, whose layers are unlimited."""
+    """Word what a line keeps by its priorities alone, as for a point of the frontier."""
     covers = [
         f"xs {formats.short(peril.priority)}" + ("" if name == ONLY_PERIL else f" for {name}")
         for name, peril in line.perils.items()
         if peril.priority is not None
     ]
+    if line.stop_loss_priority is not None:
+        covers.append(f"a stop loss xs {formats.short(line.stop_loss_priority)}")
     if covers:
         return f"{_kept(line, formats, digits=3)}; buy {' and '.join(covers)}"
     return NO_COVER if line.retained_share == 1 else _kept(line, formats, digits=3)

@@ -34,6 +34,14 @@ def peril_name(line: str, peril: str | None) -> str:
     return line if peril in (None, ONLY_PERIL) else f"{line} ({peril})"
 
 
+def shared_left_out(results: Results) -> str:
+    """Say that a table of the lines' retentions omits the recommended treaties over several."""
+    best = results.programmes.get("recommended")
+    if best is None or not (best.layers or best.stop_loss):
+        return ""
+    return "Treaties over several lines are chosen anew too, but are not listed here."
+
+
 def or_infinite(value: float | None) -> object:
     """Return a figure, or the word "infinite" where the results hold None."""
     return "infinite" if value is None else value

@@ -62,6 +62,7 @@ class Decision(Result):
     change: Change
     extra_price: Figure = None
     gain_in_200: Figure = None  # by how much the total cost of a 1-in-200 year is lower
+    gain_error: Figure = None  # its standard error, which is 0 if neither loss is simulated
     is_steadier: bool | None = None  # the variance is lower
     # What rules that other programme out, if anything does.
     otherwise: Literal["misses_target", "misses_limit", "not_on_offer"] | None = None

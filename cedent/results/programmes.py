@@ -112,6 +112,7 @@ class Retention(Result):
     retained_share: float
     surplus_line: Figure
     perils: dict[str, PerilRetention]
+    stop_loss_priority: Figure = None  # of the line's own stop loss
 
 
 class CoveredLineResult(Retention):

@@ -16,7 +16,7 @@ from cedent.solvency import charges
 from cedent.solvency.catastrophes import CatastropheYears
 from cedent.solvency.cessions import Ceded
 from cedent.solvency.parameters import load_parameters
-from cedent.words import suggestion
+from cedent.words import listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +67,11 @@ class Formula:
         known = [*rules.non_life.segments, *rules.health.segments]
         for line in account.lines:
             if (segment := self.keys.lines[line.name].segment) not in known:
-                mend = suggestion(segment, known)
+                # No guess: the nearest to "marine" or "property" is a reinsurer's segment.
                 raise PlanError(
-                    f"solvency.lines.{line.name}.segment: no segment {segment!r}. {mend}"
+                    f"solvency.lines.{line.name}.segment: no segment {segment!r}. Choose from: "
+                    f"{listed(known, most=len(known))}. Those with np_ are only for "
+                    "non-proportional reinsurance that you accept."
                 )
             if line.income is None:
                 raise PlanError(

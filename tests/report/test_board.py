@@ -311,3 +311,14 @@ def test_a_template_of_ones_own_does_not_put_the_whole_report_into_the_paper(tmp
         " ".join(pages(x)) for x in map(render(plan, results).get, ("board.pdf", "report.pdf"))
     )
     assert "Dear all" in paper and "Our summary" in whole and "Our summary" not in paper
+
+
+@pytest.mark.parametrize(
+    ("gain", "error", "words"),
+    [(-900, 0, "900k worse"), (900, 300, "900k better"), (-900, 400, "no clear effect"), (1, 0, "hardly")],
+)  # fmt: skip
+def test_an_effect_that_may_be_noise_gets_no_figure(results, gain, error, words):
+    decisions = [x.updated(gain_in_200=gain, gain_error=error) for x in results.board.decisions]
+    changed = results.updated(board=results.board.updated(decisions=decisions))
+    paper = paper_of(changed, Language.of(plan_of(PLAN), changed))
+    assert all(words in row[-1].replace("900,000", "900k") for row in paper.treaties.rows)

@@ -91,6 +91,9 @@ def test_a_stop_loss_that_is_recommended_is_in_the_decision_and_the_request():
     assert rows[-1][2].startswith("buy a stop loss of") and sum(
         x[-1] for x in rows
     ) == pytest.approx(results.programmes["recommended"].price)
+    rows = programme_tables.optimum(results, formats).rows
+    assert rows[-1][1].startswith("buy a stop loss of")
+    assert sum(x[-1] for x in rows) == pytest.approx(results.programmes["optimum"].price)
     assert programme_tables.layers_to_quote(results).rows[-1][5:7] == [cover.limit, cover.priority]
 
 

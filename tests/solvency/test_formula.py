@@ -208,6 +208,7 @@ def test_what_the_plan_leaves_out_is_named():
     [
         ('segment = "fire"\n', "", r"solvency.lines.fire.segment"),
         ('segment = "fire"', 'segment = "fyre"', r"solvency.lines.fire.segment.*fire"),
+        ('segment = "fire"', 'segment = "property"', r"Choose from: .* fire, .*np_ are only for"),
         ("solvency.lines.fire", "solvency.lines.fyre", r"solvency.lines.fyre"),
         ("premium = 50", "", r"lines.fire.premium"),
         ('peril = "fire"', 'peril = "fire.storm"', r"solvency.scenarios.hail.peril"),

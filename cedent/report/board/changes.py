@@ -12,7 +12,8 @@ from cedent.results.board import LEANER, SAFER, Decision
 from cedent.results.results import Results
 from cedent.results.slots import Slot, slots_of
 
-_TRIFLE = 1e-3  # of the capital at risk: simulated years do not tell a smaller effect from none
+_TRIFLE = 1e-3  # of the capital at risk: a smaller effect is not worth a figure
+_CLEAR = 2.5  # standard errors: simulated years do not tell a smaller effect from none
 _MOST_DIFFERENCES = 7
 _CHANGES = {
     "new": N_("New."),
@@ -69,11 +70,14 @@ def _reasons(decision: Decision, results: Results, _: Language) -> Iterator[str]
     else:
         cost = _("It saves {amount} a year", amount=_.amount(-price, 2))
     message = N_("{cost}, and hardly changes a 1-in-200 year.")
-    if is_felt:
+    is_clear = is_felt and abs(gain) > _CLEAR * (decision.gain_error or 0.0)
+    if is_felt and not is_clear:
+        message = N_("{cost}, and has no clear effect on a 1-in-200 year.")
+    elif is_clear:
         message = N_("{cost}, and makes a 1-in-200 year {amount} better.")
         message = message if gain > 0 else N_("{cost}, and makes a 1-in-200 year {amount} worse.")
     yield _(message, cost=cost, amount=_.amount(abs(gain), 2))
-    if is_felt and gain > 0:
+    if is_clear and gain > 0:
         return
     # The figures do not speak for it by themselves, so say what does.
     if decision.otherwise == "misses_limit":
