@@ -30,7 +30,8 @@ class Executor(Protocol):
     """Does jobs. The flow's makes a Prefect task of each, and `InProcess` does them itself."""
 
     @property
-    def progress(self) -> Progress: ...
+    def progress(self) -> Progress:
+        """What a job calls to say how far it has got."""
 
     def one(self, job: Job[R]) -> R:
         """Do a job in this process, and again if it failed only because a server was away."""

@@ -13,7 +13,7 @@ Progress = Callable[[str, int, int], None]
 
 
 def silent(step: str, done: int, total: int) -> None:
-    return None
+    """Report no progress."""
 
 
 def remark(text: str) -> None:

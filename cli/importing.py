@@ -16,6 +16,8 @@ from cedent.errors import InputError
 
 
 class DateOrder(StrEnum):
+    """Whether the day or the month comes first in a file's dates."""
+
     dmy = "dmy"
     mdy = "mdy"
 

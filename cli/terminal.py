@@ -26,6 +26,7 @@ def printable(text: str) -> str:
 
 
 def out() -> Console:
+    """Return the console of standard output, where the results go."""
     return _console(stderr=False)
 
 
@@ -43,6 +44,7 @@ def print_json(text: str) -> None:
 
 
 def tell(text: str, style: str | None = None) -> None:
+    """Print to standard error, which keeps warnings and progress out of piped results."""
     say(text, style, stderr=True)
 
 

@@ -35,6 +35,7 @@ def look_up_last_run(plan: Plan) -> tuple[Run | None, dict[str, Estimates]]:
 
 @with_server
 def find_damage(plan: Plan, run: Run) -> str | None:
+    """Say what is damaged in a stored run. None if it is whole."""
     return Archive(plan).damage(run)
 
 
@@ -46,6 +47,7 @@ def compare_with_last_run(plan: Plan, last: Run, new: comparison.Side) -> Compar
 
 @with_server
 def look_up_earlier_forecast(plan: Plan, model: Model) -> EarlierRun | None:
+    """Find an earlier run whose plan year has claims by now, and score its forecast."""
     return earlier_run(Archive(plan), model)
 
 

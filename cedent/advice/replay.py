@@ -26,6 +26,7 @@ class Burning(NamedTuple):
 
     @property
     def cost(self) -> float:
+        """What it would have paid in an average year, as its years count by their volume."""
         return burning_cost(self.paid, self.volume)
 
 

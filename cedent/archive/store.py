@@ -161,6 +161,7 @@ class Archive:
         return [Run(**row) for row in self._read(self._runs)]
 
     def latest(self) -> Run | None:
+        """Return the plan's newest run, if it has one."""
         return next(iter(self.runs()), None)
 
     def find(self, name: str) -> Run:

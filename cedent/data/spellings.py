@@ -62,6 +62,7 @@ _TIME = re.compile(TIME_OF_DAY, re.IGNORECASE)
 
 
 def is_missing(text: str) -> bool:
+    """Say whether a cell's text is one of the words that stand for no value."""
     return text.casefold() in _MISSING
 
 

@@ -64,4 +64,5 @@ class Tables:
 
     @property
     def claim_count(self) -> int:
+        """The number of claims, with those that a row of summarised claims stands for."""
         return int(self.claims["count"].sum())

@@ -50,6 +50,7 @@ def column_number(letters: str) -> int:
 
 
 def cell_name(row: int, column: int) -> str:
+    """Name a cell as a spreadsheet does: row 0 and column 1 is "B1"."""
     return str(xlrd.cellname(row, column))
 
 

@@ -64,10 +64,12 @@ class Reply:
 
     @property
     def accepts(self) -> bool:
+        """Whether the server has taken what it was sent."""
         return 200 <= self.code < 300
 
     @property
     def defers(self) -> bool:
+        """Whether the server refuses only for now, so that another try may succeed."""
         return 400 <= self.code < 500
 
     def __str__(self) -> str:

@@ -22,6 +22,7 @@ class AimKind(NamedTuple):
 
     @property
     def is_measured(self) -> bool:
+        """Whether this kind of target also takes a measure of risk."""
         return self.key in MEASURED_KINDS
 
 

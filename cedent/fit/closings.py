@@ -38,6 +38,7 @@ class Closings(NamedTuple):
 
     @property
     def last_year(self) -> int:
+        """The calendar year of the last closing."""
         return (self.ends[-1] - 2 * GRACE).year
 
 

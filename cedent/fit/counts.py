@@ -42,6 +42,7 @@ class TrendTest:
 
     @property
     def significant(self) -> bool:
+        """Whether the trend is more than chance explains."""
         return self.p_value < SIGNIFICANCE
 
 

@@ -86,10 +86,12 @@ class PerilExperience:
 
     @property
     def key(self) -> str:
+        """Where its keys stand in the plan, such as "lines.Property.perils.fire"."""
         return peril_key(self.line, self.name)
 
     @property
     def label(self) -> str:
+        """The peril as a plan or a warning writes it, such as "Property.fire"."""
         return peril_label(self.line, self.name)
 
     @property

@@ -39,6 +39,7 @@ class Model:
     _joined: dict[tuple[PerilModel, ...], list[Peril]] = field(default_factory=dict, repr=False)
 
     def of_line(self, name: str) -> list[PerilModel]:
+        """Return the models of a line's perils."""
         return self._by_line[name]
 
     def portable(self) -> "Model":

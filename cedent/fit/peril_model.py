@@ -79,6 +79,7 @@ class PerilModel:
 
     @property
     def discount(self) -> float:
+        """The present value of a claim of 1 in its line."""
         return self.experience.line_plan.discount
 
     @property

@@ -43,10 +43,12 @@ class ClaimRate:
 
     @property
     def mean(self) -> float:
+        """The expected number of claims in the plan year."""
         return float(self.weights @ self.means)
 
     @property
     def level_variance(self) -> float:
+        """The relative variance of the unknown level, without the year's own fluctuation."""
         return self._pooled(self.level_variances)
 
     def _pooled(self, variances: Floats) -> float:

@@ -28,6 +28,7 @@ class Limits:
 
     @property
     def largest(self) -> float:
+        """The highest policy limit; infinite if some policies have none."""
         return float(self.amounts[-1])
 
     def applied(self, severity: Severity, discount: float = 1.0) -> Severity:

@@ -35,15 +35,19 @@ class Outcome(Loss, Protocol):
     """What a programme costs, and the loss that it leaves. `Net` is the exact kind."""
 
     @property
-    def price(self) -> float: ...
+    def price(self) -> float:
+        """What the reinsurers are expected to keep."""
 
     @property
-    def ceded_premium(self) -> float: ...
+    def ceded_premium(self) -> float:
+        """The premiums paid to them, before commission."""
 
     @property
-    def scr(self) -> float: ...
+    def scr(self) -> float:
+        """The solvency capital requirement of the first year."""
 
-    def chance_of_loss_above(self, amount: float) -> float: ...
+    def chance_of_loss_above(self, amount: float) -> float:
+        """Return the chance of a year with a net claim or event above this amount."""
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,8 @@ class Losses(Protocol):
     def loss(self, slices: Slices, x: Floats, level: float) -> Loss:
         """Return the net annual loss, whose quantiles are read up to this level."""
 
-    def tangents(self, slices: Slices, x: Floats, risks: Sequence[Risk]) -> list[Tangent]: ...
+    def tangents(self, slices: Slices, x: Floats, risks: Sequence[Risk]) -> list[Tangent]:
+        """Return for each risk a linear bound from below, which touches it at these slices."""
 
 
 class ModelledLosses:

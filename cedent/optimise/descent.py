@@ -53,6 +53,7 @@ class Found(NamedTuple):
 
     @property
     def rank(self) -> tuple[float, float]:
+        """Its place among choices: first by how far it misses the limits, then by the goal."""
         return self.missed, float(self.figures[0])
 
 
@@ -67,7 +68,8 @@ class Options(Protocol):
     """What can be chosen: the treaties on offer, or the covers with quotes."""
 
     @property
-    def options(self) -> Sequence[Option]: ...
+    def options(self) -> Sequence[Option]:
+        """The treaties, in the order of a choice's terms."""
 
     def is_possible(self, choice: Choice) -> bool:
         """Say whether terms that several moves have changed still make a programme."""

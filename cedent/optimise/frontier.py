@@ -29,6 +29,7 @@ class Frontier:
         self._precision = 100 * optimiser.tolerance
 
     def at(self, w: float) -> Optima:
+        """Return the optimum at which a unit of variance is worth w."""
         return self.optimiser.solve(floats([w]))
 
     @cached_property

@@ -64,6 +64,7 @@ class Option(ABC):
         return NOT_BOUGHT
 
     def is_bought(self, terms: Terms) -> bool:
+        """Say whether these terms buy any of the treaty."""
         return terms.retention < math.inf
 
     def paperwork(self, terms: Terms, choice: Choice) -> int:

@@ -119,6 +119,7 @@ class SlicedOptimum:
 
     @cached_property
     def first_stand_in(self) -> Solution:
+        """The optimum with a tail mean in place of each quantile, which makes it convex."""
         return self._stand_in(_WIDENINGS[0])
 
     @cached_property

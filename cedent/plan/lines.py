@@ -147,6 +147,7 @@ class PerilPlan(StatedLosses):
 
     @property
     def has_table(self) -> bool:
+        """Whether its events come from a catastrophe model's table."""
         return isinstance(self.severity, ModelTable)
 
     @property
@@ -271,6 +272,7 @@ class LinePlan(PerilPlan):
 
     @property
     def all_perils(self) -> dict[str, PerilPlan]:
+        """Its perils by name. A line that lists none is its own only peril."""
         return self.perils or {ONLY_PERIL: self}
 
     @property
@@ -280,6 +282,7 @@ class LinePlan(PerilPlan):
 
     @property
     def proportional(self) -> QuotaShareOffer | None:
+        """The surplus or the quota share on offer, if there is one."""
         return self.surplus or self.quota_share
 
     def fits_curve(self, peril: PerilPlan) -> bool:

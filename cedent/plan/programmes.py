@@ -32,6 +32,7 @@ _USUAL_RATIOS = 10  # no loss ratio in a treaty is higher: such a figure is a pe
 
 
 def programme_name(key: str) -> str:
+    """Name a programme for a reader, as "In force" for in_force."""
     return _NAMES.get(key, key)
 
 
@@ -224,6 +225,7 @@ class ProgrammePlan(Section):
         return self.model_copy(update={"panel": self.panel or {}})
 
     def terms(self, line: str) -> LineTermsPlan:
+        """Return a line's treaties. A line that is not listed has none."""
         return self.lines.get(line, NO_COVER)
 
     @model_validator(mode="after")

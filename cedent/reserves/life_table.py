@@ -19,6 +19,7 @@ class LifeTable:
 
     @property
     def last_age(self) -> int:
+        """The greatest age for which the table has a rate."""
         return self.first_age + len(self.rates) - 1
 
     @cached_property

@@ -164,6 +164,7 @@ def catastrophes(model: Model, lines: Collection[str]) -> Iterator[Table]:
 
 
 def name_of(peril: PerilModel) -> str:
+    """Name a model's peril as the report does."""
     return peril_name(peril.experience.line, peril.experience.name)
 
 

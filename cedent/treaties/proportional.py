@@ -98,6 +98,7 @@ class Cession:
 
     @property
     def is_surplus(self) -> bool:
+        """Whether it cedes by sum insured, and not the same share of every risk."""
         return math.isfinite(self._line)
 
     @property
