@@ -220,3 +220,16 @@ def _with_sizes(
         )
     assumed.append(f"{note} If the file has that number, give --map risks=HEADER.")
     return rows.assign(risks=(rows.sum_insured / middle).clip(lower=1.0) * (rows.sum_insured > 0))
+
+
+def has_placeholders(rows: pd.DataFrame) -> bool:
+    """Say whether a year's bands look imported from premiums alone: all have one low premium rate.
+
+    The table has no mark for that. A true flat tariff of that size passes too, which errs safely.
+    """
+    paying = rows[rows.premium > 0]
+    if len(paying) < 2 or (rows.contract_id != "").any():
+        return False
+    factors = paying.sum_insured / paying.premium
+    least = factors.min(skipna=False)
+    return bool(factors.max() - least < 1e-9 * least and least * 1.001 > _LEAST_SUM_PER_PREMIUM)

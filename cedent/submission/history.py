@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cedent.aggregate.simulated_loss import annual_loss
+from cedent.data.risk_profiles import has_placeholders
 from cedent.fit.events import sum_events
 from cedent.fit.experience import claims_by_peril
 from cedent.fit.exposure import price_index
@@ -123,6 +124,10 @@ def profiles(model: Model, lines: Collection[str]) -> Iterator[Table]:
         band = pd.Series(edges.searchsorted(size), rows.index).where(size > 0, len(edges))
         sums = rows.assign(risks=risks if by_sum else rows.risks).groupby(band)
         found = sums[["risks", "sum_insured", "premium"]].sum(min_count=1)
+        note = ""
+        if has_placeholders(rows):
+            found = found.assign(risks=np.nan, sum_insured=np.nan)
+            note = "The numbers of risks and their total sums insured are not given."
         ends = [
             [*np.append(0.0, edges)[i : i + 2]] if i < len(edges) else ["not stated", None]
             for i in found.index
@@ -135,7 +140,7 @@ def profiles(model: Model, lines: Collection[str]) -> Iterator[Table]:
         columns += [("Sum insured", "money"), ("Premium", "money")]
         title = f"{line} in {rows.year.max()}, by {'sum insured' if by_sum else 'policy limit'}"
         figures = [[*a, *b] for a, b in zip(ends, _rows(found), strict=True)]
-        yield Table(title, columns, figures).filled()
+        yield Table(title, columns, figures, note).filled()
 
 
 def catastrophes(model: Model, lines: Collection[str]) -> Iterator[Table]:

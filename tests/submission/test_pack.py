@@ -14,6 +14,7 @@ from support import plan_of
 from cedent import Renewal
 from cedent.errors import PlanError
 from cedent.plan.quote_sheet import ANSWERED
+from cedent.submission import history
 from cedent.submission.pack import submission
 
 LINE = "=Fire<b>"
@@ -177,3 +178,17 @@ def test_a_recommended_tower_goes_out_with_a_lower_and_a_higher_priority():
 def test_with_nothing_to_buy_there_is_nothing_to_ask():
     with pytest.raises(PlanError, match="no treaty to be quoted"):
         submission(Renewal(plan_of(STATED))._model)
+
+
+@pytest.mark.parametrize(
+    ("more", "columns"),
+    [({}, []), ({"Risks": [90, 2], "Total sum insured": [9e6, 4e6]}, ["Risks", "Sum insured"])],
+)
+@pytest.mark.filterwarnings("ignore:The DataFrame of portfolio")
+def test_sums_that_an_import_made_up_do_not_go_to_the_market(more, columns):
+    bands = {"line": "a", "year": 2026, "From": [0, 1e6], "To": [1e6, 7e6], "Premium": [9e3, 1e3]}
+    plan = plan_of("year = 2026\ntarget.budget = 2e5\n" + STATED + "xl.loading = 0.3")
+    renewal = Renewal(plan, portfolio=pd.DataFrame(bands | more))
+    (profile,) = history.profiles(renewal._model, ["a"])
+    assert [name for name, _ in profile.columns] == ["Above", "Up to", *columns, "Premium"]
+    assert [row[-1] for row in profile.rows] == [9e3, 1e3] and bool(profile.note) != bool(more)
