@@ -23,7 +23,7 @@ from cedent import Renewal
 from cedent.starters.folders import write_demo
 
 CHANGES = 9  # of each kind
-COMMANDS, ROUNDS = ("solve", "run"), 3
+COMMANDS = {"solve": 7, "run": 3}  # how often each is timed
 _STEP = 50_000  # between the priorities that are tried, so that none was evaluated before
 
 
@@ -97,9 +97,9 @@ def changed_programmes(folder: Path) -> None:
 
 def whole_commands(installations: dict[str, Installation]) -> None:
     print_header("command", "installation", "time", "processor time", "peak memory")
-    for command in COMMANDS:
+    for command, count in COMMANDS.items():
         # In turn, so that whatever else the machine does falls on both alike.
-        rounds = [[x.timed(command) for x in installations.values()] for _ in range(ROUNDS)]
+        rounds = [[x.timed(command) for x in installations.values()] for _ in range(count)]
         for name, usages in zip(installations, zip(*rounds, strict=True), strict=True):
             seconds, processor, memory = map(median, zip(*usages, strict=True))
             figures = f"{seconds:.1f} s", f"{processor:.1f} s", f"{memory:.2f} GB"

@@ -147,7 +147,7 @@ def _of_event_tables(models: Sequence[PerilModel]) -> tuple[Floats, Floats]:
     members = [Events(*row)._replace(rate=rate).among(rate > 0) for row in columns]
     whole = Events(members[0].rate, *(floats(sum(x[i] for x in members)) for i in (1, 2, 3)))
     batches = [
-        (rates, floats([x.among(event).exceeded(chances) for x in members]))
+        (rates, floats([x.exceeded(event, chances) for x in members]))
         for event, chances, rates in quantiles(whole, _MOST_POINTS)
     ]
     rates, losses = (np.hstack(x) for x in zip(*batches, strict=True))

@@ -5,12 +5,11 @@ quantiles, and the more an event matters, the more it gets. Those amounts are co
 """
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv
 
+from cedent.losses.beta_quantiles import beta_quantiles
 from cedent.losses.discrete import Discrete
 from cedent.losses.events import cell_means, like_events
 from cedent.losses.piecewise import PiecewisePareto
@@ -50,24 +49,15 @@ class Events(NamedTuple):
         widest = np.sqrt(_WIDEST * self.mean * (self.largest - self.mean))
         return self._replace(sd=np.where(self.is_too_wide, widest, self.sd))
 
-    def exceeded(self, chances: Floats) -> Floats:
-        """Return the loss that each event exceeds with its chance."""
-        losses, spread = self.mean.copy(), self.sd > 0
-        _, mean, sd, largest = self.among(spread)
+    def exceeded(self, event: Ints, chances: Floats) -> Floats:
+        """Return for each numbered event the loss that it exceeds with its chance."""
+        losses, spread = self.mean[event], self.sd[event] > 0
+        distinct, which = np.unique(event[spread], return_inverse=True)
+        _, mean, sd, largest = self.among(distinct)
         share, total = mean / largest, mean * (largest - mean) / sd**2 - 1
-        level = 1 - chances[spread]
-        losses[spread] = largest * _beta_quantiles(share * total, (1 - share) * total, level)
+        ratios = beta_quantiles(share * total, (1 - share) * total, which, 1 - chances[spread])
+        losses[spread] = largest[which] * ratios
         return losses
-
-
-def _beta_quantiles(a: Floats, b: Floats, level: Floats) -> Floats:
-    """Invert beta distributions. That is slow and needs no lock, so a second thread takes half."""
-    found = np.empty(len(level))
-    with ThreadPoolExecutor(1) as pool:
-        odd = pool.submit(betaincinv, a[1::2], b[1::2], level[1::2])
-        found[::2] = betaincinv(a[::2], b[::2], level[::2])
-        found[1::2] = odd.result()
-    return found
 
 
 def quantiles(events: Events, most: int = _MOST) -> Iterator[tuple[Ints, Floats, Floats]]:
@@ -108,7 +98,7 @@ def _of_means(events: Events) -> Severity:
 
 def _of_betas(events: Events) -> Severity:
     mean = float(np.average(events.mean, weights=events.rate))
-    batches = [(events.among(i).exceeded(chance), rate) for i, chance, rate in quantiles(events)]
+    batches = [(events.exceeded(i, chance), rate) for i, chance, rate in quantiles(events)]
     top = max(float(losses.max()) for losses, _ in batches)
 
     def survival(knots: Floats) -> Floats:
