@@ -18,7 +18,6 @@ from cedent.data.extraction import NO_FRAMES, Frames, extract, require_claims
 from cedent.data.quote_sheets import with_quote_sheets
 from cedent.data.tables import Tables
 from cedent.errors import Notice, PlanError
-from cedent.evaluation.evaluator import Evaluator
 from cedent.execution import Executor, InProcess, job
 from cedent.fit.estimates import Estimates
 from cedent.fit.experience import Experience, PerilExperience, gather
@@ -127,15 +126,10 @@ def fit_model(
     return executor.one(job("Joining the models", model_of, plan, experience, perils))
 
 
-def calculate(
-    model: Model, executor: Executor, full: bool, evaluator: Evaluator | None = None
-) -> Results:
-    """Calculate a fitted model's results. `full` adds the bootstrap, back-test and stresses.
-
-    An `evaluator` of the model's plan and account keeps the work for the caller's later questions.
-    """
+def calculate(model: Model, executor: Executor, full: bool) -> Results:
+    """Calculate a fitted model's results. `full` adds the bootstrap, back-test and stresses."""
     advice = executor.one(
-        job("Optimising the programmes", optimise, model, full, executor.progress, evaluator)
+        job("Optimising the programmes", optimise, model, full, executor.progress)
     )
     granted = executor.one(job("Estimating refunds", refunds, model, executor.progress))
     robustness = _robustness(model, advice, executor) if full else Robustness()
@@ -220,12 +214,10 @@ def model_of(plan: Plan, experience: Experience, perils: Sequence[PerilModel]) -
     return Model(plan, experience, tuple(perils), reserves, capital_of(plan, reserves))
 
 
-def optimise(
-    model: Model, full: bool = True, progress: Progress = silent, evaluator: Evaluator | None = None
-) -> Advice:
+def optimise(model: Model, full: bool = True, progress: Progress = silent) -> Advice:
     """Find and evaluate the programmes. `full` adds the capital at risk to the frontier."""
     progress("Optimising the programmes", 0, 0)
-    return advise(model, full, progress, evaluator)
+    return advise(model, full, progress)
 
 
 def refunds(model: Model, progress: Progress = silent) -> Refunds:

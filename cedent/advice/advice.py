@@ -69,20 +69,12 @@ class Advice:
     aim = formerly("baseline")
 
 
-def advise(
-    model: Model,
-    full: bool = False,
-    progress: Progress = silent,
-    evaluator: Evaluator | None = None,
-) -> Advice:
-    """Find and evaluate all programmes. `full` adds the frontier's tail and the alternatives.
-
-    An `evaluator` of the model's plan and account keeps the work for the caller's later questions.
-    """
+def advise(model: Model, full: bool = False, progress: Progress = silent) -> Advice:
+    """Find and evaluate all programmes. `full` adds the frontier's tail and the alternatives."""
     plan, account, advice = model.plan, model.account, Advice()
     if not plan.lines:
         return advice
-    evaluator, market = evaluator or Evaluator(plan, account), market_of(plan, account)
+    evaluator, market = Evaluator(plan, account), market_of(plan, account)
     given, frontiers = _given(evaluator), Frontiers(evaluator, market, progress)
     if any(programme.net.exact is None for programme in given.values()):
         evaluator.years.draw_ahead()
@@ -146,6 +138,7 @@ def advise(
         )
         weighing = Weighing(chosen, objective, frontiers, dearest, describe)
     advice.board = describe_board(model, placeable, advice.programmes, weighing)
+    evaluator.forget_years()  # the search's caches refer to each other, and so outlive this call
     return advice
 
 

@@ -33,7 +33,9 @@ from cedent.solvency.cessions import Ceded
 from cedent.solvency.formula import Formula
 from cedent.treaties.contract import Contract, stop_loss_contract
 
-_MOST_KEPT_BYTES = 500_000_000  # of the simulated years that are kept for reuse
+# Of the simulated years that are kept for reuse: in all, and for each year of each line. The
+# second is room for about ten variants of a line.
+_MOST_KEPT_BYTES, _KEPT_BYTES_PER_YEAR = 500_000_000, 300
 # Of the lines that are kept with their treaties. A peril's distributions under a treaty take about
 # so many bytes, and so many more for each event if it lists them.
 _MOST_GROUP_BYTES, _PERIL_BYTES, _EVENT_BYTES = 1_000_000_000, 20_000, 50
@@ -90,8 +92,10 @@ class Evaluator:
         self._setting = Setting(account, self.prices, simulated, loading_factor, bool(scenarios))
         self._groups = LRUCache[tuple[str, ...], list[NetLine]](_MOST_GROUP_BYTES, _group_bytes)
         self._sums = LRUCache[tuple[tuple[NetLine, ...], tuple[Net, ...]], Net](_KEPT_SUMS)
-        kept = LRUCache[Hashable, PackedYears](_MOST_KEPT_BYTES, _bytes_of)
-        self._simulated = cached(kept)(
+        room = min(_MOST_KEPT_BYTES, _KEPT_BYTES_PER_YEAR * simulated.years * len(account.lines))
+        # The largest still fit, as they are needed most.
+        self._kept = LRUCache[Hashable, PackedYears](room, lambda x: min(x.nbytes, room))
+        self._simulated = cached(self._kept)(
             lambda group, watch_all=False: PackedYears(group.years(simulated, watch_all))
         )
 
@@ -110,6 +114,10 @@ class Evaluator:
     def formula(self) -> Formula:
         """The standard formula, for a plan with a section on solvency."""
         return Formula(self.plan, self.account)
+
+    def forget_years(self) -> None:
+        """Free the net years that are kept for reuse. They are worked out again if needed."""
+        self._kept.clear()
 
     def for_choosing(self) -> "Evaluator":
         """Return one with fewer and other simulated years than those that are reported."""
@@ -139,6 +147,8 @@ class Evaluator:
         blocks = self.account.joined_lines(ties) if ties else self.blocks
         parts = tuple(self.together([found[x.name] for x in block]) for block in blocks)
         whole = self._added_up(lines, parts if len(parts) > 1 else ())
+        if whole is lines[0].net and whole.exact is None:
+            whole = replace(whole)  # or the line, which is kept, would hold on to its years
         placed = _in_stated_order(terms.layers, lines)
         contracts = {treaty: x for line in lines for treaty, x in line.contracts.items()}
         contracts |= {x.treaty: x.contract for x in placed}
@@ -242,11 +252,6 @@ class Evaluator:
                     )
                 contracts[stop_loss] = contract
         return NetLine(covered, net, stop_loss, contracts)
-
-
-def _bytes_of(years: PackedYears) -> int:
-    """Return the size of a group's years. The largest still fit, as they are needed most."""
-    return min(years.nbytes, _MOST_KEPT_BYTES)
 
 
 def _group_bytes(lines: Sequence[NetLine]) -> int:
