@@ -1,9 +1,9 @@
 """Why each treaty changes: the recommendation is set against itself with that one undone."""
 
+import math
 from collections.abc import Mapping
 from typing import Literal
 
-from cedent.aggregate.simulated_loss import quantile_gap_error
 from cedent.errors import InputError
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.evaluation.net import SOLVENCY_LEVEL, Net
@@ -43,7 +43,7 @@ def with_effects(
         return decision.updated(
             extra_price=best.net.price - other.price,
             gain_in_200=_bad_year(other) - _bad_year(best.net),
-            gain_error=quantile_gap_error(other.loss, best.net.loss, SOLVENCY_LEVEL),
+            gain_error=_error_of_gap(other, best.net),
             is_steadier=best.net.variance < other.variance,
             otherwise=_missed(objective, other) or ("not_on_offer" if is_barred else None),
         )
@@ -53,6 +53,16 @@ def with_effects(
 
 def _bad_year(net: Net) -> float:
     return net.fixed_cost + net.value_at_risk(SOLVENCY_LEVEL)
+
+
+def _error_of_gap(first: Net, second: Net) -> float:
+    """Return the standard error of the difference of two 1-in-200 losses.
+
+    They count as independent, although they have the same years. So far out, each hangs on a few
+    years, and a small treaty changes which: paired batches understate that error severalfold.
+    """
+    errors = (x.loss.quantile_estimate(SOLVENCY_LEVEL).standard_error for x in (first, second))
+    return math.hypot(*errors)
 
 
 def _missed(objective: Objective, net: Net) -> Literal["misses_target", "misses_limit"] | None:

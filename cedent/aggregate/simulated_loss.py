@@ -47,17 +47,7 @@ class SimulatedLoss:
     def _estimate(
         self, of_years: Callable[[Floats], Floats], exact: Callable[[Distribution], float]
     ) -> Estimate:
-        """Estimate a figure, with the standard error that its batches show."""
-        value, parts = self._in_batches(of_years, exact)
-        return Estimate(value, _standard_error(parts))
-
-    def _in_batches(
-        self, of_years: Callable[[Floats], Floats], exact: Callable[[Distribution], float]
-    ) -> tuple[float, Floats]:
-        """Return a figure, and what varies of it in each batch.
-
-        The control is used only if that then varies less.
-        """
+        """Estimate a figure with the control or without, whichever varies less between batches."""
 
         def batches(years: Floats) -> Floats:
             return of_years(years[: len(years) // _BATCHES * _BATCHES].reshape(_BATCHES, -1))
@@ -67,7 +57,7 @@ class SimulatedLoss:
             gaps = parts - batches(self.control.years)
             if gaps.std() < parts.std():
                 value, parts = value + known - float(of_years(self.control.years)), gaps
-        return value, parts
+        return Estimate(value, float(parts.std(ddof=1)) / math.sqrt(_BATCHES))
 
     @cached_property
     def variance_estimate(self) -> Estimate:
@@ -167,10 +157,10 @@ class TableLoss(SimulatedLoss):
     def longest_period(self) -> float:
         return len(self.years)
 
-    def _in_batches(
+    def _estimate(
         self, of_years: Callable[[Floats], Floats], exact: Callable[[Distribution], float]
-    ) -> tuple[float, Floats]:
-        return float(of_years(self.years)), np.zeros(_BATCHES)
+    ) -> Estimate:
+        return Estimate(float(of_years(self.years)), 0.0)
 
 
 def annual_loss(book: Book, tolerance: float = TOLERANCE) -> Distribution:
@@ -180,24 +170,6 @@ def annual_loss(book: Book, tolerance: float = TOLERANCE) -> Distribution:
         if len(perils) == 1 and (years := perils[0].table_years):
             return TableLoss(years.sums(perils[0].by_event.losses), book.mean)
     return AnnualLoss(book, tolerance)
-
-
-def quantile_gap_error(first: Distribution, second: Distribution, level: float) -> float:
-    """Return the standard error of the difference between two losses' quantiles.
-
-    Those that are simulated must have the same years, in which their errors partly cancel.
-    """
-
-    def batches(loss: Distribution) -> Floats:
-        if not isinstance(loss, SimulatedLoss):
-            return np.zeros(_BATCHES)
-        return loss._in_batches(lambda x: _quantile(x, level), lambda x: x.value_at_risk(level))[1]
-
-    return _standard_error(batches(first) - batches(second))
-
-
-def _standard_error(batches: Floats) -> float:
-    return float(batches.std(ddof=1)) / math.sqrt(_BATCHES)
 
 
 def _quantile(years: Floats, level: float) -> Floats:

@@ -6,7 +6,11 @@ import pytest
 from scipy import stats
 from support import QUICK, REFERENCE, plan_of, schmitter, solved, weighed
 
-from cedent import Renewal
+from cedent import Renewal, stages
+from cedent.advice.decisions import with_effects
+from cedent.evaluation.evaluator import Evaluator
+from cedent.optimise.objective import Objective
+from cedent.results.board import Decision
 
 
 def test_the_years_and_the_combined_ratio_by_hand():
@@ -155,3 +159,31 @@ def test_no_choice_cedes_everything_and_none_is_made_up():
     assert schmitter().board.choices is None
     assert schmitter(full=True).board.choices["safer"].programme.mean > 0
     assert list(schmitter("target.budget=0", full=True).board.choices) == ["safer"]
+
+
+NOISY = """
+analysis.simulated_years = 10_000
+[lines.large]
+frequency.mean = 10
+severity = { kind = "pareto", threshold = 100, alpha = 1.3 }
+max_loss = 20_000
+[lines.small]
+frequency.mean = 2
+severity = { kind = "pareto", threshold = 100, alpha = 1.5 }
+max_loss = 5000
+[programmes.p.lines]
+large.layers = [{ priority = 300, limit = 2000, reinstatements = [1.0], aggregate_deductible = 2000, loading = 0.3 }]
+small.layers = [{ priority = 500, limit = 4500, loading = 0.3 }]
+"""
+
+
+def test_the_error_of_a_small_treatys_effect_is_no_less_than_its_spread_over_seeds():
+    found = []
+    for seed in range(40):
+        model = stages.fit(plan_of(f"seed = {seed}\n{NOISY}"), None)
+        evaluator = Evaluator(model.plan, model.account)
+        new = Decision(kind="layers", line="small", peril=None, change="new")
+        best = evaluator.programme(model.plan.programmes["p"])
+        found += with_effects([new], best, evaluator, Objective("cheapest"))
+    spread = np.std([x.gain_in_200 for x in found])
+    assert 0.75 * spread < np.mean([x.gain_error for x in found]) < 3 * spread

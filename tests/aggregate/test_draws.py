@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from cedent.aggregate import simulation
-from cedent.aggregate.simulated_loss import SimulatedLoss, quantile_gap_error
 from cedent.aggregate.simulation import Guide, KeptDraws, SimulatedClaims
 from cedent.evaluation.years import NetYears, PackedYears
 from cedent.losses.book import Book, Peril, Shock
@@ -119,14 +118,3 @@ def test_years_that_nearly_all_differ_are_packed_too():
     ]
     found = packed.claims, packed.loss, packed.sums["share"]
     assert np.array_equal(found, (before + share, before, share))
-
-
-def test_the_error_of_a_gap_between_quantiles_is_its_spread_over_seeds():
-    gaps, errors = [], []
-    for seed in range(150):
-        shared, own = np.random.default_rng(seed).exponential(size=(2, 20_000))
-        first, second = (SimulatedLoss(x, 1.0) for x in (shared, shared + 0.3 * own))
-        gaps.append(first.value_at_risk(0.99) - second.value_at_risk(0.99))
-        errors.append(quantile_gap_error(first, second, 0.99))
-    assert np.mean(errors) == pytest.approx(np.std(gaps), rel=0.2)
-    assert np.mean(errors) < first.quantile_estimate(0.99).standard_error
