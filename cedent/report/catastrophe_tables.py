@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from cedent.plan.programmes import programme_name
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import Table
+from cedent.report.wording import peril_names
 from cedent.results.catastrophes import CatastropheResult
 from cedent.results.models import PerilResult, TableResult
 from cedent.results.results import Results
@@ -12,9 +13,10 @@ from cedent.results.results import Results
 _FEWEST_TAIL_YEARS = 20
 
 
-def title(found: CatastropheResult) -> str:
+def title(found: CatastropheResult, results: Results) -> str:
     """Name the perils that share these events."""
-    *first, last = found.members
+    names = peril_names(results)
+    *first, last = (names.get(x, x) for x in found.members)
     return f"{', '.join(first)} and {last}" if first else last
 
 
@@ -32,7 +34,7 @@ def summary(found: CatastropheResult, formats: Formats) -> str:
     return " ".join(said)
 
 
-def curves(found: CatastropheResult, names: Sequence[str]) -> Table:
+def curves(found: CatastropheResult, results: Results, names: Sequence[str]) -> Table:
     """Tabulate the occurrence and annual exceedance curves of these programmes."""
     columns: list[tuple[str, Kind]] = [("Once in (years)", "count")]
     for what in ("One event", "Year"):
@@ -42,10 +44,12 @@ def curves(found: CatastropheResult, names: Sequence[str]) -> Table:
         for same in zip(*(found.curves[name] for name in names), strict=True)
     ]
     note = "One event is net before any annual limit. A year includes reinstatement premiums."
-    return Table(f"Exceedance curves: {title(found)}", columns, rows, note if names[1:] else "")
+    return Table(
+        f"Exceedance curves: {title(found, results)}", columns, rows, note if names[1:] else ""
+    )
 
 
-def recorded(found: CatastropheResult, most: int | None = None) -> Table:
+def recorded(found: CatastropheResult, results: Results, most: int | None = None) -> Table:
     """Tabulate the largest recorded events, with the return periods that the model gives."""
     columns: list[tuple[str, Kind]] = [("Year", "year"), ("Event", "text")]
     columns += [("Restated loss", "money"), ("Return period in the model", "period")]
@@ -54,13 +58,13 @@ def recorded(found: CatastropheResult, most: int | None = None) -> Table:
         [x.year, x.event_id or None, x.loss, x.return_period or "beyond it", x.observed_period]
         for x in found.recorded[:most]
     ]
-    return Table(f"The largest recorded events: {title(found)}", columns, rows).filled()
+    return Table(f"The largest recorded events: {title(found, results)}", columns, rows).filled()
 
 
 def tables(results: Results) -> Iterator[Table]:
     """Yield the curves and the recorded events of every peril that comes in events."""
     for found in results.catastrophes:
-        yield from (curves(found, list(found.curves)), recorded(found))
+        yield from (curves(found, results, list(found.curves)), recorded(found, results))
 
 
 def _table_words(table: TableResult, formats: Formats) -> str:

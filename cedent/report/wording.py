@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from cedent.plan.lines import ONLY_PERIL
+from cedent.plan.lines import ONLY_PERIL, peril_label
 from cedent.plan.programmes import IN_FORCE
 from cedent.report.caveats import caveats as caveats
 from cedent.report.formats import Formats
@@ -32,6 +32,12 @@ _LEAST_CHANCE = 1e-3  # that is worth a sentence in a summary
 def peril_name(line: str, peril: str | None) -> str:
     """Name a peril as "Property (storm)", or by its line alone if it is the only one."""
     return line if peril in (None, ONLY_PERIL) else f"{line} ({peril})"
+
+
+def peril_names(results: Results) -> dict[str, str]:
+    """Return each peril's name for a reader, by the label that it has in the plan."""
+    perils = ((line, peril) for line, own in results.lines.items() for peril in own.perils)
+    return {peril_label(*x): peril_name(*x) for x in perils}
 
 
 def shared_left_out(results: Results) -> str:

@@ -17,6 +17,9 @@ from cedent.advice.layer_rating import Views
 from cedent.advice.replay import Replay
 from cedent.evaluation.evaluator import Evaluator
 from cedent.plan.load import plan_from
+from cedent.report.board.language import Language
+from cedent.report.board.paper import paper_of
+from cedent.report.catastrophe_tables import title
 from cedent.report.formats import Formats
 from cedent.report.programme_tables import optimum
 
@@ -248,6 +251,10 @@ def test_everything_works_together(tmp_path):
     assert renewal.evaluate(best.terms).tvar_99 == pytest.approx(best.tvar_99)
     retentions = dict(x[:2] for x in optimum(results, Formats.of(renewal.plan, results)).rows)
     assert "buy a stop loss xs" in retentions["crop"]
+    # The board never meets a plan's spelling of a peril.
+    paper = str(paper_of(results, Language.of(renewal.plan, results)))
+    assert "for home (storm) and farm" in paper and "home.storm" not in paper
+    assert "home (storm) and farm" in [title(x, results) for x in results.catastrophes]
 
 
 def from_frames(folder):

@@ -1,9 +1,9 @@
 """The gravest warnings in plain words. The actuary's report has their figures and their mends."""
 
 from cedent.report.board.language import N_, Language
-from cedent.report.board.terms import peril_names
 from cedent.report.caveats import SLIPS, by_gravity
 from cedent.report.programme_tables import main_programmes
+from cedent.report.wording import peril_names
 from cedent.results.results import Results
 
 _MOST_CAVEATS = 4  # besides the slips, which are all shown

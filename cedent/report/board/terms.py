@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
-from cedent.plan.lines import peril_label
 from cedent.report.board.language import N_, Language
 from cedent.report.treaty_wording import by_rank, rank_of
-from cedent.report.wording import peril_name
+from cedent.report.wording import peril_name, peril_names
 from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult
 from cedent.results.results import Results
 from cedent.results.slots import Slot
@@ -22,12 +21,6 @@ _MEANINGS = {
     "reinstatements": N_("A reinstatement restores that cover after it has been used."),
     "stop loss": N_("A stop loss pays the part of a whole year's claims between two amounts."),
 }
-
-
-def peril_names(results: Results) -> dict[str, str]:
-    """Return each peril's name in the paper, by the label that it has in the plan."""
-    perils = ((line, peril) for line, own in results.lines.items() for peril in own.perils)
-    return {peril_label(*x): peril_name(*x) for x in perils}
 
 
 def slot_name(slot: Slot, programmes: Sequence[ProgrammeResult], _: Language) -> str:
@@ -157,7 +150,8 @@ def _placed(layer: LayerResult, _: Language) -> list[str]:
 def _terms(layer: LayerResult, slot: Slot, results: Results, _: Language) -> Iterator[str]:
     has_perils = slot.line is not None and len(results.lines[slot.line].perils) > 1
     if layer.members or (layer.peril and has_perils and slot.peril is None):
-        names = layer.members or [str(layer.peril)]
+        known = peril_names(results)
+        names = [known.get(x, x) for x in layer.members or ()] or [str(layer.peril)]
         yield _("for {perils}", perils=_.listed(names, most=len(names)))
     yield from _placed(layer, _)
     if layer.franchise and layer.franchise > layer.priority:

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from cedent.report.board.columns import board_of, column
 from cedent.report.board.language import N_, Language, Scale
 from cedent.report.board.resolution import bad_year
-from cedent.report.board.terms import peril_names
 from cedent.report.formats import Kind
 from cedent.report.table import Table
-from cedent.report.wording import premium_of
+from cedent.report.wording import peril_names, premium_of
 from cedent.results.results import Results
 from cedent.results.slots import slots_of
 
