@@ -68,6 +68,16 @@ class Notice:
     minor: bool = False  # its effect is too small for the report's first page
 
 
+@dataclass(frozen=True)
+class Question(Notice):
+    """A doubt that only the user can settle. The plan is refused, and `mend` names the key.
+
+    If all may be right as it stands, `confirm` is the entry of the plan's `confirmed` that says so.
+    """
+
+    confirm: str = ""
+
+
 # These say how a sound result is to be read, and cast no doubt on the data or the plan.
 NOTES = frozenset(
     {

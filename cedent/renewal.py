@@ -19,7 +19,7 @@ from cedent.errors import Notice, PlanError
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.execution import Executor
 from cedent.fit.estimates import Estimates
-from cedent.fit.model import describe_lines
+from cedent.fit.review import describe_lines
 from cedent.notebook import summaries
 from cedent.optimise.objective import Objective
 from cedent.optimise.quotes import choose_quotes

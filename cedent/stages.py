@@ -21,8 +21,10 @@ from cedent.errors import Notice, PlanError
 from cedent.execution import Executor, InProcess, job
 from cedent.fit.estimates import Estimates
 from cedent.fit.experience import Experience, PerilExperience, gather
-from cedent.fit.model import Model, describe_lines
+from cedent.fit.model import Model
 from cedent.fit.peril import PerilModel, fit_peril
+from cedent.fit.questions import require_answers
+from cedent.fit.review import describe_lines
 from cedent.plan import Plan
 from cedent.plan.load import PlanSource, as_plan
 from cedent.plan.programmes import IN_FORCE
@@ -211,7 +213,9 @@ def read(plan: Plan, frames: Frames = NO_FRAMES) -> Tables | None:
 def model_of(plan: Plan, experience: Experience, perils: Sequence[PerilModel]) -> Model:
     """Join the fitted perils into a model, and value the life reserves that capital depends on."""
     reserves = value_reserves(plan, experience.tables)
-    return Model(plan, experience, tuple(perils), reserves, capital_of(plan, reserves))
+    model = Model(plan, experience, tuple(perils), reserves, capital_of(plan, reserves))
+    require_answers(plan, [*(x for peril in perils for x in peril.notices), *model.event_notices])
+    return model
 
 
 def optimise(model: Model, full: bool = True, progress: Progress = silent) -> Advice:

@@ -12,7 +12,7 @@ def backtest(plan: PlanPath, as_json: Json = False) -> None:
     from cedent.archive.store import Archive
     from cedent.cli import printing
     from cedent.comparison.outcome import earlier_run
-    from cedent.fit.model import describe_lines
+    from cedent.fit.review import describe_lines
     from cedent.plan import load_plan
     from cedent.report.formats import Formats
     from cedent.results.forecasts import BacktestReport

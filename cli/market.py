@@ -22,7 +22,7 @@ def submission(
     """Write the pack that asks reinsurers for quotes."""
     from cedent import stages
     from cedent.cli import printing
-    from cedent.fit.model import describe_lines
+    from cedent.fit.review import describe_lines
     from cedent.outputs import require_writable, write_whole
     from cedent.plan import load_plan
     from cedent.report.pdf import HOW_TO_GET_PDF

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cedent.data.extraction import no_claims_of
 from cedent.data.tables import Tables
-from cedent.errors import DataError, Notice
+from cedent.errors import DataError, Notice, Question
 from cedent.fit.periods import own_years, plan_years, stale_years, unreported_years
 from cedent.plan import Plan
 from cedent.plan.lines import ONLY_PERIL, LinePlan, PerilPlan, peril_key, peril_label
@@ -117,6 +117,17 @@ class PerilExperience:
     def notice(self, code: str, message: str, mend: str = "") -> Notice:
         """Return a warning about this peril."""
         return Notice(code, f"{self.label}: {message}", mend, self.label)
+
+    def question(self, code: str, message: str, mend: str, confirm: str = "") -> Question:
+        """Return a question about this peril. `confirm` says in a few words what may be right."""
+        entry = confirm and f"{self.label}: {confirm}"
+        return Question(code, f"{self.label}: {message}", mend, self.label, confirm=entry)
+
+    def own(self, notice: Notice) -> Notice:
+        """Return a warning or a question of code that knows no peril, as one about this peril."""
+        if isinstance(notice, Question):
+            return self.question(notice.code, notice.message, notice.mend, notice.confirm)
+        return replace(self.notice(notice.code, notice.message, notice.mend), minor=notice.minor)
 
 
 @dataclass(frozen=True, eq=False)

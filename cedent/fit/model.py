@@ -1,29 +1,22 @@
 """All perils' models, put together as the account that reinsurance is bought for."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from cedent.errors import Notice, about
-from cedent.fit.cautions import cautions
-from cedent.fit.diagnostics import describe
 from cedent.fit.experience import Experience
 from cedent.fit.joined import blend_of_joined, joined_perils
 from cedent.fit.peril import PerilModel
 from cedent.fit.portfolio import premium_income
 from cedent.fit.resampling import resampler
-from cedent.fit.slips import slips
 from cedent.fit.table_cautions import event_cautions, table_cautions
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril, Shock
 from cedent.plan import Plan
-from cedent.plan.lines import peril_label
-from cedent.results.models import LineResult
 from cedent.results.reserves import ReserveResult
-from cedent.words import amount, listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +68,7 @@ class Model:
                     tuple(members[name]),
                     line.discount,
                     premium_income(leading.experience),
-                    expenses or 0.0,
+                    expenses,
                     any(model.large_claims_only for model in models),
                     pattern,
                     tuple((1 + inflation) ** year for year in range(len(pattern))),
@@ -117,6 +110,13 @@ class Model:
         return [tuple(sorted(self._places[x] for x in members)) for members in groups]
 
     @cached_property
+    def event_notices(self) -> list[Notice]:
+        """The warnings and the questions about catastrophe tables, and about events in common."""
+        periods = self.plan.analysis.return_periods
+        of_tables = (x for peril in self.perils for x in table_cautions(peril, periods))
+        return [*of_tables, *event_cautions(self.perils, self.events)]
+
+    @cached_property
     def resamplers(self) -> list[Callable[[np.random.Generator], PerilModel]]:
         """For each peril, a function that draws one bootstrap of its model."""
         return [resampler(peril) for peril in self.perils]
@@ -129,70 +129,3 @@ class Model:
             Shock(tuple(place[member] for member in self.plan.shock_members(shock)), shock.strength)
             for shock in self.plan.shocks
         ]
-
-
-def describe_lines(model: Model) -> tuple[dict[str, LineResult], list[Notice]]:
-    """Return the loss models of all lines as results, and the warnings about them."""
-    results, notices = {}, list(model.experience.notices)
-    for line in model.account.lines:
-        perils = {}
-        for peril in model.of_line(line.name):
-            perils[peril.experience.name] = result = describe(peril.with_history)
-            notices += cautions(peril, result)
-            notices += table_cautions(peril, model.plan.analysis.return_periods)
-        seen = [peril for peril in perils.values() if peril.experienced_loss is not None]
-        results[line.name] = LineResult(
-            discount_factor=line.discount,
-            premium_income=line.income,
-            expected_loss=sum(peril.expected_loss for peril in perils.values()),
-            experienced_loss=sum(p.experienced_loss or 0.0 for p in seen) if seen else None,
-            comparable_loss=sum(p.comparable_loss or 0.0 for p in seen) if seen else None,
-            perils=perils,
-            experienced_before_trend=sum(p.experienced_before_trend or 0.0 for p in seen)
-            if seen
-            else None,
-        )
-    return results, [
-        *notices,
-        *event_cautions(model.perils, model.events),
-        *_account_cautions(model, results),
-        *slips(model.plan, model.account),
-    ]
-
-
-def _account_cautions(model: Model, lines: Mapping[str, LineResult]) -> Iterator[Notice]:
-    plan, perils = model.plan, model.account.book.perils
-    members = sorted({member for shock in model.shocks for member in shock.members})
-    for peril in (perils[i] for i in members if math.isinf(perils[i].frequency.h)):
-        label = peril_label(peril.line, peril.name)
-        yield Notice(
-            "poisson_shock_member",
-            f"{label}: its counts are Poisson, so it takes no part in the shock that names it.",
-            "State frequency = { h = ... } for it.",
-            label,
-        )
-    income, expected = model.account.margin_income, model.account.book.mean
-    # Where a fitted tail alone outweighs the premium, the tail is likelier to be wrong.
-    unseen = sum((x.comparable_loss or 0.0) - (x.experienced_loss or 0.0) for x in lines.values())
-    if income is not None and income < min(expected, expected - unseen):
-        yield Notice(
-            "premium_inadequate",
-            f"The premium income after expenses, {amount(income)}, does not cover the expected "
-            f"loss of {amount(expected)}. Reinsurance cannot mend that.",
-            "Check the premiums and the loss models.",
-        )
-    unstated = [name for name, line in plan.lines.items() if line.expense_ratio is None]
-    unknown = [line.name for line in model.account.lines if line.income is None]
-    if unknown and (plan.expense_ratio is not None or len(unstated) < len(plan.lines)):
-        yield Notice(
-            "no_premium",
-            f"The premium income of {listed(unknown)} is not known, so there is no underwriting "
-            "result, and expense_ratio has no effect.",
-            "State each line's premium, or import it with the portfolio.",
-        )
-    if unstated and plan.expense_ratio is None and model.account.margin_income is not None:
-        yield Notice(
-            "no_expenses",
-            f"The underwriting result counts no expenses for {listed(unstated)}.",
-            "State expense_ratio, for the plan or for each line.",
-        )

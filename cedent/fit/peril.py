@@ -111,9 +111,7 @@ def _from_loss_ratio(known: PerilExperience) -> PerilModel:
 
 def _from_table(known: PerilExperience) -> PerilModel:
     table, frequency, sizes = table_model(known.plan)
-    notices = [
-        replace(known.notice(x.code, x.message, x.mend), minor=x.minor) for x in table.notices
-    ]
+    notices = [known.own(x) for x in table.notices]
     growth, history = stated_growth(known, notices), _history(known, notices)
     return PerilModel(
         known,

@@ -19,7 +19,7 @@ class Line:
     members: tuple[int, ...]  # its perils, by their place in the book
     discount: float = 1.0
     income: float | None = None
-    expense_ratio: float = 0.0
+    expense_ratio: float | None = None
     large_claims_only: bool = False
     # The share of a claim that is paid in each year from the plan year, and the index in it.
     pattern: tuple[float, ...] = ()
@@ -40,10 +40,10 @@ class Account:
 
     @property
     def margin_income(self) -> float | None:
-        """The premium income less expenses; None unless all premiums and claims are known."""
-        if any(line.income is None or line.large_claims_only for line in self.lines):
+        """The premium income less expenses; None unless all of both, and all claims, are known."""
+        if any(None in (x.income, x.expense_ratio) or x.large_claims_only for x in self.lines):
             return None
-        return sum((line.income or 0.0) * (1 - line.expense_ratio) for line in self.lines)
+        return sum((x.income or 0.0) * (1 - (x.expense_ratio or 0.0)) for x in self.lines)
 
     @property
     def income(self) -> float | None:

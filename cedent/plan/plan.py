@@ -97,6 +97,7 @@ class Plan(Section):
     assets: Positive | None = None
     expense_ratio: Share | None = None
     synthetic: bool = False
+    confirmed: list[str] = []  # doubts that the user has looked into, as their questions name them
     seed: Annotated[int, Field(ge=0)] = 1
     data: Data | None = None
     target: Target | None = None

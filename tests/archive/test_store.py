@@ -21,8 +21,8 @@ from cedent.data.database import transaction
 from cedent.errors import DataError, InputError
 from cedent.fit.estimates import Estimates
 from cedent.fit.experience import gather
-from cedent.fit.model import describe_lines
 from cedent.fit.peril import fit_peril
+from cedent.fit.review import describe_lines
 from cedent.report import change_tables
 from cedent.report.formats import Formats
 from cedent.results.results import Results

@@ -14,7 +14,7 @@ from support import QUICK, codes, fitted, pareto_claims, solved_on
 from cedent.advice import uncertainty
 from cedent.errors import DataError, ModelError, PlanError
 from cedent.fit.counts import CountHistory, trend_test
-from cedent.fit.model import describe_lines
+from cedent.fit.review import describe_lines
 from cedent.fit.sample import Sample
 from cedent.fit.sizes import fit_curve
 from cedent.fit.tail import fit_tail, goodness_of_fit

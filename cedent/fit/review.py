@@ -1,0 +1,70 @@
+"""The fitted lines as results, with the warnings about them."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from cedent.errors import Notice, Question
+from cedent.fit.cautions import cautions
+from cedent.fit.diagnostics import describe
+from cedent.fit.model import Model
+from cedent.fit.slips import slips
+from cedent.plan.lines import peril_label
+from cedent.results.models import LineResult
+from cedent.words import amount, listed
+
+
+def describe_lines(model: Model) -> tuple[dict[str, LineResult], list[Notice]]:
+    """Return the loss models of all lines as results, and the warnings about them."""
+    results, notices = {}, list(model.experience.notices)
+    for line in model.account.lines:
+        perils = {}
+        for peril in model.of_line(line.name):
+            perils[peril.experience.name] = result = describe(peril.with_history)
+            notices += cautions(peril, result)
+        seen = [peril for peril in perils.values() if peril.experienced_loss is not None]
+        results[line.name] = LineResult(
+            discount_factor=line.discount,
+            premium_income=line.income,
+            expected_loss=sum(peril.expected_loss for peril in perils.values()),
+            experienced_loss=sum(p.experienced_loss or 0.0 for p in seen) if seen else None,
+            comparable_loss=sum(p.comparable_loss or 0.0 for p in seen) if seen else None,
+            perils=perils,
+            experienced_before_trend=sum(p.experienced_before_trend or 0.0 for p in seen)
+            if seen
+            else None,
+        )
+    notices += [*model.event_notices, *_account_cautions(model, results)]
+    notices += slips(model.plan, model.account)
+    return results, [x for x in notices if not isinstance(x, Question)]
+
+
+def _account_cautions(model: Model, lines: Mapping[str, LineResult]) -> Iterator[Notice]:
+    plan, perils = model.plan, model.account.book.perils
+    members = sorted({member for shock in model.shocks for member in shock.members})
+    for peril in (perils[i] for i in members if math.isinf(perils[i].frequency.h)):
+        label = peril_label(peril.line, peril.name)
+        yield Notice(
+            "poisson_shock_member",
+            f"{label}: its counts are Poisson, so it takes no part in the shock that names it.",
+            "State frequency = { h = ... } for it.",
+            label,
+        )
+    income, expected = model.account.margin_income or model.account.income, model.account.book.mean
+    # Where a fitted tail alone outweighs the premium, the tail is likelier to be wrong.
+    unseen = sum((x.comparable_loss or 0.0) - (x.experienced_loss or 0.0) for x in lines.values())
+    if income is not None and income < min(expected, expected - unseen):
+        yield Notice(
+            "premium_inadequate",
+            f"The premium income after expenses, {amount(income)}, does not cover the expected "
+            f"loss of {amount(expected)}. Reinsurance cannot mend that.",
+            "Check the premiums and the loss models.",
+        )
+    unstated = [name for name, line in plan.lines.items() if line.expense_ratio is None]
+    unknown = [line.name for line in model.account.lines if line.income is None]
+    if unknown and (plan.expense_ratio is not None or len(unstated) < len(plan.lines)):
+        yield Notice(
+            "no_premium",
+            f"The premium income of {listed(unknown)} is not known, so there is no underwriting "
+            "result, and expense_ratio has no effect.",
+            "State each line's premium, or import it with the portfolio.",
+        )
