@@ -14,6 +14,7 @@ from cedent.advice.layer_rating import Views
 from cedent.advice.replay import Replay
 from cedent.archive.fingerprints import fit_key
 from cedent.data.frames import read_frame
+from cedent.data.names import folded
 from cedent.data.tables import Tables
 from cedent.errors import Notice, PlanError
 from cedent.evaluation.evaluator import Evaluator, Programme
@@ -236,9 +237,15 @@ def _rows_needed(plan: Plan, tables: Tables | None) -> list[object]:
     """List all of a plan that decides which rows are read, to see whether any of it has changed."""
     valued = any(reserve.line for reserve in plan.reserves.values())
     needs: list[object] = [plan.data, plan.folder, plan.needs_data, valued, bool(plan.lines)]
+    if tables is not None:
+        # The rows bear the plan's spelling of each line and peril.
+        written = {*tables.claims.line.unique(), *tables.claims.peril.unique()}
+        written |= set(tables.portfolio.line.unique())
+        named = (x for name, line in plan.lines.items() for x in (name, *line.perils))
+        needs += [{x for x in named if folded(x) in map(folded, written)} - written]
     if tables is not None and not tables.claims.single.all():
         # Small claims came in classes, up to an amount that depends on how each line is fitted.
-        needs += [plan.year, {refund.line for refund in plan.refunds.values()}]
+        needs += [plan.year, plan.inflation, {refund.line for refund in plan.refunds.values()}]
         for name, line in plan.lines.items():
             perils = line.all_perils.values()
             needs += [name, line.surplus is None, list(line.perils)]

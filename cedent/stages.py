@@ -17,14 +17,16 @@ from cedent.data.detail import single_claims_from
 from cedent.data.extraction import NO_FRAMES, Frames, extract, require_claims
 from cedent.data.quote_sheets import with_quote_sheets
 from cedent.data.tables import Tables
-from cedent.errors import Notice, PlanError
+from cedent.errors import InputError, Notice, PlanError
 from cedent.execution import Executor, InProcess, job
 from cedent.fit.estimates import Estimates
-from cedent.fit.experience import Experience, PerilExperience, gather
+from cedent.fit.experience import Experience, PerilExperience
+from cedent.fit.gathering import gather
 from cedent.fit.model import Model
-from cedent.fit.peril import PerilModel, fit_peril
-from cedent.fit.questions import require_answers
-from cedent.fit.review import describe_lines
+from cedent.fit.peril import PerilModel
+from cedent.fit.questions import Unfitted, examine, require_answers
+from cedent.fit.review import account_questions, describe_lines
+from cedent.fit.slips import rate_slips
 from cedent.plan import Plan
 from cedent.plan.load import PlanSource, as_plan
 from cedent.plan.programmes import IN_FORCE
@@ -123,7 +125,7 @@ def fit_model(
     for known in experience.perils:
         found = earlier(known)
         name = f"{'Unchanged:' if found else 'Fitting'} {known.label}"
-        jobs.append(job(name, fit_peril, known, found))
+        jobs.append(job(name, examine, known, found))
     perils = executor.each("Fitting the loss models", jobs)
     return executor.one(job("Joining the models", model_of, plan, experience, perils))
 
@@ -210,11 +212,23 @@ def read(plan: Plan, frames: Frames = NO_FRAMES) -> Tables | None:
     return extract(plan, partial(single_claims_from, plan), frames)
 
 
-def model_of(plan: Plan, experience: Experience, perils: Sequence[PerilModel]) -> Model:
-    """Join the fitted perils into a model, and value the life reserves that capital depends on."""
-    reserves = value_reserves(plan, experience.tables)
-    model = Model(plan, experience, tuple(perils), reserves, capital_of(plan, reserves))
-    require_answers(plan, [*(x for peril in perils for x in peril.notices), *model.event_notices])
+def model_of(plan: Plan, experience: Experience, found: Sequence[PerilModel | Unfitted]) -> Model:
+    """Join the fitted perils into a model, and value the life reserves that capital depends on.
+
+    Whatever only the user can know is refused here, all in one message.
+    """
+    notices = [*experience.notices, *(x for peril in found for x in peril.notices)]
+    notices += rate_slips(plan)
+    if errors := [x.error for x in found if isinstance(x, Unfitted)]:
+        require_answers(plan, notices, errors)
+    perils = tuple(x for x in found if isinstance(x, PerilModel))
+    try:
+        reserves = value_reserves(plan, experience.tables)
+        model = Model(plan, experience, perils, reserves, capital_of(plan, reserves))
+        notices += [*model.event_notices, *account_questions(model)]
+    except InputError as error:
+        errors.append(error)
+    require_answers(plan, notices, errors)
     return model
 
 

@@ -6,12 +6,12 @@ from prefect.task_runners import TaskRunner
 
 from cedent import stages
 from cedent.advice import backtest, stress, uncertainty
-from cedent.fit import peril
+from cedent.fit import questions
 from cedent.report.render import render
 from cedent.tasks.running import PrefectExecutor, stage, with_server
 
 read_data = with_server(stages.read, name="read_data")
-fit_peril = stage(peril.fit_peril)
+fit_peril = stage(questions.examine, name="fit_peril")
 build_model = stage(stages.model_of, name="build_model")
 optimise_programmes = stage(stages.optimise, name="optimise_programmes")
 resample = stage(uncertainty.resample)

@@ -88,7 +88,7 @@ def fit_key(known: PerilExperience) -> str:
         *(_plain(part, {}) for part in (plan.fit, plan.frequency, plan.severity, plan.max_loss)),
         *(plan.per_event, known.line_plan.fits_curve(plan), known.line_plan.discount),
         *(known.plan_year, known.years.start, known.years.stop, known.seed, code_version()),
-        known.forecast,
+        *(known.forecast, known.latest, known.confirmed),
         plan.exposure_year,
         plan.expected_loss_ratio,
     ]

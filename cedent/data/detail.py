@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from cedent.data.names import respellings, respelt
 from cedent.data.plan_files import read_index
 from cedent.plan import Plan
 from cedent.plan.lines import LinePlan
@@ -18,8 +19,8 @@ _LEAST_CLAIMS = 5 * MOST_TAIL_CLAIMS
 def single_claims_from(plan: Plan, classes: pd.DataFrame) -> dict[str, float]:
     """Return for each line the recorded amount from which every claim is needed singly."""
     with_contracts = {refund.line for refund in plan.refunds.values()}
-    found = {}
-    for name, own in classes.groupby("line"):
+    found, names = {}, respellings(classes.line, plan.lines)
+    for name, own in classes.groupby(respelt(classes.line, names)):
         line = plan.lines.get(str(name))
         if name in with_contracts:
             found[str(name)] = 0.0
@@ -29,14 +30,14 @@ def single_claims_from(plan: Plan, classes: pd.DataFrame) -> dict[str, float]:
             found[str(name)] = math.inf
         else:
             found[str(name)] = 0.0 if _needs_all(line) else _tail_start(plan, line, own)
-    return found
+    return found | {spelt: found[name] for spelt, name in names.items()}
 
 
 def _needs_all(line: LinePlan) -> bool:
     """Perils, events, sums insured, thresholds and open amounts all go by the single claim."""
     fit = line.fit
     by_risk = line.fits_curve(line) or isinstance(line.severity, ExposureCurve)
-    by_claim = fit.reporting_threshold is not None or fit.factors.open_amounts or fit.has_histories
+    by_claim = fit.reporting_threshold is not None or fit.factors.open_amounts
     return bool(line.perils or line.per_event or by_risk or by_claim)
 
 
@@ -53,7 +54,7 @@ def _tail_start(plan: Plan, line: LinePlan, classes: pd.DataFrame) -> float:
     start = used.amount.iloc[used["count"].cumsum().searchsorted(MOST_TAIL_CLAIMS + 2)]
     # The plan year may be left to the data, so allow for a few years more.
     ages = np.array([0, (plan.year or last + 5) - first])
-    index = (1 + line.fit.inflation) ** ages
+    index = (1 + line.fit.with_inflation(plan.inflation).inflation) ** ages
     if line.fit.index is not None:
         index = np.array(list(read_index(line.fit.index).values()))
     return float(min(start, line.fit.threshold or math.inf) * index.min() / index.max())

@@ -12,15 +12,16 @@ import sqlalchemy as sa
 from cedent.columns import LARGEST_NUMBER, MOST_LINES, TABLES, UNCOMPARED, UNREAD, VALUATION, Column
 from cedent.data import spellings
 from cedent.data.database import database_url, sqlite_file, transaction
-from cedent.data.histories import MIXED, MIXED_MEND, Histories
+from cedent.data.histories import Histories
+from cedent.data.names import folded, respellings, respelt
 from cedent.data.sources import Source, find_source
-from cedent.data.summary import SingleFrom, can_summarise, partly_dated, summarised
+from cedent.data.summary import SingleFrom, can_summarise, summarised
 from cedent.data.table_checks import refuse_totals, require_one_currency
 from cedent.data.tables import Tables
 from cedent.errors import DataError, about
 from cedent.plan import Plan
 from cedent.plan.data import SourcePlan
-from cedent.words import counted, listed, suggestion
+from cedent.words import counted, suggestion
 
 Frames = Mapping[str, pa.Table]  # checked rows, by the name of the table that they stand in for
 NO_FRAMES: Frames = {}
@@ -56,6 +57,7 @@ def extract(
     _refuse("claims", "neither a year nor a loss_date", claims.year.isna())
     if claims.line.nunique() > MOST_LINES:
         raise DataError(f"the claims have more than {MOST_LINES:,} lines. Check the column line.")
+    spelt = _spell_alike(plan, claims, others)
     claims, valuations = _latest_and_dated(claims)
     refuse_totals(claims, others[0])
     digest, ordered = hashlib.sha256(), []
@@ -71,7 +73,26 @@ def extract(
             digest.update(hashes[order].tobytes() + b"|")
         ordered.append(frame.iloc[order].reset_index(drop=True))
     policies = ordered[2] if with_policies else None
-    return Tables(ordered[0], ordered[1], digest.hexdigest()[:16], policies, ordered[-1])
+    return Tables(ordered[0], ordered[1], digest.hexdigest()[:16], policies, ordered[-1], spelt)
+
+
+def _spell_alike(
+    plan: Plan, claims: pd.DataFrame, others: Sequence[pd.DataFrame]
+) -> dict[str, str]:
+    """Write each line, peril and event in one way, as the plan has it, and return what changed."""
+    tables = (claims, *others)
+    lines = [*plan.lines, *(x.line for x in plan.reserves.values() if x.line)]
+    changed = respellings(pd.concat([table.line for table in tables]), lines)
+    for table in tables:
+        table["line"] = respelt(table.line, changed)
+    for name, line in plan.lines.items():
+        if line.perils and (own := claims.line == name).any():
+            perils = respellings(claims.peril[own], line.perils)
+            claims.loc[own, "peril"] = respelt(claims.peril[own], perils)
+            changed |= perils
+    events = respellings(claims.event_id)
+    claims["event_id"] = respelt(claims.event_id, events)
+    return changed | events
 
 
 def _latest_and_dated(claims: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -99,7 +120,7 @@ def require_claims(plan: Plan) -> None:
         for most in (_FIRST_ROWS, None) if source and lines else ():
             assert source is not None
             known = set(_texts(pd.Series(source.lines(most), dtype=object)))
-            if not (lines := [line for line in lines if line not in known]):
+            if not (lines := [line for line in lines if folded(line) not in map(folded, known)]):
                 return
         if lines:
             raise no_claims_of(lines[0], sorted(known))
@@ -182,16 +203,14 @@ def _claims(
         return _frame("claims", source, rows, plan.dates).assign(count=1.0, single=True)
     classes, rows, total = summarised(source, single_from)
     single = _frame("claims", source, rows, plan.dates).assign(count=1.0, single=True)
+    if len(classes) and single[VALUATION.name].notna().any():
+        # Beside histories, the claims that have none are checked and developed one by one.
+        return _claims(source, plan, None, least_rows)
     small = _typed(classes, "claims").assign(count=classes["count"], single=False)
     if len(single) + small["count"].sum() != total:
         raise DataError(
             "the claims changed between two queries of one transaction. Read from a table or a "
             "query that is stable, or raise data.summarise_from above the number of claims."
-        )
-    if len(small) and single[VALUATION.name].notna().any() and (ids := partly_dated(source)):
-        raise DataError(
-            f"the table claims holds {MIXED}, such as {listed(map(repr, ids), 5)}. {MIXED_MEND}. "
-            f"{_IN_DATABASE}"
         )
     return pd.concat([single, _dated(small, None)], ignore_index=True)
 

@@ -6,6 +6,7 @@ and keep their mean, so a variance moves by at most 0.01 %, and usually by 0.001
 
 A row with a valuation date gets no class. Only all rows of a claim together say which one counts,
 and whether they contradict each other, so they are fetched and no class holds an outdated amount.
+Nor does a claim of an event, as many small ones make a large loss.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -56,6 +57,9 @@ def _expressions(source: Source) -> dict[str, str]:
     plain = [f"{amount} > 0", f"{amount} < {LARGEST_NUMBER}", f"{year} IS NOT NULL"]
     plain += [f"COALESCE({column[x]}, 0) = 0" for x in ("reporting_threshold",) if x in column]
     plain += [f"{column[x]} IS NULL" for x in (VALUATION.name,) if x in column]
+    if "event_id" in column:
+        text = f"CAST({column['event_id']} AS {'CHAR' if dialect == 'mysql' else 'TEXT'})"
+        plain.append(f"COALESCE(TRIM({text}), '') = ''")
     real = f"CAST({amount} AS FLOAT)" if dialect == "postgresql" else amount
     whole = "SIGNED" if dialect == "mysql" else "INTEGER"
     size = f"CAST(ROUND(LN({real}) * {CLASSES_PER_E}) AS {whole})"
@@ -73,21 +77,6 @@ def _expressions(source: Source) -> dict[str, str]:
         "grain": f"{_GRAIN:.0f}",
         **{name: column.get(name, "0") for name in ("sum_insured", "policy_limit")},
     }
-
-
-def partly_dated(source: Source) -> list[str]:
-    """List some ids of claims that have rows both with and without a valuation date."""
-    if "claim_id" not in source.columns:
-        return []
-    dialect = dialect_of(source.connection)
-    line, claim, valued = (
-        f"TRIM(CAST({source.columns[name]} AS {'CHAR' if dialect == 'mysql' else 'TEXT'}))"
-        for name in ("line", "claim_id", VALUATION.name)
-    )
-    line, claim = map(_EXACT_TEXT[dialect].format, (line, claim))
-    chunks = source.rows("partly_dated", line=line, claim=claim, valued=f"NULLIF({valued}, '')")
-    ids = [own for chunk in chunks for _, own in chunk]
-    return sorted(x.decode(errors="replace") if isinstance(x, bytes) else x for x in ids)
 
 
 def summarised(

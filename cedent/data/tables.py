@@ -50,6 +50,8 @@ class Tables:
     fingerprint: str
     policies: "pd.DataFrame | None" = None  # only where the plan values them
     valuations: "pd.DataFrame" = field(default_factory=_no_valuations)
+    # The lines, perils and events that were written in another way, with what they were read as.
+    respelt: dict[str, str] = field(default_factory=dict)
 
     def totals(self) -> list[dict[str, Any]]:
         """Total the claims, amounts, exposure and premium by line and year."""

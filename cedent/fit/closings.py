@@ -41,6 +41,20 @@ class Closings(NamedTuple):
         """The calendar year of the last closing."""
         return (self.ends[-1] - 2 * GRACE).year
 
+    def show_a_step(self, dates: "pd.Series[pd.Timestamp]") -> bool:
+        """Say whether these valuations follow claims from one closing to the next."""
+        closings = len(self.ends) - int(self.ends.searchsorted(dates.min()))
+        return closings - (self.elapsed < 1) > 1 and dates.dt.year.nunique() > 1
+
+    @property
+    def completed_year(self) -> int | None:
+        """The year that had not ended at the last closing, if the books always close so early.
+
+        Every year then had only a part of its claims at that age, and the late ones are the rest.
+        """
+        is_early = (self.latest + GRACE).year == (self.latest - GRACE).year
+        return self.last_year if is_early and self.elapsed == 1 else None
+
 
 def _latest(dates: pd.DatetimeIndex) -> pd.Timestamp:
     """Return the last of these sorted dates, but for stray ones that follow all others."""

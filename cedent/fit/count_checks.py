@@ -5,11 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
-from cedent.fit.counts import CountHistory, moment_h
-from cedent.fit.gaps import short_years, stops_early
+from cedent.fit.counts import moment_h
 from cedent.numerics import Floats
-
-__all__ = ["ChiSquare", "chi_square", "falls_short", "pooled_h", "stops_early", "yearly_chi_square"]
 
 
 @dataclass(frozen=True)
@@ -59,8 +56,3 @@ def pooled_h(counts: Floats, expected: Floats) -> dict[int, float]:
                 expected[-used:].reshape(-1, years).sum(axis=1),
             )
     return found
-
-
-def falls_short(history: CountHistory, position: int) -> bool:
-    """Say whether one year has far fewer claims than the others lead one to expect."""
-    return bool(short_years(history)[position])

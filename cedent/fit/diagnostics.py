@@ -69,20 +69,36 @@ def describe(model: PerilModel) -> out.PerilResult:
     )
     if claims is None:
         return result
-    years = _bridge(model, claims)
-    restated, plain = floats([year.restated for year in years]), model.volume_before_fitted_trend
+    experienced, before_trend, comparable = comparison(model, claims)
+    return result.updated(
+        experienced_loss=experienced,
+        experienced_before_trend=before_trend,
+        comparable_loss=comparable,
+        largest_claim=float(model.limited_amounts.max()),
+        claims=int(claims.count.sum()),
+        years=_bridge(model, claims),
+        plots=None if model.sample is None else _plots(model, model.sample, claims),
+    )
+
+
+def comparison(model: PerilModel, claims: Restated) -> tuple[float, float, float]:
+    """Return the restated years' average, that without a fitted trend, and the model's like figure.
+
+    A trend that the model has fitted must not move the years that it is checked against.
+    """
+    peril, restated = model.peril, _used(model, claims) * model.discount
     # The experience lacks the claims below a reporting threshold, so the comparison must too.
     start = claims.complete_from * model.discount * (1 - 1e-12)
     unseen = peril.severity.moments_to(start)[0] - start * peril.severity.survival(start)
-    return result.updated(
-        experienced_loss=burning_cost(restated, model.volume),
-        experienced_before_trend=burning_cost(restated * plain / model.volume, plain),
-        comparable_loss=peril.frequency.mean * (peril.severity.mean - unseen),
-        largest_claim=float(model.limited_amounts.max()),
-        claims=int(claims.count.sum()),
-        years=years,
-        plots=None if model.sample is None else _plots(model, model.sample, claims),
+    with_trend, without = (
+        burning_cost(restated * x, x) for x in (model.volume, model.volume_before_fitted_trend)
     )
+    return with_trend, without, peril.frequency.mean * (peril.severity.mean - unseen)
+
+
+def _used(model: PerilModel, claims: Restated) -> Floats:
+    kept = claims.amount >= claims.complete_from
+    return claims.by_year(np.minimum(model.limited_amounts, model.cap) * kept)
 
 
 def _table(model: PerilModel) -> out.TableResult | None:
@@ -187,8 +203,7 @@ def _severity(model: PerilModel) -> out.SeverityResult:
 
 
 def _bridge(model: PerilModel, claims: Restated) -> list[out.YearResult]:
-    kept = claims.amount >= claims.complete_from
-    used = claims.by_year(np.minimum(model.limited_amounts, model.cap) * kept)
+    used = _used(model, claims)
     stages = {
         "recorded": claims.by_year(claims.recorded),
         "open_amounts": claims.by_year(claims.developed),

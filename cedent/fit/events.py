@@ -62,24 +62,14 @@ def _cautions(peril: PerilExperience, claims: pd.DataFrame, events: pd.DataFrame
             f"taken as {counted(int(names.isin(reused).sum()), 'event')}."
         )
         notices.append(peril.notice("event_id_reused", message, _MEND))
-    spellings = names.unique().to_series()
-    bare = spellings.str.casefold().str.replace(r"\s+", "", regex=True)
-    if len(alike := spellings[bare.duplicated(keep=False)]):
-        message = (
-            f"the event ids {listed(map(repr, alike), 4)} differ only in case or spacing, and were "
-            "taken as events of their own."
-        )
-        notices.append(
-            peril.notice("event_ids_alike", message, "Write each event's id in one way.")
-        )
     long = ((groups.loss_date.max() - events.loss_date).dt.days > _LONG_DAYS) | (years > 0)
     if long.any():
         message = (
             f"the claims of {listed(map(repr, names[long]), 5)} span more than a month, or two "
-            "years with no dates to tell. Each name was taken as one event, the largest of "
+            "years with no dates to tell. Each name would be one event, the largest of "
             f"{amount(events.amount[long].max())}."
         )
-        notices.append(peril.notice("long_event", message, _MEND))
+        notices.append(peril.question("long_event", message, _MEND, "long events"))
     return notices
 
 

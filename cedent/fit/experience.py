@@ -1,19 +1,16 @@
-"""Which claims, years and exposure belong to each peril of the plan."""
+"""The claims, years and exposure that a peril is fitted to."""
 
-from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from functools import cached_property
+from typing import Literal, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from cedent.data.extraction import no_claims_of
 from cedent.data.tables import Tables
 from cedent.errors import DataError, Notice, Question
-from cedent.fit.periods import own_years, plan_years, stale_years, unreported_years
-from cedent.plan import Plan
-from cedent.plan.lines import ONLY_PERIL, LinePlan, PerilPlan, peril_key, peril_label
-from cedent.words import amount, counted, listed, years_in_words
+from cedent.fit.closings import Closings
+from cedent.fit.periods import LatestYear
+from cedent.plan.lines import LinePlan, PerilPlan, peril_key, peril_label
 
 _VALUED = ("amount", "status", "valuation_date")
 
@@ -41,9 +38,14 @@ class PerilExperience:
     claims: pd.DataFrame | None
     portfolio: pd.DataFrame | None  # the line's rows, of the years of experience and the plan year
     seed: int
-    forecast: Literal["point", "predictive"] = "point"
+    forecast: Literal["point", "predictive"] = "predictive"
     origin: Origin | None = None
     valuations: pd.DataFrame | None = None  # every dated row of its claims, if any has several
+    latest: LatestYear | None = None  # of all lines' claims, if it may not have ended
+    confirmed: tuple[str, ...] = ()  # the doubts that the plan has settled
+    # What screening the claims has found: the years that cannot be true, and where claims start.
+    missing_years: tuple[int, ...] = ()
+    seen_threshold: float | None = None
 
     def before(self, year: int) -> "PerilExperience":
         """Return the experience that was there to forecast a past year.
@@ -64,7 +66,47 @@ class PerilExperience:
         dated = claims[claims.valuation_date.notna() & claims.claim_id.isin(then.index)]
         dated = dated.assign(**{x: dated.claim_id.map(then[x]) for x in _VALUED})
         claims = pd.concat([claims[claims.valuation_date.isna()], dated]).sort_index()
+        if self.closings:  # an origin with too short a history has no forecast of this kind
+            past = past.with_fit(development="histories")
         return replace(past, claims=claims, valuations=rows, origin=Origin(year, year - 1))
+
+    def with_fit(self, **keys: object) -> "PerilExperience":
+        """Return the experience with other values of these keys of its `fit`."""
+        fit = self.plan.fit.model_copy(update=keys)
+        return replace(self, plan=self.plan.model_copy(update={"fit": fit}))
+
+    @cached_property
+    def closings(self) -> Closings | None:
+        """The dates on which its claims are compared, if they are developed by their histories."""
+        wanted = self.plan.fit.development in (None, "histories")
+        if self.valuations is None or not (wanted and self.line_plan.suits_histories(self.plan)):
+            return None
+        found = Closings.of(dates := self.valuations.valuation_date)
+        return found if found.show_a_step(dates) else None
+
+    @property
+    def whole_years(self) -> list[int]:
+        """The years that lack no claims: as the plan confirms, or as the histories supply them."""
+        completed = self.closings and self.closings.completed_year
+        return [*self.plan.fit.complete_years, *filter(None, [completed])]
+
+    @property
+    def running_year(self) -> int | None:
+        """The year that is left out because it had not ended."""
+        year = self.latest.year if self.latest and self.latest.is_running else None
+        settled = (*self.whole_years, *self.plan.fit.exclude_years)
+        return year if year in self.years and year not in settled else None
+
+    @property
+    def unused_years(self) -> list[int]:
+        """The years that the plan excludes, and those that lack claims."""
+        lacking = (*self.missing_years, *filter(None, [self.running_year]))
+        return sorted({*self.plan.fit.exclude_years, *lacking})
+
+    @property
+    def reporting_threshold(self) -> float:
+        """The amount from which its claims are recorded, as stated or as seen; 0 for all."""
+        return self.plan.fit.reporting_threshold or self.seen_threshold or 0.0
 
     @property
     def forecast_year(self) -> int:
@@ -102,8 +144,8 @@ class PerilExperience:
 
     @property
     def used_years(self) -> list[int]:
-        """The years of experience that the plan does not exclude."""
-        return [year for year in self.years if year not in self.plan.fit.exclude_years]
+        """The years of experience that count."""
+        return sorted({*self.years} - {*self.unused_years})
 
     @property
     def with_limits(self) -> pd.DataFrame | None:
@@ -122,6 +164,10 @@ class PerilExperience:
         """Return a question about this peril. `confirm` says in a few words what may be right."""
         entry = confirm and f"{self.label}: {confirm}"
         return Question(code, f"{self.label}: {message}", mend, self.label, confirm=entry)
+
+    def confirms(self, doubt: str) -> bool:
+        """Say whether the plan has confirmed what a question about this peril named so."""
+        return f"{self.label}: {doubt}" in self.confirmed
 
     def own(self, notice: Notice) -> Notice:
         """Return a warning or a question of code that knows no peril, as one about this peril."""
@@ -145,161 +191,3 @@ class Experience:
         assert self.tables is not None
         claims = self.tables.claims
         return claims[(claims.line == line) & claims.year.isin(self.years)]
-
-
-def gather(plan: Plan, tables: Tables | None) -> Experience:
-    """Give each peril of the plan its claims, its portfolio and its years."""
-    if tables is None or (tables.claims.empty and tables.portfolio.empty):
-        stated = (
-            PerilExperience(
-                line, name, line_plan, peril, plan.year, range(0), None, None, plan.seed
-            )
-            for line, line_plan in plan.lines.items()
-            for name, peril in line_plan.all_perils.items()
-        )
-        return Experience(plan.year, range(0), tuple(stated), (), tables)
-    claims, own = dict(iter(tables.claims.groupby("line"))), dict[tuple[str, str], pd.DataFrame]()
-    for line, line_plan in plan.lines.items():
-        if fitted := [name for name, peril in line_plan.all_perils.items() if peril.is_fitted]:
-            if line not in claims:
-                raise no_claims_of(line, map(str, claims))
-            by_peril = claims_by_peril(line, line_plan, claims[line])
-            own |= {(line, name): by_peril[name] for name in fitted}
-    usual = plan_years(plan, tables, own)
-    years = {key: own_years(plan, *key, usual) for key in own}
-    spans = list(years.values()) or [usual]
-    recorded, unsorted = _recorded_events(plan, claims)
-    whole = range(min(x.start for x in spans), max(x.stop for x in spans))
-    plan_year = plan.year or max(usual.stop, whole.stop)
-    books = dict(iter(tables.portfolio[tables.portfolio.year <= plan_year].groupby("line")))
-    notices = [*_unplanned(plan, tables), *stale_years(plan, plan_year, usual, years), *unsorted]
-    notices += unreported_years(plan, tables, plan_year, usual)
-    years |= {key: own_years(plan, *key, usual) for key in recorded if usual}
-    own |= recorded
-    perils = []
-    for line, line_plan in plan.lines.items():
-        for name, peril in line_plan.all_perils.items():
-            span, rows, book = (
-                years.get((line, name), usual),
-                own.get((line, name)),
-                books.get(line),
-            )
-            rows = None if rows is None else rows[rows.year.isin(span)]
-            first = min([span.start, *peril.exposure_years])
-            book = None if book is None else book[book.year >= first]
-            book = book if book is not None and len(book) else None
-            settings = plan.seed, plan.analysis.forecast, None, _valuations(tables, line, rows)
-            perils.append(
-                PerilExperience(
-                    line, name, line_plan, peril, plan_year, span, rows, book, *settings
-                )
-            )
-        if fitted_perils := [x for x in perils[-len(line_plan.all_perils) :] if x.plan.is_fitted]:
-            notices += _outside(plan, fitted_perils, [own[line, x.name] for x in fitted_perils])
-    return Experience(plan_year, whole, tuple(perils), tuple(notices), tables)
-
-
-def _valuations(tables: Tables, line: str, claims: pd.DataFrame | None) -> pd.DataFrame | None:
-    """Return the dated rows of these claims. A snapshot of one day is no history."""
-    if claims is None or (rows := tables.valuations).empty:
-        return None
-    rows = rows[(rows.line == line) & rows.claim_id.isin(claims.claim_id) & (rows.claim_id != "")]
-    return rows if rows.claim_id.duplicated().any() else None
-
-
-def _recorded_events(
-    plan: Plan, claims: Mapping[Any, pd.DataFrame]
-) -> tuple[dict[tuple[str, str], pd.DataFrame], list[Notice]]:
-    """Return the claims of the perils that are not fitted but keep their history."""
-    found, notices = dict[tuple[str, str], pd.DataFrame](), []
-    for line, line_plan in plan.lines.items():
-        tabled = [name for name, peril in line_plan.all_perils.items() if peril.keeps_history]
-        try:
-            by_peril = (
-                claims_by_peril(line, line_plan, claims[line]) if tabled and line in claims else {}
-            )
-        except DataError as error:
-            message = f"{line}: its recorded claims are left out of the replay. {error}"
-            notices.append(Notice("history_left_out", message, "", line))
-        else:
-            found |= {(line, name): own for name, own in by_peril.items() if name in tabled}
-    return found, notices
-
-
-def claims_by_peril(line: str, plan: LinePlan, claims: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Give each claim to one peril: the one it names, else by whether it has an event."""
-    perils = plan.all_perils
-    if not plan.perils:
-        return {ONLY_PERIL: claims}
-    events = [name for name, peril in perils.items() if peril.per_event]
-    risks = [name for name, peril in perils.items() if not peril.per_event]
-    in_event = (claims.event_id != "").to_numpy() & bool(events)
-    named = claims.peril.to_numpy()
-    home = np.where(claims.peril.isin(list(perils)), named, "")
-    if len(events) == 1:
-        # An event's claims are one loss, even those booked under the per-risk peril.
-        home = np.where(in_event, events[0], home)
-    if len(risks) == 1:
-        home = np.where(~in_event & (named == ""), risks[0], home)
-    if (lost := home == "").any():
-        raise DataError(
-            f"lines.{line}.perils: {counted(int(lost.sum()), 'claim', 'fit')} none of "
-            f"{listed(perils)}; their peril is {listed(map(repr, sorted(set(named[lost]))))}. "
-            "Add a peril of that name to the plan, or correct the column peril."
-        )
-    return {name: claims[home == name] for name in perils}
-
-
-def _unplanned(plan: Plan, tables: Tables) -> list[Notice]:
-    claims = tables.claims
-    totals = (
-        claims.assign(sum=claims.amount * claims["count"]).groupby("line")[["count", "sum"]].sum()
-    )
-    return [
-        Notice(
-            "line_not_in_plan",
-            f"The data has a line {line!r} that the plan does not name, with "
-            + (
-                f"{counted(int(totals['count'][line]), 'claim')} of {amount(totals['sum'][line])}"
-                if line in totals.index
-                else "portfolio rows but no claims"
-            )
-            + ". It is in none of the figures.",
-            "Add the line to the plan, or correct its name in the data; case matters.",
-            line,
-        )
-        for line in sorted({*totals.index, *tables.portfolio.line.unique()} - set(plan.lines))
-    ]
-
-
-def _outside(
-    plan: Plan, perils: Sequence[PerilExperience], claims: Sequence[pd.DataFrame]
-) -> Iterator[Notice]:
-    """Warn of a line's claims beyond the years of experience, unless the plan drew that line."""
-    beyond, spans = [], []
-    for peril, rows in zip(perils, claims, strict=True):
-        stated = {*peril.plan.fit.stated, *(plan.data.stated if plan.data else ())}
-        early = (rows.year < peril.years.start) & ("first_year" not in stated)
-        late = (rows.year >= peril.years.stop) & ("last_year" not in stated)
-        if (early | late).any():
-            beyond.append(rows[early | late])
-            spans.append(peril.years)
-    if not beyond:
-        return
-    left, line, years = pd.concat(beyond), perils[0].line, spans[0]
-    kept, total = pd.concat([peril.claims for peril in perils]), left.amount @ left["count"]
-    when = years_in_words(sorted(left.year.unique()))
-    if len(left) <= 5 and left.loss_date.notna().all():
-        when += f" ({listed(sorted(left.loss_date.dt.strftime('%Y-%m-%d')))})"
-    yield Notice(
-        "claims_without_exposure",
-        f"{line}: the years of experience are {years.start} to {years[-1]}, which leaves out "
-        f"{counted(int(left['count'].sum()), 'claim')} of {amount(total)} in {when}.",
-        "Correct their dates, import the portfolio of those years, or set data.first_year and "
-        "data.last_year.",
-        line,
-        minor=bool(
-            total < 0.05 * (kept.amount @ kept["count"])
-            and left.amount.max() < kept.amount.max() / 2
-        ),
-    )

@@ -1,11 +1,12 @@
 """Prices and exposure over the years: what takes a past year to the plan year."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from cedent.data.plan_files import read_index
 from cedent.errors import DataError, Notice, PlanError
@@ -31,6 +32,14 @@ def price_index(peril: PerilExperience, years: Ints) -> Floats:
     return index[plan_year] / floats([index[year] for year in needed.tolist()])[places[:-1]]
 
 
+def inflation_mend(peril: PerilExperience) -> str:
+    """Say where a plan states its inflation."""
+    return (
+        f"State inflation for the whole plan, or {peril.key}.fit.inflation or fit.index: a yearly "
+        "rate such as 0.03, or 0 if the amounts are restated already."
+    )
+
+
 def growth(peril: PerilExperience, year: int) -> float:
     """Return the factor by which the book grows from this year to the plan year."""
     return (1 + peril.plan.fit.exposure_growth) ** ((peril.plan_year or year) - year)
@@ -42,7 +51,6 @@ class PortfolioTotals(NamedTuple):
     years: Ints
     recorded: Floats
     exposure: Floats  # in the plan year's money, if it is money
-    in_money: bool
 
 
 def portfolio_totals(peril: PerilExperience, notices: list[Notice]) -> PortfolioTotals | None:
@@ -53,19 +61,34 @@ def portfolio_totals(peril: PerilExperience, notices: list[Notice]) -> Portfolio
     totals = rows.groupby("year").exposure.sum()
     years, exposure = totals.index.to_numpy(), floats(totals)
     in_money = fit.exposure_in_money
-    if in_money is None and (fit.inflation or fit.index):
+    if in_money is None and (fit.inflation or fit.index or not fit.has_inflation):
         in_money = any((rows.exposure == rows[name]).all() for name in ("premium", "sum_insured"))
-        reading = "money, as it equals premium or sum insured" if in_money else "a count, not money"
-        notices.append(
-            peril.notice(
-                "exposure_unit_assumed",
-                f"the exposure was taken as {reading}. Exposure in money must be restated by the "
-                "claims index, or inflation counts twice.",
-                "Set fit.exposure_in_money to true or false.",
-            )
-        )
+        notices += _exposure_unit(peril, rows, in_money)
     index = price_index(peril, years) if in_money else 1.0
-    return PortfolioTotals(years, exposure, exposure * index, bool(in_money))
+    return PortfolioTotals(years, exposure, exposure * index)
+
+
+def _exposure_unit(peril: PerilExperience, rows: pd.DataFrame, in_money: bool) -> Iterator[Notice]:
+    """Say whether the exposure was taken as money, or ask if it is large enough to be either."""
+    fit, claims = peril.plan.fit, peril.claims
+    yearly = float(rows.premium.sum()) / rows.year.nunique()
+    if claims is not None and len(claims):
+        yearly = float(claims.amount @ claims["count"]) / len(peril.years)
+    # Policies are far fewer than the units of money that they cost. A payroll or a turnover is not.
+    is_count = (rows.exposure == rows.risks).all()
+    is_count |= not 0 < yearly < 2 * rows.exposure.sum() / rows.year.nunique()
+    mend = f"Set {peril.key}.fit.exposure_in_money to true or false"
+    if not (in_money or is_count) and (fit.has_inflation or peril.plan.is_fitted):
+        yield peril.question(
+            "exposure_unit_assumed",
+            "the exposure may be money, such as a payroll or sums insured. That must be restated "
+            "like the claims, or inflation counts twice.",
+            f"{mend}." if fit.has_inflation else f"{mend}, unless the inflation is 0.",
+        )
+    elif fit.has_inflation:
+        reading = "money, as it equals premium or sum insured" if in_money else "a count, not money"
+        message = f"the exposure was taken as {reading}."
+        yield peril.notice("exposure_unit_assumed", message, f"{mend} if it is not.")
 
 
 def relative_exposure(
@@ -120,7 +143,12 @@ class Jump:
     years: tuple[int, int]
     exposures: tuple[float, float]  # as recorded
     factor: float  # beyond the usual growth
-    followed: bool  # by the number of claims, which shows that it is real
+    is_real: bool  # as the number of claims follows it, or the plan confirms it
+
+    @staticmethod
+    def doubt(year: int) -> str:
+        """Name a jump into this year, as the plan confirms it."""
+        return f"exposure of {year}"
 
 
 def jumps_in(
@@ -148,7 +176,8 @@ def jumps_in(
             (int(every[i]), int(every[i + 1])),
             (float(recorded[i]), float(recorded[i + 1])),
             math.exp(beyond[i]),
-            bool(abs(log_rate(number + 1) - log_rate(number)) < abs(beyond[i]) / 2),
+            abs(log_rate(number + 1) - log_rate(number)) < abs(beyond[i]) / 2
+            or peril.confirms(Jump.doubt(every[i + 1])),
         )
         for number, i in enumerate(places.tolist())
     ]
@@ -157,7 +186,7 @@ def jumps_in(
 def on_one_level(years: Ints, jumps: Sequence[Jump]) -> Bools:
     """Mark the most years whose exposures are on one level, apart from jumps that are real."""
     level = np.zeros(len(years))
-    for jump in (x for x in jumps if not x.followed):
+    for jump in (x for x in jumps if not x.is_real):
         level[years >= jump.years[1]] += np.log(jump.factor)
     alike = np.abs(level[:, None] - level) < np.log(1.2)
     return np.asarray(alike[alike.sum(axis=1).argmax()])

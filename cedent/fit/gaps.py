@@ -1,11 +1,9 @@
-"""Years whose claims are missing, in whole or in part.
-
-Nothing is dropped here. Such years are kept out of the trend, and the warnings name them.
-"""
+"""Years whose claims are missing, in whole or in part."""
 
 import math
 from dataclasses import replace
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,24 +16,59 @@ from cedent.numerics import Bools, Floats, Ints, floats
 # counts makes false alarms about twice as frequent as that.
 _LEVEL, _EMPTY_LEVEL = 0.02, 0.03
 _END_LEVEL = 0.006  # for each of the first and the last year, which are cut short more often
+_TO_ASK = 0.2  # of those levels: a question stops the plan, so it must be rarer than a warning
 _NEVER_EMPTY = 12  # expected claims
 _SHORT = 0.7  # of the expected claims; a year with more is never short
 # A part of the year with no claim is a hole if the other years have this share of theirs in it.
 _HOLE = 0.2
 
 
-def incomplete_years(
-    history: CountHistory, years: Ints, claims: pd.DataFrame, regular: Bools
-) -> Bools:
-    """Mark the years with far too few claims, or with none in a part of the year."""
+class Gaps(NamedTuple):
+    """The years that seem to lack claims. Each kind holds those before it."""
+
+    impossible: tuple[int, ...] = ()  # empty in a busy book, or with no claim in a part of the year
+    doubted: tuple[int, ...] = ()  # chance would hardly ever give so few
+    low: tuple[int, ...] = ()  # chance would seldom do so
+
+
+def find_gaps(
+    history: CountHistory, years: Ints, claims: pd.DataFrame, regular: Bools, whole: Bools
+) -> Gaps:
+    """Find the years with too few claims. Those marked `whole` are known to lack none."""
     if "event_id" in claims and (claims.event_id != "").any():
         # The claims of one event come together, and say no more of a year than one claim does.
         claims = claims.sort_values("loss_date")
         claims = claims[(claims.event_id == "") | ~claims.duplicated(["event_id", "year"])]
         counts = np.bincount(years.searchsorted(claims.year), claims["count"], len(years))
         history = replace(history, counts=floats(counts))
-    short = history.counts == 0
-    short[regular] = short_years(history[regular])
+    low, doubted, impossible = (history.counts == 0 for _ in range(3))
+    own = history[regular]
+    low[regular], doubted[regular] = short_years(own), short_years(own, _TO_ASK)
+    impossible[regular] = _never_empty(own, doubted[regular])
+    impossible |= _with_holes(years, claims)
+    kinds = np.logical_or.accumulate([impossible, doubted, low]) & ~whole
+    return Gaps(*(() if x.all() else tuple(years[x].tolist()) for x in kinds))
+
+
+def _never_empty(history: CountHistory, short: Bools) -> Bools:
+    """Mark the runs of short years that hold next to none of the many claims that are due."""
+    counts, found = history.counts, np.zeros(len(short), dtype=bool)
+    if short.all():
+        return found
+    rates = (counts / history.exposure)[~short]
+    # Where good years vary much, as with weather, the poorest of them is the measure.
+    due = history.exposure * min(rates.mean(), 2 * np.quantile(rates, 0.1, method="lower"))
+    for is_short, places in groupby(range(len(short)), key=short.__getitem__):
+        run = np.array(list(places))
+        empty = run[counts[run] == 0]
+        if is_short and due[empty].sum() >= _NEVER_EMPTY:
+            at_an_end = run[0] == 0 or run[-1] == len(short) - 1
+            found[run if at_an_end and _are_strays(counts[run].sum(), counts.sum()) else empty] = 1
+    return found
+
+
+def _with_holes(years: Ints, claims: pd.DataFrame) -> Bools:
+    """Mark the years with no claim in a part of the year in which the others have many."""
     dated = claims[claims.loss_date.dt.year == claims.year]
     # Where only some claims have a date, the others may fill any hole.
     dated = dated[~dated.year.isin(claims.year[claims.loss_date.isna() & claims.single])]
@@ -43,15 +76,16 @@ def incomplete_years(
     dates = dated.loss_date
     dates = dates if (dates.dt.day == 1).all() else dates.drop_duplicates()
     days, of_year = floats(dates.dt.day_of_year), dates.dt.year.to_numpy()
+    found = np.zeros(len(years), dtype=bool)
     for place, year in enumerate(years.tolist()):
         own, others = days[of_year == year], days[of_year != year]
-        short[place] |= has_hole(own, others)
+        found[place] = has_hole(own, others)
         for end, sign in ((0, -1), (len(years) - 1, 1)):
-            short[place] |= place == end and stops_early(sign * own, sign * others)
-    return np.asarray(short & (not short.all()))
+            found[place] |= place == end and stops_early(sign * own, sign * others)
+    return found
 
 
-def short_years(history: CountHistory) -> Bools:
+def short_years(history: CountHistory, strictness: float = 1.0) -> Bools:
     """Mark the years whose claims are missing, or implausibly few for their exposure.
 
     This is a forward search. It starts from the fullest year and admits the fullest plausible
@@ -61,7 +95,7 @@ def short_years(history: CountHistory) -> Bools:
     good = np.arange(count) == (history.counts / history.exposure).argmax()
     levels = np.full(count, _LEVEL / count)
     levels[[0, -1]] = max(_END_LEVEL, levels[0])
-    levels = np.maximum(levels, (history.counts == 0) * _EMPTY_LEVEL / count)
+    levels = np.maximum(levels * strictness, (history.counts == 0) * _EMPTY_LEVEL / count)
     while not good.all():
         plausible = ~good & (_chances_of_so_few(history, good) >= levels)
         if not plausible.any():
@@ -110,11 +144,11 @@ def _empty_runs(history: CountHistory, good: Bools) -> Bools:
             found |= run
             before = np.arange(len(counts)) < run.argmax()
             for side in (before, ~before & ~run):
-                found |= side & are_strays(float(counts[side].sum()), float(counts.sum()))
+                found |= side & _are_strays(float(counts[side].sum()), float(counts.sum()))
     return found
 
 
-def are_strays(claims: float, of_all: float) -> bool:
+def _are_strays(claims: float, of_all: float) -> bool:
     """Say whether so few claims, apart from the rest in time, are likelier to be misdated."""
     return claims <= max(2, of_all / 100)
 
@@ -130,13 +164,15 @@ def has_hole(days: Floats, other_days: Floats) -> bool:
     return missed > _HOLE * len(others) and chance < 1e-4
 
 
-def stops_early(days: Floats, other_days: Floats) -> bool:
+def stops_early(
+    days: Floats, other_days: Floats, share: float = _HOLE / 2, level: float = 1e-3
+) -> bool:
     """Say whether a year's claims end sooner in the year than those of the other years allow."""
     if not len(days) or not len(other_days):
         return False
     missed = int((other_days > days.max()).sum())
     chance = _chance_of_gap(len(days), len(other_days), missed)
-    return missed > _HOLE / 2 * len(other_days) and chance < 1e-3
+    return missed > share * len(other_days) and chance < level
 
 
 def _chance_of_gap(own: int, others: int, missed: int) -> float:

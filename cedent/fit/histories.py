@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cedent.data.names import statuses
 from cedent.fit.closings import Closings
 from cedent.numerics import Bools, Floats, Ints, floats
 from cedent.results import models as out
 
 _CROWDED = 2  # times the most late claims that chance explains
-SETTLED = {"closed", "settled", "paid", "final", "geschlossen", "erledigt", "abgeschlossen"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Histories:
             return floats(pd.DataFrame(found).ffill(axis=1).fillna(0.0))
 
         amounts = np.maximum(table(cells.amount, claims.amount), 0.0) * index[:, None]
-        closed = (x.status.str.casefold().isin(SETTLED).astype(float) for x in (cells, claims))
+        closed = ((statuses(x.status) == "closed").astype(float) for x in (cells, claims))
         first = closings.last_year - count + 1
         return cls(first, claims.year.to_numpy(), amounts, table(*closed) > 0, dated, closings)
 

@@ -89,9 +89,7 @@ def limit_cautions(
     """Warn of limits that are missing, out of date, or lower than the claims."""
     source = "portfolio" if mix.from_portfolio else "claims"
     rows = known.portfolio if mix.from_portfolio else known.claims
-    last = (
-        0 if rows is None else int(rows.year[~rows.year.isin(known.plan.fit.exclude_years)].max())
-    )
+    last = 0 if rows is None else int(rows.year[~rows.year.isin(known.unused_years)].max())
     if last > mix.years[-1]:
         message = f"the {source} of {last} came with no policy_limit, so earlier limits are used."
         yield known.notice("limits_missing", message, f"Import the limits of {last}.")
@@ -116,7 +114,6 @@ def limit_cautions(
         )
         if above > claims.count.sum() / 3:
             raise DataError(f"{message} {mend}")
-        yield known.notice("claims_above_policy_limit", f"{message} The model cuts them off.", mend)
 
 
 def limit_floor(known: PerilExperience, claims: Restated) -> float:

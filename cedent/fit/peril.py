@@ -18,8 +18,9 @@ from cedent.fit.peril_model import PerilModel as PerilModel
 from cedent.fit.peril_model import blended_count as blended_count
 from cedent.fit.portfolio import largest_risks, premium_income, risk_profile
 from cedent.fit.predictive import Forecast
-from cedent.fit.restatement import Restated, restate
+from cedent.fit.restatement import Restated
 from cedent.fit.sample import Sample
+from cedent.fit.screening import screened
 from cedent.fit.sizes import (
     FEWEST_TAIL_CLAIMS,
     TailFit,
@@ -44,6 +45,7 @@ from cedent.words import amount, counted
 # More than this share of the expected loss above the largest claim needs a stated max_loss.
 _MOST_UNSEEN = 0.25
 _FEWEST_TO_TEST = 5
+_MOST_ODD = 0.25  # of the claims' total; a curve that misses more of it describes another book
 _ROUNDING = 1e-6  # a ratio of two amounts that is this close to 1 counts as 1
 
 
@@ -82,7 +84,7 @@ def _history(known: PerilExperience, notices: list[Notice]) -> Restated | None:
     if known.claims is None or known.claims.empty:
         return None
     try:
-        return restate(known, known.claims, notices)
+        return screened(known, notices)[1]
     except InputError as error:  # no figure of the plan year rests on them
         message = f"its recorded claims are left out of the replay, as {error}"
         notices.append(known.notice("history_left_out", message))
@@ -131,7 +133,7 @@ def _fitted(
 ) -> PerilModel:
     plan, notices = known.plan, list[Notice]()
     growth = stated_growth(known, notices)
-    restated = None if known.claims is None else restate(known, known.claims, notices)
+    known, restated = (known, None) if known.claims is None else screened(known, notices)
     if restated is None and plan.severity is None:
         raise DataError("there are no claims to fit. Add [data], or state the severity.")
     has_curve = known.line_plan.fits_curve(plan) or isinstance(plan.severity, ExposureCurve)
@@ -218,9 +220,10 @@ def _limits_beside_curve(
         return []
     message = (
         "its claims follow an exposure curve, on which only the largest policy limit acts. Lower "
-        f"limits, from {amount(lowest)} up, are not applied, which overstates its large claims."
+        f"limits, from {amount(lowest)} up, would not be applied, which overstates large claims."
     )
-    return [known.notice("limits_not_applied", message, "Import each limit as the sum_insured.")]
+    mend = "Import each policy_limit as the sum_insured, or fit a Pareto tail instead."
+    return [known.question("limits_not_applied", message, mend, "only the largest limit acts")]
 
 
 def _sample(known: PerilExperience, claims: Restated, notices: list[Notice]) -> Sample:
@@ -291,12 +294,25 @@ def _damage_ratios(known: PerilExperience, claims: Restated, notices: list[Notic
             "state a severity of the kind 'exposure_curve', or offer a quota_share instead."
         )
     ratios = claims.amount[usable] / claims.sum_insured[usable]
-    if missing := int((reported & ~usable).sum()):
-        message = f"{counted(missing, 'claim')} with no sum insured did not shape the curve."
-        notices.append(known.notice("claims_without_sum_insured", message, "Fill in sum_insured."))
-    if excess := int((ratios > 1 + _ROUNDING).sum()):
-        message = f"{counted(excess, 'claim')} above the sum insured counted as a total loss."
-        notices.append(known.notice("claims_above_sum_insured", message, "Check sum_insured."))
+    for code, odd, what in (
+        ("claims_without_sum_insured", reported & ~usable, "with no sum insured, left out"),
+        (
+            "claims_above_sum_insured",
+            usable & (claims.amount > claims.sum_insured * (1 + _ROUNDING)),
+            "above the sum insured, as total losses",
+        ),
+    ):
+        if odd.any():
+            message = (
+                f"the exposure curve is fitted with {counted(int(odd.sum()), 'claim')} {what}."
+            )
+            mend = "Check the column sum_insured, and that it is in the unit of the amounts."
+            matters = claims.amount[odd].sum() > _MOST_ODD * claims.amount[reported].sum()
+            notices.append(
+                known.question(code, message, mend, f"claims {what}")
+                if matters and odd.sum() > _FEWEST_TO_TEST
+                else known.notice(code, message, mend)
+            )
     entry = claims.truncation[usable] / claims.sum_insured[usable]
     return Sample.of(np.where(ratios > 1 - _ROUNDING, 1.0, ratios), claims.censored[usable], entry)
 
@@ -318,10 +334,11 @@ def _default_cap(
         return math.inf
     if not single and np.isnan(limits).any():
         message = (
-            f"no claim is taken to exceed {amount(cap)}, the largest limit or sum insured, but "
-            "some policies have neither. If they are unlimited, the risk is understated."
+            f"the largest limit or sum insured is {amount(cap)}, but some policies have neither, "
+            "and may have larger claims."
         )
-        notices.append(known.notice("max_loss_assumed", message, "State max_loss."))
+        mend = f"State the largest claim that is possible as {known.key}.max_loss."
+        notices.append(known.question("max_loss_assumed", message, mend))
     return cap
 
 

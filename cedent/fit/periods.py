@@ -2,11 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
+from typing import NamedTuple
 
 import pandas as pd
 
 from cedent.data.tables import Tables
 from cedent.errors import DataError, Notice
+from cedent.fit.closings import GRACE
+from cedent.fit.gaps import stops_early
+from cedent.numerics import floats
 from cedent.plan import Plan
 from cedent.plan.lines import peril_key, peril_label
 from cedent.words import counted, years_in_words
@@ -16,8 +20,45 @@ _MOST_YEARS_BEHIND = 3
 _NEVER_EMPTY = 12  # claims a year
 _CENTURY = 100
 _MOST_YEARS = 200
+# A year has not ended if the others have this share of their claims later, beyond this chance.
+_TO_COME, _BY_CHANCE = 0.02, 0.01
 
 ByPeril = tuple[str, str]  # a line, and one of its perils
+
+
+class LatestYear(NamedTuple):
+    """The latest year with claims, if the data does not show that it has ended."""
+
+    year: int
+    until: str  # the data's latest date, or "" if it has none
+    is_running: bool  # or else it only may be
+
+
+def latest_year(claims: pd.DataFrame, plan_year: int) -> LatestYear | None:
+    """Find how far the claims of all lines reach into their latest year before the plan's."""
+    claims = claims[claims.year < plan_year]
+    if claims.empty:
+        return None
+    year, today = int(claims.year.max()), pd.Timestamp(date.today())
+    own = claims[claims.year == year]
+    ends = pd.Timestamp(min(max(year, 1700), 2200), 12, 31) - GRACE
+    valued, lost = own.valuation_date.max(), own.loss_date.max()
+    latest = lost if pd.isna(valued) else valued
+    # Days count from the start of a claim's own year, which may be a business year.
+    days = claims.loss_date.dt.day_of_year + 365 * (claims.loss_date.dt.year - claims.year)
+    last, earlier = (floats(days[x].dropna()) for x in (claims.year == year, claims.year < year))
+    is_running = (
+        valued < ends
+        or (year == today.year and not latest > today)
+        or (
+            own.loss_date[own.single].notna().all()
+            and stops_early(last, earlier, _TO_COME, _BY_CHANCE)
+        )
+    )
+    if not is_running and latest >= ends:
+        return None
+    until = latest if pd.isna(lost) or latest < ends else lost
+    return LatestYear(year, "" if pd.isna(until) else f"{until:%Y-%m-%d}", bool(is_running))
 
 
 def plan_years(plan: Plan, tables: Tables, claims: Mapping[ByPeril, pd.DataFrame]) -> range:

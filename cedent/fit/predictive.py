@@ -58,9 +58,9 @@ class Forecast:
         assert isinstance(best, TailFit)
         if math.isinf(cap):
             raise ModelError(
-                "a predictive forecast allows for tails so heavy that they have no mean, so it "
-                "needs the largest claim that is possible. State it as max_loss; the largest seen "
-                f"is {amount(sample.amounts[-1])}."
+                "the forecast needs the largest claim that is possible, as past claims cannot rule "
+                "out a tail with no mean. State it as max_loss; the largest seen is "
+                f"{amount(sample.amounts[-1])}."
             )
         sizes, thresholds, weight = predictive_tail(
             sample, best, claims.complete_from, known.plan.fit, prior, cap

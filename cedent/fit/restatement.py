@@ -1,10 +1,11 @@
 """Recorded claims as if they happened in the plan year."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from cedent.data.names import statuses
 from cedent.errors import DataError, Notice, PlanError
 from cedent.fit.counts import CountHistory
 from cedent.fit.development import Ultimates, develop
@@ -12,25 +13,21 @@ from cedent.fit.events import Ids, sum_events
 from cedent.fit.experience import PerilExperience
 from cedent.fit.exposure import (
     Jump,
-    growth,
     jumps_in,
     on_one_level,
     portfolio_totals,
     price_index,
     relative_exposure,
 )
-from cedent.fit.gaps import incomplete_years
-from cedent.fit.histories import SETTLED
-from cedent.fit.history_checks import development_cautions, histories_of
+from cedent.fit.gaps import Gaps, find_gaps
+from cedent.fit.history_checks import development_notices, histories_of, unknown_statuses
 from cedent.numerics import Bools, Floats, Ints, floats
 from cedent.words import amount, counted, listed, years_in_words
-
-__all__ = ["Restated", "growth", "price_index", "restate"]
 
 _PILE = 3  # equal claims just below one limit
 # A year that lacks no more than this factor of its claims still shows whether there is a trend.
 _NEARLY_COMPLETE = 1.1
-OPEN = {"open", "reopened", "re-opened", "pending", "non settled", "unsettled", "offen", "pendent"}
+_MOST_NEGATIVE = 0.02  # of the claims' total
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +50,8 @@ class Restated:
     late_claims: Floats
     book_growth: Floats  # the factor for exposure that is in `amount`; 1 if it is in the counts
     history: CountHistory
-    short_years: tuple[int, ...] = ()  # whose claims look missing or incomplete
+    gaps: Gaps = field(default_factory=Gaps)
     jumps: tuple[Jump, ...] = ()
-    exposure_in_money: bool = False
     day: Floats | None = None  # of each claim within its year; NaN where it has no date
     event_id: Ids | None = None  # of a peril per event; "" where a claim names none
     ultimates: Ultimates | None = None  # from claim histories; `amount` is then their mean
@@ -69,7 +65,7 @@ class Restated:
     def in_doubt(self) -> Bools:
         """The years that look incomplete, or whose exposure looks wrong."""
         doubted = ~self.history.complete & (self.late_claims == 1)
-        return np.asarray(doubted | np.isin(self.years, self.short_years))
+        return np.asarray(doubted | np.isin(self.years, self.gaps.low))
 
     def by_year(self, values: Floats) -> Floats:
         """Add up a figure of each claim by year."""
@@ -95,10 +91,10 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         book_growth, exposure = 1 / exposure, book_growth
     # A year with no exposure takes that of its neighbours.
     index = price_index(peril, year) * np.interp(year, years, book_growth)
-    threshold = np.fmax(floats(claims.reporting_threshold), fit.reporting_threshold or 0.0)
+    threshold = np.fmax(floats(claims.reporting_threshold), peril.reporting_threshold)
     complete_from = max(
         float((threshold * index).max()),
-        (fit.reporting_threshold or 0.0) * float((price_index(peril, years) * book_growth).max()),
+        peril.reporting_threshold * float((price_index(peril, years) * book_growth).max()),
     )
     if fit.small_claims is not None and complete_from == 0:
         raise PlanError(
@@ -115,8 +111,8 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         )
         notices.append(replace(notice, minor=bool(count[~exposed].sum() < count.sum() / 4)))
     ultimates = None
-    if fit.has_histories:
-        histories = histories_of(peril, rows, claims, notices)
+    if peril.closings or fit.development == "histories":
+        histories, unlisted = histories_of(peril, rows, claims, threshold, notices)
         large = max(histories.large_from(fit.threshold), complete_from)
         # The claims that now stand at zero come last, and have no limit to meet.
         extra = (0, len(histories.year) - len(year))
@@ -124,13 +120,13 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         ultimates = develop(
             histories,
             limits,
-            np.pad(censored, extra),
+            np.pad(censored | unlisted, extra),
             pd.Series(exposure, years),
             (complete_from, large),
             peril.seed,
         )
         developed = ultimates.means[: len(year)] / index
-        notices += development_cautions(peril, ultimates, len(year))
+    notices += development_notices(peril, claims, ultimates)
     used = exposed & (developed * index >= complete_from)
     if not used.any():
         raise DataError(
@@ -145,8 +141,8 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
     history = CountHistory(counts, exposure / late, floats(years - peril.forecast_year), complete)
     jumps = jumps_in(peril, book, years, counts * late)
     regular = on_one_level(years, jumps)
-    short = incomplete_years(history, years, claims[used], regular)
-    history.complete[short | ~regular] = False
+    gaps = find_gaps(history, years, claims[used], regular, np.isin(years, peril.whole_years))
+    history.complete[np.isin(years, gaps.low) | ~regular] = False
     return Restated(
         year=year,
         count=count,
@@ -162,31 +158,32 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         late_claims=late,
         book_growth=book_growth,
         history=history,
-        short_years=tuple(years[short].tolist()),
+        gaps=gaps,
         jumps=tuple(jumps),
         day=floats(claims.loss_date.dt.day_of_year),
         event_id=claims.event_id.to_numpy(object) if peril.plan.per_event else None,
         ultimates=ultimates,
-        exposure_in_money=book is not None and book.in_money,
     )
 
 
 def _without_excluded(
     peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]
 ) -> pd.DataFrame:
-    if not (years := sorted(set(peril.plan.fit.exclude_years))):
-        return rows
-    if later := [year for year in years if year > peril.latest_year]:
-        raise PlanError(
-            f"fit.exclude_years: the experience ends in {peril.years[-1]}. Remove {listed(later)}."
+    fit = peril.plan.fit
+    for key in ("exclude_years", "complete_years") if peril.origin is None else ():
+        if later := [year for year in getattr(fit, key) if year > peril.latest_year]:
+            raise PlanError(
+                f"fit.{key}: the experience ends in {peril.years[-1]}. Remove {listed(later)}."
+            )
+    if years := sorted(set(fit.exclude_years)):
+        left = rows[rows.year.isin(years)]
+        message = (
+            f"the plan leaves out {years_in_words(years)}, with "
+            f"{counted(int(left['count'].sum()), 'claim')} of "
+            f"{amount(left.amount @ left['count'])}."
         )
-    left = rows[rows.year.isin(years)]
-    message = (
-        f"the plan leaves out {years_in_words(years)}, with "
-        f"{counted(int(left['count'].sum()), 'claim')} of {amount(left.amount @ left['count'])}."
-    )
-    notices.append(peril.notice("excluded_years", message, "See fit.exclude_years."))
-    return rows[~rows.year.isin(years)]
+        notices.append(peril.notice("excluded_years", message, "See fit.exclude_years."))
+    return rows[~rows.year.isin(peril.unused_years)]
 
 
 def _limits(peril: PerilExperience, claims: pd.DataFrame, notices: list[Notice]) -> Floats:
@@ -232,7 +229,7 @@ def _single_losses(
     peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]
 ) -> pd.DataFrame:
     """The claims, or the events that they add up to, with an amount above zero."""
-    claims = rows.assign(open_amount=rows.amount * _is_open(peril, rows))
+    claims = rows.assign(open_amount=rows.amount * _is_open(peril, rows, notices))
     if peril.plan.per_event:
         claims = sum_events(peril, claims, notices)
     for code, found, kind, effect in (
@@ -245,7 +242,19 @@ def _single_losses(
                 f"the counts and sizes leave out {counted(len(found), 'claim')} with {kind}{total}."
             )
             mend = "If they are reserves or recoveries, book them on the claim they belong to."
-            notices.append(peril.notice(code, message, mend))
+            if -found.amount.sum() > _MOST_NEGATIVE * claims.amount.clip(lower=0).sum():
+                message = (
+                    f"{counted(len(found), 'row', 'have')} a negative amount, "
+                    f"{amount(found.amount.sum())} in all, which no fit can use."
+                )
+                notices.append(peril.question(code, message, mend, "negative amounts left out"))
+            else:
+                notices.append(peril.notice(code, message, mend))
+    if not (claims.amount > 0).any() and peril.running_year:
+        raise DataError(
+            f"its only claims are of {peril.running_year}, which had not ended. Import earlier "
+            "years, or list that year in fit.complete_years."
+        )
     if not (claims.amount > 0).any():
         raise DataError(
             f"the table claims has no claim of it above zero in {peril.years.start} to "
@@ -255,13 +264,7 @@ def _single_losses(
     return claims[claims.amount > 0]
 
 
-def _is_open(peril: PerilExperience, rows: pd.DataFrame) -> Bools:
-    factors = peril.plan.fit.factors.open_amounts
-    status = rows.status.str.casefold()
-    immature = rows.year > peril.latest_year - len(factors)
-    if unknown := sorted(set(status[immature]) - SETTLED - OPEN):
-        raise DataError(
-            "fit.development.open_amounts needs to know which claims are open, but the column "
-            f"status holds {listed(map(repr, unknown))}. Write 'open' or 'closed' there."
-        )
-    return status.isin(OPEN).to_numpy()
+def _is_open(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -> Bools:
+    immature = rows.year > peril.latest_year - len(peril.plan.fit.factors.open_amounts)
+    notices += unknown_statuses(peril, rows.status[immature], "fit.development.open_amounts")
+    return (statuses(rows.status) == "open").to_numpy()

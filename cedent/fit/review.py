@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from cedent.errors import Notice, Question
+from cedent.errors import Notice
 from cedent.fit.cautions import cautions
 from cedent.fit.diagnostics import describe
 from cedent.fit.model import Model
-from cedent.fit.slips import slips
+from cedent.fit.questions import answered
+from cedent.fit.slips import amount_slips, rate_slips
+from cedent.fit.thresholds import NONE_SMALLER
 from cedent.plan.lines import peril_label
 from cedent.results.models import LineResult
 from cedent.words import amount, listed
@@ -34,8 +36,37 @@ def describe_lines(model: Model) -> tuple[dict[str, LineResult], list[Notice]]:
             else None,
         )
     notices += [*model.event_notices, *_account_cautions(model, results)]
-    notices += slips(model.plan, model.account)
-    return results, [x for x in notices if not isinstance(x, Question)]
+    if model.plan.confirmed:
+        notices += [*rate_slips(model.plan), *account_questions(model)]
+    return results, list(answered(model.plan, notices))
+
+
+def account_questions(model: Model) -> Iterator[Notice]:
+    """Ask about amounts in another unit, and about totals that lack the small claims."""
+    plan = model.plan
+    yield from amount_slips(plan, model.account)
+    programmes = plan.programmes.values()
+    on_all = bool(plan.appetite and plan.appetite.annual_loss)
+    on_all |= bool(plan.market.stop_loss) or any(x.stop_loss for x in programmes)
+    for known in (peril.experience for peril in model.perils if peril.large_claims_only):
+        terms = [x.terms(known.line) for x in programmes]
+        need = ""
+        if on_all or known.line_plan.stop_loss or any(x.stop_loss for x in terms):
+            need = "a stop loss, or a limit on the annual loss,"
+        elif known.seen_threshold and (
+            known.line_plan.proportional or any(x.is_proportional for x in terms)
+        ):
+            need = "a proportional treaty"
+        if need:
+            seen, key = known.seen_threshold, f"{known.key}.fit"
+            yield known.question(
+                "large_claims_only",
+                f"only large claims are recorded{f', from {amount(seen)} up' if seen else ''}, "
+                f"but {need} needs them all.",
+                f"State {f'{key}.reporting_threshold, and ' if seen else ''}the yearly total of "
+                f"the smaller ones as {key}.small_claims = {{ mean, cv }}.",
+                NONE_SMALLER if seen else "",
+            )
 
 
 def _account_cautions(model: Model, lines: Mapping[str, LineResult]) -> Iterator[Notice]:

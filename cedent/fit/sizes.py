@@ -91,9 +91,9 @@ def _threshold(
         return fit.threshold, "The plan fixes the threshold."
     if (chosen := choose_threshold(complete, floor, fit.tail)) is not None:
         return chosen, (
-            f"Of the thresholds with at least {floor} claims above them, this one brings the "
-            "fitted tail closest to those claims (least Kolmogorov-Smirnov distance; Clauset, "
-            "Shalizi and Newman 2009)."
+            f"Of the thresholds with at least {floor} claims above them, and whose tail suits the "
+            "largest claims, this one brings the fitted tail closest to its claims (least "
+            "Kolmogorov-Smirnov distance; Clauset, Shalizi and Newman 2009)."
         )
     below_largest = complete.amounts[complete.amounts < complete.amounts[-1]]
     if prior is None or not len(below_largest):

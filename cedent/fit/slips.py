@@ -1,14 +1,14 @@
 """Figures of the plan that are allowed, but likelier to be in the wrong unit.
 
-A percent stands for a fraction, thousands for units, or a ratio for an amount. Each is used as it
-is written, and gets a warning for the first page.
+A percent stands for a fraction, thousands for units, or a ratio for an amount. The plan is refused
+until each is corrected, or its key is listed in `confirmed`.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from cedent.errors import Notice
+from cedent.errors import Question
 from cedent.losses.account import Account
 from cedent.losses.book import Book
 from cedent.plan import Plan
@@ -32,6 +32,7 @@ _PERCENT_FROM: dict[type[Section], dict[str, float]] = {
     XlOffer: {"loading": 8, "risk_load": 3, "min_rate_on_line": 0.5},
     StopLossPlan: {"loading": 8, "rate": 0.9},
     ProfitCommission: {"expenses": 0.9},
+    Plan: {"inflation": 0.3},
     Payments: {"inflation": 0.3, "interest": 0.3},
     Fit: {"inflation": 0.3, "exposure_growth": 0.5, "frequency_trend": 0.3},
     SmallClaims: {"cv": 3},
@@ -42,6 +43,7 @@ _PERCENT_FROM: dict[type[Section], dict[str, float]] = {
 _LEAST_DISCOUNT = 0.3
 _LEAST_LOSS_RATIO = 0.005
 _YEARLY, _LARGE = "an expected yearly loss", "a usual year's largest claim"
+_TOP = "The top of "
 
 
 class _Amount(NamedTuple):
@@ -54,18 +56,23 @@ class _Amount(NamedTuple):
     figure: float
 
 
-def slips(plan: Plan, account: Account) -> Iterator[Notice]:
-    """Yield a warning for each figure that looks to be in the wrong unit."""
+def rate_slips(plan: Plan) -> Iterator[Question]:
+    """Ask about each rate that looks like a percentage."""
     for key, section in _sections(plan, ""):
         yield from _rates(key, section)
+
+
+def amount_slips(plan: Plan, account: Account) -> Iterator[Question]:
+    """Ask about each amount that looks to be in thousands, or a ratio."""
     for key, value, least, what, usual in _amounts(plan, account):
         if value and value < least * usual:
-            yield Notice(
+            yield Question(
                 "amount_in_other_unit",
-                f"{key} is {amount(value)}, against {what} of {amount(usual)}. It was taken as "
-                "an amount in the unit of the claims, but may be in thousands, or a ratio.",
+                f"{key} is {amount(value)}, against {what} of {amount(usual)}. It may be in "
+                "thousands, or a ratio.",
                 "Write every amount in the unit of the claims.",
                 key,
+                confirm=key.removeprefix(_TOP),
             )
     for line in account.lines:
         expected = account.book.subset(line.members).mean
@@ -76,12 +83,13 @@ def slips(plan: Plan, account: Account) -> Iterator[Notice]:
             and not line.large_claims_only
             and expected < _LEAST_LOSS_RATIO * (line.income or 0)
         ):
-            yield Notice(
+            yield Question(
                 "amount_in_other_unit",
                 f"{line.name}: the expected loss is {amount(expected)}, against a premium income "
                 f"of {amount(line.income or 0)}. The claims may be in thousands.",
                 "Import them with --replace and --scale amount=1000, or correct the premium.",
                 line.name,
+                confirm=f"lines.{line.name}.premium",
             )
 
 
@@ -98,24 +106,25 @@ def _sections(value: object, key: str) -> Iterator[tuple[str, Section]]:
             yield from _sections(inner, f"{key}[{place}]")
 
 
-def _rates(key: str, section: Section) -> Iterator[Notice]:
-    def notice(name: str, meaning: str, mend: str) -> Notice:
-        return Notice("rate_in_other_unit", f"{key}.{name} is {meaning}.", mend, f"{key}.{name}")
+def _rates(key: str, section: Section) -> Iterator[Question]:
+    def question(name: str, meaning: str, mend: str) -> Question:
+        whole = f"{key}.{name}".removeprefix(".")
+        return Question("rate_in_other_unit", f"{whole} is {meaning}.", mend, whole, confirm=whole)
 
     kinds = (kind for kind in _PERCENT_FROM if isinstance(section, kind))
     for name, least in (item for kind in kinds for item in _PERCENT_FROM[kind].items()):
         if isinstance(value := getattr(section, name), float) and abs(value) >= least:
-            meaning = f"{value:g}, which was taken as {value:,.0%}"
-            yield notice(name, meaning, f"For {value:g}%, write {value / 100:g}.")
+            meaning = f"{value:g}, which means {value:,.0%}"
+            yield question(name, meaning, f"For {value:g}%, write {value / 100:g}.")
     if isinstance(section, XlOffer | LayerPlan) and max(section.reinstatements or [0]) >= 2:
         rate = max(section.reinstatements or [0])
-        yield notice(
+        yield question(
             "reinstatements",
-            f"a list of premium rates, so {rate:g} was taken as one reinstatement at {rate:.0%}",
+            f"a list of premium rates, so {rate:g} means one reinstatement at {rate:.0%}",
             "For two reinstatements at 100%, write [1.0, 1.0].",
         )
     if isinstance(section, LinePlan) and (factor := section.discount_factor) < _LEAST_DISCOUNT:
-        yield notice(
+        yield question(
             "discount_factor",
             f"{factor:g}, so each claim counts with only {factor:.0%} of its amount",
             "Write the present value of a claim of 1, such as 0.95, and no rate of interest.",
@@ -148,7 +157,7 @@ def _amounts(plan: Plan, account: Account) -> Iterator[_Amount]:
         yield from _shared(key, own.layers, plan, account.book)
     for line in account.lines:
         book = account.book.subset(line.members)
-        yield _Amount(f"The premium income of {line.name}", line.income, 0.1, _YEARLY, book.mean)
+        yield _Amount(f"lines.{line.name}.premium", line.income, 0.1, _YEARLY, book.mean)
         yield from _offered(line.name, plan.lines[line.name], book)
         for key, own in terms.get(line.name, ()):
             yield from _covered(key, own, book)
@@ -183,7 +192,7 @@ def _covered(key: str, terms: LineTermsPlan, book: Book) -> Iterator[_Amount]:
     for peril in dict.fromkeys(layer.peril for layer in terms.layers):
         top = max(x.priority + (x.limit or math.inf) for x in terms.layers if x.peril == peril)
         kept = min(_usual_largest(book, peril), terms.surplus_line or math.inf)
-        yield _Amount(f"The top of {key}.layers", top, 0.05, _LARGE, kept * terms.retained_share)
+        yield from _top(key, top, 0.05, kept * terms.retained_share, book)
     if terms.event_limit is not None:
         ceded = _usual_largest(book) * (1 - terms.retained_share or 1.0)
         yield _Amount(f"{key}.event_limit", terms.event_limit, 0.05, _LARGE, ceded)
@@ -195,8 +204,14 @@ def _shared(key: str, layers: Sequence[LayerPlan], plan: Plan, book: Book) -> It
         named = {member for layer in layers for member in plan.covered_by(layer, None)}
         covered = Book(tuple(x for x in book.perils if (x.line, x.name) in named))
         top = max(layer.priority + (layer.limit or math.inf) for layer in layers)
-        yield _Amount(f"The top of {key}.layers", top, 0.01, _LARGE, _usual_largest(covered))
+        yield from _top(key, top, 0.01, _usual_largest(covered), covered)
     yield from _proportions(key, layers)
+
+
+def _top(key: str, top: float, least: float, usual: float, book: Book) -> Iterator[_Amount]:
+    """Yield the top of a tower, unless a thousand times as much would be far above any claim."""
+    if 100 * top < sum(peril.severity.maximum for peril in book.perils):
+        yield _Amount(f"{_TOP}{key}.layers", top, least, _LARGE, usual)
 
 
 def _proportions(key: str, layers: Sequence[LayerPlan]) -> Iterator[_Amount]:

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 from scipy.optimize import minimize_scalar
+from scipy.special import gammainc, gammaincc
 
 from cedent.data.detail import MOST_TAIL_CLAIMS as MOST_TAIL_CLAIMS
 from cedent.errors import ModelError
@@ -18,6 +19,9 @@ from cedent.words import amount
 TailKind = Literal["pareto", "gpd"]
 _CANDIDATES = 40
 _TEST_RUNS = 199
+# A tail is refuted if chance would so seldom give the claims above one of the higher thresholds.
+_REFUTED = 0.005
+_LARGEST_FEW = 10
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,9 @@ def distance(tail: Sample, fitted: GeneralisedPareto) -> float:
 def choose_threshold(sample: Sample, floor: int, kind: TailKind) -> float | None:
     """Clauset, Shalizi and Newman 2009: the threshold whose fit lies closest to its claims.
 
+    That distance hardly sees the largest claims, so a long straight body would win over the true
+    tail. A threshold counts only if its fit also suits the claims above every higher one.
+
     At least `floor` uncensored claims lie above it. None if there are too few for that.
     """
     most = min(
@@ -105,16 +112,39 @@ def choose_threshold(sample: Sample, floor: int, kind: TailKind) -> float | None
     # Equal amounts can leave every one of those with too few above it: add the next smaller one.
     smaller = sample.amounts[sample.amounts < sample.amounts[-1 - most]][-1:]
     for candidates in (np.unique(sample.amounts[-1 - ranks]), smaller):
-        scored = []
-        for threshold in candidates.tolist():
-            tail = sample.above(threshold)
-            if (~tail.censored).sum() >= floor:
-                scored.append(
-                    (round(distance(tail, fit_tail(tail, threshold, kind)), 9), threshold)
-                )
-        if scored:
-            return float(min(scored)[1])
+        fits = [
+            (fit_tail(tail, threshold, kind), tail)
+            for threshold in candidates.tolist()
+            if (~(tail := sample.above(threshold)).censored).sum() >= floor
+        ]
+        if not fits:
+            continue
+        usable = [fitted.threshold for fitted, _ in fits]
+        higher = floats([*usable, sample.amounts[-1 - min(_LARGEST_FEW, floor)]])
+        fits.sort(key=lambda pair: round(distance(pair[1], pair[0]), 9))
+        suited = (x.threshold for x, tail in fits if _suits_the_largest(tail, x, higher))
+        return next(suited, usable[-1])
     return None
+
+
+def _suits_the_largest(tail: Sample, fitted: GeneralisedPareto, thresholds: Floats) -> bool:
+    """Say whether the claims above each higher threshold reach as far as a fit expects.
+
+    Their hazards beyond such a threshold are standard exponential, so the sum is gamma.
+    """
+    thresholds = thresholds[(thresholds > fitted.threshold) & (thresholds < tail.amounts[-1])]
+    first = tail.amounts.searchsorted(thresholds, side="right")
+    hazards, ended, weights = (
+        x[::-1].cumsum()[::-1][first]
+        for x in (
+            tail.weights * fitted.hazard(tail.amounts),
+            tail.weights * ~tail.censored,
+            tail.weights,
+        )
+    )
+    reach = np.maximum(hazards - weights * fitted.hazard(thresholds), 1e-12)
+    chances = np.minimum(gammainc(ended, reach), gammaincc(ended + 1, reach))
+    return bool((chances > _REFUTED / 2).all())
 
 
 def goodness_of_fit(

@@ -1,18 +1,17 @@
 """Stated claims describe the book of one year. Here they grow to that of the plan year."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cedent.errors import Notice, PlanError
 from cedent.fit.experience import PerilExperience
-from cedent.fit.exposure import growth, portfolio_totals, price_index
+from cedent.fit.exposure import growth, inflation_mend, portfolio_totals, price_index
 from cedent.plan.losses import ExposureCurve
 from cedent.words import years_in_words
 
-_MOVED, _MOVED_FAR = 0.05, 0.1
+_MOVED = 0.05
 _YEARS_BACK = 3  # a stated model is seldom older
 
 
@@ -67,15 +66,14 @@ def _size(known: PerilExperience, year: int, notices: list[Notice]) -> float:
         notices.append(known.notice("latest_exposure", message, mend))
     then = book.exposure[book.years.searchsorted(year)]
     size = float(book.exposure[-1] / then) * growth(known, latest)
-    if (
-        not fit.given(["inflation", "index"])
-        and (_change(known, year, "premium") or 0) > 1.02 * size
-    ):
+    # A fitted peril is asked for its inflation in any case.
+    has_outgrown = (_change(known, year, "premium") or 0) > 1.02 * size
+    if has_outgrown and not (fit.has_inflation or known.plan.is_fitted):
         message = (
-            f"the stated claims grow with the exposure alone, by {size - 1:+.1%} since {year}, "
-            "with no inflation. The premium has grown more."
+            f"the stated claims would grow with the exposure alone, by {size - 1:+.1%} since "
+            f"{year}, but the premium has grown more."
         )
-        notices.append(known.notice("no_inflation", message, "State fit.inflation or fit.index."))
+        notices.append(known.question("no_inflation", message, inflation_mend(known)))
     return size
 
 
@@ -87,8 +85,10 @@ def _change(known: PerilExperience, year: int, column: str) -> float | None:
 
 
 def _left_behind(known: PerilExperience) -> Iterator[Notice]:
-    """Warn of stated claims that stay as they are while the book has moved."""
-    if known.portfolio is None or known.origin is not None:
+    """Ask for the year of stated claims that would stay as they are while the book has moved."""
+    plan = known.plan
+    # A fitted number of claims follows the book by itself.
+    if known.portfolio is None or (plan.fits_count and plan.fit.small_claims is None):
         return
     years = np.unique(known.portfolio.year).tolist()
     changes = [
@@ -99,14 +99,11 @@ def _left_behind(known: PerilExperience) -> Iterator[Notice]:
     ]
     change, column, year = max(changes, key=lambda x: abs(x[0]), default=(0.0, "", 0))
     if abs(change) > _MOVED:
-        plan = known.plan
-        what = "table" if plan.has_table else "stated claims"
-        what = what if plan.severity or not plan.fits_count else "small claims"
-        notice = known.notice(
+        what = "small claims" if plan.fits_count else "table" if plan.has_table else "stated claims"
+        yield known.question(
             "stated_model_not_grown",
             f"the line's {column} has changed by {change:+.0%} from {year} to {years[-1]}, but "
-            f"nothing grows the {what} with it. If those figures are of an earlier book, the "
-            f"expected loss is too {'low' if change > 0 else 'high'}.",
-            f"State the year of the book that they describe, such as exposure_year = {years[-1]}.",
+            f"nothing grows the {what} with it.",
+            f"State the year of the book that those figures describe as {known.key}.exposure_year, "
+            f"and for a year before {known.plan_year} the inflation too.",
         )
-        yield replace(notice, minor=abs(change) < _MOVED_FAR)

@@ -13,7 +13,8 @@ TAIL_KEYS = ("threshold", "tail", "min_tail_claims", "prior_alpha", "prior_weigh
 COUNT_KEYS = ("frequency_trend", "count_estimator")
 # What takes a past year to the plan year, and which of its claims count.
 GROWTH_KEYS = ("inflation", "index", "exposure_in_money", "exposure_growth", "exposure_scales")
-HISTORY_KEYS = ("first_year", "last_year", "exclude_years", "reporting_threshold", "development")
+YEAR_KEYS = ("first_year", "last_year", "exclude_years", "complete_years")
+HISTORY_KEYS = (*YEAR_KEYS, "reporting_threshold", "development")
 
 
 class Development(Section):
@@ -47,37 +48,45 @@ class Fit(Section):
     exposure_in_money: bool | None = None
     exposure_growth: YearlyRate = 0.0
     exposure_scales: Literal["amounts", "counts"] | None = None
-    development: Development | Literal["histories"] = Development()
+    development: Development | Literal["histories", "none"] | None = None
     reporting_threshold: Positive | None = None
     small_claims: SmallClaims | None = None
     first_year: Year | None = None
     last_year: Year | None = None
     exclude_years: list[Year] = []
+    complete_years: list[Year] = []
 
     frequency_trend: Literal["auto"] | YearlyRate = "auto"
     count_estimator: Literal["likelihood", "moments"] = "likelihood"
 
     @property
-    def has_histories(self) -> bool:
-        """Whether the development is estimated from the claims' valuations."""
-        return self.development == "histories"
+    def has_inflation(self) -> bool:
+        """Whether it says how prices have moved, if only that they have not."""
+        return bool(self.given(["inflation", "index"]))
 
     @property
     def factors(self) -> Development:
         """The development that the plan states."""
-        return Development() if self.development == "histories" else self.development
+        return self.development if isinstance(self.development, Development) else Development()
+
+    def with_inflation(self, rate: float | None) -> "Fit":
+        """Return the keys with the plan's inflation, unless they have their own."""
+        keep = rate is None or self.has_inflation
+        return self if keep else self.model_copy(update={"inflation": rate})
 
     @field_validator("development", mode="before")
     @classmethod
     def _known_method(cls, value: object) -> object:
-        if isinstance(value, str) and value != "histories":
-            raise ValueError('must be "histories", or a table of counts and open_amounts.')
+        if isinstance(value, str) and value not in ("histories", "none"):
+            raise ValueError('must be "histories", "none", or a table of counts and open_amounts.')
         return value
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.at_most_one("inflation", "index")
         self.in_order("first_year", "last_year")
+        if both := sorted({*self.exclude_years} & {*self.complete_years}):
+            raise ValueError(f"{both[0]} is in exclude_years and in complete_years. Remove one.")
         if self.given(["prior_weight"]) and self.prior_alpha is None:
             raise ValueError("prior_weight weighs a prior_alpha. Add one, or remove the weight.")
         if self.prior_alpha is not None and self.tail == "gpd":

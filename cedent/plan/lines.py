@@ -290,6 +290,11 @@ class LinePlan(PerilPlan):
         under_surplus = self.surplus is not None and not peril.per_event
         return peril.severity is None and (peril.fit.curve is not None or under_surplus)
 
+    def suits_histories(self, peril: PerilPlan) -> bool:
+        """Say whether a peril can be developed by its claims' histories: it has single amounts."""
+        by_curve = self.fits_curve(peril) or isinstance(peril.severity, ExposureCurve)
+        return not (peril.per_event or by_curve)
+
     @model_validator(mode="after")
     def _one_place(self) -> Self:
         self.at_most_one("quota_share", "surplus")
@@ -297,8 +302,7 @@ class LinePlan(PerilPlan):
         if self.perils and (misplaced := self.given(PerilPlan.model_fields)):
             raise ValueError(f"this line has perils. Move {misplaced[0]} into each of them.")
         for peril in self.all_perils.values():
-            by_curve = self.fits_curve(peril) or isinstance(peril.severity, ExposureCurve)
-            if peril.fit.has_histories and (peril.per_event or by_curve):
+            if peril.fit.development == "histories" and not self.suits_histories(peril):
                 raise ValueError(
                     'fit.development = "histories" is for single claims, and not for events or an '
                     "exposure curve. State its factors instead."

@@ -24,6 +24,7 @@ from cedent.plan.base import (
     Section,
     Share,
     Year,
+    YearlyRate,
 )
 from cedent.plan.data import Data
 from cedent.plan.events import EventsPlan, require_joinable
@@ -74,7 +75,7 @@ class Analysis(Section):
     ] = [2, 5, 10, 25, 50, 100, 200, 250, 500, 1000]
     safety_level: Annotated[float, Field(gt=0.5, le=0.9999)] = 0.975
     safety_loading: Positive | None = None
-    forecast: Literal["point", "predictive"] = "point"
+    forecast: Literal["point", "predictive"] = "predictive"
     backtest_years: Annotated[int, Field(ge=0, le=200)] = 10
 
 
@@ -96,6 +97,7 @@ class Plan(Section):
     capital: Positive | None = None
     assets: Positive | None = None
     expense_ratio: Share | None = None
+    inflation: YearlyRate | None = None  # of every peril that states none
     synthetic: bool = False
     confirmed: list[str] = []  # doubts that the user has looked into, as their questions name them
     seed: Annotated[int, Field(ge=0)] = 1

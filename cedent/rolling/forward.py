@@ -11,7 +11,7 @@ from cedent.archive.store import Archive
 from cedent.comparison.placed import Keys, covers_of, priced_terms
 from cedent.errors import InputError, PlanError
 from cedent.evaluation.evaluator import Evaluator
-from cedent.fit.experience import gather
+from cedent.fit.gathering import gather
 from cedent.fit.model import Model
 from cedent.outputs import write_whole
 from cedent.plan import Plan, load_plan

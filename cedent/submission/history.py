@@ -10,14 +10,13 @@ import numpy as np
 import pandas as pd
 
 from cedent.aggregate.simulated_loss import annual_loss
+from cedent.data.names import statuses
 from cedent.data.risk_profiles import has_placeholders
 from cedent.fit.events import sum_events
-from cedent.fit.experience import claims_by_peril
 from cedent.fit.exposure import price_index
-from cedent.fit.histories import SETTLED
+from cedent.fit.gathering import claims_by_peril
 from cedent.fit.model import Model
 from cedent.fit.peril import PerilModel
-from cedent.fit.restatement import OPEN
 from cedent.numerics import floats
 from cedent.optimise.towers import ladder
 from cedent.report.formats import Formats, Kind
@@ -76,9 +75,7 @@ def large_losses(model: Model, peril: PerilModel, least: float) -> pd.DataFrame:
 
 def loss_list(name: str, rows: pd.DataFrame, formats: Formats) -> Table:
     """Tabulate a peril's large losses, as recorded and as-if, under running numbers."""
-    status = rows.status.str.casefold().map(
-        dict.fromkeys(SETTLED, "closed") | dict.fromkeys(OPEN, "open")
-    )
+    status = statuses(rows.status).replace("", None)
     shown = rows.assign(day=rows.loss_date.dt.strftime("%Y-%m-%d"), state=status)
     shown = shown[
         ["number", "year", "day", "state", "sum_insured", "policy_limit", "amount", "as_if"]

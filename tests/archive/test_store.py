@@ -20,7 +20,7 @@ from cedent.comparison.runs import Side, compare
 from cedent.data.database import transaction
 from cedent.errors import DataError, InputError
 from cedent.fit.estimates import Estimates
-from cedent.fit.experience import gather
+from cedent.fit.gathering import gather
 from cedent.fit.peril import fit_peril
 from cedent.fit.review import describe_lines
 from cedent.report import change_tables

@@ -1,0 +1,117 @@
+"""What only the user can know about a peril's claims, before anything is fitted to them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from cedent.errors import Notice
+from cedent.fit.duplicates import duplicates
+from cedent.fit.experience import PerilExperience
+from cedent.fit.exposure import Jump, inflation_mend
+from cedent.fit.restatement import Restated
+from cedent.fit.screening import shortfall
+from cedent.fit.thresholds import threshold_questions
+from cedent.words import amount, counted, years_in_words
+
+_OTHER_UNIT = 100  # times the usual claim
+_FEWEST_A_YEAR = 3
+_NEW_LEVEL = 3  # so many low years in a row may be the book as it now is
+# Events that add this share to the variance of the claims make a bad year clearly worse.
+_CLUSTERED = 0.2
+
+
+def data_questions(known: PerilExperience, claims: Restated | None) -> Iterator[Notice]:
+    """Yield the doubts about a fitted peril's data. `claims` is None if it cannot be restated."""
+    if not known.plan.fit.has_inflation:
+        message = "past claims must be restated to the plan year's prices."
+        yield known.question("no_inflation", message, inflation_mend(known))
+    if (rows := known.claims) is not None:
+        rows = rows[~rows.year.isin(known.unused_years)]
+        yield from duplicates(known, rows[rows.single])
+        yield from _shared_events(known, rows)
+    if claims is not None:
+        yield from _short_years(known, claims)
+        yield from _exposure_jumps(known, claims)
+        yield from _other_unit(known, claims)
+        yield from threshold_questions(known, claims)
+
+
+def _shared_events(known: PerilExperience, rows: pd.DataFrame) -> Iterator[Notice]:
+    """Ask about claims of a peril per risk that come together, and would count as independent."""
+    rows = rows[rows.amount > 0]
+    in_event = (rows.event_id != "") & rows.duplicated(["event_id", "year"], keep=False)
+    if known.plan.per_event or not in_event.any():
+        return
+    # Under a cover per risk the largest claims count for less, and the events for more.
+    usual_largest = rows.amount.nlargest(len(known.used_years)).min()
+    for sizes in (rows.amount, rows.amount.clip(upper=usual_largest)):
+        events = sizes[in_event].groupby([rows.event_id, rows.year]).sum()
+        added = (events**2).sum() - (sizes[in_event] ** 2).sum()
+        if added > _CLUSTERED * (sizes**2 @ rows["count"]):
+            yield known.question(
+                "events_in_risk_peril",
+                f"{counted(int(in_event.sum()), 'claim')} belong to {counted(len(events), 'event')}"
+                ", but would count as independent, which understates a bad year.",
+                f'Set {known.key}.per = "event". Or give the line two perils, one of them with '
+                'per = "event", which then takes the claims that have an event_id.',
+                "event ids join no claims",
+            )
+            return
+
+
+def _short_years(known: PerilExperience, claims: Restated) -> Iterator[Notice]:
+    if not (years := list(claims.gaps.doubted or claims.gaps.low)):
+        return
+    fit, last = known.plan.fit, claims.years[-_NEW_LEVEL:].tolist()
+    message = f"{years_in_words(years)} may lack claims ({shortfall(claims, years)})."
+    mend = (
+        f"If so, import them, or set {known.key}.fit.exclude_years = "
+        f"{sorted({*fit.exclude_years, *years})}. If not, set fit.complete_years = "
+        f"{sorted({*fit.complete_years, *years})}."
+    )
+    if last[-1] in years:
+        mend += " For claims that come late, state fit.development.counts."
+    if set(last) <= set(years):
+        mend += " If the book has shrunk, import its exposure."
+    if claims.gaps.doubted:
+        yield known.question("low_years", message, mend)
+    else:
+        yield known.notice("low_years", f"{message} That may be chance, so they count.", mend)
+
+
+def _exposure_jumps(known: PerilExperience, claims: Restated) -> Iterator[Notice]:
+    for jump in (x for x in claims.jumps if not x.is_real):
+        (before, year), sizes = jump.years, [amount(x) for x in jump.exposures]
+        mend = "If that is a slip, import those years of the portfolio with --replace"
+        if year in known.years:
+            mend += f", or leave past years out by {known.key}.fit.exclude_years"
+        yield known.question(
+            "exposure_jump",
+            f"the exposure jumps from {sizes[0]} in {before} to {sizes[1]} in {year}, which the "
+            "claims do not bear out.",
+            f"{mend}.",
+            Jump.doubt(year),
+        )
+
+
+def _other_unit(known: PerilExperience, claims: Restated) -> Iterator[Notice]:
+    """Look for years whose typical claim is so unlike the others' that their unit must differ."""
+    medians = {}
+    for year in claims.years[claims.history.counts >= _FEWEST_A_YEAR].tolist():
+        own = claims.year == year
+        amounts, weights = claims.amount[own], claims.count[own]
+        medians[year] = float(np.quantile(amounts, 0.5, weights=weights, method="inverted_cdf"))
+    if len(medians) < 2:
+        return
+    usual = float(np.quantile(list(medians.values()), 0.5, method="higher"))
+    if odd := [year for year, x in medians.items() if abs(np.log(x / usual)) > np.log(_OTHER_UNIT)]:
+        excluded = sorted({*known.plan.fit.exclude_years, *odd})
+        yield known.question(
+            "amounts_in_other_unit",
+            f"the typical claim of {years_in_words(odd)} is {amount(medians[odd[0]])}, against "
+            f"{amount(usual)} in the other years. They may be in another unit.",
+            "Import those years again with --replace and --scale amount=FACTOR, or set "
+            f"{known.key}.fit.exclude_years = {excluded}.",
+            f"amounts of {years_in_words(odd)}",
+        )

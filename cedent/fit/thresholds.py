@@ -1,0 +1,82 @@
+"""Claims that were recorded only from some size up, although the plan does not say so."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from cedent.errors import Notice
+from cedent.fit.experience import PerilExperience
+from cedent.fit.restatement import Restated
+from cedent.numerics import Floats, floats
+from cedent.words import amount, years_in_words
+
+NONE_SMALLER = "no smaller claims"
+# Claims that start above this share of their median, and crowd there, have been cut off below.
+_CUT_OFF, _CROWDED = 0.4, 1.5
+_FEWEST, _FEWEST_A_YEAR = 25, 5
+_BY_CHANCE = 2e-5  # that a year has none of the small claims that the others have
+
+
+def seen_threshold(known: PerilExperience, claims: Restated) -> float | None:
+    """Return the amount at which all claims start, if it is plain that smaller ones are missing."""
+    if claims.complete_from or not _may_be_cut_off(known) or not _all_start_high(claims):
+        return None
+    return float(claims.recorded.min())
+
+
+def threshold_questions(known: PerilExperience, claims: Restated) -> Iterator[Notice]:
+    """Ask about small claims that are missing in some years, or from a size that changes."""
+    if known.plan.severity is not None or known.line_plan.fits_curve(known.plan):
+        return
+    own = claims.counted
+    year, weights = claims.year[own], claims.count[own]
+    recorded, restated = (pd.Series(x[own]) for x in (claims.recorded, claims.amount))
+    least, counts = recorded.groupby(year).min(), pd.Series(weights).groupby(year).sum()
+    lacking = []
+    for one, smallest in zip(least.index.tolist(), restated.groupby(year).min(), strict=True):
+        share = weights[restated < smallest].sum() / max(weights.sum() - counts[one], 1.0)
+        if share > 0.25 and (1 - share) ** counts[one] < _BY_CHANCE:
+            lacking.append(one)
+    # Each year's smallest claim stands for its threshold, and so is no evidence of it.
+    ratios = floats(recorded / least[year].to_numpy())
+    telling = (counts[year].to_numpy() >= _FEWEST_A_YEAR) & (ratios > 1)
+    # A stated threshold far below the smallest claim is in another unit.
+    is_unstated = claims.complete_from < 0.05 * claims.amount.min() and _may_be_cut_off(known)
+    if lacking:
+        found = f"no claim of {years_in_words(lacking)} is below {amount(least.loc[lacking].min())}"
+        found += ", unlike other years"
+    elif is_unstated and _start_high(ratios[telling], weights[telling], 2 * _FEWEST):
+        found = (
+            f"the smallest claim of a year is from {amount(least.min())} to {amount(least.max())}"
+        )
+    else:
+        return
+    yield known.question(
+        "suspected_reporting_threshold",
+        f"{found}. Smaller ones seem not to have been recorded.",
+        f"{'Raise' if known.reporting_threshold else 'State'} {known.key}.fit.reporting_threshold, "
+        "or import each claim's reporting_threshold.",
+        NONE_SMALLER,
+    )
+
+
+def _may_be_cut_off(known: PerilExperience) -> bool:
+    """Say whether the claims should reach down to small ones. Events are large by their nature."""
+    is_tail = known.plan.severity is None and not known.line_plan.fits_curve(known.plan)
+    return is_tail and not known.plan.per_event and not known.confirms(NONE_SMALLER)
+
+
+def _all_start_high(claims: Restated) -> bool:
+    """A threshold is one amount for all years, or one that has risen with prices."""
+    sizes = (claims.recorded, claims.recorded * claims.amount / claims.developed)
+    return any(_start_high(x / x.min(), claims.count, _FEWEST) for x in sizes)
+
+
+def _start_high(ratios: Floats, weights: Floats, fewest: int) -> bool:
+    """Say whether claims, as multiples of the smallest, crowd just above it."""
+    if weights.sum() < fewest:
+        return False
+    logs = np.log(ratios)
+    quarter, half = np.quantile(logs, [0.25, 0.5], weights=weights, method="inverted_cdf")
+    return bool(half < -np.log(_CUT_OFF) and quarter < _CROWDED * (half - quarter))
