@@ -80,6 +80,7 @@ def back_test(case: Case, folder: Path, forecast: str) -> Backtest:
             "last_year": case.years[1],
         },
         "analysis": {"forecast": forecast},
+        "inflation": 0,
         "lines": {"a": case.keys},
         "programmes": {"in_force": {"lines": {"a": {"layers": layers}}}},
     }

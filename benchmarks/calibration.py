@@ -20,7 +20,7 @@ from timing import print_header, print_row
 from cedent import stages
 from cedent.aggregate.annual_loss import AnnualLoss
 from cedent.data.tables import CLAIMS, PORTFOLIO, Tables
-from cedent.errors import ModelError
+from cedent.errors import InputError
 from cedent.losses.book import Book, Peril, Shock
 from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd
@@ -169,7 +169,7 @@ def forecasts(setting: Setting, lines: list[Line]) -> tuple[Book, Book]:
             "first_year": PLAN_YEAR - setting.years,
             "last_year": PLAN_YEAR - 1,
         },
-        "analysis": {"forecast": "predictive"},
+        "inflation": 0,
         "lines": {name: line.plan for name, line in named.items()},
         "shocks": [{"members": list(named), "strength": setting.shock}] * bool(setting.shock),
     }
@@ -216,7 +216,7 @@ def measure(setting: Setting, rng: np.random.Generator) -> Floats:
         lines = lines_of(setting, number, rng)
         try:
             books = forecasts(setting, lines)
-        except ModelError:  # too few claims for a tail
+        except InputError:  # too few claims for a tail, or a question to the user
             continue
         shock = Shock(tuple(range(setting.lines)), setting.shock)
         truth = Losses(Book(tuple(line.truth for line in lines)).with_shocks([shock]), lines)

@@ -1,4 +1,4 @@
-"""How often each warning fires on synthetic books that have nothing wrong with them.
+"""How often a plan is refused, and each warning fires, on clean synthetic books.
 
 uv run benchmarks/false_alarms.py
 """
@@ -14,7 +14,7 @@ from timing import print_header, print_row
 from cedent import stages
 from cedent.advice.backtest import years_to_score
 from cedent.data.tables import CLAIMS, PORTFOLIO, Column, Tables
-from cedent.errors import NOTES, ModelError
+from cedent.errors import NOTES, InputError
 from cedent.numerics import Floats
 from cedent.plan import Plan
 from cedent.plan.load import plan_from
@@ -58,7 +58,7 @@ def sizes(kind: Kind, count: int, rng: np.random.Generator) -> tuple[Floats, Flo
 
 
 def frame(columns: tuple[Column, ...], values: dict[str, object]) -> pd.DataFrame:
-    blank = {c.name: "" if c.kind == "text" else np.nan for c in columns}
+    blank = {c.name: {"text": "", "date": pd.NaT}.get(c.kind, np.nan) for c in columns}
     return pd.DataFrame(blank | values)
 
 
@@ -101,7 +101,7 @@ def plan(kind: Kind) -> Plan:
     values = {
         "year": PLAN_YEAR,
         "expense_ratio": 0.2,
-        "analysis": {"frontier_points": 5, "simulated_years": 10_000, "forecast": "predictive"},
+        "analysis": {"frontier_points": 5, "simulated_years": 10_000},
         "target": {"cost_of_capital": 0.1},
         "lines": {"a": line},
         "programmes": {"in_force": {"lines": {"a": {"layers": [layer]}}}},
@@ -110,12 +110,12 @@ def plan(kind: Kind) -> Plan:
 
 
 def rates(kind: Kind, books: int) -> dict[str, float]:
-    """Return the share of the books on which each warning fires."""
+    """Return the share of the books that are refused, and on which each warning fires."""
     own, counts = plan(kind), Counter[str]()
     for seed in range(books):
         try:
             model = stages.fit(own, tables(kind, np.random.default_rng([seed, kind.years])))
-        except ModelError:
+        except InputError:
             counts["refused"] += 1
             continue
         advice = stages.optimise(model, full=False)
@@ -132,9 +132,9 @@ def main() -> None:
         for code in set().union(*found.values())
     }
     print_header("code", *found, "all")
-    for code in sorted(mean, key=lambda x: (x in NOTES, -mean[x], x)):
+    for code in sorted(mean, key=lambda x: (x != "refused", x in NOTES, -mean[x], x)):
         cells = [f"{100 * own.get(code, 0.0):.1f}" for own in found.values()]
-        name = f"`{code}`{' (a note)' if code in NOTES else ''}"
+        name = code if code == "refused" else f"`{code}`{' (a note)' if code in NOTES else ''}"
         print_row([name, *cells, f"{100 * mean[code]:.1f}"])
 
 

@@ -10,7 +10,7 @@ import typer
 
 from cedent.cli import archive, backtesting, exploring, market, process, running, studies, terminal
 from cedent.cli.importing import DateOrder, import_
-from cedent.cli.options import Json, Overrides, PlanPath, Removals
+from cedent.cli.options import EveryWarning, Json, Overrides, PlanPath, Removals
 from cedent.errors import InputError, UnavailableError
 from cedent.interruptions import exit_on_signals
 
@@ -61,7 +61,12 @@ app.command("import")(import_)
 
 
 @app.command()
-def check(plan: PlanPath, overrides: Overrides = None, removals: Removals = None) -> None:
+def check(
+    plan: PlanPath,
+    overrides: Overrides = None,
+    removals: Removals = None,
+    every_warning: EveryWarning = False,
+) -> None:
     """Check the plan and its data, and say what a run would use."""
     from cedent import stages
     from cedent.cli import printing
@@ -72,7 +77,7 @@ def check(plan: PlanPath, overrides: Overrides = None, removals: Removals = None
     dates = running.scheduled_dates(loaded)
     with terminal.progress(lines=False) as progress:
         checked = stages.check(loaded, progress)
-    printing.checked(loaded, checked)
+    printing.checked(loaded, checked, every_warning)
     for key, shown in dates.items():
         terminal.say(f"schedule.{key} next falls due on {shown}.")
     if overrides or removals:
@@ -90,6 +95,7 @@ def solve(
     ] = False,
     overrides: Overrides = None,
     removals: Removals = None,
+    every_warning: EveryWarning = False,
 ) -> None:
     """Calculate a what-if: no Prefect, no report, nothing stored.
 
@@ -103,11 +109,11 @@ def solve(
     if overrides or removals:
         from cedent.cli import what_if
 
-        what_if.solve(plan, loaded, full, as_json)
+        what_if.solve(plan, loaded, full, as_json, every_warning)
         return
     with terminal.progress(lines=full) as progress:
         results = stages.solve(loaded, full, progress)
-    printing.results(loaded, results, as_json, details=True)
+    printing.results(loaded, results, as_json, details=True, every_warning=every_warning)
 
 
 @app.command()

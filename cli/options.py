@@ -8,6 +8,9 @@ import typer
 PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file.")]
 RunName = Annotated[str, typer.Argument(metavar="RUN", help="A run's id, or latest.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+EveryWarning = Annotated[
+    bool, typer.Option("--warnings", help="Print every warning and note, not only the gravest.")
+]
 Overrides = Annotated[
     list[str] | None,
     typer.Option(

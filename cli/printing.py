@@ -28,6 +28,7 @@ from cedent.report import (
     solvency_tables,
     wording,
 )
+from cedent.report.caveats import foremost, gravity
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import Table
 from cedent.results.forecasts import BacktestReport
@@ -59,16 +60,26 @@ def table(figures: Table, formats: Formats) -> None:
     out().print(grid)
 
 
-def warnings(found: Iterable[Notice | WarningResult]) -> None:
-    """Print the notes, and after them the warnings, which must not scroll away first."""
-    for warning in sorted(found, key=lambda x: x.code not in NOTES):
+def warnings(found: Iterable[Notice | WarningResult], every: bool = False) -> None:
+    """Print the gravest warnings and what cedent has changed in the data, and count the rest."""
+    ranked = sorted(found, key=gravity)
+    shown = [(x, 0) for x in ranked] if every else foremost(ranked)
+    for warning, like in shown:
         kind, style = ("Note", None) if warning.code in NOTES else ("Warning", "yellow")
-        tell(f"{kind} [{warning.code}]: {warning.message} {warning.mend}".strip(), style)
+        more = f" ({like} more like it.)" if like else ""
+        tell(f"{kind} [{warning.code}]: {warning.message} {warning.mend}".strip() + more, style)
+    if rest := [x for x in ranked if not any(x is warning for warning, _ in shown)]:
+        notes = sum(x.code in NOTES for x in rest)
+        counts = ((len(rest) - notes, "more warning"), (notes, "more note"))
+        words = " and ".join(counted(*pair) for pair in counts if pair[0])
+        tell(f"{words}: the report and `cedent solve --warnings` list them all.")
 
 
-def results(plan: Plan, found: Results, as_json: bool, details: bool = False) -> None:
+def results(
+    plan: Plan, found: Results, as_json: bool, details: bool = False, every_warning: bool = False
+) -> None:
     """Print results as sentences and tables, or as JSON. `details` adds those of a what-if."""
-    warnings(found.warnings)
+    warnings(found.warnings, every_warning)
     if as_json:
         print_json(found.to_json())
         return
@@ -156,9 +167,9 @@ def comparison(plan: Plan, later: Results, changes: Comparison) -> None:
         table(figures, formats)
 
 
-def checked(plan: Plan, found: Checked) -> None:
+def checked(plan: Plan, found: Checked, every_warning: bool) -> None:
     """Print the warnings of `cedent check`, and the models that a run would use."""
-    warnings(found.notices)
+    warnings(found.notices, every_warning)
     experience, formats = found.model.experience, Formats(plan.locale, plan.currency)
     say(f"{plan.title}: the plan and its data can be used.", "bold")
     if experience.tables is not None and (years := experience.years):

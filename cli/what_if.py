@@ -22,12 +22,12 @@ from cedent.results.results import Results
 from cedent.words import listed
 
 
-def solve(path: Path, plan: Plan, full: bool, as_json: bool) -> None:
+def solve(path: Path, plan: Plan, full: bool, as_json: bool, every_warning: bool) -> None:
     """Print the results of `plan`, and what sets them apart from those of the plan at `path`."""
     with terminal.progress(lines=full) as progress:
         changed = Renewal(plan, progress=progress)
         results = changed.solve(full, progress)
-    printing.results(plan, results, as_json, details=True)
+    printing.results(plan, results, as_json, details=True, every_warning=every_warning)
     if not as_json:
         _before_and_after(path, changed, results)
     warn_of_stale_premiums(path, plan)

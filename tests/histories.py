@@ -44,9 +44,7 @@ def mean_factors():
 
 
 def plan_with(development, layers, forecast="point"):
-    fit = {"inflation": 0.0, "frequency_trend": 0.0} | (
-        {"development": development} if development else {}
-    )
+    fit = {"inflation": 0.0, "frequency_trend": 0.0, "development": development or "none"}
     terms = [{"priority": priority, "limit": limit} for priority, limit in layers]
     return {
         "year": YEARS[-1] + 1,

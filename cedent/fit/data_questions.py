@@ -19,6 +19,8 @@ _FEWEST_A_YEAR = 3
 _NEW_LEVEL = 3  # so many low years in a row may be the book as it now is
 # Events that add this share to the variance of the claims make a bad year clearly worse.
 _CLUSTERED = 0.2
+# The typical claim has moved if it has by this factor, and by so many standard errors.
+_MOVED, _ERRORS, _FEWEST_TO_COMPARE, _QUARTILES = 2.5, 4.5, 25, (0.25, 0.5, 0.75)
 
 
 def data_questions(known: PerilExperience, claims: Restated | None) -> Iterator[Notice]:
@@ -33,8 +35,9 @@ def data_questions(known: PerilExperience, claims: Restated | None) -> Iterator[
     if claims is not None:
         yield from _short_years(known, claims)
         yield from _exposure_jumps(known, claims)
-        yield from _other_unit(known, claims)
-        yield from threshold_questions(known, claims)
+        # Either of these would also make the typical claim seem to move.
+        odd = [*_other_unit(known, claims), *threshold_questions(known, claims)]
+        yield from odd or _moving_sizes(known, claims)
 
 
 def _shared_events(known: PerilExperience, rows: pd.DataFrame) -> Iterator[Notice]:
@@ -114,4 +117,28 @@ def _other_unit(known: PerilExperience, claims: Restated) -> Iterator[Notice]:
             "Import those years again with --replace and --scale amount=FACTOR, or set "
             f"{known.key}.fit.exclude_years = {excluded}.",
             f"amounts of {years_in_words(odd)}",
+        )
+
+
+def _moving_sizes(known: PerilExperience, claims: Restated) -> Iterator[Notice]:
+    """Ask if the first and the last third of the years have unlike claims even when restated."""
+    if known.plan.severity or claims.ultimates:  # a claim's mean ultimate is no typical one
+        return
+    third, ends = max(len(claims.years) // 3, 1), []
+    for years in (claims.years[:third], claims.years[-third:]):
+        own = claims.counted & np.isin(claims.year, years)
+        if (count := claims.count[own].sum()) < _FEWEST_TO_COMPARE:
+            return
+        logs, weights = np.log(claims.amount[own]), claims.count[own]
+        low, median, high = np.quantile(logs, _QUARTILES, weights=weights, method="inverted_cdf")
+        ends.append((years_in_words(years.tolist()), median, (high - low) ** 2 / count))
+    (early, before, spread), (late, after, more) = ends
+    if abs(after - before) > max(np.log(_MOVED), _ERRORS * np.sqrt(spread + more)):
+        yield known.question(
+            "sizes_moved",
+            f"the typical restated claim is {amount(np.exp(before))} in {early}, but "
+            f"{amount(np.exp(after))} in {late}.",
+            f"Check the inflation. If the latest claims are not yet developed, or the book has "
+            f"changed, state {known.key}.fit.development, first_year or last_year.",
+            "the typical claim has moved",
         )

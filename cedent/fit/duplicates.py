@@ -1,6 +1,7 @@
 """Rows that may be one claim twice, or the running totals of one claim."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 from scipy.special import pdtrc
@@ -11,7 +12,7 @@ from cedent.fit.experience import PerilExperience
 from cedent.words import amount, counted
 
 _LEVEL = 0.002
-_MATERIAL = 0.01  # of the claims' total
+_MATERIAL = 0.02  # of the claims' total
 
 
 def duplicates(known: PerilExperience, claims: pd.DataFrame) -> Iterator[Notice]:
@@ -52,7 +53,10 @@ def duplicates(known: PerilExperience, claims: pd.DataFrame) -> Iterator[Notice]
         if at_stake > _MATERIAL * claims.amount.abs().sum():
             yield known.question("suspected_duplicates", message, mend, doubt)
         else:
-            yield known.notice("suspected_duplicates", f"{message} Each counts as a claim.", mend)
+            notice = known.notice(
+                "suspected_duplicates", f"{message} Each counts as a claim.", mend
+            )
+            yield replace(notice, minor=True)
 
 
 def _by_chance(claims: pd.DataFrame) -> bool:

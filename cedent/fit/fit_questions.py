@@ -109,7 +109,7 @@ def _above_cap(model: PerilModel, claims: Restated) -> Iterator[Notice]:
         doubt = f"no claim above {amount(model.cap)}"
         yield known.question("claims_above_max_loss", message, mend, doubt)
     else:
-        notice = known.notice("claims_above_max_loss", f"{message} The model cuts them off.", mend)
+        notice = known.notice("claims_cut_off", f"{message} The model cuts them off.", mend)
         yield replace(notice, minor=not matters(amounts))
 
 

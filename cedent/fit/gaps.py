@@ -16,7 +16,7 @@ from cedent.numerics import Bools, Floats, Ints, floats
 # counts makes false alarms about twice as frequent as that.
 _LEVEL, _EMPTY_LEVEL = 0.02, 0.03
 _END_LEVEL = 0.006  # for each of the first and the last year, which are cut short more often
-_TO_ASK = 0.2  # of those levels: a question stops the plan, so it must be rarer than a warning
+_TO_ASK = 0.12  # of those levels: a question stops the plan, so it must be rarer than a warning
 _NEVER_EMPTY = 12  # expected claims
 _SHORT = 0.7  # of the expected claims; a year with more is never short
 # A part of the year with no claim is a hole if the other years have this share of theirs in it.
@@ -101,7 +101,7 @@ def short_years(history: CountHistory, strictness: float = 1.0) -> Bools:
         if not plausible.any():
             break
         good[np.where(plausible, history.counts / history.exposure, -1.0).argmax()] = True
-    return np.asarray(~good | _empty_runs(history, good))
+    return np.asarray(~good | _empty_runs(history, good, _LEVEL * strictness))
 
 
 def _chances_of_so_few(history: CountHistory, good: Bools) -> Floats:
@@ -128,7 +128,7 @@ def _chances_of_so_few(history: CountHistory, good: Bools) -> Floats:
     return np.where(counts < _SHORT * expected, np.maximum(chances, pdtr(counts, expected)), 1.0)
 
 
-def _empty_runs(history: CountHistory, good: Bools) -> Bools:
+def _empty_runs(history: CountHistory, good: Bools, level: float) -> Bools:
     """Mark runs of years with no claim that are implausible together, and strays beyond them."""
     counts, exposure = history.counts, history.exposure
     found = np.zeros(len(counts), dtype=bool)
@@ -140,7 +140,7 @@ def _empty_runs(history: CountHistory, good: Bools) -> Bools:
         expected = exposure[rest] * counts[rest].sum() / exposure[rest].sum()
         dispersion = max(1.0, float(np.mean((counts[rest] - expected) ** 2 / expected)))
         share = exposure[rest].sum() / exposure[rest | run].sum()
-        if share ** (counts[rest].sum() / dispersion) < _LEVEL / len(counts):
+        if share ** (counts[rest].sum() / dispersion) < level / len(counts):
             found |= run
             before = np.arange(len(counts)) < run.argmax()
             for side in (before, ~before & ~run):
@@ -160,7 +160,7 @@ def has_hole(days: Floats, other_days: Floats) -> bool:
     others, own = np.sort(other_days), np.sort(days)
     ends = np.append(others.searchsorted(own), len(others))
     missed = int((ends - np.append(0, others.searchsorted(own, side="right"))).max())
-    chance = (len(days) + 1) * _chance_of_gap(len(days), len(others), missed)
+    chance = (len(days) + 1) * chance_of_gap(len(days), len(others), missed)
     return missed > _HOLE * len(others) and chance < 1e-4
 
 
@@ -171,10 +171,10 @@ def stops_early(
     if not len(days) or not len(other_days):
         return False
     missed = int((other_days > days.max()).sum())
-    chance = _chance_of_gap(len(days), len(other_days), missed)
+    chance = chance_of_gap(len(days), len(other_days), missed)
     return missed > share * len(other_days) and chance < level
 
 
-def _chance_of_gap(own: int, others: int, missed: int) -> float:
-    """Return the chance that the last `missed` of all days, in random order, are the others'."""
+def chance_of_gap(own: float, others: float, missed: float) -> float:
+    """Return the chance that the last `missed` of all claims, in random order, are the others'."""
     return math.exp(betaln(others + 1, own) - betaln(others - missed + 1, own))

@@ -62,6 +62,11 @@ class Restated:
         return (self.amount >= self.complete_from) & np.isin(self.year, self.years)
 
     @property
+    def indexed(self) -> Floats:
+        """The recorded amounts in the plan year's money, but not developed."""
+        return floats(self.recorded * self.amount / np.maximum(self.developed, 1e-300))
+
+    @property
     def in_doubt(self) -> Bools:
         """The years that look incomplete, or whose exposure looks wrong."""
         doubted = ~self.history.complete & (self.late_claims == 1)

@@ -1,14 +1,16 @@
 """Claims that were recorded only from some size up, although the plan does not say so."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from cedent.errors import Notice
 from cedent.fit.experience import PerilExperience
+from cedent.fit.gaps import chance_of_gap
 from cedent.fit.restatement import Restated
-from cedent.numerics import Floats, floats
+from cedent.numerics import Floats, Ints, floats
 from cedent.words import amount, years_in_words
 
 NONE_SMALLER = "no smaller claims"
@@ -16,6 +18,7 @@ NONE_SMALLER = "no smaller claims"
 _CUT_OFF, _CROWDED = 0.4, 1.5
 _FEWEST, _FEWEST_A_YEAR = 25, 5
 _BY_CHANCE = 2e-5  # that a year has none of the small claims that the others have
+_MOST_MISSED = 0.1  # of all claims, or half as much of their total
 
 
 def seen_threshold(known: PerilExperience, claims: Restated) -> float | None:
@@ -29,36 +32,52 @@ def threshold_questions(known: PerilExperience, claims: Restated) -> Iterator[No
     """Ask about small claims that are missing in some years, or from a size that changes."""
     if known.plan.severity is not None or known.line_plan.fits_curve(known.plan):
         return
-    own = claims.counted
-    year, weights = claims.year[own], claims.count[own]
-    recorded, restated = (pd.Series(x[own]) for x in (claims.recorded, claims.amount))
+    own = claims.counted & (claims.indexed >= claims.complete_from)
+    if not own.any():
+        return
+    year, weights, recorded = claims.year[own], claims.count[own], pd.Series(claims.recorded[own])
     least, counts = recorded.groupby(year).min(), pd.Series(weights).groupby(year).sum()
-    lacking = []
-    for one, smallest in zip(least.index.tolist(), restated.groupby(year).min(), strict=True):
-        share = weights[restated < smallest].sum() / max(weights.sum() - counts[one], 1.0)
-        if share > 0.25 and (1 - share) ** counts[one] < _BY_CHANCE:
-            lacking.append(one)
     # Each year's smallest claim stands for its threshold, and so is no evidence of it.
     ratios = floats(recorded / least[year].to_numpy())
     telling = (counts[year].to_numpy() >= _FEWEST_A_YEAR) & (ratios > 1)
     # A stated threshold far below the smallest claim is in another unit.
     is_unstated = claims.complete_from < 0.05 * claims.amount.min() and _may_be_cut_off(known)
-    if lacking:
+    lacking, matters = _lacking_years(year, claims.indexed[own], weights)
+    if is_unstated and _start_high(ratios[telling], weights[telling], 2 * _FEWEST):
+        found = f"the years' smallest claims are {amount(least.min())} to {amount(least.max())}"
+        matters = True
+    elif lacking:
         found = f"no claim of {years_in_words(lacking)} is below {amount(least.loc[lacking].min())}"
         found += ", unlike other years"
-    elif is_unstated and _start_high(ratios[telling], weights[telling], 2 * _FEWEST):
-        found = (
-            f"the smallest claim of a year is from {amount(least.min())} to {amount(least.max())}"
-        )
     else:
         return
-    yield known.question(
-        "suspected_reporting_threshold",
-        f"{found}. Smaller ones seem not to have been recorded.",
+    message = f"{found}. Smaller ones seem not to have been recorded."
+    mend = (
         f"{'Raise' if known.reporting_threshold else 'State'} {known.key}.fit.reporting_threshold, "
-        "or import each claim's reporting_threshold.",
-        NONE_SMALLER,
+        "or import each claim's reporting_threshold."
     )
+    if matters:
+        yield known.question("suspected_reporting_threshold", message, mend, NONE_SMALLER)
+    else:
+        message += " They would add little."
+        yield replace(known.notice("suspected_reporting_threshold", message, mend), minor=True)
+
+
+def _lacking_years(year: Ints, sizes: Floats, weights: Floats) -> tuple[list[int], bool]:
+    """List the years without the small claims of the others, and say whether that matters."""
+    years, lacking, number, total = np.unique(year).tolist(), [], 0.0, 0.0
+    for one in years:
+        count, smaller = weights[year == one].sum(), sizes < sizes[year == one].min()
+        others, below = weights.sum() - count, weights[smaller].sum()
+        share = below / max(others, 1.0)
+        if share > 0.25 and chance_of_gap(count, others, below) < _BY_CHANCE:
+            lacking.append(one)
+            missed = count * share / max(1 - share, 0.01)
+            number += missed
+            total += missed * np.average(sizes[smaller], weights=weights[smaller])
+    # Too few claims in the latest years would pass for a fall in the claim rate.
+    matters = number > _MOST_MISSED * weights.sum() or not set(lacking).isdisjoint(years[-2:])
+    return lacking, bool(matters or total > _MOST_MISSED / 2 * (weights @ sizes))
 
 
 def _may_be_cut_off(known: PerilExperience) -> bool:
@@ -69,7 +88,7 @@ def _may_be_cut_off(known: PerilExperience) -> bool:
 
 def _all_start_high(claims: Restated) -> bool:
     """A threshold is one amount for all years, or one that has risen with prices."""
-    sizes = (claims.recorded, claims.recorded * claims.amount / claims.developed)
+    sizes = (claims.recorded, claims.indexed)
     return any(_start_high(x / x.min(), claims.count, _FEWEST) for x in sizes)
 
 

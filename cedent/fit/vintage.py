@@ -12,6 +12,7 @@ from cedent.plan.losses import ExposureCurve
 from cedent.words import years_in_words
 
 _MOVED = 0.05
+_MOVED_FAR = 0.25  # small claims are stated for the plan year, and are only a part of the whole
 _YEARS_BACK = 3  # a stated model is seldom older
 
 
@@ -100,7 +101,8 @@ def _left_behind(known: PerilExperience) -> Iterator[Notice]:
     change, column, year = max(changes, key=lambda x: abs(x[0]), default=(0.0, "", 0))
     if abs(change) > _MOVED:
         what = "small claims" if plan.fits_count else "table" if plan.has_table else "stated claims"
-        yield known.question(
+        say = known.notice if plan.fits_count and abs(change) < _MOVED_FAR else known.question
+        yield say(
             "stated_model_not_grown",
             f"the line's {column} has changed by {change:+.0%} from {year} to {years[-1]}, but "
             f"nothing grows the {what} with it.",

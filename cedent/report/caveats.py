@@ -1,6 +1,9 @@
-"""Which warnings stand in the board's paper and the actuary's summary."""
+"""Which warnings stand in the board's paper and the actuary's summary, and in the terminal."""
 
-from cedent.errors import NOTES
+from collections import Counter
+from collections.abc import Sequence
+
+from cedent.errors import CHANGES, NOTES, Notice
 from cedent.plan.programmes import IN_FORCE
 from cedent.results.results import Results, WarningResult
 
@@ -22,7 +25,7 @@ CAVEATS = (
     "negative_price", "loading_contradicted", "large_loss_kept", "rate_on_line_too_low",
     "premium_on_other_basis", "booked_reserve_outside_bounds",
     "development_unfinished", "layer_views_disagree", "index_clause_not_offered",
-    "old_experience", "claims_without_exposure", "limits_missing", "event_ids_alike",
+    "old_experience", "low_years", "claims_cut_off", "claims_without_exposure", "limits_missing", "event_ids_alike",
     "events_taken_apart", "exposure_carried_back", "table_ground_up", "table_spread_capped",
     "large_claims_only", "premium_inadequate", "rests_on_max_loss", "max_loss_assumed",
     "unpriced_cover", "most_premium_ceded", "model_far_from_experience", "line_not_in_plan",
@@ -31,7 +34,32 @@ CAVEATS = (
     "poor_price_fit", "few_prices", "poor_tail_fit", "no_inflation",
     "refund_above_margin", "no_fair_refund",
 )  # fmt: skip
-_MOST_CAVEATS = 3
+_MOST_CAVEATS = _MOST_CHANGES = 3
+
+Said = Notice | WarningResult
+
+
+def gravity(warning: Said) -> tuple[bool, bool, int]:
+    """Return a key that sorts the gravest warning first, and the notes last."""
+    order = (*SLIPS, *CHANGES, *CAVEATS)
+    place = order.index(warning.code) if warning.code in order else len(order)
+    return warning.code in NOTES, warning.minor, place
+
+
+def foremost(ranked: Sequence[Said]) -> list[tuple[Said, int]]:
+    """Choose what a terminal shows of sorted warnings, each with the number of others like it.
+
+    That is one of each of the gravest kinds, and what cedent has changed in the data or the plan.
+    """
+    grave = [x for x in ranked if x.code not in NOTES and not x.minor]
+    kinds = Counter(x.code for x in grave)
+    most = max(_MOST_CAVEATS, len(kinds.keys() & SLIPS))
+    firsts = [(next(x for x in grave if x.code == code), n - 1) for code, n in kinds.items()]
+    # Each kind of change is heard once, before any is heard twice.
+    changes = [x for x in ranked if x.code in CHANGES]
+    turns = [sum(x.code == own.code for x in changes[:i]) for i, own in enumerate(changes)]
+    chosen = sorted(sorted(range(len(changes)), key=turns.__getitem__)[:_MOST_CHANGES])
+    return [*firsts[:most], *((changes[i], 0) for i in chosen)]
 
 
 def caveats(results: Results) -> list[tuple[WarningResult, int]]:

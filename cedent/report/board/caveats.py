@@ -12,9 +12,7 @@ _CODES = {
     N_("Some amounts or rates may be in the wrong unit, such as thousands or percent."): (
         "amounts_in_other_unit amount_in_other_unit rate_in_other_unit"
     ),
-    N_("The claims of some years seem to be missing, incomplete or wrongly dated."): (
-        "stray_dates missing_years incomplete_last_year incomplete_first_year"
-    ),
+    N_("The claims of some years seem to be missing, incomplete or wrongly dated."): ("low_years"),
     N_("The recorded size of the business jumps between years, which may be an error."): (
         "exposure_jump"
     ),
@@ -22,9 +20,7 @@ _CODES = {
         "premium_below_expected_loss cover_not_worth_premium"
     ),
     N_("No sound model could be fitted to the claims."): "fit_at_bound",
-    N_("Some past claims exceed what is stated as the largest possible one."): (
-        "claims_above_max_loss claims_above_policy_limit"
-    ),
+    N_("Some past claims exceed what is stated as the largest possible one."): ("claims_cut_off"),
     N_("Small claims seem to be missing from the data."): "suspected_reporting_threshold",
     N_("Some claims seem to be counted several times."): "suspected_running_totals",
     N_("The catastrophe model's table may count its events or its years wrongly."): (
