@@ -61,13 +61,20 @@ def plan_of(text, folder=SCHMITTER.parent):
     return plan_from(tomllib.loads(text), folder)
 
 
+def best_fit_plan(text, folder=SCHMITTER.parent):
+    """A plan for claims at constant prices that takes the best fit, unless it says otherwise."""
+    values = {"inflation": 0} | tomllib.loads(text)
+    values["analysis"] = {"forecast": "point"} | values.get("analysis", {})
+    return plan_from(values, folder)
+
+
 def solved(text, full=False):
     return solve(plan_of(text), full)
 
 
 def stated_programme(text, claims=None, name="p"):
     """The figures of one of a plan's programmes, or of "gross", by the evaluator alone."""
-    model = stages.fit(plan_of(text), claims and tables_of(claims))
+    model = stages.fit(best_fit_plan(text), claims and tables_of(claims))
     evaluator = Evaluator(model.plan, model.account)
     terms = ProgrammePlan() if name == "gross" else model.plan.programmes[name]
     found = evaluator.programme(terms.as_stated(), f"programmes.{name}")
@@ -139,7 +146,7 @@ def tables_of(claims, portfolio=()):
 
 
 def fitted(text, claims, portfolio=(), folder=SCHMITTER.parent):
-    return stages.fit(plan_of(text, folder), tables_of(claims, portfolio))
+    return stages.fit(best_fit_plan(text, folder), tables_of(claims, portfolio))
 
 
 def solved_on(text, claims, portfolio=(), full=False):
@@ -165,7 +172,7 @@ def load(plan, table, file, mode="new", constants=None, **headers):
 
 def load_wisconsin(plan, data):
     line = {"line": "property"}
-    claims = {"amount": "Claim", "contract_id": "PolicyNum", "claim_id": "ClaimNum"}
+    claims = {"amount": "Claim", "contract_id": "PolicyNum"}
     load(plan, "claims", data / "wisconsin_claims.csv", constants=line, **claims)
     policies = {"exposure": "BCcov", "sum_insured": "BCcov", "contract_id": "PolicyNum"}
     load(plan, "portfolio", data / "wisconsin_policy_years.csv", constants=line, **policies)

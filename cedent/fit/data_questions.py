@@ -12,6 +12,7 @@ from cedent.fit.exposure import Jump, inflation_mend
 from cedent.fit.restatement import Restated
 from cedent.fit.screening import shortfall
 from cedent.fit.thresholds import threshold_questions
+from cedent.numerics import Floats
 from cedent.words import amount, counted, years_in_words
 
 _OTHER_UNIT = 100  # times the usual claim
@@ -103,8 +104,7 @@ def _other_unit(known: PerilExperience, claims: Restated) -> Iterator[Notice]:
     medians = {}
     for year in claims.years[claims.history.counts >= _FEWEST_A_YEAR].tolist():
         own = claims.year == year
-        amounts, weights = claims.amount[own], claims.count[own]
-        medians[year] = float(np.quantile(amounts, 0.5, weights=weights, method="inverted_cdf"))
+        medians[year] = _typical(claims.amount[own], claims.count[own])[0]
     if len(medians) < 2:
         return
     usual = float(np.quantile(list(medians.values()), 0.5, method="higher"))
@@ -122,23 +122,27 @@ def _other_unit(known: PerilExperience, claims: Restated) -> Iterator[Notice]:
 
 def _moving_sizes(known: PerilExperience, claims: Restated) -> Iterator[Notice]:
     """Ask if the first and the last third of the years have unlike claims even when restated."""
-    if known.plan.severity or claims.ultimates:  # a claim's mean ultimate is no typical one
+    third = max(len(claims.years) // 3, 1)
+    early, late = (x.tolist() for x in (claims.years[:third], claims.years[-third:]))
+    parts = [claims.counted & np.isin(claims.year, years) for years in (early, late)]
+    if known.plan.severity or min(claims.count[x].sum() for x in parts) < _FEWEST_TO_COMPARE:
         return
-    third, ends = max(len(claims.years) // 3, 1), []
-    for years in (claims.years[:third], claims.years[-third:]):
-        own = claims.counted & np.isin(claims.year, years)
-        if (count := claims.count[own].sum()) < _FEWEST_TO_COMPARE:
+    # A mean factor lifts the typical claim too far, so the move must show without it too.
+    for sizes in (claims.indexed, claims.amount):
+        (before, one), (after, other) = (_typical(sizes[x], claims.count[x]) for x in parts)
+        if abs(np.log(after / before)) < max(np.log(_MOVED), _ERRORS * np.hypot(one, other)):
             return
-        logs, weights = np.log(claims.amount[own]), claims.count[own]
-        low, median, high = np.quantile(logs, _QUARTILES, weights=weights, method="inverted_cdf")
-        ends.append((years_in_words(years.tolist()), median, (high - low) ** 2 / count))
-    (early, before, spread), (late, after, more) = ends
-    if abs(after - before) > max(np.log(_MOVED), _ERRORS * np.sqrt(spread + more)):
-        yield known.question(
-            "sizes_moved",
-            f"the typical restated claim is {amount(np.exp(before))} in {early}, but "
-            f"{amount(np.exp(after))} in {late}.",
-            f"Check the inflation. If the latest claims are not yet developed, or the book has "
-            f"changed, state {known.key}.fit.development, first_year or last_year.",
-            "the typical claim has moved",
-        )
+    yield known.question(
+        "sizes_moved",
+        f"the typical restated claim is {amount(before)} in {years_in_words(early)}, but "
+        f"{amount(after)} in {years_in_words(late)}.",
+        "Check the inflation. If the latest claims are not yet developed, or the book has "
+        f"changed, state {known.key}.fit.development, first_year or last_year.",
+        "the typical claim has moved",
+    )
+
+
+def _typical(sizes: Floats, weights: Floats) -> tuple[float, float]:
+    """Return the median claim, and about the standard error of its logarithm."""
+    low, median, high = np.quantile(sizes, _QUARTILES, weights=weights, method="inverted_cdf")
+    return float(median), float(np.log(high / low) / np.sqrt(weights.sum()))

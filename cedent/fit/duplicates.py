@@ -25,6 +25,7 @@ def duplicates(known: PerilExperience, claims: pd.DataFrame) -> Iterator[Notice]
     again = named[named.assign(year=named.loss_date.dt.year).duplicated(["claim_id", "year"])]
     # Claims that a limit has stopped are alike by nature.
     stopped = (claims.amount == claims.policy_limit) | (claims.amount == known.plan.max_loss)
+    stopped |= claims.amount == claims.sum_insured
     idless = claims[(claims.claim_id == "") & (claims.amount != 0) & ~stopped]
     if UNREAD.name in idless:
         idless = idless[idless[UNREAD.name] != UNCOMPARED]
@@ -53,10 +54,8 @@ def duplicates(known: PerilExperience, claims: pd.DataFrame) -> Iterator[Notice]
         if at_stake > _MATERIAL * claims.amount.abs().sum():
             yield known.question("suspected_duplicates", message, mend, doubt)
         else:
-            notice = known.notice(
-                "suspected_duplicates", f"{message} Each counts as a claim.", mend
-            )
-            yield replace(notice, minor=True)
+            message += " Each counts as a claim."
+            yield replace(known.notice("suspected_duplicates", message, mend), minor=True)
 
 
 def _by_chance(claims: pd.DataFrame) -> bool:

@@ -24,6 +24,7 @@ from cedent.words import amount, counted
 
 # A model is far from its claims, or refuted by them, beyond this factor and below this chance.
 _FAR, _REFUTED = (1.25, 0.02), (1.75, 0.001)
+_OTHER_UNIT = 100
 _MATERIAL = 0.05
 
 
@@ -56,8 +57,9 @@ def _against_claims(model: PerilModel, claims: Restated) -> Iterator[Notice]:
         mend = f"Check what {known.key} states as its frequency or severity."
     else:
         mend = f"Check {known.key}.max_loss, fit.threshold and fit.frequency_trend."
-    # What the plan states is its own choice, unless it is out by as much as a unit would be.
-    factor = _REFUTED[0] if model.sample is not None and known.plan.fits_count else 100
+    # What the plan states is its own choice. A table is asked about if it is out by a unit.
+    is_fitted = model.sample is not None and known.plan.fits_count
+    factor = _REFUTED[0] if is_fitted else _OTHER_UNIT if model.table else math.inf
     if _is_beyond(model, claims, experienced * (1 + step), modelled, factor, _REFUTED[1]):
         yield known.question("model_far_from_experience", message, mend, "far from its claims")
     else:
@@ -105,7 +107,10 @@ def _above_cap(model: PerilModel, claims: Restated) -> Iterator[Notice]:
         cut = claims.count @ np.maximum(sizes - model.cap, 0.0)
         return bool(cut > _MATERIAL * (claims.count @ sizes))
 
-    if matters(np.minimum(claims.recorded, claims.amount)):
+    sizes = np.minimum(claims.recorded, claims.amount)
+    if not is_stated:  # a claim with a higher limit of its own shows that limits were lowered
+        sizes = np.where(np.isnan(claims.policy_limit), sizes, np.minimum(sizes, model.cap))
+    if matters(sizes):
         doubt = f"no claim above {amount(model.cap)}"
         yield known.question("claims_above_max_loss", message, mend, doubt)
     else:

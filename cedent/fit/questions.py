@@ -15,7 +15,7 @@ from cedent.fit.fit_questions import fit_questions
 from cedent.fit.peril import PerilModel, fit_peril
 from cedent.fit.screening import screened
 from cedent.plan import Plan
-from cedent.words import listed
+from cedent.words import amount, listed, years_in_words
 
 
 class Unfitted(NamedTuple):
@@ -38,9 +38,18 @@ def examine(known: PerilExperience, earlier: Estimates | None = None) -> PerilMo
             with suppress(InputError):  # it is the same refusal again
                 known, claims = screened(known, said)
             said += data_questions(known, claims)
-        return Unfitted(error, tuple(said))
+        return Unfitted(_with_context(known, error), tuple(said))
     asked = data_questions(model.experience, model.restated) if model.restated else ()
     return replace(model, notices=(*model.notices, *asked, *fit_questions(model)))
+
+
+def _with_context(known: PerilExperience, error: InputError) -> InputError:
+    """Say what was left out, where claims are then too few."""
+    left_out = sorted({*known.unused_years} - {*known.plan.fit.exclude_years})
+    said = [f"{years_in_words(left_out)} lacked claims, and did not count."] if left_out else []
+    if known.seen_threshold:
+        said.append(f"{amount(known.seen_threshold)} was taken as the fit.reporting_threshold.")
+    return type(error)(" ".join([str(error), *said])) if "too few" in str(error) else error
 
 
 def require_answers(

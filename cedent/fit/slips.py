@@ -38,7 +38,7 @@ _PERCENT_FROM: dict[type[Section], dict[str, float]] = {
     SmallClaims: {"cv": 3},
     Target: {"shortfall_probability": 0.1, "chebyshev_bound": 0.5},
     Analysis: {"safety_loading": 5},
-    RefundPlan: {"alpha": 8, "beta": 8, "swing": 8},
+    RefundPlan: {"swing": 8},
 }
 _LEAST_DISCOUNT = 0.3
 _LEAST_LOSS_RATIO = 0.005
@@ -66,11 +66,12 @@ def amount_slips(plan: Plan, account: Account) -> Iterator[Question]:
     """Ask about each amount that looks to be in thousands, or a ratio."""
     for key, value, least, what, usual in _amounts(plan, account):
         if value and value < least * usual:
+            ratios = ", and ratios as priority_ratio and limit_ratio" if "stop_loss" in key else ""
             yield Question(
                 "amount_in_other_unit",
                 f"{key} is {amount(value)}, against {what} of {amount(usual)}. It may be in "
                 "thousands, or a ratio.",
-                "Write every amount in the unit of the claims.",
+                f"Write every amount in the unit of the claims{ratios}.",
                 key,
                 confirm=key.removeprefix(_TOP),
             )
@@ -218,7 +219,9 @@ def _proportions(key: str, layers: Sequence[LayerPlan]) -> Iterator[_Amount]:
     """Yield each layer's amounts, to be held against its other ones."""
     for place, layer in enumerate(layers):
         own = f"{key}.layers[{place}]"
-        yield _Amount(f"{own}.limit", layer.limit, 0.02, "a priority", layer.priority)
+        # A premium that is less than the limit shows that a thin layer is meant.
+        if layer.premium is None or layer.premium > (layer.limit or 0):
+            yield _Amount(f"{own}.limit", layer.limit, 0.02, "a priority", layer.priority)
         for term in ("priority", "aggregate_limit", "aggregate_deductible", "franchise"):
             yield _Amount(f"{own}.{term}", getattr(layer, term), 0.003, "a limit", layer.limit or 0)
 

@@ -42,7 +42,10 @@ def threshold_questions(known: PerilExperience, claims: Restated) -> Iterator[No
     telling = (counts[year].to_numpy() >= _FEWEST_A_YEAR) & (ratios > 1)
     # A stated threshold far below the smallest claim is in another unit.
     is_unstated = claims.complete_from < 0.05 * claims.amount.min() and _may_be_cut_off(known)
-    lacking, matters = _lacking_years(year, claims.indexed[own], weights)
+    # Inflation alone lifts an old year's smallest amount above the others, if amounts are round.
+    found_twice = (_lacking_years(year, x[own], weights) for x in (claims.indexed, claims.recorded))
+    (lacking, matters), (as_recorded, _) = found_twice
+    lacking = [x for x in lacking if x in as_recorded]
     if is_unstated and _start_high(ratios[telling], weights[telling], 2 * _FEWEST):
         found = f"the years' smallest claims are {amount(least.min())} to {amount(least.max())}"
         matters = True

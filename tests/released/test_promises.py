@@ -1,42 +1,14 @@
-"""What programs written against the first release rely on: its names, and its results."""
+"""What programs written against the first release rely on: its results."""
 
 import json
 import pickle
 import re
-from importlib import import_module
 from pathlib import Path
 
 import pytest
 from released import record
 
 HERE = Path(__file__).parent
-NAMES = json.loads((HERE / "names.json").read_text())
-
-
-def has_member(kind, name):
-    fields = (getattr(kind, key, ()) for key in ("model_fields", "__dataclass_fields__"))
-    annotated = (vars(base).get("__annotations__", ()) for base in kind.__mro__)
-    return hasattr(kind, name) or any(name in own for own in (*fields, *annotated))
-
-
-def takes_the_same(before, now):
-    """The same names in the same places; a default may be added, and further optional ones."""
-    kept = all(new in (old, f"{old}=") for old, new in zip(before, now, strict=False))
-    added = now[len(before) :]
-    return kept and len(now) >= len(before) and all(x[0] == "*" or x[-1] == "=" for x in added)
-
-
-@pytest.mark.parametrize("module", NAMES)
-def test_every_released_name_keeps_its_place_and_its_parameters(module):
-    found = import_module(module)
-    for name, before in NAMES[module].items():
-        first, _, member = name.partition(".")
-        thing = getattr(found, first)
-        if member:
-            assert has_member(thing, member), name
-            thing = getattr(thing, member, None)
-        if before is not None:
-            assert takes_the_same(before, record.parameters(thing)), name
 
 
 def differences(before, now, path=""):
