@@ -243,7 +243,8 @@ def layer_price(
             f"the tail knows no claim below {amount(severity.threshold)}, but such claims reach "
             "the layer. Raise the priority, or fit the tail from a lower threshold."
         )
-    renewal = Renewal({"lines": {_LINE: line | {"xl": offer}}})
+    meant = [f"lines.{_LINE}.xl.{key}" for key in curve]  # there is no plan to confirm them in
+    renewal = Renewal({"confirmed": meant, "lines": {_LINE: line | {"xl": offer}}})
     found = renewal.evaluate({"lines": {_LINE: {"layers": [layer]}}})
     _warn_of(found.grid_error)
     return found.lines[_LINE].layers[0]

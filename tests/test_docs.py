@@ -182,7 +182,7 @@ def test_the_worked_claims_of_the_page_on_treaties():
         {"line": "a", "amount": claims, "loss_date": pd.date_range("2020-03-01", periods=3)}
     )
     plan = {"lines": {"a": {"frequency": {"h": 9}, "severity": {"kind": "fixed", "amount": 500}}}}
-    found = Renewal(plan, frame).evaluate(
+    found = Renewal(plan | {"inflation": 0}, frame).evaluate(
         {"lines": {"a": {"retained_share": 0.5, "layers": layers}}}
     )
     assert [x.burning_cost for x in found.lines["a"].layers] == [first.sum(), second.sum()]

@@ -14,6 +14,7 @@ from cedent.errors import DataError, PlanError
 from cedent.execution import InProcess
 
 PLAN = f"""{QUICK}
+inflation = 0
 data = {{ url = "sqlite:///claims.db" }}
 target = {{ budget = 3000 }}
 [lines.a]

@@ -69,9 +69,11 @@ def _short_years(known: PerilExperience, claims: Restated) -> Iterator[Notice]:
         return
     fit, last = known.plan.fit, claims.years[-_NEW_LEVEL:].tolist()
     message = f"{years_in_words(years)} may lack claims ({shortfall(claims, years)})."
+    without = f"exclude_years = {sorted({*fit.exclude_years, *years})}"
+    if years == claims.years[: len(years)].tolist():
+        without = f"first_year = {claims.years[len(years)]}"
     mend = (
-        f"If so, import them, or set {known.key}.fit.exclude_years = "
-        f"{sorted({*fit.exclude_years, *years})}. If not, set fit.complete_years = "
+        f"If so, import them, or set {known.key}.fit.{without}. If not, set fit.complete_years = "
         f"{sorted({*fit.complete_years, *years})}."
     )
     if last[-1] in years:

@@ -12,6 +12,7 @@ from cedent.fit.experience import PerilExperience
 from cedent.words import amount, counted
 
 _LEVEL = 0.002
+_MOST_COPIES, _LARGEST = 5, 20
 _MATERIAL = 0.02  # of the claims' total
 
 
@@ -29,7 +30,10 @@ def duplicates(known: PerilExperience, claims: pd.DataFrame) -> Iterator[Notice]
     idless = claims[(claims.claim_id == "") & (claims.amount != 0) & ~stopped]
     if UNREAD.name in idless:
         idless = idless[idless[UNREAD.name] != UNCOMPARED]
-    alike = idless[idless.duplicated()]
+    # An amount that very many rows have is a tariff.
+    copies = idless.groupby(list(idless.columns), dropna=False).amount.transform("size")
+    alike = idless[idless.duplicated() & (copies <= _MOST_COPIES)]
+    largest = claims.amount.nlargest(_LARGEST)
     for rows, verb, what, mend, doubt in (
         (
             again,
@@ -51,7 +55,9 @@ def duplicates(known: PerilExperience, claims: pd.DataFrame) -> Iterator[Notice]
             continue
         at_stake = rows.amount.abs().sum()
         message = f"{counted(len(rows), 'row', verb)} {what} ({amount(at_stake)})."
-        if at_stake > _MATERIAL * claims.amount.abs().sum():
+        # The largest claims decide the tail, however little they are of the total.
+        in_tail = rows is again and rows.amount[rows.amount >= largest.min()].sum()
+        if at_stake > _MATERIAL * claims.amount.abs().sum() or in_tail > _MATERIAL * largest.sum():
             yield known.question("suspected_duplicates", message, mend, doubt)
         else:
             message += " Each counts as a claim."

@@ -55,6 +55,8 @@ def _against_claims(model: PerilModel, claims: Restated) -> Iterator[Notice]:
         mend = f"Check {known.key}.expected_loss_ratio and the premium."
     elif known.plan.severity or not known.plan.fits_count:
         mend = f"Check what {known.key} states as its frequency or severity."
+    elif isinstance(model.sizes, Mbbefd):
+        mend = f"Check the portfolio's sums insured; with none, {known.key}.max_loss is every one."
     else:
         mend = f"Check {known.key}.max_loss, fit.threshold and fit.frequency_trend."
     # What the plan states is its own choice. A table is asked about if it is out by a unit.

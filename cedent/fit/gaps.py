@@ -51,7 +51,7 @@ def find_gaps(
 
 
 def _never_empty(history: CountHistory, short: Bools) -> Bools:
-    """Mark the runs of short years that hold next to none of the many claims that are due."""
+    """Mark the empty years in which many claims are due, and those of strays far from the rest."""
     counts, found = history.counts, np.zeros(len(short), dtype=bool)
     if short.all():
         return found
@@ -61,9 +61,12 @@ def _never_empty(history: CountHistory, short: Bools) -> Bools:
     for is_short, places in groupby(range(len(short)), key=short.__getitem__):
         run = np.array(list(places))
         empty = run[counts[run] == 0]
-        if is_short and due[empty].sum() >= _NEVER_EMPTY:
-            at_an_end = run[0] == 0 or run[-1] == len(short) - 1
-            found[run if at_an_end and _are_strays(counts[run].sum(), counts.sum()) else empty] = 1
+        at_an_end = run[0] == 0 or run[-1] == len(short) - 1
+        apart = at_an_end and len(run) > len(empty) > 1
+        if is_short and apart and _are_strays(counts[run].sum(), counts.sum()):
+            found[run] = True
+        elif is_short and due[empty].sum() >= _NEVER_EMPTY:
+            found[empty] = True
     return found
 
 

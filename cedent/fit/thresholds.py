@@ -16,16 +16,28 @@ from cedent.words import amount, years_in_words
 NONE_SMALLER = "no smaller claims"
 # Claims that start above this share of their median, and crowd there, have been cut off below.
 _CUT_OFF, _CROWDED = 0.4, 1.5
+_ROUNDING = 1 - 1e-12  # restating must not take the smallest claim below the threshold
 _FEWEST, _FEWEST_A_YEAR = 25, 5
 _BY_CHANCE = 2e-5  # that a year has none of the small claims that the others have
 _MOST_MISSED = 0.1  # of all claims, or half as much of their total
 
 
 def seen_threshold(known: PerilExperience, claims: Restated) -> float | None:
-    """Return the amount at which all claims start, if it is plain that smaller ones are missing."""
-    if claims.complete_from or not _may_be_cut_off(known) or not _all_start_high(claims):
+    """Return the amount at which all claims start, if it is plain that smaller ones are missing.
+
+    It is one amount for all years, or it has risen with prices. Then that of the first year counts.
+    """
+    if claims.complete_from or not _may_be_cut_off(known):
         return None
-    return float(claims.recorded.min())
+    # A low policy limit may have stopped a claim below the threshold.
+    found, whole = [], ~claims.censored | claims.censored.all()
+    for sizes in (claims.recorded[whole], claims.indexed[whole]):
+        if _start_high(ratios := sizes / sizes.min(), claims.count[whole], _FEWEST):
+            # A tail that is stated to start just below the smallest claim shows the round figure.
+            stated, index = known.plan.fit.threshold or 0.0, sizes / claims.recorded[whole]
+            least = stated if 0.8 * sizes.min() < stated < sizes.min() else sizes.min()
+            found.append((np.quantile(ratios, 0.1), least / index.max() * _ROUNDING))
+    return float(min(found)[1]) if found else None
 
 
 def threshold_questions(known: PerilExperience, claims: Restated) -> Iterator[Notice]:
@@ -87,12 +99,6 @@ def _may_be_cut_off(known: PerilExperience) -> bool:
     """Say whether the claims should reach down to small ones. Events are large by their nature."""
     is_tail = known.plan.severity is None and not known.line_plan.fits_curve(known.plan)
     return is_tail and not known.plan.per_event and not known.confirms(NONE_SMALLER)
-
-
-def _all_start_high(claims: Restated) -> bool:
-    """A threshold is one amount for all years, or one that has risen with prices."""
-    sizes = (claims.recorded, claims.indexed)
-    return any(_start_high(x / x.min(), claims.count, _FEWEST) for x in sizes)
 
 
 def _start_high(ratios: Floats, weights: Floats, fewest: int) -> bool:

@@ -36,6 +36,7 @@ from cedent.report.render import render
 CLAIMS = pd.DataFrame(pareto_claims(1, h=25))
 LINE = "[lines.a]\nmax_loss = 1e6\nxl.loading = 0.3\n"
 IN_FORCE = "[programmes.in_force.lines.a]\nlayers = [{ priority = 2000, limit = 3000 }]\n"
+MOVED = 'confirmed = ["a: the typical claim has moved"]\n'
 AIM = "[target]\nw = 2e-5\n"
 
 
@@ -140,14 +141,16 @@ def test_a_run_has_a_back_test_only_with_enough_years():
     found = run(CLAIMS, QUICK.replace(" }", ", backtest_years = 4 }")).backtest
     assert [x.year for x in found.years] == [2017, 2018, 2019, 2020]
     assert "backtest_failed" in codes(
-        run(CLAIMS.assign(amount=CLAIMS.amount * 1.4 ** (CLAIMS.year - 2011)))
+        run(CLAIMS.assign(amount=CLAIMS.amount * 1.4 ** (CLAIMS.year - 2011)), MOVED + QUICK)
     )
 
 
 @pytest.fixture
 def plan_with(tmp_path):
     def written(claims, text=QUICK + LINE + IN_FORCE + AIM):
-        (path := tmp_path / "plan.toml").write_text(f'data.url = "sqlite:///data.db"\n{text}')
+        (path := tmp_path / "plan.toml").write_text(
+            f'data.url = "sqlite:///data.db"\ninflation = 0\n{text}'
+        )
         claims.to_csv(tmp_path / "claims.csv", index=False)
         load(load_plan(path), "claims", tmp_path / "claims.csv")
         return path
@@ -194,7 +197,7 @@ def test_page_one_of_a_point_plan_gives_the_predictive_loss_and_an_undetrended_c
     claims = pd.DataFrame(
         {"line": "a", "year": year, "amount": np.resize(CLAIMS.amount, len(year))}
     )
-    plan = load_plan(plan_with(claims))
+    plan = load_plan(plan_with(claims), ["analysis.forecast=point"])
     found = solve(plan, full=True)
     line, spoken = found.lines["a"], Formats.of(plan, found).spoken
     assert line.experienced_before_trend == approx(claims.amount.sum() / 10)
@@ -212,7 +215,7 @@ def test_page_one_of_a_point_plan_gives_the_predictive_loss_and_an_undetrended_c
 def test_a_failed_back_test_says_on_which_side():
     def said(growth):
         claims = CLAIMS.assign(amount=CLAIMS.amount * growth ** (CLAIMS.year - 2011))
-        return next(backtest_cautions(back_test(QUICK + LINE, claims))).message
+        return next(backtest_cautions(back_test(MOVED + QUICK + LINE, claims))).message
 
     assert "understated" in said(1.4) and "overstated" in said(0.7)
 

@@ -98,7 +98,7 @@ def test_the_largest_recorded_claim_and_event_are_named():
         columns=["line", "loss_date", "amount", "event_id"],
     )
     line = {"frequency": {"h": 9}, "severity": {"kind": "lomax", "scale": 500, "alpha": 3}}
-    plan = {"lines": {"a": line, "b": line | {"per": "event"}}}
+    plan = {"inflation": 0, "lines": {"a": line, "b": line | {"per": "event"}}}
     losses = Renewal(plan, claims).solve().board.large_losses
     found = [(x.gross, x.year, x.event_id, x.per) for x in losses if x.kind == "recorded"]
     assert found == [(700, 2019, None, "risk"), (600, 2020, "Bert", "event")]

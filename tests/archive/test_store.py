@@ -28,6 +28,7 @@ from cedent.report.formats import Formats
 from cedent.results.results import Results
 
 PLAN = f"""year = 2021\n{QUICK}
+inflation = 0
 [data]
 url = "sqlite:///claims.db"
 [target]

@@ -43,7 +43,9 @@ def test_help_is_light():
 
 
 def test_solve_prints_json_alone_and_needs_neither_prefect_nor_matplotlib():
-    done, modules = imports_of("solve", str(SCHMITTER), "--json", "--set", "target.w=3e-7")
+    done, modules = imports_of(
+        "solve", str(SCHMITTER), "--json", "--warnings", "--set", "target.w=3e-7"
+    )
     results = json.loads(done.stdout, parse_constant=lambda name: pytest.fail(name))
     assert results["format"] == 1
     assert results["programmes"]["optimum"]["price"] == approx(5_841_796)

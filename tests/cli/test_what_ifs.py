@@ -109,7 +109,7 @@ def test_a_cheaper_quote_shows_the_best_quotes_before_and_after(path, target):
 
 def test_the_data_is_read_and_fitted_once(tmp_path, monkeypatch):
     text = 'data.url = "sqlite:///a.db"\ntarget.budget = 900\nlines.a = { xl.loading = 0.3, max_loss = 5e4 }'
-    (path := tmp_path / "plan.toml").write_text(QUICK + text)
+    (path := tmp_path / "plan.toml").write_text(QUICK + "inflation = 0\n" + text)
     pd.DataFrame(pareto_claims(1)).to_csv(tmp_path / "a.csv", index=False)
     load(load_plan(path), "claims", tmp_path / "a.csv")
     calls = []

@@ -127,8 +127,8 @@ def warehouse(url):
 
 MAPPING = 'columns = { line = "sparte", amount = "Betrag", loss_date = "Tag %:x" }\n'
 EXPECTED = [
-    ("Motor", 7, pd.Timestamp(2021, 2, 1), "18", ""),
     ("motor", 0.1, pd.Timestamp(2020, 12, 31), "", "open"),
+    ("motor", 7, pd.Timestamp(2021, 2, 1), "18", ""),
     ("motor", 1234.56, pd.Timestamp(2020, 3, 25), "17", ""),
 ]
 COLUMNS = ("line", "amount", "loss_date", "claim_id", "status")
@@ -152,11 +152,11 @@ def test_a_warehouse_table_a_view_and_an_own_query(url, tmp_path):
             extract(plan_for(url, tmp_path, f"[data.claims]\n{source}"))
 
 
-def test_lines_that_differ_by_case_are_reported(url, tmp_path):
+def test_lines_that_differ_by_case_are_one(url, tmp_path):
     warehouse(url)
-    line = '[lines.motor]\nseverity = { kind = "fixed", amount = 1 }\n'
+    line = '[lines.MOTOR]\nseverity = { kind = "fixed", amount = 1 }\nfit.inflation = 0\n'
     results = solve(plan_for(url, tmp_path, f'[data.claims]\ntable = "schaden"\n{MAPPING}{line}'))
-    assert results.lines["motor"].perils["all"].claims == 2 and "line_not_in_plan" in codes(results)
+    assert results.lines["MOTOR"].perils["all"].claims == 3 and "names_joined" in codes(results)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from support import QUICK, cedent, codes, invoke, load, plan_of
 
 from cedent import Renewal, solve
 from cedent.data.extraction import extract
-from cedent.errors import DataError
+from cedent.errors import DataError, InputError
 
 HEADER = "line,claim_id,loss_date,valuation_date,amount,status\n"
 HISTORY = HEADER + (
@@ -270,7 +270,7 @@ def test_a_warehouse_by_mapping_and_by_query(database, kind, first, second):
     database.run(
         f"CREATE TABLE dwh (lob CHAR(5), nr INTEGER, jahr INTEGER, stand {kind}, total INTEGER)",
         f"""INSERT INTO dwh VALUES ('a', 1, 2020, {second}, 9), ('a', 1, 2020, {first}, 5),
-        ('a', 1, 2020, {second}, 9), ('A', 1, 2020, {first}, 3)""",
+        ('a', 1, 2020, {second}, 9), ('b', 1, 2020, {first}, 3)""",
     )
     names = {"line": "lob", "claim_id": "nr", "year": "jahr", "valuation_date": "stand"}
     names["amount"] = "total"
@@ -280,14 +280,14 @@ def test_a_warehouse_by_mapping_and_by_query(database, kind, first, second):
     for keys in (f'table = "dwh"\ncolumns = {{ {columns} }}', 'sql = "q.sql"'):
         plan = database.plan_with(f"summarise_from = 1\n[data.claims]\n{keys}")
         tables = in_classes(plan)
-        assert listing(tables.claims, "line", "amount") == [("A", 3), ("a", 9)]
+        assert listing(tables.claims, "line", "amount") == [("a", 9), ("b", 3)]
         assert len(tables.valuations) == 3
     database.run(f"INSERT INTO dwh VALUES ('a', 2, 2021, {first}, 4)")
     with pytest.raises(DataError, match=r"before the loss(?s:.*)claim '2' of a"):
         in_classes(plan)
 
 
-def test_classes_of_small_claims_hold_no_outdated_row(database):
+def test_claims_beside_histories_are_not_put_into_classes(database):
     small = "".join(f"a,S{n},2020-01-01,,{10 + n % 3},\n" for n in range(60))
     database.load(HISTORY + small)
 
@@ -295,12 +295,12 @@ def test_classes_of_small_claims_hold_no_outdated_row(database):
         return in_classes(database.plan_with("summarise_from = 10"))
 
     tables = summarised()
-    assert (tables.claim_count, len(tables.claims), len(tables.valuations)) == (63, 6, 5)
+    assert (tables.claim_count, len(tables.claims), len(tables.valuations)) == (63, 63, 5)
     assert sum(x["amount"] for x in tables.totals()) == pytest.approx(797 + 660)
     database.run("UPDATE claims SET claim_id = 'k2' WHERE claim_id = 'S7'")
     assert summarised().claim_count == 63
     database.run("UPDATE claims SET claim_id = 'K2 ' WHERE claim_id = 'k2'")
-    with pytest.raises(DataError, match="with and without a valuation_date, such as 'K2'"):
+    with pytest.raises(DataError, match=r"with and without a valuation_date(?s:.*)'K2'"):
         summarised()
 
 
@@ -313,21 +313,22 @@ def running_totals():
     return pd.concat([first, last.assign(valuation_date=year + 1)]), last
 
 
-def test_running_totals_are_named_and_with_dates_give_the_final_amounts(empty):
+def test_running_totals_are_refused_and_with_dates_give_the_final_amounts(empty):
     rows, last = running_totals()
-    plan = empty.plan_with("[lines.a]\nmax_loss = 1e6")
+    plan = empty.plan_with(
+        '[lines.a]\nmax_loss = 1e6\nfit = { inflation = 0, development = "none" }'
+    )
     done = empty.load(rows.drop(columns="valuation_date").to_csv(index=False))
     assert "running totals" in done.warnings[0]
-    (warning,) = [x for x in solve(plan).warnings if x.code.startswith("suspected_")]
-    assert warning.code == "suspected_running_totals" and "valuation_date" in warning.mend
-    assert "80 rows belong to only 40 claims" in warning.message
-    assert f"{last.amount.sum():,.0f}" in warning.message
+    too_much = f"{last.amount.sum() / 2:,.0f}"
+    with pytest.raises(InputError, match=f"40 rows share a claim_id.*{too_much}.*valuation_date"):
+        solve(plan)
     empty.load(rows.to_csv(index=False), "replace")
     dates = rows.assign(valuation_date=[date(x, 12, 31) for x in rows.valuation_date])
     right = Renewal(plan, last).solve().programmes["gross"].mean
     for found in (solve(plan), Renewal(plan, rows).solve(), Renewal(plan, dates).solve()):
         assert found.programmes["gross"].mean == pytest.approx(right)
-        assert not {"suspected_running_totals", "suspected_duplicates"} & codes(found)
+        assert "suspected_duplicates" not in codes(found)
 
 
 def test_the_command_counts_claims_and_refuses_with_status_2(tmp_path):

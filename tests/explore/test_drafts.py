@@ -143,4 +143,4 @@ def test_a_plan_in_thousands_is_shown_and_typed_in_its_currency(tmp_path):
     price = f"{float(f'{1000 * found.what_if.result.price:.4g}'):,.0f}".replace(",", ".")
     assert f"<b>{price}</b>" in Views(session).figures(draft, found)["headlines"]
     with pytest.raises(EntryError, match=r"target\.standard_deviation: .* in units of 1\.000"):
-        asyncio.run(session.recommend(Aim(kind="standard_deviation", value="1k")))
+        asyncio.run(session.recommend(Aim(kind="standard_deviation", value="20m")))

@@ -112,7 +112,7 @@ def test_a_whole_run_with_histories():
     assert results.lines["a"].expected_loss == pytest.approx(truth.ultimate.sum() / 13, rel=0.1)
     assert len(results.backtest.years) >= 3 and not results.backtest.has_failed
     assert "still developing" in results.backtest.skipped[2023]
-    assert not {"development_unfinished", "incomplete_last_year"} & {
+    assert not {"development_unfinished", "low_years", "years_left_out"} & {
         x.code for x in results.warnings
     }
 
@@ -166,7 +166,7 @@ def test_one_late_valuation_does_not_age_all_claims(day):
     )
     whole, found = layer_and_claims(rows), layer_and_claims(pd.concat([rows, stray]))
     assert found[:2] == pytest.approx(whole[:2])
-    assert "stray_dates" in codes(found[2]) - codes(whole[2])
+    assert "development" in codes(found[2]) - codes(whole[2])
 
 
 def test_old_claims_that_are_first_listed_together_are_not_late_claims():

@@ -1,14 +1,24 @@
-"""Gaps, strays and slips: each is named, with its effect and the key that settles it."""
+"""Gaps, strays and slips: each is worked out, or refused with the key that settles it."""
 
-import re
+from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from support import QUICK, QUICK_PREDICTIVE, codes, fitted, load, plan_of, solved, solved_on
+from support import (
+    QUICK,
+    QUICK_PREDICTIVE,
+    codes,
+    fitted,
+    load,
+    pareto_claims,
+    plan_of,
+    solved,
+    solved_on,
+)
 
-from cedent import load_plan, solve
+from cedent import Renewal, load_plan, solve
 from cedent.errors import NOTES, DataError, PlanError
 from cedent.fit.counts import CountHistory
 from cedent.fit.gaps import short_years
@@ -20,7 +30,7 @@ from cedent.starters.folders import write_starter
 def starter(tmp_path_factory):
     """The plan, claims and portfolio that `cedent init` writes."""
     plan, claims, portfolio = write_starter(tmp_path_factory.mktemp("starter"))
-    text = re.sub("(?m)^analysis.*", QUICK_PREDICTIVE, plan.read_text())
+    text = QUICK_PREDICTIVE + plan.read_text()
     claims = pd.read_csv(claims, parse_dates=["loss_date"])
     return text, claims.assign(year=claims.loss_date.dt.year), pd.read_csv(portfolio)
 
@@ -35,16 +45,17 @@ def on_page_one(results):
     return {warning.code: warning for warning, _ in caveats(results)}
 
 
-def promised(warning):
-    """The expected loss and the 1-in-200 loss that a warning gives for the other case."""
-    figures = re.search(r"would be ([\d,]+) instead.* loss ([\d,]+) instead", warning.message)
-    return [float(x.replace(",", "")) for x in figures.groups()]
+def figures(results):
+    gross = results.programmes["gross"]
+    return gross.mean, gross.var_99_5
 
 
-def gross(results):
-    return approx(
-        [results.programmes["gross"].mean, results.programmes["gross"].var_99_5], rel=5e-3
-    )
+def with_fit(text, keys):
+    return text.replace("fit = { ", f"fit = {{ {keys}, ")
+
+
+def said(results, code):
+    return " ".join(x.message for x in results.warnings if x.code == code)
 
 
 def test_the_untouched_sample_draws_no_warning(starter):
@@ -52,43 +63,67 @@ def test_the_untouched_sample_draws_no_warning(starter):
 
 
 @pytest.mark.parametrize(
-    ("gone", "code", "key", "place"),
+    ("gone", "years"),
     [
-        ("year < 2018", "incomplete_first_year", "first_year = 2018", "[data]\n"),
-        ("year == 2020", "missing_years", "exclude_years = [2020], ", "fit = { "),
-        (
-            "year in (2019, 2020, 2023)",
-            "missing_years",
-            "exclude_years = [2019, 2020, 2023], ",
-            "fit = { ",
-        ),
-        (
-            "year == 2021 and amount < 50_000",
-            "missing_years",
-            "exclude_years = [2021], ",
-            "fit = { ",
-        ),
-        (
-            "'2018-03-01' < loss_date < '2018-11-01'",
-            "missing_years",
-            "exclude_years = [2018], ",
-            "fit = { ",
-        ),
-        ("loss_date > '2025-05-01'", "incomplete_last_year", "last_year = 2024", "[data]\n"),
+        ("year < 2018", [2016, 2017]),
+        ("year == 2020", [2020]),
+        ("year in (2019, 2020, 2023)", [2019, 2020, 2023]),
+        ("'2018-03-01' < loss_date < '2018-11-01'", [2018]),
+        ("loss_date < '2016-07-01'", [2016]),
+        ("loss_date > '2025-05-01'", [2025]),
+        ("loss_date > '2025-10-15' or year == 2019", [2019, 2025]),
     ],
 )
-def test_missing_claims_stand_on_page_one_with_what_their_key_gives(
-    starter, gone, code, key, place
-):
+def test_years_that_cannot_be_true_are_left_out(starter, gone, years):
     text, claims, portfolio = starter
-    claims = claims.query(f"not ({gone})")
-    results = run(text, claims, portfolio)
-    warning = on_page_one(results)[code]
-    assert key.rstrip(", ") in warning.mend
-    assert all(year in warning.message for year in re.findall(r"\d{4}", key) if "exclude" in key)
-    assert results.lines["Liability"].perils["all"].frequency.trend == 0
-    settled = run(text.replace(place, place + key + place[-1]), claims, portfolio)
-    assert promised(warning) == gross(settled) and code not in codes(settled)
+    results = run(text, claims.query(f"not ({gone})"), portfolio)
+    right = run(with_fit(text, f"exclude_years = {years}"), claims, portfolio)
+    assert figures(results) == approx(figures(right))
+    assert all(str(year) in said(results, "years_left_out") for year in years)
+    assert codes(results) <= codes(right) | NOTES
+
+
+def test_a_year_that_the_plan_confirms_counts(starter):
+    text, claims, portfolio = starter
+    results = run(
+        with_fit(text, "complete_years = [2020]"), claims.query("year != 2020"), portfolio
+    )
+    years = {x.year: x.claims for x in results.lines["Liability"].perils["all"].years}
+    assert years[2020] == 0 and not codes(results) & {"years_left_out", "low_years"}
+    with pytest.raises(PlanError, match="2020 is in exclude_years and in complete_years"):
+        run(with_fit(text, "complete_years = [2020], exclude_years = [2020]"), claims)
+
+
+def test_a_thin_year_is_refused_until_a_key_settles_it(starter):
+    text, claims, portfolio = starter
+    thin = claims.query("year != 2021 or amount > 50_000")
+    with pytest.raises(PlanError, match=r"exclude_years = \[2021\].*complete_years = \[2021\]"):
+        run(text, thin, portfolio)
+    settled = with_fit(text, "exclude_years = [2021]")
+    assert figures(run(settled, thin, portfolio)) == figures(run(settled, claims, portfolio))
+
+
+@pytest.mark.parametrize("month", [2, 6, 10, 12])
+@pytest.mark.parametrize("form", ["dated", "undated", "no exposure for it"])
+def test_a_run_in_the_course_of_the_year_needs_nobody(starter, month, form):
+    text, claims, portfolio = starter
+    so_far = claims[claims.loss_date < pd.Timestamp(2025, month, 1)]
+    if form == "undated":
+        so_far = so_far.drop(columns="loss_date")
+    elif form != "dated":
+        portfolio = portfolio[portfolio.year != 2025]
+    right = run(with_fit(text, "last_year = 2024"), claims, portfolio)
+    # With no dates, a year that lacks a quarter of its claims is within chance.
+    tolerance = 0.15 if form == "undated" and month > 6 else 1e-9
+    assert figures(run(text, so_far, portfolio)) == approx(figures(right), rel=tolerance)
+
+
+def test_the_calendar_says_that_this_year_has_not_ended():
+    year = date.today().year
+    claims = pareto_claims(1, years=range(year - 9, year + 1))
+    results = solved_on("[lines.a]\nmax_loss = 1e6", claims)
+    assert results.year == year + 1 and results.lines["a"].perils["all"].years[-1].year == year - 1
+    assert f"{year} had not ended yet" in said(results, "years_left_out")
 
 
 @pytest.mark.parametrize(("left", "least", "most"), [(1, 0, 0.05), (0.5, 0.85, 1), (0.1, 1, 1)])
@@ -102,14 +137,12 @@ def test_how_often_a_thinned_year_is_found_in_a_steady_book(left, least, most):
     assert least <= np.mean(found) <= most
 
 
-def test_a_stray_date_makes_no_trend(starter):
+def test_a_stray_date_adds_no_years(starter):
     text, claims, portfolio = starter
     stray = claims[:1].assign(year=2002, loss_date=pd.Timestamp(2002, 3, 4), claim_id="x")
     results = run(text, pd.concat([claims, stray]))
-    warning = on_page_one(results)["stray_dates"]
-    assert "2002-03-04" in warning.message and "data.first_year = 2016" in warning.mend
-    assert promised(warning) == gross(run(text, claims))
-    assert results.lines["Liability"].perils["all"].frequency.trend == 0
+    assert "2002 to 2015 are left out" in said(results, "years_left_out")
+    assert figures(results) == approx(figures(run(text, claims)))
     beside = run(text, pd.concat([claims, stray]), portfolio)
     assert "2002-03-04" in str(beside.warnings) and "claims_without_exposure" not in on_page_one(
         beside
@@ -121,48 +154,72 @@ def test_a_stray_date_makes_no_trend(starter):
 def test_a_stray_among_rare_events():
     years = [1990, *np.repeat(range(2011, 2026), [2, 0, 3, 1, 2] * 3)]
     text = '[lines.a]\nseverity = { kind = "fixed", amount = 1 }'
-    assert "stray_dates" in codes(solved_on(text, {"line": "a", "year": years, "amount": 1}))
-    assert (
-        not codes(solved_on(text, {"line": "a", "year": years[1:], "amount": 1}))
-        - NOTES
-        - {"no_exposure", "suspected_duplicates"}
+    strayed, clean = (
+        solved_on(text, {"line": "a", "year": x, "amount": 1 + np.arange(len(x))})
+        for x in (years, years[1:])
     )
+    assert figures(strayed) == approx(figures(clean)) and "years_left_out" not in codes(clean)
+
+
+def test_most_claims_beyond_the_portfolios_years_are_asked_about(starter):
+    text, claims, portfolio = starter
+    with pytest.raises(PlanError, match=r"leaves out [\d,]+ claims.*data\.first_year"):
+        run(text, claims, portfolio.query("year >= 2023"))
 
 
 @pytest.mark.parametrize(
     ("years", "factor"), [([2027], 2), ([2016, 2017, 2018], 1e-3), ([2025], 5)]
 )
-def test_a_jump_in_exposure(starter, years, factor):
+def test_a_jump_in_exposure_is_refused(starter, years, factor):
     text, claims, portfolio = starter
     wrong = portfolio.assign(
         exposure=portfolio.exposure * np.where(portfolio.year.isin(years), factor, 1)
     )
-    results = run(text, claims, wrong)
-    warning = on_page_one(results)["exposure_jump"]
-    assert str(years[-1]) in warning.message and promised(warning) == gross(run(*starter))
-    assert results.lines["Liability"].perils["all"].frequency.trend == 0
+    with pytest.raises(PlanError, match=f"exposure jumps.* in {years[-1]}"):
+        run(text, claims, wrong)
 
 
-def test_a_jump_that_the_claims_follow_is_named_but_not_on_page_one(starter):
+def test_a_jump_that_is_confirmed_or_that_the_claims_follow_is_real(starter):
     text, claims, portfolio = starter
+    doubled = portfolio.assign(exposure=portfolio.exposure * (1 + (portfolio.year == 2027)))
+    meant = run('confirmed = ["Liability: exposure of 2027"]\n' + text, claims, doubled)
+    assert figures(meant)[0] == approx(2 * figures(run(*starter))[0], rel=1e-3)
     half = claims[(claims.year >= 2020) | (claims.index % 2 == 0)]
-    results = run(
-        text, half, portfolio.assign(exposure=portfolio.exposure / (1 + (portfolio.year < 2020)))
-    )
-    assert "exposure_jump" in codes(results) - set(on_page_one(results))
-    assert "incomplete_first_year" not in codes(results)
+    grown = portfolio.assign(exposure=portfolio.exposure / (1 + (portfolio.year < 2020)))
+    assert not codes(run(text, half, grown)) & {"low_years", "years_left_out"}
 
 
-def test_a_year_in_thousands(starter):
+def test_amounts_in_thousands(starter):
     text, claims, portfolio = starter
-    results = run(
-        text,
-        claims.assign(amount=claims.amount / np.where(claims.year == 2025, 1000, 1)),
-        portfolio,
-    )
-    assert "exclude_years = [2025]" in on_page_one(results)["amounts_in_other_unit"].mend
-    results = run(text, claims.assign(amount=claims.amount / 1000, policy_limit=np.nan), portfolio)
-    assert "may be in thousands" in on_page_one(results)["amount_in_other_unit"].message
+    one_year = claims.assign(amount=claims.amount / np.where(claims.year == 2025, 1000, 1))
+    with pytest.raises(PlanError, match=r"another unit.*exclude_years = \[2025\]"):
+        run(text, one_year, portfolio)
+    with pytest.raises(PlanError, match="claims may be in thousands"):
+        run(text, claims.assign(amount=claims.amount / 1000, policy_limit=np.nan), portfolio)
+
+
+@pytest.mark.parametrize("growth", [0.8, 1.25])
+def test_claims_that_restating_leaves_unlike_are_refused(starter, growth):
+    text, claims, portfolio = starter
+    moved = claims.assign(amount=claims.amount * growth ** (claims.year - 2025), policy_limit=None)
+    with pytest.raises(PlanError, match=r"typical restated claim.*fit\.development"):
+        run(text.replace("max_loss = 10_000_000", "max_loss = 1e8"), moved, portfolio)
+
+
+def test_reversals_are_refused_and_a_small_recovery_is_left_out(starter):
+    text, claims, portfolio = starter
+    largest = claims.nlargest(1, "amount").assign(claim_id="R")
+    with pytest.raises(PlanError, match="1 row has a negative amount"):
+        run(text, pd.concat([claims, largest.assign(amount=-largest.amount)]), portfolio)
+    results = run(text, pd.concat([claims, largest.assign(amount=-100)]), portfolio)
+    assert figures(results) == figures(run(*starter)) and "negative_amounts" in codes(results)
+
+
+def test_claims_far_above_max_loss_are_refused_until_confirmed():
+    amounts = np.append(np.random.default_rng(3).lognormal(9, 1.5, 400), 9e8)
+    with pytest.raises(PlanError, match=r"lines\.a\.max_loss, 100,000,000, is exceeded by 1 "):
+        sized(amounts)
+    assert "confirmed" in codes(sized(amounts, top='confirmed = ["a: no claim above 100,000,000"]'))
 
 
 def counted(counts, fit=""):
@@ -191,67 +248,74 @@ def test_years_without_their_century_in_a_warehouse():
         fitted("year = 2026\n[lines.a]", {"line": "a", "year": range(16, 26), "amount": 1})
 
 
-def sized(amounts, keys="", years=range(2016, 2026)):
+def sized(amounts, keys="", years=range(2016, 2026), top=""):
     claims = {"line": "a", "year": np.resize(list(years), len(amounts)), "amount": amounts}
-    return solved_on(f"[lines.a]\nmax_loss = 1e8\n{keys}", claims)
+    return solved_on(f"{top}\n[lines.a]\nmax_loss = 1e8\n{keys}", claims)
 
 
 def test_a_reporting_threshold_that_drifts_or_was_dropped():
     rng = np.random.default_rng(3)
     drifting = np.resize(4e5 * 0.8 ** np.arange(10), 80) * (1 + rng.pareto(1.8, 80))
-    assert "suspected_reporting_threshold" in on_page_one(sized(drifting))
+    with pytest.raises(PlanError, match=r"State lines\.a\.fit\.reporting_threshold"):
+        sized(drifting)
     amounts = rng.lognormal(9, 1.5, 400)
-    assert "suspected_reporting_threshold" not in codes(sized(amounts))
+    assert "large_claims_only" not in codes(sized(amounts))
     amounts[::10] += 20_000
-    assert (
-        "of 2016 is below" in on_page_one(sized(amounts))["suspected_reporting_threshold"].message
-    )
+    with pytest.raises(PlanError, match="of 2016 is below"):
+        sized(amounts)
 
 
-def test_a_fit_that_ends_at_a_bound_says_so():
+def test_a_threshold_that_all_claims_start_at_is_taken_as_the_reporting_threshold():
+    rng, years = np.random.default_rng(1), np.resize(range(2016, 2026), 40_000)
+    every = 2e4 * (1 + rng.pareto(1.5, len(years))) / 1.08 ** (2026 - years)
+    large = {"line": "a", "year": years[every >= 1e5], "amount": every[every >= 1e5]}
+    text = "[lines.a]\nmax_loss = 1e8\nfit.inflation = 0.08\n"
+    results = solved_on(text, large)
+    peril = results.lines["a"].perils["all"]
+    start = peril.severity.reporting_threshold
+    assert start == approx(1e5 * 1.08**10, rel=0.01) and peril.large_claims_only
+    # Taken as complete, the claims would seem to become more frequent by 12 % a year.
+    assert peril.frequency.mean == approx(4000 * (2e4 / start) ** 1.5, rel=0.1)
+    for cover in ("quota_share.loading = 0.1", "stop_loss.loading = 0.5"):
+        with pytest.raises(PlanError, match=r"needs them all.*fit\.small_claims"):
+            solved_on(text + cover, large)
+
+
+def test_claims_of_like_size_have_no_threshold():
+    assert "large_claims_only" not in codes(sized(np.random.default_rng(1).gamma(16, 100, 400)))
+
+
+def test_a_fit_that_ends_at_a_bound_is_refused():
     gpd = 'fit = { tail = "gpd", threshold = 1000 }'
-    assert (
-        "ends at the largest claim"
-        in on_page_one(sized(np.linspace(1100, 9000, 70), gpd))["fit_at_bound"].message
-    )
-    assert "fit_at_bound" not in codes(
-        sized(1000 + np.random.default_rng(1).exponential(500, 70), gpd)
-    )
+    with pytest.raises(PlanError, match=r"ends at the largest claim.*fit\.tail"):
+        sized(np.linspace(1100, 9000, 70), gpd)
+    assert sized(1000 + np.random.default_rng(1).exponential(500, 70), gpd).lines
     total_losses = {"line": "a", "year": 2020, "amount": np.full(30, 1e6), "sum_insured": 1e6}
-    curve = solved_on('[lines.a]\nmax_loss = 1e6\nfit.curve = "mbbefd"', total_losses)
-    assert "exposure curve stopped" in on_page_one(curve)["fit_at_bound"].message
+    with pytest.raises(PlanError, match="exposure curve stopped"):
+        solved_on('[lines.a]\nmax_loss = 1e6\nfit.curve = "mbbefd"', total_losses)
 
 
 def events(*claims):
     days = pd.to_datetime([day for day, _ in claims if isinstance(day, str)])
     rows = {"loss_date": days, "year": days.year} if len(days) else {"year": [x for x, _ in claims]}
-    text = '[lines.a]\nper = "event"\nseverity = { kind = "fixed", amount = 1 }'
-    results = solved_on(
-        text, rows | {"line": "a", "event_id": "Hail", "amount": [x for _, x in claims]}
-    )
+    text = '[lines.a]\nper = "event"\nseverity = { kind = "fixed", amount = 1 }\n'
+    rows |= {"line": "a", "event_id": "Hail", "amount": [x for _, x in claims]}
+    results = solved_on(f'confirmed = ["a: long events"]\n{text}', rows)
     peril = results.lines["a"].perils["all"]
-    return peril.claims, peril.largest_claim, codes(results) & {"event_id_reused", "long_event"}
+    return peril.claims, peril.largest_claim, codes(results) & {"event_id_reused", "confirmed"}
 
 
 def test_one_name_for_two_events():
     assert events(("2019-12-29", 3), ("2020-01-03", 2)) == (1, 5, set())
     for later in ("2019-11-20", "2020-11-20", "2023-09-20"):
-        assert events(("2019-01-15", 3), ("2019-01-16", 1), (later, 2)) == (
-            2,
-            4,
-            {"event_id_reused"},
-        )
-    assert events(("2019-05-15", 3), ("2019-07-20", 2)) == (1, 5, {"long_event"})
-    assert events((2019, 3), (2020, 2)) == (1, 5, {"long_event"})
+        found = events(("2019-01-15", 3), ("2019-01-16", 1), (later, 2))
+        assert found == (2, 4, {"event_id_reused"})
+    # These two are asked about, and count as one event once that is confirmed.
+    assert events(("2019-05-15", 3), ("2019-07-20", 2)) == (1, 5, {"confirmed"})
+    assert events((2019, 3), (2020, 2)) == (1, 5, {"confirmed"})
     assert events((2017, 3), (2020, 2)) == (2, 3, {"event_id_reused"})
     with pytest.raises(DataError, match="more than two calendar years"):
         events((2018, 1), (2019, 1), (2020, 1))
-
-
-def test_event_ids_that_differ_only_in_case():
-    claims = {"line": "a", "year": 2020, "amount": [1, 2], "event_id": ["Storm A", "STORM A"]}
-    text = '[lines.a]\nper = "event"\nseverity = { kind = "fixed", amount = 1 }'
-    assert "event_ids_alike" in codes(solved_on(text, claims))
 
 
 def test_the_claims_of_an_event_make_no_year_look_incomplete():
@@ -264,22 +328,25 @@ def test_the_claims_of_an_event_make_no_year_look_incomplete():
             starts[event] + rng.integers(0, 7, 750), "D"
         )
         claims = {"line": "a", "year": days.year, "loss_date": days, "amount": 1, "event_id": event}
-        model = fitted('[lines.a]\nseverity = { kind = "fixed", amount = 1 }', claims)
-        warned += bool(model.perils[0].restated.short_years)
+        text = 'confirmed = ["a: event ids join no claims"]\n[lines.a]\nseverity = { kind = "fixed", amount = 1 }'
+        peril = fitted(text, claims | {"amount": 1 + np.arange(750)}).perils[0]
+        warned += bool(peril.restated.gaps.low or peril.experience.missing_years)
     assert warned <= 1
 
 
 def test_rows_that_differ_in_a_column_that_is_not_read_are_no_duplicates(tmp_path):
-    text = 'data.url = "sqlite:///a.db"\n[lines.a]\nseverity = { kind = "fixed", amount = 1 }'
+    text = 'data.url = "sqlite:///a.db"\n[lines.a]\nseverity = { kind = "fixed", amount = 1 }\nfit.inflation = 0'
 
-    def found(second_place):
+    def claims(second_place):
         rows = [f"a,{y},{place},{y}" for y in range(2016, 2026) for place in ("Bern", second_place)]
         (tmp_path / "a.csv").write_text("\n".join(["line,year,place,amount", *rows]))
         (tmp_path / "a.db").unlink(missing_ok=True)
         load(plan_of(text, tmp_path), "claims", tmp_path / "a.csv")
-        return "suspected_duplicates" in codes(solve(plan_of(text, tmp_path)))
+        return solve(plan_of(text, tmp_path)).lines["a"].perils["all"].claims
 
-    assert (found("Basel"), found("Bern")) == (False, True)
+    assert claims("Basel") == 20
+    with pytest.raises(PlanError, match="10 rows equal another row"):
+        claims("Bern")
 
 
 STATED = """capital = 2e6
@@ -302,22 +369,38 @@ LAYER = "programmes.in_force.lines.a.layers.0"
 
 
 @pytest.mark.parametrize(
+    "slip",
+    [
+        "lines.a.xl.loading=40",
+        "lines.a.quota_share.loading=5",
+        "lines.a.xl.min_rate_on_line=1",
+        "lines.a.discount_factor=0.03",
+        "target.shortfall_probability=0.5",
+        "inflation=0.5",
+        f"{LAYER}.reinstatements=[2]",
+        "capital=2000",
+        "target.budget=50",
+        "target.budget=0.03",
+        "lines.a.premium=1500",
+        "lines.a.xl.top=4000",
+        f"{LAYER}.limit=2000",
+        f"{LAYER}.priority=500",
+        f"{LAYER}.aggregate_limit=3",
+    ],
+)
+def test_a_figure_in_the_wrong_unit_is_refused_until_it_is_confirmed(tmp_path, slip):
+    (tmp_path / "plan.toml").write_text(QUICK + STATED)
+    key = slip.split("=")[0].replace(".0.", "[0].")
+    with pytest.raises(PlanError, match="confirmed") as error:
+        Renewal(load_plan(tmp_path / "plan.toml", [slip]))
+    assert f'add "{key}" to' in str(error.value)
+    meant = Renewal(load_plan(tmp_path / "plan.toml", [slip, f'confirmed=["{key}"]']))
+    assert [x.subject for x in meant.warnings if x.code == "confirmed"] == [key]
+
+
+@pytest.mark.parametrize(
     ("slip", "code"),
     [
-        ("lines.a.xl.loading=40", "rate_in_other_unit"),
-        ("lines.a.quota_share.loading=5", "rate_in_other_unit"),
-        ("lines.a.xl.min_rate_on_line=1", "rate_in_other_unit"),
-        ("lines.a.discount_factor=0.03", "rate_in_other_unit"),
-        ("target.shortfall_probability=0.5", "rate_in_other_unit"),
-        (f"{LAYER}.reinstatements=[2]", "rate_in_other_unit"),
-        ("capital=2000", "amount_in_other_unit"),
-        ("target.budget=50", "amount_in_other_unit"),
-        ("target.budget=0.03", "amount_in_other_unit"),
-        ("lines.a.premium=1500", "amount_in_other_unit"),
-        ("lines.a.xl.top=4000", "amount_in_other_unit"),
-        (f"{LAYER}.limit=2000", "amount_in_other_unit"),
-        (f"{LAYER}.priority=500", "amount_in_other_unit"),
-        (f"{LAYER}.aggregate_limit=3", "amount_in_other_unit"),
         (f"{LAYER}.premium=150", "premium_below_expected_loss"),
         (f"{LAYER}.premium=0.1", "premium_below_expected_loss"),
         (f"{LAYER}.premium=40_000", "premium_below_expected_loss"),
@@ -325,7 +408,7 @@ LAYER = "programmes.in_force.lines.a.layers.0"
         (f"{LAYER}.priority=5e8", "cover_not_worth_premium"),
     ],
 )
-def test_a_figure_in_the_wrong_unit_stands_on_page_one(tmp_path, slip, code):
+def test_a_premium_out_of_all_proportion_stands_on_page_one(tmp_path, slip, code):
     (tmp_path / "plan.toml").write_text(QUICK + STATED)
     assert on_page_one(solve(load_plan(tmp_path / "plan.toml", [slip])))[code].mend
 
@@ -347,5 +430,5 @@ def test_a_premium_below_a_fitted_cost_is_a_note_unless_its_unit_is_wrong(starte
 )
 @pytest.mark.parametrize("key", ["programmes.p.lines.a", "programmes.p"])
 def test_a_stop_loss_in_ratios_is_refused(key, terms):
-    with pytest.raises(PlanError, match=rf"{key}: stop_loss: .*amounts, not ratios"):
+    with pytest.raises(PlanError, match=rf"{key}.*stop_loss.*priority_ratio and limit_ratio"):
         solved(f"{QUICK}{STATED}[{key}]\nstop_loss = {{ {terms}, premium = 90_000 }}")

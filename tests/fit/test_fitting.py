@@ -12,7 +12,7 @@ from scipy import optimize, stats
 from support import QUICK, codes, fitted, pareto_claims, solved_on
 
 from cedent.advice import uncertainty
-from cedent.errors import DataError, ModelError, PlanError
+from cedent.errors import DataError, InputError, ModelError, PlanError
 from cedent.fit.counts import CountHistory, trend_test
 from cedent.fit.review import describe_lines
 from cedent.fit.sample import Sample
@@ -48,7 +48,9 @@ def test_counts_against_scipys_likelihood_with_exposure_and_empty_years():
     claims = {"line": "a", "year": np.repeat(years, counts), "amount": 5}
     portfolio = {"line": "a", "year": [*years, 2021], "exposure": [*exposure, 5]}
     stated = 'severity = { kind = "fixed", amount = 5 }'
-    peril, _ = described(line("frequency_trend = 0", stated), claims, portfolio)
+    meant = 'confirmed = ["a: exposure of 2016"]\n'
+    fit = "frequency_trend = 0, complete_years = [2015, 2017, 2019]"
+    peril, _ = described(meant + line(fit, stated), claims, portfolio)
 
     def loss(x):
         rate, h = np.exp(x)
@@ -307,13 +309,13 @@ def test_the_cap_by_default_is_no_smaller_than_what_the_data_shows():
             for year in range(2011, 2022)
             for risks, size in bands
         ]
-        peril, found = described(text, claims.to_dict("list"), rows)
-        return peril.severity.max_loss, "max_loss_assumed" in found
+        return described(text, claims.to_dict("list"), rows)[0].severity.max_loss
 
-    assert cap(claims) == cap(claims, (50, 1e5)) == (1e5, False)
-    assert cap(claims, (50, 2e5), (1, 3e5)) == (3e5, False)
-    assert cap(claims, (50, 2e5)) == (None, False)
-    assert cap(claims.assign(policy_limit=claims.policy_limit[::2])) == (1e5, True)
+    assert cap(claims) == cap(claims, (50, 1e5)) == 1e5
+    assert cap(claims, (50, 2e5), (1, 3e5)) == 3e5
+    assert cap(claims, (50, 2e5)) is None
+    with pytest.raises(InputError, match=r"some policies have neither.*lines\.a\.max_loss"):
+        cap(claims.assign(policy_limit=claims.policy_limit[::2]))
 
 
 def test_event_tables_and_sums_at_risk_imply_their_counts(tmp_path):
@@ -333,7 +335,7 @@ def test_event_tables_and_sums_at_risk_imply_their_counts(tmp_path):
     assert (lives.frequency.mean, lives.expected_loss) == approx((3, 30))
 
 
-def test_imperfect_data_is_reported_and_never_dropped():
+def test_imperfect_data_is_reported():
     rows = pd.DataFrame(pareto_claims(9, claims=200)).assign(claim_id="")
     rows = rows[(rows.year < 2020) | (rows.index % 5 == 0)]
     odd = pd.DataFrame(
@@ -347,18 +349,20 @@ def test_imperfect_data_is_reported_and_never_dropped():
     portfolio = {"line": "a", "year": range(2011, 2021), "exposure": 1}
     results = solved_on(line("threshold = 1000"), claims, portfolio)
     assert codes(results) >= {
-        "suspected_duplicates", "zero_amounts", "negative_amounts", "line_not_in_plan", "no_inflation",
-        "claims_without_exposure", "incomplete_last_year", "latest_exposure",
+        "suspected_duplicates", "zero_amounts", "negative_amounts", "line_not_in_plan",
+        "claims_without_exposure", "years_left_out", "latest_exposure",
     }  # fmt: skip
     assert all(warning.mend for warning in results.warnings)
-    assert results.lines["a"].perils["all"].claims == len(rows) + 2
+    assert results.lines["a"].perils["all"].claims == (rows.year < 2020).sum() + 2
 
 
 def test_a_model_far_from_experience_and_far_beyond_the_largest_claim():
     text = QUICK + "[target]\nw = 1e-5\n" + line("threshold = 300", "xl = { loading = 0.3 }")
-    assert {"model_far_from_experience", "extrapolation", "poor_tail_fit"} <= codes(
+    with pytest.raises(InputError, match=r"Chance seldom explains.*fit\.threshold"):
         solved_on(text, pareto_claims(10))
-    )
+    meant = 'confirmed = ["a: far from its claims"]\n'
+    found = codes(solved_on(meant + text, pareto_claims(10)))
+    assert {"confirmed", "extrapolation", "poor_tail_fit"} <= found
 
 
 def test_a_line_without_claims_is_refused():

@@ -9,7 +9,7 @@ from pytest import approx
 from support import QUICK, codes, fitted, solved_on
 
 from cedent.aggregate.annual_loss import AnnualLoss
-from cedent.errors import DataError
+from cedent.errors import DataError, InputError
 from cedent.losses.book import Book
 
 YEARS = np.arange(2016, 2026)
@@ -58,10 +58,11 @@ def test_few_high_limits_give_a_high_layer_their_share_alone():
 @pytest.mark.parametrize("keys", ["", "max_loss = 1e6"])
 def test_inflation_makes_up_no_limit(keys):
     claims = claims_of(even_pareto(60) * 0.4, np.full(60, 250e3))
-    results = solved_on(plan(3e5, 2e5, "inflation = 0.05", keys), claims)
+    meant = 'confirmed = ["a: no smaller claims"]\n'
+    results = solved_on(meant + plan(3e5, 2e5, "inflation = 0.05", keys), claims)
     assert (layer_of(results).expected_loss, layer_of(results).burning_cost) == (0, 0)
     assert results.lines["a"].perils["all"].severity.max_loss == 250e3
-    assert not codes(results) & {"claims_above_max_loss", "suspected_duplicates"}
+    assert not codes(results) & {"claims_cut_off", "suspected_duplicates"}
 
 
 @pytest.mark.parametrize(("old", "new"), [(250e3, 2e6), (2e6, 250e3)])
@@ -114,7 +115,7 @@ def test_a_known_truth_is_recovered(truth):
     found = []
     for seed in range(12):
         claims = claims_of(*truth(np.random.default_rng([1, seed]), 1500))
-        sizes = fitted(plan(0, 1, keys="max_loss = 5e6"), claims).perils[0].peril.severity
+        sizes = fitted(plan(0, 1e6, keys="max_loss = 5e6"), claims).perils[0].peril.severity
         found.append((sizes.mean, sizes.in_layer(3e5, 7e5).mean))
     errors = np.std(found, axis=0, ddof=1) / 12**0.5
     expected = paid.mean(), np.clip(paid - 3e5, 0, 7e5).mean()
@@ -123,7 +124,7 @@ def test_a_known_truth_is_recovered(truth):
 
 def test_the_annual_loss_under_limits_against_a_simulation():
     limits = np.resize([2e5, 2e5, 1e6, 2e5, 2e5, 2e5, 4e6], 140)
-    model = fitted(plan(0, 1), claims_of(even_pareto(140), limits))
+    model = fitted(plan(0, 1e6), claims_of(even_pareto(140), limits))
     (own,), rng = model.perils, np.random.default_rng(2)
     year = np.repeat(np.arange(400_000), rng.poisson(14, 400_000))
     amounts = 1e5 * (1 + rng.pareto(1 / own.sizes.tail.xi, len(year)))
@@ -136,7 +137,7 @@ def test_the_annual_loss_under_limits_against_a_simulation():
 def test_limits_that_the_claims_exceed():
     claims = claims_of(even_pareto(60), np.full(60, 5e5))
     with pytest.raises(DataError, match=r"exceeded by 60 claims.*unit"):
-        fitted(plan(0, 1), claims | {"policy_limit": 500})
+        fitted(plan(0, 1e6), claims | {"policy_limit": 500})
     claims["amount"][0] = 7e5
     results = solved_on(plan(5e5, 5e5), claims)
     assert "claims_above_policy_limit" in codes(results) and layer_of(results).expected_loss > 0
@@ -146,18 +147,17 @@ def test_limits_that_are_missing_or_stand_beside_a_deductible():
     limits = np.resize([5e5, 1e6, 5e5, 5e6, 5e5, 1e6, 5e5], 700)
     claims = pd.DataFrame(claims_of(even_pareto(700), limits))
 
-    def cost(claims, book=()):
-        results = solved_on(plan(1e6, 4e6), claims.to_dict("list"), book)
+    def cost(claims, book=(), keys=""):
+        results = solved_on(plan(1e6, 4e6, keys=keys), claims.to_dict("list"), book)
         return layer_of(results).expected_loss, "limits_missing" in codes(results)
 
     true = approx(70 / 7 * in_layer(1.5, 1e6, 5e6), rel=0.1)
     assert cost(claims) == (true, False)
     assert cost(claims.assign(amount=np.minimum(claims.amount, limits - 1000))) == (true, False)
-    assert cost(claims.assign(policy_limit=claims.policy_limit.where(claims.year < 2025))) == (
-        true,
-        True,
-    )
-    assert cost(claims.assign(policy_limit=claims.policy_limit.where(claims.index % 3 > 0)))[1]
+    blank = claims.assign(policy_limit=claims.policy_limit.where(claims.year < 2025))
+    assert cost(blank) == (true, True)
+    blank = claims.assign(policy_limit=claims.policy_limit.where(claims.index % 3 > 0))
+    assert cost(blank, keys="max_loss = 5e6")[1]
     rows = [(y, share, x) for y in YEARS for share, x in ((4, 5e5), (2, 1e6), (1, 5e6))]
     book = pd.DataFrame(
         [*rows, (2026, 7, math.nan)], columns=["year", "exposure", "policy_limit"]
@@ -167,7 +167,7 @@ def test_limits_that_are_missing_or_stand_beside_a_deductible():
         cost(claims, book.assign(policy_limit=book.policy_limit / 1000).to_dict("list"))
 
 
-def test_under_an_exposure_curve_only_the_largest_limit_acts_and_that_is_said():
+def test_under_an_exposure_curve_only_the_largest_limit_acts_and_that_is_asked():
     line = '[lines.a]\nfrequency.mean = 3\nseverity = { kind = "exposure_curve", c = 3 }'
     book = {
         "line": "a",
@@ -176,6 +176,8 @@ def test_under_an_exposure_curve_only_the_largest_limit_acts_and_that_is_said():
         "sum_insured": [2e6, 9e6],
         "policy_limit": [1e6, 4e6],
     }
-    results = solved_on(f"year = 2026\n{line}", (), book)
+    with pytest.raises(InputError, match="from 1,000,000 up, would not be applied"):
+        solved_on(f"year = 2026\n{line}", (), book)
+    meant = 'confirmed = ["a: only the largest limit acts"]'
+    results = solved_on(f"year = 2026\n{meant}\n{line}", (), book)
     assert results.lines["a"].perils["all"].severity.max_loss == approx(4e6)
-    assert "limits_not_applied" in codes(results)

@@ -293,7 +293,7 @@ def test_resamples_lie_around_the_predictive_optimum():
 
 def test_a_change_of_forecast_is_not_served_from_the_earlier_fit():
     claims = pd.DataFrame({"line": "a", "year": 2011 + np.arange(15) % 10, "amount": AMOUNTS[:15]})
-    renewal = Renewal(plan_of(QUICK_PREDICTIVE + LINE), claims)
+    renewal = Renewal(plan_of(QUICK_PREDICTIVE + "inflation = 0\n" + LINE), claims)
     with pytest.raises(InputError, match="too few"):
         renewal.with_changes({"analysis.forecast": "point"})
 
@@ -332,7 +332,11 @@ def test_round_amounts_that_indexing_has_spread_make_no_heavy_tail(step, inflati
 
 
 def test_events_are_forecast_as_their_sums_and_small_claims_stay_as_stated():
-    halves = {"line": "a", "year": np.tile(CLAIMS["year"], 2), "amount": np.tile(AMOUNTS / 2, 2)}
+    halves = {
+        "line": "a",
+        "year": np.tile(CLAIMS["year"], 2),
+        "amount": np.outer([0.4, 0.6], AMOUNTS).ravel(),
+    }
     halves["event_id"] = np.tile(np.arange(len(AMOUNTS)).astype(str), 2)
     events, whole = peril('per = "event"', halves), peril()
     assert survival(events) == approx(survival(whole))

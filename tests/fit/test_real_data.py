@@ -1,16 +1,15 @@
 """Published fits to public claims data, from the file to the results."""
 
-import numpy as np
 import pytest
 from pytest import approx
-from support import QUICK, WISCONSIN, codes, load, load_wisconsin, plan_of
+from support import QUICK, WISCONSIN, best_fit_plan, codes, load, load_wisconsin, plan_of
 
 from cedent import load_plan, solve
-from cedent.errors import DataError, ModelError
+from cedent.errors import DataError, InputError, ModelError
 
-DATABASE = QUICK + '[data]\nurl = "sqlite:///data.db"\n'
+DATABASE = QUICK + 'data.url = "sqlite:///data.db"\n'
 # The published figures are those of the best fit.
-BEST_FIT = WISCONSIN.read_text().replace('analysis.forecast = "predictive"', "")
+BEST_FIT = 'analysis.forecast = "point"\n' + WISCONSIN.read_text()
 
 
 @pytest.fixture
@@ -22,7 +21,7 @@ def on(real_data, tmp_path):
         load(
             plan_of(DATABASE, tmp_path), "claims", real_data / name, constants=constants, **headers
         )
-        return lambda text: solve(plan_of(f"{DATABASE}{text}", tmp_path))
+        return lambda text: solve(best_fit_plan(f"{DATABASE}{text}", tmp_path))
 
     return imported
 
@@ -97,7 +96,7 @@ def test_danish(on):
 
 def test_the_danish_trend_passes_for_fluctuation(on):
     solved = on("danishuni.csv", loss_date="Date")
-    text = """[target]\nw = 0.005\n[lines.a]\nquota_share = { loading = 0.1 }\nxl = { loading = 0.3 }
+    text = """confirmed = ["a: no smaller claims"]\n[target]\nw = 0.005\n[lines.a]\nquota_share = { loading = 0.1 }\nxl = { loading = 0.3 }
     max_loss = 1000\nfit.threshold = 10\n"""
     auto, flat = solved(text), solved(text + "fit.frequency_trend = 0")
     assert peril(auto).frequency.trend == approx(0.039, abs=5e-4)
@@ -133,66 +132,60 @@ def test_liability_claims_if_the_censoring_is_missed(on):
     assert found.alpha == approx(1.268136, abs=5e-7)
 
 
-def is_within_chance(found):
-    """Whether the fitted tail, simulated apart from cedent, often gives so low an experience."""
-    sizes, rng = found.severity, np.random.default_rng(1)
-    drawn = sizes.threshold * (1 + rng.pareto(sizes.alpha, (20_000, sizes.tail_count)))
-    tails = np.minimum(drawn, sizes.max_loss).sum(axis=1)
-    totals = tails - tails.mean() + found.claims * sizes.mean
-    return np.mean(totals / totals.mean() < found.experienced_loss / found.expected_loss) > 0.05
-
-
 COVER = "[target]\ncost_of_capital = 0.1\n[lines.a]\nxl = { loading = 0.3 }\n"
 
 
 @pytest.mark.parametrize(
-    ("name", "columns", "keys", "expected"),
+    ("name", "columns", "asked", "keys"),
     [
-        (
-            "danishmulti.csv",
-            {"loss_date": "Date", "amount": "Total"},
-            "",
-            {"suspected_reporting_threshold"},
-        ),
+        ("danishuni.csv", {"loss_date": "Date"}, [], "max_loss = 500"),
+        ("danishmulti.csv", {"loss_date": "Date", "amount": "Total"}, [], "max_loss = 500"),
         (
             "auscathist.csv",
             {"amount": "NormCost2014"},
-            'per = "event"\nmax_loss = 10_000',
-            {"no_exposure"},
+            ["first_year"],
+            "max_loss = 10_000\nfit.first_year = 1990",
         ),
         (
             "ausautoBI8999.csv",
             {"loss_date": "AccDate", "amount": "AggClaim"},
-            "",
-            {"incomplete_last_year", "incomplete_first_year"},
-        ),
-        (
-            "freMTPL2sev.csv",
-            {"year": 2012, "amount": "ClaimAmount"},
-            "max_loss = 1e7",
-            {"few_years", "suspected_duplicates"},
+            ["exclude_years = [1998]", "last_year"],
+            "max_loss = 1e7\nfit = { first_year = 1992, last_year = 1994 }",
         ),
         (
             "fremarine.csv",
             {"loss_date": "OccurDate", "amount": "ClaimCharge"},
+            [],
             "max_loss = 10_000",
-            {"zero_amounts", "negative_amounts"},
         ),
-        (
-            "beaonre.csv",
-            {"year": 2000, "amount": "ClaimCost", "sum_insured": "SumInsured"},
-            'fit.curve = "mbbefd"\nmax_loss = 1e6',
-            {"few_years"},
-        ),
+        ("wisconsin_claims.csv", {"amount": "Claim"}, [], "max_loss = 25e6"),
+        ("WorkersComp.csv", {"year": "YR", "amount": "LOSS"}, [], "max_loss = 1e8"),
     ],
 )
-def test_each_file_gives_a_plan(on, name, columns, keys, expected):
-    results = on(name, **columns)(COVER + keys)
-    assert expected <= codes(results)
+def test_the_shortest_plan_gets_one_list_and_its_answers_give_sound_figures(
+    real_data, tmp_path, name, columns, asked, keys
+):
+    load(
+        plan_of(DATABASE, tmp_path), "claims", real_data / name, constants={"line": "a"}, **columns
+    )
+    with pytest.raises(InputError) as error:
+        solve(plan_of(DATABASE + COVER, tmp_path))
+    assert all(key in str(error.value) for key in ("max_loss", "inflation", *asked))
+    results = solve(plan_of(f"inflation = 0\n{DATABASE}{COVER}{keys}", tmp_path))
     found, best = peril(results), results.programmes["recommended"]
-    near = found.expected_loss == approx(found.experienced_loss, rel=0.3)
-    assert near or "model_far_from_experience" in codes(results) or is_within_chance(found)
+    assert found.comparable_loss == approx(found.experienced_loss, rel=0.35)
     assert best.var_99_5 <= results.programmes["gross"].var_99_5
+
+
+def test_a_tariff_that_thousands_of_claims_have_is_no_duplicate(on):
+    results = on("freMTPL2sev.csv", year=2012, amount="ClaimAmount")(COVER + "max_loss = 1e7")
+    assert peril(results).claims == 26_639 and "few_years" in codes(results)
+
+
+def test_damage_ratios_on_one_large_sum_insured_are_refused(on):
+    solved = on("beaonre.csv", year=2000, amount="ClaimCost", sum_insured="SumInsured")
+    with pytest.raises(InputError, match=r"Chance seldom explains.*sums insured"):
+        solved(COVER + 'fit.curve = "mbbefd"\nmax_loss = 1e6')
 
 
 def test_undated_claims_say_what_is_missing(on):

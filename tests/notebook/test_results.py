@@ -22,6 +22,7 @@ from cedent.report.render import render
 
 NAME = "<img src=x> $a$"
 PLAN = f"""{QUICK}
+inflation = 0
 title = "<script>x</script>"
 currency = "EUR"
 capital = 60_000

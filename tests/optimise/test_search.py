@@ -497,6 +497,7 @@ def test_a_limit_that_does_not_bind_changes_nothing():
 def test_a_limit_on_the_largest_loss_may_need_a_working_layer():
     results = searched(
         FEW
+        + 'confirmed = ["lines.a.quota_share.loading"]\n'
         + "appetite.largest_loss = [{ return_period = 200, at_most = 100e3 }]"
         + MOTOR.replace("0.12", "3")
     )

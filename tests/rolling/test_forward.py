@@ -18,6 +18,7 @@ from cedent.starters.folders import write_demo
 PLAN = f"""# Our plan
 year = 2021  # to be covered
 {QUICK}data.url = "sqlite:///data.db"
+inflation = 0
 target.w = 1e-4
 market.rate_change = 0.1  # the broker's guess
 

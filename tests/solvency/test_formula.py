@@ -139,7 +139,9 @@ scenarios.motor = { peril = "motor_liability", loss = 2 }"""
 
 def test_accident_business_goes_to_the_health_module():
     lines = {"fire": (50, 0), "income_protection": (20, 0), "medical_expense": (0.001, 10)}
-    found = under(book("health = 1", **lines)).solvency
+    found = under(
+        'confirmed = ["lines.medical_expense.premium"]\n' + book("health = 1", **lines)
+    ).solvency
     a, b = 0.085 * 20, 0.057 * 10
     assert found.health == pytest.approx(1 + 3 * math.sqrt(a * a + a * b + b * b), rel=1e-4)
     assert found.non_life == pytest.approx(12)

@@ -21,6 +21,7 @@ LINE = "=Fire<b>"
 PLAN = """
 title = "SECRET plan B"
 year = 2026
+confirmed = ["=Fire<b>: no smaller claims"]
 capital = {capital}
 target.budget = {budget}
 analysis = {{ simulated_years = 10_000, frontier_points = 5 }}
@@ -187,7 +188,11 @@ def test_with_nothing_to_buy_there_is_nothing_to_ask():
 @pytest.mark.filterwarnings("ignore:The DataFrame of portfolio")
 def test_sums_that_an_import_made_up_do_not_go_to_the_market(more, columns):
     bands = {"line": "a", "year": 2026, "From": [0, 1e6], "To": [1e6, 7e6], "Premium": [9e3, 1e3]}
-    plan = plan_of("year = 2026\ntarget.budget = 2e5\n" + STATED + "xl.loading = 0.3")
+    plan = plan_of(
+        'year = 2026\nconfirmed = ["lines.a.premium"]\ntarget.budget = 2e5\n'
+        + STATED
+        + "xl.loading = 0.3"
+    )
     renewal = Renewal(plan, portfolio=pd.DataFrame(bands | more))
     (profile,) = history.profiles(renewal._model, ["a"])
     assert [name for name, _ in profile.columns] == ["Above", "Up to", *columns, "Premium"]

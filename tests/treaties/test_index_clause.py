@@ -49,6 +49,7 @@ def test_the_worked_claim(clause, factor, high, low):
 def test_the_worked_claim_through_a_plan():
     # With an index of 50 %, these payments stand at 1 and 1.5, and the factor is 2,000 / 1,500.
     text = QUICK + (
+        'confirmed = ["lines.a.payments.inflation"]\n'
         '[lines.a]\nfrequency.mean = 1\nseverity = { kind = "fixed", amount = 2000 }\n'
         "payments = { pattern = [0.25, 0.75, 0], inflation = 0.5 }\n[programmes.p.lines.a]\nlayers = ["
         f"{{ priority = 1000, limit = 2000, {CLAUSE} }}]\n[programmes.q.lines.a]\n"

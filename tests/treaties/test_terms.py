@@ -6,7 +6,16 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
-from support import QUICK, codes, plan_of, recommended, solved, stated_programme, stated_warnings
+from support import (
+    QUICK,
+    best_fit_plan,
+    codes,
+    plan_of,
+    recommended,
+    solved,
+    stated_programme,
+    stated_warnings,
+)
 
 from cedent import Renewal
 from cedent.errors import PlanError
@@ -36,7 +45,7 @@ CLAIMS = pd.DataFrame(
 
 @pytest.fixture(scope="module")
 def renewal():
-    return Renewal(plan_of(QUICK + TWO_LINES), CLAIMS)
+    return Renewal(best_fit_plan(QUICK + TWO_LINES), CLAIMS)
 
 
 def evaluated(renewal, terms):
