@@ -25,7 +25,8 @@ def describe_catastrophes(
 ) -> list[out.CatastropheResult]:
     """Describe each peril per event, or each group of joined ones, under these programmes."""
     book, found = evaluator.account.book, []
-    for group in (group for group in book.groups if book.perils[group[0]].per_event):
+    per_event = (i for i, peril in enumerate(book.perils) if peril.per_event)
+    for group in dict.fromkeys(map(model.joins.family, per_event)):
         gross, table = book.subset(group), model.perils[group[0]].table
         years, recorded = _recorded(model, group, gross)
         found.append(

@@ -39,8 +39,7 @@ def large_losses(model: Model, programmes: Mapping[str, Programme]) -> list[Larg
     account, book = model.account, model.account.book
     losses = [
         loss
-        for group in book.groups
-        if not book.perils[group[0]].attritional
+        for group in dict.fromkeys(map(model.joins.family, range(len(model.perils))))
         for loss in (*_recorded(model, group), *_modelled(account, group))
         if sum(loss.parts.values()) > 0
     ]

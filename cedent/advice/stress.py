@@ -20,7 +20,7 @@ from cedent.losses.pareto import pareto
 from cedent.losses.profile import ProfileSeverity
 from cedent.losses.severity import Severity, mixture
 from cedent.market.offers import xl_offer
-from cedent.numerics import floats
+from cedent.numerics import Ints, floats
 from cedent.optimise.criteria import MEASURES
 from cedent.optimise.frontier import Frontier
 from cedent.optimise.optimum import Optimiser
@@ -127,15 +127,22 @@ def _with_more_events(book: Book, seed: int) -> Book:
             continue
         step, count = round(1 / (_MORE_CLAIMS - 1)), len(years.year)
         rows = np.r_[:count, step // 2 : count : step]
-        year = np.append(years.year, rng.integers(years.count, size=len(rows) - count))
+        year = np.append(years.year, _like_years(years, years.year[rows[count:]], rng))
         catalogue = Catalogue.of(
-            np.full(len(rows), 1 / years.count),
+            years.chances[year],
             floats([perils[i].by_event.losses[rows] for i in group]),
-            TableYears(years.count, year, years.time[rows]),
+            replace(years, year=year, time=years.time[rows]),
         )
         for i, sizes in zip(group, catalogue.severities, strict=True):
             perils[i] = replace(perils[i], frequency=Frequency(catalogue.rate), severity=sizes)
     return Book(tuple(perils), book.shared)
+
+
+def _like_years(years: TableYears, own: Ints, rng: np.random.Generator) -> Ints:
+    """Draw for each of these years one that is just as likely."""
+    order = years.chances.argsort(kind="stable")
+    rising, chances = years.chances[order], years.chances[own]
+    return order[rng.integers(rising.searchsorted(chances), rising.searchsorted(chances, "right"))]
 
 
 def _each_model(model: Model) -> Iterator[Stress]:

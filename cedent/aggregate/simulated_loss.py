@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,6 +44,18 @@ class SimulatedLoss:
     def longest_period(self) -> float:
         return len(self.years) / _LEAST_TAIL_YEARS
 
+    def _average(self, years: Floats) -> Floats:
+        return floats(years.mean(axis=-1))
+
+    def _spread(self, years: Floats) -> Floats:
+        # Measured from the first year, a loss that never varies has a variance of just zero.
+        years = years - years[..., :1]
+        return self._average((years - self._average(years)[..., None]) ** 2)
+
+    def _quantile(self, years: Floats, level: float) -> Floats:
+        rank = max(0, math.ceil(level * years.shape[-1] - 1e-9) - 1)
+        return floats(np.partition(years, rank, axis=-1)[..., rank])
+
     def _estimate(
         self, of_years: Callable[[Floats], Floats], exact: Callable[[Distribution], float]
     ) -> Estimate:
@@ -64,7 +76,7 @@ class SimulatedLoss:
         """The variance with its standard error; both are infinite if the loss has no variance."""
         if not self.has_variance:
             return Estimate(math.inf, math.inf)
-        value, error = self._estimate(lambda x: floats(x.var(axis=-1)), lambda s: s.variance)
+        value, error = self._estimate(self._spread, lambda s: s.variance)
         return Estimate(max(value, 0.0), error)
 
     @cached_property
@@ -75,14 +87,14 @@ class SimulatedLoss:
     def quantile_estimate(self, level: float) -> Estimate:
         if (key := ("quantile", level)) not in self._known:
             self._known[key] = self._estimate(
-                lambda years: _quantile(years, level), lambda exact: exact.value_at_risk(level)
+                lambda years: self._quantile(years, level), lambda exact: exact.value_at_risk(level)
             )
         return self._known[key]
 
     def tail_estimate(self, level: float) -> Estimate:
         def tail(years: Floats) -> Floats:
-            start = _quantile(years, level)
-            excess = np.maximum(years - start[..., None], 0.0).mean(axis=-1)
+            start = self._quantile(years, level)
+            excess = self._average(np.maximum(years - start[..., None], 0.0))
             return floats(start + excess / (1 - level))
 
         if (key := ("tail", level)) not in self._known:
@@ -91,7 +103,7 @@ class SimulatedLoss:
 
     def exceedance_estimate(self, x: float) -> Estimate:
         value, error = self._estimate(
-            lambda years: floats((years > x).mean(axis=-1)), lambda exact: exact.exceedance(x)
+            lambda years: self._average(floats(years > x)), lambda exact: exact.exceedance(x)
         )
         # Too rare to have come up in the simulation is not impossible.
         return Estimate(min(max(value, 0.0), 1.0), max(error, 1 / len(self.years)))
@@ -109,7 +121,11 @@ class SimulatedLoss:
     ) -> float:
         if deductible and self.value_at_risk(level, cap, deductible) == 0:
             return self.layer_mean(deductible, cap - deductible) / (1 - level)
-        capped = self if math.isinf(cap) else type(self)(np.minimum(self.years, cap), self.mean)
+        capped = (
+            self
+            if math.isinf(cap)
+            else replace(self, years=np.minimum(self.years, cap), control=None)
+        )
         return capped.tail_estimate(level).value - deductible
 
     def exceedance(self, x: float) -> float:
@@ -117,7 +133,7 @@ class SimulatedLoss:
 
     def chance_of_reaching(self, x: float) -> float:
         value, _ = self._estimate(
-            lambda years: floats((years >= x * (1 - 1e-9)).mean(axis=-1)),
+            lambda years: self._average(floats(years >= x * (1 - 1e-9))),
             lambda exact: exact.chance_of_reaching(x),
         )
         return min(max(value, 0.0), 1.0)
@@ -126,17 +142,17 @@ class SimulatedLoss:
         if math.isinf(retention):
             return 0.0
         value, _ = self._estimate(
-            lambda years: floats(np.maximum(years - retention, 0.0).mean(axis=-1)),
+            lambda years: self._average(np.maximum(years - retention, 0.0)),
             lambda exact: exact.stop_loss(retention, scale),
         )
         return max(value, 0.0)
 
     def shortfall(self, x: float, power: int = 1) -> float:
-        return float((np.maximum(x - self.years, 0.0) ** power).mean())
+        return float(self._average(np.maximum(x - self.years, 0.0) ** power))
 
     def layer_mean(self, start: float, length: float, scale: float = 0.0) -> float:
         if start + length < self.mean:  # stop losses would bring in the noise of the tail
-            return float(np.clip(self.years - start, 0.0, length).mean())
+            return float(self._average(np.clip(self.years - start, 0.0, length)))
         entering = self.stop_loss(start, scale)
         return max(0.0, entering - self.stop_loss(start + length, scale))
 
@@ -144,14 +160,27 @@ class SimulatedLoss:
         if math.isinf(length) and not self.has_variance:
             return math.inf
         value, _ = self._estimate(
-            lambda years: floats(np.clip(years - start, 0.0, length).var(axis=-1)),
+            lambda years: self._spread(np.clip(years - start, 0.0, length)),
             lambda exact: exact.layer_variance(start, length),
         )
         return max(value, 0.0)
 
 
+@dataclass(frozen=True, eq=False)
 class TableLoss(SimulatedLoss):
     """The annual loss of a year table. Its years are the whole distribution, and no sample."""
+
+    weights: Floats | None = None  # the years' chances, unless all are alike
+
+    def _average(self, years: Floats) -> Floats:
+        return floats(np.average(years, weights=self.weights))
+
+    def _quantile(self, years: Floats, level: float) -> Floats:
+        if self.weights is None:
+            return super()._quantile(years, level)
+        return floats(
+            np.quantile(years, level - 1e-10, weights=self.weights, method="inverted_cdf")
+        )
 
     @property
     def longest_period(self) -> float:
@@ -168,10 +197,7 @@ def annual_loss(book: Book, tolerance: float = TOLERANCE) -> Distribution:
     if book.has_year_table:
         perils = [peril for peril in book.by_event().perils if peril.mean > 0]
         if len(perils) == 1 and (years := perils[0].table_years):
-            return TableLoss(years.sums(perils[0].by_event.losses), book.mean)
+            return TableLoss(
+                years.sums(perils[0].by_event.losses), book.mean, weights=years.weights
+            )
     return AnnualLoss(book, tolerance)
-
-
-def _quantile(years: Floats, level: float) -> Floats:
-    rank = max(0, math.ceil(level * years.shape[-1] - 1e-9) - 1)
-    return floats(np.partition(years, rank, axis=-1)[..., rank])

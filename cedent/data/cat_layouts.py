@@ -1,7 +1,7 @@
 """The headers of catastrophe models' tables: Moody's RMS, Verisk, Oasis ORD, and R's eltr."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from cedent.columns import Column
@@ -32,18 +32,34 @@ def _number(name: str, *headers: str, **kind: bool) -> Role:
 
 _EVENT = _text("event_id", "eventid", "event eventnumber eventno", "id")
 _LOSS = _number(
-    "loss", "loss", "perspvalue meanloss mean grossloss eventloss", "grounduploss", money=True
+    "loss",
+    "loss",
+    "perspvalue positionvalue meanloss mean grossloss grossmeanloss meangrossloss eventloss",
+    "grounduploss groundupmeanloss",
+    money=True,
 )
-_SD = _number("sd", "sd sdloss stddev stdev sdev standarddeviation", money=True)
+_DEVIATIONS = "sd sdloss stddev stdev sdev standarddeviation"
+_SPREAD = (
+    _number(
+        "sd_independent", "stddevi sdevi sdi sdindependent sdlossind stddevindependent", money=True
+    ),
+    _number(
+        "sd_correlated", "stddevc sdevc sdc sdcorrelated sdlosscor stddevcorrelated", money=True
+    ),
+    _number("sd", _DEVIATIONS, " ".join(f"gross{x}" for x in _DEVIATIONS.split()), money=True),
+    _number("cv", "cv coefficientofvariation", share=True),
+    _number(
+        "max_loss", "maxloss expvalue exp exposurevalue largestloss", "grossmaxloss", money=True
+    ),
+)
+SPREADS = ("sd_independent", "sd_correlated", "sd", "cv")
+_LABELS = (_text("model", "modelcode"), _text("part"))
 EVENT_TABLE = (
     _EVENT,
     _number("rate", "rate", "eventrate annualrate frequency", share=True),
     _LOSS,
-    _number("sd_independent", "stddevi sdevi sdi sdindependent", money=True),
-    _number("sd_correlated", "stddevc sdevc sdc sdcorrelated", money=True),
-    _SD,
-    _number("max_loss", "maxloss expvalue exp exposurevalue largestloss", money=True),
-    _text("model", "modelcode"),
+    *_SPREAD,
+    *_LABELS,
 )
 YEAR_TABLE = (
     _number("year", "period periodid yearid simulationyear trial", "year"),
@@ -51,56 +67,61 @@ YEAR_TABLE = (
     _number("sample", "sampleid sample sidx", signed=True),
     _EVENT,
     _LOSS,
-    _SD,
+    *_SPREAD,
     Role(Column("date", "date"), ["date eventdate"]),
     *(_number(x, f"{x} event{x}") for x in ("month", "hour", "minute")),
     _number("day", "day eventday dayofyear"),
     _number("sequence", "sequence seq sequenceid eventsequence"),
-    _text("model", "modelcode"),
+    *_LABELS,
 )
-# Each value of these is another version of the same losses, so only one may be read.
-VERSIONS = frozenset(
-    {
-        "perspcode",
-        "perspective",
-        "sampletype",
-        "anlsid",
-        "analysisid",
-        "catalogtypecode",
-    }
+_GROSS = ("gr", "gross", "grossloss", "grossinsured", "il", "insured", "insuredloss", "brutto")
+# Each value of these is another version of the same losses, so only one may be read. Beside each
+# are the values that are read without being asked for; if there are none, any single one is.
+VERSIONS: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("perspcode", "perspective", "perspectivecode", "persp"), _GROSS),
+    **dict.fromkeys(("financialperspective", "lossperspective"), _GROSS),
+    "sampletype": ("2",),
+    "catalogtypecode": ("stc",),
+    "anlsid": (),
+    "analysisid": (),
+}
+# By these words a column of any name is known to hold the perspective.
+_PERSPECTIVES = re.compile(
+    "|".join(_GROSS) + "|gu|gul|rl|rp|rc|rg|rn|wx|ri|groundup.*|net(to|loss|of.*|p[ro].*cat.*)?"
 )
+NOT_GROSS = re.compile(r"(?i:ground.?up|(?<![a-z])(gu|net|netto)(?![a-z])|^net.?loss)")
 # Each value of these is a part of the book, so an event's rows are added up.
 PARTS = frozenset(
     {
         "summaryid", "part", "lob", "lobname", "lineofbusiness", "line", "portfolio", "region",
         "country", "state", "county", "cresta", "zone", "geographysid", "locationid", "accountid",
-        "perilsetcode", "exposureattributesid",
+        "perilsetcode", "exposureattributesid", "coverage", "coveragetype",
     }
 )  # fmt: skip
 # With event ids, so are the perils of one event, such as its wind and its surge.
 PARTS_OF_EVENTS = re.compile("(sub)?(peril|region)(id|code|name)?")
+PERILS = re.compile("(sub)?(peril|hazard|gefahr|model)(set)?(id|code|name|type)?")
 LOOSE_IDS = ("event", "id")  # a column so named may hold mere labels
 # These say nothing that the columns which are read do not.
 _HARMLESS = re.compile(
-    "chanceofloss|footprintexposure|(mean|max)?impactedexposure|(event)?(name|description)|"
-    "(peril|source|region)(id|code|name)?|currency(code)?|(groundup|netofprecat|precat).*"
+    "chanceofloss|footprintexposure|(mean|max)?impactedexposure|(event)?(name|description)|oepwuc|"
+    "(peril|source|region)(id|code|name)?|currency(code)?|(groundup|netofprecat|precat).*|year|"
+    "magnitude|depth|category|windspeed|lat(itude)?|lon(gitude)?|returnperiod|aal"
 )
-_OF_YEAR_TABLES = frozenset({"year", "maxloss"})  # in ORD, beside Period and the losses themselves
-# An unread column whose header has one of these in it may well change the result.
-_WEIGHTY = re.compile(
-    "sd|std|dev|sigma|^cv|varia|spread|exp|max|loss|persp|basis|view|sample|weight|year|period|prob"
-)
+
+
+def usual_values(header: str, values: Iterable[str]) -> tuple[str, ...] | None:
+    """Return what a column of versions may hold unasked; None if it is no such column."""
+    if plain(header) in VERSIONS:
+        return VERSIONS[plain(header)]
+    words = [plain(x) for x in values if x]
+    is_perspective = words and plain(header) not in PARTS and not PERILS.fullmatch(plain(header))
+    return _GROSS if is_perspective and all(map(_PERSPECTIVES.fullmatch, words)) else None
 
 
 def known_headers(roles: Sequence[Role]) -> set[str]:
     """Return every header that is understood, whether or not it is read."""
-    return {x for role in roles for group in role.groups() for x in group} | VERSIONS | PARTS
-
-
-def waived_headers(roles: Sequence[Role], stated: Mapping[str, str]) -> set[str]:
-    """Return the usual headers of the columns that the plan says not to read."""
-    names = {_role_named(key, roles) for key, own in stated.items() if not own}
-    return known_headers([role for role in roles if role.column.name in names])
+    return {x for role in roles for group in role.groups() for x in group} | {*VERSIONS, *PARTS}
 
 
 def find_headers(
@@ -134,8 +155,11 @@ def _role_named(key: str, roles: Sequence[Role]) -> str:
     raise DataError(f"columns: such a table has no column {key!r}. {mend}")
 
 
-def unread(header: Sequence[str], read: Sequence[str], has_years: bool) -> tuple[list[str], bool]:
-    """List the headers that are neither read nor known, and say whether any may be of weight."""
-    known = {*map(plain, read), *VERSIONS, *PARTS, *(_OF_YEAR_TABLES if has_years else ()), ""}
-    left = [x for x in header if plain(x) not in known and not _HARMLESS.fullmatch(plain(x))]
-    return left, any(_WEIGHTY.search(plain(x)) for x in left)
+def stated_roles(roles: Sequence[Role], stated: Mapping[str, str]) -> set[str]:
+    """Return the columns whose header the plan names, or which it says not to read."""
+    return {_role_named(key, roles) for key in stated}
+
+
+def is_harmless(header: str) -> bool:
+    """Say whether a column that is not read is known to change no figure."""
+    return not header or bool(_HARMLESS.fullmatch(plain(header)))

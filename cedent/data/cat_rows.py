@@ -1,7 +1,7 @@
 """From the file of a catastrophe model's table to the rows that the plan picks."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,19 +14,25 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from cedent.data import cat_layouts, currencies
-from cedent.data.cat_layouts import Role
+from cedent.data.cat_layouts import SPREADS, Role
+from cedent.data.cat_totals import total_rows, whole_among_parts
 from cedent.data.headers import parts_of
 from cedent.data.reading import FileOptions, open_sheet, read_sheet
 from cedent.data.sheet import HEADER_WITHIN, TYPED, Sheet, Texts, plain
 from cedent.errors import DataError, Notice
-from cedent.numerics import Ints
 from cedent.plan.losses import Cell, ModelTable
-from cedent.words import listed, suggestion
+from cedent.words import counted, listed, suggestion
 
 MOST_ROWS = 5_000_000
 _SCIENTIFIC = r"^\d(\.\d+)?[eE][-+]?\d{1,2}$"
+_NAN = rf"(?i)^{TYPED}?([-+]?nan(\(ind\))?|#?n/?a|null|none|-)?$"
+_NUMBER = rf"^{TYPED}?[^\pL]*\d[^\pL]*([eE][-+]?\d+)?$"
+_FRACTION = rf"^{TYPED}?(0?[.,]\d+|\d([.,]\d+)?[eE]-\d+)$"
 _PACKED = (b"PK", b"\xd0\xcf", b"\x1f\x8b")  # the first bytes of workbooks and archives
-_GROUND_UP = {"gu", "groundup", "grounduploss"}
+_MOST_LABELS = 1000  # of a column that sorts the rows into kinds
+_NO_FIGURE = re.compile(r"(?i:(^|[\W_])(id|no|nr|index)|code|date|unnamed.*)$|[a-z](I[Dd]|No|Nr)$")
+_SPREAD_WORDS = re.compile("sd|std|dev|sigma|varia|spread|streu|abw|cart|uncert|max|exp")
+_MEANINGS = {"sd": "standard deviation", "max_loss": "largest loss", "weight": "year's weight"}
 # The messages of all files name the options of `cedent import`. Here those are keys of the plan.
 _AS_KEYS = {
     r"--map (\w+)=(\S*[^\s.,])": r'columns = { \1 = "\2" }',
@@ -37,34 +43,51 @@ _AS_KEYS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Rows:
-    """A table's rows. `frame` has the columns found, and each row's number and part of the book."""
+    """A table's rows, and what there is to say of them.
+
+    `frame` has the columns found, and each row's number and part of the book. `labels` has the
+    other columns that sort the rows into kinds, by their headers.
+    """
 
     name: str
-    frame: pd.DataFrame
-    headers: dict[str, str]
+    frame: pd.DataFrame = field(default_factory=pd.DataFrame)
+    labels: pd.DataFrame = field(default_factory=pd.DataFrame)
+    headers: dict[str, str] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)  # all are named in one refusal
 
-    def warn(self, code: str, message: str, mend: str, minor: bool = False) -> None:
-        """Note a warning about this table."""
-        self.notices.append(Notice(code, f"{self.name} {message}", mend, minor=minor))
+    def note(self, message: str) -> None:
+        """Say what was made of this table."""
+        self.notices.append(Notice("table_read", f"{self.name} {message}", minor=True))
 
 
 @contextmanager
-def about_table(path: Path) -> Iterator[None]:
-    """Put the file's name in front of an error, and write its mend as keys of the plan."""
+def reading(path: Path) -> Iterator[Rows]:
+    """Gather a table's problems, and refuse it with all of them, each with its key of the plan."""
+    rows = Rows(path.name)
     try:
-        yield
+        yield rows
     except DataError as error:
-        message = str(error)
+        rows.problems.append(str(error))
+    if rows.problems:
+        message = "\n".join(f"{path.name}: {problem}" for problem in rows.problems)
         for option, key in _AS_KEYS.items():
             message = re.sub(option, key, message)
-        raise DataError(f"{path.name}: {message}") from None
+        raise DataError(message)
 
 
-def read_rows(keys: ModelTable, roles: Sequence[Role], needed: Sequence[str]) -> Rows:
-    """Read the rows that `where` keeps. The table must have the `needed` columns."""
+def as_key(header: str, value: str | Sequence[str]) -> str:
+    """Write the `where` that picks this value, or these values, of a column."""
+    key = header if re.fullmatch(r"[\w-]+", header, re.ASCII) else f'"{header}"'
+    values = [value] if isinstance(value, str) else value
+    shown = listed(x if x.isdigit() else f'"{x}"' for x in values)
+    return f"where = {{ {key} = {shown if isinstance(value, str) else f'[{shown}]'} }}"
+
+
+def read_rows(rows: Rows, keys: ModelTable, roles: Sequence[Role], needed: Sequence[str]) -> None:
+    """Read the rows that `where` keeps, without any totals. It must have the `needed` columns."""
     _require_few_rows(keys.file)
     mapped = [x for own in keys.columns.values() for x in (own, *parts_of(own))]
     known = cat_layouts.known_headers(roles) | {*map(plain, (*mapped, *keys.where))}
@@ -72,29 +95,115 @@ def read_rows(keys: ModelTable, roles: Sequence[Role], needed: Sequence[str]) ->
     options = FileOptions(decimal=keys.decimal, sheet=keys.sheet)
     sheet = open_sheet(keys.file, lambda x: plain(x) in known, options)
     _refuse_beyond_limit(len(sheet.rows))
-    headers = cat_layouts.find_headers(sheet.header, roles, keys.columns)
-    _require_columns(sheet.header, headers, needed)
+    found = cat_layouts.find_headers(sheet.header, roles, keys.columns)
+    _require_columns(sheet.header, found, needed)
     sheet = _picked(sheet, keys)
-    if "rate" in headers:
-        _require_rates(sheet, headers["rate"])
-    rows = Rows(keys.file.name, pd.DataFrame(), headers)
-    _note_columns(rows, sheet, keys, "year" in needed)
-    parts = _parts(sheet, "event_id" in headers)
+    if "rate" in found:
+        _require_rates(sheet, found["rate"])
+    read = {plain(x) for own in found.values() for x in (own, *parts_of(own))}
+    parts = _named_parts(sheet, found.pop("part", ""))
+    others = {
+        header: cells
+        for header, cells in zip(sheet.header, sheet.columns, strict=True)
+        if plain(header) not in read or header in parts
+    }
+    stated = cat_layouts.stated_roles(roles, keys.columns)
+    rows.headers = headers = _used(found, stated, sheet)
+    labels = {h: x for h, x in others.items() if h in parts or _sorts_rows(h, x)}
+    _pick_version(rows, labels, keys)
+    waived = cat_layouts.known_headers([x for x in roles if x.column.name in stated])
+    settled = {*waived, *cat_layouts.PARTS, *map(plain, (*parts, *keys.where))}
+    _check_unread(rows, {h: x for h, x in others.items() if plain(h) not in settled}, found, stated)
     columns = [role.column for role in roles if role.column.name in headers]
     numbers = {plain(headers[x.name]) for x in columns if x.kind == "number"}
-    cells = zip(sheet.header, sheet.columns, strict=True)
-    sheet = replace(sheet, columns=[_typed(x) if plain(h) in numbers else x for h, x in cells])
-    table = read_sheet(sheet, columns, replace(options, headers=headers))
-    for warning in table.warnings:
-        rows.warn("table_cells_in_doubt", f"may be misread. {warning}", "Save it as CSV.")
+    spreads = {plain(headers[x]) for x in SPREADS if x in headers and "year" in headers}
+    cells = (
+        _typed(_without_nan(x) if plain(h) in spreads else x) if plain(h) in numbers else x
+        for h, x in zip(sheet.header, sheet.columns, strict=True)
+    )
+    table = read_sheet(replace(sheet, columns=[*cells]), columns, replace(options, headers=headers))
     frame = table.values.to_pandas(types_mapper={pa.string(): pd.StringDtype("pyarrow")}.get)
     frame["row"] = table.rows
-    if parts is not None:
-        frame["part"] = parts[sheet.rows.searchsorted(table.rows)]
-    frame["loss"] *= keys.scale
+    places = sheet.rows.searchsorted(table.rows)
+    kinds = pd.DataFrame(
+        {h: x.take(places).dictionary_encode().to_pandas() for h, x in labels.items()}, frame.index
+    )
+    picked = [h for h in labels if plain(h) in map(plain, keys.where)]
+    kept = ~total_rows(frame, kinds.drop(columns=picked))
+    if left_out := len(sheet.rows) - int(kept.sum()):
+        rows.note(f"has {counted(left_out, 'row')} of totals, which are left out.")
+        frame, kinds = frame[kept].reset_index(drop=True), kinds[kept].reset_index(drop=True)
+    if "date" in frame and frame.date.isna().all():
+        rows.note("has dates that cannot be read, so each year's events are in the rows' order.")
+        frame = frame.drop(columns="date")
+    rows.labels, has_ids = kinds, "event_id" in frame
+    parts += [h for h in labels if h not in parts and _names_parts(h, has_ids, h in picked)]
+    if parts:
+        frame["part"] = kinds.groupby(parts, observed=True, sort=False).ngroup()
     if _holds_labels(frame, headers.get("event_id", ""), mapped):
         frame = frame.drop(columns="event_id")
-    return replace(rows, frame=_with_events(frame))
+    rows.frame = frame = _with_events(frame)
+    for header in (h for h in parts if h not in picked):
+        if (whole := whole_among_parts(frame, kinds[header])) is not None:
+            rest = [x.removeprefix(TYPED) for x in kinds[header].unique() if x != whole]
+            whole = whole.removeprefix(TYPED)
+            rows.problems.append(
+                f"its rows with {header} = {whole!r} look like the total of the others, and would "
+                f"count twice. Pick the total, {as_key(header, whole)}, or list the true parts, "
+                f"such as {as_key(header, rest)}."
+            )
+
+
+def _used(found: Mapping[str, str], stated: Collection[str], sheet: Sheet) -> dict[str, str]:
+    """Keep the columns on which a figure rests, so that no other can stop the reading."""
+    cells = dict(zip(sheet.header, sheet.columns, strict=True))
+    ways = [["sd_independent", "sd_correlated"], ["sd"], ["cv"], *([x] for x in SPREADS)]
+    ways = [way for way in ways if all(x in found for x in way)]
+    way = next((x for x in ways if any(name in stated for name in x)), ways[0] if ways else [])
+    # A run of one sample writes nan for the deviations. Samples themselves need none.
+    if "year" in found and (
+        ("sample" in found and _has_samples(cells.get(found["sample"])))
+        or all(found[x] in cells and _is_void(cells[found[x]]) for x in way)
+    ):
+        way = []
+    unused = {*SPREADS, "max_loss"} - {*way, "max_loss" if way else ""}
+    return {name: header for name, header in found.items() if name not in unused}
+
+
+def _has_samples(cells: Texts | None) -> bool:
+    return cells is None or not all(x.startswith("-") for x in _values(cells))
+
+
+def _is_void(cells: Texts) -> bool:
+    return bool(len(cells) and pc.all(pc.match_substring_regex(cells, _NAN)).as_py())
+
+
+def _without_nan(cells: Texts) -> Texts:
+    return pc.if_else(pc.match_substring_regex(cells, _NAN), "0", cells)
+
+
+def _named_parts(sheet: Sheet, named: str) -> list[str]:
+    """Return the headers that `columns` names as those of the parts."""
+    own = {plain(x): x for x in sheet.header}
+    names = [named] if named in sheet.header else parts_of(named) if named else []
+    for name in (x for x in names if plain(x) not in own):
+        raise DataError(f"columns: no header {name!r}. {suggestion(name, sheet.header)}")
+    return [own[plain(x)] for x in names]
+
+
+def _names_parts(header: str, has_ids: bool, is_picked: bool) -> bool:
+    of_event = is_picked or cat_layouts.PARTS_OF_EVENTS.fullmatch(plain(header))
+    return plain(header) in cat_layouts.PARTS or bool(has_ids and of_event)
+
+
+def _sorts_rows(header: str, cells: Texts) -> bool:
+    """Say whether a column has few enough values to tell kinds of rows, and no amounts."""
+    if _names_parts(header, has_ids=True, is_picked=False):
+        return True
+    top = pc.unique(cells[: 2 * _MOST_LABELS])
+    has_fractions = pc.any(pc.match_substring_regex(top, r"\d[.,]\d*[1-9]\d*$")).as_py()
+    most = _MOST_LABELS // 50 if has_fractions else _MOST_LABELS
+    return bool(len(top) <= most and pc.count_distinct(cells).as_py() <= most)
 
 
 def _holds_labels(frame: pd.DataFrame, header: str, mapped: Sequence[str]) -> bool:
@@ -159,7 +268,7 @@ def _shown(values: dict[str, list[str]]) -> list[str]:
 
 
 def _picked(sheet: Sheet, keys: ModelTable) -> Sheet:
-    """Keep the rows that `where` asks for, which must be of one version of the losses."""
+    """Keep the rows that `where` asks for."""
     for key, wanted in keys.where.items():
         places = [i for i, own in enumerate(sheet.header) if plain(own) == plain(key)]
         if len(places) != 1:
@@ -179,23 +288,28 @@ def _picked(sheet: Sheet, keys: ModelTable) -> Sheet:
         sheet = replace(
             sheet, columns=[x.filter(kept) for x in sheet.columns], rows=rows, doubts=doubts
         )
-    for name, cells in zip(sheet.header, sheet.columns, strict=True):
-        if (
-            plain(name) in cat_layouts.VERSIONS
-            and (shown := [x for x in _shown(_values(cells)) if x])[1:]
-        ):
-            usual = {"sampletype": "2", "perspcode": "GR", "catalogtypecode": "STC"}.get(
-                plain(name)
-            )
-            value = usual if usual in shown else shown[0]
-            key = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else f'"{name}"'
-            why = " (1 is analytical, 2 sampled)" if plain(name) == "sampletype" else ""
-            raise DataError(
-                f"holds its losses once for each {name}: {listed(shown)}{why}. Added up, they "
-                f"would count several times. Pick one: where = {{ {key} = "
-                f"""{value if value.isdigit() else f'"{value}"'} }}."""
-            )
     return sheet
+
+
+def _pick_version(rows: Rows, labels: Mapping[str, Texts], keys: ModelTable) -> None:
+    """Require one version of the losses: the usual one, or one that the plan asks for."""
+    for header, cells in labels.items():
+        shown = [x for x in _shown(_values(cells)) if x]
+        if not shown or (usual := cat_layouts.usual_values(header, shown)) is None:
+            continue
+        value = next((x for x in shown if plain(_spelling(x)) in usual), None)
+        is_sampled = plain(header) == "sampletype"
+        why, key = " (1 is analytical, 2 sampled)" * is_sampled, as_key(header, value or shown[0])
+        if shown[1:]:
+            raise DataError(
+                f"holds its losses once for each {header}: {listed(shown)}{why}. Added up, they "
+                f"would count several times. Pick one: {key}."
+            )
+        if usual and value is None and plain(header) not in map(plain, keys.where):
+            rows.problems.append(
+                f"has only the losses of {header} {shown[0]}{why}. Reinsurance is rated on the "
+                f"simulated gross losses, so export those. If these are meant, write {key}."
+            )
 
 
 def _refuse_near_misses(key: str, values: dict[str, list[str]], kept: Sequence[str]) -> None:
@@ -211,56 +325,55 @@ def _refuse_near_misses(key: str, values: dict[str, list[str]], kept: Sequence[s
 
 
 def _require_rates(sheet: Sheet, header: str) -> None:
-    for name, cells in zip(sheet.header, sheet.columns, strict=True):
-        if (
-            name == header
-            and len(cells)
-            and pc.all(pc.is_in(pc.utf8_lower(cells), pa.array(["", "nan"]))).as_py()
-        ):
-            raise DataError(
-                f"{header} is empty or nan in every row, as Oasis writes it for a model of "
-                'periods. Give the period loss table (SPLT) as kind = "year_table", or add rates.'
-            )
+    if header in sheet.header and _is_void(sheet.columns[sheet.header.index(header)]):
+        raise DataError(
+            f"{header} is empty or nan in every row, as Oasis writes it for a model of "
+            'periods. Give the period loss table (SPLT) as kind = "year_table", or add rates.'
+        )
 
 
-def _note_columns(rows: Rows, sheet: Sheet, keys: ModelTable, has_years: bool) -> None:
-    read = [x for own in rows.headers.values() for x in (own, *parts_of(own))]
-    # What the plan has said not to read is not lost in silence.
-    roles = cat_layouts.YEAR_TABLE if has_years else cat_layouts.EVENT_TABLE
-    waived = cat_layouts.waived_headers(roles, keys.columns)
-    left, is_weighty = cat_layouts.unread(sheet.header, [*read, *keys.where, *waived], has_years)
+def _check_unread(
+    rows: Rows, unread: Mapping[str, Texts], found: Mapping[str, str], stated: Collection[str]
+) -> None:
+    """Ask about each unknown column that could be one which the table lacks, and name the rest."""
+    loss, used = rows.headers["loss"], rows.headers
+    gross = [x for x in unread if re.fullmatch("gross(mean)?loss", plain(x))]
+    if "loss" not in stated and (gross or cat_layouts.NOT_GROSS.search(loss)):
+        rows.problems.append(
+            f"{loss} may not be the gross loss, which is what the policies pay before any "
+            f'reinsurance. Name the one to read: columns = {{ loss = "{[*gross, loss][0]}" }}.'
+        )
+    left = [
+        x for x in unread if not cat_layouts.is_harmless(x) and plain(x) not in cat_layouts.VERSIONS
+    ]
     if left:
-        rows.warn(
-            "table_columns_unread",
-            f"has columns that were not read: {listed(left)}.",
-            "If one holds a spread, a largest loss or a perspective, name it in columns or where.",
-            minor=not is_weighty,
-        )
-    versions = (
-        x
-        for h, x in zip(sheet.header, sheet.columns, strict=True)
-        if plain(h) in cat_layouts.VERSIONS
-    )
-    if _GROUND_UP & {
-        plain(rows.headers["loss"]),
-        *(plain(x) for own in versions for x in _values(own)),
-    }:
-        rows.warn(
-            "table_ground_up",
-            "is read for its ground-up losses, before the policies' deductibles and limits.",
-            "Reinsurance covers what the policies pay, so use the gross losses if you have them.",
-        )
+        rows.note(f"has columns that were not read: {listed(left)}.")
 
+    def holding(pattern: str) -> list[str]:
+        shares = {x: pc.mean(pc.match_substring_regex(unread[x][:5000], pattern)) for x in left}
+        return [x for x, share in shares.items() if (share.as_py() or 0) > 0.5]
 
-def _parts(sheet: Sheet, has_ids: bool) -> Ints | None:
-    """Number the parts of the book that the rows are of, if any column names them."""
-    numbers = None
-    for name, cells in zip(sheet.header, sheet.columns, strict=True):
-        of_event = has_ids and cat_layouts.PARTS_OF_EVENTS.fullmatch(plain(name))
-        if (plain(name) in cat_layouts.PARTS or of_event) and len(cells):
-            own = cells.combine_chunks().dictionary_encode().indices.to_numpy().astype(np.int64)
-            numbers = own if numbers is None else pd.factorize(numbers * len(own) + own)[0]
-    return numbers
+    # In a year table the losses are as a rule drawn already, so only a header raises the doubt.
+    figures = [x for x in holding(_NUMBER) if not _NO_FIGURE.search(x)]
+    spreads = [x for x in figures if "year" not in found or _SPREAD_WORDS.search(plain(x))]
+    halves = [x for x in SPREADS[:2] if x in used]
+    lacking = {
+        "sd": spreads * (not {*SPREADS, "sample"} & {*found, *stated}),
+        "max_loss": spreads * any(x in used for x in SPREADS),
+        "weight": [x for x in holding(_FRACTION) if x not in spreads] * ("year" in found),
+    }
+    for name, headers in lacking.items():
+        if headers and name not in found and name not in stated:
+            rows.problems.append(
+                f"has no {_MEANINGS[name]} under a known header, but {listed(headers)} may hold "
+                f'it. Name it: columns = {{ {name} = "{headers[0]}" }}. If the table has none, '
+                f'write columns = {{ {name} = "" }}.'
+            )
+    if len(halves) == 1 and (other := SPREADS[halves[0] == SPREADS[0]]) not in stated:
+        rows.problems.append(
+            f"has only one of the two standard deviations, {used[halves[0]]}. Name the other: "
+            f'columns = {{ {other} = "HEADER" }}. If there is none, write "" for its header.'
+        )
 
 
 def _typed(cells: Texts) -> Texts:
@@ -277,7 +390,7 @@ def _with_events(frame: pd.DataFrame) -> pd.DataFrame:
         raise DataError(
             f"row {frame.row[blank].iloc[0]} has no event id. Add it, or remove the row."
         )
-    ids = frame.event_id.str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
+    ids = frame.event_id.str.replace(r"^0*(\d+)(?:[.,]0+)?$", r"\1", regex=True).str.lower()
     if "model" in frame:
         ids = frame.model.fillna("") + "-" + ids
     return frame.drop(columns="model", errors="ignore").assign(event_id=ids)

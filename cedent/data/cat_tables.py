@@ -2,17 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from cedent.data.cat_layouts import EVENT_TABLE, YEAR_TABLE
-from cedent.data.cat_rows import Rows, about_table, read_rows
-from cedent.errors import DataError, Notice
+from cedent.data.cat_layouts import EVENT_TABLE, PERILS, SPREADS, YEAR_TABLE
+from cedent.data.cat_rows import Rows, as_key, read_rows, reading
+from cedent.data.sheet import TYPED, plain
+from cedent.data.sums import refuse_unmarked_totals
+from cedent.errors import DataError, Notice, Question
 from cedent.losses.secondary import Events
-from cedent.numerics import floats
+from cedent.numerics import Floats, floats
 from cedent.plan.losses import EventTable, YearTable
-from cedent.words import amount, counted
+from cedent.words import amount, counted, listed
 
 MOST_YEARS = 1_000_000  # with their samples
 _ROUNDING = 1e-6
@@ -20,89 +23,140 @@ _NO_LARGEST = 1e6  # times an event's size: with so far a bound, a beta is a gam
 _MATERIAL = 0.01  # of the expected loss
 _CLUSTERED = 5
 _MEAN_SAMPLE = -1
-_SPREADS = ("sd_independent", "sd_correlated")
 _CLOCK = ("date", "month", "day", "hour", "minute", "sequence")
+_NO_CHANCE = 1e-6
+_FEWEST = 20  # rows or years, for a pattern in them to tell
+_SMALL_RATE = 1e-4  # from here down, six decimals leave two digits or fewer
+# Mean losses with a spread are drawn for so many years, within these numbers of samples and rows.
+_DRAWN_YEARS, _MOST_SAMPLES, _MOST_DRAWN = 100_000, 1000, 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class EventLossTable:
-    """An event loss table as it was read, with the warnings about it."""
+    """An event loss table as it was read, with each event's id or else its row in the file."""
 
     events: Events
     ids: "pd.Series[str] | None"
     notices: list[Notice]
+    rows: "pd.Series[int]"
 
 
 @dataclass(frozen=True, eq=False)
 class YearLossTable:
-    """A year loss table as it was read, with the warnings about it.
+    """A year loss table as it was read, with what there is to say or to ask about it.
 
-    `events` has each event's period, sample, loss and time, and where known its id and moment.
+    `events` has each event's period, sample, loss, time and row, and where known its id and
+    moment. `clock` names the columns that the moment is made of.
     """
 
     events: pd.DataFrame
     years: int
     samples: int
     notices: list[Notice]
+    clock: tuple[str, ...] = ()
 
 
-def read_event_table(keys: EventTable) -> EventLossTable:
-    """Read the event loss table that a plan names, with one row for each event."""
-    with about_table(keys.file):
-        rows = read_rows(keys, EVENT_TABLE, ("rate", "loss"))
+def read_event_table(keys: EventTable, has_total_rate: bool = False) -> EventLossTable:
+    """Read the event loss table that a plan names, with one row for each event.
+
+    With `has_total_rate` the plan states the sum of the rates, so their rounding does no harm.
+    """
+    with reading(keys.file) as rows:
+        read_rows(rows, keys, EVENT_TABLE, ("rate", "loss"))
+        _scale_amounts(rows, keys.scale)
         frame = rows.frame
-        # The model's two deviations are added, and not their squares.
-        spreads = [x for x in _SPREADS if x in frame]
-        if "sd" in frame and (len(spreads) < 2 or rows.headers["sd"] in keys.columns.values()):
-            spreads = ["sd"]
-        if len(spreads) == 1 and spreads != ["sd"]:
-            message = f"has only one of the two standard deviations, {rows.headers[spreads[0]]}."
-            rows.warn(
-                "table_spread_missing", message, "Export the other too, or name it in columns."
-            )
-        frame["sd"] = frame[spreads].sum(axis=1) * keys.scale * (frame.loss > 0)
-        frame["max_loss"] = _largest_losses(rows, keys.scale)
-        if "event_id" in frame and frame.event_id.duplicated().any():
+        if "event_id" not in frame:
+            _refuse_copies(rows, "rate", keys)
+        elif frame.event_id.duplicated().any():
             frame = _summed_by_event(rows)
-        events = Events(*(floats(frame[x]) for x in ("rate", "loss", "sd", "max_loss")))
-        if not (events.rate * events.mean).any():
+        if "part" not in frame and len(frame) > _FEWEST and not rows.problems:
+            refuse_unmarked_totals("loss", floats(frame.loss), frame.row.to_numpy())
+        rate, loss = floats(frame.rate), floats(frame.loss)
+        if keys.years is not None:
+            rate = _restored(rate, keys.years)
+        elif not has_total_rate:
+            _require_digits(rate, loss)
+        if not (rate * loss).any():
             raise DataError("has no event with a rate and a loss above zero. Add one.")
-    if spreads and not events.sd.any():
-        message = "has standard deviations that are all 0, so each event has just its mean loss."
-        mend = "High layers are then understated. In Oasis's tables, pick SampleType 2."
-        rows.warn("table_spread_missing", message, mend)
-    if (wide := events.is_too_wide).any():
-        paid = events.rate * events.mean
-        share = float(paid[wide].sum() / paid.sum())
-        message = (
-            f"has {counted(int(wide.sum()), 'event')}, with {share:.1%} of the expected loss, "
-            "whose standard deviation is more than the largest loss allows. Each keeps its mean, "
-            "and its spread is capped."
-        )
-        rows.warn("table_spread_capped", message, "Check those columns.", share < _MATERIAL)
-    return EventLossTable(events.within_reach(), frame.get("event_id"), rows.notices)
+    events = _within_reach(rows, Events(rate, loss, floats(frame.sd), floats(frame.max_loss)))
+    return EventLossTable(events, frame.get("event_id"), rows.notices, frame.row)
 
 
-def _largest_losses(rows: Rows, scale: float) -> "pd.Series[float]":
+def _scale_amounts(rows: Rows, scale: float) -> None:
+    """Give each row its loss, its standard deviation and its largest loss, in the plan's unit."""
     frame = rows.frame
-    if not frame.sd.any():
-        return frame.loss
-    if "max_loss" not in frame:
-        message = (
-            "has standard deviations but no largest loss for each event, so the losses are taken "
-            "as gamma distributed, with no bound."
-        )
-        rows.warn("table_without_largest_loss", message, "Export it, or name it in columns.")
-        return _NO_LARGEST * (frame.loss + frame.sd**2 / frame.loss.where(frame.loss > 0, 1.0))
-    largest = frame.max_loss * scale
-    if (above := (frame.loss > largest * (1 + _ROUNDING)) & (frame.sd > 0)).any():
+    # The model's two deviations are added, and not their squares.
+    spreads = [x for x in SPREADS if x in frame]
+    sd = frame[spreads].sum(axis=1) * (frame.loss if "cv" in frame else frame.loss > 0)
+    largest = frame.loss
+    if not sd.any():
+        if spreads:
+            _warn_of_means(rows, "has standard deviations that are all 0")
+    elif "max_loss" not in frame:
+        rows.note("has no largest loss for each event, so each loss has a gamma distribution.")
+        largest = _NO_LARGEST * (frame.loss + sd**2 / frame.loss.where(frame.loss > 0, 1.0))
+    elif (above := (frame.loss > frame.max_loss * (1 + _ROUNDING)) & (sd > 0)).any():
         first = frame[above].iloc[0]
         raise DataError(
             f"in {counted(int(above.sum()), 'row')} the mean loss exceeds the largest loss, "
             f"{rows.headers['max_loss']}; first in row {first.row}, with "
-            f"{amount(first.loss / scale)} against {amount(first.max_loss)}. Check both columns."
+            f"{amount(first.loss)} against {amount(first.max_loss)}. Check both columns."
         )
-    return largest.clip(lower=frame.loss)
+    else:
+        largest = frame.max_loss.clip(lower=frame.loss)
+    rows.frame = frame.assign(loss=frame.loss * scale, sd=sd * scale, max_loss=largest * scale)
+
+
+def _warn_of_means(rows: Rows, found: str) -> None:
+    message = f"{rows.name} {found}, so each event has just its mean loss."
+    mend = "If its loss can vary, high layers are understated. Give the sampled losses."
+    rows.notices.append(Notice("table_spread_missing", message, mend))
+
+
+def _within_reach(rows: Rows, events: Events) -> Events:
+    if (wide := events.is_too_wide).any():
+        paid = events.rate * events.mean
+        rows.note(
+            f"has {counted(int(wide.sum()), 'event')}, with {paid[wide].sum() / paid.sum():.1%} of "
+            "the expected loss, whose standard deviation is more than the largest loss allows. "
+            "Each keeps its mean, and has the widest spread that it can."
+        )
+    return events.within_reach()
+
+
+def _last_digit(values: Floats) -> float:
+    """Return the unit of the last decimal that any of these numbers has; 0 beyond twelve."""
+    units = (10.0**-decimals for decimals in range(13))
+    return next((x for x in units if np.allclose(np.rint(values / x) * x, values, 1e-9, 0)), 0.0)
+
+
+def _require_digits(rate: Floats, loss: Floats) -> None:
+    """Refuse rates that are rounded so coarsely that the expected loss is in doubt."""
+    if (rate < _SMALL_RATE).sum() < _FEWEST or not rate.any():
+        return
+    rates, same = np.unique(rate, return_inverse=True)
+    unit, least = _last_digit(rates), float(rates[0])
+    # Events that show one rate may all have been rounded the same way.
+    doubt = unit / 2 * float(np.linalg.norm(np.bincount(same, loss)))
+    is_whole = least > 0 and math.isclose(round(1 / least, -2) * least, 1, rel_tol=1e-9)
+    if doubt > _MATERIAL * (rate @ loss) and not (is_whole and least > 0.99e-5):
+        raise DataError(
+            f"its rates have so few digits, such as {rates[rates > 0][0]:.10f}".rstrip("0")
+            + f", that the expected loss may be off by {doubt / (rate @ loss):.0%}. Export more "
+            "digits. Or state years, the number of years that were simulated, or frequency.mean, "
+            "the true sum of the rates."
+        )
+
+
+def _restored(rate: Floats, years: int) -> Floats:
+    """Return the rates of events that each came a whole number of times in so many years."""
+    found = np.maximum(np.rint(rate * years), 1) / years
+    if (off := np.abs(found - rate) > 0.51 * _last_digit(rate) + _ROUNDING * rate).any():
+        raise DataError(
+            f"the rate {rate[off][0]:g} is no whole number of events in {years:,} years. Correct "
+            "years, or remove it."
+        )
+    return found
 
 
 def _summed_by_event(rows: Rows) -> pd.DataFrame:
@@ -117,45 +171,109 @@ def _summed_by_event(rows: Rows) -> pd.DataFrame:
             f"{first.row} {first.rate:g}. Pick one analysis with where, or give each event an id "
             'of its own. If the ids mean nothing, write columns = { event_id = "" }.'
         )
-    if (again := frame.duplicated(list(frame.columns.intersection(["event_id", "part"])))).any():
-        message = (
-            f"lists {counted(frame.event_id[again].nunique(), 'event')} more than once, first in "
-            f"row {frame.row[again].iloc[0]}, and no known column says why. Their losses were "
-            "added up as parts of the book, and their rates counted once."
+    event = frame[frame.columns.intersection(["event_id", "part"])]
+    if (again := event.duplicated()).any():
+        _refuse_repeats(rows, again, _telling_apart(rows, event))
+    kept = dict.fromkeys(frame.columns.intersection(["rate", "row", "part"]), "first")
+    return events.agg(kept | dict.fromkeys(("loss", "sd", "max_loss"), "sum")).reset_index()
+
+
+def _telling_apart(rows: Rows, event: pd.DataFrame) -> str | None:
+    """Return the header of the column that best tells the rows of one event apart, if any does."""
+    number = event.groupby(list(event.columns)).ngroup()
+    labels = rows.labels.loc[event.index]
+    kinds = {x: labels[x].groupby(number).nunique().sum() for x in labels.columns}
+    found = [x for x in kinds if kinds[x] > number.max() + 1]
+    return max(found, key=lambda x: (kinds[x], -labels[x].nunique()), default=None)
+
+
+def _refuse_repeats(rows: Rows, again: "pd.Series[bool]", header: str | None) -> None:
+    first = rows.frame.row[again.index[again]].iloc[0]
+    found = f"lists an event again in {counted(int(again.sum()), 'row')}, first in row {first}"
+    if header is None:
+        rows.problems.append(
+            f"{found}. Remove the copies, pick one version with where, or name the column of an "
+            "event's parts in columns, as part. If each row is an event of its own, write "
+            'columns = { event_id = "" }.'
         )
-        mend = "If the rows are versions of one loss, pick one with where."
-        rows.warn("table_events_repeated", message, mend)
-    sums = events.agg({"rate": "first", "loss": "sum", "sd": "sum", "max_loss": "sum"})
-    return sums.reset_index()
+        return
+    values = [x.removeprefix(TYPED) for x in rows.labels[header].unique()]
+    rows.problems.append(
+        f"{found}, for each {header}: {listed(values)}. If these are versions of one loss, or one "
+        f"is the total, pick the rows to read, such as {as_key(header, values[-1])}. If they are "
+        f'parts to be added up, write columns = {{ part = "{header}" }}.'
+    )
+
+
+def _refuse_copies(rows: Rows, column: str, keys: EventTable | YearTable) -> None:
+    """Refuse a table with no ids that lists the same rates or years for each value of a column."""
+    frame, picked = rows.frame, [*map(plain, keys.where)]
+    for header in (x for x in rows.labels.columns if not PERILS.fullmatch(plain(x))):
+        kinds = frame.groupby(rows.labels[header], observed=True)
+        sizes = kinds.size()
+        if plain(header) in picked or len(sizes) < 2 or sizes.nunique() > 1 or sizes.iloc[0] < 5:
+            continue
+        first, second = (x.reset_index() for _, x in islice(kinds, 2))
+        varies = first[column].nunique() > 1
+        if first[column].equals(second[column]) and (
+            varies or (first.loss.rank() - second.loss.rank()).abs().mean() < len(first) / 10
+        ):
+            values = [str(x).removeprefix(TYPED) for x in sizes.index]
+            rows.problems.append(
+                f"seems to list the same events for each {header}, but has no ids to tell. Export "
+                f"the ids, or pick one: {as_key(header, values[0])}. If each row is an event of "
+                f"its own, list them all: {as_key(header, values)}."
+            )
+            return
 
 
 def read_year_table(keys: YearTable) -> YearLossTable:
     """Read the year loss table that a plan names, with one row for each event of a year."""
-    with about_table(keys.file):
+    with reading(keys.file) as rows:
         _require_few_years((keys.years or 1) * (keys.samples or 1))
-        rows = read_rows(keys, YEAR_TABLE, ("year", "loss"))
+        read_rows(rows, keys, YEAR_TABLE, ("year", "loss"))
         for name in rows.frame.columns.intersection(["year", "sample"]):
             if (broken := rows.frame[name] % 1 != 0).any():
                 raise DataError(
                     f"row {rows.frame.row[broken].iloc[0]}: {rows.headers[name]} is no whole "
                     "number. Correct it."
                 )
+        if "event_id" not in rows.frame:
+            _refuse_copies(rows, "year", keys)
+        _scale_amounts(rows, keys.scale)
         years = _years(rows, keys.years)
-        frame, samples = _samples(rows, keys.samples)
-        _require_few_years(years * samples)
+        frame, samples = _samples(rows, keys)
         frame = _in_order(rows, frame, years * samples)
-        if not frame.loss.any():
+        if (frame := frame[frame.loss > 0]).empty:
             raise DataError("has no event with a loss above zero. Add one.")
-    if "sd" in rows.frame and rows.frame.sd.any():
-        message = (
-            f"has a standard deviation, {rows.headers['sd']}, but a year table's events count at "
-            "their listed losses. High layers are then understated."
-        )
-        rows.warn("table_spread_missing", message, "Give the sampled losses, such as Oasis's SPLT.")
-    elif "sd" in rows.frame:
-        message = "holds mean losses alone, so high layers are understated."
-        rows.warn("table_spread_missing", message, "Give the sampled losses, such as Oasis's SPLT.")
-    return YearLossTable(frame[frame.loss > 0], years, samples, rows.notices)
+        if frame.sd.any():
+            most = min(_DRAWN_YEARS // years, _MOST_SAMPLES, _MOST_DRAWN // len(frame))
+            samples = keys.samples or max(most, 1)
+        _require_few_years(years * samples)
+    if frame.sd.any():
+        frame = _drawn(rows, frame, samples)
+    clock = tuple(x for x in _CLOCK if x in rows.frame)
+    return YearLossTable(
+        frame.drop(columns=["sd", "max_loss"]), years, samples, rows.notices, clock
+    )
+
+
+def _drawn(rows: Rows, frame: pd.DataFrame, samples: int) -> pd.DataFrame:
+    """Draw samples of mean losses that have a spread. The table keeps its expected loss."""
+    rows.note(f"has mean losses with a spread, so each year is drawn {counted(samples, 'time')}.")
+    columns = (np.ones(len(frame)), frame.loss, frame.sd, frame.max_loss)
+    events = _within_reach(rows, Events(*map(floats, columns)))
+    # The levels follow from the event alone, so that it has the same in every table that it is in.
+    key = frame[["year", "event_id" if "event_id" in frame else "row"]]
+    key = key.assign(again=key.groupby(list(key.columns)).cumcount())
+    start = pd.util.hash_pandas_object(key, index=False).to_numpy() / 2.0**64
+    sample, event = np.divmod(np.arange(samples * len(frame)), len(frame))
+    loss = events.exceeded(event, np.clip((start[event] + sample / samples) % 1, 1e-9, 1 - 1e-9))
+    spread = events.sd[event] > 0
+    for _ in range(5):  # what the largest losses cut off goes to the others
+        loss = np.minimum(loss, events.largest[event])
+        loss[spread] *= events.mean[event][spread].sum() / (loss[spread].sum() or 1.0)
+    return frame.iloc[event].assign(sample=sample + 1.0, loss=loss).reset_index(drop=True)
 
 
 def _require_few_years(years: int) -> None:
@@ -169,6 +287,7 @@ def _require_few_years(years: int) -> None:
 def _years(rows: Rows, stated: int | None) -> int:
     """Return how many years were simulated: as stated, or as the weights say."""
     frame, years = rows.frame, stated
+    first, last, seen = int(frame.year.min()), int(frame.year.max()), frame.year.nunique()
     if "weight" in frame:
         weight = float(frame.weight.max())
         if frame.weight.min() < weight * (1 - _ROUNDING) or weight == 0:
@@ -176,44 +295,62 @@ def _years(rows: Rows, stated: int | None) -> int:
                 f"its years have unlike weights, from {frame.weight.min():g} to {weight:g}, and "
                 "only equally likely years can be read. Export it without weighted periods."
             )
-        # Oasis rounds the weights to six decimals, which tell only a round number of years.
-        if stated is None and math.isclose(round(1 / weight) * weight, 1, rel_tol=2e-7):
-            years = round(1 / weight)
-        if stated is not None and abs(weight - 1 / stated) > max(5.1e-7, 1e-3 / stated):
-            raise DataError(
-                f"its weights of {weight:g} are those of {1 / weight:,.0f} years, but years is "
-                f"{stated:,}. Correct that; each year's samples are counted by samples."
-            )
-    first, last = int(frame.year.min()), int(frame.year.max())
-    if years is None:
+        # A weight may be rounded to one digit. It tells the number only if the years bear it out.
+        implied = round(1 / weight)
+        if stated is None and math.isclose(implied * weight, 1, rel_tol=2e-7):
+            is_coarse = weight < _SMALL_RATE and _last_digit(floats(weight)) > 0.99e-6
+            reached = last >= 0.99 * implied or not is_coarse
+            years = implied if reached and min(last / implied, 1) ** seen > 1e-4 else None
+        if stated is not None:
+            slack = 0.51 * _last_digit(floats(weight)) * (last > 0.9 * stated)
+            if abs(weight - 1 / stated) > max(5.1e-7, 1e-3 / stated, slack):
+                raise DataError(
+                    f"its weights of {weight:g} are those of {1 / weight:,.0f} years, but years is "
+                    f"{stated:,}. Correct that; each year's samples are counted by samples."
+                )
+    if years is None or (stated is None and last - first >= years):
+        why = "its weights may be rounded, and " * ("weight" in frame)
         raise DataError(
-            "years with no loss are not listed, so it does not tell how many were simulated; it "
-            f"has losses in {frame.year.nunique():,}, and the last is {last:,}. State years."
+            f"{why}years with no loss are not listed, so it does not tell how many were simulated; "
+            f"it has losses in {seen:,}, and the last is {last:,}. State years."
         )
     if last - first >= years or (last > years and first < years / 2):
         raise DataError(
             f"its years run from {first} to {last}, but years is {years}. Correct that."
         )
-    if last - first < years / 2 and frame.year.nunique() > 20:
-        message = f"has losses only in the years {first} to {last}, but is taken to have {years:,}."
-        mend = "If it is cut off or has fewer years, every figure is too low. Check years."
-        rows.warn("table_years_in_doubt", message, mend)
+    share = (last - first + 1) / years
+    if seen > _FEWEST and share < 0.9 and share**seen < _NO_CHANCE:
+        found = f"has losses only in the years {first} to {last}, but is taken to have {years:,}."
+        _ask(rows, found, "years", "the other years have no loss")
     return years
 
 
-def _samples(rows: Rows, stated: int | None) -> tuple[pd.DataFrame, int]:
+def _ask(rows: Rows, found: str, key: str, confirm: str) -> None:
+    message = f"{rows.name} {found} If it is cut off or has fewer, every figure is too low."
+    rows.notices.append(
+        Question("table_years_in_doubt", message, f"Correct {key}.", confirm=confirm)
+    )
+
+
+def _samples(rows: Rows, keys: YearTable) -> tuple[pd.DataFrame, int]:
     """Return the rows that are samples, and how many each year has."""
-    frame = rows.frame
+    frame, stated = rows.frame, keys.samples
     if "sample" in frame and (frame["sample"] < 0).all():
-        frame = frame[frame["sample"] == _MEAN_SAMPLE].drop(columns="sample")
+        frame, header = frame[frame["sample"] == _MEAN_SAMPLE], rows.headers["sample"]
         if frame.empty:
             raise DataError(
                 "has only negative sample ids, which are statistics. Export the samples."
             )
-        message = "holds mean losses alone (sample -1), so high layers are understated."
-        rows.warn("table_spread_missing", message, "Give the sampled losses.")
+        frame = frame.drop(columns="sample")
+        if plain(header) not in map(plain, keys.where) and not frame.sd.any():
+            rows.problems.append(
+                "holds mean losses alone (sample -1), which understate high layers. Export the "
+                f"samples. If the means are meant, write where = {{ {header} = -1 }}."
+            )
+        elif not any(x in rows.headers for x in SPREADS):
+            _warn_of_means(rows, "is read for sample -1")
     if "sample" not in frame:
-        if (stated or 1) > 1:
+        if (stated or 1) > 1 and not frame.sd.any():
             raise DataError(
                 f"has no samples, but samples is {stated}. Remove that, or name the column."
             )
@@ -227,10 +364,24 @@ def _samples(rows: Rows, stated: int | None) -> tuple[pd.DataFrame, int]:
         )
     if stated is not None and stated < found:
         raise DataError(f"has {found} samples, but samples is {stated}. Correct that.")
-    if stated is not None and stated > found and len(frame) > 20 * found:
+    if stated is not None and stated > found and len(frame) > _FEWEST * found:
         message = f"has losses in only {found} of the {stated} samples that the plan states."
-        rows.warn("table_years_in_doubt", message, "If it has fewer, every figure is too low.")
+        _ask(rows, message, "samples", "the other samples have no loss")
     return frame, stated or found
+
+
+def _repeats_beyond_chance(rows: Rows, event: pd.DataFrame, years: int) -> None:
+    """Refuse rows that repeat an event within its year more often than it can have come again."""
+    if not (again := event.duplicated()).any():
+        return
+    # Clustering makes more pairs within a year than these, which are those of pure chance.
+    times = event.drop(columns="part", errors="ignore").drop_duplicates().event_id.value_counts()
+    by_chance = float((times**2).sum()) / 2 / years
+    header, repeated = _telling_apart(rows, event), event.duplicated(keep=False)
+    is_all = repeated.all() and (header is not None or (~again).sum() >= 5)
+    is_sorted = header is not None and rows.labels[header].nunique() <= 10 and repeated.mean() > 0.8
+    if is_all or is_sorted or again.sum() > _CLUSTERED * by_chance + 5:
+        _refuse_repeats(rows, again, header)
 
 
 def _in_order(rows: Rows, frame: pd.DataFrame, years: int) -> pd.DataFrame:
@@ -244,21 +395,13 @@ def _in_order(rows: Rows, frame: pd.DataFrame, years: int) -> pd.DataFrame:
         frame["moment"] = frame.moment * (1e4 if name == "sequence" else 400) + frame[name]
     if "event_id" in frame:
         event = [*year, "event_id", "moment"]
-        # An event may come twice in a year. Only the rows of other parts belong to the same one.
-        again = frame.groupby([*event, *frame.columns.intersection(["part"])]).cumcount()
-        # Clustering makes more pairs within a year than these, which are those of pure chance.
-        times = frame[again == 0].drop_duplicates(event).event_id.value_counts()
-        by_chance = float((times**2).sum()) / 2 / years
-        if (again > 0).sum() > _CLUSTERED * by_chance + 5:
-            message = (
-                f"lists {counted(int((again > 0).sum()), 'event')} again within a year, and no "
-                "known column says why. Each row was taken as an event of its own."
-            )
-            mend = "If they are parts of the book, call that column part; if versions, use where."
-            rows.warn("table_events_repeated", message, mend)
+        own = [*event, *frame.columns.intersection(["part"])]
+        _repeats_beyond_chance(rows, frame[own], years)
         if "part" in frame:
-            kept = {"loss": "sum", "row": "min", **dict.fromkeys(clock, "first")}
-            frame = frame.assign(again=again).groupby([*event, "again"]).agg(kept).reset_index()
+            # An event may come twice in a year. Only rows of other parts belong to the same one.
+            kept = dict.fromkeys(("loss", "sd", "max_loss"), "sum") | {"row": "min"}
+            events = frame.assign(again=frame.groupby(own).cumcount()).groupby([*event, "again"])
+            frame = events.agg(kept | dict.fromkeys(clock, "first")).reset_index()
     elif "part" in frame and frame.part.nunique() > 1:
         raise DataError(
             "has several parts of the book but no event ids, so they cannot be added up by event. "
@@ -275,5 +418,5 @@ def _in_order(rows: Rows, frame: pd.DataFrame, years: int) -> pd.DataFrame:
         )
         # The place keeps the order of one day's events, and is too small to move any to another.
         time = np.clip(day / 367, 0.0, 0.998) + place * 1e-8
-    columns = frame.columns.intersection([*year, "event_id", "loss", *["moment"] * bool(clock)])
-    return frame[columns].assign(time=time).reset_index(drop=True)
+    columns = [*year, "event_id", "loss", "sd", "max_loss", "row", "moment"]
+    return frame[frame.columns.intersection(columns)].assign(time=time).reset_index(drop=True)

@@ -33,7 +33,8 @@ def table_model(plan: StatedLosses) -> TableModel:
         catalogue = year_catalogue(years.events, floats(years.events.loss)[None], years)
         return TableModel(years, Frequency(catalogue.rate), catalogue.severities[0])
     assert isinstance(plan.severity, EventTable)
-    table, stated = read_event_table(plan.severity), plan.frequency
+    stated = plan.frequency
+    table = read_event_table(plan.severity, has_total_rate=bool(stated and stated.mean))
     mean = (stated and stated.mean) or math.fsum(table.events.rate)
     frequency = Frequency(mean, (stated and stated.h) or math.inf)
     return TableModel(table, frequency, event_severity(table.events))
@@ -47,15 +48,22 @@ def year_catalogue(events: pd.DataFrame, losses: Floats, table: YearLossTable) -
     return Catalogue.of(np.full(len(events), 1 / count), losses, years)
 
 
-def event_keys(tables: Sequence[YearLossTable]) -> list[pd.DataFrame]:
-    """Return for each table what tells its events apart, in a form that the others share."""
-    keys = ["year", "sample", "event_id"]
-    keys += ["moment"] if all("moment" in table.events for table in tables) else []
-    return [x.events[keys].assign(again=x.events.groupby(keys).cumcount()) for x in tables]
+def event_keys(tables: Sequence[Table], by_row: bool = False) -> list[pd.DataFrame]:
+    """Return for each table what tells its events apart, in a form that the others share.
+
+    `by_row` is for tables with no ids that are read from one file: there a row is an event.
+    """
+    years = [x for x in tables if isinstance(x, YearLossTable)]
+    if not years:
+        ids = (x.rows if by_row else x.ids for x in tables if isinstance(x, EventLossTable))
+        return [pd.DataFrame({"event_id": x}) for x in ids]
+    keys = ["year", "sample", "event_id", *["moment"] * (len({x.clock for x in years}) == 1)]
+    frames = [x.events.assign(event_id=x.events.row) if by_row else x.events for x in years]
+    return [x[keys].assign(again=x.groupby(keys).cumcount()) for x in frames]
 
 
-def count_fluctuation(years: TableYears) -> float:
-    """Return the h of a negative binomial whose variance is that of a table's yearly counts."""
-    counts = years.sums(np.ones(len(years.year)))
-    excess = float(counts.var() - counts.mean())
-    return float(counts.mean()) ** 2 / excess if excess > 0 else math.inf
+def has_ids(table: Table | None) -> bool:
+    """Say whether this is a table that has event ids."""
+    if isinstance(table, YearLossTable):
+        return "event_id" in table.events
+    return table is not None and table.ids is not None

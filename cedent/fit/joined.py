@@ -5,7 +5,6 @@ Each keeps its own distribution. The event ids decide which losses go together.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -14,14 +13,16 @@ import pandas as pd
 from cedent.aggregate.cells import in_cells
 from cedent.data.cat_tables import EventLossTable, YearLossTable
 from cedent.errors import DataError, ModelError
-from cedent.fit.cat_models import Table, event_keys, year_catalogue
+from cedent.fit.blends import on_catalogue
+from cedent.fit.cat_models import event_keys, has_ids, year_catalogue
 from cedent.fit.events import event_numbers
-from cedent.fit.peril import PerilModel, blended_count
+from cedent.fit.peril import PerilModel
 from cedent.losses.book import Peril
 from cedent.losses.counts import Frequency
 from cedent.losses.events import Catalogue, cell_means, in_order_of
 from cedent.losses.secondary import Events, quantiles
 from cedent.numerics import GOLDEN_RATIO, Floats, Ints, floats
+from cedent.plan.losses import ModelTable
 from cedent.words import listed
 
 Kind = TypeVar("Kind", EventLossTable, YearLossTable)
@@ -35,14 +36,18 @@ _SIZES = 20_000  # into which a peril's own distribution is cut
 # A recorded event stands for all sizes between its neighbours, in so many steps over its rank. The
 # largest stands for the whole tail, down to this logarithm of its chance.
 _STEPS, _TAIL_STEPS, _DEEPEST = 400, 3000, -23.0
-_RATES_AGREE = 1e-4
+RATES_AGREE = 1e-3  # as they do if one table has only four digits
 
 
-def joined_perils(models: Sequence[PerilModel]) -> list[Peril]:
-    """Return the perils of these models, each by itself alone, with one catalogue."""
+def joined_perils(models: Sequence[PerilModel], families: Sequence[int]) -> list[Peril]:
+    """Return the perils of these models, each by itself alone, with one catalogue.
+
+    Models that have the same number in `families` share their events. All others are year tables
+    that share only their years.
+    """
     perils, first = [model.peril for model in models], models[0].table
     if isinstance(first, YearLossTable):
-        catalogue = _of_year_tables(models)
+        catalogue = _of_year_tables(models, families)
     else:
         rates, rankings = _of_claims(models) if first is None else _of_event_tables(models)
         pairs = zip(rankings, perils, strict=True)
@@ -53,34 +58,28 @@ def joined_perils(models: Sequence[PerilModel]) -> list[Peril]:
         catalogue = Catalogue.of(rates, floats(list(dealt)))
     # The same events cannot fluctuate in number in two ways. The wider way is the cautious one.
     frequency = Frequency(catalogue.rate, min(peril.frequency.h for peril in perils))
-    return _on(catalogue, perils, frequency)
+    return on_catalogue(catalogue, perils, frequency)
 
 
-def blend_of_joined(models: Sequence[tuple[float, Sequence[Peril]]]) -> list[Peril]:
-    """Blend several models of the same joined perils, each given with its weight."""
-    if not models[1:]:
-        return list(models[0][1])
-    catalogues = [(weight, perils[0].by_event.catalogue) for weight, perils in models]
-    catalogue = Catalogue.of(
-        np.concatenate([weight * x.rates for weight, x in catalogues]),
-        np.hstack([x.losses for _, x in catalogues]),
-    )
-    return _on(catalogue, models[0][1], blended_count([(w, perils[0]) for w, perils in models]))
-
-
-def _on(catalogue: Catalogue, perils: Sequence[Peril], frequency: Frequency) -> list[Peril]:
-    pairs = zip(perils, catalogue.severities, strict=True)
-    return [replace(peril, frequency=frequency, severity=sizes) for peril, sizes in pairs]
+def from_one_file(models: Sequence[PerilModel]) -> bool:
+    """Say whether the tables of these models are all read from one file."""
+    keys = [model.experience.plan.severity for model in models]
+    files = [(x.file.resolve(), x.sheet) for x in keys if isinstance(x, ModelTable)]
+    return len(files) == len(keys) and len(set(files)) == 1
 
 
 def _tables(models: Sequence[PerilModel], kind: type[Kind]) -> list[Kind]:
-    for model in models:
-        if model.table is not None and table_ids(model.table) is None:
-            raise DataError(
-                f"the table of {model.experience.label} has no event ids to join it by. Export "
-                'them, or name their header: columns = { event_id = "HEADER" }.'
-            )
     return [model.table for model in models if isinstance(model.table, kind)]
+
+
+def _keys(models: Sequence[PerilModel], kind: type[Kind]) -> list[pd.DataFrame]:
+    lacking = [model for model in models if not has_ids(model.table)]
+    if lacking and not from_one_file(models):
+        raise DataError(
+            f"the table of {lacking[0].experience.label} has no event ids to join it by. Export "
+            'them, or name their header: columns = { event_id = "HEADER" }.'
+        )
+    return event_keys(_tables(models, kind), by_row=bool(lacking))
 
 
 def _worth(model: PerilModel) -> float:
@@ -88,55 +87,60 @@ def _worth(model: PerilModel) -> float:
     return model.growth.amounts * (model.discount if model.experience.line_plan.payments else 1.0)
 
 
-def table_ids(table: Table) -> "pd.Series[str] | None":
-    """Return the event ids of a catastrophe table, if it has them."""
-    return table.ids if isinstance(table, EventLossTable) else table.events.get("event_id")
-
-
-def _numbered(models: Sequence[PerilModel], keys: Sequence[pd.DataFrame]) -> list[Ints]:
-    """Number the events of all tables alike. Each table must have one in common with another."""
+def _numbered(keys: Sequence[pd.DataFrame]) -> list[Ints]:
+    """Number the events of all tables alike."""
     every = pd.concat(keys, ignore_index=True)
     numbers = np.asarray(every.groupby(list(every.columns), sort=False).ngroup(), dtype=np.int64)
-    found, tables = np.split(numbers, np.cumsum([len(x) for x in keys])[:-1]), np.bincount(numbers)
-    for model, own, ids in zip(models, found, keys, strict=True):
-        if tables[own].max() == 1:
-            raise DataError(
-                f"the table of {model.experience.label} has no event in common with the others; "
-                f"its ids are such as {listed(ids.event_id[:3])}. Give tables of one catalogue, or "
-                "leave it out."
-            )
-    return found
+    return np.split(numbers, np.cumsum([len(x) for x in keys])[:-1])
 
 
-def _of_year_tables(models: Sequence[PerilModel]) -> Catalogue:
+def _of_year_tables(models: Sequence[PerilModel], families: Sequence[int]) -> Catalogue:
     tables = _tables(models, YearLossTable)
     if len({(table.years, table.samples) for table in tables}) > 1:
         raise DataError(
             "the tables have unlike numbers of years or samples, so they are not of one "
             "simulation. Check years and samples."
         )
-    numbers = _numbered(models, event_keys(tables))
+    numbers, count = dict[int, Ints](), 0
+    for family in dict.fromkeys(families):
+        places = [i for i, x in enumerate(families) if x == family]
+        own = [models[i] for i in places]
+        if own[1:] and (from_one_file(own) or all(has_ids(x.table) for x in own)):
+            found = _numbered(_keys(own, YearLossTable))
+        else:  # with no ids to match, each row is an event of its own
+            sizes = np.cumsum([len(tables[i].events) for i in places])
+            found = np.split(np.arange(sizes[-1]), sizes[:-1])
+        numbers.update(zip(places, (count + x for x in found), strict=True))
+        count += 1 + max(int(x.max()) for x in found)
     every = pd.concat([table.events for table in tables], ignore_index=True)
-    events = every.iloc[np.unique(np.concatenate(numbers), return_index=True)[1]]
+    in_order = [numbers[i] for i in range(len(tables))]
+    events = every.iloc[np.unique(np.concatenate(in_order), return_index=True)[1]]
     if events.groupby(["year", "sample"]).ngroups > tables[0].years * tables[0].samples:
         raise DataError("together the tables have more years than each states. Check years.")
     losses = np.zeros((len(tables), len(events)))
-    for row, model, table, own in zip(losses, models, tables, numbers, strict=True):
-        row[own] = np.minimum(table.events.loss * _worth(model), model.cap * model.discount)
+    for row, model, table, own_rows in zip(losses, models, tables, in_order, strict=True):
+        row[own_rows] = np.minimum(table.events.loss * _worth(model), model.cap * model.discount)
     return year_catalogue(events, losses, tables[0])
 
 
 def _of_event_tables(models: Sequence[PerilModel]) -> tuple[Floats, Floats]:
     """Return events' rates and losses. In each, one quantile of the event serves all tables."""
     tables = _tables(models, EventLossTable)
-    ids = [pd.DataFrame({"event_id": table.ids}) for table in tables]
-    numbers = _numbered(models, ids)
+    numbers = _numbered(ids := _keys(models, EventLossTable))
+    times = np.bincount(np.concatenate(numbers))
+    for model, own, names in zip(models, numbers, ids, strict=True):
+        if times[own].max() == 1:
+            raise DataError(
+                f"the table of {model.experience.label} has no event in common with the others; "
+                f"its ids are such as {listed(names.event_id[:3])}. Give tables of one catalogue, "
+                "or leave it out."
+            )
     columns = np.zeros((len(tables), 4, max(own.max() for own in numbers) + 1))
     rate = np.full(columns.shape[2], np.nan)
     for model, table, own, names, row in zip(models, tables, numbers, ids, columns, strict=True):
         row[:, own] = table.events
         row[1:] *= _worth(model)
-        if (unlike := np.abs(rate[own] - row[0, own]) > _RATES_AGREE * rate[own]).any():
+        if (unlike := np.abs(rate[own] - row[0, own]) > RATES_AGREE * rate[own]).any():
             first = int(unlike.argmax())
             raise DataError(
                 f"the event {names.event_id.iloc[first]!r} has the rate {row[0, own[first]]:g} in "

@@ -7,16 +7,20 @@ from functools import cached_property
 import numpy as np
 
 from cedent.errors import Notice, about
+from cedent.fit.blends import blend
 from cedent.fit.experience import Experience
-from cedent.fit.joined import blend_of_joined, joined_perils
+from cedent.fit.joined import joined_perils
+from cedent.fit.joins import Joins, find_joins
 from cedent.fit.peril import PerilModel
 from cedent.fit.portfolio import premium_income
 from cedent.fit.resampling import resampler
-from cedent.fit.table_cautions import event_cautions, table_cautions
+from cedent.fit.table_cautions import table_cautions
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril, Shock
 from cedent.plan import Plan
+from cedent.plan.events import EventsPlan
 from cedent.results.reserves import ReserveResult
+from cedent.words import listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +32,27 @@ class Model:
     perils: tuple[PerilModel, ...]
     reserves: Mapping[str, ReserveResult]
     capital: float | None
+    joins: Joins = field(default_factory=Joins)
     # Tables that have been joined, by their models. That takes seconds, and no resample moves them.
     _joined: dict[tuple[PerilModel, ...], list[Peril]] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        plan: Plan,
+        experience: Experience,
+        perils: Sequence[PerilModel],
+        reserves: Mapping[str, ReserveResult],
+        capital: float | None,
+    ) -> "Model":
+        """Return the model with its perils joined, and with its plan's `events` saying which."""
+        joins = find_joins(plan, perils)
+        stated = sum(len(plan.event_members(x)) - 1 for x in plan.events or ())
+        if sum(len(group) - 1 for group in joins.events) > stated:
+            names = [f"{x.experience.line}.{x.experience.name}" for x in perils]
+            events = [EventsPlan(members=[names[i] for i in group]) for group in joins.events]
+            plan = plan.model_copy(update={"events": events})
+        return cls(plan, experience, tuple(perils), reserves, capital, joins)
 
     def of_line(self, name: str) -> list[PerilModel]:
         """Return the models of a line's perils."""
@@ -84,17 +107,18 @@ class Model:
     @property
     def book_perils(self) -> tuple[Peril, ...]:
         """The perils as the annual loss takes them: blended, joined, and with small claims."""
-        perils = [model.blended for model in self.perils]
-        for place, group in enumerate(self.events):
+        joined: dict[int, Peril] = {}
+        for group in self.joins.catalogues:
             blends = zip(*(self.perils[i].blend for i in group), strict=True)
-            with about(f"events[{place}]"):
-                parts = [(own[0][0], self._join(tuple(x for _, x in own))) for own in blends]
-            for i, peril in zip(group, blend_of_joined(parts), strict=True):
-                perils[i] = peril
+            families = [self.joins.family(i)[0] for i in group]
+            with about(f"the events of {listed(self.perils[i].experience.label for i in group)}"):
+                parts = [(x[0][0], self._join(tuple(m for _, m in x), families)) for x in blends]
+            joined.update(zip(group, blend(parts), strict=True))
+        perils = (joined.get(i) or model.blended for i, model in enumerate(self.perils))
         return (*perils, *filter(None, (model.small_claims for model in self.perils)))
 
-    def _join(self, models: tuple[PerilModel, ...]) -> list[Peril]:
-        found = self._joined.get(models) or joined_perils(models)
+    def _join(self, models: tuple[PerilModel, ...], families: Sequence[int]) -> list[Peril]:
+        found = self._joined.get(models) or joined_perils(models, families)
         if models[0].table is not None:
             self._joined[models] = found
         return found
@@ -103,18 +127,12 @@ class Model:
     def _places(self) -> dict[tuple[str, str], int]:
         return {(m.experience.line, m.experience.name): i for i, m in enumerate(self.perils)}
 
-    @property
-    def events(self) -> list[tuple[int, ...]]:
-        """The places of the perils that each `[[events]]` joins."""
-        groups = (self.plan.event_members(events) for events in self.plan.events)
-        return [tuple(sorted(self._places[x] for x in members)) for members in groups]
-
     @cached_property
     def event_notices(self) -> list[Notice]:
         """The warnings and the questions about catastrophe tables, and about events in common."""
         periods = self.plan.analysis.return_periods
         of_tables = (x for peril in self.perils for x in table_cautions(peril, periods))
-        return [*of_tables, *event_cautions(self.perils, self.events)]
+        return [*of_tables, *self.joins.notices]
 
     @cached_property
     def resamplers(self) -> list[Callable[[np.random.Generator], PerilModel]]:

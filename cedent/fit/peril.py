@@ -15,7 +15,6 @@ from cedent.fit.estimates import Estimates
 from cedent.fit.experience import PerilExperience
 from cedent.fit.limits import LimitMix, fitted_limits, limit_cautions, limit_floor, portfolio_limits
 from cedent.fit.peril_model import PerilModel as PerilModel
-from cedent.fit.peril_model import blended_count as blended_count
 from cedent.fit.portfolio import largest_risks, premium_income, risk_profile
 from cedent.fit.predictive import Forecast
 from cedent.fit.restatement import Restated, restate

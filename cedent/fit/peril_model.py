@@ -1,14 +1,14 @@
 """One peril's model, stated or fitted."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from cedent.errors import ModelError, Notice
-from cedent.fit.cat_models import Table, count_fluctuation
+from cedent.fit.blends import blend
+from cedent.fit.cat_models import Table
 from cedent.fit.counts import CountFit
 from cedent.fit.estimates import Estimates
 from cedent.fit.experience import PerilExperience
@@ -25,7 +25,7 @@ from cedent.losses.book import Peril, attritional_peril
 from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd
 from cedent.losses.profile import RiskProfile
-from cedent.losses.severity import Severity, mixture
+from cedent.losses.severity import Severity
 from cedent.numerics import Floats
 
 
@@ -64,13 +64,8 @@ class PerilModel:
 
     @cached_property
     def blended(self) -> Peril:
-        """The peril as the account holds it: every model's events, at its weight of their rates."""
-        parts = [(weight, model.peril) for weight, model in self.blend]
-        if not parts[1:]:
-            return self.peril
-        frequency = blended_count(parts)
-        sizes = mixture(*((w * x.frequency.mean / frequency.mean, x.severity) for w, x in parts))
-        return replace(self.peril, frequency=frequency, severity=sizes)
+        """The peril as the account holds it, with all its models at their weights."""
+        return blend([(weight, [model.peril]) for weight, model in self.blend])[0]
 
     @cached_property
     def best_fit(self) -> "PerilModel":
@@ -166,11 +161,3 @@ class PerilModel:
         if self.restated and isinstance(self.counts, CountFit) and self.counts.trend_fitted:
             return 1 / self.restated.history.exposure
         return self.volume
-
-
-def blended_count(parts: Sequence[tuple[float, Peril]]) -> Frequency:
-    """Return the weighted number of events, with the weighted variance of their rate."""
-    mean = sum(weight * x.frequency.mean for weight, x in parts)
-    hs = (count_fluctuation(x.table_years) if x.table_years else x.frequency.h for _, x in parts)
-    variance = sum(w * x.frequency.mean**2 / h for (w, x), h in zip(parts, hs, strict=True))
-    return Frequency(mean, mean**2 / variance if variance else math.inf)

@@ -3,8 +3,8 @@
 import math
 
 from cedent.data.plan_files import read_curve
-from cedent.errors import ModelError
-from cedent.fit.cat_models import table_model
+from cedent.errors import DataError, ModelError, Question
+from cedent.fit.cat_models import TableModel, table_model
 from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd, tabulated, with_mean
 from cedent.losses.profile import ProfileSeverity, RiskProfile
@@ -17,8 +17,16 @@ def stated_severity(stated: keys.StatedSeverity, profile: RiskProfile | None) ->
     if isinstance(stated, keys.ExposureCurve):
         return over_profile(_damage_ratio(stated), profile)
     if isinstance(stated, keys.EventTable | keys.YearTable):
-        return table_model(keys.StatedLosses(severity=stated)).severity
+        return _settled(keys.StatedLosses(severity=stated)).severity
     return stated.distribution()
+
+
+def _settled(plan: keys.StatedLosses) -> TableModel:
+    """Read a table that belongs to no peril, and so has no other way to ask its questions."""
+    found = table_model(plan)
+    if asked := [f"{x.message} {x.mend}" for x in found.table.notices if isinstance(x, Question)]:
+        raise DataError("\n".join(asked))
+    return found
 
 
 def over_profile(ratio: Severity, profile: RiskProfile | None) -> ProfileSeverity:
@@ -45,7 +53,7 @@ def _damage_ratio(curve: keys.ExposureCurve) -> Severity:
 def stated_frequency(plan: keys.StatedLosses) -> Frequency:
     """Return a frequency that is not fitted. A stated mean overrides an implied one."""
     if isinstance(plan.severity, keys.ModelTable):
-        return table_model(plan).frequency
+        return _settled(plan).frequency
     stated = plan.frequency or keys.StatedFrequency()
     mean = stated.mean
     if mean is None and isinstance(plan.severity, keys.SumsAtRisk):

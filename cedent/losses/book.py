@@ -70,6 +70,13 @@ def attritional_peril(line: str, name: str, mean: float, cv: float) -> Peril:
     return Peril(frequency, Discrete(mean / claims), line, name, attritional=True)
 
 
+def _variance_of_one(sizes: Severity) -> float:
+    """Return the variance of one claim. That of a year table's sum may be next to nothing."""
+    first, second = sizes.moments
+    variance = second - first**2
+    return variance if variance > 1e-14 * second else 0.0  # anything less is rounding
+
+
 def log_of_once(z: Number) -> Number:
     """Return ln(1 + z), the log transform of just one claim. That transform may well be zero."""
     phi = 1 + z
@@ -171,7 +178,7 @@ class Book:
         def once(peril: Peril) -> Peril:
             if (years := peril.table_years) is None:
                 return peril
-            sizes = Discrete(*np.unique(figure(years, peril.by_event.losses), return_counts=True))
+            sizes = years.distribution(figure(years, peril.by_event.losses))
             return replace(peril, frequency=ONCE, severity=sizes)
 
         book = self.by_event()
@@ -246,8 +253,9 @@ class Book:
         if self.joined or self.has_year_table:
             return self._covariances_by_event()
         parts = [
-            peril.frequency.mean * peril.severity.second_moment
-            - (peril.mean**2 if peril.frequency is ONCE else 0.0)
+            _variance_of_one(peril.severity)
+            if peril.frequency is ONCE
+            else peril.frequency.mean * peril.severity.second_moment
             for peril in self.perils
         ]
         for factor in self.factors:
@@ -269,7 +277,7 @@ class Book:
                     continue
                 own, total = peril.by_event.losses, whole.by_event.losses
                 if (years := peril.table_years) is not None:
-                    parts[i] = float((years.sums(own) * (years.sums(total) - whole.mean)).mean())
+                    parts[i] = years.covariance(own, total)
                     continue
                 rates = peril.frequency.mean * peril.by_event.catalogue.probabilities
                 of_counts = both - whole.frequency.mean * whole.severity.second_moment
@@ -279,7 +287,7 @@ class Book:
     @property
     def variance(self) -> float:
         """The variance of the annual loss; infinite if some claim size has none."""
-        return sum(self.covariances)
+        return max(sum(self.covariances), 0.0)
 
     def with_severities(self, severities: Iterable[Severity]) -> "Book":
         """Return the book with other claim sizes, one for each peril in order."""

@@ -4,14 +4,14 @@ Treaties change an event's loss but never its place in the list. So what they le
 can still be added up by event, and in a year table by year.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from cedent.losses.discrete import Discrete
 from cedent.losses.severity import Limited, Payout, Severity
-from cedent.numerics import GOLDEN_RATIO, Floats, Ints, floats
+from cedent.numerics import GOLDEN_RATIO, Floats, Ints, dot, floats
 
 # The search works on so many cells at most, which start this fine in size and in each share.
 _MOST_CELLS, _SIZE_STEP, _SHARE_STEP = 3000, 0.02, 0.03
@@ -22,11 +22,31 @@ _KEPT_SORTED, _MOST_EVENTS_KEPT = 20, 100_000
 
 @dataclass(frozen=True, eq=False)
 class TableYears:
-    """The year and the time of each event of a year table. Years with no event count too."""
+    """The year and the time of each event of a year table. Years with no event count too.
+
+    The years are equally likely unless they have `weights`, as those of a blend do.
+    """
 
     count: int
     year: Ints  # of each event, from 0
     time: Floats  # within the year, from 0 to 1
+    weights: Floats | None = None
+
+    @cached_property
+    def chances(self) -> Floats:
+        """The chance of each year, which is the rate of each of its events too."""
+        return np.full(self.count, 1 / self.count) if self.weights is None else self.weights
+
+    def distribution(self, values: Floats) -> Discrete:
+        """Return the distribution of a figure that has a value for each year."""
+        amounts, places = np.unique(values, return_inverse=True)
+        return Discrete(amounts, np.bincount(places, self.weights))
+
+    def covariance(self, first: Floats, second: Floats) -> float:
+        """Return the covariance of the yearly totals of two losses of each event."""
+        # Measured from the first year, totals that never vary are just zero.
+        a, b = (x - x[0] for x in map(self.sums, (first, second)))
+        return dot((a - dot(a, self.chances)) * (b - dot(b, self.chances)), self.chances)
 
     def sums(self, losses: Floats) -> Floats:
         """Return each year's total, from the loss of each event."""
@@ -78,7 +98,7 @@ class Catalogue:
     def of(cls, rates: Floats, losses: Floats, years: TableYears | None = None) -> "Catalogue":
         """Return the catalogue of these events, sorted by their loss over all perils."""
         order = np.argsort(-losses.sum(axis=0), kind="stable")
-        years = years and TableYears(years.count, years.year[order], years.time[order])
+        years = years and replace(years, year=years.year[order], time=years.time[order])
         return cls(rates[order], losses[:, order], years)
 
     @cached_property

@@ -50,7 +50,7 @@ class Counts:
     def variance(self, means: Floats, seconds: Floats) -> float:
         """Return the annual loss's variance, from each peril's yearly first and second moment."""
         once = sum(means[place] ** 2 for place in self.tables)
-        return float(seconds.sum() - once + self.shapes @ (self.loads @ means) ** 2)
+        return max(float(seconds.sum() - once + self.shapes @ (self.loads @ means) ** 2), 0.0)
 
     def summed(self, place: int, perils: Sequence["NetClaims"]) -> "NetClaims":
         """Return the claims of the group at this place, from those of all perils."""
@@ -77,9 +77,9 @@ class _Table(NamedTuple):
 
     @classmethod
     def of(cls, years: TableYears, cells: Ints) -> "_Table":
-        year = np.unique(years.year, return_inverse=True)[1]
+        listed, year = np.unique(years.year, return_inverse=True)
         events = csr_array((np.ones(len(year)), (year, cells)))
-        return cls(events, np.full(events.shape[0], 1 / years.count))
+        return cls(events, years.chances[listed])
 
 
 class _OnGrid(NamedTuple):

@@ -14,7 +14,7 @@ from cedent.words import listed
 class EventsPlan(Section):
     """Perils whose events are matched by their ids, so that a cover sees their sum."""
 
-    members: Annotated[list[Name], Field(min_length=1, max_length=30)]
+    members: Annotated[list[Name], Field(min_length=1)]
 
 
 def _source(model: StatedLosses) -> str | None:
@@ -31,29 +31,27 @@ def require_joinable(key: str, perils: Mapping[str, PerilPlan]) -> None:
             f"{key}: events join two or more perils that are per event, and this names "
             f"{listed(perils)}. Add a member, or give it per = 'event'."
         )
-    for name, peril in perils.items():
-        if not peril.per_event:
-            raise ValueError(f"{key}: {name} is per risk. Give it per = 'event', or leave it out.")
+    if why := obstacle(perils):
+        raise ValueError(f"{key}: {why[0]}. {why[1]}")
+
+
+def obstacle(perils: Mapping[str, PerilPlan]) -> tuple[str, str] | None:
+    """Return why the events of these perils cannot be matched, and the mend, if they cannot."""
+    if per_risk := [name for name, peril in perils.items() if not peril.per_event]:
+        mend = "Give it per = 'event', or add a peril with per = 'event' for the claims of events."
+        return f"{per_risk[0]} is per risk", mend
     if len({tuple((x.name, x.weight) for x in p.other_models) for p in perils.values()}) > 1:
-        raise ValueError(
-            f"{key}: its members have unlike other_models. Give each the same names and weights, "
-            "in the same order."
-        )
+        mend = "Give each the same names and weights, in the same order."
+        return "they have unlike other_models", mend
     for models in zip(*((peril, *peril.other_models) for peril in perils.values()), strict=True):
         sources = dict(zip(perils, map(_source, models), strict=True))
         for (name, source), model in zip(sources.items(), models, strict=True):
             if source is None:
-                raise ValueError(
-                    f"{key}: {name} has a stated distribution, which knows no event ids. Give it "
-                    "a table, or fit it from claims."
-                )
+                mend = "Give it a table as its severity, or fit it from claims."
+                return f"{name} has a stated distribution, which knows no event ids", mend
             if source != "claims" and model.frequency and model.frequency.mean:
-                raise ValueError(
-                    f"{key}: {name} must keep its table's rates. Remove its frequency.mean."
-                )
+                return f"{name} must keep its table's rates", "Remove its frequency.mean."
         if len(set(sources.values())) > 1:
-            raise ValueError(
-                f"{key}: event ids cannot be matched between "
-                f"{listed(f'{name} from {source}' for name, source in sources.items())}. Model "
-                "all members in one way."
-            )
+            named = listed(f"{name} from {source}" for name, source in sources.items())
+            return f"event ids cannot be matched between {named}", "Give all one kind of severity."
+    return None

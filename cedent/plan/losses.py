@@ -143,6 +143,7 @@ class ModelTable(Section):
     where: dict[Name, Cell | Annotated[list[Cell], Field(min_length=1)]] = {}
     sheet: Name | None = None
     decimal: Literal[".", ","] | None = None
+    years: Annotated[int, Field(ge=1)] | None = None  # that the model has simulated
 
 
 class EventTable(ModelTable):
@@ -155,7 +156,6 @@ class YearTable(ModelTable):
     """Simulated years with their events. Each of the `years` may have several `samples`."""
 
     kind: Literal["year_table"]
-    years: Annotated[int, Field(ge=1)] | None = None
     samples: Annotated[int, Field(ge=1)] | None = None
 
 

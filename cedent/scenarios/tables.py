@@ -12,16 +12,21 @@ from cedent.numerics import Bools, Floats, floats
 class TableClaims:
     """A table's events over so many years. It is run through again and again, shuffled each time.
 
-    So each of its years meets many different years of the other perils.
+    So each of its years meets many different years of the other perils. Years with weights come
+    as often as those say.
     """
 
     sum_insured = None
 
     def __init__(self, amount: Floats, table: TableYears, years: int, seed: list[int]) -> None:
         self.amount, self._table = amount, table
-        rounds = np.tile(np.arange(table.count), (math.ceil(years / table.count), 1))
-        self._rounds = np.random.default_rng(seed).permuted(rounds, axis=1)
-        self._drawn = self._rounds.ravel()[:years]
+        rng = np.random.default_rng(seed)
+        if table.weights is None:
+            rounds = np.tile(np.arange(table.count), (math.ceil(years / table.count), 1))
+            self._drawn = rng.permuted(rounds, axis=1).ravel()[:years]
+        else:
+            levels = (rng.permutation(years) + 0.5) / years
+            self._drawn = table.weights.cumsum().searchsorted(levels)
 
     def entering(self, values: Floats) -> float:
         return 0.0
@@ -31,8 +36,9 @@ class TableClaims:
 
     def one_by_one(self, wanted: Bools) -> Occurrences:
         rows, table = np.flatnonzero(wanted), self._table
-        starts = table.count * np.arange(len(self._rounds))[:, None]
-        year = (self._rounds.argsort(axis=1)[:, table.year[rows]] + starts).ravel()
-        drawn = year < len(self._drawn)
-        row = np.tile(rows, len(self._rounds))[drawn]
-        return Occurrences(row, year[drawn], table.time[row], np.ones(len(row)))
+        drawn = np.bincount(self._drawn, minlength=table.count)
+        times, last = drawn[table.year[rows]], drawn.cumsum()[table.year[rows]]
+        row = rows.repeat(times)
+        places = (last - times.cumsum()).repeat(times) + np.arange(len(row))
+        year = self._drawn.argsort(kind="stable")[places]
+        return Occurrences(row, year, table.time[row], np.ones(len(row)))

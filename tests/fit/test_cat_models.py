@@ -9,8 +9,10 @@ from scipy import stats
 from support import QUICK, codes, fitted, plan_of, solved_on
 
 from cedent import solve
-from cedent.errors import PlanError
+from cedent.errors import DataError, PlanError
+from cedent.fit.stated import stated_severity
 from cedent.losses.secondary import Events, event_severity
+from cedent.plan.losses import YearTable
 
 LAYER = "[programmes.p.lines.storm]\nlayers = [{{ priority = {}, limit = {}{} }}]\n"
 
@@ -75,7 +77,97 @@ def test_piwind_mean_tables_name_their_traps(real_data):
         real_data, line("w", "piwind_mplt", "year_table", "where = { SampleType = 2 }")
     )
     assert means.programmes["gross"].mean == pytest.approx(232_122.91, abs=0.05)
-    assert "table_spread_missing" in codes(means)
+    assert "table_read" in codes(means)
+
+
+def test_a_year_table_of_means_and_deviations_reaches_high_layers(tmp_path):
+    events = cat.event_table(300).assign(rate=0.01, Year=np.arange(300) % 100 + 1)
+    text = line("storm", kind="year_table", keys="years = 100") + LAYER.format(5e6, 20e6, "")
+    results = solved_in(written(tmp_path, storm=events.drop(columns="rate")), text)
+    assert results.programmes["gross"].mean == pytest.approx(events.rate @ events["mean"])
+    assert results.programmes["p"].lines["storm"].layers[0].expected_loss == pytest.approx(
+        cat.layer_loss(events, 5e6, 20e6), rel=3e-3
+    )
+
+
+@pytest.mark.parametrize("years", [1, 3, 7])
+@pytest.mark.parametrize("loss", [132_778_819, 0.1 + 1e7 / 3])
+def test_years_that_are_all_alike_have_no_deviation(tmp_path, years, loss):
+    table = pd.DataFrame({"Year": range(1, years + 1), "EventId": 1, "Loss": loss})
+    text = "".join(line(x, "t", "year_table", f"years = {years}") for x in ("storm", "b"))
+    for terms in ("", ", reinstatements = [1.0]"):
+        layer = LAYER.format(0, 2e6, f", share = 0.3, loading = 0.1{terms}")
+        results = solved_in(written(tmp_path, t=table), text + layer)
+        assert [x.standard_deviation for x in results.programmes.values()] == [0, 0]
+    assert results.programmes["gross"].mean == pytest.approx(2 * loss)
+
+
+def clustered(years, seed):
+    rng = np.random.default_rng(seed)
+    year = np.repeat(
+        np.arange(1, years + 1), rng.poisson(np.where(rng.random(years) < 0.03, 12, 0.5))
+    )
+    return pd.DataFrame({"Year": year, "Loss": rng.lognormal(3, 0.5, len(year))})
+
+
+def other_model(weight, severity, more=""):
+    return (
+        f'other_models = [{{ name = "B", weight = {weight}, severity = {{ {severity} }}{more} }}]\n'
+    )
+
+
+def test_a_blend_of_year_tables_takes_whole_years(tmp_path):
+    tables, counts, weights = [clustered(3000, 1), clustered(700, 2)], [3000, 700], [0.63, 0.37]
+    text = line("storm", "a", "year_table", "years = 3000")
+    text += other_model(0.37, 'kind = "year_table", file = "b.csv", years = 700')
+    text += LAYER.format(10, 30, ", reinstatements = [0.0], loading = 0.2")
+    results = solved_in(written(tmp_path, a=tables[0], b=tables[1]), text)
+    pairs = list(zip(tables, counts, strict=True))
+    chance = np.repeat(np.divide(weights, counts), counts)
+    gross = np.concatenate([np.bincount(x.Year - 1, x.Loss, n) for x, n in pairs])
+    paid = np.concatenate([np.bincount(x.Year - 1, (x.Loss - 10).clip(0, 30), n) for x, n in pairs])
+    paid, found, net = paid.clip(0, 60), results.programmes["gross"], results.programmes["p"]
+    assert found.variance == pytest.approx(chance @ gross**2 - (chance @ gross) ** 2)
+    assert chance[gross > found.var_99_5 + 1e-9].sum() <= 0.005
+    assert chance[gross > found.var_99_5 - 1e-9].sum() > 0.005
+    assert net.lines["storm"].layers[0].expected_loss == pytest.approx(chance @ paid)
+    assert chance[gross - paid > net.var_99_5].sum() == pytest.approx(0.005, abs=0.0006)
+
+
+@pytest.mark.parametrize("kind", ["event_table", "stated"])
+def test_a_year_table_blended_with_a_model_that_has_no_years(tmp_path, kind):
+    table = clustered(3000, 1)
+    other = other_model(0.4, 'kind = "event_table", file = "b.csv"')
+    counts = stats.poisson(2)
+    if kind == "stated":
+        other = other_model(0.4, 'kind = "fixed", amount = 50', ", frequency = { mean = 2, h = 3 }")
+        counts = stats.nbinom(3, 0.6)
+    folder = written(tmp_path, a=table, b=pd.DataFrame({"rate": [2], "loss": 50}))
+    text = line("storm", "a", "year_table", "years = 3000") + other
+    gross, sums = solved_in(folder, text).programmes["gross"], table.groupby("Year").Loss.sum()
+    assert gross.mean == pytest.approx(0.6 * sums.sum() / 3000 + 0.4 * 100)
+    above = [
+        0.6 * (sums > x).sum() / 3000 + 0.4 * counts.sf(x // 50)
+        for x in (gross.var_99_5 + 1e-6, gross.var_99_5 - 1e-6)
+    ]
+    assert above[0] - 2e-4 <= 0.005 <= above[1] + 2e-4  # three standard errors of the drawn years
+
+
+@pytest.mark.slow
+def test_a_blend_of_years_goes_through_a_whole_run(tmp_path):
+    folder = written(tmp_path, a=clustered(2000, 1), b=clustered(500, 2))
+    text = line("storm", "a", "year_table", "years = 2000")
+    text += other_model(0.3, 'kind = "year_table", file = "b.csv", years = 500')
+    text += 'xl = { loading = 0.3 }\n[target]\nbudget = 2\nmeasure = "tvar"'
+    prices = {k: x.kept_price for k, x in solved_in(folder, text, full=True).stresses.items()}
+    assert prices["none"] == pytest.approx(0.7 * prices["no_blend"] + 0.3 * prices["model: B"])
+    assert prices["more_claims"] == pytest.approx(1.1 * prices["none"], rel=0.03)
+
+
+def test_a_refund_does_not_drop_its_tables_question(tmp_path):
+    folder = written(tmp_path, t=pd.DataFrame({"Year": range(1, 101), "Loss": 5}))
+    with pytest.raises(DataError, match="only in the years 1 to 100"):
+        stated_severity(YearTable(kind="year_table", file=folder / "t.csv", years=1000), None)
 
 
 def test_clustering_reaches_reinstatements(tmp_path):

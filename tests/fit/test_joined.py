@@ -13,6 +13,7 @@ from cedent import Renewal, solve
 from cedent.errors import InputError
 
 JOINED = '[[events]]\nmembers = ["a", "b"]\n'
+APART = "events = []\n"
 SHARED = '[[programmes.p.layers]]\nmembers = ["a", "b"]\npriority = {}\nlimit = {}\n'
 A = pd.DataFrame({"id": [1, 2, 3], "rate": [0.1, 0.2, 0.3], "loss": [60, 30, 10]})
 B = pd.DataFrame({"id": [4, 2, 1], "rate": [0.05, 0.2, 0.1], "loss": [70, 25, 40]})
@@ -20,7 +21,8 @@ B = pd.DataFrame({"id": [4, 2, 1], "rate": [0.05, 0.2, 0.1], "loss": [70, 25, 40
 
 def test_a_layer_over_two_lines_sees_each_events_sum(tmp_path):
     folder, text = written(tmp_path, a=A, b=B), line("a") + line("b") + SHARED.format(50, 40)
-    joined, apart = solved_in(folder, text + JOINED), solved_in(folder, text)
+    joined, apart = solved_in(folder, text), solved_in(folder, APART + text)
+    assert solved_in(folder, text + JOINED).programmes == joined.programmes
     net, gross = joined.programmes["p"], joined.programmes["gross"]
     assert net.layers[0].expected_loss == pytest.approx(0.1 * 40 + 0.2 * 5 + 0.05 * 20)
     assert gross.variance == pytest.approx(0.1 * 100**2 + 0.2 * 55**2 + 0.3 * 10**2 + 0.05 * 70**2)
@@ -30,11 +32,6 @@ def test_a_layer_over_two_lines_sees_each_events_sum(tmp_path):
     assert [periods(x, "largest_loss")[100] for x in (gross, net)] == pytest.approx([100, 60])
     assert apart.programmes["p"].layers[0].expected_loss == pytest.approx(0.1 * 10 + 0.05 * 20)
     assert codes(apart) - codes(joined) == {"events_not_joined", "events_taken_apart"}
-
-
-def test_ids_that_agree_by_chance_are_no_events_in_common(tmp_path):
-    folder = written(tmp_path, a=A, b=B.assign(rate=0.07))
-    assert "events_not_joined" not in codes(solved_in(folder, line("a") + line("b")))
 
 
 def test_two_shares_of_a_table_are_that_table(tmp_path):
@@ -105,7 +102,7 @@ def test_joined_year_tables_give_their_years_exactly(unlike):
     assert net.var_99_5 == pytest.approx(np.sort(loss)[99_499], rel=1e-9)
     curve = {x.period: x.annual for x in results.catastrophes[0].curves["p"]}
     assert curve[200] == pytest.approx(net.var_99_5, rel=1e-9)
-    assert "events_not_joined" in codes(solved_in(folder, text))
+    assert "events_joined" in codes(solved_in(folder, text))
 
 
 @pytest.mark.slow
@@ -150,8 +147,8 @@ def test_the_variance_optimum_sees_the_dependence(tmp_path):
     # Two like lines that every event hits alike: each keeps half of what it would alone.
     text = "".join(line(x, "a") + "xl = { loading = 0.4 }\n" for x in "ab") + "[target]\nw = 1e-4\n"
     folder = written(tmp_path, a=EIGHT)
-    for events, priority in (("", 2000), (JOINED, 1000)):
-        lines = solved_in(folder, text + events).programmes["optimum"].lines
+    for events, priority in ((APART, 2000), ("", 1000)):
+        lines = solved_in(folder, events + text).programmes["optimum"].lines
         assert sum(x.perils["all"].priority for x in lines.values()) == pytest.approx(
             2 * priority, rel=0.03
         )
@@ -205,14 +202,16 @@ def test_claims_that_are_shared_alike_join_to_the_fit_of_their_sums():
     )
     scored = [[x.layers[0].actual for x in results.backtest.years] for results in (two, one)]
     assert scored[0] == pytest.approx(scored[1]) and any(scored[0])
-    assert "events_not_joined" in codes(solved_on(text, parts.to_dict("list"))) - codes(two)
+    unstated = solved_on(text, parts.to_dict("list"))
+    assert unstated.programmes["gross"].var_99_5 == two.programmes["gross"].var_99_5
+    assert "events_joined" in codes(unstated) - codes(two)
 
 
 def test_joined_claims_keep_their_own_fits_and_their_recorded_sums():
     whole, parts = storms(np.random.default_rng(6).choice([0.0, 0.3, 0.6, 1.0], 80))
     text = QUICK + fitted_line("a", 1e5) + fitted_line("b", 1e5) + SHARED.format(3000, 20_000)
     text += "[programmes.own.lines.a]\nlayers = [{ priority = 3000, limit = 20_000 }]\n"
-    joined, apart = (solved_on(text + x, parts.to_dict("list")).programmes for x in (JOINED, ""))
+    joined, apart = (solved_on(x + text, parts.to_dict("list")).programmes for x in ("", APART))
     own = [x["own"].lines["a"].layers[0].expected_loss for x in (joined, apart)]
     assert own[0] == pytest.approx(own[1], rel=1e-4)
     burnt = (whole.amount - 3000).clip(0, 20_000).sum() / 10
