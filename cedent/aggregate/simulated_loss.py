@@ -200,4 +200,6 @@ def annual_loss(book: Book, tolerance: float = TOLERANCE) -> Distribution:
             return TableLoss(
                 years.sums(perils[0].by_event.losses), book.mean, weights=years.weights
             )
+        if (book := book.compound()).variance == 0:  # no grid can be laid on a single amount
+            return TableLoss(floats([book.mean]), book.mean)
     return AnnualLoss(book, tolerance)

@@ -2,26 +2,25 @@
 
 import math
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from cedent.data.cat_layouts import EVENT_TABLE, PERILS, SPREADS, YEAR_TABLE
-from cedent.data.cat_rows import Rows, as_key, read_rows, reading
-from cedent.data.sheet import TYPED, plain
+from cedent.data.cat_layouts import EVENT_TABLE, SPREADS, YEAR_TABLE
+from cedent.data.cat_repeats import refuse_copies, refuse_repeats, refuse_repeats_beyond_chance
+from cedent.data.cat_rows import Rows, read_rows, reading
+from cedent.data.sheet import plain
 from cedent.data.sums import refuse_unmarked_totals
 from cedent.errors import DataError, Notice, Question
 from cedent.losses.secondary import Events
 from cedent.numerics import Floats, floats
 from cedent.plan.losses import EventTable, YearTable
-from cedent.words import amount, counted, listed
+from cedent.words import amount, counted
 
 MOST_YEARS = 1_000_000  # with their samples
 _ROUNDING = 1e-6
 _NO_LARGEST = 1e6  # times an event's size: with so far a bound, a beta is a gamma distribution
 _MATERIAL = 0.01  # of the expected loss
-_CLUSTERED = 5
 _MEAN_SAMPLE = -1
 _CLOCK = ("date", "month", "day", "hour", "minute", "sequence")
 _NO_CHANCE = 1e-6
@@ -66,7 +65,7 @@ def read_event_table(keys: EventTable, has_total_rate: bool = False) -> EventLos
         _scale_amounts(rows, keys.scale)
         frame = rows.frame
         if "event_id" not in frame:
-            _refuse_copies(rows, "rate", keys)
+            refuse_copies(rows, "rate", keys)
         elif frame.event_id.duplicated().any():
             frame = _summed_by_event(rows)
         if "part" not in frame and len(frame) > _FEWEST and not rows.problems:
@@ -171,60 +170,9 @@ def _summed_by_event(rows: Rows) -> pd.DataFrame:
             f"{first.row} {first.rate:g}. Pick one analysis with where, or give each event an id "
             'of its own. If the ids mean nothing, write columns = { event_id = "" }.'
         )
-    event = frame[frame.columns.intersection(["event_id", "part"])]
-    if (again := event.duplicated()).any():
-        _refuse_repeats(rows, again, _telling_apart(rows, event))
+    refuse_repeats(rows, frame[frame.columns.intersection(["event_id", "part"])])
     kept = dict.fromkeys(frame.columns.intersection(["rate", "row", "part"]), "first")
     return events.agg(kept | dict.fromkeys(("loss", "sd", "max_loss"), "sum")).reset_index()
-
-
-def _telling_apart(rows: Rows, event: pd.DataFrame) -> str | None:
-    """Return the header of the column that best tells the rows of one event apart, if any does."""
-    number = event.groupby(list(event.columns)).ngroup()
-    labels = rows.labels.loc[event.index]
-    kinds = {x: labels[x].groupby(number).nunique().sum() for x in labels.columns}
-    found = [x for x in kinds if kinds[x] > number.max() + 1]
-    return max(found, key=lambda x: (kinds[x], -labels[x].nunique()), default=None)
-
-
-def _refuse_repeats(rows: Rows, again: "pd.Series[bool]", header: str | None) -> None:
-    first = rows.frame.row[again.index[again]].iloc[0]
-    found = f"lists an event again in {counted(int(again.sum()), 'row')}, first in row {first}"
-    if header is None:
-        rows.problems.append(
-            f"{found}. Remove the copies, pick one version with where, or name the column of an "
-            "event's parts in columns, as part. If each row is an event of its own, write "
-            'columns = { event_id = "" }.'
-        )
-        return
-    values = [x.removeprefix(TYPED) for x in rows.labels[header].unique()]
-    rows.problems.append(
-        f"{found}, for each {header}: {listed(values)}. If these are versions of one loss, or one "
-        f"is the total, pick the rows to read, such as {as_key(header, values[-1])}. If they are "
-        f'parts to be added up, write columns = {{ part = "{header}" }}.'
-    )
-
-
-def _refuse_copies(rows: Rows, column: str, keys: EventTable | YearTable) -> None:
-    """Refuse a table with no ids that lists the same rates or years for each value of a column."""
-    frame, picked = rows.frame, [*map(plain, keys.where)]
-    for header in (x for x in rows.labels.columns if not PERILS.fullmatch(plain(x))):
-        kinds = frame.groupby(rows.labels[header], observed=True)
-        sizes = kinds.size()
-        if plain(header) in picked or len(sizes) < 2 or sizes.nunique() > 1 or sizes.iloc[0] < 5:
-            continue
-        first, second = (x.reset_index() for _, x in islice(kinds, 2))
-        varies = first[column].nunique() > 1
-        if first[column].equals(second[column]) and (
-            varies or (first.loss.rank() - second.loss.rank()).abs().mean() < len(first) / 10
-        ):
-            values = [str(x).removeprefix(TYPED) for x in sizes.index]
-            rows.problems.append(
-                f"seems to list the same events for each {header}, but has no ids to tell. Export "
-                f"the ids, or pick one: {as_key(header, values[0])}. If each row is an event of "
-                f"its own, list them all: {as_key(header, values)}."
-            )
-            return
 
 
 def read_year_table(keys: YearTable) -> YearLossTable:
@@ -239,7 +187,7 @@ def read_year_table(keys: YearTable) -> YearLossTable:
                     "number. Correct it."
                 )
         if "event_id" not in rows.frame:
-            _refuse_copies(rows, "year", keys)
+            refuse_copies(rows, "year", keys)
         _scale_amounts(rows, keys.scale)
         years = _years(rows, keys.years)
         frame, samples = _samples(rows, keys)
@@ -370,20 +318,6 @@ def _samples(rows: Rows, keys: YearTable) -> tuple[pd.DataFrame, int]:
     return frame, stated or found
 
 
-def _repeats_beyond_chance(rows: Rows, event: pd.DataFrame, years: int) -> None:
-    """Refuse rows that repeat an event within its year more often than it can have come again."""
-    if not (again := event.duplicated()).any():
-        return
-    # Clustering makes more pairs within a year than these, which are those of pure chance.
-    times = event.drop(columns="part", errors="ignore").drop_duplicates().event_id.value_counts()
-    by_chance = float((times**2).sum()) / 2 / years
-    header, repeated = _telling_apart(rows, event), event.duplicated(keep=False)
-    is_all = repeated.all() and (header is not None or (~again).sum() >= 5)
-    is_sorted = header is not None and rows.labels[header].nunique() <= 10 and repeated.mean() > 0.8
-    if is_all or is_sorted or again.sum() > _CLUSTERED * by_chance + 5:
-        _refuse_repeats(rows, again, header)
-
-
 def _in_order(rows: Rows, frame: pd.DataFrame, years: int) -> pd.DataFrame:
     """Add up each event's parts, and give it a time: by its date, or else by its row."""
     clock, year = [x for x in _CLOCK if x in frame], ["year", "sample"]
@@ -396,7 +330,7 @@ def _in_order(rows: Rows, frame: pd.DataFrame, years: int) -> pd.DataFrame:
     if "event_id" in frame:
         event = [*year, "event_id", "moment"]
         own = [*event, *frame.columns.intersection(["part"])]
-        _repeats_beyond_chance(rows, frame[own], years)
+        refuse_repeats_beyond_chance(rows, frame[own], years)
         if "part" in frame:
             # An event may come twice in a year. Only rows of other parts belong to the same one.
             kept = dict.fromkeys(("loss", "sd", "max_loss"), "sum") | {"row": "min"}

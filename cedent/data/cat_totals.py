@@ -18,6 +18,7 @@ _TOTAL = rf"(?i)(?:^|[ _(-])(?:{_WORDS})(?:$|[ _:)])|^[*Σ∑]+$"
 _NO_TOTAL = r"(?i)all[ _]?(?:risks?|other|saints)|total[ _]loss"
 _WHOLE = re.compile(rf"{_TOTAL}|\w ?\+ ?[^\W\d]|^portfolio$")
 _ROUNDING = 1e-4
+_SAMPLE = 2000  # rows, whose events show how the parts add up
 _FEWEST = 5  # unlike sums that must agree, for it to be no chance
 
 
@@ -99,7 +100,11 @@ def whole_among_parts(frame: pd.DataFrame, parts: "pd.Series[str]") -> str | Non
         return str(name)
     if len(names) == 2:  # two equal parts are as likely as a total of one
         return None
-    event = [frame[x] for x in ("year", "sample", "event_id") if x in frame]
+    frame = frame[frame.event_id.isin(frame.event_id[:_SAMPLE])]
+    parts, event = (
+        parts[frame.index],
+        [frame[x] for x in ("year", "sample", "event_id") if x in frame],
+    )
     largest = str(frame.loss.groupby(parts, observed=True).sum().idxmax())
     own, rest = (frame.loss.where(x, 0.0) for x in (parts == largest, parts != largest))
     if _agree(own.groupby(event).sum(), rest.groupby(event).sum()).mean() < 0.9:

@@ -100,6 +100,8 @@ def test_years_that_are_all_alike_have_no_deviation(tmp_path, years, loss):
         results = solved_in(written(tmp_path, t=table), text + layer)
         assert [x.standard_deviation for x in results.programmes.values()] == [0, 0]
     assert results.programmes["gross"].mean == pytest.approx(2 * loss)
+    apart = solved_in(tmp_path, "events = []\n" + text).programmes["gross"]
+    assert (apart.standard_deviation, apart.var_99_5) == (0, pytest.approx(2 * loss))
 
 
 def clustered(years, seed):
@@ -357,3 +359,11 @@ def test_another_model_describes_the_same_book_unless_it_says_otherwise(tmp_path
         fitted(text + x, NO_CLAIMS, BOOK, folder).account.book.perils[0] for x in ("", other)
     )
     assert blend.severity.mean == pytest.approx(alone.severity.mean)
+
+
+def test_a_stated_sum_of_the_rates_restores_rounded_ones(tmp_path):
+    folder = written(tmp_path, storm=pd.DataFrame({"rate": "0.000003", "loss": [6e6] * 90}))
+    with pytest.raises(DataError, match=r"frequency\.mean"):
+        solved_in(folder, line("storm"))
+    gross = solved_in(folder, line("storm") + "frequency.mean = 0.0003").programmes["gross"]
+    assert gross.mean == pytest.approx(90 * 6e6 / 300_000)

@@ -53,6 +53,7 @@ layers = [
 
 # Prices, appetite, solvency and the terms of treaties.
 NEWER = """year = 2021\ncapital = 30_000\nexpense_ratio = 0.2
+confirmed = ["crop: the other years have no loss"]
 analysis = { simulated_years = 10_000, frontier_points = 5, forecast = "predictive" }
 target = { budget = 2500, measure = "tvar" }
 events = [{ members = ["home.storm", "farm"] }]
