@@ -213,7 +213,7 @@ def read(plan: Plan, frames: Frames = NO_FRAMES) -> Tables | None:
 def model_of(plan: Plan, experience: Experience, perils: Sequence[PerilModel]) -> Model:
     """Join the fitted perils into a model, and value the life reserves that capital depends on."""
     reserves = value_reserves(plan, experience.tables)
-    model = Model(plan, experience, tuple(perils), reserves, capital_of(plan, reserves))
+    model = Model.of(plan, experience, perils, reserves, capital_of(plan, reserves))
     require_answers(plan, [*(x for peril in perils for x in peril.notices), *model.event_notices])
     return model
 

@@ -106,7 +106,7 @@ class Plan(Section):
     analysis: Analysis = Analysis()
     lines: Annotated[dict[Name, LinePlan], Field(max_length=MOST_LINES)] = {}
     shocks: list[ShockPlan] = []
-    events: list[EventsPlan] = []
+    events: list[EventsPlan] | None = None  # an empty list keeps all perils apart
     programmes: dict[Name, ProgrammePlan] = {}
     quotes: dict[Name, CoverQuotes] = {}
     solvency: SolvencyPlan | None = None
@@ -295,7 +295,7 @@ class Plan(Section):
 
     def _check_events(self) -> None:
         seen: set[tuple[str, str]] = set()
-        for place, events in enumerate(self.events):
+        for place, events in enumerate(self.events or ()):
             members = self.event_members(events, key := f"events[{place}].members")
             if twice := sorted(seen.intersection(members)):
                 raise ValueError(
