@@ -224,7 +224,7 @@ def model_of(plan: Plan, experience: Experience, found: Sequence[PerilModel | Un
     perils = tuple(x for x in found if isinstance(x, PerilModel))
     try:
         reserves = value_reserves(plan, experience.tables)
-        model = Model(plan, experience, perils, reserves, capital_of(plan, reserves))
+        model = Model.of(plan, experience, perils, reserves, capital_of(plan, reserves))
         notices += [*model.event_notices, *account_questions(model)]
     except InputError as error:
         errors.append(error)
