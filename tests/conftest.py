@@ -30,6 +30,13 @@ def pytest_runtest_makereport():
     return report
 
 
+def pytest_terminal_summary(terminalreporter, config):
+    """List the skipped tests, which .ci/run then runs where it has all that they need."""
+    if cache := getattr(config, "cache", None):
+        skipped = "".join(f"{x.nodeid}\n" for x in terminalreporter.stats.get("skipped", ()))
+        (cache.mkdir("skipped") / "tests").write_text(skipped, encoding="utf-8")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def prefect_home(tmp_path_factory):
     """No test reaches the user's own Prefect profile or server."""

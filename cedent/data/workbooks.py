@@ -16,6 +16,7 @@ import xlrd
 from python_calamine import (
     CalamineError,
     CalamineWorkbook,
+    MergedCellsNotSupported,
     PasswordError,
     SheetTypeEnum,
     SheetVisibleEnum,
@@ -56,8 +57,7 @@ def read_workbook(path: Path, is_known: IsKnown, wanted: str | None) -> Sheet:
             _require_small(path)
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             name = _choose(book, is_known, wanted)
-            source = book.get_sheet_by_name(name)
-            cells, merged = source.to_python(skip_empty_area=False), source.merged_cell_ranges
+            cells, merged = _cells(book, name)
         marks = marks_of(path, name)
     except _BROKEN as error:
         protected = isinstance(error, PasswordError) or _is_encrypted(path)
@@ -65,7 +65,7 @@ def read_workbook(path: Path, is_known: IsKnown, wanted: str | None) -> Sheet:
     _, width, header_at = header_of((list(map(_text, row)) for row in cells), is_known)
     if width == 0:
         raise DataError(f"the sheet {name!r} is empty. Name another with --sheet.")
-    doubts = [*_faults(cells, marks, header_at), *_unmerge(cells, merged or (), header_at)]
+    doubts = [*_faults(cells, marks, header_at), *_unmerge(cells, merged, header_at)]
     rows = (list(map(_text, row)) for row in islice(cells, header_at, None))
     sheet = sheet_of(next(rows), header_at + 1, rows, "")
     notes = [f"The sheet {name!r} was read."]
@@ -79,6 +79,20 @@ def read_workbook(path: Path, is_known: IsKnown, wanted: str | None) -> Sheet:
         dates_from_1904=marks.dates_from_1904,
         blanks_are_certain=marks.complete,
     )
+
+
+def _cells(book: CalamineWorkbook, name: str) -> tuple[Cells, list[Range]]:
+    """Return a sheet's cells and its merged ranges, which calamine cannot read in an .ods file."""
+    try:
+        source = book.get_sheet_by_name(name, load_merged_cells=True)
+        merged = source.merged_cell_ranges
+    except MergedCellsNotSupported:
+        source, merged = book.get_sheet_by_name(name, load_merged_cells=False), []
+    return source.to_python(skip_empty_area=False), merged
+
+
+def _top(book: CalamineWorkbook, name: str) -> Cells:
+    return book.get_sheet_by_name(name, load_merged_cells=False).to_python(nrows=HEADER_WITHIN)
 
 
 def _text(cell: object) -> str:
@@ -126,7 +140,7 @@ def _choose(book: CalamineWorkbook, is_known: IsKnown, wanted: str | None) -> st
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     if len(names) == len(visible) == 1:
         return names[0]
-    tops = {name: book.get_sheet_by_name(name).to_python(nrows=HEADER_WITHIN) for name in names}
+    tops = {name: _top(book, name) for name in names}
     known = [
         name
         for name, top in tops.items()
@@ -181,7 +195,7 @@ def sheets_with(path: Path, headers: Collection[str]) -> list[str]:
             _require_small(path)
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             tops = (
-                (x.name, book.get_sheet_by_name(x.name).to_python(nrows=HEADER_WITHIN))
+                (x.name, _top(book, x.name))
                 for x in book.sheets_metadata
                 if x.typ == SheetTypeEnum.WorkSheet and x.visible == SheetVisibleEnum.Visible
             )

@@ -141,6 +141,7 @@ def german_postgres(state, message):
     ],
 )
 def test_postgres_refuses_a_connection_in_its_own_language(tmp_path, state, message, kind, tries):
+    pytest.importorskip("psycopg")
     with german_postgres(state, message) as port:
         plan = plan_for(f"postgresql://me:hunter2@127.0.0.1:{port}/db", tmp_path)
         assert tries_until(kind, message, plan) == tries
@@ -232,6 +233,7 @@ def test_a_wrong_option_in_the_url_is_named(new_database, tmp_path, kind, option
 
 @contextmanager
 def own_mariadb(folder, *options):
+    pytest.importorskip("pymysql")
     if (program := shutil.which("mariadbd")) is None:
         pytest.skip("mariadbd is not installed")
     port = free_port()
