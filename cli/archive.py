@@ -3,7 +3,7 @@
 import getpass
 import json
 from dataclasses import asdict
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,22 +11,41 @@ from cedent.cli import terminal
 from cedent.cli.options import Json, PlanPath, RunName
 from cedent.errors import InputError
 
+if TYPE_CHECKING:
+    from cedent.archive.store import Run
+
+
+def _say_overruled(run: "Run") -> None:
+    if run.despite:
+        terminal.say(f"{run.despite_by} released run {run.id} despite its warnings: {run.despite}.")
+
 
 def runs(plan: PlanPath, as_json: Json = False) -> None:
     """List the stored runs, the newest first."""
     from cedent.archive.store import Archive
     from cedent.cli import printing
+    from cedent.delivery.approval import held_for
     from cedent.plan import load_plan
 
     archive = Archive(load_plan(plan))
     found, delivered = archive.runs(), archive.deliveries()
-    for damage in filter(None, map(archive.damage, found)):
-        terminal.tell(f"Warning: {damage}", "yellow")
+    held = {}
+    for run in found:
+        if damage := archive.damage(run):
+            terminal.tell(f"Warning: {damage}", "yellow")
+        elif codes := held_for(archive, run):
+            held[run.id] = codes
     if not as_json:
         printing.runs(found, delivered)
+        for run in found:
+            _say_overruled(run)
+            if run.id in held:
+                terminal.say(f"Run {run.id} is held back by its warnings: {held[run.id]}.")
         return
     listed = [
-        asdict(run) | {"deliveries": list(map(asdict, delivered.get(run.id, ())))} for run in found
+        asdict(x)
+        | {"held_for": held.get(x.id), "deliveries": list(map(asdict, delivered.get(x.id, ())))}
+        for x in found
     ]
     terminal.print_json(json.dumps(listed, indent=1))
 
@@ -83,17 +102,25 @@ def approve(
     by: Annotated[
         str | None, typer.Option(metavar="NAME", help="Who approves; by default your account.")
     ] = None,
+    despite_warnings: Annotated[
+        bool,
+        typer.Option(
+            "--despite-warnings", help="Approve although the paper says not to rely on it."
+        ),
+    ] = False,
 ) -> None:
     """Release a run's report for delivery."""
     from cedent.archive.store import Archive
+    from cedent.delivery import approval
     from cedent.plan import load_plan
 
     name = " ".join((getpass.getuser() if by is None else by).split())
     if not 0 < len(name) <= 200:
         raise InputError("--by: give a name of 1 to 200 characters.")
     archive = Archive(load_plan(plan))
-    found = archive.approve(archive.find(run), name)
+    found = approval.approve(archive, archive.find(run), name, despite_warnings)
     terminal.say(f"Run {found.id} is approved: by {found.approved_by}, at {found.approved}.")
+    _say_overruled(found)
     terminal.say(f"Send it with `cedent deliver {plan} {found.id}`.")
 
 

@@ -64,6 +64,7 @@ def run(
     from cedent import stages
     from cedent.archive.store import REPORT_FILES, Archive
     from cedent.cli import printing
+    from cedent.delivery.approval import held_for, require_reliable
     from cedent.execution import job
     from cedent.outputs import require_writable, write_whole
     from cedent.plan import load_plan
@@ -89,7 +90,13 @@ def run(
     if last is not None and stored.id == last.id:
         status = f"Nothing has changed since run {stored.id} (--force runs it again):"
     terminal.say("\n".join(["", status, *(f"  {path}" for path in paths)]), stderr=as_json)
-    if delivery is not None and not delivery.automatic and stored.approved is None:
+    if delivery is None:
+        return
+    if delivery.automatic:
+        require_reliable(archive, stored)
+    elif codes := held_for(archive, stored):
+        terminal.say(f"Mend these before it is approved: {codes}.", stderr=as_json)
+    elif stored.approved is None:
         terminal.say(f"It waits for `cedent approve {plan} {stored.id}`.", stderr=as_json)
 
 

@@ -17,7 +17,7 @@ from cedent.plan import Plan, load_plan
 from cedent.progress import remark
 from cedent.results.runs import RunResult
 from cedent.tasks import archiving, calculation
-from cedent.tasks.running import call, runner_for
+from cedent.tasks.running import call, runner_for, unattended
 
 Trigger = Literal["manual", "yearly", "poll"]
 
@@ -98,5 +98,7 @@ def annual_plan(plan_path: str, force: bool = False, trigger: Trigger = "manual"
     due = scheduled if trigger == "yearly" else None
     call(archiving.publish_run, "Publishing the run", plan, run, run != last, due)
     if plan.delivery is not None and plan.delivery.automatic:
-        call(archiving.deliver_run, "Delivering the report", plan, run)
+        # At a terminal `cedent run` says if the run is held back, and a poll says so only once.
+        is_news = unattended() and not (trigger == "poll" and run == last)
+        call(archiving.deliver_run, "Delivering the report", plan, run, is_news)
     return str(run.id)

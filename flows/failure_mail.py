@@ -9,6 +9,7 @@ from typing import Any
 from prefect import Flow
 from prefect.client.schemas.objects import FlowRun, State
 
+from cedent.delivery.approval import HeldBackError
 from cedent.delivery.notices import tell_operator
 from cedent.delivery.patience import UNATTENDED
 from cedent.errors import DeliveryError, InputError, OutputError, PlanError, UnavailableError
@@ -47,4 +48,6 @@ def report_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -
     if isinstance(error, InputError | UnavailableError | DeliveryError | OutputError):
         reason = str(error)
     if (mail := mail_of(Path(path))) is not None:
+        if isinstance(error, HeldBackError):  # the board waits for it, so somebody must hear
+            mail = mail.model_copy(update={"operator": mail.operator or mail.sender})
         tell_operator(mail, path, flow_run.name, reason, UNATTENDED if unattended() else None)

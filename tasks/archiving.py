@@ -10,7 +10,7 @@ from cedent.archive.fingerprints import Snapshot, code_version
 from cedent.archive.store import Archive, Run
 from cedent.comparison import runs as comparison
 from cedent.comparison.outcome import earlier_run
-from cedent.delivery import patience, sending
+from cedent.delivery import approval, patience, sending
 from cedent.errors import DamagedError
 from cedent.fit.estimates import Estimates
 from cedent.fit.model import Model
@@ -81,6 +81,10 @@ def publish_run(plan: Plan, run: Run, is_new: bool, scheduled: datetime | None) 
 
 
 @with_server
-def deliver_run(plan: Plan, run: Run) -> None:
-    """Deliver a run to all its recipients. A served run waits longer for a deferred mail."""
-    sending.deliver_to_all(plan, run, patience.UNATTENDED if unattended() else None)
+def deliver_run(plan: Plan, run: Run, is_news: bool) -> None:
+    """Deliver a run to all its recipients. A served run waits longer for a deferred mail.
+
+    A run that is held back fails the flow, and so reaches the operator, if that `is_news`.
+    """
+    if is_news or not approval.held_for(Archive(plan), run):
+        sending.deliver_to_all(plan, run, patience.UNATTENDED if unattended() else None)

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from cedent.errors import DamagedError, DataError
 
-REVISION = "0001"
+REVISION = "0002"
 VERSION_TABLE = "archive_version"
 _LOCK = threading.Lock()  # Alembic keeps its context in a global
 
@@ -31,7 +31,7 @@ def _table(name: str, *columns: str, **typed: sa.types.TypeEngine[Any]) -> sa.Ta
 RUNS = _table(
     "archive_runs",
     *("number", "id", "plan", "created", "year"),
-    *("plan_fingerprint", "code_version", "approved_by", "approved"),
+    *("plan_fingerprint", "code_version", "approved_by", "approved", "despite", "despite_by"),
     title=_MayBeEmpty(),
     data_fingerprint=_MayBeEmpty(),
 )

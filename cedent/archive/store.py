@@ -92,6 +92,8 @@ class Run:
     code_version: str
     approved_by: str | None = None
     approved: str | None = None
+    despite: str | None = None  # the codes of the warnings that were overruled to release it
+    despite_by: str | None = None
 
     @property
     def inputs(self) -> tuple[str, str, str]:
@@ -262,11 +264,15 @@ class Archive:
         rows = self._read(sa.select(FILES.c.name).where(FILES.c.run == run.id))
         return [name for name in REPORT_FILES if name in {row["name"] for row in rows}]
 
-    def approve(self, run: Run, by: str) -> Run:
-        """Approve a run for delivery. An earlier approval stands."""
+    def approve(self, run: Run, by: str, despite: str = "") -> Run:
+        """Record a run's approval, and the warnings that it overrules. An earlier record stands."""
+        own = RUNS.update().where(RUNS.c.id == run.id)
         with self._writing() as connection:
-            pending = RUNS.update().where(RUNS.c.id == run.id, RUNS.c.approved.is_(None))
+            pending = own.where(RUNS.c.approved.is_(None))
             connection.execute(pending.values(approved_by=by, approved=now()))
+            if despite:
+                held = own.where(RUNS.c.despite.is_(None))
+                connection.execute(held.values(despite=despite, despite_by=by))
         return self.find(run.id)
 
     def deliveries(self) -> dict[str, list[Delivered]]:

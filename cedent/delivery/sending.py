@@ -10,6 +10,7 @@ from pathlib import Path
 
 from cedent.archive.store import Archive, Delivered, Run, State, now
 from cedent.delivery import mail, turns
+from cedent.delivery.approval import require_reliable
 from cedent.delivery.patience import attempts
 from cedent.errors import DeliveryError, InputError, MailDeferredError, PlanError
 from cedent.outputs import require_writable, restore, write_whole
@@ -61,9 +62,10 @@ def deliver(
     state of every delivery of the run, and who got it just now.
     """
     settings, archive, fresh = _settings(plan, [*only, *again, *arrived]), Archive(plan), set()
+    archive.require_whole(run)
+    require_reliable(archive, run)
     if run.approved is None and not settings.automatic:
         raise InputError(f"run {run.id} is not approved. Release it with `cedent approve`.")
-    archive.require_whole(run)
     attached = _attachments(settings, archive, run)
     run = archive.approve(run, AUTOMATIC)
     states = {address: entry.state for address, entry in turns.settled(archive, run).items()}
@@ -153,7 +155,8 @@ def _letter(
         )
     ]
     replaced = (had[0].id, had[0].created[:10]) if had else None
-    subject, body = report_letter(plan, archive.results(run), str(run.approved_by), replaced)
+    released_by = str(run.despite_by or run.approved_by)
+    subject, body = report_letter(plan, archive.results(run), released_by, replaced)
     letter = mail.message(server, to, subject, body, run.id)
     for name in attached:
         kind, filename = _MEDIA_TYPES[Path(name).suffix], name.replace(".", f"-{run.id}.")

@@ -6,6 +6,7 @@ from cedent.plan import Plan
 from cedent.report import programme_tables, wording
 from cedent.report.board.language import Language
 from cedent.report.board.paper import Paper, paper_of
+from cedent.report.board.resolution import alarm
 from cedent.report.formats import Formats
 from cedent.report.table import Row, Table
 from cedent.results.results import Results
@@ -38,7 +39,7 @@ def report_letter(
         language = Language("en", formats)
         treaties = programme_tables.decision(results, formats).without("In force").rows
         paragraphs, rows = wording.headline(results, formats), [x[:2] for x in treaties]
-        paper = Paper(None, paragraphs, [], "")
+        paper = Paper(alarm(results, language), paragraphs, [], "")
     else:
         rows = _figures(paper.key_figures) if paper.key_figures else []
     return _letter(

@@ -6,7 +6,7 @@ from cedent.plan.programmes import IN_FORCE
 from cedent.report.board.columns import Column, board_of, column, repricing_of
 from cedent.report.board.language import N_, Language
 from cedent.report.board.losses import where
-from cedent.report.caveats import SLIPS, by_gravity
+from cedent.report.slips import slips
 from cedent.report.wording import is_shortfall_likelier, premium_of
 from cedent.results.board import YearOutlook
 from cedent.results.results import Results
@@ -71,7 +71,7 @@ def resolution(results: Results, _: Language) -> str | None:
 
 def alarm(results: Results, _: Language) -> str | None:
     """Warn, before all else, of a suspected slip that may make every figure wrong."""
-    if not any(own[0].code in SLIPS for own in by_gravity(results)):
+    if not slips(results):
         return None
     return _(
         "Do not rely on this paper yet. The data or the plan may hold an error that would make "
