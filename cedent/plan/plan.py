@@ -258,8 +258,8 @@ class Plan(Section):
                 "Lower last_year, or raise year."
             )
         self._check_own_years()
-        if not self.lines and self.expense_ratio is not None:
-            raise ValueError("expense_ratio: is for lines; a refund states its own. Move it there.")
+        if not (self.lines or self.refunds) and self.expense_ratio is not None:
+            raise ValueError("expense_ratio: is for lines and refunds. Add one, or remove it.")
         if not self.lines and self.analysis.safety_loading is not None:
             raise ValueError("analysis.safety_loading: is for lines. Add one, or remove it.")
         valued = any(reserve.line for reserve in self.reserves.values())

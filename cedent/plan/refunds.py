@@ -27,7 +27,7 @@ class RefundPlan(StatedLosses):
     line: Name | None = None
     min_premium: NotNegative = 0.0
 
-    expense_ratio: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    expense_ratio: Annotated[float, Field(ge=0, lt=1)] | None = None  # its line's, else the plan's
     large_claim_cap: Positive | None = None
     pooled_years: Annotated[int, Field(ge=1, le=30)] = 1
     carry_forward: bool = False

@@ -23,7 +23,7 @@ class Past:
     """One past year of a contract."""
 
     year: int
-    premium: float
+    premium: float  # NaN if it is not recorded
     claims: float  # each cut off at the large-claim cap
     exposure: float = 0.0
 
@@ -44,7 +44,7 @@ class _Period:
 
     def __init__(self, contract: Contract, plan: RefundPlan) -> None:
         self.plan, self._contract, years = plan, contract, plan.pooled_years
-        self.premium = contract.premium * (1 - plan.expense_ratio) * years
+        self.premium = contract.premium * (1 - (plan.expense_ratio or 0.0)) * years
         # Claims above the cap do not lower the refund, but the premium must still pay for them.
         self.expected = contract.claims.mean * years
         self.owed = (1 - plan.margin) * (self.premium - self.expected)
@@ -160,7 +160,9 @@ def past_refunds(formula: Formula, past: Sequence[Past], plan: RefundPlan) -> li
         periods.setdefault((last - year.year) // plan.pooled_years, []).append(year)
     rows, deficit = [], 0.0
     for years in periods.values():
-        premium = max(0.0, sum(year.premium for year in years)) * (1 - plan.expense_ratio)
+        if any(math.isnan(year.premium) for year in years):
+            continue
+        premium = max(0.0, sum(year.premium for year in years)) * (1 - (plan.expense_ratio or 0.0))
         claims = max(0.0, sum(year.claims for year in years))
         refund = formula.refund(premium, claims, deficit)
         if plan.carry_forward:

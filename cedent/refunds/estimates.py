@@ -27,7 +27,8 @@ def estimate_refunds(
     `done` is called with how many of a line's contracts are finished, and their number.
     """
     results, notices = {}, []
-    for name, plan in model.plan.refunds.items():
+    for name, stated in model.plan.refunds.items():
+        plan = _with_expenses(stated, model)
         with about(f"refunds.{name}"):
             if plan.line is None:
                 contract = stated_contract(plan)
@@ -40,8 +41,17 @@ def estimate_refunds(
                     done(len(found), len(portfolio.contracts))
                 results[name] = _totals(plan.line, found, portfolio.h)
                 notices += portfolio.notices
+        results[name] = results[name].updated(expense_ratio=plan.expense_ratio)
         notices += _cautions(name, results[name])
     return results, notices
+
+
+def _with_expenses(refund: RefundPlan, model: Model) -> RefundPlan:
+    """Give a refund that states no expenses those of its line, else those of the plan."""
+    if refund.expense_ratio is not None:
+        return refund
+    source = model.plan if refund.line is None else model.account.line(refund.line)
+    return refund.model_copy(update={"expense_ratio": source.expense_ratio})
 
 
 def count_contracts(model: Model) -> dict[str, int]:
@@ -108,11 +118,12 @@ def _cautions(name: str, result: RefundResult) -> Iterator[Notice]:
     if result.grid_error and result.grid_error > MOST_ERROR:
         rough = [contract for contract, x in contracts.items() if (x.grid_error or 0) > MOST_ERROR]
         yield Notice(
-            "refund_grid_error",
+            "grid_error",
             f"{key}: the distribution of the claims is exact only to {result.grid_error:.2%}"
             + (f" ({listed(rough, most=3)})." if rough else "."),
             "Read the chance of a refund with that margin.",
             name,
+            minor=True,
         )
     margin = sum(x.margin for x in contracts.values() or [result] if x.problem is None)
     if result.expected and result.expected > 1.02 * margin:

@@ -2,13 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from cedent.errors import DataError, Notice
+from cedent.errors import DataError, Notice, Question, about
 from cedent.fit.counts import CountHistory, fit_counts
 from cedent.fit.model import Model
 from cedent.fit.portfolio import premium_income
@@ -17,9 +17,10 @@ from cedent.losses.counts import Frequency
 from cedent.numerics import floats
 from cedent.plan.refunds import RefundPlan
 from cedent.refunds.contract import Contract, Past
-from cedent.words import amount, counted
+from cedent.words import amount, counted, listed
 
 MOST_CONTRACTS = 100_000
+_FEW = 0.02  # of the claims or of the premium
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +32,49 @@ class Portfolio:
     notices: list[Notice]
 
 
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """What the tables hold of a line's contracts."""
+
+    totals: pd.DataFrame  # the plan year's exposure and premium of those that reach min_premium
+    exposure: float  # of the whole line
+    years: pd.DataFrame  # by contract and past year
+    claims: pd.DataFrame
+    stray: pd.DataFrame  # the claims that belong to no row of the portfolio
+
+
 def line_contracts(model: Model, name: str, plan: RefundPlan) -> Portfolio:
     """Build the contracts of a line from its portfolio rows and claims.
 
     Each has the line's claim sizes, and its share of the exposure in the claim rate.
     """
+    line, rows = model.account.line(str(plan.line)), _rows(model, plan)
+    h = plan.frequency.h if plan.frequency and plan.frequency.h else _unlikeness(rows.years)
+    past, years = defaultdict(list), rows.years[["premium", "claims", "exposure"]]
+    for contract, year, *figures in years.reset_index().values:
+        past[contract].append(Past(int(year), *figures))
+    models = model.of_line(line.name)
+    unknown = {m.experience.name: m.forecast.level_variance for m in models if m.forecast}
+    book = _pooled(model.account.book.subset(line.members), plan.pooled_years, unknown)
+    book = book.with_severities(peril.severity.scaled(1 / line.discount) for peril in book.perils)
+    totals, contracts = rows.totals[rows.totals.exposure > 0], {}
+    for contract, exposure, premium in totals.sort_values("premium", ascending=False).itertuples():
+        own = _share_of(book, exposure / rows.exposure)
+        contracts[contract] = Contract(premium, _unlike(own, h), own, past[contract], exposure)
+    notices = [Notice(x.code, x.message, x.mend, name) for x in _left_out(name, rows)]
+    return Portfolio(contracts, h, notices)
+
+
+def refund_questions(model: Model) -> Iterator[Question]:
+    """Ask about claims and contracts that a line's refunds would leave out, unless they are few."""
+    for name, plan in model.plan.refunds.items():
+        if plan.line is not None:
+            with about(f"refunds.{name}"):
+                rows = _rows(model, plan)
+            yield from (x for x in _left_out(name, rows) if not x.minor)
+
+
+def _rows(model: Model, plan: RefundPlan) -> _Rows:
     line = model.account.line(str(plan.line))
     models = model.of_line(line.name)
     known = next((m for m in models if m.restated is not None), models[0]).experience
@@ -57,36 +96,26 @@ def line_contracts(model: Model, name: str, plan: RefundPlan) -> Portfolio:
     stated, income = float(current.premium.sum()), premium_income(known)
     totals = named.groupby("contract_id")[["exposure", "premium"]].sum()
     totals["premium"] *= income / stated if income and stated > 0 else 1.0
-    idle = totals.index[(totals.exposure <= 0) & (totals.premium >= plan.min_premium)]
-    totals = totals[(totals.exposure > 0) & (totals.premium >= plan.min_premium)]
-    if not 0 < len(totals) <= MOST_CONTRACTS:
+    totals = totals[totals.premium >= plan.min_premium]
+    if not 0 < (count := int((totals.exposure > 0).sum())) <= MOST_CONTRACTS:
         raise DataError(
-            f"{len(totals):,} contracts have an exposure and reach min_premium, but 1 to "
+            f"{count:,} contracts have an exposure and reach min_premium, but 1 to "
             f"{MOST_CONTRACTS:,} can be estimated. Change min_premium."
         )
     # A year that one peril's fit leaves out for its missing claims would look claim-free.
     used = set.intersection(*(set(m.experience.used_years) for m in models))
     claims = model.experience.claims_of(line.name)
-    claims = claims[claims.year.isin(used)]
-    years = _contract_years(rows[rows.year.isin(used)], claims, plan)
-    h = plan.frequency.h if plan.frequency and plan.frequency.h else _unlikeness(years)
-    past = defaultdict(list)
-    priced = years[["premium", "claims", "exposure"]].dropna()
-    if len(priced) < len(years) and plan.carry_forward:
+    claims, rows = claims[claims.year.isin(used)], rows[rows.year.isin(used)]
+    years = _contract_years(rows, claims, plan)
+    if plan.carry_forward and (blank := int(years.premium.isna().sum())):
         raise DataError(
-            f"{counted(len(years) - len(priced), 'past contract year', 'have')} no premium, so "
-            "the losses to carry forward are not known. Add the premiums, or set data.first_year."
+            f"{counted(blank, 'past contract year', 'have')} no premium, so the losses to carry "
+            "forward are not known. Add the premiums, or set data.first_year."
         )
-    for contract, year, *figures in priced.reset_index().values:
-        past[contract].append(Past(int(year), *figures))
-    unknown = {m.experience.name: m.forecast.level_variance for m in models if m.forecast}
-    book = _pooled(model.account.book.subset(line.members), plan.pooled_years, unknown)
-    book = book.with_severities(peril.severity.scaled(1 / line.discount) for peril in book.perils)
-    whole, contracts = float(current.exposure.sum()), {}
-    for contract, exposure, premium in totals.sort_values("premium", ascending=False).itertuples():
-        own = _share_of(book, exposure / whole)
-        contracts[contract] = Contract(premium, _unlike(own, h), own, past[contract], exposure)
-    return Portfolio(contracts, h, _left_out(name, claims, years, list(idle)))
+    claims = claims[claims.year.isin(years.index.get_level_values("year"))]
+    # Claims with no contract_id belong to that year's portfolio rows that have none.
+    held, own = (pd.MultiIndex.from_frame(x[["contract_id", "year"]]) for x in (rows, claims))
+    return _Rows(totals, float(current.exposure.sum()), years, claims, claims[~own.isin(held)])
 
 
 def _contract_years(rows: pd.DataFrame, claims: pd.DataFrame, plan: RefundPlan) -> pd.DataFrame:
@@ -171,31 +200,31 @@ def _unlike(book: Book, h: float) -> Book:
     return Book(perils, (Factor(min(perils[i].frequency.h for i in members), members),))
 
 
-def _left_out(
-    name: str, claims: pd.DataFrame, years: pd.DataFrame, idle: list[str]
-) -> list[Notice]:
-    notices = []
-    stray = claims[~pd.MultiIndex.from_frame(claims[["contract_id", "year"]]).isin(years.index)]
-    if len(stray):
-        notices.append(
-            Notice(
-                "claims_without_contract",
-                f"refunds.{name}: the portfolio has no contract and year for "
-                f"{counted(len(stray), 'claim')} ({amount(stray.amount.sum())} in all), so those "
-                "lower no past refund.",
-                "Fill in contract_id in both tables.",
-                name,
-            )
+def _left_out(name: str, rows: _Rows) -> Iterator[Question]:
+    """Say which rows have no part in the refunds. It is `minor` if the budget hardly feels it."""
+    key = f"refunds.{name}"
+
+    def found(message: str, mend: str, minor: bool, confirm: str = "") -> Question:
+        return Question(
+            "refund_rows_left_out", f"{key}: {message}", mend, name, minor, f"{key}: {confirm}"
         )
-    if blank := int(years.premium.isna().sum()):
-        message = (
-            f"refunds.{name}: {counted(blank, 'past contract year', 'have')} no premium, and no "
-            "part in the past refunds or the sliding rate."
+
+    if len(stray := rows.stray):
+        yield found(
+            f"the portfolio has no contract and year for {counted(len(stray), 'claim')} "
+            f"({amount(stray.amount.sum())} in all), so those lower no past refund.",
+            "Give each the contract_id that the portfolio has in its year.",
+            stray.amount.sum() <= _FEW * rows.claims.amount.sum(),
+            "claims without a contract",
         )
-        notices.append(Notice("years_without_premium", message, "Fill in premium.", name))
-    if idle:
-        message = (
-            f"refunds.{name}: {counted(len(idle), 'contract', 'have')} no exposure, so no refund."
+    if len(idle := rows.totals[(rows.totals.exposure <= 0) & (rows.totals.premium > 0)]):
+        yield found(
+            f"{counted(len(idle), 'contract', 'have')} a premium but no exposure, so no refund "
+            f"({listed(idle.index, 3)}).",
+            "Fill in exposure.",
+            idle.premium.sum() <= _FEW * rows.totals.premium.sum(),
+            "contracts without exposure",
         )
-        notices.append(Notice("contracts_without_exposure", message, "Fill in exposure.", name))
-    return notices
+    if blank := int(rows.years.premium.isna().sum()):
+        message = f"{counted(blank, 'past contract year', 'have')} no premium, so no past refund."
+        yield found(message, "Fill in premium.", minor=True)

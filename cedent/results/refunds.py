@@ -51,6 +51,7 @@ class RefundResult(ContractRefund):
     """A stated contract, or the totals of a line's `contracts`."""
 
     line: str | None = None
+    expense_ratio: Figure = None  # that was taken off the premium
     h: Figure = None
     h_contracts: Figure = None
     contracts: dict[str, ContractRefund] = {}

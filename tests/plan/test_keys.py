@@ -14,7 +14,7 @@ STATED = 'frequency.mean = 5\nseverity = { kind = "gamma", mean = 100, cv = 1 }\
         (f"[lines.a]\n{STATED}fit.threshold = 5", "fit.threshold has no effect"),
         ('[lines.a]\nfrequency.h = 5\nfit.count_estimator = "moments"', "fit.count_estimator"),
         (f"[refunds.a]\n{STATED}premium = 600\nalpha = 1\nbeta = 1\nmargin = 0.2", "no margin"),
-        (f"expense_ratio = 0.2\n[refunds.a]\n{STATED}premium = 600", "expense_ratio: is for lines"),
+        ("expense_ratio = 0.2", "expense_ratio: is for lines"),
         ('[lines.a]\nfit.exposure_scales = "counts"', "exposure_scales is for events"),
         ("analysis.safety_loading = 0.2", "analysis.safety_loading"),
         ('schedule.timezone = "Europe/Zurich"', "timezone is for a cron"),

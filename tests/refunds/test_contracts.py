@@ -113,8 +113,8 @@ def test_a_chance_that_no_grid_settles_is_flagged_for_a_refund_and_for_a_program
     # The two sums share no step, and the premium is exactly the smaller one.
     classes = "[{ risks = 100, rate = 0.002, amounts = [700, 1902.79728] }]"
     sums = f'severity = {{ kind = "sums_at_risk", classes = {classes} }}\n'
-    assert "refund_grid_error" in codes(solved(BREAK_EVEN_AT_700 + sums))
-    line = "[lines.life]\npremium = {}\n"
+    assert "grid_error" in codes(solved(BREAK_EVEN_AT_700 + sums))
+    line = "[lines.life]\nexpense_ratio = 0\npremium = {}\n"
     assert "grid_error" in codes(solved(line.format(700) + sums))
     assert "grid_error" not in codes(solved(line.format(750) + sums))
 
@@ -160,6 +160,7 @@ fit = { frequency_trend = 0 }
 [refunds.all]
 line = "group"
 """
+STATED = BOOK.replace("fit = { frequency_trend = 0 }", "frequency.mean = 33")
 
 
 def book(contracts=150, h=8):
@@ -187,7 +188,7 @@ def test_contracts_from_the_database():
     largest = found.contracts["c149"]
     own = sum(x["amount"] for x in claims if (x["contract_id"], x["year"]) == ("c149", 2020))
     assert largest.past[-1].refund == approx(max(0, largest.alpha * 2600 - largest.beta * own))
-    assert {"claims_without_contract", "no_fair_refund"} <= codes(results)
+    assert {"refund_rows_left_out", "no_fair_refund"} <= codes(results)
 
 
 def test_the_sliding_rate_is_the_past_rate_within_floor_and_cap():
@@ -220,7 +221,7 @@ def test_a_past_year_with_no_premium_is_not_taken_for_a_loss():
     results = solved_on(BOOK, claims, portfolio)
     past = results.refunds["all"].contracts["c2"].past
     assert [x.last_year for x in past] == [2015, 2017, 2018, 2019, 2020]
-    assert "years_without_premium" in codes(results)
+    assert "refund_rows_left_out" in codes(results)
     with pytest.raises(DataError, match="3 past contract years have no premium"):
         solved_on(BOOK + "carry_forward = true", claims, portfolio)
 
@@ -231,6 +232,45 @@ def test_contracts_whose_past_is_known_only_as_the_lines_totals():
     found = solved_on(BOOK, claims, [row | {"contract_id": ""} for row in portfolio] + coming)
     contract = found.refunds["all"].contracts["c2"]
     assert contract.past == [] and contract.expected == approx(contract.margin)
+
+
+def test_expenses_are_the_refunds_own_else_its_lines_else_the_plans():
+    def margin(top, keys=""):
+        return solved(top + text(keys)).refunds["fleet"].expected
+
+    assert margin("expense_ratio = 0.25") == approx(0.75 * 5600 - 4000)
+    assert margin("expense_ratio = 0.25", "expense_ratio = 0") == margin("") == approx(1600)
+    own = "expense_ratio = 0.5" + STATED.replace("[refunds", "expense_ratio = 0.1\n[refunds")
+    assert solved_on(own, *book(3)).refunds["all"].contracts["c2"].premium == approx(0.9 * 2600)
+
+
+def test_much_that_would_be_left_out_is_asked_about():
+    claims, portfolio = book(3)
+    stray = [x | {"contract_id": x["contract_id"].upper()} for x in claims]
+    with pytest.raises(
+        PlanError, match=r"refunds\.all: the portfolio has no contract.*contract_id"
+    ):
+        solved_on(STATED, stray, portfolio)
+    assert solved_on(
+        'confirmed = ["refunds.all: claims without a contract"]' + STATED, stray, portfolio
+    )
+    idle = [x | {"exposure": 0} if x["contract_id"] == "c1" else x for x in portfolio]
+    with pytest.raises(PlanError, match="a premium but no exposure"):
+        solved_on(STATED, claims, idle)
+    # The line's other business has no contracts, in either table.
+    rest = [
+        [x | {"contract_id": x["contract_id"].replace("c1", "")} for x in y]
+        for y in (claims, portfolio)
+    ]
+    assert "refund_rows_left_out" not in codes(solved_on(STATED, *rest))
+
+
+def test_a_year_with_no_premium_counts_in_the_sliding_rate():
+    claims, portfolio = book(3)
+    portfolio = [row | {"premium": None} if row["year"] < 2020 else row for row in portfolio]
+    found = solved_on(STATED + 'method = "sliding"\nfloor = 0.1', claims, portfolio).refunds["all"]
+    rate = sum(x["amount"] for x in claims if x["contract_id"] == "c2") / (6 * 200)
+    assert rate < 13 and found.contracts["c2"].sliding_rate == approx(rate)
 
 
 def test_a_line_without_contracts_is_refused():
