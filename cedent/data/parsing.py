@@ -153,6 +153,8 @@ def reader(column: Column, mark: str, order: str | None) -> Callable[[str], obje
                 raise ValueError("is not a date spelt like the others")
             return day
         if column.kind == "year":
+            if first := spellings.first_year(text):
+                return first
             found = re.fullmatch(r"([0-9]{1,4}|[12]\D[0-9]{3})(?:[.,]0+)?", text)
             if found is None or not (year := int(re.sub(r"\D", "", found[1]))):
                 raise ValueError("is not a year")

@@ -51,7 +51,7 @@ class FileTable:
     rows: Ints  # the number of each row in the file
     notes: list[str]
     warnings: list[str] = field(default_factory=list)
-    assumed: list[str] = field(default_factory=list)  # what stands in for columns that it lacks
+    assumed: list[str] = field(default_factory=list)  # what it does not say itself
 
 
 def read_table(path: Path, columns: Sequence[Column], options: FileOptions) -> FileTable:
@@ -143,6 +143,8 @@ class _Reading:
         texts = {name: sheet.columns[own[0]] for name, own in self.places.items()}
         sheet.columns.clear()  # so that each column's text is freed as soon as it is read
         texts = {name: texts[name] for name in texts if name not in parts}
+        labels = pc.unique(texts["year"]).to_pylist() if "year" in texts else ()
+        split = spellings.note_on_split_years([*labels, self.options.constants.get("year")])
         for name in sorted(texts, key=lambda x: self.columns[x].kind == "date"):
             if self.columns[name].kind == "date":
                 found = self._dates(texts.pop(name), self.columns[name], values.get("year"))
@@ -155,7 +157,8 @@ class _Reading:
         table = pa.table(values | self._constants())
         table = table.select([x for x in (*self.columns, UNREAD.name) if x in table.column_names])
         table = table if self.kept.all() else table.filter(self.kept)
-        return FileTable(table, sheet.rows[self.kept], self.notes, self.warnings)
+        assumed = [split] if split else []
+        return FileTable(table, sheet.rows[self.kept], self.notes, self.warnings, assumed)
 
     def _refuse_doubts(self, totals: set[int]) -> None:
         faults = [

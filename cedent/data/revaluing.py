@@ -9,7 +9,7 @@ import pyarrow as pa
 from cedent.columns import VALUATION
 from cedent.data.histories import CLAIM, Histories, frame_of
 from cedent.data.overlaps import Key
-from cedent.errors import DataError, about
+from cedent.errors import DataError, Question, about
 from cedent.words import amount, counted, listed
 
 _VALUED = [*CLAIM, VALUATION.name]
@@ -37,10 +37,11 @@ def check_valuations(rows: pa.Table, stored: pa.Table, replaced: Sequence[Key]) 
     with about("with this file the table claims would hold"):
         Histories(pd.concat([met, new], ignore_index=True)).check("Nothing was stored.")
     dated = new[new[VALUATION.name].notna()]
+    every = pd.concat([new, held[held.claim_id.isin(new.claim_id)]], ignore_index=True)
     return [
         *_lost_valuations(deleted, new),
         *_left_behind(dated, held[_among(held, dated, _YEAR)], new),
-        *changes_of_line(new, held),
+        *(f"{x.message} {x.mend}" for x in moved_claims(every[every[VALUATION.name].notna()])),
     ]
 
 
@@ -116,21 +117,25 @@ def _left_behind(dated: pd.DataFrame, held: pd.DataFrame, new: pd.DataFrame) -> 
         )
 
 
-def changes_of_line(*parts: pd.DataFrame) -> Iterator[str]:
-    """Name the claims of the first part that seem to go on in another line, and so count twice."""
-    rows = pd.concat(parts, ignore_index=True)
-    if rows.line.nunique() < 2:
+def moved_claims(valuations: pd.DataFrame) -> Iterator[Question]:
+    """Ask about claims that seem to go on in another line, and so count twice."""
+    if valuations.line.nunique() < 2:
         return
-    rows = rows[(rows.claim_id != "") & rows[VALUATION.name].notna()]
-    loss = ["claim_id", "year", "loss_date"]
-    spans = rows.groupby([*loss, "line"], dropna=False, sort=False)[VALUATION.name]
-    lives = spans.agg(["min", "max"]).reset_index()
-    lives = lives[lives.duplicated(loss, keep=False) & lives.claim_id.isin(parts[0].claim_id)]
+    loss, rows = ["claim_id", "year", "loss_date"], valuations[valuations.claim_id != ""]
+    spans = rows.sort_values(VALUATION.name).groupby([*loss, "line"], dropna=False, sort=False)
+    days = {end: (VALUATION.name, end) for end in ("first", "last")}
+    lives = spans.agg(**days, amount=("amount", "last")).reset_index()
+    shared = lives[lives.duplicated(loss, keep=False)].groupby(loss, dropna=False)
+    both = shared.agg(start=("first", "max"), end=("last", "min"), left=("amount", "first"))
     # One accident may be a claim of two lines, but then both are valued side by side.
-    both = lives.groupby(loss, dropna=False).agg(start=("min", "max"), end=("max", "min"))
-    if len(moved := both[both.start > both.end].reset_index()):
-        yield (
+    moved = both[(both.start > both.end) & (both.left != 0)].reset_index()
+    # Where each line numbers its own claims, an id and a year alone meet by chance.
+    moved = moved if len(moved) > len(both) / 2 else moved[moved.loss_date.notna()]
+    if len(moved):
+        yield Question(
+            "claims_in_two_lines",
             f"The valuations of {counted(len(moved), 'claim')} end in one line and go on in "
-            f"another, such as {listed(moved.claim_id, 3)}, and count in both. If a claim has "
-            "changed its line, give all its rows the new one."
+            f"another, such as {listed(moved.claim_id, 3)}, and would count in both.",
+            "If a claim has changed its line, give all rows of that claim_id the new one.",
+            confirm="one claim_id in two lines",
         )

@@ -79,7 +79,7 @@ def read_portfolio(sheet: Sheet, options: FileOptions) -> FileTable:
     rows = rows.assign(
         row=read.rows, lower=bands.ends(read, LOWER.name), upper=bands.ends(read, UPPER.name)
     )
-    assumed: list[str] = []
+    assumed = list(read.assumed)
     if not _are_single_risks(rows):
         rows = _completed(_with_both_ends(rows, assumed), assumed)
     values = {c.name: read.values[c.name] for c in PORTFOLIO if c.name in given}

@@ -3,7 +3,7 @@
 import calendar
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from datetime import date, timedelta
 from typing import Literal
 
@@ -175,3 +175,18 @@ def date_order(
             f"{mend}"
         )
     return "dmy" if day_first >= month_first else "mdy"
+
+
+def first_year(label: str) -> int | None:
+    """Return the first year of a label for two that follow each other, such as 2019/20."""
+    found = re.fullmatch(r"([12][0-9]{3}) ?[-/_\N{EN DASH}] ?([0-9]{2}|[0-9]{4})", label)
+    # The month 2011-12 passes too, and is then read as its own year.
+    return int(found[1]) if found and str(int(found[1]) + 1).endswith(found[2]) else None
+
+
+def note_on_split_years(labels: Iterable[object]) -> str:
+    """Say how a label such as 2019/20 is read, if any of these is one."""
+    for label in (str(x).strip() for x in labels):
+        if year := first_year(label):
+            return f"A year such as {label} is read as {year}, in which it starts."
+    return ""

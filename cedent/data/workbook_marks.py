@@ -16,11 +16,14 @@ from xml.etree import ElementTree
 import xlrd
 
 _WORKBOOK = "xl/workbook.xml"
+_ODS = "content.xml"
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _TRUE = ("1", "true")
 # Most sheets have no error, formula or hidden row, and are spared the slow look at each cell.
 _WORTH_A_LOOK = re.compile(rb"""t=["']e["']|[<:]f[ >/]|hidden=""")
 _ODS_1904 = re.compile(rb"null-date[^>]*1904-01-01")
 _UNCALCULATED = "holds a formula that was never calculated; open the workbook and save it"
+Range = tuple[tuple[int, int], tuple[int, int]]
 
 
 @dataclass(frozen=True)
@@ -31,17 +34,17 @@ class Marks:
     hidden_rows: set[int] = field(default_factory=set)
     dates_from_1904: bool = False
     complete: bool = True  # False if some faults may have gone unseen
+    merged: list[Range] = field(default_factory=list)  # of an .ods file; calamine has the others
 
 
 def marks_of(path: Path, sheet: str) -> Marks:
-    """Return the sheet's marks. Of formats other than .xlsx and .xls, few are known."""
+    """Return the sheet's marks. Those of an .xlsb file are not known."""
     if not zipfile.is_zipfile(path):
         return _of_xls(path, sheet)
     with zipfile.ZipFile(path) as archive:
         if _WORKBOOK in archive.namelist():
             return _of_xlsx(archive, sheet)
-        blocks = blocks_of(archive, "content.xml") if "content.xml" in archive.namelist() else ()
-        return Marks(dates_from_1904=any(map(_ODS_1904.search, blocks)), complete=False)
+        return _of_ods(archive, sheet) if _ODS in archive.namelist() else Marks(complete=False)
 
 
 def column_number(letters: str) -> int:
@@ -101,6 +104,34 @@ def _of_xlsx(archive: zipfile.ZipFile, name: str) -> Marks:
                 marks.faults[row, column] = f"holds the error {parts.get('v', '')[:20]}"
             elif "f" in parts and parts.get("v", "") in placeholders and not empty_text:
                 marks.faults[row, column] = _UNCALCULATED
+    return marks
+
+
+def _of_ods(archive: zipfile.ZipFile, name: str) -> Marks:
+    def number(element: ElementTree.Element, what: str) -> int:
+        return int(element.get(f"{_TABLE}number-{what}", 1))
+
+    marks = Marks(dates_from_1904=any(map(_ODS_1904.search, blocks_of(archive, _ODS))))
+    row, is_wanted = 0, False
+    with archive.open(_ODS) as file:
+        for event, element in ElementTree.iterparse(file, ("start", "end")):
+            if event == "start" and element.tag == f"{_TABLE}table":
+                row, is_wanted = 0, element.get(f"{_TABLE}name") == name
+            if event == "start" or element.tag != f"{_TABLE}table-row":
+                continue
+            column = 0
+            for cell in element if is_wanted else ():
+                rows, columns = (number(cell, f"{x}-spanned") for x in ("rows", "columns"))
+                if rows * columns > 1:
+                    marks.merged.append(((row, column), (row + rows - 1, column + columns - 1)))
+                kinds = [value for key, value in cell.items() if key.endswith("}value-type")]
+                if "error" in kinds:
+                    marks.faults[row, column] = f"holds the error {''.join(cell.itertext())[:20]}"
+                elif cell.get(f"{_TABLE}formula") and not (kinds or len(cell)):
+                    marks.faults[row, column] = _UNCALCULATED
+                column += number(cell, "columns-repeated")
+            row += number(element, "rows-repeated")
+            element.clear()
     return marks
 
 

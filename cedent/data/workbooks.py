@@ -32,7 +32,7 @@ from cedent.data.sheet import (
     plain,
     sheet_of,
 )
-from cedent.data.workbook_marks import Marks, blocks_of, cell_name, column_number, marks_of
+from cedent.data.workbook_marks import Marks, Range, blocks_of, cell_name, column_number, marks_of
 from cedent.errors import DataError
 from cedent.words import counted, listed, suggestion
 
@@ -47,7 +47,6 @@ _BROKEN = (
     xlrd.compdoc.CompDocError, zipfile.BadZipFile, zlib.error,
 )  # fmt: skip
 Cells = list[list[Any]]
-Range = tuple[tuple[int, int], tuple[int, int]]
 
 
 def read_workbook(path: Path, is_known: IsKnown, wanted: str | None) -> Sheet:
@@ -65,7 +64,7 @@ def read_workbook(path: Path, is_known: IsKnown, wanted: str | None) -> Sheet:
     _, width, header_at = header_of((list(map(_text, row)) for row in cells), is_known)
     if width == 0:
         raise DataError(f"the sheet {name!r} is empty. Name another with --sheet.")
-    doubts = [*_faults(cells, marks, header_at), *_unmerge(cells, merged, header_at)]
+    doubts = [*_faults(cells, marks, header_at), *_unmerge(cells, merged + marks.merged, header_at)]
     rows = (list(map(_text, row)) for row in islice(cells, header_at, None))
     sheet = sheet_of(next(rows), header_at + 1, rows, "")
     notes = [f"The sheet {name!r} was read."]

@@ -11,7 +11,8 @@ from support import QUICK, cedent, codes, invoke, load, plan_of
 
 from cedent import Renewal, solve
 from cedent.data.extraction import extract
-from cedent.errors import DataError
+from cedent.data.revaluing import moved_claims
+from cedent.errors import DataError, PlanError
 
 HEADER = "line,claim_id,loss_date,valuation_date,amount,status\n"
 HISTORY = HEADER + (
@@ -200,6 +201,17 @@ def test_a_file_that_contradicts_the_stored_history(filled, text, mode, day, wor
 )
 def test_what_may_not_have_been_meant(filled, text, mode, words):
     assert words in " ".join(filled.load(text, mode, valuation_date="2022").warnings)
+
+
+def test_a_claim_that_goes_on_in_another_line_is_asked_about(empty):
+    empty.load(HISTORY)
+    assert not list(moved_claims(empty.tables.valuations))
+    empty.load(HEADER + "b,K2,2020-12-30,2022-12-31,600,open", "append")
+    plan = empty.plan_with(
+        '[lines.a]\nfrequency.mean = 1\nseverity = { kind = "fixed", amount = 1 }'
+    )
+    with pytest.raises(PlanError, match="such as K2, and would count in both"):
+        Renewal(plan)
 
 
 def test_undated_claims_become_the_first_valuation(empty):

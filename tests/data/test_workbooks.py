@@ -154,23 +154,34 @@ def test_a_locked_sheet_is_read_and_an_encrypted_workbook_is_named(tmp_path):
         read(path)
 
 
-def test_a_format_whose_errors_cannot_be_seen_says_so(tmp_path):
-    def cells(*texts):
-        cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
-        return f"<table:table-row>{''.join(map(cell.format, texts))}</table:table-row>"
+def test_an_ods_file_has_its_merged_cells_and_errors_read(tmp_path):
+    def cell(text, keys=""):
+        return f'<table:table-cell office:value-type="string" {keys}><text:p>{text}</text:p></table:table-cell>'
 
-    rows = cells("line", "amount", "event_id") + cells("a", "1", "x") + cells("a", "7")
-    spaces = " ".join(
-        f'xmlns:{x}="urn:oasis:names:tc:opendocument:xmlns:{x}:1.0"'
-        for x in ("office", "table", "text", "manifest")
-    )
-    with zipfile.ZipFile(tmp_path / "a.ods", "w") as archive:
-        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
-        archive.writestr("META-INF/manifest.xml", f"<manifest:manifest {spaces}/>")
-        archive.writestr(
-            "content.xml",
-            f'<office:document-content {spaces}><office:body><office:spreadsheet><table:table table:name="S">{rows}'
-            "</table:table></office:spreadsheet></office:body></office:document-content>",
+    def read_ods(*rows):
+        header = [*map(cell, ("line", "amount", "event_id"))]
+        body = "".join(f"<table:table-row>{''.join(x)}</table:table-row>" for x in (header, *rows))
+        spaces = " ".join(
+            f'xmlns:{x}="urn:oasis:names:tc:opendocument:xmlns:{x}:1.0"'
+            for x in ("office", "table", "text", "manifest", "calcext")
         )
-    found = read_table(tmp_path / "a.ods", CLAIMS, FileOptions())
-    assert len(found.values) == 2 and "save it as .xlsx" in found.warnings[0]
+        with zipfile.ZipFile(tmp_path / "a.ods", "w") as archive:
+            archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+            archive.writestr("META-INF/manifest.xml", f"<manifest:manifest {spaces}/>")
+            archive.writestr(
+                "content.xml",
+                f'<office:document-content {spaces}><office:body><office:spreadsheet><table:table table:name="S">{body}'
+                "</table:table></office:spreadsheet></office:body></office:document-content>",
+            )
+        return read_table(tmp_path / "a.ods", CLAIMS, FileOptions())
+
+    down, covered = 'table:number-rows-spanned="2"', "<table:covered-table-cell/>"
+    found = read_ods(
+        [cell("a"), cell(1), cell("x", down)], [cell("a"), cell(7), covered], [cell("a"), cell(9)]
+    )
+    assert found.values["event_id"].to_pylist() == ["x", "x", None] and not found.warnings
+    with pytest.raises(DataError, match="B2:B3 are merged"):
+        read_ods([cell("a"), cell(1, down)], [cell("b"), covered])
+    error = cell("#DIV/0!", 'office:string-value="" calcext:value-type="error"')
+    with pytest.raises(DataError, match="C2 holds the error #DIV/0!"):
+        read_ods([cell("a", 'table:number-columns-repeated="2"'), error])
