@@ -24,6 +24,7 @@ from cedent.errors import Notice, TargetError, about
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.fit.model import Model
 from cedent.market.offers import Market, market_of
+from cedent.market.treaty import are_priced
 from cedent.optimise.criteria import limits_of
 from cedent.optimise.frontier import Frontier
 from cedent.optimise.objective import Objective, objective_of
@@ -267,28 +268,37 @@ def _against(
         return evaluator.programme(repriced(given[name].terms, evaluator), f"programmes.{name}")
 
     same_risk = frontiers.meeting(Objective("variance", net.variance))
-    same_price, risk = frontiers.meeting(Objective("price", net.price)), math.sqrt(net.variance)
-    like = renewed or at_offered_prices(IN_FORCE)
+    more_at_risk = chosen.recommended.net.capital_at_risk - net.capital_at_risk if chosen else None
+    others = {
+        name: at_offered_prices(name).net.price - x.net.price
+        for name, x in given.items()
+        if name != IN_FORCE and are_priced(x.net.treaties)
+    }
     result = out.AgainstInForce(
         same_risk=same_risk,
+        saving=None,
+        same_price=None,
+        risk_reduction=None,
+        extra_capital_at_risk=more_at_risk,
+        repricing_of_others=others,
+    )
+    if not are_priced(net.treaties):
+        return result
+    same_price, risk = frontiers.meeting(Objective("price", net.price)), math.sqrt(net.variance)
+    like = renewed or at_offered_prices(IN_FORCE)
+    result = result.updated(
         saving=same_risk and net.price - same_risk.price,
         same_price=same_price,
         risk_reduction=1 - (same_price.standard_deviation or 0.0) / risk
         if same_price and 0 < risk < math.inf
         else None,
         repricing=like.net.price - net.price,
-        repricing_of_others={
-            name: at_offered_prices(name).net.price - x.net.price
-            for name, x in given.items()
-            if name != IN_FORCE
-        },
     )
     if chosen is None:
         return result
     recommended = chosen.recommended.net
     return result.updated(
         extra_price=recommended.price - net.price,
-        extra_capital_at_risk=recommended.capital_at_risk - net.capital_at_risk,
         restructuring=recommended.price - like.net.price,
         renew_as_it_is=chosen.recommended is renewed,
     )

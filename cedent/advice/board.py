@@ -13,6 +13,7 @@ from cedent.evaluation.evaluator import Programme
 from cedent.evaluation.net import SOLVENCY_LEVEL
 from cedent.fit.model import Model
 from cedent.losses.account import Account
+from cedent.market.treaty import if_priced
 from cedent.optimise.objective import Objective
 from cedent.results import board as out
 from cedent.results.programmes import ProgrammeResult
@@ -64,8 +65,8 @@ def outlook(programme: Programme, account: Account) -> out.Outlook:
     net, margin = programme.net, account.margin_income
 
     def year(loss: float) -> out.YearOutlook:
-        cost = loss + net.fixed_cost
-        result = None if margin is None else margin - cost
+        cost = if_priced(loss + net.fixed_cost, net.treaties)
+        result = None if margin is None or cost is None else margin - cost
         return out.YearOutlook(net_loss=loss, total_cost=cost, result=result)
 
     average, net_premium = year(net.mean), (account.income or 0.0) - net.ceded_premium

@@ -5,17 +5,19 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from cedent.aggregate.annual_loss import MOST_ERROR
-from cedent.errors import Notice
+from cedent.errors import Notice, Question
 from cedent.evaluation.covered_line import CoveredLine
+from cedent.evaluation.covered_lines import compiled
 from cedent.evaluation.evaluator import Programme
 from cedent.fit.model import Model
 from cedent.losses.account import Line
 from cedent.losses.book import Book, Peril
 from cedent.losses.payout import Payout
 from cedent.losses.profile import ProfileSeverity
+from cedent.market.treaty import are_priced
 from cedent.numerics import floats
 from cedent.plan.lines import peril_label
-from cedent.plan.programmes import programme_name
+from cedent.plan.programmes import LayerPlan, programme_name
 from cedent.results.programmes import ProgrammeResult
 from cedent.treaties.contract import Contract, by_rank
 from cedent.words import amount, listed
@@ -34,20 +36,20 @@ def cautions(name: str, programme: Programme, result: ProgrammeResult) -> Iterat
                 label = peril_label(peril.line, peril.name)
                 yield Notice(code, f"{shown}, {label}: {message}", mend, name)
     yield from _separate_events(name, programme)
-    unpriced = [
-        line.covered.line.name
-        for line in programme.lines
-        if any(treaty.priced_by == "nothing" for treaty in line.net.treaties)
-    ]
-    if any(layer.treaty.priced_by == "nothing" for layer in programme.layers):
+    unpriced = [x.covered.line.name for x in programme.lines if not are_priced(x.net.treaties)]
+    if not are_priced(layer.treaty for layer in programme.layers):
         unpriced.append("several lines")
-    if programme.stop_loss and programme.stop_loss.priced_by == "nothing":
+    if programme.stop_loss and not are_priced([programme.stop_loss]):
         unpriced.append("the whole account")
     if unpriced:
+        bare = (x for x in programme.net.treaties if not are_priced([x]))
+        rests = any(x.loss.reinstated or x.has_clauses for x in bare)
         yield Notice(
             "unpriced_cover",
-            f"{shown}: cover for {listed(unpriced)} has no premium and no loading. It was priced "
-            "at its expected loss, so the price is too low.",
+            f"{shown}: cover for {listed(unpriced)} has no price, so the programme has no premium, "
+            "price or result."
+            + " In its net loss, reinstatements and refunds go by the pure premium."
+            * rests,
             "Give the treaty a premium, a commission or a loading.",
             name,
         )
@@ -101,7 +103,22 @@ def _gaps_and_overlaps(tower: Sequence[Contract], line: Line) -> Iterator[tuple[
                 yield code, f"no layer covers the part of a claim {span}.", "Close the gap."
             elif code == "overlap" and share > 1 + 1e-9:
                 message = f"layers cover {share:.0%} of the part of a claim {span}."
-                yield code, message, "Correct their priorities, limits or shares."
+                yield code, message, "Correct their priority, limit or share, or set inuring."
+
+
+def overlap_questions(model: Model) -> Iterator[Question]:
+    """Ask about layers of the plan's programmes that together pay more than the claim."""
+    plan, account = model.plan, model.account
+    for name, terms in plan.programmes.items():
+        contracts = compiled(plan, account, terms, key := f"programmes.{name}")[1]
+        layers = [x for x in contracts if isinstance(x.terms, LayerPlan)]
+        confirm = f"{key}: layers overlap"
+        for place, peril in enumerate(account.book.perils):
+            where = f"{key}, {peril_label(peril.line, peril.name)}"
+            for tower in by_rank(x for x in layers if place in x.perils):
+                for code, message, mend in _gaps_and_overlaps(tower, account.line_of[place]):
+                    if code == "overlap":
+                        yield Question(code, f"{where}: {message}", mend, name, confirm=confirm)
 
 
 def _separate_events(name: str, programme: Programme) -> Iterator[Notice]:
@@ -138,7 +155,7 @@ def recommendation_cautions(programme: Programme, model: Model) -> Iterator[Noti
         )
     if capital and not (model.plan.appetite and model.plan.appetite.largest_loss):
         yield from _large_loss_kept(programme, capital)
-    if income and ceded > income / 2:
+    if income and ceded > income / 2 and are_priced(programme.net.treaties):
         yield Notice(
             "most_premium_ceded",
             f"The recommended programme cedes {ceded / income:.0%} of the premium income, before "

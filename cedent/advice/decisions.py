@@ -8,6 +8,7 @@ from cedent.errors import InputError
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.evaluation.net import SOLVENCY_LEVEL, Net
 from cedent.market.offers import market_of
+from cedent.market.treaty import are_priced
 from cedent.optimise.objective import Objective
 from cedent.optimise.own_programmes import is_on_offer, repriced
 from cedent.plan.programmes import IN_FORCE, PROPORTIONAL_KEYS, LineTermsPlan, ProgrammePlan
@@ -38,6 +39,8 @@ def with_effects(
         try:
             other = evaluator.programme(terms).net
         except InputError:  # treaties of two programmes need not go together, as by their ranks
+            return decision
+        if not are_priced(other.treaties):
             return decision
         is_barred = is_offered and not is_on_offer(terms, evaluator, market)
         return decision.updated(

@@ -15,6 +15,7 @@ from cedent.evaluation.ceded import written
 from cedent.evaluation.covered_line import CoveredLine
 from cedent.evaluation.evaluator import Evaluator, NetLine, Programme
 from cedent.evaluation.net import SOLVENCY_LEVEL, TAIL_LEVEL, Net
+from cedent.market.treaty import are_priced, if_priced
 from cedent.numerics import floats
 from cedent.optimise.criteria import Limit
 from cedent.optimise.objective import Objective
@@ -44,7 +45,8 @@ def describe_programme(
         line.covered.line.name: _line(line, share, treaties)
         for line, share in zip(programme.lines, shares, strict=True)
     }
-    left = None if margin is None else margin - net.fixed_cost
+    is_priced = are_priced(net.treaties)
+    left = margin - net.fixed_cost if margin is not None and is_priced else None
     value_at_risk = loss.value_at_risk(SOLVENCY_LEVEL)
     figures = {
         "var_99_5": value_at_risk,
@@ -54,16 +56,14 @@ def describe_programme(
         "capital_loss_probability": None
         if left is None or capital is None
         else loss.exceedance(left + capital),
-        "objective": objective and objective.minimised(net),
+        "objective": objective.minimised(net) if objective and is_priced else None,
         "appetite": [_limit(limit, net) for limit in (objective.limits if objective else ())],
         "return_periods": _return_periods(net, evaluator.plan.analysis.return_periods),
     }
     return out.ProgrammeResult(
         w=w,
-        price=net.price,
-        premium=net.premium,
-        ceded_premium=net.ceded_premium,
-        fixed_cost=net.fixed_cost,
+        **_costs(net),
+        fixed_cost=if_priced(net.fixed_cost, net.treaties),
         mean=net.mean,
         variance=net.variance,
         standard_deviation=math.sqrt(net.variance),
@@ -83,6 +83,11 @@ def describe_programme(
         terms=written(evaluator.plan, programme.terms) if views else None,
         **figures,
     )
+
+
+def _costs(net: Net) -> dict[str, Any]:
+    costs = ("price", "premium", "ceded_premium")
+    return {name: if_priced(getattr(net, name), net.treaties) for name in costs}
 
 
 def retention_of(line: CoveredLine) -> out.Retention:
@@ -123,10 +128,10 @@ def _standard_errors(net: Net, capital: float | None, left: float | None) -> dic
         estimates["loss_probability"] = loss.exceedance_estimate(left)
     if left is not None and capital is not None:
         estimates["capital_loss_probability"] = loss.exceedance_estimate(left + capital)
-    errors = {name: estimate.standard_error for name, estimate in estimates.items()}
+    errors: dict[str, Any] = {name: estimate.standard_error for name, estimate in estimates.items()}
     # Only a treaty that follows annual terms has a simulated mean. Their errors may go together.
     if error := sum(treaty.share * treaty.loss.standard_error for treaty in net.treaties):
-        errors |= {"mean": error, "price": error}
+        errors |= {"mean": error, "price": if_priced(error, net.treaties)}
     return errors
 
 
@@ -145,12 +150,13 @@ def _return_periods(net: Net, periods: Sequence[float]) -> list[out.ReturnPeriod
 
 
 def _limit(limit: Limit, net: Net) -> out.LimitResult:
+    is_known = are_priced(net.treaties) or not (limit.excess.price or limit.excess.premium)
     return out.LimitResult(
         kind=limit.kind,
         return_period=limit.period,
         limit=limit.stated,
-        value=limit.figure(net),
-        met=limit.holds(net),
+        value=limit.figure(net) if is_known else None,
+        met=is_known and limit.holds(net),
     )
 
 
@@ -185,9 +191,7 @@ def _line(
         **dict(_with_stop_loss(line)),
         quota_share=terms.retained_share,
         surplus_lines=terms.surplus_lines,
-        price=net.price,
-        premium=net.premium,
-        ceded_premium=net.ceded_premium,
+        **_costs(net),
         mean=net.mean,
         variance=net.variance,
         variance_share=variance_share,

@@ -4,7 +4,7 @@ import math
 
 from cedent.errors import PlanError
 from cedent.evaluation.evaluator import Evaluator, Programme
-from cedent.market.treaty import Treaty
+from cedent.market.treaty import Treaty, are_priced
 from cedent.optimise.objective import Objective
 from cedent.optimise.own_programmes import Cover, repriced, without_price
 from cedent.optimise.quotes import BestQuotes
@@ -121,7 +121,7 @@ class Offers:
             if on_offer is None or on_offer.fixed:
                 return None
         covers = (found.contracts[x].terms for x in own)
-        if any(isinstance(x, StopLossPlan) and x.has_price for x in covers):
+        if not are_priced(own) or any(isinstance(x, StopLossPlan) and x.has_price for x in covers):
             return None
         return sum(x.price for x in own) if sum(x.expected_recovery for x in own) > 0 else None
 

@@ -1,6 +1,7 @@
 """What each reinsurer of a programme's panel receives, and would owe after a bad year."""
 
 from cedent.evaluation.evaluator import Evaluator, Programme
+from cedent.market.treaty import if_priced
 from cedent.numerics import Floats
 from cedent.results.solvency import ReinsurerResult
 
@@ -32,7 +33,7 @@ def describe_reinsurers(
             ReinsurerResult(
                 name=name,
                 credit_quality_step=keys.credit_quality_step,
-                premium=sum(share * x.ceded_premium for x, share in shares.items()),
+                premium=if_priced(sum(y * x.ceded_premium for x, y in shares.items()), shares),
                 expected_loss=sum(share * x.loss.mean for x, share in shares.items()),
                 owed=owed,
                 share_of_owed=owed / whole if whole else None,

@@ -9,7 +9,7 @@ from cedent.evaluation.evaluator import Programme
 from cedent.evaluation.years import NetYears
 from cedent.fit.diagnostics import burning_cost
 from cedent.fit.model import Model
-from cedent.market.treaty import Treaty
+from cedent.market.treaty import Treaty, if_priced
 from cedent.numerics import Floats, Ints, floats
 from cedent.plan.programmes import LayerPlan
 from cedent.results.programmes import ReplayedYear
@@ -76,14 +76,16 @@ class Replay:
         if net is None:
             return [], costs
         gross = sum(x.yearly(x.amount[None])[0] for x in self._scenarios.perils.values())
-        cost = programme.net.fixed_cost
+        cost = if_priced(programme.net.fixed_cost, programme.net.treaties)
         rows = [
             ReplayedYear(
                 year=year,
                 gross=whole,
                 recovered=0.0 if math.isclose(whole, kept) else whole - kept,
                 net=loss,
-                gain=(0.0 if math.isclose(whole, loss) else whole - loss) - cost,
+                gain=None
+                if cost is None
+                else (0.0 if math.isclose(whole, loss) else whole - loss) - cost,
             )
             for year, whole, kept, loss in zip(
                 self.years.tolist(), floats(gross), net.claims, net.loss, strict=True

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from cedent.advice.offers import offered_treaties
 from cedent.errors import Notice
 from cedent.evaluation.evaluator import Evaluator, Programme
-from cedent.market.treaty import Treaty
+from cedent.market.treaty import Treaty, are_priced
 from cedent.plan.lines import peril_label
 from cedent.plan.programmes import IN_FORCE, ProgrammePlan, programme_name
 from cedent.plan.quotes import Table
@@ -59,8 +59,10 @@ class ProgrammeSolvency:
         return out.CapitalReleased(
             first_year=first * (abs(first) > least),
             steady_state=steady * (abs(steady) > least),
-            price_per_unit=price / first if first > least else None,
-            steady_price_per_unit=price / steady if steady > least else None,
+            price_per_unit=price / first if first > least and are_priced(treaties) else None,
+            steady_price_per_unit=price / steady
+            if steady > least and are_priced(treaties)
+            else None,
         )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from cedent.advice.solvency_figures import ProgrammeSolvency
 from cedent.evaluation.evaluator import Programme
 from cedent.evaluation.placed import Placed
-from cedent.market.treaty import Treaty
+from cedent.market.treaty import Treaty, are_priced, if_priced
 from cedent.numerics import Floats, dot
 from cedent.plan.programmes import LayerPlan, StopLossPlan
 from cedent.results import programmes as out
@@ -43,17 +43,17 @@ class TreatyFigures:
 
     def of(self, treaty: Treaty) -> out.TreatyResult:
         """Return the figures that every kind of treaty has."""
-        recovery = treaty.expected_recovery
+        recovery, price = treaty.expected_recovery, if_priced(treaty.price, [treaty])
         return out.TreatyResult(
-            premium=treaty.premium,
+            premium=if_priced(treaty.premium, [treaty]),
             commission=treaty.commission,
             expected_loss=treaty.loss.mean,
-            price=treaty.price,
-            loading=treaty.price / recovery if recovery > 0 else None,
+            price=price,
+            loading=price / recovery if price is not None and recovery > 0 else None,
             priced_by=treaty.priced_by,
             refund=self._refunds.get(treaty),
-            price_basis=treaty.price_basis,
-            ceded_premium=treaty.ceded_premium,
+            price_basis=None if price is None else treaty.price_basis,
+            ceded_premium=if_priced(treaty.ceded_premium, [treaty]),
             capital_released=self._solvency and self._solvency.released_by([treaty]),
         )
 
@@ -104,13 +104,14 @@ class TreatyFigures:
         assert isinstance(terms, StopLossPlan)
         entry, exhaustion = (1 / chance if chance > 0 else None for chance in chances)
         limit = cover.annual_limit if contract.basis == "year" else terms.limit or math.inf
+        has_rate = 0 < limit < math.inf and are_priced([treaty])
         figures = {
             "share": contract.share,
             "aggregate_limit": cover.annual_limit,
             "standard_deviation": loss.standard_deviation,
             "pure_premium": loss.base_premium,
-            "reinstatement_premium": treaty.premium * loss.reinstated,
-            "rate_on_line": treaty.premium / limit if 0 < limit < math.inf else None,
+            "reinstatement_premium": if_priced(treaty.premium * loss.reinstated, [treaty]),
+            "rate_on_line": treaty.premium / limit if has_rate else None,
             "entry_period": entry,
             "exhaustion_period": exhaustion,
             "rate": terms.rate,

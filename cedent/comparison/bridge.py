@@ -14,6 +14,7 @@ from cedent.plan import Plan
 from cedent.plan.clauses import CLAUSE_KEYS
 from cedent.plan.load import programme_from
 from cedent.plan.programmes import IN_FORCE, PRICE_KEYS, NetOf, ProgrammePlan, StopLossPlan
+from cedent.results.base import known
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.results import Results
 from cedent.results.runs import BridgeRow
@@ -84,6 +85,8 @@ class Bridge:
 
     def _money(self) -> list[BridgeRow]:
         before, after, renewed, rows = self._before, self._after, None, []
+        if before.price is None or after.price is None:
+            return []
         if not same_treaties(before, after):
             later = self._later()
             estimated = repriced(self._on(later, grown=True), later)
@@ -93,7 +96,7 @@ class Bridge:
         for figure in _MONEY:
             grown = sum(self._growth([k]) * getattr(x, figure) for k, x in before.lines.items())
             for x in shared:
-                own = x.price if figure == "price" else x.share * x.premium
+                own = known(x.price) if figure == "price" else x.share * known(x.premium)
                 grown += self._growth(x.members) * own
             at_new_rates, new = (getattr(x, figure) for x in (renewed or after, after))
             steps = {"exposure": grown, "rate": at_new_rates, "structure": new}

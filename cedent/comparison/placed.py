@@ -3,6 +3,7 @@
 from copy import deepcopy
 from typing import Any
 
+from cedent.results.base import known
 from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult
 
 Keys = dict[str, Any]
@@ -10,15 +11,15 @@ _OF_LAYER = ("peril", "aggregate_deductible", "aggregate_limit", "reinstatements
 
 
 def priced_terms(programme: ProgrammeResult) -> Keys:
-    """Return a programme's terms, in which every treaty states its own price."""
+    """Return a programme's terms, in which every treaty that had a price states it."""
     terms = deepcopy(programme.terms) if programme.terms is not None else _from_figures(programme)
     for name, own in terms.get("lines", {}).items():
         line = programme.lines[name]
         _price_covers(own, line)
         share = line.proportional
-        if share and share.priced_by != "quote" and not own.keys() & {"loading", "commission"}:
+        if share and share.priced_by == "loading" and not own.keys() & {"loading", "commission"}:
             # A stated loading is before refunds, and that of the results after them.
-            margin = share.price + (share.refund.expected if share.refund else 0.0)
+            margin = known(share.price) + (share.refund.expected if share.refund else 0.0)
             own["loading"] = max(margin / (share.expected_loss or 1.0), 0.0)
     _price_covers(terms, programme)
     return terms
@@ -32,7 +33,7 @@ def covers_of(terms: Keys) -> list[Keys]:
 def _price_covers(terms: Keys, found: CoveredLineResult | ProgrammeResult) -> None:
     figures = [*found.layers, *filter(None, [found.stop_loss])]
     for cover, own in zip(covers_of(terms), figures, strict=True):
-        if not cover.keys() & {"premium", "rate"}:
+        if own.priced_by != "nothing" and not cover.keys() & {"premium", "rate"}:
             cover.pop("loading", None)
             cover["premium"] = own.premium
 

@@ -49,8 +49,6 @@ def captions(draft: Draft, answer: Answer, formats: Formats) -> Iterator[Caption
 
 
 def _source(treaty: TreatyResult, keys: Terms) -> str:
-    if treaty.priced_by == "nothing":
-        return "with no margin"
     if stated := next((words for key, words in _STATED.items() if key in keys), None):
         return stated
     if treaty.priced_by == "min_rate_on_line":
@@ -60,7 +58,9 @@ def _source(treaty: TreatyResult, keys: Terms) -> str:
 
 
 def _figures(treaty: TreatyResult, keys: Terms, formats: Formats) -> str:
-    whole = [f"Premium {formats.money(premium_of(treaty))} {_source(treaty, keys)}"]
+    if (premium := premium_of(treaty)) is None or treaty.price is None:
+        return f"Expected loss {formats.money(treaty.expected_loss)}"
+    whole = [f"Premium {formats.money(premium)} {_source(treaty, keys)}"]
     whole.append(f"expected loss {formats.money(treaty.expected_loss)}")
     price = f"price {formats.money(treaty.price)}"
     if isinstance(treaty, LayerResult):
@@ -84,7 +84,6 @@ def _caution(treaty: TreatyResult | None, aside: list[str]) -> str:
         )
     if treaty and treaty.priced_by == "nothing":
         found.append(
-            "The plan has no price for this cover, so the figures flatter it. State a premium, a "
-            "commission or a loading."
+            "The plan has no price for this cover. State a premium, a commission or a loading."
         )
     return " ".join(found)

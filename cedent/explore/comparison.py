@@ -9,6 +9,7 @@ from cedent.report.formats import NOTHING, Formats, Kind
 from cedent.report.programme_tables import key_figures
 from cedent.report.table import Table, by_rows
 from cedent.report.wording import TAIL_RISK
+from cedent.results.base import known
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.results import Results
 
@@ -81,12 +82,12 @@ def headlines(baseline: WhatIf, what_if: WhatIf, formats: Formats) -> list[Headl
         change = _change(before, after, kind, formats)
         return Headline(label, formats.cell(after, kind), "no change" if change == "0" else change)
 
-    price = changed("Price", old.price, new.price)
-    like = changed("", baseline.like_price, what_if.like_price).remark
-    if like != price.remark:
-        price = price._replace(remark=f"{price.remark}; like for like {like}")
-    if any(x.code == "unpriced_cover" for x in (*baseline.warnings, *what_if.warnings)):
-        price = price._replace(remark="a cover has no price", is_alarming=True)
+    price = Headline("Price", formats.cell(new.price, "money"), "a cover has no price", True)
+    if old.price is not None and new.price is not None:
+        price = changed("Price", old.price, new.price)
+        like = changed("", known(baseline.like_price), known(what_if.like_price)).remark
+        if like != price.remark:
+            price = price._replace(remark=f"{price.remark}; like for like {like}")
     found = [price, changed("Capital at risk", old.capital_at_risk, new.capital_at_risk)]
     if old.solvency and new.solvency and old.solvency.ratio and new.solvency.ratio:
         found.append(changed("Solvency ratio", old.solvency.ratio, new.solvency.ratio, "percent"))

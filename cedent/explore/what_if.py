@@ -16,6 +16,7 @@ from cedent.advice.solvency_figures import basis_cautions, solvency_cautions
 from cedent.errors import Notice
 from cedent.evaluation.ceded import written
 from cedent.evaluation.evaluator import Programme
+from cedent.market.treaty import if_priced
 from cedent.optimise.own_programmes import repriced
 from cedent.plan.load import programme_from
 from cedent.plan.programmes import IN_FORCE
@@ -36,7 +37,7 @@ class WhatIf:
     """An evaluated programme. `like_price` is its price with every treaty at the plan's prices."""
 
     result: ProgrammeResult
-    like_price: float
+    like_price: float | None
     warnings: list[Notice]
 
 
@@ -53,8 +54,9 @@ class Explorer(Renewal):
         result = describe_programme(
             found, evaluator, self._replay, None, self._objective, self._views
         )
-        like = evaluator.programme(repriced(found.terms, evaluator))
-        return WhatIf(result, like.net.price, list(dict.fromkeys(self._cautions(found, result))))
+        like = evaluator.programme(repriced(found.terms, evaluator)).net
+        warnings = list(dict.fromkeys(self._cautions(found, result)))
+        return WhatIf(result, if_priced(like.price, like.treaties), warnings)
 
     def _cautions(self, found: Programme, result: ProgrammeResult) -> Iterator[Notice]:
         evaluator = self._evaluator

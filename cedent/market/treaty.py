@@ -4,6 +4,7 @@ That sum is the ceded claims for a proportional treaty, the claims' parts in the
 excess of loss, and the net claims for a stop loss.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -110,3 +111,13 @@ class Treaty:
         """Return the reinstatement premiums of each year, less its refunds."""
         paid = self.share * self.premium * self.loss.cover.reinstated(yearly_sum)
         return floats(paid - self.refund(yearly_sum) if self.has_clauses else paid)
+
+
+def if_priced(figure: float, treaties: Iterable[Treaty]) -> float | None:
+    """Return a figure that rests on the prices of these treaties, or None if one has no price."""
+    return figure if are_priced(treaties) else None
+
+
+def are_priced(treaties: Iterable[Treaty]) -> bool:
+    """Say whether each of these treaties has a price, of its own or on offer."""
+    return all(treaty.priced_by != "nothing" for treaty in treaties)

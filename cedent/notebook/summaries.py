@@ -40,12 +40,13 @@ def of_results(results: Results, plan: Plan | None) -> str:
 
 def of_programme(programme: ProgrammeResult) -> str:
     """Summarise a programme's treaties and figures."""
-    formats = Formats.for_sizes(Plan(), [programme.mean + programme.premium])
+    formats = Formats.for_sizes(Plan(), [programme.mean + (programme.premium or 0.0)])
     named = {"Value": programme}
     # Only the optimum has no terms: it may have hundreds of slices, which nobody could place.
     treaties = programmes.treaties(named if programme.terms is not None else {}, formats)
     figures = replace(programmes.figures(named), title="What it costs, and what it leaves")
-    missed = [x.kind.replace("_", " ") for x in programme.appetite if not x.met]
+    limits = (x for x in programme.appetite if x.value is not None or programme.price is not None)
+    missed = [x.kind.replace("_", " ") for x in limits if not x.met]
     sentences = [f"It misses these limits of the appetite: {listed(missed)}."] if missed else []
     tables = [treaties.without("Programme"), figures]
     return _html("A programme", sentences, tables, formats, (), _OWN_UNITS)

@@ -214,8 +214,9 @@ def limits_of(
     for place, y in enumerate(appetite.result):
         if account.margin_income is None:
             raise PlanError(
-                "appetite.result: needs every line's premium and all of its claims. State each "
-                "line's premium, and fit.small_claims where only large claims are recorded."
+                "appetite.result: needs every line's premium, its expenses and all of its claims. "
+                "State expense_ratio and each line's premium, and fit.small_claims where only "
+                "large claims are recorded."
             )
         short = y.at_least - (account.margin_income - account.book.mean)
         excess = Criterion(price=1, risk=Risk("var", 1 - 1 / y.return_period), constant=short)

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from cedent.errors import PlanError
 from cedent.evaluation.net import Net
 from cedent.optimise.criteria import MEASURES, VARIANCE, Criterion, Limit, Risk
 from cedent.plan.plan import Anchor, Target
@@ -162,11 +161,6 @@ def _of_target(target: Target, capital: float, in_force: Net | None, tail: str |
             return Objective("risk", MEASURES[tail].of(in_force))
         if target.match == "risk":
             return Objective("variance", in_force.variance)
-        if any(treaty.priced_by == "nothing" for treaty in in_force.treaties):
-            raise PlanError(
-                "target.match: a treaty in force has no premium and no loading, so there is no "
-                "price to match. Give it a premium, a commission or a loading."
-            )
         return Objective("price", in_force.price)
     if target.anchor is not None:
         return Objective("anchor", anchor=target.anchor)

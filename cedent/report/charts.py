@@ -19,6 +19,7 @@ from cedent.report.programme_tables import (
 from cedent.report.stress_chart import stress_chart
 from cedent.report.wording import TAIL_RISK
 from cedent.results.advice import FrontierPoint
+from cedent.results.base import known
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.refunds import RefundResult
 from cedent.results.results import Results
@@ -93,16 +94,17 @@ class Charts:
         curve = [(point.price, risk(point) or 0.0) for point in frontier_points(results)]
         axes.plot(*zip(*curve, strict=True), color=self.colour, label="Efficient frontier")
         for name, programme in list(results.programmes.items())[:_MOST_MARKED]:
-            if name != "optimum" and (height := risk(programme)) is not None:
+            price, height = price_like_for_like(results, name), risk(programme)
+            if name != "optimum" and price is not None and height is not None:
                 look: dict[str, Any] = self._look(name) | {
                     "linestyle": "",
                     "markersize": 8,
                     "clip_on": False,
                 }
-                spot = price_like_for_like(results, name), height
+                spot = price, height
                 axes.plot(*spot, label=programme_name(name), markeredgecolor="white", **look)
         for name, point in shown_choices(results).items():
-            spot = point.price, risk(point) or 0.0
+            spot = known(point.price), risk(point) or 0.0
             axes.plot(*spot, "o", color=self.colour, markerfacecolor="white", markersize=5)
             axes.annotate(name, spot, (-5, -5), textcoords="offset points", ha="right", va="top")
         axes.set(xlabel=self._label("Price a year"), ylabel=self._label(label))

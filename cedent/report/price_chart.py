@@ -11,6 +11,7 @@ from cedent.report.canvas import GREY, ORANGE, Chart
 from cedent.report.formats import Formats
 from cedent.report.wording import peril_name
 from cedent.results.advice import PriceCurveResult
+from cedent.results.base import known
 from cedent.results.results import Results
 from cedent.words import listed
 
@@ -55,7 +56,7 @@ def price_chart(results: Results, formats: Formats, colour: str) -> Chart | None
 def _recommended(results: Results, line: str, peril: str) -> list[Point]:
     best = results.programmes.get("recommended")
     return [
-        (x.expected_loss / x.limit, (x.premium + x.reinstatement_premium) / x.limit)
+        (x.expected_loss / x.limit, (known(x.premium) + known(x.reinstatement_premium)) / x.limit)
         for x in (best.lines[line].layers if best else ())
         if x.peril in (None, peril) and x.limit and x.expected_loss > 0
     ]

@@ -82,9 +82,8 @@ def appetite(results: Results, formats: Formats) -> Table:
     for limits in zip(*(results.programmes[name].appetite for name in names), strict=True):
         written = formats.percent if limits[0].kind == "solvency_ratio" else formats.money
         figures = ("not known" if x.value is None else written(x.value, 4) for x in limits)
-        cells = [
-            text + ("" if x.met else " (not met)") for text, x in zip(figures, limits, strict=True)
-        ]
+        verdicts = ("" if x.met or x.value is None else " (not met)" for x in limits)
+        cells = [text + verdict for text, verdict in zip(figures, verdicts, strict=True)]
         rows.append((_limit_name(limits[0], formats), "money", cells))
     return by_rows("The limits of the appetite", [programme_name(name) for name in names], rows)
 

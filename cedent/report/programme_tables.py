@@ -19,6 +19,7 @@ from cedent.report.treaty_tables import treaty_figures as treaty_figures
 from cedent.report.treaty_wording import shared_covers
 from cedent.report.wording import TAIL_RISK, measure_on_tail, or_infinite, premium_of
 from cedent.results.advice import FrontierPoint
+from cedent.results.base import known
 from cedent.results.programmes import LayerResult, ProgrammeResult
 from cedent.results.results import Results
 
@@ -57,10 +58,10 @@ def main_programmes(results: Results) -> list[str]:
     return names[:4]
 
 
-def price_like_for_like(results: Results, name: str) -> float:
+def price_like_for_like(results: Results, name: str) -> float | None:
     """Return a programme's price, with the plan's own programmes put at the prices on offer."""
     price, against = results.programmes[name].price, results.against_in_force
-    if against is None:
+    if against is None or price is None:
         return price
     repricing = against.repricing if name == IN_FORCE else against.repricing_of_others.get(name)
     return price + (repricing or 0.0)
@@ -79,7 +80,8 @@ def key_figures(results: Results, names: Sequence[str], further: bool = False) -
     ]
     like = [price_like_for_like(results, name) for name in names]
     stated = (results.programmes[name].price for name in names)
-    if any(abs(new - old) > 1e-4 * abs(old) for new, old in zip(like, stated, strict=True)):
+    pairs = ((new, old) for new, old in zip(like, stated, strict=True) if old is not None)
+    if any(abs(known(new) - old) > 1e-4 * abs(old) for new, old in pairs):
         rows.insert(2, ("Price, like for like", "money", [*like]))
     if measure_on_tail(results) == "tvar":
         tails = [results.programmes[x].tvar_99 - results.programmes[x].mean for x in names]
@@ -121,7 +123,8 @@ def decision(results: Results, formats: Formats) -> Table:
 
 
 def _totals(covers: Sequence[LayerResult]) -> tuple[float, float]:
-    return sum((x.share * x.premium for x in covers), 0.0), sum((x.price for x in covers), 0.0)
+    premium = sum((x.share * known(x.premium) for x in covers), 0.0)
+    return premium, sum((known(x.price) for x in covers), 0.0)
 
 
 def _stop_loss(programme: ProgrammeResult, formats: Formats) -> str:
@@ -135,7 +138,7 @@ def optimum(results: Results, formats: Formats) -> Table:
     if best := results.programmes.get("optimum"):
         rows += [[name, wording.retention(x, formats), x.price] for name, x in best.lines.items()]
         if best.layers or best.stop_loss:
-            price = sum(x.price for x in (*best.layers, best.stop_loss) if x)
+            price = sum(known(x.price) for x in (*best.layers, best.stop_loss) if x)
             rows.append([SHARED, shared_covers(best.layers, best.stop_loss, formats), price])
     if results.optimality and results.optimality.method == "search":
         note = "Each priority is that of the nearest single tower, whose cover may be limited."
@@ -160,7 +163,7 @@ def nearest_point(results: Results) -> int:
     points, optimum = frontier_points(results), results.programmes.get("optimum")
     if optimum is None:
         return len(points) // 2
-    return min(range(len(points)), key=lambda i: abs(points[i].price - optimum.price))
+    return min(range(len(points)), key=lambda i: abs(points[i].price - known(optimum.price)))
 
 
 def options(results: Results, formats: Formats) -> Table:
@@ -170,7 +173,7 @@ def options(results: Results, formats: Formats) -> Table:
     is_placeable = others is not results.choices
     middle = "recommended" if is_placeable else "optimum"
     every = {**others, programme_name(middle): results.programmes[middle]}
-    names = sorted(every, key=lambda name: every[name].price)
+    names = sorted(every, key=lambda name: known(every[name].price))
     shown = [every[name] for name in names]
     rows: list[tuple[str, Kind, Row]] = [
         ("Price", "money", [x.price for x in shown]),

@@ -93,7 +93,7 @@ def scenarios(results: Results, most: int | None = _MOST_PROGRAMMES) -> Table:
 def _released(
     title: str,
     heads: Sequence[str],
-    rows: Sequence[tuple[Row, float, CapitalReleased]],
+    rows: Sequence[tuple[Row, float | None, CapitalReleased]],
     results: Results,
 ) -> Table:
     columns: list[tuple[str, Kind]] = [(head, "text") for head in heads]

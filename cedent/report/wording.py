@@ -14,6 +14,7 @@ from cedent.report.treaty_wording import stop_loss_terms as stop_loss_terms
 from cedent.report.treaty_wording import treaties as treaties
 from cedent.report.treaty_wording import treaties_in_full as treaties_in_full
 from cedent.report.treaty_wording import xs as xs
+from cedent.results.base import known
 from cedent.results.models import PerilResult
 from cedent.results.programmes import CoveredLineResult, ProgrammeResult, TreatyResult
 from cedent.results.results import Results
@@ -92,7 +93,7 @@ def target_sentence(results: Results, formats: Formats) -> str | None:
     return f"The aim is {aims[target.match or target.kind]}{within}."
 
 
-def premium_of(figures: ProgrammeResult | CoveredLineResult | TreatyResult) -> float:
+def premium_of(figures: ProgrammeResult | CoveredLineResult | TreatyResult) -> float | None:
     """Return a premium before commission. Results that were stored without that have only one."""
     return figures.premium if figures.ceded_premium is None else figures.ceded_premium
 
@@ -118,9 +119,10 @@ def headline(results: Results, formats: Formats) -> list[str]:
         )
     else:
         effect = _moves(gross, best, formats, "the capital at risk in a 1-in-200 year")
+        price, premium = spoken(known(best.price)), spoken(known(premium_of(best)))
         first = (
-            f"The recommended programme has a price of {spoken(best.price)} a year: that is what "
-            f"the reinsurers are expected to keep of the {spoken(premium_of(best))} paid to them. "
+            f"The recommended programme has a price of {price} a year: that is what "
+            f"the reinsurers are expected to keep of the {premium} paid to them. "
             f"Against no reinsurance it {effect}."
         )
     return [first, *_against_today(results, best, formats)]
@@ -139,6 +141,10 @@ def _against_today(results: Results, best: ProgrammeResult, formats: Formats) ->
     if (against := results.against_in_force) is None:
         return []
     today, repricing = results.programmes[IN_FORCE], against.repricing or 0.0
+    moves = _moves(today, best, formats, "the capital at risk")
+    if today.price is None:
+        yet = _yet(today, best, formats)
+        return [f"Against the programme in force, whose price is not known, this {moves}.{yet}"]
     extra, trifle = (against.extra_price or 0.0) - repricing, 1e-4 * abs(today.price)
     like, repriced = "", ""
     if abs(repricing) > trifle:
@@ -156,7 +162,6 @@ def _against_today(results: Results, best: ProgrammeResult, formats: Formats) ->
     cost = f"costs {formats.spoken(abs(extra))} {'more' if extra > 0 else 'less'} a year"
     cost += ", which is the saving" if like and extra < 0 else ""
     cost = "costs the same" if abs(extra) <= trifle else cost
-    moves = _moves(today, best, formats, "the capital at risk")
     return [
         f"Against the programme in force{like}, this {cost}, and "
         f"{moves}.{_yet(today, best, formats)}{repriced}"
@@ -201,7 +206,8 @@ def _other_parts(results: Results, formats: Formats) -> Iterator[str]:
 
 def comparisons(results: Results, formats: Formats) -> list[str]:
     """Say how much less today's risk can cost, and how much less risk its price can buy."""
-    if (against := results.against_in_force) is None:
+    against = results.against_in_force
+    if against is None or (price := results.programmes[IN_FORCE].price) is None:
         return []
     risk = "No programme on offer has as low a standard deviation as the one in force."
     if against.saving is not None and against.same_risk is not None:
@@ -213,7 +219,7 @@ def comparisons(results: Results, formats: Formats) -> list[str]:
             f"{formats.spoken(against.same_risk.price)}."
         )
     # What today's price would buy is like for like only if that price still holds.
-    if abs(against.repricing or 0.0) > 0.01 * abs(results.programmes[IN_FORCE].price):
+    if abs(against.repricing or 0.0) > 0.01 * abs(price):
         return [risk]
     if against.risk_reduction is None:
         return [risk]

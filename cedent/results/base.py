@@ -18,6 +18,12 @@ def _none_if_infinite(value: object) -> object:
 Figure = Annotated[float | None, BeforeValidator(_none_if_infinite)]
 
 
+def known(figure: float | None) -> float:
+    """Return a price that cannot be missing, as of a programme that cedent has chosen."""
+    assert figure is not None
+    return figure
+
+
 _LONGEST = 80  # characters of one field in a repr
 
 

@@ -10,10 +10,10 @@ LEANER, SAFER = "leaner", "safer"
 
 
 class YearOutlook(Result):
-    """A year under one programme, at present values. `result` needs every line's premium."""
+    """A year under one programme, at present values. `result` needs all premiums and expenses."""
 
     net_loss: float
-    total_cost: float  # the net loss and the fixed cost of the reinsurance
+    total_cost: Figure  # the net loss and the fixed cost of the reinsurance
     result: Figure  # of underwriting, before refunds to policyholders
 
 

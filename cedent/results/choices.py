@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from cedent.results.advice import FrontierPoint
+from cedent.results.base import known
 from cedent.results.programmes import ProgrammeResult
 
 PRICE_FACTORS = (("Leaner", 2 / 3), ("Safer", 4 / 3))
@@ -19,10 +20,10 @@ def choices_beside(
     """Pick the points of the frontier that cost about a third less, and more, than the optimum."""
     if optimum is None or not frontier:
         return {}
-    found = {}
+    found, price = {}, known(optimum.price)
     for name, factor in PRICE_FACTORS:
-        wanted = budget_beside(optimum.price, factor, frontier[-1].price)
+        wanted = budget_beside(price, factor, frontier[-1].price)
         point = min(frontier, key=lambda point: abs(point.price - wanted))
-        if (point.price - optimum.price) * (factor - 1) > 0.01 * optimum.price:
+        if (point.price - price) * (factor - 1) > 0.01 * price:
             found[name] = point
     return found

@@ -20,12 +20,13 @@ class TreatyResult(Result):
     """One treaty's premium, expected loss and price.
 
     `price` is for the placed share and after any clause. The other amounts are for 100 %.
+    Where it is `priced_by` nothing, all that rests on its premium is None.
     """
 
-    premium: float
+    premium: Figure
     commission: float
     expected_loss: float
-    price: float
+    price: Figure
     loading: Figure
     priced_by: Literal["quote", "loading", "min_rate_on_line", "nothing"]
     refund: ClauseResult | None
@@ -77,7 +78,7 @@ class LayerResult(TreatyResult):
     reinstatements: list[float] | None
     standard_deviation: Figure
     pure_premium: float
-    reinstatement_premium: float
+    reinstatement_premium: Figure
     rate_on_line: Figure
     entry_period: Figure
     exhaustion_period: Figure
@@ -123,8 +124,8 @@ class CoveredLineResult(Retention):
 
     quota_share: float  # the share that the quota share alone leaves
     surplus_lines: Figure
-    price: float
-    premium: float
+    price: Figure
+    premium: Figure
     mean: float
     variance: Figure
     variance_share: Figure
@@ -153,7 +154,7 @@ class ReplayedYear(Result):
     gross: float
     recovered: float
     net: float  # with reinstatement premiums and refunds
-    gain: float  # gross less net less the fixed cost
+    gain: Figure  # gross less net less the fixed cost
 
 
 class LimitResult(Result):
@@ -171,7 +172,8 @@ class ProgrammeResult(Result):
 
     `premium` is paid to the reinsurers, and `price` is what they are expected to keep of it.
     `mean`, `standard_deviation`, `var_99_5` and `tvar_99` are of the year's net loss. `lines`
-    holds each line's treaties, and `terms` the programme as `Renewal.evaluate` takes it.
+    holds each line's treaties, and `terms` the programme as `Renewal.evaluate` takes it. If a
+    treaty has no price, the programme has no premium, price or result.
 
     >>> import cedent
     >>> found = cedent.solve("plan.toml").programmes["in_force"]
@@ -180,9 +182,9 @@ class ProgrammeResult(Result):
     """
 
     w: Figure
-    price: float
-    premium: float
-    fixed_cost: float  # premium less fixed commissions
+    price: Figure
+    premium: Figure
+    fixed_cost: Figure  # premium less fixed commissions
     mean: float
     variance: Figure
     standard_deviation: Figure
@@ -210,8 +212,9 @@ class ProgrammeResult(Result):
     terms: dict[str, Any] | None = None  # as keys of [programmes.NAME]; None for the optimum
 
     def __repr__(self) -> str:
+        price = "not known" if self.price is None else amount(self.price)
         return (
-            f"<ProgrammeResult: price {amount(self.price)}, mean net loss {amount(self.mean)}, "
+            f"<ProgrammeResult: price {price}, mean net loss {amount(self.mean)}, "
             f"capital at risk {amount(self.capital_at_risk)}>"
         )
 

@@ -35,7 +35,7 @@ class ReinsurerResult(Result):
 
     name: str
     credit_quality_step: int
-    premium: float
+    premium: Figure
     expected_loss: float
     owed: float  # after a 1-in-200 year of the gross loss, not discounted
     share_of_owed: Figure  # of what all treaties pay in such a year

@@ -107,11 +107,14 @@ def _as_placed(
     terms, unquoted = priced_terms(programme), list[object]()
     expiring = list(_treaties(priced_terms(present), present)) if present else []
     for line, keys, found in _treaties(terms, programme):
+        if (premium := found.premium) is None:
+            continue
         if found.priced_by != "quote":
             keys.update({x: _rounded(keys[x]) for x in keys.keys() & {"premium", "loading"}})
         is_kept = any(
             (of, x.expected_loss, x.commission) == (line, found.expected_loss, found.commission)
-            and any(math.isclose(found.premium, k * x.premium) for k in (1, 1 + rate_change))
+            and x.premium is not None
+            and any(math.isclose(premium, k * x.premium) for k in (1, 1 + rate_change))
             for of, _, x in expiring
         )
         unquoted += [keys] * (is_kept or found.priced_by != "quote")

@@ -77,8 +77,8 @@ def test_which_changes_leave_a_premium_stale(path):
 
 
 def test_a_warning_about_a_changed_programme_stands_beside_its_figures(path):
-    output = invoke("solve", path, "--set", f"{LINE}.layers[0].priority=1.5e6", with_errors=True)
-    assert "Warning [overlap]" in output.split("In force: before and after")[1]
+    output = invoke("solve", path, "--set", f"{LINE}.layers[0].limit=5e5", with_errors=True)
+    assert "Warning [gap]" in output.split("In force: before and after")[1]
 
 
 def test_before_and_after_are_the_figures_of_two_solves(path):

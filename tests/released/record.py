@@ -74,7 +74,7 @@ def solve_example(name, folder, data=None):
     path.write_text(
         path.read_text("utf-8").replace('analysis.forecast = "predictive"', ""), "utf-8"
     )
-    plan = cedent.load_plan(path)
+    plan = cedent.load_plan(path, ["expense_ratio=0"] if name == "wisconsin" else [])
     if name == "reserves":
         import_file(plan, "policies", plan.folder / "policies.csv", FileOptions())
     if name == "wisconsin":

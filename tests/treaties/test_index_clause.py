@@ -87,7 +87,8 @@ def test_an_indexed_layer_is_the_plain_one_of_raised_amounts():
         ("plain", layer(1)),
     ):
         later = "{ priority = 500, limit = 5000, inuring = 3 }"
-        text += f"[programmes.{name}.lines.a]\nretained_share = 0.8\nlayers = [{own}, {later}]\n"
+        text += f"[programmes.{name}.lines.a]\nretained_share = 0.8\nloading = 0\n"
+        text += f"layers = [{own}, {later}]\n"
     claims = pareto_claims(1, claims=8)
     indexed, raised, plain = (
         stated_programme(text, claims, x) for x in ("indexed", "raised", "plain")

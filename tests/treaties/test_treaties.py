@@ -287,17 +287,21 @@ def test_ceded_and_net_add_up_to_gross(share, priority, limit, placed, annual):
 
 
 def test_gaps_overlaps_and_the_top():
-    def found(layers):
+    def found(layers, top=""):
         return {
             code: x
-            for code, x in stated_warnings(pareto(layers)).items()
+            for code, x in stated_warnings(top + pareto(layers)).items()
             if code != "unpriced_cover"
         }
 
     assert found("[{ priority = 500, limit = 500 }, { priority = 1000 }]") == {}
     holes = found("[{ priority = 500, limit = 500 }, { priority = 2000, limit = 1000 }]")
     assert "from 1,000 to 2,000" in holes["gap"] and "3,000" in holes["through_the_top"]
-    assert "200%" in found("[{ priority = 500, limit = 900 }, { priority = 1000 }]")["overlap"]
+    twice = "[{ priority = 500, limit = 900 }, { priority = 1000 }]"
+    with pytest.raises(PlanError, match=r"programmes\.p, a: layers cover 200%"):
+        found(twice)
+    assert "200%" in found(twice, 'confirmed = ["programmes.p: layers overlap"]\n')["overlap"]
+    assert found(twice.replace("1000 }", "1000, inuring = 3 }")) == {}
     assert "unpriced_cover" in stated_warnings(pareto("[{ priority = 500 }]"))
 
 

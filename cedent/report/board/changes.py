@@ -8,6 +8,7 @@ from cedent.report.board.language import N_, Language
 from cedent.report.board.resolution import bad_year
 from cedent.report.formats import Kind
 from cedent.report.table import Table
+from cedent.results.base import known
 from cedent.results.board import LEANER, SAFER, Decision
 from cedent.results.results import Results
 from cedent.results.slots import Slot, slots_of
@@ -113,7 +114,7 @@ def choice_sentences(results: Results, columns: Sequence[Column], _: Language) -
             found.append(_(missing))
             continue
         own, best = by_key[key], by_key["recommended"]
-        extra = _.money(abs(own.programme.price - best.programme.price))
+        extra = _.money(abs(known(own.programme.price) - known(best.programme.price)))
         sentences = [_(costs, amount=extra), bad_year(own, best, _)]
         if not choices[key].meets_target:
             sentences.append(
@@ -133,7 +134,7 @@ def choice_treaties(results: Results, columns: Sequence[Column], _: Language) ->
         return Table("", [], [])
 
     def spread(slot: Slot) -> float:
-        prices = [sum(x.price for x in slot.treaties(own)) for own in programmes]
+        prices = [sum(known(x.price) for x in slot.treaties(own)) for own in programmes]
         return max(prices) - min(prices)
 
     def cell(slot: Slot, column: Column) -> str:

@@ -10,6 +10,7 @@ from cedent.report.formats import Kind
 from cedent.report.programme_tables import main_programmes
 from cedent.report.table import Row, Table
 from cedent.report.wording import premium_of
+from cedent.results.base import known
 from cedent.results.board import LEANER, SAFER, Board, Outlook
 from cedent.results.programmes import LimitResult, ProgrammeResult
 from cedent.results.results import Results
@@ -41,7 +42,7 @@ def repricing_of(results: Results) -> float:
     against = results.against_in_force
     if against is None or against.repricing is None or "recommended" not in results.programmes:
         return 0.0
-    is_trifle = abs(against.repricing) <= 1e-4 * abs(results.programmes[IN_FORCE].price)
+    is_trifle = abs(against.repricing) <= 1e-4 * abs(known(results.programmes[IN_FORCE].price))
     return 0.0 if is_trifle else against.repricing
 
 
@@ -72,8 +73,9 @@ def choice_columns(results: Results, _: Language) -> list[Column]:
 
 def key_figures(title: str, columns: Sequence[Column], _: Language, brief: bool = False) -> Table:
     """Set the programmes' costs, results and bad years side by side, with the appetite's limits."""
-    scale = Scale(_, max(x.outlook.one_in_200.total_cost for x in columns))
-    has_result = columns[0].outlook.average.result is not None
+    worst = (x.outlook.one_in_200 for x in columns)
+    scale = Scale(_, max(x.total_cost or x.net_loss for x in worst))
+    has_result = any(x.outlook.average.result is not None for x in columns)
     is_repriced, same_prices = any(x.repricing for x in columns), _("… at next year's prices")
     rows: list[Row] = []
 
@@ -85,7 +87,7 @@ def key_figures(title: str, columns: Sequence[Column], _: Language, brief: bool 
     add(_("Premium paid to reinsurers"), lambda x: premium_of(x.programme))
     add(_("Expected net cost of reinsurance"), lambda x: x.programme.price)
     if is_repriced:
-        add(same_prices, lambda x: x.programme.price + x.repricing)
+        add(same_prices, lambda x: known(x.programme.price) + x.repricing)
     if has_result:
         add(_("Expected underwriting result"), lambda x: x.outlook.average.result)
         if is_repriced:
@@ -162,7 +164,7 @@ def notes(results: Results, _: Language) -> list[str]:
             _(
                 "The total cost is the claims kept and the reinsurance premium less commission. "
                 "The result and the combined ratio cannot be shown, because the plan lacks a "
-                "line's premium or its small claims."
+                "line's premium, its expenses or its small claims."
             )
         )
     else:
@@ -173,8 +175,8 @@ def notes(results: Results, _: Language) -> list[str]:
                 "policyholders, investment income and tax."
             )
         )
-        if any(x.code == "no_expenses" for x in results.warnings):
-            found.append(_("Some or all expenses are missing, so the results look too good."))
+    if any(results.programmes[x].price is None for x in main_programmes(results)):
+        found.append(_("Where a treaty has no price, its programme has no cost and no result."))
     if any(line.discount_factor != 1 for line in results.lines.values()):
         found.append(_("In this table, claims that are paid later count at their present value."))
     if results.solvency:

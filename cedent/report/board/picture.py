@@ -58,7 +58,7 @@ def picture(results: Results, columns: Sequence[Column], _: Language) -> Picture
     if not (every := list(_rows(results, columns))):
         return None
     premiums = {
-        x: sum(premium_of(own.programme.lines[x]) for own in columns) for x, _peril in every
+        x: sum(premium_of(own.programme.lines[x]) or 0.0 for own in columns) for x, _peril in every
     }
     largest = sorted(every, key=lambda row: -premiums[row[0]])[:_MOST_ROWS]
     shown = [row for row in every if row in largest]

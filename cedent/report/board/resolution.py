@@ -8,6 +8,7 @@ from cedent.report.board.language import N_, Language
 from cedent.report.board.losses import where
 from cedent.report.slips import slips
 from cedent.report.wording import is_shortfall_likelier, premium_of
+from cedent.results.base import known
 from cedent.results.board import YearOutlook
 from cedent.results.results import Results
 from cedent.results.slots import slots_of
@@ -45,7 +46,7 @@ def resolution(results: Results, _: Language) -> str | None:
     """Word what the board is asked to resolve, if anything is recommended."""
     if (best := results.programmes.get("recommended")) is None:
         return None
-    year, premium = results.year or _("the coming year"), _.money(premium_of(best))
+    year, premium = results.year or _("the coming year"), _.money(known(premium_of(best)))
     if not slots_of(best):
         if board_of(results).decisions:
             return _(
@@ -110,7 +111,7 @@ def _unprotected(gross: Column, _: Language) -> str:
 
 
 def _cost(best: Column, _: Language) -> str:
-    premium, price = _.money(premium_of(best.programme)), best.programme.price
+    premium, price = _.money(known(premium_of(best.programme))), known(best.programme.price)
     if price < 0:
         return _(
             "For the premium of {premium}, the reinsurers are expected to pay back {gain} more "
@@ -141,7 +142,7 @@ def _aim(results: Results, _: Language) -> Iterator[str]:
 def outcome(year: YearOutlook, _: Language) -> str:
     """Word what a year ends with: its profit or loss, or where that is not known its cost."""
     if year.result is None:
-        return _("a total cost of {amount}", amount=_.money(year.total_cost))
+        return _("a total cost of {amount}", amount=_.money(known(year.total_cost)))
     if year.result < 0:
         return _("a loss of {amount}", amount=_.money(-year.result))
     return _("a profit of {amount}", amount=_.money(year.result))
@@ -156,14 +157,21 @@ def bad_year(one: Column, other: Column, _: Language) -> str:
             "With it, a 1-in-200 year ends with {own}, against {other} as recommended."
         ),
     }
-    own, others = (outcome(x.outlook.one_in_200, _) for x in (one, other))
+    years = [x.outlook.one_in_200 for x in (one, other)]
+    if any(x.total_cost is None for x in years):
+        own, others = (_("claims kept of {amount}", amount=_.money(x.net_loss)) for x in years)
+    else:
+        own, others = (outcome(x, _) for x in years)
     return _(messages[other.key], own=own, other=others)
 
 
 def _against_today(results: Results, today: Column, best: Column, _: Language) -> Iterator[str]:
     """Compare like for like: only what a change of structure brings is a saving."""
+    if today.programme.price is None:
+        yield _("The cost of today's programme is not known, so no saving can be shown.")
+        return
     repricing, against = repricing_of(results), results.against_in_force
-    extra = best.programme.price - today.programme.price - repricing
+    extra = known(best.programme.price) - today.programme.price - repricing
     if is_renewed(results):
         if against and against.renew_as_it_is:
             yield _("No other programme was found that serves the aim more than 1 % better.")
