@@ -285,9 +285,8 @@ class _Reading:
         empty = (pc.any(pc.equal(sheet.columns[place], "")).as_py() for place in self.read)
         if any(empty) or (np.diff(sheet.rows) > 1).any():
             self.warnings.append(
-                "The sheet has empty cells. In this format they cannot be told from errors, merged "
-                "cells or formulas never calculated: if it has any, save it as .xlsx and import "
-                "that."
+                "The sheet has empty cells. In this format they cannot be told from errors or "
+                "formulas never calculated: if it has any, save it as .xlsx and import that."
             )
 
     def _dates(self, texts: Texts, column: Column, years: Any) -> Read:
