@@ -10,8 +10,10 @@ from importlib.metadata import version
 from cedent.advice import backtest, uncertainty
 from cedent.advice.advice import Advice, advise, check_programmes
 from cedent.advice.capital import capital_cases, capital_of
+from cedent.advice.cautions import overlap_questions
 from cedent.advice.safety_tables import safety_tables
 from cedent.advice.stress import stress_cautions, stressed, stresses
+from cedent.advice.unpriced import price_questions
 from cedent.data.database import RETRY_DELAYS
 from cedent.data.detail import single_claims_from
 from cedent.data.extraction import NO_FRAMES, Frames, extract, require_claims
@@ -32,6 +34,7 @@ from cedent.plan.load import PlanSource, as_plan
 from cedent.plan.programmes import IN_FORCE
 from cedent.progress import Progress, silent
 from cedent.refunds.estimates import count_contracts, estimate_refunds
+from cedent.refunds.portfolio import refund_questions
 from cedent.reserves.valuation import reserve_cautions, value_reserves
 from cedent.results.advice import StressResult, Uncertainty
 from cedent.results.choices import choices_beside
@@ -218,7 +221,7 @@ def model_of(plan: Plan, experience: Experience, found: Sequence[PerilModel | Un
     Whatever only the user can know is refused here, all in one message.
     """
     notices = [*experience.notices, *(x for peril in found for x in peril.notices)]
-    notices += rate_slips(plan)
+    notices += [*rate_slips(plan), *price_questions(plan)]
     if errors := [x.error for x in found if isinstance(x, Unfitted)]:
         require_answers(plan, notices, errors)
     perils = tuple(x for x in found if isinstance(x, PerilModel))
@@ -226,6 +229,7 @@ def model_of(plan: Plan, experience: Experience, found: Sequence[PerilModel | Un
         reserves = value_reserves(plan, experience.tables)
         model = Model(plan, experience, perils, reserves, capital_of(plan, reserves))
         notices += [*model.event_notices, *account_questions(model)]
+        notices += [*overlap_questions(model), *refund_questions(model)]
     except InputError as error:
         errors.append(error)
     require_answers(plan, notices, errors)

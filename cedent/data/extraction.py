@@ -26,6 +26,7 @@ from cedent.words import counted, suggestion
 Frames = Mapping[str, pa.Table]  # checked rows, by the name of the table that they stand in for
 NO_FRAMES: Frames = {}
 _FIRST_ROWS = 1000
+_SPLIT_YEARS = "split_years"
 _IN_DATABASE = "Do so in the database, or in a query of your own (data.claims.sql)."
 _DATES_MEND = 'Set data.claims.dates to "dmy" or "mdy".'
 
@@ -51,6 +52,7 @@ def extract(
     elif missing:
         found |= _from_database(plan, missing, single_from)
     claims, *others = (found[name] for name in names)
+    labels = [x for frame in found.values() for x in frame.attrs.pop(_SPLIT_YEARS, ())]
     if claims.empty and (plan.needs_data or (others[0].empty and not with_policies)):
         raise _no_claims()
     claims["year"] = claims.year.fillna(claims.loss_date.dt.year)
@@ -73,7 +75,8 @@ def extract(
             digest.update(hashes[order].tobytes() + b"|")
         ordered.append(frame.iloc[order].reset_index(drop=True))
     policies = ordered[2] if with_policies else None
-    return Tables(ordered[0], ordered[1], digest.hexdigest()[:16], policies, ordered[-1], spelt)
+    fingerprint, split = digest.hexdigest()[:16], spellings.note_on_split_years(labels)
+    return Tables(ordered[0], ordered[1], fingerprint, policies, ordered[-1], spelt, split)
 
 
 def _spell_alike(
@@ -220,8 +223,16 @@ def _frame(
 ) -> pd.DataFrame:
     """A table that does not exist is an empty one."""
     names = list(source.columns) if source else []
-    parts = [_typed(pd.DataFrame(rows, columns=names, dtype=object), table) for rows in chunks]
+    parts, labels = [], set[str]()
+    for rows in chunks:
+        raw = pd.DataFrame(rows, columns=names, dtype=object)
+        for label in raw.year.unique() if "year" in raw else ():
+            if year := spellings.first_year(_text(label).strip()):
+                raw.loc[raw.year == label, "year"] = year
+                labels.add(_text(label))
+        parts.append(_typed(raw, table))
     frame = pd.concat(parts or [_typed(pd.DataFrame(), table)], ignore_index=True)
+    frame.attrs[_SPLIT_YEARS] = sorted(labels)
     return _dated(frame, order) if table == "claims" else frame
 
 

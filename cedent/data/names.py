@@ -1,6 +1,7 @@
 """Names and words in the data that mean the same, however they are written."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import pandas as pd
@@ -20,8 +21,8 @@ _ALONE = {"o": "open", "op": "open", "c": "closed", "cl": "closed", "paid": "clo
 
 
 def folded(name: str) -> str:
-    """Return a name without its letter case, spaces and underscores."""
-    return re.sub(r"[\s_]+", "", name.casefold())
+    """Return a name without its letter case and width, spaces, underscores and a full stop."""
+    return re.sub(r"[\s_]+|\.$", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def respellings(written: "pd.Series[str]", known: Iterable[str] = ()) -> dict[str, str]:

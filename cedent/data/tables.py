@@ -52,6 +52,7 @@ class Tables:
     valuations: "pd.DataFrame" = field(default_factory=_no_valuations)
     # The lines, perils and events that were written in another way, with what they were read as.
     respelt: dict[str, str] = field(default_factory=dict)
+    split_years: str = ""  # how years such as 2019/20 were read, if there are any
 
     def totals(self) -> list[dict[str, Any]]:
         """Total the claims, amounts, exposure and premium by line and year."""

@@ -10,6 +10,7 @@ import pandas as pd
 
 from cedent.data.extraction import no_claims_of
 from cedent.data.names import folded
+from cedent.data.revaluing import moved_claims
 from cedent.data.tables import Tables
 from cedent.errors import DataError, Notice, Question
 from cedent.fit.experience import Experience, PerilExperience
@@ -67,7 +68,8 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
             perils.append(replace(known, latest=latest, confirmed=tuple(plan.confirmed)))
         if fitted_perils := [x for x in perils[-len(line_plan.all_perils) :] if x.plan.is_fitted]:
             notices += _outside(plan, fitted_perils, [own[line, x.name] for x in fitted_perils])
-    notices += [*_running(perils), *_respelt(tables)]
+    notices += [*_running(perils), *_respelt(tables), *moved_claims(tables.valuations)]
+    notices += [Notice("split_years", tables.split_years)] if tables.split_years else []
     return Experience(plan_year, whole, tuple(perils), tuple(notices), tables)
 
 

@@ -13,9 +13,10 @@ import pytest
 import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import SCHMITTER
+from support import SCHMITTER, load, plan_of
 
 from cedent import load_plan, solve
+from cedent.data.extraction import extract
 from cedent.data.reading import FileOptions, read_table
 from cedent.data.tables import CLAIMS
 from cedent.errors import DataError
@@ -267,3 +268,13 @@ def test_a_plan_and_its_curve_as_windows_saves_them(tmp_path):
     curve = (SCHMITTER.parent / "curve.csv").read_text().replace(",", ";").replace(".", ",")
     (tmp_path / "curve.csv").write_bytes(f"Exposure curve\n\n{curve.title()}".encode("utf-16"))
     assert solve(load_plan(tmp_path / "plan.toml")) == solve(load_plan(SCHMITTER))
+
+
+@pytest.mark.parametrize(
+    "written", ["Own\N{NO-BREAK SPACE}damage", "Own damage.", "\uff2fwn damage"]
+)
+def test_a_line_is_the_same_however_it_was_typed(tmp_path, written):
+    plan = plan_of('data.url = "sqlite:///own.db"\n[lines."Own damage"]', tmp_path)
+    (file := tmp_path / "a.csv").write_text(f"line,year,amount\n{written},2020,1", "utf-8")
+    load(plan, "claims", file)
+    assert list(extract(plan).claims.line) == ["Own damage"]
