@@ -139,7 +139,7 @@ def test_a_stated_top_and_the_limits_of_an_offer_are_held():
     assert lines["storm"].layers[-1].priority + lines["storm"].layers[-1].limit == 150e6
 
 
-INCOME = re.sub(r"(\[lines\.\w+\])", r"\1\npremium = 14e6", REFERENCE)
+INCOME = re.sub(r"(\[lines\.\w+\])", r"\1\npremium = 14e6\nexpense_ratio = 0", REFERENCE)
 LIMITS = """
 [appetite]
 largest_loss = [{ return_period = 200, at_most = 12e6 }]

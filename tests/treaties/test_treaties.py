@@ -206,7 +206,7 @@ def test_a_stop_loss_over_unlike_discounts_attaches_on_the_undiscounted_claims(t
 
 @pytest.mark.slow
 def test_a_simulated_price_states_its_error():
-    terms = "layers = [{ priority = 4, aggregate_limit = 12 }]\n"
+    terms = "layers = [{ priority = 4, aggregate_limit = 12, loading = 0 }]\n"
     terms += "stop_loss = { priority = 45, limit = 20, premium = 3 }"
     text = FIXED.replace('fixed", amount = 10', 'gamma", mean = 10, cv = 0.5') + terms
     runs = [stated_programme(f"seed = {seed}\n{QUICK}{text}") for seed in range(12)]
