@@ -12,6 +12,7 @@ from cedent.fit.exposure import Jump, inflation_mend
 from cedent.fit.restatement import Restated
 from cedent.fit.screening import shortfall
 from cedent.fit.thresholds import threshold_questions
+from cedent.numerics import Floats
 from cedent.words import amount, counted, years_in_words
 
 _OTHER_UNIT = 100  # times the usual claim
@@ -19,6 +20,8 @@ _FEWEST_A_YEAR = 3
 _NEW_LEVEL = 3  # so many low years in a row may be the book as it now is
 # Events that add this share to the variance of the claims make a bad year clearly worse.
 _CLUSTERED = 0.2
+# The typical claim has moved if it has by this factor, and by so many standard errors.
+_MOVED, _ERRORS, _FEWEST_TO_COMPARE, _QUARTILES = 2.5, 4.5, 25, (0.25, 0.5, 0.75)
 
 
 def data_questions(known: PerilExperience, claims: Restated | None) -> Iterator[Notice]:
@@ -33,8 +36,9 @@ def data_questions(known: PerilExperience, claims: Restated | None) -> Iterator[
     if claims is not None:
         yield from _short_years(known, claims)
         yield from _exposure_jumps(known, claims)
-        yield from _other_unit(known, claims)
-        yield from threshold_questions(known, claims)
+        # Either of these would also make the typical claim seem to move.
+        odd = [*_other_unit(known, claims), *threshold_questions(known, claims)]
+        yield from odd or _moving_sizes(known, claims)
 
 
 def _shared_events(known: PerilExperience, rows: pd.DataFrame) -> Iterator[Notice]:
@@ -100,8 +104,7 @@ def _other_unit(known: PerilExperience, claims: Restated) -> Iterator[Notice]:
     medians = {}
     for year in claims.years[claims.history.counts >= _FEWEST_A_YEAR].tolist():
         own = claims.year == year
-        amounts, weights = claims.amount[own], claims.count[own]
-        medians[year] = float(np.quantile(amounts, 0.5, weights=weights, method="inverted_cdf"))
+        medians[year] = _typical(claims.amount[own], claims.count[own])[0]
     if len(medians) < 2:
         return
     usual = float(np.quantile(list(medians.values()), 0.5, method="higher"))
@@ -115,3 +118,31 @@ def _other_unit(known: PerilExperience, claims: Restated) -> Iterator[Notice]:
             f"{known.key}.fit.exclude_years = {excluded}.",
             f"amounts of {years_in_words(odd)}",
         )
+
+
+def _moving_sizes(known: PerilExperience, claims: Restated) -> Iterator[Notice]:
+    """Ask if the first and the last third of the years have unlike claims even when restated."""
+    third = max(len(claims.years) // 3, 1)
+    early, late = (x.tolist() for x in (claims.years[:third], claims.years[-third:]))
+    parts = [claims.counted & np.isin(claims.year, years) for years in (early, late)]
+    if known.plan.severity or min(claims.count[x].sum() for x in parts) < _FEWEST_TO_COMPARE:
+        return
+    # A mean factor lifts the typical claim too far, so the move must show without it too.
+    for sizes in (claims.indexed, claims.amount):
+        (before, one), (after, other) = (_typical(sizes[x], claims.count[x]) for x in parts)
+        if abs(np.log(after / before)) < max(np.log(_MOVED), _ERRORS * np.hypot(one, other)):
+            return
+    yield known.question(
+        "sizes_moved",
+        f"the typical restated claim is {amount(before)} in {years_in_words(early)}, but "
+        f"{amount(after)} in {years_in_words(late)}.",
+        "Check the inflation. If the latest claims are not yet developed, or the book has "
+        f"changed, state {known.key}.fit.development, first_year or last_year.",
+        "the typical claim has moved",
+    )
+
+
+def _typical(sizes: Floats, weights: Floats) -> tuple[float, float]:
+    """Return the median claim, and about the standard error of its logarithm."""
+    low, median, high = np.quantile(sizes, _QUARTILES, weights=weights, method="inverted_cdf")
+    return float(median), float(np.log(high / low) / np.sqrt(weights.sum()))

@@ -1,6 +1,7 @@
 """Rows that may be one claim twice, or the running totals of one claim."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 from scipy.special import pdtrc
@@ -11,7 +12,7 @@ from cedent.fit.experience import PerilExperience
 from cedent.words import amount, counted
 
 _LEVEL = 0.002
-_MATERIAL = 0.01  # of the claims' total
+_MATERIAL = 0.02  # of the claims' total
 
 
 def duplicates(known: PerilExperience, claims: pd.DataFrame) -> Iterator[Notice]:
@@ -24,6 +25,7 @@ def duplicates(known: PerilExperience, claims: pd.DataFrame) -> Iterator[Notice]
     again = named[named.assign(year=named.loss_date.dt.year).duplicated(["claim_id", "year"])]
     # Claims that a limit has stopped are alike by nature.
     stopped = (claims.amount == claims.policy_limit) | (claims.amount == known.plan.max_loss)
+    stopped |= claims.amount == claims.sum_insured
     idless = claims[(claims.claim_id == "") & (claims.amount != 0) & ~stopped]
     if UNREAD.name in idless:
         idless = idless[idless[UNREAD.name] != UNCOMPARED]
@@ -52,7 +54,8 @@ def duplicates(known: PerilExperience, claims: pd.DataFrame) -> Iterator[Notice]
         if at_stake > _MATERIAL * claims.amount.abs().sum():
             yield known.question("suspected_duplicates", message, mend, doubt)
         else:
-            yield known.notice("suspected_duplicates", f"{message} Each counts as a claim.", mend)
+            message += " Each counts as a claim."
+            yield replace(known.notice("suspected_duplicates", message, mend), minor=True)
 
 
 def _by_chance(claims: pd.DataFrame) -> bool:
