@@ -9,10 +9,9 @@ from cedent.results.results import Results, WarningResult
 
 # Each of these may make every figure wrong, so all of them are shown, with their mends.
 SLIPS = (
-    "amounts_in_other_unit", "amount_in_other_unit", "rate_in_other_unit", "stray_dates",
-    "exposure_jump", "missing_years", "incomplete_last_year", "incomplete_first_year",
+    "amounts_in_other_unit", "amount_in_other_unit", "rate_in_other_unit", "exposure_jump",
     "premium_below_expected_loss", "cover_not_worth_premium", "fit_at_bound",
-    "claims_above_max_loss", "claims_above_policy_limit", "suspected_reporting_threshold",
+    "suspected_reporting_threshold",
     "suspected_running_totals", "table_events_repeated", "table_years_in_doubt",
 )  # fmt: skip
 # What else a board must hear, the gravest first. All other warnings are in the section on data.
@@ -25,7 +24,8 @@ CAVEATS = (
     "negative_price", "loading_contradicted", "large_loss_kept", "rate_on_line_too_low",
     "premium_on_other_basis", "booked_reserve_outside_bounds",
     "development_unfinished", "layer_views_disagree", "index_clause_not_offered",
-    "old_experience", "low_years", "claims_cut_off", "claims_without_exposure", "limits_missing", "event_ids_alike",
+    "old_experience", "low_years", "claims_cut_off", "claims_without_exposure",
+    "limits_missing", "event_ids_alike",
     "events_taken_apart", "exposure_carried_back", "table_ground_up", "table_spread_capped",
     "large_claims_only", "premium_inadequate", "rests_on_max_loss", "max_loss_assumed",
     "unpriced_cover", "most_premium_ceded", "model_far_from_experience", "line_not_in_plan",

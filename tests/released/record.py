@@ -22,7 +22,9 @@ def solve_example(name, folder, data=None):
     from cedent.data.reading import FileOptions
 
     path = shutil.copytree(EXAMPLES / name, folder / name) / "plan.toml"
-    plan = cedent.load_plan(path, ["analysis.forecast=point"])  # the record is of the best fits
+    # The record is of the best fits, and counts no expenses.
+    keys = ["analysis.forecast=point", *["expense_ratio=0"] * (name == "wisconsin")]
+    plan = cedent.load_plan(path, keys)
     if name == "reserves":
         import_file(plan, "policies", plan.folder / "policies.csv", FileOptions())
     if name == "wisconsin":
