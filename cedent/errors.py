@@ -79,16 +79,19 @@ class Question(Notice):
 
 
 # Each of these notes says what cedent has worked out, where the data and the plan left it open.
-CHANGES = ("years_left_out", "names_joined", "development", "event_id_reused")
+CHANGES = (
+    "years_left_out", "events_joined", "names_joined", "development", "split_years",
+    "event_id_reused", "table_read",
+)  # fmt: skip
 # These say how a sound result is to be read, and cast no doubt on the data or the plan.
 NOTES = frozenset(
     {
-        *CHANGES, "confirmed", "excluded_years", "extrapolation", "few_years",
-        "most_premium_ceded", "negative_price", "poisson_counts", "poisson_shock_member",
-        "rests_on_max_loss", "through_the_top", "few_prices", "market_disputes_model",
-        "quote_repriced", "blend_without_years", "quote_declined", "year_without_claims",
-        "zero_amounts", "negative_amounts", "claims_below_threshold", "latest_exposure",
-        "exposure_unit_assumed", "no_premium",
+        *CHANGES, "confirmed", "excluded_years", "year_without_claims", "latest_exposure",
+        "exposure_unit_assumed", "zero_amounts", "negative_amounts", "claims_below_threshold",
+        "few_years", "poisson_counts", "poisson_shock_member", "rests_on_max_loss", "no_premium",
+        "extrapolation", "through_the_top", "most_premium_ceded", "unpriced_cover",
+        "negative_price", "few_prices", "market_disputes_model", "quote_repriced",
+        "quote_declined", "refund_rows_left_out",
     }
 )  # fmt: skip
 

@@ -18,7 +18,7 @@ from cedent import Renewal, solve
 from cedent.report.render import check_report
 from cedent.starters.folders import write_demo, write_starter
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 TEXT = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
 
 

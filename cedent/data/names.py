@@ -22,7 +22,9 @@ _ALONE = {"o": "open", "op": "open", "c": "closed", "cl": "closed", "paid": "clo
 
 def folded(name: str) -> str:
     """Return a name without its letter case and width, spaces, underscores and a full stop."""
-    return re.sub(r"[\s_]+|\.$", "", unicodedata.normalize("NFKC", name).casefold())
+    words = re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold())
+    # Between digits a space counts: the events "1 12" and "11 2" are two.
+    return re.sub(r"(?<!\d) | (?!\d)|\.$", "", words)
 
 
 def respellings(written: "pd.Series[str]", known: Iterable[str] = ()) -> dict[str, str]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -13,6 +14,7 @@ import sqlalchemy as sa
 from cedent.columns import LONGEST_TEXT, TABLES, VALUATION
 from cedent.data.database import create_file, database_url, transaction
 from cedent.data.histories import has_valuations
+from cedent.data.names import folded, respellings, respelt
 from cedent.data.overlaps import Hashes, Key, Mode, Overlap, years_of
 from cedent.data.parsing import TYPES
 from cedent.data.revaluing import check_valuations, without_stored
@@ -38,6 +40,33 @@ _SQL_TYPES: dict[str, sa.types.TypeEngine[Any]] = {
 }
 
 
+class _Spellings:
+    """One spelling for each line that a file shares with the table.
+
+    A corrected file with "MOTOR" must replace the rows of "Motor", and not be added to them.
+    """
+
+    def __init__(
+        self, plan: Plan, connection: sa.Connection, table: sa.Table, rows: pa.Table
+    ) -> None:
+        stored = list(connection.scalars(sa.select(table.c.line).distinct()))
+        new = pc.unique(rows["line"]).drop_null().to_pylist() if "line" in rows.schema.names else []
+        shared = {*map(folded, stored)} & {*map(folded, new)}
+        written = [x for x in (*stored, *stored, *new) if folded(x) in shared]
+        self._names = respellings(pd.Series(written, dtype=str), plan.lines)
+
+    def of(self, *lines: str) -> list[str]:
+        """List all spellings of these lines."""
+        return [*lines, *(other for other, line in self._names.items() if line in lines)]
+
+    def respelt(self, rows: Any) -> Any:
+        """Return a table or a batch of rows with each line in its one spelling."""
+        if not self._names:
+            return rows
+        lines = pa.array(respelt(rows["line"].to_pandas(), self._names).tolist(), pa.string())
+        return rows.set_column(rows.schema.get_field_index("line"), "line", lines)
+
+
 def store_rows(
     plan: Plan, name: str, rows: pa.Table, mode: Mode = "new", confirm: Confirm | None = None
 ) -> tuple[int, int]:
@@ -47,8 +76,10 @@ def store_rows(
     schema = _schema(name)
     rows = rows.cast(pa.schema([schema.field(column) for column in rows.column_names]))
     with _writing(plan, name) as (connection, table):
-        own = _among(connection, table.c.line, pc.unique(rows["line"]).to_pylist())
-        batches = (x for lines in own for x in _stored(connection, table, lines, schema))
+        names = _Spellings(plan, connection, table, rows)
+        rows = names.respelt(rows)
+        own = _among(connection, table.c.line, names.of(*pc.unique(rows["line"]).to_pylist()))
+        batches = (names.respelt(x) for y in own for x in _stored(connection, table, y, schema))
         dated, noted = has_valuations(rows), list[pa.RecordBatch]()
         stored = years_of(_noting(batches, noted, every=dated), schema)
         held = pa.Table.from_batches(noted, schema)
@@ -66,7 +97,7 @@ def store_rows(
         if confirm and concerns:
             confirm(concerns)
         for line, year in replaced:
-            gone = table.delete().where(table.c.line == line, table.c.year == year)
+            gone = table.delete().where(table.c.line.in_(names.of(line)), table.c.year == year)
             removed += connection.execute(gone).rowcount
         return _insert(connection, table, rows.column_names, _without(rows, overlap.same)), removed
 
@@ -77,13 +108,15 @@ def update_claims(
     """Revise and add claims by their claim_id. Returns that revision, and the rows it removed."""
     schema, removed = _schema("claims"), 0
     with _writing(plan, "claims") as (connection, table):
-        revision = revise(rows, _stored(connection, table, sa.true(), schema), schema)
+        names = _Spellings(plan, connection, table, rows)
+        stored = map(names.respelt, _stored(connection, table, sa.true(), schema))
+        revision = revise(names.respelt(rows), stored, schema)
         if confirm and revision.concerns:
             confirm(revision.concerns)
         for line, ids in revision.outdated.items():
             for own in _among(connection, table.c.claim_id, ids):
                 removed += connection.execute(
-                    table.delete().where(table.c.line == line, own)
+                    table.delete().where(table.c.line.in_(names.of(line)), own)
                 ).rowcount
         for rows in (revision.rows, revision.kept):
             _insert(connection, table, schema.names, _without(rows, []))
@@ -131,7 +164,7 @@ def _writing(plan: Plan, name: str) -> Iterator[tuple[sa.Connection, sa.Table]]:
 def _table(connection: sa.Connection, name: str) -> sa.Table:
     """Create the table, or give one of an earlier format the columns that it lacks."""
     fields = [sa.Column(c.name, _SQL_TYPES[c.kind], nullable=not c.required) for c in TABLES[name]]
-    # MySQL, like SQL Server, compares text without case by default, which would merge unlike lines.
+    # MySQL, like SQL Server, compares text without case by default, which would merge unlike ids.
     binary: dict[str, Any] = {"mysql_collate": "utf8mb4_bin", "mariadb_collate": "utf8mb4_bin"}
     table = sa.Table(name, sa.MetaData(), *fields, **binary)
     table.create(connection, checkfirst=True)

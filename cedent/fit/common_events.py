@@ -220,8 +220,7 @@ def recorded_ids(model: PerilModel) -> pd.DataFrame | None:
     """Return the id, the year and the first date of each event that a peril has recorded."""
     if (claims := model.experience.claims) is None or not (named := claims.event_id != "").any():
         return None
-    own = claims[named].assign(event_id=claims.event_id[named].str.casefold())
-    return own.groupby(["event_id", "year"]).loss_date.min().reset_index()
+    return claims[named].groupby(["event_id", "year"]).loss_date.min().reset_index()
 
 
 def of_claims(first: pd.DataFrame, second: pd.DataFrame) -> Link | None:

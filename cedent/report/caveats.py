@@ -8,31 +8,21 @@ from cedent.plan.programmes import IN_FORCE
 from cedent.results.results import Results, WarningResult
 
 # Each of these may make every figure wrong, so all of them are shown, with their mends.
-SLIPS = (
-    "amounts_in_other_unit", "amount_in_other_unit", "rate_in_other_unit", "exposure_jump",
-    "premium_below_expected_loss", "cover_not_worth_premium", "fit_at_bound",
-    "suspected_reporting_threshold",
-    "suspected_running_totals", "table_events_repeated", "table_years_in_doubt",
-)  # fmt: skip
+SLIPS = ("premium_below_expected_loss", "cover_not_worth_premium")
 # What else a board must hear, the gravest first. All other warnings are in the section on data.
 CAVEATS = (
     "backtest_failed", "frequency_trend", "capital_exceeded", "solvency_incomplete",
-    "last_premium_assumed", "token_cover",
-    "cover_counted_twice", "scenario_per_risk", "events_not_joined",
-    "stated_model_not_grown", "table_spread_missing", "table_columns_unread", "few_table_years",
-    "market_disputes_model",
-    "negative_price", "loading_contradicted", "large_loss_kept", "rate_on_line_too_low",
-    "premium_on_other_basis", "booked_reserve_outside_bounds",
+    "last_premium_assumed", "token_cover", "cover_counted_twice", "scenario_per_risk",
+    "events_not_joined", "claims_cut_off", "table_spread_missing", "few_table_years",
+    "market_disputes_model", "negative_price", "loading_contradicted", "large_loss_kept",
+    "rate_on_line_too_low", "premium_on_other_basis", "booked_reserve_outside_bounds",
     "development_unfinished", "layer_views_disagree", "index_clause_not_offered",
-    "old_experience", "low_years", "claims_cut_off", "claims_without_exposure",
-    "limits_missing", "event_ids_alike",
-    "events_taken_apart", "exposure_carried_back", "table_ground_up", "table_spread_capped",
-    "large_claims_only", "premium_inadequate", "rests_on_max_loss", "max_loss_assumed",
-    "unpriced_cover", "most_premium_ceded", "model_far_from_experience", "line_not_in_plan",
-    "event_id_reused", "infinite_variance", "top_raised", "budget_not_spent", "grid_error",
+    "old_experience", "low_years", "claims_without_exposure", "limits_missing",
+    "events_taken_apart", "stated_model_not_grown", "exposure_carried_back", "large_claims_only",
+    "premium_inadequate", "rests_on_max_loss", "most_premium_ceded", "model_far_from_experience",
+    "line_not_in_plan", "infinite_variance", "top_raised", "budget_not_spent", "grid_error",
     "through_the_top", "frequency_trend_unused", "extrapolation", "costly_placement",
-    "poor_price_fit", "few_prices", "poor_tail_fit", "no_inflation",
-    "refund_above_margin", "no_fair_refund",
+    "poor_price_fit", "few_prices", "poor_tail_fit", "refund_above_margin", "no_fair_refund",
 )  # fmt: skip
 _MOST_CAVEATS = _MOST_CHANGES = 3
 
@@ -78,12 +68,7 @@ def by_gravity(results: Results) -> list[list[WarningResult]]:
     found = []
     for code in (*SLIPS, *CAVEATS):
         skipped = others | ({IN_FORCE} if code == "through_the_top" else set())
-        about_programme = code in (
-            "through_the_top",
-            "unpriced_cover",
-            "grid_error",
-            "cover_counted_twice",
-        )
+        about_programme = code in ("through_the_top", "grid_error", "cover_counted_twice")
         own = [
             warning
             for warning in results.warnings

@@ -3,7 +3,7 @@
 from cedent.report.caveats import SLIPS
 from cedent.results.results import Results, WarningResult
 
-# Stored runs may hold these, also where a plan is now mended or refused instead.
+# Stored runs may hold these. A plan with such a slip is now mended or refused.
 _OF_STORED_RUNS = (
     "amounts_in_other_unit", "amount_in_other_unit", "rate_in_other_unit", "stray_dates",
     "exposure_jump", "missing_years", "incomplete_last_year", "incomplete_first_year",

@@ -58,7 +58,7 @@ def test_nothing_is_lost_or_doubled(url, tmp_path):
     before = stored(plan)
     for mode in ("new", "replace", "append"):
         assert imported(first[::-1], mode) == (0, 0)
-    with pytest.raises(DataError, match=r"other rows for a 2020.*--replace.*--append"):
+    with pytest.raises(DataError, match=r"other rows for [aA] 2020.*--replace.*--append"):
         imported([first[0], "b,2020,1,,4"])
     with pytest.raises(DataError, match="would double"):
         imported([first[3], "a,2021,8,,5"], "append")
@@ -66,9 +66,11 @@ def test_nothing_is_lost_or_doubled(url, tmp_path):
         imported(["c,2020,1,,6", "c,2020,x,,7"])
     assert stored(plan) == before
     assert [imported(["a,2021,8,,5"], "append") for _ in range(2)] == [(1, 0), (0, 0)]
-    assert imported(["a,2020,9,,1"], "replace") == (1, 2)
-    assert stored(plan) == [("A", 2020, 5), ("a", 2020, 9), ("a", 2021, 7), ("a", 2021, 8)]
+    assert imported(["a,2020,9,,1"], "replace") == (1, 3)
+    assert stored(plan) == [("a", 2020, 9), ("a", 2021, 7), ("a", 2021, 8)]
     assert load(plan, "claims", file).totals == [["a", 2020, 1, 9]]
+    assert imported(["A,2020,9,,1"]) == (0, 0) and imported(["A,2020,6,,1"], "update") == (1, 1)
+    assert stored(plan) == [("a", 2020, 6), ("a", 2021, 7), ("a", 2021, 8)]
 
 
 def test_a_corrected_file_with_no_ids_is_not_appended(tmp_path):

@@ -9,23 +9,11 @@ from cedent.results.results import Results
 _MOST_CAVEATS = 4  # besides the slips, which are all shown
 _SAID_ELSEWHERE = ("backtest_failed",)
 _CODES = {
-    N_("Some amounts or rates may be in the wrong unit, such as thousands or percent."): (
-        "amounts_in_other_unit amount_in_other_unit rate_in_other_unit"
-    ),
-    N_("The claims of some years seem to be missing, incomplete or wrongly dated."): ("low_years"),
-    N_("The recorded size of the business jumps between years, which may be an error."): (
-        "exposure_jump"
-    ),
+    N_("The claims of some years seem to be missing, incomplete or wrongly dated."): "low_years",
     N_("A stated premium is out of all proportion to the claims that its cover would pay."): (
         "premium_below_expected_loss cover_not_worth_premium"
     ),
-    N_("No sound model could be fitted to the claims."): "fit_at_bound",
-    N_("Some past claims exceed what is stated as the largest possible one."): ("claims_cut_off"),
-    N_("Small claims seem to be missing from the data."): "suspected_reporting_threshold",
-    N_("Some claims seem to be counted several times."): "suspected_running_totals",
-    N_("The catastrophe model's table may count its events or its years wrongly."): (
-        "table_events_repeated table_years_in_doubt"
-    ),
+    N_("Some past claims exceed what is stated as the largest possible one."): "claims_cut_off",
     N_("The number of claims has been rising or falling, and the forecast carries that on."): (
         "frequency_trend"
     ),
@@ -48,7 +36,7 @@ _CODES = {
         "stated_model_not_grown exposure_carried_back"
     ),
     N_("The catastrophe model's table is incomplete or only partly used."): (
-        "table_spread_missing table_columns_unread table_ground_up table_spread_capped"
+        "table_spread_missing"
     ),
     N_("The catastrophe model has too few years to tell rare losses well."): "few_table_years",
     N_("Reinsurers' premiums suggest that they expect fewer claims than this paper does."): (
@@ -59,7 +47,7 @@ _CODES = {
     ),
     N_("A single loss can take more than a third of the capital."): "large_loss_kept",
     N_("Some cover is priced lower than a reinsurer would accept, so it will cost more."): (
-        "rate_on_line_too_low unpriced_cover"
+        "rate_on_line_too_low"
     ),
     N_("A treaty keeps a premium that was agreed for a different programme."): (
         "premium_on_other_basis"
@@ -79,11 +67,14 @@ _CODES = {
         "claims_without_exposure line_not_in_plan"
     ),
     N_("The policy limit of some claims or policies is not known."): "limits_missing",
-    N_("Some claims may be assigned to the wrong event."): "event_ids_alike event_id_reused",
-    N_("Only large claims are known, so the totals leave out the small ones."): "large_claims_only",
-    N_("The premium income does not cover the expected claims and expenses."): "premium_inadequate",
+    N_("Only large claims are known, so the totals leave out the small ones."): (
+        "large_claims_only"
+    ),
+    N_("The premium income does not cover the expected claims and expenses."): (
+        "premium_inadequate"
+    ),
     N_("The figures depend on an assumption about the largest possible claim."): (
-        "rests_on_max_loss max_loss_assumed infinite_variance"
+        "rests_on_max_loss infinite_variance"
     ),
     N_("More than half of the premium goes to reinsurers, which a supervisor will question."): (
         "most_premium_ceded"
@@ -102,7 +93,6 @@ _CODES = {
     ),
     N_("The terms on which cover is offered make it clearly less efficient."): "costly_placement",
     N_("The prices rest on very few quotes."): "few_prices",
-    N_("Past claims were not adjusted for inflation."): "no_inflation",
     N_("A refund to policyholders is expected to cost more than the margin in their premium."): (
         "refund_above_margin"
     ),
