@@ -8,7 +8,7 @@ from cedent.plan.programmes import IN_FORCE
 from cedent.results.results import Results, WarningResult
 
 # Each of these may make every figure wrong, so all of them are shown, with their mends.
-SLIPS = ("premium_below_expected_loss", "cover_not_worth_premium")
+SLIPS = ("amount_in_other_unit", "premium_below_expected_loss", "cover_not_worth_premium")
 # What else a board must hear, the gravest first. All other warnings are in the section on data.
 CAVEATS = (
     "backtest_failed", "frequency_trend", "capital_exceeded", "solvency_incomplete",

@@ -5,7 +5,7 @@ from cedent.results.results import Results, WarningResult
 
 # Stored runs may hold these. A plan with such a slip is now mended or refused.
 _OF_STORED_RUNS = (
-    "amounts_in_other_unit", "amount_in_other_unit", "rate_in_other_unit", "stray_dates",
+    "amounts_in_other_unit", "rate_in_other_unit", "stray_dates",
     "exposure_jump", "missing_years", "incomplete_last_year", "incomplete_first_year",
     "fit_at_bound", "claims_above_max_loss", "claims_above_policy_limit",
     "suspected_reporting_threshold", "suspected_running_totals", "table_events_repeated",

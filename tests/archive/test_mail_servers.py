@@ -190,7 +190,7 @@ def test_a_run_with_nobody_at_the_terminal_outwaits_greylisting(
     monkeypatch.setattr(patience, "time", SimpleNamespace(sleep=waited.append))
     mailbox.replies["RCPT"] = ["451 Greylisted"] * 12
     (tmp_path / "plan.toml").write_text(QUICK + BOOK + mailbox.section)
-    deliver_run.function(load_plan(tmp_path / "plan.toml"), archive_in(tmp_path)[1])
+    deliver_run.function(load_plan(tmp_path / "plan.toml"), archive_in(tmp_path)[1], True)
     assert len(mailbox.received) == 2 and sum(waited) > 15 * 60
 
 

@@ -236,7 +236,7 @@ def test_a_read_only_account_and_a_wrong_one(kind, new_database, tmp_path, monke
     run_sql(url, f"CREATE USER {login}", f"GRANT SELECT ON v_schaden TO {account}")
     server = url.split("@")[1]
     scheme = "postgresql" if kind == "postgres" else "mariadb"
-    source = f'[data.claims]\ntable = "v_schaden"\n{MAPPING}[lines.motor]\nseverity = {{ kind = "fixed", amount = 1 }}'
+    source = f'[data.claims]\ntable = "v_schaden"\n{MAPPING}[lines.motor]\nseverity = {{ kind = "fixed", amount = 1 }}\nfit.inflation = 0'
     plan = plan_for(f"{scheme}://${{NAME}}:${{SECRET}}@{server}", tmp_path, source)
     try:
         monkeypatch.setenv("NAME", user)

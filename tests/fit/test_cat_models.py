@@ -297,10 +297,10 @@ def test_small_claims_grow_too():
     assert "stated_model_not_grown" in codes(still) - codes(grown)
 
 
-def test_a_book_that_has_moved_alone_is_named():
+def test_a_book_that_has_moved_alone_is_asked_about():
     text = f"{QUICK}year = 2026\n[lines.storm]\n{PARETO}"
-    (warning,) = (x for x in solved_on(text, NO_CLAIMS, BOOK).warnings if x.subject == "storm")
-    assert warning.code == "stated_model_not_grown" and "+20% from 2023 to 2026" in warning.message
+    with pytest.raises(PlanError, match=r"\+20% from 2023 to 2026.*lines\.storm\.exposure_year"):
+        solved_on(text, NO_CLAIMS, BOOK)
     assert "stated_model_not_grown" not in codes(
         solved_on(text, NO_CLAIMS, BOOK | {"exposure": 100})
     )

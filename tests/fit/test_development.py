@@ -41,7 +41,7 @@ BY_HAND = [
 def by_hand(rows):
     plan = histories.plan_with("histories", [(500, 1000), (0, 1e5)])
     plan["lines"]["a"]["severity"] = {"kind": "fixed", "amount": 200}
-    return Renewal(plan, rows).solve()
+    return Renewal(plan | {"confirmed": ["programmes.in_force: layers overlap"]}, rows).solve()
 
 
 def test_a_triangle_by_hand():

@@ -101,7 +101,10 @@ def test_an_approved_run_says_what_was_placed(path):
 @pytest.mark.parametrize("path", [60, 8], indirect=True)
 def test_the_planned_exposure_is_no_year_without_claims(path):
     path.write_text(
-        PLAN.replace("max_loss", 'severity = { kind = "fixed", amount = 9000 }\nmax_loss')
+        PLAN.replace(
+            "max_loss",
+            'severity = { kind = "fixed", amount = 9000 }\nfit.frequency_trend = 0\nmax_loss',
+        )
     )
     before, after = (solve(load_plan(x)) for x in (path, roll(path).path))
     assert after.data.last_year == 2020

@@ -9,6 +9,9 @@ from cedent.results.results import Results
 _MOST_CAVEATS = 4  # besides the slips, which are all shown
 _SAID_ELSEWHERE = ("backtest_failed",)
 _CODES = {
+    N_("Some amounts or rates may be in the wrong unit, such as thousands or percent."): (
+        "amount_in_other_unit"
+    ),
     N_("The claims of some years seem to be missing, incomplete or wrongly dated."): "low_years",
     N_("A stated premium is out of all proportion to the claims that its cover would pay."): (
         "premium_below_expected_loss cover_not_worth_premium"
