@@ -48,7 +48,7 @@ CASES = {
     "Australian injuries": Case(
         "ausautoBI8999.csv",
         {"AccDate": "loss_date", "AggClaim": "amount"},
-        {"max_loss": 20e6},
+        {"max_loss": 20e6, "fit": {"complete_years": [1998]}},
         [300e3, 1e6, 10e6],
         (1990, 1998),
     ),
@@ -58,13 +58,6 @@ CASES = {
         {"max_loss": 25e6},
         [500e3, 2e6, 25e6],
         (2006, 2010),
-    ),
-    "French hull": Case(
-        "fremarine.csv",
-        {"OccurDate": "loss_date", "ClaimCharge": "amount"},
-        {"max_loss": 20_000.0},
-        [100, 500, 20_000],
-        (2003, 2006),
     ),
 }
 
@@ -81,6 +74,8 @@ def back_test(case: Case, folder: Path, forecast: str) -> Backtest:
         },
         "analysis": {"forecast": forecast},
         "inflation": 0,
+        # The files are taken as published, also where cedent doubts them.
+        "confirmed": ["a: the typical claim has moved", "a: no smaller claims"],
         "lines": {"a": case.keys},
         "programmes": {"in_force": {"lines": {"a": {"layers": layers}}}},
     }

@@ -129,7 +129,7 @@ def main() -> None:
     found = {name: rates(kind, BOOKS) for name, kind in KINDS.items()}
     mean = {
         code: np.mean([own.get(code, 0.0) for own in found.values()])
-        for code in set().union(*found.values())
+        for code in {"refused"}.union(*found.values())
     }
     print_header("code", *found, "all")
     for code in sorted(mean, key=lambda x: (x != "refused", x in NOTES, -mean[x], x)):

@@ -27,7 +27,7 @@ DEMO_RESAMPLES = 100
 PLAN = """
 year = 2026
 target.w = 1e-6
-analysis.forecast = "predictive"
+inflation = 0
 data = { url = "sqlite:///claims.db", summarise_from = 100_000_000 }
 [lines.a]
 quota_share = { loading = 0.1 }

@@ -45,6 +45,8 @@ def mean_factors():
 
 def plan_with(development, layers, forecast="point"):
     fit = {"inflation": 0.0, "frequency_trend": 0.0, "development": development or "none"}
+    if not development:  # the late claims are missing, and are to be taken so
+        fit["complete_years"] = list(YEARS[-2:])
     terms = [{"priority": priority, "limit": limit} for priority, limit in layers]
     return {
         "year": YEARS[-1] + 1,

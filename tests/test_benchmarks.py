@@ -40,9 +40,10 @@ def test_volume(printed_by):
 
 
 def test_no_warning_cries_wolf(printed_by):
-    rows = re.findall(
-        r"^\| `(\w+)` \|.* (\S+) \|$", printed_by("false_alarms", BOOKS=30), re.MULTILINE
-    )
+    printed = printed_by("false_alarms", BOOKS=30)
+    rows = re.findall(r"^\| `(\w+)` \|.* (\S+) \|$", printed, re.MULTILINE)
+    # One in a hundred may be refused, and this is two standard errors more.
+    assert float(re.search(r"^\| refused \|.* (\S+) \|$", printed, re.MULTILINE)[1]) < 2.4
     # One in twenty, and two standard errors of that in 210 books.
     assert rows and {code for code, rate in rows if float(rate) > 8} == set()
 

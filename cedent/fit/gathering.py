@@ -49,7 +49,7 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
     notices += unreported_years(plan, tables, plan_year, usual)
     years |= {key: own_years(plan, *key, usual) for key in recorded if usual}
     own |= recorded
-    perils, latest = [], latest_year(tables.claims, plan_year)
+    perils, latest = [], latest_year(tables.claims, whole, plan_year)
     for line, line_plan in plan.lines.items():
         for name, peril in _perils(plan, line_plan).items():
             span, rows, book = (

@@ -27,19 +27,22 @@ ByPeril = tuple[str, str]  # a line, and one of its perils
 
 
 class LatestYear(NamedTuple):
-    """The latest year with claims, if the data does not show that it has ended."""
+    """The latest year of the data, if the data does not show that it has ended."""
 
     year: int
     until: str  # the data's latest date, or "" if it has none
     is_running: bool  # or else it only may be
 
 
-def latest_year(claims: pd.DataFrame, plan_year: int) -> LatestYear | None:
-    """Find how far the claims of all lines reach into their latest year before the plan's."""
+def latest_year(claims: pd.DataFrame, years: range, plan_year: int) -> LatestYear | None:
+    """Find how far the claims of all lines reach into the latest year before the plan's.
+
+    Where claims are rare, the last of the `years` of experience may have none yet.
+    """
     claims = claims[claims.year < plan_year]
     if claims.empty:
         return None
-    year, today = int(claims.year.max()), pd.Timestamp(date.today())
+    year, today = max(int(claims.year.max()), years.stop - 1), pd.Timestamp(date.today())
     own = claims[claims.year == year]
     ends = pd.Timestamp(min(max(year, 1700), 2200), 12, 31) - GRACE
     valued, lost = own.valuation_date.max(), own.loss_date.max()

@@ -118,6 +118,15 @@ def test_a_run_in_the_course_of_the_year_needs_nobody(starter, month, form):
     assert figures(run(text, so_far, portfolio)) == approx(figures(right), rel=tolerance)
 
 
+def test_nor_does_a_small_book_whose_running_year_has_no_claim_yet():
+    claims, book = (
+        pareto_claims(1, claims=9),
+        {"line": "a", "year": range(2011, 2023), "exposure": 1},
+    )
+    results = solved_on("year = 2022\n[lines.a]\nmax_loss = 1e6", claims, book)
+    assert results.lines["a"].perils["all"].frequency.mean == approx(len(claims["year"]) / 10)
+
+
 def test_the_calendar_says_that_this_year_has_not_ended():
     year = date.today().year
     claims = pareto_claims(1, years=range(year - 9, year + 1))

@@ -25,7 +25,7 @@ from cedent.archive.store import Archive
 pytestmark = pytest.mark.slow
 SERVICES = yaml.safe_load((ROOT / "docker" / "compose.yaml").read_text())["services"]
 AUTH, BOARD = "admin:letmein", "board@example.com"
-PLAN = f"""title = "Synthetic {{x}}"\nyear = 2021\n{QUICK}
+PLAN = f"""title = "Synthetic {{x}}"\nyear = 2021\ninflation = 0\n{QUICK}
 [data]
 url = "${{DATA_URL}}"
 [archive]

@@ -81,7 +81,7 @@ def test_targets_out_of_reach_state_the_range():
     ):
         searched_schmitter(limit, *floors, "target.standard_deviation=1e5")
     with pytest.raises(TargetError, match=r"target\.budget.*from a price of 200,000 to"):
-        searched_schmitter("lines.motor.quota_share.max_retained_share=0.5", "target.budget=1000")
+        searched_schmitter("lines.motor.quota_share.max_retained_share=0.5", "target.budget=50_000")
     with pytest.raises(TargetError, match=r"target\.anchor.*runs from"):
         searched_schmitter('target.anchor={ line = "property", peril = "fire", priority = 2e7 }')
     with pytest.raises(TargetError, match=r"xl\.top"):

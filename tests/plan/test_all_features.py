@@ -39,7 +39,7 @@ fit = {{ inflation = 0.02, frequency_trend = 0.01 }}
 [lines.property.perils.storm]
 xl = {{ loading = 0.5, per = "event", reinstatements = [1.0], min_rate_on_line = 0.05, top = 8000 }}
 max_loss = 50_000
-fit = {{ threshold = 500, prior_alpha = 1.5, prior_weight = 10 }}
+fit = {{ inflation = 0.01, threshold = 500, prior_alpha = 1.5, prior_weight = 10 }}
 [programmes.in_force.lines.property]
 surplus_line = 4000
 surplus_lines = 1
@@ -52,9 +52,9 @@ layers = [
 """
 
 # Prices, appetite, solvency and the terms of treaties.
-NEWER = """year = 2021\ncapital = 30_000\nexpense_ratio = 0.2
+NEWER = """year = 2021\ncapital = 30_000\nexpense_ratio = 0.2\ninflation = 0.01
 confirmed = ["crop: the other years have no loss"]
-analysis = { simulated_years = 10_000, frontier_points = 5, forecast = "predictive" }
+analysis = { simulated_years = 10_000, frontier_points = 5 }
 target = { budget = 2500, measure = "tvar" }
 events = [{ members = ["home.storm", "farm"] }]
 reinsurers.Alpha = { credit_quality_step = 2, recoverables = 900 }

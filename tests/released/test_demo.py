@@ -50,6 +50,7 @@ def test_no_layer_is_a_sliver_beneath_the_surplus_line(path):
 
 @pytest.mark.slow
 def test_it_runs_again_and_compares(path):
+    path.write_text('analysis.forecast = "point"\n' + path.read_text())  # as that version had it
     assert "Stored as run" in cedent("run", path).stdout
     assert "the version of cedent has changed" in cedent("compare", path).stdout
     archive = Archive(load_plan(path))

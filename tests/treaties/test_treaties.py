@@ -277,7 +277,9 @@ def test_a_layers_own_figures():
 )
 def test_ceded_and_net_add_up_to_gross(share, priority, limit, placed, annual):
     layers = f"[{{ priority = {priority}, limit = {limit}, share = {placed}{annual} }}]"
-    net, gross = stated_programme(pareto(layers, share)), stated_programme(pareto("[]"))
+    keys = [f"programmes.p.lines.a.layers{x}" for x in ("", "[0].limit", "[0].priority")]
+    odd = f"confirmed = {keys}\n"  # any terms must add up
+    net, gross = stated_programme(odd + pareto(layers, share)), stated_programme(pareto("[]"))
     line = net.lines["a"]
     ceded = placed * line.layers[0].expected_loss + (
         line.proportional.expected_loss if share < 1 else 0
