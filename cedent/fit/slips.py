@@ -177,7 +177,8 @@ def _offered(name: str, line: LinePlan, book: Book) -> Iterator[_Amount]:
             yield _Amount(f"{key}.fit.small_claims.mean", small.mean, 0.01, _YEARLY, book.mean)
         for term, least in (("top", 0.1), ("max_priority", 0.02), ("min_priority", 0.005)):
             if isinstance(value := getattr(peril.xl, term, None), float) and value:
-                yield _Amount(f"{key}.xl.{term}", value, least, _LARGE, _usual_largest(book, own))
+                claims = Book(tuple(x for x in book.perils if x.name == own))
+                yield from _height(f"{key}.xl.{term}", value, least, _usual_largest(claims), claims)
     for term in ("min_line", "max_line"):
         if value := getattr(line.surplus, term, None):
             yield _Amount(
@@ -193,7 +194,7 @@ def _covered(key: str, terms: LineTermsPlan, book: Book) -> Iterator[_Amount]:
     for peril in dict.fromkeys(layer.peril for layer in terms.layers):
         top = max(x.priority + (x.limit or math.inf) for x in terms.layers if x.peril == peril)
         kept = min(_usual_largest(book, peril), terms.surplus_line or math.inf)
-        yield from _top(key, top, 0.05, kept * terms.retained_share, book)
+        yield from _height(f"{_TOP}{key}.layers", top, 0.05, kept * terms.retained_share, book)
     if terms.event_limit is not None:
         ceded = _usual_largest(book) * (1 - terms.retained_share or 1.0)
         yield _Amount(f"{key}.event_limit", terms.event_limit, 0.05, _LARGE, ceded)
@@ -205,14 +206,14 @@ def _shared(key: str, layers: Sequence[LayerPlan], plan: Plan, book: Book) -> It
         named = {member for layer in layers for member in plan.covered_by(layer, None)}
         covered = Book(tuple(x for x in book.perils if (x.line, x.name) in named))
         top = max(layer.priority + (layer.limit or math.inf) for layer in layers)
-        yield from _top(key, top, 0.01, _usual_largest(covered), covered)
+        yield from _height(f"{_TOP}{key}.layers", top, 0.01, _usual_largest(covered), covered)
     yield from _proportions(key, layers)
 
 
-def _top(key: str, top: float, least: float, usual: float, book: Book) -> Iterator[_Amount]:
-    """Yield the top of a tower, unless a thousand times as much would be far above any claim."""
-    if 100 * top < sum(peril.severity.maximum for peril in book.perils):
-        yield _Amount(f"{_TOP}{key}.layers", top, least, _LARGE, usual)
+def _height(key: str, value: float, least: float, usual: float, book: Book) -> Iterator[_Amount]:
+    """Yield a height in a tower, unless a thousand times as much would be far above any claim."""
+    if 100 * value < sum(peril.severity.maximum for peril in book.perils if not peril.attritional):
+        yield _Amount(key, value, least, _LARGE, usual)
 
 
 def _proportions(key: str, layers: Sequence[LayerPlan]) -> Iterator[_Amount]:

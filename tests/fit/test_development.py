@@ -95,6 +95,7 @@ def test_the_developed_layer_cost_is_right_on_average():
 def test_the_back_test_knows_only_the_valuations_of_its_origin(development):
     _, rows = histories.simulated(1)
     plan = histories.plan_with(development, LAYERS)
+    plan["lines"]["a"]["fit"].pop("complete_years", None)
     changed = rows.assign(amount=rows.amount * np.where(rows.valuation_date.dt.year > 2020, 3, 1))
     then = Renewal(plan | {"data": None}, rows[rows.valuation_date.dt.year <= 2020])._model.perils[
         0

@@ -52,7 +52,7 @@ def test_no_layer_is_a_sliver_beneath_the_surplus_line(path):
 def test_it_runs_again_and_compares(path):
     path.write_text('analysis.forecast = "point"\n' + path.read_text())  # as that version had it
     assert "Stored as run" in cedent("run", path).stdout
-    assert "the version of cedent has changed" in cedent("compare", path).stdout
+    assert "the plan and the version of cedent have changed" in cedent("compare", path).stdout
     archive = Archive(load_plan(path))
     new, old = map(archive.results, archive.runs())
     # Only Liability has policy limits, whose treatment was corrected.
