@@ -17,6 +17,7 @@ from cedent.words import amount, counted, years_in_words
 
 _OTHER_UNIT = 100  # times the usual claim
 _FEWEST_A_YEAR = 3
+_FAR_LARGER = 1.5
 _NEW_LEVEL = 3  # so many low years in a row may be the book as it now is
 # Events that add this share to the variance of the claims make a bad year clearly worse.
 _CLUSTERED = 0.2
@@ -30,6 +31,7 @@ def data_questions(known: PerilExperience, claims: Restated | None) -> Iterator[
         message = "past claims must be restated to the plan year's prices."
         yield known.question("no_inflation", message, inflation_mend(known))
     if (rows := known.claims) is not None:
+        yield from _largest_left_out(known, rows)
         rows = rows[~rows.year.isin(known.unused_years)]
         yield from duplicates(known, rows[rows.single])
         yield from _shared_events(known, rows)
@@ -39,6 +41,20 @@ def data_questions(known: PerilExperience, claims: Restated | None) -> Iterator[
         # Either of these would also make the typical claim seem to move.
         odd = [*_other_unit(known, claims), *threshold_questions(known, claims)]
         yield from odd or _moving_sizes(known, claims)
+
+
+def _largest_left_out(known: PerilExperience, rows: pd.DataFrame) -> Iterator[Notice]:
+    """Warn if a year that cedent leaves out has a larger claim than any that the fit sees."""
+    rows = rows[~rows.year.isin(known.plan.fit.exclude_years)]
+    if len(rows) and (year := rows.year.iloc[rows.amount.argmax()]) in known.unused_years:
+        seen = rows.amount[rows.year.isin(known.used_years)].max()
+        if rows.amount.max() > _FAR_LARGER * seen:
+            yield known.notice(
+                "claims_without_exposure",
+                f"{year} is left out, but has a claim of {amount(rows.amount.max())}. The largest "
+                f"that the fit sees is {amount(seen)}.",
+                "Check that max_loss and the cover allow for such a claim.",
+            )
 
 
 def _shared_events(known: PerilExperience, rows: pd.DataFrame) -> Iterator[Notice]:

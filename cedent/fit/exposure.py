@@ -15,6 +15,7 @@ from cedent.numerics import Bools, Floats, Ints, floats
 from cedent.words import listed, years_in_words
 
 _JUMP = math.log(1.4)  # from one year to the next, beyond the usual growth
+_UNLIKE_BOOK = math.log(1.5)
 
 
 def price_index(peril: PerilExperience, years: Ints) -> Floats:
@@ -132,7 +133,14 @@ def relative_exposure(
         "taken to have hit a book of that size. If it was smaller then, they are understated."
     )
     mend = "Import the exposure of those years, or amounts that are restated to that book."
-    notices.append(peril.notice("exposure_carried_back", message, mend))
+    # What the book would have been on average then, had it grown as it has since.
+    yearly = np.log(exposure[-1] / exposure[0]) / max(latest - years[0], 1)
+    if abs(yearly) * (years[0] - np.mean(earlier)) > _UNLIKE_BOOK:
+        mend += f" Or raise {peril.key}.fit.first_year."
+        doubt = f"the book of {years[0]} stands for earlier ones"
+        notices.append(peril.question("exposure_carried_back", message, mend, doubt))
+    else:
+        notices.append(peril.notice("exposure_carried_back", message, mend))
     return np.append(earlier, years[past]), np.append([relative[0]] * len(earlier), relative[past])
 
 

@@ -84,9 +84,10 @@ def _account_cautions(model: Model, lines: Mapping[str, LineResult]) -> Iterator
     # Where a fitted tail alone outweighs the premium, the tail is likelier to be wrong.
     unseen = sum((x.comparable_loss or 0.0) - (x.experienced_loss or 0.0) for x in lines.values())
     if income is not None and income < min(expected, expected - unseen):
+        net = " after expenses" if model.account.margin_income else ""
         yield Notice(
             "premium_inadequate",
-            f"The premium income after expenses, {amount(income)}, does not cover the expected "
+            f"The premium income{net}, {amount(income)}, does not cover the expected "
             f"loss of {amount(expected)}. Reinsurance cannot mend that.",
             "Check the premiums and the loss models.",
         )

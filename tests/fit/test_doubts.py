@@ -127,6 +127,23 @@ def test_nor_does_a_small_book_whose_running_year_has_no_claim_yet():
     assert results.lines["a"].perils["all"].frequency.mean == approx(len(claims["year"]) / 10)
 
 
+def test_a_record_claim_in_the_running_year_is_not_passed_over_in_silence(starter):
+    text, claims, portfolio = starter
+    so_far = claims[claims.loss_date < "2025-07-01"]
+    record = so_far.query("year == 2025")[:1].assign(amount=9e6, claim_id="x", policy_limit=None)
+    results = run(text, pd.concat([so_far, record]), portfolio)
+    assert "has a claim of 9,000,000" in said(results, "claims_without_exposure")
+
+
+def test_old_events_are_not_put_on_the_first_book_of_a_growing_portfolio():
+    events = pareto_claims(1, claims=4, years=range(1981, 2021))
+    text = '[lines.a]\nper = "event"\nmax_loss = 1e6\nfit.first_year = 1981'
+    book = {"line": "a", "year": range(2011, 2022)}
+    assert "exposure_carried_back" in codes(solved_on(text, events, book | {"exposure": 1}))
+    with pytest.raises(PlanError, match=r"portfolio starts in 2011.*lines\.a\.fit\.first_year"):
+        solved_on(text, events, book | {"exposure": 1.03 ** np.arange(11)})
+
+
 def test_the_calendar_says_that_this_year_has_not_ended():
     year = date.today().year
     claims = pareto_claims(1, years=range(year - 9, year + 1))

@@ -33,7 +33,7 @@ def test_47_years_of_storms_stand_beside_15_of_fires(window):
     assert years(found, "storm") == list(range(1974, 2021))
     assert years(found, "fire") == list(range(2006, 2021))
     assert found.lines["storm"].perils["all"].frequency.mean == approx(len(STORMS) / 47)
-    assert not codes(found) & {"missing_years", "incomplete_first_year", "claims_without_exposure"}
+    assert not codes(found) & {"years_left_out", "low_years", "claims_without_exposure"}
     in_force = found.programmes["in_force"]
     assert len(in_force.replay) == 15 and found.data.first_year == 1974
     paid = np.clip(STORMS.amount - 1000, 0, 5000).sum()
@@ -82,6 +82,7 @@ def test_one_perils_later_years_are_not_empty_years_of_the_others():
 
 def test_all_events_may_lie_before_the_portfolio():
     book = {"line": "storm", "year": range(2011, 2022), "exposure": np.linspace(80, 100, 11)}
-    found = solved_on(PLAN.replace("1974,", "1974, last_year = 2005,"), CLAIMS, book)
+    meant = 'confirmed = ["storm: the book of 2011 stands for earlier ones"]\n'
+    found = solved_on(meant + PLAN.replace("1974,", "1974, last_year = 2005,"), CLAIMS, book)
     recorded = STORMS.amount[STORMS.year <= 2005].sum()
     assert found.lines["storm"].experienced_loss == approx(recorded / 32 * 100 / 80)
