@@ -36,7 +36,10 @@ def histories_of(
     """
     if peril.closings is None or (valued := peril.valuations) is None:
         raise DataError(_TOO_SHORT)
-    written = valued.status[valued.status != ""]
+    # An empty status counts as open, unless the others say that they are.
+    written = valued.status
+    if set(statuses(written)) != {"open", ""}:
+        written = written[written != ""]
     notices += unknown_statuses(peril, written, "development by the claims' histories")
     valued, unlisted = _as_listed(valued, claims, thresholds)
     claims = claims.assign(valuation_date=claims.valuation_date.mask(unlisted))

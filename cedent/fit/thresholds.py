@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr
 
 from cedent.errors import Notice
 from cedent.fit.experience import PerilExperience
@@ -61,6 +62,8 @@ def threshold_questions(known: PerilExperience, claims: Restated) -> Iterator[No
     if is_unstated and _start_high(ratios[telling], weights[telling], 2 * _FEWEST):
         found = f"the years' smallest claims are {amount(least.min())} to {amount(least.max())}"
         matters = True
+    elif is_unstated and (edge := _edge(known, claims)):
+        found, matters = f"the claims crowd just above {amount(edge)}, and few lie below", True
     elif lacking:
         found = f"no claim of {years_in_words(lacking)} is below {amount(least.loc[lacking].min())}"
         found += ", unlike other years"
@@ -76,6 +79,27 @@ def threshold_questions(known: PerilExperience, claims: Restated) -> Iterator[No
     else:
         message += " They would add little."
         yield replace(known.notice("suspected_reporting_threshold", message, mend), minor=True)
+
+
+def _edge(known: PerilExperience, claims: Restated) -> float | None:
+    """Find a threshold that some claims have since fallen below."""
+    sizes = claims.recorded[claims.count == 1]
+    if (valued := known.valuations) is not None and claims.ultimates is not None:
+        # A claim was listed for its highest valuation, unless most claims have none.
+        peaks = floats(valued.groupby("claim_id").amount.max())
+        sizes = peaks[peaks > 0] if len(peaks) > len(sizes) / 2 else sizes
+    logs = np.log(np.unique(sizes))  # a tariff is one amount
+    if len(logs) < max(_FEWEST, claims.count.sum() / 2):
+        return None
+    low, median, high = np.quantile(logs, [0.25, 0.5, 0.75])
+    edges = logs[: len(logs) // 5]
+    steps = edges + (high - low) / 4 * np.arange(-1, 3)[:, None]
+    below, above, further = np.diff(logs.searchsorted(steps), axis=0)
+    # Just below the peak of any smooth distribution, claims are nearly as many as at it.
+    chances = np.where(above > further, bdtr(below, below + above, 0.35), 1.0)
+    edge = edges[chances.argmin()]
+    is_sharp = chances.min() < _BY_CHANCE and median - edge < -np.log(_CUT_OFF)
+    return float(np.exp(edge)) if is_sharp else None
 
 
 def _lacking_years(year: Ints, sizes: Floats, weights: Floats) -> tuple[list[int], bool]:

@@ -206,6 +206,9 @@ def test_status_codes_develop_as_the_words_do_and_unknown_ones_are_refused():
     assert layer(open="O", closed="C") == layer(closed="Closed - Paid") == layer()
     with pytest.raises(PlanError, match="status holds '0', '1'"):
         layer(open="0", closed="1")
+    assert layer(open="") == layer()
+    with pytest.raises(PlanError, match="status holds ''"):
+        layer(closed="")
 
 
 def only_large_with_histories(seed, listed_by, small_are_valued=False):
@@ -236,6 +239,18 @@ def test_with_their_threshold_they_give_a_layer_its_ultimate_cost(listed_by):
         found.append((layer.burning_cost, np.clip(truth.ultimate - 250e3, 0, 750e3).sum() / 13))
     cost, ultimate = np.mean(found, axis=0)
     assert cost == approx(ultimate, rel=0.05)
+
+
+def test_a_list_of_the_claims_that_were_ever_large_needs_its_threshold_too():
+    rows = only_large_with_histories(1, "max")[1].dropna(subset="valuation_date")
+    with pytest.raises(PlanError, match=r"crowd just above 150,.*fit\.reporting_threshold"):
+        developed(rows)
+
+
+def test_a_few_claims_below_a_threshold_do_not_hide_it():
+    large = CLAIMS[(CLAIMS.amount > 1000) | (CLAIMS.index % 25 == 0)]
+    with pytest.raises(PlanError, match=r"crowd just above.*fit\.reporting_threshold"):
+        gross(plan(), large)
 
 
 def valued_on(days, claims=120):
