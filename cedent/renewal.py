@@ -9,6 +9,7 @@ import pandas as pd
 
 from cedent import stages
 from cedent.advice.advice import plan_objective, recommend
+from cedent.advice.cautions import overlap_questions
 from cedent.advice.figures import describe_programme
 from cedent.advice.layer_rating import Views
 from cedent.advice.replay import Replay
@@ -20,6 +21,7 @@ from cedent.errors import Notice, PlanError
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.execution import Executor
 from cedent.fit.estimates import Estimates
+from cedent.fit.questions import require_answers
 from cedent.fit.review import describe_lines
 from cedent.notebook import summaries
 from cedent.optimise.objective import Objective
@@ -101,7 +103,7 @@ class Renewal:
 
         The result is what `solve().programmes` would hold for it. A treaty that states no premium
         is priced as the plan's offers are. Lines whose treaties were evaluated before are not
-        worked out again.
+        worked out again. Layers that overlap are refused, as they are in a plan.
 
         >>> import cedent
         >>> renewal = cedent.Renewal("plan.toml")
@@ -113,7 +115,11 @@ class Renewal:
         if not self.plan.lines:
             raise PlanError("there is nothing to reinsure. Add a section [lines.NAME].")
         terms = programme_from(self.plan, programme).as_stated()
-        return self._described(self._evaluator.programme(terms))
+        found = self._evaluator.programme(terms)
+        # The result carries no warnings, and the plan's own programmes have been asked about.
+        if all(terms != own.as_stated() for own in self.plan.programmes.values()):
+            require_answers(self.plan, overlap_questions(self._model, "the programme", terms))
+        return self._described(found)
 
     def recommend(self) -> ProgrammeResult:
         """Find the programme that `solve` recommends, in a fraction of the time.

@@ -229,7 +229,9 @@ def model_of(plan: Plan, experience: Experience, found: Sequence[PerilModel | Un
         reserves = value_reserves(plan, experience.tables)
         model = Model.of(plan, experience, perils, reserves, capital_of(plan, reserves))
         notices += [*model.event_notices, *account_questions(model)]
-        notices += [*overlap_questions(model), *refund_questions(model)]
+        for name, terms in plan.programmes.items():
+            notices += overlap_questions(model, f"programmes.{name}", terms)
+        notices += refund_questions(model)
     except InputError as error:
         errors.append(error)
     require_answers(plan, notices, errors)

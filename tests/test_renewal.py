@@ -171,3 +171,11 @@ def test_claims_of_a_misspelt_line_are_not_lost_in_silence(path):
     with pytest.warns(UserWarning, match="aa"):
         found = Renewal(path, claims.set_index("line", drop=False).set_index("year", append=True))
     assert "line_not_in_plan" in {warning.code for warning in found.warnings}
+
+
+def test_layers_that_overlap_are_refused_in_an_evaluation_too(renewal):
+    twice = {"lines": {"a": {"layers": [{"priority": 2000, "limit": 3000}] * 2}}}
+    with pytest.raises(cedent.errors.PlanError, match="200% of the part of a claim from 2,000"):
+        renewal.evaluate(twice)
+    meant = renewal.with_changes({"confirmed": ["the programme: layers overlap"]})
+    assert len(meant.evaluate(twice).lines["a"].layers) == 2

@@ -17,7 +17,7 @@ from cedent.losses.profile import ProfileSeverity
 from cedent.market.treaty import are_priced
 from cedent.numerics import floats
 from cedent.plan.lines import peril_label
-from cedent.plan.programmes import LayerPlan, programme_name
+from cedent.plan.programmes import LayerPlan, ProgrammePlan, programme_name
 from cedent.results.programmes import ProgrammeResult
 from cedent.treaties.contract import Contract, by_rank
 from cedent.words import amount, listed
@@ -106,19 +106,17 @@ def _gaps_and_overlaps(tower: Sequence[Contract], line: Line) -> Iterator[tuple[
                 yield code, message, "Correct their priority, limit or share, or set inuring."
 
 
-def overlap_questions(model: Model) -> Iterator[Question]:
-    """Ask about layers of the plan's programmes that together pay more than the claim."""
-    plan, account = model.plan, model.account
-    for name, terms in plan.programmes.items():
-        contracts = compiled(plan, account, terms, key := f"programmes.{name}")[1]
-        layers = [x for x in contracts if isinstance(x.terms, LayerPlan)]
-        confirm = f"{key}: layers overlap"
-        for place, peril in enumerate(account.book.perils):
-            where = f"{key}, {peril_label(peril.line, peril.name)}"
-            for tower in by_rank(x for x in layers if place in x.perils):
-                for code, message, mend in _gaps_and_overlaps(tower, account.line_of[place]):
-                    if code == "overlap":
-                        yield Question(code, f"{where}: {message}", mend, name, confirm=confirm)
+def overlap_questions(model: Model, key: str, terms: ProgrammePlan) -> Iterator[Question]:
+    """Ask about layers of the programme under this key that together pay more than the claim."""
+    account, confirm = model.account, f"{key}: layers overlap"
+    contracts = compiled(model.plan, account, terms, key)[1]
+    layers = [x for x in contracts if isinstance(x.terms, LayerPlan)]
+    for place, peril in enumerate(account.book.perils):
+        where = f"{key}, {peril_label(peril.line, peril.name)}"
+        for tower in by_rank(x for x in layers if place in x.perils):
+            for code, message, mend in _gaps_and_overlaps(tower, account.line_of[place]):
+                if code == "overlap":
+                    yield Question(code, f"{where}: {message}", mend, key, confirm=confirm)
 
 
 def _separate_events(name: str, programme: Programme) -> Iterator[Notice]:
