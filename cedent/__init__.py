@@ -22,8 +22,6 @@ The examples in the docstrings use this plan.toml:
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cedent.released import keep_importable
-
 if TYPE_CHECKING:
     from cedent import errors
     from cedent.blocks import annual_loss, fit_tail, layer_price
@@ -59,7 +57,6 @@ _HOMES = {
     "load_results": "cedent.notebook.files",
     "solve": "cedent.stages",
 }
-keep_importable()
 
 
 def __getattr__(name: str) -> Any:

@@ -11,6 +11,8 @@ from pathlib import Path
 from cedent.errors import InputError, OutputError
 from cedent.progress import remark
 
+REPORT_FILES = ("board.pdf", "report.html", "report.pdf", "report.xlsx", "results.json")
+
 
 def require_writable(folder: Path) -> None:
     """Refuse a folder that cannot be written, before a long run and without making it."""

@@ -13,7 +13,6 @@ from cedent.advice.cautions import overlap_questions
 from cedent.advice.figures import describe_programme
 from cedent.advice.layer_rating import Views
 from cedent.advice.replay import Replay
-from cedent.archive.fingerprints import fit_key
 from cedent.data.frames import read_frame
 from cedent.data.names import folded
 from cedent.data.tables import Tables
@@ -22,6 +21,7 @@ from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.execution import Executor
 from cedent.fit.estimates import Estimates
 from cedent.fit.questions import require_answers
+from cedent.fit.reuse import fit_key
 from cedent.fit.review import describe_lines
 from cedent.notebook import summaries
 from cedent.optimise.objective import Objective

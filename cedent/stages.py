@@ -190,11 +190,6 @@ def fit(plan: Plan, tables: Tables | None, progress: Progress = silent) -> Model
     return fit_model(plan, tables, in_process(progress))
 
 
-def probe(model: Model, advice: Advice, progress: Progress = silent) -> Robustness:
-    """Run the bootstrap, the back-test and the stress tests."""
-    return _robustness(model, advice, in_process(progress))
-
-
 # The jobs.
 
 

@@ -62,11 +62,11 @@ def run(
 ) -> None:
     """Run the Prefect flow: calculate, write the report, and store it."""
     from cedent import stages
-    from cedent.archive.store import REPORT_FILES, Archive
+    from cedent.archive.store import Archive
     from cedent.cli import printing
     from cedent.delivery.approval import held_for, require_reliable
     from cedent.execution import job
-    from cedent.outputs import require_writable, write_whole
+    from cedent.outputs import REPORT_FILES, require_writable, write_whole
     from cedent.plan import load_plan
     from cedent.report.pdf import usable_engine
 

@@ -87,13 +87,6 @@ def call(what: TypedTask[P, R], name: str, *arguments: P.args, **named: P.kwargs
         return _named(what, name)(Arguments(*arguments, **named))
 
 
-def call_each(
-    runner: TaskRunner[Any], what: TypedTask[..., R], step: str, jobs: Iterable[tuple[Any, ...]]
-) -> list[R]:
-    """Run a task side by side for each job, which is its name and then its arguments."""
-    return _side_by_side(runner, step, [(_named(what, name), Arguments(*x)) for name, *x in jobs])
-
-
 def _side_by_side(
     runner: TaskRunner[Any], step: str, calls: Sequence[tuple[Task[[Arguments], R], Arguments]]
 ) -> list[R]:

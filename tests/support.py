@@ -17,7 +17,7 @@ from cedent.advice.cautions import cautions
 from cedent.advice.figures import describe_programme
 from cedent.advice.replay import Replay
 from cedent.archive.fingerprints import Snapshot, inputs_of
-from cedent.archive.store import REPORT_FILES, Archive, Run, new_run_id, now
+from cedent.archive.store import Archive, Run, new_run_id, now
 from cedent.cli.main import app
 from cedent.data.importing import import_file
 from cedent.data.reading import FileOptions
@@ -26,6 +26,7 @@ from cedent.evaluation.evaluator import Evaluator
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
 from cedent.optimise.objective import Objective
+from cedent.outputs import REPORT_FILES
 from cedent.plan.load import plan_from
 from cedent.plan.programmes import ProgrammePlan
 from cedent.results.runs import RunResult
@@ -151,9 +152,7 @@ def fitted(text, claims, portfolio=(), folder=SCHMITTER.parent):
 
 def solved_on(text, claims, portfolio=(), full=False):
     model = fitted(text, claims, portfolio)
-    advice = stages.optimise(model, full)
-    robustness = stages.probe(model, advice) if full else stages.Robustness()
-    return stages.assemble(model, advice, stages.refunds(model), robustness)
+    return stages.calculate(model, stages.in_process(), full)
 
 
 def pareto_claims(seed, claims=60, alpha=2.5, h=math.inf, years=range(2011, 2021), line="a"):

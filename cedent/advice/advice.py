@@ -30,12 +30,12 @@ from cedent.optimise.frontier import Frontier
 from cedent.optimise.objective import Objective, objective_of
 from cedent.optimise.optimum import Optimiser
 from cedent.optimise.own_programmes import is_on_offer, repriced
-from cedent.optimise.quotes import Table, choose_quotes
+from cedent.optimise.quotes import choose_quotes
 from cedent.optimise.search import Search
 from cedent.plan import Plan
 from cedent.plan.programmes import IN_FORCE, ProgrammePlan
+from cedent.plan.quotes import Table
 from cedent.progress import Progress, silent
-from cedent.released import formerly
 from cedent.results import advice as out
 from cedent.results.board import Board
 from cedent.results.catastrophes import CatastropheResult
@@ -66,8 +66,6 @@ class Advice:
     solvency: SolvencyBasis | None = None
     catastrophes: list[CatastropheResult] = field(default_factory=list)
     board: Board | None = None
-
-    aim = formerly("baseline")
 
 
 def advise(model: Model, full: bool = False, progress: Progress = silent) -> Advice:

@@ -7,7 +7,6 @@ from cedent.market.prices import Prices
 from cedent.optimise.best import Start
 from cedent.optimise.objective import Objective
 from cedent.plan.programmes import ProgrammePlan
-from cedent.released import formerly
 from cedent.results.advice import FrontierPoint
 
 
@@ -22,5 +21,3 @@ class Baseline:
     # Unless the optimum is Schmitter's: the prices that are held, and where its search may begin.
     prices: Prices | None = None
     start: Start | None = None
-
-    goal = formerly("objective")

@@ -28,7 +28,7 @@ from cedent.optimise.objective import Objective
 from cedent.optimise.options import TowerOption
 from cedent.plan import Plan
 from cedent.plan.lines import peril_label
-from cedent.plan.plan import Anchor
+from cedent.plan.target import Anchor
 from cedent.progress import Progress, silent
 from cedent.results import advice as out
 from cedent.results.programmes import Retention

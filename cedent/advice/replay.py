@@ -64,11 +64,6 @@ class Replay:
                 found[treaty] = Burning(years, sums, paid, floats(volumes).mean(axis=0))
         return found
 
-    def of(self, programme: Programme) -> tuple[list[ReplayedYear], dict[Treaty, float]]:
-        """Return the years, and the burning cost of each layer whose perils all have a history."""
-        rows, layers = self.in_full(programme)
-        return rows, {treaty: own.cost for treaty, own in layers.items()}
-
     def in_full(self, programme: Programme) -> tuple[list[ReplayedYear], dict[Treaty, Burning]]:
         """Return the years, and those of each layer whose perils all have a history."""
         net = programme.net.years(self._scenarios) if len(self.years) else None

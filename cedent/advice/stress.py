@@ -26,7 +26,6 @@ from cedent.optimise.frontier import Frontier
 from cedent.optimise.optimum import Optimiser
 from cedent.optimise.search import Search
 from cedent.plan import Plan
-from cedent.released import formerly
 from cedent.results.advice import StressResult
 
 _TAIL_SHARE, _TAIL_POWER = 0.1, 0.9
@@ -41,8 +40,6 @@ class Stress:
     description: str
     book: Book
     loading_factor: float = 1.0
-
-    dearer = formerly("loading_factor")
 
 
 def heavier(severity: Severity) -> Severity:

@@ -34,12 +34,11 @@ from cedent.data.database import (
 from cedent.data.faults import locked
 from cedent.errors import DamagedError, DataError, InputError
 from cedent.fit.estimates import Estimates
-from cedent.outputs import restore
+from cedent.outputs import REPORT_FILES, restore
 from cedent.plan import Plan
 from cedent.results.results import Results
 from cedent.words import listed
 
-REPORT_FILES = ("board.pdf", "report.html", "report.pdf", "report.xlsx", "results.json")
 State = Literal["sent", "refused", "unknown", "deferred"]
 _KEY = "archive.url"
 # Every run has these, whatever its version; a PDF it may lack.

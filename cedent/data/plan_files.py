@@ -5,11 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from cedent.columns import Column
-from cedent.data.cat_tables import read_event_table
 from cedent.data.reading import FileOptions, read_table
 from cedent.errors import DataError
 from cedent.numerics import Floats, floats
-from cedent.plan.losses import EventTable
 
 _MOST_CURVE_POINTS = 2000
 
@@ -29,12 +27,6 @@ def read_curve(path: Path) -> tuple[Floats, Floats]:
     if len(curve[0]) > _MOST_CURVE_POINTS:
         raise DataError(f"{path.name} has more than {_MOST_CURVE_POINTS:,} points. Thin it out.")
     return curve
-
-
-def read_events(path: Path) -> tuple[Floats, Floats]:
-    """Return the yearly rate and the mean loss of each event of an event loss table."""
-    events = read_event_table(EventTable(kind="event_table", file=path)).events
-    return events.rate, events.mean
 
 
 def read_index(path: Path) -> dict[int, float]:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
@@ -49,10 +49,6 @@ class Sheet:
     def row(self, place: int) -> list[str]:
         """Return the cells of one row."""
         return [column[place].as_py() for column in self.columns]
-
-    def without_last(self) -> "Sheet":
-        """Return the sheet without its last row."""
-        return replace(self, columns=[x[:-1] for x in self.columns], rows=self.rows[:-1])
 
 
 def plain(header: str) -> str:

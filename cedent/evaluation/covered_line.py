@@ -1,19 +1,14 @@
 """One line's view of its treaties on claims and events."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from cedent.evaluation.covered_lines import CoveredLines
 from cedent.evaluation.placed import Placed
-from cedent.evaluation.years import NetYears
 from cedent.losses.account import Line
 from cedent.losses.book import Book
-from cedent.losses.payout import Payout
 from cedent.market.treaty import Treaty
 from cedent.plan.programmes import LayerPlan, LineTermsPlan
-from cedent.scenarios.years import Claims, Scenarios
-from cedent.treaties.on_distributions import left_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,17 +71,3 @@ class CoveredLine:
     @property
     def has_variance(self) -> bool:
         return self.group.has_variance(self.line)
-
-    @property
-    def payouts(self) -> list[Payout]:
-        """What the layers leave of each peril's claim. They must all be of one rank."""
-        towers = [[x.contract for x in self.layers_on(i)] for i in range(len(self.line.members))]
-        if any(len({layer.rank for layer in tower}) > 1 for tower in towers):
-            raise ValueError("layers of unlike ranks see unlike claims; read `net` instead")
-        return [left_by(tower, self.line) for tower in towers]
-
-    def through(self, claims: Sequence[Claims], watch_all: bool = False) -> NetYears:
-        """Pass each peril's claims through a line that shares no layer, up to its stop loss."""
-        years = claims[0].yearly(claims[0].amount[None]).shape[1]
-        scenarios = Scenarios(years, dict(zip(self.line.members, claims, strict=True)))
-        return self.group.years(scenarios, watch_all)[self.line.name]

@@ -21,9 +21,8 @@ from cedent.market.pricing import own_pricing, stop_loss_pricing
 from cedent.market.treaty import Treaty
 from cedent.numerics import floats
 from cedent.plan.programmes import StopLossPlan
-from cedent.released import formerly
 from cedent.scenarios.years import Scenarios
-from cedent.treaties.contract import Contract, stop_loss_cover
+from cedent.treaties.contract import Contract
 from cedent.words import amount
 
 SOLVENCY_LEVEL, TAIL_LEVEL = 0.995, 0.99  # of the value at risk, and of the tail value at risk
@@ -52,8 +51,6 @@ class Net:
     shared: Mapping[Treaty, float] = field(default_factory=dict)
     years_only: bool = False  # the book does not tell how its claims fall into years
     requirement: Callable[[], float] | None = None  # of a whole programme, with [solvency]
-
-    plain = formerly("before_annual_terms")
 
     @property
     def price(self) -> float:
@@ -202,13 +199,6 @@ class Net:
             independent_parts=(),
         )
         return net, treaty
-
-    def under(
-        self, terms: StopLossPlan, claims: Book | SimulatedLoss, discount: float, dearer: float
-    ) -> "Net":
-        """Do as `with_stop_loss` does, for terms in amounts. This is its released form."""
-        contract = Contract(terms, (), "year", 0, stop_loss_cover(terms), terms.share)
-        return self.with_stop_loss(contract, claims, discount, dearer)[0]
 
 
 def _require_amounts(terms: StopLossPlan, expected: float) -> None:

@@ -8,7 +8,6 @@ import numpy as np
 from cedent.aggregate.cover import Cover
 from cedent.market.treaty import Treaty
 from cedent.numerics import Floats
-from cedent.released import formerly
 
 # A row that differs in more of its years is kept whole: to unpack it is slow, and saves little.
 _MOST_CHANGED = 0.5
@@ -63,8 +62,6 @@ class NetYears:
     loss: Floats  # with reinstatement premiums, less refunds
     sums: Mapping[Treaty, Floats]  # the yearly sums of the treaties that were watched
     discount: float | Floats  # of the net claims; over unlike lines, each year's own
-
-    plain = formerly("before_annual_terms")
 
     @classmethod
     def joined(cls, parts: Iterable["NetYears"]) -> "NetYears":

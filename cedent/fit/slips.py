@@ -18,9 +18,10 @@ from cedent.plan.fitting import Fit, SmallClaims
 from cedent.plan.lines import LinePlan, QuotaShareOffer, StopLossOffer, XlOffer, peril_key
 from cedent.plan.market import MarketPlan
 from cedent.plan.payments import Payments
-from cedent.plan.plan import Analysis, Target
+from cedent.plan.plan import Analysis
 from cedent.plan.programmes import LayerPlan, LineTermsPlan, StopLossPlan
 from cedent.plan.refunds import RefundPlan
+from cedent.plan.target import Target
 from cedent.words import amount
 
 # From these values on, a rate is hardly ever meant as a fraction.

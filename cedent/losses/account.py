@@ -1,6 +1,6 @@
 """The insurer's whole account: its book of perils, grouped into lines."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -76,9 +76,3 @@ class Account:
             groups[number] = [line for old in hit for line in groups.pop(old)]
             number_of.update((i, number) for line in groups[number] for i in line.members)
         return list(groups.values())
-
-    def part(self, lines: Sequence[Line]) -> "Account":
-        """Return the account of these lines alone, with their perils numbered anew."""
-        members = [member for line in lines for member in line.members]
-        moved = (replace(ln, members=tuple(map(members.index, ln.members))) for ln in lines)
-        return Account(self.book.subset(members), tuple(moved), self.capital)

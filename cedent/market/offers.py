@@ -64,8 +64,6 @@ class Market:
             tuple(x and replace(x, loading=x.loading * factor) for x in self.excess),
         )
 
-    dearer = with_loading_factor  # its released name
-
 
 def market_of(plan: Plan, account: Account) -> Market:
     """Collect the limits of all offers. Its loadings are the stated ones, with no price curve."""

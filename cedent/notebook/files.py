@@ -6,9 +6,8 @@ from warnings import warn
 
 from pydantic import ValidationError
 
-from cedent.archive.store import REPORT_FILES
 from cedent.errors import DataError, InputError, PlanError
-from cedent.outputs import require_writable, write_whole
+from cedent.outputs import REPORT_FILES, require_writable, write_whole
 from cedent.plan import Plan
 from cedent.plan.load import PlanSource, as_plan
 from cedent.report.pdf import HOW_TO_GET_PDF

@@ -6,7 +6,7 @@ from typing import Literal
 
 from cedent.evaluation.net import Net
 from cedent.optimise.criteria import MEASURES, VARIANCE, Criterion, Limit, Risk
-from cedent.plan.plan import Anchor, Target
+from cedent.plan.target import Anchor, Target
 from cedent.words import amount
 
 ROUNDING = 1e-9  # of a ceiling: a figure that passes it by less has only been rounded

@@ -23,8 +23,8 @@ from cedent.optimise.optimum import Optima, Optimiser
 from cedent.optimise.towers import LINE_RUNGS, headroom, ladder, tidy, top_of, tower
 from cedent.plan import Plan
 from cedent.plan.lines import XlOffer
-from cedent.plan.plan import Anchor
 from cedent.plan.programmes import LINE_LAYER_RANK, PROPORTIONAL_KEYS, LayerPlan, LineTermsPlan
+from cedent.plan.target import Anchor
 from cedent.treaties.contract import covers
 from cedent.treaties.index_clause import line_factor
 from cedent.treaties.proportional import Cession, line_keeping
@@ -95,7 +95,7 @@ class PlaceableLine:
         self._priorities = [self._priority_rungs(i) for i in range(len(self._perils))]
         self._kept, self._top = cache(self._keep), cache(self._find_top)
         self._cover = cache(self._approximate_cover)
-        self.approximate = self.quick = cache(self._approximate)  # `quick` is its released name
+        self.approximate = cache(self._approximate)
 
     def _retention_rungs(self) -> list[float]:
         offer, anchor, discount = self._proportional, self._anchor, self.line.discount

@@ -15,8 +15,7 @@ from cedent.optimise.ladders import ROUND, Ladder
 from cedent.optimise.objective import Objective
 from cedent.optimise.options import Choice, ReturnLoss, Terms
 from cedent.optimise.quote_basis import Repricer
-from cedent.plan.quotes import Picks as Picks
-from cedent.plan.quotes import Table as Table
+from cedent.plan.quotes import Picks, Table
 from cedent.progress import Progress, silent
 from cedent.results.advice import QuotesResult
 
@@ -45,17 +44,10 @@ class BestQuotes(NamedTuple):
     picks: Picks
 
 
-def best_quotes(
-    objective: Objective, w: float, evaluator: Evaluator
-) -> tuple[Programme, QuotesResult]:
-    """Choose among the quotes. `w` is that of the optimum, by which an anchor ranks them."""
-    return choose_quotes(objective, w, evaluator)[:2]
-
-
 def choose_quotes(
     objective: Objective, w: float, evaluator: Evaluator, progress: Progress = silent
 ) -> BestQuotes:
-    """Do as `best_quotes` does, and also return the warnings about the choice."""
+    """Choose among the quotes. `w` is that of the optimum, by which an anchor ranks them."""
     table = Table(evaluator.plan)
     covers, bare, repricer = list(table.covers), table.terms({}), Repricer(table, evaluator)
     by_block = [

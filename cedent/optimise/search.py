@@ -12,7 +12,7 @@ from cedent.numerics import Floats, floats
 from cedent.optimise.frontier import Frontier
 from cedent.optimise.objective import ROUNDING, Objective
 from cedent.optimise.optimum import NO_PRIORITY, Optima, Optimiser, widest_jump
-from cedent.plan.plan import Anchor
+from cedent.plan.target import Anchor
 from cedent.treaties.proportional import line_keeping
 from cedent.words import amount
 

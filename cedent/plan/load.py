@@ -17,8 +17,9 @@ from pydantic_core import ErrorDetails
 from cedent.errors import PlanError
 from cedent.plan.base import Section
 from cedent.plan.keys import Place, place_of, split_assignment
-from cedent.plan.plan import MEASURED_KINDS, ORIGIN, Plan
+from cedent.plan.plan import ORIGIN, Plan
 from cedent.plan.programmes import ProgrammePlan
+from cedent.plan.target import MEASURED_KINDS
 from cedent.words import counted, suggestion
 
 _MOST_BYTES = 10_000_000

@@ -44,10 +44,7 @@ from cedent.plan.refunds import RefundPlan
 from cedent.plan.report import ReportPlan, known_locale
 from cedent.plan.reserves import ExchangePlan, ReservePlan
 from cedent.plan.solvency import SolvencyPlan
-from cedent.plan.target import MEASURED_KINDS as MEASURED_KINDS
-from cedent.plan.target import TARGET_KINDS as TARGET_KINDS
-from cedent.plan.target import Anchor as Anchor
-from cedent.plan.target import Target as Target
+from cedent.plan.target import Target
 from cedent.words import listed, suggestion
 
 COMPUTED_PROGRAMMES = ("gross", "optimum", "recommended", "best_quotes")

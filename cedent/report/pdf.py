@@ -44,13 +44,6 @@ def usable_engine(wanted: str | None) -> str | None:
     return engine
 
 
-def choose_engine(wanted: str | None) -> str:
-    """Return the engine that writes the PDF, and raise an error if none can run."""
-    if (engine := usable_engine(wanted)) is None:
-        raise PlanError(f"no PDF engine can run here. {HOW_TO_GET_PDF}")
-    return engine
-
-
 @cache
 def fonts() -> dict[str, str]:
     """Return the PDF's fonts by weight, as data URIs.

@@ -14,7 +14,7 @@ from pytest import approx
 from support import QUICK, invoke, load, pareto_claims, plan_of, stored_run
 
 from cedent import load_plan, solve, stages
-from cedent.archive.fingerprints import Snapshot, fit_key
+from cedent.archive.fingerprints import Snapshot
 from cedent.archive.store import Archive
 from cedent.comparison.runs import Side, compare
 from cedent.data.database import transaction
@@ -22,6 +22,7 @@ from cedent.errors import DataError, InputError
 from cedent.fit.estimates import Estimates
 from cedent.fit.gathering import gather
 from cedent.fit.peril import fit_peril
+from cedent.fit.reuse import fit_key
 from cedent.fit.review import describe_lines
 from cedent.report import change_tables
 from cedent.report.formats import Formats

@@ -9,10 +9,11 @@ import pytest
 from support import invoke
 
 from cedent import load_plan
+from cedent.data.cat_tables import read_event_table
 from cedent.data.extraction import extract
-from cedent.data.plan_files import read_events
 from cedent.data.units import unit_in
 from cedent.errors import DataError, InputError
+from cedent.plan.losses import EventTable
 
 
 @pytest.fixture
@@ -153,7 +154,7 @@ def test_a_unit_in_a_header_is_refused_until_it_is_settled(imported, tmp_path):
     for header, words in (("rate (%),loss", "sign %"), ("rate,loss (m)", "units of 1,000,000")):
         (tmp_path / "events.csv").write_text(f"{header}\n0.5,100")
         with pytest.raises(DataError, match=words):
-            read_events(tmp_path / "events.csv")
+            read_event_table(EventTable(kind="event_table", file=tmp_path / "events.csv"))
 
 
 def test_a_limit_may_be_unlimited(imported):

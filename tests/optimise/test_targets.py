@@ -23,7 +23,7 @@ from cedent.aggregate.cells import in_cells
 from cedent.errors import PlanError, TargetError
 from cedent.evaluation.evaluator import Evaluator
 from cedent.losses.pareto import pareto
-from cedent.optimise.quotes import best_quotes
+from cedent.optimise.quotes import choose_quotes
 
 IN_FORCE = (
     "programmes.in_force.lines.motor={ retained_share = 0.8, loading = 0.12 }",
@@ -244,7 +244,7 @@ def quoted(target, extra=""):
 def best_of_quotes(text):
     model = stages.fit(plan_of(text), None)
     evaluator = Evaluator(model.plan, model.account)
-    return best_quotes(plan_objective(evaluator), 0.0, evaluator)
+    return choose_quotes(plan_objective(evaluator), 0.0, evaluator)
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,7 @@ from cedent.errors import PlanError
 FILES = [
     *sorted(ROOT.glob("examples/*/plan.toml")),
     *sorted(ROOT.glob("cedent/starters/*.toml")),
-    ROOT / "tests" / "released" / "treaties.toml",
+    ROOT / "tests" / "plan" / "treaties.toml",
 ]
 
 
@@ -65,7 +65,7 @@ def test_none_means_not_stated():
 
 @pytest.mark.slow
 def test_nothing_depends_on_the_hash_seed():
-    plan = Path(__file__).parent.parent / "released" / "treaties.toml"
+    plan = Path(__file__).with_name("treaties.toml")
     script = (
         "import cedent, sys; plan = cedent.load_plan(sys.argv[1]);"
         "target = plan.target.model_copy(update={'budget': None, 'w': 1e-7});"
