@@ -14,12 +14,12 @@ import numpy as np
 from scipy import fft, stats
 from timing import print_header, print_row
 
-from cedent.aggregate.layer_loss import Cover, LayerLoss
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
 from cedent.losses.pareto import pareto
 from cedent.losses.two_moments import Gamma, Lognormal
 from cedent.numerics import Floats
+from cedent.treaties.layer_loss import Cover, LayerLoss
 
 BOOKS = 1000
 POINTS = 1 << 20

@@ -24,12 +24,12 @@ from prospicio import aggregate as compound
 from prospicio import distributions, reinsurance
 from timing import best_time, print_header, print_row
 
-from cedent.aggregate.annual_loss import AnnualLoss
-from cedent.aggregate.layer_loss import Cover, LayerLoss
+from cedent.losses.annual.annual_loss import AnnualLoss
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
 from cedent.losses.pareto import pareto
 from cedent.losses.two_moments import Lognormal
+from cedent.treaties.layer_loss import Cover, LayerLoss
 
 Figures = Sequence[float]  # mean, standard deviation, VaR 99.5 %, TVaR 99 %
 TOLERANCE = 1e-4

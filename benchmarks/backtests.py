@@ -15,7 +15,7 @@ import pandas as pd
 from timing import print_header, print_row
 
 from cedent import stages
-from cedent.advice.backtest import years_to_score
+from cedent.advice.robustness.backtest import years_to_score
 from cedent.data.frames import read_frame
 from cedent.plan.load import plan_from
 from cedent.results.forecasts import Backtest, Tally

@@ -18,9 +18,9 @@ from scipy import stats
 from timing import print_header, print_row
 
 from cedent import stages
-from cedent.aggregate.annual_loss import AnnualLoss
 from cedent.data.tables import CLAIMS, PORTFOLIO, Tables
 from cedent.errors import InputError
+from cedent.losses.annual.annual_loss import AnnualLoss
 from cedent.losses.book import Book, Peril, Shock
 from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd

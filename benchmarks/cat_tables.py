@@ -16,7 +16,7 @@ from scipy.optimize import brentq
 from search import command
 from timing import print_header, print_row
 
-from cedent.fit.cat_models import table_model
+from cedent.fit.catastrophes.cat_models import table_model
 from cedent.losses.book import Book, Peril
 from cedent.plan.losses import EventTable, StatedLosses
 

@@ -12,7 +12,7 @@ import pandas as pd
 from timing import print_header, print_row
 
 from cedent import stages
-from cedent.advice.backtest import years_to_score
+from cedent.advice.robustness.backtest import years_to_score
 from cedent.data.tables import CLAIMS, PORTFOLIO, Column, Tables
 from cedent.errors import NOTES, InputError
 from cedent.numerics import Floats

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.optimize import minimize
 from timing import best_time, print_header, print_row
 
+from cedent.evaluation.prices.offers import Excess, Market, Proportional
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
 from cedent.losses.pareto import lomax
-from cedent.market.offers import Excess, Market, Proportional
 from cedent.numerics import Floats
-from cedent.optimise.optimum import Optima, Optimiser
+from cedent.optimise.schmitter.optimum import Optima, Optimiser
 
 W = np.geomspace(1e-8, 1e-5, 200)
 CAP = 2e7

@@ -13,9 +13,9 @@ import pyarrow as pa
 from timing import best_time, print_header, print_row
 
 from cedent import load_plan, stages
-from cedent.advice import uncertainty
 from cedent.advice.baseline import Baseline
-from cedent.data.storing import store_rows
+from cedent.advice.robustness import uncertainty
+from cedent.data.imports.storing import store_rows
 from cedent.fit.model import Model
 from cedent.fit.peril import with_forecast
 from cedent.plan.load import plan_from

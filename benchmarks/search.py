@@ -21,10 +21,10 @@ from cedent import Renewal, stages
 from cedent.advice import by_search
 from cedent.advice.advice import plan_objective
 from cedent.evaluation.evaluator import Evaluator
-from cedent.market.offers import market_of
+from cedent.evaluation.prices.offers import market_of
+from cedent.losses.years.losses import Scenarios
 from cedent.numerics import Floats
 from cedent.plan.load import plan_of_dict
-from cedent.scenarios.years import Scenarios
 
 LINES, OFFERS = (50, 200), (10, 30, 50)
 YEARS, GENERATIONS, RATE = 50_000, 1000, 0.06

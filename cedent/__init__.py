@@ -25,9 +25,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cedent import errors
     from cedent.blocks import annual_loss, fit_tail, layer_price
-    from cedent.notebook.files import load_results
     from cedent.plan import Plan, load_plan
     from cedent.renewal import Renewal
+    from cedent.report.notebook.files import load_results
     from cedent.results.programmes import ProgrammeResult
     from cedent.results.results import Results
     from cedent.stages import solve
@@ -54,7 +54,7 @@ _HOMES = {
     "fit_tail": "cedent.blocks",
     "layer_price": "cedent.blocks",
     "load_plan": "cedent.plan",
-    "load_results": "cedent.notebook.files",
+    "load_results": "cedent.report.notebook.files",
     "solve": "cedent.stages",
 }
 

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cedent import stages
-from cedent.aggregate.annual_loss import MOST_ERROR, AnnualLoss
 from cedent.errors import DataError, InputError, ModelError
 from cedent.fit.sample import Sample
 from cedent.fit.sizes import fit_body_and_tail, prior_of
 from cedent.fit.tail import goodness_of_fit
+from cedent.losses.annual.annual_loss import MOST_ERROR, AnnualLoss
 from cedent.plan.fitting import Fit
 from cedent.plan.lines import CurveKeys
 from cedent.plan.load import plan_of_dict, section_of

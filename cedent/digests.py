@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cedent.errors import PlanError
-from cedent.plan.base import Section
+from cedent.sections import Section
 
 
 def digest(*parts: bytes) -> str:

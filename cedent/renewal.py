@@ -10,27 +10,27 @@ import pandas as pd
 from cedent import stages
 from cedent.advice.advice import plan_objective, recommend
 from cedent.advice.cautions import overlap_questions
-from cedent.advice.figures import describe_programme
-from cedent.advice.layer_rating import Views
-from cedent.advice.replay import Replay
+from cedent.advice.figures.layer_rating import Views
+from cedent.advice.figures.programmes import describe_programme
+from cedent.advice.figures.replay import Replay
 from cedent.data.frames import read_frame
 from cedent.data.names import folded
 from cedent.data.tables import Tables
 from cedent.errors import Notice, PlanError
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.execution import Executor
+from cedent.fit.checks.questions import require_answers
+from cedent.fit.checks.review import describe_lines
 from cedent.fit.estimates import Estimates
-from cedent.fit.questions import require_answers
 from cedent.fit.reuse import fit_key
-from cedent.fit.review import describe_lines
-from cedent.notebook import summaries
 from cedent.optimise.objective import Objective
-from cedent.optimise.quotes import choose_quotes
+from cedent.optimise.quotes.combinations import choose_quotes
 from cedent.plan import Plan
 from cedent.plan.changes import STALE_PREMIUM, stale_premiums
 from cedent.plan.load import PlanSource, as_plan, changed_plan, programme_from
 from cedent.plan.programmes import ProgrammePlan
 from cedent.progress import Progress, silent
+from cedent.report.notebook import summaries
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.results import Results
 from cedent.words import counted

@@ -7,35 +7,34 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
 
-from cedent.advice import backtest, uncertainty
 from cedent.advice.advice import Advice, advise, check_programmes
 from cedent.advice.capital import capital_cases, capital_of
 from cedent.advice.cautions import overlap_questions
-from cedent.advice.safety_tables import safety_tables
-from cedent.advice.stress import stress_cautions, stressed, stresses
+from cedent.advice.figures.safety_tables import safety_tables
+from cedent.advice.robustness import backtest, uncertainty
+from cedent.advice.robustness.stress import stress_cautions, stressed, stresses
 from cedent.advice.unpriced import price_questions
-from cedent.data.database import RETRY_DELAYS
-from cedent.data.detail import single_claims_from
-from cedent.data.extraction import NO_FRAMES, Frames, extract, require_claims
-from cedent.data.quote_sheets import with_quote_sheets
+from cedent.data.database.connection import RETRY_DELAYS
+from cedent.data.database.detail import single_claims_from
+from cedent.data.database.extraction import NO_FRAMES, Frames, extract, require_claims
+from cedent.data.quotes.sheets import with_quote_sheets
 from cedent.data.tables import Tables
 from cedent.errors import InputError, Notice, PlanError
 from cedent.execution import Executor, InProcess, job
+from cedent.fit.checks.questions import Unfitted, examine, require_answers
+from cedent.fit.checks.review import account_questions, describe_lines
+from cedent.fit.checks.slips import rate_slips
 from cedent.fit.estimates import Estimates
-from cedent.fit.experience import Experience, PerilExperience
-from cedent.fit.gathering import gather
 from cedent.fit.model import Model
+from cedent.fit.past.experience import Experience, PerilExperience
+from cedent.fit.past.gathering import gather
 from cedent.fit.peril import PerilModel
-from cedent.fit.questions import Unfitted, examine, require_answers
-from cedent.fit.review import account_questions, describe_lines
-from cedent.fit.slips import rate_slips
 from cedent.plan import Plan
 from cedent.plan.load import PlanSource, as_plan
 from cedent.plan.programmes import IN_FORCE
 from cedent.progress import Progress, silent
 from cedent.refunds.estimates import count_contracts, estimate_refunds
 from cedent.refunds.portfolio import refund_questions
-from cedent.reserves.valuation import reserve_cautions, value_reserves
 from cedent.results.advice import StressResult, Uncertainty
 from cedent.results.choices import choices_beside
 from cedent.results.forecasts import Backtest
@@ -44,6 +43,7 @@ from cedent.results.refunds import RefundResult
 from cedent.results.reserves import ExchangeResult
 from cedent.results.results import DataResult, Results, WarningResult, YearTotals
 from cedent.studies.exchange import exchange
+from cedent.studies.reserves.valuation import reserve_cautions, value_reserves
 
 Refunds = tuple[dict[str, RefundResult], list[Notice]]
 EarlierFits = Callable[[PerilExperience], Estimates | None]

@@ -12,7 +12,7 @@ from cedent.cli.options import Json, PlanPath, RunName
 from cedent.errors import InputError
 
 if TYPE_CHECKING:
-    from cedent.archive.store import Run
+    from cedent.operations.archive.store import Run
 
 
 def _say_overruled(run: "Run") -> None:
@@ -22,9 +22,9 @@ def _say_overruled(run: "Run") -> None:
 
 def runs(plan: PlanPath, as_json: Json = False) -> None:
     """List the stored runs, the newest first."""
-    from cedent.archive.store import Archive
     from cedent.cli import printing
-    from cedent.delivery.approval import held_for
+    from cedent.operations.archive.store import Archive
+    from cedent.operations.delivery.approval import held_for
     from cedent.plan import load_plan
 
     archive = Archive(load_plan(plan))
@@ -58,9 +58,9 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Explain what changed between two runs."""
-    from cedent.archive.store import Archive
     from cedent.cli import printing
-    from cedent.comparison.runs import compare_stored
+    from cedent.cycle.comparison.runs import compare_stored
+    from cedent.operations.archive.store import Archive
     from cedent.plan import load_plan
 
     loaded = load_plan(plan)
@@ -82,8 +82,8 @@ def compare(
 
 def restore(plan: PlanPath, run: RunName) -> None:
     """Write a run's missing or changed files again, from the archive."""
-    from cedent.archive.store import Archive
-    from cedent.delivery.sending import restore_folder
+    from cedent.operations.archive.store import Archive
+    from cedent.operations.delivery.sending import restore_folder
     from cedent.plan import load_plan
 
     loaded = load_plan(plan)
@@ -110,8 +110,8 @@ def approve(
     ] = False,
 ) -> None:
     """Release a run's report for delivery."""
-    from cedent.archive.store import Archive
-    from cedent.delivery import approval
+    from cedent.operations.archive.store import Archive
+    from cedent.operations.delivery import approval
     from cedent.plan import load_plan
 
     name = " ".join((getpass.getuser() if by is None else by).split())
@@ -141,8 +141,8 @@ def deliver(
     ] = None,
 ) -> None:
     """Send an approved run to those who do not have it yet."""
-    from cedent.archive.store import Archive
-    from cedent.delivery import sending
+    from cedent.operations.archive.store import Archive
+    from cedent.operations.delivery import sending
     from cedent.plan import load_plan
 
     loaded = load_plan(plan)

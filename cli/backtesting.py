@@ -8,11 +8,15 @@ from cedent.errors import DataError, PlanError
 def backtest(plan: PlanPath, as_json: Json = False) -> None:
     """Forecast each past year from those before it, and score it."""
     from cedent import stages
-    from cedent.advice.backtest import FEWEST_FITTED_YEARS, backtest_cautions, years_to_score
-    from cedent.archive.store import Archive
+    from cedent.advice.robustness.backtest import (
+        FEWEST_FITTED_YEARS,
+        backtest_cautions,
+        years_to_score,
+    )
     from cedent.cli import printing
-    from cedent.comparison.outcome import earlier_run
-    from cedent.fit.review import describe_lines
+    from cedent.cycle.comparison.outcome import earlier_run
+    from cedent.fit.checks.review import describe_lines
+    from cedent.operations.archive.store import Archive
     from cedent.plan import load_plan
     from cedent.report.formats import Formats
     from cedent.results.forecasts import BacktestReport

@@ -103,9 +103,9 @@ def import_(
     if decimal not in (None, ".", ","):
         raise InputError("--decimal: write --decimal . or --decimal , (a point or a comma).")
     from cedent.cli import printing
-    from cedent.data.importing import import_file
-    from cedent.data.reading import FileOptions
-    from cedent.data.storing import Mode
+    from cedent.data.files.reading import FileOptions
+    from cedent.data.imports.importing import import_file
+    from cedent.data.imports.storing import Mode
     from cedent.plan import load_plan
 
     options = FileOptions(

@@ -22,11 +22,11 @@ def submission(
     """Write the pack that asks reinsurers for quotes."""
     from cedent import stages
     from cedent.cli import printing
-    from cedent.fit.review import describe_lines
+    from cedent.cycle.submission import pack
+    from cedent.fit.checks.review import describe_lines
     from cedent.outputs import require_writable, write_whole
     from cedent.plan import load_plan
     from cedent.report.pdf import HOW_TO_GET_PDF
-    from cedent.submission import pack
 
     loaded = load_plan(plan)
     require_writable(folder := out or loaded.folder / "submission")
@@ -63,7 +63,7 @@ def roll(
     ] = None,
 ) -> None:
     """Write next year's plan, with what was placed in force."""
-    from cedent.rolling import forward
+    from cedent.cycle.rolling import forward
 
     with terminal.progress(lines=False) as progress:
         found = forward.roll(plan, placed, out, progress)

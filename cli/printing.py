@@ -13,9 +13,13 @@ from rich.text import Text
 
 from cedent.cli.terminal import out, print_json, printable, say, tell
 from cedent.errors import NOTES, Notice
-from cedent.notebook.programmes import treaties
 from cedent.plan import Plan
-from cedent.report import (
+from cedent.report import wording
+from cedent.report.caveats import foremost, gravity
+from cedent.report.formats import Formats, Kind
+from cedent.report.notebook.programmes import treaties
+from cedent.report.table import Table
+from cedent.report.topics import (
     backtest_tables,
     change_tables,
     forecast_tables,
@@ -26,19 +30,15 @@ from cedent.report import (
     refund_tables,
     reserve_tables,
     solvency_tables,
-    wording,
 )
-from cedent.report.caveats import foremost, gravity
-from cedent.report.formats import Formats, Kind
-from cedent.report.table import Table
 from cedent.results.forecasts import BacktestReport
 from cedent.results.results import Results, WarningResult
 from cedent.results.runs import Comparison
 from cedent.words import counted
 
 if TYPE_CHECKING:  # not every command needs SciPy or the database
-    from cedent.archive.store import Delivered, Run
-    from cedent.data.importing import Imported
+    from cedent.data.imports.importing import Imported
+    from cedent.operations.archive.store import Delivered, Run
     from cedent.stages import Checked
 
 

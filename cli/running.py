@@ -10,14 +10,14 @@ from cedent.cli.options import Json, PlanPath
 from cedent.progress import Progress
 
 if TYPE_CHECKING:
-    from cedent.archive.store import Run
+    from cedent.operations.archive.store import Run
     from cedent.plan import Plan
 
 
 def check_surroundings(plan: "Plan") -> "Run | None":
     """Check the report, the mail and the archive, and return the latest run."""
-    from cedent.archive.store import Archive
-    from cedent.delivery.sending import check_delivery
+    from cedent.operations.archive.store import Archive
+    from cedent.operations.delivery.sending import check_delivery
     from cedent.outputs import require_writable
     from cedent.report.render import check_report
 
@@ -62,10 +62,10 @@ def run(
 ) -> None:
     """Run the Prefect flow: calculate, write the report, and store it."""
     from cedent import stages
-    from cedent.archive.store import Archive
     from cedent.cli import printing
-    from cedent.delivery.approval import held_for, require_reliable
     from cedent.execution import job
+    from cedent.operations.archive.store import Archive
+    from cedent.operations.delivery.approval import held_for, require_reliable
     from cedent.outputs import REPORT_FILES, require_writable, write_whole
     from cedent.plan import load_plan
     from cedent.report.pdf import usable_engine

@@ -57,9 +57,9 @@ def valuation(
     import numpy as np
 
     from cedent.data.plan_files import read_death_benefits, read_life_table
-    from cedent.report.study_tables import valuations
-    from cedent.reserves.life_table import LifeTable
+    from cedent.report.topics.study_tables import valuations
     from cedent.studies import monte_carlo
+    from cedent.studies.reserves.life_table import LifeTable
 
     _require("interest", interest, -0.5, 1)
     _require("precision", precision, 1e-9, 1)
@@ -98,7 +98,7 @@ def mortality(
 ) -> None:
     """Choose the minimax mortality basis between a low and a high table."""
     from cedent.data.plan_files import read_life_table
-    from cedent.report.study_tables import basis
+    from cedent.report.topics.study_tables import basis
     from cedent.studies.mortality import minimax_basis
 
     if money_weight is not None and loss_exponent is not None:
@@ -119,7 +119,7 @@ def agents(
 ) -> None:
     """Simulate new agents under a guaranteed income, and find the best dismissal limits."""
     from cedent.plan.load import section_from
-    from cedent.report.study_tables import dismissals
+    from cedent.report.topics.study_tables import dismissals
     from cedent.studies.agents import Agency, Recruits, best_limits
 
     _require("level", level, 0, 100)

@@ -6,16 +6,16 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from cedent.archive.fingerprints import Snapshot
 from cedent.cli import printing, terminal
-from cedent.comparison.plans import plan_changes
+from cedent.cycle.comparison.plans import plan_changes
 from cedent.errors import NOTES, InputError, UnavailableError
-from cedent.notebook import programmes
+from cedent.operations.archive.fingerprints import Snapshot
 from cedent.plan import Plan, load_plan
 from cedent.plan.changes import STALE_PREMIUM, stale_premiums
 from cedent.plan.programmes import programme_name
 from cedent.renewal import Renewal
 from cedent.report.formats import Formats, Kind
+from cedent.report.notebook import programmes
 from cedent.report.table import Table
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.results import Results

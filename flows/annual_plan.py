@@ -7,13 +7,13 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from cedent import stages
-from cedent.archive.fingerprints import Snapshot, inputs_of
-from cedent.archive.store import Run, new_run_id, now
-from cedent.comparison.runs import Side
+from cedent.cycle.comparison.runs import Side
 from cedent.data.tables import Tables
 from cedent.fit.estimates import Estimates
 from cedent.fit.reuse import fit_key
 from cedent.flows.failure_mail import report_failure
+from cedent.operations.archive.fingerprints import Snapshot, inputs_of
+from cedent.operations.archive.store import Run, new_run_id, now
 from cedent.plan import Plan, load_plan
 from cedent.progress import remark
 from cedent.results.runs import RunResult

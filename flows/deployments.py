@@ -16,12 +16,12 @@ from prefect.schedules import Cron, Schedule
 from prefect.states import Cancelled, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
-from cedent.archive.store import Archive
 from cedent.errors import InputError
 from cedent.flows.annual_plan import Trigger, annual_plan
 from cedent.flows.crons import next_dates
 from cedent.flows.failure_mail import remember_mail
 from cedent.flows.outages import Fetch, PatientRunner
+from cedent.operations.archive.store import Archive
 from cedent.plan import Plan
 
 _KEYS: dict[Trigger, str] = {"yearly": "cron", "poll": "poll"}  # of [schedule]

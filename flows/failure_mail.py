@@ -9,10 +9,10 @@ from typing import Any
 from prefect import Flow
 from prefect.client.schemas.objects import FlowRun, State
 
-from cedent.delivery.approval import HeldBackError
-from cedent.delivery.notices import tell_operator
-from cedent.delivery.patience import UNATTENDED
 from cedent.errors import DeliveryError, InputError, OutputError, PlanError, UnavailableError
+from cedent.operations.delivery.approval import HeldBackError
+from cedent.operations.delivery.notices import tell_operator
+from cedent.operations.delivery.patience import UNATTENDED
 from cedent.plan.load import mail_section, plan_from
 from cedent.plan.operations import Mail
 from cedent.tasks.running import error_of, unattended

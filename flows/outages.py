@@ -13,9 +13,9 @@ from prefect.client.orchestration import PrefectClient
 from prefect.client.schemas.objects import FlowRun
 from prefect.runner import Runner
 
-from cedent.delivery.notices import notify
 from cedent.errors import InputError, UnavailableError
 from cedent.flows.failure_mail import mail_of
+from cedent.operations.delivery.notices import notify
 from cedent.report.letters import outage_letter
 
 # Prefect's client tries each poll for about a minute, so a restart of the server goes untold.

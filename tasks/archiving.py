@@ -6,15 +6,15 @@ from datetime import datetime
 
 from prefect.artifacts import create_markdown_artifact
 
-from cedent.archive.fingerprints import Snapshot
-from cedent.archive.store import Archive, Run
-from cedent.comparison import runs as comparison
-from cedent.comparison.outcome import earlier_run
-from cedent.delivery import approval, patience, sending
+from cedent.cycle.comparison import runs as comparison
+from cedent.cycle.comparison.outcome import earlier_run
 from cedent.digests import code_version
 from cedent.errors import DamagedError
 from cedent.fit.estimates import Estimates
 from cedent.fit.model import Model
+from cedent.operations.archive.fingerprints import Snapshot
+from cedent.operations.archive.store import Archive, Run
+from cedent.operations.delivery import approval, patience, sending
 from cedent.plan import Plan
 from cedent.report import wording
 from cedent.report.formats import Formats

@@ -5,8 +5,8 @@ from typing import Any
 from prefect.task_runners import TaskRunner
 
 from cedent import stages
-from cedent.advice import backtest, stress, uncertainty
-from cedent.fit import questions
+from cedent.advice.robustness import backtest, stress, uncertainty
+from cedent.fit.checks import questions
 from cedent.report.render import render
 from cedent.tasks.running import PrefectExecutor, stage, with_server
 

@@ -9,7 +9,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from cedent.data.database import RETRY_DELAYS
+from cedent.data.database.connection import RETRY_DELAYS
 from cedent.errors import PlanError, UnavailableError
 from cedent.execution import Job
 from cedent.interruptions import unmasked

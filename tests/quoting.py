@@ -5,7 +5,7 @@ import io
 import openpyxl
 
 from cedent import stages
-from cedent.submission.pack import submission
+from cedent.cycle.submission.pack import submission
 
 
 def pack_of(plan):

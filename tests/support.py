@@ -14,17 +14,17 @@ from typer.testing import CliRunner
 from cedent import Renewal, load_plan, solve, stages
 from cedent.advice.advice import choose
 from cedent.advice.cautions import cautions
-from cedent.advice.figures import describe_programme
-from cedent.advice.replay import Replay
-from cedent.archive.fingerprints import Snapshot, inputs_of
-from cedent.archive.store import Archive, Run, new_run_id, now
+from cedent.advice.figures.programmes import describe_programme
+from cedent.advice.figures.replay import Replay
 from cedent.cli.main import app
-from cedent.data.importing import import_file
-from cedent.data.reading import FileOptions
+from cedent.data.files.reading import FileOptions
+from cedent.data.imports.importing import import_file
 from cedent.data.tables import TABLES, Tables
 from cedent.evaluation.evaluator import Evaluator
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
+from cedent.operations.archive.fingerprints import Snapshot, inputs_of
+from cedent.operations.archive.store import Archive, Run, new_run_id, now
 from cedent.optimise.objective import Objective
 from cedent.outputs import REPORT_FILES
 from cedent.plan.load import plan_from

@@ -12,7 +12,7 @@ from packaging.requirements import Requirement
 from support import QUICK, ROOT, cedent
 
 from cedent import load_plan
-from cedent.archive.store import Archive
+from cedent.operations.archive.store import Archive
 
 NEEDED = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
 

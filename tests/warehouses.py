@@ -3,7 +3,7 @@
 import sqlalchemy as sa
 from support import QUICK, plan_of
 
-from cedent.data.extraction import extract
+from cedent.data.database.extraction import extract
 
 
 def run_sql(url, *statements):

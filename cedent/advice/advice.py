@@ -7,31 +7,31 @@ from functools import partial
 
 from cedent.advice import by_schmitter, by_search
 from cedent.advice.baseline import Baseline
-from cedent.advice.board import Weighing, describe_board
-from cedent.advice.catastrophes import describe_catastrophes
+from cedent.advice.board.figures import Weighing, describe_board
 from cedent.advice.cautions import cautions, recommendation_cautions
 from cedent.advice.choice import ON_FRONTIER, Chosen
-from cedent.advice.figures import describe_programme
-from cedent.advice.forecasts import compare_forecasts, leading, other_forecast
+from cedent.advice.figures.catastrophes import describe_catastrophes
+from cedent.advice.figures.forecasts import compare_forecasts, leading, other_forecast
+from cedent.advice.figures.layer_rating import Views, rating_cautions
+from cedent.advice.figures.market import describe_market, market_cautions, price_cautions
+from cedent.advice.figures.offers import Offers
+from cedent.advice.figures.programmes import describe_programme
+from cedent.advice.figures.replay import Replay
+from cedent.advice.figures.solvency import basis_cautions, describe_solvency, solvency_cautions
 from cedent.advice.frontiers import Frontiers
-from cedent.advice.layer_rating import Views, rating_cautions
-from cedent.advice.market_figures import describe_market, market_cautions, price_cautions
-from cedent.advice.offers import Offers
 from cedent.advice.premium_checks import offer_cautions, premium_cautions
-from cedent.advice.replay import Replay
-from cedent.advice.solvency_figures import basis_cautions, describe_solvency, solvency_cautions
 from cedent.errors import Notice, TargetError, about
 from cedent.evaluation.evaluator import Evaluator, Programme
+from cedent.evaluation.priced import are_priced
+from cedent.evaluation.prices.offers import Market, market_of
 from cedent.fit.model import Model
-from cedent.market.offers import Market, market_of
-from cedent.market.treaty import are_priced
 from cedent.optimise.criteria import limits_of
-from cedent.optimise.frontier import Frontier
 from cedent.optimise.objective import Objective, objective_of
-from cedent.optimise.optimum import Optimiser
 from cedent.optimise.own_programmes import is_on_offer, repriced
-from cedent.optimise.quotes import choose_quotes
-from cedent.optimise.search import Search
+from cedent.optimise.quotes.combinations import choose_quotes
+from cedent.optimise.schmitter.frontier import Frontier
+from cedent.optimise.schmitter.optimum import Optimiser
+from cedent.optimise.schmitter.search import Search
 from cedent.plan import Plan
 from cedent.plan.programmes import IN_FORCE, ProgrammePlan
 from cedent.plan.quotes import Table

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from cedent.market.offers import Market
-from cedent.market.prices import Prices
-from cedent.optimise.best import Start
+from cedent.evaluation.prices.offers import Market
+from cedent.evaluation.prices.prices import Prices
 from cedent.optimise.objective import Objective
+from cedent.optimise.towers.best import Start
 from cedent.plan.programmes import ProgrammePlan
 from cedent.results.advice import FrontierPoint
 

@@ -15,13 +15,13 @@ from cedent.advice.choice import (
 )
 from cedent.errors import Notice, TargetError, about
 from cedent.evaluation.evaluator import Evaluator, Programme
-from cedent.market.offers import Market, xl_offer
-from cedent.optimise.best import SMALL_MENU, BestProgramme
-from cedent.optimise.frontier import Frontier
+from cedent.evaluation.prices.offers import Market, xl_offer
 from cedent.optimise.objective import Objective
-from cedent.optimise.optimum import Optima, Optimiser
-from cedent.optimise.recommended import recommend
-from cedent.optimise.search import Search
+from cedent.optimise.schmitter.frontier import Frontier
+from cedent.optimise.schmitter.optimum import Optima, Optimiser
+from cedent.optimise.schmitter.recommended import recommend
+from cedent.optimise.schmitter.search import Search
+from cedent.optimise.towers.best import SMALL_MENU, BestProgramme
 from cedent.plan import Plan
 from cedent.plan.lines import peril_label
 from cedent.results import advice as out

@@ -14,18 +14,18 @@ from cedent.advice.choice import (
     poisson_rule,
     with_bound,
 )
-from cedent.advice.figures import retentions_of
+from cedent.advice.figures.programmes import retentions_of
 from cedent.errors import PlanError, TargetError
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.evaluation.net import Net
+from cedent.evaluation.prices.offers import Market
 from cedent.losses.account import Account
-from cedent.market.offers import Market
-from cedent.optimise.best import BestProgramme, Start
 from cedent.optimise.conflicts import conflict
 from cedent.optimise.criteria import MEASURES, Criterion, Limit, Outcome, limits_of
-from cedent.optimise.curved_frontier import point_of
 from cedent.optimise.objective import Objective
-from cedent.optimise.options import TowerOption
+from cedent.optimise.slices.curved_frontier import point_of
+from cedent.optimise.towers.best import BestProgramme, Start
+from cedent.optimise.towers.options import TowerOption
 from cedent.plan import Plan
 from cedent.plan.lines import peril_label
 from cedent.plan.target import Anchor

@@ -4,17 +4,17 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from cedent.aggregate.annual_loss import MOST_ERROR
 from cedent.errors import Notice, Question
 from cedent.evaluation.covered_line import CoveredLine
 from cedent.evaluation.covered_lines import compiled
 from cedent.evaluation.evaluator import Programme
+from cedent.evaluation.priced import are_priced
 from cedent.fit.model import Model
 from cedent.losses.account import Line
+from cedent.losses.annual.annual_loss import MOST_ERROR
 from cedent.losses.book import Book, Peril
 from cedent.losses.payout import Payout
 from cedent.losses.profile import ProfileSeverity
-from cedent.market.treaty import are_priced
 from cedent.numerics import floats
 from cedent.plan.lines import peril_label
 from cedent.plan.programmes import LayerPlan, ProgrammePlan, programme_name

@@ -7,15 +7,15 @@ from cedent.advice import by_schmitter, by_search
 from cedent.advice.choice import Chosen
 from cedent.errors import PlanError
 from cedent.evaluation.evaluator import Evaluator
-from cedent.market.offers import Market
-from cedent.optimise.best import BestProgramme
+from cedent.evaluation.prices.offers import Market
 from cedent.optimise.criteria import MEASURES, Criterion
-from cedent.optimise.curved_frontier import curved_frontier
-from cedent.optimise.frontier import Frontier
 from cedent.optimise.objective import Objective
-from cedent.optimise.optimum import Optimiser
-from cedent.optimise.search import Search
-from cedent.optimise.unrounded import FEW_PERILS
+from cedent.optimise.schmitter.frontier import Frontier
+from cedent.optimise.schmitter.optimum import Optimiser
+from cedent.optimise.schmitter.search import Search
+from cedent.optimise.slices.curved_frontier import curved_frontier
+from cedent.optimise.slices.unrounded import FEW_PERILS
+from cedent.optimise.towers.best import BestProgramme
 from cedent.plan.plan import Analysis
 from cedent.progress import Progress, silent
 from cedent.results.advice import FrontierPoint

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from cedent.errors import Notice, about
 from cedent.evaluation.evaluator import Evaluator, Programme
-from cedent.market.treaty import Treaty
+from cedent.evaluation.priced import Treaty
 from cedent.plan import Plan
 from cedent.plan.programmes import LayerPlan, ProgrammePlan, programme_name
 from cedent.treaties.contract import Contract

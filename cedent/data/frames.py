@@ -7,11 +7,11 @@ import pandas as pd
 import pyarrow as pa
 
 from cedent.columns import TABLES
-from cedent.data.importing import checked_rows
-from cedent.data.parquet import texts_of
-from cedent.data.reading import FileOptions, read_sheet
-from cedent.data.risk_profiles import read_portfolio
-from cedent.data.sheet import TYPED, Sheet, Texts, require_size, trimmed
+from cedent.data.files.parquet import texts_of
+from cedent.data.files.reading import FileOptions, read_sheet
+from cedent.data.files.risk_profiles import read_portfolio
+from cedent.data.files.sheet import TYPED, Sheet, Texts, require_size, trimmed
+from cedent.data.imports.importing import checked_rows
 from cedent.errors import DataError, about
 from cedent.plan import Plan
 

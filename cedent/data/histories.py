@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from cedent.columns import CLAIMS, UNREAD, VALUATION
-from cedent.data.cells import FAULTS_SHOWN
+from cedent.data.files.cells import FAULTS_SHOWN
 from cedent.errors import DataError
 from cedent.numerics import Bools, Ints
 from cedent.words import counted

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from cedent.columns import Column
-from cedent.data.reading import FileOptions, read_table
+from cedent.data.files.reading import FileOptions, read_table
 from cedent.errors import DataError
 from cedent.numerics import Floats, floats
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cedent.evaluation.placed import Placed
+from cedent.evaluation.priced import Treaty
+from cedent.evaluation.solvency.cessions import Ceded
 from cedent.losses.account import Account
-from cedent.market.treaty import Treaty
 from cedent.plan import Plan
 from cedent.plan.load import tables_of
 from cedent.plan.programmes import IN_FORCE, ProgrammePlan
-from cedent.solvency.cessions import Ceded
 from cedent.treaties.contract import Contract
 
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 from cedent.evaluation.covered_lines import CoveredLines
 from cedent.evaluation.placed import Placed
+from cedent.evaluation.priced import Treaty
 from cedent.losses.account import Line
 from cedent.losses.book import Book
-from cedent.market.treaty import Treaty
 from cedent.plan.programmes import LayerPlan, LineTermsPlan
 
 

@@ -8,25 +8,30 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from cedent.aggregate.cover import Cover
-from cedent.aggregate.distribution import Estimate
-from cedent.aggregate.layer_loss import LayerLoss, in_cover
-from cedent.aggregate.simulated_loss import Control, SimulatedLoss, annual_loss
 from cedent.errors import PlanError, about
 from cedent.evaluation.placed import Placed
+from cedent.evaluation.priced import Treaty
+from cedent.evaluation.prices.curve import Stretch, stretches_of
+from cedent.evaluation.prices.prices import Prices
+from cedent.evaluation.prices.pricing import (
+    Pricing,
+    layer_pricing,
+    own_pricing,
+    proportional_pricing,
+)
 from cedent.evaluation.years import NetYears
 from cedent.losses.account import Account, Line
+from cedent.losses.annual.distribution import Estimate
+from cedent.losses.annual.simulated_loss import Control, SimulatedLoss, annual_loss
 from cedent.losses.book import Book
 from cedent.losses.profile import ProfileSeverity
-from cedent.market.curve import Stretch, stretches_of
-from cedent.market.prices import Prices
-from cedent.market.pricing import Pricing, layer_pricing, own_pricing, proportional_pricing
-from cedent.market.treaty import Treaty
+from cedent.losses.years.losses import Scenarios
 from cedent.numerics import floats
 from cedent.plan import Plan
 from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
-from cedent.scenarios.years import Scenarios
 from cedent.treaties.contract import Contract, by_rank, layer_contract, line_contracts
+from cedent.treaties.cover import Cover
+from cedent.treaties.layer_loss import LayerLoss, in_cover
 from cedent.treaties.on_distributions import keeps_variance, passages
 from cedent.treaties.on_years import Retained, apply
 from cedent.words import amount

@@ -11,7 +11,6 @@ from functools import cache, cached_property, partial
 import numpy as np
 from cachetools import LRUCache, cached
 
-from cedent.aggregate.simulated_loss import SimulatedLoss
 from cedent.errors import about
 from cedent.evaluation.ceded import ceded_treaties, panel_of
 from cedent.evaluation.covered_line import CoveredLine
@@ -19,18 +18,19 @@ from cedent.evaluation.covered_lines import CoveredLines, Setting, compiled, sha
 from cedent.evaluation.evidence import MarketEvidence, market_evidence
 from cedent.evaluation.net import Net
 from cedent.evaluation.placed import Placed
+from cedent.evaluation.priced import Treaty
+from cedent.evaluation.prices.prices import Prices
+from cedent.evaluation.solvency.cessions import Ceded
+from cedent.evaluation.solvency.formula import Formula
 from cedent.evaluation.years import NetYears, PackedYears
 from cedent.losses.account import Account, Line
+from cedent.losses.annual.simulated_loss import SimulatedLoss
 from cedent.losses.book import Book
 from cedent.losses.events import EventLosses
-from cedent.market.prices import Prices
-from cedent.market.treaty import Treaty
+from cedent.losses.years.losses import Scenarios
 from cedent.numerics import Ints
 from cedent.plan import Plan
 from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
-from cedent.scenarios.years import Scenarios
-from cedent.solvency.cessions import Ceded
-from cedent.solvency.formula import Formula
 from cedent.treaties.contract import Contract, stop_loss_contract
 
 # Of the simulated years that are kept for reuse: in all, and for each year of each line. The

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from cedent.errors import PlanError, about
 from cedent.evaluation.covered_lines import CoveredLines, Setting, compiled
-from cedent.market.curve import PriceCurve
-from cedent.market.fitting import CurveFit, Evidence, fit_curve
-from cedent.market.prices import PerilKey, Prices, ProportionalPrice
+from cedent.evaluation.prices.curve import PriceCurve
+from cedent.evaluation.prices.fitting import CurveFit, Evidence, fit_curve
+from cedent.evaluation.prices.prices import PerilKey, Prices, ProportionalPrice
 from cedent.plan import Plan
 from cedent.plan.lines import XlOffer, peril_key
 from cedent.plan.programmes import IN_FORCE, LayerPlan, ProgrammePlan, Quote, programme_name

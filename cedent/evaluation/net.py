@@ -10,19 +10,19 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
-from cedent.aggregate.distribution import Distribution, Estimate
-from cedent.aggregate.layer_loss import LayerLoss
-from cedent.aggregate.simulated_loss import Control, SimulatedLoss, annual_loss
 from cedent.errors import PlanError
+from cedent.evaluation.priced import Treaty
+from cedent.evaluation.prices.curve import PriceCurve
+from cedent.evaluation.prices.pricing import own_pricing, stop_loss_pricing
 from cedent.evaluation.years import NetYears
+from cedent.losses.annual.distribution import Distribution, Estimate
+from cedent.losses.annual.simulated_loss import Control, SimulatedLoss, annual_loss
 from cedent.losses.book import Book
-from cedent.market.curve import PriceCurve
-from cedent.market.pricing import own_pricing, stop_loss_pricing
-from cedent.market.treaty import Treaty
+from cedent.losses.years.losses import Scenarios
 from cedent.numerics import floats
 from cedent.plan.programmes import StopLossPlan
-from cedent.scenarios.years import Scenarios
 from cedent.treaties.contract import Contract
+from cedent.treaties.layer_loss import LayerLoss
 from cedent.words import amount
 
 SOLVENCY_LEVEL, TAIL_LEVEL = 0.995, 0.99  # of the value at risk, and of the tail value at risk

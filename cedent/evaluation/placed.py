@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from cedent.aggregate.layer_loss import LayerLoss
+from cedent.evaluation.priced import Treaty
+from cedent.evaluation.prices.curve import Stretch
 from cedent.losses.book import Book
-from cedent.market.curve import Stretch
-from cedent.market.treaty import Treaty
 from cedent.numerics import floats
 from cedent.treaties.contract import Contract
+from cedent.treaties.layer_loss import LayerLoss
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cedent.aggregate.cover import Cover
-from cedent.market.treaty import Treaty
+from cedent.evaluation.priced import Treaty
 from cedent.numerics import Floats
+from cedent.treaties.cover import Cover
 
 # A row that differs in more of its years is kept whole: to unpack it is slow, and saves little.
 _MOST_CHANGED = 0.5

@@ -21,8 +21,8 @@ from cedent.explore.draft import (
 from cedent.explore.entries import Entries
 from cedent.explore.fields import FIELDS, OTHER, read_other_terms
 from cedent.explore.what_if import Explorer, WhatIf
-from cedent.plan.clauses import CLAUSE_KEYS
 from cedent.plan.load import programme_from
+from cedent.treaties.refund_clauses import CLAUSE_KEYS
 
 _MOST_KEPT = 64
 # A refund is paid for in the premium, so the two are set aside together.

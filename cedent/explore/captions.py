@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from cedent.explore.answers import Answer
 from cedent.explore.draft import Draft, Terms, layer_number
-from cedent.plan.clauses import CLAUSE_KEYS
 from cedent.report.formats import Formats
 from cedent.report.treaty_wording import clause_names
 from cedent.report.wording import premium_of
 from cedent.results.programmes import LayerResult, TreatyResult
+from cedent.treaties.refund_clauses import CLAUSE_KEYS
 
 _STATED = {
     "premium": "as stated",

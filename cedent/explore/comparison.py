@@ -6,8 +6,8 @@ from typing import NamedTuple
 from cedent.explore.what_if import WHAT_IF, WhatIf
 from cedent.report.caveats import SLIPS
 from cedent.report.formats import NOTHING, Formats, Kind
-from cedent.report.programme_tables import key_figures
 from cedent.report.table import Table, by_rows
+from cedent.report.topics.programme_tables import key_figures
 from cedent.report.wording import TAIL_RISK
 from cedent.results.base import known
 from cedent.results.programmes import ProgrammeResult

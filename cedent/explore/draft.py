@@ -15,7 +15,7 @@ from cedent.explore import fields
 from cedent.explore.entries import Entries, EntryError
 from cedent.explore.fields import FIELDS, OTHER, CoverKind
 from cedent.optimise.own_programmes import without_price
-from cedent.optimise.quote_basis import inuring
+from cedent.optimise.quotes.basis import inuring
 from cedent.plan import Plan
 from cedent.plan.load import programme_from
 from cedent.plan.programmes import PROPORTIONAL_KEYS, ProgrammePlan

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from cedent.data.quotes.layout import inline, other_terms_from
 from cedent.explore.entries import Entries, EntryError
-from cedent.plan.quote_sheet import inline, other_terms_from
 
 CoverKind = Literal["proportional", "layer", "stop_loss"]
 OTHER = "other"  # the field for all terms that have none of their own

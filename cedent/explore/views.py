@@ -17,10 +17,11 @@ from cedent.explore.draft import Draft
 from cedent.explore.fields import FIELDS
 from cedent.explore.session import Session
 from cedent.explore.what_if import WHAT_IF
-from cedent.report import canvas, price_tables
 from cedent.report.caveats import SLIPS
-from cedent.report.charts import Charts
+from cedent.report.charts import canvas
+from cedent.report.charts.programme_charts import Charts
 from cedent.report.render import environment_of
+from cedent.report.topics import price_tables
 from cedent.results.results import Results
 
 _SCRIPTS = ("explore/covers.js", "explore/page.js")

@@ -8,15 +8,15 @@ from typing import Any
 from cedent import stages
 from cedent.advice.advice import Advice, recommend
 from cedent.advice.cautions import cautions, recommendation_cautions
-from cedent.advice.figures import describe_programme
-from cedent.advice.layer_rating import rating_cautions
-from cedent.advice.market_figures import market_cautions, price_cautions
+from cedent.advice.figures.layer_rating import rating_cautions
+from cedent.advice.figures.market import market_cautions, price_cautions
+from cedent.advice.figures.programmes import describe_programme
+from cedent.advice.figures.solvency import basis_cautions, solvency_cautions
 from cedent.advice.premium_checks import premium_cautions
-from cedent.advice.solvency_figures import basis_cautions, solvency_cautions
 from cedent.errors import Notice
 from cedent.evaluation.ceded import written
 from cedent.evaluation.evaluator import Programme
-from cedent.market.treaty import if_priced
+from cedent.evaluation.priced import if_priced
 from cedent.optimise.own_programmes import repriced
 from cedent.plan.load import programme_from
 from cedent.plan.programmes import IN_FORCE

@@ -5,11 +5,11 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from cedent.data.cat_tables import YearLossTable
+from cedent.data.catastrophes.tables import YearLossTable
 from cedent.fit import count_checks
 from cedent.fit.counts import CountFit, fit_counts, inverse_h_error, moment_h
+from cedent.fit.past.restatement import Restated
 from cedent.fit.peril import PerilModel
-from cedent.fit.restatement import Restated
 from cedent.fit.sample import Sample
 from cedent.fit.sizes import TailFit
 from cedent.fit.tail import distance

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import bdtr, xlogy
 
 from cedent.errors import DataError, Notice
-from cedent.fit.experience import PerilExperience
-from cedent.fit.portfolio import largest_risks
-from cedent.fit.restatement import Restated
+from cedent.fit.past.experience import PerilExperience
+from cedent.fit.past.portfolio import largest_risks
+from cedent.fit.past.restatement import Restated
 from cedent.fit.tail import MOST_TAIL_CLAIMS
 from cedent.losses.limits import Limits
 from cedent.numerics import Bools, Floats, Ints, floats

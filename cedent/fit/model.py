@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from cedent.errors import Notice, about
-from cedent.fit.blends import blend
-from cedent.fit.experience import Experience
-from cedent.fit.joined import joined_perils
-from cedent.fit.joins import Joins, find_joins
+from cedent.fit.catastrophes.blends import blend
+from cedent.fit.catastrophes.joined import joined_perils
+from cedent.fit.catastrophes.joins import Joins, find_joins
+from cedent.fit.checks.table_cautions import table_cautions
+from cedent.fit.past.experience import Experience
+from cedent.fit.past.portfolio import premium_income
 from cedent.fit.peril import PerilModel
-from cedent.fit.portfolio import premium_income
 from cedent.fit.resampling import resampler
-from cedent.fit.table_cautions import table_cautions
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril, Shock
 from cedent.plan import Plan

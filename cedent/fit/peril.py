@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from cedent.aggregate.annual_loss import AnnualLoss
 from cedent.errors import DataError, InputError, ModelError, Notice, PlanError, about
 from cedent.fit import counts
-from cedent.fit.cat_models import table_model
+from cedent.fit.catastrophes.cat_models import table_model
+from cedent.fit.checks.screening import screened
 from cedent.fit.counts import CountFit, TrendTest
 from cedent.fit.estimates import Estimates
-from cedent.fit.experience import PerilExperience
+from cedent.fit.forecast.predictive import Forecast
 from cedent.fit.limits import LimitMix, fitted_limits, limit_cautions, limit_floor, portfolio_limits
+from cedent.fit.past.experience import PerilExperience
+from cedent.fit.past.portfolio import largest_risks, premium_income, risk_profile
+from cedent.fit.past.restatement import Restated
 from cedent.fit.peril_model import PerilModel as PerilModel
-from cedent.fit.portfolio import largest_risks, premium_income, risk_profile
-from cedent.fit.predictive import Forecast
-from cedent.fit.restatement import Restated
 from cedent.fit.sample import Sample
-from cedent.fit.screening import screened
 from cedent.fit.sizes import (
     FEWEST_TAIL_CLAIMS,
     TailFit,
@@ -31,6 +30,7 @@ from cedent.fit.sizes import (
 from cedent.fit.stated import require_mean, stated_frequency, stated_severity
 from cedent.fit.tail import goodness_of_fit
 from cedent.fit.vintage import stated_growth
+from cedent.losses.annual.annual_loss import AnnualLoss
 from cedent.losses.book import Book
 from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from cedent.errors import ModelError, Notice
-from cedent.fit.blends import blend
-from cedent.fit.cat_models import Table
+from cedent.fit.catastrophes.blends import blend
+from cedent.fit.catastrophes.cat_models import Table
 from cedent.fit.counts import CountFit
 from cedent.fit.estimates import Estimates
-from cedent.fit.experience import PerilExperience
+from cedent.fit.forecast.predictive import Forecast
 from cedent.fit.limits import LimitMix
-from cedent.fit.predictive import Forecast
-from cedent.fit.restatement import Restated
+from cedent.fit.past.experience import PerilExperience
+from cedent.fit.past.restatement import Restated
 from cedent.fit.sample import Sample
 from cedent.fit.sizes import (
     TailFit,

@@ -2,9 +2,9 @@
 
 import json
 
-from cedent.data.extraction import row_hashes
+from cedent.data.database.extraction import row_hashes
 from cedent.digests import code_version, digest, recorded
-from cedent.fit.experience import PerilExperience
+from cedent.fit.past.experience import PerilExperience
 
 
 def fit_key(known: PerilExperience) -> str:

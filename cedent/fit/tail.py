@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import gammainc, gammaincc
 
-from cedent.data.detail import MOST_TAIL_CLAIMS as MOST_TAIL_CLAIMS
+from cedent.data.database.detail import MOST_TAIL_CLAIMS as MOST_TAIL_CLAIMS
 from cedent.errors import ModelError
 from cedent.fit.sample import Sample
 from cedent.losses.pareto import GeneralisedPareto, pareto

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cedent.errors import Notice, PlanError
-from cedent.fit.experience import PerilExperience
-from cedent.fit.exposure import growth, inflation_mend, portfolio_totals, price_index
+from cedent.fit.past.experience import PerilExperience
+from cedent.fit.past.exposure import growth, inflation_mend, portfolio_totals, price_index
 from cedent.plan.losses import ExposureCurve
 from cedent.words import years_in_words
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from cedent.aggregate.fourier import TILT, Complexes, fourier
+from cedent.losses.annual.fourier import TILT, Complexes, fourier
 from cedent.losses.book import Book, log_of_once
 from cedent.losses.events import TableYears
 from cedent.numerics import Floats, Ints, dot, floats

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cedent.aggregate.cells import in_cells
+from cedent.evaluation.prices.curve import PriceCurve
+from cedent.losses.annual.cells import in_cells
 from cedent.losses.book import Peril
 from cedent.losses.events import EventLosses, cell_means
 from cedent.losses.profile import ProfileSeverity
-from cedent.market.curve import PriceCurve
 from cedent.numerics import Floats, floats
 
 # Sizes a few per cent apart keep every layer's price and variance to about 0.1 %.

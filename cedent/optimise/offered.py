@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from cachetools import LRUCache
 
-from cedent.aggregate.cover import Cover
 from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.prices.curve import PriceCurve, Stretch
+from cedent.evaluation.prices.offers import Excess, Market, in_force, xl_offer
+from cedent.evaluation.prices.pricing import margin
 from cedent.losses.book import Peril
 from cedent.losses.discrete import Discrete
-from cedent.market.curve import PriceCurve, Stretch
-from cedent.market.offers import Excess, Market, in_force, xl_offer
-from cedent.market.pricing import margin
 from cedent.numerics import floats
 from cedent.optimise.kept import Cells, KeptClaims, cells_of
-from cedent.optimise.towers import rounded_top, rounded_up, tidy
+from cedent.optimise.towers.cutting import rounded_top, rounded_up, tidy
 from cedent.plan.lines import ReturnPeriod, XlOffer
 from cedent.plan.programmes import LINE_LAYER_RANK, PROPORTIONAL_KEYS, LayerPlan, LineTermsPlan
 from cedent.treaties.contract import covers, layer_cover
+from cedent.treaties.cover import Cover
 from cedent.treaties.index_clause import line_factor
 from cedent.treaties.proportional import Cession, largest_sum_insured
 

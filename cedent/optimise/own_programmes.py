@@ -7,14 +7,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.prices.offers import Market, in_force, xl_offer
 from cedent.losses.account import Line
 from cedent.losses.book import Peril
 from cedent.losses.payout import Payout
-from cedent.market.offers import Market, in_force, xl_offer
 from cedent.numerics import floats
 from cedent.optimise.offered import OfferedLine
-from cedent.optimise.towers import DEFAULT_TOP_PERIOD, top_of
-from cedent.plan.clauses import CLAUSE_KEYS
+from cedent.optimise.towers.cutting import DEFAULT_TOP_PERIOD, top_of
 from cedent.plan.lines import XlOffer
 from cedent.plan.programmes import (
     PRICE_KEYS,
@@ -26,6 +25,7 @@ from cedent.plan.programmes import (
 )
 from cedent.treaties.contract import covers
 from cedent.treaties.proportional import Cession
+from cedent.treaties.refund_clauses import CLAUSE_KEYS
 
 Cover = TypeVar("Cover", LayerPlan, StopLossPlan)
 _HAIR = 1 + 1e-9  # terms that equal a limit on offer are within it, despite rounding

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, SecretStr, model_validator
 
 from cedent.columns import TABLES
-from cedent.plan.base import Name, PlanFile, Section, Year
+from cedent.sections import Name, PlanFile, Section, Year
 from cedent.words import suggestion
 
 Secret = Annotated[SecretStr, Field(strict=False)]

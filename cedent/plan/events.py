@@ -5,9 +5,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from cedent.plan.base import Name, Section
 from cedent.plan.lines import PerilPlan
 from cedent.plan.losses import EventTable, StatedLosses, YearTable
+from cedent.sections import Name, Section
 from cedent.words import listed
 
 

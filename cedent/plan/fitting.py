@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from cedent.plan.base import PlanFile, Positive, Section, Year, YearlyRate
 from cedent.plan.losses import Alpha, Cv
+from cedent.sections import PlanFile, Positive, Section, Year, YearlyRate
 
 Factors = list[Annotated[float, Field(ge=0.1, le=100)]]
 

@@ -4,8 +4,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cedent.plan.base import Name, NotNegative, Positive, Section, Share, Year
-from cedent.plan.clauses import CLAUSE_KEYS, Clauses
 from cedent.plan.fitting import COUNT_KEYS, GROWTH_KEYS, HISTORY_KEYS, TAIL_KEYS, Fit
 from cedent.plan.losses import (
     ExposureCurve,
@@ -16,7 +14,9 @@ from cedent.plan.losses import (
     StatedLosses,
     YearTable,
 )
-from cedent.plan.payments import IndexClause, Payments
+from cedent.sections import Name, NotNegative, Positive, Section, Share, Year
+from cedent.treaties.payments import IndexClause, Payments
+from cedent.treaties.refund_clauses import CLAUSE_KEYS, Clauses
 
 ONLY_PERIL = "all"
 Loading = Annotated[float, Field(ge=0, le=100)]

@@ -15,11 +15,11 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from cedent.errors import PlanError
-from cedent.plan.base import Section
 from cedent.plan.keys import Place, place_of, split_assignment
 from cedent.plan.plan import ORIGIN, Plan
 from cedent.plan.programmes import ProgrammePlan
 from cedent.plan.target import MEASURED_KINDS
+from cedent.sections import Section
 from cedent.words import counted, suggestion
 
 _MOST_BYTES = 10_000_000

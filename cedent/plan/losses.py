@@ -8,7 +8,7 @@ from cedent.losses.discrete import Discrete, sums_at_risk
 from cedent.losses.pareto import GeneralisedPareto, lomax, pareto
 from cedent.losses.severity import Severity
 from cedent.losses.two_moments import Gamma, Lognormal, moments_pareto
-from cedent.plan.base import (
+from cedent.sections import (
     Name,
     NotNegative,
     PlanFile,

@@ -5,9 +5,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from cedent.plan.base import Name, NotNegative, PlanFile, Positive, Section
 from cedent.plan.lines import Deductibles, Reinstatements, ReturnPeriod, StopLossOffer
-from cedent.plan.payments import IndexClause
+from cedent.sections import Name, NotNegative, PlanFile, Positive, Section
+from cedent.treaties.payments import IndexClause
 
 
 class SharedLayerOffer(Section):

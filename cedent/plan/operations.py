@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
-from cedent.plan.base import VARIABLE, Name, PlanFile, Section
 from cedent.plan.data import Secret
+from cedent.sections import VARIABLE, Name, PlanFile, Section
 
 
 def _address(text: str) -> str:

@@ -18,20 +18,11 @@ from pydantic import (
 
 from cedent.columns import MOST_LINES
 from cedent.errors import PlanError, about
-from cedent.plan.base import (
-    Name,
-    Positive,
-    Section,
-    Share,
-    Year,
-    YearlyRate,
-)
 from cedent.plan.data import Data
 from cedent.plan.events import EventsPlan, require_joinable
 from cedent.plan.lines import LinePlan, XlOffer, peril_key, peril_label
 from cedent.plan.market import Appetite, MarketPlan, SharedLayerOffer
 from cedent.plan.operations import ArchivePlan, Delivery, Execution, Mail, Schedule
-from cedent.plan.panels import ReinsurerPlan
 from cedent.plan.programmes import (
     IN_FORCE,
     CoverQuotes,
@@ -45,6 +36,15 @@ from cedent.plan.report import ReportPlan, known_locale
 from cedent.plan.reserves import ExchangePlan, ReservePlan
 from cedent.plan.solvency import SolvencyPlan
 from cedent.plan.target import Target
+from cedent.sections import (
+    Name,
+    Positive,
+    Section,
+    Share,
+    Year,
+    YearlyRate,
+)
+from cedent.treaties.panels import ReinsurerPlan
 from cedent.words import listed, suggestion
 
 COMPUTED_PROGRAMMES = ("gross", "optimum", "recommended", "best_quotes")

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from cedent.errors import PlanError
-from cedent.plan.base import Name, NotNegative, Positive, Section, Share
-from cedent.plan.clauses import CLAUSE_KEYS, Clauses
 from cedent.plan.lines import Loading, Reinstatements
-from cedent.plan.panels import Panel
-from cedent.plan.payments import IndexClause
+from cedent.sections import Name, NotNegative, Positive, Section, Share
+from cedent.treaties.panels import Panel
+from cedent.treaties.payments import IndexClause
+from cedent.treaties.refund_clauses import CLAUSE_KEYS, Clauses
 
 IN_FORCE = "in_force"
 _NAMES = {

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cedent.plan.base import Name, NotNegative, Positive, Probability, Section, Share, Year
 from cedent.plan.losses import StatedLosses
+from cedent.sections import Name, NotNegative, Positive, Probability, Section, Share, Year
 
 Method = Literal["stable", "one_sided", "local", "claim_free", "sliding"]
 _OWN_KEYS = {"swing": "stable", "confidence": "stable", "interval": "local", "floor": "sliding"}

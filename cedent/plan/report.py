@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from babel import Locale, UnknownLocaleError
 from pydantic import AfterValidator
 
-from cedent.plan.base import Name, PlanFile, Section
+from cedent.sections import Name, PlanFile, Section
 
 
 def known_locale(name: str) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from cedent.plan.base import Name, NotNegative, PlanFile, Positive, Section, YearlyRate
+from cedent.sections import Name, NotNegative, PlanFile, Positive, Section, YearlyRate
 from cedent.words import suggestion
 
 # Baumgartner 1961, Table 1. Any other duration will do for a reserve, too.

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cedent.plan.base import Name, NotNegative, PlanFile, Positive, Section
+from cedent.sections import Name, NotNegative, PlanFile, Positive, Section
 from cedent.words import suggestion
 
 

@@ -8,7 +8,7 @@ from pydantic import (
 )
 
 from cedent.errors import PlanError
-from cedent.plan.base import (
+from cedent.sections import (
     Name,
     NotNegative,
     Positive,

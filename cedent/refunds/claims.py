@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from cedent.aggregate.annual_loss import TOLERANCE, AnnualLoss
 from cedent.errors import ModelError
+from cedent.losses.annual.annual_loss import TOLERANCE, AnnualLoss
 from cedent.losses.book import Book
 
 _STEP = 0.01

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cedent.aggregate.annual_loss import TOLERANCE
 from cedent.errors import ModelError
+from cedent.losses.annual.annual_loss import TOLERANCE
 from cedent.losses.book import Book
 from cedent.plan.refunds import RefundPlan
 from cedent.refunds import designs

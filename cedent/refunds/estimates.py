@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Iterator
 
-from cedent.aggregate.annual_loss import MOST_ERROR
 from cedent.errors import Notice, about
 from cedent.fit.model import Model
 from cedent.fit.stated import require_mean, stated_frequency, stated_severity
+from cedent.losses.annual.annual_loss import MOST_ERROR
 from cedent.losses.book import Book, Peril
 from cedent.losses.profile import RiskProfile
 from cedent.plan.losses import ExposureCurve

@@ -11,7 +11,7 @@ import pandas as pd
 from cedent.errors import DataError, Notice, Question, about
 from cedent.fit.counts import CountHistory, fit_counts
 from cedent.fit.model import Model
-from cedent.fit.portfolio import premium_income
+from cedent.fit.past.portfolio import premium_income
 from cedent.losses.book import Book, Factor
 from cedent.losses.counts import Frequency
 from cedent.numerics import floats

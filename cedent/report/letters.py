@@ -3,12 +3,13 @@
 import jinja2
 
 from cedent.plan import Plan
-from cedent.report import programme_tables, wording
+from cedent.report import wording
 from cedent.report.board.language import Language
 from cedent.report.board.paper import Paper, paper_of
 from cedent.report.board.resolution import alarm
 from cedent.report.formats import Formats
 from cedent.report.table import Row, Table
+from cedent.report.topics import programme_tables
 from cedent.results.results import Results
 
 # Plain text, so nothing is escaped.

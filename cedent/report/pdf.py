@@ -11,7 +11,7 @@ import matplotlib
 from pypdf import PdfReader
 
 from cedent.errors import PlanError
-from cedent.report.canvas import data_uri
+from cedent.report.charts.canvas import data_uri
 
 _ENGINES = ("plutoprint", "weasyprint")
 HOW_TO_GET_PDF = (

@@ -15,16 +15,22 @@ from markupsafe import Markup
 from cedent.errors import PlanError
 from cedent.plan import Plan
 from cedent.plan.report import ReportPlan
-from cedent.report import (
+from cedent.report import caveats, pdf, wording
+from cedent.report.board.language import Language
+from cedent.report.board.paper import paper_of
+from cedent.report.charts import canvas
+from cedent.report.charts.backtest_chart import backtest_chart
+from cedent.report.charts.fit_charts import fit_chart
+from cedent.report.charts.price_chart import price_chart
+from cedent.report.charts.programme_charts import Charts
+from cedent.report.formats import Formats
+from cedent.report.topics import (
     backtest_tables,
-    canvas,
     catastrophe_tables,
-    caveats,
     change_tables,
     forecast_tables,
     model_tables,
     offer_tables,
-    pdf,
     price_tables,
     programme_tables,
     rating_tables,
@@ -32,15 +38,7 @@ from cedent.report import (
     reserve_tables,
     solvency_tables,
     treaty_tables,
-    wording,
 )
-from cedent.report.backtest_chart import backtest_chart
-from cedent.report.board.language import Language
-from cedent.report.board.paper import paper_of
-from cedent.report.charts import Charts
-from cedent.report.fit_charts import fit_chart
-from cedent.report.formats import Formats
-from cedent.report.price_chart import price_chart
 from cedent.report.workbook import workbook
 from cedent.results.results import Results, WarningResult
 

@@ -7,7 +7,9 @@ from typing import Any
 
 import xlsxwriter
 
-from cedent.report import (
+from cedent.report.formats import Formats
+from cedent.report.table import Table
+from cedent.report.topics import (
     backtest_tables,
     board_tables,
     catastrophe_tables,
@@ -22,8 +24,6 @@ from cedent.report import (
     reserve_tables,
     solvency_tables,
 )
-from cedent.report.formats import Formats
-from cedent.report.table import Table
 from cedent.report.wording import peril_name
 from cedent.results.results import Results
 

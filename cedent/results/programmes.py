@@ -222,6 +222,6 @@ class ProgrammeResult(Result):
         return repr(self)
 
     def _repr_html_(self) -> str:
-        from cedent.notebook import summaries
+        from cedent.report.notebook import summaries
 
         return summaries.of_programme(self)

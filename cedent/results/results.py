@@ -24,7 +24,7 @@ from cedent.words import counted, listed
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from cedent.notebook.figures import Drawing
+    from cedent.report.notebook.figures import Drawing
 
 
 class WarningResult(Result):
@@ -147,7 +147,7 @@ class Results(Result):
     @property
     def tables(self) -> list[str]:
         """The names that `table` takes: every table of the workbook that has rows here."""
-        from cedent.notebook import frames
+        from cedent.report.notebook import frames
 
         return list(frames.named_tables(self))
 
@@ -166,14 +166,14 @@ class Results(Result):
         >>> float(table.loc["In force", "Premium paid to reinsurers"])
         600000.0
         """
-        from cedent.notebook import frames
+        from cedent.report.notebook import frames
 
         return frames.frame(self, name)
 
     @property
     def charts(self) -> list[str]:
         """The names that `chart` takes: every chart of the report that these results have."""
-        from cedent.notebook import figures
+        from cedent.report.notebook import figures
 
         return figures.names(self, self._origin.plan)
 
@@ -192,7 +192,7 @@ class Results(Result):
         'Price a year (EUR)'
         >>> figure.savefig("frontier.png")
         """
-        from cedent.notebook import figures
+        from cedent.report.notebook import figures
 
         return figures.figure(self, self._origin.plan, name)
 
@@ -210,7 +210,7 @@ class Results(Result):
         >>> paths[0].name
         'report.html'
         """
-        from cedent.notebook import files
+        from cedent.report.notebook import files
 
         return files.write_report(self, self._origin.plan, Path(folder))
 
@@ -224,6 +224,6 @@ class Results(Result):
         return repr(self)
 
     def _repr_html_(self) -> str:
-        from cedent.notebook import summaries
+        from cedent.report.notebook import summaries
 
         return summaries.of_results(self, self._origin.plan)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from cedent.data.storing import store_rows
+from cedent.data.imports.storing import store_rows
 from cedent.errors import InputError
 from cedent.outputs import write_whole
 from cedent.plan import load_plan

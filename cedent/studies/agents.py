@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from cedent.numerics import Bools, Floats, Ints, floats
-from cedent.plan.base import NotNegative, Section
+from cedent.sections import NotNegative, Section
 
 MONTHS = 36
 _SEARCH_AGENTS = 10_000

@@ -8,7 +8,7 @@ import numpy as np
 
 from cedent.errors import ModelError
 from cedent.numerics import Floats, floats
-from cedent.reserves.life_table import LifeTable
+from cedent.studies.reserves.life_table import LifeTable
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from cedent.errors import DataError
 from cedent.numerics import Floats
-from cedent.reserves import minimax
+from cedent.studies.reserves import minimax
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Literal
 
-from cedent.aggregate.cover import Corridor, Cover
 from cedent.errors import PlanError
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Peril
 from cedent.numerics import Floats
 from cedent.plan.programmes import LayerPlan, LineTermsPlan, StopLossPlan, require_own_rank
+from cedent.treaties.cover import Corridor, Cover
 from cedent.treaties.index_clause import line_factor
 from cedent.treaties.proportional import Cession
 

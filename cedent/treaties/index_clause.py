@@ -4,7 +4,7 @@ import numpy as np
 
 from cedent.losses.account import Line
 from cedent.numerics import Floats, floats
-from cedent.plan.payments import IndexClause
+from cedent.treaties.payments import IndexClause
 
 
 def clause_factor(clause: IndexClause, payments: Floats, index: Floats) -> float:

@@ -4,12 +4,12 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
-from cedent.aggregate.cover import payout_of
 from cedent.losses.account import Account, Line
 from cedent.losses.payout import Payout
 from cedent.losses.profile import ProfileSeverity
 from cedent.losses.severity import Severity
 from cedent.treaties.contract import Contract, by_rank
+from cedent.treaties.cover import payout_of
 
 
 class Passage(NamedTuple):

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from cedent.losses.account import Account, Line
+from cedent.losses.years.losses import Claims, DatedClaims, Scenarios
 from cedent.numerics import Floats, floats
-from cedent.scenarios.years import Claims, DatedClaims, Scenarios
 from cedent.treaties.contract import Contract, by_rank
 
 ByPeril = dict[int, Floats]

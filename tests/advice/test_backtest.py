@@ -25,13 +25,13 @@ from support import (
 )
 
 from cedent import load_plan, solve, stages
-from cedent.advice import scores
-from cedent.advice.backtest import backtest_cautions, years_to_score
-from cedent.comparison.outcome import outcome
+from cedent.advice.robustness import scores
+from cedent.advice.robustness.backtest import backtest_cautions, years_to_score
+from cedent.cycle.comparison.outcome import outcome
 from cedent.errors import InputError
-from cedent.report import backtest_tables
 from cedent.report.formats import Formats
 from cedent.report.render import render
+from cedent.report.topics import backtest_tables
 
 CLAIMS = pd.DataFrame(pareto_claims(1, h=25))
 LINE = "[lines.a]\nmax_loss = 1e6\nxl.loading = 0.3\n"

@@ -7,7 +7,7 @@ from scipy import stats
 from support import QUICK, REFERENCE, plan_of, schmitter, solved, weighed
 
 from cedent import Renewal, stages
-from cedent.advice.decisions import with_effects
+from cedent.advice.board.decisions import with_effects
 from cedent.evaluation.evaluator import Evaluator
 from cedent.optimise.objective import Objective
 from cedent.results.board import Decision

@@ -4,8 +4,8 @@ import pytest
 from support import QUICK, plan_of, solved
 
 from cedent import Renewal
-from cedent.report import offer_tables
 from cedent.report.formats import Formats
+from cedent.report.topics import offer_tables
 
 BOOK = """
 [lines.a]

@@ -8,7 +8,7 @@ from pytest import approx
 from support import QUICK, plan_of, solved, weighed
 
 from cedent import Renewal, stages
-from cedent.comparison.placed import priced_terms
+from cedent.cycle.comparison.placed import priced_terms
 from cedent.errors import PlanError
 from cedent.report.board.language import Language
 from cedent.report.board.paper import paper_of

@@ -11,10 +11,10 @@ import pytest
 from support import QUICK, ROOT, invoke, load, pareto_claims
 
 from cedent import Renewal, load_plan, solve, stages
-from cedent.archive.fingerprints import Snapshot
-from cedent.comparison.plans import plan_changes
+from cedent.cycle.comparison.plans import plan_changes
 from cedent.errors import PlanError
 from cedent.fit import peril
+from cedent.operations.archive.fingerprints import Snapshot
 from cedent.plan.changes import stale_premiums
 from cedent.plan.keys import place_of, written
 

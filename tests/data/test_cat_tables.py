@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from catastrophes import EIGHT
 
-from cedent.data import cat_rows
-from cedent.data.cat_tables import read_event_table, read_year_table
+from cedent.data.catastrophes import rows as cat_rows
+from cedent.data.catastrophes.tables import read_event_table, read_year_table
 from cedent.errors import DataError
 from cedent.plan.losses import EventTable, YearTable
 

@@ -9,9 +9,9 @@ import pytest
 from support import invoke
 
 from cedent import load_plan
-from cedent.data.cat_tables import read_event_table
-from cedent.data.extraction import extract
-from cedent.data.units import unit_in
+from cedent.data.catastrophes.tables import read_event_table
+from cedent.data.database.extraction import extract
+from cedent.data.files.units import unit_in
 from cedent.errors import DataError, InputError
 from cedent.plan.losses import EventTable
 

@@ -8,7 +8,7 @@ import pytest
 import sqlalchemy as sa
 from support import command, load, plan_of
 
-from cedent.data.extraction import extract
+from cedent.data.database.extraction import extract
 from cedent.errors import DataError
 
 CLAIMS = "line,claim_id,loss_date,amount,status\n" + "\n".join(

@@ -20,9 +20,9 @@ from support import load
 from warehouses import run_sql, stored
 
 from cedent import stages
-from cedent.data import importing
-from cedent.data.database import parse_url, transaction
-from cedent.data.faults import fault_of
+from cedent.data.database.connection import parse_url, transaction
+from cedent.data.database.faults import fault_of
+from cedent.data.imports import importing
 from cedent.errors import DatabaseConflictError, DatabaseUnavailableError, DataError, PlanError
 
 

@@ -14,8 +14,8 @@ from support import codes, load
 from warehouses import plan_for, run_sql, stored
 
 from cedent import solve, stages
-from cedent.data.database import database_url
-from cedent.data.extraction import extract
+from cedent.data.database.connection import database_url
+from cedent.data.database.extraction import extract
 from cedent.errors import DatabaseUnavailableError, DataError, PlanError
 from cedent.fit.peril import with_forecast
 

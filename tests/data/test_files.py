@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from support import SCHMITTER, load, plan_of
 
 from cedent import load_plan, solve
-from cedent.data.extraction import extract
-from cedent.data.reading import FileOptions, read_table
+from cedent.data.database.extraction import extract
+from cedent.data.files.reading import FileOptions, read_table
 from cedent.data.tables import CLAIMS
 from cedent.errors import DataError
 

@@ -14,7 +14,7 @@ from support import QUICK, load, plan_of, stored_run
 from warehouses import plan_for, run_sql, stored
 
 from cedent import stages
-from cedent.archive.store import Archive
+from cedent.operations.archive.store import Archive
 
 FOREIGN = r"\bLIMIT\b|IF NOT EXISTS|\bPRAGMA\b|GROUP BY \d|ADD COLUMN|\b(true|false)\b|;\s*$"
 REAL = {

@@ -8,10 +8,10 @@ from pytest import approx
 from support import QUICK, plan_of
 
 from cedent import Renewal
-from cedent.data.extraction import extract
-from cedent.data.importing import import_file
-from cedent.data.reading import FileOptions
-from cedent.data.risk_profiles import read_portfolio_file
+from cedent.data.database.extraction import extract
+from cedent.data.files.reading import FileOptions
+from cedent.data.files.risk_profiles import read_portfolio_file
+from cedent.data.imports.importing import import_file
 from cedent.errors import DataError
 
 SET = {"line": "a", "year": "2025"}

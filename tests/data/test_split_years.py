@@ -8,7 +8,7 @@ from warehouses import plan_for, run_sql, stored
 from cedent import stages
 from cedent.data.frames import read_frame
 from cedent.errors import DataError
-from cedent.fit.gathering import gather
+from cedent.fit.past.gathering import gather
 
 LABELS = {"1999/00": 1999, "2011-12": 2011, "2019/2020": 2019, "2020 \N{EN DASH} 21": 2020, "2021": 2021}  # fmt: skip
 WRONG = ["2019/2021", "2019-12", "2019/19", "19/20", "2020/2019"]

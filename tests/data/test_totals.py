@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import load, plan_of
 
-from cedent.data.extraction import extract
+from cedent.data.database.extraction import extract
 from cedent.errors import DataError
 
 GROUPS = {2020: [1000, 510], 2021: [300, 120, 70]}

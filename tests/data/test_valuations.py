@@ -10,8 +10,8 @@ import sqlalchemy as sa
 from support import QUICK, cedent, codes, invoke, load, plan_of
 
 from cedent import Renewal, solve
-from cedent.data.extraction import extract
-from cedent.data.revaluing import moved_claims
+from cedent.data.database.extraction import extract
+from cedent.data.imports.revaluing import moved_claims
 from cedent.errors import DataError, InputError, PlanError
 
 HEADER = "line,claim_id,loss_date,valuation_date,amount,status\n"

@@ -9,7 +9,7 @@ import xlsxwriter
 import xlwt
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
-from cedent.data.reading import FileOptions, read_table
+from cedent.data.files.reading import FileOptions, read_table
 from cedent.data.tables import CLAIMS, PORTFOLIO
 from cedent.errors import DataError
 

@@ -7,7 +7,7 @@ import pytest
 
 from cedent import load_plan, solve
 from cedent.report.formats import Formats
-from cedent.report.programme_tables import key_figures
+from cedent.report.topics.programme_tables import key_figures
 
 pytestmark = pytest.mark.slow
 playwright = pytest.importorskip("playwright.sync_api")

@@ -11,10 +11,10 @@ from pytest import approx
 from scipy import optimize, stats
 from support import QUICK, codes, fitted, pareto_claims, solved_on
 
-from cedent.advice import uncertainty
+from cedent.advice.robustness import uncertainty
 from cedent.errors import DataError, InputError, ModelError, PlanError
+from cedent.fit.checks.review import describe_lines
 from cedent.fit.counts import CountHistory, trend_test
-from cedent.fit.review import describe_lines
 from cedent.fit.sample import Sample
 from cedent.fit.sizes import fit_curve
 from cedent.fit.tail import fit_tail, goodness_of_fit

@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 from support import QUICK, codes, fitted, solved_on
 
-from cedent.aggregate.annual_loss import AnnualLoss
 from cedent.errors import DataError, InputError
+from cedent.losses.annual.annual_loss import AnnualLoss
 from cedent.losses.book import Book
 
 YEARS = np.arange(2016, 2026)

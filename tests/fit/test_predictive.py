@@ -13,8 +13,8 @@ from support import QUICK, QUICK_PREDICTIVE, codes, fitted, pareto_claims, plan_
 from cedent import Renewal
 from cedent.errors import InputError, ModelError
 from cedent.fit.counts import CountHistory
-from cedent.fit.posterior import posterior
-from cedent.fit.predictive_counts import claim_rate
+from cedent.fit.forecast.posterior import posterior
+from cedent.fit.forecast.predictive_counts import claim_rate
 from cedent.losses.exposure_curves import Mbbefd
 from cedent.plan import Plan
 from cedent.refunds.portfolio import _pooled

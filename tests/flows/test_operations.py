@@ -20,7 +20,7 @@ from support import QUICK, ROOT, cedent, command, load, pareto_claims, stored_ru
 from warehouses import run_sql
 
 from cedent import load_plan, solve
-from cedent.archive.store import Archive
+from cedent.operations.archive.store import Archive
 
 pytestmark = pytest.mark.slow
 SERVICES = yaml.safe_load((ROOT / "docker" / "compose.yaml").read_text())["services"]

@@ -8,9 +8,9 @@ import yaml
 from prefect.server.schemas.schedules import CronSchedule
 from support import QUICK, ROOT, invoke, plan_of, stored_run
 
-from cedent.archive.store import Archive
 from cedent.errors import PlanError
 from cedent.flows.crons import next_dates
+from cedent.operations.archive.store import Archive
 from cedent.tasks import archiving
 
 ZONE = "Europe/Zurich"

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from cedent.aggregate.cover import Cover, payout_of
 from cedent.losses.two_moments import Lognormal
+from cedent.treaties.cover import Cover, payout_of
 
 SIGMA = np.sqrt(np.log(2))
 CLAIMS = stats.lognorm(SIGMA, scale=100 / np.sqrt(2)).ppf((np.arange(1e6) + 0.5) / 1e6).clip(0, 900)

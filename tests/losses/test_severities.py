@@ -8,9 +8,9 @@ from pytest import approx
 from scipy import stats
 from support import SCHMITTER
 
-from cedent.aggregate.cells import in_cells
 from cedent.data.plan_files import read_curve
 from cedent.errors import ModelError
+from cedent.losses.annual.cells import in_cells
 from cedent.losses.discrete import Discrete, sums_at_risk
 from cedent.losses.exposure_curves import Mbbefd, tabulated, with_mean
 from cedent.losses.limits import Limits

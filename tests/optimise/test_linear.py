@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from cedent.optimise import linear
-from cedent.optimise.linear import GrowingProgramme
+from cedent.optimise.slices import linear
+from cedent.optimise.slices.linear import GrowingProgramme
 
 COUNT = 12
 

@@ -10,6 +10,7 @@ from pytest import approx
 from scipy.optimize import minimize
 from support import searched
 
+from cedent.evaluation.prices.offers import Excess, Market, Proportional
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril, Shock
 from cedent.losses.counts import Frequency
@@ -17,8 +18,7 @@ from cedent.losses.discrete import Discrete
 from cedent.losses.exposure_curves import Mbbefd
 from cedent.losses.pareto import lomax
 from cedent.losses.profile import ProfileSeverity, RiskProfile
-from cedent.market.offers import Excess, Market, Proportional
-from cedent.optimise.optimum import Optimiser
+from cedent.optimise.schmitter.optimum import Optimiser
 
 LARGEST = 100.0
 

@@ -23,15 +23,15 @@ from support import (
 from cedent import Renewal
 from cedent.errors import PlanError, TargetError
 from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.prices.offers import market_of
+from cedent.fit.past_years import KnownClaims
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
 from cedent.losses.discrete import Discrete
-from cedent.market.offers import market_of
-from cedent.optimise.best import BestProgramme
+from cedent.losses.years.losses import Scenarios
 from cedent.optimise.objective import objective_of
-from cedent.scenarios.past import KnownClaims
-from cedent.scenarios.years import Scenarios
+from cedent.optimise.towers.best import BestProgramme
 
 FEW = "analysis = { simulated_years = 20000, resamples = 20, frontier_points = 5 }\n"
 

@@ -18,12 +18,12 @@ from support import (
 
 from cedent import stages
 from cedent.advice.advice import plan_objective
-from cedent.advice.stress import heavier
-from cedent.aggregate.cells import in_cells
+from cedent.advice.robustness.stress import heavier
 from cedent.errors import PlanError, TargetError
 from cedent.evaluation.evaluator import Evaluator
+from cedent.losses.annual.cells import in_cells
 from cedent.losses.pareto import pareto
-from cedent.optimise.quotes import choose_quotes
+from cedent.optimise.quotes.combinations import choose_quotes
 
 IN_FORCE = (
     "programmes.in_force.lines.motor={ retained_share = 0.8, loading = 0.12 }",
@@ -244,7 +244,7 @@ def quoted(target, extra=""):
 def best_of_quotes(text):
     model = stages.fit(plan_of(text), None)
     evaluator = Evaluator(model.plan, model.account)
-    return choose_quotes(plan_objective(evaluator), 0.0, evaluator)
+    return choose_quotes(plan_objective(evaluator), 0.0, evaluator)[:2]
 
 
 @pytest.fixture(scope="module")
@@ -280,7 +280,7 @@ def every_combination():
 def test_the_best_quotes_against_every_combination(
     every_combination, target, rank, proved, all_tried_up_to, monkeypatch
 ):
-    monkeypatch.setattr("cedent.optimise.quotes._ALL_TRIED_UP_TO", all_tried_up_to)
+    monkeypatch.setattr("cedent.optimise.quotes.combinations._ALL_TRIED_UP_TO", all_tried_up_to)
     programme, result = best_of_quotes(quoted(target))
     chosen = "/".join(map(str, result.chosen.values()))
     assert result.proved == proved and result.meets_target

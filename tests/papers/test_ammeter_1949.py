@@ -10,12 +10,12 @@ from pytest import approx
 from scipy import stats
 from support import book_of
 
-from cedent.aggregate import limit_laws, safety
-from cedent.aggregate.annual_loss import AnnualLoss
-from cedent.aggregate.esscher import a0, a1, esscher
 from cedent.errors import ModelError, TargetError
 from cedent.fit.count_checks import chi_square, pooled_h
 from cedent.fit.counts import h_from_moments, inverse_h_error, moment_h
+from cedent.losses.annual import limit_laws, safety
+from cedent.losses.annual.annual_loss import AnnualLoss
+from cedent.losses.annual.esscher import a0, a1, esscher
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
 from cedent.losses.discrete import Discrete

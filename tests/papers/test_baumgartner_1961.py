@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from support import solved
 
-from cedent.reserves.minimax import critical_ratio, under_linear_loss, under_power_loss
+from cedent.studies.reserves.minimax import critical_ratio, under_linear_loss, under_power_loss
 
 TOTALS = {"sum_insured": 1_465_144, "net_premium": 42_244.9, "reserve_at_15": 720_046.5}
 # The upper and lower bound in thousands, and the standard error in percent.

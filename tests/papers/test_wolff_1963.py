@@ -12,9 +12,9 @@ from support import ROOT, invoke, solved
 from cedent import load_plan, solve
 from cedent.data.plan_files import read_life_table
 from cedent.errors import PlanError
-from cedent.reserves.life_table import LifeTable
 from cedent.studies import monte_carlo
 from cedent.studies.agents import Agency, Recruits, best_limits
+from cedent.studies.reserves.life_table import LifeTable
 
 MAKEHAM = ROOT / "examples" / "reserves" / "makeham.csv"
 TABLE = LifeTable(*read_life_table(MAKEHAM), 0.035)

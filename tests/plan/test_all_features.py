@@ -12,16 +12,16 @@ from support import plan_of, solved_on, tables_of
 
 from cedent import Renewal, stages
 from cedent.advice.advice import plan_objective, recommend
-from cedent.advice.figures import describe_programme
-from cedent.advice.layer_rating import Views
-from cedent.advice.replay import Replay
+from cedent.advice.figures.layer_rating import Views
+from cedent.advice.figures.programmes import describe_programme
+from cedent.advice.figures.replay import Replay
 from cedent.evaluation.evaluator import Evaluator
 from cedent.plan.load import plan_from
 from cedent.report.board.language import Language
 from cedent.report.board.paper import paper_of
-from cedent.report.catastrophe_tables import title
 from cedent.report.formats import Formats
-from cedent.report.programme_tables import optimum
+from cedent.report.topics.catastrophe_tables import title
+from cedent.report.topics.programme_tables import optimum
 
 STATED = 'frequency.mean = 5\nseverity = { kind = "gamma", mean = 100, cv = 1 }\n'
 COMBINED = f"""year = 2021\ncapital = 9000\nexpense_ratio = 0.2\nseed = 4

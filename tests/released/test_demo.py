@@ -9,7 +9,7 @@ import pytest
 from support import cedent
 
 from cedent import Renewal, load_plan, stages
-from cedent.archive.store import Archive
+from cedent.operations.archive.store import Archive
 
 STORED = Path(__file__).with_name("demo")
 

@@ -10,8 +10,8 @@ from pypdf import PdfReader
 from reading import opened, pages
 from support import QUICK, plan_of, solved, weighed
 
-from cedent.report import canvas
-from cedent.report.charts import Charts
+from cedent.report.charts import canvas
+from cedent.report.charts.programme_charts import Charts
 from cedent.report.formats import Formats
 from cedent.report.render import render
 

@@ -9,9 +9,10 @@ import pytest
 from support import QUICK, invoke, plan_of
 
 from cedent import solve
-from cedent.report import programme_tables, wording
+from cedent.report import wording
 from cedent.report.formats import Formats
 from cedent.report.render import render
+from cedent.report.topics import programme_tables
 
 PLAN = f"""{QUICK}
 target = {{ budget = 500e3, measure = "tvar" }}

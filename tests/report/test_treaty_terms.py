@@ -9,13 +9,14 @@ import pytest
 from support import QUICK, plan_of
 
 from cedent import solve
-from cedent.archive.fingerprints import Snapshot
-from cedent.archive.store import Run
-from cedent.comparison.runs import Side, compare
-from cedent.report import canvas, change_tables
-from cedent.report.charts import Charts
+from cedent.cycle.comparison.runs import Side, compare
+from cedent.operations.archive.fingerprints import Snapshot
+from cedent.operations.archive.store import Run
+from cedent.report.charts import canvas
+from cedent.report.charts.programme_charts import Charts
 from cedent.report.formats import Formats
 from cedent.report.render import render
+from cedent.report.topics import change_tables
 from cedent.results.results import Results
 
 PLAN = f"""{QUICK}

@@ -12,8 +12,8 @@ from support import plan_of
 
 from cedent import Renewal, stages
 from cedent.evaluation.evaluator import Evaluator
+from cedent.losses.years.losses import Scenarios
 from cedent.plan.load import programme_from
-from cedent.scenarios.years import Scenarios
 
 YEARS = 40_000
 PLAN = plan_of(f"""

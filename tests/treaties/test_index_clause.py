@@ -13,10 +13,10 @@ from support import (
     stated_warnings,
 )
 
-from cedent.aggregate.cover import Cover
 from cedent.errors import PlanError
-from cedent.plan.payments import IndexClause
+from cedent.treaties.cover import Cover
 from cedent.treaties.index_clause import clause_factor
+from cedent.treaties.payments import IndexClause
 
 PAYMENTS = "payments = { pattern = [0.1, 0.2, 0.3, 0.4], inflation = 0.06, interest = 0.02 }\n"
 PATTERN, YEARS = np.array([0.1, 0.2, 0.3, 0.4]), np.arange(4)

@@ -2,7 +2,7 @@
 
 from cedent.report.board.language import N_, Language
 from cedent.report.caveats import SLIPS, by_gravity
-from cedent.report.programme_tables import main_programmes
+from cedent.report.topics.programme_tables import main_programmes
 from cedent.report.wording import peril_names
 from cedent.results.results import Results
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from cedent.plan.programmes import IN_FORCE
 from cedent.report.board.language import N_, Language, Scale
 from cedent.report.formats import Kind
-from cedent.report.programme_tables import main_programmes
 from cedent.report.table import Row, Table
+from cedent.report.topics.programme_tables import main_programmes
 from cedent.report.wording import premium_of
 from cedent.results.base import known
 from cedent.results.board import LEANER, SAFER, Board, Outlook

@@ -1,0 +1,1 @@
+"""Evaluated programmes, treaties and offers as results."""

@@ -1,0 +1,186 @@
+"""Three views of each layer: its burning cost, its fitted cost and its exposure rate."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from cedent.advice.figures.replay import Burning
+from cedent.errors import InputError, Notice
+from cedent.evaluation.evaluator import Evaluator, Programme
+from cedent.evaluation.placed import Placed
+from cedent.evaluation.priced import Treaty
+from cedent.fit.model import Model
+from cedent.fit.peril import PerilModel
+from cedent.fit.resampling import resampler
+from cedent.fit.views import exposure_view, fitted_view
+from cedent.losses.annual.annual_loss import AnnualLoss
+from cedent.losses.book import Book
+from cedent.losses.counts import Frequency
+from cedent.plan.programmes import LayerPlan, programme_name
+from cedent.results.programmes import LayerRating, ProgrammeResult, YearCost
+from cedent.treaties.layer_loss import in_cover
+from cedent.treaties.on_distributions import passage
+from cedent.words import amount
+
+View = Literal["fitted", "exposure"]
+
+# A programme has a dozen layers, so each side of each test may fail by chance only this seldom.
+_BY_CHANCE, _STANDARD_ERRORS = 0.005, 2.58
+_FAR = 1.25  # views within this ratio agree, however many claims tell them apart
+_RESAMPLES = 40
+
+
+class Views:
+    """A model's perils as their claims alone describe them, and as their exposure curves do."""
+
+    def __init__(self, model: Model, evaluator: Evaluator) -> None:
+        self._model, self._evaluator = model, evaluator
+        self._evaluators: dict[View, Evaluator] = {}
+
+    @cached_property
+    def _perils(self) -> dict[View, list[PerilModel | None]]:
+        models = self._model.perils
+        return {"fitted": [*map(fitted_view, models)], "exposure": [*map(exposure_view, models)]}
+
+    def _under(self, view: View) -> Evaluator:
+        """Return the evaluator of the account in which every peril that has this view takes it."""
+        if view not in self._evaluators:
+            model, own = self._model, self._evaluator
+            perils = tuple(x or y for x, y in zip(self._perils[view], model.perils, strict=True))
+            self._evaluators[view] = own
+            if perils != model.perils:
+                account = model.account_of(perils)
+                self._evaluators[view] = Evaluator(model.plan, account, prices=own.unscaled_prices)
+        return self._evaluators[view]
+
+    def _layers(self, programme: Programme, view: View) -> list[Placed | None]:
+        """List a programme's layers under a view; None for one with a peril that lacks it."""
+        layers = _layers_of(programme)
+        known = [all(self._perils[view][i] for i in x.contract.perils) for x in layers]
+        found: Sequence[Placed | None] = [None] * len(layers)
+        if any(known):
+            with suppress(InputError):  # such as a surplus on claims that have no sums insured
+                found = _layers_of(self._under(view).programme(programme.terms))
+        return [x if has_view else None for x, has_view in zip(found, known, strict=True)]
+
+    def of(
+        self, programme: Programme, burning: Mapping[Treaty, Burning]
+    ) -> dict[Treaty, LayerRating]:
+        """Rate each layer of a programme that has any of the three views."""
+        ratings, views = {}, (self._layers(programme, x) for x in ("fitted", "exposure"))
+        for layer, fitted, exposure in zip(_layers_of(programme), *views, strict=True):
+            past, discount = burning.get(layer.treaty), layer.treaty.discount
+            if not (past or fitted or exposure):
+                continue
+            costs = zip(past.years.tolist(), past.paid / discount, strict=True) if past else ()
+            differ = {
+                "burning and fitted": past and fitted and _is_unlikely(past, fitted),
+                "burning and exposure": past and exposure and _is_unlikely(past, exposure),
+                "fitted and exposure": fitted
+                and exposure
+                and self._are_apart(programme, layer, fitted, exposure),
+            }
+            ratings[layer.treaty] = LayerRating(
+                years=[YearCost(year=year, cost=cost) for year, cost in costs],
+                burning_cost=past and past.cost / discount,
+                fitted_cost=fitted and fitted.treaty.loss.mean / fitted.treaty.discount,
+                exposure_rate=exposure and exposure.treaty.loss.mean / exposure.treaty.discount,
+                disagree=[pair for pair, does in differ.items() if does],
+            )
+        return ratings
+
+    @cached_property
+    def _resampled(self) -> list[Book]:
+        """Books in which the perils that have both views are fitted to resampled claims."""
+        book, rng = (
+            self._under("fitted").account.book,
+            np.random.default_rng([self._model.plan.seed, 7]),
+        )
+        pairs = enumerate(zip(self._perils["fitted"], self._perils["exposure"], strict=True))
+        draws, books = {i: resampler(x) for i, (x, curve) in pairs if x and curve}, []
+        for _ in range(_RESAMPLES):
+            with suppress(InputError):  # a tail with no mean
+                perils = [
+                    draws[i](rng).peril if i in draws else x for i, x in enumerate(book.perils)
+                ]
+                books.append(Book(tuple(perils)))
+        return books
+
+    def _are_apart(
+        self, programme: Programme, layer: Placed, fitted: Placed, exposure: Placed
+    ) -> bool:
+        """Say whether the exposure rate lies beyond what resampled claims make of the fit."""
+        low, high = sorted(
+            sum(x.expected_loss for x in own.stretches) for own in (fitted, exposure)
+        )
+        if high <= _FAR * low or low == 0:
+            return False
+        contract, account, costs = layer.contract, self._under("fitted").account, []
+        for book in self._resampled:
+            drawn, cost = account.with_book(book), 0.0
+            for i in contract.perils:
+                seen = passage(drawn, i, programme.contracts.values()).seen[contract]
+                cover = contract.cover.scaled(contract.unit(account.line_of[i]))
+                cost += in_cover(Book((book.perils[i].with_severity(seen),)), cover).mean
+            costs.append(min(max(cost, 1e-3 * low), 1e3 * high))
+        return len(costs) > 1 and math.log(high / low) > _STANDARD_ERRORS * np.log(costs).std(
+            ddof=1
+        )
+
+
+def _layers_of(programme: Programme) -> list[Placed]:
+    own = (x for line in programme.lines for x in line.covered.own)
+    return [*(x for x in own if isinstance(x.contract.terms, LayerPlan)), *programme.layers]
+
+
+def _is_unlikely(past: Burning, view: Placed) -> bool:
+    """Say whether a model would seldom put so much, or so little, into a layer in those years."""
+    if view.claims is None:
+        return False
+    book, years = (
+        in_cover(view.claims, view.treaty.loss.cover).by_event(),
+        float((1 / past.volume).sum()),
+    )
+    seen, expected = float((past.sums / past.volume).sum()), years * book.mean
+    if expected / _FAR <= seen <= expected * _FAR:
+        return False
+    counts = (
+        Frequency(years * x.frequency.mean, len(past.years) * x.frequency.h) for x in book.perils
+    )
+    total = AnnualLoss(
+        Book(tuple(replace(x, frequency=n) for x, n in zip(book.perils, counts, strict=True))), 1e-2
+    )
+    if seen < expected:
+        return seen < total.value_at_risk(_BY_CHANCE)
+    return seen > total.value_at_risk(1 - _BY_CHANCE) * 1.01
+
+
+def rating_cautions(programmes: Mapping[str, ProgrammeResult]) -> Iterator[Notice]:
+    """Warn, once for each line, of a layer whose views disagree."""
+    found: dict[str, Notice] = {}
+    for name, programme in ((k, x) for k, x in programmes.items() if k != "optimum"):
+        own = [(line, x) for line, covered in programme.lines.items() for x in covered.layers]
+        for line, layer in (*own, *((", ".join(x.members or ()), x) for x in programme.layers)):
+            if (rating := layer.rating) is None or not rating.disagree:
+                continue
+            views = {
+                "burning": f"a burning cost of {amount(rating.burning_cost or 0.0)}",
+                "fitted": f"a fitted cost of {amount(rating.fitted_cost or 0.0)}",
+                "exposure": f"an exposure rate of {amount(rating.exposure_rate or 0.0)}",
+            }
+            first, second = (views[x] for x in rating.disagree[0].split(" and "))
+            span = f"{amount(layer.limit or math.inf)} xs {amount(layer.priority)}"
+            notice = Notice(
+                "layer_views_disagree",
+                f"{programme_name(name)}, {line}: {span} has {first}, but {second}. Chance "
+                "seldom explains such a difference.",
+                "Check the model at that height, and whether the book has changed since.",
+                line,
+            )
+            found.setdefault(line, notice)
+    yield from found.values()

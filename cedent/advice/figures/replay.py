@@ -1,0 +1,89 @@
+"""The restated past years, claim by claim, under a programme."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cedent.evaluation.evaluator import Programme
+from cedent.evaluation.priced import Treaty, if_priced
+from cedent.evaluation.years import NetYears
+from cedent.fit.diagnostics import burning_cost
+from cedent.fit.model import Model
+from cedent.fit.past_years import common_years, past_years
+from cedent.numerics import Floats, Ints, floats
+from cedent.plan.programmes import LayerPlan
+from cedent.results.programmes import ReplayedYear
+
+
+class Burning(NamedTuple):
+    """A layer's past years, restated to the plan year, at present values."""
+
+    years: Ints
+    sums: Floats  # of the claims' parts in it
+    paid: Floats  # after its annual terms
+    volume: Floats  # that has taken each year's number of claims to the plan year
+
+    @property
+    def cost(self) -> float:
+        """What it would have paid in an average year, as its years count by their volume."""
+        return burning_cost(self.paid, self.volume)
+
+
+class Replay:
+    """Replays the years that all fitted perils have. Perils with no history enter at their mean.
+
+    Where perils set their own years, a layer's burning cost takes all years of those it covers.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.years, self._scenarios = past_years(model)
+        fits = (peril.experience.plan.fit for peril in model.perils)
+        self._has_own_years = any(fit.first_year or fit.last_year for fit in fits)
+
+    def _burning(self, programme: Programme, net: NetYears | None) -> dict[Treaty, Burning]:
+        models, found = [peril.with_history for peril in self.model.perils], {}
+        for treaty, contract in programme.contracts.items():
+            own = [models[i] for i in contract.perils if i < len(models) and models[i].restated]
+            if not isinstance(contract.terms, LayerPlan) or len(own) < len(contract.perils):
+                continue
+            years, replayed, theirs = self.years, net, common_years(own)
+            has_more = self._has_own_years and len(theirs) > len(years)
+            if has_more or not np.isin(years, theirs).all():
+                years, scenarios = past_years(self.model, contract.perils)
+                replayed = programme.net.years(scenarios) if len(years) else None
+            if replayed is not None:
+                volumes = [
+                    x.volume[x.restated.years.searchsorted(years)]
+                    for x in (own if contract.is_shared else own[:1])
+                    if x.restated
+                ]
+                sums = replayed.sums[treaty]
+                paid = treaty.loss.cover.payment(sums)
+                found[treaty] = Burning(years, sums, paid, floats(volumes).mean(axis=0))
+        return found
+
+    def in_full(self, programme: Programme) -> tuple[list[ReplayedYear], dict[Treaty, Burning]]:
+        """Return the years, and those of each layer whose perils all have a history."""
+        net = programme.net.years(self._scenarios) if len(self.years) else None
+        costs = self._burning(programme, net)
+        if net is None:
+            return [], costs
+        gross = sum(x.yearly(x.amount[None])[0] for x in self._scenarios.perils.values())
+        cost = if_priced(programme.net.fixed_cost, programme.net.treaties)
+        rows = [
+            ReplayedYear(
+                year=year,
+                gross=whole,
+                recovered=0.0 if math.isclose(whole, kept) else whole - kept,
+                net=loss,
+                gain=None
+                if cost is None
+                else (0.0 if math.isclose(whole, loss) else whole - loss) - cost,
+            )
+            for year, whole, kept, loss in zip(
+                self.years.tolist(), floats(gross), net.claims, net.loss, strict=True
+            )
+        ]
+        return rows, costs

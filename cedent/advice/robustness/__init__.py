@@ -1,0 +1,1 @@
+"""How far the advice can be trusted: resamples, stresses and the back-test."""

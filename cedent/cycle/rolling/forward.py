@@ -1,0 +1,194 @@
+"""Rolling a plan forward: what was placed is now in force, and the year moves on."""
+
+import math
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cedent import stages
+from cedent.cycle.comparison.placed import Keys, covers_of, priced_terms
+from cedent.cycle.rolling.text import KeyPath, programme_lines, rewritten
+from cedent.errors import InputError, PlanError
+from cedent.evaluation.evaluator import Evaluator
+from cedent.fit.model import Model
+from cedent.fit.past.gathering import gather
+from cedent.operations.archive.store import Archive
+from cedent.outputs import write_whole
+from cedent.plan import Plan, load_plan
+from cedent.plan.load import plan_from, programme_from, read_plan_text
+from cedent.plan.programmes import IN_FORCE, ProgrammePlan
+from cedent.progress import Progress, silent
+from cedent.results.programmes import ProgrammeResult, TreatyResult
+from cedent.words import suggestion
+
+_BY_DEFAULT = ("best_quotes", "recommended", IN_FORCE)
+_DIGITS = 6
+
+
+class Rolled(NamedTuple):
+    """Next year's plan as it was written, and what in it is still to be reviewed."""
+
+    path: Path
+    year: int
+    placed: str  # the programme that is now in force
+    run: str | None  # the approved one that it was taken from
+    estimated: int  # prices in it that nobody has quoted
+    to_review: list[str]  # keys that state this year's figures
+
+
+def roll(
+    path: Path, placed: str | None = None, out: Path | None = None, progress: Progress = silent
+) -> Rolled:
+    """Write next year's plan beside this one. No file is overwritten."""
+    plan = load_plan(path)
+    model = stages.fit(plan, stages.read_patiently(plan, progress), progress)
+    if (year := model.experience.plan_year) is None:
+        raise PlanError("year: is missing, so there is no year to move on. Add year = YEAR.")
+    target = _target(path, out, year)
+    run, programmes = _programmes(model, progress)
+    name = placed or next((x for x in _BY_DEFAULT if x in programmes), "gross")
+    if name not in programmes:
+        raise InputError(f"--placed: no programme {name!r}. {suggestion(name, programmes)}")
+    terms, estimated = _as_placed(
+        programmes[name], programmes.get(IN_FORCE), plan.market.rate_change
+    )
+    changes: dict[KeyPath, object] = {("year",): year + 1, ("quotes",): None}
+    changes |= {("market", "quotes"): None, ("market", "rate_change"): None}
+    changes |= {("archive", "name"): plan.name}  # so that the years can be compared
+    changes |= _prices_kept(model, programme_from(plan, terms))
+    text, in_force = read_plan_text(path, "PLAN"), list(programme_lines(terms, estimated))
+
+    def written() -> tuple[str, Plan]:
+        new = rewritten(text, changes, in_force)
+        try:
+            return new, plan_from(tomllib.loads(new), plan.folder, "next year's plan")
+        except tomllib.TOMLDecodeError:
+            raise PlanError(
+                "programmes: is written on one line, so none can be added. Give each programme a "
+                "heading of its own, such as [programmes.in_force]."
+            ) from None
+
+    changes |= (years := _years(model, written()[1]))
+    write_whole(target.parent, {target.name: written()[0].encode()})
+    return Rolled(
+        target, year + 1, name, run, len(estimated), [*_to_review(plan), *map(".".join, years)]
+    )
+
+
+def _target(path: Path, out: Path | None, year: int) -> Path:
+    stem = path.stem.replace(str(year), str(year + 1))
+    target = out or path.with_stem(f"{stem}-{year + 1}" if stem == path.stem else stem)
+    if target.exists() or target.is_symlink():
+        raise InputError(f"{target} exists, and is not overwritten. Name another file with --out.")
+    if target.resolve().parent != path.absolute().parent.resolve():
+        raise InputError(
+            f"--out: the plan's paths start in {path.absolute().parent}. Name a file there."
+        )
+    return target
+
+
+def _programmes(model: Model, progress: Progress) -> tuple[str | None, dict[str, ProgrammeResult]]:
+    """Return the programmes of the year's approved run, or with none those of the plan today."""
+    archive, year = Archive(model.plan), model.experience.plan_year
+    runs = [run for run in archive.runs() if run.year == year and run.approved]
+    run = max(runs, key=lambda x: x.approved or "", default=None)
+    found = archive.results(run) if run else stages.optimise(model, False, progress)
+    return run.id if run else None, {k: x for k, x in found.programmes.items() if k != "optimum"}
+
+
+def _as_placed(
+    programme: ProgrammeResult, present: ProgrammeResult | None, rate_change: float
+) -> tuple[Keys, list[object]]:
+    """Return a programme's terms with its prices, and the treaties that have no quote.
+
+    Those have a price from a curve, or have only kept the one that expires.
+    """
+    terms, unquoted = priced_terms(programme), list[object]()
+    expiring = list(_treaties(priced_terms(present), present)) if present else []
+    for line, keys, found in _treaties(terms, programme):
+        if (premium := found.premium) is None:
+            continue
+        if found.priced_by != "quote":
+            keys.update({x: _rounded(keys[x]) for x in keys.keys() & {"premium", "loading"}})
+        is_kept = any(
+            (of, x.expected_loss, x.commission) == (line, found.expected_loss, found.commission)
+            and x.premium is not None
+            and any(math.isclose(premium, k * x.premium) for k in (1, 1 + rate_change))
+            for of, _, x in expiring
+        )
+        unquoted += [keys] * (is_kept or found.priced_by != "quote")
+    return _without_none(terms), unquoted
+
+
+def _treaties(
+    terms: Keys, programme: ProgrammeResult
+) -> Iterator[tuple[str | None, Keys, TreatyResult]]:
+    """Yield each treaty's line, keys and figures."""
+    for name, own in (*terms.get("lines", {}).items(), (None, terms)):
+        found = programme if name is None else programme.lines[name]
+        figures = [*found.layers, *filter(None, [found.stop_loss])]
+        yield from ((name, *pair) for pair in zip(covers_of(own), figures, strict=True))
+        if name is not None and (share := programme.lines[name].proportional):
+            yield name, own, share
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.{_DIGITS}g}")
+
+
+def _without_none(terms: Any) -> Any:
+    """Remove the keys that have no value, in place."""
+    for key, value in [*terms.items()] if isinstance(terms, dict) else enumerate(terms):
+        if value is None:
+            del terms[key]
+        elif isinstance(value, dict | list):
+            _without_none(value)
+    return terms
+
+
+def _prices_kept(model: Model, placed: ProgrammePlan) -> dict[KeyPath, object]:
+    """State this year's market prices for what was not bought, as nothing will show them now."""
+    plan, changes = model.plan, dict[KeyPath, object]()
+    if plan.has_flat_prices:
+        return changes
+    prices = Evaluator(plan, model.account).prices
+    of_lines = ((x, line) for line, own in placed.lines.items() for x in own.layers)
+    layers = (*of_lines, *((x, None) for x in placed.layers))
+    bought = {key for layer, line in layers for key in plan.covered_by(layer, line)}
+    for (line, peril), curve in prices.xl.items():
+        own = plan.lines[line]
+        if (xl := own.all_perils[peril].xl) and xl.prices and (line, peril) not in bought:
+            at = ("lines", line, *(("perils", peril) if own.perils else ()), "xl")
+            changes[*at, "prices"] = None
+            for key in ("loading", "risk_load", *["power"] * bool(curve.risk_load)):
+                changes[*at, key] = _rounded(getattr(curve, key))
+    for line, own in plan.lines.items():
+        terms, offer = placed.terms(line), own.proportional
+        is_bought = terms.surplus_line if own.surplus else terms.retained_share < 1
+        if offer and offer.prices and not is_bought:
+            at = ("lines", line, "surplus" if own.surplus else "quota_share")
+            changes[*at, "loading"] = _rounded(max(prices.proportional[line].loading, 0.0))
+    return changes
+
+
+def _years(model: Model, rolled: Plan) -> dict[KeyPath, object]:
+    """Move a stated last year on, but let no year count for which no claim has come in."""
+    plan, tables = model.plan, model.experience.tables
+    if tables is None or plan.data is None or tables.claims.empty:
+        return {}
+    latest, changes = int(tables.claims.year.max()), dict[KeyPath, object]()
+    if plan.data.first_year:  # a schedule may have moved it since it was written
+        changes["data", "first_year"] = plan.data.first_year
+    if last := plan.data.last_year:
+        changes["data", "last_year"] = last + (last < latest)
+    elif gather(rolled, tables).years.stop > max(model.experience.years.stop, latest + 1):
+        changes["data", "last_year"] = max(model.experience.years[-1], latest)
+    return changes
+
+
+def _to_review(plan: Plan) -> Iterator[str]:
+    yield from plan.given(["capital", "assets", "target", "appetite", "solvency"])
+    yield from (f"lines.{name}.premium" for name, x in plan.lines.items() if x.premium)
+    yield from (f"programmes.{name}" for name in plan.programmes if name != IN_FORCE)
+    yield from ["schedule"] * bool(plan.schedule.stated)

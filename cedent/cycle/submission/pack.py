@@ -1,0 +1,146 @@
+"""The submission as a workbook and a PDF."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from cedent.advice.figures.replay import Replay
+from cedent.cycle.submission import covers, history
+from cedent.cycle.submission.structures import Option, options_to_quote
+from cedent.data.quotes.layout import ANSWERED
+from cedent.evaluation.evaluator import Evaluator
+from cedent.fit.model import Model
+from cedent.plan.programmes import LayerPlan
+from cedent.report import pdf
+from cedent.report.formats import Formats
+from cedent.report.render import environment_of
+from cedent.report.table import Table
+from cedent.report.workbook import workbook_of
+
+_OF_PRIORITY = 0.5  # from this share of the lowest priority on, the market expects to see losses
+_ON_A_PAGE = 8  # columns of figures
+_LOSSES_ON_PAGES = 60
+
+
+class Part(NamedTuple):
+    """A section of the PDF, and a sheet of the workbook."""
+
+    name: str
+    words: str
+    tables: list[Table]
+    printed: list[Table] | None = None  # if they are cut to fit a page
+
+
+def submission(model: Model) -> dict[str, bytes]:
+    """Return the files of the submission by name. Where no PDF engine can run, there is no PDF."""
+    plan, evaluator = model.plan, Evaluator(model.plan, model.account)
+    formats = Formats.for_sizes(plan, [x.peril.mean for x in model.perils])
+    options = options_to_quote(evaluator)
+    rows = list(covers.asked(options, evaluator, Replay(model)))
+    # The plan's title is for the company's own readers, and may say too much.
+    company, year = plan.report.company, model.experience.plan_year
+    title = "Reinsurance submission" + f" for {year}" * bool(year) + f": {company}" * bool(company)
+    parts = [x for x in _parts(model, options, rows, formats) if any(x.tables)]
+    notes = [["Quotes", covers.HOW_TO_QUOTE], *([x.name, x.words] for x in parts)]
+    sentences = [[name, f"{x.rstrip('.')}."] for name, words in notes for x in words.split(". ")]
+    sheets = [
+        ("Quotes", [covers.quote_sheet(rows, title)]),
+        ("Notes", [Table(title, [("Sheet", "text"), ("Note", "text")], sentences)]),
+        *((x.name, x.tables) for x in parts),
+    ]
+    files = {"submission.xlsx": workbook_of(title, sheets, formats, plan.synthetic, ANSWERED)}
+    if (engine := pdf.usable_engine(plan.report.pdf_engine)) is not None:
+        # The template gets these tables alone, and so cannot show what they do not hold.
+        page = environment_of().get_template("submission.html.j2")
+        html = page.render(
+            title=title,
+            parts=parts,
+            how=covers.HOW_TO_QUOTE,
+            formats=formats,
+            fonts=pdf.fonts(),
+            colour=plan.report.colour,
+            synthetic=plan.synthetic,
+        )
+        files["submission.pdf"] = pdf.to_pdf(html, engine, title)
+    return files
+
+
+def _listed_from(model: Model, options: Sequence[Option]) -> dict[tuple[str, str], float]:
+    """Return each peril that is to be covered, and the amount from which its losses are listed."""
+    plan, found = model.plan, dict[tuple[str, str], float]()
+    for option in options:
+        layers = [x for x in option.covers if isinstance(x, LayerPlan)]
+        for key in () if layers else plan.members([option.line] if option.line else [*plan.lines]):
+            found.setdefault(key, math.inf)
+        for layer in layers:
+            for key in plan.covered_by(layer, option.line):
+                least = _OF_PRIORITY * layer.attachment or math.inf
+                found[key] = min(found.get(key, math.inf), least)
+    return found
+
+
+def _parts(
+    model: Model, options: Sequence[Option], rows: Sequence[covers.Asked], formats: Formats
+) -> list[Part]:
+    least = _listed_from(model, options)
+    lines = [line for line in model.plan.lines if any(key[0] == line for key in least)]
+    lists, triangles, short, perils = [], [], [], {}
+    for peril in model.perils:
+        key, name = (peril.experience.line, peril.experience.name), history.name_of(peril)
+        if key in least and len(losses := history.large_losses(model, peril, least[key])):
+            perils[name] = peril
+            lists.append(history.loss_list(name, losses, formats))
+            triangles.append(history.development(name, losses, model, key[0]))
+            short.append(history.development(name, losses, model, key[0], _ON_A_PAGE))
+    restated = " ".join(history.as_if_words(perils, formats))
+    return [
+        Part("Structures", covers.BASIS, list(covers.structures(rows, formats))),
+        Part(
+            "Premium and exposure",
+            "Gross, and as recorded. Incurred is the sum of the claims that are in the data.",
+            list(history.years(model, lines)),
+        ),
+        Part(
+            "Large losses",
+            "Gross, from the ground up, and by event where a cover is per event. As-if amounts are "
+            f"in the money of the year to be covered, with no further development. {restated}",
+            lists,
+            [*map(_largest, lists)],
+        ),
+        Part(
+            "Development",
+            "The large losses by their numbers, as recorded.",
+            triangles,
+            [x.first(_LOSSES_ON_PAGES) for x in short],
+        ),
+        Part(
+            "Risk profile",
+            "Risks that the company keeps as one band count at their average size.",
+            list(history.profiles(model, lines)),
+        ),
+        Part(
+            "Burning cost",
+            "What 100 % of each layer would have paid, not discounted. The losses are as-if, net "
+            "of the treaty shown under Structures, and scaled to next year's exposure. They "
+            "include any development that the company applies. The burning cost is their average, "
+            "weighted by exposure. A year that is not listed is not in it.",
+            list(covers.burning_costs(rows, formats)),
+            list(covers.burning_costs(rows, formats, _ON_A_PAGE)),
+        ),
+        Part(
+            "Catastrophe curves",
+            "Gross, from the catastrophe model's tables, for next year's book, not discounted.",
+            list(history.catastrophes(model, lines)),
+        ),
+    ]
+
+
+def _largest(losses: Table) -> Table:
+    """Cut a list of losses to those that fit the pages."""
+    if len(losses.rows) <= _LOSSES_ON_PAGES:
+        return losses
+    note = (
+        f"These are the {_LOSSES_ON_PAGES} largest of {len(losses.rows):,}; the workbook has all."
+    )
+    return replace(losses.largest(_LOSSES_ON_PAGES), note=note)

@@ -1,0 +1,1 @@
+"""Reading the plan's tables from its database."""

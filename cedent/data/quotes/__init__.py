@@ -1,0 +1,1 @@
+"""The quote sheets that reinsurers fill in."""

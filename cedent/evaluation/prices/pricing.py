@@ -1,0 +1,126 @@
+"""What a treaty costs. The optimum, the search and every evaluated programme are priced here."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from cedent.errors import PlanError
+from cedent.evaluation.prices.curve import Amount, PriceBasis, PriceCurve, Stretch
+from cedent.evaluation.prices.prices import ProportionalPrice
+from cedent.losses.account import Line
+from cedent.plan.lines import XlOffer
+from cedent.plan.programmes import LineTermsPlan, StopLossPlan
+from cedent.treaties.layer_loss import LayerLoss
+
+PricedBy = Literal["quote", "loading", "min_rate_on_line", "nothing"]
+_WEAKEST_FIRST: Sequence[PriceBasis] = ("assumed", "extrapolated", "interpolated")
+
+
+def margin(expected_loss: Amount, loading: float) -> Amount:
+    """Return what a reinsurer asks for a cover beyond its expected loss."""
+    return loading * expected_loss
+
+
+@dataclass(frozen=True)
+class Pricing:
+    """How a premium is set: as quoted, else by a loading, else at the expected loss alone."""
+
+    premium: float | None = None
+    commission: float = 0.0
+    loading: float | None = None
+    least_premium: float = 0.0
+    risk_charge: float = 0.0  # the second term of a price curve
+    basis: PriceBasis = "assumed"  # of the loading and the risk charge
+
+    def premium_for(self, expected_loss: float, received: float) -> tuple[float, PricedBy]:
+        """Return the premium, and what sets it.
+
+        The reinsurer expects to keep `received` times it, with reinstatements and after commission.
+        """
+        if self.premium is not None:
+            return self.premium, "quote"
+        loaded = (
+            expected_loss + margin(expected_loss, self.loading or 0.0) + self.risk_charge
+        ) / received
+        if loaded < self.least_premium:
+            return self.least_premium, "min_rate_on_line"
+        return loaded, "nothing" if self.loading is None else "loading"
+
+
+def offered_pricing(
+    offers: Sequence[XlOffer | PriceCurve], expected_losses: Sequence[float], limit: float
+) -> tuple[float, float]:
+    """Return the loading and the least premium that the market asks for a layer.
+
+    There is one offer for each peril of the layer. Each counts by its expected loss in the layer.
+    """
+    loading = offers[0].loading
+    if any(offer.loading != loading for offer in offers) and sum(expected_losses) > 0:
+        loading = float(np.average([offer.loading for offer in offers], weights=expected_losses))
+    least_rate = max(offer.min_rate_on_line for offer in offers)
+    return loading, least_rate * limit if math.isfinite(limit) else 0.0
+
+
+def layer_pricing(
+    perils: Sequence[tuple[PriceCurve, Stretch]], expected_loss: float, limit: float
+) -> Pricing:
+    """Price a layer on the curves of its perils. `expected_loss` is after its annual terms."""
+    curves = [curve for curve, _ in perils]
+    is_flat = not any(curve.risk_load for curve in curves)
+    parts = [1.0] if is_flat and len(perils) == 1 else [x.expected_loss for _, x in perils]
+    loading, least = offered_pricing(curves, parts, limit)
+    paid_share = min(expected_loss / sum(parts), 1.0) if any(parts) else 0.0
+    charge = sum(curve.risk_charge(stretch, paid_share) for curve, stretch in perils)
+    if math.isinf(charge):
+        raise PlanError(
+            "unlimited cover on claims with so heavy a tail has no price on its curve. Give the "
+            "layer a limit or a premium, or the peril a max_loss."
+        )
+    basis = min((curve.basis(stretch) for curve, stretch in perils), key=_WEAKEST_FIRST.index)
+    return Pricing(None, 0.0, loading, least, charge, basis)
+
+
+def stop_loss_pricing(curve: PriceCurve, loss: LayerLoss, discount: float) -> Pricing:
+    """Price a stop loss on the curve of its offer."""
+    charge = curve.stop_loss_charge(loss.yearly_sum, loss.cover, discount)
+    if math.isinf(charge):
+        raise PlanError("stop_loss: a risk_load prices no unlimited cover. Give it a limit.")
+    _, least = offered_pricing([curve], [1.0], loss.cover.annual_limit / discount)
+    return Pricing(None, 0.0, curve.loading, least, charge)
+
+
+def own_pricing(
+    terms: StopLossPlan, subject_premium: float | None, loading_factor: float = 1.0
+) -> Pricing:
+    """Price a layer or a stop loss by its own premium, rate or loading, if it states one."""
+    if terms.rate is not None:
+        assert subject_premium is not None  # a contract with a rate has one
+        return Pricing(terms.rate * subject_premium)
+    return Pricing(terms.premium, 0.0, terms.loading and terms.loading * loading_factor)
+
+
+def proportional_pricing(
+    terms: LineTermsPlan,
+    offer: ProportionalPrice | None,
+    line: Line,
+    ceded_share: float,
+    loading_factor: float = 1.0,
+) -> Pricing:
+    """Price a proportional treaty by its commission or its loading, or else as it is on offer."""
+    if terms.commission is None and not (terms.sliding_commission and terms.loading is None):
+        own = Pricing(loading=terms.loading and terms.loading * loading_factor)
+        if terms.loading is not None or offer is None:
+            return own
+        by_commission = offer.treaty is not None and offer.treaty.loading is None
+        return replace(
+            own, loading=offer.loading, basis="interpolated" if by_commission else "assumed"
+        )
+    if line.income is None:
+        raise PlanError(
+            "a commission is a share of the premium ceded, but the line's premium is not "
+            f"known. State lines.{line.name}.premium, or give the treaty a loading."
+        )
+    return Pricing(line.income * ceded_share, terms.commission or 0.0)

@@ -1,0 +1,1 @@
+"""Catastrophe models' tables as perils, blended and joined by their events."""

@@ -1,0 +1,1 @@
+"""Doubts about the data and the fits: the questions and the warnings."""

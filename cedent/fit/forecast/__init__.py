@@ -1,0 +1,1 @@
+"""The forecast, which allows for the uncertainty of the fits."""

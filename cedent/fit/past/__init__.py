@@ -1,0 +1,1 @@
+"""Each peril's recorded claims, restated to the plan year."""

@@ -1,0 +1,227 @@
+"""Which claims, years and exposure belong to each peril of the plan."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cedent.data.database.extraction import no_claims_of
+from cedent.data.imports.revaluing import moved_claims
+from cedent.data.names import folded
+from cedent.data.tables import Tables
+from cedent.errors import DataError, Notice, Question
+from cedent.fit.past.experience import Experience, PerilExperience
+from cedent.fit.past.periods import (
+    latest_year,
+    own_years,
+    plan_years,
+    stale_years,
+    unreported_years,
+)
+from cedent.plan import Plan
+from cedent.plan.lines import ONLY_PERIL, LinePlan, PerilPlan
+from cedent.words import amount, counted, listed, years_in_words
+
+_ALIKE = 0.8  # of the letters of two names, so that one may be the other misspelt
+
+
+def gather(plan: Plan, tables: Tables | None) -> Experience:
+    """Give each peril of the plan its claims, its portfolio and its years."""
+    if tables is None or (tables.claims.empty and tables.portfolio.empty):
+        stated = (
+            PerilExperience(line, name, own, peril, plan.year, range(0), None, None, plan.seed)
+            for line, own in plan.lines.items()
+            for name, peril in _perils(plan, own).items()
+        )
+        return Experience(plan.year, range(0), tuple(stated), (), tables)
+    claims, own = dict(iter(tables.claims.groupby("line"))), dict[tuple[str, str], pd.DataFrame]()
+    for line, line_plan in plan.lines.items():
+        if fitted := [name for name, peril in line_plan.all_perils.items() if peril.is_fitted]:
+            if line not in claims:
+                raise no_claims_of(line, map(str, claims))
+            by_peril = claims_by_peril(line, line_plan, claims[line])
+            own |= {(line, name): by_peril[name] for name in fitted}
+    usual = plan_years(plan, tables, own)
+    years = {key: own_years(plan, *key, usual) for key in own}
+    spans = list(years.values()) or [usual]
+    recorded, unsorted = _recorded_events(plan, claims)
+    whole = range(min(x.start for x in spans), max(x.stop for x in spans))
+    plan_year = plan.year or max(usual.stop, whole.stop)
+    books = dict(iter(tables.portfolio[tables.portfolio.year <= plan_year].groupby("line")))
+    notices = [*_unplanned(plan, tables), *stale_years(plan, plan_year, usual, years), *unsorted]
+    notices += unreported_years(plan, tables, plan_year, usual)
+    years |= {key: own_years(plan, *key, usual) for key in recorded if usual}
+    own |= recorded
+    perils, latest = [], latest_year(tables.claims, whole, plan_year)
+    for line, line_plan in plan.lines.items():
+        for name, peril in _perils(plan, line_plan).items():
+            span, rows, book = (
+                years.get((line, name), usual),
+                own.get((line, name)),
+                books.get(line),
+            )
+            rows = None if rows is None else rows[rows.year.isin(span)]
+            first = min([span.start, *peril.exposure_years])
+            book = None if book is None else book[book.year >= first]
+            book = book if book is not None and len(book) else None
+            settings = plan.seed, plan.analysis.forecast, None, _valuations(tables, line, rows)
+            known = PerilExperience(
+                line, name, line_plan, peril, plan_year, span, rows, book, *settings
+            )
+            perils.append(replace(known, latest=latest, confirmed=tuple(plan.confirmed)))
+        if fitted_perils := [x for x in perils[-len(line_plan.all_perils) :] if x.plan.is_fitted]:
+            notices += _outside(plan, fitted_perils, [own[line, x.name] for x in fitted_perils])
+    notices += [*_running(perils), *_respelt(tables), *moved_claims(tables.valuations)]
+    notices += [Notice("split_years", tables.split_years)] if tables.split_years else []
+    return Experience(plan_year, whole, tuple(perils), tuple(notices), tables)
+
+
+def _perils(plan: Plan, line: LinePlan) -> dict[str, PerilPlan]:
+    """Return a line's perils, with the plan's inflation in those that state none."""
+    return {
+        name: peril.model_copy(update={"fit": peril.fit.with_inflation(plan.inflation)})
+        for name, peril in line.all_perils.items()
+    }
+
+
+def _running(perils: Sequence[PerilExperience]) -> Iterator[Notice]:
+    with_claims = [x for x in perils if x.claims is not None]
+    if (short := [x for x in with_claims if x.running_year]) and (latest := short[0].latest):
+        when = f"at the data's latest date, {latest.until}" if latest.until else "yet"
+        where = "" if short == with_claims else f" for {listed(x.label for x in short)}"
+        yield Notice(
+            "years_left_out",
+            f"{latest.year} had not ended {when}, and is left out{where}.",
+            "If all its claims are in, list it in fit.complete_years.",
+        )
+
+
+def _respelt(tables: Tables) -> Iterator[Notice]:
+    if tables.respelt:
+        pairs = (f"{written!r} as {name!r}" for written, name in tables.respelt.items())
+        message = f"Names that differ only in case or spacing are one: read {listed(pairs, 4)}."
+        yield Notice("names_joined", message)
+
+
+def _valuations(tables: Tables, line: str, claims: pd.DataFrame | None) -> pd.DataFrame | None:
+    """Return the dated rows of these claims. A snapshot of one day is no history."""
+    if claims is None or (rows := tables.valuations).empty:
+        return None
+    rows = rows[(rows.line == line) & rows.claim_id.isin(claims.claim_id) & (rows.claim_id != "")]
+    return rows if rows.claim_id.duplicated().any() else None
+
+
+def _recorded_events(
+    plan: Plan, claims: Mapping[Any, pd.DataFrame]
+) -> tuple[dict[tuple[str, str], pd.DataFrame], list[Notice]]:
+    """Return the claims of the perils that are not fitted but keep their history."""
+    found, notices = dict[tuple[str, str], pd.DataFrame](), []
+    for line, line_plan in plan.lines.items():
+        tabled = [name for name, peril in line_plan.all_perils.items() if peril.keeps_history]
+        try:
+            by_peril = (
+                claims_by_peril(line, line_plan, claims[line]) if tabled and line in claims else {}
+            )
+        except DataError as error:
+            message = f"{line}: its recorded claims are left out of the replay. {error}"
+            notices.append(Notice("history_left_out", message, "", line))
+        else:
+            found |= {(line, name): own for name, own in by_peril.items() if name in tabled}
+    return found, notices
+
+
+def claims_by_peril(line: str, plan: LinePlan, claims: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Give each claim to one peril: the one it names, else by whether it has an event."""
+    perils = plan.all_perils
+    if not plan.perils:
+        return {ONLY_PERIL: claims}
+    events = [name for name, peril in perils.items() if peril.per_event]
+    risks = [name for name, peril in perils.items() if not peril.per_event]
+    in_event = (claims.event_id != "").to_numpy() & bool(events)
+    named = claims.peril.to_numpy()
+    home = np.where(claims.peril.isin(list(perils)), named, "")
+    if len(events) == 1:
+        # An event's claims are one loss, even those booked under the per-risk peril.
+        home = np.where(in_event, events[0], home)
+    if len(risks) == 1:
+        home = np.where(~in_event & (named == ""), risks[0], home)
+    if (lost := home == "").any():
+        raise DataError(
+            f"lines.{line}.perils: {counted(int(lost.sum()), 'claim', 'fit')} none of "
+            f"{listed(perils)}; their peril is {listed(map(repr, sorted(set(named[lost]))))}. "
+            "Add a peril of that name to the plan, or correct the column peril."
+        )
+    return {name: claims[home == name] for name in perils}
+
+
+def _unplanned(plan: Plan, tables: Tables) -> Iterator[Notice]:
+    """Name the data's lines that the plan lacks, and ask about those that look misspelt."""
+    claims, with_book = tables.claims, set(tables.portfolio.line.unique())
+    totals = (
+        claims.assign(sum=claims.amount * claims["count"]).groupby("line")[["count", "sum"]].sum()
+    )
+    planned = {folded(name): name for name in plan.lines}
+    for line in sorted({*totals.index, *with_book} - set(plan.lines)):
+        rows = "portfolio rows but no claims"
+        if line in totals.index:
+            count, total = totals["count"][line], totals["sum"][line]
+            rows = f"{counted(int(count), 'claim')} of {amount(total)}"
+        message = f"The data has a line {line!r} that the plan does not name, with {rows}."
+        # A line with both claims and a portfolio, or with another number, is one of its own.
+        alike = get_close_matches(folded(line), planned, cutoff=_ALIKE)
+        alike = [x for x in alike if _digits(x) == _digits(line)]
+        if alike and not (line in with_book and line in totals.index):
+            yield Question(
+                "line_not_in_plan",
+                message,
+                f"If it is {planned[alike[0]]!r}, correct the column line. Or add [lines.{line}].",
+                line,
+                confirm=f"{line}: left out",
+            )
+        else:
+            mend = "Add the line to the plan, or correct its name in the data."
+            yield Notice("line_not_in_plan", f"{message} It is in none of the figures.", mend, line)
+
+
+def _digits(name: str) -> list[str]:
+    return list(filter(str.isdigit, name))
+
+
+def _outside(
+    plan: Plan, perils: Sequence[PerilExperience], claims: Sequence[pd.DataFrame]
+) -> Iterator[Notice]:
+    """Name a line's claims beyond the years of experience, unless the plan drew that line."""
+    beyond, spans = [], []
+    for peril, rows in zip(perils, claims, strict=True):
+        stated = {*peril.plan.fit.stated, *(plan.data.stated if plan.data else ())}
+        early = (rows.year < peril.years.start) & ("first_year" not in stated)
+        late = (rows.year >= peril.years.stop) & ("last_year" not in stated)
+        if (early | late).any():
+            beyond.append(rows[early | late])
+            spans.append(peril.years)
+    if not beyond:
+        return
+    left, first, years = pd.concat(beyond), perils[0], spans[0]
+    kept, total = pd.concat([peril.claims for peril in perils]), left.amount @ left["count"]
+    when = years_in_words(sorted(left.year.unique()))
+    if len(left) <= 5 and left.loss_date.notna().all():
+        when += f" ({listed(sorted(left.loss_date.dt.strftime('%Y-%m-%d')))})"
+    message = (
+        f"{first.line}: the years of experience are {years.start} to {years[-1]}, which leaves "
+        f"out {counted(int(left['count'].sum()), 'claim')} of {amount(total)} in {when}."
+    )
+    mend = (
+        "Correct their dates, import the portfolio of those years, or set data.first_year and "
+        "data.last_year."
+    )
+    # A year that has not ended would be left out in any case.
+    past = left[left.year < (first.latest.year if first.latest else first.forecast_year)]
+    whole, largest = kept.amount @ kept["count"], kept.amount.max()
+    if past.amount @ past["count"] > whole or past.amount.max() > 2 * largest:
+        yield Question("claims_without_exposure", message, mend, first.line)
+    else:
+        minor = bool(total < 0.05 * whole and left.amount.max() < largest / 2)
+        yield Notice("claims_without_exposure", message, mend, first.line, minor)

@@ -1,0 +1,275 @@
+"""Recorded claims as if they happened in the plan year."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from cedent.data.names import statuses
+from cedent.errors import DataError, Notice, PlanError
+from cedent.fit.checks.gaps import Gaps, find_gaps
+from cedent.fit.checks.history_checks import development_notices, histories_of, unknown_statuses
+from cedent.fit.counts import CountHistory
+from cedent.fit.past.development import Ultimates, develop
+from cedent.fit.past.events import Ids, sum_events
+from cedent.fit.past.experience import PerilExperience
+from cedent.fit.past.exposure import (
+    Jump,
+    jumps_in,
+    on_one_level,
+    portfolio_totals,
+    price_index,
+    relative_exposure,
+)
+from cedent.numerics import Bools, Floats, Ints, floats
+from cedent.words import amount, counted, listed, years_in_words
+
+_PILE = 3  # equal claims just below one limit
+# A year that lacks no more than this factor of its claims still shows whether there is a trend.
+_NEARLY_COMPLETE = 1.1
+_MOST_NEGATIVE = 0.02  # of the claims' total
+
+
+@dataclass(frozen=True, eq=False)
+class Restated:
+    """One entry for each claim or event, in the plan year's money, undiscounted and uncapped."""
+
+    year: Ints
+    count: Floats  # more than 1 for a class of small claims
+    recorded: Floats
+    developed: Floats  # still in the money of its own year
+    amount: Floats
+    censored: Bools
+    truncation: Floats
+    sum_insured: Floats  # NaN where unknown, as is the limit
+    policy_limit: Floats  # a term of the contract, and so not indexed
+    # Counts are complete only from the highest indexed reporting threshold on.
+    complete_from: float
+    # The years with exposure, and for each of them:
+    years: Ints
+    late_claims: Floats
+    book_growth: Floats  # the factor for exposure that is in `amount`; 1 if it is in the counts
+    history: CountHistory
+    gaps: Gaps = field(default_factory=Gaps)
+    jumps: tuple[Jump, ...] = ()
+    day: Floats | None = None  # of each claim within its year; NaN where it has no date
+    event_id: Ids | None = None  # of a peril per event; "" where a claim names none
+    ultimates: Ultimates | None = None  # from claim histories; `amount` is then their mean
+
+    @property
+    def counted(self) -> Bools:
+        """Which claims count: those of the years used, from the highest threshold up."""
+        return (self.amount >= self.complete_from) & np.isin(self.year, self.years)
+
+    @property
+    def indexed(self) -> Floats:
+        """The recorded amounts in the plan year's money, but not developed."""
+        return floats(self.recorded * self.amount / np.maximum(self.developed, 1e-300))
+
+    @property
+    def in_doubt(self) -> Bools:
+        """The years that look incomplete, or whose exposure looks wrong."""
+        doubted = ~self.history.complete & (self.late_claims == 1)
+        return np.asarray(doubted | np.isin(self.years, self.gaps.low))
+
+    def by_year(self, values: Floats) -> Floats:
+        """Add up a figure of each claim by year."""
+        known = np.isin(self.year, self.years)
+        places = self.years.searchsorted(self.year[known])
+        return floats(np.bincount(places, (values * self.count)[known], len(self.years)))
+
+
+def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -> Restated:
+    """Restate a peril's recorded claims to the plan year's development, prices and exposure."""
+    fit = peril.plan.fit
+    book = portfolio_totals(peril, notices)
+    years, exposure = relative_exposure(peril, book, notices)
+    claims = _single_losses(peril, _without_excluded(peril, rows, notices), notices)
+    year, recorded, count = claims.year.to_numpy(), floats(claims.amount), floats(claims["count"])
+    limit = _limits(peril, claims, notices)
+    factors = _by_age(fit.factors.open_amounts, peril.latest_year - year)
+    developed = recorded + floats(claims.open_amount) * (factors - 1)
+    developed = np.fmin(developed, limit)
+    censored = _at_limit(peril, year, developed, limit) | (recorded == peril.plan.max_loss)
+    book_growth = np.ones_like(exposure)
+    if peril.plan.exposure_scales_amounts:
+        book_growth, exposure = 1 / exposure, book_growth
+    # A year with no exposure takes that of its neighbours.
+    index = price_index(peril, year) * np.interp(year, years, book_growth)
+    threshold = np.fmax(floats(claims.reporting_threshold), peril.reporting_threshold)
+    complete_from = max(
+        float((threshold * index).max()),
+        peril.reporting_threshold * float((price_index(peril, years) * book_growth).max()),
+    )
+    if fit.small_claims is not None and complete_from == 0:
+        raise PlanError(
+            "fit.small_claims lie below a reporting threshold. Add fit.reporting_threshold."
+        )
+    exposed = np.isin(year, years)
+    if not exposed.all():
+        notice = peril.notice(
+            "claims_without_exposure",
+            f"there is no exposure for {counted(int(count[~exposed].sum()), 'claim')} in "
+            f"{years_in_words(np.unique(year[~exposed]))}. They count for the claim sizes, but "
+            "not for the frequency.",
+            "Import the portfolio of those years.",
+        )
+        notices.append(replace(notice, minor=bool(count[~exposed].sum() < count.sum() / 4)))
+    ultimates = None
+    if peril.closings or fit.development == "histories":
+        histories, unlisted = histories_of(peril, rows, claims, threshold, notices)
+        large = max(histories.large_from(fit.threshold), complete_from)
+        # The claims that now stand at zero come last, and have no limit to meet.
+        extra = (0, len(histories.year) - len(year))
+        limits = np.pad(limit, extra), np.pad(limit * index, extra)
+        ultimates = develop(
+            histories,
+            limits,
+            np.pad(censored | unlisted, extra),
+            pd.Series(exposure, years),
+            (complete_from, large),
+            peril.seed,
+        )
+        developed = ultimates.means[: len(year)] / index
+    notices += development_notices(peril, claims, ultimates)
+    used = exposed & (developed * index >= complete_from)
+    if not used.any():
+        raise DataError(
+            "no claim lies in a year with exposure and above the highest reporting threshold. "
+            "Check the portfolio's years and the thresholds."
+        )
+    late = _by_age(fit.factors.counts, peril.latest_year - years)
+    counts = floats(np.bincount(years.searchsorted(year[used]), count[used], len(years)))
+    complete = late == 1
+    if ultimates is not None:
+        late, counts, complete = ultimates.late, ultimates.known, ultimates.late <= _NEARLY_COMPLETE
+    history = CountHistory(counts, exposure / late, floats(years - peril.forecast_year), complete)
+    jumps = jumps_in(peril, book, years, counts * late)
+    regular = on_one_level(years, jumps)
+    gaps = find_gaps(history, years, claims[used], regular, np.isin(years, peril.whole_years))
+    history.complete[np.isin(years, gaps.low) | ~regular] = False
+    return Restated(
+        year=year,
+        count=count,
+        recorded=recorded,
+        developed=developed,
+        amount=developed * index,
+        censored=censored,
+        truncation=threshold * index,
+        sum_insured=floats(claims.sum_insured.where(claims.sum_insured > 0)) * index,
+        policy_limit=limit,
+        complete_from=complete_from,
+        years=years,
+        late_claims=late,
+        book_growth=book_growth,
+        history=history,
+        gaps=gaps,
+        jumps=tuple(jumps),
+        day=floats(claims.loss_date.dt.day_of_year),
+        event_id=claims.event_id.to_numpy(object) if peril.plan.per_event else None,
+        ultimates=ultimates,
+    )
+
+
+def _without_excluded(
+    peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]
+) -> pd.DataFrame:
+    fit = peril.plan.fit
+    for key in ("exclude_years", "complete_years") if peril.origin is None else ():
+        if later := [year for year in getattr(fit, key) if year > peril.latest_year]:
+            raise PlanError(
+                f"fit.{key}: the experience ends in {peril.years[-1]}. Remove {listed(later)}."
+            )
+    if years := sorted(set(fit.exclude_years)):
+        left = rows[rows.year.isin(years)]
+        message = (
+            f"the plan leaves out {years_in_words(years)}, with "
+            f"{counted(int(left['count'].sum()), 'claim')} of "
+            f"{amount(left.amount @ left['count'])}."
+        )
+        notices.append(peril.notice("excluded_years", message, "See fit.exclude_years."))
+    return rows[~rows.year.isin(peril.unused_years)]
+
+
+def _limits(peril: PerilExperience, claims: pd.DataFrame, notices: list[Notice]) -> Floats:
+    """Return each claim's policy limit, or NaN. One that the claim exceeds is raised to it."""
+    limits = claims.policy_limit.where(claims.policy_limit > 0)
+    above = claims.amount > limits * 1.001
+    if above.any():
+        count, largest = int(claims["count"][above].sum()), int(claims.amount[above].argmax())
+        message = (
+            f"the policy_limit is exceeded by {counted(count, 'claim')}, such as "
+            f"{amount(claims.amount[above].max())} on one of {amount(limits[above].iloc[largest])}."
+        )
+        mend = "Check that policy_limit is in the unit of the amounts, and includes any costs."
+        if count > claims["count"][limits.notna()].sum() / 3 > 1:
+            raise DataError(f"{message} {mend}")
+        message += " Each counts as stopped at a limit of its own amount."
+        notices.append(
+            replace(peril.notice("claims_above_policy_limit", message, mend), minor=True)
+        )
+    return floats(np.maximum(limits, claims.amount))
+
+
+def _at_limit(peril: PerilExperience, years: Ints, amounts: Floats, limits: Floats) -> Bools:
+    """Mark the claims that their policy limit has stopped."""
+    # A deductible may come off the limit, so that claims pile up just below it and none reach it.
+    near = pd.Series(amounts)[amounts >= 0.9 * limits]
+    top = near[near == near.groupby(limits[near.index]).transform("max")]
+    stopped = amounts >= limits * (1 - 1e-9)
+    stopped[top.index] |= top.groupby(limits[top.index]).transform("size") >= _PILE
+    known = limits[~np.isnan(limits)]
+    if peril.portfolio is not None and peril.with_limits is not None:
+        known = np.append(known, peril.portfolio.policy_limit.dropna())
+    # In a year that records no limits, a claim that equals a known one has stopped there.
+    unrecorded = ~np.isin(years, years[~np.isnan(limits)])
+    return stopped | (unrecorded & np.isin(amounts, known))
+
+
+def _by_age(factors: list[float], ages: Ints) -> Floats:
+    return floats([*factors, 1.0])[np.minimum(ages, len(factors))]
+
+
+def _single_losses(
+    peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]
+) -> pd.DataFrame:
+    """The claims, or the events that they add up to, with an amount above zero."""
+    claims = rows.assign(open_amount=rows.amount * _is_open(peril, rows, notices))
+    if peril.plan.per_event:
+        claims = sum_events(peril, claims, notices)
+    for code, found, kind, effect in (
+        ("zero_amounts", claims[claims.amount == 0], "no amount", ""),
+        ("negative_amounts", claims[claims.amount < 0], "a negative amount", "cautious"),
+    ):
+        if len(found):
+            total = f" ({amount(found.amount.sum())} in all; that is {effect})" if effect else ""
+            message = (
+                f"the counts and sizes leave out {counted(len(found), 'claim')} with {kind}{total}."
+            )
+            mend = "If they are reserves or recoveries, book them on the claim they belong to."
+            if -found.amount.sum() > _MOST_NEGATIVE * claims.amount.clip(lower=0).sum():
+                message = (
+                    f"{counted(len(found), 'row', 'have')} a negative amount, "
+                    f"{amount(found.amount.sum())} in all, which no fit can use."
+                )
+                notices.append(peril.question(code, message, mend, "negative amounts left out"))
+            else:
+                notices.append(peril.notice(code, message, mend))
+    if not (claims.amount > 0).any() and peril.running_year:
+        raise DataError(
+            f"its only claims are of {peril.running_year}, which had not ended. Import earlier "
+            "years, or list that year in fit.complete_years."
+        )
+    if not (claims.amount > 0).any():
+        raise DataError(
+            f"the table claims has no claim of it above zero in {peril.years.start} to "
+            f"{peril.years[-1]}. Import its claims, widen data.first_year and data.last_year, or "
+            "state its frequency and severity."
+        )
+    return claims[claims.amount > 0]
+
+
+def _is_open(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -> Bools:
+    immature = rows.year > peril.latest_year - len(peril.plan.fit.factors.open_amounts)
+    notices += unknown_statuses(peril, rows.status[immature], "fit.development.open_amounts")
+    return (statuses(rows.status) == "open").to_numpy()

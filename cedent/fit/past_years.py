@@ -1,0 +1,166 @@
+"""The past years, restated to the plan year, as scenarios."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from cedent.fit.model import Model
+from cedent.fit.past.development import Ultimates
+from cedent.fit.past.events import Ids, event_numbers
+from cedent.fit.peril import PerilModel
+from cedent.losses.annual.simulation import Occurrences, claim_cells
+from cedent.losses.book import Peril
+from cedent.losses.profile import ProfileSeverity
+from cedent.losses.years.losses import Scenarios
+from cedent.numerics import GOLDEN_RATIO, Bools, Floats, Ints, floats
+
+_DAYS = 367
+
+
+@dataclass(frozen=True, eq=False)
+class KnownClaims:
+    """Claims that each count `weights` times in their year; with no `year`, in every year alike."""
+
+    amount: Floats
+    sum_insured: Floats | None
+    weights: Floats
+    years: int
+    year: Ints | None = None
+    time: Floats | None = None  # within the year, from 0 to 1; NaN where it is not known
+    event_id: Ids | None = None
+
+    def entering(self, values: Floats) -> float:
+        return 0.0
+
+    def yearly(self, values: Floats, singly: float = 0.0) -> Floats:
+        if self.year is None:
+            return floats(np.outer(values @ self.weights, np.ones(self.years)))
+        return floats([np.bincount(self.year, row * self.weights, self.years) for row in values])
+
+    def one_by_one(self, wanted: Bools) -> Occurrences:
+        row = np.flatnonzero(wanted & (self.weights > 0))
+        if self.year is None:
+            row, year = np.tile(row, self.years), np.repeat(np.arange(self.years), len(row))
+        else:
+            year = self.year[row]
+        # Claims with no date are spread evenly over the year, whatever their size.
+        time = floats((row + 1) * GOLDEN_RATIO % 1)
+        if self.time is not None:
+            time = np.where(np.isnan(self.time[row]), time, self.time[row])
+        return Occurrences(row, year, time, self.weights[row])
+
+
+def past_years(model: Model, perils: Collection[int] = ()) -> tuple[Ints, Scenarios]:
+    """Return the years that all fitted perils have, or these `perils`, and their claims.
+
+    With none fitted, they are the years of the tables' recorded events. Perils with no history of
+    those years enter at their mean.
+    """
+    models = [peril.with_history for peril in model.perils]
+    years = common_years([x for i, x in enumerate(models) if i in perils] or model.perils)
+    if not (perils or any(x.restated for x in model.perils)):
+        years = common_years(models)
+    found: dict[int, KnownClaims] = {}
+    for i, peril in enumerate(model.account.book.perils if len(years) else ()):
+        own = models[i] if i < len(models) else None
+        if own and own.restated and np.isin(years, own.restated.years).all():
+            found[i] = recorded_claims(own, years, own.volume)
+        else:
+            found[i] = average_year(peril, len(years))
+    joined = []
+    for group in model.account.book.joined if len(years) else ():
+        recorded = tuple(i for i in group if found[i].year is not None)
+        found.update(zip(recorded, by_event([found[i] for i in recorded], years), strict=True))
+        joined += [recorded, tuple(i for i in group if i not in recorded)]
+    return years, Scenarios(len(years), found, tuple(joined))
+
+
+def by_event(perils: Sequence[KnownClaims], years: Ints) -> list[KnownClaims]:
+    """Give the recorded events of joined perils the same rows, with zero where one was missed."""
+    keys = [
+        (x.event_id, years[x.year], x.time * _DAYS)
+        for x in perils
+        if x.event_id is not None and x.year is not None and x.time is not None
+    ]
+    if len(keys) < 2:
+        return list(perils)
+    numbers = event_numbers(keys)
+    count = len(np.unique(np.concatenate(numbers)))
+    year, time, weights = np.full(count, years[-1]), np.full(count, np.nan), np.ones(count)
+    for claims, own, (_, own_year, day) in zip(perils, numbers, keys, strict=True):
+        time[own] = np.where(own_year <= year[own], day / _DAYS, time[own])
+        year[own], weights[own] = np.minimum(year[own], own_year), claims.weights
+    found = []
+    for claims, own in zip(perils, numbers, strict=True):
+        own_weights = weights.copy()
+        own_weights[own] = claims.weights
+        amount = floats(np.bincount(own, claims.amount, count))
+        found.append(
+            KnownClaims(amount, None, own_weights, len(years), years.searchsorted(year), time)
+        )
+    return found
+
+
+def common_years(perils: Iterable[PerilModel]) -> Ints:
+    """Return the years that all of these perils have, but for those with no history."""
+    spans = [peril.restated.years for peril in perils if peril.restated is not None]
+    return reduce(np.intersect1d, spans) if spans else np.empty(0, dtype=np.int64)
+
+
+def recorded_claims(
+    model: PerilModel,
+    years: Ints,
+    volume: Floats,
+    amounts: Floats | None = None,
+    among: Bools | None = None,
+) -> KnownClaims:
+    """Return a peril's restated claims of these years. `volume` multiplies each year's number.
+
+    By default they are those that the fit counts, cut off as the plan year's claims would be.
+    """
+    claims = model.restated
+    assert claims is not None
+    if claims.ultimates is not None and amounts is None:
+        return _developed_claims(model, claims.ultimates, years, volume)
+    used = (claims.counted if among is None else among) & np.isin(claims.year, years)
+    amounts = np.minimum(model.limited_amounts, model.cap) if amounts is None else amounts
+    sum_insured = None
+    if isinstance(model.peril.severity, ProfileSeverity):
+        # A claim with no sum insured lay on a risk at least as large as itself.
+        known = claims.sum_insured[used]
+        sum_insured = np.where(np.isnan(known), claims.amount[used], known) * model.discount
+    return KnownClaims(
+        amounts[used] * model.discount,
+        sum_insured,
+        claims.count[used] * volume[claims.years.searchsorted(claims.year[used])],
+        len(years),
+        years.searchsorted(claims.year[used]),
+        None if claims.day is None else claims.day[used] / _DAYS,
+        None if claims.event_id is None else claims.event_id[used],
+    )
+
+
+def _developed_claims(
+    model: PerilModel, ultimates: Ultimates, years: Ints, volume: Floats
+) -> KnownClaims:
+    """Return the outcomes of these years' claims, with those that are still to be reported."""
+    assert model.restated is not None
+    paths = ultimates.by_year[ultimates.by_year.year.isin(years)]
+    limits = np.inf if model.mix is None else model.mix.of_claims(floats(paths.limit))
+    # The volume allows for late claims too, but here they have rows of their own.
+    weights = (volume / ultimates.late)[model.restated.years.searchsorted(paths.year)]
+    return KnownClaims(
+        floats(np.minimum(np.minimum(paths.amount, limits), model.cap)) * model.discount,
+        None,
+        floats(paths.weight) * weights,
+        len(years),
+        years.searchsorted(paths.year),
+    )
+
+
+def average_year(peril: Peril, years: int) -> KnownClaims:
+    """Return so many years that each hold just the peril's expected claims."""
+    amounts, sums_insured, probabilities = claim_cells(peril.severity)
+    return KnownClaims(amounts, sums_insured, probabilities * peril.frequency.mean, years)

@@ -1,0 +1,1 @@
+"""Stored runs, and how they reach their readers."""

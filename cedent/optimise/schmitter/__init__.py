@@ -1,0 +1,1 @@
+"""Schmitter's optimum in closed form, for the variance at flat loadings."""

@@ -1,0 +1,1 @@
+"""The search among treaties that can be placed."""

@@ -1,0 +1,232 @@
+"""Two ways to judge a choice of terms: at once and approximately, or in full on its real terms."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial, reduce
+from operator import add
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.special import ndtr
+
+from cedent.evaluation.ceded import panel_of
+from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.solvency.cessions import Ceded
+from cedent.evaluation.solvency.formula import Effect
+from cedent.losses.book import Book
+from cedent.numerics import Floats, floats
+from cedent.optimise.criteria import Outcome, RoughOutcome
+from cedent.optimise.grid_loss import Counts, GridLoss, NetClaims
+from cedent.optimise.kept import KeptClaims
+from cedent.optimise.towers.menu import Menu
+from cedent.optimise.towers.options import NOT_BOUGHT, Choice, Terms, TowerOption
+from cedent.plan.programmes import ProgrammePlan
+from cedent.treaties.contract import line_contracts
+
+_KEPT_COVERS = 2000  # of about 25 kB each
+
+
+class Judge(Protocol):
+    """Tells the search what a choice of terms costs, and what risk it leaves."""
+
+    def outcome(self, choice: Choice) -> Outcome:
+        """Return what a choice costs and leaves."""
+
+    def move_to(self, choice: Choice) -> None:
+        """Take note that the next choices will be near this one."""
+
+    def return_loss(self, choice: Choice, line: str | None, period: float) -> float:
+        """Return the net loss of this return period, of a line or with None of all lines."""
+
+
+class InFull:
+    """Judges by the evaluation that all programmes get."""
+
+    def __init__(self, menu: Menu, evaluator: Evaluator) -> None:
+        self._menu, self._evaluator = menu, evaluator
+
+    def outcome(self, choice: Choice) -> Outcome:
+        """Evaluate the choice as a programme on its real terms."""
+        return self._evaluator.programme(self._menu.programme(choice)).net
+
+    def move_to(self, choice: Choice) -> None:
+        """Do nothing, as the evaluator keeps every line that it has seen."""
+
+    def return_loss(self, choice: Choice, line: str | None, period: float) -> float:
+        """Return the undiscounted net loss of a line, or of all, once in so many years."""
+        found = self._evaluator.programme(self._menu.programme(choice))
+        own = (x for x in found.lines if x.covered.line.name == line)
+        net, discount = next(((x.net, x.covered.line.discount) for x in own), (found.net, 1.0))
+        return net.value_at_risk(1 - 1 / period) / discount
+
+
+@dataclass(eq=False)
+class _NetPeril:
+    price: float
+    premium: float
+    claims: NetClaims  # with the reinstatement premiums that they cause
+    kept: KeptClaims | None  # None for claims that are known only as a total
+    span: tuple[float, float] = (0.0, 0.0)  # of its tower
+    layers: tuple[tuple[float, float], ...] = ()  # each one's premium and expected loss
+
+    def rate_above(self, amount: float) -> float:
+        """Return the yearly number of net claims above this present value."""
+        if self.kept is None:
+            return 0.0
+        claim, (priority, top) = amount / self.kept.discount, self.span
+        return self.kept.rate_above(claim if claim < priority else claim + top - priority)
+
+    @property
+    def left(self) -> Floats:
+        """What its tower leaves of each cell, with no reinstatement premium."""
+        assert self.kept is not None
+        return floats(self.kept.amount - self.kept.parts(floats(self.span))[0])
+
+
+def _rate_above(perils: Sequence[_NetPeril], amount: float) -> float:
+    """Return the yearly number of net losses above an amount, of one peril or of joined ones."""
+    if not perils[1:]:
+        return perils[0].rate_above(amount)
+    return float(perils[0].claims.rate @ (floats(sum(x.left for x in perils)) > amount))
+
+
+class _Here(NamedTuple):
+    choice: Choice
+    costs: Floats  # each line's price and premium
+    perils: dict[int, _NetPeril]
+    loss: GridLoss
+    rates: dict[float, float]  # of net claims above the amounts that were asked for
+
+
+class ByClaim:
+    """Judges as if every treaty acted claim by claim. It knows reinstatements only roughly.
+
+    `level` is that of the highest quantile to be read.
+    """
+
+    def __init__(self, menu: Menu, book: Book, level: float) -> None:
+        self._menu, self._counts, self._level = menu, Counts(book), level
+        self._peril = lru_cache(_KEPT_COVERS)(self._net_peril)
+        self._here: _Here | None = None
+        self._effect = lru_cache(_KEPT_COVERS)(self._line_effect)
+
+    def outcome(self, choice: Choice) -> Outcome:
+        """Estimate the choice's figures, working out only the lines that it changes."""
+        if self._here is None:
+            self.move_to(choice)
+        here = self._here
+        assert here is not None
+        options, pairs = self._menu.options, enumerate(zip(here.choice, choice, strict=True))
+        costs, perils = here.costs.copy(), dict[int, _NetPeril]()
+        for place in {options[i].line or 0 for i, (old, new) in pairs if old is not new}:
+            own, costs[place] = self._line(place, choice)
+            perils |= {i: peril for i, peril in own.items() if peril is not here.perils[i]}
+        loss = here.loss.changed({i: x.claims for i, x in perils.items()}) if perils else here.loss
+
+        def rate_above(amount: float) -> float:
+            def of(group: Sequence[int], changed: Mapping[int, _NetPeril]) -> float:
+                return _rate_above([changed.get(i, here.perils[i]) for i in group], amount)
+
+            groups = self._counts.groups
+            if amount not in here.rates:
+                here.rates[amount] = sum(of(group, {}) for group in groups)
+            hit = dict.fromkeys(groups[self._counts.group_of[i]] for i in perils)
+            changes = (of(group, perils) - of(group, {}) for group in hit)
+            return max(here.rates[amount] + sum(changes), 0.0)
+
+        price, premium = costs.sum(axis=0).tolist()
+        return RoughOutcome(price, premium, loss, rate_above, partial(self._scr, choice))
+
+    def _scr(self, choice: Choice) -> float:
+        effects = (
+            self._effect(i, self._menu.of_line(i, choice)) for i in range(len(self._menu.lines))
+        )
+        return self._menu.evaluator.formula.requirement(reduce(add, effects)).scr
+
+    def _line_effect(self, place: int, own: Choice) -> Effect:
+        """Return what a line's treaties do to the standard formula, at their rough premiums."""
+        evaluator, line = self._menu.evaluator, self._menu.lines[place]
+        choice = dict(zip(self._menu.places[place], own, strict=True))
+        perils, _ = self._line(
+            place, tuple(choice.get(i, NOT_BOUGHT) for i in range(max(choice) + 1))
+        )
+        # The proportional treaty and any fixed layers come first, and have their real figures.
+        held = evaluator.line(line.line, line.terms(own[0].retention)).contracts
+        money = [(x.premium, x.ceded_premium, x.loss.mean) for x in held]
+        money += [(premium, premium, loss) for x in perils.values() for premium, loss in x.layers]
+        contracts = line_contracts(evaluator.account, line.line, self._menu.line_terms(place, own))
+        panel = panel_of(evaluator.plan, ProgrammePlan())
+        treaties = [
+            Ceded(
+                x,
+                *figures,
+                {line.line.name: 1.0},
+                panel if x.terms.panel is None else x.terms.panel,
+            )
+            for x, figures in zip(contracts, money, strict=True)
+        ]
+        return evaluator.formula.effect(treaties, [line.line])
+
+    def move_to(self, choice: Choice) -> None:
+        """Make this choice the one from which the next moves are judged."""
+        lines = [self._line(place, choice) for place in range(len(self._menu.lines))]
+        perils = {i: peril for own, _ in lines for i, peril in own.items()}
+        step = self._here.loss.step if self._here else None
+        loss = GridLoss(self._counts, [perils[i].claims for i in sorted(perils)], self._level, step)
+        self._here = _Here(choice, floats([cost for _, cost in lines]), perils, loss, {})
+
+    def return_loss(self, choice: Choice, line: str | None, period: float) -> float:
+        raise ValueError("only a stop loss asks for this, and that does not act claim by claim")
+
+    def _line(self, place: int, choice: Choice) -> tuple[dict[int, _NetPeril], Sequence[float]]:
+        """Return a line's net perils by their place in the book, and its price and premium."""
+        line, (first, *towers) = self._menu.lines[place], self._menu.places[place]
+        retention, options = choice[first].retention, self._menu.options
+        bought = {
+            x.member: (x, choice[i]) for i in towers if isinstance(x := options[i], TowerOption)
+        }
+        perils = {
+            member: self._peril(place, i, retention, *bought.get(member, (None, None)))
+            for i, member in enumerate(line.line.members)
+        }
+        kept, own = line.kept(retention), perils.values()
+        return perils, (
+            kept.price + sum(x.price for x in own),
+            kept.premium + sum(x.premium for x in own),
+        )
+
+    def _net_peril(
+        self, place: int, peril: int, retention: float, tower: TowerOption | None, terms: Terms
+    ) -> _NetPeril:
+        line = self._menu.lines[place]
+        kept, is_total = line.kept(retention).claims[peril], line.perils[peril].attritional
+        if tower is None or not (edges := tower.edges(retention, terms)):
+            return _NetPeril(
+                0.0, 0.0, NetClaims(kept.amount, kept.rate), None if is_total else kept
+            )
+        (losses, margins), parts = (
+            kept.layers(floats(edges), tower.xl.curve),
+            kept.parts(floats(edges)),
+        )
+        limits = np.where(np.isinf(edges[1:]), 0.0, np.diff(edges))
+        rates, per_unit = tower.reinstatements[terms.reinstatements], np.zeros(len(limits))
+        if rates:  # the share of the premium that each unit of a claim costs to reinstate
+            per_unit[limits > 0] = rates[0] / kept.discount / limits[limits > 0]
+        received = 1 + per_unit * losses
+        premiums = np.maximum(
+            (losses + margins) / received, tower.xl.curve.min_rate_on_line * limits
+        )
+        relief = np.maximum(1 - premiums * per_unit, 0.0)
+        for i in np.flatnonzero(limits) if rates is not None else ():
+            # Once its annual limit is used up, a layer does nothing for a further claim.
+            relief[i] *= ndtr(kept.headroom(edges[i], limits[i], len(rates or ()) + 1))
+        net = NetClaims(kept.amount - relief @ parts, kept.rate)
+        price = float((premiums * received - losses).sum())
+        return _NetPeril(
+            price,
+            float(premiums.sum()),
+            net,
+            kept,
+            (edges[0], edges[-1]),
+            tuple(zip(premiums, losses, strict=True)),
+        )

@@ -1,0 +1,169 @@
+"""All treaties that the search may buy, and the programme that a choice of their terms gives."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+
+from cedent.evaluation.evaluator import Evaluator
+from cedent.optimise.criteria import Criterion
+from cedent.optimise.offered import OfferedLine
+from cedent.optimise.slices.shares import Tower, summary_of
+from cedent.optimise.towers.ladders import Ladder, nearest
+from cedent.optimise.towers.options import (
+    NOT_BOUGHT,
+    Choice,
+    Option,
+    ProportionalOption,
+    SharedLayerOption,
+    StopLossOption,
+    Terms,
+    TowerOption,
+)
+from cedent.plan.programmes import LineTermsPlan, ProgrammePlan
+from cedent.results.programmes import Retention
+from cedent.treaties.contract import covers
+
+
+def _shares_of_limit(perils: int) -> list[float]:
+    return [1.0] if perils == 1 else [1.0, 0.75, 1 / perils, 0.5 / perils]
+
+
+class Menu:
+    """The options for these lines. With no `annual_terms`, only those that act claim by claim."""
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        lines: Sequence[OfferedLine],
+        criteria: Sequence[Criterion],
+        is_blind: bool,
+        annual_terms: bool = False,
+    ) -> None:
+        self.evaluator, self.lines, self.annual_terms = evaluator, lines, annual_terms
+        self.options: list[Option] = []
+        self.places: list[list[int]] = []  # of each line's options; the proportional one is first
+        risks = [x.risk for x in criteria if x.risk]
+        for place, line in enumerate(lines):
+            first = len(self.options)
+            self.options.append(ProportionalOption(place, line))
+            leaps = [x.amount for x in risks if x.kind == "largest_loss"]
+            for peril in (i for i, xl in enumerate(line.xl) if xl is not None):
+                places = first, len(self.options)
+                # Joined perils share a limit on the largest loss, so each may keep only a part.
+                joined = len(evaluator.account.book.joined_with(line.line.members[peril]))
+                own = [
+                    x * share / line.units[peril]
+                    for x in leaps
+                    for share in _shares_of_limit(joined)
+                ]
+                self.options.append(
+                    TowerOption(place, line, peril, places, own, is_blind, annual_terms)
+                )
+            self.places.append(list(range(first, len(self.options))))
+        if annual_terms:
+            self._add_yearly_covers(evaluator)
+        self.line_terms = lru_cache(4096)(self._line_terms)
+
+    def _add_yearly_covers(self, evaluator: Evaluator) -> None:
+        plan = evaluator.plan
+        for place, line in enumerate(self.lines):
+            if plan.lines[line.line.name].stop_loss:
+                self.places[place].append(len(self.options))
+                self.options.append(StopLossOption(line.line.name, place))
+        towers = [x for x in self.options if isinstance(x, TowerOption)]
+        for offer in plan.market.layers:
+            members = plan.members(offer.members)
+            if own := [x for x in towers if (x.peril.line, x.peril.name) in members]:
+                groups = {evaluator.account.book.joined_with(x.member) for x in own}
+                self.options.append(SharedLayerOption(offer, own, len(groups) == 1 < len(own)))
+        if plan.market.stop_loss:
+            self.options.append(StopLossOption(None, None))
+
+    def is_possible(self, choice: Choice) -> bool:
+        """Say whether every cover of the choice starts below its top."""
+        return all(terms.retention < terms.top or terms == NOT_BOUGHT for terms in choice)
+
+    def of_line(self, place: int, choice: Choice) -> Choice:
+        """Return the part of a choice that belongs to one line."""
+        return tuple(choice[i] for i in self.places[place])
+
+    def _line_terms(self, place: int, own: Choice) -> LineTermsPlan:
+        retention, pairs = own[0].retention, list(zip(self.places[place], own, strict=True))
+        options = [(self.options[i], terms) for i, terms in pairs]
+        layers = [
+            y for x, t in options if isinstance(x, TowerOption) for y in x.layers(retention, t)
+        ]
+        stop_loss = next((x.cover(t) for x, t in options if isinstance(x, StopLossOption)), None)
+        terms = self.lines[place].terms(retention, layers)
+        return terms.model_copy(update={"stop_loss": stop_loss}) if stop_loss else terms
+
+    def programme(self, choice: Choice) -> ProgrammePlan:
+        """Return the programme that a choice of terms stands for."""
+        lines = {
+            line.line.name: self.line_terms(place, self.of_line(place, choice))
+            for place, line in enumerate(self.lines)
+        }
+        shared = [pair for pair in zip(self.options, choice, strict=True) if pair[0].line is None]
+        return ProgrammePlan(
+            lines=lines,
+            layers=[y for x, t in shared if isinstance(x, SharedLayerOption) for y in x.layers(t)],
+            stop_loss=next((x.cover(t) for x, t in shared if isinstance(x, StopLossOption)), None),
+        )
+
+    def rounded(
+        self, retentions: Sequence[float], towers: Mapping[int, Tower], ladder: Ladder
+    ) -> Choice:
+        """Return the choice nearest to these retentions by line, and towers by peril."""
+        choice = [NOT_BOUGHT] * len(self.options)
+        for place, option in enumerate(self.options):
+            if isinstance(option, ProportionalOption):
+                choice[place] = Terms(nearest(option.rungs(ladder), retentions[option.line]))
+            elif isinstance(option, TowerOption):
+                terms = Terms(*towers.get(option.member, ()))
+                choice[place] = option.rounded(terms, tuple(choice), ladder)
+        return tuple(choice)
+
+    def carried(self, choice: Choice) -> Choice:
+        """Return a choice of a menu with no annual terms as one of this menu."""
+        own = iter(choice)
+        by_claim = (ProportionalOption, TowerOption)
+        return tuple(next(own) if isinstance(x, by_claim) else NOT_BOUGHT for x in self.options)
+
+    def with_event_covers(self, choice: Choice, ladder: Ladder) -> Choice:
+        """Return a choice with one tower on each event's sum, in place of one for each peril."""
+        changed: dict[Option, Terms] = {}
+        for option in self.options:
+            if isinstance(option, SharedLayerOption):
+                changed |= option.in_place_of_towers(choice, ladder)
+        return tuple(changed.get(x, terms) for x, terms in zip(self.options, choice, strict=True))
+
+    def nearest_to(self, programme: ProgrammePlan, ladder: Ladder) -> Choice:
+        """Return the choice that is most like a programme's proportional treaties and layers."""
+        retentions, towers = [], {}
+        for line in self.lines:
+            terms = programme.terms(line.line.name)
+            retentions.append(line.retention_of(terms))
+            for member, peril in zip(line.line.members, line.perils, strict=True):
+                if own := [layer for layer in terms.layers if covers(layer, peril)]:
+                    top = max(x.priority + (x.limit or math.inf) for x in own)
+                    towers[member] = Tower(min(x.priority for x in own), top)
+        return self.rounded(retentions, towers, ladder)
+
+    def towers(self, choice: Choice) -> dict[int, Tower]:
+        """Return the priority and the top of each tower that is bought, by peril."""
+        found = {}
+        for option, terms in zip(self.options, choice, strict=True):
+            if isinstance(option, TowerOption) and (
+                edges := option.edges(option.under(choice), terms)
+            ):
+                found[option.member] = Tower(edges[0], edges[-1])
+        return found
+
+    def retentions(self, choice: Choice) -> list[float]:
+        """Return each line's retained share or surplus line."""
+        return [choice[places[0]].retention for places in self.places]
+
+    def summary(self, choice: Choice) -> dict[str, Retention]:
+        """Return what each line keeps under a choice, as the results show it."""
+        towers, pairs = self.towers(choice), zip(self.lines, self.retentions(choice), strict=True)
+        return {line.line.name: summary_of(line, retention, towers) for line, retention in pairs}

@@ -1,0 +1,1 @@
+"""The tables and sentences of each of the report's topics."""

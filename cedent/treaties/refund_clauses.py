@@ -1,0 +1,48 @@
+"""Clauses under which a reinsurer pays back a part of its premium after a good year."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from cedent.sections import NotNegative, Section, Share
+
+CLAUSE_KEYS = ("profit_commission", "sliding_commission", "no_claims_bonus")
+
+
+class ProfitCommission(Section):
+    """Pays back `share` of the premium left after commission, losses and expenses."""
+
+    share: Share
+    expenses: Share = 0.0
+
+
+class SlidingCommission(Section):
+    """The commission at each loss ratio: linear between them, and level beyond."""
+
+    loss_ratios: Annotated[list[NotNegative], Field(min_length=2, max_length=50)]
+    commissions: list[Annotated[float, Field(ge=0, lt=1)]]
+
+    @model_validator(mode="after")
+    def _a_scale(self) -> Self:
+        if len(self.commissions) != len(self.loss_ratios):
+            raise ValueError("the two lists differ in length. Give one commission per loss ratio.")
+        if any(a >= b for a, b in pairwise(self.loss_ratios)):
+            raise ValueError("loss_ratios must rise. Sort both lists by loss ratio.")
+        if any(a < b for a, b in pairwise(self.commissions)):
+            raise ValueError("commissions must not rise with the loss ratio. Check their order.")
+        return self
+
+
+class Clauses(Section):
+    """The refund clauses that any treaty or offer may have."""
+
+    profit_commission: ProfitCommission | None = None
+    sliding_commission: SlidingCommission | None = None
+    # The share of the base premium that comes back if the treaty pays nothing.
+    no_claims_bonus: Share | None = None
+
+    @property
+    def clauses(self) -> dict[str, Any]:
+        """The clauses that are stated, by their keys."""
+        return {key: value for key in CLAUSE_KEYS if (value := getattr(self, key)) is not None}
