@@ -22,7 +22,7 @@ from cedent.advice import by_search
 from cedent.advice.advice import plan_objective
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.prices.offers import market_of
-from cedent.losses.years.losses import Scenarios
+from cedent.losses.years.losses import Losses
 from cedent.numerics import Floats
 from cedent.plan.load import plan_of_dict
 
@@ -50,7 +50,7 @@ def evolution(values: dict) -> tuple[dict, float, float]:
     Returns the programme, the time until its best was found, and the time until it stopped.
     """
     start, book = time.perf_counter(), stages.fit(plan_of_dict(values), None).account.book
-    years, lines = Scenarios.simulated(book, YEARS, 2), []
+    years, lines = Losses.simulated(book, YEARS, 2), []
     for place, (peril, line) in enumerate(zip(book.perils, values["lines"].values(), strict=True)):
         claims = years.perils[place]
         large = claims.one_by_one(claims.amount > _SINGLY_FROM)

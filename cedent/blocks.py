@@ -20,9 +20,9 @@ from cedent.plan.fitting import Fit
 from cedent.plan.lines import CurveKeys
 from cedent.plan.load import plan_of_dict, section_of
 from cedent.plan.losses import StatedLosses
-from cedent.plan.programmes import LayerPlan
 from cedent.renewal import Renewal
 from cedent.results.programmes import LayerResult
+from cedent.treaties.treaty import Layer
 from cedent.words import amount
 
 Keys = Mapping[str, Any]
@@ -236,7 +236,7 @@ def layer_price(
     terms |= {"aggregate_deductible": aggregate_deductible, "aggregate_limit": aggregate_limit}
     offer, layer = (
         section_of(CurveKeys, curve, "the price"),
-        section_of(LayerPlan, terms, "the layer"),
+        section_of(Layer, terms, "the layer"),
     )
     if isinstance(severity, Tail) and layer.priority < severity.threshold:
         raise ModelError(

@@ -8,8 +8,8 @@ from warnings import warn
 import pandas as pd
 
 from cedent import stages
-from cedent.advice.advice import plan_objective, recommend
 from cedent.advice.cautions import overlap_questions
+from cedent.advice.choice import choose, plan_objective
 from cedent.advice.figures.layer_rating import Views
 from cedent.advice.figures.programmes import describe_programme
 from cedent.advice.figures.replay import Replay
@@ -17,7 +17,8 @@ from cedent.data.frames import read_frame
 from cedent.data.names import folded
 from cedent.data.tables import Tables
 from cedent.errors import Notice, PlanError
-from cedent.evaluation.evaluator import Evaluator, Programme
+from cedent.evaluation.evaluated import Evaluation
+from cedent.evaluation.evaluator import Evaluator
 from cedent.execution import Executor
 from cedent.fit.checks.questions import require_answers
 from cedent.fit.checks.review import describe_lines
@@ -114,10 +115,10 @@ class Renewal:
         """
         if not self.plan.lines:
             raise PlanError("there is nothing to reinsure. Add a section [lines.NAME].")
-        terms = programme_from(self.plan, programme).as_stated()
-        found = self._evaluator.programme(terms)
+        terms = programme_from(self.plan, programme)
+        found = self._evaluator.evaluate(terms)
         # The result carries no warnings, and the plan's own programmes have been asked about.
-        if all(terms != own.as_stated() for own in self.plan.programmes.values()):
+        if terms not in map(self.plan.programme, self.plan.programmes):
             require_answers(self.plan, overlap_questions(self._model, "the programme", terms))
         return self._described(found)
 
@@ -134,7 +135,7 @@ class Renewal:
         """
         if not self.plan.has_aim:
             raise PlanError("the plan has no aim to recommend for. Add a [target] or [appetite].")
-        return self._described(recommend(self._evaluator))
+        return self._described(choose(self._evaluator).recommended)
 
     def best_quotes(self) -> ProgrammeResult:
         """Find the combination of the plan's quotes that `solve` gives as `best_quotes`.
@@ -151,9 +152,9 @@ class Renewal:
                 "there are no quotes, or no aim to rank them by. Add [quotes.NAME] or "
                 "market.quotes, and a [target] or [appetite]."
             )
-        return self._described(choose_quotes(self._objective, 0.0, self._evaluator).programme)
+        return self._described(choose_quotes(self._objective, 0.0, self._evaluator).evaluation)
 
-    def _described(self, found: Programme) -> ProgrammeResult:
+    def _described(self, found: Evaluation) -> ProgrammeResult:
         return describe_programme(
             found, self._evaluator, self._replay, None, self._objective, self._views
         )
@@ -213,8 +214,7 @@ class Renewal:
         objective = plan_objective(self._evaluator)
         if objective is None or objective.anchor is None:
             return objective
-        baseline = stages.optimise(self._model, full=False).baseline
-        return Objective("w", baseline.optimum.w, limits=objective.limits) if baseline else None
+        return Objective("w", choose(self._evaluator).point.w, limits=objective.limits)
 
     @cached_property
     def _replay(self) -> Replay:

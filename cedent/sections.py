@@ -2,10 +2,12 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
+import numpy as np
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -75,8 +77,8 @@ class Section(BaseModel):
         if not isinstance(values, dict):
             return values
         for key in values:
-            if key not in cls.model_fields:
-                mend = suggestion(str(key), cls.model_fields)
+            if key not in _keys(cls):
+                mend = suggestion(str(key), _keys(cls))
                 raise ValueError(f"unknown key {key!r}. {mend}")
         as_written = (info.context or {}).get("as_written", False)
         return {
@@ -110,7 +112,7 @@ class Section(BaseModel):
     @property
     def stated(self) -> dict[str, Any]:
         """The keys that the plan states, with their values, in the order of the fields."""
-        return {key: getattr(self, key) for key in self.given(type(self).model_fields)}
+        return {key: getattr(self, key) for key in self.given(_keys(type(self)))}
 
     def at_most_one(self, *keys: str) -> None:
         """Refuse a section that states more than one of these keys."""
@@ -122,3 +124,19 @@ class Section(BaseModel):
         low, high = getattr(self, least), getattr(self, greatest)
         if low is not None and high is not None and low > high:
             raise ValueError(f"{least} is above {greatest}. Swap or correct them.")
+
+
+@cache
+def _keys(section: type[Section]) -> list[str]:
+    return [key for key, field in section.model_fields.items() if not field.exclude]
+
+
+def tables_of(value: Any) -> Any:
+    """Copy what is stated, as the plain tables and lists that a file would hold."""
+    if isinstance(value, Section):
+        value = value.stated
+    if isinstance(value, Mapping):
+        return {key: tables_of(inner) for key, inner in value.items()}
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    return [tables_of(inner) for inner in value] if isinstance(value, list | tuple) else value

@@ -36,7 +36,6 @@ from cedent.progress import Progress, silent
 from cedent.refunds.estimates import count_contracts, estimate_refunds
 from cedent.refunds.portfolio import refund_questions
 from cedent.results.advice import StressResult, Uncertainty
-from cedent.results.choices import choices_beside
 from cedent.results.forecasts import Backtest
 from cedent.results.models import LineResult
 from cedent.results.refunds import RefundResult
@@ -224,8 +223,8 @@ def model_of(plan: Plan, experience: Experience, found: Sequence[PerilModel | Un
         reserves = value_reserves(plan, experience.tables)
         model = Model.of(plan, experience, perils, reserves, capital_of(plan, reserves))
         notices += [*model.event_notices, *account_questions(model)]
-        for name, terms in plan.programmes.items():
-            notices += overlap_questions(model, f"programmes.{name}", terms)
+        for name in plan.programmes:
+            notices += overlap_questions(model, f"programmes.{name}", plan.programme(name))
         notices += refund_questions(model)
     except InputError as error:
         errors.append(error)
@@ -278,9 +277,6 @@ def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustn
         target=advice.target,
         programmes=advice.programmes,
         frontier=advice.frontier,
-        choices=choices_beside(
-            advice.programmes.get("optimum"), advice.tail_frontier or advice.frontier
-        ),
         tail_frontier=advice.tail_frontier,
         market=advice.market,
         forecast=advice.forecast,

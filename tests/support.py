@@ -4,16 +4,16 @@ import math
 import subprocess
 import sys
 import tomllib
-from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 from typer.testing import CliRunner
 
 from cedent import Renewal, load_plan, solve, stages
-from cedent.advice.advice import choose
 from cedent.advice.cautions import cautions
+from cedent.advice.choice import Baseline, choose, placement, poisson_rule
 from cedent.advice.figures.programmes import describe_programme
 from cedent.advice.figures.replay import Replay
 from cedent.cli.main import app
@@ -28,7 +28,6 @@ from cedent.operations.archive.store import Archive, Run, new_run_id, now
 from cedent.optimise.objective import Objective
 from cedent.outputs import REPORT_FILES
 from cedent.plan.load import plan_from
-from cedent.plan.programmes import ProgrammePlan
 from cedent.results.runs import RunResult
 
 ROOT = Path(__file__).parent.parent
@@ -77,8 +76,7 @@ def stated_programme(text, claims=None, name="p"):
     """The figures of one of a plan's programmes, or of "gross", by the evaluator alone."""
     model = stages.fit(best_fit_plan(text), claims and tables_of(claims))
     evaluator = Evaluator(model.plan, model.account)
-    terms = ProgrammePlan() if name == "gross" else model.plan.programmes[name]
-    found = evaluator.programme(terms.as_stated(), f"programmes.{name}")
+    found = evaluator.stated(name)
     return describe_programme(found, evaluator, Replay(model), None)
 
 
@@ -86,7 +84,7 @@ def stated_warnings(text, name="p"):
     """The messages of the warnings about one programme's terms, by their codes."""
     model = stages.fit(plan_of(text), None)
     evaluator = Evaluator(model.plan, model.account)
-    found = evaluator.programme(model.plan.programmes[name].as_stated())
+    found = evaluator.stated(name)
     figures = describe_programme(found, evaluator, Replay(model))
     return {x.code: x.message for x in cautions(name, found, figures)}
 
@@ -96,13 +94,22 @@ def searched(plan, tables=None):
     model = stages.fit(plan_of(plan) if isinstance(plan, str) else plan, tables)
     evaluator = Evaluator(model.plan, model.account)
     chosen = choose(evaluator)
-    w, aim = chosen.baseline.optimum.w, chosen.baseline.objective
+    w, aim = chosen.point.w, chosen.objective
     aim = Objective("w", w, limits=aim.limits) if aim.anchor else aim
     optimum, best = (
         describe_programme(x, evaluator, Replay(model), w, aim)
-        for x in (chosen.optimum, chosen.recommended)
+        for x in (chosen.evaluation, chosen.recommended)
     )
-    return replace(chosen, optimum=optimum, recommended=best)
+    baseline = Baseline.of(chosen, evaluator.unscaled_prices)
+    return SimpleNamespace(
+        optimum=optimum,
+        recommended=best,
+        baseline=baseline,
+        optimality=chosen.optimality(),
+        placement=placement(chosen),
+        poisson_rule=poisson_rule(baseline, evaluator),
+        notices=list(chosen.notices()),
+    )
 
 
 def recommended(text):

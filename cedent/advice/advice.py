@@ -2,14 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
-from cedent.advice import by_schmitter, by_search
-from cedent.advice.baseline import Baseline
 from cedent.advice.board.figures import Weighing, describe_board
 from cedent.advice.cautions import cautions, recommendation_cautions
-from cedent.advice.choice import ON_FRONTIER, Chosen
+from cedent.advice.choice import (
+    Baseline,
+    placement,
+    plan_objective,
+    plan_optimum,
+    plan_solver,
+    poisson_rule,
+)
 from cedent.advice.figures.catastrophes import describe_catastrophes
 from cedent.advice.figures.forecasts import compare_forecasts, leading, other_forecast
 from cedent.advice.figures.layer_rating import Views, rating_cautions
@@ -18,23 +23,19 @@ from cedent.advice.figures.offers import Offers
 from cedent.advice.figures.programmes import describe_programme
 from cedent.advice.figures.replay import Replay
 from cedent.advice.figures.solvency import basis_cautions, describe_solvency, solvency_cautions
-from cedent.advice.frontiers import Frontiers
 from cedent.advice.premium_checks import offer_cautions, premium_cautions
-from cedent.errors import Notice, TargetError, about
-from cedent.evaluation.evaluator import Evaluator, Programme
+from cedent.errors import Notice
+from cedent.evaluation.evaluated import Evaluation
+from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.priced import are_priced
-from cedent.evaluation.prices.offers import Market, market_of
 from cedent.fit.model import Model
-from cedent.optimise.criteria import limits_of
-from cedent.optimise.objective import Objective, objective_of
-from cedent.optimise.own_programmes import is_on_offer, repriced
+from cedent.optimise.objective import Objective
+from cedent.optimise.own_programmes import repriced
 from cedent.optimise.quotes.combinations import choose_quotes
-from cedent.optimise.schmitter.frontier import Frontier
-from cedent.optimise.schmitter.optimum import Optimiser
-from cedent.optimise.schmitter.search import Search
+from cedent.optimise.solver import Optimum, Solver
 from cedent.plan import Plan
-from cedent.plan.programmes import IN_FORCE, ProgrammePlan
-from cedent.plan.quotes import Table
+from cedent.plan.programmes import IN_FORCE
+from cedent.plan.quotes import QuoteTable
 from cedent.progress import Progress, silent
 from cedent.results import advice as out
 from cedent.results.board import Board
@@ -42,6 +43,7 @@ from cedent.results.catastrophes import CatastropheResult
 from cedent.results.forecasts import ForecastComparison
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.solvency import SolvencyBasis
+from cedent.treaties.programme import Programme
 
 _COSTLY = 0.1
 
@@ -73,52 +75,49 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
     plan, account, advice = model.plan, model.account, Advice()
     if not plan.lines:
         return advice
-    evaluator, market = Evaluator(plan, account), market_of(plan, account)
-    given, frontiers = _given(evaluator), Frontiers(evaluator, market, progress)
+    solver = plan_solver(evaluator := Evaluator(plan, account), progress)
+    given = {name: evaluator.stated(name) for name in plan.programmes}
     if any(programme.net.exact is None for programme in given.values()):
         evaluator.years.draw_ahead()
     advice.market, advice.notices = describe_market(evaluator), list(market_cautions(evaluator))
-    found, chosen, objective = dict[str, Programme](), None, plan_objective(evaluator)
-    own = _at_offered_prices(evaluator, market) if objective else {}
+    programmes = {"gross": evaluator.evaluate(Programme(panel={})), **given}
+    best, objective = None, plan_objective(evaluator)
     if objective is not None:
-        chosen = _chosen(objective, frontiers, own, progress)
-        found = {"optimum": chosen.optimum, "recommended": chosen.recommended}
-        _take(advice, chosen, _target(plan, objective))
-        w = chosen.baseline.optimum.w
+        best = plan_optimum(solver, objective)
+        programmes |= {"optimum": best.evaluation, "recommended": best.recommended}
+        advice.baseline = baseline = Baseline.of(best, evaluator.unscaled_prices)
+        advice.target, advice.optimality = _target(plan, objective), best.optimality()
+        advice.placement, advice.poisson_rule = placement(best), poisson_rule(baseline, evaluator)
+        w = best.point.w
         objective = Objective("w", w, limits=objective.limits) if objective.anchor else objective
         if plan.quotes:
-            best = choose_quotes(objective, w, evaluator, progress)
-            offers = Offers(best, objective, chosen.baseline.optimum, evaluator).described()
-            found["best_quotes"], advice.quotes = best.programme, best.result.updated(offers=offers)
-            advice.notices += best.notices
-        advice.notices += [*chosen.notices, *_target_cautions(advice)]
-        advice.notices += recommendation_cautions(chosen.recommended, model)
-        advice.notices += price_cautions(chosen.recommended, evaluator)
+            quotes = choose_quotes(objective, w, evaluator, progress)
+            offers = Offers(quotes, objective, best.point, evaluator).described()
+            programmes["best_quotes"] = quotes.evaluation
+            advice.quotes = quotes.result.updated(offers=offers)
+            advice.notices += quotes.notices
+        advice.notices += [*best.notices(), *_target_cautions(advice)]
+        advice.notices += recommendation_cautions(best.recommended, model)
+        advice.notices += price_cautions(best.recommended, evaluator)
         if full and objective.tail:
-            advice.tail_frontier = frontiers.of_tail(chosen)
-    advice.frontier = frontiers.of_variance(full, chosen)
-    if IN_FORCE in given and (chosen or advice.frontier):
-        advice.against_in_force = _against(given, frontiers, chosen, own.get(IN_FORCE))
-    replay, programmes = (
-        Replay(model),
-        {"gross": evaluator.programme(ProgrammePlan().as_stated()), **given, **found},
-    )
+            advice.tail_frontier = solver.frontier("tvar", True, best)
+    advice.frontier = solver.frontier("variance", full, best)
+    if IN_FORCE in given and (best or advice.frontier):
+        advice.against_in_force = _against(given, solver, best)
+    replay = Replay(model)
     views, other = Views(model, evaluator), other_forecast(model, evaluator)
     if other and programmes[leading(programmes) or "gross"].net.exact is None:
         other.years.draw_ahead()
     for done, (name, programme) in enumerate(programmes.items()):
         progress("Evaluating the programmes", done, len(programmes))
-        own_w = chosen.baseline.optimum.w if chosen and name in ("optimum", "recommended") else None
-        result = describe_programme(
-            programme, evaluator, replay, own_w, objective, None if name == "optimum" else views
-        )
-        if name == "optimum" and chosen and chosen.baseline.start is not None:
-            result = _with_priorities(result, chosen.baseline.optimum)
+        w_of = best.point.w if best and name in ("optimum", "recommended") else None
+        if best and name == "optimum":
+            result = describe_programme(programme, evaluator, replay, w_of, objective)
+            result = _with_priorities(result, best.point)
         else:
+            result = describe_programme(programme, evaluator, replay, w_of, objective, views)
             advice.notices += cautions(name, programme, result)
-            advice.notices += (
-                solvency_cautions(name, programme, evaluator) if name != "optimum" else ()
-            )
+            advice.notices += solvency_cautions(name, programme, evaluator)
         advice.programmes[name] = result
         if name in given or name == "best_quotes":
             advice.notices += premium_cautions(name, programme, plan)
@@ -129,38 +128,16 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
     placeable = {name: x for name, x in programmes.items() if name != "optimum"}
     advice.catastrophes = describe_catastrophes(model, evaluator, placeable)
     weighing = None
-    if full and chosen and objective:
+    if full and best and objective:
         progress("Weighing the alternatives", 0, 0)
         dearest = advice.frontier[-1].price if advice.frontier else math.inf
         describe = partial(
             describe_programme, evaluator=evaluator, replay=replay, objective=objective, views=views
         )
-        weighing = Weighing(chosen, objective, frontiers, dearest, describe)
+        weighing = Weighing(best, objective, evaluator, dearest, describe)
     advice.board = describe_board(model, placeable, advice.programmes, weighing)
     evaluator.forget_years()  # the search's caches refer to each other, and so outlive this call
     return advice
-
-
-def _question(evaluator: Evaluator) -> tuple[Objective, Frontiers, dict[str, Programme]]:
-    """Return the plan's aim, its frontiers, and those of its programmes that the offers allow."""
-    objective, market = plan_objective(evaluator), market_of(evaluator.plan, evaluator.account)
-    assert objective is not None
-    return objective, Frontiers(evaluator, market), _at_offered_prices(evaluator, market)
-
-
-def choose(evaluator: Evaluator) -> Chosen:
-    """Find the optimum, its bound and the recommendation as `advise` does, and nothing else."""
-    return _chosen(*_question(evaluator), silent)
-
-
-def recommend(evaluator: Evaluator) -> Programme:
-    """Return the programme that `advise` recommends, and spare all that it says of it."""
-    objective, frontiers, own = _question(evaluator)
-    if by_schmitter.suits_schmitter(evaluator.plan, objective):
-        return _chosen(objective, frontiers, own, silent).recommended
-    aim, market = frontiers.searchable(objective)
-    search = by_search.search_for(aim, market, evaluator)
-    return by_search.recommendation(aim, search, {} if objective.anchor else own)[0]
 
 
 def check_programmes(model: Model) -> list[Notice]:
@@ -168,71 +145,19 @@ def check_programmes(model: Model) -> list[Notice]:
 
     Returns the warnings about the premiums that the plan states.
     """
-    plan, account = model.plan, model.account
-    evaluator, market = Evaluator(plan, account), market_of(plan, account)
-    given = _given(evaluator)
+    plan = model.plan
+    solver = plan_solver(evaluator := Evaluator(plan, model.account))
+    given = {name: evaluator.stated(name) for name in plan.programmes}
     notices = [x for name, own in given.items() for x in premium_cautions(name, own, plan)]
-    notices += [*offer_cautions(evaluator), *Table(plan).cautions(), *market_cautions(evaluator)]
+    notices += [
+        *offer_cautions(evaluator),
+        *QuoteTable(plan).cautions(),
+        *market_cautions(evaluator),
+    ]
     notices += basis_cautions(evaluator)
-    if (objective := plan_objective(evaluator)) is None:
-        return notices
-    if by_schmitter.suits_schmitter(plan, objective):
-        search = Search(Frontier(Optimiser(account, market, 1e-9)), evaluator, splits=0)
-        with about(objective.key, TargetError):
-            search.meeting(objective)
-    else:
-        objective, market = Frontiers(evaluator, market).searchable(objective)
-        own = _at_offered_prices(evaluator, market)
-        by_search.recommendation(objective, by_search.search_for(objective, market, evaluator), own)
+    if (objective := plan_objective(evaluator)) is not None:
+        plan_optimum(solver, objective).require_reach()
     return notices
-
-
-def plan_objective(evaluator: Evaluator) -> Objective | None:
-    """Return the plan's target and appetite as an objective, if it has either."""
-    plan, account, present = evaluator.plan, evaluator.account, None
-    if not plan.has_aim:
-        return None
-    if plan.target and plan.target.match:
-        present = evaluator.programme(plan.programmes[IN_FORCE], f"programmes.{IN_FORCE}").net
-    return objective_of(
-        plan.target, account.capital, present, limits_of(plan.appetite, account, plan.own_funds)
-    )
-
-
-def _given(evaluator: Evaluator) -> dict[str, Programme]:
-    stated = evaluator.plan.programmes.items()
-    return {name: evaluator.programme(x.as_stated(), f"programmes.{name}") for name, x in stated}
-
-
-def _at_offered_prices(evaluator: Evaluator, market: Market) -> dict[str, Programme]:
-    """Evaluate those of the plan's programmes that the offers allow, at the offers' prices."""
-    return {
-        name: evaluator.programme(repriced(terms, evaluator), f"programmes.{name}")
-        for name, terms in evaluator.plan.programmes.items()
-        if is_on_offer(terms, evaluator, market)
-    }
-
-
-def _chosen(
-    objective: Objective, frontiers: Frontiers, own: dict[str, Programme], progress: Progress
-) -> Chosen:
-    evaluator = frontiers.evaluator
-    if by_schmitter.suits_schmitter(evaluator.plan, objective):
-        own = {} if objective.anchor else own  # they need not have the anchor's treaty
-        return by_schmitter.choose(objective, frontiers.schmitter, evaluator, own)
-    aim, market = frontiers.searchable(objective)
-    chosen = by_search.choose(aim, market, evaluator, {} if objective.anchor else own, progress)
-    if aim.kind == objective.kind or objective.anchor:
-        return chosen
-    return replace(
-        chosen,
-        optimality=chosen.optimality.updated(lower_bound=None, gap=None, no_bound=ON_FRONTIER),
-    )
-
-
-def _take(advice: Advice, chosen: Chosen, target: out.TargetResult) -> None:
-    advice.target, advice.baseline, advice.optimality = target, chosen.baseline, chosen.optimality
-    advice.placement, advice.poisson_rule = chosen.placement, chosen.poisson_rule
 
 
 def _target(plan: Plan, objective: Objective) -> out.TargetResult:
@@ -254,51 +179,40 @@ def _with_priorities(result: ProgrammeResult, point: out.FrontierPoint) -> Progr
 
 
 def _against(
-    given: dict[str, Programme],
-    frontiers: Frontiers,
-    chosen: Chosen | None,
-    renewed: Programme | None,
+    given: dict[str, Evaluation], solver: Solver, best: Optimum | None
 ) -> out.AgainstInForce:
-    """Compare with the programme in force. `renewed` is that at the offers' prices, if on offer."""
-    net, evaluator = given[IN_FORCE].net, frontiers.evaluator
+    """Compare the frontier and the recommendation with the programme in force."""
+    net, evaluator = given[IN_FORCE].net, solver.evaluator
 
-    def at_offered_prices(name: str) -> Programme:
-        return evaluator.programme(repriced(given[name].terms, evaluator), f"programmes.{name}")
+    def repricing(name: str) -> float:
+        like = evaluator.evaluate(repriced(given[name].programme, evaluator), f"programmes.{name}")
+        return like.net.price - given[name].net.price
 
-    same_risk = frontiers.meeting(Objective("variance", net.variance))
-    more_at_risk = chosen.recommended.net.capital_at_risk - net.capital_at_risk if chosen else None
-    others = {
-        name: at_offered_prices(name).net.price - x.net.price
-        for name, x in given.items()
-        if name != IN_FORCE and are_priced(x.net.treaties)
-    }
+    def meeting(objective: Objective) -> out.FrontierPoint | None:
+        point, is_met = solver.sketch(objective) or (None, False)
+        return point if is_met else None
+
+    others = (name for name, x in given.items() if name != IN_FORCE and are_priced(x.treaties))
     result = out.AgainstInForce(
-        same_risk=same_risk,
-        saving=None,
+        same_risk=meeting(Objective("variance", net.variance)),
         same_price=None,
         risk_reduction=None,
-        extra_capital_at_risk=more_at_risk,
-        repricing_of_others=others,
+        extra_capital_at_risk=best and best.recommended.net.capital_at_risk - net.capital_at_risk,
+        repricing_of_others={name: repricing(name) for name in others},
     )
     if not are_priced(net.treaties):
         return result
-    same_price, risk = frontiers.meeting(Objective("price", net.price)), math.sqrt(net.variance)
-    like = renewed or at_offered_prices(IN_FORCE)
-    result = result.updated(
-        saving=same_risk and net.price - same_risk.price,
-        same_price=same_price,
-        risk_reduction=1 - (same_price.standard_deviation or 0.0) / risk
-        if same_price and 0 < risk < math.inf
-        else None,
-        repricing=like.net.price - net.price,
-    )
-    if chosen is None:
+    same_price, risk = meeting(Objective("price", net.price)), math.sqrt(net.variance)
+    result = result.updated(same_price=same_price, repricing=(by_prices := repricing(IN_FORCE)))
+    if same_price and 0 < risk < math.inf:
+        result = result.updated(risk_reduction=1 - (same_price.standard_deviation or 0.0) / risk)
+    if best is None:
         return result
-    recommended = chosen.recommended.net
+    extra = best.recommended.net.price - net.price
     return result.updated(
-        extra_price=recommended.price - net.price,
-        restructuring=recommended.price - like.net.price,
-        renew_as_it_is=chosen.recommended is renewed,
+        extra_price=extra,
+        restructuring=extra - by_prices,
+        renew_as_it_is=best.recommended is best.own.get(IN_FORCE),
     )
 
 
@@ -307,7 +221,7 @@ def _target_cautions(advice: Advice) -> Iterator[Notice]:
     optimum, cost = advice.baseline.optimum, advice.placement.cost
     whole = optimum.price + optimum.w * (optimum.variance or 0.0) * (2 if optimum.risk else 1)
     loss = cost / whole if cost and optimum.price > 0 else 0.0
-    gap = advice.optimality.gap if advice.optimality and advice.baseline.start else None
+    gap = advice.optimality and advice.optimality.gap
     if gap and gap > 1.5 * _COSTLY and loss <= _COSTLY:
         yield Notice(
             "costly_placement",

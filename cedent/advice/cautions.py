@@ -5,9 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from cedent.errors import Notice, Question
-from cedent.evaluation.covered_line import CoveredLine
-from cedent.evaluation.covered_lines import compiled
-from cedent.evaluation.evaluator import Programme
+from cedent.evaluation.evaluated import Evaluation, NetLine
 from cedent.evaluation.priced import are_priced
 from cedent.fit.model import Model
 from cedent.losses.account import Line
@@ -17,9 +15,13 @@ from cedent.losses.payout import Payout
 from cedent.losses.profile import ProfileSeverity
 from cedent.numerics import floats
 from cedent.plan.lines import peril_label
-from cedent.plan.programmes import LayerPlan, ProgrammePlan, programme_name
+from cedent.plan.programmes import programme_name
 from cedent.results.programmes import ProgrammeResult
-from cedent.treaties.contract import Contract, by_rank
+from cedent.treaties.contract import Contract, by_rank, contracts_of
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import (
+    Layer,
+)
 from cedent.words import amount, listed
 
 _RARE = 1000  # years
@@ -27,22 +29,20 @@ _FAR_BEYOND = 3.0
 _LARGE_PART = 1 / 3  # of the capital, for one loss
 
 
-def cautions(name: str, programme: Programme, result: ProgrammeResult) -> Iterator[Notice]:
+def cautions(name: str, programme: Evaluation, result: ProgrammeResult) -> Iterator[Notice]:
     """Yield the warnings about a programme's gaps, its unpriced cover and its accuracy."""
     shown = programme_name(name)
     for line in programme.lines:
-        for place, peril in enumerate(line.covered.gross.perils):
-            for code, message, mend in _holes(line.covered, place):
+        for place, peril in zip(line.line.members, line.gross.perils, strict=True):
+            for code, message, mend in _holes(line, place):
                 label = peril_label(peril.line, peril.name)
                 yield Notice(code, f"{shown}, {label}: {message}", mend, name)
     yield from _separate_events(name, programme)
-    unpriced = [x.covered.line.name for x in programme.lines if not are_priced(x.net.treaties)]
-    if not are_priced(layer.treaty for layer in programme.layers):
-        unpriced.append("several lines")
-    if programme.stop_loss and not are_priced([programme.stop_loss]):
-        unpriced.append("the whole account")
-    if unpriced:
-        bare = (x for x in programme.net.treaties if not are_priced([x]))
+    if bare := [x for x in programme.treaties if not are_priced([x])]:
+        unpriced = dict.fromkeys(
+            x.treaty.line or ("the whole account" if x.contract.is_stop_loss else "several lines")
+            for x in bare
+        )
         rests = any(x.loss.reinstated or x.has_clauses for x in bare)
         yield Notice(
             "unpriced_cover",
@@ -62,19 +62,21 @@ def cautions(name: str, programme: Programme, result: ProgrammeResult) -> Iterat
         )
 
 
-def _holes(line: CoveredLine, place: int) -> Iterator[tuple[str, str, str]]:
+def _holes(line: NetLine, member: int) -> Iterator[tuple[str, str, str]]:
     """Yield the code, the message and the mend for each fault in the layers on one peril."""
-    towers = by_rank(layer.contract for layer in line.layers_on(place))
+    on_peril = (x for x in line.group.treaties if member in x.contract.perils)
+    layers = {x.contract: x for x in on_peril if isinstance(x.treaty, Layer)}
+    towers, tops = by_rank(layers), []
     for tower in towers:
         yield from _gaps_and_overlaps(tower, line.line)
-    member, tops = line.line.members[place], []
     for tower in towers:
         top = max((x.cover.priority + x.cover.limit) * x.index(line.line) for x in tower)
         if math.isinf(top):
             return
-        placed = line.group.placed[tower[0]]
-        seen = placed.stretches[tower[0].perils.index(member)]  # of joined perils, their sum
-        chance = Book((seen.peril,)).chance_of_claim_above(floats(top * seen.discount * (1 + 1e-9)))
+        seen = layers[tower[0]].stretches[
+            tower[0].perils.index(member)
+        ]  # or its joined perils' sum
+        chance = Book((seen.peril,)).chance_of_claim_above(floats(top * (1 + 1e-9)))
         tops.append((float(chance), max(x.cover.priority + x.cover.limit for x in tower)))
     # A loss is through the cover only when it is through the layers of every rank.
     least, top = min(tops, default=(0.0, 0.0))
@@ -106,11 +108,11 @@ def _gaps_and_overlaps(tower: Sequence[Contract], line: Line) -> Iterator[tuple[
                 yield code, message, "Correct their priority, limit or share, or set inuring."
 
 
-def overlap_questions(model: Model, key: str, terms: ProgrammePlan) -> Iterator[Question]:
+def overlap_questions(model: Model, key: str, programme: Programme) -> Iterator[Question]:
     """Ask about layers of the programme under this key that together pay more than the claim."""
     account, confirm = model.account, f"{key}: layers overlap"
-    contracts = compiled(model.plan, account, terms, key)[1]
-    layers = [x for x in contracts if isinstance(x.terms, LayerPlan)]
+    contracts = contracts_of(account, programme, key)
+    layers = [x for x in contracts if isinstance(x.treaty, Layer)]
     for place, peril in enumerate(account.book.perils):
         where = f"{key}, {peril_label(peril.line, peril.name)}"
         for tower in by_rank(x for x in layers if place in x.perils):
@@ -119,10 +121,10 @@ def overlap_questions(model: Model, key: str, terms: ProgrammePlan) -> Iterator[
                     yield Question(code, f"{where}: {message}", mend, key, confirm=confirm)
 
 
-def _separate_events(name: str, programme: Programme) -> Iterator[Notice]:
+def _separate_events(name: str, programme: Evaluation) -> Iterator[Notice]:
     """Warn of a layer on the events of several lines that the plan does not join."""
     for layer in programme.layers:
-        book = programme.lines[0].covered.group.account.book
+        book = programme.lines[0].group.account.book
         apart = {book.joined_with(i): i for i in layer.contract.perils if book.perils[i].per_event}
         perils = [book.perils[i] for i in apart.values()]
         if len({peril.line for peril in perils}) > 1:
@@ -137,11 +139,11 @@ def _separate_events(name: str, programme: Programme) -> Iterator[Notice]:
             )
 
 
-def recommendation_cautions(programme: Programme, model: Model) -> Iterator[Notice]:
+def recommendation_cautions(programme: Evaluation, model: Model) -> Iterator[Notice]:
     """Yield the warnings that only the recommended programme calls for."""
     income, ceded = model.account.income, programme.net.ceded_premium
     for line in programme.lines:
-        yield from _extrapolated(line.covered, model)
+        yield from _extrapolated(line, model)
     # A shortfall target of 1 in 200 makes the two equal, but for the simulation's error.
     if (capital := model.capital) and programme.net.capital_at_risk > 1.01 * capital:
         yield Notice(
@@ -163,7 +165,7 @@ def recommendation_cautions(programme: Programme, model: Model) -> Iterator[Noti
         )
 
 
-def _large_loss_kept(programme: Programme, capital: float) -> Iterator[Notice]:
+def _large_loss_kept(programme: Evaluation, capital: float) -> Iterator[Notice]:
     if (losses := programme.net.single_losses) is None:
         return
 
@@ -179,7 +181,7 @@ def _large_loss_kept(programme: Programme, capital: float) -> Iterator[Notice]:
     size = (
         "can cost" if math.isfinite(worst.severity.maximum) else f"costs, once in {_RARE:,} years,"
     )
-    has_stop_loss = programme.stop_loss or any(line.stop_loss for line in programme.lines)
+    has_stop_loss = any(x.contract.is_stop_loss for x in programme.treaties)
     net = "before the stop loss" if has_stop_loss else "net"
     chance = float(losses.chance_of_claim_above(floats(_LARGE_PART * capital)))
     yield Notice(
@@ -197,21 +199,21 @@ def _large_loss_kept(programme: Programme, capital: float) -> Iterator[Notice]:
     )
 
 
-def _extrapolated(line: CoveredLine, model: Model) -> Iterator[Notice]:
+def _extrapolated(line: NetLine, model: Model) -> Iterator[Notice]:
     for place, peril in enumerate(model.of_line(line.line.name)):
         if peril.sample is None or peril.restated is None:
             continue
-        gross, kept = line.gross.perils[place].severity, line.kept.perils[place].severity
-        layers = [layer.terms for layer in line.layers if place in layer.members]
+        gross, kept = line.gross.perils[place].severity, line.cession.kept[place]
+        layers = line.layers_on(line.line.members[place])
         if not layers or kept.mean == 0:
             continue
         largest = float(peril.limited_amounts.max())
-        top = max(layer.priority + (layer.limit or math.inf) for layer in layers)
+        top = max(layer.top for layer in layers)
         # Under a surplus the largest risks keep less than the average.
         share = kept.mean / gross.mean
         if isinstance(gross, ProfileSeverity):
             share = kept.maximum / gross.maximum
-        reach = min(top / share, gross.maximum / peril.discount)
+        reach = min(top / share, gross.maximum)
         if reach > _FAR_BEYOND * largest:
             yield peril.experience.notice(
                 "extrapolation",

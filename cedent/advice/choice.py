@@ -1,101 +1,105 @@
-"""The optimum and the recommendation, by whichever method they were found."""
+"""The optimum and the recommendation, and what the resamples and the stresses start from."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
-from cedent.advice.baseline import Baseline
-from cedent.errors import Notice
-from cedent.evaluation.evaluator import Programme
-from cedent.evaluation.net import Net
-from cedent.optimise.objective import Objective
+from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.prices.offers import Market, market_of
+from cedent.evaluation.prices.prices import Prices
+from cedent.losses.account import Account
+from cedent.optimise.by_schmitter import solver_for
+from cedent.optimise.criteria import limits_of
+from cedent.optimise.objective import Objective, objective_of
+from cedent.optimise.own_programmes import is_on_offer, repriced
+from cedent.optimise.solver import Optimum, Solver, Start
+from cedent.plan import Plan
 from cedent.plan.programmes import IN_FORCE
+from cedent.progress import Progress, silent
 from cedent.results import advice as out
-from cedent.words import amount
+from cedent.treaties.programme import Programme
 
-# A programme that is no more than this much better on the aim is not worth a change of structure.
-BARELY_BETTER = 0.01
-ON_FRONTIER = "the optimum is sought only among the programmes of least variance for their price"
-_SOLVER_ERROR = 1e-3  # by which a programme may seem to beat the bound
+
+def plan_objective(evaluator: Evaluator) -> Objective | None:
+    """Return the plan's target and appetite as an objective, if it has either."""
+    plan, account = evaluator.plan, evaluator.account
+    if not plan.has_aim:
+        return None
+    present = evaluator.stated(IN_FORCE).net if plan.target and plan.target.match else None
+    limits = limits_of(plan.appetite, account, plan.own_funds)
+    return objective_of(plan.target, account.capital, present, limits)
+
+
+def plan_solver(evaluator: Evaluator, progress: Progress = silent) -> Solver:
+    """Return the solver for the cover that the plan has on offer."""
+    return solver_for(evaluator, market_of(evaluator.plan, evaluator.account), progress)
+
+
+def plan_optimum(solver: Solver, objective: Objective) -> Optimum:
+    """Find the optimum. The plan's programmes that the offers allow compete at their prices."""
+    evaluator, plan, own = solver.evaluator, solver.evaluator.plan, {}
+    for name in () if objective.anchor else plan.programmes:  # they need not have its treaty
+        if is_on_offer(programme := plan.programme(name), evaluator, solver.market):
+            own[name] = evaluator.evaluate(repriced(programme, evaluator), f"programmes.{name}")
+    return solver.optimum(objective, own)
+
+
+def choose(evaluator: Evaluator) -> Optimum:
+    """Find the plan's optimum, which leads to its recommendation, and nothing else."""
+    objective = plan_objective(evaluator)
+    assert objective is not None
+    return plan_optimum(plan_solver(evaluator), objective)
 
 
 @dataclass(frozen=True)
-class Chosen:
-    """The optimum and the recommended programme, with how far each is proved."""
+class Baseline:
+    """What was solved and what it gave, in a form that can go to another process."""
 
-    optimum: Programme
+    market: Market
+    prices: Prices
+    objective: Objective
+    optimum: out.FrontierPoint
+    start: Start
     recommended: Programme
-    baseline: Baseline
-    optimality: out.Optimality
-    placement: out.Placement
-    poisson_rule: out.PoissonRule | None
-    notices: Sequence[Notice] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, best: Optimum, prices: Prices) -> "Baseline":
+        """Record an optimum, and the prices at which it was found."""
+        return cls(
+            best.market, prices, best.objective, best.point, best.start, best.recommended.programme
+        )
+
+    def on(self, plan: Plan, account: Account, factor: float = 1.0) -> tuple[Solver, Objective]:
+        """Set up the same aim and price curves on another book, with `factor` on the loadings."""
+        limits = limits_of(plan.appetite, account, plan.own_funds)
+        solver = solver_for(Evaluator(plan, account, factor, self.prices), self.market)
+        return solver, replace(self.objective, limits=limits)
 
 
-def best_of(
-    objective: Objective, w: float, found: Programme | None, own: Mapping[str, Programme]
-) -> Programme | None:
-    """Return the best of a search's programme and the plan's own that meet the objective.
-
-    The programme in force stays unless it is beaten by more than a trifle, or by one of those.
-    """
-    allowed = {name: x for name, x in own.items() if objective.is_met_by(x.net)}
-    if not allowed:
-        return found
-
-    def value(programme: Programme) -> float:
-        return objective.minimised(programme.net, w)
-
-    best = min(allowed.values(), key=value)
-    if found is None:
-        return best
-    if best is allowed.get(IN_FORCE):
-        return best if value(best) <= value(found) + BARELY_BETTER * abs(value(found)) else found
-    return min(found, best, key=value)
-
-
-def with_bound(
-    optimality: out.Optimality, bound: float | None, value: float, no_bound: str
-) -> out.Optimality:
-    """Add the bound and the gap of the recommendation's `value` to it, or why there is none."""
-    if bound is None:
-        return optimality.updated(no_bound=no_bound)
-    if value < bound - _SOLVER_ERROR * abs(bound):
-        why = "it does better than the slices of single claims, on which a bound would rest"
-        return optimality.updated(no_bound=why)
-    bound = min(bound, value)
-    gap = (value - bound) / abs(bound) if bound else 0.0 if value == bound else None
-    return optimality.updated(lower_bound=bound, gap=gap)
-
-
-def placement(recommended: Net, optimum: Net, cost: float | None) -> out.Placement:
-    """Set the recommendation against the optimum. `cost` counts its price and its risk together."""
-    before, after = optimum.variance, recommended.variance
+def placement(best: Optimum) -> out.Placement:
+    """Set the recommendation against the optimum."""
+    before, after = best.evaluation.net, best.recommended.net
+    extra = math.sqrt(after.variance) - math.sqrt(before.variance)
     return out.Placement(
-        extra_price=recommended.price - optimum.price,
-        extra_standard_deviation=math.sqrt(after) - math.sqrt(before)
-        if before < math.inf
-        else None,
-        cost=cost,
+        extra_price=after.price - before.price,
+        extra_standard_deviation=extra if before.variance < math.inf else None,
+        cost=best.regret(after),
     )
 
 
-def poisson_rule(believed: Net, true: Net, point: out.FrontierPoint) -> out.PoissonRule:
+def poisson_rule(baseline: Baseline, evaluator: Evaluator) -> out.PoissonRule | None:
     """Describe what the Poisson rule buys, with the risk that it believes and the true one."""
+    book = evaluator.account.book
+    if baseline.start.has_annual_terms or all(math.isinf(x.frequency.h) for x in book.perils):
+        return None
+    solver, objective = baseline.on(evaluator.plan, evaluator.account.with_book(book.as_poisson()))
+    found = solver.optimum(objective, near=baseline.start)
+    judge = evaluator if found.start.choice else evaluator.without_least_rates()
+    believed, true = found.evaluation.net, judge.evaluate(found.evaluation.programme).net
     return out.PoissonRule(
         price=true.price,
         believed_standard_deviation=math.sqrt(believed.variance),
         standard_deviation=math.sqrt(true.variance),
         believed_capital_at_risk=believed.capital_at_risk,
         capital_at_risk=true.capital_at_risk,
-        lines=point.lines,
-    )
-
-
-def budget_not_spent(price: float, budget: float, why: str) -> Notice:
-    """Return the warning that the optimum leaves a part of the budget unused."""
-    return Notice(
-        "budget_not_spent",
-        f"The optimum spends {amount(price)} of the budget of {amount(budget)}: {why}.",
-        "Lower the budget, or choose a risk target.",
+        lines=found.point.lines,
     )

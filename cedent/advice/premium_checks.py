@@ -3,12 +3,16 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from cedent.errors import Notice, about
-from cedent.evaluation.evaluator import Evaluator, Programme
-from cedent.evaluation.priced import Treaty
+from cedent.errors import Notice
+from cedent.evaluation.evaluated import Evaluation
+from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.priced import PricedTreaty
 from cedent.plan import Plan
-from cedent.plan.programmes import LayerPlan, ProgrammePlan, programme_name
-from cedent.treaties.contract import Contract
+from cedent.plan.programmes import programme_name
+from cedent.plan.quotes import QuoteTable
+from cedent.treaties.treaty import (
+    Layer,
+)
 from cedent.words import amount, listed
 
 # No market disputes a fitted model by this much: such a premium is in thousands, or is a rate.
@@ -16,62 +20,46 @@ _OTHER_UNIT = 20
 _MATERIAL = 0.05  # of the expected loss
 
 
-def premium_cautions(name: str, programme: Programme, plan: Plan) -> Iterator[Notice]:
+def premium_cautions(name: str, programme: Evaluation, plan: Plan) -> Iterator[Notice]:
     """Check the stated premiums of a programme."""
-    shown = programme_name(name)
-    for line in programme.lines:
-        own = line.covered.line.name
-        for treaty, contract in line.contracts.items():
-            yield from _checked(treaty, contract, f"{shown}, {own}", name, _is_fitted(plan, [own]))
-    for layer in programme.layers:
-        where, fitted = f"{shown}, {listed(layer.recoveries)}", _is_fitted(plan, layer.recoveries)
-        yield from _checked(layer.treaty, layer.contract, where, name, fitted)
-    if (last := programme.stop_loss) is not None:
-        fitted = _is_fitted(plan, plan.lines)
-        yield from _checked(last, programme.contracts[last], shown, name, fitted)
+    for priced in programme.treaties:
+        lines = priced.treaty.scope.lines
+        is_whole = priced.contract.is_stop_loss and priced.treaty.line is None
+        where = programme_name(name) + ("" if is_whole else f", {listed(lines)}")
+        yield from _checked(priced, where, name, _is_fitted(plan, lines))
 
 
 def offer_cautions(evaluator: Evaluator) -> Iterator[Notice]:
     """Check the unit of every offer's premium, whether the offer is taken or not."""
-    for name, cover in evaluator.plan.quotes.items():
-        key = f"quotes.{name}"
-        for offer in cover.offers:
-            if cover.line is None:
-                terms = ProgrammePlan(layers=offer.layers, stop_loss=offer.stop_loss)
-                contracts = evaluator.programme(terms, key).contracts
-            else:
-                with about(key):
-                    contracts = evaluator.line(evaluator.account.line(cover.line), offer).contracts
-            # Alone, an offer meets the gross claims, though it may be meant for the net ones.
-            for treaty in filter(_in_other_unit, contracts):
-                where = f"The offer {offer.name!r} for {name}"
-                yield from _checked(treaty, contracts[treaty], where, key, fitted=True)
+    for (name, pick), offer in QuoteTable(evaluator.plan).offers.items():
+        key, offered_by = f"quotes.{name}", evaluator.plan.quotes[name].offers[pick].name
+        # Alone, an offer meets the gross claims, though it may be meant for the net ones.
+        for priced in filter(_in_other_unit, evaluator.evaluate(offer, key).treaties):
+            yield from _checked(priced, f"The offer {offered_by!r} for {name}", key, fitted=True)
 
 
 def _is_fitted(plan: Plan, lines: Iterable[str]) -> bool:
     return any(x.is_fitted for name in lines for x in plan.lines[name].all_perils.values())
 
 
-def _in_other_unit(treaty: Treaty) -> bool:
-    return treaty.premium * _OTHER_UNIT < treaty.loss.mean
+def _in_other_unit(treaty: PricedTreaty) -> bool:
+    return treaty.premium * _OTHER_UNIT < treaty.expected_loss
 
 
-def _checked(
-    treaty: Treaty, contract: Contract, where: str, subject: str, fitted: bool
-) -> Iterator[Notice]:
+def _checked(treaty: PricedTreaty, where: str, subject: str, fitted: bool) -> Iterator[Notice]:
     if treaty.priced_by != "quote":
         return
-    what, cover = "the proportional treaty", contract.cover
-    if contract.basis == "year":
+    what, contract, cover = "the proportional treaty", treaty.contract, treaty.contract.cover
+    if contract.is_stop_loss:
         what = (
             f"the stop loss of {amount(cover.annual_limit)} xs {amount(cover.aggregate_deductible)}"
         )
-    elif isinstance(contract.terms, LayerPlan):
+    elif isinstance(contract.treaty, Layer):
         what = (
-            f"the layer of {amount(contract.terms.limit or math.inf)} xs {amount(cover.priority)}"
+            f"the layer of {amount(contract.treaty.limit or math.inf)} xs {amount(cover.priority)}"
         )
     premium = f"{where}: {what} has a premium of {amount(treaty.premium)}"
-    expected, most = treaty.loss.mean, treaty.loss.cover.annual_limit / treaty.discount
+    expected, most = treaty.expected_loss, treaty.loss.cover.annual_limit
     found = (
         f"{premium}, but is expected to pay {amount(expected)}. After all its terms, its price is "
         f"{amount(treaty.price)}: a gain for the buyer."

@@ -1,16 +1,15 @@
-"""Lines under their contracts on claims and events, each contract with its loss and its price.
+"""Lines under their own contracts and the layers that tie them, each with its loss and its price.
 
 A contract's loss is exact, unless it sees what the annual terms of a lower rank leave. Then it is
 simulated, with the exact loss before those terms as a control variate.
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from cedent.errors import PlanError, about
-from cedent.evaluation.placed import Placed
-from cedent.evaluation.priced import Treaty
+from cedent.evaluation.priced import PricedTreaty
 from cedent.evaluation.prices.curve import Stretch, stretches_of
 from cedent.evaluation.prices.prices import Prices
 from cedent.evaluation.prices.pricing import (
@@ -18,6 +17,7 @@ from cedent.evaluation.prices.pricing import (
     layer_pricing,
     own_pricing,
     proportional_pricing,
+    stop_loss_pricing,
 )
 from cedent.evaluation.years import NetYears
 from cedent.losses.account import Account, Line
@@ -25,21 +25,23 @@ from cedent.losses.annual.distribution import Estimate
 from cedent.losses.annual.simulated_loss import Control, SimulatedLoss, annual_loss
 from cedent.losses.book import Book
 from cedent.losses.profile import ProfileSeverity
-from cedent.losses.years.losses import Scenarios
+from cedent.losses.years.losses import Losses
 from cedent.numerics import floats
-from cedent.plan import Plan
-from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
-from cedent.treaties.contract import Contract, by_rank, layer_contract, line_contracts
+from cedent.treaties.contract import Contract, contracts_of
 from cedent.treaties.cover import Cover
 from cedent.treaties.layer_loss import LayerLoss, in_cover
+from cedent.treaties.ledger import Ledger, apply
 from cedent.treaties.on_distributions import keeps_variance, passages
-from cedent.treaties.on_years import Retained, apply
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import Proportional, StopLoss
 from cedent.words import amount
+
+_LEAST_STOP_LOSS = 0.005  # of the expected claims
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """What programmes are evaluated in.
+    """The account, prices and simulated years that all evaluations share.
 
     `loading_factor` multiplies the loadings that treaties state; `prices` have it already. With
     `years_only`, nothing is known of the book but each claim's rate and the `simulated` years.
@@ -47,55 +49,47 @@ class Setting:
 
     account: Account
     prices: Prices
-    simulated: Scenarios
+    simulated: Losses
     loading_factor: float = 1.0
     years_only: bool = False
 
-
-def compiled(
-    plan: Plan, account: Account, terms: ProgrammePlan, key: str, lines: Sequence[Line] = ()
-) -> tuple[Sequence[Line], dict[Contract, str]]:
-    """Compile a programme's treaties on these lines, or on all that it names, each with its key."""
-    layers = [(x, shared_perils(plan, account, x)) for x in terms.layers]
-    if not lines:
-        named = {account.line_of[i].name for _, perils in layers for i in perils} | {*terms.lines}
-        lines = [line for line in account.lines if line.name in named]
-    contracts: dict[Contract, str] = {}
-    for line in lines:
-        with about(own := key and f"{key}.lines.{line.name}"):
-            contracts |= dict.fromkeys(line_contracts(account, line, terms.terms(line.name)), own)
-    for place, (layer, perils) in enumerate(layers):
-        if account.line_of[perils[0]] in lines:
-            with about(own := f"{key}.layers[{place}]"):
-                contracts[layer_contract(account, layer, perils, [*contracts])] = own
-    return lines, contracts
-
-
-def shared_perils(plan: Plan, account: Account, layer: LayerPlan) -> list[int]:
-    """List the places in the book of the perils that a layer with members covers."""
-    named, perils = plan.covered_by(layer, None), account.book.perils
-    return [i for i, x in enumerate(perils) if (x.line, x.name) in named and not x.attritional]
+    def priced_stop_loss(
+        self, contract: Contract, claims: Book | SimulatedLoss, discount: float
+    ) -> PricedTreaty:
+        """Price a stop loss on these nominal net claims."""
+        terms, loss = contract.treaty, LayerLoss(claims, contract.cover)
+        assert isinstance(terms, StopLoss)
+        _require_amounts(terms, claims.mean)
+        pricing = own_pricing(terms, contract.subject_premium, self.loading_factor)
+        if (curve := self.prices.stop_loss.get(terms.line)) is not None and not terms.has_price:
+            pricing = stop_loss_pricing(curve, loss)
+        shares = {} if terms.line is None else {terms.line: 1.0}
+        return PricedTreaty(contract, loss, pricing, discount, line_shares=shares)
 
 
 class CoveredLines:
-    """One line, or several that layers tie together, under all their contracts.
+    """One line, or several that layers tie together, under a programme that has only their treaties.
 
-    `contracts` gives each its key in the plan, for errors. Stop losses are left to the evaluator.
+    `key` says where the programme stands in the plan, for errors.
     """
 
     def __init__(
-        self, setting: Setting, lines: Sequence[Line], contracts: Mapping[Contract, str]
+        self, setting: Setting, lines: Sequence[Line], programme: Programme, key: str
     ) -> None:
         self._setting, self.account, self.lines = setting, setting.account, lines
-        self.contracts = list(contracts)
+        self.contracts = contracts_of(self.account, programme, key)
         self._perils = [member for line in lines for member in line.members]
-        self.passages = passages(self.account, self._perils, contracts)
-        self.placed: dict[Contract, Placed] = {}
+        self.passages = passages(self.account, self._perils, self.contracts)
+        self._priced: dict[Contract, PricedTreaty] = {}
         # The years that pricing needed, if any. They are large, so the first reader takes them.
-        self.priced_on: Retained | None = None
-        for contract in (x for same in by_rank(contracts) for x in same):
-            with about(contracts[contract]):
-                self.placed[contract] = self._place(contract)
+        self.priced_on: Ledger | None = None
+        keyed = zip(self.contracts, programme.keyed(key), strict=True)
+        for contract, (own_key, _) in sorted(keyed, key=lambda pair: pair[0].treaty.rank):
+            lower = [other for other in self._priced if other.inures_to(contract)]
+            price = self._stop_loss if contract.is_stop_loss else self._on_single_losses
+            with about(own_key):
+                self._priced[contract] = price(contract, lower)
+        self.treaties = [self._priced[x] for x in self.contracts]  # in the programme's order
 
     def net(self, line: Line) -> Book | None:
         """Return the line's net claims before annual terms; None where layers overlap."""
@@ -107,103 +101,112 @@ class CoveredLines:
         """Say whether what the treaties leave of a line has a finite variance."""
         return all(keeps_variance(self.account, i, self.contracts) for i in line.members)
 
-    def years(self, scenarios: Scenarios, watch_all: bool = False) -> dict[str, NetYears]:
+    def years(self, losses: Losses, watch_all: bool = False) -> dict[str, NetYears]:
         """Return each line's net years, with the premiums and refunds of its own treaties."""
-        watched = [x for x, own in self.placed.items() if watch_all or own.treaty.has_clauses]
-        if scenarios is self._setting.simulated and self.priced_on is not None:
-            retained, self.priced_on = self.priced_on, None
+        if losses is self._setting.simulated and self.priced_on is not None:
+            ledger, self.priced_on = self.priced_on, None
         else:
-            retained = self._apply(scenarios, watched)
-        treaties = {self.placed[x].treaty: years for x, years in retained.contracts.items()}
-        sums = {x: years.yearly_sum * (x.discount * x.index) for x, years in treaties.items()}
-        own, found = [x for x in self.placed.values() if not x.contract.is_shared], {}
-        for line in self.lines:
-            before, claims = retained.before_annual_terms[line.name], retained.claims[line.name]
-            net = NetYears(before, claims, claims, sums, line.discount)
-            found[line.name] = net.adjusted(x.treaty for x in own if line.name in x.recoveries)
-        return found
-
-    def _apply(self, scenarios: Scenarios, watched: Collection[Contract]) -> Retained:
-        return apply(self.contracts, scenarios, self.account, self._perils, watched)
+            watched = [x.contract for x in self.treaties if watch_all or x.has_clauses]
+            ledger = apply(self.contracts, losses, self.account, self._perils, watched)
+        sums = {self._priced[x]: entry.yearly_sum for x, entry in ledger.entries.items()}
+        return {
+            line.name: NetYears.of_line(ledger, line, sums).adjusted(
+                x for x in self.treaties if x.treaty.line == line.name
+            )
+            for line in self.lines
+        }
 
     @property
-    def _simulated(self) -> Retained:
+    def _simulated(self) -> Ledger:
         if self.priced_on is None:
-            self.priced_on = self._apply(self._setting.simulated, self.contracts)
+            years, every = self._setting.simulated, self.contracts
+            self.priced_on = apply(every, years, self.account, self._perils, every)
         return self.priced_on
 
     def _lines_of(self, contract: Contract) -> list[Line]:
         return list(dict.fromkeys(self.account.line_of[i] for i in contract.perils))
 
-    def _seen(self, contract: Contract, unit: float, indexed: bool = True) -> Book:
-        """Return the claims that the cover applies to before any annual terms, in one `unit`."""
-        sizes = []
-        for i in contract.perils:
-            line, seen = self.account.line_of[i], self.passages[i].seen[contract]
-            factor = unit / (contract.unit(line) if indexed else line.discount)
-            sizes.append(seen if factor == 1 else seen.scaled(factor))
+    def _seen(self, contract: Contract, index: float | None = None) -> Book:
+        """Return the claims that the cover applies to before any annual terms.
+
+        With an `index`, each line's claims are as if its own index were that.
+        """
+        sizes = [self.passages[i].seen[contract] for i in contract.perils]
+        if index is not None:
+            pairs = zip(contract.perils, sizes, strict=True)
+            sizes = [x.scaled(index / contract.index(self.account.line_of[i])) for i, x in pairs]
         return self.account.book.subset(contract.perils).with_severities(sizes)
 
-    def _place(self, contract: Contract) -> Placed:
-        lower = [other for other in self.placed if other.inures_to(contract)]
+    def _stop_loss(self, contract: Contract, lower: Sequence[Contract]) -> PricedTreaty:
+        (line,) = self._lines_of(contract)
+        book = None if self._setting.years_only else self.net(line)
+        if book and not any(x.cover.has_annual_terms for x in lower):
+            return self._setting.priced_stop_loss(contract, book, line.discount)
+        ledger = self._simulated
+        claims = SimulatedLoss(
+            ledger.entries[contract].yearly_sum,
+            self._left(line, lower),
+            all(keeps_variance(self.account, i, lower) for i in line.members),
+            Control(ledger.before_annual_terms[line.name], annual_loss(book)) if book else None,
+        )
+        return self._setting.priced_stop_loss(contract, claims, line.discount)
+
+    def _left(self, line: Line, lower: Sequence[Contract]) -> float:
+        """Return the expected claims that these contracts leave of a line."""
+        taken = sum(self._priced[x].recovery_of(line.name) for x in lower)
+        return self.account.book.subset(line.members).mean - taken
+
+    def _on_single_losses(self, contract: Contract, lower: Sequence[Contract]) -> PricedTreaty:
         lines, is_exact = self._lines_of(contract), not any(x.cover.erodes for x in lower)
         self._require_known_claims(contract, lower)
         shares = self._shares(contract, lower) if lines[1:] else {lines[0]: 1.0}
         index = _averaged(shares, contract.index)
-        # Each line's discount counts by its part of what is paid, with the index.
-        discount = _averaged(shares, lambda line: line.discount * (contract.index(line) / index))
-        unit = discount * index
-        claims, cover = self._seen(contract, unit), contract.cover.scaled(unit)
+        shares = {line: x * (contract.index(line) / index) for line, x in shares.items()}
+        claims, cover = self._seen(contract, index), contract.cover.scaled(index)
         if lower:
             cover = _clear_of_rounding(cover, claims)
-        if self._setting.years_only and (cover.has_annual_terms or contract.terms.clauses):
-            sums = self._simulated.contracts[contract].yearly_sum * unit
+        if self._setting.years_only and (cover.has_annual_terms or contract.treaty.clauses):
+            sums = self._simulated.entries[contract].yearly_sum * index
             loss = LayerLoss(SimulatedLoss(sums, float(sums.mean())), cover)
+        elif is_exact:
+            loss = LayerLoss(claims, cover)
         else:
-            loss = LayerLoss(claims if is_exact else self._yearly_sum(contract, lower, unit), cover)
-        stretches, income = stretches_of(claims, cover, discount), 0.0
-        if contract.cession is not None:
-            income = (lines[0].income or 0.0) * (1 - contract.cession.retained_share)
-        pricing = self._pricing(contract, stretches, loss)
-        treaty = Treaty(loss, pricing, contract.terms, discount, contract.share, income, index)
-        recoveries = {
-            line.name: treaty.expected_recovery * share * (contract.unit(line) / unit)
-            for line, share in shares.items()
-        }
-        clause = None
+            loss = LayerLoss(self._yearly_sum(contract, lower, index), cover)
+        stretches, clause, total_loss_chance = stretches_of(claims, cover), None, 0.0
         if index != 1:
-            plain = self._seen(contract, discount, indexed=False), contract.cover.scaled(discount)
-            clause = loss if is_exact else LayerLoss(claims, cover), LayerLoss(*plain)
-        if is_exact:
-            return Placed(contract, treaty, claims, recoveries, stretches, clause=clause)
-        total_losses = floats(sum(self._simulated.contracts[contract].total_losses.values()))
-        return Placed(
+            plain = LayerLoss(self._seen(contract), contract.cover)
+            clause = loss if is_exact else LayerLoss(claims, cover), plain
+        if not is_exact:
+            total_losses = floats(sum(self._simulated.entries[contract].total_losses.values()))
+            total_loss_chance = float((total_losses > 0.5).mean())
+        return PricedTreaty(
             contract,
-            treaty,
-            None,
-            recoveries,
+            loss,
+            self._pricing(contract, stretches, loss),
+            _averaged(shares, lambda line: line.discount),
+            index,
+            {line.name: share for line, share in shares.items()},
+            claims if is_exact else None,
             stretches,
-            float((total_losses > 0.5).mean()),
+            total_loss_chance,
             clause,
         )
 
     def _exact_parts(self, contract: Contract) -> list[float]:
-        """Return each peril's expected part in the cover, undiscounted and before annual terms."""
+        """Return each peril's expected part in the cover, before any index and annual terms."""
         return [peril.mean for peril in in_cover(self._seen(contract, 1.0), contract.cover).perils]
 
     def _parts(self, contract: Contract, lower: Sequence[Contract]) -> dict[Line, Estimate]:
-        """Return each line's expected part in the cover, undiscounted."""
+        """Return each line's expected part in the cover, before any index."""
         exact, found = dict(zip(contract.perils, self._exact_parts(contract), strict=True)), {}
         for line in self._lines_of(contract):
             mean, error = sum(exact.get(i, 0.0) for i in line.members), 0.0
             cession, unlimited = contract.cession, math.isinf(contract.cover.limit)
             if cession and unlimited and not cession.is_surplus and self.net(line):
                 # A quota share takes its share of whatever is left, so its mean needs no years.
-                taken = sum(self.placed[x].recoveries[line.name] for x in lower)
-                left = self.account.book.subset(line.members).mean - taken
-                mean = (1 - cession.retained_share) * left / line.discount
+                mean = (1 - cession.retained_share) * self._left(line, lower)
             elif any(x.cover.erodes for x in lower):
-                years = self._simulated.contracts[contract]
+                years = self._simulated.entries[contract]
                 gaps = years.parts[line.name] - years.control[line.name]
                 mean, error = mean + float(gaps.mean()), float(gaps.std()) / math.sqrt(len(gaps))
             found[line] = Estimate(max(mean, 0.0), error)
@@ -213,7 +216,7 @@ class CoveredLines:
         """Return each line's share in what a layer over several is expected to pay."""
         weights = {line: part.value for line, part in self._parts(contract, lower).items()}
         if contract.cover.erodes:
-            years = self._simulated.contracts[contract]
+            years = self._simulated.entries[contract]
             paid = {line: float(years.paid[line.name].mean()) for line in weights}
             if math.isinf(contract.cover.annual_limit) and math.isinf(contract.cover.limit):
                 # Only the deductible is bounded, so only that is taken from the years.
@@ -224,26 +227,26 @@ class CoveredLines:
         return {line: x / total if total else 1 / len(weights) for line, x in weights.items()}
 
     def _yearly_sum(
-        self, contract: Contract, lower: Sequence[Contract], unit: float
+        self, contract: Contract, lower: Sequence[Contract], index: float
     ) -> SimulatedLoss:
-        years, claims = self._simulated.contracts[contract], self._seen(contract, unit)
-        exact = in_cover(claims, _clear_of_rounding(contract.cover.scaled(unit), claims))
+        years, claims = self._simulated.entries[contract], self._seen(contract, index)
+        exact = in_cover(claims, _clear_of_rounding(contract.cover.scaled(index), claims))
         control = None
         if not self._setting.years_only:
-            control = Control(floats(sum(years.control.values())) * unit, annual_loss(exact))
+            control = Control(floats(sum(years.control.values())) * index, annual_loss(exact))
         mean, error = floats(list(self._parts(contract, lower).values())).sum(axis=0).tolist()
         has_variance = math.isfinite(contract.cover.limit) or all(
             keeps_variance(self.account, i, lower) for i in contract.perils
         )
         return SimulatedLoss(
-            years.yearly_sum * unit, mean * unit, has_variance, control, error * unit
+            years.yearly_sum * index, mean * index, has_variance, control, error * index
         )
 
     def _pricing(
         self, contract: Contract, stretches: Sequence[Stretch], loss: LayerLoss
     ) -> Pricing:
-        prices, factor, terms = self._setting.prices, self._setting.loading_factor, contract.terms
-        if isinstance(terms, LineTermsPlan):
+        prices, factor, terms = self._setting.prices, self._setting.loading_factor, contract.treaty
+        if isinstance(terms, Proportional):
             assert contract.cession is not None
             (line,), ceded = self._lines_of(contract), 1 - contract.cession.retained_share
             return proportional_pricing(
@@ -259,7 +262,7 @@ class CoveredLines:
         for i in contract.perils:
             shares = (x.cession.retained_share for x in lower if x.cession and i in x.perils)
             least = self.account.book.perils[i].known_from * math.prod(shares)
-            least /= contract.unit(self.account.line_of[i])
+            least /= contract.index(self.account.line_of[i])
             what, start, key = "a layer starts", contract.cover.attachment, "priority"
             if contract.cession is not None:
                 least *= 1 - contract.cession.retained_share
@@ -292,3 +295,14 @@ def _clear_of_rounding(cover: Cover, claims: Book) -> Cover:
         if at > above * (1 + 1e-6) + 1e-12 and not is_spread:
             return replace(cover, priority=float(edges[1]))
     return cover
+
+
+def _require_amounts(terms: StopLoss, expected: float) -> None:
+    """Refuse amounts of a stop loss that are so small beside the claims that they are ratios."""
+    if 0 < (terms.priority or 0.0) + (terms.limit or 0.0) < _LEAST_STOP_LOSS * expected:
+        stated = (f"{x} = {amount(getattr(terms, x))}" for x in terms.given(["priority", "limit"]))
+        raise PlanError(
+            f"{' and '.join(stated)} is next to nothing beside expected claims of "
+            f"{amount(expected)}. Its priority and limit are amounts, not ratios or thousands. For "
+            "shares of the premium, write priority_ratio and limit_ratio."
+        )

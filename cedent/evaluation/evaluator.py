@@ -1,37 +1,37 @@
-"""From a programme's terms to its contracts, their prices and the net loss.
+"""From a programme to its treaties' prices and the net loss.
 
 Each line is evaluated once for each of its terms, so a search that changes one line pays for one.
 Lines that a layer ties together are evaluated as one group.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
 from cachetools import LRUCache, cached
 
 from cedent.errors import about
-from cedent.evaluation.ceded import ceded_treaties, panel_of
-from cedent.evaluation.covered_line import CoveredLine
-from cedent.evaluation.covered_lines import CoveredLines, Setting, compiled, shared_perils
+from cedent.evaluation.covered_lines import CoveredLines, Setting
+from cedent.evaluation.evaluated import Evaluation, NetLine, ceded_treaties
 from cedent.evaluation.evidence import MarketEvidence, market_evidence
 from cedent.evaluation.net import Net
-from cedent.evaluation.placed import Placed
-from cedent.evaluation.priced import Treaty
+from cedent.evaluation.priced import PricedTreaty
 from cedent.evaluation.prices.prices import Prices
-from cedent.evaluation.solvency.cessions import Ceded
 from cedent.evaluation.solvency.formula import Formula
 from cedent.evaluation.years import NetYears, PackedYears
 from cedent.losses.account import Account, Line
-from cedent.losses.annual.simulated_loss import SimulatedLoss
+from cedent.losses.annual.simulated_loss import Control, SimulatedLoss, annual_loss
 from cedent.losses.book import Book
 from cedent.losses.events import EventLosses
-from cedent.losses.years.losses import Scenarios
-from cedent.numerics import Ints
+from cedent.losses.years.losses import Losses
+from cedent.numerics import Ints, floats
 from cedent.plan import Plan
-from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
-from cedent.treaties.contract import Contract, stop_loss_contract
+from cedent.plan.programmes import IN_FORCE
+from cedent.treaties.contract import contracts_of
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import Layer, Proportional, StopLoss, Treaty
 
 # Of the simulated years that are kept for reuse: in all, and for each year of each line. The
 # second is room for about ten variants of a line.
@@ -41,29 +41,6 @@ _MOST_KEPT_BYTES, _KEPT_BYTES_PER_YEAR = 500_000_000, 300
 _MOST_GROUP_BYTES, _PERIL_BYTES, _EVENT_BYTES = 1_000_000_000, 20_000, 50
 _KEPT_SUMS = 16  # of dependent lines: a change elsewhere leaves their variance as it was
 _YEARS_FOR_CHOOSING = 30_000  # all programmes meet the same, so their differences are well told
-
-
-@dataclass(frozen=True, eq=False)
-class NetLine:
-    """One line under its treaties and any stop loss of its own, with its net loss."""
-
-    covered: CoveredLine
-    net: Net
-    stop_loss: Treaty | None = None
-    contracts: Mapping[Treaty, Contract] = field(default_factory=dict)  # of its own treaties
-
-
-@dataclass(frozen=True, eq=False)
-class Programme:
-    """An evaluated programme: its terms, its lines, and the net loss of the account."""
-
-    terms: ProgrammePlan
-    lines: tuple[NetLine, ...]
-    net: Net
-    stop_loss: Treaty | None = None
-    layers: tuple[Placed, ...] = ()  # those of the programme, in the order of its terms
-    contracts: Mapping[Treaty, Contract] = field(default_factory=dict)  # of all treaties
-    ceded: Callable[[], dict[Treaty, Ceded]] = dict  # the same, as the standard formula sees them
 
 
 class Evaluator:
@@ -79,18 +56,18 @@ class Evaluator:
         account: Account,
         loading_factor: float = 1.0,
         prices: Prices | None = None,
-        scenarios: Scenarios | None = None,
+        scenarios: Losses | None = None,
     ) -> None:
         self.plan, self.account, self.scenarios = plan, account, scenarios
         self.blocks, self.loading_factor = account.joined_lines(), loading_factor
         years = plan.analysis.simulated_years
-        simulated = self.years = scenarios or Scenarios.simulated(account.book, years, plan.seed)
+        simulated = self.years = scenarios or Losses.simulated(account.book, years, plan.seed)
         if prices is None and plan.has_flat_prices:
             prices = Prices.stated(plan.lines, plan.market.stop_loss)
         self.unscaled_prices = prices or self.evidence.prices
         self.prices = self.unscaled_prices.scaled(loading_factor)
         self._setting = Setting(account, self.prices, simulated, loading_factor, bool(scenarios))
-        self._groups = LRUCache[tuple[str, ...], list[NetLine]](_MOST_GROUP_BYTES, _group_bytes)
+        self._groups = LRUCache[str, list[NetLine]](_MOST_GROUP_BYTES, _group_bytes)
         self._sums = LRUCache[tuple[tuple[NetLine, ...], tuple[Net, ...]], Net](_KEPT_SUMS)
         room = min(_MOST_KEPT_BYTES, _KEPT_BYTES_PER_YEAR * simulated.years * len(account.lines))
         # The largest still fit, as they are needed most.
@@ -100,9 +77,14 @@ class Evaluator:
         )
 
     @cached_property
+    def in_force(self) -> Programme:
+        """The programme in force, which has no treaty if the plan states none."""
+        return self.plan.programme(IN_FORCE)
+
+    @cached_property
     def years_by_gross_loss(self) -> Ints:
         """The numbers of the simulated years, from the least gross loss to the greatest."""
-        return np.argsort(self.programme(ProgrammePlan()).net.years().claims, kind="stable")
+        return np.argsort(self.evaluate(Programme()).net.years().claims, kind="stable")
 
     @cached_property
     def evidence(self) -> MarketEvidence:
@@ -137,39 +119,41 @@ class Evaluator:
         prices = replace(prices, xl=curves)
         return Evaluator(self.plan, self.account, self.loading_factor, prices, self.scenarios)
 
-    def programme(self, terms: ProgrammePlan, key: str = "programme") -> Programme:
+    def stated(self, name: str) -> Evaluation:
+        """Evaluate one of the plan's own programmes."""
+        return self.evaluate(self.plan.programme(name), f"programmes.{name}")
+
+    def evaluate(self, programme: Programme, key: str = "programme") -> Evaluation:
         """Evaluate a programme. `key` says where it stands in the plan, for errors."""
-        ties = [shared_perils(self.plan, self.account, layer) for layer in terms.layers]
+        of_line = defaultdict[str | None, list[Treaty]](list)
+        for treaty in programme:
+            of_line[treaty.line].append(treaty)
+        shared = [x for x in of_line[None] if isinstance(x, Layer)]
+        ties = [self.account.places(layer.scope.perils) for layer in shared]
         found: dict[str, NetLine] = {}
         for group in self.account.grouped(ties):
-            found |= {x.covered.line.name: x for x in self._group(group, terms, ties, key)}
+            names = [line.name for line in group]
+            treaties = [x for name in names for x in of_line[name]]
+            treaties += [x for x in shared if x.scope.lines[0] in names]
+            found |= {x.line.name: x for x in self._group(group, treaties, key)}
         lines = [found[line.name] for line in self.account.lines]
         blocks = self.account.joined_lines(ties) if ties else self.blocks
         parts = tuple(self.together([found[x.name] for x in block]) for block in blocks)
         whole = self._added_up(lines, parts if len(parts) > 1 else ())
         if whole is lines[0].net and whole.exact is None:
             whole = replace(whole)  # or the line, which is kept, would hold on to its years
-        placed = _in_stated_order(terms.layers, lines)
-        contracts = {treaty: x for line in lines for treaty, x in line.contracts.items()}
-        contracts |= {x.treaty: x.contract for x in placed}
-        stop_loss = None
-        if terms.stop_loss is not None:
-            with about(key):
-                contract = stop_loss_contract(self.account, terms.stop_loss, [*contracts.values()])
-                claims, discount = _at_one_discount(whole, lines, contract)
-                pricing = self.loading_factor, self.prices.stop_loss.get(None)
-                whole, stop_loss = whole.with_stop_loss(contract, claims, discount, *pricing)
-            contracts[stop_loss] = contract
-        panel = panel_of(self.plan, terms)
-        ceded = cache(partial(ceded_treaties, self.account, contracts, placed, panel))
+        if any(isinstance(x, StopLoss) for x in of_line[None]):
+            whole = whole.with_stop_loss(self._stop_loss(programme, whole, lines, key))
+        panel = self.in_force.panel if programme.panel is None else programme.panel
+        ceded = cache(partial(ceded_treaties, self.account, whole.treaties, panel or {}))
         if self.plan.solvency is not None:
             formula = self.formula
             whole = replace(whole, requirement=cache(lambda: formula.scr([*ceded().values()])))
-        return Programme(terms, tuple(lines), whole, stop_loss, placed, contracts, ceded)
+        return Evaluation(programme, tuple(lines), whole, ceded)
 
-    def line(self, line: Line, terms: LineTermsPlan) -> NetLine:
+    def line(self, line: Line, treaties: Sequence[Treaty], key: str = "programme") -> NetLine:
         """Evaluate one line under its own treaties alone."""
-        return self._group([line], ProgrammePlan(lines={line.name: terms}), [], "")[0]
+        return self._group([line], treaties, key)[0]
 
     def together(self, lines: Sequence[NetLine], independent_parts: tuple[Net, ...] = ()) -> Net:
         """Add up lines. A layer over several of them is paid for if all of its lines are there."""
@@ -178,29 +162,29 @@ class Evaluator:
         return self._sums[key]
 
     def _added_up(self, lines: Sequence[NetLine], independent_parts: tuple[Net, ...]) -> Net:
-        if len(lines) == 1 and not lines[0].covered.shared:
+        if len(lines) == 1 and not lines[0].shared:
             return lines[0].net
-        nets, names = [line.net for line in lines], {line.covered.line.name for line in lines}
-        shared = dict.fromkeys(layer for line in lines for layer in line.covered.shared)
-        whole = tuple(x.treaty for x in shared if x.recoveries.keys() <= names)
-        in_part = {
-            x.treaty: sum(net.shared.get(x.treaty, 0.0) for net in nets)
-            for x in shared
-            if x.treaty not in whole
-        }
-        books, book = [net.before_annual_terms for net in nets], None
-        if None not in books:
-            members = [member for line in lines for member in line.covered.line.members]
-            severities = (peril.severity for own in books if own for peril in own.perils)
-            book = self.account.book.subset(members).with_severities(severities)
+        nets, names = [line.net for line in lines], {x.line.name for x in lines}
+        shared = dict.fromkeys(layer for line in lines for layer in line.shared)
+        whole = tuple(x for x in shared if x.line_shares.keys() <= names)
+        in_part = {x: sum(net.shared.get(x, 0.0) for net in nets) for x in shared if x not in whole}
+        claims = self.account.book.subset([i for x in lines for i in x.line.members])
 
-        def years(*scenarios: Scenarios) -> NetYears:
-            return NetYears.joined(net.years(*scenarios) for net in nets).adjusted(whole)
+        def joined(books: Sequence[Book | None]) -> Book | None:
+            sizes = (peril.severity for book in books if book for peril in book.perils)
+            return claims.with_severities(sizes) if all(books) else None
 
+        def years(*losses: Losses) -> NetYears:
+            return NetYears.joined(net.years(*losses) for net in nets).adjusted(whole)
+
+        book = nominal = joined([net.before_annual_terms for net in nets])
+        if any(net.nominal is not net.before_annual_terms for net in nets):
+            nominal = joined([net.nominal for net in nets])
         return Net(
             sum(net.gross_mean for net in nets),
             (*(treaty for net in nets for treaty in net.treaties), *whole),
             book,
+            nominal,
             all(net.has_variance for net in nets),
             years,
             independent_parts,
@@ -208,82 +192,73 @@ class Evaluator:
             self._setting.years_only,
         )
 
-    def _group(
-        self, lines: Sequence[Line], terms: ProgrammePlan, ties: Sequence[list[int]], key: str
-    ) -> list[NetLine]:
-        """Evaluate lines, and the layers that tie them. `ties` are each such layer's perils."""
-        pairs = zip(terms.layers, ties, strict=True)
-        shared = (layer for layer, perils in pairs if self.account.line_of[perils[0]] in lines)
-        stated = (*(terms.terms(line.name) for line in lines), *shared)
-        known = (*(line.name for line in lines), *(own.model_dump_json() for own in stated))
+    def _group(self, lines: Sequence[Line], treaties: Sequence[Treaty], key: str) -> list[NetLine]:
+        """Evaluate lines under their treaties and the layers that tie them, unless that is done."""
+        known = repr(([line.name for line in lines], [vars(x) for x in treaties]))
         if known not in self._groups:
-            group = CoveredLines(
-                self._setting, *compiled(self.plan, self.account, terms, key, lines)
-            )
+            group = CoveredLines(self._setting, lines, Programme(tuple(treaties)), key)
             if group.priced_on is not None:
                 self._simulated(group)  # among the kept years, whose number is limited
-            self._groups[known] = [
-                self._line(group, x, terms.terms(x.name), key and f"{key}.lines.{x.name}")
-                for x in lines
-            ]
+            self._groups[known] = [self._line(group, line) for line in lines]
         return self._groups[known]
 
-    def _line(self, group: CoveredLines, line: Line, terms: LineTermsPlan, key: str) -> NetLine:
+    def _line(self, group: CoveredLines, line: Line) -> NetLine:
         # With no reference back to the evaluator, its years are freed as soon as it is done with.
-        covered, kept, simulated = CoveredLine(group, line, terms), self._simulated, self.years
+        kept, simulated = self._simulated, self.years
 
-        def years(*scenarios: Scenarios) -> NetYears:
-            if scenarios and scenarios[0] is not simulated:
-                return group.years(scenarios[0], watch_all=True)[line.name]
-            packed: PackedYears = kept(group, True) if scenarios else kept(group)
+        def years(*losses: Losses) -> NetYears:
+            if losses and losses[0] is not simulated:
+                return group.years(losses[0], watch_all=True)[line.name]
+            packed: PackedYears = kept(group, True) if losses else kept(group)
             return packed[line.name]
 
-        shared = {x.treaty: x.recoveries[line.name] for x in covered.shared}
-        treaties, contracts = tuple(covered.treaties), {x.treaty: x.contract for x in covered.own}
-        alone = covered.gross.mean, treaties, covered.net, covered.has_variance, years
-        net = Net(*alone, (), shared, self._setting.years_only)
-        stop_loss = None
-        for contract in group.contracts:
-            if contract.basis == "year" and contract.perils == line.members:
-                pricing = self.loading_factor, self.prices.stop_loss.get(line.name)
-                with about(key):
-                    net, stop_loss = net.with_stop_loss(
-                        contract, net.claims, line.discount, *pricing
-                    )
-                contracts[stop_loss] = contract
-        return NetLine(covered, net, stop_loss, contracts)
+        gross, nominal = self.account.book.subset(line.members), group.net(line)
+        shared = (x for x in group.treaties if x.treaty.line is None and line.name in x.line_shares)
+        net = Net(
+            line.discount * gross.mean,
+            tuple(x for x in group.treaties if x.treaty.line == line.name),
+            nominal and self.account.discounted(nominal),
+            nominal,
+            group.has_variance(line),
+            years,
+            shared={x: line.discount * x.recovery_of(line.name) for x in shared},
+            years_only=self._setting.years_only,
+        )
+        return NetLine(line, gross, group, net)
+
+    def _stop_loss(
+        self, programme: Programme, whole: Net, lines: Sequence[NetLine], key: str
+    ) -> PricedTreaty:
+        """Price the stop loss on the whole account, in which a claim that is paid late counts too."""
+        needed = programme.only(lambda x: isinstance(x, Proportional | StopLoss))
+        contracts = contracts_of(self.account, needed, key)
+        (contract,) = (x for x in contracts if x.treaty.line is None)
+        book = None if whole.years_only else whole.nominal
+        is_exact = not any(x.loss.cover.has_annual_terms for x in whole.treaties)
+        claims = book if book and is_exact else _simulated_claims(whole, lines, book)
+        discount, *others = {x.line.discount for x in lines}
+        with about(f"{key}.stop_loss"):
+            discount = whole.years().discount_of(contract.cover) if others else discount
+            return self._setting.priced_stop_loss(contract, claims, discount)
+
+
+def _simulated_claims(whole: Net, lines: Sequence[NetLine], book: Book | None) -> SimulatedLoss:
+    """Return all lines' nominal net claims. `book` has them before annual terms, if that is known."""
+    years = whole.years()
+    mean = sum(x.gross.mean for x in lines) - sum(x.share * x.loss.mean for x in whole.treaties)
+    before = years.before_annual_terms
+    if book is not whole.before_annual_terms:
+        before = floats(sum(x.net.years().before_annual_terms / x.line.discount for x in lines))
+    control = Control(before, annual_loss(book)) if book else None
+    return SimulatedLoss(years.nominal, mean, whole.has_variance, control)
 
 
 def _group_bytes(lines: Sequence[NetLine]) -> int:
     """Estimate the memory that evaluated lines hold. The largest still fit."""
     size = 0
     for line in lines:
-        sizes = [peril.severity for peril in line.covered.gross.perils]
+        sizes = [peril.severity for peril in line.gross.perils]
         events = sum(len(x.losses) for x in sizes if isinstance(x, EventLosses))
-        stages = 1 + len(line.covered.own) + len(line.covered.shared)
+        stages = 1 + len(line.net.treaties) + len(line.shared)
         size += stages * (len(sizes) * _PERIL_BYTES + events * _EVENT_BYTES)
     return min(size, _MOST_GROUP_BYTES)
-
-
-def _in_stated_order(layers: Sequence[LayerPlan], lines: Sequence[NetLine]) -> tuple[Placed, ...]:
-    left = list(dict.fromkeys(layer for line in lines for layer in line.covered.shared))
-    return tuple(left.pop([x.contract.terms for x in left].index(terms)) for terms in layers)
-
-
-def _at_one_discount(
-    whole: Net, lines: Sequence[NetLine], stop_loss: Contract
-) -> tuple[Book | SimulatedLoss, float]:
-    """Return all lines' net claims, valued at the discount of what this stop loss pays.
-
-    Its terms are undiscounted, so a claim that is paid late counts as much as any other.
-    """
-    claims, own = whole.claims, {x.covered.line.name: x.covered.line.discount for x in lines}
-    if len(set(own.values())) == 1:
-        return claims, lines[0].covered.line.discount
-    years = whole.years()
-    discount = years.discount_of(stop_loss.cover)
-    if isinstance(claims, Book):
-        sizes = (peril.severity.scaled(discount / own[peril.line]) for peril in claims.perils)
-        return claims.with_severities(sizes), discount
-    mean = discount * sum(x.net.claims_mean / x.covered.line.discount for x in lines)
-    return replace(claims, years=years.valued_at(discount), mean=mean), discount

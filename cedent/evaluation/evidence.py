@@ -1,19 +1,21 @@
 """What quotes and expiring terms say of the market's prices."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from cedent.errors import PlanError, about
-from cedent.evaluation.covered_lines import CoveredLines, Setting, compiled
+from cedent.evaluation.covered_lines import CoveredLines, Setting
+from cedent.evaluation.priced import PricedTreaty
 from cedent.evaluation.prices.curve import PriceCurve
 from cedent.evaluation.prices.fitting import CurveFit, Evidence, fit_curve
-from cedent.evaluation.prices.prices import PerilKey, Prices, ProportionalPrice
+from cedent.evaluation.prices.prices import Prices, ProportionalPrice
 from cedent.plan import Plan
 from cedent.plan.lines import XlOffer, peril_key
-from cedent.plan.programmes import IN_FORCE, LayerPlan, ProgrammePlan, Quote, programme_name
-from cedent.plan.quotes import Table
+from cedent.plan.programmes import IN_FORCE, programme_name
+from cedent.plan.quotes import QuoteTable
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import PerilKey, Treaty
 
 _LEAST_MARGIN = 0.05  # of the expected loss: no reinsurer that shared the model would ask less
 
@@ -32,9 +34,9 @@ class _Source(NamedTuple):
 
     name: str
     key: str
-    terms: ProgrammePlan
-    offer: Quote | None = None
-    line: str | None = None
+    programme: Programme
+    treaties: Programme  # those whose prices it gives
+    is_expiring: bool = False
 
 
 def market_evidence(plan: Plan, setting: Setting) -> MarketEvidence:
@@ -44,7 +46,7 @@ def market_evidence(plan: Plan, setting: Setting) -> MarketEvidence:
     """
     stated = Prices.stated(plan.lines, plan.market.stop_loss)
     sources = list(_sources(plan))
-    layers = _counted(plan, [x for source in sources for x in _layers(plan, setting, source)])
+    layers = _counted([x for source in sources for x in _layers(plan, setting, source)])
     curves, fits = _curves(plan, stated, layers)
     treaties = {name: _proportional(plan, setting, sources, name) for name in stated.proportional}
     seen, proportional = {k: x for k, x in treaties.items() if x}, dict(stated.proportional)
@@ -67,66 +69,52 @@ def market_evidence(plan: Plan, setting: Setting) -> MarketEvidence:
 
 
 def _sources(plan: Plan) -> Iterator[_Source]:
-    if IN_FORCE in plan.programmes:
-        yield _Source(programme_name(IN_FORCE), f"programmes.{IN_FORCE}", plan.programmes[IN_FORCE])
-    table = Table(plan)
-    for name, cover in plan.quotes.items():
-        for pick, offer in enumerate(cover.offers):
-            terms = table.basis(name, pick)
-            yield _Source(f"{name}: {offer.name}", f"quotes.{name}", terms, offer, cover.line)
+    table, key = QuoteTable(plan), f"programmes.{IN_FORCE}"
+    yield _Source(programme_name(IN_FORCE), key, table.in_force, table.in_force, True)
+    for (cover, pick), offer in table.offers.items():
+        name = f"{cover}: {plan.quotes[cover].offers[pick].name}"
+        yield _Source(name, f"quotes.{cover}", table.basis(cover, pick), offer)
 
 
-def _layers(plan: Plan, setting: Setting, source: _Source) -> Iterator[tuple[str | None, Evidence]]:
-    """Yield each layer with a premium whose perils all have an `xl` on offer, and its line."""
-    terms, offer = source.terms, source.offer
-    stated = [(x, line) for line, own in terms.lines.items() for x in own.layers]
-    for layer, line in (*stated, *((x, None) for x in terms.layers)):
-        perils = plan.covered_by(layer, line)
-        is_own = offer is None or any(layer is x for x in offer.layers)
-        if not is_own or not (layer.premium or layer.rate):
+def _priced(setting: Setting, treaty: Treaty, beneath: Sequence[Treaty], key: str) -> PricedTreaty:
+    """Price a treaty at its own terms, with no others than these."""
+    names = {line for x in (treaty, *beneath) for line in x.scope.lines}
+    lines = [line for line in setting.account.lines if line.name in names]
+    return CoveredLines(setting, lines, Programme((*beneath, treaty)), key).treaties[-1]
+
+
+def _layers(plan: Plan, setting: Setting, source: _Source) -> Iterator[Evidence]:
+    """Yield each layer with a premium whose perils all have an `xl` on offer."""
+    for layer in source.treaties.layers:
+        if not ((layer.premium or layer.rate) and all(plan.xl_offers(layer))):
             continue
-        if not all(plan.lines[name].all_perils[peril].xl for name, peril in perils):
-            continue
-        beneath = _beneath(plan, terms, layer, line)
-        group = CoveredLines(setting, *compiled(plan, setting.account, beneath, source.key))
-        placed = next(x for contract, x in group.placed.items() if contract.terms is layer)
-        treaty, received = placed.treaty, 1 + placed.treaty.loss.reinstated
-        premium = (treaty.price / treaty.share + treaty.loss.mean) / received
-        premium *= 1 + (plan.market.rate_change if offer is None else 0.0)
-        if treaty.loss.mean > 0 < premium:
-            stretches = {(x.peril.line, x.peril.name): x for x in placed.stretches}
-            figures = treaty.loss.mean, premium, received
-            yield line, Evidence(source.name, offer is None, layer, stretches, *figures)
+        lower = [x for x in source.programme if x.rank < layer.rank]
+        # A layer over several lines that inures to it is used up by the claims of them all.
+        lines = {
+            line for x in (layer, *lower) if x is layer or not x.line for line in x.scope.lines
+        }
+        beneath = [x for x in lower if x.line is None or x.line in lines]
+        priced = _priced(setting, layer, beneath, source.key)
+        received = 1 + priced.reinstated
+        premium = (priced.price / priced.share + priced.expected_loss) / received
+        premium *= 1 + (plan.market.rate_change if source.is_expiring else 0.0)
+        if priced.expected_loss > 0 < premium:
+            stretches = {(x.peril.line, x.peril.name): x for x in priced.stretches}
+            figures = priced.loss.mean, priced.expected_loss, premium, received
+            yield Evidence(source.name, source.is_expiring, layer, stretches, *figures)
 
 
-def _beneath(plan: Plan, terms: ProgrammePlan, layer: LayerPlan, line: str | None) -> ProgrammePlan:
-    """Return a layer with no other treaties than those that may inure to it."""
-
-    def earlier(layers: Sequence[LayerPlan]) -> list[LayerPlan]:
-        return [x for x in layers if x is layer or x.rank < layer.rank]
-
-    shared = earlier(terms.layers)
-    names = {name for x in shared for name, _ in plan.covered_by(x, None)} | {line}
-    lines = {
-        name: own.model_copy(update={"layers": earlier(own.layers), "stop_loss": None})
-        for name, own in terms.lines.items()
-        if name in names
-    }
-    return ProgrammePlan(lines=lines, layers=shared)
-
-
-def _counted(plan: Plan, layers: Sequence[tuple[str | None, Evidence]]) -> list[Evidence]:
+def _counted(layers: Sequence[Evidence]) -> list[Evidence]:
     """Drop each expiring layer that a quote overlaps, and all but the cheapest for one layer."""
-    table, cheapest = Table(plan), dict[object, Evidence]()
-    quoted = [(x.terms, line) for line, x in layers if not x.is_expiring]
-    for line, x in sorted(layers, key=lambda pair: pair[1].margin / pair[1].expected_loss):
-        if x.is_expiring and any(table.overlap(x.terms, line, *other) for other in quoted):
+    quoted, cheapest = [x.terms for x in layers if not x.is_expiring], dict[object, Evidence]()
+    for x in sorted(layers, key=lambda x: x.margin / x.expected_loss):
+        if x.is_expiring and any(map(x.terms.overlaps, quoted)):
             continue
         seen = tuple((key, f"{own.expected_loss:.6g}") for key, own in x.stretches.items())
         cheapest.setdefault(
             (seen, x.terms.priority, x.terms.limit, x.terms.aggregate_deductible), x
         )
-    return sorted(cheapest.values(), key=lambda x: (x.terms.priority, x.terms.limit or math.inf))
+    return sorted(cheapest.values(), key=lambda x: (x.terms.priority, x.terms.top))
 
 
 def _curves(
@@ -174,8 +162,7 @@ def _has_no_margin(evidence: Evidence, curves: Mapping[PerilKey, PriceCurve]) ->
 
 
 def _quoted_range(evidence: Sequence[Evidence]) -> tuple[float, float]:
-    tops = (x.terms.priority + (x.terms.limit or math.inf) for x in evidence)
-    return min(x.terms.attachment for x in evidence), max(tops)
+    return min(x.terms.attachment for x in evidence), max(x.terms.top for x in evidence)
 
 
 def _proportional(
@@ -184,17 +171,13 @@ def _proportional(
     """Find the cheapest quote for the kind of treaty on offer, or else the treaty in force."""
     found = []
     for source in sources:
-        terms = source.terms.terms(line)
-        is_own = source.offer is None or (source.line == line and source.offer.is_proportional)
-        is_kind = (terms.surplus_line is None) == (plan.lines[line].surplus is None)
-        if not (is_own and is_kind and terms.is_proportional):
+        treaty = source.treaties.proportional(line)
+        if treaty is None or (treaty.surplus_line is None) != (plan.lines[line].surplus is None):
             continue
-        alone = terms.model_copy(update={"layers": [], "stop_loss": None})
-        lines = compiled(plan, setting.account, ProgrammePlan(lines={line: alone}), source.key)
-        (placed,) = CoveredLines(setting, *lines).placed.values()
-        treaty, cession = placed.treaty, placed.contract.cession
-        if cession and treaty.priced_by != "nothing" and treaty.expected_recovery > 0:
-            loading, ceded = treaty.price / treaty.expected_recovery, 1 - cession.retained_share
-            price = ProportionalPrice(loading, alone, source.name, ceded)
-            found.append((source.offer is None, price.loading, price))
+        priced = _priced(setting, treaty, [], source.key)
+        if priced.contract.cession and treaty.has_price and priced.expected_recovery > 0:
+            ceded = 1 - priced.contract.cession.retained_share
+            loading = priced.price / priced.expected_recovery
+            price = ProportionalPrice(loading, treaty, source.name, ceded)
+            found.append((source.is_expiring, loading, price))
     return min(found, key=lambda x: x[:2])[2] if found else None

@@ -10,31 +10,23 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
-from cedent.errors import PlanError
-from cedent.evaluation.priced import Treaty
-from cedent.evaluation.prices.curve import PriceCurve
-from cedent.evaluation.prices.pricing import own_pricing, stop_loss_pricing
+from cedent.evaluation.priced import PricedTreaty
 from cedent.evaluation.years import NetYears
 from cedent.losses.annual.distribution import Distribution, Estimate
 from cedent.losses.annual.simulated_loss import Control, SimulatedLoss, annual_loss
 from cedent.losses.book import Book
-from cedent.losses.years.losses import Scenarios
+from cedent.losses.years.losses import Losses
 from cedent.numerics import floats
-from cedent.plan.programmes import StopLossPlan
-from cedent.treaties.contract import Contract
-from cedent.treaties.layer_loss import LayerLoss
-from cedent.words import amount
+from cedent.treaties.on_distributions import takes_tail
 
 SOLVENCY_LEVEL, TAIL_LEVEL = 0.995, 0.99  # of the value at risk, and of the tail value at risk
-_LEAST_STOP_LOSS = 0.005  # of the expected claims
-_AMOUNTS = ("priority", "limit")
 
 
 class Years(Protocol):
-    """Gives the net loss of each year: of the simulated ones, or of the scenarios passed."""
+    """Gives the net loss of each year: of the simulated ones, or of those that are passed."""
 
-    def __call__(self, *scenarios: Scenarios) -> NetYears:
-        """Return the net years of the scenarios, or with none of the simulation."""
+    def __call__(self, *losses: Losses) -> NetYears:
+        """Return the net years of these losses, or with none of the simulation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +34,15 @@ class Net:
     """One or more lines after their treaties."""
 
     gross_mean: float
-    treaties: tuple[Treaty, ...]
-    before_annual_terms: Book | None  # the net claims with none of those, and with no stop loss
+    treaties: tuple[PricedTreaty, ...]
+    # The net claims with no annual terms and no stop loss: at present values, and as they are paid.
+    before_annual_terms: Book | None
+    nominal: Book | None
     has_variance: bool
     years: Years
     independent_parts: tuple["Net", ...] = ()
     # What they expect to recover from layers that also cover other lines, and are priced with all.
-    shared: Mapping[Treaty, float] = field(default_factory=dict)
+    shared: Mapping[PricedTreaty, float] = field(default_factory=dict)
     years_only: bool = False  # the book does not tell how its claims fall into years
     requirement: Callable[[], float] | None = None  # of a whole programme, with [solvency]
 
@@ -85,12 +79,6 @@ class Net:
             return self.exact.mean
         return self.gross_mean + self.price - self.fixed_cost - sum(self.shared.values())
 
-    @property
-    def claims_mean(self) -> float:
-        """The expected claims less the expected recoveries."""
-        recovered = sum(treaty.expected_recovery for treaty in self.treaties)
-        return self.gross_mean - recovered - sum(self.shared.values())
-
     @cached_property
     def variance_estimate(self) -> Estimate:
         """The variance of the net loss, with a standard error if it is simulated."""
@@ -112,19 +100,10 @@ class Net:
         book = None if self.years_only else self.before_annual_terms
         return annual_loss(book) if book else None
 
-    def _simulated(self, claims_only: bool = False) -> SimulatedLoss:
+    def _simulated(self) -> SimulatedLoss:
         years, exact = self.years(), self._transformed
         control = Control(years.before_annual_terms, exact) if exact else None
-        if not claims_only:
-            return SimulatedLoss(years.loss, self.mean, self.has_variance, control)
-        return SimulatedLoss(years.claims, self.claims_mean, self.has_variance, control)
-
-    @property
-    def claims(self) -> Book | SimulatedLoss:
-        """The net claims, without the premiums and refunds that depend on them."""
-        by_year = any(x.loss.cover.has_annual_terms for x in (*self.treaties, *self.shared))
-        book = None if by_year or self.years_only else self.before_annual_terms
-        return book or self._simulated(claims_only=True)
+        return SimulatedLoss(years.loss, self.mean, self.has_variance, control)
 
     @cached_property
     def loss(self) -> Distribution:
@@ -155,8 +134,8 @@ class Net:
 
     @cached_property
     def single_losses(self) -> Book | None:
-        """The net claims and events before annual terms; None where layers overlap."""
-        if (book := self.before_annual_terms) is None:
+        """The nominal net claims and events before annual terms; None where layers overlap."""
+        if (book := self.nominal) is None:
             return None
         return book.subset([i for i, peril in enumerate(book.perils) if not peril.attritional])
 
@@ -170,44 +149,12 @@ class Net:
         """Return the chance that the net loss exceeds its mean by more than the capital."""
         return self.loss.exceedance(self.mean + capital)
 
-    def with_stop_loss(
-        self,
-        contract: Contract,
-        claims: Book | SimulatedLoss,
-        discount: float,
-        loading_factor: float,
-        curve: PriceCurve | None = None,
-    ) -> tuple["Net", Treaty]:
-        """Return the lines under a stop loss, and that treaty. `claims` are all at `discount`.
-
-        `curve` is the price of such cover on offer, for a stop loss that states none.
-        """
-        terms = contract.terms
-        assert isinstance(terms, StopLossPlan)
-        _require_amounts(terms, self.claims_mean / discount)
-        loss = LayerLoss(claims, contract.cover.scaled(discount))
-        pricing = own_pricing(terms, contract.subject_premium, loading_factor)
-        if curve is not None and not terms.has_price:
-            pricing = stop_loss_pricing(curve, loss, discount)
-        treaty = Treaty(loss, pricing, terms, discount, contract.share)
-        takes_tail = math.isinf(contract.cover.annual_limit) and contract.share == 1
-        net = replace(
+    def with_stop_loss(self, stop_loss: PricedTreaty) -> "Net":
+        """Return these lines under a stop loss on them all."""
+        return replace(
             self,
-            treaties=(*self.treaties, treaty),
-            has_variance=self.has_variance or takes_tail,
-            years=lambda *scenarios: self.years(*scenarios).after(treaty),
+            treaties=(*self.treaties, stop_loss),
+            has_variance=self.has_variance or takes_tail(stop_loss.contract),
+            years=lambda *losses: self.years(*losses).after(stop_loss),
             independent_parts=(),
-        )
-        return net, treaty
-
-
-def _require_amounts(terms: StopLossPlan, expected: float) -> None:
-    """Refuse amounts of a stop loss that are so small beside the claims that they are ratios."""
-    top = (terms.priority or 0.0) + (terms.limit or 0.0)
-    if 0 < top < _LEAST_STOP_LOSS * expected:
-        stated = " and ".join(f"{x} = {amount(getattr(terms, x))}" for x in terms.given(_AMOUNTS))
-        raise PlanError(
-            f"stop_loss: {stated} is next to nothing beside expected claims of "
-            f"{amount(expected)}. Its priority and limit are amounts, not ratios or thousands. For "
-            "shares of the premium, write priority_ratio and limit_ratio."
         )

@@ -1,45 +1,74 @@
-"""One treaty with its price. Every kind is a cover on a yearly sum.
+"""One treaty with its loss and its price. Every kind is a cover on a yearly sum.
 
 That sum is the ceded claims for a proportional treaty, the claims' parts in the layer for an
-excess of loss, and the net claims for a stop loss.
+excess of loss, and the net claims for a stop loss. It is nominal, and is discounted here.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
-from cedent.evaluation.prices.curve import PriceBasis
+from cedent.evaluation.prices.curve import PriceBasis, Stretch
 from cedent.evaluation.prices.pricing import PricedBy, Pricing
+from cedent.losses.book import Book
 from cedent.numerics import Floats, floats
+from cedent.treaties.contract import Contract
 from cedent.treaties.layer_loss import LayerLoss
-from cedent.treaties.refund_clauses import Clauses
 from cedent.treaties.refunds import Refund, least_commission
+from cedent.treaties.treaty import Treaty
 
 
 @dataclass(frozen=True, eq=False)
-class Treaty:
-    """A contract with its expected loss and its price, at present values.
+class PricedTreaty:
+    """A contract with its nominal `loss`, its premium, and its price at present values.
 
-    `premium` and `loss` are for 100 %; all other amounts are for the placed `share`.
+    Whatever the claims cause is paid when they are, and so has their `discount`: recoveries,
+    refunds and reinstatement premiums. Yearly sums are as the ledger has them.
     """
 
-    loss: LayerLoss
+    contract: Contract
+    loss: LayerLoss  # for 100 %
     pricing: Pricing
-    clauses: Clauses
     discount: float
-    share: float = 1.0
-    share_of_income: float = 0.0  # of a proportional treaty, if the line's premium is known
     index: float = 1.0  # by which an index clause has raised the amounts of `loss.cover`
+    line_shares: Mapping[str, float] = field(default_factory=dict)  # of what it is expected to pay
+    # Of a treaty on single losses: the claims that it sees, unless only a simulation tells them,
+    # and each peril's stretch in its cover before any annual terms.
+    claims: Book | None = None
+    stretches: tuple[Stretch, ...] = ()
+    total_loss_chance: float = 0.0  # if simulated: of a year in which one loss takes its limit
+    # With an index clause: its loss with that and without, before lower ranks' annual terms.
+    clause: tuple[LayerLoss, LayerLoss] | None = None
+
+    @property
+    def treaty(self) -> Treaty:
+        """Its terms."""
+        return self.contract.treaty
+
+    @property
+    def share(self) -> float:
+        """The share that is placed."""
+        return self.contract.share
+
+    @property
+    def expected_loss(self) -> float:
+        """The present value of what 100 % of it is expected to pay."""
+        return self.discount * self.loss.mean
+
+    @property
+    def reinstated(self) -> float:
+        """The present value of its reinstatement premiums, as a multiple of the base premium."""
+        return self.discount * self.loss.reinstated
 
     @property
     def commission(self) -> float:
         """The share of the premium that comes back in every year: fixed, or a scale's least."""
-        return self.pricing.commission + least_commission(self.clauses)
+        return self.pricing.commission + least_commission(self.treaty)
 
     @cached_property
     def _priced(self) -> tuple[float, PricedBy]:
-        received = 1 - self.commission + self.loss.reinstated
-        return self.pricing.premium_for(self.loss.mean, received)
+        return self.pricing.premium_for(self.expected_loss, 1 - self.commission + self.reinstated)
 
     @property
     def premium(self) -> float:
@@ -61,12 +90,13 @@ class Treaty:
     @property
     def ceded_premium(self) -> float:
         """The premium before commission, also where a loading prices the treaty net of it."""
-        return max(self.premium, self.share_of_income)
+        cession, income = self.contract.cession, self.contract.subject_premium or 0.0
+        return max(self.premium, income * (1 - cession.retained_share) if cession else 0.0)
 
-    @property
+    @cached_property
     def has_clauses(self) -> bool:
         """Whether it has a sliding commission, a profit commission or a no-claims bonus."""
-        return bool(self.clauses.clauses)
+        return bool(self.treaty.clauses)
 
     @property
     def depends_on_year(self) -> bool:
@@ -75,49 +105,83 @@ class Treaty:
 
     @cached_property
     def _refund(self) -> Refund:
-        return Refund(self.clauses, self.loss.cover, self.premium, self.commission, self.discount)
+        return Refund(self.treaty, self.loss.cover, self.premium, self.commission)
 
     @cached_property
     def expected_refund(self) -> float:
-        """What its clauses are expected to pay back in a year."""
-        return self.share * self._refund.expected(self.loss) if self.has_clauses else 0.0
+        """The present value of what its clauses pay back in an average year, for the share."""
+        expected = self._refund.expected(self.loss) if self.has_clauses else 0.0
+        return self.share * self.discount * expected
 
     @property
     def fixed_cost(self) -> float:
-        """What it costs whatever the losses: the premium less the fixed commission."""
+        """What the share costs whatever the losses: the premium less the fixed commission."""
         return self.share * self.premium * (1 - self.commission)
 
     @property
     def expected_recovery(self) -> float:
-        """What the reinsurers are expected to pay of a year's losses."""
-        return self.share * self.loss.mean
+        """The present value of what the reinsurers pay of an average year's losses."""
+        return self.share * self.expected_loss
+
+    def recovery_of(self, line: str) -> float:
+        """Return the nominal amount that one of its lines is expected to recover."""
+        return self.share * self.loss.mean * self.line_shares[line]
 
     @property
     def price(self) -> float:
         """The reinsurers' expected margin: all premiums, less commission, refunds and claims."""
-        reinstated = self.share * self.premium * self.loss.reinstated
+        reinstated = self.share * self.premium * self.reinstated
         price = self.fixed_cost + reinstated - self.expected_refund - self.expected_recovery
         return 0.0 if abs(price) < 1e-13 * self.fixed_cost else price
 
-    def recovery(self, yearly_sum: Floats) -> Floats:
-        """Return what the reinsurers pay in years with these yearly sums."""
-        return self.share * self.loss.cover.payment(yearly_sum)
+    def paid(self, yearly_sum: Floats) -> Floats:
+        """Return the nominal amount that 100 % of it pays in years with these sums."""
+        return self.index * self.contract.cover.payment(yearly_sum)
 
     def refund(self, yearly_sum: Floats) -> Floats:
-        """Return what its clauses pay back in years with these yearly sums."""
-        return self.share * self._refund(yearly_sum)
+        """Return the present value of what its clauses pay back in years with these sums."""
+        return self.share * self.discount * self._refund(self.index * yearly_sum)
+
+    def reinstatement_premiums(self, yearly_sum: Floats) -> Floats:
+        """Return the present value of what reinstating it costs in years with these sums."""
+        return self.contract.reinstatement_premiums(self.discount * self.premium, yearly_sum)
 
     def adjustment(self, yearly_sum: Floats) -> Floats:
         """Return the reinstatement premiums of each year, less its refunds."""
-        paid = self.share * self.premium * self.loss.cover.reinstated(yearly_sum)
-        return floats(paid - self.refund(yearly_sum) if self.has_clauses else paid)
+        premiums = self.reinstatement_premiums(yearly_sum)
+        return floats(premiums - self.refund(yearly_sum) if self.has_clauses else premiums)
+
+    @property
+    def clause_cost(self) -> float:
+        """How much less the placed share is expected to pay because of its index clause."""
+        lost = self.clause[1].mean - self.clause[0].mean if self.clause else 0.0
+        return self.share * self.discount * lost
+
+    @property
+    def chances(self) -> tuple[float, float]:
+        """The chances of a year in which it pays, and of one in which it is used up.
+
+        With no annual terms, it counts as used up when one loss takes its whole limit.
+        """
+        loss, cover = self.loss, self.loss.cover
+        exact = self.claims is not None and not cover.aggregate_deductible
+        entry = self._chance_above(cover.attachment) if exact else loss.entry_chance
+        if cover.erodes or self.contract.is_stop_loss:
+            return entry, loss.exhaustion_chance
+        # A claim that just reaches the top exhausts the layer, and capped claims sit exactly there.
+        top = max((cover.priority + cover.limit) * (1 - 1e-9), cover.attachment)
+        return entry, self._chance_above(top) if exact else self.total_loss_chance
+
+    def _chance_above(self, claim: float) -> float:
+        assert self.claims is not None
+        return float(self.claims.chance_of_claim_above(floats(claim))) if claim < math.inf else 0.0
 
 
-def if_priced(figure: float, treaties: Iterable[Treaty]) -> float | None:
+def if_priced(figure: float, treaties: Iterable[PricedTreaty]) -> float | None:
     """Return a figure that rests on the prices of these treaties, or None if one has no price."""
     return figure if are_priced(treaties) else None
 
 
-def are_priced(treaties: Iterable[Treaty]) -> bool:
+def are_priced(treaties: Iterable[PricedTreaty]) -> bool:
     """Say whether each of these treaties has a price, of its own or on offer."""
     return all(treaty.priced_by != "nothing" for treaty in treaties)

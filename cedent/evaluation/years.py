@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cedent.evaluation.priced import Treaty
+from cedent.evaluation.priced import PricedTreaty
+from cedent.losses.account import Line
 from cedent.numerics import Floats
 from cedent.treaties.cover import Cover
+from cedent.treaties.ledger import Ledger
 
 # A row that differs in more of its years is kept whole: to unpack it is slow, and saves little.
 _MOST_CHANGED = 0.5
@@ -34,19 +36,19 @@ class _Changes:
         return row
 
 
-class _Sums(Mapping[Treaty, Floats]):
+class _Sums(Mapping[PricedTreaty, Floats]):
     """Treaties' yearly sums. Those that are packed stay so, and are unpacked for each reader."""
 
-    def __init__(self, *parts: Mapping[Treaty, Floats | _Changes]) -> None:
-        self._rows: dict[Treaty, Floats | _Changes] = {}
+    def __init__(self, *parts: Mapping[PricedTreaty, Floats | _Changes]) -> None:
+        self._rows: dict[PricedTreaty, Floats | _Changes] = {}
         for part in parts:
             self._rows.update(part._rows if isinstance(part, _Sums) else part)
 
-    def __getitem__(self, treaty: Treaty) -> Floats:
+    def __getitem__(self, treaty: PricedTreaty) -> Floats:
         row = self._rows[treaty]
         return row.applied_to(0.0) if isinstance(row, _Changes) else row
 
-    def __iter__(self) -> Iterator[Treaty]:
+    def __iter__(self) -> Iterator[PricedTreaty]:
         return iter(self._rows)
 
     def __len__(self) -> int:
@@ -60,8 +62,16 @@ class NetYears:
     before_annual_terms: Floats  # the net claims if no treaty had any, and there were no stop loss
     claims: Floats  # the net claims
     loss: Floats  # with reinstatement premiums, less refunds
-    sums: Mapping[Treaty, Floats]  # the yearly sums of the treaties that were watched
+    sums: Mapping[PricedTreaty, Floats]  # the yearly sums of the treaties that were watched
     discount: float | Floats  # of the net claims; over unlike lines, each year's own
+
+    @classmethod
+    def of_line(cls, ledger: Ledger, line: Line, sums: Mapping[PricedTreaty, Floats]) -> "NetYears":
+        """Discount what a ledger leaves of one line."""
+        before, claims = ledger.before_annual_terms[line.name], ledger.claims[line.name]
+        if line.discount != 1:
+            before, claims = before * line.discount, claims * line.discount
+        return cls(before, claims, claims, sums, line.discount)
 
     @classmethod
     def joined(cls, parts: Iterable["NetYears"]) -> "NetYears":
@@ -70,43 +80,42 @@ class NetYears:
         before, claims, loss = (
             np.array(x) for x in (first.before_annual_terms, first.claims, first.loss)
         )
-        sums, discount, undiscounted = [first.sums], first.discount, None
+        sums, discount, nominal = [first.sums], first.discount, None
         for part in others:
-            if undiscounted is None and np.any(part.discount != discount):
-                undiscounted = claims / discount
-            if undiscounted is not None:
-                undiscounted += part.claims / part.discount
+            if nominal is None and np.any(part.discount != discount):
+                nominal = claims / discount
+            if nominal is not None:
+                nominal += part.nominal
             before += part.before_annual_terms
             claims += part.claims
             loss += part.loss
             sums.append(part.sums)
-        if undiscounted is not None:
-            some = (undiscounted > 0) & (claims > 0)
-            discount = np.divide(claims, undiscounted, out=np.ones_like(claims), where=some)
+        if nominal is not None:
+            some = (nominal > 0) & (claims > 0)
+            discount = np.divide(claims, nominal, out=np.ones_like(claims), where=some)
         return cls(before, claims, loss, _Sums(*sums), discount)
 
-    def adjusted(self, treaties: Iterable[Treaty]) -> "NetYears":
+    def adjusted(self, treaties: Iterable[PricedTreaty]) -> "NetYears":
         """Add these treaties' reinstatement premiums to the loss, and deduct their refunds."""
         varying = (treaty for treaty in treaties if treaty.depends_on_year)
         return replace(self, loss=sum((x.adjustment(self.sums[x]) for x in varying), self.loss))
 
-    def valued_at(self, discount: float) -> Floats:
-        """Return the net claims as if all had this one discount."""
-        return self.claims * (discount / self.discount)
+    @property
+    def nominal(self) -> Floats:
+        """The net claims as they are paid."""
+        return self.claims / self.discount
 
     def discount_of(self, stop_loss: Cover) -> float:
         """Return the present value of 1 that it pays; if it never does, that of the worst year."""
-        claims = self.valued_at(1.0)
+        claims = self.nominal
         paid = stop_loss.payment(claims)
         weights = paid if paid.any() else claims == claims.max()
         return float((weights * self.discount).sum() / weights.sum())
 
-    def after(self, stop_loss: Treaty | None) -> "NetYears":
-        """Apply a stop loss. It attaches on undiscounted claims, and pays when each is paid."""
-        if stop_loss is None:
-            return self
-        yearly_sum = self.valued_at(stop_loss.discount)
-        recovered = stop_loss.recovery(yearly_sum) * (self.discount / stop_loss.discount)
+    def after(self, stop_loss: PricedTreaty) -> "NetYears":
+        """Apply a stop loss to lines that are added up. It pays when each claim is paid."""
+        yearly_sum = self.nominal
+        recovered = stop_loss.share * stop_loss.paid(yearly_sum) * self.discount
         sums = _Sums(self.sums, {stop_loss: yearly_sum})
         net = replace(self, claims=self.claims - recovered, loss=self.loss - recovered, sums=sums)
         return net.adjusted([stop_loss])

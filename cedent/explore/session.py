@@ -17,9 +17,9 @@ from cedent.explore.draft import Draft, Terms, draft_of
 from cedent.explore.entries import Entries, EntryError
 from cedent.explore.plan_file import PlanFile, new_name
 from cedent.explore.what_if import OF_ANY_PROGRAMME, Explorer
-from cedent.plan.load import tables_of
 from cedent.plan.programmes import IN_FORCE, programme_name
 from cedent.report.formats import Formats
+from cedent.sections import tables_of
 
 R = TypeVar("R")
 

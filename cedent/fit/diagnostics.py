@@ -39,7 +39,7 @@ def parameters(model: PerilModel) -> dict[str, float]:
         else:
             found |= {"severity.xi": sizes.tail.xi, "severity.beta": sizes.tail.beta}
     if model.sample is not None:
-        found["severity.mean"] = best.peril.severity.mean
+        found["severity.mean"] = best.peril.severity.mean * model.discount
     return found
 
 
@@ -53,7 +53,7 @@ def describe(model: PerilModel) -> out.PerilResult:
         severity=_severity(model.best_fit),
         forecast=forecast,
         expected_loss=forecast.expected_loss,
-        small_claims=small and small.mean,
+        small_claims=small and small.mean * model.discount,
         large_claims_only=model.large_claims_only,
         table=_table(model),
         development=claims.ultimates.result if claims and claims.ultimates else None,
@@ -62,14 +62,17 @@ def describe(model: PerilModel) -> out.PerilResult:
         growth=model.growth.total if model.experience.plan.exposure_year else None,
         other_models=[
             out.OtherModelResult(
-                name=keys.name, weight=keys.weight, expected_loss=own.peril.mean, table=_table(own)
+                name=keys.name,
+                weight=keys.weight,
+                expected_loss=own.peril.mean * model.discount,
+                table=_table(own),
             )
             for keys, own in zip(model.experience.plan.other_models, model.others, strict=True)
         ],
     )
     if claims is None:
         return result
-    experienced, before_trend, comparable = comparison(model, claims)
+    experienced, before_trend, comparable = (x * model.discount for x in comparison(model, claims))
     return result.updated(
         experienced_loss=experienced,
         experienced_before_trend=before_trend,
@@ -86,9 +89,9 @@ def comparison(model: PerilModel, claims: Restated) -> tuple[float, float, float
 
     A trend that the model has fitted must not move the years that it is checked against.
     """
-    peril, restated = model.peril, _used(model, claims) * model.discount
+    peril, restated = model.peril, _used(model, claims)
     # The experience lacks the claims below a reporting threshold, so the comparison must too.
-    start = claims.complete_from * model.discount * (1 - 1e-12)
+    start = claims.complete_from * (1 - 1e-12)
     unseen = peril.severity.moments_to(start)[0] - start * peril.severity.survival(start)
     with_trend, without = (
         burning_cost(restated * x, x) for x in (model.volume, model.volume_before_fitted_trend)
@@ -125,8 +128,8 @@ def _forecast(model: PerilModel) -> out.ForecastResult:
         kind="point" if forecast is None else "predictive",
         claims=peril.frequency.mean,
         h=peril.frequency.h,
-        expected_loss=peril.mean + small,
-        best_fit_loss=model.best_fit.blended.mean + small,
+        expected_loss=(peril.mean + small) * model.discount,
+        best_fit_loss=(model.best_fit.blended.mean + small) * model.discount,
         thresholds=forecast.thresholds if forecast else [],
         pareto_weight=forecast and forecast.pareto_weight,
     )
@@ -173,8 +176,8 @@ def _severity(model: PerilModel) -> out.SeverityResult:
     result = out.SeverityResult(
         kind=plan.severity.kind if plan.severity else plan.fit.tail,
         fitted=plan.severity is None,
-        mean=severity.mean,
-        max_loss=severity.maximum / model.discount,
+        mean=severity.mean * model.discount,
+        max_loss=severity.maximum,
         reporting_threshold=(model.restated and model.restated.complete_from) or None,
     ).updated(**fitted)
     if (mix := model.mix) is not None:

@@ -1,58 +1,23 @@
 """The past years, restated to the plan year, as scenarios."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
 from cedent.fit.model import Model
 from cedent.fit.past.development import Ultimates
-from cedent.fit.past.events import Ids, event_numbers
+from cedent.fit.past.events import event_numbers
 from cedent.fit.peril import PerilModel
-from cedent.losses.annual.simulation import Occurrences, claim_cells
-from cedent.losses.book import Peril
 from cedent.losses.profile import ProfileSeverity
-from cedent.losses.years.losses import Scenarios
-from cedent.numerics import GOLDEN_RATIO, Bools, Floats, Ints, floats
+from cedent.losses.years.known import KnownClaims, average_year
+from cedent.losses.years.losses import Losses
+from cedent.numerics import Bools, Floats, Ints, floats
 
 _DAYS = 367
 
 
-@dataclass(frozen=True, eq=False)
-class KnownClaims:
-    """Claims that each count `weights` times in their year; with no `year`, in every year alike."""
-
-    amount: Floats
-    sum_insured: Floats | None
-    weights: Floats
-    years: int
-    year: Ints | None = None
-    time: Floats | None = None  # within the year, from 0 to 1; NaN where it is not known
-    event_id: Ids | None = None
-
-    def entering(self, values: Floats) -> float:
-        return 0.0
-
-    def yearly(self, values: Floats, singly: float = 0.0) -> Floats:
-        if self.year is None:
-            return floats(np.outer(values @ self.weights, np.ones(self.years)))
-        return floats([np.bincount(self.year, row * self.weights, self.years) for row in values])
-
-    def one_by_one(self, wanted: Bools) -> Occurrences:
-        row = np.flatnonzero(wanted & (self.weights > 0))
-        if self.year is None:
-            row, year = np.tile(row, self.years), np.repeat(np.arange(self.years), len(row))
-        else:
-            year = self.year[row]
-        # Claims with no date are spread evenly over the year, whatever their size.
-        time = floats((row + 1) * GOLDEN_RATIO % 1)
-        if self.time is not None:
-            time = np.where(np.isnan(self.time[row]), time, self.time[row])
-        return Occurrences(row, year, time, self.weights[row])
-
-
-def past_years(model: Model, perils: Collection[int] = ()) -> tuple[Ints, Scenarios]:
+def past_years(model: Model, perils: Collection[int] = ()) -> tuple[Ints, Losses]:
     """Return the years that all fitted perils have, or these `perils`, and their claims.
 
     With none fitted, they are the years of the tables' recorded events. Perils with no history of
@@ -74,7 +39,7 @@ def past_years(model: Model, perils: Collection[int] = ()) -> tuple[Ints, Scenar
         recorded = tuple(i for i in group if found[i].year is not None)
         found.update(zip(recorded, by_event([found[i] for i in recorded], years), strict=True))
         joined += [recorded, tuple(i for i in group if i not in recorded)]
-    return years, Scenarios(len(years), found, tuple(joined))
+    return years, Losses(len(years), found, tuple(joined))
 
 
 def by_event(perils: Sequence[KnownClaims], years: Ints) -> list[KnownClaims]:
@@ -130,9 +95,9 @@ def recorded_claims(
     if isinstance(model.peril.severity, ProfileSeverity):
         # A claim with no sum insured lay on a risk at least as large as itself.
         known = claims.sum_insured[used]
-        sum_insured = np.where(np.isnan(known), claims.amount[used], known) * model.discount
+        sum_insured = np.where(np.isnan(known), claims.amount[used], known)
     return KnownClaims(
-        amounts[used] * model.discount,
+        amounts[used],
         sum_insured,
         claims.count[used] * volume[claims.years.searchsorted(claims.year[used])],
         len(years),
@@ -152,15 +117,9 @@ def _developed_claims(
     # The volume allows for late claims too, but here they have rows of their own.
     weights = (volume / ultimates.late)[model.restated.years.searchsorted(paths.year)]
     return KnownClaims(
-        floats(np.minimum(np.minimum(paths.amount, limits), model.cap)) * model.discount,
+        floats(np.minimum(np.minimum(paths.amount, limits), model.cap)),
         None,
         floats(paths.weight) * weights,
         len(years),
         years.searchsorted(paths.year),
     )
-
-
-def average_year(peril: Peril, years: int) -> KnownClaims:
-    """Return so many years that each hold just the peril's expected claims."""
-    amounts, sums_insured, probabilities = claim_cells(peril.severity)
-    return KnownClaims(amounts, sums_insured, probabilities * peril.frequency.mean, years)

@@ -73,11 +73,6 @@ def fit_peril(
     return replace(model, others=tuple(others)) if others else model
 
 
-def _stated_discount(known: PerilExperience) -> float:
-    """Return what takes stated amounts to present values. With no `payments` they are that."""
-    return known.line_plan.discount if known.line_plan.payments else 1.0
-
-
 def _history(known: PerilExperience, notices: list[Notice]) -> Restated | None:
     """Restate the claims of a peril that is not fitted to them, if it has any."""
     if known.claims is None or known.claims.empty:
@@ -102,7 +97,7 @@ def _from_loss_ratio(known: PerilExperience) -> PerilModel:
     one = _fitted(
         replace(known, plan=plan.model_copy(update={"frequency": frequency}), claims=None)
     )
-    loss, notices = (plan.expected_loss_ratio or 0.0) * premium * one.discount, list(one.notices)
+    loss, notices = (plan.expected_loss_ratio or 0.0) * premium, list(one.notices)
     counts, history = (
         replace(one.peril.frequency, mean=loss / one.peril.severity.mean),
         _history(known, notices),
@@ -116,7 +111,7 @@ def _from_table(known: PerilExperience) -> PerilModel:
     growth, history = stated_growth(known, notices), _history(known, notices)
     return PerilModel(
         known,
-        sizes.scaled(growth.amounts * _stated_discount(known)),
+        sizes.scaled(growth.amounts * known.line_plan.stated_to_nominal),
         replace(frequency, mean=frequency.mean * growth.counts),
         known.plan.max_loss or math.inf,
         None,
@@ -151,10 +146,9 @@ def _fitted(
         mix = None
     sizes: Severity | TailFit | Mbbefd
     if plan.severity is not None:
-        discounted = profile and profile.scaled(known.line_plan.discount)
-        sizes = stated_severity(plan.severity, discounted)
+        sizes = stated_severity(plan.severity, profile)
         if not isinstance(plan.severity, ExposureCurve):
-            sizes = sizes.scaled(growth.amounts * _stated_discount(known))
+            sizes = sizes.scaled(growth.amounts * known.line_plan.stated_to_nominal)
         if known.with_limits is not None and sizes.survival(cap) > 0.5:
             raise DataError(
                 f"most of the stated claims exceed {amount(cap)}, the largest that the "
@@ -343,16 +337,16 @@ def _default_cap(
 
 def _require_seen(model: PerilModel, largest: float) -> None:
     peril = model.peril
-    seen = peril.severity.moments_to(largest * model.discount)[0] / peril.severity.mean
+    seen = peril.severity.moments_to(largest)[0] / peril.severity.mean
     if 1 - seen <= _MOST_UNSEEN:
         return
-    widest = peril.severity.maximum / model.discount
+    widest = peril.severity.maximum
     widest = 100 * largest if math.isinf(widest) else widest
     nearest = min(2 * largest, (largest**2 * widest) ** (1 / 3))
     rows = []
     for cap in np.geomspace(nearest, widest, 3).tolist():
         cap = float(f"{cap:.3g}" if cap > 0.999 * widest else f"{cap:.2g}")
-        loss = AnnualLoss(Book((peril,)).capped(cap * model.discount))
+        loss = AnnualLoss(Book((peril,)).capped(cap))
         rows.append(
             f"\n  max_loss = {amount(cap)}: mean {amount(float(f'{loss.mean:.3g}'))} a year, "
             f"VaR 99.5 % {amount(float(f'{loss.value_at_risk(0.995):.3g}'))}"

@@ -37,7 +37,7 @@ class PerilModel:
     # Stated sizes are present values here; fitted ones are not.
     sizes: Severity | TailFit | Mbbefd
     counts: Frequency | CountFit
-    cap: float  # undiscounted, as is the profile
+    cap: float
     profile: RiskProfile | None
     restated: Restated | None = None
     sample: Sample | None = None  # what the sizes were fitted to
@@ -79,7 +79,7 @@ class PerilModel:
 
     @property
     def large_claims_from(self) -> float:
-        """The model holds no single claim below this amount (undiscounted)."""
+        """The model holds no single claim below this amount."""
         return (
             self.restated.complete_from if self.restated and isinstance(self.sizes, TailFit) else 0
         )
@@ -91,13 +91,12 @@ class PerilModel:
 
     @cached_property
     def uncapped(self) -> Severity:
-        """The present value of a claim, before the largest claim and policy limits."""
+        """A claim, before the largest claim and policy limits."""
         predicted = self.forecast and self.forecast.sizes
         if isinstance(self.sizes, TailFit):
-            return (predicted or self.sizes.severity).scaled(self.discount)
+            return predicted or self.sizes.severity
         if isinstance(self.sizes, Mbbefd):
-            profile = self.profile and self.profile.scaled(self.discount)
-            return over_profile(predicted or self.sizes, profile)
+            return over_profile(predicted or self.sizes, self.profile)
         return self.sizes
 
     @cached_property
@@ -108,10 +107,10 @@ class PerilModel:
         if isinstance(self.counts, CountFit) and not isinstance(self.sizes, TailFit):
             frequency = replace(frequency, mean=frequency.mean / self.share_reported)
         known = self.experience
-        severity = self.uncapped.capped(self.cap * self.discount)
+        severity = self.uncapped.capped(self.cap)
         if self.mix is not None:
-            severity = self.mix.limits.applied(severity, self.discount)
-        start = self.large_claims_from * self.discount
+            severity = self.mix.limits.applied(severity)
+        start = self.large_claims_from
         return Peril(
             frequency, severity, known.line, known.name, known.plan.per_event, known_from=start
         )
@@ -129,7 +128,7 @@ class PerilModel:
         """The share of the model's claims that reach the reporting threshold."""
         if self.restated is None or self.restated.complete_from == 0:
             return 1.0
-        share = self.uncapped.survival(self.restated.complete_from * self.discount * (1 - 1e-12))
+        share = self.uncapped.survival(self.restated.complete_from * (1 - 1e-12))
         if share == 0:
             raise ModelError(
                 "no claim of this severity reaches the reporting threshold. Check both."
@@ -142,9 +141,7 @@ class PerilModel:
         known = self.experience
         if (small := known.plan.fit.small_claims) is None:
             return None
-        return attritional_peril(
-            known.line, known.name, small.mean * self.growth.total * self.discount, small.cv
-        )
+        return attritional_peril(known.line, known.name, small.mean * self.growth.total, small.cv)
 
     @property
     def volume(self) -> Floats:

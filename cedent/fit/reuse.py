@@ -12,7 +12,7 @@ def fit_key(known: PerilExperience) -> str:
     plan = known.plan
     settings = [
         *(recorded(part, {}) for part in (plan.fit, plan.frequency, plan.severity, plan.max_loss)),
-        *(plan.per_event, known.line_plan.fits_curve(plan), known.line_plan.discount),
+        *(plan.per_event, known.line_plan.fits_curve(plan), known.line_plan.stated_to_nominal),
         *(known.plan_year, known.years.start, known.years.stop, known.seed, code_version()),
         *(known.forecast, known.latest, known.confirmed),
         plan.exposure_year,

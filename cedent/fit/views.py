@@ -19,9 +19,7 @@ def fitted_view(model: PerilModel) -> PerilModel | None:
         return None
     stated = dict.fromkeys(("severity", "expected_loss_ratio", "frequency", "exposure_year"))
     # Its claims can be no larger than under the curve.
-    plan = known.plan.model_copy(
-        update=stated | {"max_loss": model.peril.severity.maximum / model.discount}
-    )
+    plan = known.plan.model_copy(update=stated | {"max_loss": model.peril.severity.maximum})
     try:
         return fit_peril(replace(known, plan=plan))
     except InputError:  # too few claims to fit, which is why the plan states a curve
@@ -44,7 +42,7 @@ def exposure_view(model: PerilModel) -> PerilModel | None:
         found = fit_peril(replace(known, plan=known.plan.model_copy(update=stated), claims=None))
     claims = found.peril.frequency.mean
     if rating.expected_loss_ratio is None:  # the curve only spreads the loss that the fit expects
-        start = model.large_claims_from * model.discount * (model.small_claims is None)
+        start = model.large_claims_from * (model.small_claims is None)
         sizes = found.peril.severity
         seen = sizes.mean - sizes.moments_to(start)[0] + start * sizes.survival(start)
         claims = (

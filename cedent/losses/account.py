@@ -36,7 +36,11 @@ class Account:
 
     def line(self, name: str) -> Line:
         """Return the line of this name."""
-        return next(line for line in self.lines if line.name == name)
+        return self._by_name[name]
+
+    @cached_property
+    def _by_name(self) -> dict[str, Line]:
+        return {line.name: line for line in self.lines}
 
     @property
     def margin_income(self) -> float | None:
@@ -51,6 +55,30 @@ class Account:
         if any(line.income is None for line in self.lines):
             return None
         return sum(line.income or 0.0 for line in self.lines)
+
+    @cached_property
+    def at_present_values(self) -> Book:
+        """The book with every claim at its present value. `book` itself is nominal."""
+        return self.discounted(self.book)
+
+    def discounted(self, claims: Book) -> Book:
+        """Return some of its perils' nominal claims at their present values."""
+        factors = [self.line(peril.line).discount for peril in claims.perils]
+        if all(factor == 1 for factor in factors):
+            return claims
+        perils = (
+            replace(x, severity=x.severity.scaled(factor), known_from=x.known_from * factor)
+            for x, factor in zip(claims.perils, factors, strict=True)
+        )
+        return replace(claims, perils=tuple(perils))
+
+    def places(self, perils: Iterable[tuple[str, str]]) -> list[int]:
+        """List the places in the book of perils that are given by their lines and names."""
+        return sorted(self._place_of[key] for key in perils)
+
+    @cached_property
+    def _place_of(self) -> dict[tuple[str, str], int]:
+        return {(x.line, x.name): i for i, x in enumerate(self.book.perils) if not x.attritional}
 
     def with_book(self, book: Book) -> "Account":
         """Return the same lines on another book, whose perils must be in the same order."""

@@ -31,9 +31,9 @@ class Limits:
         """The highest policy limit; infinite if some policies have none."""
         return float(self.amounts[-1])
 
-    def applied(self, severity: Severity, discount: float = 1.0) -> Severity:
-        """Return what is paid of a claim of this severity, which is discounted by `discount`."""
-        amounts = self.amounts * discount
+    def applied(self, severity: Severity) -> Severity:
+        """Return what is paid of a claim of this severity."""
+        amounts = self.amounts
         binding = amounts < severity.maximum
         if binding.all():
             severity, binding[-1] = severity.capped(float(amounts[-1])), False

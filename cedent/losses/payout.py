@@ -37,7 +37,7 @@ class Payout:
         edges = {0.0, *(p for p, _, _ in layers), *(p + limit for p, limit, _ in layers)}
         knots: list[float] = []
         for edge in sorted((edges | {start for start, _ in steps}) - {math.inf}):
-            # Adjoining layers meet only up to rounding once their terms are discounted.
+            # Adjoining layers meet only up to rounding once their terms are indexed.
             if knots and edge <= knots[-1] * (1 + 1e-12):
                 knots.pop()
             knots.append(edge)

@@ -33,7 +33,7 @@ def conflict(objective: Objective, find: Finder) -> TargetError:
 
     reached = [words(x, _closest(x, [y for y in limits if y is not x], find)) for x in limits]
     mend = "offer more cover, or widen its limits"
-    if objective.is_blind:
+    if objective.aim_is_quantile:
         mend += ". With no xl.top, a tower for this aim reaches at least the 1-in-250 loss"
     if len(limits) == 1:
         return TargetError(

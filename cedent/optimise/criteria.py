@@ -4,7 +4,7 @@ In that form an aim and a limit are the same kind of thing, for the linear progr
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Protocol
 
@@ -47,7 +47,7 @@ class Outcome(Loss, Protocol):
         """The solvency capital requirement of the first year."""
 
     def chance_of_loss_above(self, amount: float) -> float:
-        """Return the chance of a year with a net claim or event above this amount."""
+        """Return the chance of a year with a nominal net claim or event above this amount."""
 
 
 @dataclass(frozen=True)
@@ -155,6 +155,12 @@ class Criterion:
         return self.risk is None or self.risk.kind not in ("var", "largest_loss", "scr")
 
 
+def highest_level(criteria: Iterable[Criterion]) -> float:
+    """Return the level of the highest quantile that these criteria read."""
+    risks = (x.risk for x in criteria if x.risk)
+    return max((x.level for x in risks if x.kind in ("var", "tvar")), default=0.5)
+
+
 @dataclass(frozen=True)
 class Limit:
     """A limit that a programme must keep: `excess` is at most zero. `key` names it in the plan."""
@@ -218,7 +224,7 @@ def limits_of(
                 "State expense_ratio and each line's premium, and fit.small_claims where only "
                 "large claims are recorded."
             )
-        short = y.at_least - (account.margin_income - account.book.mean)
+        short = y.at_least - (account.margin_income - account.at_present_values.mean)
         excess = Criterion(price=1, risk=Risk("var", 1 - 1 / y.return_period), constant=short)
         key = f"appetite.result[{place}]"
         limits.append(Limit(key, "result", y.at_least, excess, y.return_period))

@@ -22,7 +22,7 @@ _WIDEST_HALF_CELL = 0.06  # of its size: sizes further apart are single amounts,
 
 
 class Cells(NamedTuple):
-    """A table of claim sizes at present values, with their sums insured and yearly rates."""
+    """A table of nominal claim sizes, with their sums insured and yearly rates."""
 
     amount: Floats
     sum_insured: Floats | None
@@ -68,9 +68,8 @@ def _merged(cells: Cells) -> Cells:
 class KeptClaims:
     """What a proportional treaty leaves of one peril's claims, as its layers see them.
 
-    `amount` holds present values. Priorities and tops, `largest` too, are undiscounted. With
-    `spread`, each amount stands for the sizes around it, and else for itself alone. Under an index
-    clause, priorities and tops are as written, and `discount` holds the clause's `index` too.
+    Its amounts, `largest` too, read as the layers' terms do: an index clause raises both by
+    `index`. With `spread`, each amount stands for the sizes around it, and else for itself alone.
     """
 
     def __init__(
@@ -84,8 +83,8 @@ class KeptClaims:
         index: float = 1.0,
     ) -> None:
         self.amount, self.rate, self.h = amount, rate, h
-        self.discount, self.largest, self._spread = discount, largest, spread
-        self._index = index
+        self.index, self.largest, self._spread = index, largest, spread
+        self.worth = index * discount  # the present value of 1 in its amounts
         self._integrals: dict[float, Floats] = {}
 
     @cached_property
@@ -93,7 +92,7 @@ class KeptClaims:
         """Rising amounts from zero, and the yearly number of claims above each but the last."""
         order = np.argsort(self.amount, kind="stable")
         above = self.rate[order][::-1].cumsum()[::-1]
-        return np.append(0.0, self.amount[order] / self.discount), above
+        return np.append(0.0, self.amount[order]), above
 
     def integral(self, edges: Floats, power: float = 1.0) -> Floats:
         """Integrate the claim rate to this power over the layers between these edges."""
@@ -106,13 +105,13 @@ class KeptClaims:
         return floats(beyond[:-1] - beyond[1:])
 
     def layers(self, edges: Floats, curve: PriceCurve) -> tuple[Floats, Floats]:
-        """Return the expected loss and the margin of each layer between these edges."""
-        losses = self.discount * self.integral(edges)
-        return losses, curve.margin(losses, self._index * self.integral(edges, curve.power))
+        """Return the present value of each layer's loss between these edges, and its margin."""
+        losses = self.worth * self.integral(edges)
+        return losses, curve.margin(losses, self.index * self.integral(edges, curve.power))
 
     def parts(self, edges: Floats) -> Floats:
         """Return each cell's part in each of those layers, with a row for each layer."""
-        bounds = edges[:, None] * self.discount
+        bounds = edges[:, None]
         return floats(np.clip(self.amount, bounds[:-1], bounds[1:]) - bounds[:-1])
 
     @cached_property
@@ -136,13 +135,15 @@ class KeptClaims:
 
     def priority_ceding(self, expected_loss: float, top: float) -> float:
         """Return the priority from which a cover up to `top` takes this expected loss."""
-        knots, wanted = self._steps[0], expected_loss / self.discount
-        wanted += float(self.integral(floats([top, math.inf]))[0])
+        knots, wanted = (
+            self._steps[0],
+            expected_loss + float(self.integral(floats([top, math.inf]))[0]),
+        )
         return float(np.interp(-wanted, -self._integrals[1.0], knots))
 
     def headroom(self, priority: float, limit: float, limits_a_year: float) -> float:
         """Say by how many standard deviations a layer's annual limit exceeds its mean."""
-        parts = np.clip(self.amount / self.discount - priority, 0.0, limit)
+        parts = np.clip(self.amount - priority, 0.0, limit)
         mean = float(parts @ self.rate)
         variance = float(parts * parts @ self.rate) + mean**2 / self.h
         return (limits_a_year * limit - mean) / math.sqrt(variance) if variance > 0 else math.inf

@@ -39,7 +39,7 @@ class Objective:
         return self.kind in ("price", "variance", "risk", "shortfall")
 
     @property
-    def is_blind(self) -> bool:
+    def aim_is_quantile(self) -> bool:
         """Whether its risk is a quantile, which sees nothing beyond its own level.
 
         Nor does the standard formula see anything beyond its scenarios.

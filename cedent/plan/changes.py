@@ -2,38 +2,43 @@
 
 from collections.abc import Iterator
 
-from cedent.plan.keys import flattened, place_of, written
-from cedent.plan.load import tables_of
+from cedent.plan.keys import Place, written
 from cedent.plan.plan import Plan
-
-# What a premium was quoted for: a cover's own terms, and the proportional treaty before it.
-_TERMS = {
-    "priority", "limit", "priority_ratio", "limit_ratio", "peril", "members", "inuring",
-    "franchise", "aggregate_deductible", "aggregate_limit", "reinstatements", "index_clause",
-}  # fmt: skip
-_NET_OF = {"retained_share", "surplus_line", "surplus_lines"}
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import NonProportional, Proportional, Treaty
 
 STALE_PREMIUM = "a cover has changed, but still has the price stated for its old terms"
 
 
 def stale_premiums(before: Plan, after: Plan) -> Iterator[str]:
     """Yield the key of each premium or rate that stays as it was, though its cover has changed."""
-    old, new = (
-        dict(flattened(tables_of({"programmes": plan.programmes, "quotes": plan.quotes})))
-        for plan in (before, after)
-    )
-    changed = [place_of(key) or () for key in new | old if old.get(key) != new.get(key)]
+    earlier, later = _covers(before), _covers(after)
+    for key in (key for key in later if key in earlier):
+        (old, old_programme), (cover, programme) = earlier[key], later[key]
+        for price in cover.given(["premium", "rate"]):
+            if getattr(old, price) == getattr(cover, price) and (
+                _stated_for(old, old_programme, price) != _stated_for(cover, programme, price)
+            ):
+                yield f"{key}.{price}"
 
-    def has_changed(table: list[str | int], keys: set[str]) -> bool:
-        depth = len(table)
-        return any(x[:depth] == table and keys.intersection(x[depth:][:1]) for x in changed)
 
-    for key in (key for key in new if new[key] == old.get(key)):
-        *cover, last = place_of(key) or ()
-        if last not in ("premium", "rate"):
-            continue
-        line = cover[:-1] if cover[-1] == "stop_loss" else cover[:-2]
-        # A rate follows the subject premium, and a layer of rank 0 sees the gross loss.
-        is_net = last == "premium" and new.get(written([*cover, "inuring"])) != 0
-        if has_changed(cover, _TERMS) or (is_net and has_changed(line, _NET_OF)):
-            yield key
+def _stated_for(cover: Treaty, programme: Programme, price: str) -> list[str]:
+    """A premium is for 100 %, net of a proportional treaty. A rate follows the subject premium."""
+    shares = programme.only(lambda x: isinstance(x, Proportional) and price == "premium")
+    return [cover.changed(share=None).structure(), *shares.basis_of(cover)]
+
+
+def _covers(plan: Plan) -> dict[str, tuple[Treaty, Programme]]:
+    """Return each layer and stop loss by its key, with the programme or the offer that has it."""
+    found: dict[str, tuple[Treaty, Programme]] = {}
+    owners: list[tuple[Place, Programme, bool]]
+    owners = [(["programmes", name], plan.programme(name), True) for name in plan.programmes]
+    for name, cover in plan.quotes.items():
+        picks = range(len(cover.offers))
+        owners += [(["quotes", name, "offers", i], plan.offer(name, i), False) for i in picks]
+    for place, programme, names_lines in owners:
+        for own_id, treaty in zip(programme.ids, programme, strict=True):
+            if isinstance(treaty, NonProportional):
+                line = ["lines", treaty.line] if names_lines and treaty.line else []
+                found[f"{written([*place, *line])}.{own_id.rpartition('.')[2]}"] = treaty, programme
+    return found

@@ -17,10 +17,9 @@ from cedent.plan.losses import (
 from cedent.sections import Name, NotNegative, Positive, Section, Share, Year
 from cedent.treaties.payments import IndexClause, Payments
 from cedent.treaties.refund_clauses import CLAUSE_KEYS, Clauses
+from cedent.treaties.treaty import Loading, Reinstatements
 
 ONLY_PERIL = "all"
-Loading = Annotated[float, Field(ge=0, le=100)]
-Reinstatements = Annotated[list[Annotated[float, Field(ge=0, le=10)]], Field(max_length=100)]
 Deductibles = Annotated[list[Positive], Field(max_length=20)]
 
 
@@ -279,6 +278,11 @@ class LinePlan(PerilPlan):
     def discount(self) -> float:
         """The present value of a claim of 1."""
         return self.payments.discount if self.payments else self.discount_factor
+
+    @property
+    def stated_to_nominal(self) -> float:
+        """The factor on stated claim sizes: with no `payments`, they are present values."""
+        return 1 / self.discount_factor
 
     @property
     def proportional(self) -> QuotaShareOffer | None:

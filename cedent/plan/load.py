@@ -10,7 +10,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
@@ -19,7 +18,8 @@ from cedent.plan.keys import Place, place_of, split_assignment
 from cedent.plan.plan import ORIGIN, Plan
 from cedent.plan.programmes import ProgrammePlan
 from cedent.plan.target import MEASURED_KINDS
-from cedent.sections import Section
+from cedent.sections import Section, tables_of
+from cedent.treaties.programme import Programme
 from cedent.words import counted, suggestion
 
 _MOST_BYTES = 10_000_000
@@ -119,25 +119,13 @@ def changed_plan(plan: Plan, changes: Mapping[str, object]) -> Plan:
     return plan_from(values, plan.folder, "the changed plan", plan.stem)
 
 
-def programme_from(plan: Plan, terms: Mapping[str, Any] | ProgrammePlan) -> ProgrammePlan:
+def programme_from(plan: Plan, terms: Mapping[str, Any] | ProgrammePlan) -> Programme:
     """Read the keys of [programmes.NAME], and check them against the plan's lines and perils."""
-    programme = section_of(ProgrammePlan, terms, "the programme")
+    written = section_of(ProgrammePlan, terms, "the programme")
     try:
-        plan.check_programme("programme", programme)
+        return plan.checked_programme("programme", written)
     except ValueError as error:
         raise PlanError(str(error)) from None
-    return programme
-
-
-def tables_of(value: Any) -> Any:
-    """Copy what is stated, as the plain tables and lists that a file would hold."""
-    if isinstance(value, Section):
-        value = value.stated
-    if isinstance(value, Mapping):
-        return {key: tables_of(inner) for key, inner in value.items()}
-    if isinstance(value, np.generic | np.ndarray):
-        return value.tolist()
-    return [tables_of(inner) for inner in value] if isinstance(value, list | tuple) else value
 
 
 def section_of(kind: type[Model], values: object, source: str) -> Model:

@@ -5,9 +5,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from cedent.plan.lines import Deductibles, Reinstatements, ReturnPeriod, StopLossOffer
+from cedent.plan.lines import Deductibles, ReturnPeriod, StopLossOffer
 from cedent.sections import Name, NotNegative, PlanFile, Positive, Section
 from cedent.treaties.payments import IndexClause
+from cedent.treaties.treaty import Reinstatements
 
 
 class SharedLayerOffer(Section):

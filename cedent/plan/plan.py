@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
 from pydantic import (
     AfterValidator,
@@ -17,20 +17,13 @@ from pydantic import (
 )
 
 from cedent.columns import MOST_LINES
-from cedent.errors import PlanError, about
+from cedent.errors import PlanError
 from cedent.plan.data import Data
 from cedent.plan.events import EventsPlan, require_joinable
 from cedent.plan.lines import LinePlan, XlOffer, peril_key, peril_label
 from cedent.plan.market import Appetite, MarketPlan, SharedLayerOffer
 from cedent.plan.operations import ArchivePlan, Delivery, Execution, Mail, Schedule
-from cedent.plan.programmes import (
-    IN_FORCE,
-    CoverQuotes,
-    LayerPlan,
-    LineTermsPlan,
-    ProgrammePlan,
-    require_own_rank,
-)
+from cedent.plan.programmes import IN_FORCE, CoverQuotes, LineTermsPlan, ProgrammePlan
 from cedent.plan.refunds import RefundPlan
 from cedent.plan.report import ReportPlan, known_locale
 from cedent.plan.reserves import ExchangePlan, ReservePlan
@@ -45,6 +38,8 @@ from cedent.sections import (
     YearlyRate,
 )
 from cedent.treaties.panels import ReinsurerPlan
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import Layer, Proportional, Scope, StopLoss, Treaty
 from cedent.words import listed, suggestion
 
 COMPUTED_PROGRAMMES = ("gross", "optimum", "recommended", "best_quotes")
@@ -52,6 +47,7 @@ COMPUTED_PROGRAMMES = ("gross", "optimum", "recommended", "best_quotes")
 OPERATIONS = ("archive", "schedule", "mail", "delivery", "execution")
 # Under this key a dump says which file the plan came from: paths and stored runs depend on it.
 ORIGIN = "_origin"
+AnyTreaty = TypeVar("AnyTreaty", bound=Treaty)
 
 
 class ShockPlan(Section):
@@ -212,11 +208,51 @@ class Plan(Section):
             found += named
         return list(dict.fromkeys(found))
 
-    def covered_by(self, layer: LayerPlan, line: str | None) -> list[tuple[str, str]]:
-        """List the line and the peril of all that a layer of this line, or of none, covers."""
-        if line is None:
-            return self.members(layer.members or ())
-        return [(line, x) for x in self.lines[line].all_perils if layer.peril in (None, x)]
+    def scoped(self, treaty: AnyTreaty, line: str | None) -> AnyTreaty:
+        """Give a treaty the scope that it has if it is written under this line, or under none."""
+        if isinstance(treaty, Layer) and line is None:
+            perils = self.members(treaty.members or ())
+        else:
+            named = treaty.peril if isinstance(treaty, Layer) else None
+            lines = self.lines if line is None else [line]
+            perils = [(x, y) for x in lines for y in self.lines[x].all_perils if named in (None, y)]
+        scope = Scope(line, tuple(perils), "year" if isinstance(treaty, StopLoss) else "risk")
+        events = [self.lines[x].all_perils[y].per_event for x, y in perils]
+        if isinstance(treaty, Layer) and any(events):
+            scope = scope._replace(basis="event" if all(events) else "risk or event")
+        return cast(AnyTreaty, treaty.within(scope))
+
+    def programme(self, name: str) -> Programme:
+        """Return the treaties of one of its programmes. One that it lacks has none."""
+        return self._programme(self.programmes.get(name, ProgrammePlan()))
+
+    def _programme(self, written: ProgrammePlan) -> Programme:
+        own = [self.scoped(x, line) for line, own in written.lines.items() for x in own.treaties()]
+        shared = (self.scoped(x, None) for x in (*written.layers, written.stop_loss) if x)
+        return Programme((*own, *shared), written.panel or {})
+
+    def written(self, programme: Programme) -> dict[str, Any]:
+        """Return a programme as keys of [programmes.NAME], which place it with the same panel."""
+        is_computed, present = programme.panel is None, self.programmes.get(IN_FORCE)
+        panel = present and present.panel if is_computed else programme.panel
+        placed = Programme(programme.treaties, panel or {} if self.reinsurers else None)
+        return placed.written(self.lines if is_computed else ())
+
+    def offer(self, cover: str, pick: int) -> Programme:
+        """Return the treaties of one offer for a cover with quotes."""
+        line, offer = self.quotes[cover].line, self.quotes[cover].offers[pick]
+        return Programme(tuple(self.scoped(x, line) for x in offer.treaties()))
+
+    def xl_offers(self, layer: Layer) -> list[XlOffer | None]:
+        """List the excess of loss on offer for each peril that a layer covers."""
+        return [self.lines[line].all_perils[peril].xl for line, peril in layer.scope.perils]
+
+    def is_fixed(self, treaty: Treaty) -> bool:
+        """Say whether an offer holds the treaty's kind of cover to what is in force."""
+        if isinstance(treaty, Proportional):
+            offer = self.lines[str(treaty.line)].proportional
+            return offer is not None and offer.fixed
+        return isinstance(treaty, Layer) and any(x and x.fixed for x in self.xl_offers(treaty))
 
     @model_serializer(mode="wrap")
     def _dumped(
@@ -317,22 +353,22 @@ class Plan(Section):
             mend = suggestion(peril, line.all_perils)
             raise ValueError(f"{key}: the line has no peril {peril!r}. {mend}")
 
-    def _check_terms(self, key: str, name: str, terms: LineTermsPlan) -> None:
-        line = self._line(key, name)
-        self._check_panels(key, terms)
-        for place, layer in enumerate(terms.layers):
-            self._check_peril(key, line, layer.peril)
-            self._check_clause(f"{key}.layers[{place}]", layer, [name])
-
-    def _check_panels(self, key: str, terms: LineTermsPlan | ProgrammePlan) -> None:
-        panels = [x.panel for x in (terms, terms.stop_loss) if x] + [x.panel for x in terms.layers]
-        for name in (
-            name for panel in panels for name in panel or () if name not in self.reinsurers
-        ):
-            mend = f"Add [reinsurers.{name}] with its credit_quality_step."
+    def _check_treaties(
+        self, key: str, name: str | None, own: LineTermsPlan | ProgrammePlan
+    ) -> None:
+        """Refuse the treaties of a line, or of none, if they name what the plan lacks."""
+        line = name and self._line(key, name)
+        panels = (x.panel for x in (own, own.stop_loss, *own.layers) if x)
+        for unknown in (x for panel in panels for x in panel or () if x not in self.reinsurers):
+            mend = f"Add [reinsurers.{unknown}] with its credit_quality_step."
             if self.reinsurers:
-                mend = f"{suggestion(name, self.reinsurers)} Or a{mend[1:]}"
-            raise PlanError(f"{key}.panel: no reinsurer {name!r}. {mend}")
+                mend = f"{suggestion(unknown, self.reinsurers)} Or a{mend[1:]}"
+            raise PlanError(f"{key}.panel: no reinsurer {unknown!r}. {mend}")
+        for place, layer in enumerate(own.layers):
+            members = self.members(layer.members or (), f"{key}.layers[{place}].members")
+            if line:
+                self._check_peril(key, line, layer.peril)
+            self._check_clause(f"{key}.layers[{place}]", layer, [name] if name else dict(members))
 
     def _check_solvency(self) -> None:
         if self.solvency is None:
@@ -353,7 +389,7 @@ class Plan(Section):
                 raise ValueError(f"{key}.largest_limit: is for the liability scenario. Remove it.")
 
     def _check_clause(
-        self, key: str, cover: LayerPlan | XlOffer | SharedLayerOffer, lines: Iterable[str]
+        self, key: str, cover: Layer | XlOffer | SharedLayerOffer, lines: Iterable[str]
     ) -> None:
         for name in lines if cover.index_clause else ():
             if (payments := self.lines[name].payments) is None or not payments.given(["inflation"]):
@@ -362,45 +398,25 @@ class Plan(Section):
                     f"rises. State lines.{name}.payments with its pattern and inflation."
                 )
 
-    def check_programme(self, key: str, programme: ProgrammePlan) -> None:
-        """Refuse a programme that names a line or a peril that the plan lacks."""
-        self._check_panels(key, programme)
-        for line, terms in programme.lines.items():
-            self._check_terms(f"{key}.lines.{line}", line, terms)
-        for place, layer in enumerate(programme.layers):
-            members = self.members(layer.members or (), f"{key}.layers[{place}].members")
-            self._check_clause(f"{key}.layers[{place}]", layer, dict(members))
-        self._check_ranks(key, list(programme.lines.items()), programme.layers)
-
-    def _check_ranks(
-        self, key: str, lines: Sequence[tuple[str, LineTermsPlan]], shared: Sequence[LayerPlan]
-    ) -> None:
-        """Refuse a layer of the rank of a proportional treaty that it may stand beside."""
-        for line, terms in (pair for pair in lines if pair[1].is_proportional):
-            layers = [layer for name, own in lines if name == line for layer in own.layers]
-            layers += [x for x in shared if line in dict(self.covered_by(x, None))]
-            with about(f"{key}, {line}"):
-                require_own_rank(terms, layers)
+    def checked_programme(self, key: str, written: ProgrammePlan) -> Programme:
+        """Return a programme's treaties, unless it names a line or a peril that the plan lacks."""
+        self._check_treaties(key, None, written)
+        for line, own in written.lines.items():
+            self._check_treaties(f"{key}.lines.{line}", line, own)
+        (programme := self._programme(written)).require_order(key)
+        return programme
 
     def _check_programmes(self) -> None:
-        for name, programme in self.programmes.items():
+        for name, written in self.programmes.items():
             if name in COMPUTED_PROGRAMMES:
                 raise ValueError(f"programmes.{name}: cedent computes this one. Rename yours.")
-            self.check_programme(f"programmes.{name}", programme)
-        present = self.programmes.get(IN_FORCE, ProgrammePlan())
-        lines, shared = list(present.lines.items()), list(present.layers)
+            self.checked_programme(f"programmes.{name}", written)
+        side_by_side = [*self.programme(IN_FORCE)] if self.quotes else []
         for name, cover in self.quotes.items():
-            for offer in cover.offers:
-                if cover.line is None:
-                    self.check_programme(
-                        f"quotes.{name}",
-                        ProgrammePlan(layers=offer.layers, stop_loss=offer.stop_loss),
-                    )
-                    shared += offer.layers
-                else:
-                    self._check_terms(f"quotes.{name}", cover.line, offer)
-                    lines.append((cover.line, offer))
-        self._check_ranks("quotes", lines, shared)
+            for pick, offer in enumerate(cover.offers):
+                self._check_treaties(f"quotes.{name}", cover.line, offer)
+                side_by_side += self.offer(name, pick)
+        Programme(tuple(side_by_side)).require_order("quotes")
 
     def _check_fixed_treaties(self) -> None:
         for name, line in self.lines.items():

@@ -56,7 +56,6 @@ def line_contracts(model: Model, name: str, plan: RefundPlan) -> Portfolio:
     models = model.of_line(line.name)
     unknown = {m.experience.name: m.forecast.level_variance for m in models if m.forecast}
     book = _pooled(model.account.book.subset(line.members), plan.pooled_years, unknown)
-    book = book.with_severities(peril.severity.scaled(1 / line.discount) for peril in book.perils)
     totals, contracts = rows.totals[rows.totals.exposure > 0], {}
     for contract, exposure, premium in totals.sort_values("premium", ascending=False).itertuples():
         own = _share_of(book, exposure / rows.exposure)

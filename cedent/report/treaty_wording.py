@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 
 from cedent.plan.lines import ONLY_PERIL
-from cedent.plan.programmes import LINE_LAYER_RANK, PROPORTIONAL_RANK, SHARED_LAYER_RANK
 from cedent.report.formats import Formats
 from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult, Retention
+from cedent.treaties.treaty import LINE_LAYER_RANK, PROPORTIONAL_RANK, SHARED_LAYER_RANK
 from cedent.words import counted, listed
 
 NO_COVER = "keep all; buy no cover"

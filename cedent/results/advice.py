@@ -70,7 +70,6 @@ class AgainstInForce(Result):
     """
 
     same_risk: FrontierPoint | None
-    saving: Figure
     same_price: FrontierPoint | None
     risk_reduction: Figure  # of the standard deviation, as a share
     # The recommended programme less the one in force.

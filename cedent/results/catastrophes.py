@@ -1,4 +1,4 @@
-"""The exceedance curves of the perils that come in events. Amounts are present values."""
+"""The exceedance curves of the perils that come in events. Single events are nominal."""
 
 from cedent.results.base import Figure, Result
 
@@ -8,7 +8,7 @@ class Exceedance(Result):
 
     period: float
     occurrence: Figure  # before any annual terms
-    annual: Figure  # with reinstatement premiums
+    annual: Figure  # at present values, with reinstatement premiums
 
 
 class RecordedEvent(Result):

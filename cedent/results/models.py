@@ -204,8 +204,7 @@ class PerilResult(Result):
     claims: int | None = None
     years: list[YearResult] = []
     plots: Plots | None = None
-    # None in results that were stored without them.
-    forecast: ForecastResult | None = None
+    forecast: ForecastResult
     experienced_before_trend: Figure = None  # `experienced_loss` without any trend that was fitted
     table: TableResult | None = None
     development: DevelopmentResult | None = None
@@ -213,11 +212,6 @@ class PerilResult(Result):
     exposure_year: int | None = None
     growth: Figure = None  # the factor on the stated claims since then
     other_models: list[OtherModelResult] = []  # `expected_loss` and `forecast` are of the blend
-
-    @property
-    def expected_claims(self) -> float:
-        """The yearly number of claims that the figures rest on."""
-        return self.forecast.claims if self.forecast else self.frequency.mean
 
 
 class LineResult(Result):

@@ -1,10 +1,38 @@
-"""A reinsurance programme, evaluated. Terms are undiscounted; all other amounts present values."""
+"""A reinsurance programme, evaluated. Terms and single losses are nominal; yearly amounts are
+present values.
+"""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from pydantic import PlainSerializer, PlainValidator
 
 from cedent.results.base import Figure, Result
 from cedent.results.solvency import CapitalReleased, ReinsurerResult, SolvencyResult
+from cedent.sections import tables_of
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import KINDS, Proportional, Scope, Treaty
 from cedent.words import amount
+
+
+class _Written(Result):
+    """A treaty: its kind, what it covers, and its terms as keys of a plan."""
+
+    kind: Literal["proportional", "layer", "stop_loss"]
+    line: str | None
+    perils: tuple[tuple[str, str], ...]
+    basis: Literal["risk", "event", "risk or event", "year"]
+    terms: dict[str, Any]
+
+
+def _read(value: object) -> Treaty:
+    if isinstance(value, Treaty):
+        return value
+    x = _Written.model_validate(value)
+    return KINDS[x.kind].model_validate(x.terms).within(Scope(x.line, x.perils, x.basis))
+
+
+def _write(treaty: Treaty) -> _Written:
+    return _Written(kind=treaty.kind, **treaty.scope._asdict(), terms=tables_of(treaty))
 
 
 class ClauseResult(Result):
@@ -17,12 +45,14 @@ class ClauseResult(Result):
 
 
 class TreatyResult(Result):
-    """One treaty's premium, expected loss and price.
+    """One treaty, with its premium, its expected loss and its price.
 
     `price` is for the placed share and after any clause. The other amounts are for 100 %.
     Where it is `priced_by` nothing, all that rests on its premium is None.
     """
 
+    id: str  # its key within the programme, such as "lines.Motor.layers[0]"
+    treaty: Annotated[Treaty, PlainValidator(_read, _Written), PlainSerializer(_write)]
     premium: Figure
     commission: float
     expected_loss: float
@@ -30,10 +60,22 @@ class TreatyResult(Result):
     loading: Figure
     priced_by: Literal["quote", "loading", "min_rate_on_line", "nothing"]
     refund: ClauseResult | None
-    # None in results that were stored without them.
     price_basis: Literal["quoted", "interpolated", "extrapolated", "assumed"] | None = None
     ceded_premium: Figure = None  # before commission, also where a loading sets `premium` net of it
     capital_released: CapitalReleased | None = None  # under the standard formula
+
+    @property
+    def at_its_price(self) -> Treaty:
+        """The treaty, stating the price that it had here even if that came from an offer."""
+        treaty = self.treaty
+        if self.price is None or self.priced_by == "quote":
+            return treaty
+        if not isinstance(treaty, Proportional):
+            return treaty.changed(premium=self.premium, loading=None)
+        # A stated loading is before refunds, and that of the results after them.
+        margin = self.price + (self.refund.expected if self.refund else 0.0)
+        loading = max(margin / (self.expected_loss or 1.0), 0.0)
+        return treaty if treaty.loading is not None else treaty.changed(loading=loading)
 
 
 class IndexClauseResult(Result):
@@ -67,7 +109,7 @@ class LayerRating(Result):
 
 
 class LayerResult(TreatyResult):
-    """An excess-of-loss layer or a stop loss: its terms, its price and how often it pays."""
+    """An excess-of-loss layer or a stop loss: its amounts, its price and how often it pays."""
 
     peril: str | None
     priority: float
@@ -92,13 +134,6 @@ class LayerResult(TreatyResult):
     limit_ratio: Figure = None
     index_clause: IndexClauseResult | None = None
     rating: LayerRating | None = None
-
-
-class LossCorridorResult(Result):
-    """The loss ratios between which the insurer takes back a share of the claims."""
-
-    loss_ratios: list[float]
-    share: float
 
 
 class PerilRetention(Result):
@@ -132,11 +167,12 @@ class CoveredLineResult(Retention):
     proportional: TreatyResult | None
     layers: list[LayerResult]
     stop_loss: LayerResult | None
-    # Further terms of the proportional treaty.
-    inuring: int | None = None
-    event_limit: Figure = None
-    loss_corridor: LossCorridorResult | None = None
     ceded_premium: Figure = None
+
+    @property
+    def treaties(self) -> list[TreatyResult]:
+        """Its own treaties."""
+        return [x for x in (self.proportional, *self.layers, self.stop_loss) if x]
 
 
 class ReturnPeriodResult(Result):
@@ -144,7 +180,7 @@ class ReturnPeriodResult(Result):
 
     period: float
     annual_loss: Figure
-    largest_loss: Figure  # net of proportional treaties and layers, before their annual terms
+    largest_loss: Figure  # nominal, net of proportional treaties and layers before annual terms
 
 
 class ReplayedYear(Result):
@@ -210,6 +246,17 @@ class ProgrammeResult(Result):
     solvency: SolvencyResult | None = None
     reinsurers: list[ReinsurerResult] = []  # of its panel, the one that would owe most first
     terms: dict[str, Any] | None = None  # as keys of [programmes.NAME]; None for the optimum
+
+    @property
+    def treaties(self) -> list[TreatyResult]:
+        """All treaties: those of each line, and then the programme's own."""
+        of_lines = (x for line in self.lines.values() for x in line.treaties)
+        return [x for x in (*of_lines, *self.layers, self.stop_loss) if x]
+
+    @property
+    def programme(self) -> Programme:
+        """The treaties without their figures."""
+        return Programme(tuple(x.treaty for x in self.treaties), (self.terms or {}).get("panel"))
 
     def __repr__(self) -> str:
         price = "not known" if self.price is None else amount(self.price)

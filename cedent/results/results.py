@@ -5,13 +5,12 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import PrivateAttr, model_validator
 
 from cedent.results import advice
 from cedent.results.base import Figure, Result
 from cedent.results.board import Board
 from cedent.results.catastrophes import CatastropheResult
-from cedent.results.choices import choices_beside
 from cedent.results.forecasts import Backtest, EarlierRun, ForecastComparison
 from cedent.results.models import LineResult
 from cedent.results.programmes import ProgrammeResult
@@ -19,6 +18,7 @@ from cedent.results.refunds import RefundResult
 from cedent.results.reserves import CapitalCase, ExchangeResult, ReserveResult
 from cedent.results.runs import RunResult
 from cedent.results.solvency import SolvencyBasis
+from cedent.results.upgrade import FORMAT, upgrade
 from cedent.words import counted, listed
 
 if TYPE_CHECKING:
@@ -58,10 +58,6 @@ class DataResult(Result):
     totals: list[YearTotals]
 
 
-def _choices(fields: dict[str, Any]) -> dict[str, advice.FrontierPoint]:
-    return choices_beside(fields.get("programmes", {}).get("optimum"), fields.get("frontier", ()))
-
-
 @dataclass(frozen=True)
 class _Origin:
     """The plan that says how results are shown. It is not stored, and not compared."""
@@ -83,7 +79,7 @@ class Results(Result):
 
     _origin: _Origin = PrivateAttr(default=_Origin())
 
-    format: Literal[1] = 1
+    format: Literal[2] = FORMAT
     version: str
     run: RunResult | None = None  # None for a what-if, which is not stored
     title: str
@@ -113,9 +109,6 @@ class Results(Result):
     capital_cases: dict[str, CapitalCase]
     exchange: ExchangeResult | None
     warnings: list[WarningResult]
-    # The leaner and the safer programme. Results that were stored without them gain them here.
-    choices: dict[str, advice.FrontierPoint] = Field(default_factory=_choices)
-
     market: dict[str, dict[str, advice.PriceCurveResult]] = {}  # by line and peril
     # The least TVaR for each price, where the aim is on the tail. `frontier` is for the variance.
     tail_frontier: list[advice.FrontierPoint] = []
@@ -124,7 +117,12 @@ class Results(Result):
     earlier_run: EarlierRun | None = None
     catastrophes: list[CatastropheResult] = []
     solvency: SolvencyBasis | None = None
-    board: Board | None = None  # None with no lines, and in results that were stored without it
+    board: Board | None = None  # None with no lines
+
+    @model_validator(mode="before")
+    @classmethod
+    def _of_any_format(cls, values: Any) -> Any:
+        return upgrade(values) if isinstance(values, dict) and values.get("format") == 1 else values
 
     def to_json(self) -> str:
         """Return the text of results.json, which `cedent.load_results` reads."""

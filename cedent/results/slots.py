@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from cedent.results.programmes import LayerResult, ProgrammeResult, TreatyResult
+from cedent.treaties.treaty import Layer, Treaty
 
 SlotKind = Literal["proportional", "layers", "stop_loss"]
 Change = Literal["new", "dropped", "changed", "same"]
@@ -19,41 +20,30 @@ class Slot(NamedTuple):
     line: str | None = None
     peril: str | None = None
 
+    def holds(self, treaty: Treaty) -> bool:
+        """Say whether a treaty has its place here."""
+        if isinstance(treaty, Layer):
+            return (self.kind, self.line) == ("layers", treaty.line) and self.peril in (
+                None,
+                treaty.peril,
+            )
+        return (self.kind, self.line) == (treaty.kind, treaty.line)
+
+    def treaties(self, programme: ProgrammeResult) -> list[TreatyResult]:
+        """List all treaties that a programme has here."""
+        owner = programme if self.line is None else programme.lines[self.line]
+        return [x for x in owner.treaties if self.holds(x.treaty)]
+
     def covers(self, programme: ProgrammeResult) -> list[LayerResult]:
         """List the layers, or the stop loss, that a programme has here."""
-        owner = programme if self.line is None else programme.lines[self.line]
-        if self.kind == "layers":
-            return [x for x in owner.layers if self.peril in (None, x.peril)]
-        return [owner.stop_loss] if self.kind == "stop_loss" and owner.stop_loss else []
-
-    def treaties(self, programme: ProgrammeResult) -> Sequence[TreatyResult]:
-        """List all treaties that a programme has here."""
-        if self.kind != "proportional" or self.line is None:
-            return self.covers(programme)
-        treaty = programme.lines[self.line].proportional
-        return [treaty] if treaty else []
+        return [x for x in self.treaties(programme) if isinstance(x, LayerResult)]
 
     def change(self, before: ProgrammeResult, after: ProgrammeResult) -> Change:
         """Say what becomes of the cover here. A change of price alone is none."""
-        old, new = self._structure(before), self._structure(after)
+        old, new = (sorted(x.treaty.structure() for x in self.treaties(y)) for y in (before, after))
         if old == new:
             return "same"
         return "changed" if old and new else "new" if new else "dropped"
-
-    def _structure(self, programme: ProgrammeResult) -> list[str]:
-        if self.kind != "proportional" or self.line is None:
-            has_perils = self.line is not None and len(programme.lines[self.line].perils) > 1
-            return sorted(_terms(x, has_perils) for x in self.covers(programme))
-        x = programme.lines[self.line]
-        terms = x.quota_share, x.surplus_line, x.surplus_lines, x.event_limit, x.loss_corridor
-        return [repr((*terms, x.inuring))] if x.proportional else []
-
-
-def _terms(x: LayerResult, has_perils: bool) -> str:
-    clause = x.index_clause and (x.index_clause.kind, x.index_clause.margin, x.index_clause.basis)
-    amounts = x.priority, x.limit, x.share, x.franchise, x.aggregate_deductible, x.aggregate_limit
-    scope = x.peril if has_perils else None, sorted(x.members or ()), x.inuring
-    return repr(([v and f"{v:.9g}" for v in amounts], x.reinstatements, clause, scope))
 
 
 def slots_of(*programmes: ProgrammeResult) -> list[Slot]:

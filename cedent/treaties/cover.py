@@ -30,12 +30,14 @@ class Cover:
     reinstatements: tuple[float, ...] | None = None
     aggregate_limit: float = math.inf
     franchise: float = 0.0  # a claim up to it recovers nothing
-    corridor: Corridor | None = None
+    corridors: tuple[
+        Corridor, ...
+    ] = ()  # rising and apart; only a cover with no annual limit has any
 
     @property
     def attachment(self) -> float:
         """The largest claim that recovers nothing."""
-        # A claim at just the franchise must not pass it by the rounding of a share or a discount.
+        # A claim at just the franchise must not pass it by the rounding of a share or an index.
         return self.franchise * (1 + 1e-9) if self.franchise > self.priority else self.priority
 
     @property
@@ -51,9 +53,15 @@ class Cover:
         return self.aggregate_deductible > 0 or math.isfinite(self.annual_limit)
 
     @property
+    def is_endless(self) -> bool:
+        """Whether it goes on paying, however large a claim or a year is."""
+        lengths = (self.limit, self.annual_limit)
+        return all(map(math.isinf, lengths)) and all(x.length < math.inf for x in self.corridors)
+
+    @property
     def has_annual_terms(self) -> bool:
         """Whether it has an aggregate deductible, an annual limit or a loss corridor."""
-        return self.erodes or self.corridor is not None
+        return self.erodes or bool(self.corridors)
 
     @property
     def paid_reinstatements(self) -> list[tuple[float, float, float]]:
@@ -72,7 +80,8 @@ class Cover:
 
     def scaled(self, factor: float) -> "Cover":
         """Return the cover with every amount multiplied by this factor."""
-        corridor = self.corridor
+        if factor == 1:
+            return self
         return Cover(
             self.priority * factor,
             self.limit * factor,
@@ -80,8 +89,7 @@ class Cover:
             self.reinstatements,
             self.aggregate_limit * factor,
             self.franchise * factor,
-            corridor
-            and Corridor(corridor.start * factor, corridor.length * factor, corridor.share),
+            tuple(Corridor(x.start * factor, x.length * factor, x.share) for x in self.corridors),
         )
 
     def of_claims(self, claims: Floats) -> Floats:
@@ -99,9 +107,17 @@ class Cover:
     def payment(self, yearly_sum: Floats) -> Floats:
         """Return what it pays in a year whose claims' parts add up to this sum."""
         paid = floats(np.clip(yearly_sum - self.aggregate_deductible, 0.0, self.annual_limit))
-        if (corridor := self.corridor) is None:
-            return paid
-        return paid - corridor.share * np.clip(paid - corridor.start, 0.0, corridor.length)
+        return paid - self.handed_back(paid) if self.corridors else paid
+
+    def handed_back(self, paid: Floats) -> Floats:
+        """Return what its corridors give back to the insurer of these yearly payments."""
+        return floats(sum(x.share * np.clip(paid - x.start, 0.0, x.length) for x in self.corridors))
+
+    def before_corridors(self, paid: Floats) -> Floats:
+        """Return the yearly payments of which its corridors leave so much, as far as any do."""
+        edges = [y for x in self.corridors for y in (x.start, x.start + x.length) if y < math.inf]
+        before = floats([0.0, *edges, max(edges, default=0.0) + paid.max()])
+        return floats(np.interp(paid, before - self.handed_back(before), before))
 
     def reinstated(self, yearly_sum: Floats) -> Floats:
         """Return each year's reinstatement premiums, as a multiple of the base premium."""

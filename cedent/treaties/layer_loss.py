@@ -3,13 +3,10 @@
 import math
 from functools import cached_property
 
-import numpy as np
-
 from cedent.losses.annual.distribution import Distribution
 from cedent.losses.annual.simulated_loss import SimulatedLoss, annual_loss
 from cedent.losses.book import Book
-from cedent.treaties.cover import Cover as Cover
-from cedent.treaties.cover import payout_of
+from cedent.treaties.cover import Cover, payout_of
 
 # A return period is read to two digits, and its error must not count as that of the price.
 _CHANCE_TOLERANCE = 1e-3
@@ -59,8 +56,7 @@ class LayerLoss:
         if isinstance(self._claims, Book):
             return 0.0
         if not self.cover.erodes and self._claims.mean_error is not None:
-            start, length, share = self.cover.corridor or (0.0, 0.0, 0.0)
-            spread = share * float(np.clip(self._claims.years - start, 0.0, length).std())
+            spread = float(self.cover.handed_back(self._claims.years).std())
             return self._claims.mean_error + spread / math.sqrt(len(self._claims.years))
         paid = self.cover.payment(self._claims.years)
         return float(paid.std()) / math.sqrt(len(paid))
@@ -71,11 +67,11 @@ class LayerLoss:
         cover, paid = self.cover, self._claims.mean
         if cover.erodes:
             paid = self.yearly_sum.layer_mean(cover.aggregate_deductible, self._annual_limit)
-        if (corridor := cover.corridor) is None:
-            return paid
-        start = cover.aggregate_deductible + corridor.start
-        length = min(corridor.length, self._annual_limit - corridor.start)
-        return paid - corridor.share * self.yearly_sum.layer_mean(start, length, 0.1 * paid)
+        handed_back = (
+            share * self.yearly_sum.layer_mean(start, length, 0.1 * paid)
+            for start, length, share in cover.corridors
+        )
+        return paid - sum(handed_back)
 
     @cached_property
     def _rough_sum(self) -> Distribution:
@@ -96,7 +92,7 @@ class LayerLoss:
     @property
     def _start(self) -> float:
         """Where its payment starts, for the figures that take it as one stretch of the sum."""
-        if self.cover.corridor is not None:
+        if self.cover.corridors:
             raise ValueError("of a cover with a loss corridor, only the mean is worked out")
         return self.cover.aggregate_deductible
 

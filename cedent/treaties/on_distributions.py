@@ -30,7 +30,7 @@ def passage(account: Account, peril: int, contracts: Iterable[Contract]) -> Pass
         left = left.in_bands()
     for same in ranks:
         if (cession := same[0].cession) is not None:  # it has its rank to itself
-            seen[same[0]], left = cession.split(left, same[0].cover.limit * line.discount)
+            seen[same[0]], left = cession.split(left, same[0].cover.limit)
             continue
         seen |= dict.fromkeys(same, left)
         payout = left_by(same, line)
@@ -61,8 +61,8 @@ def _of_events(
         before = dict(left)
         for contract in same:
             own = {i: before[i] for i in perils if i in contract.perils}
-            units = {i: contract.unit(account.line_of[i]) for i in own}
-            for i, part in contract.parts_of_events(own, units).items():
+            indices = {i: contract.index(account.line_of[i]) for i in own}
+            for i, part in contract.parts_of_events(own, indices).items():
                 seen[i][contract] = gross[i].with_losses(contract.seen_of(own[i]))
                 left[i] = left[i] - contract.share * part
         for i, losses in left.items():
@@ -77,19 +77,22 @@ def _of_events(
 
 def left_by(layers: Sequence[Contract], line: Line) -> Payout:
     """Return what layers that see the same claim leave of it."""
-    return payout_of([(x.cover.scaled(x.unit(line)), -x.share) for x in layers], kept=1.0)
+    return payout_of([(x.cover.scaled(x.index(line)), -x.share) for x in layers], kept=1.0)
 
 
-def keeps_variance(account: Account, peril: int, contracts: Iterable[Contract]) -> bool:
+def takes_tail(contract: Contract) -> bool:
+    """Say whether it is a stop loss that pays all above its priority."""
+    return contract.is_stop_loss and contract.cover.is_endless and contract.share == 1
+
+
+def keeps_variance(account: Account, peril: int, contracts: Collection[Contract]) -> bool:
     """Say whether what the contracts leave of a peril's annual loss has a finite variance."""
     if math.isfinite(account.book.perils[peril].severity.second_moment):
         return True
+    if any(takes_tail(x) and peril in x.perils for x in contracts):
+        return True
     # Only cover with no limit of any kind takes a share of a claim however large it is.
-    endless = (
-        x
-        for x in contracts
-        if peril in x.perils and math.isinf(x.cover.limit) and math.isinf(x.cover.annual_limit)
-    )
+    endless = (x for x in contracts if peril in x.perils and x.cover.is_endless)
     taken = (
         math.fsum(1 - float(x.cession.shares(None)) if x.cession else x.share for x in same)
         for same in by_rank(endless)

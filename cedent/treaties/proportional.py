@@ -14,7 +14,7 @@ from cedent.losses.payout import Payout
 from cedent.losses.profile import BandedSeverity, ProfileSeverity, RiskProfile, surplus_share
 from cedent.losses.severity import Severity
 from cedent.numerics import Floats, floats
-from cedent.plan.programmes import LineTermsPlan
+from cedent.treaties.treaty import Proportional
 
 
 def line_profile(perils: Sequence[Peril]) -> RiskProfile:
@@ -67,10 +67,12 @@ class Cession:
             self._of_events *= line_profile(perils).insured_share(line, lines)
 
     @classmethod
-    def of(cls, perils: Sequence[Peril], terms: LineTermsPlan, discount: float) -> "Cession":
-        """Return the cession of a line's terms, with the surplus line at present value."""
-        line = (terms.surplus_line or math.inf) * discount
-        return cls(perils, terms.retained_share, line, terms.surplus_lines or math.inf)
+    def of(cls, perils: Sequence[Peril], treaty: Proportional | None) -> "Cession":
+        """Return the cession of a treaty on these perils. With no treaty, nothing is ceded."""
+        if treaty is None:
+            return cls(perils)
+        line, lines = treaty.surplus_line or math.inf, treaty.surplus_lines or math.inf
+        return cls(perils, treaty.retained_share, line, lines)
 
     def shares(self, sums_insured: Floats | None) -> Floats:
         """Return the share kept of claims on these sums insured, or with None of an event."""
@@ -105,11 +107,6 @@ class Cession:
     def kept(self) -> list[Severity]:
         """What it leaves of each peril's claim, with no event limit."""
         return [self.split(peril.severity)[1] for peril in self._perils]
-
-    @property
-    def ceded(self) -> list[Severity]:
-        """What it takes of each peril's claim, with no event limit."""
-        return [self.split(peril.severity)[0] for peril in self._perils]
 
     @cached_property
     def retained_share(self) -> float:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from cedent.sections import NotNegative, Section, Share
+from cedent.treaties.declaration import Term
 
 CLAUSE_KEYS = ("profit_commission", "sliding_commission", "no_claims_bonus")
 
@@ -37,10 +38,14 @@ class SlidingCommission(Section):
 class Clauses(Section):
     """The refund clauses that any treaty or offer may have."""
 
-    profit_commission: ProfitCommission | None = None
-    sliding_commission: SlidingCommission | None = None
+    profit_commission: Annotated[
+        ProfitCommission | None, Term("profit commission", "table", "price")
+    ] = None
+    sliding_commission: Annotated[
+        SlidingCommission | None, Term("sliding commission", "table", "price")
+    ] = None
     # The share of the base premium that comes back if the treaty pays nothing.
-    no_claims_bonus: Share | None = None
+    no_claims_bonus: Annotated[Share | None, Term("no-claims bonus", "share", "price")] = None
 
     @property
     def clauses(self) -> dict[str, Any]:

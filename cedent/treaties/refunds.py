@@ -18,13 +18,12 @@ def least_commission(clauses: Clauses) -> float:
 
 @dataclass(frozen=True)
 class Refund:
-    """The refund for 100 % of a treaty. It reads undiscounted losses, and is paid with them."""
+    """The refund for 100 % of a treaty."""
 
     clauses: Clauses
     cover: Cover
     premium: float
     commission: float  # the fixed one, as a share of the premium
-    discount: float
 
     def __call__(self, yearly_sum: Floats) -> Floats:
         free = yearly_sum <= self.cover.aggregate_deductible
@@ -32,47 +31,40 @@ class Refund:
 
     @property
     def _bonus(self) -> float:
-        return (self.clauses.no_claims_bonus or 0.0) * self.premium * self.discount
-
-    def _losses(self, yearly_sum: Floats) -> Floats:
-        return self.cover.payment(yearly_sum) / self.discount
+        return (self.clauses.no_claims_bonus or 0.0) * self.premium
 
     def _sliding(self, yearly_sum: Floats) -> Floats:
-        """Return the sliding commission beyond its least, undiscounted."""
+        """Return the sliding commission beyond its least."""
         if (scale := self.clauses.sliding_commission) is None or self.premium == 0:
             return np.zeros_like(yearly_sum)
-        ratio = self._losses(yearly_sum) / self.premium
+        ratio = self.cover.payment(yearly_sum) / self.premium
         rate = np.interp(ratio, scale.loss_ratios, scale.commissions)
         return floats(self.premium * (rate - scale.commissions[-1]))
 
     def _profit(self, yearly_sum: Floats) -> Floats:
-        """Return the share of the reinsurer's profit, undiscounted; negative after a bad year."""
+        """Return the share of the reinsurer's profit; negative after a bad year."""
         if (clause := self.clauses.profit_commission) is None:
             return np.zeros_like(yearly_sum)
         premiums = self.premium * (1 + self.cover.reinstated(yearly_sum))
         commissions = self.premium * self.commission + self._sliding(yearly_sum)
-        left = premiums * (1 - clause.expenses) - commissions - self._losses(yearly_sum)
+        left = premiums * (1 - clause.expenses) - commissions - self.cover.payment(yearly_sum)
         return floats(clause.share * left)
 
     def _continuous(self, yearly_sum: Floats) -> Floats:
-        """Return the present value of all refunds but the no-claims bonus, which is a step."""
-        return self.discount * (self._sliding(yearly_sum) + np.maximum(self._profit(yearly_sum), 0))
+        """Return all refunds but the no-claims bonus, which is a step."""
+        return self._sliding(yearly_sum) + np.maximum(self._profit(yearly_sum), 0)
 
     def _knots(self) -> Floats:
         """List the yearly sums at which the refund may bend. It is level beyond the last."""
         cover, scale = self.cover, self.clauses.sliding_commission
-        start, unit = cover.aggregate_deductible, self.premium * self.discount
+        start = cover.aggregate_deductible
         most_premiums = 1 + sum(length * rate for _, length, rate in cover.paid_reinstatements)
         knots = [0.0, start, start + cover.annual_limit]
         for first, length, _ in cover.paid_reinstatements:
             knots += [first, first + length]
-        paid = [unit * ratio for ratio in (most_premiums, *(scale.loss_ratios if scale else ()))]
-        if (corridor := cover.corridor) is not None:
-            # A payment is reached before the corridor, within it, or beyond it.
-            low, length, share = corridor
-            within = [low + (x - low) / (1 - share) for x in paid if x > low and share < 1]
-            paid += [low, low + length, *within, *(x + share * length for x in paid)]
-        knots += [start + x for x in paid]
+        ratios = floats([most_premiums, *(scale.loss_ratios if scale else ())])
+        knots += (start + cover.before_corridors(self.premium * ratios)).tolist()
+        knots += [y for x in cover.corridors for y in (x.start, x.start + x.length)]
         points = np.unique([knot for knot in knots if math.isfinite(knot)])
         profit = self._profit(points)
         turn = np.flatnonzero(profit[:-1] * profit[1:] < 0)

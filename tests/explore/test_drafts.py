@@ -14,9 +14,9 @@ from cedent.explore.entries import Entries, EntryError
 from cedent.explore.plan_file import programme_toml
 from cedent.explore.session import Session
 from cedent.explore.views import Views
-from cedent.plan.load import tables_of
 from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
 from cedent.report.formats import Formats
+from cedent.sections import tables_of
 
 PLAN = Path(__file__).with_name("plan.toml")
 HOME = 'Home\'s <b>"all"</b>'

@@ -12,7 +12,7 @@ from cedent.losses.book import Book, Peril, Shock
 from cedent.losses.counts import Frequency
 from cedent.losses.events import Catalogue
 from cedent.losses.pareto import pareto
-from cedent.losses.years.losses import Scenarios
+from cedent.losses.years.losses import Losses
 
 YEARS = 20_001
 PERILS = tuple(Peril(Frequency(n, 20), pareto(1.0, 1.5).capped(500)) for n in (0.1, 30, 90))
@@ -69,7 +69,7 @@ def test_kept_sums_are_never_those_of_another_peril_row_or_depth(book, room, mon
 
 @pytest.mark.parametrize("used_before", [False, True])
 def test_drawing_ahead_changes_no_year(used_before):
-    plain, ahead = (Scenarios.simulated(BOOK, YEARS, 1) for _ in range(2))
+    plain, ahead = (Losses.simulated(BOOK, YEARS, 1) for _ in range(2))
     if used_before:
         ahead.occurrences(0)
     ahead.draw_ahead()

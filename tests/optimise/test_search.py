@@ -29,7 +29,7 @@ from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
 from cedent.losses.discrete import Discrete
-from cedent.losses.years.losses import Scenarios
+from cedent.losses.years.losses import Losses
 from cedent.optimise.objective import objective_of
 from cedent.optimise.towers.best import BestProgramme
 
@@ -378,7 +378,7 @@ def on_years(text, amounts, years, count):
         KnownClaims(amounts, None, np.ones(len(amounts)), count, years),
     )
     evaluator, objective = (
-        Evaluator(plan, account, scenarios=Scenarios(count, {0: claims})),
+        Evaluator(plan, account, scenarios=Losses(count, {0: claims})),
         objective_of(plan.target, None, None),
     )
     return BestProgramme(

@@ -12,7 +12,7 @@ from support import plan_of
 
 from cedent import Renewal, stages
 from cedent.evaluation.evaluator import Evaluator
-from cedent.losses.years.losses import Scenarios
+from cedent.losses.years.losses import Losses
 from cedent.plan.load import programme_from
 
 YEARS = 40_000
@@ -195,7 +195,7 @@ def test_on_the_simulated_path_ceded_and_net_add_up_and_each_is_right(renewal, p
 @settings(max_examples=25)
 @given(programmes(by_year=True))
 def test_in_every_simulated_year_ceded_and_net_add_up_to_gross(evaluator, programme):
-    years = Scenarios.simulated(evaluator.account.book, 2000, seed=3)
+    years = Losses.simulated(evaluator.account.book, 2000, seed=3)
     found = evaluator.programme(programme_from(PLAN, programme))
     gross = evaluator.programme(programme_from(PLAN, {})).net.years(years)
     net = found.net.years(years)

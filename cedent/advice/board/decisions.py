@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from typing import Literal
 
 from cedent.errors import InputError
-from cedent.evaluation.evaluator import Evaluator, Programme
+from cedent.evaluation.evaluated import Evaluation
+from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.net import SOLVENCY_LEVEL, Net
 from cedent.evaluation.priced import are_priced
 from cedent.evaluation.prices.offers import market_of
 from cedent.optimise.objective import Objective
 from cedent.optimise.own_programmes import is_on_offer, repriced
-from cedent.plan.programmes import IN_FORCE, PROPORTIONAL_KEYS, LineTermsPlan, ProgrammePlan
+from cedent.plan.programmes import IN_FORCE
 from cedent.results.board import Decision
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.slots import Slot, slots_of
@@ -24,20 +25,22 @@ def decisions(results: Mapping[str, ProgrammeResult]) -> list[Decision]:
 
 
 def with_effects(
-    found: list[Decision], best: Programme, evaluator: Evaluator, objective: Objective
+    found: list[Decision], best: Evaluation, evaluator: Evaluator, objective: Objective
 ) -> list[Decision]:
     """Add to each decision what it costs, and what it does to a bad year."""
     plan = evaluator.plan
     market = market_of(plan, evaluator.account)
-    is_offered = is_on_offer(best.terms, evaluator, market)
-    today = repriced(plan.programmes.get(IN_FORCE, ProgrammePlan()), evaluator)
+    is_offered = is_on_offer(best.programme, evaluator, market)
+    today = repriced(evaluator.in_force, evaluator)
 
     def explained(decision: Decision) -> Decision:
         slot = Slot(decision.kind, decision.line, decision.peril)
-        source = ProgrammePlan() if decision.change == "same" else today
-        terms = _with_slot_of(best.terms, slot, source)
+        undone = () if decision.change == "same" else today.only(slot.holds)
+        terms = best.programme.with_treaties(
+            (*best.programme.only(lambda x: not slot.holds(x)), *undone)
+        )
         try:
-            other = evaluator.programme(terms).net
+            other = evaluator.evaluate(terms).net
         except InputError:  # treaties of two programmes need not go together, as by their ranks
             return decision
         if not are_priced(other.treaties):
@@ -72,21 +75,3 @@ def _missed(objective: Objective, net: Net) -> Literal["misses_target", "misses_
     if not all(limit.holds(net) for limit in objective.limits):
         return "misses_limit"
     return None if objective.is_met_by(net) else "misses_target"
-
-
-def _with_slot_of(terms: ProgrammePlan, slot: Slot, source: ProgrammePlan) -> ProgrammePlan:
-    """Return a programme with the treaties that another one has in this slot."""
-    if slot.line is None:
-        return terms.model_copy(update={slot.kind: getattr(source, slot.kind)})
-    own, other = terms.terms(slot.line), source.terms(slot.line)
-    shares = other if slot.kind == "proportional" else own
-    layers = own.layers
-    if slot.kind == "layers":
-        layers = [x for x in own.layers if slot.peril not in (None, x.peril)]
-        layers += [x for x in other.layers if slot.peril in (None, x.peril)]
-    line = LineTermsPlan(
-        **{key: getattr(shares, key) for key in shares.given(PROPORTIONAL_KEYS)},
-        layers=layers,
-        stop_loss=(other if slot.kind == "stop_loss" else own).stop_loss,
-    )
-    return terms.model_copy(update={"lines": {**terms.lines, slot.line: line}})

@@ -7,32 +7,31 @@ from typing import NamedTuple
 from cedent.advice.board.choices import leaner_and_safer
 from cedent.advice.board.decisions import decisions, with_effects
 from cedent.advice.board.large_losses import large_losses
-from cedent.advice.choice import Chosen
-from cedent.advice.frontiers import Frontiers
-from cedent.evaluation.evaluator import Programme
+from cedent.evaluation.evaluated import Evaluation, NetLine
+from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.net import SOLVENCY_LEVEL
 from cedent.evaluation.priced import if_priced
 from cedent.fit.model import Model
 from cedent.losses.account import Account
 from cedent.optimise.objective import Objective
+from cedent.optimise.solver import Optimum
 from cedent.results import board as out
 from cedent.results.programmes import ProgrammeResult
-from cedent.treaties.proportional import Cession
 
 
 class Weighing(NamedTuple):
     """What it takes to weigh the recommendation against others, which only full results do."""
 
-    chosen: Chosen
+    optimum: Optimum
     objective: Objective
-    frontiers: Frontiers
+    evaluator: Evaluator
     dearest: float  # the highest price on the frontier; infinite if there is none
-    describe: Callable[[Programme], ProgrammeResult]
+    describe: Callable[[Evaluation], ProgrammeResult]
 
 
 def describe_board(
     model: Model,
-    programmes: Mapping[str, Programme],
+    programmes: Mapping[str, Evaluation],
     results: Mapping[str, ProgrammeResult],
     weighing: Weighing | None,
 ) -> out.Board:
@@ -47,20 +46,20 @@ def describe_board(
     board = board.updated(decisions=decisions(results), prices=_by_price_basis(best))
     if weighing is None:
         return board
-    chosen, objective, frontiers, dearest, describe = weighing
+    optimum, objective, evaluator, dearest, describe = weighing
     choices = {
         name: out.Choice(
             programme=describe(x),
             outlook=outlook(x, account),
             meets_target=replace(objective, limits=()).is_met_by(x.net),
         )
-        for name, x in leaner_and_safer(chosen, frontiers, dearest).items()
+        for name, x in leaner_and_safer(optimum, dearest).items()
     }
-    effects = with_effects(board.decisions, best, frontiers.evaluator, objective)
+    effects = with_effects(board.decisions, best, evaluator, objective)
     return board.updated(decisions=effects, choices=choices)
 
 
-def outlook(programme: Programme, account: Account) -> out.Outlook:
+def outlook(programme: Evaluation, account: Account) -> out.Outlook:
     """Work out a programme's average and bad years, and its combined ratio."""
     net, margin = programme.net, account.margin_income
 
@@ -77,23 +76,16 @@ def outlook(programme: Programme, account: Account) -> out.Outlook:
         one_in_200=year(net.value_at_risk(SOLVENCY_LEVEL)),
         combined_ratio=1 - (average.result or 0.0) / net_premium if has_ratio else None,
         largest_loss=net.single_losses and net.single_losses.largest_claim(200),
-        largest_claims=_largest_claims(programme, account),
+        largest_claims={x.line.name: _largest_claims(x) for x in programme.lines},
     )
 
 
-def _largest_claims(programme: Programme, account: Account) -> dict[str, dict[str, float | None]]:
-    found: dict[str, dict[str, float | None]] = {}
-    for line in account.lines:
-        perils = [account.book.perils[i] for i in line.members]
-        kept = Cession.of(perils, programme.terms.terms(line.name), line.discount).kept
-        pairs = zip(perils, kept, strict=True)
-        found[line.name] = {
-            x.name: y.maximum / line.discount for x, y in pairs if not x.attritional
-        }
-    return found
+def _largest_claims(line: NetLine) -> dict[str, float | None]:
+    pairs = zip(line.gross.perils, line.cession.kept, strict=True)
+    return {peril.name: kept.maximum for peril, kept in pairs if not peril.attritional}
 
 
-def _by_price_basis(programme: Programme) -> dict[str, out.PriceShare]:
+def _by_price_basis(programme: Evaluation) -> dict[str, out.PriceShare]:
     treaties = programme.net.treaties
     bases = ("quoted", "interpolated", "extrapolated", "assumed")
     return {

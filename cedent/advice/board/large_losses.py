@@ -7,17 +7,17 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from cedent.evaluation.evaluator import Programme
+from cedent.evaluation.evaluated import Evaluation
 from cedent.fit.catastrophes.joined import recorded_events
 from cedent.fit.model import Model
-from cedent.fit.past_years import KnownClaims
 from cedent.losses.account import Account
 from cedent.losses.annual.simulation import claim_cells
 from cedent.losses.profile import ProfileSeverity
-from cedent.losses.years.losses import Scenarios
+from cedent.losses.years.known import KnownClaims
+from cedent.losses.years.losses import Losses
 from cedent.numerics import Floats, floats
 from cedent.results.board import LargeLoss
-from cedent.treaties.on_years import apply
+from cedent.treaties.ledger import apply
 
 _PERIOD = 200
 _CLEARLY_LARGER = 1.02  # than the 1-in-200 loss, for the largest to be a case of its own
@@ -25,13 +25,13 @@ _CLEARLY_LARGER = 1.02  # than the 1-in-200 loss, for the largest to be a case o
 
 class _Loss(NamedTuple):
     kind: Literal["recorded", "one_in_200", "largest"]
-    parts: dict[int, float]  # present values, by the peril's place in the book
-    sum_insured: float | None = None  # discounted as the parts are
+    parts: dict[int, float]  # by the peril's place in the book
+    sum_insured: float | None = None
     year: int | None = None
     event_id: str | None = None
 
 
-def large_losses(model: Model, programmes: Mapping[str, Programme]) -> list[LargeLoss]:
+def large_losses(model: Model, programmes: Mapping[str, Evaluation]) -> list[LargeLoss]:
     """Take each peril's largest recorded, 1-in-200 and largest possible loss through the treaties.
 
     Perils that the same events hit have their losses together.
@@ -51,15 +51,14 @@ def large_losses(model: Model, programmes: Mapping[str, Programme]) -> list[Larg
         LargeLoss(
             kind=loss.kind,
             members=[(book.perils[i].line, book.perils[i].name) for i in loss.parts],
-            per="event" if book.perils[first].per_event else "risk",
-            gross=sum(x / account.line_of[i].discount for i, x in loss.parts.items()),
+            per="event" if book.perils[next(iter(loss.parts))].per_event else "risk",
+            gross=sum(loss.parts.values()),
             kept={name: own[place] for name, own in kept.items()},
             year=loss.year,
             event_id=loss.event_id,
-            sum_insured=loss.sum_insured and loss.sum_insured / account.line_of[first].discount,
+            sum_insured=loss.sum_insured,
         )
         for place, loss in enumerate(losses)
-        for first in [next(iter(loss.parts))]
     ]
 
 
@@ -69,8 +68,8 @@ def _recorded(model: Model, group: Sequence[int]) -> Iterator[_Loss]:
         _, years, losses, ids = recorded_events(list(known.values()))
         if len(ids):
             row = int(losses.sum(axis=0).argmax())
-            own = zip(known.items(), losses[:, row], strict=True)
-            parts = {i: loss * x.discount for (i, x), loss in own if loss > 0}
+            own = zip(known, losses[:, row], strict=True)
+            parts = {i: loss for i, loss in own if loss > 0}
             yield _Loss("recorded", parts, None, int(years[row]), ids[row] or None)
         return
     for i, peril in known.items():
@@ -81,8 +80,8 @@ def _recorded(model: Model, group: Sequence[int]) -> Iterator[_Loss]:
         if len(amounts):
             row, insured = int(amounts.argmax()), None
             if isinstance(peril.peril.severity, ProfileSeverity):
-                insured = float(np.fmax(claims.sum_insured[row], amounts[row])) * peril.discount
-            parts = {i: float(amounts[row]) * peril.discount}
+                insured = float(np.fmax(claims.sum_insured[row], amounts[row]))
+            parts = {i: float(amounts[row])}
             yield _Loss("recorded", parts, insured, int(claims.year[row]))
 
 
@@ -114,7 +113,7 @@ def _of_size(
     return _Loss(kind, {group[0]: size}, float(median))
 
 
-def _a_year_each(account: Account, losses: Sequence[_Loss]) -> Scenarios:
+def _a_year_each(account: Account, losses: Sequence[_Loss]) -> Losses:
     count, claims = len(losses), {}
     year, midyear = np.arange(count), np.full(count, 0.5)
     insured = floats([loss.sum_insured or 1.0 for loss in losses])
@@ -122,23 +121,17 @@ def _a_year_each(account: Account, losses: Sequence[_Loss]) -> Scenarios:
         amount = floats([loss.parts.get(i, 0.0) for loss in losses])
         risks = insured if isinstance(peril.severity, ProfileSeverity) else None
         claims[i] = KnownClaims(amount, risks, np.ones(count), count, year, midyear)
-    return Scenarios(count, claims, account.book.joined)
+    return Losses(count, claims, account.book.joined)
 
 
-def _kept(programme: Programme, account: Account, years: Scenarios) -> Floats:
-    """Return each year's net loss with the reinstatement premiums, not discounted.
+def _kept(programme: Evaluation, account: Account, years: Losses) -> Floats:
+    """Return each year's net loss with the reinstatement premiums.
 
     A stop loss and a loss corridor are left out: one loss alone tells nothing of the year's ratio.
     """
     premiums = {
-        replace(x, cover=replace(x.cover, corridor=None)): treaty.premium
-        for treaty, x in programme.contracts.items()
-        if x.basis != "year"
+        replace(x.contract, cover=replace(x.contract.cover, corridors=())): x.premium
+        for x in programme.treaties
+        if not x.contract.is_stop_loss
     }
-    retained = apply(list(premiums), years, account, list(years.perils), premiums)
-    claims = sum(retained.claims[line.name] / line.discount for line in account.lines)
-    reinstated = sum(
-        x.share * premium * x.cover.reinstated(retained.contracts[x].yearly_sum)
-        for x, premium in premiums.items()
-    )
-    return floats(claims + reinstated)
+    return apply(list(premiums), years, account, list(years.perils)).net_loss(premiums)

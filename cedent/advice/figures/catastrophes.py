@@ -5,15 +5,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cedent.advice.robustness.held_out import no_claims
 from cedent.data.catastrophes.tables import YearLossTable
-from cedent.evaluation.evaluator import Evaluator, Programme
+from cedent.evaluation.evaluated import Evaluation
+from cedent.evaluation.evaluator import Evaluator
 from cedent.fit.catastrophes.joined import recorded_events
 from cedent.fit.model import Model
 from cedent.losses.annual.distribution import Distribution
 from cedent.losses.annual.simulated_loss import Control, SimulatedLoss, annual_loss
 from cedent.losses.book import Book
-from cedent.losses.years.losses import Scenarios
+from cedent.losses.years.known import no_claims
+from cedent.losses.years.losses import Losses
 from cedent.numerics import floats
 from cedent.results import catastrophes as out
 
@@ -21,7 +22,7 @@ _MOST_RECORDED = 30
 
 
 def describe_catastrophes(
-    model: Model, evaluator: Evaluator, programmes: Mapping[str, Programme]
+    model: Model, evaluator: Evaluator, programmes: Mapping[str, Evaluation]
 ) -> list[out.CatastropheResult]:
     """Describe each peril per event, or each group of joined ones, under these programmes."""
     book, found = evaluator.account.book, []
@@ -32,7 +33,7 @@ def describe_catastrophes(
         found.append(
             out.CatastropheResult(
                 members=[model.perils[i].experience.label for i in group],
-                expected_loss=gross.mean,
+                expected_loss=evaluator.account.discounted(gross).mean,
                 curves={name: _curve(x, evaluator, group) for name, x in programmes.items()},
                 table_years=table.years if isinstance(table, YearLossTable) else None,
                 recorded_years=years,
@@ -43,13 +44,13 @@ def describe_catastrophes(
 
 
 def _curve(
-    programme: Programme, evaluator: Evaluator, group: Sequence[int]
+    programme: Evaluation, evaluator: Evaluator, group: Sequence[int]
 ) -> list[out.Exceedance]:
     periods, book = sorted(set(evaluator.plan.analysis.return_periods)), evaluator.account.book
-    passages = {i: x for line in programme.lines for i, x in line.covered.group.passages.items()}
+    passages = {i: x for line in programme.lines for i, x in line.group.passages.items()}
     left = [x for i in group if (x := passages[i].left) is not None]
     net = book.subset(group).with_severities(left) if len(left) == len(group) else None
-    loss = _annual_loss(programme, evaluator, group, net)
+    loss = _annual_loss(programme, evaluator, group, net and evaluator.account.discounted(net))
     largest = net.largest_claims(periods) if net else [None] * len(periods)
     return [
         out.Exceedance(
@@ -62,10 +63,10 @@ def _curve(
 
 
 def _annual_loss(
-    programme: Programme, evaluator: Evaluator, group: Sequence[int], net: Book | None
+    programme: Evaluation, evaluator: Evaluator, group: Sequence[int], net: Book | None
 ) -> Distribution:
     """Return the net loss of years that have these events and no other claim."""
-    own = [x for x, contract in programme.contracts.items() if set(group) & {*contract.perils}]
+    own = [x for x in programme.treaties if set(group) & {*x.contract.perils}]
     if net is not None and not any(treaty.loss.cover.has_annual_terms for treaty in own):
         return annual_loss(net)
     book, every = evaluator.account.book, evaluator.years
@@ -73,8 +74,8 @@ def _annual_loss(
         i: every.perils[i] if i in group else no_claims(book, i, every.years)
         for i in range(len(book.perils))
     }
-    years = programme.net.years(Scenarios(every.years, claims, (tuple(group),)))
-    premiums = (x.share * x.premium * x.loss.cover.reinstated(years.sums[x]) for x in own)
+    years = programme.net.years(Losses(every.years, claims, (tuple(group),)))
+    premiums = (x.reinstatement_premiums(years.sums[x]) for x in own)
     loss = years.claims + floats(sum(premiums))
     control = Control(years.before_annual_terms, annual_loss(net)) if net else None
     return SimulatedLoss(loss, float(loss.mean()), control=control)
@@ -88,7 +89,7 @@ def _recorded(
     if not known:
         return 0, []
     years, year, losses, ids = recorded_events(known)
-    total = floats([x.discount for x in known]) @ losses
+    total = losses.sum(axis=0)
     order = np.argsort(-total, kind="stable")[:_MOST_RECORDED]
     # An event at just the model's largest loss is as frequent as that loss.
     chances = gross.chance_of_claim_above(total[order] * (1 - 1e-9))

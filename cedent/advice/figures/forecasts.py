@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from cedent.errors import InputError
-from cedent.evaluation.evaluator import Evaluator, Programme
+from cedent.evaluation.evaluated import Evaluation
+from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.net import SOLVENCY_LEVEL, Net
 from cedent.fit.model import Model
 from cedent.fit.peril import with_forecast
@@ -26,20 +27,23 @@ def other_forecast(model: Model, evaluator: Evaluator) -> Evaluator | None:
         return None
 
 
-def leading(programmes: Mapping[str, Programme]) -> str | None:
+def leading(programmes: Mapping[str, Evaluation]) -> str | None:
     """Name the recommendation, else the programme in force, else the plan's first."""
     names = ("recommended", IN_FORCE, *programmes)
     return next((x for x in names if x in programmes and x != "gross"), None)
 
 
 def compare_forecasts(
-    other: Evaluator, programmes: Mapping[str, Programme]
+    other: Evaluator, programmes: Mapping[str, Evaluation]
 ) -> out.ForecastComparison | None:
     """Evaluate no cover and the leading programme under the `other` forecast too, if it can."""
     kind, found = other.plan.analysis.forecast, {}
     try:
         for name in filter(None, ("gross", leading(programmes))):
-            both = _risk(programmes[name].net), _risk(other.programme(programmes[name].terms).net)
+            both = (
+                _risk(programmes[name].net),
+                _risk(other.evaluate(programmes[name].programme).net),
+            )
             point, predictive = both if kind == "point" else both[::-1]
             added = predictive.capital_at_risk - point.capital_at_risk
             found[name] = out.BothForecasts(point=point, predictive=predictive, added_capital=added)

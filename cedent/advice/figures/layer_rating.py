@@ -11,9 +11,9 @@ import numpy as np
 
 from cedent.advice.figures.replay import Burning
 from cedent.errors import InputError, Notice
-from cedent.evaluation.evaluator import Evaluator, Programme
-from cedent.evaluation.placed import Placed
-from cedent.evaluation.priced import Treaty
+from cedent.evaluation.evaluated import Evaluation
+from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.priced import PricedTreaty
 from cedent.fit.model import Model
 from cedent.fit.peril import PerilModel
 from cedent.fit.resampling import resampler
@@ -21,7 +21,7 @@ from cedent.fit.views import exposure_view, fitted_view
 from cedent.losses.annual.annual_loss import AnnualLoss
 from cedent.losses.book import Book
 from cedent.losses.counts import Frequency
-from cedent.plan.programmes import LayerPlan, programme_name
+from cedent.plan.programmes import programme_name
 from cedent.results.programmes import LayerRating, ProgrammeResult, YearCost
 from cedent.treaties.layer_loss import in_cover
 from cedent.treaties.on_distributions import passage
@@ -58,26 +58,26 @@ class Views:
                 self._evaluators[view] = Evaluator(model.plan, account, prices=own.unscaled_prices)
         return self._evaluators[view]
 
-    def _layers(self, programme: Programme, view: View) -> list[Placed | None]:
+    def _layers(self, programme: Evaluation, view: View) -> list[PricedTreaty | None]:
         """List a programme's layers under a view; None for one with a peril that lacks it."""
-        layers = _layers_of(programme)
+        layers = programme.layers
         known = [all(self._perils[view][i] for i in x.contract.perils) for x in layers]
-        found: Sequence[Placed | None] = [None] * len(layers)
+        found: Sequence[PricedTreaty | None] = [None] * len(layers)
         if any(known):
             with suppress(InputError):  # such as a surplus on claims that have no sums insured
-                found = _layers_of(self._under(view).programme(programme.terms))
+                found = self._under(view).evaluate(programme.programme).layers
         return [x if has_view else None for x, has_view in zip(found, known, strict=True)]
 
     def of(
-        self, programme: Programme, burning: Mapping[Treaty, Burning]
-    ) -> dict[Treaty, LayerRating]:
+        self, programme: Evaluation, burning: Mapping[PricedTreaty, Burning]
+    ) -> dict[PricedTreaty, LayerRating]:
         """Rate each layer of a programme that has any of the three views."""
         ratings, views = {}, (self._layers(programme, x) for x in ("fitted", "exposure"))
-        for layer, fitted, exposure in zip(_layers_of(programme), *views, strict=True):
-            past, discount = burning.get(layer.treaty), layer.treaty.discount
+        for layer, fitted, exposure in zip(programme.layers, *views, strict=True):
+            past = burning.get(layer)
             if not (past or fitted or exposure):
                 continue
-            costs = zip(past.years.tolist(), past.paid / discount, strict=True) if past else ()
+            costs = zip(past.years.tolist(), past.paid, strict=True) if past else ()
             differ = {
                 "burning and fitted": past and fitted and _is_unlikely(past, fitted),
                 "burning and exposure": past and exposure and _is_unlikely(past, exposure),
@@ -85,11 +85,11 @@ class Views:
                 and exposure
                 and self._are_apart(programme, layer, fitted, exposure),
             }
-            ratings[layer.treaty] = LayerRating(
+            ratings[layer] = LayerRating(
                 years=[YearCost(year=year, cost=cost) for year, cost in costs],
-                burning_cost=past and past.cost / discount,
-                fitted_cost=fitted and fitted.treaty.loss.mean / fitted.treaty.discount,
-                exposure_rate=exposure and exposure.treaty.loss.mean / exposure.treaty.discount,
+                burning_cost=past and past.cost,
+                fitted_cost=fitted and fitted.loss.mean,
+                exposure_rate=exposure and exposure.loss.mean,
                 disagree=[pair for pair, does in differ.items() if does],
             )
         return ratings
@@ -112,7 +112,11 @@ class Views:
         return books
 
     def _are_apart(
-        self, programme: Programme, layer: Placed, fitted: Placed, exposure: Placed
+        self,
+        programme: Evaluation,
+        layer: PricedTreaty,
+        fitted: PricedTreaty,
+        exposure: PricedTreaty,
     ) -> bool:
         """Say whether the exposure rate lies beyond what resampled claims make of the fit."""
         low, high = sorted(
@@ -124,8 +128,8 @@ class Views:
         for book in self._resampled:
             drawn, cost = account.with_book(book), 0.0
             for i in contract.perils:
-                seen = passage(drawn, i, programme.contracts.values()).seen[contract]
-                cover = contract.cover.scaled(contract.unit(account.line_of[i]))
+                seen = passage(drawn, i, [x.contract for x in programme.treaties]).seen[contract]
+                cover = contract.cover.scaled(contract.index(account.line_of[i]))
                 cost += in_cover(Book((book.perils[i].with_severity(seen),)), cover).mean
             costs.append(min(max(cost, 1e-3 * low), 1e3 * high))
         return len(costs) > 1 and math.log(high / low) > _STANDARD_ERRORS * np.log(costs).std(
@@ -133,17 +137,12 @@ class Views:
         )
 
 
-def _layers_of(programme: Programme) -> list[Placed]:
-    own = (x for line in programme.lines for x in line.covered.own)
-    return [*(x for x in own if isinstance(x.contract.terms, LayerPlan)), *programme.layers]
-
-
-def _is_unlikely(past: Burning, view: Placed) -> bool:
+def _is_unlikely(past: Burning, view: PricedTreaty) -> bool:
     """Say whether a model would seldom put so much, or so little, into a layer in those years."""
     if view.claims is None:
         return False
     book, years = (
-        in_cover(view.claims, view.treaty.loss.cover).by_event(),
+        in_cover(view.claims, view.loss.cover).by_event(),
         float((1 / past.volume).sum()),
     )
     seen, expected = float((past.sums / past.volume).sum()), years * book.mean

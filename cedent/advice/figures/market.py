@@ -4,14 +4,18 @@ import math
 from collections.abc import Iterator
 
 from cedent.errors import Notice, PlanError
-from cedent.evaluation.evaluator import Evaluator, Programme
+from cedent.evaluation.evaluated import Evaluation
+from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.prices.fitting import LOADING_PER_RISK_LOAD, CurveFit, Evidence
 from cedent.evaluation.prices.prices import Prices
-from cedent.optimise.quotes.basis import inuring
 from cedent.plan.lines import peril_label
-from cedent.plan.programmes import IN_FORCE, LayerPlan, ProgrammePlan, programme_name
-from cedent.plan.quotes import Table
+from cedent.plan.programmes import IN_FORCE, programme_name
+from cedent.plan.quotes import QuoteTable
 from cedent.results.advice import EvidenceResult, PriceCurveResult
+from cedent.treaties.treaty import (
+    Layer,
+    StopLoss,
+)
 from cedent.words import amount, counted, listed
 
 LEAST_RATE_ON_LINE = 0.0025  # that any market writes
@@ -57,7 +61,7 @@ def _evidence(x: Evidence, prices: Prices) -> EvidenceResult:
     )
 
 
-def _span(layer: LayerPlan) -> str:
+def _span(layer: Layer) -> str:
     return f"{amount(layer.limit or math.inf)} xs {amount(layer.priority)}"
 
 
@@ -108,27 +112,20 @@ def market_cautions(evaluator: Evaluator) -> Iterator[Notice]:
 
 def _of_stop_losses(evaluator: Evaluator) -> Iterator[Notice]:
     """Hold the stated prices of stop losses against those that are quoted or in force."""
-    plan, table = evaluator.plan, Table(evaluator.plan)
-    sources = [
-        (programme_name(IN_FORCE), plan.programmes.get(IN_FORCE), [*evaluator.prices.stop_loss])
-    ]
-    for name, cover in plan.quotes.items():
-        offers = (pair for pair in enumerate(cover.offers) if pair[1].stop_loss)
-        sources += [(f"{name}: {x.name}", table.basis(name, i), [cover.line]) for i, x in offers]
-    for source, terms, lines in sources:
-        found = evaluator.programme(terms or ProgrammePlan(), "quotes")
-        on_lines = {x.covered.line.name: x.stop_loss for x in found.lines}
-        for line in lines:
-            treaty, curve = (
-                on_lines[line] if line else found.stop_loss,
-                evaluator.prices.stop_loss.get(line),
-            )
-            if not (treaty and curve) or treaty.priced_by != "quote":
+    plan, table = evaluator.plan, QuoteTable(evaluator.plan)
+    sources = [(programme_name(IN_FORCE), table.in_force, table.in_force)]
+    for (name, pick), offer in table.offers.items():
+        source = f"{name}: {plan.quotes[name].offers[pick].name}"
+        sources.append((source, table.basis(name, pick), offer))
+    for source, programme, own in sources:
+        for stop_loss in (
+            x for x in own if isinstance(x, StopLoss) and x.given(["premium", "rate"])
+        ):
+            if (curve := evaluator.prices.stop_loss.get(line := stop_loss.line)) is None:
                 continue
-            charge = curve.stop_loss_charge(
-                treaty.loss.yearly_sum, treaty.loss.cover, treaty.discount
-            )
-            stated = (1 + curve.loading) * treaty.loss.mean + charge
+            treaty = evaluator.evaluate(programme, "quotes").priced(stop_loss)
+            charge = curve.stop_loss_charge(treaty.loss.yearly_sum, treaty.loss.cover)
+            stated = (1 + curve.loading) * treaty.expected_loss + charge
             if (
                 stated < math.inf
                 and not stated / _CONTRADICTION <= treaty.premium <= stated * _CONTRADICTION
@@ -205,22 +202,19 @@ def _of_curve(
         )
 
 
-def price_cautions(recommended: Programme, evaluator: Evaluator) -> Iterator[Notice]:
+def price_cautions(recommended: Evaluation, evaluator: Evaluator) -> Iterator[Notice]:
     """Yield the warnings about the prices that the recommendation rests on."""
-    plan, low, moved = evaluator.plan, list[tuple[float, str]](), list[str]()
-    for treaty, contract in recommended.contracts.items():
-        if not isinstance(layer := contract.terms, LayerPlan):
-            continue
-        perils = [evaluator.account.book.perils[i] for i in contract.perils]
-        words = f"{_span(layer)} for {listed(peril_label(x.line, x.name) for x in perils)}"
-        if treaty.priced_by == "quote" and IN_FORCE in plan.programmes:
-            line = None if layer.members else perils[0].line
-            sides = (
-                inuring(plan, x, layer, line)
-                for x in (plan.programmes[IN_FORCE], recommended.terms)
-            )
-            moved += [words] if next(sides) != next(sides) else []
-        keys = [(x.line, x.name) for x in perils if (x.line, x.name) in evaluator.prices.xl]
+    low, moved = list[tuple[float, str]](), list[str]()
+    for layer, treaty in zip(recommended.programme.layers, recommended.layers, strict=True):
+        words = f"{_span(layer)} for {listed(peril_label(*x) for x in layer.scope.perils)}"
+        sides = (x.basis_of(layer) for x in (evaluator.in_force, recommended.programme))
+        if (
+            treaty.priced_by == "quote"
+            and evaluator.in_force.treaties
+            and next(sides) != next(sides)
+        ):
+            moved.append(words)
+        keys = [key for key in layer.scope.perils if key in evaluator.prices.xl]
         if treaty.priced_by != "loading" or not layer.limit or not keys:
             continue
         # What the plan states or a reinsurer has quoted, some market does write.

@@ -10,20 +10,20 @@ from cedent.advice.figures.layer_rating import Views
 from cedent.advice.figures.reinsurers import describe_reinsurers
 from cedent.advice.figures.replay import Replay
 from cedent.advice.figures.solvency import ProgrammeSolvency
-from cedent.advice.figures.treaties import TreatyFigures, covariance
-from cedent.evaluation.ceded import written
-from cedent.evaluation.covered_line import CoveredLine
-from cedent.evaluation.evaluator import Evaluator, NetLine, Programme
+from cedent.advice.figures.treaties import covariance, describe_treaties
+from cedent.evaluation.evaluated import Evaluation, NetLine
+from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.net import SOLVENCY_LEVEL, TAIL_LEVEL, Net
 from cedent.evaluation.priced import are_priced, if_priced
 from cedent.numerics import floats
 from cedent.optimise.criteria import Limit
 from cedent.optimise.objective import Objective
 from cedent.results import programmes as out
+from cedent.treaties.treaty import Proportional
 
 
 def describe_programme(
-    programme: Programme,
+    programme: Evaluation,
     evaluator: Evaluator,
     replay: Replay,
     w: float | None = None,
@@ -34,15 +34,14 @@ def describe_programme(
     net, account = programme.net, evaluator.account
     loss, capital, margin = net.loss, account.capital, account.margin_income
     replayed, burning = replay.in_full(programme)
-    costs = {treaty: own.cost for treaty, own in burning.items()}
     solvency = ProgrammeSolvency(programme, evaluator.formula) if evaluator.plan.solvency else None
     # An optimum may have hundreds of slices, and only treaties that can be placed are rated.
     ratings = views.of(programme, burning) if views else {}
-    treaties = TreatyFigures(programme, costs, ratings, solvency if views else None)
+    treaties = describe_treaties(programme, burning, ratings, solvency if views else None)
     default_losses = solvency.first.losses_given_default if solvency else None
     shares = _variance_shares(programme, evaluator)
     lines = {
-        line.covered.line.name: _line(line, share, treaties)
+        line.line.name: _line(line, share, treaties)
         for line, share in zip(programme.lines, shares, strict=True)
     }
     is_priced = are_priced(net.treaties)
@@ -75,12 +74,11 @@ def describe_programme(
         grid_error=max([net.grid_error, *(treaty.loss.error for treaty in net.treaties)]),
         standard_errors=_standard_errors(net, capital, left),
         lines=lines,
-        layers=[treaties.of_layer(layer) for layer in programme.layers],
-        stop_loss=programme.stop_loss and treaties.of_stop_loss(programme.stop_loss),
+        **_covers(treaties, None),
         replay=replayed,
         solvency=solvency.result() if solvency else None,
         reinsurers=describe_reinsurers(programme, evaluator, default_losses) if views else [],
-        terms=written(evaluator.plan, programme.terms) if views else None,
+        terms=evaluator.plan.written(programme.programme) if views else None,
         **figures,
     )
 
@@ -88,29 +86,6 @@ def describe_programme(
 def _costs(net: Net) -> dict[str, Any]:
     costs = ("price", "premium", "ceded_premium")
     return {name: if_priced(getattr(net, name), net.treaties) for name in costs}
-
-
-def retention_of(line: CoveredLine) -> out.Retention:
-    """Return what a line keeps: its share, its surplus line and each peril's priority."""
-    perils = {}
-    for place, peril in enumerate(line.gross.perils):
-        if not peril.attritional:
-            starts = [layer.terms.priority for layer in line.layers if place in layer.members]
-            perils[peril.name] = out.PerilRetention(priority=min(starts, default=None))
-    return out.Retention(
-        retained_share=line.retained_share, surplus_line=line.terms.surplus_line, perils=perils
-    )
-
-
-def retentions_of(programme: Programme) -> dict[str, out.Retention]:
-    """Return what each line keeps, with the priority of any stop loss of its own."""
-    return {line.covered.line.name: _with_stop_loss(line) for line in programme.lines}
-
-
-def _with_stop_loss(line: NetLine) -> out.Retention:
-    found, treaty = retention_of(line.covered), line.stop_loss
-    priority = treaty and line.contracts[treaty].cover.aggregate_deductible
-    return found.updated(stop_loss_priority=priority)
 
 
 def _standard_errors(net: Net, capital: float | None, left: float | None) -> dict[str, Any]:
@@ -130,7 +105,7 @@ def _standard_errors(net: Net, capital: float | None, left: float | None) -> dic
         estimates["capital_loss_probability"] = loss.exceedance_estimate(left + capital)
     errors: dict[str, Any] = {name: estimate.standard_error for name, estimate in estimates.items()}
     # Only a treaty that follows annual terms has a simulated mean. Their errors may go together.
-    if error := sum(treaty.share * treaty.loss.standard_error for treaty in net.treaties):
+    if error := sum(x.share * x.discount * x.loss.standard_error for x in net.treaties):
         errors |= {"mean": error, "price": if_priced(error, net.treaties)}
     return errors
 
@@ -160,10 +135,12 @@ def _limit(limit: Limit, net: Net) -> out.LimitResult:
     )
 
 
-def _variance_shares(programme: Programme, evaluator: Evaluator) -> list[float | None]:
+def _variance_shares(programme: Evaluation, evaluator: Evaluator) -> list[float | None]:
     """Return each line's share of the variance, before a stop loss on the whole account."""
-    lines, parts = {line.covered.line.name: line for line in programme.lines}, dict[str, float]()
-    for block in evaluator.account.joined_lines(x.contract.perils for x in programme.layers):
+    lines, parts = {line.line.name: line for line in programme.lines}, dict[str, float]()
+    for block in evaluator.account.joined_lines(
+        x.contract.perils for x in programme.layers if not x.treaty.line
+    ):
         own = [lines[line.name] for line in block]
         whole = evaluator.together(own)
         if not whole.has_variance:
@@ -182,23 +159,30 @@ def _variance_shares(programme: Programme, evaluator: Evaluator) -> list[float |
     return [parts[name] / variance if variance > 0 else None for name in lines]
 
 
+def _covers(treaties: Sequence[out.TreatyResult], line: str | None) -> dict[str, Any]:
+    """Return the layers and the stop loss of a line, or with None those of the programme."""
+    own = [x for x in treaties if x.treaty.line == line]
+    stop_loss = next((x for x in own if x.treaty.kind == "stop_loss"), None)
+    return {"layers": [x for x in own if x.treaty.kind == "layer"], "stop_loss": stop_loss}
+
+
 def _line(
-    line: NetLine, variance_share: float | None, treaties: TreatyFigures
+    line: NetLine, variance_share: float | None, treaties: Sequence[out.TreatyResult]
 ) -> out.CoveredLineResult:
-    covered, net, terms = line.covered, line.net, line.covered.terms
-    corridor = terms.loss_corridor and out.LossCorridorResult(**terms.loss_corridor.model_dump())
+    name, net = line.line.name, line.net
+    share = next(
+        (x for x in treaties if (x.treaty.kind, x.treaty.line) == ("proportional", name)), None
+    )
+    terms = share.treaty if share else Proportional()
+    assert isinstance(terms, Proportional)
     return out.CoveredLineResult(
-        **dict(_with_stop_loss(line)),
+        **dict(line.retention()),
         quota_share=terms.retained_share,
         surplus_lines=terms.surplus_lines,
         **_costs(net),
         mean=net.mean,
         variance=net.variance,
         variance_share=variance_share,
-        proportional=covered.proportional and treaties.of(covered.proportional),
-        layers=[treaties.of_layer(x) for x in covered.own if x.contract.cession is None],
-        stop_loss=line.stop_loss and treaties.of_stop_loss(line.stop_loss),
-        inuring=terms.inuring,
-        event_limit=terms.event_limit,
-        loss_corridor=corridor,
+        proportional=share,
+        **_covers(treaties, name),
     )

@@ -1,6 +1,7 @@
 """What each reinsurer of a programme's panel receives, and would owe after a bad year."""
 
-from cedent.evaluation.evaluator import Evaluator, Programme
+from cedent.evaluation.evaluated import Evaluation
+from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.priced import if_priced
 from cedent.numerics import Floats
 from cedent.results.solvency import ReinsurerResult
@@ -10,7 +11,7 @@ _BAD_YEARS = 0.994, 0.996
 
 
 def describe_reinsurers(
-    programme: Programme, evaluator: Evaluator, losses_given_default: Floats | None
+    programme: Evaluation, evaluator: Evaluator, losses_given_default: Floats | None
 ) -> list[ReinsurerResult]:
     """Describe the reinsurers that have a share, the one that would owe most first."""
     treaties = programme.ceded() if evaluator.plan.reinsurers else {}
@@ -19,7 +20,7 @@ def describe_reinsurers(
     order = evaluator.years_by_gross_loss
     first, last = (round(level * len(order)) for level in _BAD_YEARS)
     bad, sums = order[first:last], programme.net.years(evaluator.years).sums
-    paid = {x: float(x.loss.cover.payment(sums[x][bad]).mean()) / x.discount for x in treaties}
+    paid = {x: float(x.paid(sums[x][bad]).mean()) for x in treaties}
     whole, found = sum(x.share * own for x, own in paid.items()), []
     for place, (name, keys) in enumerate(evaluator.plan.reinsurers.items()):
         if not (
@@ -34,7 +35,7 @@ def describe_reinsurers(
                 name=name,
                 credit_quality_step=keys.credit_quality_step,
                 premium=if_priced(sum(y * x.ceded_premium for x, y in shares.items()), shares),
-                expected_loss=sum(share * x.loss.mean for x, share in shares.items()),
+                expected_loss=sum(share * x.expected_loss for x, share in shares.items()),
                 owed=owed,
                 share_of_owed=owed / whole if whole else None,
                 loss_given_default=None

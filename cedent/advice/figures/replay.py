@@ -5,19 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cedent.evaluation.evaluator import Programme
-from cedent.evaluation.priced import Treaty, if_priced
+from cedent.evaluation.evaluated import Evaluation
+from cedent.evaluation.priced import PricedTreaty, if_priced
 from cedent.evaluation.years import NetYears
 from cedent.fit.diagnostics import burning_cost
 from cedent.fit.model import Model
 from cedent.fit.past_years import common_years, past_years
 from cedent.numerics import Floats, Ints, floats
-from cedent.plan.programmes import LayerPlan
 from cedent.results.programmes import ReplayedYear
 
 
 class Burning(NamedTuple):
-    """A layer's past years, restated to the plan year, at present values."""
+    """A layer's past years, restated to the plan year and nominal."""
 
     years: Ints
     sums: Floats  # of the claims' parts in it
@@ -42,11 +41,12 @@ class Replay:
         fits = (peril.experience.plan.fit for peril in model.perils)
         self._has_own_years = any(fit.first_year or fit.last_year for fit in fits)
 
-    def _burning(self, programme: Programme, net: NetYears | None) -> dict[Treaty, Burning]:
+    def _burning(self, programme: Evaluation, net: NetYears | None) -> dict[PricedTreaty, Burning]:
         models, found = [peril.with_history for peril in self.model.perils], {}
-        for treaty, contract in programme.contracts.items():
+        for treaty in programme.layers:
+            contract = treaty.contract
             own = [models[i] for i in contract.perils if i < len(models) and models[i].restated]
-            if not isinstance(contract.terms, LayerPlan) or len(own) < len(contract.perils):
+            if len(own) < len(contract.perils):
                 continue
             years, replayed, theirs = self.years, net, common_years(own)
             has_more = self._has_own_years and len(theirs) > len(years)
@@ -56,21 +56,25 @@ class Replay:
             if replayed is not None:
                 volumes = [
                     x.volume[x.restated.years.searchsorted(years)]
-                    for x in (own if contract.is_shared else own[:1])
+                    for x in (own[:1] if treaty.treaty.line else own)
                     if x.restated
                 ]
                 sums = replayed.sums[treaty]
-                paid = treaty.loss.cover.payment(sums)
-                found[treaty] = Burning(years, sums, paid, floats(volumes).mean(axis=0))
+                found[treaty] = Burning(
+                    years, treaty.index * sums, treaty.paid(sums), floats(volumes).mean(axis=0)
+                )
         return found
 
-    def in_full(self, programme: Programme) -> tuple[list[ReplayedYear], dict[Treaty, Burning]]:
+    def in_full(
+        self, programme: Evaluation
+    ) -> tuple[list[ReplayedYear], dict[PricedTreaty, Burning]]:
         """Return the years, and those of each layer whose perils all have a history."""
         net = programme.net.years(self._scenarios) if len(self.years) else None
         costs = self._burning(programme, net)
         if net is None:
             return [], costs
-        gross = sum(x.yearly(x.amount[None])[0] for x in self._scenarios.perils.values())
+        lines, perils = self.model.account.line_of, self._scenarios.perils.items()
+        gross = sum(lines[i].discount * x.yearly(x.amount[None])[0] for i, x in perils)
         cost = if_priced(programme.net.fixed_cost, programme.net.treaties)
         rows = [
             ReplayedYear(

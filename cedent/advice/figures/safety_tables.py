@@ -20,7 +20,7 @@ _PERIODS = (2, 10, 100)
 
 def safety_tables(account: Account, analysis: Analysis) -> Safety:
     """Work out the safety loadings by retention and by share, and stop-loss premiums."""
-    book, level, loading = account.book, analysis.safety_level, analysis.safety_loading
+    book, level, loading = account.at_present_values, analysis.safety_level, analysis.safety_loading
 
     def row(kept: float, net: Book) -> SafetyRow:
         return SafetyRow(

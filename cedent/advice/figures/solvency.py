@@ -5,13 +5,14 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from cedent.advice.figures.offers import offered_treaties
 from cedent.errors import Notice
-from cedent.evaluation.evaluator import Evaluator, Programme
-from cedent.evaluation.priced import Treaty, are_priced
+from cedent.evaluation.evaluated import Evaluation
+from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.priced import PricedTreaty, are_priced
 from cedent.evaluation.solvency.cessions import Ceded
 from cedent.evaluation.solvency.formula import Formula, Requirement
 from cedent.plan.lines import peril_label
-from cedent.plan.programmes import IN_FORCE, ProgrammePlan, programme_name
-from cedent.plan.quotes import Table
+from cedent.plan.programmes import IN_FORCE, programme_name
+from cedent.plan.quotes import QuoteTable
 from cedent.results import solvency as out
 from cedent.words import amount, listed
 
@@ -24,7 +25,7 @@ _NATURAL = ("windstorm", "flood", "hail", "earthquake", "subsidence")
 class ProgrammeSolvency:
     """One programme under the standard formula."""
 
-    def __init__(self, programme: Programme, formula: Formula) -> None:
+    def __init__(self, programme: Evaluation, formula: Formula) -> None:
         self._formula, self._treaties = formula, programme.ceded()
         self._effect = formula.effect([*self._treaties.values()])
         self.first, self.steady = (formula.requirement(self._effect, x) for x in (False, True))
@@ -47,7 +48,7 @@ class ProgrammeSolvency:
             scenarios={k: losses[x] for k, x in self._formula.catastrophes.worst(losses).items()},
         )
 
-    def released_by(self, treaties: Collection[Treaty]) -> out.CapitalReleased:
+    def released_by(self, treaties: Collection[PricedTreaty]) -> out.CapitalReleased:
         """Return how much more capital is needed without these treaties, if all others stay."""
         formula, price = self._formula, sum(treaty.price for treaty in treaties)
         effect = formula.effect([own for x, own in self._treaties.items() if x not in treaties])
@@ -70,18 +71,18 @@ def describe_solvency(evaluator: Evaluator) -> out.SolvencyBasis | None:
     """Describe the basis of the estimate, and what each offer would release."""
     if (keys := evaluator.plan.solvency) is None:
         return None
-    formula, table, offers = evaluator.formula, Table(evaluator.plan), []
-    for name, cover in table.covers.items():
-        for pick, offer in enumerate(cover.offers):
-            taken = evaluator.programme(table.basis(name, pick), f"quotes.{name}")
-            own = offered_treaties(table, name, pick, taken)
-            released = ProgrammeSolvency(taken, formula).released_by(own)
-            price = sum(treaty.price for treaty in own)
-            offers.append(
-                out.OfferCapital(
-                    cover=name, name=offer.name, price=price, capital_released=released
-                )
+    formula, table, offers = evaluator.formula, QuoteTable(evaluator.plan), []
+    for (name, pick), offer in table.offers.items():
+        taken = evaluator.evaluate(table.basis(name, pick), f"quotes.{name}")
+        own = offered_treaties(offer, taken)
+        offers.append(
+            out.OfferCapital(
+                cover=name,
+                name=table.covers[name].offers[pick].name,
+                price=sum(treaty.price for treaty in own),
+                capital_released=ProgrammeSolvency(taken, formula).released_by(own),
             )
+        )
     return out.SolvencyBasis(
         own_funds=keys.own_funds,
         stated={name: getattr(keys, name) for name in keys.given(_STATED)},
@@ -130,7 +131,7 @@ def basis_cautions(evaluator: Evaluator) -> Iterator[Notice]:
         )
 
 
-def solvency_cautions(name: str, programme: Programme, evaluator: Evaluator) -> Iterator[Notice]:
+def solvency_cautions(name: str, programme: Evaluation, evaluator: Evaluator) -> Iterator[Notice]:
     """Yield the warnings about one programme's ratio."""
     if evaluator.plan.solvency is None or not (treaties := [*programme.ceded().values()]):
         return
@@ -173,7 +174,7 @@ def _relief_cautions(
     """Warn of relief from premium risk that a supervisor would not grant."""
     formula, shown = evaluator.formula, programme_name(name)
     incomes = {line.name: line.income or 0.0 for line in evaluator.account.lines}
-    today = evaluator.programme(evaluator.plan.programmes.get(IN_FORCE, ProgrammePlan())).ceded()
+    today = evaluator.stated(IN_FORCE).ceded()
     net = {x: income - _paid(today.values(), x) for x, income in incomes.items()}
     unstated = (x for x, keys in formula.keys.lines.items() if keys.last_premium is None)
     if new := [

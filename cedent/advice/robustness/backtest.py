@@ -3,22 +3,23 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from cedent.advice.advice import recommend
-from cedent.advice.figures.programmes import retentions_of
+from cedent.advice.choice import choose
 from cedent.advice.robustness import scores
 from cedent.advice.robustness.held_out import HeldOut, held_out
 from cedent.errors import InputError, Notice, TargetError
-from cedent.evaluation.evaluator import Evaluator, Programme
+from cedent.evaluation.evaluated import Evaluation
+from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.prices.prices import Prices
 from cedent.fit.model import Model
 from cedent.fit.past_years import common_years
 from cedent.fit.peril import PerilModel, fit_peril
-from cedent.losses.years.losses import Scenarios
-from cedent.numerics import Floats, floats
+from cedent.losses.years.losses import Losses
+from cedent.numerics import Floats
 from cedent.plan import Plan
-from cedent.plan.programmes import IN_FORCE, LayerPlan, ProgrammePlan
+from cedent.plan.programmes import IN_FORCE
 from cedent.results import forecasts as out
 from cedent.results.programmes import Retention
+from cedent.treaties.programme import Programme
 
 FEWEST_FITTED_YEARS = 3
 FEWEST_IN_A_RUN = 3  # scored years; fewer are not worth a chart
@@ -72,13 +73,13 @@ def score_year(model: Model, year: int, with_retentions: bool) -> Outcome:
         chooses = with_retentions or name == "recommended"
         evaluator = Evaluator(plan, account, prices=None if chooses else Prices())
         best = _recommended(evaluator) if chooses else None
-        retentions = retentions_of(best) if best else None
+        retentions = best.retentions() if best else None
         if not is_past:
             return Outcome(year, None, retentions=retentions)
-        programme = evaluator.programme(plan.programmes[name]) if name in plan.programmes else best
+        programme = evaluator.stated(name) if name and name in plan.programmes else best
         simulated = min(plan.analysis.simulated_years, _SIMULATED_YEARS)
         years = held_out(model, earlier, account.book, year, simulated)
-        gross = _net_scores(evaluator.programme(ProgrammePlan()), years)[0]
+        gross = _net_scores(evaluator.evaluate(Programme()), years)[0]
         net, layers = _net_scores(programme, years) if programme else (None, [])
     except InputError as error:
         return Outcome(year, None, str(error).splitlines()[0].split(". ")[0].rstrip("."))
@@ -96,43 +97,28 @@ def _is_developing(peril: PerilModel, year: int) -> bool:
     return claims.ultimates.still_to_come.get(year, 0.0) > _DEVELOPING
 
 
-def _recommended(evaluator: Evaluator) -> Programme | None:
+def _recommended(evaluator: Evaluator) -> Evaluation | None:
     try:
-        return recommend(evaluator)
+        return choose(evaluator).recommended
     except TargetError:  # the year is scored all the same, and its retentions say so
         return None
 
 
-def _net_scores(programme: Programme, years: HeldOut) -> tuple[out.Score, list[out.LayerScore]]:
+def _net_scores(programme: Evaluation, years: HeldOut) -> tuple[out.Score, list[out.LayerScore]]:
     """Score the net claims, and the payment of each layer that covers a peril with a history."""
-    account_lines = {
-        i: x.covered.line.name for x in programme.lines for i in x.covered.line.members
-    }
-    layers = {
-        treaty: contract
-        for treaty, contract in programme.contracts.items()
-        if isinstance(contract.terms, LayerPlan) and years.perils.intersection(contract.perils)
-    }
+    layers = [x for x in programme.layers if years.perils.intersection(x.contract.perils)]
 
-    def losses(scenarios: Scenarios) -> list[Floats]:
+    def losses(scenarios: Losses) -> list[Floats]:
         net = programme.net.years(scenarios)
-        return [net.claims, *(floats(x.loss.cover.payment(net.sums[x])) for x in layers)]
+        return [net.claims, *(x.discount * x.paid(net.sums[x]) for x in layers)]
 
     rows = zip(*map(losses, (years.actual, years.forecast, years.past)), strict=True)
     whole, *parts = (
         scores.score(float(x[0]), ahead, past, years.weights) for x, ahead, past in rows
     )
     found = []
-    for contract, part in zip(layers.values(), parts, strict=True):
-        terms = contract.terms
-        assert isinstance(terms, LayerPlan)
-        line = None if contract.is_shared else account_lines[contract.perils[0]]
-        where = {
-            "line": line,
-            "peril": terms.peril,
-            "priority": terms.priority,
-            "limit": terms.limit,
-        }
+    for layer, part in zip(layers, parts, strict=True):
+        where = {key: getattr(layer.treaty, key) for key in ("line", "peril", "priority", "limit")}
         found.append(out.LayerScore.model_validate(dict(part) | where))
     return whole, found
 

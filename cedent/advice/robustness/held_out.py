@@ -12,21 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from cedent.fit.model import Model
-from cedent.fit.past_years import KnownClaims, by_event, common_years, recorded_claims
+from cedent.fit.past_years import by_event, common_years, recorded_claims
 from cedent.fit.peril import PerilModel
 from cedent.losses.annual.simulation import Occurrences
 from cedent.losses.book import Book
-from cedent.losses.profile import ProfileSeverity
-from cedent.losses.years.losses import Claims, Scenarios
+from cedent.losses.years.known import KnownClaims, no_claims
+from cedent.losses.years.losses import Claims, Losses
 from cedent.numerics import Bools, Floats, floats
 
 
 class HeldOut(NamedTuple):
     """A held-out year as it came, its forecast, and the earlier years behind the forecast."""
 
-    actual: Scenarios  # one year
-    forecast: Scenarios
-    past: Scenarios  # each scaled to the held-out year's volume
+    actual: Losses  # one year
+    forecast: Losses
+    past: Losses  # each scaled to the held-out year's volume
     weights: Floats  # of the past years, by their own volume
     perils: frozenset[int]  # those with a history, by their place in the book
 
@@ -57,9 +57,7 @@ def held_out(
     for i in volumes:
         frequency, volume = perils[i].frequency, volumes[book.joined_with(i)[0]]
         perils[i] = replace(perils[i], frequency=replace(frequency, mean=frequency.mean * volume))
-    simulated = Scenarios.simulated(
-        Book(tuple(perils), book.shared), simulated_years, model.plan.seed
-    )
+    simulated = Losses.simulated(Book(tuple(perils), book.shared), simulated_years, model.plan.seed)
     years, weights, came, before = common_years(earlier), [], {}, {}
     for i, volume in volumes.items():
         now, then = model.perils[i], earlier[i]
@@ -83,33 +81,25 @@ def held_out(
         actual[i], past[i] = _Reported(came[i], least), _Reported(before[i], least)
         forecast[i] = _Reported(simulated.perils[i], least)
     return HeldOut(
-        Scenarios(1, actual, joined),
-        Scenarios(simulated.years, forecast, joined),
-        Scenarios(len(years), past, joined),
+        Losses(1, actual, joined),
+        Losses(simulated.years, forecast, joined),
+        Losses(len(years), past, joined),
         floats(np.mean(weights, axis=0)),
         frozenset(volumes),
     )
 
 
 def _least_reported(now: PerilModel, then: PerilModel, year: int) -> float:
-    """Return the present value of the smallest claim that both the year and the fit show."""
+    """Return the smallest claim that both the year and the fit show."""
     assert now.restated is not None and then.restated is not None
     own = now.restated.year == year
-    return now.discount * float(
-        now.restated.truncation[own].max(initial=then.restated.complete_from)
-    )
+    return float(now.restated.truncation[own].max(initial=then.restated.complete_from))
 
 
 def _volume(model: PerilModel, year: int) -> float:
     """Return the year's exposure as a multiple of the plan year's, less its claims yet to come."""
     assert model.restated is not None
     return float(model.restated.history.exposure[model.restated.years.searchsorted(year)])
-
-
-def no_claims(book: Book, member: int, years: int) -> Claims:
-    """Return so many years in which a peril has no claim."""
-    by_risk = isinstance(book.perils[member].severity, ProfileSeverity)
-    return KnownClaims(np.zeros(1), np.ones(1) if by_risk else None, np.zeros(1), years)
 
 
 def _as_it_came(now: PerilModel, then: PerilModel, year: int) -> KnownClaims:

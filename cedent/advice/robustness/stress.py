@@ -6,10 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cedent.advice import by_search
-from cedent.advice.baseline import Baseline
+from cedent.advice.choice import Baseline
 from cedent.errors import Notice
-from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.prices.offers import xl_offer
 from cedent.fit.model import Model
 from cedent.losses.annual.cells import in_cells
@@ -22,9 +20,6 @@ from cedent.losses.profile import ProfileSeverity
 from cedent.losses.severity import Severity, mixture
 from cedent.numerics import Ints, floats
 from cedent.optimise.criteria import MEASURES
-from cedent.optimise.schmitter.frontier import Frontier
-from cedent.optimise.schmitter.optimum import Optimiser
-from cedent.optimise.schmitter.search import Search
 from cedent.plan import Plan
 from cedent.results.advice import StressResult
 
@@ -159,39 +154,16 @@ def _each_model(model: Model) -> Iterator[Stress]:
 def stressed(stress: Stress, model: Model, baseline: Baseline) -> StressResult:
     """Find the optimum under a stress, and what it would cost to keep the recommendation."""
     account = model.account.with_book(stress.book)
-    if baseline.start is not None:
-        return _searched(stress, model, baseline)
-    evaluator = Evaluator(model.plan, account, stress.loading_factor)
-    market = baseline.market.with_loading_factor(stress.loading_factor)
-    frontier = Frontier(Optimiser(account, market, 1e-8), baseline.optimum.w)
-    optimum, met = Search(frontier, evaluator).nearest(baseline.objective)
-    point, net = frontier.point(optimum), evaluator.programme(baseline.recommended).net
-    return StressResult(
-        description=stress.description,
-        meets_target=met,
-        optimum=point,
-        kept_price=net.price,
-        kept_standard_deviation=math.sqrt(net.variance),
-        # With the target out of reach, w is only the end of the scale.
-        regret=net.price - point.price + point.w * (net.variance - float(optimum.variance[0]))
-        if met
-        else None,
-    )
-
-
-def _searched(stress: Stress, model: Model, baseline: Baseline) -> StressResult:
-    account = model.account.with_book(stress.book)
-    objective, search = by_search.on_account(baseline, model.plan, account, stress.loading_factor)
-    best = by_search.optimum_of(objective, search, baseline.start)
-    net = search.evaluator.programme(baseline.recommended).net
-    kept, least = (by_search.cost_of(search, x) for x in (net, best.programme.net))
+    solver, objective = baseline.on(model.plan, account, stress.loading_factor)
+    best = solver.optimum(objective, near=baseline.start)
+    net = solver.evaluator.evaluate(baseline.recommended).net
     return StressResult(
         description=stress.description,
         meets_target=best.is_met,
         optimum=best.point,
         kept_price=net.price,
         kept_standard_deviation=math.sqrt(net.variance),
-        regret=kept - least if best.is_met and kept is not None and least is not None else None,
+        regret=best.regret(net),
         kept_risk=objective.tail and MEASURES[objective.tail].of(net),
         kept_meets_limits=all(x.holds(net) for x in objective.limits) if objective.limits else None,
     )

@@ -7,34 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cedent.advice import by_search
-from cedent.advice.baseline import Baseline
+from cedent.advice.choice import Baseline
 from cedent.errors import ModelError, PlanError
-from cedent.evaluation.evaluator import Evaluator
 from cedent.fit.diagnostics import parameters
 from cedent.fit.model import Model
 from cedent.fit.stated import require_mean
-from cedent.optimise.objective import Objective
-from cedent.optimise.schmitter.frontier import Frontier
-from cedent.optimise.schmitter.optimum import Optimiser
-from cedent.optimise.schmitter.search import Search
 from cedent.optimise.slices.curved_frontier import ENDLESS_W
 from cedent.results.advice import FrontierPoint, RetentionRanges, Uncertainty
 from cedent.results.base import Range
 
-# Far below the spread that is being measured.
-_TOLERANCE = 1e-4
 _LEAST_BATCH, _MOST_BATCHES = 20, 50
-
-
-def held_objective(baseline: Baseline) -> Objective:
-    """Return what each resample aims at. On Schmitter's frontier, a quantile would be too slow."""
-    objective, optimum = baseline.objective, baseline.optimum
-    if baseline.start is not None:
-        return objective
-    if objective.kind == "shortfall":
-        return Objective("variance", optimum.variance or 0.0)
-    return Objective("w", optimum.w) if objective.kind == "cost_of_capital" else objective
 
 
 class Resample(NamedTuple):
@@ -55,7 +37,7 @@ def batches(model: Model) -> list[range]:
 
 def resample(model: Model, baseline: Baseline | None, numbers: range) -> list[Resample]:
     """Refit these resamples, and with a baseline find the optimum of each."""
-    if baseline and baseline.start and baseline.start.has_annual_terms:
+    if baseline and baseline.start.has_annual_terms:
         baseline = None  # a search on simulated years for each resample would take too long
     found = []
     for number in numbers:
@@ -76,14 +58,10 @@ def resample(model: Model, baseline: Baseline | None, numbers: range) -> list[Re
 def _optimum(model: Model, drawn: Model, baseline: Baseline) -> FrontierPoint:
     for peril in drawn.perils:
         require_mean(peril.peril.severity)
-    account = model.account_of(drawn.perils)
-    if baseline.start is not None:
-        objective, best = by_search.on_account(baseline, model.plan, account)
-        found = best.rough(baseline.start.choice)
-        return by_search.described(objective, found.outcome, found.lines, found.rates)
-    frontier = Frontier(Optimiser(account, baseline.market, _TOLERANCE), near=baseline.optimum.w)
-    search = Search(frontier, Evaluator(model.plan, account), splits=0)
-    return frontier.point(search.nearest(held_objective(baseline))[0])
+    solver, objective = baseline.on(model.plan, model.account_of(drawn.perils))
+    found = solver.sketch(objective, baseline.start)
+    assert found is not None  # the solver has a start
+    return found[0]
 
 
 def summary(baseline: Baseline | None, drawn: Sequence[Sequence[Resample]]) -> Uncertainty | None:
@@ -100,7 +78,7 @@ def summary(baseline: Baseline | None, drawn: Sequence[Sequence[Resample]]) -> U
     if baseline is None or not points:
         return result
     return result.updated(
-        held=held_objective(baseline).kind,
+        held=baseline.start.held.kind,
         w=_range([point.w if point.w < ENDLESS_W else None for point in points]),
         risk=_range([x.risk for x in points]) if baseline.objective.tail else None,
         price=_range([point.price for point in points]),

@@ -1,23 +1,18 @@
 """The bridge from one run to another: why what is spent has changed, and why the risk has."""
 
 import math
-from collections.abc import Callable, Sequence
-from copy import deepcopy
-from typing import Any
+from collections.abc import Callable
 
-from cedent.cycle.comparison.placed import Keys, covers_of, priced_terms
-from cedent.cycle.comparison.treaties import same_treaties
 from cedent.evaluation.evaluator import Evaluator
 from cedent.optimise.own_programmes import repriced
-from cedent.optimise.quotes.basis import inuring
-from cedent.plan import Plan
 from cedent.plan.load import programme_from
-from cedent.plan.programmes import IN_FORCE, PRICE_KEYS, NetOf, ProgrammePlan, StopLossPlan
+from cedent.plan.programmes import IN_FORCE
 from cedent.results.base import known
-from cedent.results.programmes import ProgrammeResult
+from cedent.results.programmes import ProgrammeResult, TreatyResult
 from cedent.results.results import Results
 from cedent.results.runs import BridgeRow
-from cedent.treaties.refund_clauses import CLAUSE_KEYS
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import NonProportional, Treaty
 
 _MONEY = ("premium", "price")
 _RISK = ("capital_at_risk", "standard_deviation")
@@ -29,7 +24,7 @@ def placed_in(old: Results, new: Results, programme: str) -> str:
         return programme
     names = dict.fromkeys(("best_quotes", programme, *old.programmes))
     known = (x for x in names if x in old.programmes and x != "optimum")
-    return next((x for x in known if same_treaties(old.programmes[x], present)), programme)
+    return next((x for x in known if _are_alike(old.programmes[x], present)), programme)
 
 
 class Bridge:
@@ -47,57 +42,48 @@ class Bridge:
         later: Callable[[], Evaluator],
     ) -> None:
         (self._old, self._new), (self._before, self._after) = results, programmes
-        self._earlier, self._later, self._terms = earlier, later, priced_terms(self._before)
+        self._earlier, self._later, self._terms = earlier, later, _priced(self._before)
 
     def rows(self, first_cause: str, is_same_plan: bool) -> list[BridgeRow]:
         """Return the bridge. `first_cause` names what sets `earlier` apart from the earlier run."""
         return [*self._money(), *self._risk(first_cause, is_same_plan)]
 
-    def _growth(self, members: Sequence[str] | None) -> float:
-        """Return the growth of these lines' premium income, or else exposure; 1 with neither.
-
-        None stands for all lines. A member may also be a peril, as "LINE.PERIL".
-        """
-        old, new = self._old, self._new
-        named = (x if x in old.lines else x.rpartition(".")[0] for x in members or ())
-        lines = {*named} or {*old.lines}
+    def _growth(self, treaty: Treaty) -> float:
+        """Return the growth of its lines' premium income, or else exposure; 1 with neither."""
+        old, new, lines = self._old, self._new, {*treaty.scope.lines}
+        is_whole = treaty.kind == "stop_loss" and treaty.line is None
         if lines.isdisjoint(new.lines):
             return 0.0
         for size in (lambda own, line: own.lines[line].premium_income, _exposure):
             before = [size(old, x) or 0.0 for x in lines]
             after = [
-                size(new, x) or 0.0 for x in (lines if members else new.lines) if x in new.lines
+                size(new, x) or 0.0 for x in (new.lines if is_whole else lines) if x in new.lines
             ]
             if all(before) and all(after):
                 return math.fsum(after) / math.fsum(before)
         return 1.0
 
-    def _on(self, evaluator: Evaluator, grown: bool = False) -> ProgrammePlan:
+    def _on(self, evaluator: Evaluator, grown: bool = False) -> Programme:
         """Return the earlier treaties of the lines that are left, with premiums as they were."""
-        terms: Keys = deepcopy(self._terms)
-        lines = {k: x for k, x in terms.get("lines", {}).items() if k in evaluator.plan.lines}
-        for line, own in (*lines.items(), (None, terms)):
-            for keys in (own, *covers_of(own)):
-                keys.pop("panel", None)  # it bears on none of these figures, and may have changed
-                if grown and "premium" in keys:
-                    keys["premium"] *= self._growth([line] if line else keys.get("members"))
-        return programme_from(evaluator.plan, terms | {"lines": lines})
+
+        def renewed(treaty: Treaty) -> Treaty:
+            if grown and isinstance(treaty, NonProportional) and treaty.premium is not None:
+                return treaty.changed(premium=treaty.premium * self._growth(treaty))
+            return treaty
+
+        left = (renewed(x) for x in self._terms if x.line in (None, *evaluator.plan.lines))
+        return programme_from(evaluator.plan, Programme(tuple(left)).written())
 
     def _money(self) -> list[BridgeRow]:
         before, after, renewed, rows = self._before, self._after, None, []
         if before.price is None or after.price is None:
             return []
-        if not same_treaties(before, after):
+        if not _are_alike(before, after):
             later = self._later()
             estimated = repriced(self._on(later, grown=True), later)
-            now = programme_from(later.plan, priced_terms(after))
-            renewed = later.programme(_as_renewed(later.plan, estimated, now)).net
-        shared = [*before.layers, *filter(None, [before.stop_loss])]
+            renewed = later.evaluate(_as_renewed(estimated, _priced(after))).net
         for figure in _MONEY:
-            grown = sum(self._growth([k]) * getattr(x, figure) for k, x in before.lines.items())
-            for x in shared:
-                own = known(x.price) if figure == "price" else x.share * known(x.premium)
-                grown += self._growth(x.members) * own
+            grown = sum(self._growth(x.treaty) * _spent(x, figure) for x in before.treaties)
             at_new_rates, new = (getattr(x, figure) for x in (renewed or after, after))
             steps = {"exposure": grown, "rate": at_new_rates, "structure": new}
             rows.append(_row(figure, getattr(before, figure), steps))
@@ -108,11 +94,11 @@ class Bridge:
             return [math.inf if (x := getattr(programme, key)) is None else x for key in _RISK]
 
         def under(evaluator: Evaluator) -> list[float]:
-            net = evaluator.programme(self._on(evaluator)).net
+            net = evaluator.evaluate(self._on(evaluator)).net
             return [net.capital_at_risk, math.sqrt(net.variance)]
 
         old, new = of(self._before), of(self._after)
-        is_same_programme = self._terms == priced_terms(self._after)
+        is_same_programme = self._terms == _priced(self._after)
         if is_same_plan and self._earlier is None:
             on_data = on_model = old
         else:
@@ -132,30 +118,24 @@ class Bridge:
         return rows
 
 
-def _as_renewed(plan: Plan, old: ProgrammePlan, new: ProgrammePlan) -> ProgrammePlan:
+def _are_alike(first: ProgrammeResult, second: ProgrammeResult) -> bool:
+    return first.programme.structure() == second.programme.structure()
+
+
+def _priced(found: ProgrammeResult) -> Programme:
+    """Return its treaties at their prices. The panel bears on no figure here, and may change."""
+    return Programme(tuple(x.at_its_price.changed(panel=None) for x in found.treaties))
+
+
+def _spent(found: TreatyResult, figure: str) -> float:
+    share = found.treaty.share if isinstance(found.treaty, NonProportional) else 1.0
+    return known(found.price) if figure == "price" else share * known(found.premium)
+
+
+def _as_renewed(old: Programme, new: Programme) -> Programme:
     """Give each earlier treaty that is renewed on the same terms its real new price."""
-
-    def bare(cover: StopLossPlan) -> object:
-        return cover.model_dump(exclude={*PRICE_KEYS, *CLAUSE_KEYS, "panel"})
-
-    def covers(line: str | None) -> dict[str, Any]:
-        own, now = (x.terms(line) if line else x for x in (old, new))
-
-        def renewed(cover: StopLossPlan) -> StopLossPlan:
-            same = (x for x in (*now.layers, now.stop_loss) if x and bare(x) == bare(cover))
-            basis = inuring(plan, old, cover, line)
-            return next((x for x in same if inuring(plan, new, x, line) == basis), cover)
-
-        return {
-            "layers": [*map(renewed, own.layers)],
-            "stop_loss": own.stop_loss and renewed(own.stop_loss),
-        }
-
-    lines = {}
-    for name, own in old.lines.items():
-        is_renewed = all(getattr(own, x) == getattr(new.terms(name), x) for x in NetOf.model_fields)
-        lines[name] = (new.terms(name) if is_renewed else own).model_copy(update=covers(name))
-    return old.model_copy(update={"lines": lines, **covers(None)})
+    renewed = {(x.structure(), *new.basis_of(x)): x for x in new}
+    return old.with_treaties(renewed.get((x.structure(), *old.basis_of(x)), x) for x in old)
 
 
 def _exposure(results: Results, line: str) -> float | None:

@@ -4,10 +4,9 @@ import math
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cedent import stages
-from cedent.cycle.comparison.placed import Keys, covers_of, priced_terms
 from cedent.cycle.rolling.text import KeyPath, programme_lines, rewritten
 from cedent.errors import InputError, PlanError
 from cedent.evaluation.evaluator import Evaluator
@@ -17,9 +16,10 @@ from cedent.operations.archive.store import Archive
 from cedent.outputs import write_whole
 from cedent.plan import Plan, load_plan
 from cedent.plan.load import plan_from, programme_from, read_plan_text
-from cedent.plan.programmes import IN_FORCE, ProgrammePlan
+from cedent.plan.programmes import IN_FORCE
 from cedent.progress import Progress, silent
 from cedent.results.programmes import ProgrammeResult, TreatyResult
+from cedent.treaties.programme import Programme
 from cedent.words import suggestion
 
 _BY_DEFAULT = ("best_quotes", "recommended", IN_FORCE)
@@ -50,13 +50,13 @@ def roll(
     name = placed or next((x for x in _BY_DEFAULT if x in programmes), "gross")
     if name not in programmes:
         raise InputError(f"--placed: no programme {name!r}. {suggestion(name, programmes)}")
-    terms, estimated = _as_placed(
+    bought, estimated = _as_placed(
         programmes[name], programmes.get(IN_FORCE), plan.market.rate_change
     )
     changes: dict[KeyPath, object] = {("year",): year + 1, ("quotes",): None}
     changes |= {("market", "quotes"): None, ("market", "rate_change"): None}
     changes |= {("archive", "name"): plan.name}  # so that the years can be compared
-    changes |= _prices_kept(model, programme_from(plan, terms))
+    changes |= _prices_kept(model, programme_from(plan, terms := bought.written()))
     text, in_force = read_plan_text(path, "PLAN"), list(programme_lines(terms, estimated))
 
     def written() -> tuple[str, Plan]:
@@ -99,63 +99,45 @@ def _programmes(model: Model, progress: Progress) -> tuple[str | None, dict[str,
 
 def _as_placed(
     programme: ProgrammeResult, present: ProgrammeResult | None, rate_change: float
-) -> tuple[Keys, list[object]]:
-    """Return a programme's terms with its prices, and the treaties that have no quote.
+) -> tuple[Programme, list[str]]:
+    """Return a programme with its prices, and the ids of the treaties that have no quote.
 
     Those have a price from a curve, or have only kept the one that expires.
     """
-    terms, unquoted = priced_terms(programme), list[object]()
-    expiring = list(_treaties(priced_terms(present), present)) if present else []
-    for line, keys, found in _treaties(terms, programme):
-        if (premium := found.premium) is None:
-            continue
+    treaties, unquoted = [], []
+    for found in programme.treaties:
+        treaty = found.at_its_price
         if found.priced_by != "quote":
-            keys.update({x: _rounded(keys[x]) for x in keys.keys() & {"premium", "loading"}})
-        is_kept = any(
-            (of, x.expected_loss, x.commission) == (line, found.expected_loss, found.commission)
-            and x.premium is not None
-            and any(math.isclose(premium, k * x.premium) for k in (1, 1 + rate_change))
-            for of, _, x in expiring
-        )
-        unquoted += [keys] * (is_kept or found.priced_by != "quote")
-    return _without_none(terms), unquoted
+            prices = treaty.given(["premium", "loading"])
+            treaty = treaty.changed(**{key: _rounded(getattr(treaty, key)) for key in prices})
+        treaties.append(treaty)
+        expiring = present.treaties if present else ()
+        is_kept = any(_is_kept(found, x, rate_change) for x in expiring)
+        if found.premium is not None and (is_kept or found.priced_by != "quote"):
+            unquoted.append(found.id)
+    return programme.programme.with_treaties(treaties), unquoted
 
 
-def _treaties(
-    terms: Keys, programme: ProgrammeResult
-) -> Iterator[tuple[str | None, Keys, TreatyResult]]:
-    """Yield each treaty's line, keys and figures."""
-    for name, own in (*terms.get("lines", {}).items(), (None, terms)):
-        found = programme if name is None else programme.lines[name]
-        figures = [*found.layers, *filter(None, [found.stop_loss])]
-        yield from ((name, *pair) for pair in zip(covers_of(own), figures, strict=True))
-        if name is not None and (share := programme.lines[name].proportional):
-            yield name, own, share
+def _is_kept(new: TreatyResult, old: TreatyResult, rate_change: float) -> bool:
+    """Say whether a treaty has the cover and the price of one that expires."""
+    if new.premium is None or old.premium is None:
+        return False
+    first, second = ((x.treaty.line, x.expected_loss, x.commission) for x in (new, old))
+    same_price = any(math.isclose(new.premium, k * old.premium) for k in (1, 1 + rate_change))
+    return first == second and same_price
 
 
 def _rounded(value: float) -> float:
     return float(f"{value:.{_DIGITS}g}")
 
 
-def _without_none(terms: Any) -> Any:
-    """Remove the keys that have no value, in place."""
-    for key, value in [*terms.items()] if isinstance(terms, dict) else enumerate(terms):
-        if value is None:
-            del terms[key]
-        elif isinstance(value, dict | list):
-            _without_none(value)
-    return terms
-
-
-def _prices_kept(model: Model, placed: ProgrammePlan) -> dict[KeyPath, object]:
+def _prices_kept(model: Model, placed: Programme) -> dict[KeyPath, object]:
     """State this year's market prices for what was not bought, as nothing will show them now."""
     plan, changes = model.plan, dict[KeyPath, object]()
     if plan.has_flat_prices:
         return changes
     prices = Evaluator(plan, model.account).prices
-    of_lines = ((x, line) for line, own in placed.lines.items() for x in own.layers)
-    layers = (*of_lines, *((x, None) for x in placed.layers))
-    bought = {key for layer, line in layers for key in plan.covered_by(layer, line)}
+    bought = {key for layer in placed.layers for key in layer.scope.perils}
     for (line, peril), curve in prices.xl.items():
         own = plan.lines[line]
         if (xl := own.all_perils[peril].xl) and xl.prices and (line, peril) not in bought:
@@ -164,8 +146,8 @@ def _prices_kept(model: Model, placed: ProgrammePlan) -> dict[KeyPath, object]:
             for key in ("loading", "risk_load", *["power"] * bool(curve.risk_load)):
                 changes[*at, key] = _rounded(getattr(curve, key))
     for line, own in plan.lines.items():
-        terms, offer = placed.terms(line), own.proportional
-        is_bought = terms.surplus_line if own.surplus else terms.retained_share < 1
+        terms, offer = placed.proportional(line), own.proportional
+        is_bought = terms and (terms.surplus_line if own.surplus else terms.retained_share < 1)
         if offer and offer.prices and not is_bought:
             at = ("lines", line, "surplus" if own.surplus else "quota_share")
             changes[*at, "loading"] = _rounded(max(prices.proportional[line].loading, 0.0))

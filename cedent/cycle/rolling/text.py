@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import tomlkit
@@ -54,27 +54,26 @@ def _set(document: Any, path: KeyPath, value: object) -> None:
         del table[path[-1]]
 
 
-def programme_lines(terms: Mapping[str, Any], estimated: Sequence[object]) -> Iterator[str]:
-    """Write the programme in force. The tables in `estimated` are marked as having no quote."""
+def programme_lines(terms: Mapping[str, Any], estimated: Collection[str]) -> Iterator[str]:
+    """Write the programme in force. The treaties with these ids are marked as having no quote."""
 
-    def mark(own: object) -> str:
-        return "   # not quoted: put in the agreed price" * any(own is x for x in estimated)
+    def mark(own_id: str) -> str:
+        return "   # not quoted: put in the agreed price" if own_id in estimated else ""
 
-    def table(header: str, own: Mapping[str, Any]) -> Iterator[str]:
-        yield f"[{header}]"
+    def table(header: str, place: str, own: Mapping[str, Any]) -> Iterator[str]:
+        yield f"[programmes.in_force{header}]"
         for key, value in own.items():
-            if key == "layers" and value:
-                yield from ("layers = [", *(f"    {inline(x)},{mark(x)}" for x in value), "]")
-            elif key != "lines" and value != []:
-                yield f"{key} = {inline(value)}{mark(own if key in _PRICED else value)}"
+            if key == "layers":
+                rows = (
+                    f"    {inline(x)},{mark(f'{place}layers[{i}]')}" for i, x in enumerate(value)
+                )
+                yield from ("layers = [", *rows, "]")
+            elif key != "lines":
+                own_id = place.removesuffix(".") if key in _PRICED else place + key
+                yield f"{key} = {inline(value)}{mark(own_id)}"
         yield ""
 
-    def has_cover(own: Mapping[str, Any]) -> bool:
-        others = any(map(own.get, ("surplus_line", "layers", "stop_loss")))
-        return others or own.get("retained_share", 1) < 1
-
-    lines = {name: own for name, own in terms.get("lines", {}).items() if has_cover(own)}
-    if has_cover(terms) or "panel" in terms or not lines:
-        yield from table("programmes.in_force", terms)
-    for name, own in lines.items():
-        yield from table(f"programmes.in_force.lines.{tomlkit.key(name).as_string()}", own)
+    if terms.keys() != {"lines"}:
+        yield from table("", "", terms)
+    for name, own in terms.get("lines", {}).items():
+        yield from table(f".lines.{tomlkit.key(name).as_string()}", f"lines.{name}.", own)

@@ -7,11 +7,11 @@ from cedent.advice.figures.replay import Replay
 from cedent.cycle.submission.structures import Option
 from cedent.data.quotes import layout
 from cedent.evaluation.evaluator import Evaluator
-from cedent.plan.load import tables_of
 from cedent.plan.programmes import IN_FORCE, LayerPlan, ProgrammePlan
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import Row, Table
 from cedent.report.treaty_wording import xs
+from cedent.sections import tables_of
 
 # The columns that keys of a treaty stand in. Any other key goes into "Other terms".
 _COLUMNS = {

@@ -148,8 +148,6 @@ def catastrophes(model: Model, lines: Collection[str]) -> Iterator[Table]:
     columns: list[tuple[str, Kind]] = [("Once in (years)", "count"), ("One event (OEP)", "money")]
     for group in (*((i,) for i in sorted(tabled)), *groups):
         book = account.book.subset(group)
-        pairs = zip(book.perils, group, strict=True)
-        book = book.with_severities(x.severity.scaled(1 / perils[i].discount) for x, i in pairs)
         year = annual_loss(book)
         rows = [
             [

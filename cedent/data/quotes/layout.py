@@ -8,8 +8,7 @@ from typing import Any
 import tomlkit
 
 from cedent.columns import Column
-from cedent.plan.plan import Plan
-from cedent.plan.programmes import LayerPlan
+from cedent.treaties.treaty import Layer
 
 EXCESS_OF_LOSS, PROPORTIONAL, STOP_LOSS = "excess of loss", "proportional", "stop loss"
 DECLINED = ("declined", "decline", "no quote", "abgelehnt", "refusé")
@@ -60,11 +59,9 @@ FURTHER = {
 COLUMNS = ASKED | ANSWERED | FURTHER
 
 
-def layer_kind(plan: Plan, layer: LayerPlan, line: str | None) -> str:
+def layer_kind(layer: Layer) -> str:
     """Name a layer's kind of treaty, such as "excess of loss per event"."""
-    perils = (plan.lines[x].all_perils[peril] for x, peril in plan.covered_by(layer, line))
-    bases = sorted({"event" if x.per_event else "risk" for x in perils}, reverse=True)
-    return f"{EXCESS_OF_LOSS} per {' or '.join(bases)}"
+    return f"{EXCESS_OF_LOSS} per {layer.scope.basis}"
 
 
 def reinstatements_in_words(rates: list[float] | None) -> str:

@@ -230,8 +230,8 @@ class _Row:
         except PlanError as error:
             fault = str(error).splitlines()[-1].strip().removeprefix("programme.")
             raise DataError(f"row {self._number}: {fault}") from None
-        for layer in (found.terms(line) if line else found).layers:
-            if written not in (treaty, kind := layout.layer_kind(self._plan, layer, line)):
+        for layer in found.layers:
+            if written not in (treaty, kind := layout.layer_kind(layer)):
                 raise self._fault("treaty", f"can only be valued as {kind}. Write that.")
 
 

@@ -9,7 +9,8 @@ from cedent.data.quotes.layout import EXCESS_OF_LOSS, PROPORTIONAL
 from cedent.data.quotes.rows import Answer, read_answers, treaty_keys
 from cedent.errors import DataError, Notice, about
 from cedent.plan import Plan
-from cedent.plan.load import plan_from, tables_of
+from cedent.plan.load import plan_from
+from cedent.sections import tables_of
 from cedent.words import listed
 
 _SEVERAL = "several reinsurers"

@@ -35,19 +35,18 @@ _STOP_LOSS_POINTS = 24
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """One peril's claims in a layer, before annual terms. `peril` and `cover` are at `discount`.
+    """One peril's claims in a layer, before annual terms.
 
     Joined perils have one claim rate: each holds the events' sums, and bears its `share` of them.
     """
 
     peril: Peril
     cover: Cover
-    discount: float = 1.0
     share: float = 1.0
 
     @cached_property
     def expected_loss(self) -> float:
-        """Its expected yearly loss in the layer, at present values."""
+        """Its expected yearly loss in the layer."""
         return self.share * in_cover(Book((self.peril,)), self.cover).mean
 
     @property
@@ -56,8 +55,8 @@ class Stretch:
 
     @property
     def width(self) -> float:
-        """As much of the limit as a claim can reach, undiscounted."""
-        return max(self._top - self.cover.priority, 0.0) / self.discount
+        """As much of the limit as a claim can reach."""
+        return max(self._top - self.cover.priority, 0.0)
 
     @property
     def claim_rates(self) -> tuple[float, float]:
@@ -87,7 +86,7 @@ class Stretch:
         return np.repeat(widths / 2, 2)[rates > 0], np.log(rates[rates > 0])
 
     def integral(self, power: float) -> float:
-        """Return the integral of v^power over the undiscounted layer. It may be infinite."""
+        """Return the integral of v^power over the layer. It may be infinite."""
         widths, log_rates = self._nodes
         total = dot(widths, np.exp(power * log_rates))  # several times as fast as a power
         if math.isinf(self._top):
@@ -95,18 +94,18 @@ class Stretch:
             here, further = self._rate(far), self._rate(2 * far)
             decay = power * (math.log2(here / further) if further else 1e9)
             total += far * here**power / (decay - 1) if decay > 1.001 else math.inf
-        return self.share * total / self.discount
+        return self.share * total
 
 
-def stretches_of(claims: Book, cover: Cover, discount: float) -> tuple[Stretch, ...]:
+def stretches_of(claims: Book, cover: Cover) -> tuple[Stretch, ...]:
     """Return the stretch of each peril that a cover sees."""
-    found = [Stretch(peril, cover, discount) for peril in claims.perils]
+    found = [Stretch(peril, cover) for peril in claims.perils]
     for group in claims.joined:
         own = claims.subset(group)
         sums, parts = own.by_event().perils[0].severity, in_cover(own, cover)
         for i, part in zip(group, parts.perils, strict=True):
             share = part.mean / parts.mean if parts.mean else 1 / len(group)
-            found[i] = Stretch(part.with_severity(sums), cover, discount, share)
+            found[i] = Stretch(part.with_severity(sums), cover, share)
     return tuple(found)
 
 
@@ -140,7 +139,7 @@ class PriceCurve:
             return 0.0
         return float(self.risk_load * stretch.integral(self.power) * paid_share**self.power)
 
-    def stop_loss_charge(self, claims: Distribution, cover: Cover, discount: float) -> float:
+    def stop_loss_charge(self, claims: Distribution, cover: Cover) -> float:
         """Return that term for a stop loss, where v(x) is the chance of a year above x."""
         if not self.risk_load or math.isinf(cover.annual_limit):
             return math.inf if self.risk_load else 0.0
@@ -148,7 +147,7 @@ class PriceCurve:
         losses = cover.aggregate_deductible + cover.annual_limit * (nodes + 1) / 2
         chances = floats([claims.exceedance(x) for x in losses.tolist()])
         mean = float(weights @ np.where(chances > 0, chances**self.power, 0.0)) / 2
-        return self.risk_load * mean * cover.annual_limit / discount
+        return self.risk_load * mean * cover.annual_limit
 
     def basis(self, stretch: Stretch) -> PriceBasis:
         """Say whether the curve is assumed, or else whether its evidence spans this layer."""

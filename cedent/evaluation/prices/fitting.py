@@ -10,11 +10,10 @@ from scipy.optimize import least_squares
 
 from cedent.errors import PlanError
 from cedent.evaluation.prices.curve import PriceCurve, Stretch
-from cedent.evaluation.prices.prices import PerilKey
 from cedent.evaluation.prices.pricing import layer_pricing
 from cedent.numerics import Floats, floats
 from cedent.plan.lines import XlOffer
-from cedent.plan.programmes import LayerPlan
+from cedent.treaties.treaty import Layer, PerilKey
 
 # One premium fixes only the curve's level. Its shape is then held at this ratio.
 LOADING_PER_RISK_LOAD = 2.0
@@ -29,9 +28,10 @@ class Evidence:
 
     source: str  # such as "In force", or a cover and its offer
     is_expiring: bool
-    terms: LayerPlan
+    terms: Layer
     stretches: Mapping[PerilKey, Stretch]
-    expected_loss: float
+    paid: float  # in an average year
+    expected_loss: float  # the present value of that
     premium: float  # after the rate change, and less what its clauses are expected to refund
     received: float  # times the premium is expected to be paid, with reinstatements
 
@@ -48,7 +48,7 @@ class Evidence:
     def premium_on(self, curves: Mapping[PerilKey, PriceCurve]) -> float:
         """Return the premium that these curves would ask for the layer."""
         priced = [(curves[key], stretch) for key, stretch in self.stretches.items()]
-        pricing = layer_pricing(priced, self.expected_loss, self.terms.limit or math.inf)
+        pricing = layer_pricing(priced, self.paid, self.terms.limit or math.inf)
         return pricing.premium_for(self.expected_loss, self.received)[0]
 
 

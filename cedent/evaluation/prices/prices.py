@@ -7,9 +7,7 @@ from typing import Any
 
 from cedent.evaluation.prices.curve import PriceCurve
 from cedent.plan.lines import LinePlan, StopLossOffer
-from cedent.plan.programmes import LineTermsPlan
-
-PerilKey = tuple[str, str]  # the line and the peril
+from cedent.treaties.treaty import PerilKey, Proportional
 
 
 @dataclass(frozen=True)
@@ -18,7 +16,7 @@ class ProportionalPrice:
 
     loading: float
     # The quoted or expiring treaty on whose terms it is on offer, and where that stands.
-    treaty: LineTermsPlan | None = None
+    treaty: Proportional | None = None
     source: str = ""
     ceded_share: float = 0.0  # of that treaty
 
@@ -34,7 +32,7 @@ class ProportionalPrice:
     def terms(self) -> dict[str, Any]:
         """The treaty's keys, but for its size and its rank."""
         stated = self.treaty.stated if self.treaty else {}
-        own = ("retained_share", "surplus_line", "inuring", "layers", "stop_loss", "name")
+        own = ("retained_share", "surplus_line", "inuring")
         return {key: value for key, value in stated.items() if key not in own}
 
 

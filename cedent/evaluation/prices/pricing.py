@@ -11,9 +11,8 @@ from cedent.errors import PlanError
 from cedent.evaluation.prices.curve import Amount, PriceBasis, PriceCurve, Stretch
 from cedent.evaluation.prices.prices import ProportionalPrice
 from cedent.losses.account import Line
-from cedent.plan.lines import XlOffer
-from cedent.plan.programmes import LineTermsPlan, StopLossPlan
 from cedent.treaties.layer_loss import LayerLoss
+from cedent.treaties.treaty import NonProportional, Proportional
 
 PricedBy = Literal["quote", "loading", "min_rate_on_line", "nothing"]
 _WEAKEST_FIRST: Sequence[PriceBasis] = ("assumed", "extrapolated", "interpolated")
@@ -51,7 +50,7 @@ class Pricing:
 
 
 def offered_pricing(
-    offers: Sequence[XlOffer | PriceCurve], expected_losses: Sequence[float], limit: float
+    offers: Sequence[PriceCurve], expected_losses: Sequence[float], limit: float
 ) -> tuple[float, float]:
     """Return the loading and the least premium that the market asks for a layer.
 
@@ -65,14 +64,14 @@ def offered_pricing(
 
 
 def layer_pricing(
-    perils: Sequence[tuple[PriceCurve, Stretch]], expected_loss: float, limit: float
+    perils: Sequence[tuple[PriceCurve, Stretch]], paid: float, limit: float
 ) -> Pricing:
-    """Price a layer on the curves of its perils. `expected_loss` is after its annual terms."""
+    """Price a layer on the curves of its perils. It is expected to pay `paid` a year."""
     curves = [curve for curve, _ in perils]
     is_flat = not any(curve.risk_load for curve in curves)
     parts = [1.0] if is_flat and len(perils) == 1 else [x.expected_loss for _, x in perils]
     loading, least = offered_pricing(curves, parts, limit)
-    paid_share = min(expected_loss / sum(parts), 1.0) if any(parts) else 0.0
+    paid_share = min(paid / sum(parts), 1.0) if any(parts) else 0.0
     charge = sum(curve.risk_charge(stretch, paid_share) for curve, stretch in perils)
     if math.isinf(charge):
         raise PlanError(
@@ -83,17 +82,17 @@ def layer_pricing(
     return Pricing(None, 0.0, loading, least, charge, basis)
 
 
-def stop_loss_pricing(curve: PriceCurve, loss: LayerLoss, discount: float) -> Pricing:
+def stop_loss_pricing(curve: PriceCurve, loss: LayerLoss) -> Pricing:
     """Price a stop loss on the curve of its offer."""
-    charge = curve.stop_loss_charge(loss.yearly_sum, loss.cover, discount)
+    charge = curve.stop_loss_charge(loss.yearly_sum, loss.cover)
     if math.isinf(charge):
-        raise PlanError("stop_loss: a risk_load prices no unlimited cover. Give it a limit.")
-    _, least = offered_pricing([curve], [1.0], loss.cover.annual_limit / discount)
+        raise PlanError("a risk_load prices no unlimited cover. Give it a limit.")
+    _, least = offered_pricing([curve], [1.0], loss.cover.annual_limit)
     return Pricing(None, 0.0, curve.loading, least, charge)
 
 
 def own_pricing(
-    terms: StopLossPlan, subject_premium: float | None, loading_factor: float = 1.0
+    terms: NonProportional, subject_premium: float | None, loading_factor: float = 1.0
 ) -> Pricing:
     """Price a layer or a stop loss by its own premium, rate or loading, if it states one."""
     if terms.rate is not None:
@@ -103,7 +102,7 @@ def own_pricing(
 
 
 def proportional_pricing(
-    terms: LineTermsPlan,
+    terms: Proportional,
     offer: ProportionalPrice | None,
     line: Line,
     ceded_share: float,

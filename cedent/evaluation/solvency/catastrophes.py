@@ -9,15 +9,15 @@ import numpy as np
 from cedent.errors import PlanError
 from cedent.evaluation.solvency.cessions import Ceded
 from cedent.evaluation.solvency.parameters import Catastrophe
-from cedent.fit.past_years import KnownClaims
 from cedent.losses.account import Account, Line
 from cedent.losses.profile import ProfileSeverity
-from cedent.losses.years.losses import Claims, Scenarios
+from cedent.losses.years.known import KnownClaims
+from cedent.losses.years.losses import Claims, Losses
 from cedent.numerics import Floats, floats
 from cedent.plan import Plan
 from cedent.plan.solvency import ScenarioPart
 from cedent.treaties.contract import Contract
-from cedent.treaties.on_years import apply
+from cedent.treaties.ledger import apply
 from cedent.words import suggestion
 
 _MOST_CLAIMS = 10_000  # of the liability scenario
@@ -50,7 +50,7 @@ class CatastropheYears:
         time, claims = (np.arange(len(year)) + 0.5) / max(len(year), 1), dict[int, Claims]()
         for i, peril in enumerate(account.book.perils):
             losses = floats([self.perils[name].get(i, 0.0) for name in self.names])
-            amount = losses[year.astype(int)] * share * account.line_of[i].discount
+            amount = losses[year.astype(int)] * share
             # On an exposure curve, each is the total loss of one risk.
             insured = (
                 np.maximum(amount, 1e-9) if isinstance(peril.severity, ProfileSeverity) else None
@@ -60,7 +60,7 @@ class CatastropheYears:
             )
         # All perils have the same rows, and the parts of a scenario are one event.
         per_event = tuple(i for i, peril in enumerate(account.book.perils) if peril.per_event)
-        self._scenarios = Scenarios(len(self.names), claims, (per_event,))
+        self._scenarios = Losses(len(self.names), claims, (per_event,))
         self._hit = {i for own in self.perils.values() for i in own}
 
     def _place(self, plan: Plan, part: ScenarioPart) -> int:
@@ -72,8 +72,7 @@ class CatastropheYears:
     ) -> int:
         """Return the number of equal claims in which the liability scenario falls."""
         limit = max(
-            part.largest_limit
-            or self._account.book.perils[i].severity.maximum / self._account.line_of[i].discount
+            part.largest_limit or self._account.book.perils[i].severity.maximum
             for part, i in zip(parts, perils, strict=True)
         )
         count = math.floor(sum(perils.values()) / (rules.liability_margin * limit) + 1e-12) + 1
@@ -86,24 +85,12 @@ class CatastropheYears:
 
     def netted(self, treaties: Sequence[Ceded], lines: Sequence[Line]) -> Netted:
         """Take these lines' part of every year through their treaties, stop losses last."""
-        perils, total = [i for line in lines for i in line.members], np.zeros(len(self.names))
-        if self._hit.isdisjoint(perils):
-            return Netted(total, {})
-        contracts = [x.contract for x in treaties]
-        retained = apply(contracts, self._scenarios, self._account, perils, contracts)
-        claims = {line.members: retained.claims[line.name] / line.discount for line in lines}
-        paid = {}
-        for treaty in sorted(treaties, key=lambda x: x.contract.rank):
-            contract = treaty.contract
-            if contract.basis == "year":
-                own = [claims.pop(x) for x in list(claims) if x[0] in contract.perils]
-                yearly = floats(sum(own))
-                claims[contract.perils] = yearly - contract.share * contract.cover.payment(yearly)
-            else:
-                yearly = retained.contracts[contract].yearly_sum
-            paid[contract] = contract.cover.payment(yearly)
-            total = total + contract.share * treaty.premium * contract.cover.reinstated(yearly)
-        return Netted(floats(total + sum(claims.values())), paid)
+        if self._hit.isdisjoint(perils := [i for line in lines for i in line.members]):
+            return Netted(np.zeros(len(self.names)), {})
+        premiums = {x.contract: x.premium for x in treaties}
+        ledger = apply([*premiums], self._scenarios, self._account, perils, premiums)
+        paid = {x: x.cover.payment(entry.yearly_sum) for x, entry in ledger.entries.items()}
+        return Netted(ledger.net_loss(premiums), paid)
 
     def worst(self, losses: Floats) -> dict[str, int]:
         """Return the year of each scenario that has the larger net loss."""

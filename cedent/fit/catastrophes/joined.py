@@ -84,7 +84,7 @@ def _keys(models: Sequence[PerilModel], kind: type[Kind]) -> list[pd.DataFrame]:
 
 def _worth(model: PerilModel) -> float:
     """Return what 1 in a peril's table has become in its severity."""
-    return model.growth.amounts * (model.discount if model.experience.line_plan.payments else 1.0)
+    return model.growth.amounts * model.experience.line_plan.stated_to_nominal
 
 
 def _numbered(keys: Sequence[pd.DataFrame]) -> list[Ints]:
@@ -119,7 +119,7 @@ def _of_year_tables(models: Sequence[PerilModel], families: Sequence[int]) -> Ca
         raise DataError("together the tables have more years than each states. Check years.")
     losses = np.zeros((len(tables), len(events)))
     for row, model, table, own_rows in zip(losses, models, tables, in_order, strict=True):
-        row[own_rows] = np.minimum(table.events.loss * _worth(model), model.cap * model.discount)
+        row[own_rows] = np.minimum(table.events.loss * _worth(model), model.cap)
     return year_catalogue(events, losses, tables[0])
 
 

@@ -81,7 +81,7 @@ def _is_beyond(
         return False
     peril, years = model.peril, float((1 / model.volume_before_fitted_trend).sum())
     sizes = peril.severity
-    if (start := claims.complete_from * model.discount * (1 - 1e-12)) or peril.table_years:
+    if (start := claims.complete_from * (1 - 1e-12)) or peril.table_years:
         cells = in_cells(sizes, [start])
         sizes = Discrete(cells.amounts * (cells.amounts >= start), cells.probabilities)
     # A fitted rate has taken up the fluctuation of these very years.

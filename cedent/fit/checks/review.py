@@ -49,13 +49,11 @@ def account_questions(model: Model) -> Iterator[Notice]:
     on_all = bool(plan.appetite and plan.appetite.annual_loss)
     on_all |= bool(plan.market.stop_loss) or any(x.stop_loss for x in programmes)
     for known in (peril.experience for peril in model.perils if peril.large_claims_only):
-        terms = [x.terms(known.line) for x in programmes]
+        terms = [x.lines[known.line] for x in programmes if known.line in x.lines]
         need = ""
         if on_all or known.line_plan.stop_loss or any(x.stop_loss for x in terms):
             need = "a stop loss, or a limit on the annual loss,"
-        elif known.seen_threshold and (
-            known.line_plan.proportional or any(x.is_proportional for x in terms)
-        ):
+        elif known.seen_threshold and (known.line_plan.proportional or any(x.cedes for x in terms)):
             need = "a proportional treaty"
         if need:
             seen, key = known.seen_threshold, f"{known.key}.fit"
@@ -80,7 +78,8 @@ def _account_cautions(model: Model, lines: Mapping[str, LineResult]) -> Iterator
             "State frequency = { h = ... } for it.",
             label,
         )
-    income, expected = model.account.margin_income or model.account.income, model.account.book.mean
+    income = model.account.margin_income or model.account.income
+    expected = model.account.at_present_values.mean
     # Where a fitted tail alone outweighs the premium, the tail is likelier to be wrong.
     unseen = sum((x.comparable_loss or 0.0) - (x.experienced_loss or 0.0) for x in lines.values())
     if income is not None and income < min(expected, expected - unseen):

@@ -16,12 +16,13 @@ from cedent.plan.fitting import Fit, SmallClaims
 from cedent.plan.lines import LinePlan, QuotaShareOffer, StopLossOffer, XlOffer, peril_key
 from cedent.plan.market import MarketPlan
 from cedent.plan.plan import Analysis
-from cedent.plan.programmes import LayerPlan, LineTermsPlan, StopLossPlan
+from cedent.plan.programmes import LineTermsPlan
 from cedent.plan.refunds import RefundPlan
 from cedent.plan.target import Target
 from cedent.sections import Section
 from cedent.treaties.payments import Payments
 from cedent.treaties.refund_clauses import ProfitCommission
+from cedent.treaties.treaty import Layer, NonProportional, StopLoss
 from cedent.words import amount
 
 # From these values on, a rate is hardly ever meant as a fraction.
@@ -31,7 +32,7 @@ _PERCENT_FROM: dict[type[Section], dict[str, float]] = {
     StopLossOffer: {"loading": 8, "risk_load": 3, "min_rate_on_line": 0.5},
     MarketPlan: {"rate_change": 0.99},
     XlOffer: {"loading": 8, "risk_load": 3, "min_rate_on_line": 0.5},
-    StopLossPlan: {"loading": 8, "rate": 0.9},
+    NonProportional: {"loading": 8, "rate": 0.9},
     ProfitCommission: {"expenses": 0.9},
     Plan: {"inflation": 0.3},
     Payments: {"inflation": 0.3, "interest": 0.3},
@@ -118,7 +119,7 @@ def _rates(key: str, section: Section) -> Iterator[Question]:
         if isinstance(value := getattr(section, name), float) and abs(value) >= least:
             meaning = f"{value:g}, which means {value:,.0%}"
             yield question(name, meaning, f"For {value:g}%, write {value / 100:g}.")
-    if isinstance(section, XlOffer | LayerPlan) and max(section.reinstatements or [0]) >= 2:
+    if isinstance(section, XlOffer | Layer) and max(section.reinstatements or [0]) >= 2:
         rate = max(section.reinstatements or [0])
         yield question(
             "reinstatements",
@@ -202,9 +203,9 @@ def _covered(key: str, terms: LineTermsPlan, book: Book) -> Iterator[_Amount]:
     yield from _proportions(key, terms.layers)
 
 
-def _shared(key: str, layers: Sequence[LayerPlan], plan: Plan, book: Book) -> Iterator[_Amount]:
+def _shared(key: str, layers: Sequence[Layer], plan: Plan, book: Book) -> Iterator[_Amount]:
     if layers:
-        named = {member for layer in layers for member in plan.covered_by(layer, None)}
+        named = {member for layer in layers for member in plan.members(layer.members or ())}
         covered = Book(tuple(x for x in book.perils if (x.line, x.name) in named))
         top = max(layer.priority + (layer.limit or math.inf) for layer in layers)
         yield from _height(f"{_TOP}{key}.layers", top, 0.01, _usual_largest(covered), covered)
@@ -217,7 +218,7 @@ def _height(key: str, value: float, least: float, usual: float, book: Book) -> I
         yield _Amount(key, value, least, _LARGE, usual)
 
 
-def _proportions(key: str, layers: Sequence[LayerPlan]) -> Iterator[_Amount]:
+def _proportions(key: str, layers: Sequence[Layer]) -> Iterator[_Amount]:
     """Yield each layer's amounts, to be held against its other ones."""
     for place, layer in enumerate(layers):
         own = f"{key}.layers[{place}]"
@@ -228,6 +229,6 @@ def _proportions(key: str, layers: Sequence[LayerPlan]) -> Iterator[_Amount]:
             yield _Amount(f"{own}.{term}", getattr(layer, term), 0.003, "a limit", layer.limit or 0)
 
 
-def _stop_loss(key: str, terms: StopLossPlan | None, expected: float) -> Iterator[_Amount]:
+def _stop_loss(key: str, terms: StopLoss | None, expected: float) -> Iterator[_Amount]:
     if terms is not None:
         yield _Amount(f"{key}.stop_loss.priority", terms.priority, 0.05, _YEARLY, expected)

@@ -27,7 +27,7 @@ _FEWEST_A_YEAR = 5.0  # rarer claims count as ordinary up to the largest of so m
 class Forecast:
     """What stands in for the best fit. A part is None where the plan states it."""
 
-    sizes: Severity | None = None  # undiscounted claims, or under an exposure curve damage ratios
+    sizes: Severity | None = None  # claims, or under an exposure curve damage ratios
     thresholds: list[float] = field(default_factory=list)
     pareto_weight: float | None = None
     frequency: Frequency | None = None  # of the claims above any reporting threshold

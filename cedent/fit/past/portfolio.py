@@ -16,7 +16,7 @@ def _index(peril: PerilExperience, rows: pd.DataFrame) -> float:
 
 
 def risk_profile(peril: PerilExperience) -> RiskProfile | None:
-    """Return a peril's sums insured, undiscounted.
+    """Return a peril's sums insured.
 
     They are the one that is stated with its curve, else the portfolio's, else its max_loss.
     """

@@ -32,7 +32,7 @@ _MOST_NEGATIVE = 0.02  # of the claims' total
 
 @dataclass(frozen=True, eq=False)
 class Restated:
-    """One entry for each claim or event, in the plan year's money, undiscounted and uncapped."""
+    """One entry for each claim or event, in the plan year's money and uncapped."""
 
     year: Ints
     count: Floats  # more than 1 for a class of small claims

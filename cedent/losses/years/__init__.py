@@ -1,1 +1,1 @@
-"""Years of losses, simulated or past, in the one form that contracts are applied to."""
+"""Years of losses, simulated or past, in the one form that treaties are applied to."""

@@ -22,11 +22,11 @@ _MOST_DRAWN_AHEAD = 2_500_000  # years of all perils together: the draws of more
 
 
 class Claims(Protocol):
-    """One peril's claims or events over a number of years, at their present values."""
+    """One peril's claims or events over a number of years."""
 
     @property
     def amount(self) -> Floats:
-        """The table of claim sizes, at present values."""
+        """The table of nominal claim sizes."""
 
     @property
     def sum_insured(self) -> Floats | None:
@@ -69,7 +69,7 @@ class DatedClaims:
 
 
 @dataclass(frozen=True, eq=False)
-class Scenarios:
+class Losses:
     """A number of years of every peril's losses, by the peril's place in the book.
 
     In each group of `joined` perils, the same row of their amounts is the same event.
@@ -93,7 +93,7 @@ class Scenarios:
             self.perils.draw_ahead()
 
     @classmethod
-    def simulated(cls, book: Book, years: int, seed: int) -> "Scenarios":
+    def simulated(cls, book: Book, years: int, seed: int) -> "Losses":
         """Simulate a book. The draws depend on the seed alone, so all programmes meet the same.
 
         The years are rounded up to a multiple of the longest year table's, which all count alike.

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from cachetools import LRUCache
 
 from cedent.errors import Notice, PlanError, about
-from cedent.evaluation.evaluator import Evaluator, Programme
+from cedent.evaluation.evaluated import Evaluation
+from cedent.evaluation.evaluator import Evaluator
 from cedent.optimise.criteria import Outcome
 from cedent.optimise.objective import Objective
 from cedent.optimise.quotes.basis import Repricer
@@ -15,7 +16,7 @@ from cedent.optimise.towers import options
 from cedent.optimise.towers.descent import Descent, Problem
 from cedent.optimise.towers.ladders import ROUND, Ladder
 from cedent.optimise.towers.options import Choice, ReturnLoss, Terms
-from cedent.plan.quotes import Picks, Table
+from cedent.plan.quotes import Picks, QuoteTable
 from cedent.progress import Progress, silent
 from cedent.results.advice import QuotesResult
 
@@ -26,7 +27,7 @@ _KEPT = 40  # combinations, each with its simulated years
 _FINALISTS = 4  # of a search on other simulated years, which are ranked on those reported
 
 
-class Option(NamedTuple):
+class _Combination(NamedTuple):
     """A combination of offers, with its price and the variance that it leaves."""
 
     price: float
@@ -37,7 +38,7 @@ class Option(NamedTuple):
 class BestQuotes(NamedTuple):
     """The best combination of the offers, and the means to evaluate others around it."""
 
-    programme: Programme
+    evaluation: Evaluation
     result: QuotesResult
     notices: list[Notice]
     around: "Combinations"
@@ -48,8 +49,8 @@ def choose_quotes(
     objective: Objective, w: float, evaluator: Evaluator, progress: Progress = silent
 ) -> BestQuotes:
     """Choose among the quotes. `w` is that of the optimum, by which an anchor ranks them."""
-    table = Table(evaluator.plan)
-    covers, bare, repricer = list(table.covers), table.terms({}), Repricer(table, evaluator)
+    table = QuoteTable(evaluator.plan)
+    covers, bare, repricer = list(table.covers), table.unquoted, Repricer(table, evaluator)
     by_block = [
         [name for name in covers if table.covers[name].line in {line.name for line in block}]
         for block in evaluator.blocks
@@ -58,7 +59,7 @@ def choose_quotes(
         objective.risk_measure == "variance"
         and not objective.limits
         and sum(map(len, by_block)) == len(covers)
-        and not (bare.stop_loss or bare.layers)
+        and all(x.line for x in bare)
         and all(_are_few(table, own) for own in by_block)
     )
     progress("Combining the quotes", 0, 0)
@@ -89,15 +90,15 @@ def choose_quotes(
 class Combinations:
     """Combinations of offers on the years that are reported. Each is evaluated once."""
 
-    def __init__(self, table: Table, repricer: Repricer, evaluator: Evaluator) -> None:
+    def __init__(self, table: QuoteTable, repricer: Repricer, evaluator: Evaluator) -> None:
         self.table, self._repricer, self._evaluator = table, repricer, evaluator
-        self._known = LRUCache[tuple[int | None, ...], Programme](_KEPT)
+        self._known = LRUCache[tuple[int | None, ...], Evaluation](_KEPT)
 
-    def programme(self, picks: Picks) -> Programme:
+    def programme(self, picks: Picks) -> Evaluation:
         """Evaluate the programme that takes these offers. Each is evaluated only once."""
         key = tuple(picks[cover] for cover in self.table.covers)
         if key not in self._known:
-            self._known[key] = self._evaluator.programme(self._repricer.terms(picks), "quotes")
+            self._known[key] = self._evaluator.evaluate(self._repricer.programme(picks), "quotes")
         return self._known[key]
 
     def taking(self, picks: Picks, cover: str, pick: int | None) -> Picks:
@@ -122,17 +123,17 @@ class Combinations:
             picks = best
 
 
-def _are_few(table: Table, covers: Sequence[str]) -> bool:
+def _are_few(table: QuoteTable, covers: Sequence[str]) -> bool:
     """Say whether every combination of the offers for these covers can be evaluated."""
     lines = {table.covers[name].line or "" for name in covers}
-    every = [table.line_terms(line, {}) for line in lines]
-    every += [offer for name in covers for offer in table.covers[name].offers]
-    by_year = any(terms.depends_on_year for terms in every)
+    offers = (x for key, offer in table.offers.items() if key[0] in covers for x in offer)
+    treaties = (*table.unquoted.only(lambda x: x.line in lines), *offers)
+    by_year = any(treaty.depends_on_year for treaty in treaties)
     return table.count(covers) <= (_MOST_SIMULATED if by_year else _MOST_COMBINATIONS)
 
 
-def _undominated(options: list[Option]) -> list[Option]:
-    front: list[Option] = []
+def _undominated(options: list[_Combination]) -> list[_Combination]:
+    front: list[_Combination] = []
     for option in sorted(options, key=lambda x: (x.price, x.variance)):
         if not front or option.variance < front[-1].variance:
             front.append(option)
@@ -147,25 +148,28 @@ def _impossible() -> PlanError:
 
 
 def _front(
-    table: Table, repricer: Repricer, by_block: list[list[str]], evaluator: Evaluator
-) -> tuple[list[Option], bool]:
+    table: QuoteTable, repricer: Repricer, by_block: list[list[str]], evaluator: Evaluator
+) -> tuple[list[_Combination], bool]:
     """List the choices that no other beats in both price and variance, and say if any is simulated.
 
     Both add up over independent lines, so a dominated part is never needed.
     """
-    front, simulated = [Option(0.0, 0.0, {})], False
+    front, simulated = [_Combination(0.0, 0.0, {})], False
     for block, covers in zip(evaluator.blocks, by_block, strict=True):
         own = []
         for picks in table.every(covers):
-            lines = [evaluator.line(line, repricer.line_terms(line.name, picks)) for line in block]
+            taken = repricer.programme(picks, [line.name for line in block])
+            lines = [
+                evaluator.line(x, [y for y in taken if y.line == x.name], "quotes") for x in block
+            ]
             net = evaluator.together(lines)
-            own.append(Option(net.price, net.variance, picks))
+            own.append(_Combination(net.price, net.variance, picks))
             simulated |= net.exact is None
         if not own:
             raise _impossible()
         front = _undominated(
             [
-                Option(a.price + b.price, a.variance + b.variance, {**a.picks, **b.picks})
+                _Combination(a.price + b.price, a.variance + b.variance, {**a.picks, **b.picks})
                 for a, b in product(front, _undominated(own))
             ]
         )
@@ -193,7 +197,7 @@ def _terms(pick: int | None) -> Terms:
 class _Quotes:
     """The covers as the options of a search, and the judge of their combinations."""
 
-    def __init__(self, table: Table, repricer: Repricer, evaluator: Evaluator) -> None:
+    def __init__(self, table: QuoteTable, repricer: Repricer, evaluator: Evaluator) -> None:
         self.table, self._repricer, self._evaluator = table, repricer, evaluator
         self.options = [_Cover(self, name) for name in table.covers]
 
@@ -205,7 +209,7 @@ class _Quotes:
         return self.table.is_possible(self.picks(choice))
 
     def outcome(self, choice: Choice) -> Outcome:
-        return self._evaluator.programme(self._repricer.terms(self.picks(choice)), "quotes").net
+        return self._evaluator.evaluate(self._repricer.programme(self.picks(choice)), "quotes").net
 
     def move_to(self, choice: Choice) -> None:
         """Do nothing, as the evaluator keeps every line that it has seen."""
@@ -215,7 +219,7 @@ class _Quotes:
 
 
 def _searched(
-    table: Table,
+    table: QuoteTable,
     repricer: Repricer,
     objective: Objective,
     w: float,
@@ -252,6 +256,6 @@ def _searched(
     finalists = dict.fromkeys(x.choice for x in (*seen[:_FINALISTS], *safer[:1]))
 
     def rank(picks: Picks) -> tuple[float, ...]:
-        return objective.ranked(evaluator.programme(repricer.terms(picks), "quotes").net, w)
+        return objective.ranked(evaluator.evaluate(repricer.programme(picks), "quotes").net, w)
 
     return min(map(quotes.picks, finalists), key=rank)

@@ -9,8 +9,6 @@ import numpy as np
 from cedent.numerics import Floats, floats
 from cedent.optimise.schmitter.optimum import Optima, Optimiser
 from cedent.results.advice import FrontierPoint
-from cedent.results.programmes import PerilRetention, Retention
-from cedent.treaties.proportional import retained_share
 
 _POINTS_PER_DECADE = 3  # of w, in the scan: it only has to bracket a crossing
 # A crossing is narrowed by points around the secant's estimate, which is usually close, and by
@@ -35,7 +33,7 @@ class Frontier:
     @cached_property
     def scan(self) -> Optima:
         """Return optima from no cover to all that is on offer. A priority is about 1 / w."""
-        book = self.optimiser.account.book
+        book = self.optimiser.book
         sizes = [peril.severity.mean for peril in book.perils]
         # Claims that are rarer than that still set the scale.
         largest = max(book.largest_claim(1e6) or 1e3 * max(sizes), book.mean)
@@ -98,22 +96,5 @@ class Frontier:
             price=float(optimum.price[0]),
             variance=float(optimum.variance[0]),
             standard_deviation=math.sqrt(optimum.variance[0]),
-            lines=retentions(self.optimiser, optimum),
+            lines=self.optimiser.retentions(optimum),
         )
-
-
-def retentions(optimiser: Optimiser, optimum: Optima) -> dict[str, Retention]:
-    """Return what each line keeps under one optimum."""
-    account, programme, found = optimiser.account, optimiser.programme(optimum), {}
-    for line in account.lines:
-        terms, perils = programme.lines[line.name], [account.book.perils[i] for i in line.members]
-        priorities = {layer.peril: layer.priority for layer in terms.layers}
-        share = terms.retained_share
-        if terms.surplus_line is not None:
-            share = retained_share(perils, terms.surplus_line * line.discount)
-        found[line.name] = Retention(
-            retained_share=share,
-            surplus_line=terms.surplus_line,
-            perils={p.name: PerilRetention(priority=priorities.get(p.name)) for p in perils},
-        )
-    return found

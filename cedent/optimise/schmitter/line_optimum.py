@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cedent.errors import PlanError
-from cedent.evaluation.prices.offers import Excess, Proportional
+from cedent.evaluation.prices.offers import Excess, ProportionalOffer
 from cedent.evaluation.prices.pricing import margin
 from cedent.losses.book import Peril
 from cedent.losses.profile import ProfileSeverity, RiskProfile
@@ -126,10 +126,10 @@ class LineProblem:
         perils: Sequence[Peril],
         own_shapes: Sequence[float],
         excess: Sequence[Excess | None],
-        proportional: Proportional | None,
+        proportional: ProportionalOffer | None,
         tolerance: float,
     ) -> None:
-        self._offer = offer = proportional or Proportional("quota_share", 0.0, 1.0, 1.0)
+        self._offer = offer = proportional or ProportionalOffer("quota_share", 0.0, 1.0, 1.0)
         self._tolerance = tolerance
         for peril, cover in zip(perils, excess, strict=True):
             if cover is None and math.isinf(peril.severity.second_moment):

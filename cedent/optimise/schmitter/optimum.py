@@ -7,8 +7,8 @@ a line's retention, sweeps bracket one y after the other.
 """
 
 import math
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,26 +17,27 @@ from cedent.evaluation.prices.offers import Market
 from cedent.losses.account import Account
 from cedent.numerics import Bools, Floats, floats, rising_roots
 from cedent.optimise.schmitter.line_optimum import LineProblem
-from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
-from cedent.treaties.proportional import largest_sum_insured
+from cedent.results.programmes import PerilRetention, Retention
+from cedent.treaties.proportional import largest_sum_insured, retained_share
 
 _NEWTON_STEPS = 20  # for the shocks: it needs about five, or else it does not settle
 _NUDGE = 1e-6  # of a shock, for the slope of the means in it
 _SWEEPS = 60  # over the shocks one by one, for each w at which Newton's method did not settle
 _BRANCHES = 16  # splits of the market at a line's jump; each one solves the account again
+_HAIR = 1 + 1e-12  # a priority at a limit is that only up to the rounding of its discount
 # From here on a priority counts as no cover.
 NO_PRIORITY = 1e16
 
 
 @dataclass(frozen=True, eq=False)
 class Optima:
-    """A set of optimal programmes, with one column for each w. Amounts are present values."""
+    """A set of optimal programmes, with one column for each w."""
 
     w: Floats
     price: Floats
     variance: Floats
     retention: Floats  # by line
-    priority: Floats  # by peril; infinite for no cover
+    priority: Floats  # by peril, as its layer writes it; infinite for no cover
     mean: Floats  # by peril, of the retained loss
 
     def __len__(self) -> int:
@@ -72,7 +73,15 @@ class Optimiser:
 
     def __init__(self, account: Account, market: Market, tolerance: float = 1e-11) -> None:
         self.account, self.market, self.tolerance = account, market, tolerance
-        book = account.book
+        # The closed form is for present values, so each priority is converted on its way.
+        self.book = book = account.at_present_values
+        self._worth = floats(
+            [account.line_of[i].discount * market.index(i) for i in range(len(book.perils))]
+        )
+        self._excess = [
+            x and replace(x, least=x.least * worth, most=x.most * worth)
+            for x, worth in zip(market.excess, self._worth.tolist(), strict=True)
+        ]
         self._lines = []
         for line, offer in zip(account.lines, market.proportional, strict=True):
             with about(f"lines.{line.name}"):
@@ -80,7 +89,7 @@ class Optimiser:
                     LineProblem(
                         [book.perils[i] for i in line.members],
                         [book.own_shapes[i] for i in line.members],
-                        [market.excess[i] for i in line.members],
+                        [self._excess[i] for i in line.members],
                         offer,
                         tolerance,
                     )
@@ -113,6 +122,7 @@ class Optimiser:
             y[:, left], retention[:, left], perils[..., left] = self._sweep(w[left])
         priority, price, mean, variance = perils
         total = variance.sum(axis=0) + self.shapes @ (self.loads @ mean) ** 2
+        priority = priority / self._worth[:, None]
         found = Optima(w, np.maximum(price.sum(axis=0), 0.0), total, retention, priority, mean)
         slack = 1e-7 + 1e4 * self.tolerance
         stuck = np.atleast_1d((np.abs(y - self.loads @ mean) > slack * y).any(axis=0))
@@ -135,9 +145,7 @@ class Optimiser:
         for place, (line, members) in enumerate(zip(self._lines, self._members, strict=True)):
             on, hit = map(np.unique, np.nonzero(self.loads[:, members]))  # its shocks, their perils
             # A shock acts beside a priority of about 1 / w, which gives a scale where it is zero.
-            nudges = _NUDGE * (
-                shocks[members][hit] + 1e-3 * np.minimum(1 / w, self.account.book.mean)
-            )
+            nudges = _NUDGE * (shocks[members][hit] + 1e-3 * np.minimum(1 / w, self.book.mean))
             tried = np.repeat(shocks[members, None], 1 + len(hit), axis=1)
             tried[hit, 1 + np.arange(len(hit))] += nudges
             columns = np.tile(w, 1 + len(hit)), tried.reshape(len(members), -1)
@@ -236,7 +244,7 @@ class Optimiser:
 
     def residuals(self, optimum: Optima) -> tuple[Floats, Floats]:
         """Return the residual of each line's and each peril's condition at this optimum."""
-        book, w = self.account.book, optimum.w
+        book, w = self.book, optimum.w
         shocks = self._shocks(self.loads @ optimum.mean)
         of_lines = [
             line.residuals(retention, w, shocks[members])[0]
@@ -245,38 +253,32 @@ class Optimiser:
             )
         ]
         of_perils = np.zeros(len(book.perils))
-        for i, (peril, offer) in enumerate(zip(book.perils, self.market.excess, strict=True)):
-            if offer is None or math.isinf(priority := optimum.priority[i, 0]):
+        for i, (peril, offer) in enumerate(zip(book.perils, self._excess, strict=True)):
+            if offer is None or math.isinf(priority := optimum.priority[i, 0] * self._worth[i]):
                 continue
             h = peril.frequency.h
             own = 0.0 if math.isinf(h) else book.own_shapes[i] / h**2
             gain = 2 * w[0] * (priority + shocks[i, 0] + own * optimum.mean[i, 0]) - offer.loading
-            of_perils[i] = max(gain * (priority > offer.least), -gain * (priority < offer.most))
+            may_fall, may_rise = priority > offer.least * _HAIR, priority * _HAIR < offer.most
+            of_perils[i] = max(gain * may_fall, -gain * may_rise)
         return floats(of_lines), of_perils + 0.0
 
-    def programme(self, optimum: Optima) -> ProgrammePlan:
-        """Write an optimum as treaty terms: undiscounted, and with unlimited layers."""
-        lines, perils = {}, self.account.book.perils
-        for place, line in enumerate(self.account.lines):
-            retention = float(optimum.retention[place, 0])
-            layers = [
-                LayerPlan(
-                    priority=float(priority) / (line.discount * excess.index),
-                    peril=perils[i].name,
-                    index_clause=excess.index_clause,
-                )
-                for i in line.members
-                if (excess := self.market.excess[i]) is not None
-                if retention > 0 and (priority := optimum.priority[i, 0]) < NO_PRIORITY
-            ]
-            lines[line.name] = LineTermsPlan(**self.proportional(place, retention), layers=layers)
-        return ProgrammePlan(lines=lines)
-
-    def proportional(self, place: int, retention: float) -> dict[str, Any]:
-        """Return the treaty terms that give a line this retention."""
-        line, offer = self.account.lines[place], self.market.proportional[place]
-        if offer is None or offer.kind == "quota_share" or retention == 0:
-            return {"retained_share": retention}
-        if retention >= largest_sum_insured([self.account.book.perils[i] for i in line.members]):
-            return {}
-        return {"surplus_line": retention / line.discount}
+    def retentions(self, optimum: Optima) -> dict[str, Retention]:
+        """Return what each line keeps under one optimum."""
+        found, offers = {}, self.market.proportional
+        for line, offer, kept in zip(
+            self.account.lines, offers, optimum.retention[:, 0], strict=True
+        ):
+            perils, surplus_line = [self.book.perils[i] for i in line.members], None
+            if offer and offer.kind == "surplus" and kept > 0:
+                surplus_line = kept if kept < largest_sum_insured(perils) else None
+                kept = retained_share(perils, kept) if surplus_line else 1.0
+            priorities = {
+                peril.name: PerilRetention(priority=x if kept > 0 and x < NO_PRIORITY else None)
+                for peril, x in zip(perils, optimum.priority[list(line.members), 0], strict=True)
+                if not peril.attritional
+            }
+            found[line.name] = Retention(
+                retained_share=kept, surplus_line=surplus_line, perils=priorities
+            )
+        return found

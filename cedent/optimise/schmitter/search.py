@@ -6,14 +6,16 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from cedent.errors import TargetError
+from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
-from cedent.evaluation.net import Net
 from cedent.numerics import Floats, floats
 from cedent.optimise.objective import ROUNDING, Objective
 from cedent.optimise.schmitter.frontier import Frontier
 from cedent.optimise.schmitter.optimum import NO_PRIORITY, Optima, Optimiser, widest_jump
 from cedent.plan.target import Anchor
+from cedent.treaties.programme import Programme
 from cedent.treaties.proportional import line_keeping
+from cedent.treaties.treaty import Layer, Proportional, Treaty
 from cedent.words import amount
 
 _SEARCH_POINTS = 24  # along the frontier, to bracket an aim that needs a transform at each point
@@ -33,9 +35,21 @@ class Search:
     def __init__(self, frontier: Frontier, evaluator: Evaluator, splits: int = 3) -> None:
         self.frontier, self._evaluator, self._splits = frontier, evaluator, splits
 
-    def net(self, optimum: Optima) -> Net:
-        """Evaluate an optimum as a programme, and return its net loss."""
-        return self._evaluator.programme(self.frontier.optimiser.programme(optimum)).net
+    def evaluated(self, optimum: Optima) -> Evaluation:
+        """Evaluate an optimum as a programme, whose layers are unlimited."""
+        plan, treaties = self._evaluator.plan, list[Treaty]()
+        for name, kept in self.frontier.optimiser.retentions(optimum).items():
+            share = 1.0 if kept.surplus_line else kept.retained_share
+            ceded = Proportional(retained_share=share, surplus_line=kept.surplus_line)
+            treaties += [plan.scoped(ceded, name)] if ceded.cedes else []
+            for peril, priority in ((key, x.priority) for key, x in kept.perils.items()):
+                if priority is not None:
+                    (place,) = self._evaluator.account.places([(name, peril)])
+                    excess = self.frontier.optimiser.market.excess[place]
+                    clause = excess.index_clause if excess else None
+                    layer = Layer(priority=priority, peril=peril, index_clause=clause)
+                    treaties.append(plan.scoped(layer, name))
+        return self._evaluator.evaluate(Programme(tuple(treaties)))
 
     def meeting(self, objective: Objective) -> Optima:
         """Return the point of the frontier that an objective asks for."""
@@ -73,7 +87,7 @@ class Search:
         )
 
     def _within_budget(self, objective: Objective) -> Optima:
-        slack = 1e-13 * self.frontier.optimiser.account.book.mean
+        slack = 1e-13 * self.frontier.optimiser.book.mean
         within, beyond = self.frontier.crossing(lambda x: x.price - max(objective.value, slack))
         scan = self.frontier.scan if within is None or beyond is None else within
         if within is None or objective.value < 0:
@@ -127,7 +141,7 @@ class Search:
         """Walk up from the cheap end, as the probability need not fall all the way."""
         path, figures = self._path(), []
         for place in range(len(path)):
-            figures.append(objective.measure(self.net(path[place])))
+            figures.append(objective.measure(self.evaluated(path[place]).net))
             if figures[-1] <= objective.value:
                 break
         else:
@@ -138,7 +152,7 @@ class Search:
             first, last = -1, len(inner)
             while last - first > 1:
                 middle = (first + last) // 2
-                if objective.measure(self.net(inner[middle])) <= objective.value:
+                if objective.measure(self.evaluated(inner[middle]).net) <= objective.value:
                     last, best = middle, inner[middle]
                 else:
                     first, low = middle, float(inner.w[middle])
@@ -146,7 +160,9 @@ class Search:
 
     def _least_total_cost(self, objective: Objective) -> Optima:
         def cost(optimum: Optima) -> float:
-            return objective.rank(float(optimum.price[0]), objective.risk(self.net(optimum)))[0]
+            return objective.rank(
+                float(optimum.price[0]), objective.risk(self.evaluated(optimum).net)
+            )[0]
 
         path = self._path()
         place = int(np.argmin([cost(path[i]) for i in range(len(path))]))
@@ -165,19 +181,17 @@ class Search:
         line = optimiser.account.line(anchor.line)
         place = optimiser.account.lines.index(line)
         perils = [optimiser.account.book.perils[i] for i in line.members]
-        offer, unit = optimiser.market.proportional[place], line.discount
-        member = None
+        offer, member = optimiser.market.proportional[place], None
         if anchor.priority is not None:
             named = (i for i, p in zip(line.members, perils, strict=True) if p.name == anchor.peril)
             member = next(named, line.members[0])
-            unit *= optimiser.market.index(member)
-            name, wanted = "priority", anchor.priority * unit
+            name, wanted = "priority", anchor.priority
         elif offer is None or offer.kind == "quota_share":
-            name, wanted, unit = "retained share", anchor.retained_share or 0.0, 1.0
+            name, wanted = "retained share", anchor.retained_share or 0.0
         elif anchor.retained_share is not None:
             name, wanted = "surplus line", line_keeping(perils, anchor.retained_share)
         else:
-            name, wanted = "surplus line", (anchor.surplus_line or 0.0) * unit
+            name, wanted = "surplus line", anchor.surplus_line or 0.0
 
         def term(optima: Optima) -> Floats:
             return floats(optima.retention[place] if member is None else optima.priority[member])
@@ -185,14 +199,14 @@ class Search:
         sides = self.frontier.crossing(lambda x: 2 * wanted / (wanted + term(x)) - 1)
         nearest = min(filter(None, sides), key=lambda x: abs(term(x)[0] - wanted))
         if abs(term(nearest)[0] / wanted - 1) > 1e-6 + 1e3 * optimiser.tolerance:
-            scan = term(self.frontier.scan) / unit
+            scan = term(self.frontier.scan)
             if member is not None and np.isfinite(scan).any():
-                top = optimiser.account.book.perils[member].severity.maximum / unit
-                scan = np.minimum(scan, top)
+                top = optimiser.account.book.perils[member].severity.maximum
+                scan = np.minimum(scan, top / optimiser.market.index(member))
             raise OutOfReachError(
-                f"no efficient programme has a {name} of {amount(wanted / unit)} for "
+                f"no efficient programme has a {name} of {amount(wanted)} for "
                 f"{anchor.line}. Along the frontier it runs from {amount(scan.min())} to "
-                f"{amount(scan.max())}, and the nearest is {amount(term(nearest)[0] / unit)}. "
+                f"{amount(scan.max())}, and the nearest is {amount(term(nearest)[0])}. "
                 "Choose such a value, or anchor on another treaty.",
                 nearest,
             )

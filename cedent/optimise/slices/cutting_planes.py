@@ -14,7 +14,7 @@ from scipy import sparse
 
 from cedent.losses.annual.simulated_loss import SimulatedLoss
 from cedent.losses.book import Book
-from cedent.losses.years.losses import Scenarios
+from cedent.losses.years.losses import Losses
 from cedent.numerics import Floats, floats
 from cedent.optimise.criteria import Criterion, Loss, Risk
 from cedent.optimise.grid_loss import Counts, GridLoss, NetClaims
@@ -52,7 +52,7 @@ class Tangent(NamedTuple):
     constant: float = 0.0
 
 
-class Losses(Protocol):
+class CellRisks(Protocol):
     """Tells the risk of what is kept of each cell."""
 
     def loss(self, slices: Slices, x: Floats, level: float) -> Loss:
@@ -85,7 +85,7 @@ class ModelledLosses:
 class YearLosses:
     """The annual loss of given years."""
 
-    def __init__(self, scenarios: Scenarios, perils: int) -> None:
+    def __init__(self, scenarios: Losses, perils: int) -> None:
         self._years = scenarios.years
         self._perils = [scenarios.occurrences(i) for i in range(perils)]
 
@@ -133,7 +133,7 @@ class Solution(NamedTuple):
 class CuttingPlanes:
     """Solves problems on one book. Tangents hold for any slices, so later problems start well."""
 
-    def __init__(self, losses: Losses, unit: float) -> None:
+    def __init__(self, losses: CellRisks, unit: float) -> None:
         """`unit` is an amount of money of the size that matters, for the solver's sake."""
         self._losses, self._unit = losses, unit
         self._tangents: dict[Risk, deque[Tangent]] = defaultdict(

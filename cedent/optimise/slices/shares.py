@@ -16,9 +16,13 @@ from scipy import sparse
 from cedent.numerics import Floats, floats
 from cedent.optimise.criteria import Risk
 from cedent.optimise.kept import KeptClaims
-from cedent.optimise.offered import KeptLine, OfferedLine, OfferedXl, once_in
-from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
-from cedent.results.programmes import PerilRetention, Retention
+from cedent.optimise.offered import OfferedLine, OfferedXl, Tower, once_in
+from cedent.results.programmes import Retention
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import (
+    Layer,
+    Treaty,
+)
 
 _MOST_CLAIMS_SLICED = 30  # a year: all below the claim that so many exceed is one slice
 _RAREST_SLICED = 1e-5  # a year: likewise all above, where claims have no largest size
@@ -39,13 +43,6 @@ class _Slices(NamedTuple):
     weight: int
     columns: slice
     forced: tuple[float, float]  # the layer that a greatest priority makes it buy; may be empty
-
-
-class Tower(NamedTuple):
-    """The one cover that takes as much expected loss, and as much of the largest claim."""
-
-    priority: float
-    top: float
 
 
 @dataclass(frozen=True)
@@ -113,7 +110,7 @@ class Slices:
             self._slices[peril].append(
                 _Slices(peril, retention, claims, edges, weight, columns, forced)
             )
-            rows[peril] += [left[None], -claims.parts(edges)]
+            rows[peril] += [claims.worth * left[None], -claims.worth * claims.parts(edges)]
         self._figures[weight] = price, premium
         return weight
 
@@ -128,13 +125,13 @@ class Slices:
         low = kept.exceeded(min(_MOST_CLAIMS_SLICED, 0.9 * kept.rate.sum()))
         low = max(min(low, high / 20), high * 1e-9, offer.least)
         inner = np.geomspace(low, high, self._count) if 0 < low < high else floats([])
-        marks = [x.amount / kept.discount for x in self._largest_losses]
+        marks = [x.amount / kept.index for x in self._largest_losses]
         marks += [once_in(kept, 1 / (1 - x.level)) for x in self._largest_losses]
         edges = np.concatenate(([offer.least, top, *marks], inner, self._edges.get(key, ())))
         return floats(np.unique(np.clip(edges, offer.least, top)))
 
     def kept(self, x: Floats) -> list[Floats]:
-        """Return what this programme keeps of each cell of each peril."""
+        """Return the present value of what this programme keeps of each cell of each peril."""
         return [np.maximum(x[columns] @ basis, 0.0) for columns, basis in self.bases]
 
     def projected(self, by_cell: Sequence[Floats]) -> Floats:
@@ -166,9 +163,9 @@ class Slices:
             for place, peril in zip(line.line.members, line.perils, strict=True):
                 row = np.zeros(len(self.price))
                 for own in () if peril.attritional else self._slices[place]:
-                    claim, unit = once_in(own.kept, 1 / (1 - risk.level)), own.kept.discount
-                    row[own.weight] = unit * (claim - np.clip(claim, *own.forced) + own.forced[0])
-                    row[own.columns] = -unit * np.diff(np.minimum(own.edges, claim))
+                    claim, index = once_in(own.kept, 1 / (1 - risk.level)), own.kept.index
+                    row[own.weight] = index * (claim - np.clip(claim, *own.forced) + own.forced[0])
+                    row[own.columns] = -index * np.diff(np.minimum(own.edges, claim))
                 yield row
 
     def retentions(self, x: Floats) -> list[float]:
@@ -183,7 +180,7 @@ class Slices:
         return found
 
     def towers(self, x: Floats) -> dict[int, Tower]:
-        """Return the tower that is most like the ceded slices, for each peril that has any."""
+        """Return for each peril the tower that takes as much loss, and of the largest claim."""
         found = {}
         for line, retention in zip(self.lines, self.retentions(x), strict=True):
             for peril, kept in zip(line.line.members, line.kept(retention).claims, strict=True):
@@ -192,8 +189,8 @@ class Slices:
                     edges = np.append(own.edges, own.forced[1]) if own.forced[1] else own.edges
                     is_forced = own.forced[0] < own.forced[1]
                     shares = np.append(x[own.columns], x[own.weight] * is_forced)[: len(edges) - 1]
-                    edges = np.minimum(edges, own.kept.amount.max() / own.kept.discount)
-                    loss += float(shares @ own.kept.integral(edges)) * kept.discount
+                    edges = np.minimum(edges, own.kept.amount.max())
+                    loss += float(shares @ own.kept.integral(edges))
                     width += float(shares @ np.diff(edges))
                     most += float(shares.max(initial=0.0))
                 if most < _LEAST_COVER * self._weight_with_claims(x, peril) or loss <= 0:
@@ -212,7 +209,7 @@ class Slices:
         """Return what each line keeps under these shares, as the results show it."""
         towers = self.towers(x)
         pairs = zip(self.lines, self.retentions(x), strict=True)
-        return {line.line.name: summary_of(line, retention, towers) for line, retention in pairs}
+        return {line.line.name: line.summary(retention, towers) for line, retention in pairs}
 
     def finer(self, x: Floats) -> Edges:
         """Return edges that cut in three each slice at which the ceded share changes."""
@@ -228,12 +225,12 @@ class Slices:
             found[own.peril, own.retention] = np.concatenate((own.edges, thirds.ravel()))
         return found
 
-    def programme(self, x: Floats) -> ProgrammePlan:
+    def programme(self, x: Floats) -> Programme:
         """Write the shares as treaties. Each line may have only one retention other than zero."""
         pairs = zip(self.lines, self.retentions(x), strict=True)
-        return ProgrammePlan(lines={a.line.name: self._terms(a, b, x) for a, b in pairs})
+        return Programme(tuple(y for pair in pairs for y in self._treaties(*pair, x)))
 
-    def _terms(self, line: OfferedLine, retention: float, x: Floats) -> LineTermsPlan:
+    def _treaties(self, line: OfferedLine, retention: float, x: Floats) -> list[Treaty]:
         layers = []
         for place, peril, xl in zip(line.line.members, line.perils, line.xl, strict=True):
             own = self._slices[place][-1]
@@ -247,7 +244,7 @@ class Slices:
             for first, end in zip(starts, [*starts[1:], len(shares)], strict=True):
                 if shares[first] > 0 and (limit := float(edges[end] - edges[first])) > 0:
                     layers.append(
-                        LayerPlan(
+                        Layer(
                             peril=peril.name,
                             priority=float(edges[first]),
                             limit=limit if math.isfinite(limit) else None,
@@ -255,19 +252,4 @@ class Slices:
                             index_clause=xl and xl.keys.index_clause,
                         )
                     )
-        return line.terms(retention, layers, clauses=False)
-
-
-def summary_of(line: OfferedLine, retention: float, towers: Mapping[int, Tower]) -> Retention:
-    """Return what a line keeps, with the priority of each peril's tower or fixed layers."""
-    kept: KeptLine = line.kept(retention)
-    perils = {}
-    for place, peril in zip(line.line.members, line.perils, strict=True):
-        fixed = (x.priority for x in line.fixed_layers if x.peril in (None, peril.name))
-        priority = towers[place].priority if place in towers else min(fixed, default=None)
-        if not peril.attritional:
-            perils[peril.name] = PerilRetention(priority=priority)
-    has_line = line.is_surplus and 0 < retention < line.whole
-    return Retention(
-        retained_share=kept.share, surplus_line=retention if has_line else None, perils=perils
-    )
+        return line.treaties(retention, layers, clauses=False)

@@ -9,11 +9,13 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from cedent.evaluation.evaluator import Evaluator, Programme
-from cedent.optimise.criteria import MEASURES, SCR, Criterion, Limit, Outcome
+from cedent.evaluation.evaluated import Evaluation
+from cedent.evaluation.evaluator import Evaluator
+from cedent.optimise.criteria import MEASURES, SCR, Criterion, Limit, Outcome, highest_level
 from cedent.optimise.offered import OfferedLine
 from cedent.optimise.slices.cutting_planes import ROUGH, Solution
 from cedent.optimise.slices.unrounded import Unrounded, convex
+from cedent.optimise.towers.search import Guide
 from cedent.results.programmes import Retention
 
 _WIDENINGS = (2.5, 1.0, 5.0)  # a value at risk lies near the mean of a tail 2.5 times as wide
@@ -30,7 +32,7 @@ class Rough(NamedTuple):
     outcome: Outcome
     lines: dict[str, Retention]
     is_met: bool
-    rates: Sequence[Criterion] | None  # as those of `SlicedOptimum`; None also for towers
+    rates: Sequence[Criterion] | None  # as those of `SlicedOptimum`
 
 
 class SlicedOptimum:
@@ -50,9 +52,7 @@ class SlicedOptimum:
         goal = Criterion(risk=MEASURES["tvar"]) if goal.risk == SCR else goal
         self._evaluator, self._goal, self._limits, self._near = evaluator, goal, limits, near
         self._excesses = [limit.excess for limit in limits if limit.excess.risk != SCR]
-        risks = (x.risk for x in (goal, *self._excesses) if x.risk)
-        # That of the highest quantile to be read.
-        self.level = max((x.level for x in risks if x.kind in ("var", "tvar")), default=0.5)
+        self.level = highest_level([goal, *self._excesses])
         self.unrounded = Unrounded(evaluator, lines)
 
     @cached_property
@@ -84,7 +84,7 @@ class SlicedOptimum:
         found = self.unrounded.held(found, self._goal, self._kept_exactly)
         if by_formula := [limit for limit in self._limits if limit.excess.risk == SCR]:
             net = (
-                self._evaluator.without_least_rates().programme(found.slices.programme(found.x)).net
+                self._evaluator.without_least_rates().evaluate(found.slices.programme(found.x)).net
             )
             return found if all(limit.holds(net) for limit in by_formula) else None
         return found
@@ -142,13 +142,13 @@ class SlicedOptimum:
         money = sum(k * (x.price + x.premium) for k, x in pairs)
         return [x.times(k / money) for k, x in pairs] if money > 1e-9 and not found.missed else None
 
-    def programme(self) -> Programme | None:
+    def programme(self) -> Evaluation | None:
         """Return the optimum, if there is one, as treaties with no least rate on line."""
         if (found := self.solution) is None:
             return None
         evaluator, limits = self._evaluator.without_least_rates(), self._kept_exactly
         for misses in range(_CORRECTIONS):
-            programme = evaluator.programme(found.slices.programme(found.x))
+            programme = evaluator.evaluate(found.slices.programme(found.x))
             if all(limit.holds(programme.net) for limit in self._limits):
                 return programme
             missed = (x.of(programme.net) * x.is_convex for x in self._kept_exactly)
@@ -160,16 +160,18 @@ class SlicedOptimum:
             found = self.unrounded.again(found, self._goal, limits)
         return None
 
-    def summary(self) -> dict[str, Retention]:
-        """Return the retentions of the slices' optimum."""
-        assert self.solution is not None
-        return self.solution.slices.summary(self.solution.x)
+    def summary(self) -> tuple[dict[str, Retention], list[float]]:
+        """Return what each line keeps under the optimum: as the results show it, and as a start."""
+        found = self.solution
+        assert found is not None
+        return found.slices.summary(found.x), found.slices.retentions(found.x)
 
-    def starts(self, several: bool) -> list[Solution]:
-        """Return the optimum, or else one or several that stand in for it."""
-        if self.solution is not None:
-            return [self.solution]
-        return [self.first_stand_in, *map(self._stand_in, _WIDENINGS[1:] if several else ())]
+    def guide(self, several: bool) -> Guide:
+        """Return the optimum, or else one or several that stand in for it, to search from."""
+        found = [self.solution or self.first_stand_in]
+        found += map(self._stand_in, _WIDENINGS[1:] if several and not self.solution else ())
+        starts = [(x.slices.retentions(x.x), x.slices.towers(x.x)) for x in found]
+        return Guide(starts, found[0].value, self.solution and self.solution.bound)
 
     def rough(self) -> Rough:
         """Find the optimum quickly, with no regard for limits on quantiles."""

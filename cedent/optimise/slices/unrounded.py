@@ -38,6 +38,7 @@ class Unrounded:
             lines,
             YearLosses(years, len(book.perils)) if years else ModelledLosses(book),
         )
+        self._line_of = evaluator.account.line_of
         self._finest = FINE if len(book.perils) <= FEW_PERILS else ROUGH
         self._events = [x for x in book.groups if not book.perils[x[0]].attritional]
         self._planes = CuttingPlanes(self.losses, 1e-3 * book.mean or 1.0)
@@ -130,7 +131,7 @@ class Unrounded:
         slices, x = found.slices, found.x
 
         def rate_above(amount: float) -> float:
-            kept = slices.kept(x)
+            kept = [own / self._line_of[i].discount for i, own in enumerate(slices.kept(x))]
             sums = ((group[0], floats(sum(kept[i] for i in group))) for group in self._events)
             return sum(float(slices.rates[i] @ (own > amount)) for i, own in sums)
 

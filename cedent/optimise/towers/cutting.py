@@ -4,9 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cache
 
-from cedent.losses.book import Book, Peril
-from cedent.plan.lines import ReturnPeriod, XlOffer
-
 # The round priorities within a decade: quarters up to 3, and halves from there.
 RUNGS = sorted((*(n / 4 for n in range(4, 12)), *(n / 2 for n in range(6, 20)), 6.25))
 # A surplus line moves much money with each step, so its rungs lie closer.
@@ -34,7 +31,7 @@ def _decade(power: int, rungs: tuple[float, ...]) -> list[float]:
 
 
 def tidy(value: float) -> float:
-    """Undo the rounding error of a difference, or of discounting there and back."""
+    """Undo the rounding error of a difference or a quotient."""
     return float(f"{value:.12g}")
 
 
@@ -51,28 +48,6 @@ def rounded_top(largest: float) -> float:
     return rounded_up(largest, 4 if math.isclose(rounded_up(largest, 4), largest) else 2)
 
 
-def top_of(kept: Peril, offer: XlOffer, discount: float, period: float) -> float:
-    """Return where the cover ends, undiscounted. `period` is for claims with no largest size."""
-    largest = rounded_top(kept.severity.maximum / discount)
-    if isinstance(offer.top, ReturnPeriod):
-        period = offer.top.return_period
-    elif offer.top is not None or math.isfinite(largest):
-        return min(offer.top or math.inf, largest)
-    if math.isinf(period):
-        return period
-    return min(largest, rounded_up(Book((kept,)).largest_claim(period) / discount, 2))
-
-
-def tower(kept: Peril, offer: XlOffer, discount: float, priority: float, top: float) -> list[float]:
-    """List the edges of layers from `priority` to `top`, each about three times the one before."""
-    reach = top if math.isfinite(top) else top_of(kept, offer, discount, DEFAULT_TOP_PERIOD)
-
-    def room(start: float, limit: float) -> float:
-        return headroom(kept, offer, start * discount, limit * discount)
-
-    return cut(priority, top, reach, room)
-
-
 def cut(
     priority: float, top: float, reach: float, room: Callable[[float, float], float]
 ) -> list[float]:
@@ -87,13 +62,3 @@ def cut(
             break
         edges.append(end)
     return [*edges, top]
-
-
-def headroom(kept: Peril, offer: XlOffer, priority: float, limit: float) -> float:
-    """Say by how many standard deviations a layer's annual limit exceeds its mean."""
-    if offer.reinstatements is None or math.isinf(limit):
-        return math.inf
-    paid = kept.severity.in_layer(priority, limit)
-    book = Book((kept,)).with_severities([paid])
-    spare = (len(offer.reinstatements) + 1) * limit - book.mean
-    return spare / math.sqrt(book.variance) if book.variance > 0 else math.inf

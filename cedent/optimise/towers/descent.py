@@ -32,19 +32,19 @@ _TERMS = len(Terms._fields)
 class Problem(NamedTuple):
     """A goal to minimise, and limits that must not be positive.
 
-    Each treaty that is bought adds `paperwork` to the goal.
+    Each treaty that is bought adds `penalty_per_treaty` to the goal.
     """
 
     goal: Criterion
     limits: Sequence[Criterion]
-    paperwork: float = 0.0
+    penalty_per_treaty: float = 0.0
 
 
 class Found(NamedTuple):
     """A choice of terms with its figures: first the goal, and then each limit's excess."""
 
     choice: Choice
-    figures: Floats  # the goal with the paperwork, and each limit
+    figures: Floats  # the goal with the treaties' penalties, and each limit
 
     @property
     def missed(self) -> float:
@@ -93,17 +93,17 @@ class Descent:
         for place, option in enumerate(menu.options):
             self._of_line[option.line].append(place)
 
-    def _papers(self, choice: Choice, places: Iterable[int]) -> int:
-        return sum(self._menu.options[i].paperwork(choice[i], choice) for i in places)
+    def _treaties(self, choice: Choice, places: Iterable[int]) -> int:
+        return sum(self._menu.options[i].treaty_count(choice[i], choice) for i in places)
 
-    def judged(self, choice: Choice, papers: int | None = None) -> Found:
+    def judged(self, choice: Choice, treaties: int | None = None) -> Found:
         """Return a choice with its figures. Each choice is judged only once."""
         if choice in self.seen:
             return self.seen[choice]
-        outcome, (goal, limits, paperwork) = self._judge.outcome(choice), self._problem
-        if papers is None:
-            papers = self._papers(choice, range(len(choice)))
-        figures = [goal.of(outcome) + paperwork * papers, *(x.of(outcome) for x in limits)]
+        outcome, (goal, limits, penalty) = self._judge.outcome(choice), self._problem
+        if treaties is None:
+            treaties = self._treaties(choice, range(len(choice)))
+        figures = [goal.of(outcome) + penalty * treaties, *(x.of(outcome) for x in limits)]
         # A tail with no variance is far worse than any other, but moves must still add up.
         found = self.seen[choice] = Found(choice, np.minimum(figures, 1e100))
         return found
@@ -130,17 +130,19 @@ class Descent:
     def _moves(self, here: Found, without: int | None) -> _Moves:
         choice, options = here.choice, self._menu.options
         loss = partial(self._judge.return_loss, choice)
-        total = self._papers(choice, range(len(choice)))
+        total = self._treaties(choice, range(len(choice)))
         places, moved, figures, touched = [], [], [], []
         for place, (option, now) in enumerate(zip(options, choice, strict=True)):
             # A smaller retention can make the line's towers thin, so they are counted again too.
             own = self._of_line[option.line]
-            elsewhere = total - self._papers(choice, own)
+            elsewhere = total - self._treaties(choice, own)
             for terms in () if place == without else option.moves(now, choice, self._ladder, loss):
                 changed = (*choice[:place], terms, *choice[place + 1 :])
                 places.append(place)
                 moved.append(terms)
-                figures.append(self.judged(changed, elsewhere + self._papers(changed, own)).figures)
+                figures.append(
+                    self.judged(changed, elsewhere + self._treaties(changed, own)).figures
+                )
                 in_all = option.is_bought(terms) != option.is_bought(now)
                 touched.append([in_all or a != b for a, b in zip(now, terms, strict=True)])
         changes = floats(figures).reshape(-1, len(here.figures)) - here.figures

@@ -9,7 +9,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import ndtr
 
-from cedent.evaluation.ceded import panel_of
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.solvency.cessions import Ceded
 from cedent.evaluation.solvency.formula import Effect
@@ -20,8 +19,8 @@ from cedent.optimise.grid_loss import Counts, GridLoss, NetClaims
 from cedent.optimise.kept import KeptClaims
 from cedent.optimise.towers.menu import Menu
 from cedent.optimise.towers.options import NOT_BOUGHT, Choice, Terms, TowerOption
-from cedent.plan.programmes import ProgrammePlan
-from cedent.treaties.contract import line_contracts
+from cedent.treaties.contract import contracts_of
+from cedent.treaties.programme import Programme
 
 _KEPT_COVERS = 2000  # of about 25 kB each
 
@@ -47,16 +46,16 @@ class InFull:
 
     def outcome(self, choice: Choice) -> Outcome:
         """Evaluate the choice as a programme on its real terms."""
-        return self._evaluator.programme(self._menu.programme(choice)).net
+        return self._evaluator.evaluate(self._menu.programme(choice)).net
 
     def move_to(self, choice: Choice) -> None:
         """Do nothing, as the evaluator keeps every line that it has seen."""
 
     def return_loss(self, choice: Choice, line: str | None, period: float) -> float:
-        """Return the undiscounted net loss of a line, or of all, once in so many years."""
-        found = self._evaluator.programme(self._menu.programme(choice))
-        own = (x for x in found.lines if x.covered.line.name == line)
-        net, discount = next(((x.net, x.covered.line.discount) for x in own), (found.net, 1.0))
+        """Return the nominal net loss of a line, or of all, once in so many years."""
+        found = self._evaluator.evaluate(self._menu.programme(choice))
+        own = (x for x in found.lines if x.line.name == line)
+        net, discount = next(((x.net, x.line.discount) for x in own), (found.net, 1.0))
         return net.value_at_risk(1 - 1 / period) / discount
 
 
@@ -70,17 +69,17 @@ class _NetPeril:
     layers: tuple[tuple[float, float], ...] = ()  # each one's premium and expected loss
 
     def rate_above(self, amount: float) -> float:
-        """Return the yearly number of net claims above this present value."""
+        """Return the yearly number of net claims above this nominal amount."""
         if self.kept is None:
             return 0.0
-        claim, (priority, top) = amount / self.kept.discount, self.span
+        claim, (priority, top) = amount / self.kept.index, self.span
         return self.kept.rate_above(claim if claim < priority else claim + top - priority)
 
     @property
     def left(self) -> Floats:
-        """What its tower leaves of each cell, with no reinstatement premium."""
+        """The nominal amount that its tower leaves of each cell, with no reinstatement premium."""
         assert self.kept is not None
-        return floats(self.kept.amount - self.kept.parts(floats(self.span))[0])
+        return self.kept.index * floats(self.kept.amount - self.kept.parts(floats(self.span))[0])
 
 
 def _rate_above(perils: Sequence[_NetPeril], amount: float) -> float:
@@ -151,17 +150,20 @@ class ByClaim:
             place, tuple(choice.get(i, NOT_BOUGHT) for i in range(max(choice) + 1))
         )
         # The proportional treaty and any fixed layers come first, and have their real figures.
-        held = evaluator.line(line.line, line.terms(own[0].retention)).contracts
-        money = [(x.premium, x.ceded_premium, x.loss.mean) for x in held]
+        held = evaluator.line(line.line, line.treaties(own[0].retention)).net.treaties
+        money = [(x.premium, x.ceded_premium, x.expected_loss) for x in held]
         money += [(premium, premium, loss) for x in perils.values() for premium, loss in x.layers]
-        contracts = line_contracts(evaluator.account, line.line, self._menu.line_terms(place, own))
-        panel = panel_of(evaluator.plan, ProgrammePlan())
+        programme = Programme(tuple(self._menu.line_treaties(place, own)))
+        contracts, panel = (
+            contracts_of(evaluator.account, programme),
+            evaluator.in_force.panel or {},
+        )
         treaties = [
             Ceded(
                 x,
                 *figures,
                 {line.line.name: 1.0},
-                panel if x.terms.panel is None else x.terms.panel,
+                panel if x.treaty.panel is None else x.treaty.panel,
             )
             for x, figures in zip(contracts, money, strict=True)
         ]
@@ -202,7 +204,7 @@ class ByClaim:
         kept, is_total = line.kept(retention).claims[peril], line.perils[peril].attritional
         if tower is None or not (edges := tower.edges(retention, terms)):
             return _NetPeril(
-                0.0, 0.0, NetClaims(kept.amount, kept.rate), None if is_total else kept
+                0.0, 0.0, NetClaims(kept.worth * kept.amount, kept.rate), None if is_total else kept
             )
         (losses, margins), parts = (
             kept.layers(floats(edges), tower.xl.curve),
@@ -211,7 +213,7 @@ class ByClaim:
         limits = np.where(np.isinf(edges[1:]), 0.0, np.diff(edges))
         rates, per_unit = tower.reinstatements[terms.reinstatements], np.zeros(len(limits))
         if rates:  # the share of the premium that each unit of a claim costs to reinstate
-            per_unit[limits > 0] = rates[0] / kept.discount / limits[limits > 0]
+            per_unit[limits > 0] = rates[0] / kept.index / limits[limits > 0]
         received = 1 + per_unit * losses
         premiums = np.maximum(
             (losses + margins) / received, tower.xl.curve.min_rate_on_line * limits
@@ -220,7 +222,7 @@ class ByClaim:
         for i in np.flatnonzero(limits) if rates is not None else ():
             # Once its annual limit is used up, a layer does nothing for a further claim.
             relief[i] *= ndtr(kept.headroom(edges[i], limits[i], len(rates or ()) + 1))
-        net = NetClaims(kept.amount - relief @ parts, kept.rate)
+        net = NetClaims(kept.worth * (kept.amount - relief @ parts), kept.rate)
         price = float((premiums * received - losses).sum())
         return _NetPeril(
             price,

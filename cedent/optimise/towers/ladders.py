@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from cedent.optimise.towers.cutting import RUNGS
+from cedent.optimise.towers.cutting import LINE_RUNGS, RUNGS
 
 _POWERS = range(-12, 19)  # of ten: all that a plan's amounts can be, in any unit
 
@@ -22,6 +22,7 @@ class Ladder:
     share_step: float
     steps: Sequence[int]
     least_cession: float = 0.05  # nobody places a smaller quota share
+    of_surplus: "Ladder | None" = None  # for the line of a surplus, if it has other rungs
 
     @cached_property
     def amounts(self) -> list[float]:
@@ -64,6 +65,8 @@ def nearest(rungs: Sequence[float], value: float) -> float:
 
 # The figures that a broker would write. Finer ones are tried only where they gain enough.
 ROUND = Ladder(RUNGS, 0.05, (1, 2, 5))
+# Round priorities with fine shares and lines, which lie near a closed-form optimum.
+ROUND_PRIORITIES = Ladder(RUNGS, 0.01, (1, 2, 5), of_surplus=Ladder(LINE_RUNGS, 0.01, ()))
 # Up to 3, where a second digit is a long step, there are halves of it too.
 _HALVES = (n / 20 for n in range(20, 60))
 TWO_DIGITS = Ladder(

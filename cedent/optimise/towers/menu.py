@@ -1,13 +1,13 @@
 """All treaties that the search may buy, and the programme that a choice of their terms gives."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import chain
 
 from cedent.evaluation.evaluator import Evaluator
 from cedent.optimise.criteria import Criterion
-from cedent.optimise.offered import OfferedLine
-from cedent.optimise.slices.shares import Tower, summary_of
+from cedent.optimise.offered import OfferedLine, Tower
 from cedent.optimise.towers.ladders import Ladder, nearest
 from cedent.optimise.towers.options import (
     NOT_BOUGHT,
@@ -19,9 +19,11 @@ from cedent.optimise.towers.options import (
     Terms,
     TowerOption,
 )
-from cedent.plan.programmes import LineTermsPlan, ProgrammePlan
 from cedent.results.programmes import Retention
-from cedent.treaties.contract import covers
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import (
+    Treaty,
+)
 
 
 def _shares_of_limit(perils: int) -> list[float]:
@@ -36,7 +38,7 @@ class Menu:
         evaluator: Evaluator,
         lines: Sequence[OfferedLine],
         criteria: Sequence[Criterion],
-        is_blind: bool,
+        aim_is_quantile: bool,
         annual_terms: bool = False,
     ) -> None:
         self.evaluator, self.lines, self.annual_terms = evaluator, lines, annual_terms
@@ -46,23 +48,23 @@ class Menu:
         for place, line in enumerate(lines):
             first = len(self.options)
             self.options.append(ProportionalOption(place, line))
-            leaps = [x.amount for x in risks if x.kind == "largest_loss"]
+            largest_losses = [x.amount for x in risks if x.kind == "largest_loss"]
             for peril in (i for i, xl in enumerate(line.xl) if xl is not None):
                 places = first, len(self.options)
                 # Joined perils share a limit on the largest loss, so each may keep only a part.
                 joined = len(evaluator.account.book.joined_with(line.line.members[peril]))
                 own = [
-                    x * share / line.units[peril]
-                    for x in leaps
+                    x * share / line.indices[peril]
+                    for x in largest_losses
                     for share in _shares_of_limit(joined)
                 ]
                 self.options.append(
-                    TowerOption(place, line, peril, places, own, is_blind, annual_terms)
+                    TowerOption(place, line, peril, places, own, aim_is_quantile, annual_terms)
                 )
             self.places.append(list(range(first, len(self.options))))
         if annual_terms:
             self._add_yearly_covers(evaluator)
-        self.line_terms = lru_cache(4096)(self._line_terms)
+        self.line_treaties = lru_cache(4096)(self._line_treaties)
 
     def _add_yearly_covers(self, evaluator: Evaluator) -> None:
         plan = evaluator.plan
@@ -87,28 +89,29 @@ class Menu:
         """Return the part of a choice that belongs to one line."""
         return tuple(choice[i] for i in self.places[place])
 
-    def _line_terms(self, place: int, own: Choice) -> LineTermsPlan:
-        retention, pairs = own[0].retention, list(zip(self.places[place], own, strict=True))
-        options = [(self.options[i], terms) for i, terms in pairs]
-        layers = [
-            y for x, t in options if isinstance(x, TowerOption) for y in x.layers(retention, t)
+    def _line_treaties(self, place: int, own: Choice) -> list[Treaty]:
+        line, retention = self.lines[place], own[0].retention
+        options = [(self.options[i], x) for i, x in zip(self.places[place], own, strict=True)]
+        towers = (x.layers(retention, t) for x, t in options if isinstance(x, TowerOption))
+        return [
+            *line.treaties(retention, [*chain(*towers)]),
+            *self._yearly(options, line.line.name),
         ]
-        stop_loss = next((x.cover(t) for x, t in options if isinstance(x, StopLossOption)), None)
-        terms = self.lines[place].terms(retention, layers)
-        return terms.model_copy(update={"stop_loss": stop_loss}) if stop_loss else terms
 
-    def programme(self, choice: Choice) -> ProgrammePlan:
+    def _yearly(self, options: Iterable[tuple[Option, Terms]], line: str | None) -> list[Treaty]:
+        """List the stop loss and the layers over several lines that these options buy."""
+        return [
+            self.evaluator.plan.scoped(treaty, line)
+            for option, terms in options
+            if isinstance(option, StopLossOption | SharedLayerOption)
+            for treaty in option.treaties(terms)
+        ]
+
+    def programme(self, choice: Choice) -> Programme:
         """Return the programme that a choice of terms stands for."""
-        lines = {
-            line.line.name: self.line_terms(place, self.of_line(place, choice))
-            for place, line in enumerate(self.lines)
-        }
-        shared = [pair for pair in zip(self.options, choice, strict=True) if pair[0].line is None]
-        return ProgrammePlan(
-            lines=lines,
-            layers=[y for x, t in shared if isinstance(x, SharedLayerOption) for y in x.layers(t)],
-            stop_loss=next((x.cover(t) for x, t in shared if isinstance(x, StopLossOption)), None),
-        )
+        lines = (self.line_treaties(i, self.of_line(i, choice)) for i in range(len(self.lines)))
+        shared = (pair for pair in zip(self.options, choice, strict=True) if pair[0].line is None)
+        return Programme(tuple(chain(*lines, self._yearly(shared, None))))
 
     def rounded(
         self, retentions: Sequence[float], towers: Mapping[int, Tower], ladder: Ladder
@@ -137,16 +140,14 @@ class Menu:
                 changed |= option.in_place_of_towers(choice, ladder)
         return tuple(changed.get(x, terms) for x, terms in zip(self.options, choice, strict=True))
 
-    def nearest_to(self, programme: ProgrammePlan, ladder: Ladder) -> Choice:
+    def nearest_to(self, programme: Programme, ladder: Ladder) -> Choice:
         """Return the choice that is most like a programme's proportional treaties and layers."""
-        retentions, towers = [], {}
-        for line in self.lines:
-            terms = programme.terms(line.line.name)
-            retentions.append(line.retention_of(terms))
-            for member, peril in zip(line.line.members, line.perils, strict=True):
-                if own := [layer for layer in terms.layers if covers(layer, peril)]:
-                    top = max(x.priority + (x.limit or math.inf) for x in own)
-                    towers[member] = Tower(min(x.priority for x in own), top)
+        retentions = [x.retention_of(programme.proportional(x.line.name)) for x in self.lines]
+        towers = dict[int, Tower]()
+        for layer in (x for x in programme.layers if x.line is not None):
+            for member in self.evaluator.account.places(layer.scope.perils):
+                priority, top = towers.get(member, (math.inf, 0.0))
+                towers[member] = Tower(min(priority, layer.priority), max(top, layer.top))
         return self.rounded(retentions, towers, ladder)
 
     def towers(self, choice: Choice) -> dict[int, Tower]:
@@ -166,4 +167,4 @@ class Menu:
     def summary(self, choice: Choice) -> dict[str, Retention]:
         """Return what each line keeps under a choice, as the results show it."""
         towers, pairs = self.towers(choice), zip(self.lines, self.retentions(choice), strict=True)
-        return {line.line.name: summary_of(line, retention, towers) for line, retention in pairs}
+        return {line.line.name: line.summary(retention, towers) for line, retention in pairs}

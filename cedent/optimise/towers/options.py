@@ -14,7 +14,10 @@ from cedent.optimise.offered import OfferedLine, once_in
 from cedent.optimise.towers.cutting import DEFAULT_TOP_PERIOD, cut, rounded_up, tidy
 from cedent.optimise.towers.ladders import ROUND, Ladder, nearest
 from cedent.plan.market import SharedLayerOffer
-from cedent.plan.programmes import LayerPlan, StopLossPlan
+from cedent.treaties.treaty import (
+    Layer,
+    StopLoss,
+)
 
 # No market writes a layer from the ground up. Unless a least priority is stated, no more than so
 # many claims a year reach a tower, and it starts at no less than this share of the mean claim.
@@ -67,7 +70,7 @@ class Option(ABC):
         """Say whether these terms buy any of the treaty."""
         return terms.retention < math.inf
 
-    def paperwork(self, terms: Terms, choice: Choice) -> int:
+    def treaty_count(self, terms: Terms, choice: Choice) -> int:
         """Count what these terms make the buyer place and explain."""
         return int(self.is_bought(terms))
 
@@ -85,7 +88,7 @@ class ProportionalOption(Option):
         own = self._offered
         if not own.is_surplus:
             return ladder.between(own.least, own.most, of_shares=True)
-        inner = ladder.between(own.least or 1e-4 * own.most, own.most)
+        inner = (ladder.of_surplus or ladder).between(own.least or 1e-4 * own.most, own.most)
         # A limit on the share gives a line that is no round figure.
         ends = [
             x
@@ -114,9 +117,8 @@ class ProportionalOption(Option):
 class TowerOption(Option):
     """The excess of loss of the peril at this place in its line.
 
-    `places` are those in a choice of its proportional treaty and of itself. `leaps` are the limits
-    on the largest loss. Where the risk is a quantile, which sees nothing beyond itself, `is_blind`
-    keeps the top up.
+    `places` are those in a choice of its proportional treaty and of itself. A quantile sees
+    nothing beyond itself, so where `aim_is_quantile` the top is kept up.
     """
 
     line: int
@@ -127,15 +129,16 @@ class TowerOption(Option):
         offered: OfferedLine,
         peril: int,
         places: tuple[int, int],
-        leaps: Sequence[float],
-        is_blind: bool,
+        largest_loss_limits: Sequence[float],
+        aim_is_quantile: bool,
         annual_terms: bool,
     ) -> None:
         xl = offered.xl[peril]
         assert xl is not None
         self.line, self.xl, self._offered, self._place = line, xl, offered, peril
         self.peril, self.member = offered.perils[peril], offered.line.members[peril]
-        self._places, self._leaps, self._is_blind = places, leaps, is_blind
+        self._places, self._largest_loss_limits = places, largest_loss_limits
+        self._aim_is_quantile = aim_is_quantile
         self.reinstatements = [xl.keys.reinstatements, *xl.keys.other_reinstatements * annual_terms]
         self._deductibles = [0.0, *xl.keys.aggregate_deductibles * annual_terms]
         self.edges, self.limits = lru_cache(256)(self._edges), lru_cache(64)(self._find_limits)
@@ -164,15 +167,17 @@ class TowerOption(Option):
         kept, xl = self.kept(retention), self.xl
         highest = lowest = xl.top(kept)
         if xl.has_free_top:
-            blind = rounded_up(once_in(kept, DEFAULT_TOP_PERIOD), 2) if self._is_blind else 0.0
-            lowest = min(blind, highest)
+            usual = (
+                rounded_up(once_in(kept, DEFAULT_TOP_PERIOD), 2) if self._aim_is_quantile else 0.0
+            )
+            lowest = min(usual, highest)
         least = xl.least
         if not xl.keys.min_priority and highest > 0:
-            mean = float(kept.amount @ kept.rate / kept.rate.sum()) / kept.discount
+            mean = float(kept.amount @ kept.rate / kept.rate.sum())
             working = max(kept.exceeded(_MOST_CLAIMS_IN_TOWER), _LEAST_OF_MEAN_CLAIM * mean)
             usual = nearest_above(max(least, min(working, highest / 20), 1e-9))
             # A limit on the largest loss comes before custom.
-            least = min(usual, xl.most, *(max(leap, least) for leap in self._leaps))
+            least = min(usual, xl.most, *(max(x, least) for x in self._largest_loss_limits))
         return least, lowest, highest
 
     def span(self, retention: float, terms: Terms) -> tuple[float, float]:
@@ -192,19 +197,19 @@ class TowerOption(Option):
 
         edges = cut(priority, top, reach, room)
         # A least rate on line falls on each layer, so a top layer below it joins the one beneath.
-        while self.xl.joins_layers and len(edges) > 2 and top <= _WIDEST_LAYER * edges[-3]:
+        while self.xl.tops is None and len(edges) > 2 and top <= _WIDEST_LAYER * edges[-3]:
             loss, margin = kept.layers(floats(edges[-2:]), self.xl.curve)
             if (loss + margin)[0] >= self.xl.curve.min_rate_on_line * (top - edges[-2]):
                 break
             del edges[-2]
         return edges
 
-    def layers(self, retention: float, terms: Terms) -> Iterator[LayerPlan]:
+    def layers(self, retention: float, terms: Terms) -> Iterator[Layer]:
         """Yield the layers into which the tower is cut."""
         rates = self.reinstatements[terms.reinstatements]
         for place, (start, end) in enumerate(pairwise(self.edges(retention, terms))):
             limit = tidy(end - start) if math.isfinite(end) else None
-            yield LayerPlan(
+            yield Layer(
                 peril=self.peril.name,
                 priority=start,
                 limit=limit,
@@ -217,7 +222,7 @@ class TowerOption(Option):
     def least(self, choice: Choice) -> Terms:
         return Terms(self.xl.most)
 
-    def paperwork(self, terms: Terms, choice: Choice) -> int:
+    def treaty_count(self, terms: Terms, choice: Choice) -> int:
         """Count the tower, a top that leaves the largest claims bare, and a tower that is thin."""
         priority, top = self.span(self.under(choice), terms)
         is_thin = priority < top < _THIN * priority
@@ -260,8 +265,10 @@ class TowerOption(Option):
             return
         priority, top = self.span(retention, terms)
         at = terms.top if top == self.limits(retention)[2] else top
-        leaps = self._at_limits(priorities)
-        near = [terms._replace(retention=x) for x in {*ladder.around(priorities, priority), *leaps}]
+        at_limits = self._at_limits(priorities)
+        near = [
+            terms._replace(retention=x) for x in {*ladder.around(priorities, priority), *at_limits}
+        ]
         near += [terms._replace(top=x) for x in {*ladder.around(tops, at), math.inf}]
         near += [terms._replace(deductible=x) for x in self._deductibles]
         near += [terms._replace(reinstatements=i) for i in range(len(self.reinstatements))]
@@ -270,7 +277,9 @@ class TowerOption(Option):
 
     def _at_limits(self, priorities: list[float]) -> list[float]:
         """List the priorities that just keep a limit on the largest loss: no step leads there."""
-        return [priorities[max(bisect_right(priorities, x) - 1, 0)] for x in self._leaps]
+        return [
+            priorities[max(bisect_right(priorities, x) - 1, 0)] for x in self._largest_loss_limits
+        ]
 
     def _openings(
         self, retention: float, priorities: list[float], tops: list[float]
@@ -300,11 +309,10 @@ class StopLossOption(Option):
     def __init__(self, name: str | None, line: int | None) -> None:
         self.name, self.line = name, line
 
-    def cover(self, terms: Terms) -> StopLossPlan | None:
-        """Return the stop loss that these terms stand for, if one is bought."""
-        if not self.is_bought(terms):
-            return None
-        return StopLossPlan(priority=terms.retention, limit=tidy(terms.top - terms.retention))
+    def treaties(self, terms: Terms) -> Iterator[StopLoss]:
+        """Yield the stop loss that these terms stand for, if one is bought."""
+        if self.is_bought(terms):
+            yield StopLoss(priority=terms.retention, limit=tidy(terms.top - terms.retention))
 
     def moves(
         self, terms: Terms, choice: Choice, ladder: Ladder, loss: ReturnLoss
@@ -333,13 +341,13 @@ class SharedLayerOption(Option):
     ) -> None:
         self._offer, self._towers, self._are_joined = offer, towers, are_joined
 
-    def layers(self, terms: Terms) -> Iterator[LayerPlan]:
+    def treaties(self, terms: Terms) -> Iterator[Layer]:
         """Yield the layers over the members that these terms stand for."""
         edges = [terms.retention, terms.top] if self.is_bought(terms) else []
         if edges and self._are_joined:
             edges = cut(terms.retention, terms.top, terms.top, lambda *_: math.inf)
         for place, (start, end) in enumerate(pairwise(edges)):
-            yield LayerPlan(
+            yield Layer(
                 members=self._offer.members,
                 priority=start,
                 limit=tidy(end - start),

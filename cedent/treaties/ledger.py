@@ -1,0 +1,243 @@
+"""The ledger: what contracts do to years of losses, whether simulated, past or stated.
+
+One loop takes each loss through the ranks. Annual terms then act on the yearly sums, unless a later
+treaty sees what they leave of single losses: then they are used up loss by loss, in order of time.
+"""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cedent.losses.account import Account, Line
+from cedent.losses.annual.simulation import Occurrences
+from cedent.losses.years.losses import Claims, DatedClaims, Losses
+from cedent.numerics import Floats, floats
+from cedent.treaties.contract import Contract, by_rank
+
+ByPeril = dict[int, Floats]
+ByLine = dict[str, Floats]
+
+
+@dataclass(eq=False)
+class Entry:
+    """A contract's years, for 100 % of it. Amounts are in its own terms, before any index."""
+
+    parts: ByLine = field(default_factory=dict)  # the sum of the losses' parts in it
+    paid: ByLine = field(default_factory=dict)  # that sum after its annual terms
+    # Where it follows a layer: `parts` if no layer had annual terms, and how many losses fill it.
+    control: ByLine = field(default_factory=dict)
+    total_losses: ByLine = field(default_factory=dict)
+
+    @property
+    def yearly_sum(self) -> Floats:
+        """Each year's sum of the losses' parts over all lines, before the annual terms."""
+        return floats(sum(self.parts.values()))
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """What the contracts pay in every year, and what they leave of each line. All is nominal."""
+
+    before_annual_terms: ByLine  # the net claims if no contract had any, and none were a stop loss
+    claims: ByLine  # the net claims
+    entries: dict[Contract, Entry]  # of the contracts that were watched, or have annual terms
+    # If asked for: each peril's losses, and what the placed share of each contract pays of them.
+    losses: dict[int, Occurrences] = field(default_factory=dict)
+    recoveries: dict[Contract, ByPeril] = field(default_factory=dict)
+
+    def net_loss(self, premiums: Mapping[Contract, float]) -> Floats:
+        """Return each year's net claims with the reinstatement premiums, at these base premiums."""
+        reinstated = (
+            contract.reinstatement_premiums(premiums[contract], entry.yearly_sum)
+            for contract, entry in self.entries.items()
+        )
+        return floats(sum(self.claims.values()) + sum(reinstated))
+
+
+class _Passed(NamedTuple):
+    parts: dict[Contract, ByPeril]
+    paid: dict[Contract, ByPeril]
+    left: ByPeril
+    events: dict[Contract, ByPeril]  # the parts of whole events, with those of joined perils
+
+
+def apply(
+    contracts: Sequence[Contract],
+    losses: Losses,
+    account: Account,
+    perils: Sequence[int],
+    watched: Collection[Contract] = (),
+    by_loss: bool = False,
+) -> Ledger:
+    """Pass the years of these perils through their contracts, the stop losses last.
+
+    With `by_loss`, the ledger also lists every loss with what each contract pays of it.
+    """
+    claims, joined = {i: losses.perils[i] for i in perils}, losses.joined
+    in_order = [x for x in contracts if _order_matters(x, contracts, by_loss)]
+    before = after = _through_ranks(contracts, claims, account, joined)
+    if in_order or by_loss:
+        for i in perils:
+            # Joined perils get rows for the same events, so that these can still be added up.
+            group = next((group for group in joined if i in group), (i,))
+            reach = [before.parts[x][k] > 0 for x in in_order for k in group if k in x.perils]
+            reach += [np.ones(len(claims[i].amount), dtype=bool)] if by_loss else []
+            if reach:
+                claims[i] = DatedClaims(claims[i], np.any(reach, axis=0), losses.years)
+        before = _through_ranks(contracts, claims, account, joined)
+        after = _through_ranks(contracts, claims, account, joined, in_order)
+    entries = {x: Entry() for x in after.parts if x in watched or x.cover.has_annual_terms}
+    ledger = Ledger({}, {}, entries)
+    for i, source in claims.items():
+        line = account.line_of[i]
+        rows = list(_rows(ledger, before, after, in_order, i, line))
+        # The smaller claims come as totals, which a layer's annual terms and clauses must not see.
+        layers = (x for x in entries if i in x.perils and x.cession is None)
+        counted = (x for x in layers if x.cover.erodes or x.treaty.clauses)
+        singly = max((source.entering(before.events[x][i]) for x in counted), default=0.0)
+        sums = source.yearly(floats([values for _, values, _ in rows]), singly)
+        for (by_line, _, index), yearly in zip(rows, sums, strict=True):
+            by_line[line.name] = by_line.get(line.name, 0.0) + yearly / index
+        if by_loss and isinstance(source, DatedClaims):
+            ledger.losses[i], count = source.occurrences, len(source.occurrences.row)
+            for x in (x for x in after.paid if i in x.perils):
+                ledger.recoveries.setdefault(x, {})[i] = x.share * after.paid[x][i][:count]
+    if not in_order:
+        ledger.claims.update(ledger.before_annual_terms)
+    for contract in (x for x in entries if x not in in_order):
+        _settle(contract, entries[contract], ledger.claims, account)
+    for contract in sorted((x for x in contracts if x.is_stop_loss), key=lambda x: x.treaty.rank):
+        entry = entries[contract] = Entry(
+            {x: ledger.claims[x] for x in contract.treaty.scope.lines}
+        )
+        for name, paid in _shared_out(contract, entry).items():
+            entry.paid[name], ledger.claims[name] = paid, entry.parts[name] - contract.share * paid
+    return ledger
+
+
+def _order_matters(contract: Contract, contracts: Sequence[Contract], by_loss: bool) -> bool:
+    """Say whether a later contract needs to know on which losses this one's annual terms fall."""
+    if contract.is_stop_loss or not contract.cover.erodes:
+        return False
+    later = (other for other in contracts if contract.inures_to(other))
+    return by_loss or any(
+        not (x.is_stop_loss and set(contract.perils) <= set(x.perils)) for x in later
+    )
+
+
+def _through_ranks(
+    contracts: Sequence[Contract],
+    claims: Mapping[int, Claims],
+    account: Account,
+    joined: Sequence[Sequence[int]],
+    in_order: Collection[Contract] = (),
+) -> _Passed:
+    """Take every loss through the contracts. Of the annual terms, only those `in_order` act."""
+    passed = _Passed({}, {}, {i: source.amount for i, source in claims.items()}, {})
+    for same in by_rank(contracts):
+        seen = dict(passed.left)
+        for contract in same:
+            indices = {i: contract.index(account.line_of[i]) for i in contract.perils}
+            paid = passed.parts[contract] = {
+                i: contract.part_of(seen[i], claims[i].sum_insured, indices[i])
+                for i in contract.perils
+            }
+            groups = contract.joins(joined)
+            for group in groups:
+                paid |= contract.parts_of_events({i: seen[i] for i in group}, indices)
+            for i, own in paid.items():
+                if seen[i] is not claims[i].amount:
+                    # What earlier treaties cut to just the priority must not enter by rounding.
+                    own[own < 1e-12 * claims[i].amount] = 0.0
+            passed.events[contract] = events = dict(paid)
+            for group in groups:
+                whole = floats(sum(paid[i] / indices[i] for i in group))
+                events |= {i: whole * indices[i] for i in group}
+            if contract in in_order:
+                paid = _paid_in_order(contract, paid, events, groups, claims, indices)
+            passed.paid[contract] = paid
+            for i, own in paid.items():
+                passed.left[i] = passed.left[i] - contract.share * own
+    return passed
+
+
+def _paid_in_order(
+    contract: Contract,
+    parts: ByPeril,
+    events: ByPeril,
+    joined: Sequence[Sequence[int]],
+    claims: Mapping[int, Claims],
+    indices: Mapping[int, float],
+) -> ByPeril:
+    """Return what a layer pays of each loss, as its deductible and its limit are used up.
+
+    An event is entered once, under the first of its perils, and all are paid the same share.
+    """
+    first = {i: i for i in parts} | {i: group[0] for group in joined for i in group}
+    columns, entered = [], list(dict.fromkeys(first.values()))
+    for i in entered:
+        source, own = claims[i], events[i]
+        assert isinstance(source, DatedClaims)
+        _, year, time, weight = source.occurrences
+        columns.append((year, time, own[: len(year)] * weight / indices[i]))
+    year, time, part = map(np.concatenate, zip(*columns, strict=True))
+    order = np.argsort(year + time, kind="stable")
+    so_far = pd.Series(part[order]).groupby(year[order]).cumsum().to_numpy()
+    payment = np.empty_like(part)
+    payment[order] = contract.cover.payment(so_far) - contract.cover.payment(so_far - part[order])
+    shares = np.divide(payment, part, out=np.zeros_like(part), where=part > 0)
+    shares[np.abs(shares - 1) < 1e-9] = 1.0  # a loss that is paid in full leaves no crumb
+    ends = np.cumsum([len(column[0]) for column in columns])
+    paid = dict(zip(entered, np.split(shares, ends[:-1]), strict=True))
+    return {
+        i: own * np.append(paid[first[i]], np.ones(len(own) - len(paid[first[i]])))
+        for i, own in parts.items()
+    }
+
+
+def _rows(
+    ledger: Ledger,
+    before: _Passed,
+    after: _Passed,
+    in_order: Collection[Contract],
+    peril: int,
+    line: Line,
+) -> Iterator[tuple[ByLine, Floats, float]]:
+    """Yield what is summed by year for a peril: where it goes, its values, and their index."""
+    yield ledger.before_annual_terms, before.left[peril], 1.0
+    if in_order:
+        yield ledger.claims, after.left[peril], 1.0
+    for contract, entry in ledger.entries.items():
+        if peril not in contract.perils:
+            continue
+        parts, index = after.parts[contract][peril], contract.index(line)
+        yield entry.parts, parts, index
+        if contract in in_order:
+            yield entry.paid, after.paid[contract][peril], index
+        if any(x.cession is None and x.inures_to(contract) for x in after.parts):
+            yield entry.control, before.parts[contract][peril], index
+            fills = after.events[contract][peril] >= contract.cover.limit * index * (1 - 1e-9)
+            yield entry.total_losses, floats(fills), 1.0
+
+
+def _settle(contract: Contract, entry: Entry, claims: ByLine, account: Account) -> None:
+    """Apply a contract's annual terms to its yearly sum, and give what is not paid to its lines."""
+    if not contract.cover.has_annual_terms:
+        entry.paid.update(entry.parts)
+        return
+    entry.paid.update(_shared_out(contract, entry))
+    for name, part in entry.parts.items():
+        unpaid = contract.share * (part - entry.paid[name]) * contract.index(account.line(name))
+        claims[name] = claims[name] + unpaid
+
+
+def _shared_out(contract: Contract, entry: Entry) -> ByLine:
+    """Return a contract's payment in each year, shared among its lines as their parts are."""
+    payment = contract.cover.payment(whole := entry.yearly_sum)
+    if len(entry.parts) == 1:
+        return dict.fromkeys(entry.parts, payment)
+    paid = np.divide(payment, whole, out=np.zeros_like(whole), where=whole != 0)
+    return {name: part * paid for name, part in entry.parts.items()}

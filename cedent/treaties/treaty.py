@@ -1,0 +1,273 @@
+"""A treaty's terms: `Proportional`, `Layer` or `StopLoss`. Amounts are nominal, and for 100 %."""
+
+import math
+from collections.abc import Mapping
+from functools import cache
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from cedent.sections import Name, NotNegative, Positive, Section, Share
+from cedent.treaties.declaration import Role, Term
+from cedent.treaties.panels import Panel
+from cedent.treaties.payments import IndexClause
+from cedent.treaties.refund_clauses import Clauses
+
+Kind = Literal["proportional", "layer", "stop_loss"]
+PerilKey = tuple[str, str]  # the line and the peril
+Loading = Annotated[float, Field(ge=0, le=100)]
+Reinstatements = Annotated[list[Annotated[float, Field(ge=0, le=10)]], Field(max_length=100)]
+_Rank = Annotated[Annotated[int, Field(ge=0, le=100)] | None, Term("rank", "rank")]
+_Loading = Annotated[Loading | None, Term("loading", "ratio", "price")]
+_Panel = Annotated[Panel | None, Term("panel", "table", "placing")]
+_Limit = Annotated[Positive | None, Term("limit", "amount")]
+
+# The inuring ranks of treaties that state none. A treaty sees what all lower ranks leave.
+PROPORTIONAL_RANK, LINE_LAYER_RANK, SHARED_LAYER_RANK = 1, 2, 3
+# Stop losses come after every rank that a plan can state.
+_LINE_STOP_LOSS_RANK, _ACCOUNT_STOP_LOSS_RANK = 1000, 1001
+_USUAL_RATIOS = 10  # no loss ratio in a treaty is higher: such a figure is a percentage
+
+
+class Scope(NamedTuple):
+    """What a treaty covers, and what it sees as one loss. With no line it is the programme's."""
+
+    line: str | None = None
+    perils: tuple[PerilKey, ...] = ()
+    basis: Literal["risk", "event", "risk or event", "year"] = "risk"
+
+    @property
+    def lines(self) -> list[str]:
+        """The lines of its perils."""
+        return list(dict.fromkeys(line for line, _ in self.perils))
+
+
+def _require_fractions(key: str, *ratios: float | None) -> None:
+    if (ratio := max(x or 0.0 for x in ratios)) >= _USUAL_RATIOS:
+        raise ValueError(
+            f"{key} is a share of the premium, and {ratio:g} would be {ratio:,.0%}. For "
+            f"{ratio:g} %, write {ratio / 100:g}."
+        )
+
+
+class _Terms(Clauses):
+    """What all kinds of treaty share."""
+
+    kind: ClassVar[Kind]
+
+    # This is no key: `Plan.scoped` sets it, by where the treaty is written.
+    scope: SkipJsonSchema[Scope] = Field(default=Scope(), exclude=True)
+    panel: _Panel = None
+
+    @classmethod
+    def declared(cls, role: Role | None = None) -> Mapping[str, Term]:
+        """Return the declarations of its terms by their keys: all, or those of one role."""
+        return _declared(cls, role)
+
+    @property
+    def line(self) -> str | None:
+        """The line that it belongs to; None if it is over several, or on the whole account."""
+        return self.scope.line
+
+    @property
+    def rank(self) -> int:
+        """Its inuring rank, stated or by default."""
+        raise NotImplementedError
+
+    @property
+    def depends_on_year(self) -> bool:
+        """Whether what it does to a claim depends on the year's other claims."""
+        by_year = [key for key, term in self.declared().items() if term.by_year]
+        eroding = ("aggregate_deductible", "aggregate_limit", "reinstatements")
+        return self.scope.basis == "year" or bool(self.clauses or self.given([*by_year, *eroding]))
+
+    def within(self, scope: Scope) -> Self:
+        """Return the same terms with this scope."""
+        return self.model_copy(update={"scope": scope})
+
+    def changed(self, **terms: Any) -> Self:
+        """Return a checked copy with these terms. None removes one."""
+        return type(self)(**self.stated | terms).within(self.scope)
+
+    def without_price(self, **terms: Any) -> Self:
+        """Return it without its own price and refund clauses, and with these terms."""
+        return self.changed(**dict.fromkeys(self.declared("price")) | terms)
+
+    def structure(self, by_year: bool = True) -> str:
+        """Return a text that two treaties share just if they pay the same, whatever they cost.
+
+        Without `by_year` it leaves out the terms that no later layer sees.
+        """
+        terms = [
+            f"{value:.9g}" if isinstance(value := getattr(self, key), float) else value
+            for key, term in self.declared("structure").items()
+            if term.unit not in ("scope", "rank") and (by_year or not term.by_year)
+        ]
+        return repr((self.kind, sorted(self.scope.perils), self.rank, terms))
+
+    def meets(self, other: "_Terms") -> bool:
+        """Say whether both cover some peril."""
+        return not set(self.scope.perils).isdisjoint(other.scope.perils)
+
+    def overlaps(self, other: "_Terms") -> bool:
+        """Say whether both would pay the same part of some loss, so that one replaces the other."""
+        return (self.kind, self.line) == (other.kind, other.line)
+
+
+@cache
+def _declared(kind: type[_Terms], role: Role | None) -> dict[str, Term]:
+    notes = ((key, x) for key, field in kind.model_fields.items() for x in field.metadata)
+    return {key: x for key, x in notes if isinstance(x, Term) and role in (None, x.role)}
+
+
+class LossCorridor(Section):
+    """The insurer takes back `share` of the ceded claims between two loss ratios of the treaty."""
+
+    loss_ratios: Annotated[list[NotNegative], Field(min_length=2, max_length=2)]
+    share: Annotated[float, Field(gt=0, le=1)] = 1.0
+
+    @model_validator(mode="after")
+    def _a_stretch(self) -> Self:
+        if self.loss_ratios[0] >= self.loss_ratios[1]:
+            raise ValueError("loss_ratios must rise. Write them as [from, to].")
+        _require_fractions("loss_ratios", *self.loss_ratios)
+        return self
+
+
+class Proportional(_Terms):
+    """A surplus, and then a quota share of what that leaves. Together they are one treaty."""
+
+    kind = "proportional"
+    SIZE: ClassVar = ("retained_share", "surplus_line", "surplus_lines")  # how much it cedes
+
+    retained_share: Annotated[Share, Term("share kept", "share")] = 1.0
+    surplus_line: Annotated[Positive | None, Term("surplus line", "amount")] = None
+    surplus_lines: Annotated[Positive | None, Term("number of lines", "number")] = None
+    commission: Annotated[Share | None, Term("commission", "share", "price")] = None
+    loading: _Loading = None
+    event_limit: Annotated[Positive | None, Term("event limit", "amount")] = None
+    loss_corridor: Annotated[LossCorridor | None, Term("loss corridor", "table", by_year=True)] = (
+        None
+    )
+    inuring: _Rank = None
+
+    @property
+    def rank(self) -> int:
+        return PROPORTIONAL_RANK if self.inuring is None else self.inuring
+
+    @property
+    def cedes(self) -> bool:
+        """Whether a quota share or a surplus cedes anything."""
+        return self.retained_share < 1 or self.surplus_line is not None
+
+    @property
+    def has_price(self) -> bool:
+        """Whether it states its own price. If not, it has that of the cover on offer."""
+        return bool(self.given(["commission", "sliding_commission", "loading"]))
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        self.at_most_one("commission", "loading")
+        self.at_most_one("commission", "sliding_commission")
+        if self.surplus_lines is not None and self.surplus_line is None:
+            raise ValueError("surplus_lines counts multiples of a surplus_line. Add that.")
+        return self
+
+
+class NonProportional(_Terms):
+    """What a layer and a stop loss share. A rate is of the subject premium."""
+
+    limit: _Limit = None
+    share: Annotated[float, Field(gt=0, le=1), Term("placed", "share")] = 1.0
+    premium: Annotated[NotNegative | None, Term("premium", "amount", "price")] = None
+    rate: Annotated[Share | None, Term("rate", "share", "price")] = None
+    loading: _Loading = None
+
+    @property
+    def has_price(self) -> bool:
+        """Whether it states its own price. If not, it has that of the cover on offer."""
+        return bool(self.given(["premium", "rate", "loading"]))
+
+    @model_validator(mode="after")
+    def _one_price(self) -> Self:
+        self.at_most_one("premium", "rate", "loading")
+        return self
+
+
+class Layer(NonProportional):
+    """An excess of loss on each claim or event: of one line, or of all its `members`."""
+
+    kind = "layer"
+
+    priority: Annotated[NotNegative, Term("priority", "amount")]
+    peril: Annotated[Name | None, Term("peril", "scope")] = None
+    members: Annotated[
+        Annotated[list[Name], Field(min_length=1)] | None, Term("members", "scope")
+    ] = None
+    inuring: _Rank = None
+    franchise: Annotated[NotNegative | None, Term("franchise", "amount")] = None
+    aggregate_deductible: Annotated[NotNegative, Term("annual deductible", "amount")] = 0.0
+    aggregate_limit: Annotated[Positive | None, Term("annual limit", "amount")] = None
+    reinstatements: Annotated[Reinstatements | None, Term("reinstatements", "reinstatements")] = (
+        None
+    )
+    index_clause: Annotated[IndexClause | None, Term("index clause", "table")] = None
+
+    @property
+    def rank(self) -> int:
+        default = LINE_LAYER_RANK if self.members is None else SHARED_LAYER_RANK
+        return default if self.inuring is None else self.inuring
+
+    @property
+    def attachment(self) -> float:
+        """The largest claim that recovers nothing."""
+        return max(self.priority, self.franchise or 0.0)
+
+    @property
+    def top(self) -> float:
+        """The claim that takes its whole limit; infinite if it has none."""
+        return self.priority + (self.limit or math.inf)
+
+    def shares_stretch(self, other: "Layer") -> bool:
+        """Say whether both lie on the same part of some peril's losses, whatever their ranks."""
+        start, end = max(self.priority, other.priority), min(self.top, other.top)
+        return start < end * (1 - 1e-12) and self.meets(other)
+
+    def overlaps(self, other: _Terms) -> bool:
+        return isinstance(other, Layer) and self.rank == other.rank and self.shares_stretch(other)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        self.at_most_one("peril", "members")
+        if self.reinstatements is not None and self.limit is None:
+            raise ValueError("an unlimited layer has nothing to reinstate. Add a limit.")
+        return self
+
+
+class StopLoss(NonProportional):
+    """A cover on the year's net claims. Its ratios are of the subject premium."""
+
+    kind = "stop_loss"
+
+    priority: Annotated[NotNegative | None, Term("priority", "amount")] = None
+    priority_ratio: Annotated[NotNegative | None, Term("priority", "ratio")] = None
+    limit_ratio: Annotated[Positive | None, Term("limit", "ratio")] = None
+
+    @property
+    def rank(self) -> int:
+        return _ACCOUNT_STOP_LOSS_RANK if self.line is None else _LINE_STOP_LOSS_RANK
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        self.at_most_one("priority", "priority_ratio")
+        self.at_most_one("limit", "limit_ratio")
+        if self.priority is None and self.priority_ratio is None:
+            raise ValueError("priority is missing. Add it, or priority_ratio.")
+        for key in ("priority_ratio", "limit_ratio"):
+            _require_fractions(key, getattr(self, key))
+        return self
+
+
+Treaty = Proportional | Layer | StopLoss
+KINDS: Mapping[Kind, type[Treaty]] = {x.kind: x for x in (Proportional, Layer, StopLoss)}
