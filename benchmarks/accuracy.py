@@ -19,7 +19,8 @@ from cedent.losses.counts import Frequency
 from cedent.losses.pareto import pareto
 from cedent.losses.two_moments import Gamma, Lognormal
 from cedent.numerics import Floats
-from cedent.treaties.layer_loss import Cover, LayerLoss
+from cedent.treaties.cover import Cover
+from cedent.treaties.layer_loss import LayerLoss
 
 BOOKS = 1000
 POINTS = 1 << 20

@@ -29,7 +29,8 @@ from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
 from cedent.losses.pareto import pareto
 from cedent.losses.two_moments import Lognormal
-from cedent.treaties.layer_loss import Cover, LayerLoss
+from cedent.treaties.cover import Cover
+from cedent.treaties.layer_loss import LayerLoss
 
 Figures = Sequence[float]  # mean, standard deviation, VaR 99.5 %, TVaR 99 %
 TOLERANCE = 1e-4

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 from timing import best_time, print_header, print_row
 
-from cedent.evaluation.prices.offers import Excess, Market, Proportional
+from cedent.evaluation.prices.offers import Excess, Market, ProportionalOffer
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
@@ -33,7 +33,7 @@ def by_cedent(book: Floats) -> Optima:
     perils = tuple(Peril(Frequency(n, h), lomax(s, a).capped(CAP)) for n, h, s, a, _, _ in book.T)
     account = Account(Book(perils), tuple(Line(str(i), (i,)) for i in range(len(perils))))
     market = Market(
-        tuple(Proportional("quota_share", b) for b in book[4]), tuple(map(Excess, book[5]))
+        tuple(ProportionalOffer("quota_share", b) for b in book[4]), tuple(map(Excess, book[5]))
     )
     return Optimiser(account, market).solve(W)
 

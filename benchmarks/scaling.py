@@ -13,7 +13,7 @@ import pyarrow as pa
 from timing import best_time, print_header, print_row
 
 from cedent import load_plan, stages
-from cedent.advice.baseline import Baseline
+from cedent.advice.choice import Baseline
 from cedent.advice.robustness import uncertainty
 from cedent.data.imports.storing import store_rows
 from cedent.fit.model import Model

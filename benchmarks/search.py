@@ -18,10 +18,8 @@ from scipy.optimize import differential_evolution
 from timing import print_header, print_row
 
 from cedent import Renewal, stages
-from cedent.advice import by_search
-from cedent.advice.advice import plan_objective
+from cedent.advice.choice import choose
 from cedent.evaluation.evaluator import Evaluator
-from cedent.evaluation.prices.offers import market_of
 from cedent.losses.years.losses import Losses
 from cedent.numerics import Floats
 from cedent.plan.load import plan_of_dict
@@ -99,10 +97,8 @@ def against_evolution() -> None:
         f'target = {{ cost_of_capital = {RATE}, measure = "tvar" }}\n{REFERENCE}'
     )
     start, plan = time.perf_counter(), plan_of_dict(values)
-    evaluator = Evaluator(plan, account := stages.fit(plan, None).account)
-    objective = plan_objective(evaluator)
-    assert objective is not None
-    found, _ = by_search.search_for(objective, market_of(plan, account), evaluator).towers()
+    optimum = choose(Evaluator(plan, stages.fit(plan, None).account))
+    found, objective = optimum.recommended, optimum.objective
     seconds = time.perf_counter() - start
     terms, close, stopped = evolution(values)
     print_header("search", "exact objective", "time")

@@ -155,7 +155,8 @@ class _ClosedForm(Optimum):
         lines = [OfferedLine(evaluator, market, i, tops=tops) for i in places]
         towers = {i: Tower(x, math.inf) for i, x in enumerate(self.optima.priority[:, 0].tolist())}
         value = aim.criterion.of(self.evaluation.net)
-        guide = Guide([(self.optima.retention[:, 0].tolist(), towers)], value, value)
+        value = value if math.isfinite(value) else 0.0  # a small budget may buy no variance
+        guide = Guide([(self.optima.retention[:, 0].tolist(), towers)], value, value, is_exact=True)
         progress, ladder = self._solver.progress, ROUND_PRIORITIES
         search = TowerSearch(
             evaluator, lines, aim.criterion, aim.all_limits, False, progress, ladder

@@ -183,7 +183,7 @@ def test_the_error_of_a_small_treatys_effect_is_no_less_than_its_spread_over_see
         model = stages.fit(plan_of(f"seed = {seed}\n{NOISY}"), None)
         evaluator = Evaluator(model.plan, model.account)
         new = Decision(kind="layers", line="small", peril=None, change="new")
-        best = evaluator.programme(model.plan.programmes["p"])
+        best = evaluator.stated("p")
         found += with_effects([new], best, evaluator, Objective("cheapest"))
     spread = np.std([x.gain_in_200 for x in found])
     assert 0.75 * spread < np.mean([x.gain_error for x in found]) < 3 * spread

@@ -331,7 +331,7 @@ def test_a_commission_above_the_reinsurers_margin_is_taken_only_as_far_as_it_is_
 def test_an_event_limit_shrinks_with_the_cession():
     text = SHARE.replace("0.9\ncommission = 0.15", "0.1\ncommission = 0.3\nevent_limit = 900e3")
     today, best = (solved(text).programmes[x].lines["a"] for x in ("in_force", "recommended"))
-    assert 0.5 < best.retained_share < 1 and best.event_limit == approx(
+    assert 0.5 < best.retained_share < 1 and best.proportional.treaty.event_limit == approx(
         1e6 * (1 - best.retained_share)
     )
     assert best.proportional.loading == approx(today.proportional.loading)

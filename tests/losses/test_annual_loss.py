@@ -16,7 +16,8 @@ from cedent.losses.counts import Frequency
 from cedent.losses.discrete import Discrete
 from cedent.losses.pareto import lomax, pareto
 from cedent.losses.two_moments import Gamma, Lognormal
-from cedent.treaties.layer_loss import Cover, LayerLoss
+from cedent.treaties.cover import Cover
+from cedent.treaties.layer_loss import LayerLoss
 
 A = book_of(200, pareto(100_000, 1.8).capped(50e6), h=25)
 C = Cover(1e6, 4e6, reinstatements=(1.0, 1.0))

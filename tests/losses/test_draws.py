@@ -94,7 +94,7 @@ def test_joined_years_leave_their_parts_as_they_were():
     discounts, given = (0.9, 0.9, 0.7), rows.copy()
     whole = NetYears.joined(NetYears(*x, {}, own) for x, own in zip(given, discounts, strict=True))
     np.testing.assert_allclose([whole.before_annual_terms, whole.claims, whole.loss], rows.sum(0))
-    np.testing.assert_allclose(whole.valued_at(1.0), np.divide(1, discounts) @ rows[:, 1])
+    np.testing.assert_allclose(whole.nominal, np.divide(1, discounts) @ rows[:, 1])
     assert np.array_equal(given, rows)
 
 

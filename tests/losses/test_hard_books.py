@@ -18,7 +18,8 @@ from cedent.losses.discrete import Discrete
 from cedent.losses.pareto import GeneralisedPareto, pareto
 from cedent.losses.severity import mixture
 from cedent.losses.two_moments import Gamma, Lognormal
-from cedent.treaties.layer_loss import Cover, LayerLoss
+from cedent.treaties.cover import Cover
+from cedent.treaties.layer_loss import LayerLoss
 
 EXPONENTIAL = GeneralisedPareto(0, 0, 1)
 

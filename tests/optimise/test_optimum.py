@@ -10,7 +10,7 @@ from pytest import approx
 from scipy.optimize import minimize
 from support import searched
 
-from cedent.evaluation.prices.offers import Excess, Market, Proportional
+from cedent.evaluation.prices.offers import Excess, Market, ProportionalOffer
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril, Shock
 from cedent.losses.counts import Frequency
@@ -57,7 +57,7 @@ def random_account(rng):
         lines.append(Line(str(number), tuple(range(first, len(perils)))))
         unit = LARGEST if kind == "surplus" else 1.0
         least, most = unit * rng.choice([0, 0, 0.3]), unit * rng.choice([1, 1, 0.7])
-        proportional.append(None if kind == "none" else Proportional(kind, b, least, most))
+        proportional.append(None if kind == "none" else ProportionalOffer(kind, b, least, most))
     shocks = [Shock(tuple(range(len(perils))), rng.choice([0, 0.5, 1]))]
     account = Account(Book(tuple(perils)).with_shocks(shocks), tuple(lines))
     return account, Market(tuple(proportional), tuple(excess))

@@ -21,17 +21,15 @@ from support import (
 )
 
 from cedent import Renewal
+from cedent.advice.choice import choose
 from cedent.errors import PlanError, TargetError
 from cedent.evaluation.evaluator import Evaluator
-from cedent.evaluation.prices.offers import market_of
 from cedent.fit.past_years import KnownClaims
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
 from cedent.losses.discrete import Discrete
 from cedent.losses.years.losses import Losses
-from cedent.optimise.objective import objective_of
-from cedent.optimise.towers.best import BestProgramme
 
 FEW = "analysis = { simulated_years = 20000, resamples = 20, frontier_points = 5 }\n"
 
@@ -318,7 +316,8 @@ def test_ranges_and_stresses_follow_the_aim(measure):
     stress = results.stresses["dearer_cover"]
     assert stress.optimum.risk == approx(dearer.programmes["optimum"].objective, rel=5e-3)
     assert stress.kept_price == approx(1.25 * results.programmes["recommended"].price)
-    assert results.choices["Leaner"].risk > results.choices["Safer"].risk
+    leaner, safer = (results.board.choices[x].programme for x in ("leaner", "safer"))
+    assert leaner.objective > safer.objective
 
 
 WORKING = """
@@ -377,27 +376,22 @@ def on_years(text, amounts, years, count):
         Account(book, (Line("a", (0,)),)),
         KnownClaims(amounts, None, np.ones(len(amounts)), count, years),
     )
-    evaluator, objective = (
-        Evaluator(plan, account, scenarios=Losses(count, {0: claims})),
-        objective_of(plan.target, None, None),
-    )
-    return BestProgramme(
-        evaluator, market_of(plan, account), objective.criterion, objective.all_limits
-    ), objective
+    optimum = choose(Evaluator(plan, account, scenarios=Losses(count, {0: claims})))
+    return optimum, optimum.objective
 
 
 def test_the_stop_loss_of_chi_and_tan_from_years_alone():
     count = 20_000
     losses = -1000 * np.log((np.arange(count) + 0.5) / count)
     np.random.default_rng(1).shuffle(losses)
-    search, objective = on_years(
+    optimum, objective = on_years(
         "target.cost_of_capital = 0.1\n[lines.a]\nstop_loss.loading = 0.5",
         losses,
         np.arange(count),
         count,
     )
-    found, _ = search.towers()
-    cover = found.terms.lines["a"].stop_loss
+    found = optimum.recommended
+    (cover,) = found.programme
     assert (cover.priority, cover.priority + cover.limit) == approx((1791.76, 5298.32), rel=0.03)
     assert 1000 + objective.minimised(found.net) == approx(1176.18, abs=0.3)
 
@@ -407,7 +401,7 @@ def test_years_alone_keep_their_clustering():
     years = np.repeat(np.arange(count), 3 * rng.poisson(0.3, count))  # storms come in threes
     amounts = np.minimum(100 * (1 + rng.pareto(1.5, len(years))), 5000)
     text = 'target = { cost_of_capital = 0.08, measure = "tvar" }\n[lines.a]\nxl = { loading = 0.5, risk_load = 0.03 }'
-    search, objective = on_years(text, amounts, years, count)
+    optimum, objective = on_years(text, amounts, years, count)
     ordered = np.sort(amounts)
 
     def cost(priority, top):
@@ -419,14 +413,17 @@ def test_years_alone_keep_their_clustering():
         )
         return price + 0.08 * (net[-count // 100 :].mean() - net.mean())
 
-    found, _ = search.towers()
-    layers = found.terms.lines["a"].layers
+    found = optimum.recommended
+    layers = found.programme.layers
     value = objective.minimised(found.net)
     assert value == approx(cost(layers[0].priority, layers[-1].priority + layers[-1].limit))
     least = min(
         cost(a, b) for a in np.geomspace(100, 2000, 40) for b in np.linspace(2100, 5000, 12)
     )
-    assert 0.97 * least < search.sliced.bound <= min(least, value) and value < 1.01 * least
+    assert (
+        0.97 * least < optimum.optimality().lower_bound <= min(least, value)
+        and value < 1.01 * least
+    )
 
 
 def test_evaluate_gives_the_objective_that_solve_gives():

@@ -17,7 +17,7 @@ from support import (
 )
 
 from cedent import stages
-from cedent.advice.advice import plan_objective
+from cedent.advice.choice import plan_objective
 from cedent.advice.robustness.stress import heavier
 from cedent.errors import PlanError, TargetError
 from cedent.evaluation.evaluator import Evaluator
@@ -67,7 +67,7 @@ def test_against_the_programme_in_force():
     today, against = by_price.programmes["in_force"], by_price.against_in_force
     assert by_price.programmes["optimum"].price == approx(today.price)
     assert by_risk.programmes["optimum"].variance == approx(today.variance)
-    assert against.saving == approx(today.price - by_risk.programmes["optimum"].price)
+    assert against.same_risk.price == approx(by_risk.programmes["optimum"].price)
     safer = by_price.programmes["optimum"].standard_deviation
     assert against.risk_reduction == approx(1 - safer / today.standard_deviation)
 
@@ -152,7 +152,8 @@ def test_the_default_top():
     lines = searched_schmitter("target.w=1e-7").recommended.lines
     storm = [layer for layer in lines["property"].layers if layer.peril == "storm"][-1]
     assert storm.priority + storm.limit == approx(10 * lines["property"].surplus_line)
-    top = lines["motor"].layers[-1]
+    # At that w, motor's optimal priority is so near its top that no tower is worth placing.
+    top = searched_schmitter("target.w=2e-7").recommended.lines["motor"].layers[-1]
     once_in_250 = 200_000 * (8 / -math.log(1 - 1 / 250)) ** (1 / 3) / 0.8
     assert once_in_250 <= top.priority + top.limit < 1.04 * once_in_250
 
@@ -303,7 +304,7 @@ def test_quotes_are_compared_net_of_their_clauses_and_replace_what_they_overlap(
     ]
     """
     programme, _ = best_of_quotes(text.replace("w = 1e-3", "w = 6e-4"))
-    layers = programme.terms.lines["a"].layers
+    layers = programme.programme.layers
     assert [layer.priority for layer in layers] == [500, 3000]
     _, cheapest = best_of_quotes(
         text.replace("w = 1e-3", "standard_deviation = 3300").replace(

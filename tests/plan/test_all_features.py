@@ -11,7 +11,7 @@ import pytest
 from support import plan_of, solved_on, tables_of
 
 from cedent import Renewal, stages
-from cedent.advice.advice import plan_objective, recommend
+from cedent.advice.choice import choose, plan_objective
 from cedent.advice.figures.layer_rating import Views
 from cedent.advice.figures.programmes import describe_programme
 from cedent.advice.figures.replay import Replay
@@ -284,15 +284,15 @@ def test_every_number_of_those_plans_moves_a_result(text, data, tested, tmp_path
         """Most numbers move this, which spares a search."""
         fitted = model(values)
         evaluator = Evaluator(fitted.plan, fitted.account)
-        found = evaluator.programme(fitted.plan.programmes["in_force"].as_stated())
+        found = evaluator.stated("in_force")
         views = Views(fitted, evaluator)
         aim = plan_objective(evaluator)
         return describe_programme(found, evaluator, Replay(fitted), None, aim, views)
 
     def recommended(values):
         fitted = model(values)
-        found = recommend(Evaluator(fitted.plan, fitted.account))
-        return found.terms, found.net.price
+        found = choose(Evaluator(fitted.plan, fitted.account)).recommended
+        return found.programme, found.net.price
 
     def advised(values):
         advice = stages.optimise(model(values), full=False)

@@ -38,7 +38,8 @@ CLASSES = {base.__name__: base for section in SECTIONS for base in section.__mro
 def test_every_key_is_listed_for_its_section_or_one_that_it_extends(section):
     own = {base.__name__ for base in CLASSES[section].__mro__}
     listed = {key for names, keys, _ in tables() if names & own for key in keys}
-    assert set(CLASSES[section].model_fields) - listed == set()
+    keys = {key for key, field in CLASSES[section].model_fields.items() if not field.exclude}
+    assert keys - listed == set()
 
 
 def test_every_listed_key_exists_and_has_its_default():

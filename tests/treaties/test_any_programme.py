@@ -196,12 +196,12 @@ def test_on_the_simulated_path_ceded_and_net_add_up_and_each_is_right(renewal, p
 @given(programmes(by_year=True))
 def test_in_every_simulated_year_ceded_and_net_add_up_to_gross(evaluator, programme):
     years = Losses.simulated(evaluator.account.book, 2000, seed=3)
-    found = evaluator.programme(programme_from(PLAN, programme))
-    gross = evaluator.programme(programme_from(PLAN, {})).net.years(years)
+    found = evaluator.evaluate(programme_from(PLAN, programme))
+    gross = evaluator.evaluate(programme_from(PLAN, {})).net.years(years)
     net = found.net.years(years)
-    # Undiscounted, as a shared layer pays each line at that line's own discount.
-    ceded = sum(x.recovery(net.sums[x]) / x.discount for x in found.net.treaties)
-    assert ceded + net.valued_at(1.0) == approx(gross.valued_at(1.0), abs=1e-6)
+    # Nominal, as a shared layer pays each line at that line's own discount.
+    ceded = sum(x.share * x.paid(net.sums[x]) for x in found.net.treaties)
+    assert ceded + net.nominal == approx(gross.nominal, abs=1e-6)
 
 
 def test_a_surplus_behind_a_layer_and_under_an_event_limit_is_exact():

@@ -275,8 +275,9 @@ def test_fixed_treaties_keep_their_terms_unless_the_optimum_cannot_hold_them():
         plan.replace("loading = 0.1", "loading = 0.1, fixed = true") + IN_FORCE + held
     )
     line = found.lines["a"]
-    assert (line.event_limit, line.loss_corridor.loss_ratios) == (300, [0.7, 0.8])
-    assert line.layers and all(layer.inuring > line.inuring for layer in line.layers)
+    held = line.proportional.treaty
+    assert (held.event_limit, held.loss_corridor.loss_ratios) == (300, [0.7, 0.8])
+    assert line.layers and all(layer.inuring > held.inuring for layer in line.layers)
     fixed_layers = plan.replace("loading = 0.3", "loading = 0.3, fixed = true", 1)
     with pytest.raises(PlanError, match=r"xl\.fixed .*inuring"):
         recommended(fixed_layers + IN_FORCE + "layers = [{ priority = 200, inuring = 0 }]")

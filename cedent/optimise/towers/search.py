@@ -41,6 +41,7 @@ class Guide(NamedTuple):
     starts: Sequence[tuple[Sequence[float], Mapping[int, Tower]]]  # retentions, and towers by peril
     value: float
     bound: float | None = None
+    is_exact: bool = False  # its start is the best single towers, so no other start is tried
 
 
 class TowerSearch:
@@ -95,7 +96,9 @@ class TowerSearch:
         descent = self._descent(menu, self.judge, problem, ladder)
         best = min(map(descent.improved, dict.fromkeys(starts)), key=lambda x: x.rank)
         # Giving up one treaty may pay only once all others have moved.
-        for place, option in enumerate(menu.options if self.is_small else ()):
+        for place, option in enumerate(
+            menu.options if self.is_small and not guide.is_exact else ()
+        ):
             if option.is_bought(best.choice[place]) and not _is_proved(best, guide.bound):
                 start = (*best.choice[:place], option.least(best.choice), *best.choice[place + 1 :])
                 other = descent.improved(descent.improved(start, without=place).choice)
