@@ -63,9 +63,7 @@ class Answers:
         plan, covers = self._explorer.plan, draft.covers
         keys, panel = read_draft(draft, self._entries)
         try:
-            bases = premium_bases(
-                covers, programme_from(plan, assembled(covers, keys, panel)), plan
-            )
+            bases = premium_bases(covers, programme_from(plan, assembled(covers, keys, panel)))
             aside = [
                 [key for key in own if key in _WITH_THE_PREMIUM]
                 if basis and cover.stated_for not in (None, basis)

@@ -7,7 +7,6 @@ from cedent.explore.answers import Answer
 from cedent.explore.draft import Draft, Terms, layer_number
 from cedent.report.formats import Formats
 from cedent.report.treaty_wording import clause_names
-from cedent.report.wording import premium_of
 from cedent.results.programmes import LayerResult, TreatyResult
 from cedent.treaties.refund_clauses import CLAUSE_KEYS
 
@@ -58,7 +57,7 @@ def _source(treaty: TreatyResult, keys: Terms) -> str:
 
 
 def _figures(treaty: TreatyResult, keys: Terms, formats: Formats) -> str:
-    if (premium := premium_of(treaty)) is None or treaty.price is None:
+    if (premium := treaty.ceded_premium) is None or treaty.price is None:
         return f"Expected loss {formats.money(treaty.expected_loss)}"
     whole = [f"Premium {formats.money(premium)} {_source(treaty, keys)}"]
     whole.append(f"expected loss {formats.money(treaty.expected_loss)}")

@@ -14,11 +14,10 @@ from cedent.errors import InputError
 from cedent.explore import fields
 from cedent.explore.entries import Entries, EntryError
 from cedent.explore.fields import FIELDS, OTHER, CoverKind
-from cedent.optimise.own_programmes import without_price
-from cedent.optimise.quotes.basis import inuring
 from cedent.plan import Plan
 from cedent.plan.load import programme_from
-from cedent.plan.programmes import PROPORTIONAL_KEYS, ProgrammePlan
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import Proportional
 
 Terms = dict[str, Any]
 
@@ -65,7 +64,7 @@ def draft_of(terms: Mapping[str, Any], plan: Plan, entries: Entries) -> Draft:
         texts = {field.key: field.written(own, entries) for field in FIELDS[kind]}
         texts |= {"peril": own.get("peril", ""), OTHER: fields.other_terms(kind, own)}
         covers.append(Cover(kind=kind, line=line, fields=texts, members=own.get("members", [])))
-    digests = premium_bases(covers, programme_from(plan, terms), plan)
+    digests = premium_bases(covers, programme_from(plan, terms))
     for cover, digest in zip(covers, digests, strict=True):
         cover.stated_for = digest
     return Draft(covers=covers, panel=fields.keys_text(terms.get("panel", {})))
@@ -73,7 +72,7 @@ def draft_of(terms: Mapping[str, Any], plan: Plan, entries: Entries) -> Draft:
 
 def _covers_of(terms: Mapping[str, Any]) -> Iterator[tuple[CoverKind, str | None, Terms]]:
     for line, own in (*terms.get("lines", {}).items(), (None, terms)):
-        proportional = {key: x for key, x in own.items() if key in PROPORTIONAL_KEYS}
+        proportional = {key: x for key, x in own.items() if key in Proportional.declared()}
         if line is not None and proportional:
             yield "proportional", line, {"retained_share": 1.0} | proportional
         yield from (("layer", line, layer) for layer in own.get("layers", ()))
@@ -139,7 +138,7 @@ def layer_number(covers: Sequence[Cover], place: int) -> int:
     return sum(x.kind == "layer" and x.line == covers[place].line for x in covers[:place])
 
 
-def premium_bases(covers: Sequence[Cover], terms: ProgrammePlan, plan: Plan) -> list[str | None]:
+def premium_bases(covers: Sequence[Cover], programme: Programme) -> list[str | None]:
     """Digest, for each cover with a stated premium, all that decides what the cover pays.
 
     That is its own terms and those of the treaties that inure to it. A premium is for 100 %, so
@@ -147,14 +146,11 @@ def premium_bases(covers: Sequence[Cover], terms: ProgrammePlan, plan: Plan) -> 
     """
     found: list[str | None] = []
     for place, cover in enumerate(covers):
-        table = terms if cover.line is None else terms.terms(cover.line)
-        own = table.stop_loss if cover.kind == "stop_loss" else None
-        if cover.kind == "layer":
-            own = table.layers[layer_number(covers, place)]
+        alike = [x for x in programme if (x.kind, x.line) == (cover.kind, cover.line)]
+        own = alike[layer_number(covers, place) if cover.kind == "layer" else 0] if alike else None
         if own is None or not own.given(["premium", "rate"]):
             found.append(None)
             continue
-        basis = [without_price(own).model_dump_json(exclude={"share", "panel"})]
-        basis += sorted(inuring(plan, terms, own, cover.line))
+        basis = [own.changed(share=None).structure(), *programme.basis_of(own)]
         found.append(hashlib.sha256(repr(basis).encode()).hexdigest()[:16])
     return found

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from cedent import stages
-from cedent.advice.advice import Advice, recommend
+from cedent.advice.advice import Advice
 from cedent.advice.cautions import cautions, recommendation_cautions
+from cedent.advice.choice import choose
 from cedent.advice.figures.layer_rating import rating_cautions
 from cedent.advice.figures.market import market_cautions, price_cautions
 from cedent.advice.figures.programmes import describe_programme
 from cedent.advice.figures.solvency import basis_cautions, solvency_cautions
 from cedent.advice.premium_checks import premium_cautions
 from cedent.errors import Notice
-from cedent.evaluation.ceded import written
-from cedent.evaluation.evaluator import Programme
+from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.priced import if_priced
 from cedent.optimise.own_programmes import repriced
 from cedent.plan.load import programme_from
@@ -44,9 +44,9 @@ class WhatIf:
 class Explorer(Renewal):
     """A renewal that also answers the further questions of the page."""
 
-    def priced(self, terms: Mapping[str, Any]) -> Programme:
+    def priced(self, terms: Mapping[str, Any]) -> Evaluation:
         """Check and price a programme, without working out its figures."""
-        return self._evaluator.programme(programme_from(self.plan, terms).as_stated())
+        return self._evaluator.evaluate(programme_from(self.plan, terms))
 
     def examine(self, terms: Mapping[str, Any]) -> WhatIf:
         """Evaluate a programme as `evaluate` does, and add all that is to be said of it."""
@@ -54,11 +54,11 @@ class Explorer(Renewal):
         result = describe_programme(
             found, evaluator, self._replay, None, self._objective, self._views
         )
-        like = evaluator.programme(repriced(found.terms, evaluator)).net
+        like = evaluator.evaluate(repriced(found.programme, evaluator)).net
         warnings = list(dict.fromkeys(self._cautions(found, result)))
         return WhatIf(result, if_priced(like.price, like.treaties), warnings)
 
-    def _cautions(self, found: Programme, result: ProgrammeResult) -> Iterator[Notice]:
+    def _cautions(self, found: Evaluation, result: ProgrammeResult) -> Iterator[Notice]:
         evaluator = self._evaluator
         yield from premium_cautions(WHAT_IF, found, evaluator.plan)
         yield from cautions(WHAT_IF, found, result)
@@ -74,9 +74,8 @@ class Explorer(Renewal):
         """List the warnings that bear on every comparison: of the data, the fits and the prices."""
         evaluator = self._evaluator
         found = [*self.warnings, *market_cautions(evaluator), *basis_cautions(evaluator)]
-        if (present := self.plan.programmes.get(IN_FORCE)) is not None:
-            priced = evaluator.programme(present.as_stated())
-            found += premium_cautions(IN_FORCE, priced, evaluator.plan)
+        if IN_FORCE in self.plan.programmes:
+            found += premium_cautions(IN_FORCE, evaluator.stated(IN_FORCE), evaluator.plan)
         return found
 
     def results_without_advice(self) -> Results:
@@ -92,7 +91,7 @@ class Explorer(Renewal):
         """Return the keys of the programme that `solve` recommends after these changes."""
         changed = self.with_changes(changes)
         assert isinstance(changed, Explorer)
-        return written(changed.plan, recommend(changed._evaluator).terms)
+        return changed.plan.written(choose(changed._evaluator).recommended.programme)
 
     def _results(self, advice: Advice) -> Results:
         return stages.assemble(self._model, advice, ({}, []), stages.Robustness())

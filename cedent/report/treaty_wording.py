@@ -7,7 +7,7 @@ from itertools import groupby
 from cedent.plan.lines import ONLY_PERIL
 from cedent.report.formats import Formats
 from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult, Retention
-from cedent.treaties.treaty import LINE_LAYER_RANK, PROPORTIONAL_RANK, SHARED_LAYER_RANK
+from cedent.treaties.treaty import PROPORTIONAL_RANK, Proportional
 from cedent.words import counted, listed
 
 NO_COVER = "keep all; buy no cover"
@@ -20,11 +20,14 @@ _CLAUSES = {
 
 def rank_of(treaty: LayerResult | CoveredLineResult) -> int:
     """Return the inuring rank of a layer, or of a line's proportional treaty."""
-    if treaty.inuring is not None:
-        return treaty.inuring
-    if isinstance(treaty, CoveredLineResult):
-        return PROPORTIONAL_RANK
-    return LINE_LAYER_RANK if treaty.members is None else SHARED_LAYER_RANK
+    own = treaty.proportional if isinstance(treaty, CoveredLineResult) else treaty
+    return PROPORTIONAL_RANK if own is None else own.treaty.rank
+
+
+def proportional_of(line: CoveredLineResult) -> Proportional:
+    """Return the terms of a line's proportional treaty, which with none cede nothing."""
+    treaty = line.proportional and line.proportional.treaty
+    return treaty if isinstance(treaty, Proportional) else Proportional()
 
 
 def by_rank(layers: Iterable[LayerResult]) -> dict[int, list[LayerResult]]:
@@ -70,8 +73,9 @@ def proportional_terms(line: CoveredLineResult, formats: Formats) -> list[str]:
     """Word the event limit and the loss corridor of a line's proportional treaty."""
     if line.proportional is None:
         return []
-    terms = [f"event limit {formats.short(line.event_limit, 4)}"] if line.event_limit else []
-    if (corridor := line.loss_corridor) is not None:
+    most = proportional_of(line).event_limit
+    terms = [f"event limit {formats.short(most, 4)}"] if most else []
+    if (corridor := proportional_of(line).loss_corridor) is not None:
         low, high = (formats.percent(ratio, 4) for ratio in corridor.loss_ratios)
         part = "" if corridor.share == 1 else f" ({formats.percent(corridor.share)} taken back)"
         terms.append(f"loss corridor from {low} to {high}{part}")
@@ -105,8 +109,8 @@ def treaties_in_full(line: CoveredLineResult, formats: Formats) -> str:
     keep = _proportional(line, formats)
     if line.proportional and line.proportional.refund:
         keep += f", with {clause_names(line.proportional.refund.kinds)}"
-    if line.proportional and line.inuring is not None:
-        keep += f", at rank {line.inuring}"
+    if line.proportional and proportional_of(line).inuring is not None:
+        keep += f", at rank {proportional_of(line).inuring}"
     last = [_stop_loss_in_full(line.stop_loss, formats)] if line.stop_loss else []
     return _in_order(line, keep, lambda layers: (_with_terms(x, formats) for x in layers), last)
 

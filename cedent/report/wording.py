@@ -16,7 +16,7 @@ from cedent.report.treaty_wording import treaties_in_full as treaties_in_full
 from cedent.report.treaty_wording import xs as xs
 from cedent.results.base import known
 from cedent.results.models import PerilResult
-from cedent.results.programmes import CoveredLineResult, ProgrammeResult, TreatyResult
+from cedent.results.programmes import ProgrammeResult
 from cedent.results.results import Results
 from cedent.words import listed
 
@@ -93,11 +93,6 @@ def target_sentence(results: Results, formats: Formats) -> str | None:
     return f"The aim is {aims[target.match or target.kind]}{within}."
 
 
-def premium_of(figures: ProgrammeResult | CoveredLineResult | TreatyResult) -> float | None:
-    """Return a premium before commission. Results that were stored without that have only one."""
-    return figures.premium if figures.ceded_premium is None else figures.ceded_premium
-
-
 def headline(results: Results, formats: Formats) -> list[str]:
     """Word the decision. Every clause depends on the figure that it speaks of."""
     programmes, spoken = results.programmes, formats.spoken
@@ -119,7 +114,7 @@ def headline(results: Results, formats: Formats) -> list[str]:
         )
     else:
         effect = _moves(gross, best, formats, "the capital at risk in a 1-in-200 year")
-        price, premium = spoken(known(best.price)), spoken(known(premium_of(best)))
+        price, premium = spoken(known(best.price)), spoken(known(best.ceded_premium))
         first = (
             f"The recommended programme has a price of {price} a year: that is what "
             f"the reinsurers are expected to keep of the {premium} paid to them. "
@@ -210,8 +205,8 @@ def comparisons(results: Results, formats: Formats) -> list[str]:
     if against is None or (price := results.programmes[IN_FORCE].price) is None:
         return []
     risk = "No programme on offer has as low a standard deviation as the one in force."
-    if against.saving is not None and against.same_risk is not None:
-        saving = against.saving + (against.repricing or 0.0)
+    if against.same_risk is not None:
+        saving = price - against.same_risk.price + (against.repricing or 0.0)
         like = "At the same prices, the" if against.repricing else "The"
         risk = (
             f"{like} standard deviation of the programme in force can be had for "

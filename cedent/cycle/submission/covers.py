@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from cedent.advice.figures.replay import Replay
-from cedent.cycle.submission.structures import Option
+from cedent.cycle.submission.structures import Request
 from cedent.data.quotes import layout
 from cedent.evaluation.evaluator import Evaluator
-from cedent.plan.programmes import IN_FORCE, LayerPlan, ProgrammePlan
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import Row, Table
 from cedent.report.treaty_wording import xs
 from cedent.sections import tables_of
+from cedent.treaties.treaty import Layer, Proportional
 
 # The columns that keys of a treaty stand in. Any other key goes into "Other terms".
 _COLUMNS = {
@@ -44,36 +44,35 @@ class Asked(NamedTuple):
     burning_cost: float | None
 
 
-def asked(options: Sequence[Option], evaluator: Evaluator, replay: Replay) -> Iterator[Asked]:
+def asked(requests: Sequence[Request], evaluator: Evaluator, replay: Replay) -> Iterator[Asked]:
     """Yield a row for each treaty of each option that the reinsurers are asked to quote."""
-    present = evaluator.plan.programmes.get(IN_FORCE, ProgrammePlan())
     unit = evaluator.plan.report.unit
-    for option in options:
-        cells = {"Cover": option.cover, "Option": option.name, "Treaty": option.treaty}
-        cells |= {"Line": option.line} if option.line else {}
-        if not option.covers:
-            assert option.line is not None
-            income = {"Subject premium": evaluator.account.line(option.line).income}
-            yield Asked(cells | _cells(option.proportional, unit) | income, {}, None)
+    for request in requests:
+        first = request.first
+        cells: dict[str, Any] = {"Cover": request.cover, "Option": request.option}
+        cells |= {"Line": first.line} if first.line else {}
+        if isinstance(first, Proportional):
+            cells["Treaty"] = layout.PROPORTIONAL
+            cells["Subject premium"] = evaluator.account.line(str(first.line)).income
+            yield Asked(cells | _cells(first.stated, unit), {}, None)
             continue
-        programme = evaluator.programme(option.within(present), option.cover)
-        burning = replay.in_full(programme)[1]
-        for number, cover in enumerate(option.covers, 1):
-            treaty = next(
-                k for k, x in reversed([*programme.contracts.items()]) if x.terms == cover
-            )
-            own = cells | {"Limit": "unlimited"} | _cells(option.proportional | cover.stated, unit)
-            subject = programme.contracts[treaty].subject_premium
+        programme = evaluator.evaluate(request.within(evaluator.in_force), request.cover)
+        burning, net_of = replay.in_full(programme)[1], request.net_of
+        for number, cover in enumerate(request.treaties, 1):
+            treaty = programme.priced(cover)
+            own = cells | {"Limit": "unlimited", "Treaty": layout.STOP_LOSS}
+            own |= _cells((net_of.stated if net_of else {}) | cover.stated, unit)
+            subject = treaty.contract.subject_premium
             own["Subject premium"] = subject and float(f"{subject:.4g}")
-            if isinstance(cover, LayerPlan):
+            if isinstance(cover, Layer):
                 own["Layer"] = number
                 own["Reinstatements"] = layout.reinstatements_in_words(cover.reinstatements)
-                own["Treaty"] = layout.layer_kind(evaluator.plan, cover, option.line)
+                own["Treaty"] = layout.layer_kind(cover)
             if (past := burning.get(treaty)) is None:
                 yield Asked(own, {}, None)
                 continue
-            costs = zip(past.years.tolist(), (past.paid / treaty.discount).tolist(), strict=True)
-            yield Asked(own, dict(costs), past.cost / treaty.discount)
+            costs = zip(past.years.tolist(), past.paid.tolist(), strict=True)
+            yield Asked(own, dict(costs), past.cost)
 
 
 def _cells(terms: dict[str, Any], unit: int) -> dict[str, Any]:

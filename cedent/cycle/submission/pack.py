@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 from cedent.advice.figures.replay import Replay
 from cedent.cycle.submission import covers, history
-from cedent.cycle.submission.structures import Option, options_to_quote
+from cedent.cycle.submission.structures import Request, requests_for_quotes
 from cedent.data.quotes.layout import ANSWERED
 from cedent.evaluation.evaluator import Evaluator
 from cedent.fit.model import Model
-from cedent.plan.programmes import LayerPlan
 from cedent.report import pdf
 from cedent.report.formats import Formats
 from cedent.report.render import environment_of
 from cedent.report.table import Table
 from cedent.report.workbook import workbook_of
+from cedent.treaties.treaty import Layer, PerilKey
 
 _OF_PRIORITY = 0.5  # from this share of the lowest priority on, the market expects to see losses
 _ON_A_PAGE = 8  # columns of figures
@@ -36,12 +36,12 @@ def submission(model: Model) -> dict[str, bytes]:
     """Return the files of the submission by name. Where no PDF engine can run, there is no PDF."""
     plan, evaluator = model.plan, Evaluator(model.plan, model.account)
     formats = Formats.for_sizes(plan, [x.peril.mean for x in model.perils])
-    options = options_to_quote(evaluator)
-    rows = list(covers.asked(options, evaluator, Replay(model)))
+    requests = requests_for_quotes(evaluator)
+    rows = list(covers.asked(requests, evaluator, Replay(model)))
     # The plan's title is for the company's own readers, and may say too much.
     company, year = plan.report.company, model.experience.plan_year
     title = "Reinsurance submission" + f" for {year}" * bool(year) + f": {company}" * bool(company)
-    parts = [x for x in _parts(model, options, rows, formats) if any(x.tables)]
+    parts = [x for x in _parts(model, requests, rows, formats) if any(x.tables)]
     notes = [["Quotes", covers.HOW_TO_QUOTE], *([x.name, x.words] for x in parts)]
     sentences = [[name, f"{x.rstrip('.')}."] for name, words in notes for x in words.split(". ")]
     sheets = [
@@ -66,24 +66,20 @@ def submission(model: Model) -> dict[str, bytes]:
     return files
 
 
-def _listed_from(model: Model, options: Sequence[Option]) -> dict[tuple[str, str], float]:
+def _listed_from(requests: Sequence[Request]) -> dict[PerilKey, float]:
     """Return each peril that is to be covered, and the amount from which its losses are listed."""
-    plan, found = model.plan, dict[tuple[str, str], float]()
-    for option in options:
-        layers = [x for x in option.covers if isinstance(x, LayerPlan)]
-        for key in () if layers else plan.members([option.line] if option.line else [*plan.lines]):
-            found.setdefault(key, math.inf)
-        for layer in layers:
-            for key in plan.covered_by(layer, option.line):
-                least = _OF_PRIORITY * layer.attachment or math.inf
-                found[key] = min(found.get(key, math.inf), least)
+    found: dict[PerilKey, float] = {}
+    for treaty in (x for request in requests for x in request.treaties):
+        least = _OF_PRIORITY * treaty.attachment if isinstance(treaty, Layer) else 0.0
+        for key in treaty.scope.perils:
+            found[key] = min(found.get(key, math.inf), least or math.inf)
     return found
 
 
 def _parts(
-    model: Model, options: Sequence[Option], rows: Sequence[covers.Asked], formats: Formats
+    model: Model, requests: Sequence[Request], rows: Sequence[covers.Asked], formats: Formats
 ) -> list[Part]:
-    least = _listed_from(model, options)
+    least = _listed_from(requests)
     lines = [line for line in model.plan.lines if any(key[0] == line for key in least)]
     lists, triangles, short, perils = [], [], [], {}
     for peril in model.perils:

@@ -1,149 +1,134 @@
 """The structures that the market is asked to quote, with their alternatives."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Any
 
-from cedent.advice.advice import recommend
-from cedent.data.quotes.layout import EXCESS_OF_LOSS, PROPORTIONAL, STOP_LOSS
+from cedent.advice.choice import choose
+from cedent.data.quotes.layout import EXCESS_OF_LOSS, STOP_LOSS
 from cedent.errors import PlanError
+from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.priced import PricedTreaty
 from cedent.optimise.towers.ladders import ROUND, nearest
 from cedent.plan import Plan
 from cedent.plan.lines import ONLY_PERIL
-from cedent.plan.programmes import (
-    IN_FORCE,
-    LayerPlan,
-    LineTermsPlan,
-    NetOf,
-    ProgrammePlan,
-    StopLossPlan,
-)
+from cedent.plan.programmes import IN_FORCE
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import Layer, Proportional, StopLoss, Treaty
 
 EXPIRING = "As expiring"
-# Only these terms of a treaty are shown. Premiums, commissions, refunds and panels are prices.
-_OF_COVER = (
-    "priority", "limit", "peril", "members", "inuring", "franchise", "aggregate_deductible",
-    "aggregate_limit", "reinstatements", "index_clause",
-)  # fmt: skip
-_OF_PROPORTIONAL = (*NetOf.model_fields, "event_limit", "loss_corridor", "inuring")
 _STEP = 1.5  # an alternative's priority is so many times higher or lower
 
 
 @dataclass(frozen=True)
-class Option:
-    """One structure for a cover. Its layers or its stop loss are net of `proportional`."""
+class Request:
+    """One option for a cover: treaties of one kind, without a price, that are net of `net_of`."""
 
     cover: str
-    treaty: str
-    line: str | None
-    proportional: dict[str, Any]
-    covers: tuple[StopLossPlan, ...] = ()
-    name: str = ""
+    treaties: Programme
+    net_of: Proportional | None = None
+    option: str = ""
 
-    def within(self, present: ProgrammePlan) -> ProgrammePlan:
+    @property
+    def first(self) -> Treaty:
+        """Its only treaty, or the lowest layer of its tower."""
+        return self.treaties.treaties[0]
+
+    def structure(self) -> tuple[str, ...]:
+        """Return a value that two requests share just if they ask the same."""
+        return (self.net_of.structure() if self.net_of else "", *self.treaties.structure())
+
+    def within(self, present: Programme) -> Programme:
         """Return a programme in which it meets the claims that it is quoted for."""
-        own: dict[str, Any] = {"layers": [x for x in self.covers if isinstance(x, LayerPlan)]}
-        own["stop_loss"] = self.covers[0] if self.treaty == STOP_LOSS else None
-        if self.line is None:
-            return ProgrammePlan(lines=present.lines, **own)
-        lowest = min((x.rank for x in own["layers"]), default=math.inf)
-        own["layers"] += [x for x in present.terms(self.line).layers if x.rank < lowest]
-        return ProgrammePlan(lines={self.line: LineTermsPlan(**self.proportional, **own)})
+        before = present.only(lambda x: x.rank < self.first.rank)
+        if (line := self.first.line) is not None:
+            before = before.only(lambda x: x.line == line and isinstance(x, Layer))
+        return Programme((*filter(None, [self.net_of]), *before, *self.treaties))
 
 
-def options_to_quote(evaluator: Evaluator) -> list[Option]:
+def requests_for_quotes(evaluator: Evaluator) -> list[Request]:
     """List each cover's options: the recommended one with others, and the expiring one."""
-    plan, found = evaluator.plan, list[Option]()
+    plan, found = evaluator.plan, list[Request]()
     if plan.has_aim:
-        for option in _options_of(recommend(evaluator).terms, evaluator):
-            found += [option, *_alternatives(option)]
+        for request in _requests_of(choose(evaluator).recommended, plan):
+            found += [request, *_alternatives(request)]
     for name in (name for name in plan.programmes if name != IN_FORCE):
-        found += _options_of(plan.programmes[name], evaluator)
-    expiring = list(_options_of(plan.programmes.get(IN_FORCE, ProgrammePlan()), evaluator))
-    found = [x for i, x in enumerate(found) if x not in (*found[:i], *expiring)]
-    # They go by letters, as the names of the plan's programmes may say too much.
-    named = [
-        replace(x, name=_letter(sum(y.cover == x.cover for y in found[:i])))
-        for i, x in enumerate(found)
-    ]
-    if not (every := named + [replace(x, name=EXPIRING) for x in expiring]):
+        found += _requests_of(evaluator.stated(name), plan)
+    expiring = list(_requests_of(evaluator.stated(IN_FORCE), plan))
+    every, seen = list[Request](), {x.structure() for x in expiring}
+    for request in (x for x in found if x.structure() not in seen):
+        seen.add(request.structure())
+        # They go by letters, as the names of the plan's programmes may say too much.
+        every.append(replace(request, option=_letter(sum(x.cover == request.cover for x in every))))
+    every += [replace(x, option=EXPIRING) for x in expiring]
+    if not every:
         raise PlanError(
             "there is no treaty to be quoted: none is recommended or stated, or all are fixed. Add "
             "a [target] with cover on offer, or a programme under [programmes]."
         )
     lines = [*plan.lines, None]
-    return sorted(every, key=lambda x: (lines.index(x.line), x.treaty != PROPORTIONAL, x.cover))
+    return sorted(
+        every, key=lambda x: (lines.index(x.first.line), x.first.kind != "proportional", x.cover)
+    )
 
 
 def _letter(place: int) -> str:
     return chr(ord("A") + place % 26) + str(place // 26 or "")
 
 
-def _shown(layer: LayerPlan) -> LayerPlan:
-    return LayerPlan(**{key: getattr(layer, key) for key in layer.given(_OF_COVER)})
+def _shown(priced: PricedTreaty) -> Treaty:
+    """Return all that the market may see of a treaty: the structure of 100 % of it."""
+    treaty, cover = priced.treaty, priced.contract.cover
+    if isinstance(treaty, StopLoss):  # as amounts, also where the plan states ratios
+        limit = cover.annual_limit if cover.annual_limit < math.inf else None
+        priority = float(cover.aggregate_deductible)
+        treaty = treaty.changed(
+            priority=priority, limit=limit, priority_ratio=None, limit_ratio=None
+        )
+    terms = treaty.given(key for key in treaty.declared("structure") if key != "share")
+    return type(treaty)(**{key: getattr(treaty, key) for key in terms}).within(treaty.scope)
 
 
-def _is_fixed(plan: Plan, layer: LayerPlan, line: str | None) -> bool:
-    offers = (plan.lines[x].all_perils[peril].xl for x, peril in plan.covered_by(layer, line))
-    return any(offer and offer.fixed for offer in offers)
-
-
-def _towers(layers: Sequence[LayerPlan]) -> Iterator[tuple[str, tuple[LayerPlan, ...]]]:
+def _towers(layers: Iterable[Layer]) -> Iterator[tuple[str, Programme]]:
     """Yield each tower with what it covers. Parts of one layer are asked for once."""
 
-    def covered(x: LayerPlan) -> str:
+    def covered(x: Layer) -> str:
         peril = "" if x.peril in (None, ONLY_PERIL) else x.peril
         rank = "" if x.inuring is None else f" (rank {x.inuring})"
         return f"{peril or ' and '.join(x.members or ())}{rank}".strip()
 
-    bare = sorted(map(_shown, layers), key=lambda x: (covered(x), x.priority))
-    for name, own in groupby((x for i, x in enumerate(bare) if x not in bare[:i]), covered):
-        yield name, tuple(own)
+    distinct = {x.structure(): x for x in layers}.values()
+    for name, tower in groupby(sorted(distinct, key=lambda x: (covered(x), x.priority)), covered):
+        yield name, Programme(tuple(tower))
 
 
-def _options_of(terms: ProgrammePlan, evaluator: Evaluator) -> Iterator[Option]:
-    plan, programme = evaluator.plan, evaluator.programme(terms)
-
-    def stop_loss(contracts: Any, treaty: Any) -> tuple[StopLossPlan]:
-        cover = contracts[treaty].cover  # as amounts, also where the plan states ratios
-        limit = cover.annual_limit if cover.annual_limit < math.inf else None
-        return (StopLossPlan(priority=float(cover.aggregate_deductible), limit=limit),)
-
-    for line in programme.lines:
-        name = line.covered.line.name
-        own, offer = terms.terms(name), plan.lines[name].proportional
-        keys = {x: getattr(own, x) for x in own.given(_OF_PROPORTIONAL) if own.is_proportional}
-        keys = {key: x for key, x in keys.items() if (key, x) != ("retained_share", 1)}
-        if keys and not (offer and offer.fixed):
-            kind = "surplus" if own.surplus_line else "quota share"
-            yield Option(f"{name} {kind}", PROPORTIONAL, name, keys)
-        net_of = {key: x for key, x in keys.items() if key in NetOf.model_fields}
-        for what, tower in _towers([x for x in own.layers if not _is_fixed(plan, x, name)]):
-            cover = " ".join(filter(None, (name, what, EXCESS_OF_LOSS)))
-            basis = net_of if tower[0].rank > own.rank else {}
-            yield Option(cover, EXCESS_OF_LOSS, name, basis, tower)
-        if line.stop_loss is not None:
-            covers = stop_loss(line.contracts, line.stop_loss)
-            yield Option(f"{name} {STOP_LOSS}", STOP_LOSS, name, net_of, covers)
-    for what, tower in _towers([x for x in terms.layers if not _is_fixed(plan, x, None)]):
-        yield Option(f"{what} {EXCESS_OF_LOSS}", EXCESS_OF_LOSS, None, {}, tower)
-    if programme.stop_loss is not None:
-        covers = stop_loss(programme.contracts, programme.stop_loss)
-        yield Option(f"Whole account {STOP_LOSS}", STOP_LOSS, None, {}, covers)
+def _requests_of(evaluation: Evaluation, plan: Plan) -> Iterator[Request]:
+    shown = Programme(tuple(map(_shown, evaluation.treaties)))
+    for line in (*plan.lines, None):
+        asked = Programme(tuple(x for x in shown if x.line == line and not plan.is_fixed(x)))
+        share, net_of = None if line is None else shown.proportional(line), None
+        if share is not None:
+            net_of = Proportional(**{x: getattr(share, x) for x in share.SIZE}).within(share.scope)
+            if share in asked:
+                kind = "surplus" if share.surplus_line else "quota share"
+                yield Request(f"{line} {kind}", Programme((share,)))
+        for what, tower in _towers(asked.layers):
+            is_net = share is not None and tower.layers[0].rank > share.rank
+            cover = " ".join(filter(None, (line, what, EXCESS_OF_LOSS)))
+            yield Request(cover, tower, net_of if is_net else None)
+        if (stop_loss := asked.only(lambda x: isinstance(x, StopLoss))).treaties:
+            yield Request(f"{line or 'Whole account'} {STOP_LOSS}", stop_loss, net_of)
 
 
-def _alternatives(option: Option) -> Iterator[Option]:
+def _alternatives(request: Request) -> Iterator[Request]:
     """Yield a tower with a lower and with a higher priority, and the same top."""
-    if option.treaty != EXCESS_OF_LOSS or not (present := option.covers[0].priority):
+    if not (layers := request.treaties.layers) or not layers[0].priority:
         return
     for factor in (1 / _STEP, _STEP):
-        priority = nearest(ROUND.amounts, factor * present)
-        tops = [(x, (x.priority or 0.0) + (x.limit or math.inf)) for x in option.covers]
-        if not (left := [pair for pair in tops if pair[1] > priority * (1 + 1e-9)]):
-            continue
-        (first, top), *others = left
-        terms = {"priority": priority, "limit": top - priority if first.limit else None}
-        yield replace(option, covers=(first.model_copy(update=terms), *(x for x, _ in others)))
+        priority = nearest(ROUND.amounts, factor * layers[0].priority)
+        if left := [x for x in layers if x.top > priority * (1 + 1e-9)]:
+            first, *others = left
+            first = first.changed(priority=priority, limit=first.limit and first.top - priority)
+            yield replace(request, treaties=Programme((first, *others)))

@@ -9,7 +9,6 @@ from cedent.report.board.language import N_, Language, Scale
 from cedent.report.formats import Kind
 from cedent.report.table import Row, Table
 from cedent.report.topics.programme_tables import main_programmes
-from cedent.report.wording import premium_of
 from cedent.results.base import known
 from cedent.results.board import LEANER, SAFER, Board, Outlook
 from cedent.results.programmes import LimitResult, ProgrammeResult
@@ -84,7 +83,7 @@ def key_figures(title: str, columns: Sequence[Column], _: Language, brief: bool 
         if any(value is not None for value in values):
             rows.append([label, *(None if x is None else written(x) for x in values)])
 
-    add(_("Premium paid to reinsurers"), lambda x: premium_of(x.programme))
+    add(_("Premium paid to reinsurers"), lambda x: x.programme.ceded_premium)
     add(_("Expected net cost of reinsurance"), lambda x: x.programme.price)
     if is_repriced:
         add(same_prices, lambda x: known(x.programme.price) + x.repricing)

@@ -7,6 +7,7 @@ from cedent.report.board.columns import Column, board_of
 from cedent.report.board.language import N_, Language, Scale
 from cedent.report.formats import Kind
 from cedent.report.table import Table
+from cedent.report.treaty_wording import proportional_of
 from cedent.report.wording import peril_name
 from cedent.results.board import LargeLoss
 from cedent.results.results import Results
@@ -62,7 +63,7 @@ def large_losses(results: Results, columns: Sequence[Column], _: Language) -> Ta
         notes.append(_("Past losses are restated to the year to be covered."))
     lines = [line for x in columns for line in x.programme.lines.values()]
     if any(x.programme.stop_loss for x in columns) or any(
-        line.stop_loss or line.loss_corridor for line in lines
+        line.stop_loss or proportional_of(line).loss_corridor for line in lines
     ):
         notes.append(_("Stop losses and loss corridors act on the whole year, and are left out."))
     title = scale.title(_("What large losses would do"))

@@ -13,7 +13,7 @@ from cedent.report.board import terms
 from cedent.report.board.columns import Column, board_of
 from cedent.report.board.language import Language
 from cedent.report.treaty_wording import layers_on, rank_of
-from cedent.report.wording import peril_name, premium_of
+from cedent.report.wording import peril_name
 from cedent.results.programmes import LayerResult
 from cedent.results.results import Results
 
@@ -58,7 +58,8 @@ def picture(results: Results, columns: Sequence[Column], _: Language) -> Picture
     if not (every := list(_rows(results, columns))):
         return None
     premiums = {
-        x: sum(premium_of(own.programme.lines[x]) or 0.0 for own in columns) for x, _peril in every
+        x: sum(own.programme.lines[x].ceded_premium or 0.0 for own in columns)
+        for x, _peril in every
     }
     largest = sorted(every, key=lambda row: -premiums[row[0]])[:_MOST_ROWS]
     shown = [row for row in every if row in largest]

@@ -7,7 +7,7 @@ from cedent.report.board.columns import Column, board_of, column, repricing_of
 from cedent.report.board.language import N_, Language
 from cedent.report.board.losses import where
 from cedent.report.slips import slips
-from cedent.report.wording import is_shortfall_likelier, premium_of
+from cedent.report.wording import is_shortfall_likelier
 from cedent.results.base import known
 from cedent.results.board import YearOutlook
 from cedent.results.results import Results
@@ -46,7 +46,7 @@ def resolution(results: Results, _: Language) -> str | None:
     """Word what the board is asked to resolve, if anything is recommended."""
     if (best := results.programmes.get("recommended")) is None:
         return None
-    year, premium = results.year or _("the coming year"), _.money(known(premium_of(best)))
+    year, premium = results.year or _("the coming year"), _.money(known(best.ceded_premium))
     if not slots_of(best):
         if board_of(results).decisions:
             return _(
@@ -111,7 +111,7 @@ def _unprotected(gross: Column, _: Language) -> str:
 
 
 def _cost(best: Column, _: Language) -> str:
-    premium, price = _.money(known(premium_of(best.programme))), known(best.programme.price)
+    premium, price = _.money(known(best.programme.ceded_premium)), known(best.programme.price)
     if price < 0:
         return _(
             "For the premium of {premium}, the reinsurers are expected to pay back {gain} more "

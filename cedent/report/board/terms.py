@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 from cedent.report.board.language import N_, Language
-from cedent.report.treaty_wording import by_rank, rank_of
+from cedent.report.treaty_wording import by_rank, proportional_of, rank_of
 from cedent.report.wording import peril_name, peril_names
 from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult
 from cedent.results.results import Results
@@ -71,9 +71,9 @@ def _proportional(line: CoveredLineResult, _: Language) -> Iterator[str]:
             yield _("keep {kept} of each sum insured, cede up to {most}", kept=kept, most=most)
     if line.quota_share < 1:
         yield _("cede {share}", share=_.percent(1 - line.quota_share, 4))
-    if line.event_limit:
-        yield _("pays at most {amount} for one event", amount=_.term(line.event_limit))
-    if (corridor := line.loss_corridor) is not None:
+    if most_paid := proportional_of(line).event_limit:
+        yield _("pays at most {amount} for one event", amount=_.term(most_paid))
+    if (corridor := proportional_of(line).loss_corridor) is not None:
         low, high = (_.percent(ratio, 4) for ratio in corridor.loss_ratios)
         yield _(
             "the company takes back {share} between loss ratios of {low} and {high}",

@@ -7,7 +7,7 @@ from cedent.report.board.language import N_, Language, Scale
 from cedent.report.board.resolution import bad_year
 from cedent.report.formats import Kind
 from cedent.report.table import Table
-from cedent.report.wording import peril_names, premium_of
+from cedent.report.wording import peril_names
 from cedent.results.base import known
 from cedent.results.results import Results
 from cedent.results.slots import slots_of
@@ -57,7 +57,7 @@ def price_sentences(results: Results, _: Language) -> Iterator[str]:
         yield _(
             "The best combination found among the quotes in hand has a premium of {premium} and "
             "an expected net cost of {price}.",
-            premium=_.money(known(premium_of(quoted))),
+            premium=_.money(known(quoted.ceded_premium)),
             price=_.money(known(quoted.price)),
         )
         yield bad_year(column(results, "best_quotes", _), column(results, "recommended", _), _)

@@ -12,10 +12,10 @@ from cedent.report.charts.canvas import GREEN, GREY, ORANGE, PURPLE, Chart
 from cedent.report.charts.stress_chart import stress_chart
 from cedent.report.formats import Formats
 from cedent.report.topics.programme_tables import (
+    choices,
     frontier_points,
     main_programmes,
     price_like_for_like,
-    shown_choices,
 )
 from cedent.report.wording import TAIL_RISK
 from cedent.results.advice import FrontierPoint
@@ -103,7 +103,7 @@ class Charts:
                 }
                 spot = price, height
                 axes.plot(*spot, label=programme_name(name), markeredgecolor="white", **look)
-        for name, point in shown_choices(results).items():
+        for name, point in choices(results).items():
             spot = known(point.price), risk(point) or 0.0
             axes.plot(*spot, "o", color=self.colour, markerfacecolor="white", markersize=5)
             axes.annotate(name, spot, (-5, -5), textcoords="offset points", ha="right", va="top")

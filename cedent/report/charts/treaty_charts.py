@@ -83,7 +83,8 @@ def _cession(
 ) -> list[str]:
     ceded = f"{formats.percent(1 - line.retained_share, 2)} ceded"
     words = [*before, f"{ceded} {'after it' if not first else 'next' if before else 'first'}"]
-    return words + ([f"{formats.short(line.event_limit, 4)} an event"] if line.event_limit else [])
+    most = wording.proportional_of(line).event_limit
+    return words + ([f"{formats.short(most, 4)} an event"] if most else [])
 
 
 def _ends(layer: LayerResult) -> tuple[float, float]:
@@ -189,7 +190,7 @@ def yearly_covers(
     for name, colour in colours.items():
         programme, shown = results.programmes[name], canvas.shortened(programme_name(name), 18)
         own = None if line is None else programme.lines[line]
-        if own and own.proportional and (corridor := own.loss_corridor):
+        if own and own.proportional and (corridor := wording.proportional_of(own).loss_corridor):
             low, high = corridor.loss_ratios
             bands.append(_Band(f"{shown}: loss corridor", colour, low, high, True))
         cover = (own or programme).stop_loss

@@ -9,7 +9,6 @@ from cedent.report.formats import Formats, Kind
 from cedent.report.table import Table
 from cedent.report.topics.programme_tables import key_figures
 from cedent.report.topics.treaty_tables import listed_treaties
-from cedent.report.wording import premium_of
 from cedent.results.advice import TargetResult
 from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult
 from cedent.results.results import Results
@@ -27,7 +26,7 @@ def formats_of(results: Results, plan: Plan | None) -> Formats:
 def _alone(programmes: Programmes, target: TargetResult | None = None) -> Results:
     """Hand programmes to the report's tables, which read no other part of the results."""
     parts = {"programmes": programmes, "target": target, "against_in_force": None}
-    return Results.model_construct(**parts, choices={})  # type: ignore[arg-type]
+    return Results.model_construct(**parts)  # type: ignore[arg-type]
 
 
 def figures(
@@ -47,7 +46,7 @@ def treaties(programmes: Programmes, formats: Formats) -> Table:
         rows.append(
             [
                 *(programme_name(name), line, terms),
-                *(treaty.expected_loss, premium_of(treaty), treaty.price_basis),
+                *(treaty.expected_loss, treaty.ceded_premium, treaty.price_basis),
                 *(layer and layer.rate_on_line, layer and layer.entry_period),
             ]
         )

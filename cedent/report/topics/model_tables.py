@@ -47,7 +47,7 @@ def experience(results: Results) -> Table:
     rows = [
         [
             peril_name(line, name) + (", large claims only" if peril.large_claims_only else ""),
-            *(peril.expected_claims, peril.expected_loss),
+            *(peril.forecast.claims, peril.expected_loss),
             peril.comparable_loss if peril.severity.reporting_threshold else None,
             peril.experienced_before_trend or peril.experienced_loss,
             *(peril.largest_claim, peril.severity.max_loss or "unlimited"),
@@ -77,7 +77,7 @@ def models_in_use(plan: Plan, lines: Mapping[str, LineResult]) -> Table:
             sizes = f"{'fitted' if peril.severity.fitted else 'stated'} {peril.severity.kind}"
             rows.append(
                 [
-                    *(peril_name(line, name), peril.claims, sizes, peril.expected_claims),
+                    *(peril_name(line, name), peril.claims, sizes, peril.forecast.claims),
                     *(
                         peril.expected_loss,
                         peril.experienced_before_trend,

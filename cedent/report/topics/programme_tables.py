@@ -1,6 +1,6 @@
 """The tables on programmes: what is bought, what it costs, and what it leaves."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from cedent.plan.programmes import IN_FORCE, programme_name
 from cedent.report import wording
@@ -17,7 +17,7 @@ from cedent.report.topics.treaty_tables import clauses as clauses
 from cedent.report.topics.treaty_tables import layers_to_quote as layers_to_quote
 from cedent.report.topics.treaty_tables import treaty_figures as treaty_figures
 from cedent.report.treaty_wording import shared_covers
-from cedent.report.wording import TAIL_RISK, measure_on_tail, or_infinite, premium_of
+from cedent.report.wording import TAIL_RISK, measure_on_tail, or_infinite
 from cedent.results.advice import FrontierPoint
 from cedent.results.base import known
 from cedent.results.programmes import LayerResult, ProgrammeResult
@@ -71,7 +71,7 @@ def key_figures(results: Results, names: Sequence[str], further: bool = False) -
     """Tabulate the price and the risk of these programmes. `further` adds more figures."""
 
     def figure(programme: ProgrammeResult, field: str) -> object:
-        value = premium_of(programme) if field == "premium" else getattr(programme, field)
+        value = programme.ceded_premium if field == "premium" else getattr(programme, field)
         return or_infinite(value) if field == "standard_deviation" else value
 
     rows = [
@@ -107,7 +107,7 @@ def decision(results: Results, formats: Formats) -> Table:
     for name, line in best.lines.items() if best else ():
         advice = wording.treaties(line, formats)
         now = today and wording.treaties(today.lines[name], formats)
-        rows.append([name, now, advice, premium_of(line), line.price])
+        rows.append([name, now, advice, line.ceded_premium, line.price])
     if best and (best.layers or (today and today.layers)):
         now = today and shared_covers(today.layers, None, formats)
         advice = shared_covers(best.layers, None, formats) if best.layers else "buy none"
@@ -146,16 +146,10 @@ def optimum(results: Results, formats: Formats) -> Table:
     return Table("The optimum, before rounding", columns, rows, note)
 
 
-def choices(results: Results) -> dict[str, FrontierPoint]:
-    """Return the leaner and the safer programme."""
-    return results.choices
-
-
-def shown_choices(results: Results) -> Mapping[str, FrontierPoint | ProgrammeResult]:
-    """Return the choices of the board's paper, or where it has none those on the frontier."""
-    if results.board is None or results.board.choices is None:
-        return results.choices
-    return {name.capitalize(): x.programme for name, x in results.board.choices.items()}
+def choices(results: Results) -> dict[str, ProgrammeResult]:
+    """Return the leaner and the safer programme, where they were found."""
+    found = (results.board and results.board.choices) or {}
+    return {name.capitalize(): x.programme for name, x in found.items()}
 
 
 def nearest_point(results: Results) -> int:
@@ -168,11 +162,9 @@ def nearest_point(results: Results) -> int:
 
 def options(results: Results, formats: Formats) -> Table:
     """Set the leaner and the safer choice beside the programme that they are alternatives to."""
-    if not (others := shown_choices(results)):
+    if not (others := choices(results)):
         return Table("", [], [])
-    is_placeable = others is not results.choices
-    middle = "recommended" if is_placeable else "optimum"
-    every = {**others, programme_name(middle): results.programmes[middle]}
+    every = {**others, programme_name("recommended"): results.programmes["recommended"]}
     names = sorted(every, key=lambda name: known(every[name].price))
     shown = [every[name] for name in names]
     rows: list[tuple[str, Kind, Row]] = [
@@ -181,21 +173,8 @@ def options(results: Results, formats: Formats) -> Table:
         ("Capital at risk", "money", [x.capital_at_risk for x in shown]),
     ]
     if results.tail_frontier:
-        tails = (x.risk if isinstance(x, FrontierPoint) else x.tvar_99 - x.mean for x in shown)
-        rows.append((TAIL_RISK, "money", [*tails]))
-    if is_placeable:
-        rows += _treaty_rows([x for x in shown if isinstance(x, ProgrammeResult)], formats)
-        return by_rows("A leaner and a safer choice", names, rows)
-    for line in results.lines:
-        rows.append((line, "text", [wording.retention(x.lines[line], formats) for x in shown]))
-    note = "Points of the frontier: unrounded, and with unlimited layers."
-    if results.optimality and results.optimality.method == "search":
-        note = (
-            "Points of the frontier: unrounded. Each priority is that of the nearest single tower."
-        )
-    if results.programmes["optimum"].appetite:
-        note += " The leaner and the safer choice are not held to the limits of the appetite."
-    return by_rows("A leaner and a safer choice", names, rows, note)
+        rows.append((TAIL_RISK, "money", [x.tvar_99 - x.mean for x in shown]))
+    return by_rows("A leaner and a safer choice", names, rows + _treaty_rows(shown, formats))
 
 
 def _treaty_rows(shown: Sequence[ProgrammeResult], formats: Formats) -> list[tuple[str, Kind, Row]]:

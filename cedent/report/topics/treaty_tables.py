@@ -6,7 +6,6 @@ from cedent.plan.programmes import programme_name
 from cedent.report import treaty_wording as wording
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import Row, Table
-from cedent.report.wording import premium_of
 from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult, TreatyResult
 from cedent.results.results import Results
 from cedent.words import listed
@@ -48,7 +47,8 @@ def _kind(line: CoveredLineResult) -> str:
 
 
 def _rank(treaty: LayerResult | CoveredLineResult) -> list[str]:
-    return [] if treaty.inuring is None else [f"rank {treaty.inuring}"]
+    own = treaty if isinstance(treaty, LayerResult) else wording.proportional_of(treaty)
+    return [] if own.inuring is None else [f"rank {own.inuring}"]
 
 
 def _states_ranks(line: CoveredLineResult) -> bool:
@@ -117,7 +117,7 @@ def treaty_figures(results: Results, formats: Formats) -> Table:
         rows.append(
             [
                 *(line, programme_name(name), terms),
-                *(treaty.expected_loss, layer and layer.burning_cost, premium_of(treaty)),
+                *(treaty.expected_loss, layer and layer.burning_cost, treaty.ceded_premium),
                 treaty.price_basis,
                 *(treaty.loading, layer and layer.rate_on_line),
                 *(layer and layer.entry_period, layer and layer.exhaustion_period),
@@ -205,10 +205,10 @@ def glossary(results: Results) -> list[tuple[str, str]]:
     covers = [cover for own in owners for cover in (*own.layers, own.stop_loss) if cover]
     ratios = [ratio for x in covers for ratio in (x.rate, x.priority_ratio, x.limit_ratio)]
     used = {
-        "Event limit": any(line.event_limit for line in lines),
+        "Event limit": any(wording.proportional_of(line).event_limit for line in lines),
         "Franchise": any(cover.franchise for cover in covers),
         "Index clause": any(cover.index_clause for cover in covers),
-        "Loss corridor": any(line.loss_corridor for line in lines),
+        "Loss corridor": any(wording.proportional_of(line).loss_corridor for line in lines),
         "Subject premium": any(ratio is not None for ratio in ratios),
     }
     return [(term, meaning) for term, meaning in _GLOSSARY.items() if used[term]]
