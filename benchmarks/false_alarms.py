@@ -14,7 +14,8 @@ from timing import print_header, print_row
 from cedent import stages
 from cedent.advice.robustness.backtest import years_to_score
 from cedent.data.tables import CLAIMS, PORTFOLIO, Column, Tables
-from cedent.errors import NOTES, InputError
+from cedent.errors import InputError
+from cedent.notices import NOTES
 from cedent.numerics import Floats
 from cedent.plan import Plan
 from cedent.plan.load import plan_from

@@ -1,8 +1,10 @@
-"""What cedent refuses, and what it warns of."""
+"""What cedent refuses."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+
+from cedent import notices  # Bridge
+from cedent.notices import NOTES as NOTES  # Bridge
 
 
 class InputError(ValueError):
@@ -57,43 +59,23 @@ class OutputError(OSError):
     """A file could not be written. The message names its path."""
 
 
-@dataclass(frozen=True)
-class Notice:
-    """A warning in the results: a stable code, what was found, and what to do about it."""
+# Bridge: the two classes below serve the calls that still write their own text.
+class Notice(notices.Notice):
+    """A warning that is given as text."""
 
-    code: str
-    message: str
-    mend: str = ""
-    subject: str = ""
-    minor: bool = False  # its effect is too small for the report's first page
-
-
-@dataclass(frozen=True)
-class Question(Notice):
-    """A doubt that only the user can settle. The plan is refused, and `mend` names the key.
-
-    If all may be right as it stands, `confirm` is the entry of the plan's `confirmed` that says so.
-    """
-
-    confirm: str = ""
+    def __init__(
+        self, code: str, message: str, mend: str = "", subject: str = "", minor: bool = False
+    ):
+        text = {"code": code, "message": message, "mend": mend, "subject": subject}
+        vars(self).update(text, minor=minor, kind="", values={})
 
 
-# Each of these notes says what cedent has worked out, where the data and the plan left it open.
-CHANGES = (
-    "years_left_out", "events_joined", "names_joined", "development", "split_years",
-    "event_id_reused", "table_read",
-)  # fmt: skip
-# These say how a sound result is to be read, and cast no doubt on the data or the plan.
-NOTES = frozenset(
-    {
-        *CHANGES, "confirmed", "excluded_years", "year_without_claims", "latest_exposure",
-        "exposure_unit_assumed", "zero_amounts", "negative_amounts", "claims_below_threshold",
-        "few_years", "poisson_counts", "poisson_shock_member", "rests_on_max_loss", "no_premium",
-        "extrapolation", "through_the_top", "most_premium_ceded", "unpriced_cover",
-        "negative_price", "few_prices", "market_disputes_model", "quote_repriced",
-        "quote_declined", "refund_rows_left_out",
-    }
-)  # fmt: skip
+class Question(Notice, notices.Question):
+    """A question that is given as text."""
+
+    def __init__(self, code: str, message: str, mend: str, subject: str, confirm: str = ""):
+        super().__init__(code, message, mend, subject)
+        vars(self).update(confirm=confirm)
 
 
 @contextmanager

@@ -16,13 +16,14 @@ from cedent.advice.figures.replay import Replay
 from cedent.data.frames import read_frame
 from cedent.data.names import folded
 from cedent.data.tables import Tables
-from cedent.errors import Notice, PlanError
+from cedent.errors import PlanError
 from cedent.evaluation.evaluator import Evaluator, Programme
 from cedent.execution import Executor
 from cedent.fit.checks.questions import require_answers
 from cedent.fit.checks.review import describe_lines
 from cedent.fit.estimates import Estimates
 from cedent.fit.reuse import fit_key
+from cedent.notices import Notice
 from cedent.optimise.objective import Objective
 from cedent.optimise.quotes.combinations import choose_quotes
 from cedent.plan import Plan

@@ -3,7 +3,7 @@
 import gc
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
 
@@ -19,7 +19,7 @@ from cedent.data.database.detail import single_claims_from
 from cedent.data.database.extraction import NO_FRAMES, Frames, extract, require_claims
 from cedent.data.quotes.sheets import with_quote_sheets
 from cedent.data.tables import Tables
-from cedent.errors import InputError, Notice, PlanError
+from cedent.errors import InputError, PlanError
 from cedent.execution import Executor, InProcess, job
 from cedent.fit.checks.questions import Unfitted, examine, require_answers
 from cedent.fit.checks.review import account_questions, describe_lines
@@ -29,6 +29,7 @@ from cedent.fit.model import Model
 from cedent.fit.past.experience import Experience, PerilExperience
 from cedent.fit.past.gathering import gather
 from cedent.fit.peril import PerilModel
+from cedent.notices import Notice
 from cedent.plan import Plan
 from cedent.plan.load import PlanSource, as_plan
 from cedent.plan.programmes import IN_FORCE
@@ -301,7 +302,7 @@ def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustn
         reserves=dict(model.reserves),
         capital_cases=capital_cases(model),
         exchange=_exchange(model, advice),
-        warnings=[WarningResult(**asdict(notice)) for notice in dict.fromkeys(notices)],
+        warnings=[WarningResult.of(notice) for notice in dict.fromkeys(notices)],
     )
 
 
@@ -316,8 +317,4 @@ def _exchange(model: Model, advice: Advice) -> ExchangeResult | None:
 def _failed_resamples(spread: Uncertainty | None) -> list[Notice]:
     if spread is None or not spread.failed:
         return []
-    message = (
-        f"In {spread.failed} of {spread.resamples} resamples a tail had no mean or no "
-        "variance. They are missing from the ranges of retentions and price, which are too narrow."
-    )
-    return [Notice("failed_resamples", message, "State a max_loss for every fitted peril.")]
+    return [Notice("failed_resamples", failed=spread.failed, resamples=spread.resamples)]

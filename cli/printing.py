@@ -12,7 +12,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from cedent.cli.terminal import out, print_json, printable, say, tell
-from cedent.errors import NOTES, Notice
+from cedent.notices import NOTES, Notice
 from cedent.plan import Plan
 from cedent.report import wording
 from cedent.report.caveats import foremost, gravity

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from cedent.cli import printing, terminal
 from cedent.cycle.comparison.plans import plan_changes
-from cedent.errors import NOTES, InputError, UnavailableError
+from cedent.errors import InputError, UnavailableError
+from cedent.notices import NOTES
 from cedent.operations.archive.fingerprints import Snapshot
 from cedent.plan import Plan, load_plan
 from cedent.plan.changes import STALE_PREMIUM, stale_premiums

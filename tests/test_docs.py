@@ -15,6 +15,7 @@ import pytest
 from support import QUICK, ROOT, plan_of
 
 from cedent import Renewal, solve
+from cedent.notices.catalogue import GRAVITY, KINDS
 from cedent.report.render import check_report
 from cedent.starters.folders import write_demo, write_starter
 
@@ -40,8 +41,7 @@ def says(words):
 
 
 def test_every_warning_is_listed():
-    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "cedent").rglob("*.py"))
-    used = set(re.findall(r'(?:[Nn]otice|rows\.warn)\(\s*"(\w+)"', source))
+    used = {kind.code for kind in KINDS.values() if GRAVITY[kind.code] != "question"}
     assert len(used) > 30 and {code for code in used if f"`{code}`" not in TEXT} == set()
 
 

@@ -11,12 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtr, xlogy
 
-from cedent.errors import DataError, Notice
+from cedent.errors import DataError
 from cedent.fit.past.experience import PerilExperience
 from cedent.fit.past.portfolio import largest_risks
 from cedent.fit.past.restatement import Restated
 from cedent.fit.tail import MOST_TAIL_CLAIMS
 from cedent.losses.limits import Limits
+from cedent.notices import Notice
 from cedent.numerics import Bools, Floats, Ints, floats
 from cedent.words import amount, counted
 
@@ -91,29 +92,18 @@ def limit_cautions(
     rows = known.portfolio if mix.from_portfolio else known.claims
     last = 0 if rows is None else int(rows.year[~rows.year.isin(known.unused_years)].max())
     if last > mix.years[-1]:
-        message = f"the {source} of {last} came with no policy_limit, so earlier limits are used."
-        yield known.notice("limits_missing", message, f"Import the limits of {last}.")
+        yield Notice("limits_missing.latest", known.label, table=source, year=last)
     if math.isinf(mix.limits.largest) and (share := mix.limits.shares[-1]) > _BLANK_SHARE:
-        message = (
-            f"the policy_limit is missing in {share:.0%} of the {source}, which may therefore "
-            "reach the largest possible claim. If those limits are merely unknown, the large "
-            "claims are overstated."
-        )
-        yield known.notice(
-            "limits_missing", message, "Fill in policy_limit, if need be with max_loss."
-        )
+        yield Notice("limits_missing.some", known.label, table=source, share=share)
     if claims is None or not mix.from_portfolio:
         return
-    if above := int(claims.count[claims.recorded > mix.limits.largest * 1.001].sum()):
-        message = (
+    above = int(claims.count[claims.recorded > mix.limits.largest * 1.001].sum())
+    if above > claims.count.sum() / 3:
+        raise DataError(
             f"the portfolio's largest policy_limit, {amount(mix.limits.largest)}, is exceeded by "
-            f"{counted(above, 'claim')}, the largest at {amount(claims.recorded.max())}."
+            f"{counted(above, 'claim')}, the largest at {amount(claims.recorded.max())}. Check "
+            "that policy_limit is in the unit of the claims, and that no policy is missing."
         )
-        mend = (
-            "Check that policy_limit is in the unit of the claims, and that no policy is missing."
-        )
-        if above > claims.count.sum() / 3:
-            raise DataError(f"{message} {mend}")
 
 
 def limit_floor(known: PerilExperience, claims: Restated) -> float:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cedent.errors import Notice, about
+from cedent.errors import about
 from cedent.fit.catastrophes.blends import blend
 from cedent.fit.catastrophes.joined import joined_perils
 from cedent.fit.catastrophes.joins import Joins, find_joins
@@ -17,6 +17,7 @@ from cedent.fit.peril import PerilModel
 from cedent.fit.resampling import resampler
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril, Shock
+from cedent.notices import Notice
 from cedent.plan import Plan
 from cedent.plan.events import EventsPlan
 from cedent.results.reserves import ReserveResult

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cedent.errors import DataError, InputError, ModelError, Notice, PlanError, about
+from cedent.errors import DataError, InputError, ModelError, PlanError, about
 from cedent.fit import counts
 from cedent.fit.catastrophes.cat_models import table_model
 from cedent.fit.checks.screening import screened
@@ -36,7 +36,8 @@ from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd
 from cedent.losses.profile import RiskProfile
 from cedent.losses.severity import Severity
-from cedent.numerics import floats
+from cedent.notices import Notice, Question
+from cedent.numerics import Bools, floats
 from cedent.plan.fitting import Fit
 from cedent.plan.losses import ExposureCurve, StatedFrequency
 from cedent.words import amount, counted
@@ -85,8 +86,7 @@ def _history(known: PerilExperience, notices: list[Notice]) -> Restated | None:
     try:
         return screened(known, notices)[1]
     except InputError as error:  # no figure of the plan year rests on them
-        message = f"its recorded claims are left out of the replay, as {error}"
-        notices.append(known.notice("history_left_out", message))
+        notices.append(Notice("history_left_out.unusable", known.label, error=error))
         return None
 
 
@@ -112,7 +112,7 @@ def _from_loss_ratio(known: PerilExperience) -> PerilModel:
 
 def _from_table(known: PerilExperience) -> PerilModel:
     table, frequency, sizes = table_model(known.plan)
-    notices = [known.own(x) for x in table.notices]
+    notices = [x.about(known.label) for x in table.notices]
     growth, history = stated_growth(known, notices), _history(known, notices)
     return PerilModel(
         known,
@@ -217,12 +217,7 @@ def _limits_beside_curve(
     lowest = float(mix.limits.amounts[0])
     if lowest >= min(mix.limits.largest, float(profile.sums_insured.max())):
         return []
-    message = (
-        "its claims follow an exposure curve, on which only the largest policy limit acts. Lower "
-        f"limits, from {amount(lowest)} up, would not be applied, which overstates large claims."
-    )
-    mend = "Import each policy_limit as the sum_insured, or fit a Pareto tail instead."
-    return [known.question("limits_not_applied", message, mend, "only the largest limit acts")]
+    return [Question("limits_not_applied", known.label, lowest=lowest)]
 
 
 def _sample(known: PerilExperience, claims: Restated, notices: list[Notice]) -> Sample:
@@ -293,25 +288,17 @@ def _damage_ratios(known: PerilExperience, claims: Restated, notices: list[Notic
             "state a severity of the kind 'exposure_curve', or offer a quota_share instead."
         )
     ratios = claims.amount[usable] / claims.sum_insured[usable]
-    for code, odd, what in (
-        ("claims_without_sum_insured", reported & ~usable, "with no sum insured, left out"),
-        (
-            "claims_above_sum_insured",
-            usable & (claims.amount > claims.sum_insured * (1 + _ROUNDING)),
-            "above the sum insured, as total losses",
-        ),
-    ):
-        if odd.any():
-            message = (
-                f"the exposure curve is fitted with {counted(int(odd.sum()), 'claim')} {what}."
-            )
-            mend = "Check the column sum_insured, and that it is in the unit of the amounts."
-            matters = claims.amount[odd].sum() > _MOST_ODD * claims.amount[reported].sum()
-            notices.append(
-                known.question(code, message, mend, f"claims {what}")
-                if matters and odd.sum() > _FEWEST_TO_TEST
-                else known.notice(code, message, mend)
-            )
+
+    def matter(odd: Bools) -> bool:
+        is_much = claims.amount[odd].sum() > _MOST_ODD * claims.amount[reported].sum()
+        return bool(is_much and odd.sum() > _FEWEST_TO_TEST)
+
+    if (lacking := reported & ~usable).any():
+        say = Question if matter(lacking) else Notice
+        notices.append(say("claims_without_sum_insured", known.label, claims=lacking.sum()))
+    if (above := usable & (claims.amount > claims.sum_insured * (1 + _ROUNDING))).any():
+        say = Question if matter(above) else Notice
+        notices.append(say("claims_above_sum_insured", known.label, claims=above.sum()))
     entry = claims.truncation[usable] / claims.sum_insured[usable]
     return Sample.of(np.where(ratios > 1 - _ROUNDING, 1.0, ratios), claims.censored[usable], entry)
 
@@ -332,12 +319,7 @@ def _default_cap(
     if cap < max(largest, band * (1 - _ROUNDING)):
         return math.inf
     if not single and np.isnan(limits).any():
-        message = (
-            f"the largest limit or sum insured is {amount(cap)}, but some policies have neither, "
-            "and may have larger claims."
-        )
-        mend = f"State the largest claim that is possible as {known.key}.max_loss."
-        notices.append(known.question("max_loss_assumed", message, mend))
+        notices.append(Question("max_loss_assumed", known.label, key=known.key, cap=cap))
     return cap
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cedent.errors import ModelError, Notice
+from cedent.errors import ModelError
 from cedent.fit.catastrophes.blends import blend
 from cedent.fit.catastrophes.cat_models import Table
 from cedent.fit.counts import CountFit
@@ -26,6 +26,7 @@ from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd
 from cedent.losses.profile import RiskProfile
 from cedent.losses.severity import Severity
+from cedent.notices import Notice
 from cedent.numerics import Floats
 
 

@@ -3,12 +3,13 @@
 import math
 
 from cedent.data.plan_files import read_curve
-from cedent.errors import DataError, ModelError, Question
+from cedent.errors import DataError, ModelError
 from cedent.fit.catastrophes.cat_models import TableModel, table_model
 from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd, tabulated, with_mean
 from cedent.losses.profile import ProfileSeverity, RiskProfile
 from cedent.losses.severity import Severity
+from cedent.notices import Question
 from cedent.plan import losses as keys
 
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cedent.errors import Notice, PlanError
+from cedent.errors import PlanError
 from cedent.fit.past.experience import PerilExperience
-from cedent.fit.past.exposure import growth, inflation_mend, portfolio_totals, price_index
+from cedent.fit.past.exposure import growth, portfolio_totals, price_index
+from cedent.notices import Notice, Question
 from cedent.plan.losses import ExposureCurve
 from cedent.words import years_in_words
 
@@ -62,19 +63,17 @@ def _size(known: PerilExperience, year: int, notices: list[Notice]) -> float:
             f"the portfolio states the exposure of {latest}. Remove fit.exposure_growth."
         )
     if latest != known.plan_year and not fit.exposure_growth:
-        message = f"the portfolio has no rows for {known.plan_year}, so that of {latest} is used."
-        mend = f"Import the expected portfolio of {known.plan_year}."
-        notices.append(known.notice("latest_exposure", message, mend))
+        notices.append(
+            Notice("latest_exposure", known.label, year=known.plan_year, latest=latest, growth=0)
+        )
     then = book.exposure[book.years.searchsorted(year)]
     size = float(book.exposure[-1] / then) * growth(known, latest)
     # A fitted peril is asked for its inflation in any case.
     has_outgrown = (_change(known, year, "premium") or 0) > 1.02 * size
     if has_outgrown and not (fit.has_inflation or known.plan.is_fitted):
-        message = (
-            f"the stated claims would grow with the exposure alone, by {size - 1:+.1%} since "
-            f"{year}, but the premium has grown more."
+        notices.append(
+            Question("no_inflation.stated", known.label, key=known.key, growth=size - 1, year=year)
         )
-        notices.append(known.question("no_inflation", message, inflation_mend(known)))
     return size
 
 
@@ -100,12 +99,15 @@ def _left_behind(known: PerilExperience) -> Iterator[Notice]:
     ]
     change, column, year = max(changes, key=lambda x: abs(x[0]), default=(0.0, "", 0))
     if abs(change) > _MOVED:
-        what = "small claims" if plan.fits_count else "table" if plan.has_table else "stated claims"
-        say = known.notice if plan.fits_count and abs(change) < _MOVED_FAR else known.question
+        say = Notice if plan.fits_count and abs(change) < _MOVED_FAR else Question
         yield say(
             "stated_model_not_grown",
-            f"the line's {column} has changed by {change:+.0%} from {year} to {years[-1]}, but "
-            f"nothing grows the {what} with it.",
-            f"State the year of the book that those figures describe as {known.key}.exposure_year, "
-            f"and for a year before {known.plan_year} the inflation too.",
+            known.label,
+            key=known.key,
+            column=column,
+            change=change,
+            first=year,
+            last=years[-1],
+            stated="small" if plan.fits_count else "table" if plan.has_table else "claims",
+            plan_year=known.plan_year,
         )

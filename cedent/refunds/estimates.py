@@ -3,18 +3,18 @@
 import math
 from collections.abc import Callable, Iterator
 
-from cedent.errors import Notice, about
+from cedent.errors import about
 from cedent.fit.model import Model
 from cedent.fit.stated import require_mean, stated_frequency, stated_severity
 from cedent.losses.annual.annual_loss import MOST_ERROR
 from cedent.losses.book import Book, Peril
 from cedent.losses.profile import RiskProfile
+from cedent.notices import Notice, few
 from cedent.plan.losses import ExposureCurve
 from cedent.plan.refunds import RefundPlan
 from cedent.refunds.contract import Contract, Past, estimate
 from cedent.refunds.portfolio import line_contracts
 from cedent.results.refunds import ContractRefund, RefundResult, WrongTariff
-from cedent.words import amount, listed
 
 Done = Callable[[int, int], None]
 
@@ -104,33 +104,22 @@ def _totals(line: str, contracts: dict[str, ContractRefund], h: float) -> Refund
 
 
 def _cautions(name: str, result: RefundResult) -> Iterator[Notice]:
-    key, contracts = f"refunds.{name}", result.contracts
+    contracts = result.contracts
     if result.problem is not None:
-        yield Notice("no_fair_refund", f"{key}: {result.problem}", subject=name)
+        yield Notice("no_fair_refund.alone", name, problem=result.problem)
     if failed := [contract for contract, found in contracts.items() if found.problem]:
         yield Notice(
-            "no_fair_refund",
-            f"{key}: {len(failed):,} of {len(contracts):,} contracts get no refund "
-            f"({listed(failed, most=3)}). For {failed[0]}, {contracts[failed[0]].problem}",
-            "The results and the workbook give the reason for each.",
+            "no_fair_refund.contracts",
             name,
+            failed=len(failed),
+            total=len(contracts),
+            contracts=few(failed, 3),
+            first=failed[0],
+            problem=contracts[failed[0]].problem,
         )
     if result.grid_error and result.grid_error > MOST_ERROR:
         rough = [contract for contract, x in contracts.items() if (x.grid_error or 0) > MOST_ERROR]
-        yield Notice(
-            "grid_error",
-            f"{key}: the distribution of the claims is exact only to {result.grid_error:.2%}"
-            + (f" ({listed(rough, most=3)})." if rough else "."),
-            "Read the chance of a refund with that margin.",
-            name,
-            minor=True,
-        )
+        yield Notice("grid_error.refund", name, error=result.grid_error, contracts=few(rough, 3))
     margin = sum(x.margin for x in contracts.values() or [result] if x.problem is None)
     if result.expected and result.expected > 1.02 * margin:
-        yield Notice(
-            "refund_above_margin",
-            f"{key}: the expected refund of {amount(result.expected)} exceeds the margin of "
-            f"{amount(margin)}, so the insurer expects to lose.",
-            "Raise the premiums, keep a margin, or choose another formula.",
-            name,
-        )
+        yield Notice("refund_above_margin", name, expected=result.expected, margin=margin)

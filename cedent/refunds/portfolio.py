@@ -8,16 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cedent.errors import DataError, Notice, Question, about
+from cedent.errors import DataError, about
 from cedent.fit.counts import CountHistory, fit_counts
 from cedent.fit.model import Model
 from cedent.fit.past.portfolio import premium_income
 from cedent.losses.book import Book, Factor
 from cedent.losses.counts import Frequency
+from cedent.notices import Notice, Question, few
 from cedent.numerics import floats
 from cedent.plan.refunds import RefundPlan
 from cedent.refunds.contract import Contract, Past
-from cedent.words import amount, counted, listed
+from cedent.words import counted
 
 MOST_CONTRACTS = 100_000
 _FEW = 0.02  # of the claims or of the premium
@@ -61,17 +62,16 @@ def line_contracts(model: Model, name: str, plan: RefundPlan) -> Portfolio:
     for contract, exposure, premium in totals.sort_values("premium", ascending=False).itertuples():
         own = _share_of(book, exposure / rows.exposure)
         contracts[contract] = Contract(premium, _unlike(own, h), own, past[contract], exposure)
-    notices = [Notice(x.code, x.message, x.mend, name) for x in _left_out(name, rows)]
-    return Portfolio(contracts, h, notices)
+    return Portfolio(contracts, h, list(_left_out(name, rows, Notice)))
 
 
-def refund_questions(model: Model) -> Iterator[Question]:
+def refund_questions(model: Model) -> Iterator[Notice]:
     """Ask about claims and contracts that a line's refunds would leave out, unless they are few."""
     for name, plan in model.plan.refunds.items():
         if plan.line is not None:
             with about(f"refunds.{name}"):
                 rows = _rows(model, plan)
-            yield from (x for x in _left_out(name, rows) if not x.minor)
+            yield from (x for x in _left_out(name, rows, Question) if not x.minor)
 
 
 def _rows(model: Model, plan: RefundPlan) -> _Rows:
@@ -200,31 +200,16 @@ def _unlike(book: Book, h: float) -> Book:
     return Book(perils, (Factor(min(perils[i].frequency.h for i in members), members),))
 
 
-def _left_out(name: str, rows: _Rows) -> Iterator[Question]:
+def _left_out(name: str, rows: _Rows, say: type[Notice]) -> Iterator[Notice]:
     """Say which rows have no part in the refunds. It is `minor` if the budget hardly feels it."""
-    key = f"refunds.{name}"
-
-    def found(message: str, mend: str, minor: bool, confirm: str = "") -> Question:
-        return Question(
-            "refund_rows_left_out", f"{key}: {message}", mend, name, minor, f"{key}: {confirm}"
-        )
-
     if len(stray := rows.stray):
-        yield found(
-            f"the portfolio has no contract and year for {counted(len(stray), 'claim')} "
-            f"({amount(stray.amount.sum())} in all), so those lower no past refund.",
-            "Give each the contract_id that the portfolio has in its year.",
-            stray.amount.sum() <= _FEW * rows.claims.amount.sum(),
-            "claims without a contract",
-        )
+        total = stray.amount.sum()
+        minor = total <= _FEW * rows.claims.amount.sum()
+        yield say("refund_rows_left_out.claims", name, minor=minor, claims=len(stray), total=total)
     if len(idle := rows.totals[(rows.totals.exposure <= 0) & (rows.totals.premium > 0)]):
-        yield found(
-            f"{counted(len(idle), 'contract', 'have')} a premium but no exposure, so no refund "
-            f"({listed(idle.index, 3)}).",
-            "Fill in exposure.",
-            idle.premium.sum() <= _FEW * rows.totals.premium.sum(),
-            "contracts without exposure",
+        minor, some = idle.premium.sum() <= _FEW * rows.totals.premium.sum(), few(idle.index, 3)
+        yield say(
+            "refund_rows_left_out.contracts", name, minor=minor, idle=len(idle), contracts=some
         )
-    if blank := int(rows.years.premium.isna().sum()):
-        message = f"{counted(blank, 'past contract year', 'have')} no premium, so no past refund."
-        yield found(message, "Fill in premium.", minor=True)
+    if blank := rows.years.premium.isna().sum():
+        yield say("refund_rows_left_out.years", name, years=blank)

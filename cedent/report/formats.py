@@ -1,7 +1,6 @@
 """Numbers as the report's readers write them."""
 
 import math
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -10,15 +9,14 @@ from typing import Literal
 
 from babel.numbers import get_decimal_symbol, get_group_symbol
 
+from cedent.notices.notice import Said, worded
+from cedent.notices.templates import Style
 from cedent.plan import Plan
 from cedent.results.results import Results
 
 Kind = Literal["text", "money", "term", "percent", "chance", "number", "count", "year", "period"]
 NOTHING = "\N{EN DASH}"
 _SPACE = "\N{NO-BREAK SPACE}"
-_IN_PROSE = re.compile(
-    r"(?<![\w.,])(?:(?P<amount>\d{1,3}(?:,\d{3})+)\b|(?P<percent>\d+(?:\.\d+)?)%)"
-)
 _SUFFIXES = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
 
 
@@ -93,15 +91,19 @@ class Formats:
             digits += 1  # 99.97 % is not all
         return f"{self.number(round(100 * value, 6), digits)}{_SPACE}%"
 
-    def prose(self, text: str) -> str:
-        """Rewrite the amounts and percentages of a warning in the report's locale."""
+    def message(self, warning: Said) -> str:
+        """Write a warning's message with this locale's numbers. Amounts stay in the data's unit."""
 
-        def written(found: re.Match[str]) -> str:
-            if found["amount"]:
-                return self.number(float(found["amount"].replace(",", "")))
-            return f"{self.number(float(found['percent']))}{_SPACE}%"
+        def amount(value: float) -> str:
+            return "unlimited" if math.isinf(value) else self.number(value)
 
-        return _IN_PROSE.sub(written, text)
+        def figure(text: str) -> str:
+            return text.translate(self._marks).replace("%", f"{_SPACE}%")
+
+        return worded(warning, Style(amount, figure))
+
+    def prose(self, text: str) -> str:  # Bridge: explore/session.py is to call `message`
+        return text
 
     def cell(self, value: object, kind: Kind) -> str:
         """Write a table's cell according to the kind of its figure."""

@@ -13,6 +13,7 @@ from jinja2.sandbox import SandboxedEnvironment
 from markupsafe import Markup
 
 from cedent.errors import PlanError
+from cedent.notices import SLIPS, Notice
 from cedent.plan import Plan
 from cedent.plan.report import ReportPlan
 from cedent.report import caveats, pdf, wording
@@ -78,12 +79,7 @@ def render(plan: Plan, results: Results) -> dict[str, bytes]:
         raise PlanError(f"report.templates: {error}. Correct your template.") from None
     written["report.xlsx"] = workbook(results, formats)
     if engine is None:
-        missing = WarningResult(
-            code="no_pdf",
-            message="No PDF engine can run on this machine, so the report has no PDF.",
-            mend=f"{pdf.HOW_TO_GET_PDF} Then run again, or print report.html from a browser.",
-            subject="",
-        )
+        missing = WarningResult.of(Notice("no_pdf", how=pdf.HOW_TO_GET_PDF))
         results = results.updated(warnings=[*results.warnings, missing])
     return written | {"results.json": results.to_json().encode()}
 
@@ -111,7 +107,7 @@ def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
         "formats": formats,
         "wording": wording,
         "warnings_by_kind": caveats.by_kind(results),
-        "slips": caveats.SLIPS,
+        "slips": SLIPS,
         "tables": programme_tables,
         "treaty_tables": treaty_tables,
         "price_tables": price_tables,

@@ -1,12 +1,13 @@
 """The whole of results.json."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field, JsonValue, PrivateAttr
 
+from cedent.notices import Notice
 from cedent.results import advice
 from cedent.results.base import Figure, Result
 from cedent.results.board import Board
@@ -35,6 +36,14 @@ class WarningResult(Result):
     mend: str
     subject: str
     minor: bool = False  # its effect is too small for the report's first page
+    # What the message was written from. Results that were stored without them have only the text.
+    kind: str = ""
+    values: dict[str, JsonValue] = {}
+
+    @classmethod
+    def of(cls, notice: Notice) -> Self:
+        """Return a notice as the results hold it."""
+        return cls(**asdict(notice))
 
 
 class YearTotals(Result):

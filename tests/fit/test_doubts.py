@@ -19,9 +19,10 @@ from support import (
 )
 
 from cedent import Renewal, load_plan, solve
-from cedent.errors import NOTES, DataError, PlanError
+from cedent.errors import DataError, PlanError
 from cedent.fit.checks.gaps import short_years
 from cedent.fit.counts import CountHistory
+from cedent.notices import NOTES
 from cedent.report.caveats import caveats
 from cedent.starters.folders import write_starter
 

@@ -9,13 +9,13 @@ import pytest
 from support import ROOT, plan_of, solved
 
 from cedent.errors import PlanError
-from cedent.report.board.caveats import PLAIN_WORDS
+from cedent.notices.catalogue import FOR_THE_BOARD
 from cedent.report.board.language import Language, catalogue
-from cedent.report.caveats import CAVEATS, SLIPS
 from cedent.report.formats import Formats
 
 
 def messages():
+    yield from filter(None, FOR_THE_BOARD.values())
     for path in (ROOT / "cedent" / "report" / "board").glob("*.py"):
         for call in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             name = isinstance(call, ast.Call) and ast.unparse(call.func)
@@ -44,10 +44,6 @@ def test_no_message_has_a_statistical_term_or_a_key():
     )
     jargon += r"|optimum|frontier|\btail|distribution|\w_\w"
     assert [x for x in messages() if re.search(jargon, x, re.IGNORECASE)] == []
-
-
-def test_every_warning_for_the_board_has_plain_words():
-    assert set(PLAIN_WORDS) == {*SLIPS, *CAVEATS} - {"backtest_failed"}
 
 
 def test_amounts_follow_the_language_unless_the_plan_states_a_locale():

@@ -202,9 +202,6 @@ def test_treaty_language_and_amounts():
         Formats().short(999_999),
         Formats().money(-0.2),
     ] == ["12,350,000", "1m", "0"]
-    assert (
-        Formats("de_DE").prose("by 3.9% to 1,234,567 in 2020") == "by 3,9\xa0% to 1.235.000 in 2020"
-    )
 
 
 @pytest.mark.parametrize("engine", ["plutoprint", "weasyprint"])

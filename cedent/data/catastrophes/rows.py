@@ -20,9 +20,10 @@ from cedent.data.files import currencies
 from cedent.data.files.headers import parts_of
 from cedent.data.files.reading import FileOptions, open_sheet, read_sheet
 from cedent.data.files.sheet import HEADER_WITHIN, TYPED, Sheet, Texts, plain
-from cedent.errors import DataError, Notice
+from cedent.errors import DataError
+from cedent.notices import Notice
 from cedent.plan.losses import Cell, ModelTable
-from cedent.words import counted, listed, suggestion
+from cedent.words import listed, suggestion
 
 MOST_ROWS = 5_000_000
 _SCIENTIFIC = r"^\d(\.\d+)?[eE][-+]?\d{1,2}$"
@@ -58,10 +59,6 @@ class Rows:
     headers: dict[str, str] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)  # all are named in one refusal
-
-    def note(self, message: str) -> None:
-        """Say what was made of this table."""
-        self.notices.append(Notice("table_read", f"{self.name} {message}", minor=True))
 
 
 @contextmanager
@@ -132,10 +129,10 @@ def read_rows(rows: Rows, keys: ModelTable, roles: Sequence[Role], needed: Seque
     picked = [h for h in labels if plain(h) in map(plain, keys.where)]
     kept = ~total_rows(frame, kinds.drop(columns=picked))
     if left_out := len(sheet.rows) - int(kept.sum()):
-        rows.note(f"has {counted(left_out, 'row')} of totals, which are left out.")
+        rows.notices.append(Notice("table_read.totals", table=rows.name, rows=left_out))
         frame, kinds = frame[kept].reset_index(drop=True), kinds[kept].reset_index(drop=True)
     if "date" in frame and frame.date.isna().all():
-        rows.note("has dates that cannot be read, so each year's events are in the rows' order.")
+        rows.notices.append(Notice("table_read.dates", table=rows.name))
         frame = frame.drop(columns="date")
     rows.labels, has_ids = kinds, "event_id" in frame
     parts += [h for h in labels if h not in parts and _names_parts(h, has_ids, h in picked)]
@@ -348,7 +345,7 @@ def _check_unread(
         x for x in unread if not cat_layouts.is_harmless(x) and plain(x) not in cat_layouts.VERSIONS
     ]
     if left:
-        rows.note(f"has columns that were not read: {listed(left)}.")
+        rows.notices.append(Notice("table_read.columns", table=rows.name, columns=left))
 
     def holding(pattern: str) -> list[str]:
         shares = {x: pc.mean(pc.match_substring_regex(unread[x][:5000], pattern)) for x in left}

@@ -15,8 +15,9 @@ from cedent.data.catastrophes.repeats import (
 from cedent.data.catastrophes.rows import Rows, read_rows, reading
 from cedent.data.files.sheet import plain
 from cedent.data.files.sums import refuse_unmarked_totals
-from cedent.errors import DataError, Notice, Question
+from cedent.errors import DataError
 from cedent.losses.secondary import Events
+from cedent.notices import Notice, Question
 from cedent.numerics import Floats, floats
 from cedent.plan.losses import EventTable, YearTable
 from cedent.words import amount, counted
@@ -94,9 +95,9 @@ def _scale_amounts(rows: Rows, scale: float) -> None:
     largest = frame.loss
     if not sd.any():
         if spreads:
-            _warn_of_means(rows, "has standard deviations that are all 0")
+            rows.notices.append(Notice("table_spread_missing.zeros", table=rows.name))
     elif "max_loss" not in frame:
-        rows.note("has no largest loss for each event, so each loss has a gamma distribution.")
+        rows.notices.append(Notice("table_read.gamma", table=rows.name))
         largest = _NO_LARGEST * (frame.loss + sd**2 / frame.loss.where(frame.loss > 0, 1.0))
     elif (above := (frame.loss > frame.max_loss * (1 + _ROUNDING)) & (sd > 0)).any():
         first = frame[above].iloc[0]
@@ -110,19 +111,12 @@ def _scale_amounts(rows: Rows, scale: float) -> None:
     rows.frame = frame.assign(loss=frame.loss * scale, sd=sd * scale, max_loss=largest * scale)
 
 
-def _warn_of_means(rows: Rows, found: str) -> None:
-    message = f"{rows.name} {found}, so each event has just its mean loss."
-    mend = "If its loss can vary, high layers are understated. Give the sampled losses."
-    rows.notices.append(Notice("table_spread_missing", message, mend))
-
-
 def _within_reach(rows: Rows, events: Events) -> Events:
     if (wide := events.is_too_wide).any():
         paid = events.rate * events.mean
-        rows.note(
-            f"has {counted(int(wide.sum()), 'event')}, with {paid[wide].sum() / paid.sum():.1%} of "
-            "the expected loss, whose standard deviation is more than the largest loss allows. "
-            "Each keeps its mean, and has the widest spread that it can."
+        share = paid[wide].sum() / paid.sum()
+        rows.notices.append(
+            Notice("table_read.too_wide", table=rows.name, events=wide.sum(), share=share)
         )
     return events.within_reach()
 
@@ -212,7 +206,7 @@ def read_year_table(keys: YearTable) -> YearLossTable:
 
 def _drawn(rows: Rows, frame: pd.DataFrame, samples: int) -> pd.DataFrame:
     """Draw samples of mean losses that have a spread. The table keeps its expected loss."""
-    rows.note(f"has mean losses with a spread, so each year is drawn {counted(samples, 'time')}.")
+    rows.notices.append(Notice("table_read.drawn", table=rows.name, samples=samples))
     columns = (np.ones(len(frame)), frame.loss, frame.sd, frame.max_loss)
     events = _within_reach(rows, Events(*map(floats, columns)))
     # The levels follow from the event alone, so that it has the same in every table that it is in.
@@ -272,16 +266,12 @@ def _years(rows: Rows, stated: int | None) -> int:
         )
     share = (last - first + 1) / years
     if seen > _FEWEST and share < 0.9 and share**seen < _NO_CHANCE:
-        found = f"has losses only in the years {first} to {last}, but is taken to have {years:,}."
-        _ask(rows, found, "years", "the other years have no loss")
+        rows.notices.append(
+            Question(
+                "table_years_in_doubt.years", table=rows.name, first=first, last=last, years=years
+            )
+        )
     return years
-
-
-def _ask(rows: Rows, found: str, key: str, confirm: str) -> None:
-    message = f"{rows.name} {found} If it is cut off or has fewer, every figure is too low."
-    rows.notices.append(
-        Question("table_years_in_doubt", message, f"Correct {key}.", confirm=confirm)
-    )
 
 
 def _samples(rows: Rows, keys: YearTable) -> tuple[pd.DataFrame, int]:
@@ -300,7 +290,7 @@ def _samples(rows: Rows, keys: YearTable) -> tuple[pd.DataFrame, int]:
                 f"samples. If the means are meant, write where = {{ {header} = -1 }}."
             )
         elif not any(x in rows.headers for x in SPREADS):
-            _warn_of_means(rows, "is read for sample -1")
+            rows.notices.append(Notice("table_spread_missing.means", table=rows.name))
     if "sample" not in frame:
         if (stated or 1) > 1 and not frame.sd.any():
             raise DataError(
@@ -317,8 +307,9 @@ def _samples(rows: Rows, keys: YearTable) -> tuple[pd.DataFrame, int]:
     if stated is not None and stated < found:
         raise DataError(f"has {found} samples, but samples is {stated}. Correct that.")
     if stated is not None and stated > found and len(frame) > _FEWEST * found:
-        message = f"has losses in only {found} of the {stated} samples that the plan states."
-        _ask(rows, message, "samples", "the other samples have no loss")
+        rows.notices.append(
+            Question("table_years_in_doubt.samples", table=rows.name, found=found, stated=stated)
+        )
     return frame, stated or found
 
 

@@ -9,7 +9,8 @@ import pyarrow as pa
 from cedent.columns import VALUATION
 from cedent.data.histories import CLAIM, Histories, frame_of
 from cedent.data.imports.overlaps import Key
-from cedent.errors import DataError, Question, about
+from cedent.errors import DataError, about
+from cedent.notices import Question, few
 from cedent.words import amount, counted, listed
 
 _VALUED = [*CLAIM, VALUATION.name]
@@ -132,10 +133,4 @@ def moved_claims(valuations: pd.DataFrame) -> Iterator[Question]:
     # Where each line numbers its own claims, an id and a year alone meet by chance.
     moved = moved if len(moved) > len(both) / 2 else moved[moved.loss_date.notna()]
     if len(moved):
-        yield Question(
-            "claims_in_two_lines",
-            f"The valuations of {counted(len(moved), 'claim')} end in one line and go on in "
-            f"another, such as {listed(moved.claim_id, 3)}, and would count in both.",
-            "If a claim has changed its line, give all rows of that claim_id the new one.",
-            confirm="one claim_id in two lines",
-        )
+        yield Question("claims_in_two_lines", claims=len(moved), ids=few(moved.claim_id, 3))

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 from cedent.data.quotes.layout import EXCESS_OF_LOSS, PROPORTIONAL
 from cedent.data.quotes.rows import Answer, read_answers, treaty_keys
-from cedent.errors import DataError, Notice, about
+from cedent.errors import DataError, about
+from cedent.notices import Notice, few
 from cedent.plan import Plan
 from cedent.plan.load import plan_from, tables_of
-from cedent.words import listed
 
 _SEVERAL = "several reinsurers"
 _PRICES = ("premium", "commission")
@@ -143,29 +143,15 @@ def _offer(parts: Sequence[Answer], plan: Plan) -> dict[str, Any]:
 def _cautions(answers: Sequence[Answer], unvalued: Sequence[str], plan: Plan) -> Iterator[Notice]:
     declined = _grouped((x for x in answers if not x.terms), lambda x: x.reinsurer)
     for name, own in declined.items():
-        asked = dict.fromkeys(
-            f"{x.cover} ({x.option}{f', layer {x.layer:g}' * bool(x.layer)})" for x in own
-        )
-        yield Notice("quote_declined", f"{name} declined {listed(asked)}.", "", name)
+        asked = dict.fromkeys((x.cover, x.option, x.layer) for x in own)
+        yield Notice("quote_declined", name, covers=[*asked])
     for name, own in _grouped(answers, lambda x: x.reinsurer).items():
-        if said := dict.fromkeys(
-            f'"{x.remarks}" on {x.cover}' for x in own if x.remarks and x.terms
-        ):
-            message = f"{name} quoted with remarks, which are in no figure: {listed(said, 100)}."
-            yield Notice("quote_remarks", message, "If they change the terms, enter those.", name)
+        if said := dict.fromkeys((x.remarks, x.cover) for x in own if x.remarks and x.terms):
+            yield Notice("quote_remarks", name, remarks=few(said, 100))
     unknown = dict.fromkeys(
         x.reinsurer for x in answers if x.terms and x.reinsurer not in plan.reinsurers
     )
     if plan.reinsurers and unknown:
-        message = (
-            f"The plan has no credit quality of {listed(unknown)}, so their default is left out."
-        )
-        yield Notice("default_left_out", message, "Add them under [reinsurers], as they are spelt.")
+        yield Notice("default_left_out.unrated", reinsurers=[*unknown])
     if unvalued:
-        yield Notice(
-            "quote_not_valued",
-            f"A part of a surplus cannot be valued alone: the offers of {listed(unvalued)} count "
-            "only where their shares fill the treaty together.",
-            "To see one for the whole treaty, empty its Share.",
-            "best_quotes",
-        )
+        yield Notice("quote_not_valued", "best_quotes", reinsurers=unvalued)

@@ -5,7 +5,6 @@ Ids alone do not tell, since unrelated tables number their events alike.
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,38 +23,14 @@ _FEW_YEARS = 200  # too few to show whether two tables depend on each other
 _FEW_RATES = 10  # so many may agree because they are round
 _EVENT_DAYS = 31
 
-
-class Link(NamedTuple):
-    """What two perils share. A doubt comes with its reason and its mend."""
-
-    kind: Literal["events", "years", "doubt"]
-    reason: str = ""
-    mend: str = ""
-
-
-EVENTS, YEARS = Link("events"), Link("years")
-_STATE = "If the same events hit them, name them as the members of [[events]]."
-_IDS_IN_DOUBT = Link("doubt", "have event ids in common, which may or may not be chance", _STATE)
-_UNLIKE_RATES = Link(
-    "doubt",
-    "seem to have the same events, but at other rates",
-    "Give each severity a file with the same rates, or pick one set of them with where.",
-)
-_UNLIKE_YEARS = Link(
-    "doubt",
-    "seem to come from one simulation, but have unlike numbers of years or samples",
-    "State the same years and samples in each severity.",
-)
-_UNLIKE_TABLES = Link(
-    "doubt",
-    "seem to have the events of one catalogue, but not the years of one simulation",
-    "Give each severity an event table, or a year table of the same simulation.",
-)
-NO_IDS = Link(
-    "doubt",
-    "may have the same events, but their tables have no ids to match them by",
-    'Export the ids, or name their header: columns = { event_id = "HEADER" }.',
-)
+# What two perils share. A doubt is the kind of the question that it raises.
+Link = str
+EVENTS, YEARS = "events", "years"
+NO_IDS = "events_not_joined.no_ids"
+_IDS_IN_DOUBT = "events_not_joined.ids_in_doubt"
+_UNLIKE_RATES = "events_not_joined.unlike_rates"
+_UNLIKE_YEARS = "events_not_joined.unlike_years"
+_UNLIKE_TABLES = "events_not_joined.unlike_tables"
 
 
 def of_tables(first: PerilModel, second: PerilModel) -> Link | None:

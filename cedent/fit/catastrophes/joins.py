@@ -7,28 +7,19 @@ from itertools import combinations
 import pandas as pd
 
 from cedent.data.catastrophes.tables import YearLossTable
-from cedent.errors import Notice, Question
 from cedent.fit.catastrophes import common_events
 from cedent.fit.catastrophes.cat_models import event_keys, has_ids
 from cedent.fit.catastrophes.common_events import EVENTS, NO_IDS, YEARS, Link
 from cedent.fit.catastrophes.joined import from_one_file, recorded_events
 from cedent.fit.peril import PerilModel
+from cedent.notices import Notice, Question
 from cedent.plan import Plan
 from cedent.plan.events import obstacle
-from cedent.words import listed
 
 Group = tuple[int, ...]  # of perils, by their places
-_APART = "no events in common"
-_TABLES_DISAGREE = Link(
-    "doubt",
-    "have recorded events in common, but their tables have none",
-    "Give each severity a file of one catalogue, with its event ids.",
-)
-_ONLY_OTHERS = Link(
-    "doubt",
-    "have events in common in their other_models, but not in their own",
-    "Give each a severity from one catalogue, or remove the weight in other_models.",
-)
+_Doubt = Link | tuple[str, str]  # or why two perils cannot be joined, and the mend for that
+_TABLES_DISAGREE = "events_not_joined.tables_disagree"
+_ONLY_OTHERS = "events_not_joined.only_others"
 
 
 @dataclass(frozen=True)
@@ -56,31 +47,25 @@ def find_joins(plan: Plan, models: Sequence[PerilModel]) -> Joins:
     links = list(_links(models, stated))
     if plan.given(["events"]) and not stated:
         return Joins(notices=[_kept_apart(models, links)] if links else ())
-    doubts = [(pair, link) for pair, link in links if link.kind == "doubt"]
+    doubts: list[tuple[Group, _Doubt]] = [x for x in links if x[1] not in (EVENTS, YEARS)]
     events = _merged(models, stated, (pair for pair, x in links if x == EVENTS), doubts)
     # Tables whose ids are in doubt still keep their years.
     years = (pair for pair, _ in links if _have_one_length(models[pair[0]], models[pair[1]]))
     catalogues = _merged(models, events, years, doubts)
-    asked: dict[Link, set[int]] = {}
+    asked: dict[_Doubt, set[int]] = {}
     for pair, link in doubts:
         if pair[1] not in _group_of(pair[0], events):
             asked.setdefault(link, set()).update(pair)
     if unmatched := _unmatched(plan, models, catalogues, places):
         asked.setdefault(NO_IDS, set()).update(unmatched)
-    notices = [
+    notices: list[Notice] = [
         *(_question(models, own, link) for link, own in asked.items()),
         *(x for group in stated for x in _never_together(models, group)),
-        *(
-            _note(models, x, "have the same events, so a cover sees their sum")
-            for x in events
-            if x not in stated
-        ),
-        *(
-            _note(models, x, "come from one simulation, and keep its years")
-            for x in catalogues
-            if x not in events
-        ),
     ]
+    for labels in (_labels(models, x) for x in events if x not in stated):
+        notices.append(Notice("events_joined.events", labels[0], perils=labels))
+    for labels in (_labels(models, x) for x in catalogues if x not in events):
+        notices.append(Notice("events_joined.years", labels[0], perils=labels))
     return Joins(events, catalogues, notices)
 
 
@@ -136,7 +121,7 @@ def _merged(
     models: Sequence[PerilModel],
     groups: Sequence[Group],
     pairs: Iterable[Group],
-    doubts: list[tuple[Group, Link]],
+    doubts: list[tuple[Group, _Doubt]],
 ) -> list[Group]:
     """Merge the groups that each pair spans. A pair that cannot be joined is added to `doubts`."""
     found = list(groups)
@@ -146,8 +131,7 @@ def _merged(
         if len(both) == 1:
             continue
         if why := obstacle({models[i].experience.label: models[i].experience.plan for i in group}):
-            reason = f"have events or years in common, but cannot be joined, as {why[0]}"
-            doubts.append((pair, Link("doubt", reason, why[1])))
+            doubts.append((pair, why))
         else:
             found = [*(x for x in found if x not in both), group]
     return found
@@ -183,25 +167,17 @@ def _labels(models: Sequence[PerilModel], places: Iterable[int]) -> list[str]:
     return [models[i].experience.label for i in sorted(places)]
 
 
-def _question(models: Sequence[PerilModel], places: Iterable[int], link: Link) -> Question:
+def _question(models: Sequence[PerilModel], places: Iterable[int], doubt: _Doubt) -> Question:
     labels = _labels(models, places)
-    message = f"{listed(labels)} {link.reason}. Taken apart, they would understate a bad year."
-    confirm = f"{listed(labels, len(labels))}: {_APART}"
-    return Question("events_not_joined", message, link.mend, labels[0], confirm=confirm)
-
-
-def _note(models: Sequence[PerilModel], group: Group, found: str) -> Notice:
-    labels = _labels(models, group)
-    return Notice("events_joined", f"{listed(labels)} {found}.", "", labels[0], minor=True)
+    if isinstance(doubt, str):
+        return Question(doubt, labels[0], perils=labels)
+    why, remedy = doubt
+    return Question("events_not_joined.obstacle", labels[0], perils=labels, why=why, remedy=remedy)
 
 
 def _kept_apart(models: Sequence[PerilModel], links: Sequence[tuple[Group, Link]]) -> Notice:
     labels = _labels(models, {i for pair, _ in links for i in pair})
-    message = (
-        f"{listed(labels)} seem to have events or years in common, but the plan keeps them apart, "
-        "which understates a bad year."
-    )
-    return Notice("events_not_joined", message, "Remove events = [].", labels[0])
+    return Notice("events_not_joined.by_plan", labels[0], perils=labels)
 
 
 def _never_together(models: Sequence[PerilModel], group: Group) -> Iterator[Question]:
@@ -214,6 +190,4 @@ def _never_together(models: Sequence[PerilModel], group: Group) -> Iterator[Ques
         is_apart = len(tables) == len(own) and not from_one_file(own)
         is_apart = is_apart and not pd.concat(event_keys(tables)).duplicated().any()
     if is_apart:
-        reason = "are joined by [[events]], but no event has hit two of them"
-        mend = "Give one event the same event_id in each, or correct members."
-        yield _question(models, group, Link("doubt", reason, mend))
+        yield _question(models, group, "events_not_joined.never_together")

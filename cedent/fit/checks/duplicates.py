@@ -1,15 +1,13 @@
 """Rows that may be one claim twice, or the running totals of one claim."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import pandas as pd
 from scipy.special import pdtrc
 
 from cedent.columns import UNCOMPARED, UNREAD
-from cedent.errors import Notice
 from cedent.fit.past.experience import PerilExperience
-from cedent.words import amount, counted
+from cedent.notices import Notice, Question
 
 _LEVEL = 0.002
 _MOST_COPIES, _LARGEST = 5, 20
@@ -34,34 +32,22 @@ def duplicates(known: PerilExperience, claims: pd.DataFrame) -> Iterator[Notice]
     copies = idless.groupby(list(idless.columns), dropna=False).amount.transform("size")
     alike = idless[idless.duplicated() & (copies <= _MOST_COPIES)]
     largest = claims.amount.nlargest(_LARGEST)
-    for rows, verb, what, mend, doubt in (
+    for kind, rows in (
+        ("suspected_duplicates.one_id", again),
         (
-            again,
-            "share",
-            "a claim_id with another row",
-            "If they are valuations of one claim, give each its valuation_date. If they are part "
-            "payments or copies, import each claim once, with --replace.",
-            "rows with one claim_id are separate claims",
-        ),
-        (
+            "suspected_duplicates.equal",
             alike if len(alike) and not _by_chance(idless) else alike[:0],
-            "equal",
-            "another row, and no claim_id tells them apart",
-            "Import each claim once, or with its claim_id, with --replace.",
-            "equal rows are separate claims",
         ),
     ):
         if rows.empty:
             continue
         at_stake = rows.amount.abs().sum()
-        message = f"{counted(len(rows), 'row', verb)} {what} ({amount(at_stake)})."
         # The largest claims decide the tail, however little they are of the total.
         in_tail = rows is again and rows.amount[rows.amount >= largest.min()].sum()
-        if at_stake > _MATERIAL * claims.amount.abs().sum() or in_tail > _MATERIAL * largest.sum():
-            yield known.question("suspected_duplicates", message, mend, doubt)
-        else:
-            message += " Each counts as a claim."
-            yield replace(known.notice("suspected_duplicates", message, mend), minor=True)
+        matters = at_stake > _MATERIAL * claims.amount.abs().sum()
+        matters |= in_tail > _MATERIAL * largest.sum()
+        say = Question if matters else Notice
+        yield say(kind, known.label, minor=not matters, rows=len(rows), total=at_stake)
 
 
 def _by_chance(claims: pd.DataFrame) -> bool:

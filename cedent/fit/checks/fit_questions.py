@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from cedent.errors import Notice
 from cedent.fit.checks.cautions import level_step
 from cedent.fit.counts import LEAST_H, CountFit
 from cedent.fit.diagnostics import comparison
@@ -19,8 +17,8 @@ from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
 from cedent.losses.discrete import Discrete
 from cedent.losses.exposure_curves import Mbbefd
+from cedent.notices import Notice, Question
 from cedent.numerics import Floats
-from cedent.words import amount, counted
 
 # A model is far from its claims, or refuted by them, beyond this factor and below this chance.
 _FAR, _REFUTED = (1.25, 0.02), (1.75, 0.001)
@@ -43,29 +41,28 @@ def _against_claims(model: PerilModel, claims: Restated) -> Iterator[Notice]:
     if not (experienced and modelled and _is_beyond(model, claims, experienced, modelled, *_FAR)):
         return
     step = level_step(model, claims)
-    message = (
-        f"the model expects {amount(modelled)} a year, but the restated years average "
-        f"{amount(experienced)}. Chance seldom explains such a difference."
-    )
-    if abs(step) > _MATERIAL:
-        message += f" Of that, {step:+.0%} is the trend or drift that it sees in the claim rate."
     if model.table:
-        mend = "Check the table's scale, perspective and exposure_year, and what is an event."
+        source = "table"
     elif known.plan.expected_loss_ratio:
-        mend = f"Check {known.key}.expected_loss_ratio and the premium."
+        source = "loss_ratio"
     elif known.plan.severity or not known.plan.fits_count:
-        mend = f"Check what {known.key} states as its frequency or severity."
-    elif isinstance(model.sizes, Mbbefd):
-        mend = f"Check the portfolio's sums insured; with none, {known.key}.max_loss is every one."
+        source = "stated"
     else:
-        mend = f"Check {known.key}.max_loss, fit.threshold and fit.frequency_trend."
+        source = "curve" if isinstance(model.sizes, Mbbefd) else "fit"
     # What the plan states is its own choice. A table is asked about if it is out by a unit.
     is_fitted = model.sample is not None and known.plan.fits_count
     factor = _REFUTED[0] if is_fitted else _OTHER_UNIT if model.table else math.inf
-    if _is_beyond(model, claims, experienced * (1 + step), modelled, factor, _REFUTED[1]):
-        yield known.question("model_far_from_experience", message, mend, "far from its claims")
-    else:
-        yield known.notice("model_far_from_experience", message, mend)
+    refuted = _is_beyond(model, claims, experienced * (1 + step), modelled, factor, _REFUTED[1])
+    say = Question if refuted else Notice
+    yield say(
+        "model_far_from_experience",
+        known.label,
+        key=known.key,
+        modelled=modelled,
+        experienced=experienced,
+        step=step if abs(step) > _MATERIAL else None,
+        source=source,
+    )
 
 
 def _is_beyond(
@@ -98,12 +95,13 @@ def _above_cap(model: PerilModel, claims: Restated) -> Iterator[Notice]:
     if not (above := int((amounts > model.cap * (1 + 1e-6)).sum())):
         return
     is_stated = known.plan.max_loss == model.cap
-    key = f"{known.key}.max_loss" if is_stated else "the largest policy_limit"
-    message = (
-        f"{key}, {amount(model.cap)}, is exceeded by {counted(above, 'restated claim')}, the "
-        f"largest at {amount(amounts.max())}."
-    )
-    mend = "Raise it, unless today's limits rule such claims out."
+    found = {
+        "key": known.key,
+        "stated": is_stated,
+        "cap": model.cap,
+        "claims": above,
+        "largest": amounts.max(),
+    }
 
     def matters(sizes: Floats) -> bool:
         cut = claims.count @ np.maximum(sizes - model.cap, 0.0)
@@ -113,11 +111,9 @@ def _above_cap(model: PerilModel, claims: Restated) -> Iterator[Notice]:
     if not is_stated:  # a claim with a higher limit of its own shows that limits were lowered
         sizes = np.where(np.isnan(claims.policy_limit), sizes, np.minimum(sizes, model.cap))
     if matters(sizes):
-        doubt = f"no claim above {amount(model.cap)}"
-        yield known.question("claims_above_max_loss", message, mend, doubt)
+        yield Question("claims_above_max_loss", known.label, **found)
     else:
-        notice = known.notice("claims_cut_off", f"{message} The model cuts them off.", mend)
-        yield replace(notice, minor=not matters(amounts))
+        yield Notice("claims_cut_off", known.label, minor=not matters(amounts), **found)
 
 
 def _bounds(model: PerilModel) -> Iterator[Notice]:
@@ -128,26 +124,15 @@ def _bounds(model: PerilModel) -> Iterator[Notice]:
         and isinstance(sizes, TailFit)
         and sizes.tail.maximum < min(model.cap, 1.05 * sizes.claims.amounts[-1])
     ):
-        yield known.question(
-            "fit_at_bound",
-            f"the fit of the generalised Pareto tail failed (xi = {sizes.tail.xi:.2f}): the tail "
-            f"ends at the largest claim, near {amount(sizes.tail.maximum)}, so any cover above it "
-            "would cost nothing.",
-            f'Set {known.key}.fit.tail = "pareto", change fit.threshold, or state the severity.',
+        yield Question(
+            "fit_at_bound.tail",
+            known.label,
+            key=known.key,
+            xi=sizes.tail.xi,
+            end=sizes.tail.maximum,
         )
     if isinstance(sizes, Mbbefd) and curve_at_bound(sizes):
-        yield known.question(
-            "fit_at_bound",
-            f"the fit of the exposure curve stopped at a bound (b = {sizes.b:.3g}, g = "
-            f"{sizes.g:.3g}), so no curve of that family may suit the damage ratios.",
-            f"Check the claims' sum_insured, or state {known.key}.severity as an 'exposure_curve'.",
-            "the exposure curve",
-        )
+        yield Question("fit_at_bound.curve", known.label, key=known.key, b=sizes.b, g=sizes.g)
     stated = known.plan.frequency is not None and known.plan.frequency.h is not None
     if isinstance(counts, CountFit) and not stated and counts.frequency.h <= LEAST_H:
-        yield known.question(
-            "fit_at_bound",
-            f"the fit of the yearly counts stopped at its bound of h = {LEAST_H}, as nearly all "
-            "claims lie in one year.",
-            f"Check the years of the claims, or state {known.key}.frequency = {{ mean, h }}.",
-        )
+        yield Question("fit_at_bound.counts", known.label, key=known.key, h=LEAST_H)

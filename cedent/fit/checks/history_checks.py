@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from cedent.data.names import statuses
-from cedent.errors import DataError, Notice
+from cedent.errors import DataError
 from cedent.fit.past.closings import GRACE
 from cedent.fit.past.development import Ultimates
 from cedent.fit.past.experience import PerilExperience
 from cedent.fit.past.exposure import price_index
 from cedent.fit.past.histories import Histories
+from cedent.notices import Notice, Question, few
 from cedent.numerics import Bools, Floats
-from cedent.words import counted, listed
 
 _STILL_MOVING = 0.02  # of the claims or of their amount, in the last step that was seen
 _FEW = 0.05  # of the claims
@@ -40,7 +40,7 @@ def histories_of(
     written = valued.status
     if set(statuses(written)) != {"open", ""}:
         written = written[written != ""]
-    notices += unknown_statuses(peril, written, "development by the claims' histories")
+    notices += unknown_statuses(peril, written, histories=True)
     valued, unlisted = _as_listed(valued, claims, thresholds)
     claims = claims.assign(valuation_date=claims.valuation_date.mask(unlisted))
     fallen = rows[(rows.amount <= 0) & ~rows.year.isin(peril.unused_years)]
@@ -50,25 +50,23 @@ def histories_of(
     found = Histories.of(every, valued, price_index(peril, every.year.to_numpy()))
     if found.amounts.shape[1] - (found.closings.elapsed < 1) < 2:
         raise DataError(_TOO_SHORT)
-    mend = (
-        f"If only large claims have histories, state {peril.key}.fit.reporting_threshold, from "
-        'which they are listed. Or import the other valuations, or set fit.development = "none".'
-    )
     undated = int(claims.valuation_date[~unlisted].isna().sum())
     if crowded := found.crowded_closing():
-        message = (
-            f"{crowded[1]:,} claims of earlier years have their first valuation in {crowded[0]}, "
-            f"where other years would suggest {crowded[2]:,.0f}. They would all count as reported "
-            "late."
+        year, count, usual = crowded
+        notices.append(
+            Question(
+                "claims_without_history.crowded",
+                peril.label,
+                key=peril.key,
+                year=year,
+                claims=count,
+                usual=usual,
+            )
         )
-        notices.append(peril.question("claims_without_history", message, mend))
     elif undated > _FEW * (~unlisted).sum():
-        message = (
-            f"{counted(undated, 'claim', 'have')} no valuation_date. They would be developed as "
-            "the others are, which is too much if those were listed for having grown."
+        notices.append(
+            Question("claims_without_history.undated", peril.label, key=peril.key, claims=undated)
         )
-        doubt = "claims without a history develop like the others"
-        notices.append(peril.question("claims_without_history", message, mend, doubt))
     return found, unlisted
 
 
@@ -92,15 +90,15 @@ def _as_listed(
 
 
 def unknown_statuses(
-    peril: PerilExperience, written: "pd.Series[str]", method: str
+    peril: PerilExperience, written: "pd.Series[str]", histories: bool
 ) -> Iterator[Notice]:
-    """Ask about the words in the column status that mean neither open nor closed."""
+    """Ask about the words in the column status that mean neither open nor closed.
+
+    They are needed by the claims' `histories`, or else by the stated factors for open amounts.
+    """
     if unknown := sorted(set(written[statuses(written) == ""])):
-        yield peril.question(
-            "unknown_status",
-            f"{method} needs to know which claims are open, but the column status holds "
-            f"{listed(map(repr, unknown))}.",
-            f"Write 'open' or 'closed' there, or set {peril.key}.fit.development = \"none\".",
+        yield Question(
+            "unknown_status", peril.label, key=peril.key, words=few(unknown), histories=histories
         )
 
 
@@ -111,34 +109,23 @@ def development_notices(
     is_default = peril.plan.fit.development is None
     if ultimates is None:
         if is_default and (peril.valuations is not None or claims.open_amount.any()):
-            why = "the claims were not valued in two years or more"
-            if not peril.line_plan.suits_histories(peril.plan):
-                why = "histories do not develop events or damage ratios"
-            yield peril.notice(
-                "development",
-                f"each claim counts at its latest valuation, as {why}.",
-                "If claims still grow or come late, state the factors in fit.development.",
-            )
+            suits = peril.line_plan.suits_histories(peril.plan)
+            yield Notice("development.none", peril.label, suits=suits)
         return
     assert peril.closings is not None
     latest = peril.closings.latest
     later = int((claims.valuation_date > latest + GRACE).sum())
     if is_default or later:
-        but = f", but for {later:,} with a later date" if later else ""
-        yield peril.notice(
-            "development",
-            f"the claims are developed by their histories, as valued by {latest:%Y-%m-%d}{but}.",
-            "Check those valuation dates." if later else 'fit.development = "none" turns that off.',
-        )
+        yield Notice("development.histories", peril.label, date=f"{latest:%Y-%m-%d}", later=later)
     if not (steps := ultimates.result.factors):
         return
     last, a_year = steps[-1], len(claims) / len(ultimates.known)
     if last.factor >= 1 + _STILL_MOVING or last.new_claims > _STILL_MOVING * a_year:
-        yield peril.notice(
+        yield Notice(
             "development_unfinished",
-            f"from the age of {last.age} to {last.age + 1} years, the greatest that was seen, "
-            f"claims still changed by {last.factor - 1:+.1%}, and "
-            f"{counted(last.new_claims, 'new one')} came. Nothing is added for later ages, so the "
-            "ultimates may be too low.",
-            "Import older accident years.",
+            peril.label,
+            age=last.age,
+            next_age=last.age + 1,
+            change=last.factor - 1,
+            new=last.new_claims,
         )

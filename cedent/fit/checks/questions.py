@@ -7,13 +7,14 @@ from dataclasses import replace
 from textwrap import indent
 from typing import NamedTuple
 
-from cedent.errors import InputError, Notice, PlanError, Question
+from cedent.errors import InputError, PlanError
 from cedent.fit.checks.data_questions import data_questions
 from cedent.fit.checks.fit_questions import fit_questions
 from cedent.fit.checks.screening import screened
 from cedent.fit.estimates import Estimates
 from cedent.fit.past.experience import PerilExperience
 from cedent.fit.peril import PerilModel, fit_peril
+from cedent.notices import Notice, Question
 from cedent.plan import Plan
 from cedent.words import amount, listed, years_in_words
 
@@ -76,8 +77,7 @@ def answered(plan: Plan, notices: Iterable[Notice]) -> Iterator[Notice]:
         if not isinstance(notice, Question):
             yield notice
         elif _is_confirmed(plan, notice):
-            message = f"{notice.message} The plan confirms it."
-            yield Notice("confirmed", message, subject=notice.subject)
+            yield notice.confirmed()
 
 
 def _is_confirmed(plan: Plan, question: Question) -> bool:

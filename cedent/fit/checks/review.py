@@ -3,16 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from cedent.errors import Notice
 from cedent.fit.checks.cautions import cautions
 from cedent.fit.checks.questions import answered
 from cedent.fit.checks.slips import amount_slips, rate_slips
-from cedent.fit.checks.thresholds import NONE_SMALLER
 from cedent.fit.diagnostics import describe
 from cedent.fit.model import Model
+from cedent.notices import Notice, Question
 from cedent.plan.lines import peril_label
 from cedent.results.models import LineResult
-from cedent.words import amount, listed
 
 
 def describe_lines(model: Model) -> tuple[dict[str, LineResult], list[Notice]]:
@@ -50,22 +48,12 @@ def account_questions(model: Model) -> Iterator[Notice]:
     on_all |= bool(plan.market.stop_loss) or any(x.stop_loss for x in programmes)
     for known in (peril.experience for peril in model.perils if peril.large_claims_only):
         terms = [x.terms(known.line) for x in programmes]
-        need = ""
-        if on_all or known.line_plan.stop_loss or any(x.stop_loss for x in terms):
-            need = "a stop loss, or a limit on the annual loss,"
-        elif known.seen_threshold and (
-            known.line_plan.proportional or any(x.is_proportional for x in terms)
-        ):
-            need = "a proportional treaty"
-        if need:
-            seen, key = known.seen_threshold, f"{known.key}.fit"
-            yield known.question(
-                "large_claims_only",
-                f"only large claims are recorded{f', from {amount(seen)} up' if seen else ''}, "
-                f"but {need} needs them all.",
-                f"State {f'{key}.reporting_threshold, and ' if seen else ''}the yearly total of "
-                f"the smaller ones as {key}.small_claims = {{ mean, cv }}.",
-                NONE_SMALLER if seen else "",
+        seen = known.seen_threshold
+        annual = bool(on_all or known.line_plan.stop_loss or any(x.stop_loss for x in terms))
+        shared = known.line_plan.proportional or any(x.is_proportional for x in terms)
+        if annual or (seen and shared):
+            yield Question(
+                "large_claims_only.needed", known.label, key=known.key, seen=seen, annual=annual
             )
 
 
@@ -73,30 +61,14 @@ def _account_cautions(model: Model, lines: Mapping[str, LineResult]) -> Iterator
     plan, perils = model.plan, model.account.book.perils
     members = sorted({member for shock in model.shocks for member in shock.members})
     for peril in (perils[i] for i in members if math.isinf(perils[i].frequency.h)):
-        label = peril_label(peril.line, peril.name)
-        yield Notice(
-            "poisson_shock_member",
-            f"{label}: its counts are Poisson, so it takes no part in the shock that names it.",
-            "State frequency = { h = ... } for it.",
-            label,
-        )
+        yield Notice("poisson_shock_member", peril_label(peril.line, peril.name))
     income, expected = model.account.margin_income or model.account.income, model.account.book.mean
     # Where a fitted tail alone outweighs the premium, the tail is likelier to be wrong.
     unseen = sum((x.comparable_loss or 0.0) - (x.experienced_loss or 0.0) for x in lines.values())
     if income is not None and income < min(expected, expected - unseen):
-        net = " after expenses" if model.account.margin_income else ""
-        yield Notice(
-            "premium_inadequate",
-            f"The premium income{net}, {amount(income)}, does not cover the expected "
-            f"loss of {amount(expected)}. Reinsurance cannot mend that.",
-            "Check the premiums and the loss models.",
-        )
+        net = bool(model.account.margin_income)
+        yield Notice("premium_inadequate", income=income, net=net, expected=expected)
     unstated = [name for name, line in plan.lines.items() if line.expense_ratio is None]
     unknown = [line.name for line in model.account.lines if line.income is None]
     if unknown and (plan.expense_ratio is not None or len(unstated) < len(plan.lines)):
-        yield Notice(
-            "no_premium",
-            f"The premium income of {listed(unknown)} is not known, so there is no underwriting "
-            "result, and expense_ratio has no effect.",
-            "State each line's premium, or import it with the portfolio.",
-        )
+        yield Notice("no_premium", lines=unknown)

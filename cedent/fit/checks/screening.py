@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from cedent.errors import Notice
 from cedent.fit.checks.thresholds import seen_threshold
 from cedent.fit.past.experience import PerilExperience
 from cedent.fit.past.restatement import Restated, restate
-from cedent.words import counted, years_in_words
+from cedent.notices import Notice
 
 
 def screened(known: PerilExperience, notices: list[Notice]) -> tuple[PerilExperience, Restated]:
@@ -20,12 +19,16 @@ def screened(known: PerilExperience, notices: list[Notice]) -> tuple[PerilExperi
     said: list[Notice] = []
     claims = restate(known, known.claims, said)
     if known.origin is None and (years := _missing(known, claims)):
+        count, usual = shortfall(claims, years)
         notices.append(
-            known.notice(
-                "years_left_out",
-                f"{years_in_words(years)} {'are' if years[1:] else 'is'} left out, as claims are "
-                f"missing there ({shortfall(claims, years)}).",
-                f"Import them, or if none are missing, set {known.key}.fit.complete_years.",
+            Notice(
+                "years_left_out.incomplete",
+                known.label,
+                key=known.key,
+                years=years,
+                several=len(years) > 1,
+                claims=count,
+                usual=usual,
             )
         )
         return screened(replace(known, missing_years=(*known.missing_years, *years)), notices)
@@ -41,10 +44,10 @@ def _missing(known: PerilExperience, claims: Restated) -> list[int]:
     return sorted({*claims.gaps.impossible, *unended.intersection(claims.gaps.low)})
 
 
-def shortfall(claims: Restated, years: list[int]) -> str:
-    """Set the number of claims of these years against what the sound years would suggest."""
+def shortfall(claims: Restated, years: list[int]) -> tuple[int, float]:
+    """Return the number of claims of these years, and what the sound years would suggest."""
     counts, exposure = claims.history.counts, claims.history.exposure
     own, sound = np.isin(claims.years, years), ~np.isin(claims.years, claims.gaps.low)
     sound = sound if sound.any() else ~own
     usual = exposure[own].sum() * counts[sound].sum() / exposure[sound].sum()
-    return f"{counted(round(counts[own].sum()), 'claim')} where {usual:,.0f} would be usual"
+    return round(counts[own].sum()), usual

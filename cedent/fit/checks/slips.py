@@ -8,9 +8,9 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from cedent.errors import Question
 from cedent.losses.account import Account
 from cedent.losses.book import Book
+from cedent.notices import Question
 from cedent.plan import Plan
 from cedent.plan.fitting import Fit, SmallClaims
 from cedent.plan.lines import LinePlan, QuotaShareOffer, StopLossOffer, XlOffer, peril_key
@@ -22,7 +22,6 @@ from cedent.plan.target import Target
 from cedent.sections import Section
 from cedent.treaties.payments import Payments
 from cedent.treaties.refund_clauses import ProfitCommission
-from cedent.words import amount
 
 # From these values on, a rate is hardly ever meant as a fraction.
 _PERCENT_FROM: dict[type[Section], dict[str, float]] = {
@@ -43,7 +42,7 @@ _PERCENT_FROM: dict[type[Section], dict[str, float]] = {
 }
 _LEAST_DISCOUNT = 0.3
 _LEAST_LOSS_RATIO = 0.005
-_YEARLY, _LARGE = "an expected yearly loss", "a usual year's largest claim"
+_YEARLY, _LARGE = "yearly", "large"  # an expected yearly loss, and a usual year's largest claim
 _TOP = "The top of "
 
 
@@ -67,14 +66,14 @@ def amount_slips(plan: Plan, account: Account) -> Iterator[Question]:
     """Ask about each amount that looks to be in thousands, or a ratio."""
     for key, value, least, what, usual in _amounts(plan, account):
         if value and value < least * usual:
-            ratios = ", and ratios as priority_ratio and limit_ratio" if "stop_loss" in key else ""
             yield Question(
-                "amount_in_other_unit",
-                f"{key} is {amount(value)}, against {what} of {amount(usual)}. It may be in "
-                "thousands, or a ratio.",
-                f"Write every amount in the unit of the claims{ratios}.",
+                "amount_in_other_unit.of_plan",
                 key,
-                confirm=key.removeprefix(_TOP),
+                key=key.removeprefix(_TOP),
+                value=value,
+                beside=what,
+                usual=usual,
+                stop_loss="stop_loss" in key,
             )
     for line in account.lines:
         expected = account.book.subset(line.members).mean
@@ -86,12 +85,7 @@ def amount_slips(plan: Plan, account: Account) -> Iterator[Question]:
             and expected < _LEAST_LOSS_RATIO * (line.income or 0)
         ):
             yield Question(
-                "amount_in_other_unit",
-                f"{line.name}: the expected loss is {amount(expected)}, against a premium income "
-                f"of {amount(line.income or 0)}. The claims may be in thousands.",
-                "Import them with --replace and --scale amount=1000, or correct the premium.",
-                line.name,
-                confirm=f"lines.{line.name}.premium",
+                "amount_in_other_unit.of_claims", line.name, expected=expected, income=line.income
             )
 
 
@@ -109,28 +103,18 @@ def _sections(value: object, key: str) -> Iterator[tuple[str, Section]]:
 
 
 def _rates(key: str, section: Section) -> Iterator[Question]:
-    def question(name: str, meaning: str, mend: str) -> Question:
-        whole = f"{key}.{name}".removeprefix(".")
-        return Question("rate_in_other_unit", f"{whole} is {meaning}.", mend, whole, confirm=whole)
-
+    within = f"{key}." if key else ""
     kinds = (kind for kind in _PERCENT_FROM if isinstance(section, kind))
     for name, least in (item for kind in kinds for item in _PERCENT_FROM[kind].items()):
-        if isinstance(value := getattr(section, name), float) and abs(value) >= least:
-            meaning = f"{value:g}, which means {value:,.0%}"
-            yield question(name, meaning, f"For {value:g}%, write {value / 100:g}.")
-    if isinstance(section, XlOffer | LayerPlan) and max(section.reinstatements or [0]) >= 2:
-        rate = max(section.reinstatements or [0])
-        yield question(
-            "reinstatements",
-            f"a list of premium rates, so {rate:g} means one reinstatement at {rate:.0%}",
-            "For two reinstatements at 100%, write [1.0, 1.0].",
-        )
+        if isinstance(rate := getattr(section, name), float) and abs(rate) >= least:
+            yield Question("rate_in_other_unit.percent", within + name, rate=rate, meant=rate / 100)
+    if (
+        isinstance(section, XlOffer | LayerPlan)
+        and (rate := max(section.reinstatements or [0])) >= 2
+    ):
+        yield Question("rate_in_other_unit.reinstatements", f"{within}reinstatements", rate=rate)
     if isinstance(section, LinePlan) and (factor := section.discount_factor) < _LEAST_DISCOUNT:
-        yield question(
-            "discount_factor",
-            f"{factor:g}, so each claim counts with only {factor:.0%} of its amount",
-            "Write the present value of a claim of 1, such as 0.95, and no rate of interest.",
-        )
+        yield Question("rate_in_other_unit.discount", f"{within}discount_factor", rate=factor)
 
 
 def _amounts(plan: Plan, account: Account) -> Iterator[_Amount]:
@@ -223,9 +207,9 @@ def _proportions(key: str, layers: Sequence[LayerPlan]) -> Iterator[_Amount]:
         own = f"{key}.layers[{place}]"
         # A premium that is less than the limit shows that a thin layer is meant.
         if layer.premium is None or layer.premium > (layer.limit or 0):
-            yield _Amount(f"{own}.limit", layer.limit, 0.02, "a priority", layer.priority)
+            yield _Amount(f"{own}.limit", layer.limit, 0.02, "priority", layer.priority)
         for term in ("priority", "aggregate_limit", "aggregate_deductible", "franchise"):
-            yield _Amount(f"{own}.{term}", getattr(layer, term), 0.003, "a limit", layer.limit or 0)
+            yield _Amount(f"{own}.{term}", getattr(layer, term), 0.003, "limit", layer.limit or 0)
 
 
 def _stop_loss(key: str, terms: StopLossPlan | None, expected: float) -> Iterator[_Amount]:

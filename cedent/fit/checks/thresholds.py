@@ -1,20 +1,19 @@
 """Claims that were recorded only from some size up, although the plan does not say so."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from cedent.errors import Notice
 from cedent.fit.checks.gaps import chance_of_gap
 from cedent.fit.past.experience import PerilExperience
 from cedent.fit.past.restatement import Restated
+from cedent.notices import Notice, Question
 from cedent.numerics import Floats, Ints, floats
-from cedent.words import amount, years_in_words
 
-NONE_SMALLER = "no smaller claims"
+_NONE_SMALLER = "no smaller claims"  # as the plan confirms it
 # Claims that start above this share of their median, and crowd there, have been cut off below.
 _CUT_OFF, _CROWDED = 0.4, 1.5
 _ROUNDING = 1 - 1e-12  # restating must not take the smallest claim below the threshold
@@ -59,26 +58,27 @@ def threshold_questions(known: PerilExperience, claims: Restated) -> Iterator[No
     found_twice = (_lacking_years(year, x[own], weights) for x in (claims.indexed, claims.recorded))
     (lacking, matters), (as_recorded, _) = found_twice
     lacking = [x for x in lacking if x in as_recorded]
+    found: dict[str, Any] = {"key": known.key, "stated": bool(known.reporting_threshold)}
     if is_unstated and _start_high(ratios[telling], weights[telling], 2 * _FEWEST):
-        found = f"the years' smallest claims are {amount(least.min())} to {amount(least.max())}"
-        matters = True
+        yield Question(
+            "suspected_reporting_threshold.changing",
+            known.label,
+            least=least.min(),
+            most=least.max(),
+            **found,
+        )
     elif is_unstated and (edge := _edge(known, claims)):
-        found, matters = f"the claims crowd just above {amount(edge)}, and few lie below", True
+        yield Question("suspected_reporting_threshold.edge", known.label, edge=edge, **found)
     elif lacking:
-        found = f"no claim of {years_in_words(lacking)} is below {amount(least.loc[lacking].min())}"
-        found += ", unlike other years"
-    else:
-        return
-    message = f"{found}. Smaller ones seem not to have been recorded."
-    mend = (
-        f"{'Raise' if known.reporting_threshold else 'State'} {known.key}.fit.reporting_threshold, "
-        "or import each claim's reporting_threshold."
-    )
-    if matters:
-        yield known.question("suspected_reporting_threshold", message, mend, NONE_SMALLER)
-    else:
-        message += " They would add little."
-        yield replace(known.notice("suspected_reporting_threshold", message, mend), minor=True)
+        say = Question if matters else Notice
+        yield say(
+            "suspected_reporting_threshold.some_years",
+            known.label,
+            minor=not matters,
+            years=lacking,
+            least=least.loc[lacking].min(),
+            **found,
+        )
 
 
 def _edge(known: PerilExperience, claims: Restated) -> float | None:
@@ -122,7 +122,7 @@ def _lacking_years(year: Ints, sizes: Floats, weights: Floats) -> tuple[list[int
 def _may_be_cut_off(known: PerilExperience) -> bool:
     """Say whether the claims should reach down to small ones. Events are large by their nature."""
     is_tail = known.plan.severity is None and not known.line_plan.fits_curve(known.plan)
-    return is_tail and not known.plan.per_event and not known.confirms(NONE_SMALLER)
+    return is_tail and not known.plan.per_event and not known.confirms(_NONE_SMALLER)
 
 
 def _start_high(ratios: Floats, weights: Floats, fewest: int) -> bool:

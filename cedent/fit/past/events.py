@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cedent.errors import DataError, Notice
+from cedent.errors import DataError
 from cedent.fit.past.experience import PerilExperience
+from cedent.notices import Notice, Question, few
 from cedent.numerics import Floats, Ints
-from cedent.words import amount, counted, listed
 
 Ids = NDArray[np.object_]
 
@@ -17,7 +17,6 @@ Ids = NDArray[np.object_]
 _LONG_DAYS = 31
 # After a quarter of a year without a claim, the same name is another event.
 _APART_DAYS = 92
-_MEND = "Give each event an event_id of its own, and the claims of one event its date."
 
 
 def sum_events(peril: PerilExperience, claims: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
@@ -57,19 +56,12 @@ def _cautions(peril: PerilExperience, claims: pd.DataFrame, events: pd.DataFrame
         )
     notices, names = [], events.index.get_level_values("event_id")
     if len(reused := names[names.duplicated()].unique()):
-        message = (
-            f"the claims of {listed(map(repr, reused), 5)} lie months or years apart, and were "
-            f"taken as {counted(int(names.isin(reused).sum()), 'event')}."
-        )
-        notices.append(peril.notice("event_id_reused", message, _MEND))
+        ids, count = few(reused, 5), names.isin(reused).sum()
+        notices.append(Notice("event_id_reused", peril.label, ids=ids, events=count))
     long = ((groups.loss_date.max() - events.loss_date).dt.days > _LONG_DAYS) | (years > 0)
     if long.any():
-        message = (
-            f"the claims of {listed(map(repr, names[long]), 5)} span more than a month, or two "
-            "years with no dates to tell. Each name would be one event, the largest of "
-            f"{amount(events.amount[long].max())}."
-        )
-        notices.append(peril.question("long_event", message, _MEND, "long events"))
+        ids, largest = few(names[long], 5), events.amount[long].max()
+        notices.append(Question("long_event", peril.label, ids=ids, largest=largest))
     return notices
 
 

@@ -6,10 +6,12 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
+from cedent import errors
 from cedent.data.tables import Tables
-from cedent.errors import DataError, Notice, Question
+from cedent.errors import DataError
 from cedent.fit.past.closings import Closings
 from cedent.fit.past.periods import LatestYear
+from cedent.notices import Notice
 from cedent.plan.lines import LinePlan, PerilPlan, peril_key, peril_label
 
 _VALUED = ("amount", "status", "valuation_date")
@@ -156,24 +158,13 @@ class PerilExperience:
         years = rows.year[(rows.policy_limit > 0) & (rows.exposure > 0)]
         return rows[rows.year == years.max()] if len(years) else None
 
-    def notice(self, code: str, message: str, mend: str = "") -> Notice:
-        """Return a warning about this peril."""
-        return Notice(code, f"{self.label}: {message}", mend, self.label)
-
-    def question(self, code: str, message: str, mend: str, confirm: str = "") -> Question:
-        """Return a question about this peril. `confirm` says in a few words what may be right."""
-        entry = confirm and f"{self.label}: {confirm}"
-        return Question(code, f"{self.label}: {message}", mend, self.label, confirm=entry)
+    def notice(self, code: str, message: str, mend: str = "") -> errors.Notice:  # Bridge
+        """Return a warning about this peril that is given as text."""
+        return errors.Notice(code, f"{self.label}: {message}", mend, self.label)
 
     def confirms(self, doubt: str) -> bool:
         """Say whether the plan has confirmed what a question about this peril named so."""
         return f"{self.label}: {doubt}" in self.confirmed
-
-    def own(self, notice: Notice) -> Notice:
-        """Return a warning or a question of code that knows no peril, as one about this peril."""
-        if isinstance(notice, Question):
-            return self.question(notice.code, notice.message, notice.mend, notice.confirm)
-        return replace(self.notice(notice.code, notice.message, notice.mend), minor=notice.minor)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from cedent.data.plan_files import read_index
-from cedent.errors import DataError, Notice, PlanError
+from cedent.errors import DataError, PlanError
 from cedent.fit.past.experience import PerilExperience
+from cedent.notices import Notice, Question
 from cedent.numerics import Bools, Floats, Ints, floats
-from cedent.words import listed, years_in_words
+from cedent.words import listed
 
 _JUMP = math.log(1.4)  # from one year to the next, beyond the usual growth
 _UNLIKE_BOOK = math.log(1.5)
@@ -31,14 +32,6 @@ def price_index(peril: PerilExperience, years: Ints) -> Floats:
             "plan year's is your forecast."
         )
     return index[plan_year] / floats([index[year] for year in needed.tolist()])[places[:-1]]
-
-
-def inflation_mend(peril: PerilExperience) -> str:
-    """Say where a plan states its inflation."""
-    return (
-        f"State inflation for the whole plan, or {peril.key}.fit.inflation or fit.index: a yearly "
-        "rate such as 0.03, or 0 if the amounts are restated already."
-    )
 
 
 def growth(peril: PerilExperience, year: int) -> float:
@@ -78,18 +71,12 @@ def _exposure_unit(peril: PerilExperience, rows: pd.DataFrame, in_money: bool) -
     # Policies are far fewer than the units of money that they cost. A payroll or a turnover is not.
     is_count = (rows.exposure == rows.risks).all()
     is_count |= not 0 < yearly < 2 * rows.exposure.sum() / rows.year.nunique()
-    mend = f"Set {peril.key}.fit.exposure_in_money to true or false"
     if not (in_money or is_count) and (fit.has_inflation or peril.plan.is_fitted):
-        yield peril.question(
-            "exposure_unit_assumed",
-            "the exposure may be money, such as a payroll or sums insured. That must be restated "
-            "like the claims, or inflation counts twice.",
-            f"{mend}." if fit.has_inflation else f"{mend}, unless the inflation is 0.",
+        yield Question(
+            "exposure_unit_assumed.either", peril.label, key=peril.key, inflated=fit.has_inflation
         )
     elif fit.has_inflation:
-        reading = "money, as it equals premium or sum insured" if in_money else "a count, not money"
-        message = f"the exposure was taken as {reading}."
-        yield peril.notice("exposure_unit_assumed", message, f"{mend} if it is not.")
+        yield Notice("exposure_unit_assumed.taken", peril.label, key=peril.key, money=in_money)
 
 
 def relative_exposure(
@@ -101,9 +88,7 @@ def relative_exposure(
     if book is None:
         years = np.array(peril.used_years, dtype=np.int64)
         if matters and not fit.exposure_growth:
-            message = "there are no portfolio rows, so all years count as equally exposed."
-            mend = "Import the portfolio, or state fit.exposure_growth."
-            notices.append(peril.notice("no_exposure", message, mend))
+            notices.append(Notice("no_exposure", peril.label))
         return years, floats((1 + fit.exposure_growth) ** (years - plan_year))
     years, exposure = book.years, book.exposure
     latest = int(years[-1])
@@ -112,10 +97,15 @@ def relative_exposure(
             f"the portfolio states the exposure of {latest}. Remove fit.exposure_growth."
         )
     if latest != plan_year and matters:
-        grown = f", grown by {fit.exposure_growth:.1%} a year" if fit.exposure_growth else ""
-        message = f"the portfolio has no rows for {plan_year}, so that of {latest} is used{grown}."
-        mend = f"Import the expected portfolio of {plan_year}."
-        notices.append(peril.notice("latest_exposure", message, mend))
+        notices.append(
+            Notice(
+                "latest_exposure",
+                peril.label,
+                year=plan_year,
+                latest=latest,
+                growth=fit.exposure_growth,
+            )
+        )
     past = np.isin(years, peril.used_years) & (exposure > 0)
     # The number of events does not depend on the book, so their early years count all the same.
     is_carried_back = fit.first_year and peril.plan.exposure_scales_amounts and exposure[0] > 0
@@ -128,19 +118,12 @@ def relative_exposure(
     relative = exposure / (exposure[-1] * growth(peril, latest))
     if not earlier:
         return years[past], relative[past]
-    message = (
-        f"the portfolio starts in {book.years[0]}, so the events of {years_in_words(earlier)} are "
-        "taken to have hit a book of that size. If it was smaller then, they are understated."
-    )
-    mend = "Import the exposure of those years, or amounts that are restated to that book."
     # What the book would have been on average then, had it grown as it has since.
     yearly = np.log(exposure[-1] / exposure[0]) / max(latest - years[0], 1)
-    if abs(yearly) * (years[0] - np.mean(earlier)) > _UNLIKE_BOOK:
-        mend += f" Or raise {peril.key}.fit.first_year."
-        doubt = f"the book of {years[0]} stands for earlier ones"
-        notices.append(peril.question("exposure_carried_back", message, mend, doubt))
-    else:
-        notices.append(peril.notice("exposure_carried_back", message, mend))
+    say = Question if abs(yearly) * (years[0] - np.mean(earlier)) > _UNLIKE_BOOK else Notice
+    notices.append(
+        say("exposure_carried_back", peril.label, key=peril.key, first=years[0], years=earlier)
+    )
     return np.append(earlier, years[past]), np.append([relative[0]] * len(earlier), relative[past])
 
 
@@ -152,11 +135,6 @@ class Jump:
     exposures: tuple[float, float]  # as recorded
     factor: float  # beyond the usual growth
     is_real: bool  # as the number of claims follows it, or the plan confirms it
-
-    @staticmethod
-    def doubt(year: int) -> str:
-        """Name a jump into this year, as the plan confirms it."""
-        return f"exposure of {year}"
 
 
 def jumps_in(
@@ -185,7 +163,7 @@ def jumps_in(
             (float(recorded[i]), float(recorded[i + 1])),
             math.exp(beyond[i]),
             abs(log_rate(number + 1) - log_rate(number)) < abs(beyond[i]) / 2
-            or peril.confirms(Jump.doubt(every[i + 1])),
+            or peril.confirms(f"exposure of {every[i + 1]}"),
         )
         for number, i in enumerate(places.tolist())
     ]

@@ -12,7 +12,7 @@ from cedent.data.database.extraction import no_claims_of
 from cedent.data.imports.revaluing import moved_claims
 from cedent.data.names import folded
 from cedent.data.tables import Tables
-from cedent.errors import DataError, Notice, Question
+from cedent.errors import DataError
 from cedent.fit.past.experience import Experience, PerilExperience
 from cedent.fit.past.periods import (
     latest_year,
@@ -21,9 +21,10 @@ from cedent.fit.past.periods import (
     stale_years,
     unreported_years,
 )
+from cedent.notices import Notice, Question, few
 from cedent.plan import Plan
 from cedent.plan.lines import ONLY_PERIL, LinePlan, PerilPlan
-from cedent.words import amount, counted, listed, years_in_words
+from cedent.words import counted, listed
 
 _ALIKE = 0.8  # of the letters of two names, so that one may be the other misspelt
 
@@ -75,7 +76,7 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
         if fitted_perils := [x for x in perils[-len(line_plan.all_perils) :] if x.plan.is_fitted]:
             notices += _outside(plan, fitted_perils, [own[line, x.name] for x in fitted_perils])
     notices += [*_running(perils), *_respelt(tables), *moved_claims(tables.valuations)]
-    notices += [Notice("split_years", tables.split_years)] if tables.split_years else []
+    notices += [Notice("split_years", reading=tables.split_years)] if tables.split_years else []
     return Experience(plan_year, whole, tuple(perils), tuple(notices), tables)
 
 
@@ -90,20 +91,13 @@ def _perils(plan: Plan, line: LinePlan) -> dict[str, PerilPlan]:
 def _running(perils: Sequence[PerilExperience]) -> Iterator[Notice]:
     with_claims = [x for x in perils if x.claims is not None]
     if (short := [x for x in with_claims if x.running_year]) and (latest := short[0].latest):
-        when = f"at the data's latest date, {latest.until}" if latest.until else "yet"
-        where = "" if short == with_claims else f" for {listed(x.label for x in short)}"
-        yield Notice(
-            "years_left_out",
-            f"{latest.year} had not ended {when}, and is left out{where}.",
-            "If all its claims are in, list it in fit.complete_years.",
-        )
+        some = [] if short == with_claims else [x.label for x in short]
+        yield Notice("years_left_out.running", year=latest.year, until=latest.until, perils=some)
 
 
 def _respelt(tables: Tables) -> Iterator[Notice]:
     if tables.respelt:
-        pairs = (f"{written!r} as {name!r}" for written, name in tables.respelt.items())
-        message = f"Names that differ only in case or spacing are one: read {listed(pairs, 4)}."
-        yield Notice("names_joined", message)
+        yield Notice("names_joined", names=few(tables.respelt.items(), 4))
 
 
 def _valuations(tables: Tables, line: str, claims: pd.DataFrame | None) -> pd.DataFrame | None:
@@ -126,8 +120,7 @@ def _recorded_events(
                 claims_by_peril(line, line_plan, claims[line]) if tabled and line in claims else {}
             )
         except DataError as error:
-            message = f"{line}: its recorded claims are left out of the replay. {error}"
-            notices.append(Notice("history_left_out", message, "", line))
+            notices.append(Notice("history_left_out.unsorted", line, error=error))
         else:
             found |= {(line, name): own for name, own in by_peril.items() if name in tabled}
     return found, notices
@@ -165,25 +158,20 @@ def _unplanned(plan: Plan, tables: Tables) -> Iterator[Notice]:
     )
     planned = {folded(name): name for name in plan.lines}
     for line in sorted({*totals.index, *with_book} - set(plan.lines)):
-        rows = "portfolio rows but no claims"
-        if line in totals.index:
-            count, total = totals["count"][line], totals["sum"][line]
-            rows = f"{counted(int(count), 'claim')} of {amount(total)}"
-        message = f"The data has a line {line!r} that the plan does not name, with {rows}."
+        has_claims = line in totals.index
+        count, total = (totals["count"][line], totals["sum"][line]) if has_claims else (0, 0.0)
         # A line with both claims and a portfolio, or with another number, is one of its own.
         alike = get_close_matches(folded(line), planned, cutoff=_ALIKE)
         alike = [x for x in alike if _digits(x) == _digits(line)]
-        if alike and not (line in with_book and line in totals.index):
-            yield Question(
-                "line_not_in_plan",
-                message,
-                f"If it is {planned[alike[0]]!r}, correct the column line. Or add [lines.{line}].",
-                line,
-                confirm=f"{line}: left out",
-            )
-        else:
-            mend = "Add the line to the plan, or correct its name in the data."
-            yield Notice("line_not_in_plan", f"{message} It is in none of the figures.", mend, line)
+        say = Question if alike and not (has_claims and line in with_book) else Notice
+        yield say(
+            "line_not_in_plan",
+            line,
+            has_claims=has_claims,
+            claims=int(count),
+            total=total,
+            alike=planned[alike[0]] if alike else None,
+        )
 
 
 def _digits(name: str) -> list[str]:
@@ -206,22 +194,20 @@ def _outside(
         return
     left, first, years = pd.concat(beyond), perils[0], spans[0]
     kept, total = pd.concat([peril.claims for peril in perils]), left.amount @ left["count"]
-    when = years_in_words(sorted(left.year.unique()))
-    if len(left) <= 5 and left.loss_date.notna().all():
-        when += f" ({listed(sorted(left.loss_date.dt.strftime('%Y-%m-%d')))})"
-    message = (
-        f"{first.line}: the years of experience are {years.start} to {years[-1]}, which leaves "
-        f"out {counted(int(left['count'].sum()), 'claim')} of {amount(total)} in {when}."
-    )
-    mend = (
-        "Correct their dates, import the portfolio of those years, or set data.first_year and "
-        "data.last_year."
-    )
+    are_dated = len(left) <= 5 and left.loss_date.notna().all()
     # A year that has not ended would be left out in any case.
     past = left[left.year < (first.latest.year if first.latest else first.forecast_year)]
     whole, largest = kept.amount @ kept["count"], kept.amount.max()
-    if past.amount @ past["count"] > whole or past.amount.max() > 2 * largest:
-        yield Question("claims_without_exposure", message, mend, first.line)
-    else:
-        minor = bool(total < 0.05 * whole and left.amount.max() < largest / 2)
-        yield Notice("claims_without_exposure", message, mend, first.line, minor)
+    is_asked = past.amount @ past["count"] > whole or past.amount.max() > 2 * largest
+    say = Question if is_asked else Notice
+    yield say(
+        "claims_without_exposure.outside",
+        first.line,
+        minor=not is_asked and total < 0.05 * whole and left.amount.max() < largest / 2,
+        first=years.start,
+        last=years[-1],
+        claims=int(left["count"].sum()),
+        total=total,
+        years=sorted(left.year.unique()),
+        dates=sorted(left.loss_date.dt.strftime("%Y-%m-%d")) if are_dated else [],
+    )

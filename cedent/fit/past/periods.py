@@ -7,13 +7,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from cedent.data.tables import Tables
-from cedent.errors import DataError, Notice
+from cedent.errors import DataError
 from cedent.fit.checks.gaps import stops_early
 from cedent.fit.past.closings import GRACE
+from cedent.notices import Notice
 from cedent.numerics import floats
 from cedent.plan import Plan
 from cedent.plan.lines import peril_key, peril_label
-from cedent.words import counted, years_in_words
+from cedent.words import counted
 
 # A plan made in autumn covers the second year after the last complete one.
 _MOST_YEARS_BEHIND = 3
@@ -110,12 +111,7 @@ def unreported_years(plan: Plan, tables: Tables, plan_year: int, usual: range) -
     """Name the years after the experience that have exposure, but no claims yet."""
     years = sorted({*tables.portfolio.year.unique().tolist()} & {*range(usual.stop, plan_year)})
     if years and plan.needs_data and not (plan.data and plan.data.last_year):
-        yield Notice(
-            "year_without_claims",
-            f"The portfolio has rows for {years_in_words(years)}, but there are no claims after "
-            f"{usual[-1]}. That exposure is taken as planned, and is no part of the experience.",
-            f"Import the claims, or if there were none, set data.last_year = {years[-1]}.",
-        )
+        yield Notice("year_without_claims", years=years, last=usual[-1], until=years[-1])
 
 
 def _years_in(
@@ -172,11 +168,4 @@ def stale_years(
                 f"{own[-1]}. Write all years with four digits, in the plan and in the data."
             )
         if plan_year - own[-1] > _MOST_YEARS_BEHIND:
-            section = "fit" if label else "data"
-            yield Notice(
-                "old_experience",
-                f"{f'{label}: the' if label else 'The'} experience ends in {own[-1]}, "
-                f"{plan_year - own[-1]} years before the year to be covered.",
-                f"Import the later years, or correct year and {section}.last_year.",
-                label,
-            )
+            yield Notice("old_experience", label, last=own[-1], behind=plan_year - own[-1])

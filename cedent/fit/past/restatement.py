@@ -1,12 +1,12 @@
 """Recorded claims as if they happened in the plan year."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from cedent.data.names import statuses
-from cedent.errors import DataError, Notice, PlanError
+from cedent.errors import DataError, PlanError
 from cedent.fit.checks.gaps import Gaps, find_gaps
 from cedent.fit.checks.history_checks import development_notices, histories_of, unknown_statuses
 from cedent.fit.counts import CountHistory
@@ -21,8 +21,9 @@ from cedent.fit.past.exposure import (
     price_index,
     relative_exposure,
 )
+from cedent.notices import Notice, Question
 from cedent.numerics import Bools, Floats, Ints, floats
-from cedent.words import amount, counted, listed, years_in_words
+from cedent.words import amount, counted, listed
 
 _PILE = 3  # equal claims just below one limit
 # A year that lacks no more than this factor of its claims still shows whether there is a trend.
@@ -107,14 +108,16 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         )
     exposed = np.isin(year, years)
     if not exposed.all():
-        notice = peril.notice(
-            "claims_without_exposure",
-            f"there is no exposure for {counted(int(count[~exposed].sum()), 'claim')} in "
-            f"{years_in_words(np.unique(year[~exposed]))}. They count for the claim sizes, but "
-            "not for the frequency.",
-            "Import the portfolio of those years.",
+        lacking = count[~exposed].sum()
+        notices.append(
+            Notice(
+                "claims_without_exposure.sizes_only",
+                peril.label,
+                minor=lacking < count.sum() / 4,
+                claims=int(lacking),
+                years=np.unique(year[~exposed]),
+            )
         )
-        notices.append(replace(notice, minor=bool(count[~exposed].sum() < count.sum() / 4)))
     ultimates = None
     if peril.closings or fit.development == "histories":
         histories, unlisted = histories_of(peril, rows, claims, threshold, notices)
@@ -182,12 +185,10 @@ def _without_excluded(
             )
     if years := sorted(set(fit.exclude_years)):
         left = rows[rows.year.isin(years)]
-        message = (
-            f"the plan leaves out {years_in_words(years)}, with "
-            f"{counted(int(left['count'].sum()), 'claim')} of "
-            f"{amount(left.amount @ left['count'])}."
+        count, total = int(left["count"].sum()), left.amount @ left["count"]
+        notices.append(
+            Notice("excluded_years", peril.label, years=years, claims=count, total=total)
         )
-        notices.append(peril.notice("excluded_years", message, "See fit.exclude_years."))
     return rows[~rows.year.isin(peril.unused_years)]
 
 
@@ -196,17 +197,18 @@ def _limits(peril: PerilExperience, claims: pd.DataFrame, notices: list[Notice])
     limits = claims.policy_limit.where(claims.policy_limit > 0)
     above = claims.amount > limits * 1.001
     if above.any():
-        count, largest = int(claims["count"][above].sum()), int(claims.amount[above].argmax())
-        message = (
-            f"the policy_limit is exceeded by {counted(count, 'claim')}, such as "
-            f"{amount(claims.amount[above].max())} on one of {amount(limits[above].iloc[largest])}."
-        )
-        mend = "Check that policy_limit is in the unit of the amounts, and includes any costs."
+        count, largest = int(claims["count"][above].sum()), claims.amount[above].max()
+        limit = limits[above].iloc[int(claims.amount[above].argmax())]
         if count > claims["count"][limits.notna()].sum() / 3 > 1:
-            raise DataError(f"{message} {mend}")
-        message += " Each counts as stopped at a limit of its own amount."
+            raise DataError(
+                f"the policy_limit is exceeded by {counted(count, 'claim')}, such as "
+                f"{amount(largest)} on one of {amount(limit)}. Check that policy_limit is in the "
+                "unit of the amounts, and includes any costs."
+            )
         notices.append(
-            replace(peril.notice("claims_above_policy_limit", message, mend), minor=True)
+            Notice(
+                "claims_above_policy_limit", peril.label, claims=count, largest=largest, limit=limit
+            )
         )
     return floats(np.maximum(limits, claims.amount))
 
@@ -237,24 +239,12 @@ def _single_losses(
     claims = rows.assign(open_amount=rows.amount * _is_open(peril, rows, notices))
     if peril.plan.per_event:
         claims = sum_events(peril, claims, notices)
-    for code, found, kind, effect in (
-        ("zero_amounts", claims[claims.amount == 0], "no amount", ""),
-        ("negative_amounts", claims[claims.amount < 0], "a negative amount", "cautious"),
-    ):
-        if len(found):
-            total = f" ({amount(found.amount.sum())} in all; that is {effect})" if effect else ""
-            message = (
-                f"the counts and sizes leave out {counted(len(found), 'claim')} with {kind}{total}."
-            )
-            mend = "If they are reserves or recoveries, book them on the claim they belong to."
-            if -found.amount.sum() > _MOST_NEGATIVE * claims.amount.clip(lower=0).sum():
-                message = (
-                    f"{counted(len(found), 'row', 'have')} a negative amount, "
-                    f"{amount(found.amount.sum())} in all, which no fit can use."
-                )
-                notices.append(peril.question(code, message, mend, "negative amounts left out"))
-            else:
-                notices.append(peril.notice(code, message, mend))
+    if zeros := (claims.amount == 0).sum():
+        notices.append(Notice("zero_amounts", peril.label, claims=zeros))
+    if len(negative := claims.amount[claims.amount < 0]):
+        total = negative.sum()
+        say = Question if -total > _MOST_NEGATIVE * claims.amount.clip(lower=0).sum() else Notice
+        notices.append(say("negative_amounts", peril.label, claims=len(negative), total=total))
     if not (claims.amount > 0).any() and peril.running_year:
         raise DataError(
             f"its only claims are of {peril.running_year}, which had not ended. Import earlier "
@@ -271,5 +261,5 @@ def _single_losses(
 
 def _is_open(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -> Bools:
     immature = rows.year > peril.latest_year - len(peril.plan.fit.factors.open_amounts)
-    notices += unknown_statuses(peril, rows.status[immature], "fit.development.open_amounts")
+    notices += unknown_statuses(peril, rows.status[immature], histories=False)
     return (statuses(rows.status) == "open").to_numpy()

@@ -2,7 +2,7 @@
 
 from cedent.errors import InputError
 from cedent.operations.archive.store import Archive, Run
-from cedent.report.slips import slips
+from cedent.report.caveats import slips
 
 
 class HeldBackError(InputError):

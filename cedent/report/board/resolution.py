@@ -6,7 +6,7 @@ from cedent.plan.programmes import IN_FORCE
 from cedent.report.board.columns import Column, board_of, column, repricing_of
 from cedent.report.board.language import N_, Language
 from cedent.report.board.losses import where
-from cedent.report.slips import slips
+from cedent.report.caveats import slips
 from cedent.report.wording import is_shortfall_likelier, premium_of
 from cedent.results.base import known
 from cedent.results.board import YearOutlook

@@ -6,10 +6,9 @@ from functools import cache
 
 import jinja2
 
-from cedent.errors import NOTES, Notice
+from cedent.notices import NOTES, SLIPS, Notice
 from cedent.plan import Plan
 from cedent.report import wording
-from cedent.report.caveats import SLIPS
 from cedent.report.formats import Formats
 from cedent.report.notebook import programmes
 from cedent.report.table import Table

@@ -9,7 +9,8 @@ import pandas as pd
 
 from cedent.data.plan_files import read_life_table
 from cedent.data.tables import Tables
-from cedent.errors import DataError, Notice, about
+from cedent.errors import DataError, about
+from cedent.notices import Notice
 from cedent.numerics import Floats, floats
 from cedent.plan import Plan
 from cedent.plan.reserves import AUXILIARIES, ReservePlan
@@ -17,7 +18,7 @@ from cedent.results import reserves as out
 from cedent.studies.reserves import bounds, minimax
 from cedent.studies.reserves.cells import Cells
 from cedent.studies.reserves.life_table import LifeTable
-from cedent.words import amount, counted, suggestion
+from cedent.words import counted, suggestion
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,8 +186,8 @@ def reserve_cautions(results: Mapping[str, out.ReserveResult]) -> Iterator[Notic
         if found.booked is not None and not found.booked_within_bounds:
             yield Notice(
                 "booked_reserve_outside_bounds",
-                f"reserves.{name}: the booked {amount(found.booked)} cannot be right; the reserve "
-                f"lies between {amount(found.lower)} and {amount(found.upper)}.",
-                "Check the booked figure, the totals and the valuation basis.",
                 name,
+                booked=found.booked,
+                lower=found.lower,
+                upper=found.upper,
             )
