@@ -93,11 +93,6 @@ def _likeliest_h(counts: Floats, offset: Floats, design: Floats) -> float:
     return LEAST_H if score(low) <= 0 else math.exp(brentq(score, low, high, xtol=1e-10))
 
 
-def h_from_moments(mean: float, variance: float) -> float:
-    """Estimate h by moments, for years of equal exposure (Ammeter 1949, eq. 27)."""
-    return mean**2 / (variance - mean) if variance > mean else math.inf
-
-
 def moment_h(counts: Floats, expected: Floats) -> float:
     """Estimate h by moments, for years of any exposure and trend (Ammeter 1949, eq. 30)."""
     inverse = float(np.mean(((counts - expected) / expected) ** 2 - 1 / expected))

@@ -66,11 +66,6 @@ class Severity(ABC):
         """Return P(X > x)."""
         return 0.0 if x >= self.maximum else float(self.limited(floats(x)).survival)
 
-    def layer_moments(self, priority: float, limit: float) -> tuple[float, float]:
-        """Return the mean and the variance of what `limit` xs `priority` pays of one claim."""
-        mean, second = self.in_layer(priority, limit).moments
-        return mean, second - mean * mean if math.isfinite(second) else math.inf
-
     def capped(self, cap: float) -> "Severity":
         """Return the distribution of min(X, cap): the probability above the cap moves to it."""
         return self if cap >= self.maximum else Capped(self, cap)

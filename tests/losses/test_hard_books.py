@@ -10,8 +10,9 @@ from scipy import integrate, optimize, stats
 from support import book_of
 
 from cedent.losses.annual.annual_loss import AnnualLoss
-from cedent.losses.annual.lattice import Lattice, tail_weights
+from cedent.losses.annual.lattice import Lattice
 from cedent.losses.annual.simulated_loss import SimulatedLoss
+from cedent.losses.annual.transform import _cells, _weights
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency
 from cedent.losses.discrete import Discrete
@@ -175,7 +176,7 @@ def test_small_and_large_lattices_give_the_poisson_probabilities(size):
 
 def test_tail_weights_keep_two_moments_on_a_step_far_above_the_typical_claim():
     severity = Lognormal(1, 3).capped(200)
-    weights = tail_weights(severity, 10.0, 64)
+    weights = _weights(severity, _cells(severity, 10.0, 64, 1), 10.0)[:, 0]
     odd = 2 * np.arange(len(weights)) + 1
     assert (10 * weights.sum(), 100 * odd @ weights) == approx(severity.moments)
 

@@ -53,6 +53,12 @@ SEVERITIES = {
 }
 
 
+def layer_moments(severity, priority, limit):
+    """The mean and the variance of what a layer pays of one claim."""
+    mean, second = severity.in_layer(priority, limit).moments
+    return mean, second - mean * mean
+
+
 @pytest.mark.parametrize("name", SEVERITIES)
 def test_limited_moments_integrate_the_survival(name):
     severity = SEVERITIES[name]
@@ -92,16 +98,16 @@ def test_survival_against_scipy(name, reference):
     ("u", "moments"), [(2000, (1600, 3_915_503.30)), (1000, (400, 1_458_875.82))]
 )
 def test_published_pareto_layer(u, moments):
-    assert pareto(u, 2).layer_moments(2000, 8000) == approx(moments, rel=1e-8)
+    assert layer_moments(pareto(u, 2), 2000, 8000) == approx(moments, rel=1e-8)
 
 
 @pytest.mark.parametrize("nudge", [0, 1e-9, -1e-9, 1e-13])
 def test_layer_moments_are_smooth_through_alpha_1_and_2(nudge):
     log = math.log(5)
     first = (2000 * log, 2 * 2000 * (8000 - 2000 * log) - (2000 * log) ** 2)
-    assert pareto(2000, 1 + nudge).layer_moments(2000, 8000) == approx(first, rel=1e-8)
+    assert layer_moments(pareto(2000, 1 + nudge), 2000, 8000) == approx(first, rel=1e-8)
     second = (1600, 2 * 2000**2 * (log - 0.8) - 1600**2)
-    assert pareto(2000, 2 + nudge).layer_moments(2000, 8000) == approx(second, rel=1e-8)
+    assert layer_moments(pareto(2000, 2 + nudge), 2000, 8000) == approx(second, rel=1e-8)
 
 
 def test_a_remote_pareto_layer_keeps_its_digits():

@@ -12,8 +12,8 @@ from support import book_of
 
 from cedent.errors import ModelError, TargetError
 from cedent.fit.count_checks import chi_square, pooled_h
-from cedent.fit.counts import h_from_moments, inverse_h_error, moment_h
-from cedent.losses.annual import limit_laws, safety
+from cedent.fit.counts import inverse_h_error, moment_h
+from cedent.losses.annual import safety
 from cedent.losses.annual.annual_loss import AnnualLoss
 from cedent.losses.annual.esscher import a0, a1, esscher
 from cedent.losses.book import Book, Peril
@@ -23,6 +23,11 @@ from cedent.losses.pareto import pareto
 from cedent.losses.two_moments import Gamma, Lognormal
 
 SIZES = Lognormal(1, 2).capped(50)
+
+
+def h_from_moments(mean, variance):
+    """Eq. 27, for years of equal exposure."""
+    return mean**2 / (variance - mean)
 
 
 def test_basel_rain_days():
@@ -56,8 +61,10 @@ def test_27_and_22_on_simulated_years():
 
 
 def test_42_transformation_theorem():
-    events, cluster = limit_laws.poisson_clusters(Frequency(12, 3))
-    loss = AnnualLoss(book_of(events.mean, cluster))
+    # Negative binomial claims are Poisson events, each with a logarithmic number of claims.
+    chi, claims = 12 / 3, np.arange(1.0, 181)
+    cluster = Discrete(claims, (chi / (1 + chi)) ** claims / claims)
+    loss = AnnualLoss(book_of(3 * math.log1p(chi), cluster))
     for count in (0, 5, 20, 60):
         assert loss.exceedance(count) == approx(stats.nbinom.sf(count, 3, 3 / 15), rel=1e-5)
 
@@ -65,15 +72,14 @@ def test_42_transformation_theorem():
 def test_44_to_47_limit_laws():
     poisson = book_of(1e6, SIZES)
     x = poisson.mean + 2 * math.sqrt(poisson.variance)
-    assert 1 - AnnualLoss(poisson).exceedance(x) == approx(
-        limit_laws.normal_limit(poisson, x), abs=5e-4
-    )
+    assert 1 - AnnualLoss(poisson).exceedance(x) == approx(stats.norm.cdf(2), abs=5e-4)
     mixed = book_of(1e6, SIZES, h=10)
     x = 1.5 * mixed.mean
     assert 1 - AnnualLoss(mixed).exceedance(x) == approx(
-        limit_laws.gamma_limit(mixed.perils[0], x), abs=1e-4
+        stats.gamma.cdf(x, 10, scale=mixed.mean / 10), abs=1e-4
     )
-    many = limit_laws.pooled_periods(Frequency(30, 5), SIZES, 100_000)
+    # A rate that is drawn anew in each of many periods has h times their number (eq. 22).
+    many = AnnualLoss(book_of(30, SIZES, h=5 * 100_000))
     assert many.value_at_risk(0.99) == approx(
         AnnualLoss(book_of(30, SIZES)).value_at_risk(0.99), rel=2e-4
     )

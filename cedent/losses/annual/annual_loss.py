@@ -15,8 +15,6 @@ from cedent.losses.annual.lattice import Lattice
 from cedent.losses.book import Book
 from cedent.numerics import floats
 
-__all__ = ["LEAST_PROBABILITY", "MOST_ERROR", "TOLERANCE", "AnnualLoss"]
-
 TOLERANCE = 1e-4
 MOST_ERROR = 1e-3  # that passes without a warning
 

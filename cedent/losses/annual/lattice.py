@@ -5,13 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from cedent.losses.annual.fourier import TILT, Complexes
-from cedent.losses.annual.transform import probabilities_on, tail_weights
+from cedent.losses.annual.fourier import TILT
+from cedent.losses.annual.transform import probabilities_on
 from cedent.losses.book import Book
 from cedent.numerics import Floats
-
-# Users' programs import all three from here.
-__all__ = ["Complexes", "Lattice", "tail_weights"]
 
 
 def _powers(size: int) -> Floats:

@@ -55,6 +55,13 @@ def _log1p(z: Complexes) -> Complexes:
 
 
 def _weights(severity: Severity, cells: _Cells, step: float) -> Floats:
+    """Return P(claim > k steps) on a grid that keeps the claim's mean and its second moment.
+
+    Splitting a claim between its two neighbours keeps the mean but adds variance, which swamps
+    the true one where the step exceeds the typical claim. Each cell's excess is therefore taken
+    out again at its two ends. That is quadratic interpolation, whose transform stays within the
+    unit circle although single weights may be slightly negative.
+    """
     mean, second, survival = severity.limited(cells.edges * step)
     width = cells.widths * step
     weights = (mean[1:] - mean[:-1]) / width
@@ -67,17 +74,6 @@ def _weights(severity: Severity, cells: _Cells, step: float) -> Floats:
     lower += shift
     upper -= shift
     return weights
-
-
-def tail_weights(severity: Severity, step: float, size: int) -> Floats:
-    """Return P(claim > k steps) on a grid that keeps the claim's mean and its second moment.
-
-    Splitting a claim between its two neighbours keeps the mean but adds variance, which swamps
-    the true one where the step exceeds the typical claim. Each cell's excess is therefore taken
-    out again at its two ends. That is quadratic interpolation, whose transform stays within the
-    unit circle although single weights may be slightly negative.
-    """
-    return _weights(severity, _cells(severity, step, size, 1), step)[:, 0]
 
 
 def probabilities_on(
