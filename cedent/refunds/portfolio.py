@@ -71,7 +71,7 @@ def refund_questions(model: Model) -> Iterator[Notice]:
         if plan.line is not None:
             with about(f"refunds.{name}"):
                 rows = _rows(model, plan)
-            yield from (x for x in _left_out(name, rows, Question) if not x.minor)
+            yield from _left_out(name, rows, Question)
 
 
 def _rows(model: Model, plan: RefundPlan) -> _Rows:
@@ -201,15 +201,14 @@ def _unlike(book: Book, h: float) -> Book:
 
 
 def _left_out(name: str, rows: _Rows, say: type[Notice]) -> Iterator[Notice]:
-    """Say which rows have no part in the refunds. It is `minor` if the budget hardly feels it."""
-    if len(stray := rows.stray):
-        total = stray.amount.sum()
-        minor = total <= _FEW * rows.claims.amount.sum()
-        yield say("refund_rows_left_out.claims", name, minor=minor, claims=len(stray), total=total)
-    if len(idle := rows.totals[(rows.totals.exposure <= 0) & (rows.totals.premium > 0)]):
-        minor, some = idle.premium.sum() <= _FEW * rows.totals.premium.sum(), few(idle.index, 3)
-        yield say(
-            "refund_rows_left_out.contracts", name, minor=minor, idle=len(idle), contracts=some
-        )
-    if blank := rows.years.premium.isna().sum():
-        yield say("refund_rows_left_out.years", name, years=blank)
+    """Say which rows have no part in the refunds. No question is asked about a few of them."""
+    is_note = say is Notice
+    total = rows.stray.amount.sum()
+    if len(rows.stray) and (is_note or total > _FEW * rows.claims.amount.sum()):
+        yield say("refund_rows_left_out.claims", name, claims=len(rows.stray), total=total)
+    idle = rows.totals[(rows.totals.exposure <= 0) & (rows.totals.premium > 0)]
+    if len(idle) and (is_note or idle.premium.sum() > _FEW * rows.totals.premium.sum()):
+        some = few(idle.index, 3)
+        yield say("refund_rows_left_out.contracts", name, idle=len(idle), contracts=some)
+    if is_note and (blank := rows.years.premium.isna().sum()):
+        yield Notice("refund_rows_left_out.years", name, years=blank)

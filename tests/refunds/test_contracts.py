@@ -221,7 +221,7 @@ def test_a_past_year_with_no_premium_is_not_taken_for_a_loss():
     results = solved_on(BOOK, claims, portfolio)
     past = results.refunds["all"].contracts["c2"].past
     assert [x.last_year for x in past] == [2015, 2017, 2018, 2019, 2020]
-    assert "refund_rows_left_out" in codes(results)
+    assert [x.minor for x in results.warnings if x.code == "refund_rows_left_out"] == [False]
     with pytest.raises(DataError, match="3 past contract years have no premium"):
         solved_on(BOOK + "carry_forward = true", claims, portfolio)
 
