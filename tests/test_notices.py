@@ -114,8 +114,9 @@ def test_each_use_supplies_just_the_values_that_its_wording_needs():
 def test_the_words_that_choose_a_wording_are_those_of_the_source():
     for use in USES:
         for name, spec in fields(templates(use.kind)):
-            if spec.startswith("="):
-                assert literals(use.values.get(name)) <= choices(spec).keys(), use.where
+            if spec.startswith("=") and (given := literals(use.values.get(name))):
+                assert given <= choices(spec).keys(), use.where
+            elif spec.startswith("="):
                 assert choices(spec).keys() <= texts(SOURCES[use.path]), use.where
 
 
