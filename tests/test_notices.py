@@ -4,7 +4,6 @@ import ast
 import json
 import math
 import pickle
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +25,6 @@ GERMAN = Formats("de_DE")
 
 
 class Use(NamedTuple):
-    path: Path
     where: str
     maker: str
     kind: str
@@ -79,7 +77,7 @@ def uses():
         assert kinds and len(call.args) <= 2, f"{path}:{call.lineno}"
         for kind in kinds:
             where = f"{path.name}:{call.lineno}"
-            yield Use(path, where, ast.unparse(call.func), kind, values_of(call, function))
+            yield Use(where, ast.unparse(call.func), kind, values_of(call, function))
 
 
 # Bridge: these files still give their warnings as text.
@@ -112,12 +110,11 @@ def test_each_use_supplies_just_the_values_that_its_wording_needs():
 
 
 def test_the_words_that_choose_a_wording_are_those_of_the_source():
+    named = {text for tree in SOURCES.values() for text in texts(tree)}
     for use in USES:
         for name, spec in fields(templates(use.kind)):
-            if spec.startswith("=") and (given := literals(use.values.get(name))):
-                assert given <= choices(spec).keys(), use.where
-            elif spec.startswith("="):
-                assert choices(spec).keys() <= texts(SOURCES[use.path]), use.where
+            if spec.startswith("="):
+                assert literals(use.values.get(name)) <= choices(spec).keys() <= named, use.where
 
 
 def test_gravity_is_complete():
