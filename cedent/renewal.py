@@ -16,7 +16,7 @@ from cedent.advice.figures.replay import Replay
 from cedent.data.frames import read_frame
 from cedent.data.names import folded
 from cedent.data.tables import Tables
-from cedent.errors import Notice, PlanError
+from cedent.errors import PlanError
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
 from cedent.execution import Executor
@@ -24,6 +24,7 @@ from cedent.fit.checks.questions import require_answers
 from cedent.fit.checks.review import describe_lines
 from cedent.fit.estimates import Estimates
 from cedent.fit.reuse import fit_key
+from cedent.notices import Notice
 from cedent.optimise.objective import Objective
 from cedent.optimise.quotes.combinations import choose_quotes
 from cedent.plan import Plan
