@@ -3,9 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from cedent import notices  # Bridge
-from cedent.notices import NOTES as NOTES  # Bridge
-
 
 class InputError(ValueError):
     """The plan, the data or an argument is wrong. The message names the cause and the mend."""
@@ -57,25 +54,6 @@ class DeliveryError(OSError):
 
 class OutputError(OSError):
     """A file could not be written. The message names its path."""
-
-
-# Bridge: the two classes below serve the calls that still write their own text.
-class Notice(notices.Notice):
-    """A warning that is given as text."""
-
-    def __init__(
-        self, code: str, message: str, mend: str = "", subject: str = "", minor: bool = False
-    ):
-        text = {"code": code, "message": message, "mend": mend, "subject": subject}
-        vars(self).update(text, minor=minor, kind="", values={})
-
-
-class Question(Notice, notices.Question):
-    """A question that is given as text."""
-
-    def __init__(self, code: str, message: str, mend: str, subject: str, confirm: str = ""):
-        super().__init__(code, message, mend, subject)
-        vars(self).update(confirm=confirm)
 
 
 @contextmanager

@@ -63,7 +63,6 @@ def uses():
     calls = {
         call: (path, function)
         for path, tree in SOURCES.items()
-        if path not in BRIDGED  # Bridge
         for function in ast.walk(tree)
         if isinstance(function, ast.FunctionDef)
         for call in ast.walk(function)
@@ -80,14 +79,6 @@ def uses():
             yield Use(where, ast.unparse(call.func), kind, values_of(call, function))
 
 
-# Bridge: these files still give their warnings as text.
-BRIDGED = {
-    path
-    for path, tree in SOURCES.items()
-    for x in ast.walk(tree)
-    if isinstance(x, ast.ImportFrom) and x.module == "cedent.errors"
-    if {name.name for name in x.names} & {"Notice", "Question"}
-}
 USES = list(uses())
 
 
@@ -97,8 +88,6 @@ def templates(kind):
 
 def test_every_kind_is_used_and_every_use_is_a_kind():
     used = {use.kind for use in USES}
-    awaited = {x for path in BRIDGED for x in texts(SOURCES[path])}  # Bridge
-    used |= {name for name, kind in KINDS.items() if kind.code in awaited}  # Bridge
     assert used == set(KINDS)
 
 

@@ -24,11 +24,11 @@ from cedent.advice.figures.programmes import describe_programme
 from cedent.advice.figures.replay import Replay
 from cedent.advice.figures.solvency import basis_cautions, describe_solvency, solvency_cautions
 from cedent.advice.premium_checks import offer_cautions, premium_cautions
-from cedent.errors import Notice
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.priced import are_priced
 from cedent.fit.model import Model
+from cedent.notices import Notice
 from cedent.optimise.objective import Objective
 from cedent.optimise.own_programmes import repriced
 from cedent.optimise.quotes.combinations import choose_quotes
@@ -223,25 +223,8 @@ def _target_cautions(advice: Advice) -> Iterator[Notice]:
     loss = cost / whole if cost and optimum.price > 0 else 0.0
     gap = advice.optimality and advice.optimality.gap
     if gap and gap > 1.5 * _COSTLY and loss <= _COSTLY:
-        yield Notice(
-            "costly_placement",
-            f"On its aim, the recommended programme is {gap:.0%} worse than the best cover with no "
-            "regard for market terms, which may start from the ground up.",
-            "Look at xl.min_priority, xl.top, xl.reinstatements and xl.min_rate_on_line.",
-            "recommended",
-        )
+        yield Notice("costly_placement.terms", "recommended", loss=gap)
     elif loss > _COSTLY:
-        yield Notice(
-            "costly_placement",
-            f"Round figures and market terms make the recommended programme {loss:.0%} "
-            "worse than the optimum, counting price and risk together.",
-            "Look at xl.top, xl.reinstatements, xl.min_rate_on_line and any fixed treaty.",
-            "recommended",
-        )
+        yield Notice("costly_placement.rounding", "recommended", loss=loss)
     if advice.quotes and not advice.quotes.meets_target:
-        yield Notice(
-            "quotes_miss_target",
-            "No combination of the quotes was found that meets the target; the closest is shown.",
-            "Ask for quotes on the recommended layers.",
-            "best_quotes",
-        )
+        yield Notice("quotes_miss_target", "best_quotes")

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import Any
 
-from cedent.errors import Notice
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.priced import PricedTreaty
+from cedent.notices import Notice
 from cedent.plan import Plan
 from cedent.plan.programmes import programme_name
 from cedent.plan.quotes import QuoteTable
-from cedent.treaties.treaty import (
-    Layer,
-)
-from cedent.words import amount, listed
+from cedent.treaties.treaty import Layer
+from cedent.words import listed
 
 # No market disputes a fitted model by this much: such a premium is in thousands, or is a rate.
 _OTHER_UNIT = 20
@@ -49,36 +48,28 @@ def _in_other_unit(treaty: PricedTreaty) -> bool:
 def _checked(treaty: PricedTreaty, where: str, subject: str, fitted: bool) -> Iterator[Notice]:
     if treaty.priced_by != "quote":
         return
-    what, contract, cover = "the proportional treaty", treaty.contract, treaty.contract.cover
+    contract, cover = treaty.contract, treaty.contract.cover
+    kind, limit, priority = "proportional", math.inf, 0.0
     if contract.is_stop_loss:
-        what = (
-            f"the stop loss of {amount(cover.annual_limit)} xs {amount(cover.aggregate_deductible)}"
-        )
+        kind, limit, priority = "stop_loss", cover.annual_limit, cover.aggregate_deductible
     elif isinstance(contract.treaty, Layer):
-        what = (
-            f"the layer of {amount(contract.treaty.limit or math.inf)} xs {amount(cover.priority)}"
-        )
-    premium = f"{where}: {what} has a premium of {amount(treaty.premium)}"
+        kind, limit, priority = "layer", contract.treaty.limit or math.inf, cover.priority
+    found: dict[str, Any] = {
+        "where": where,
+        "treaty": kind,
+        "limit": limit,
+        "priority": priority,
+        "premium": treaty.premium,
+    }
     expected, most = treaty.expected_loss, treaty.loss.cover.annual_limit
-    found = (
-        f"{premium}, but is expected to pay {amount(expected)}. After all its terms, its price is "
-        f"{amount(treaty.price)}: a gain for the buyer."
-    )
     minor = -treaty.price < _MATERIAL * treaty.share * expected
+    gain = found | {"expected": expected, "price": treaty.price, "minor": minor}
     if treaty.price < 0 and (_in_other_unit(treaty) or not fitted):
-        mend = "Check it: a premium is an amount for 100 % of the treaty, not a rate or thousands."
-        mend += "" if contract.cession else " A share of the subject premium is written as rate."
-        yield Notice("premium_below_expected_loss", found, mend, subject, minor)
+        yield Notice(
+            "premium_below_expected_loss", subject, takes_rate=not contract.cession, **gain
+        )
     elif treaty.price < 0:
         # A layer's fitted cost is often off by a factor of two, so this alone shows no slip.
-        message = f"{found} The market expects less of these claims than the fitted model does."
-        mend = "Compare it with the burning cost, and check the premium and the fitted tail."
-        yield Notice("negative_price", message, mend, subject, minor)
+        yield Notice("negative_price", subject, **gain)
     elif treaty.premium > most or (treaty.premium and not expected):
-        yield Notice(
-            "cover_not_worth_premium",
-            f"{premium}, but can never pay as much: no modelled loss reaches it, or its limit is "
-            "lower than that.",
-            "Check that its terms are in the unit of the claims, and check max_loss.",
-            subject,
-        )
+        yield Notice("cover_not_worth_premium", subject, **found)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cedent.errors import Question
+from cedent.notices import Question
 from cedent.plan import Plan
 from cedent.plan.programmes import IN_FORCE
 from cedent.plan.quotes import QuoteTable
@@ -16,16 +16,15 @@ def price_questions(plan: Plan) -> Iterator[Question]:
         for own_id, treaty in zip(offer.ids, offer, strict=True):
             if _is_unpriced(plan, treaty):
                 key = f"quotes.{name}.offers[{pick}].{own_id}".replace(f".lines.{treaty.line}", "")
-                yield _question(key, treaty, "it is compared with other offers")
+                yield _question(key, treaty, "offers")
     for key, treaty in table.in_force.keyed(f"programmes.{IN_FORCE}") if plan.has_aim else ():
         if _is_unpriced(plan, treaty) and (need := _need(plan, treaty, table)):
             yield _question(key, treaty, need)
 
 
 def _question(key: str, treaty: Treaty, need: str) -> Question:
-    keys = "commission" if isinstance(treaty, Proportional) else "premium, rate"
-    message = f"{key}: the treaty has no price, but {need}."
-    return Question("unpriced_cover", message, f"State its {keys} or loading.", key)
+    proportional = isinstance(treaty, Proportional)
+    return Question("unpriced_cover.needed", key, need=need, proportional=proportional)
 
 
 def _is_unpriced(plan: Plan, treaty: Treaty) -> bool:
@@ -42,11 +41,9 @@ def _need(plan: Plan, treaty: Treaty, table: QuoteTable) -> str | None:
     match = plan.target and plan.target.match
     reinstatements = treaty.reinstatements if isinstance(treaty, Layer) else None
     if match == "price":
-        return "target.match holds the recommendation to the price in force"
+        return "price"
     if match and (treaty.clauses or any(reinstatements or ())):
-        return "its reinstatements or clauses make the risk in target.match depend on that"
+        return "risk"
     if plan.is_fixed(treaty):
-        return "xl.fixed keeps it in the recommendation"
-    return (
-        "it stays in force beside the quotes" if plan.quotes and treaty in table.unquoted else None
-    )
+        return "fixed"
+    return "stays" if plan.quotes and treaty in table.unquoted else None

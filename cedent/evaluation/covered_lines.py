@@ -68,7 +68,7 @@ class Setting:
 
 
 class CoveredLines:
-    """One line, or several that layers tie together, under a programme that has only their treaties.
+    """One line, or several that layers tie together, under their own treaties.
 
     `key` says where the programme stands in the plan, for errors.
     """

@@ -229,7 +229,7 @@ class Evaluator:
     def _stop_loss(
         self, programme: Programme, whole: Net, lines: Sequence[NetLine], key: str
     ) -> PricedTreaty:
-        """Price the stop loss on the whole account, in which a claim that is paid late counts too."""
+        """Price the stop loss on the whole account, in which late payments count too."""
         needed = programme.only(lambda x: isinstance(x, Proportional | StopLoss))
         contracts = contracts_of(self.account, needed, key)
         (contract,) = (x for x in contracts if x.treaty.line is None)
@@ -243,7 +243,7 @@ class Evaluator:
 
 
 def _simulated_claims(whole: Net, lines: Sequence[NetLine], book: Book | None) -> SimulatedLoss:
-    """Return all lines' nominal net claims. `book` has them before annual terms, if that is known."""
+    """Return all lines' nominal net claims. `book` has them before annual terms, if known."""
     years = whole.years()
     mean = sum(x.gross.mean for x in lines) - sum(x.share * x.loss.mean for x in whole.treaties)
     before = years.before_annual_terms

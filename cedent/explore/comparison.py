@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from cedent.explore.what_if import WHAT_IF, WhatIf
-from cedent.report.caveats import SLIPS
+from cedent.notices import SLIPS
 from cedent.report.formats import NOTHING, Formats, Kind
 from cedent.report.table import Table, by_rows
 from cedent.report.topics.programme_tables import key_figures

@@ -79,7 +79,7 @@ class Session:
         for name in ("recommended", "best_quotes"):
             if (found := self.results.programmes.get(name)) and found.terms is not None:
                 notes = [
-                    self.formats.prose(x.message)
+                    self.formats.message(x)
                     for x in self.results.warnings
                     # The others come with its figures, for as long as they hold.
                     if x.subject == name and x.code not in OF_ANY_PROGRAMME

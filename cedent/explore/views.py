@@ -9,7 +9,6 @@ from typing import Any
 from cachetools import LRUCache
 from markupsafe import Markup
 
-from cedent.errors import NOTES
 from cedent.explore import aims, comparison
 from cedent.explore.answers import Answer
 from cedent.explore.captions import captions
@@ -17,7 +16,7 @@ from cedent.explore.draft import Draft
 from cedent.explore.fields import FIELDS
 from cedent.explore.session import Session
 from cedent.explore.what_if import WHAT_IF
-from cedent.report.caveats import SLIPS
+from cedent.notices import NOTES, SLIPS
 from cedent.report.charts import canvas
 from cedent.report.charts.programme_charts import Charts
 from cedent.report.render import environment_of

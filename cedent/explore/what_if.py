@@ -1,8 +1,7 @@
 """A programme's figures together with its warnings and its price like for like."""
 
-import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from cedent import stages
@@ -14,9 +13,9 @@ from cedent.advice.figures.market import market_cautions, price_cautions
 from cedent.advice.figures.programmes import describe_programme
 from cedent.advice.figures.solvency import basis_cautions, solvency_cautions
 from cedent.advice.premium_checks import premium_cautions
-from cedent.errors import Notice
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.priced import if_priced
+from cedent.notices import Notice
 from cedent.optimise.own_programmes import repriced
 from cedent.plan.load import programme_from
 from cedent.plan.programmes import IN_FORCE
@@ -67,8 +66,7 @@ class Explorer(Renewal):
         others = *recommendation_cautions(found, self._model), *price_cautions(found, evaluator)
         for notice in (x for x in others if x.code in OF_ANY_PROGRAMME):
             # Their mends are changes to the aim, which does not choose a what-if.
-            message = re.sub(r"(?<=\b[Tt]he )recommended\b", "what-if", notice.message, count=1)
-            yield replace(notice, message=message, mend="")
+            yield notice.about(notice.subject, what_if=True)
 
     def common_warnings(self) -> list[Notice]:
         """List the warnings that bear on every comparison: of the data, the fits and the prices."""

@@ -16,9 +16,7 @@ from cedent.fit.limits import LimitMix
 from cedent.fit.past.experience import PerilExperience
 from cedent.fit.past.restatement import Restated
 from cedent.fit.sample import Sample
-from cedent.fit.sizes import (
-    TailFit,
-)
+from cedent.fit.sizes import TailFit
 from cedent.fit.stated import over_profile
 from cedent.fit.vintage import Growth
 from cedent.losses.book import Peril, attritional_peril

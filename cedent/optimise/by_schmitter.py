@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 
-from cedent.errors import Notice, TargetError, about
+from cedent.errors import TargetError, about
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.net import Net
 from cedent.evaluation.prices.offers import Market, xl_offer
+from cedent.notices import Notice
 from cedent.optimise.by_slices import SliceSolver
 from cedent.optimise.objective import Objective
 from cedent.optimise.offered import OfferedLine, Tops, Tower
@@ -182,8 +183,8 @@ class _ClosedForm(Optimum):
         if best := self.best_of(found, self.point.w):
             return best
         raise TargetError(
-            f"{aim.key}: {aim.in_words(aim.value)} can be reached with unlimited layers, but not on "
-            f"the terms on offer: the best programme found has "
+            f"{aim.key}: {aim.in_words(aim.value)} can be reached with unlimited layers, but not "
+            f"on the terms on offer: the best programme found has "
             f"{aim.in_words(aim.measure(found.net))}. Loosen the target, or the terms: xl.top, "
             "xl.reinstatements, xl.min_rate_on_line, limits and fixed treaties."
         )
@@ -217,23 +218,9 @@ class _ClosedForm(Optimum):
     def notices(self) -> Iterator[Notice]:
         aim, (found, period) = self.objective, self._rounded
         if found is self.recommended and period != DEFAULT_TOP_PERIOD:
-            top = "has no limit" if math.isinf(period) else f"reaches the 1-in-{period:,.0f} loss"
-            yield Notice(
-                "top_raised",
-                "Cover up to the 1-in-250 loss cannot meet the target, so for claims with no "
-                f"largest size the recommended cover {top}.",
-                "State their max_loss, or xl.top.",
-                "recommended",
-            )
+            yield Notice("top_raised", "recommended", period=None if math.isinf(period) else period)
         if aim.kind == "price" and aim.value - self.point.price > 1e-3 * aim.value:
-            why = "the next efficient programme costs more than the budget"
-            if aim.value >= self._search.frontier.scan.price[-1]:
-                why = "that buys all the cover on offer"
-            yield self.budget_not_spent(why)
+            why = "all" if aim.value >= self._search.frontier.scan.price[-1] else "step"
+            yield Notice("budget_not_spent", price=self.point.price, budget=aim.value, why=why)
         if (residual := self._proved.largest_residual or 0.0) > _MOST_RESIDUAL:
-            yield Notice(
-                "optimum_not_proved",
-                "The optimum misses its optimality conditions by a loading of "
-                f"{residual:.2g}, so a slightly better programme may exist.",
-                "Change the target a little, and compare.",
-            )
+            yield Notice("optimum_not_proved", residual=residual)

@@ -6,11 +6,12 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
-from cedent.errors import Notice, PlanError, TargetError
+from cedent.errors import PlanError, TargetError
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.net import Net
 from cedent.evaluation.prices.offers import Market
+from cedent.notices import Notice
 from cedent.optimise.conflicts import conflict
 from cedent.optimise.criteria import MEASURES, Criterion, Limit, Outcome
 from cedent.optimise.objective import Objective
@@ -275,4 +276,9 @@ class _Searched(Optimum):
 
     def notices(self) -> Iterator[Notice]:
         if self.objective.kind == "price" and self.point.price < 0.95 * self.objective.value:
-            yield self.budget_not_spent("more would buy no less risk")
+            yield Notice(
+                "budget_not_spent",
+                price=self.point.price,
+                budget=self.objective.value,
+                why="no_gain",
+            )

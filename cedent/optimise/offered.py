@@ -24,12 +24,7 @@ from cedent.treaties.contract import layer_cover
 from cedent.treaties.cover import Cover
 from cedent.treaties.index_clause import line_factor
 from cedent.treaties.proportional import Cession, largest_sum_insured
-from cedent.treaties.treaty import (
-    LINE_LAYER_RANK,
-    Layer,
-    Proportional,
-    Treaty,
-)
+from cedent.treaties.treaty import LINE_LAYER_RANK, Layer, Proportional, Treaty
 
 _FARTHEST_PERIOD = 100_000  # years: of the highest top on claims that have no largest size
 _KEPT_RETENTIONS = 64  # of a line, with the claims that each leaves: a search returns to a few
@@ -279,7 +274,7 @@ class OfferedLine:
 def offered_lines(
     evaluator: Evaluator, market: Market, criteria: Sequence[Criterion]
 ) -> list[OfferedLine]:
-    """Return the cover on offer for a search, unless its criteria need a variance that none gives."""
+    """Return the cover on offer, unless the criteria need a variance that none gives."""
     kinds = {x.risk.kind for x in criteria if x.risk}
     on_variance = not kinds.isdisjoint(("variance", "standard_deviation"))
     places = range(len(evaluator.account.lines))

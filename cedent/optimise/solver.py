@@ -5,19 +5,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
-from cedent.errors import Notice
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.net import Net
 from cedent.evaluation.prices.offers import Market
 from cedent.losses.account import Account
+from cedent.notices import Notice
 from cedent.optimise.objective import Objective
 from cedent.optimise.towers.options import Choice
 from cedent.plan.programmes import IN_FORCE
 from cedent.plan.target import Anchor
 from cedent.results.advice import FrontierPoint, Optimality
 from cedent.treaties.proportional import line_keeping
-from cedent.words import amount
 
 # A programme that is no more than this much better on the aim is not worth a change of structure.
 _BARELY_BETTER = 0.01
@@ -120,15 +119,6 @@ class Optimum(ABC):
         bound = min(bound, value)
         gap = (value - bound) / abs(bound) if bound else 0.0 if value == bound else None
         return proved.updated(lower_bound=bound, gap=gap)
-
-    def budget_not_spent(self, why: str) -> Notice:
-        """Return the warning that the optimum leaves a part of the budget unused."""
-        spent, budget = amount(self.point.price), amount(self.objective.value)
-        return Notice(
-            "budget_not_spent",
-            f"The optimum spends {spent} of the budget of {budget}: {why}.",
-            "Lower the budget, or choose a risk target.",
-        )
 
 
 class Solver(Protocol):

@@ -8,16 +8,7 @@ from cedent.losses.discrete import Discrete, sums_at_risk
 from cedent.losses.pareto import GeneralisedPareto, lomax, pareto
 from cedent.losses.severity import Severity
 from cedent.losses.two_moments import Gamma, Lognormal, moments_pareto
-from cedent.sections import (
-    Name,
-    NotNegative,
-    PlanFile,
-    Positive,
-    Probability,
-    Section,
-    Share,
-    Year,
-)
+from cedent.sections import Name, NotNegative, PlanFile, Positive, Probability, Section, Share, Year
 
 Alpha = Annotated[float, Field(ge=0.05, le=1000)]
 LossRatio = Annotated[float, Field(gt=0, le=5)]

@@ -29,14 +29,7 @@ from cedent.plan.report import ReportPlan, known_locale
 from cedent.plan.reserves import ExchangePlan, ReservePlan
 from cedent.plan.solvency import SolvencyPlan
 from cedent.plan.target import Target
-from cedent.sections import (
-    Name,
-    Positive,
-    Section,
-    Share,
-    Year,
-    YearlyRate,
-)
+from cedent.sections import Name, Positive, Section, Share, Year, YearlyRate
 from cedent.treaties.panels import ReinsurerPlan
 from cedent.treaties.programme import Programme
 from cedent.treaties.treaty import Layer, Proportional, Scope, StopLoss, Treaty

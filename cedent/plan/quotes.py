@@ -8,12 +8,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import chain, combinations, product
 
-from cedent.errors import Notice
+from cedent.notices import Notice
 from cedent.plan.plan import Plan
 from cedent.plan.programmes import IN_FORCE
 from cedent.treaties.programme import Programme
 from cedent.treaties.treaty import Layer, Proportional, Treaty
-from cedent.words import amount, listed
 
 Picks = Mapping[str, int | None]  # for each cover, the offer that is taken
 
@@ -79,12 +78,13 @@ class QuoteTable:
                 layer, held = found
                 yield Notice(
                     "quote_beside_cover",
-                    f"The offers for {name} were valued together with the layer in force of "
-                    f"{amount(held.limit or math.inf)} xs {amount(held.priority)} for "
-                    f"{held.line or listed(held.members or ())}, not in its place: their inuring "
-                    f"ranks are {layer.rank} and {held.rank}.",
-                    f"If they are to replace it, give their layers inuring = {held.rank}.",
                     "best_quotes",
+                    cover=name,
+                    limit=held.limit or math.inf,
+                    priority=held.priority,
+                    members=[held.line] if held.line else held.members or (),
+                    rank=layer.rank,
+                    rank_in_force=held.rank,
                 )
 
     def _offers_clash(self, first: tuple[str, int], second: tuple[str, int]) -> bool:

@@ -2,19 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import Field, model_validator
 
 from cedent.errors import PlanError
-from cedent.sections import (
-    Name,
-    NotNegative,
-    Positive,
-    Probability,
-    Section,
-)
+from cedent.sections import Name, NotNegative, Positive, Probability, Section
 
 TARGET_KINDS = (
     "budget", "w", "standard_deviation", "chebyshev_bound", "shortfall_probability",

@@ -4,8 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from cedent.notices import Notice
-from cedent.notices.catalogue import CHANGES, FOR_THE_BOARD, GRAVEST_FIRST, HELD_BACK, NOTES
-from cedent.notices.catalogue import SLIPS as SLIPS  # Bridge: explore imports it from here
+from cedent.notices.catalogue import CHANGES, FOR_THE_BOARD, GRAVEST_FIRST, HELD_BACK, NOTES, SLIPS
 from cedent.plan.programmes import IN_FORCE
 from cedent.results.results import Results, WarningResult
 

@@ -102,9 +102,6 @@ class Formats:
 
         return worded(warning, Style(amount, figure))
 
-    def prose(self, text: str) -> str:  # Bridge: explore/session.py is to call `message`
-        return text
-
     def cell(self, value: object, kind: Kind) -> str:
         """Write a table's cell according to the kind of its figure."""
         if value is None:

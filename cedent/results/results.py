@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import Field, JsonValue, PrivateAttr, model_validator
+from pydantic import JsonValue, PrivateAttr, model_validator
 
 from cedent.notices import Notice
 from cedent.results import advice

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from cedent.advice.figures.replay import Burning
-from cedent.errors import InputError, Notice
+from cedent.errors import InputError
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.priced import PricedTreaty
@@ -21,11 +21,11 @@ from cedent.fit.views import exposure_view, fitted_view
 from cedent.losses.annual.annual_loss import AnnualLoss
 from cedent.losses.book import Book
 from cedent.losses.counts import Frequency
+from cedent.notices import Notice
 from cedent.plan.programmes import programme_name
 from cedent.results.programmes import LayerRating, ProgrammeResult, YearCost
 from cedent.treaties.layer_loss import in_cover
 from cedent.treaties.on_distributions import passage
-from cedent.words import amount
 
 View = Literal["fitted", "exposure"]
 
@@ -167,19 +167,22 @@ def rating_cautions(programmes: Mapping[str, ProgrammeResult]) -> Iterator[Notic
         for line, layer in (*own, *((", ".join(x.members or ()), x) for x in programme.layers)):
             if (rating := layer.rating) is None or not rating.disagree:
                 continue
-            views = {
-                "burning": f"a burning cost of {amount(rating.burning_cost or 0.0)}",
-                "fitted": f"a fitted cost of {amount(rating.fitted_cost or 0.0)}",
-                "exposure": f"an exposure rate of {amount(rating.exposure_rate or 0.0)}",
+            costs = {
+                "burning": rating.burning_cost,
+                "fitted": rating.fitted_cost,
+                "exposure": rating.exposure_rate,
             }
-            first, second = (views[x] for x in rating.disagree[0].split(" and "))
-            span = f"{amount(layer.limit or math.inf)} xs {amount(layer.priority)}"
+            first, second = rating.disagree[0].split(" and ")
             notice = Notice(
                 "layer_views_disagree",
-                f"{programme_name(name)}, {line}: {span} has {first}, but {second}. Chance "
-                "seldom explains such a difference.",
-                "Check the model at that height, and whether the book has changed since.",
                 line,
+                programme=programme_name(name),
+                limit=layer.limit or math.inf,
+                priority=layer.priority,
+                view=first,
+                cost=costs[first] or 0.0,
+                other_view=second,
+                other_cost=costs[second] or 0.0,
             )
             found.setdefault(line, notice)
     yield from found.values()

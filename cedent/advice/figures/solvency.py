@@ -4,17 +4,16 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from cedent.advice.figures.offers import offered_treaties
-from cedent.errors import Notice
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.priced import PricedTreaty, are_priced
 from cedent.evaluation.solvency.cessions import Ceded
 from cedent.evaluation.solvency.formula import Formula, Requirement
+from cedent.notices import Notice
 from cedent.plan.lines import peril_label
 from cedent.plan.programmes import IN_FORCE, programme_name
 from cedent.plan.quotes import QuoteTable
 from cedent.results import solvency as out
-from cedent.words import amount, listed
 
 _STATED = ("market", "life", "health", "default", "operational", "adjustment")
 _NEW_CESSION = 0.1  # of the net premium in force
@@ -100,34 +99,25 @@ def basis_cautions(evaluator: Evaluator) -> Iterator[Notice]:
     if (keys := evaluator.plan.solvency) is None:
         return
     formula, perils = evaluator.formula, evaluator.account.book.perils
-    lacking = [] if keys.scenarios else ["catastrophe scenario"]
-    lacking += [] if keys.given(["market"]) else ["market risk"]
+    lacking = [] if keys.scenarios else ["scenarios"]
+    lacking += [] if keys.given(["market"]) else ["market"]
     lacking += [] if any(x.given(["reserves"]) for x in keys.lines.values()) else ["reserves"]
     if lacking:
-        yield Notice(
-            "solvency_incomplete",
-            f"The solvency ratio counts no {' and no '.join(lacking)}, so it is likely too high.",
-            "State them under [solvency].",
-        )
+        yield Notice("solvency_incomplete", lacking=lacking)
     for name, own in formula.catastrophes.perils.items():
         single = [
             peril_label(perils[i].line, perils[i].name) for i in own if not perils[i].per_event
         ]
         if name in _NATURAL and single:
             yield Notice(
-                "scenario_per_risk",
-                f"The {name} scenario falls on {listed(single)}, whose claims are single risks. "
-                "Its layers pay as if the whole event were one claim, which overstates the ratio.",
-                'Name a peril that has per = "event".',
-                f"solvency.scenarios.{name}",
+                "scenario_per_risk", f"solvency.scenarios.{name}", scenario=name, perils=single
             )
     if formula.scr([]) <= 0 or not 0.1 < keys.own_funds / formula.scr([]) < 50:
         yield Notice(
-            "amount_in_other_unit",
-            f"solvency.own_funds is {amount(keys.own_funds)}, against a requirement of "
-            f"{amount(formula.scr([]))} with no reinsurance. An amount may be in thousands.",
-            "Write every amount in the unit of the claims.",
+            "amount_in_other_unit.own_funds",
             "solvency",
+            own_funds=keys.own_funds,
+            requirement=formula.scr([]),
         )
 
 
@@ -146,22 +136,16 @@ def solvency_cautions(name: str, programme: Evaluation, evaluator: Evaluator) ->
         if (total := sum(paid[year] for year in worst.values())) > most * (1 + 1e-9):
             yield Notice(
                 "cover_counted_twice",
-                f"{shown}: the scenarios {listed(using)} together recover {amount(total)} from a "
-                f"cover whose annual limit is {amount(most)}. The formula does not allow that, so "
-                "the ratio is too high.",
-                "Buy a further reinstatement, or cover of its own for each peril.",
                 name,
+                programme=shown,
+                scenarios=using,
+                total=total,
+                limit=most,
             )
     yield from _relief_cautions(name, treaties, evaluator)
     placed = [math.fsum(x.panel.values()) for x in treaties]
     if min(placed) < 1 - 1e-6:
-        part = "the part of its treaties that has no reinsurer" if any(placed) else "its reinsurers"
-        yield Notice(
-            "default_left_out",
-            f"{shown}: the solvency ratio leaves out the default of {part}.",
-            "State a panel whose shares add up to 1, and [reinsurers.NAME].",
-            name,
-        )
+        yield Notice("default_left_out.no_panel", name, programme=shown, partly=any(placed))
 
 
 def _paid(treaties: Iterable[Ceded], line: str) -> float:
@@ -180,13 +164,7 @@ def _relief_cautions(
     if new := [
         x for x in unstated if incomes[x] - _paid(treaties, x) < (1 - _NEW_CESSION) * net[x]
     ]:
-        yield Notice(
-            "last_premium_assumed",
-            f"{shown} cedes much more of {listed(new)} than today. Its solvency ratio counts that "
-            "relief at once, though it comes only in the second year, and so is too high.",
-            f"State solvency.lines.{new[0]}.last_premium.",
-            name,
-        )
+        yield Notice("last_premium_assumed", name, programme=shown, lines=new, first=new[0])
     excess = [x for x in treaties if x.contract.cession is None]
     for segment, rules in formula.parameters.non_life.segments.items():
         lines = [x for x, keys in formula.keys.lines.items() if keys.segment == segment]
@@ -198,9 +176,9 @@ def _relief_cautions(
         ):
             yield Notice(
                 "token_cover",
-                f"{shown}: non-proportional cover for a premium of only {amount(paid)} lowers the "
-                f"premium risk of {listed(lines)} by {1 - rules.np_factor:.0%} in the solvency "
-                "ratio. A supervisor may not accept that.",
-                'Compare with solvency.np_factor = "never".',
                 name,
+                programme=shown,
+                premium=paid,
+                lines=lines,
+                relief=1 - rules.np_factor,
             )

@@ -11,11 +11,7 @@ from cedent.evaluation.priced import PricedTreaty, if_priced
 from cedent.evaluation.years import NetYears
 from cedent.numerics import Floats, dot
 from cedent.results import programmes as out
-from cedent.treaties.treaty import (
-    Layer,
-    Proportional,
-    StopLoss,
-)
+from cedent.treaties.treaty import Layer, Proportional, StopLoss
 
 
 def covariance(first: Floats, second: Floats) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from cedent.advice.choice import choose
 from cedent.advice.robustness import scores
 from cedent.advice.robustness.held_out import HeldOut, held_out
-from cedent.errors import InputError, Notice, TargetError
+from cedent.errors import InputError, TargetError
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.prices.prices import Prices
@@ -14,6 +14,7 @@ from cedent.fit.model import Model
 from cedent.fit.past_years import common_years
 from cedent.fit.peril import PerilModel, fit_peril
 from cedent.losses.years.losses import Losses
+from cedent.notices import Notice
 from cedent.numerics import Floats
 from cedent.plan import Plan
 from cedent.plan.programmes import IN_FORCE
@@ -148,17 +149,4 @@ def backtest_cautions(found: out.Backtest | None) -> Iterator[Notice]:
         return
     totals = [x for x in (found.gross, found.net) if x is not None]
     above, below = (max(getattr(x, side) for x in totals) for side in ("above", "below"))
-    effect = "The risk may be understated."
-    if not above:
-        effect = "All came out too low: the risk may be overstated, or those years lack claims."
-    elif below:
-        effect = "They vary more than the model allows, so the risk may be understated."
-    mend = "Look for a change in the book or in how claims are recorded"
-    yield Notice(
-        "backtest_failed",
-        "In the back-test, the losses of past years missed their forecasts more often than chance "
-        f"explains. {effect}",
-        f'{mend}, and set analysis.forecast = "predictive".'
-        if found.forecast == "point"
-        else f"{mend}.",
-    )
+    yield Notice("backtest_failed", above=above, below=below, point=found.forecast == "point")

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cedent.advice.choice import Baseline
-from cedent.errors import Notice
 from cedent.evaluation.prices.offers import xl_offer
 from cedent.fit.model import Model
 from cedent.losses.annual.cells import in_cells
@@ -18,6 +17,7 @@ from cedent.losses.events import Catalogue, EventLosses, TableYears, in_order_of
 from cedent.losses.pareto import pareto
 from cedent.losses.profile import ProfileSeverity
 from cedent.losses.severity import Severity, mixture
+from cedent.notices import Notice
 from cedent.numerics import Ints, floats
 from cedent.optimise.criteria import MEASURES
 from cedent.plan import Plan
@@ -78,11 +78,7 @@ def stress_cautions(results: Mapping[str, StressResult]) -> list[Notice]:
     """Warn if the stress of heavier tails could not be solved."""
     if not results or "heavier_tail" in results:
         return []
-    message = (
-        "With alpha a tenth lower, a tail that has no largest claim would have no mean or no "
-        "variance, so the stress test of heavier tails has no result."
-    )
-    return [Notice("stress_without_result", message, "State a max_loss for every peril.")]
+    return [Notice("stress_without_result")]
 
 
 def stresses(model: Model) -> Iterator[Stress]:

@@ -10,12 +10,7 @@ from typing import Literal
 
 import sqlalchemy as sa
 
-from cedent.errors import (
-    DamagedError,
-    DatabaseConflictError,
-    DatabaseUnavailableError,
-    DataError,
-)
+from cedent.errors import DamagedError, DatabaseConflictError, DatabaseUnavailableError, DataError
 
 Fault = Literal["away", "conflict", "locked", "timeout", "damaged", "file", "encoding", "refused"]
 Code = int | str

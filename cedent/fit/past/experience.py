@@ -6,7 +6,6 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from cedent import errors
 from cedent.data.tables import Tables
 from cedent.errors import DataError
 from cedent.fit.past.closings import Closings
@@ -157,10 +156,6 @@ class PerilExperience:
             return None
         years = rows.year[(rows.policy_limit > 0) & (rows.exposure > 0)]
         return rows[rows.year == years.max()] if len(years) else None
-
-    def notice(self, code: str, message: str, mend: str = "") -> errors.Notice:  # Bridge
-        """Return a warning about this peril that is given as text."""
-        return errors.Notice(code, f"{self.label}: {message}", mend, self.label)
 
     def confirms(self, doubt: str) -> bool:
         """Say whether the plan has confirmed what a question about this peril named so."""

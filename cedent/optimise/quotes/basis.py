@@ -4,21 +4,20 @@ import math
 from collections.abc import Collection, Iterator
 from functools import cache
 
-from cedent.errors import Notice
 from cedent.evaluation.evaluator import Evaluator
+from cedent.notices import Notice
 from cedent.plan.quotes import Picks, QuoteTable
 from cedent.treaties.programme import Programme
 from cedent.treaties.treaty import Layer, Treaty
-from cedent.words import amount, listed
 
 _MOST_LOADING = 100.0  # that a treaty can state
 
 
-def _in_words(cover: Treaty) -> str:
-    what = "the stop loss"
+def _named(cover: Treaty) -> tuple[float | None, float | None, str | None]:
+    """Return a layer's limit, priority and line. A stop loss is named by its line alone."""
     if isinstance(cover, Layer):
-        what = f"{amount(cover.limit or math.inf)} xs {amount(cover.priority)}"
-    return f"{what} for {cover.line or 'several lines'}"
+        return cover.limit or math.inf, cover.priority, cover.line
+    return None, None, cover.line
 
 
 class Repricer:
@@ -40,14 +39,8 @@ class Repricer:
     def cautions(self, picks: Picks) -> Iterator[Notice]:
         """Name the covers of a combination whose premiums do not hold."""
         taken = self._table.programme(picks)
-        if names := [_in_words(x) for x in taken if self._has_moved(x, taken)]:
-            yield Notice(
-                "quote_repriced",
-                "The best quotes change the treaties that other premiums were quoted net of, so "
-                f"those premiums do not hold. These covers were repriced: {listed(names)}.",
-                "Ask for them to be quoted on the new basis.",
-                "best_quotes",
-            )
+        if covers := [_named(x) for x in taken if self._has_moved(x, taken)]:
+            yield Notice("quote_repriced", "best_quotes", covers=covers)
 
     def _quoted_within(self, cover: Treaty) -> Programme:
         offer = self._offers.get(id(cover))

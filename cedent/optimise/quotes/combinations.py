@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from cachetools import LRUCache
 
-from cedent.errors import Notice, PlanError, about
+from cedent.errors import PlanError, about
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
+from cedent.notices import Notice
 from cedent.optimise.criteria import Outcome
 from cedent.optimise.objective import Objective
 from cedent.optimise.quotes.basis import Repricer

@@ -19,10 +19,7 @@ from cedent.optimise.kept import KeptClaims
 from cedent.optimise.offered import OfferedLine, OfferedXl, Tower, once_in
 from cedent.results.programmes import Retention
 from cedent.treaties.programme import Programme
-from cedent.treaties.treaty import (
-    Layer,
-    Treaty,
-)
+from cedent.treaties.treaty import Layer, Treaty
 
 _MOST_CLAIMS_SLICED = 30  # a year: all below the claim that so many exceed is one slice
 _RAREST_SLICED = 1e-5  # a year: likewise all above, where claims have no largest size

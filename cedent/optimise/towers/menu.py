@@ -21,9 +21,7 @@ from cedent.optimise.towers.options import (
 )
 from cedent.results.programmes import Retention
 from cedent.treaties.programme import Programme
-from cedent.treaties.treaty import (
-    Treaty,
-)
+from cedent.treaties.treaty import Treaty
 
 
 def _shares_of_limit(perils: int) -> list[float]:

@@ -14,10 +14,7 @@ from cedent.optimise.offered import OfferedLine, once_in
 from cedent.optimise.towers.cutting import DEFAULT_TOP_PERIOD, cut, rounded_up, tidy
 from cedent.optimise.towers.ladders import ROUND, Ladder, nearest
 from cedent.plan.market import SharedLayerOffer
-from cedent.treaties.treaty import (
-    Layer,
-    StopLoss,
-)
+from cedent.treaties.treaty import Layer, StopLoss
 
 # No market writes a layer from the ground up. Unless a least priority is stated, no more than so
 # many claims a year reach a tower, and it starts at no less than this share of the mean claim.

@@ -45,7 +45,7 @@ class Guide(NamedTuple):
 
 
 class TowerSearch:
-    """Minimises a goal under limits, on the terms of a `ladder` or where that pays on finer ones."""
+    """Minimises a goal under limits, on the terms of a `ladder`, or on finer ones if that pays."""
 
     def __init__(
         self,
