@@ -16,8 +16,8 @@ from cedent.errors import NOTES, Notice
 from cedent.plan import Plan
 from cedent.report import wording
 from cedent.report.caveats import foremost, gravity
+from cedent.report.contents import RUN, SOLVE, Contents
 from cedent.report.formats import Formats, Kind
-from cedent.report.notebook.programmes import treaties
 from cedent.report.table import Table
 from cedent.report.topics import (
     backtest_tables,
@@ -26,10 +26,7 @@ from cedent.report.topics import (
     model_tables,
     offer_tables,
     price_tables,
-    programme_tables,
-    refund_tables,
     reserve_tables,
-    solvency_tables,
 )
 from cedent.results.forecasts import BacktestReport
 from cedent.results.results import Results, WarningResult
@@ -83,10 +80,9 @@ def results(
     if as_json:
         print_json(found.to_json())
         return
-    formats, own = Formats.of(plan, found), programme_tables
+    formats = Formats.of(plan, found)
     say()
-    year = f", {found.year}" if found.year else ""
-    say(f"{found.title}{year}{' (synthetic data)' if found.synthetic else ''}", "bold")
+    say(wording.heading(found.title, found.year, found.synthetic), "bold")
     for sentence in (*wording.headline(found, formats), *wording.comparisons(found, formats)):
         say(sentence)
     for sentence in (*price_tables.proof(found, formats), *forecast_tables.note(found, formats)):
@@ -95,21 +91,7 @@ def results(
         say(backtest_tables.verdict(found.backtest))
     if found.earlier_run is not None:
         say(backtest_tables.earlier_sentence(found.earlier_run, formats))
-    tables = [own.decision(found, formats), price_tables.appetite(found, formats)]
-    if details:
-        tables += [solvency_tables.requirement(found), solvency_tables.reinsurers(found)]
-    if details and price_tables.has_prices(found):
-        tables.append(price_tables.curves(found))
-    if details:
-        tables += [own.optimum(found, formats), *own.all_programmes(found)]
-        tables += [treaties(found.programmes, formats), own.quotes(found)]
-        tables += [offer_tables.prices(found), offer_tables.worth(found)]
-        tables += [own.ranges(found), own.stresses(found), model_tables.experience(found)]
-    else:
-        tables += [own.key_figures(found, own.main_programmes(found))]
-    tables += [refund_tables.totals(found), refund_tables.stated(found)]
-    tables += [reserve_tables.reserves(found), reserve_tables.capital(found, formats)]
-    for figures in (*tables, *reserve_tables.exchange(found)):
+    for figures in Contents(found, formats).on_screen(SOLVE if details else RUN):
         table(figures, formats)
     for sentence in offer_tables.reasons(found, formats) if details else ():
         say(sentence)
@@ -121,7 +103,7 @@ def results(
 def backtest(plan: Plan, report: BacktestReport, formats: Formats) -> None:
     """Print a back-test, and what an earlier run forecast."""
     say()
-    say(f"{plan.title}: back-test{' (synthetic data)' if plan.synthetic else ''}", "bold")
+    say(wording.heading(f"{plan.title}: back-test", None, plan.synthetic), "bold")
     if (found := report.backtest) is not None:
         for sentence in backtest_tables.sentences(found, formats):
             say(sentence)
@@ -216,8 +198,9 @@ def imported(name: str, found: Imported) -> None:
 def _file_totals(found: Imported) -> Table:
     columns = list(zip(*found.totals, strict=True))[2:]
     every = [*found.totals, ["Total", "", *(math.fsum(filter(None, x)) for x in columns)]]
+    fixed = Formats().fixed
     cells = [
-        [line, year, f"{count:,.0f}", *(None if x is None else f"{x:,.2f}" for x in sums)]
+        [line, year, fixed(count, 0), *(None if x is None else fixed(x, 2) for x in sums)]
         for line, year, count, *sums in every
     ]
     noun = "Claims" if found.valuations else "Rows"  # a claim counts once, however often valued

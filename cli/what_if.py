@@ -15,8 +15,8 @@ from cedent.plan.changes import STALE_PREMIUM, stale_premiums
 from cedent.plan.programmes import programme_name
 from cedent.renewal import Renewal
 from cedent.report.formats import Formats, Kind
-from cedent.report.notebook import programmes
 from cedent.report.table import Table
+from cedent.report.topics import programme_tables, treaty_tables
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.results import Results
 from cedent.words import listed
@@ -101,7 +101,7 @@ def _differences(
 ) -> list[Table]:
     """Tabulate a programme's figures and its changed treaties. Empty if all reads the same."""
     sides, title = {"Before": before, "After": results.programmes[name]}, programme_name(name)
-    treaties = programmes.treaties(sides, formats)
+    treaties = treaty_tables.in_short(sides, formats)
     cells = treaties.cells(formats)
     both = {(side, *rest) for side, *rest in cells}
     differing = [
@@ -117,7 +117,7 @@ def _differences(
     )
     # The further figures are shown only where the change bears on none of the main ones.
     for further in (False, True):
-        figures = programmes.figures(sides, results.target, further)
+        figures = programme_tables.key_figures(sides, further, results.target)
         if treaties or any(old != new for _, old, new in figures.cells(formats)):
             figures = replace(_with_change(figures, formats), title=f"{title}: before and after")
             return [figures, treaties]
@@ -125,13 +125,9 @@ def _differences(
 
 
 def _with_change(figures: Table, formats: Formats) -> Table:
-    rows = []
     shown = zip(figures.rows, figures.cells(formats), figures.row_kinds, strict=True)
-    for (label, old, new), (_, old_text, new_text), kind in shown:
-        change = None
-        if old_text != new_text and isinstance(old, float) and isinstance(new, float):
-            size = abs(new - old)
-            text = formats.money(size) if kind == "money" else f"{formats.number(100 * size, 2)} pt"
-            change = f"{'+' if new > old else '-'}{text}"
-        rows.append([label, old, new, change])
+    rows = [
+        [label, old, new, None if old_text == new_text else formats.change(old, new, kind)]
+        for (label, old, new), (_, old_text, new_text), kind in shown
+    ]
     return replace(figures, columns=[*figures.columns, ("Change", "number")], rows=rows)

@@ -61,7 +61,7 @@ def aim_of(plan: Plan, entries: Entries) -> Aim:
     kind, value = _KINDS[name], getattr(target, target.kind)
     return Aim(
         kind=name,
-        value=getattr(entries, f"of_{kind.value}")(value) if kind.value else "",
+        value=entries.written(kind.value, value) if kind.value else "",
         measure=target.measure or ("var" if name == "cost_of_capital" else "variance"),
     )
 
@@ -78,7 +78,7 @@ def read_aim(aim: Aim, plan: Plan, entries: Entries) -> tuple[dict[str, Any], st
             raise EntryError("This must be above 0.")
         if value == 1 and kind.value == "share":
             raise EntryError("This must be below 100 %.")
-        words += f" {getattr(entries, f'of_{kind.value}')(value)}"
+        words += f" {entries.written(kind.value, value)}"
     if kind.is_measured:
         target["measure"] = aim.measure
         words += f" ({MEASURES[aim.measure].lower()})"

@@ -1,32 +1,28 @@
 """From a draft to its figures, or to the field that is at fault."""
 
 import json
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cachetools import LRUCache
 
 from cedent.errors import InputError
 from cedent.explore.draft import (
-    Cover,
     Draft,
     DraftError,
     Fault,
     Terms,
-    assembled,
-    premium_bases,
+    fault_at,
+    premium_basis,
     read_draft,
+    without_place,
 )
 from cedent.explore.entries import Entries
-from cedent.explore.fields import FIELDS, OTHER, read_other_terms
 from cedent.explore.what_if import Explorer, WhatIf
 from cedent.plan.load import programme_from
-from cedent.treaties.refund_clauses import CLAUSE_KEYS
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import Proportional
 
 _MOST_KEPT = 64
-# A refund is paid for in the premium, so the two are set aside together.
-_WITH_THE_PREMIUM = ("premium", "rate", *CLAUSE_KEYS)
 
 
 @dataclass(frozen=True)
@@ -34,7 +30,7 @@ class Answer:
     """A draft, evaluated. Each list has an item for each of its covers."""
 
     what_if: WhatIf
-    keys: list[Terms]  # as they were evaluated
+    ids: list[str]  # of the treaties in the results, which lack one that cedes nothing
     set_aside: list[list[str]]  # the keys left out, since the premium was for other terms
     stated_for: list[str | None]
 
@@ -60,56 +56,38 @@ class Answers:
 
     def of_draft(self, draft: Draft) -> Answer:
         """Evaluate a draft. A premium counts only for the terms that it was stated for."""
-        plan, covers = self._explorer.plan, draft.covers
-        keys, panel = read_draft(draft, self._entries)
+        plan, typed = self._explorer.plan, read_draft(draft, self._entries)
         try:
-            bases = premium_bases(covers, programme_from(plan, assembled(covers, keys, panel)))
+            checked = programme_from(plan, _keys(typed))
+            scoped = dict(zip(checked.ids, checked, strict=True))
+            bases = [premium_basis(scoped[x], checked) if x in scoped else None for x in typed.ids]
+            # A refund is paid for in the premium, so all terms of the price are set aside together.
             aside = [
-                [key for key in own if key in _WITH_THE_PREMIUM]
-                if basis and cover.stated_for not in (None, basis)
+                x.given(x.declared("price"))
+                if basis and form.stated_for not in (None, basis)
                 else []
-                for cover, own, basis in zip(covers, keys, bases, strict=True)
+                for form, x, basis in zip(draft.covers, typed, bases, strict=True)
             ]
-            keys = [
-                {key: x for key, x in own.items() if key not in left}
-                for own, left in zip(keys, aside, strict=True)
-            ]
-            return Answer(self.of_terms(assembled(covers, keys, panel)), keys, aside, bases)
+            left = (x.without_price() if keys else x for x, keys in zip(typed, aside, strict=True))
+            typed = typed.with_treaties(left)
+            return Answer(self.of_terms(_keys(typed)), typed.ids, aside, bases)
         except InputError as error:
-            raise DraftError(self._fault(covers, keys, panel, str(error))) from None
+            raise DraftError(self._fault(draft, typed, str(error))) from None
 
-    def _fault(
-        self, covers: Sequence[Cover], keys: Sequence[Terms], panel: Terms, message: str
-    ) -> Fault:
+    def _fault(self, draft: Draft, typed: Programme, message: str) -> Fault:
         """Find the cover that a refusal is about, by adding one after the other until it comes."""
-        for count in range(len(covers) + 1):
+        for count in range(len(draft.covers) + 1):
             try:
-                self._explorer.priced(assembled(covers[:count], keys[:count], panel))
+                self._explorer.priced(_keys(typed.with_treaties(typed.treaties[:count])))
             except InputError as error:
                 if not all(row in message for row in str(error).splitlines()):
                     continue
                 if count == 0:
-                    return Fault(_without_place(str(error), None), "panel")
-                own = _without_place(str(error), covers[count - 1].line)
-                field = _field_named(own, covers[count - 1])
-                return Fault(self._entries.with_unit(own), field, count - 1)
+                    return Fault(without_place(str(error), None), "panel")
+                return fault_at(draft.covers[count - 1], count - 1, str(error), self._entries)
         return Fault(self._entries.with_unit(message))
 
 
-def _without_place(message: str, line: str | None) -> str:
-    """Remove the cover's place in the plan from a message that is shown at that cover."""
-    of_line = rf"(?:(?:, |\.?lines\.){re.escape(line)})?" if line else ""
-    place = rf"^(?:programme)?{of_line}(?:\.?layers\[\d+\]|\.?stop_loss)?(?:\.|: )?"
-    rows = message.removeprefix("the programme cannot be used:").strip().splitlines()
-    text = " ".join(re.sub(place, "", row.strip()) for row in rows)
-    return re.sub(r"^(?:an?|the|unknown|unlimited)\b", lambda word: word[0].capitalize(), text)
-
-
-def _field_named(message: str, cover: Cover) -> str | None:
-    """Return the field of the first key that a message names."""
-    others = read_other_terms(cover.kind, cover.fields.get(OTHER, ""))
-    places = dict.fromkeys(["unknown", *others], OTHER)
-    places |= {key: x.key for x in FIELDS[cover.kind] for key in (x.key, x.ratio_key) if key}
-    places.pop("share", None)  # in a sentence, that word seldom means the share placed
-    words = re.findall(r"\w+", message.lower())
-    return next((places[word] for word in words if word in places), None)
+def _keys(typed: Programme) -> Terms:
+    """Return the keys of [programmes.NAME]. A proportional treaty that cedes nothing has none."""
+    return typed.only(lambda x: not isinstance(x, Proportional) or x.cedes).written()

@@ -4,19 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from cedent.explore.answers import Answer
-from cedent.explore.draft import Draft, Terms, layer_number
 from cedent.report.formats import Formats
 from cedent.report.treaty_wording import clause_names
 from cedent.results.programmes import LayerResult, TreatyResult
 from cedent.treaties.refund_clauses import CLAUSE_KEYS
-
-_STATED = {
-    "premium": "as stated",
-    "rate": "at the stated rate",
-    "commission": "at the stated commission",
-    "loading": "at the stated loading",
-    "sliding_commission": "at the stated sliding commission",
-}
 
 
 class Caption(NamedTuple):
@@ -28,38 +19,28 @@ class Caption(NamedTuple):
     stated_for: str | None
 
 
-def captions(draft: Draft, answer: Answer, formats: Formats) -> Iterator[Caption]:
+def captions(answer: Answer, formats: Formats) -> Iterator[Caption]:
     """Yield a caption for each cover of a draft."""
-    result = answer.what_if.result
-    for place, cover in enumerate(draft.covers):
-        owner = result if cover.line is None else result.lines[cover.line]
-        treaty: TreatyResult | None = owner.stop_loss
-        if cover.kind == "layer":
-            treaty = owner.layers[layer_number(draft.covers, place)]
-        elif cover.kind == "proportional":
-            treaty = result.lines[cover.line or ""].proportional
-        aside = answer.set_aside[place]
-        yield Caption(
-            _figures(treaty, answer.keys[place], formats) if treaty else "It cedes nothing.",
-            _caution(treaty, aside),
-            bool(aside),
-            answer.stated_for[place],
-        )
+    treaties = {x.id: x for x in answer.what_if.result.treaties}
+    for key, aside, basis in zip(answer.ids, answer.set_aside, answer.stated_for, strict=True):
+        figures = _figures(treaties[key], formats) if key in treaties else "It cedes nothing."
+        yield Caption(figures, _caution(treaties.get(key), aside), bool(aside), basis)
 
 
-def _source(treaty: TreatyResult, keys: Terms) -> str:
-    if stated := next((words for key, words in _STATED.items() if key in keys), None):
-        return stated
+def _source(treaty: TreatyResult) -> str:
+    terms = treaty.treaty
+    for key in terms.given(["premium", "rate", "commission", "loading", "sliding_commission"]):
+        return "as stated" if key == "premium" else f"at the stated {terms.declared()[key].label}"
     if treaty.priced_by == "min_rate_on_line":
         return "at the plan's least rate on line"
     is_beyond = treaty.price_basis == "extrapolated"
     return "at the plan's prices" + ", beyond the layers quoted" * is_beyond
 
 
-def _figures(treaty: TreatyResult, keys: Terms, formats: Formats) -> str:
+def _figures(treaty: TreatyResult, formats: Formats) -> str:
     if (premium := treaty.ceded_premium) is None or treaty.price is None:
         return f"Expected loss {formats.money(treaty.expected_loss)}"
-    whole = [f"Premium {formats.money(premium)} {_source(treaty, keys)}"]
+    whole = [f"Premium {formats.money(premium)} {_source(treaty)}"]
     whole.append(f"expected loss {formats.money(treaty.expected_loss)}")
     price = f"price {formats.money(treaty.price)}"
     if isinstance(treaty, LayerResult):

@@ -1,20 +1,19 @@
 """A what-if beside the programme in force: the table of figures, and the few that head the page."""
 
-import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from cedent.explore.what_if import WHAT_IF, WhatIf
 from cedent.report.caveats import SLIPS
-from cedent.report.formats import NOTHING, Formats, Kind
+from cedent.report.formats import MINUS, Formats, Kind
 from cedent.report.table import Table, by_rows
 from cedent.report.topics.programme_tables import key_figures
-from cedent.report.wording import TAIL_RISK
+from cedent.report.wording import TAIL_RISK, tail_risk
 from cedent.results.base import known
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.results import Results
 
 LIKE_FOR_LIKE = "Price, all at the plan's prices"
-_MINUS = "\N{MINUS SIGN}"
 
 
 class Headline(NamedTuple):
@@ -29,36 +28,23 @@ class Headline(NamedTuple):
 def beside(results: Results, name: str, baseline: WhatIf, what_if: WhatIf) -> Results:
     """Return results that hold just these two programmes, for the report's tables and charts."""
     programmes = {name: baseline.result, WHAT_IF: what_if.result}
-    return results.model_copy(
-        update={"programmes": programmes, "against_in_force": None, "target": None}
-    )
+    return results.model_copy(update={"programmes": programmes})
 
 
-def _change(old: object, new: object, kind: Kind, formats: Formats) -> str:
-    if not (isinstance(old, float) and isinstance(new, float)):
-        return NOTHING
-    size = 0.0 if math.isclose(old, new, rel_tol=1e-9, abs_tol=1e-12) else abs(new - old)
-    if kind != "money":
-        size = round(100 * size, 3)
-    if size == 0:
-        return "0"
-    points = f"{formats.number(size, 3 if size >= 1 else 2)} points"
-    return ("+" if new > old else _MINUS) + (formats.money(size) if kind == "money" else points)
-
-
-def figures(pair: Results, baseline: WhatIf, what_if: WhatIf, formats: Formats) -> Table:
+def figures(name: str, baseline: WhatIf, what_if: WhatIf, formats: Formats) -> Table:
     """Return the report's key figures of both programmes, with the change of each."""
-    table, both = key_figures(pair, list(pair.programmes)), (baseline, what_if)
+    table, both = key_figures({name: baseline.result, WHAT_IF: what_if.result}), (baseline, what_if)
     rows = [(str(x[0]), kind, x[1:]) for x, kind in zip(table.rows, table.row_kinds, strict=True)]
     rows.insert(2, (LIKE_FOR_LIKE, "money", [x.like_price for x in both]))
     place = [label for label, _, _ in rows].index("Capital at risk") + 1
-    rows.insert(place, (TAIL_RISK, "money", [x.result.tvar_99 - x.result.mean for x in both]))
+    rows.insert(place, (TAIL_RISK, "money", [tail_risk(x.result) for x in both]))
     results = [x.result.underwriting_result for x in both]
     rows.insert(place + 1, ("Expected underwriting result", "money", results))
+    change = replace(formats, minus=MINUS).change
     return by_rows(
         table.title,
         [*(header for header, _ in table.columns[1:]), "Change"],
-        [(label, kind, [*x, _change(x[0], x[1], kind, formats)]) for label, kind, x in rows],
+        [(label, kind, [*x, change(x[0], x[1], kind)]) for label, kind, x in rows],
         _note(baseline.result, what_if.result, formats),
     )
 
@@ -79,7 +65,7 @@ def headlines(baseline: WhatIf, what_if: WhatIf, formats: Formats) -> list[Headl
     old, new = baseline.result, what_if.result
 
     def changed(label: str, before: float, after: float, kind: Kind = "money") -> Headline:
-        change = _change(before, after, kind, formats)
+        change = replace(formats, minus=MINUS).change(before, after, kind)
         return Headline(label, formats.cell(after, kind), "no change" if change == "0" else change)
 
     price = Headline("Price", formats.cell(new.price, "money"), "a cover has no price", True)

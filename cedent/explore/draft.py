@@ -4,28 +4,28 @@ The server keeps no draft. Each tab sends its own, so tabs cannot disturb each o
 """
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+import re
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import pydantic
 
 from cedent.errors import InputError
-from cedent.explore import fields
 from cedent.explore.entries import Entries, EntryError
-from cedent.explore.fields import FIELDS, OTHER, CoverKind
-from cedent.plan import Plan
-from cedent.plan.load import programme_from
+from cedent.explore.fields import FIELDS
+from cedent.plan.load import section_of
+from cedent.treaties.declaration import PLACED
 from cedent.treaties.programme import Programme
-from cedent.treaties.treaty import Proportional
+from cedent.treaties.treaty import KINDS, Kind, Scope, Treaty
+from cedent.treaties.typed_terms import read_keys, typed_keys
 
 Terms = dict[str, Any]
 
 
-class Cover(pydantic.BaseModel, extra="forbid"):
+class TreatyForm(pydantic.BaseModel, extra="forbid"):
     """One treaty. With no line, it is a layer over its `members` or the account's stop loss."""
 
-    kind: CoverKind
+    kind: Kind
     line: str | None
     fields: dict[str, Annotated[str, pydantic.Field(max_length=10_000)]] = {}
     members: list[str] = []
@@ -36,7 +36,7 @@ class Cover(pydantic.BaseModel, extra="forbid"):
 class Draft(pydantic.BaseModel, extra="forbid"):
     """The covers, and the programme's panel of reinsurers."""
 
-    covers: Annotated[list[Cover], pydantic.Field(max_length=1000)] = []
+    covers: Annotated[list[TreatyForm], pydantic.Field(max_length=1000)] = []
     panel: str = ""
 
 
@@ -57,100 +57,89 @@ class DraftError(InputError):
         self.faults = faults
 
 
-def draft_of(terms: Mapping[str, Any], plan: Plan, entries: Entries) -> Draft:
-    """Return the draft of a programme that is given by the keys of [programmes.NAME]."""
-    covers = []
-    for kind, line, own in _covers_of(terms):
-        texts = {field.key: field.written(own, entries) for field in FIELDS[kind]}
-        texts |= {"peril": own.get("peril", ""), OTHER: fields.other_terms(kind, own)}
-        covers.append(Cover(kind=kind, line=line, fields=texts, members=own.get("members", [])))
-    digests = premium_bases(covers, programme_from(plan, terms))
-    for cover, digest in zip(covers, digests, strict=True):
-        cover.stated_for = digest
-    return Draft(covers=covers, panel=fields.keys_text(terms.get("panel", {})))
+def draft_of(programme: Programme, entries: Entries) -> Draft:
+    """Return the draft of a programme."""
+    covers = [
+        TreatyForm(
+            kind=x.kind,
+            line=x.line,
+            fields={field.key: field.written(x, entries) for field in FIELDS[x.kind]}
+            | {"peril": x.stated.get("peril", "")},
+            members=x.stated.get("members", []),
+            stated_for=premium_basis(x, programme),
+        )
+        for x in programme
+    ]
+    return Draft(covers=covers, panel=typed_keys(dict(programme.panel or {})))
 
 
-def _covers_of(terms: Mapping[str, Any]) -> Iterator[tuple[CoverKind, str | None, Terms]]:
-    for line, own in (*terms.get("lines", {}).items(), (None, terms)):
-        proportional = {key: x for key, x in own.items() if key in Proportional.declared()}
-        if line is not None and proportional:
-            yield "proportional", line, {"retained_share": 1.0} | proportional
-        yield from (("layer", line, layer) for layer in own.get("layers", ()))
-        if "stop_loss" in own:
-            yield "stop_loss", line, own["stop_loss"]
-
-
-def read_draft(draft: Draft, entries: Entries) -> tuple[list[Terms], Terms]:
-    """Return the keys of each cover, and the panel. All wrong entries are refused together."""
-    found, faults, panel, seen = [], list[Fault](), Terms(), set()
-    for place, cover in enumerate(draft.covers):
-        found.append(_read_cover(cover, place, entries, faults))
-        if cover.kind != "layer" and (cover.kind, cover.line) in seen:
+def read_draft(draft: Draft, entries: Entries) -> Programme:
+    """Return a treaty for each form, with only its line as its scope. Refuse all faults."""
+    treaties, faults, panel, seen = [], list[Fault](), Terms(), set()
+    for place, form in enumerate(draft.covers):
+        try:
+            treaties.append(_read_form(form, place, entries))
+        except DraftError as error:
+            faults += error.faults
+        if form.kind != "layer" and (form.kind, form.line) in seen:
             faults.append(Fault("There is such a treaty already. Drop one.", None, place))
-        seen.add((cover.kind, cover.line))
+        seen.add((form.kind, form.line))
     try:
-        panel = fields.read_keys(draft.panel, "Alpha = 0.6, Beta = 0.4")
-    except EntryError as error:
+        panel = read_keys(draft.panel, "Write these as in the plan, like Alpha = 0.6, Beta = 0.4.")
+    except ValueError as error:
         faults.append(Fault(str(error), "panel"))
     if faults:
         raise DraftError(*faults)
-    return found, panel
+    return Programme(tuple(treaties), panel or None)
 
 
-def _read_cover(cover: Cover, place: int, entries: Entries, faults: list[Fault]) -> Terms:
-    terms, texts = Terms(), cover.fields
-    if texts.get("peril"):
-        terms["peril"] = texts["peril"]
-    if cover.kind == "layer" and cover.line is None:
-        terms["members"] = cover.members
-        faults += [] if cover.members else [Fault("Tick what it covers.", "members", place)]
-    for field in FIELDS[cover.kind]:
+def _read_form(form: TreatyForm, place: int, entries: Entries) -> Treaty:
+    texts, faults = form.fields, list[Fault]()
+    terms: Terms = {"peril": texts["peril"]} if texts.get("peril") else {}
+    if form.kind == "layer" and form.line is None:
+        terms["members"] = form.members
+        faults += [] if form.members else [Fault("Tick what it covers.", "members", place)]
+    for field in FIELDS[form.kind]:
         try:
             terms |= field.read(texts.get(field.key, ""), entries)
         except EntryError as error:
             faults.append(Fault(str(error), field.key, place))
-    try:
-        terms |= fields.read_other_terms(cover.kind, texts.get(OTHER, ""))
-    except EntryError as error:
-        faults.append(Fault(str(error), OTHER, place))
     shares = (texts.get(key, "").strip() for key in ("retained_share", "surplus_line"))
-    if cover.kind == "proportional" and not any(shares):
+    if form.kind == "proportional" and not any(shares):
         faults.append(Fault("Enter the share kept, or a surplus line.", "retained_share", place))
-    return terms
+    if faults:
+        raise DraftError(*faults)
+    try:
+        return section_of(KINDS[form.kind], terms, "the programme").within(Scope(form.line))
+    except InputError as error:
+        raise DraftError(fault_at(form, place, str(error), entries)) from None
 
 
-def assembled(covers: Sequence[Cover], keys: Sequence[Terms], panel: Terms) -> Terms:
-    """Put the keys of single covers together as those of [programmes.NAME]."""
-    terms: Terms = {"panel": panel} if panel else {}
-    for cover, own in zip(covers, keys, strict=True):
-        table = terms
-        if cover.line is not None:
-            table = terms.setdefault("lines", {}).setdefault(cover.line, {})
-        if cover.kind == "layer":
-            table.setdefault("layers", []).append(own)
-        else:
-            table |= own if cover.kind == "proportional" else {"stop_loss": own}
-    return terms
+def fault_at(form: TreatyForm, place: int, refusal: str, entries: Entries) -> Fault:
+    """Turn the plan's refusal of a treaty into a fault at the first field that it names."""
+    message = without_place(refusal, form.line)
+    places = {key: x.key for x in FIELDS[form.kind] for key in (x.key, x.ratio_key) if key}
+    places.pop(PLACED, None)  # in a sentence, that word seldom means the share placed
+    named = (places[word] for word in re.findall(r"\w+", message.lower()) if word in places)
+    return Fault(entries.with_unit(message), next(named, None), place)
 
 
-def layer_number(covers: Sequence[Cover], place: int) -> int:
-    """Return the place of a layer among those of its line, or among those over several lines."""
-    return sum(x.kind == "layer" and x.line == covers[place].line for x in covers[:place])
+def without_place(message: str, line: str | None) -> str:
+    """Remove a treaty's place in the plan from a message that is shown at that treaty."""
+    of_line = rf"(?:(?:, |\.?lines\.){re.escape(line)})?" if line else ""
+    place = rf"^(?:programme)?{of_line}(?:\.?layers\[\d+\]|\.?stop_loss)?(?:\.|: )?"
+    rows = message.removeprefix("the programme cannot be used:").strip().splitlines()
+    text = " ".join(re.sub(place, "", row.strip()) for row in rows)
+    return re.sub(r"^(?:an?|the|unknown|unlimited)\b", lambda word: word[0].capitalize(), text)
 
 
-def premium_bases(covers: Sequence[Cover], programme: Programme) -> list[str | None]:
-    """Digest, for each cover with a stated premium, all that decides what the cover pays.
+def premium_basis(treaty: Treaty, programme: Programme) -> str | None:
+    """Digest all that decides what a treaty pays, if it states its premium.
 
-    That is its own terms and those of the treaties that inure to it. A premium is for 100 %, so
-    the share that is placed is not among them, nor are the reinsurers.
+    That is its own structure and that of the treaties that inure to it. A premium is for 100 %, so
+    the share that is placed is no part of it.
     """
-    found: list[str | None] = []
-    for place, cover in enumerate(covers):
-        alike = [x for x in programme if (x.kind, x.line) == (cover.kind, cover.line)]
-        own = alike[layer_number(covers, place) if cover.kind == "layer" else 0] if alike else None
-        if own is None or not own.given(["premium", "rate"]):
-            found.append(None)
-            continue
-        basis = [own.changed(share=None).structure(), *programme.basis_of(own)]
-        found.append(hashlib.sha256(repr(basis).encode()).hexdigest()[:16])
-    return found
+    if not treaty.given(["premium", "rate"]):
+        return None
+    basis = [treaty.changed(**{PLACED: None}).structure(), *programme.basis_of(treaty)]
+    return hashlib.sha256(repr(basis).encode()).hexdigest()[:16]

@@ -1,6 +1,7 @@
 """Numbers as they are typed into the page: in the plan's locale, and in whole currency units.
 
-What is written here is read back to the last bit. What could be read in two ways is refused.
+What `Formats` writes exactly is read back to the last bit.
+What could be read in two ways is refused.
 """
 
 import re
@@ -16,7 +17,7 @@ from cedent.report.formats import Formats
 _SUFFIXES = {"": 1, "k": 10**3, "m": 10**6, "bn": 10**9}
 _APOSTROPHES = "'\N{RIGHT SINGLE QUOTATION MARK}"
 _LARGEST = 10**18
-_MOST_REINSTATEMENTS = 100
+_DOUBTFUL_RATIO = 10
 
 
 class EntryError(InputError):
@@ -25,7 +26,7 @@ class EntryError(InputError):
 
 @dataclass(frozen=True)
 class Entries:
-    """Reads and writes the texts of the page's fields."""
+    """Reads the figures of the page's fields."""
 
     formats: Formats
 
@@ -37,10 +38,6 @@ class Entries:
     def _group(self) -> str:
         return get_group_symbol(self.formats.locale)
 
-    def _written(self, value: Decimal, grouped: bool = False) -> str:
-        text = format(value.normalize(), ",f" if grouped else "f")
-        return text.translate({ord(","): self._group, ord("."): self._point})
-
     def _read(self, text: str, example: str, grouped: bool = False) -> Decimal:
         point, group = re.escape(self._point), rf"[\s{_APOSTROPHES}{re.escape(self._group)}]"
         whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+" if grouped else "[0-9]+"
@@ -50,17 +47,13 @@ class Entries:
             raise EntryError(f"Write this like {example}.")
         return Decimal(f"{re.sub('[^0-9]', '', found[1])}.{found[2] or 0}{found[3] or ''}")
 
-    def _looks_grouped(self, text: str) -> bool:
-        """Say whether a reader from another country would take its decimals for thousands."""
-        return bool(re.fullmatch(rf"[1-9][0-9]{{0,2}}{re.escape(self._point)}[0-9]{{3}}", text))
-
     def amount(self, text: str) -> float:
         """Read an amount such as 2,500,000 or 2.5m, and return it in the unit of the plan."""
         text = text.strip().lower()
         suffix = next((x for x in _SUFFIXES if x and text.endswith(x)), "")
         digits = text.removesuffix(suffix).strip()
-        example = f"{self._written(Decimal(2_500_000), True)} or 2{self._point}5m"
-        if not suffix and self._looks_grouped(digits):
+        example = f"{self.formats.exact(2_500_000, grouped=True)} or 2{self._point}5m"
+        if not suffix and self.formats.looks_grouped(digits):
             raise EntryError(
                 f"{digits} can be read in two ways. Write {digits.replace(self._point, '')} for "
                 f"thousands, or {digits}0 for decimals."
@@ -70,60 +63,38 @@ class Entries:
             raise EntryError("This amount is too large.")
         return float(value / self.formats.unit)
 
-    def of_amount(self, value: float) -> str:
-        """Write an amount of the plan in whole currency units, with all its digits."""
-        text = self._written(Decimal(repr(value)) * self.formats.unit, grouped=True)
-        return text + "0" * self._looks_grouped(text)
-
     def with_unit(self, message: str) -> str:
         """Say which unit a message about the plan is in, unless that is the unit of the fields."""
         if self.formats.unit == 1 or not re.search("[0-9]", message):
             return message
-        return f"{message} Any amounts here are in units of {self.of_amount(1.0)}, as in the plan."
+        unit = self.formats.exact_money(1.0)
+        return f"{message} Any amounts here are in units of {unit}, as in the plan."
 
-    def share(self, text: str, most: float = 1.0) -> float:
-        """Read a percentage as a fraction. Up to 1, it needs its sign."""
+    def share(self, text: str, most: float = 1.0, doubtful: float = 1.0) -> float:
+        """Read a percentage as a fraction. Up to `doubtful`, it needs its sign."""
         digits = text.strip().removesuffix("%").strip()
         value = self._read(digits, f"12{self._point}5 %")
-        if 0 < value <= 1 and "%" not in text:
+        if 0 < value <= doubtful and "%" not in text:
             raise EntryError(
-                f"{digits} can be read in two ways. Write {self._written(100 * value)} % or "
+                f"{digits} can be read in two ways. Write {self.formats.exact_percent(value)} or "
                 f"{digits} %."
             )
         if value > 100 * most:
-            raise EntryError(f"This can be {self.of_share(most)} at most.")
+            raise EntryError(f"This can be {self.formats.exact_percent(most)} at most.")
         return float(value / 100)
 
-    def of_share(self, value: float) -> str:
-        """Write a fraction as a percentage, with all its digits."""
-        return f"{self._written(100 * Decimal(repr(value)))} %"
+    def ratio(self, text: str, most: float) -> float:
+        """Read a percentage that may exceed 100 %. Without its sign, 2 could mean twice."""
+        return self.share(text, most, doubtful=_DOUBTFUL_RATIO)
 
     def number(self, text: str) -> float:
-        """Read a number that has no unit."""
-        return float(self._read(text.strip().lower(), f"3 or 2{self._point}5"))
+        """Read a number that has no unit. A whole one is an int, as counts must be."""
+        value = self._read(text.strip().lower(), f"3 or 2{self._point}5")
+        return int(value) if value == int(value) <= _LARGEST else float(value)
 
-    def of_number(self, value: float) -> str:
-        """Write a number that has no unit, with all its digits."""
-        return self._written(Decimal(repr(value)))
-
-    def reinstatements(self, text: str) -> list[float]:
-        """Read "none", "2 at 100 %" or "0 %; 100 %" as the premium rate of each reinstatement."""
-        if (text := text.strip().lower()) in ("none", "0"):
-            return []
-        rates: list[float] = []
-        for part in text.split(";"):
-            found = re.fullmatch(r"(?:([1-9][0-9]{0,2})\s*(?:at|@))?([^%]+%)", part.strip())
-            if not found:
-                raise EntryError(
-                    'Write their number and premium, like "2 at 100 %" or "0 %; 100 %", or "none".'
-                )
-            rates += [self.share(found[2], most=10)] * int(found[1] or 1)
-        if len(rates) > _MOST_REINSTATEMENTS:
-            raise EntryError(f"There can be {_MOST_REINSTATEMENTS} at most.")
-        return rates
-
-    def of_reinstatements(self, rates: list[float]) -> str:
-        """Write the premium rates of a layer's reinstatements."""
-        if len(set(rates)) == 1:
-            return f"{len(rates)} at {self.of_share(rates[0])}"
-        return "; ".join(map(self.of_share, rates)) or "none"
+    def written(self, unit: str, value: float) -> str:
+        """Write an amount, a share, a ratio or a number as it is read here."""
+        if unit == "amount":
+            return self.formats.exact_money(value)
+        is_percent = unit in ("share", "ratio")
+        return self.formats.exact_percent(value) if is_percent else self.formats.exact(value)

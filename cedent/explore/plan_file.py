@@ -14,12 +14,12 @@ from typing import Any
 
 import tomlkit
 
-from cedent.data.quotes.layout import inline
 from cedent.errors import InputError, OutputError, PlanError
 from cedent.explore.entries import EntryError
 from cedent.plan.load import plan_from, read_plan_text
 from cedent.plan.plan import COMPUTED_PROGRAMMES
 from cedent.plan.programmes import IN_FORCE, programme_name
+from cedent.treaties.typed_terms import inline
 
 _LONGEST_NAME = 200
 _WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}

@@ -18,7 +18,7 @@ from cedent.explore.entries import EntryError
 from cedent.explore.guard import POLICY
 from cedent.explore.plan_file import new_name, programme_toml
 from cedent.explore.session import Session
-from cedent.explore.views import Views
+from cedent.explore.views import Renderer
 from cedent.progress import remark
 
 R = TypeVar("R")
@@ -26,7 +26,7 @@ Reply = dict[str, Any]
 _MOST_SEARCHES = 3  # each holds a copy of the models
 
 
-class Question(pydantic.BaseModel, extra="forbid"):
+class TabRequest(pydantic.BaseModel, extra="forbid"):
     """What a tab sends. `session` says which reading of the plan its page was made from."""
 
     session: str
@@ -51,7 +51,7 @@ class Site:
         self.app = Router([Route("/", self._page), *routes], redirect_slashes=False)
 
     def _open(self, session: Session) -> None:
-        self._session, self._views = session, Views(session)
+        self._session, self._renderer = session, Renderer(session)
         self._advice = self._started(session.advise())
 
     def _started(self, work: Coroutine[Any, Any, R]) -> "asyncio.Task[R]":
@@ -67,22 +67,22 @@ class Site:
         self._session.close()
 
     async def _page(self, request: Request) -> Response:
-        html, sources = self._views.page()
+        html, sources = self._renderer.page()
         policy = f"{POLICY}; {sources}; img-src data:; connect-src 'self'"
         return HTMLResponse(html, headers={"content-security-policy": policy})
 
     def _endpoint(
-        self, answer: Callable[[Question], Coroutine[Any, Any, Reply]]
+        self, answer: Callable[[TabRequest], Coroutine[Any, Any, Reply]]
     ) -> Callable[[Request], Awaitable[Response]]:
         async def endpoint(request: Request) -> Response:
             try:
-                question = Question.model_validate_json(await request.body())
+                asked = TabRequest.model_validate_json(await request.body())
             except (pydantic.ValidationError, ClientDisconnect):
                 return JSONResponse({"error": "This request cannot be read."}, 400)
-            if question.session != self._session.id:
+            if asked.session != self._session.id:
                 return JSONResponse({"outdated": True}, 409)
             # Nobody waits for the answer to a tab that has gone, or that has stopped its search.
-            work, gone = self._started(answer(question)), asyncio.ensure_future(request.receive())
+            work, gone = self._started(answer(asked)), asyncio.ensure_future(request.receive())
             gone.add_done_callback(lambda _: work.cancel())
             await asyncio.wait([work])
             gone.cancel()
@@ -106,51 +106,51 @@ class Site:
         remark(f"A request failed with {kind}, which is a fault in cedent:\n{places}")
         return JSONResponse({"error": f"cedent failed with {kind}. The terminal says where."}, 500)
 
-    async def starts(self, _: Question) -> Reply:
+    async def starts(self, _: TabRequest) -> Reply:
         """List the programmes to start from."""
-        return {"starts": self._views.starts()}
+        return {"starts": self._renderer.starts()}
 
-    async def advice(self, _: Question) -> Reply:
+    async def advice(self, _: TabRequest) -> Reply:
         """Wait for the plan's own recommendation, which other tabs may be waiting for too."""
         failure = await asyncio.shield(self._advice)
-        return {"starts": self._views.starts(), "failure": failure}
+        return {"starts": self._renderer.starts(), "failure": failure}
 
-    async def figures(self, question: Question) -> Reply:
+    async def figures(self, asked: TabRequest) -> Reply:
         """Evaluate a draft."""
-        views = self._views
-        return views.figures(question.draft, await self._session.answer(question.draft))
+        renderer = self._renderer
+        return renderer.figures(await self._session.answer(asked.draft))
 
-    async def charts(self, question: Question) -> Reply:
+    async def charts(self, asked: TabRequest) -> Reply:
         """Draw a draft, on a thread that no evaluation waits for."""
-        views, answer = self._views, await self._session.answer(question.draft)
+        renderer, answer = self._renderer, await self._session.answer(asked.draft)
         async with self._drawing:
-            return await asyncio.to_thread(views.charts, answer)
+            return await asyncio.to_thread(renderer.charts, answer)
 
-    async def recommend(self, question: Question) -> Reply:
+    async def recommend(self, asked: TabRequest) -> Reply:
         """Search for the best programme under another target."""
-        session, views = self._session, self._views
+        session, renderer = self._session, self._renderer
         async with self._searches:
-            return {"name": await session.recommend(question.aim), "starts": views.starts()}
+            return {"name": await session.recommend(asked.aim), "starts": renderer.starts()}
 
-    async def toml(self, question: Question) -> Reply:
+    async def toml(self, asked: TabRequest) -> Reply:
         """Write a draft as it would be saved."""
-        answer = await self._session.answer(question.draft)
-        name = new_name(question.name.strip() or "what_if", ())
+        answer = await self._session.answer(asked.draft)
+        name = new_name(asked.name.strip() or "what_if", ())
         return {"toml": programme_toml(name, answer.terms)}
 
-    async def save(self, question: Question) -> Reply:
+    async def save(self, asked: TabRequest) -> Reply:
         """Add a draft to the plan."""
-        session, views = self._session, self._views
-        answer = await session.answer(question.draft)
-        name, aside = session.save(question.name, answer), any(answer.set_aside)
+        session, renderer = self._session, self._renderer
+        answer = await session.answer(asked.draft)
+        name, aside = session.save(asked.name, answer), any(answer.set_aside)
         message = f"Saved as {name} in {session.file.path.name}"
         message += ", without the premiums that were for other terms." if aside else "."
-        return {"name": name, "message": message, "starts": views.starts()}
+        return {"name": name, "message": message, "starts": renderer.starts()}
 
-    async def reread(self, question: Question) -> Reply:
+    async def reread(self, asked: TabRequest) -> Reply:
         """Read and fit the plan again. If that fails, the page goes on with what it had."""
         async with self._reading:
-            if question.session == self._session.id:  # else another tab has just done it
+            if asked.session == self._session.id:  # else another tab has just done it
                 session = await asyncio.to_thread(Session, self._session.file.path)
                 self._advice.cancel()
                 self._open(session)

@@ -17,6 +17,7 @@ from cedent.explore.draft import Draft, Terms, draft_of
 from cedent.explore.entries import Entries, EntryError
 from cedent.explore.plan_file import PlanFile, new_name
 from cedent.explore.what_if import OF_ANY_PROGRAMME, Explorer
+from cedent.plan.load import programme_from
 from cedent.plan.programmes import IN_FORCE, programme_name
 from cedent.report.formats import Formats
 from cedent.sections import tables_of
@@ -25,7 +26,7 @@ R = TypeVar("R")
 
 
 @dataclass(frozen=True)
-class Start:
+class StartingPoint:
     """A programme to start from. `notes` are the warnings about how it was chosen."""
 
     label: str
@@ -51,7 +52,7 @@ class Session:
         self.baseline_name = IN_FORCE if IN_FORCE in self._own else "gross"
         self.baseline = self._answers.of_terms(self._own.get(IN_FORCE, {}))
         self.warnings = self._explorer.common_warnings()
-        self.starts: dict[str, Start] = {}
+        self.starts: dict[str, StartingPoint] = {}
         for name in sorted(self._own, key=lambda name: name != IN_FORCE):
             self._add_start(name, self._own[name])
         # Cover that is added to none is placed as today's is, like any that cedent computes.
@@ -60,8 +61,8 @@ class Session:
         self._thread = ThreadPoolExecutor(1, "evaluating")
 
     def _add_start(self, name: str, terms: Terms, notes: Sequence[str] = ()) -> None:
-        draft = draft_of(terms, self.plan, self.entries)
-        self.starts[name] = Start(programme_name(name), draft, notes)
+        draft = draft_of(programme_from(self.plan, terms), self.entries)
+        self.starts[name] = StartingPoint(programme_name(name), draft, notes)
 
     async def _in_turn(self, call: Callable[[], R]) -> R:
         return await asyncio.get_running_loop().run_in_executor(self._thread, call)

@@ -13,7 +13,6 @@ from cedent.errors import NOTES
 from cedent.explore import aims, comparison
 from cedent.explore.answers import Answer
 from cedent.explore.captions import captions
-from cedent.explore.draft import Draft
 from cedent.explore.fields import FIELDS
 from cedent.explore.session import Session
 from cedent.explore.what_if import WHAT_IF
@@ -37,7 +36,7 @@ def _source(text: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
 
 
-class Views:
+class Renderer:
     """Renders what the page shows of one session."""
 
     def __init__(self, session: Session) -> None:
@@ -80,7 +79,7 @@ class Views:
             for name, x in self._session.starts.items()
         ]
 
-    def figures(self, draft: Draft, answer: Answer) -> dict[str, Any]:
+    def figures(self, answer: Answer) -> dict[str, Any]:
         """Return all that follows an edit at once: the figures, the warnings and the captions."""
         both, pair = (self._session.baseline, answer.what_if), self._pair(answer)
         warnings = sorted(answer.what_if.warnings, key=lambda x: x.minor or x.code in NOTES)
@@ -89,12 +88,13 @@ class Views:
                 "headlines", headlines=comparison.headlines(*both, self._formats)
             ),
             "figures": self._render(
-                "figures", figures=comparison.figures(pair, *both, self._formats)
+                "figures",
+                figures=comparison.figures(self._session.baseline_name, *both, self._formats),
             ),
             "cautions": self._render(
                 "cautions", appetite=price_tables.appetite(pair, self._formats), warnings=warnings
             ),
-            "captions": [x._asdict() for x in captions(draft, answer, self._formats)],
+            "captions": [x._asdict() for x in captions(answer, self._formats)],
         }
 
     def charts(self, answer: Answer) -> dict[str, Any]:

@@ -15,11 +15,11 @@ from cedent.results.results import Results
 
 Kind = Literal["text", "money", "term", "percent", "chance", "number", "count", "year", "period"]
 NOTHING = "\N{EN DASH}"
+MINUS = "\N{MINUS SIGN}"
 _SPACE = "\N{NO-BREAK SPACE}"
 _IN_PROSE = re.compile(
     r"(?<![\w.,])(?:(?P<amount>\d{1,3}(?:,\d{3})+)\b|(?P<percent>\d+(?:\.\d+)?)%)"
 )
-_SUFFIXES = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,28 @@ class Formats:
     unit: int = 1
     # A book of small amounts, as when its data is kept in millions, is shown with decimals.
     decimals: bool = False
+    # How a language shortens amounts from these sizes on, and where it puts the currency.
+    large: tuple[tuple[float, str], ...] = (
+        (1e9, "{number}bn"),
+        (1e6, "{number}m"),
+        (1e3, "{number}k"),
+    )
+    with_currency: str = "{currency} {amount}"
+    minus: str = "-"
 
     @classmethod
-    def of(cls, plan: Plan, results: Results) -> "Formats":
-        """Return the formats of a plan, with decimals if all its amounts are small."""
+    def of(cls, plan: Plan | None, results: Results) -> "Formats":
+        """Return the formats of a plan, with decimals if all its amounts are small.
+
+        With no plan the unit is unknown, so no currency is named.
+        """
         sizes = [line.expected_loss for line in results.lines.values()]
         sizes += [refund.premium for refund in results.refunds.values()]
         sizes += [reserve.upper for reserve in results.reserves.values()]
         sizes += [x.reserve for x in results.exchange.parties.values()] if results.exchange else []
-        return replace(cls.for_sizes(plan, sizes), currency=results.currency)
+        return replace(
+            cls.for_sizes(plan or Plan(), sizes), currency=results.currency if plan else ""
+        )
 
     @classmethod
     def for_sizes(cls, plan: Plan, sizes: Iterable[float]) -> "Formats":
@@ -51,7 +64,7 @@ class Formats:
     def _marks(self) -> dict[int, str]:
         # Babel's own formatting takes a pair of Swiss apostrophes for quotes, and drops them.
         group = get_group_symbol(self.locale).replace("'", "\N{RIGHT SINGLE QUOTATION MARK}")
-        return {ord(","): group, ord("."): get_decimal_symbol(self.locale)}
+        return {ord(","): group, ord("."): get_decimal_symbol(self.locale), ord("-"): self.minus}
 
     def number(self, value: float, digits: int = 4) -> str:
         """Write a number to so many significant digits."""
@@ -76,14 +89,17 @@ class Formats:
         """Write an amount briefly, such as 9.4m or 625k."""
         value = float(f"{value * self.unit:.{digits}g}")
         if not self.decimals:
-            for size, suffix in _SUFFIXES:
+            for size, words in self.large:
                 if abs(value) >= size:
-                    return self.number(value / size, digits) + suffix
+                    return words.format(number=self.number(value / size, digits)).replace(
+                        " ", _SPACE
+                    )
         return self.number(value, digits)
 
-    def spoken(self, value: float) -> str:
+    def spoken(self, value: float, digits: int = 3) -> str:
         """Write an amount for a sentence: briefly, and with its currency."""
-        return f"{self.currency}{_SPACE}{self.short(value)}".strip()
+        words = self.with_currency.replace(" ", _SPACE)
+        return words.format(currency=self.currency, amount=self.short(value, digits)).strip()
 
     def percent(self, value: float, digits: int = 3) -> str:
         """Write a share as a percentage. A near certainty is not rounded to 100 %."""
@@ -92,6 +108,39 @@ class Formats:
         while 0.5 < value < 1 - 1e-6 and float(f"{value:.{digits}g}") == 1:
             digits += 1  # 99.97 % is not all
         return f"{self.number(round(100 * value, 6), digits)}{_SPACE}%"
+
+    def exact(self, value: float | Decimal, times: int = 1, grouped: bool = False) -> str:
+        """Write a multiple of a number with all its digits, so that it can be read back."""
+        product = (Decimal(str(value)) * times).normalize()
+        return format(product, ",f" if grouped else "f").translate(self._marks)
+
+    def exact_percent(self, value: float | Decimal) -> str:
+        """Write a fraction as a percentage that can be read back."""
+        return f"{self.exact(value, 100)} %"
+
+    def exact_money(self, value: float) -> str:
+        """Write an amount that can be read back. Three decimals would pass for thousands."""
+        text = self.exact(value, self.unit, grouped=True)
+        return f"{text}0" if self.looks_grouped(text) else text
+
+    def looks_grouped(self, text: str) -> bool:
+        """Say whether a reader from another country would take its decimals for thousands."""
+        point = re.escape(self._marks[ord(".")])
+        return bool(re.fullmatch(rf"[1-9][0-9]{{0,2}}{point}[0-9]{{3}}", text))
+
+    def change(self, old: object, new: object, kind: Kind) -> str:
+        """Write by how much a figure has changed: in money, or else in percentage points."""
+        if not (isinstance(old, float) and isinstance(new, float)):
+            return NOTHING
+        size = 0.0 if math.isclose(old, new, rel_tol=1e-9, abs_tol=1e-12) else abs(new - old)
+        if kind != "money":
+            size = round(100 * size, 3)
+        if size == 0:
+            return "0"
+        points = f"{self.number(size, 3 if size >= 1 else 2)} points"
+        return ("+" if new > old else self.minus) + (
+            self.money(size) if kind == "money" else points
+        )
 
     def prose(self, text: str) -> str:
         """Rewrite the amounts and percentages of a warning in the report's locale."""

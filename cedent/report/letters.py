@@ -3,13 +3,10 @@
 import jinja2
 
 from cedent.plan import Plan
-from cedent.report import wording
 from cedent.report.board.language import Language
 from cedent.report.board.paper import Paper, paper_of
 from cedent.report.board.resolution import alarm
-from cedent.report.formats import Formats
 from cedent.report.table import Row, Table
-from cedent.report.topics import programme_tables
 from cedent.results.results import Results
 
 # Plain text, so nothing is escaped.
@@ -34,21 +31,13 @@ def report_letter(
     `replaced` is the id and the date of the run that this recipient had before.
     """
     language = Language.of(plan, results)
-    if (paper := paper_of(results, language)) is None:
-        # A run that was stored without the board's figures is summed up as its report is.
-        formats = Formats.of(plan, results)
-        language = Language("en", formats)
-        treaties = programme_tables.decision(results, formats).without("In force").rows
-        paragraphs, rows = wording.headline(results, formats), [x[:2] for x in treaties]
-        paper = Paper(alarm(results, language), paragraphs, [], "")
-    else:
-        rows = _figures(paper.key_figures) if paper.key_figures else []
+    paper = paper_of(results, language) or Paper(alarm(results, language), [], [], "")
     return _letter(
         "report.txt.j2",
         _=language,
         results=results,
         paper=paper,
-        rows=rows,
+        rows=_figures(paper.key_figures) if paper.key_figures else [],
         is_attached=plan.delivery is None or bool(plan.delivery.attach),
         approved_by=approved_by,
         replaced=replaced,

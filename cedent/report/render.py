@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import inspect
 import re
 from functools import cache, partial
 from importlib.resources import files
@@ -15,7 +16,7 @@ from markupsafe import Markup
 from cedent.errors import PlanError
 from cedent.plan import Plan
 from cedent.plan.report import ReportPlan
-from cedent.report import caveats, pdf, wording
+from cedent.report import caveats, pdf, topics, treaty_wording, wording
 from cedent.report.board.language import Language
 from cedent.report.board.paper import paper_of
 from cedent.report.charts import canvas
@@ -23,22 +24,8 @@ from cedent.report.charts.backtest_chart import backtest_chart
 from cedent.report.charts.fit_charts import fit_chart
 from cedent.report.charts.price_chart import price_chart
 from cedent.report.charts.programme_charts import Charts
+from cedent.report.contents import Contents
 from cedent.report.formats import Formats
-from cedent.report.topics import (
-    backtest_tables,
-    catastrophe_tables,
-    change_tables,
-    forecast_tables,
-    model_tables,
-    offer_tables,
-    price_tables,
-    programme_tables,
-    rating_tables,
-    refund_tables,
-    reserve_tables,
-    solvency_tables,
-    treaty_tables,
-)
 from cedent.report.workbook import workbook
 from cedent.results.results import Results, WarningResult
 
@@ -112,19 +99,11 @@ def _context(plan: Plan, results: Results, formats: Formats) -> dict[str, Any]:
         "wording": wording,
         "warnings_by_kind": caveats.by_kind(results),
         "slips": caveats.SLIPS,
-        "tables": programme_tables,
-        "treaty_tables": treaty_tables,
-        "price_tables": price_tables,
-        "offer_tables": offer_tables,
-        "forecast_tables": forecast_tables,
-        "backtest_tables": backtest_tables,
-        "catastrophe_tables": catastrophe_tables,
-        "rating_tables": rating_tables,
-        "solvency_tables": solvency_tables,
-        "model_tables": model_tables,
-        "refund_tables": refund_tables,
-        "reserve_tables": reserve_tables,
-        "change_tables": change_tables,
+        "gravest": caveats.caveats(results),
+        "treaty_wording": treaty_wording,
+        "tables": Contents(results, formats),
+        # Each topic's module, for its sentences and for the tables that the page abridges.
+        **dict(inspect.getmembers(topics, inspect.ismodule)),
         "company": plan.report.company,
         "logo": _logo(plan.report.logo),
         "colour": colour,

@@ -52,6 +52,10 @@ class Table:
             return self
         return replace(self, rows=rows, note=f"{self.note} {note}".strip())
 
+    def only(self, *headers: str) -> "Table":
+        """Return the table with the columns of these headers, in their order."""
+        return self._only(map([header for header, _ in self.columns].index, headers))
+
     def without(self, *headers: str) -> "Table":
         """Return the table without the columns of these headers."""
         return self._only(i for i, (header, _) in enumerate(self.columns) if header not in headers)
@@ -85,6 +89,9 @@ class Table:
         """Return the rows that have this name in the first column, without that column."""
         own = replace(self, rows=[row for row in self.rows if row[0] == name][:most])
         return own._only(range(1, len(self.columns)))
+
+
+NO_TABLE = Table("", [], [])
 
 
 def by_rows(

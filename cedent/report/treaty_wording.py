@@ -1,50 +1,100 @@
 """Treaties in the words of the trade, such as "keep 75 %; buy 9.4m xs 625k"."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import groupby
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
 
 from cedent.plan.lines import ONLY_PERIL
 from cedent.report.formats import Formats
-from cedent.results.programmes import CoveredLineResult, LayerResult, ProgrammeResult, Retention
-from cedent.treaties.treaty import PROPORTIONAL_RANK, Proportional
+from cedent.report.vocabulary import Vocabulary, by_rank, cession_rank, further_terms, stretches
+from cedent.results.programmes import CoveredLineResult, LayerResult, Retention, TreatyResult
+from cedent.treaties.declaration import PLACED, TableTerm, Term
+from cedent.treaties.payments import IndexClause
+from cedent.treaties.treaty import Proportional, StopLoss, Treaty
 from cedent.words import counted, listed
 
 NO_COVER = "keep all; buy no cover"
-_CLAUSES = {
-    "profit_commission": "profit commission",
-    "sliding_commission": "sliding commission",
-    "no_claims_bonus": "no-claims bonus",
-}
+# For a sentence on a whole line, for a row of a table, and so that any change of a term shows.
+Detail = Literal["brief", "row", "full"]
 
 
-def rank_of(treaty: LayerResult | CoveredLineResult) -> int:
-    """Return the inuring rank of a layer, or of a line's proportional treaty."""
-    own = treaty.proportional if isinstance(treaty, CoveredLineResult) else treaty
-    return PROPORTIONAL_RANK if own is None else own.treaty.rank
+@dataclass(frozen=True)
+class Trade(Vocabulary):
+    """The vocabulary of brokers and underwriters."""
+
+    DIGITS = 4
+
+    detail: Detail = "full"
+
+    def term(self, key: str, term: Term, value: Any) -> str:
+        if key == PLACED:  # elsewhere it stands before the cover
+            return f"{self.figure(term, value)} placed" if self.detail == "row" else ""
+        if self.detail == "brief" and (term.erodes or term.unit == "rank"):
+            return ""
+        if term.unit == "reinstatements":
+            return f"{len(value)} reinst." if self.detail == "row" else self._reinstatements(value)
+        if isinstance(value, IndexClause) and self.detail != "full":
+            return "indexed"
+        if isinstance(value, TableTerm):
+            return value.in_words(lambda ratio: self.formats.percent(ratio, 4))
+        is_named = term.unit in ("flag", "table")
+        return term.label if is_named else f"{term.label} {self.figure(term, value)}"
+
+    def _reinstatements(self, rates: Sequence[float]) -> str:
+        if any(rates):
+            at = listed(map(self.formats.percent, rates))
+            return f"{counted(len(rates), 'reinstatement')} at {at}"
+        return counted(len(rates), "free reinstatement" if rates else "reinstatement")
+
+    def price_terms(self, result: TreatyResult) -> list[str]:
+        """Word how a premium is charged: as a rate, say. Its amount has a column of its own."""
+        found, clauses = [], result.treaty.clauses
+        for key, term, value in further_terms(result.treaty, "price"):
+            if not (term.sets_price or key in clauses):
+                found.append(self.term(key, term, value))
+                if term.in_place_of and isinstance(result, LayerResult) and result.subject_premium:
+                    found[-1] += f" of {self.formats.short(result.subject_premium, 4)}"
+        return found + ([clause_names(clauses)] if clauses and self.detail == "full" else [])
+
+    def all_terms(self, result: TreatyResult) -> list[str]:
+        """Word a treaty's further terms, and unless in brief also those on its price."""
+        terms = self.terms(result.treaty)
+        return terms if self.detail == "brief" else terms + self.price_terms(result)
+
+    def tower(self, alike: Sequence[LayerResult]) -> str:
+        first = alike[0]
+        scope = "" if first.peril in (None, ONLY_PERIL) else f" for {first.peril}"
+        spans = ((x, None if math.isinf(top) else top - x) for x, top in stretches(alike))
+        covers = (self._part(first) + xs(*x, self.formats) + scope + _over(first) for x in spans)
+        return " and ".join(_with(cover, self.all_terms(first)) for cover in covers)
+
+    def steps(self, layers: Iterable[LayerResult]) -> dict[int, list[str]]:
+        """Word layers rank by rank: in brief as towers, and else one by one."""
+        if self.detail == "brief":
+            return self.towers(layers)
+        return {rank: [self.tower([x]) for x in same] for rank, same in by_rank(layers).items()}
+
+    def stop_loss(self, cover: LayerResult) -> str:
+        """Word a stop loss, with its placed share if that is not the whole."""
+        span = _stop_loss_span(cover, self.formats, self.all_terms(cover))
+        return f"{self._part(cover)}a stop loss of {span}"
+
+    def _part(self, cover: LayerResult) -> str:
+        return "" if cover.share == 1 else f"{self.formats.percent(cover.share)} of "
 
 
-def proportional_of(line: CoveredLineResult) -> Proportional:
-    """Return the terms of a line's proportional treaty, which with none cede nothing."""
-    treaty = line.proportional and line.proportional.treaty
-    return treaty if isinstance(treaty, Proportional) else Proportional()
+def _with(words: str, terms: Sequence[str]) -> str:
+    return f"{words} ({'; '.join(terms)})" if terms else words
 
 
-def by_rank(layers: Iterable[LayerResult]) -> dict[int, list[LayerResult]]:
-    """Group layers by their inuring rank, the lowest first."""
-    return {rank: list(same) for rank, same in groupby(sorted(layers, key=rank_of), key=rank_of)}
+def _over(layer: LayerResult) -> str:
+    return f" over {listed(layer.members)}" if layer.members else ""
 
 
-def layers_on(programme: ProgrammeResult, line: str, peril: str) -> list[LayerResult]:
-    """List the layers that cover a peril: its line's own, and those over several lines."""
-    own = [x for x in programme.lines[line].layers if x.peril in (None, peril)]
-    names = {line, f"{line}.{peril}"}
-    return own + [x for x in programme.layers if names.intersection(x.members or ())]
-
-
-def clause_names(kinds: Sequence[str]) -> str:
+def clause_names(keys: Iterable[str]) -> str:
     """Name a treaty's refund clauses in words."""
-    return ", ".join(_CLAUSES[kind] for kind in kinds)
+    return ", ".join(Proportional.declared()[key].label for key in keys)
 
 
 def xs(priority: float, limit: float | None, formats: Formats) -> str:
@@ -53,75 +103,77 @@ def xs(priority: float, limit: float | None, formats: Formats) -> str:
     return f"{cover} xs {formats.short(priority, 4)}"
 
 
-def stop_loss_span(cover: LayerResult, formats: Formats) -> str:
+def _stop_loss_span(cover: LayerResult, formats: Formats, terms: Sequence[str] = ()) -> str:
     """Word a stop loss's limit and priority: as they are stated, and any ratios as amounts too."""
     amounts = xs(cover.priority, cover.limit, formats)
     if cover.priority_ratio is None and cover.limit_ratio is None:
-        return amounts
+        return _with(amounts, terms)
     stated = zip(amounts.split(" xs "), (cover.limit_ratio, cover.priority_ratio), strict=True)
     ratios = (amount if ratio is None else formats.percent(ratio, 4) for amount, ratio in stated)
-    return f"{' xs '.join(ratios)} of the subject premium ({amounts})"
+    return _with(f"{' xs '.join(ratios)} of the subject premium", [amounts, *terms])
 
 
-def stop_loss_terms(cover: LayerResult, formats: Formats) -> str:
-    """Word a stop loss, with its placed share if that is not the whole."""
-    part = "" if cover.share == 1 else f"{formats.percent(cover.share)} of "
-    return f"{part}a stop loss of {stop_loss_span(cover, formats)}"
+def size(treaty: Treaty, formats: Formats) -> str:
+    """Word how much a treaty cedes, if it states that in amounts: "quota share of 40 %"."""
+    if not isinstance(treaty, Proportional):
+        assert treaty.priority is not None
+        return xs(treaty.priority, treaty.limit, formats)
+    words = []
+    if treaty.surplus_line is not None:
+        surplus = f"surplus above {formats.short(treaty.surplus_line, 4)}"
+        words.append(", ".join([surplus, *_lines(treaty, formats)]))
+    if treaty.retained_share < 1:
+        words.append(f"quota share of {formats.percent(1 - treaty.retained_share, 4)}")
+    return "; then ".join(words)
 
 
-def proportional_terms(line: CoveredLineResult, formats: Formats) -> list[str]:
-    """Word the event limit and the loss corridor of a line's proportional treaty."""
-    if line.proportional is None:
-        return []
-    most = proportional_of(line).event_limit
-    terms = [f"event limit {formats.short(most, 4)}"] if most else []
-    if (corridor := proportional_of(line).loss_corridor) is not None:
-        low, high = (formats.percent(ratio, 4) for ratio in corridor.loss_ratios)
-        part = "" if corridor.share == 1 else f" ({formats.percent(corridor.share)} taken back)"
-        terms.append(f"loss corridor from {low} to {high}{part}")
-    return terms
+def _lines(treaty: Treaty, formats: Formats) -> list[str]:
+    lines = treaty.surplus_lines if isinstance(treaty, Proportional) else None
+    return [f"{formats.number(lines)} lines"] if lines else []
 
 
-def rate_terms(cover: LayerResult, formats: Formats) -> list[str]:
-    """Word a premium that is stated as a rate."""
-    if cover.rate is None or cover.subject_premium is None:
-        return []
-    return [f"rate {formats.percent(cover.rate, 4)} of {formats.short(cover.subject_premium, 4)}"]
+def row_label(result: TreatyResult, formats: Formats) -> str:
+    """Word one treaty with its terms, to head its row of a table."""
+    if not isinstance(result, LayerResult):
+        words = [size(result.treaty, formats)]
+    elif isinstance(result.treaty, StopLoss):
+        words = ["stop loss", _stop_loss_span(result, formats)]
+    else:
+        words = [] if result.peril in (None, ONLY_PERIL) else [str(result.peril)]
+        words.append(xs(result.priority, result.limit, formats) + _over(result))
+    return ", ".join(words + Trade(formats, "row").all_terms(result))
 
 
-def index_terms(layer: LayerResult, formats: Formats) -> list[str]:
-    """Word a layer's index clause."""
-    if (clause := layer.index_clause) is None:
-        return []
-    kind = {"full": "full", "franchise": "franchise", "severe": "severe inflation"}[clause.kind]
-    margin = f" at {formats.percent(clause.margin)}" if clause.margin else ""
-    return [f"{'London ' * (clause.basis == 'london')}{kind} index clause{margin}"]
-
-
-def treaties(line: CoveredLineResult, formats: Formats) -> str:
+def treaties(line: CoveredLineResult, formats: Formats, detail: Detail = "brief") -> str:
     """Word a line's treaties in the order in which they act."""
-    last = [stop_loss_terms(line.stop_loss, formats)] if line.stop_loss else []
-    return _in_order(line, _proportional(line, formats), lambda x: _towers(x, formats), last)
+    trade, keep = Trade(formats, detail), [_kept(line, formats, digits=4)]
+    if line.proportional:
+        keep += [] if detail == "brief" else _lines(line.proportional.treaty, formats)
+        if line.surplus_line is not None and line.quota_share < 1:
+            keep.append(f"after a quota share of {formats.percent(1 - line.quota_share)}")
+        keep += trade.all_terms(line.proportional)
+    steps, own_rank = trade.steps(line.layers), cession_rank(line) if line.proportional else -1
+    before = [covers for rank, covers in steps.items() if rank < own_rank]
+    after = [covers for rank, covers in steps.items() if rank > own_rank]
+    if line.stop_loss:
+        after = [*after[:-1], [*(after[-1] if after else ()), trade.stop_loss(line.stop_loss)]]
 
+    def bought(steps: Sequence[Sequence[str]]) -> str:
+        return "buy " + "; on what that leaves, ".join(" and ".join(x) for x in steps)
 
-def treaties_in_full(line: CoveredLineResult, formats: Formats) -> str:
-    """Word a line's treaties with each layer's own terms, so that any change of them shows."""
-    keep = _proportional(line, formats)
-    if line.proportional and line.proportional.refund:
-        keep += f", with {clause_names(line.proportional.refund.kinds)}"
-    if line.proportional and proportional_of(line).inuring is not None:
-        keep += f", at rank {proportional_of(line).inuring}"
-    last = [_stop_loss_in_full(line.stop_loss, formats)] if line.stop_loss else []
-    return _in_order(line, keep, lambda layers: (_with_terms(x, formats) for x in layers), last)
+    if not before and not after and line.retained_share == 1:
+        return NO_COVER
+    first = f"{bought(before)}; of what that leaves, " if before else ""
+    return first + ", ".join(keep) + (f"; {bought(after)}" if after else "")
 
 
 def shared_covers(
     layers: Sequence[LayerResult], stop_loss: LayerResult | None, formats: Formats
 ) -> str:
     """Word a programme's layers over several lines and its stop loss, with all their terms."""
-    ranks = by_rank(layers).values()
-    steps = [" and ".join(_with_terms(layer, formats) for layer in same) for same in ranks]
-    steps += [_stop_loss_in_full(stop_loss, formats)] if stop_loss else []
+    trade = Trade(formats)
+    steps = [" and ".join(covers) for covers in trade.steps(layers).values()]
+    steps += [trade.stop_loss(stop_loss)] if stop_loss else []
     return f"buy {'; then '.join(steps)}" if steps else "buy no cover"
 
 
@@ -137,85 +189,6 @@ def retention(line: Retention, formats: Formats) -> str:
     if covers:
         return f"{_kept(line, formats, digits=3)}; buy {' and '.join(covers)}"
     return NO_COVER if line.retained_share == 1 else _kept(line, formats, digits=3)
-
-
-def _in_order(
-    line: CoveredLineResult,
-    keep: str,
-    worded: Callable[[Sequence[LayerResult]], Iterable[str]],
-    last: Sequence[str],
-) -> str:
-    own_rank = rank_of(line) if line.proportional else -1
-    towers = {rank: list(worded(same)) for rank, same in by_rank(line.layers).items()}
-    before = [covers for rank, covers in towers.items() if rank < own_rank]
-    after = [covers for rank, covers in towers.items() if rank > own_rank]
-    if last:
-        after = [*after[:-1], [*(after[-1] if after else ()), *last]]
-
-    def bought(steps: Sequence[Sequence[str]]) -> str:
-        return "buy " + "; on what that leaves, ".join(" and ".join(x) for x in steps)
-
-    if not before and not after and line.retained_share == 1:
-        return NO_COVER
-    first = f"{bought(before)}; of what that leaves, " if before else ""
-    return first + keep + (f"; {bought(after)}" if after else "")
-
-
-def _towers(layers: Sequence[LayerResult], formats: Formats) -> Iterator[str]:
-    """Word layers of one rank. Adjoining ones that are placed alike read as one cover."""
-    ordered = sorted(layers, key=lambda x: (x.peril or "", x.priority))
-    for (peril, share, franchise, indexed), own in groupby(
-        ordered, key=lambda x: (x.peril, x.share, x.franchise, x.index_clause is not None)
-    ):
-        spans: list[list[float]] = []
-        for layer in own:
-            top = layer.priority + (layer.limit or math.inf)
-            if spans and math.isclose(spans[-1][1], layer.priority):
-                spans[-1][1] = top
-            else:
-                spans.append([layer.priority, top])
-        for start, top in spans:
-            part = "" if share == 1 else f"{formats.percent(share)} of "
-            cover = part + xs(start, None if math.isinf(top) else top - start, formats)
-            cover += " indexed" * indexed
-            cover += "" if peril in (None, ONLY_PERIL) else f" for {peril}"
-            yield cover + (f" (franchise {formats.short(franchise, 4)})" if franchise else "")
-
-
-def _with_terms(layer: LayerResult, formats: Formats) -> str:
-    terms = [] if layer.inuring is None else [f"rank {layer.inuring}"]
-    terms += index_terms(layer, formats)
-    if (rates := layer.reinstatements) is not None:
-        at = f" at {listed(map(formats.percent, rates))}" if rates else ""
-        kind = "reinstatement" if any(rates) or not rates else "free reinstatement"
-        terms.append(counted(len(rates), kind) + at * any(rates))
-    for name, value in (
-        ("deductible", layer.aggregate_deductible),
-        ("limit", layer.aggregate_limit),
-    ):
-        terms += [f"annual {name} {formats.short(value, 4)}"] if value else []
-    cover = next(_towers([layer], formats))
-    cover += f" over {listed(layer.members)}" if layer.members else ""
-    return _with_price_terms(cover, terms, layer, formats)
-
-
-def _stop_loss_in_full(cover: LayerResult, formats: Formats) -> str:
-    return _with_price_terms(stop_loss_terms(cover, formats), [], cover, formats)
-
-
-def _with_price_terms(words: str, terms: list[str], cover: LayerResult, formats: Formats) -> str:
-    terms = [*terms, *rate_terms(cover, formats)]
-    terms += [clause_names(cover.refund.kinds)] if cover.refund else []
-    if terms and words.endswith(")") and (cover.franchise or cover.priority_ratio):
-        return f"{words[:-1]}; {'; '.join(terms)})"
-    return f"{words} ({'; '.join(terms)})" if terms else words
-
-
-def _proportional(line: CoveredLineResult, formats: Formats) -> str:
-    keep = _kept(line, formats, digits=4)
-    if line.surplus_line is not None and line.quota_share < 1:
-        keep += f", after a quota share of {formats.percent(1 - line.quota_share)}"
-    return ", ".join([keep, *proportional_terms(line, formats)])
 
 
 def _kept(line: Retention, formats: Formats, digits: int) -> str:

@@ -5,15 +5,7 @@ from collections.abc import Iterator
 
 from cedent.plan.lines import ONLY_PERIL, peril_label
 from cedent.plan.programmes import IN_FORCE
-from cedent.report.caveats import caveats as caveats
 from cedent.report.formats import Formats
-from cedent.report.treaty_wording import NO_COVER as NO_COVER
-from cedent.report.treaty_wording import clause_names as clause_names
-from cedent.report.treaty_wording import retention as retention
-from cedent.report.treaty_wording import stop_loss_terms as stop_loss_terms
-from cedent.report.treaty_wording import treaties as treaties
-from cedent.report.treaty_wording import treaties_in_full as treaties_in_full
-from cedent.report.treaty_wording import xs as xs
 from cedent.results.base import known
 from cedent.results.models import PerilResult
 from cedent.results.programmes import ProgrammeResult
@@ -52,6 +44,16 @@ def shared_left_out(results: Results) -> str:
 def or_infinite(value: float | None) -> object:
     """Return a figure, or the word "infinite" where the results hold None."""
     return "infinite" if value is None else value
+
+
+def tail_risk(programme: ProgrammeResult) -> float:
+    """Return the average loss of the worst 1 % of years, less that of an average year."""
+    return programme.tvar_99 - programme.mean
+
+
+def heading(title: str, year: int | None, synthetic: bool) -> str:
+    """Head a screen of results with their title and their year."""
+    return f"{title}{f', {year}' if year else ''}{' (synthetic data)' if synthetic else ''}"
 
 
 def measure_on_tail(results: Results) -> str | None:
@@ -106,8 +108,7 @@ def headline(results: Results, formats: Formats) -> list[str]:
             "average year.",
             *_other_parts(results, formats),
         ]
-    on_lines = (x.proportional or x.layers or x.stop_loss for x in best.lines.values())
-    if not (any(on_lines) or best.layers or best.stop_loss):
+    if not best.treaties:
         first = (
             "For this aim, no reinsurance is worth buying. The capital at risk in a 1-in-200 year "
             f"is {spoken(best.capital_at_risk)}."

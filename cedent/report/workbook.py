@@ -7,81 +7,18 @@ from typing import Any
 
 import xlsxwriter
 
+from cedent.report.contents import Contents
 from cedent.report.formats import Formats
 from cedent.report.table import Table
-from cedent.report.topics import (
-    backtest_tables,
-    board_tables,
-    catastrophe_tables,
-    change_tables,
-    forecast_tables,
-    model_tables,
-    offer_tables,
-    price_tables,
-    programme_tables,
-    rating_tables,
-    refund_tables,
-    reserve_tables,
-    solvency_tables,
-)
-from cedent.report.wording import peril_name
 from cedent.results.results import Results
 
 _MOST_ROWS = 1_000_000  # of a sheet
 
 
-def _sheets(results: Results, formats: Formats) -> Iterator[tuple[str, list[Table]]]:
-    names, own = list(results.programmes), programme_tables
-    yield "Recommendation", [own.decision(results, formats)]
-    yield "Layers to quote", [own.layers_to_quote(results, formats)]
-    yield "Programmes", [own.key_figures(results, names, further=True), own.quotes(results)]
-    yield "Board", board_tables.tables(results)
-    yield "Offers", [offer_tables.prices(results), offer_tables.worth(results)]
-    yield "Treaties", [own.treaty_figures(results, formats), own.clauses(results, formats)]
-    rating = rating_tables.views, rating_tables.by_year, rating_tables.index_clauses
-    yield "Layer rating", [table(results, formats) for table in rating]
-    yield "Solvency", solvency_tables.tables(results, formats)
-    yield "Appetite", [price_tables.appetite(results, formats)]
-    if price_tables.has_prices(results):
-        yield "Prices", [price_tables.curves(results), price_tables.evidence(results, formats)]
-    yield "Frontier", [own.frontier(results, formats)]
-    yield "Options", [own.options(results, formats), own.poisson_rule(results, formats)]
-    yield "Return periods", [own.return_periods(results), own.variance_shares(results)]
-    yield "Catastrophes", list(catastrophe_tables.tables(results))
-    yield "Past years", [own.replay(results, names)]
-    earlier = backtest_tables.earlier_run(results.earlier_run)
-    yield "Forecast", [forecast_tables.models(results), forecast_tables.capital(results), earlier]
-    if results.backtest is not None:
-        yield "Back-test", backtest_tables.tables(results.backtest, formats)
-    yield "Ranges", [own.ranges(results)]
-    yield "Stresses", [own.stresses(results), own.stressed_retentions(results, formats)]
-    yield "Refunds", [refund_tables.totals(results), refund_tables.by_line(results)]
-    yield "Contracts", [refund_tables.contracts(results)]
-    yield "Past refunds", [refund_tables.past(results)]
-    yield "Wrong tariff", [refund_tables.wrong_tariff(results)]
-    life = [reserve_tables.reserves(results), reserve_tables.capital(results, formats)]
-    for name, found in results.reserves.items():
-        life += [reserve_tables.groups(name, found), reserve_tables.ratings(name, found)]
-    yield "Reserves", life
-    yield "Exchange", reserve_tables.exchange(results)
-    if results.run and results.run.changes:
-        yield "Changes", change_tables.tables(results.run.changes, formats)
-    yield "Losses", [model_tables.experience(results)]
-    models = []
-    for line, name, peril in model_tables.perils(results):
-        models.append(model_tables.parameters(results, line, name))
-        models.append(model_tables.checks(peril, peril_name(line, name)))
-    yield "Models", models
-    yield "Restatement", [model_tables.bridge(results)]
-    yield "Development", list(rating_tables.development(results, formats))
-    yield "Safety loading", model_tables.safety(results)
-    yield "Accuracy", [model_tables.accuracy(results)]
-    yield "Warnings", [model_tables.warnings(results)]
-
-
 def workbook(results: Results, formats: Formats) -> bytes:
     """Return the bytes of report.xlsx."""
-    return workbook_of(results.title, _sheets(results, formats), formats, results.synthetic)
+    sheets = Contents(results, formats).sheets()
+    return workbook_of(results.title, sheets, formats, results.synthetic)
 
 
 def workbook_of(

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from cedent.sections import Section, Share, YearlyRate
+from cedent.treaties.declaration import Percent, TableTerm
 
 
 class Payments(Section):
@@ -34,12 +35,18 @@ class Payments(Section):
         return self
 
 
-class IndexClause(Section):
+class IndexClause(TableTerm):
     """Raises a layer's amounts with the index, from the plan year to the claim's payments."""
 
     kind: Literal["full", "franchise", "severe"] = "full"
     margin: Annotated[float, Field(ge=0, le=2)] | None = None
     basis: Literal["european", "london"] = "european"
+
+    def in_words(self, percent: Percent) -> str:
+        basis = "London " if self.basis == "london" else ""
+        kind = "severe inflation" if self.kind == "severe" else self.kind
+        margin = f" at {percent(self.margin)}" if self.margin else ""
+        return f"{basis}{kind} index clause{margin}"
 
     @model_validator(mode="after")
     def _margin_as_needed(self) -> Self:

@@ -8,8 +8,8 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
-from cedent.sections import Name, NotNegative, Positive, Section, Share
-from cedent.treaties.declaration import Role, Term
+from cedent.sections import Name, NotNegative, Positive, Share
+from cedent.treaties.declaration import ON_OFFER, Percent, Role, TableTerm, Term
 from cedent.treaties.panels import Panel
 from cedent.treaties.payments import IndexClause
 from cedent.treaties.refund_clauses import Clauses
@@ -18,10 +18,56 @@ Kind = Literal["proportional", "layer", "stop_loss"]
 PerilKey = tuple[str, str]  # the line and the peril
 Loading = Annotated[float, Field(ge=0, le=100)]
 Reinstatements = Annotated[list[Annotated[float, Field(ge=0, le=10)]], Field(max_length=100)]
-_Rank = Annotated[Annotated[int, Field(ge=0, le=100)] | None, Term("rank", "rank")]
-_Loading = Annotated[Loading | None, Term("loading", "ratio", "price")]
-_Panel = Annotated[Panel | None, Term("panel", "table", "placing")]
-_Limit = Annotated[Positive | None, Term("limit", "amount")]
+_Rank = Annotated[
+    Annotated[int, Field(ge=0, le=100)] | None, Term("rank", "rank", blank="the usual")
+]
+_Loading = Annotated[Loading | None, Term("loading", "ratio", "price", blank=ON_OFFER)]
+_Panel = Annotated[Panel | None, Term("panel", "table", "placing", blank="the programme's")]
+_PRIORITY = Term("priority", "amount", is_rare=False)
+
+_EVENT_LIMIT = Term(
+    "event limit",
+    "amount",
+    meaning="The most that a proportional treaty pays for one event or one claim.",
+    plain="pays at most {value} for one event",
+)
+_LOSS_CORRIDOR = Term(
+    "loss corridor",
+    "table",
+    by_year=True,
+    meaning="A stretch of a treaty's loss ratio within which the insurer pays after all.",
+    plain="the company takes back {share} between loss ratios of {loss_ratios[0]} and "
+    "{loss_ratios[1]}",
+)
+_FRANCHISE = Term(
+    "franchise",
+    "amount",
+    meaning="A claim up to it recovers nothing; a larger one recovers as if there were none.",
+    plain="only for losses above {value}",
+)
+_ANNUAL_DEDUCTIBLE = Term(
+    "annual deductible",
+    "amount",
+    erodes=True,
+    meaning="The first part of a year's claims in a layer, which the insurer keeps.",
+    plain="after the first {value} a year",
+)
+_ANNUAL_LIMIT = Term(
+    "annual limit",
+    "amount",
+    erodes=True,
+    meaning="The most that a layer pays in a year.",
+    plain="at most {value} a year",
+)
+_REINSTATEMENTS = Term(
+    "reinstatements", "reinstatements", erodes=True, blank="unlimited, free", is_rare=False
+)
+_INDEX_CLAUSE = Term(
+    "index clause",
+    "table",
+    meaning="Raises a layer's amounts with an index, until the claim has been paid.",
+    plain="amounts rise with inflation",
+)
 
 # The inuring ranks of treaties that state none. A treaty sees what all lower ranks leave.
 PROPORTIONAL_RANK, LINE_LAYER_RANK, SHARED_LAYER_RANK = 1, 2, 3
@@ -55,6 +101,7 @@ class _Terms(Clauses):
     """What all kinds of treaty share."""
 
     kind: ClassVar[Kind]
+    SIZE: ClassVar[tuple[str, ...]]  # the keys that say how much it cedes
 
     # This is no key: `Plan.scoped` sets it, by where the treaty is written.
     scope: SkipJsonSchema[Scope] = Field(default=Scope(), exclude=True)
@@ -78,9 +125,8 @@ class _Terms(Clauses):
     @property
     def depends_on_year(self) -> bool:
         """Whether what it does to a claim depends on the year's other claims."""
-        by_year = [key for key, term in self.declared().items() if term.by_year]
-        eroding = ("aggregate_deductible", "aggregate_limit", "reinstatements")
-        return self.scope.basis == "year" or bool(self.clauses or self.given([*by_year, *eroding]))
+        annual = (key for key, term in self.declared().items() if term.by_year or term.erodes)
+        return self.scope.basis == "year" or bool(self.clauses or self.given(annual))
 
     def within(self, scope: Scope) -> Self:
         """Return the same terms with this scope."""
@@ -121,11 +167,16 @@ def _declared(kind: type[_Terms], role: Role | None) -> dict[str, Term]:
     return {key: x for key, x in notes if isinstance(x, Term) and role in (None, x.role)}
 
 
-class LossCorridor(Section):
+class LossCorridor(TableTerm):
     """The insurer takes back `share` of the ceded claims between two loss ratios of the treaty."""
 
     loss_ratios: Annotated[list[NotNegative], Field(min_length=2, max_length=2)]
     share: Annotated[float, Field(gt=0, le=1)] = 1.0
+
+    def in_words(self, percent: Percent) -> str:
+        low, high = map(percent, self.loss_ratios)
+        part = "" if self.share == 1 else f" ({percent(self.share)} taken back)"
+        return f"loss corridor from {low} to {high}{part}"
 
     @model_validator(mode="after")
     def _a_stretch(self) -> Self:
@@ -139,17 +190,21 @@ class Proportional(_Terms):
     """A surplus, and then a quota share of what that leaves. Together they are one treaty."""
 
     kind = "proportional"
-    SIZE: ClassVar = ("retained_share", "surplus_line", "surplus_lines")  # how much it cedes
+    SIZE = ("retained_share", "surplus_line", "surplus_lines")
 
-    retained_share: Annotated[Share, Term("share kept", "share")] = 1.0
-    surplus_line: Annotated[Positive | None, Term("surplus line", "amount")] = None
-    surplus_lines: Annotated[Positive | None, Term("number of lines", "number")] = None
-    commission: Annotated[Share | None, Term("commission", "share", "price")] = None
-    loading: _Loading = None
-    event_limit: Annotated[Positive | None, Term("event limit", "amount")] = None
-    loss_corridor: Annotated[LossCorridor | None, Term("loss corridor", "table", by_year=True)] = (
-        None
+    retained_share: Annotated[Share, Term("share kept", "share", blank="100 %", is_rare=False)] = (
+        1.0
     )
+    surplus_line: Annotated[Positive | None, Term("surplus line", "amount", is_rare=False)] = None
+    surplus_lines: Annotated[
+        Positive | None, Term("number of lines", "number", blank="unlimited", is_rare=False)
+    ] = None
+    commission: Annotated[
+        Share | None, Term("commission", "share", "price", blank=ON_OFFER, is_rare=False)
+    ] = None
+    loading: _Loading = None
+    event_limit: Annotated[Positive | None, _EVENT_LIMIT] = None
+    loss_corridor: Annotated[LossCorridor | None, _LOSS_CORRIDOR] = None
     inuring: _Rank = None
 
     @property
@@ -178,10 +233,20 @@ class Proportional(_Terms):
 class NonProportional(_Terms):
     """What a layer and a stop loss share. A rate is of the subject premium."""
 
-    limit: _Limit = None
-    share: Annotated[float, Field(gt=0, le=1), Term("placed", "share")] = 1.0
-    premium: Annotated[NotNegative | None, Term("premium", "amount", "price")] = None
-    rate: Annotated[Share | None, Term("rate", "share", "price")] = None
+    SIZE = ("limit", "priority")
+
+    limit: Annotated[Positive | None, Term("limit", "amount", blank="unlimited", is_rare=False)] = (
+        None
+    )
+    share: Annotated[
+        float,
+        Field(gt=0, le=1),
+        Term("placed", "share", blank="100 %", is_rare=False, plain="{value} placed"),
+    ] = 1.0
+    premium: Annotated[
+        NotNegative | None, Term("premium", "amount", "price", blank=ON_OFFER, is_rare=False)
+    ] = None
+    rate: Annotated[Share | None, Term("rate", "share", "price", in_place_of="premium")] = None
     loading: _Loading = None
 
     @property
@@ -200,19 +265,17 @@ class Layer(NonProportional):
 
     kind = "layer"
 
-    priority: Annotated[NotNegative, Term("priority", "amount")]
+    priority: Annotated[NotNegative, _PRIORITY]
     peril: Annotated[Name | None, Term("peril", "scope")] = None
     members: Annotated[
         Annotated[list[Name], Field(min_length=1)] | None, Term("members", "scope")
     ] = None
     inuring: _Rank = None
-    franchise: Annotated[NotNegative | None, Term("franchise", "amount")] = None
-    aggregate_deductible: Annotated[NotNegative, Term("annual deductible", "amount")] = 0.0
-    aggregate_limit: Annotated[Positive | None, Term("annual limit", "amount")] = None
-    reinstatements: Annotated[Reinstatements | None, Term("reinstatements", "reinstatements")] = (
-        None
-    )
-    index_clause: Annotated[IndexClause | None, Term("index clause", "table")] = None
+    franchise: Annotated[NotNegative | None, _FRANCHISE] = None
+    aggregate_deductible: Annotated[NotNegative, _ANNUAL_DEDUCTIBLE] = 0.0
+    aggregate_limit: Annotated[Positive | None, _ANNUAL_LIMIT] = None
+    reinstatements: Annotated[Reinstatements | None, _REINSTATEMENTS] = None
+    index_clause: Annotated[IndexClause | None, _INDEX_CLAUSE] = None
 
     @property
     def rank(self) -> int:
@@ -250,9 +313,11 @@ class StopLoss(NonProportional):
 
     kind = "stop_loss"
 
-    priority: Annotated[NotNegative | None, Term("priority", "amount")] = None
-    priority_ratio: Annotated[NotNegative | None, Term("priority", "ratio")] = None
-    limit_ratio: Annotated[Positive | None, Term("limit", "ratio")] = None
+    priority: Annotated[NotNegative | None, _PRIORITY] = None
+    priority_ratio: Annotated[
+        NotNegative | None, Term("priority", "ratio", in_place_of="priority")
+    ] = None
+    limit_ratio: Annotated[Positive | None, Term("limit", "ratio", in_place_of="limit")] = None
 
     @property
     def rank(self) -> int:

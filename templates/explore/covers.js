@@ -32,7 +32,7 @@ function showCovers(draft, edit, drop) {
       button.hidden = kind !== "layer" && own.some((cover) => cover.kind === kind);
     }
   }
-  one("[name=panel]").value = draft.panel;
+  one("#panel [name=panel]").value = draft.panel;
   if (draft.panel) one("#panel").hidden = false;
 }
 
@@ -96,10 +96,7 @@ function showMembers(cover, entry, edit) {
 function showFolded(form) {
   const held = all("details input", form)
     .filter((field) => field.value.trim())
-    .map((field) => {
-      const label = field.closest("label").textContent.toLowerCase();
-      return field.name === "other" ? field.value : `${label} ${field.value}`;
-    });
+    .map((field) => `${field.closest("label").textContent.toLowerCase()} ${field.value}`);
   one(".held", form).textContent = held.length ? `: ${held.join("; ")}` : "";
 }
 

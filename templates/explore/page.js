@@ -263,7 +263,7 @@ function listen() {
       button.onclick = () => add(button.dataset.add, line);
     }
   }
-  const panel = one("[name=panel]");
+  const panel = one("#panel [name=panel]");
   panel.oninput = () => edit(panel, () => (state.draft.panel = panel.value));
   one("#start").onchange = (event) => startFrom(event.target.value);
   window.onfocus = () => ask("starts"); // another tab or an editor may have changed the plan

@@ -89,6 +89,11 @@ def test_changed_terms_a_rate_and_a_share(read):
     assert (high.limit, high.premium, high.index_clause.kind) == (None, 4e5, "full")
 
 
+@pytest.mark.parametrize(("text", "rates"), [("none", []), (0, []), ("0 %; 100 %", [0, 1])])
+def test_a_sheet_takes_the_reinstatements_that_the_page_takes(read, text, rates):
+    assert offers(read(by("A", 5e5, Reinstatements=text)))["A"].layers[0].reinstatements == rates
+
+
 def test_the_cheapest_lines_of_several_reinsurers_fill_each_layer(read):
     plan = read(
         by("Alpha", 500e3, 300e3, Share=0.6),

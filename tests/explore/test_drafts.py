@@ -9,12 +9,12 @@ import pytest
 from cedent import Renewal
 from cedent.explore.aims import Aim
 from cedent.explore.captions import captions
-from cedent.explore.draft import Cover, DraftError, assembled, draft_of, read_draft
+from cedent.explore.draft import DraftError, TreatyForm, draft_of, read_draft
 from cedent.explore.entries import Entries, EntryError
 from cedent.explore.plan_file import programme_toml
 from cedent.explore.session import Session
-from cedent.explore.views import Views
-from cedent.plan.programmes import LayerPlan, LineTermsPlan, ProgrammePlan
+from cedent.explore.views import Renderer
+from cedent.plan.load import programme_from
 from cedent.report.formats import Formats
 from cedent.sections import tables_of
 
@@ -38,7 +38,7 @@ def answer(session, draft):
 
 
 def said(session, draft):
-    return list(captions(draft, answer(session, draft), session.formats))
+    return list(captions(answer(session, draft), session.formats))
 
 
 @pytest.mark.parametrize("formats", [Formats(), Formats("de_DE", "EUR", 1000)])
@@ -50,16 +50,27 @@ def test_every_term_of_a_programme_survives_the_form_and_the_toml(session, forma
     terms["lines"][HOME] |= {"sliding_commission": scale}
     terms["layers"][0] |= {"no_claims_bonus": 0.1, "profit_commission": {"share": 0.1}}
     terms["layers"][0] |= {"sliding_commission": scale}
-    lines = terms["lines"].values()
-    layers = [*terms["layers"], *(layer for line in lines for layer in line["layers"])]
-    # A term that is added to the plan must be added here too.
-    assert set(terms) == set(ProgrammePlan.model_fields)
-    assert set().union(*lines) == set(LineTermsPlan.model_fields)
-    assert set().union(*layers, terms["stop_loss"]) == set(LayerPlan.model_fields)
-
-    draft = draft_of(terms, session.plan, Entries(formats))
-    assert assembled(draft.covers, *read_draft(draft, Entries(formats))) == terms
+    programme = programme_from(session.plan, terms)
+    typed = read_draft(draft_of(programme, Entries(formats)), Entries(formats))
+    assert programme_from(session.plan, typed.written()) == programme
     assert tomllib.loads(programme_toml("a.b", terms)) == {"programmes": {"a.b": terms}}
+
+
+def test_a_treaty_that_cedes_nothing_changes_nothing(session):
+    draft, kept = changed(session), {"retained_share": "100 %", "commission": "20 %"}
+    draft.covers.insert(0, TreatyForm(kind="proportional", line="Motor", fields=kept))
+    assert answer(session, draft).what_if.result == session.baseline.result
+    nothing, layer = said(session, draft)
+    assert nothing.figures == "It cedes nothing." and "400,000 as stated" in layer.figures
+
+
+def test_the_page_takes_the_words_of_a_quote_sheet(session):
+    draft = changed(session, reinstatements="1 free + 2 @ 75%", aggregate_limit="Unlimited")
+    (layer,) = read_draft(draft, session.entries)
+    assert (layer.reinstatements, layer.aggregate_limit) == ([0, 0.75, 0.75], None)
+    draft = changed(session, reinstatements="unlimited", limit="unlimited")
+    (layer,) = read_draft(draft, session.entries)
+    assert (layer.reinstatements, layer.limit) == (None, None)
 
 
 def test_a_start_has_the_figures_of_its_programme(session):
@@ -91,14 +102,16 @@ def test_a_premium_for_other_terms_is_set_aside_with_its_refund(session, fields)
 def test_a_premium_holds_for_another_share_but_not_net_of_another_treaty(session):
     draft = changed(session, share="80 %", priority="1m")
     assert answer(session, draft).set_aside == [[]]
-    draft.covers.append(Cover(kind="proportional", line="Motor", fields={"retained_share": "50"}))
-    assert answer(session, draft).set_aside == [["premium", "no_claims_bonus"], []]
+    draft.covers.append(
+        TreatyForm(kind="proportional", line="Motor", fields={"retained_share": "50"})
+    )
+    assert answer(session, draft).set_aside == [["no_claims_bonus", "premium"], []]
 
 
 def test_cover_that_the_plan_cannot_price_is_not_taken_for_cheap(session):
     draft = changed(session, "elaborate", 3, limit="4m")
     assert "The plan has no price for this cover" in said(session, draft)[3].caution
-    shown = Views(session).figures(draft, answer(session, draft))
+    shown = Renderer(session).figures(answer(session, draft))
     assert "a cover has no price" in shown["headlines"]
 
 
@@ -116,11 +129,14 @@ def test_a_stated_premium_moves_the_price_but_not_that_like_for_like(session):
         (2, {"priority": ""}, "priority", "Enter the priority"),
         (1, {"limit": "0"}, "limit", "This must be above 0"),
         (1, {"loading": "20 %"}, "premium", "rate and loading exclude each other"),
-        (1, {"other": "limit = 5"}, "other", "limit does not go here"),
-        (1, {"other": "limt = 5"}, "other", "Unknown key 'limt'"),
-        (1, {"other": "a bonus"}, "other", "Write these as in the plan"),
-        (1, {"other": "inuring = 1"}, "other", "A layer has the inuring rank 1"),
-        (3, {"other": "index_clause = {}"}, "other", "index_clause: needs to know"),
+        (1, {"share": "120 %"}, "share", "This can be 100 % at most"),
+        (1, {"profit_commission": "shar = 5"}, "profit_commission", "profit_commission: unknown"),
+        (1, {"profit_commission": "a bonus"}, "profit_commission", "Write its keys as in the plan"),
+        (1, {"inuring": "1"}, "inuring", "A layer has the inuring rank 1"),
+        (1, {"inuring": "1.5"}, "inuring", "inuring: "),
+        (2, {"reinstatements": "2"}, "reinstatements", 'Write "2 at 100 %"'),
+        (2, {"reinstatements": "1 at 2000 %"}, "reinstatements", "reinstatements[0]: "),
+        (3, {"index_clause": "full"}, "index_clause", "index_clause: needs to know"),
         (0, {"surplus_lines": "3"}, "surplus_lines", "surplus_lines counts multiples"),
     ],
 )
@@ -141,6 +157,6 @@ def test_a_plan_in_thousands_is_shown_and_typed_in_its_currency(tmp_path):
     found = answer(session, draft)
     assert found.terms["lines"]["Motor"]["layers"][0]["priority"] == 1.5e6
     price = f"{float(f'{1000 * found.what_if.result.price:.4g}'):,.0f}".replace(",", ".")
-    assert f"<b>{price}</b>" in Views(session).figures(draft, found)["headlines"]
+    assert f"<b>{price}</b>" in Renderer(session).figures(found)["headlines"]
     with pytest.raises(EntryError, match=r"target\.standard_deviation: .* in units of 1\.000"):
         asyncio.run(session.recommend(Aim(kind="standard_deviation", value="20m")))

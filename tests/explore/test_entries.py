@@ -6,6 +6,11 @@ from hypothesis import strategies as st
 
 from cedent.explore.entries import Entries, EntryError
 from cedent.report.formats import Formats
+from cedent.treaties.declaration import Term
+from cedent.treaties.treaty import Layer
+from cedent.treaties.typed_terms import read_typed, typed
+
+REINSTATEMENTS = Layer.declared()["reinstatements"]
 
 
 def entries(locale="en", unit=1):
@@ -47,8 +52,6 @@ def test_amounts_are_in_the_currency_and_the_locale(locale, unit, text, value):
         ("en", "share", "0.5", "50 % or 0.5 %"),
         ("en", "share", "1", "100 % or 1 %"),
         ("en", "share", "120", "100 % at most"),
-        ("en", "reinstatements", "2", "2 at 100 %"),
-        ("en", "reinstatements", "101 at 0 %", "100 at most"),
     ],
 )
 def test_a_doubtful_entry_is_refused(locale, kind, text, said):
@@ -65,6 +68,42 @@ def test_a_doubtful_entry_is_refused(locale, kind, text, said):
 )
 def test_what_is_written_is_read_back_exactly(locale, unit, amount, share, rates):
     own = entries(locale, unit)
-    assert own.amount(own.of_amount(amount)) == amount
-    assert own.share(own.of_share(share)) == share
-    assert own.reinstatements(own.of_reinstatements(rates)) == rates
+    assert own.amount(own.written("amount", amount)) == amount
+    assert own.share(own.written("share", share)) == share
+    text = typed(REINSTATEMENTS, rates, own.formats.exact_percent)
+    assert read_typed("reinstatements", REINSTATEMENTS, text) == rates
+
+
+def test_a_small_multiple_needs_its_per_cent_sign():
+    assert entries().ratio("250", 9) == entries().ratio("250 %", 9) == 2.5
+    with pytest.raises(EntryError, match=r"250 % or 2\.5 %"):
+        entries().ratio("2.5", 9)
+
+
+@pytest.mark.parametrize(
+    ("text", "rates"),
+    [
+        ("None", []),
+        ("nil", []),
+        ("0", []),
+        ("1 free", [0]),
+        ("0 %; 100 %", [0, 1]),
+        ("1 free, 1 x 12,5% and 1 à 12.5 %", [0, 0.125, 0.125]),
+        ("unlimited, free", None),
+    ],
+)
+def test_reinstatements_in_their_usual_spellings(text, rates):
+    assert read_typed("reinstatements", REINSTATEMENTS, text) == rates
+
+
+@pytest.mark.parametrize("text", ["", "2", "free", "2 at 100", "60 free + 41 free"])
+def test_doubtful_reinstatements_are_refused(text):
+    with pytest.raises(ValueError, match=r"2 at 100 %|100 at most"):
+        read_typed("reinstatements", REINSTATEMENTS, text)
+
+
+def test_a_flag_is_yes_or_no():
+    flag = Term("pro rata to time", "flag")
+    assert [read_typed("key", flag, typed(flag, x, str)) for x in (True, False)] == [True, False]
+    with pytest.raises(ValueError, match='"yes" or "no"'):
+        read_typed("key", flag, "maybe")

@@ -96,7 +96,7 @@ def test_the_figures_are_those_that_solve_gives_for_the_saved_plan(tab, server):
         "Motor": {"layers": [{"priority": 1.5e6, "limit": 4e6, "reinstatements": [1, 1]}]},
         HOME: {"layers": [{"peril": "fire", "priority": 2e6, "limit": 6e6, "reinstatements": [0.5], "share": 0.8, "premium": 9e4}]},
     }  # fmt: skip
-    table = key_figures(results, [name, "in_force"]).cells(Formats())
+    table = key_figures({x: results.programmes[x] for x in (name, "in_force")}).cells(Formats())
     wanted = {label: cells for label, *cells in table}
     assert wanted.pop("Price, like for like") == [
         x["Price, all at the plan's prices"] for x in shown
@@ -104,7 +104,7 @@ def test_the_figures_are_those_that_solve_gives_for_the_saved_plan(tab, server):
     assert len(wanted) == 9 and wanted == {x: [shown[0][x], shown[1][x]] for x in wanted}
     for start in ("recommended", "best_quotes"):
         page.select_option("#start", start)
-        for label, figure in key_figures(results, [start]).cells(Formats()):
+        for label, figure in key_figures({start: results.programmes[start]}).cells(Formats()):
             assert figures(page)[label] == figure
 
 
@@ -197,7 +197,7 @@ def test_a_new_recommendation_is_that_of_solve_and_leaves_later_edits_alone(tab,
     page.click("#take")
     results = solve(load_plan(server.plan, ["target.budget=600000"]))
     assert (
-        dict(key_figures(results, ["recommended"]).cells(Formats())).items()
+        dict(key_figures({"x": results.programmes["recommended"]}).cells(Formats())).items()
         <= figures(page).items()
     )
 

@@ -296,7 +296,8 @@ def test_results_that_were_stored_without_the_boards_figures_are_still_shown_and
     old, plan = results.updated(board=None, run=RUN), plan_of('report.language = "de"\n' + PLAN)
     written = render(plan, old)
     assert "board.pdf" not in written and b'class="board"' not in written["report.html"]
-    assert "The recommended programme has a price of" in report_letter(plan, old, "Ada", None)[1]
+    subject, text = report_letter(plan, old, "Ada", None)
+    assert old.title in subject and "Ada" in text and "Beschluss" not in text
 
 
 def test_a_template_of_ones_own_does_not_put_the_whole_report_into_the_paper(tmp_path):

@@ -13,9 +13,16 @@ from cedent.report.board.caveats import PLAIN_WORDS
 from cedent.report.board.language import Language, catalogue
 from cedent.report.caveats import CAVEATS, SLIPS
 from cedent.report.formats import Formats
+from cedent.treaties.treaty import KINDS
 
 
 def messages():
+    for kind in KINDS.values():
+        for key, term in kind.declared("structure").items():
+            # The size and the scope of a treaty, its rank and its reinstatements have sentences.
+            is_size = (term.in_place_of or key) in kind.SIZE
+            if not is_size and term.unit not in ("scope", "rank", "reinstatements"):
+                yield term.message
     for path in (ROOT / "cedent" / "report" / "board").glob("*.py"):
         for call in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             name = isinstance(call, ast.Call) and ast.unparse(call.func)
@@ -43,7 +50,8 @@ def test_no_message_has_a_statistical_term_or_a_key():
         r"varian|deviation|Chebyshev|p-value|quantile|percentile|\bT?VaR\b|Pareto|Poisson|\bxs\b"
     )
     jargon += r"|optimum|frontier|\btail|distribution|\w_\w"
-    assert [x for x in messages() if re.search(jargon, x, re.IGNORECASE)] == []
+    words = (re.sub("{.*?}", "", x) for x in messages())
+    assert [x for x in words if re.search(jargon, x, re.IGNORECASE)] == []
 
 
 def test_every_warning_for_the_board_has_plain_words():
@@ -59,7 +67,7 @@ def test_amounts_follow_the_language_unless_the_plan_states_a_locale():
         found = (
             _.money(1_234_567),
             _.money(-303_400),
-            _.term(2.25e9),
+            _.amount(2.25e9, 7),
             _("What large losses would do"),
         )
         return re.sub(r"\s", " ", " | ".join(found)).replace("\N{MINUS SIGN}", "-")

@@ -12,7 +12,7 @@ from cedent import solve
 from cedent.report import wording
 from cedent.report.formats import Formats
 from cedent.report.render import render
-from cedent.report.topics import programme_tables
+from cedent.report.topics import programme_tables, treaty_tables
 
 PLAN = f"""{QUICK}
 target = {{ budget = 500e3, measure = "tvar" }}
@@ -61,8 +61,8 @@ def test_only_restructuring_is_called_a_saving(report, tmp_path):
 def test_every_premium_is_shown_before_commission(report):
     results, formats, *_ = report
     assert results.programmes["in_force"].premium < 9e6
-    assert programme_tables.key_figures(results, ["in_force"]).rows[0][1] == 10.9e6
-    assert programme_tables.treaty_figures(results, formats).rows[0][5] == 10e6
+    assert programme_tables.key_figures({"x": results.programmes["in_force"]}).rows[0][1] == 10.9e6
+    assert treaty_tables.treaties(results, formats).rows[0][5] == 10e6
 
 
 def test_the_curve_is_drawn_with_its_evidence(report):
@@ -95,13 +95,16 @@ def test_a_stop_loss_that_is_recommended_is_in_the_decision_and_the_request():
     rows = programme_tables.optimum(results, formats).rows
     assert rows[-1][1].startswith("buy a stop loss of")
     assert sum(x[-1] for x in rows) == pytest.approx(results.programmes["optimum"].price)
-    assert programme_tables.layers_to_quote(results).rows[-1][5:7] == [cover.limit, cover.priority]
+    assert treaty_tables.layers_to_quote(results, formats).rows[-1][5:7] == [
+        cover.limit,
+        cover.priority,
+    ]
 
 
 def test_like_for_like_reprices_every_programme_of_the_plan():
     # The same treaties at another premium must cost the same, like for like.
     other = PLAN[PLAN.index("[programmes") :].replace("in_force", "other").replace("900e3", "2e6")
     results = solve(plan_of(PLAN + other))
-    rows = programme_tables.key_figures(results, ["in_force", "other"]).rows
+    rows = programme_tables.all_figures(results).only("Figure", "In force", "other").rows
     prices, like = (next(x[1:] for x in rows if x[0].startswith(k)) for k in ("Price:", "Price,"))
     assert prices[1] - prices[0] == pytest.approx(1.1e6) and like[1] == pytest.approx(like[0])

@@ -14,7 +14,8 @@ from cedent import load_plan, solve
 from cedent.errors import PlanError
 from cedent.report.formats import Formats
 from cedent.report.render import check_report, render
-from cedent.report.wording import comparisons, headline, treaties
+from cedent.report.treaty_wording import treaties
+from cedent.report.wording import comparisons, headline
 
 NAMES = ["<script>alert(1)</script>", "{{ 7*7 }}", "$x_1$ $\\bad{$", "=1+1", "../x", '"};</style>']
 TITLE, LINE, PERIL, PROGRAMME, REFUND, COMPANY = (json.dumps(name) for name in NAMES)

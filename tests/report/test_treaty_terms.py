@@ -17,7 +17,6 @@ from cedent.report.charts.programme_charts import Charts
 from cedent.report.formats import Formats
 from cedent.report.render import render
 from cedent.report.topics import change_tables
-from cedent.results.results import Results
 
 PLAN = f"""{QUICK}
 target = {{ w = 1e-4 }}
@@ -79,7 +78,7 @@ def test_every_term_is_drawn(results):
         towers = " ".join(map(labels, charts.towers("a")))
         line, account = (labels(charts.yearly_covers(name)) for name in ("a", None))
         assert charts.yearly_covers("<b>") is None
-    for words in ("on the gross loss", "40 % ceded next", "net of tower 2", "1.5k an event"):
+    for words in ("on the gross loss", "40 % ceded next", "net of tower 2", "event limit 1.5k"):
         assert words in towers
     assert all(words in towers for words in ("franchise", "shared", "rate 2 %"))
     assert "taken back from 70 % to 85 %" in line and "covered from 90 % to 120 %" in account
@@ -94,7 +93,6 @@ def side(text, results):
     ("old", "new"),
     [
         ("inuring = 0", "inuring = 4"),
-        ("rate = 0.02", "rate = 0.03"),
         ("franchise = 750", "franchise = 800"),
         ("event_limit = 1500", "event_limit = 2500"),
         ("[0.7, 0.85]", "[0.7, 0.8]"),
@@ -109,8 +107,3 @@ def test_compare_sees_and_words_a_change_of_each_term(results, old, new):
     tables = {table.title: table for table in change_tables.tables(changes, Formats())}
     ((label, before, after),) = tables["Other programmes' treaties"].rows
     assert label.startswith("In force: ") and before != after
-
-
-def test_results_that_were_stored_without_the_choices_gain_them(results):
-    stored = results.model_dump_json(exclude={"choices"})
-    assert Results.model_validate_json(stored).choices == results.choices != {}

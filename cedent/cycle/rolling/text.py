@@ -7,7 +7,7 @@ from typing import Any
 
 import tomlkit
 
-from cedent.data.quotes.layout import inline
+from cedent.treaties.typed_terms import inline
 
 _COMMENT = re.compile(r"""^(?:"(?:\\.|[^"\\])*"|'[^']*'|[^"'#])*(#.*)""")
 _IN_FORCE = re.compile(r"""\s*\[+\s*programmes\s*\.\s*["']?in_force\b""")

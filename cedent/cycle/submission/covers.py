@@ -1,28 +1,18 @@
 """The submission's tables on the covers: the structures, the quote sheet, and burning costs."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from cedent.advice.figures.replay import Replay
+from cedent.advice.figures.replay import Burning, Replay
 from cedent.cycle.submission.structures import Request
 from cedent.data.quotes import layout
 from cedent.evaluation.evaluator import Evaluator
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import Row, Table
-from cedent.report.treaty_wording import xs
-from cedent.sections import tables_of
-from cedent.treaties.treaty import Layer, Proportional
+from cedent.report.treaty_wording import Trade, size
+from cedent.treaties.treaty import Layer, Proportional, Treaty
+from cedent.treaties.typed_terms import typed_reinstatements
 
-# The columns that keys of a treaty stand in. Any other key goes into "Other terms".
-_COLUMNS = {
-    "limit": "Limit",
-    "priority": "Priority",
-    "surplus_line": "Surplus line",
-    "surplus_lines": "Surplus lines",
-    "aggregate_deductible": "Annual deductible",
-    "aggregate_limit": "Annual limit",
-    "peril": "Peril",
-}
 HOW_TO_QUOTE = (
     "Fill in the shaded cells: a Premium for 100 % of the treaty or a Rate on the Subject premium, "
     "or for a proportional treaty a Commission. Share is the part that you would write; empty "
@@ -37,54 +27,35 @@ BASIS = (
 
 
 class Asked(NamedTuple):
-    """One treaty that is to be quoted: its cells of the quote sheet, and its past years."""
+    """One treaty that is to be quoted, with its number in a tower and its past years."""
 
-    cells: dict[str, Any]
-    past: dict[int, float]
-    burning_cost: float | None
+    request: Request
+    treaty: Treaty
+    subject_premium: float | None
+    layer: int | None = None
+    burning: Burning | None = None
+
+    @property
+    def past(self) -> dict[int, float]:
+        """What it would have paid in each year."""
+        past = self.burning
+        return dict(zip(past.years.tolist(), past.paid.tolist(), strict=True)) if past else {}
 
 
 def asked(requests: Sequence[Request], evaluator: Evaluator, replay: Replay) -> Iterator[Asked]:
     """Yield a row for each treaty of each option that the reinsurers are asked to quote."""
-    unit = evaluator.plan.report.unit
     for request in requests:
-        first = request.first
-        cells: dict[str, Any] = {"Cover": request.cover, "Option": request.option}
-        cells |= {"Line": first.line} if first.line else {}
-        if isinstance(first, Proportional):
-            cells["Treaty"] = layout.PROPORTIONAL
-            cells["Subject premium"] = evaluator.account.line(str(first.line)).income
-            yield Asked(cells | _cells(first.stated, unit), {}, None)
+        if isinstance(first := request.first, Proportional):
+            yield Asked(request, first, evaluator.account.line(str(first.line)).income)
             continue
         programme = evaluator.evaluate(request.within(evaluator.in_force), request.cover)
-        burning, net_of = replay.in_full(programme)[1], request.net_of
-        for number, cover in enumerate(request.treaties, 1):
-            treaty = programme.priced(cover)
-            own = cells | {"Limit": "unlimited", "Treaty": layout.STOP_LOSS}
-            own |= _cells((net_of.stated if net_of else {}) | cover.stated, unit)
-            subject = treaty.contract.subject_premium
-            own["Subject premium"] = subject and float(f"{subject:.4g}")
-            if isinstance(cover, Layer):
-                own["Layer"] = number
-                own["Reinstatements"] = layout.reinstatements_in_words(cover.reinstatements)
-                own["Treaty"] = layout.layer_kind(cover)
-            if (past := burning.get(treaty)) is None:
-                yield Asked(own, {}, None)
-                continue
-            costs = zip(past.years.tolist(), past.paid.tolist(), strict=True)
-            yield Asked(own, dict(costs), past.cost)
-
-
-def _cells(terms: dict[str, Any], unit: int) -> dict[str, Any]:
-    terms = {key: x for key, x in tables_of(terms).items() if key != "reinstatements"}
-    cells = {_COLUMNS[key]: terms.pop(key) for key in _COLUMNS if key in terms}
-    if "retained_share" in terms:
-        cells["Quota share"] = round(1 - terms.pop("retained_share"), 12)
-    if "index_clause" in terms:
-        cells["Index clause"] = layout.clause_in_words(terms.pop("index_clause"))
-    return cells | (
-        {"Other terms": layout.inline(layout.in_unit(terms, unit))[2:-2]} if terms else {}
-    )
+        burning = replay.in_full(programme)[1]
+        for number, treaty in enumerate(request.treaties, 1):
+            priced, layer = programme.priced(treaty), number if isinstance(treaty, Layer) else None
+            subject = priced.contract.subject_premium
+            yield Asked(
+                request, treaty, subject and float(f"{subject:.4g}"), layer, burning.get(priced)
+            )
 
 
 def _kind(header: str) -> Kind:
@@ -93,64 +64,55 @@ def _kind(header: str) -> Kind:
     return "term" if column.money else "percent" if column.share else kind
 
 
-def quote_sheet(rows: Sequence[Asked], title: str) -> Table:
-    """Return the sheet that the reinsurers fill in."""
-    cells = [[x.cells.get(header) for header in layout.COLUMNS] for x in rows]
-    return Table(title, [(x, _kind(x)) for x in layout.COLUMNS], cells)
-
-
-def _span(cells: dict[str, Any], formats: Formats) -> str:
-    limit = cells["Limit"]
-    return xs(cells["Priority"], None if isinstance(limit, str) else limit, formats)
-
-
-def _proportional(cells: dict[str, Any], formats: Formats) -> str | None:
-    words = []
-    if line := cells.get("Surplus line"):
-        lines = cells.get("Surplus lines")
-        words += [
-            f"surplus above {formats.short(line, 4)}" + f", {lines or 0:g} lines" * bool(lines)
-        ]
-    if share := cells.get("Quota share"):
-        words += [f"quota share of {formats.percent(share, 4)}"]
-    return "; then ".join(words) or None
+def quote_sheet(rows: Sequence[Asked], title: str, formats: Formats) -> Table:
+    """Return the sheet that the reinsurers fill in. Its words are the same in every locale."""
+    found, percent = [], Formats().exact_percent
+    for request, treaty, subject_premium, layer, _ in rows:
+        cells = layout.cells_of(request.net_of, formats.unit, percent) if request.net_of else {}
+        cells |= layout.cells_of(treaty, formats.unit, percent)
+        cells |= {"Cover": request.cover, "Option": request.option, "Layer": layer}
+        cells |= {"Treaty": layout.treaty_name(treaty), "Line": treaty.line}
+        cells["Subject premium"] = subject_premium
+        found.append([cells.get(header) for header in layout.COLUMNS])
+    return Table(title, [(x, _kind(x)) for x in layout.COLUMNS], found)
 
 
 def structures(rows: Sequence[Asked], formats: Formats) -> Iterator[Table]:
     """Yield a table for each cover, with its options in words."""
     columns: list[tuple[str, Kind]] = [(x, "text") for x in ("Option", "Terms", "Net of")]
     columns += [("Reinstatements", "text"), ("Further terms", "text"), ("Subject premium", "money")]
-    for cover in dict.fromkeys(x.cells["Cover"] for x in rows):
-        found = []
-        for x in (x.cells for x in rows if x.cells["Cover"] == cover):
-            share = _proportional(x, formats)
-            terms = [_span(x, formats), share or "gross"] if "Limit" in x else [share, None]
-            annual = ("Annual deductible", "Annual limit")
-            further = [f"{key.lower()} {formats.short(x[key], 4)}" for key in annual if x.get(key)]
-            further += [f"index clause: {x['Index clause']}"] if "Index clause" in x else []
-            further += [x["Other terms"]] if "Other terms" in x else []
-            last = x.get("Reinstatements"), "; ".join(further) or None, x["Subject premium"]
-            found.append([x["Option"], *terms, *last])
-            per = x["Treaty"].partition(" per ")[2]
-        yield Table(cover + f", per {per}" * bool(per), columns, found).filled()
+    for cover in dict.fromkeys(x.request.cover for x in rows):
+        found, title = [], cover
+        for request, treaty, subject_premium, *_ in (x for x in rows if x.request.cover == cover):
+            net_of = rates = None
+            if not isinstance(treaty, Proportional):
+                net_of = size(request.net_of, formats) if request.net_of else "gross"
+            if isinstance(treaty, Layer):
+                rates = typed_reinstatements(treaty.reinstatements, formats.exact_percent)
+                title = f"{cover}, per {treaty.scope.basis}"
+            further = "; ".join(Trade(formats).terms(treaty, ["reinstatements"])) or None
+            found.append(
+                [request.option, size(treaty, formats), net_of, rates, further, subject_premium]
+            )
+        yield Table(title, columns, found).filled()
 
 
 def burning_costs(
     rows: Sequence[Asked], formats: Formats, most: int | None = None
 ) -> Iterator[Table]:
     """Yield a table for each cover with a past: a row for each year, a column for each layer."""
-    for cover in dict.fromkeys(x.cells["Cover"] for x in rows if x.past):
+    for cover in dict.fromkeys(x.request.cover for x in rows if x.past):
         alike: dict[tuple[str, str], list[Asked]] = {}  # a layer that several options share
-        for x in (x for x in rows if x.cells["Cover"] == cover and x.past):
-            alike.setdefault((_span(x.cells, formats), str(x.past)), []).append(x)
+        for x in (x for x in rows if x.request.cover == cover and x.past):
+            alike.setdefault((size(x.treaty, formats), str(x.past)), []).append(x)
         for start in range(0, len(alike), most or len(alike)):
             shown = [*alike.items()][start : start + (most or len(alike))]
             part = [same[0] for _, same in shown]
             years = sorted({year for x in part for year in x.past})
             figures: list[Row] = [[year, *(x.past.get(year) for x in part)] for year in years]
-            figures += [["Burning cost", *(x.burning_cost for x in part)]]
+            figures += [["Burning cost", *(x.burning and x.burning.cost for x in part)]]
             heads = (
-                f"{', '.join(x.cells['Option'] for x in same)}: {key[0]}" for key, same in shown
+                f"{', '.join(x.request.option for x in same)}: {key[0]}" for key, same in shown
             )
             columns: list[tuple[str, Kind]] = [("Year", "year"), *((x, "money") for x in heads)]
             yield Table(cover, columns, figures)

@@ -45,7 +45,7 @@ def submission(model: Model) -> dict[str, bytes]:
     notes = [["Quotes", covers.HOW_TO_QUOTE], *([x.name, x.words] for x in parts)]
     sentences = [[name, f"{x.rstrip('.')}."] for name, words in notes for x in words.split(". ")]
     sheets = [
-        ("Quotes", [covers.quote_sheet(rows, title)]),
+        ("Quotes", [covers.quote_sheet(rows, title, formats)]),
         ("Notes", [Table(title, [("Sheet", "text"), ("Note", "text")], sentences)]),
         *((x.name, x.tables) for x in parts),
     ]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 
 from cedent.advice.choice import choose
-from cedent.data.quotes.layout import EXCESS_OF_LOSS, STOP_LOSS
+from cedent.data.quotes.layout import TREATIES
 from cedent.errors import PlanError
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
@@ -15,6 +15,7 @@ from cedent.optimise.towers.ladders import ROUND, nearest
 from cedent.plan import Plan
 from cedent.plan.lines import ONLY_PERIL
 from cedent.plan.programmes import IN_FORCE
+from cedent.treaties.declaration import PLACED
 from cedent.treaties.programme import Programme
 from cedent.treaties.treaty import Layer, Proportional, StopLoss, Treaty
 
@@ -87,7 +88,7 @@ def _shown(priced: PricedTreaty) -> Treaty:
         treaty = treaty.changed(
             priority=priority, limit=limit, priority_ratio=None, limit_ratio=None
         )
-    terms = treaty.given(key for key in treaty.declared("structure") if key != "share")
+    terms = treaty.given(key for key in treaty.declared("structure") if key != PLACED)
     return type(treaty)(**{key: getattr(treaty, key) for key in terms}).within(treaty.scope)
 
 
@@ -116,10 +117,10 @@ def _requests_of(evaluation: Evaluation, plan: Plan) -> Iterator[Request]:
                 yield Request(f"{line} {kind}", Programme((share,)))
         for what, tower in _towers(asked.layers):
             is_net = share is not None and tower.layers[0].rank > share.rank
-            cover = " ".join(filter(None, (line, what, EXCESS_OF_LOSS)))
+            cover = " ".join(filter(None, (line, what, TREATIES["layer"])))
             yield Request(cover, tower, net_of if is_net else None)
         if (stop_loss := asked.only(lambda x: isinstance(x, StopLoss))).treaties:
-            yield Request(f"{line or 'Whole account'} {STOP_LOSS}", stop_loss, net_of)
+            yield Request(f"{line or 'Whole account'} {TREATIES['stop_loss']}", stop_loss, net_of)
 
 
 def _alternatives(request: Request) -> Iterator[Request]:

@@ -1,20 +1,20 @@
-"""The quote sheet's columns, and how it writes the terms that are not plain figures."""
+"""The quote sheet's columns, and which of them holds each term of a treaty."""
 
-import re
-import tomllib
-from itertools import groupby
+from collections.abc import Mapping
 from typing import Any
 
-import tomlkit
-
 from cedent.columns import Column
-from cedent.treaties.treaty import Layer
+from cedent.sections import tables_of
+from cedent.treaties.declaration import Percent
+from cedent.treaties.treaty import KINDS, Kind, Layer, Treaty
+from cedent.treaties.typed_terms import UNLIMITED, typed, typed_keys
 
-EXCESS_OF_LOSS, PROPORTIONAL, STOP_LOSS = "excess of loss", "proportional", "stop loss"
+TREATIES: Mapping[Kind, str] = {
+    "layer": "excess of loss",
+    "stop_loss": "stop loss",
+    "proportional": "proportional",
+}
 DECLINED = ("declined", "decline", "no quote", "abgelehnt", "refusé")
-_UNLIMITED = "unlimited"
-_PERCENT = r"(\d+(?:[.,]\d+)?)\s*%"
-_MOST_REINSTATEMENTS = 100
 
 
 def _money(name: str, *none: str) -> Column:
@@ -30,7 +30,7 @@ ASKED = {
     "Cover": Column("cover", "text", required=True),
     "Option": Column("option", "text", required=True),
     "Layer": Column("layer", "number"),
-    "Limit": _money("limit", _UNLIMITED),
+    "Limit": _money("limit", UNLIMITED),
     "Priority": _money("priority"),
     "Reinstatements": Column("reinstatements", "text"),
     "Quota share": _share("quota_share"),
@@ -49,7 +49,7 @@ ANSWERED = {
 }
 FURTHER = {
     "Annual deductible": _money("annual_deductible"),
-    "Annual limit": _money("annual_limit", _UNLIMITED),
+    "Annual limit": _money("annual_limit", UNLIMITED),
     "Index clause": Column("index_clause", "text"),
     "Other terms": Column("other_terms", "text"),
     "Treaty": Column("treaty", "text", required=True),
@@ -57,75 +57,44 @@ FURTHER = {
     "Peril": Column("peril", "text"),
 }
 COLUMNS = ASKED | ANSWERED | FURTHER
+HEADERS = {column.name: header for header, column in COLUMNS.items()}
 
 
-def layer_kind(layer: Layer) -> str:
-    """Name a layer's kind of treaty, such as "excess of loss per event"."""
-    return f"{EXCESS_OF_LOSS} per {layer.scope.basis}"
+def columns_of(kind: Kind) -> dict[str, str]:
+    """Name the column of each term that has one: that of its key, or else of its label.
+
+    All other terms stand under Other terms, so a new one leaves earlier sheets readable.
+    """
+    found: dict[str, str] = {}
+    for key, term in KINDS[kind].declared().items():
+        name = key if key in HEADERS or term.in_place_of else term.label.replace(" ", "_")
+        found |= {key: name} if name in HEADERS else {}
+    return found
 
 
-def reinstatements_in_words(rates: list[float] | None) -> str:
-    """Write reinstatements as "2 at 100 %" or "1 at 100 %; 1 at 50 %"."""
-    if rates is None:
-        return _UNLIMITED
-    runs = ((len([*same]), rate) for rate, same in groupby(rates))
-    return "; ".join(f"{count} at {100 * rate:.10g} %" for count, rate in runs) or "0"
+def treaty_name(treaty: Treaty) -> str:
+    """Name a treaty's kind, such as "excess of loss per event"."""
+    basis = f" per {treaty.scope.basis}" if isinstance(treaty, Layer) else ""
+    return TREATIES[treaty.kind] + basis
 
 
-def reinstatements_from(text: str) -> list[float] | None:
-    """Read what `reinstatements_in_words` writes, and "2 @ 100%" or "1 free"."""
-    if text.casefold() in (_UNLIMITED, "unlimited free", "free and unlimited", "0", "nil"):
-        return None if _UNLIMITED in text.casefold() else []
-    rates: list[float] = []
-    for part in re.split(r";|\+|,\s|\band\b", text.casefold()):
-        found = re.fullmatch(rf"\s*(\d+)\s*(?:(?:at|@|x|à)\s*{_PERCENT}|free)\s*", part)
-        if found is None or int(found[1]) > _MOST_REINSTATEMENTS:
-            raise ValueError('Write "2 at 100 %", "1 free", "0" or "unlimited".')
-        rates += [_fraction(found[2] or "0")] * int(found[1])
-    return rates
+def cells_of(treaty: Treaty, unit: int, percent: Percent) -> dict[str, Any]:
+    """Write a treaty's terms by header. Other terms are text, so theirs are whole amounts."""
+    terms, cells = treaty.stated, dict[str, Any]()
+    for key, name in columns_of(treaty.kind).items():
+        value, term = terms.pop(key, None), treaty.declared()[key]
+        if value is not None and COLUMNS[HEADERS[name]].kind == "text":
+            value = typed(term, value, percent)
+        elif value is None and key in ("limit", "reinstatements"):
+            value = UNLIMITED
+        cells[HEADERS[name]] = value
+    if (kept := terms.pop("retained_share", 1)) < 1:
+        cells["Quota share"] = round(1 - kept, 12)
+    other = typed_keys(amounts_times(treaty.kind, tables_of(terms), unit))
+    return cells | {"Other terms": other or None}
 
 
-def clause_in_words(clause: dict[str, Any]) -> str:
-    """Write an index clause as "full", "franchise 10 %" or "london severe 30 %"."""
-    margin = f" {100 * clause['margin']:.10g} %" if clause.get("margin") is not None else ""
-    return f"{'london ' * (clause.get('basis') == 'london')}{clause.get('kind', 'full')}{margin}"
-
-
-def clause_from(text: str) -> dict[str, Any]:
-    """Read what `clause_in_words` writes."""
-    pattern = rf"(?:(london|european)\s+)?(full|franchise|severe)(?:\s+(?:at\s+)?{_PERCENT})?"
-    if (found := re.fullmatch(pattern, text.casefold())) is None:
-        raise ValueError('Write "full", "franchise 10 %" or "severe 30 %", after any "london".')
-    return {"basis": found[1], "kind": found[2], "margin": found[3] and _fraction(found[3])}
-
-
-def _fraction(percent: str) -> float:
-    return round(float(percent.replace(",", ".")) / 100, 12)
-
-
-def inline(value: object) -> str:
-    """Write a value of a plan on one line of TOML."""
-    if isinstance(value, dict):
-        pairs = (f"{tomlkit.key(key).as_string()} = {inline(x)}" for key, x in value.items())
-        return f"{{ {', '.join(pairs)} }}" if value else "{}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(inline, value))}]"
-    if isinstance(value, float) and abs(value) >= 1000 and value.is_integer():
-        return f"{int(value):_}"
-    return str(tomlkit.item(value).as_string())
-
-
-def in_unit(terms: dict[str, Any], factor: float) -> dict[str, Any]:
-    """Multiply the amounts among the other terms, as between the plan's unit and the currency."""
-    amounts = (key for key in ("franchise", "event_limit") if type(terms.get(key)) in (int, float))
-    return terms | {key: terms[key] * factor for key in amounts}
-
-
-def other_terms_from(text: str) -> dict[str, Any]:
-    """Read keys of the plan, such as "franchise = 250000, no_claims_bonus = 0.1"."""
-    try:
-        return dict(tomllib.loads(f"terms = {{ {text} }}")["terms"])
-    except tomllib.TOMLDecodeError:
-        raise ValueError(
-            'Write keys of a treaty, such as "no_claims_bonus = 0.1", and other words as Remarks.'
-        ) from None
+def amounts_times(kind: Kind, terms: Mapping[str, Any], factor: float) -> dict[str, Any]:
+    """Return keys of a treaty, with the amounts among them multiplied."""
+    amounts = (key for key, term in KINDS[kind].declared().items() if term.unit == "amount")
+    return {**terms} | {x: terms[x] * factor for x in amounts if type(terms.get(x)) in (int, float)}

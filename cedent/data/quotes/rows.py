@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,46 +14,49 @@ from cedent.data.quotes import layout
 from cedent.errors import DataError, PlanError, about
 from cedent.plan import Plan
 from cedent.plan.load import programme_from
+from cedent.treaties.declaration import PLACED, Term
+from cedent.treaties.treaty import KINDS, Kind, Proportional, Treaty
+from cedent.treaties.typed_terms import read_keys, read_typed
 from cedent.words import listed
 
-_HEADERS = {column.name: header for header, column in layout.COLUMNS.items()}
 _YES = {"yes", "y", "x", "true", "1", "ja", "oui", *layout.DECLINED}
 _NO = {"", "no", "n", "false", "0", "nein", "non"}
 _SYMBOLS = {"€": "EUR", "£": "GBP", "FR.": "CHF", "SFR.": "CHF", "US$": "USD"}
 _PRICES = ("premium", "rate", "commission")
-_OF_LAYERS = ("reinstatements", "annual_deductible", "annual_limit", "index_clause", "peril")
-_STRUCTURE = ("quota_share", "surplus_line", "surplus_lines")
-# The cells that each kind of treaty has no use for.
-_UNUSED = {
-    layout.EXCESS_OF_LOSS: ("commission",),
-    layout.STOP_LOSS: ("commission", *_OF_LAYERS),
-    layout.PROPORTIONAL: ("premium", "rate", "limit", "priority", *_OF_LAYERS),
-}
-_IN_COLUMNS = {"share", "loading", "panel", "layers", "stop_loss", "retained_share", "surplus_line"}
+_OF_SHARE = ("quota_share", "surplus_line", "surplus_lines")  # of any other treaty: its basis
+_KINDS = {name: kind for kind, name in layout.TREATIES.items()}
+_NOT_OTHER = {"loading", "panel", "layers", "stop_loss", *Proportional.SIZE}
+_OTHER_MEND = 'Write keys of a treaty, such as "no_claims_bonus = 0.1", and other words as Remarks.'
 
 
 @dataclass(frozen=True)
-class Answer:
-    """A reinsurer's answer on one treaty. `terms` are keys of the plan, and empty if declined."""
+class QuoteRow:
+    """A reinsurer's answer on one treaty. The `treaty` is for 100 %, and None if declined."""
 
     place: str  # the file and the row
     reinsurer: str
     cover: str
     option: str
-    layer: float
-    treaty: str
+    layer: float  # its number in a tower, and else 0
+    kind: Kind
     line: str | None
-    terms: dict[str, Any]
+    treaty: Treaty | None
     net_of: dict[str, float]
     share: float
     remarks: str
 
+    @property
+    def quoted(self) -> Treaty:
+        """The treaty of a row that is not declined."""
+        assert self.treaty is not None
+        return self.treaty
 
-def read_answers(path: Path, plan: Plan) -> list[Answer]:
+
+def read_answers(path: Path, plan: Plan) -> list[QuoteRow]:
     """Read every row that has an answer, from each sheet of the file that is a quote sheet."""
     with about(path.name):
         names: list[str | None] = [*sheets_with(path, ("Cover", "Option"))]
-    found: list[Answer] = []
+    found: list[QuoteRow] = []
     # Remarks are free text, which may be longer than a name and have several lines.
     columns = [column for column in layout.COLUMNS.values() if column.name != "remarks"]
     for name in names or [None]:
@@ -113,7 +117,7 @@ class _Row:
         self._number, self._cells, self._words, self._plan = number, cells, words, plan
 
     def _fault(self, column: str, what: str) -> DataError:
-        return DataError(f"row {self._number}, {_HEADERS[column]}: {what}")
+        return DataError(f"row {self._number}, {layout.HEADERS[column]}: {what}")
 
     def _is_declined(self) -> bool:
         word = self._words["declined"].casefold()
@@ -121,7 +125,7 @@ class _Row:
             raise self._fault("declined", f'cannot read {word!r}. Write "yes", or leave it empty.')
         return word in _YES or any(self._words[x].casefold() in layout.DECLINED for x in _PRICES)
 
-    def answer(self, place: str, named: set[str]) -> Iterator[Answer]:
+    def answer(self, place: str, named: set[str]) -> Iterator[QuoteRow]:
         """Yield the row's answer, if it has one. `named` are the reinsurers of its sheet."""
         cells, declined = self._cells, self._is_declined()
         prices = [x for x in _PRICES if cells[x] is not None]
@@ -133,22 +137,22 @@ class _Row:
             return
         if cells["reinsurer"] is None and len(named) > 1:
             raise self._fault("reinsurer", "is empty, and the sheet has several. Add the name.")
-        if (treaty := cells["treaty"].casefold().partition(" per ")[0]) not in _UNUSED:
-            raise self._fault("treaty", f"is {treaty!r}. Choose from: {listed(_UNUSED)}.")
+        if (name := cells["treaty"].casefold().partition(" per ")[0]) not in _KINDS:
+            raise self._fault("treaty", f"is {name!r}. Choose from: {listed(_KINDS)}.")
+        kind = _KINDS[name]
         share, net_of = self._fraction("share", 1.0), self._proportional()
         if share == 0 and not declined:
             raise self._fault("share", "is 0. Correct it, or mark the row Declined.")
-        terms = {} if declined else self._terms(treaty, net_of)
-        yield Answer(
+        yield QuoteRow(
             place,
             cells["reinsurer"] or next(iter(named)),
             cells["cover"],
             cells["option"],
-            cells["layer"] or 0.0,
-            treaty,
+            (cells["layer"] or 0.0) if kind == "layer" else 0.0,
+            kind,
             cells["line"],
-            terms,
-            {} if treaty == layout.PROPORTIONAL else net_of,
+            None if declined else self._treaty(kind, net_of),
+            {} if kind == "proportional" else net_of,
             share,
             self._words["remarks"],
         )
@@ -164,10 +168,11 @@ class _Row:
         return None if value is None else value / self._plan.report.unit
 
     def _read(self, column: str, read: Callable[[str], Any]) -> Any:
+        # In a table of data "none" is a missing value, but it is an answer on reinstatements.
+        written = self._cells[column] or (self._words[column] if column == "reinstatements" else "")
         try:
-            return read(self._cells[column] or "")
+            return read(written)
         except ValueError as error:
-            written = self._cells[column] or ""
             raise self._fault(column, f"cannot read {written!r}. {error}") from None
 
     def _proportional(self) -> dict[str, float]:
@@ -191,52 +196,51 @@ class _Row:
             raise self._fault("premium", "is 0. Correct it, or mark the row Declined.")
         return premium
 
-    def _terms(self, treaty: str, proportional: dict[str, float]) -> dict[str, Any]:
-        cells, line = self._cells, self._cells["line"]
-        for column in (*_UNUSED[treaty], *(_STRUCTURE if line is None else ())):
+    def _treaty(self, kind: Kind, proportional: dict[str, float]) -> Treaty:
+        cells, line, columns = self._cells, self._cells["line"], layout.columns_of(kind)
+        used = {*columns.values(), "share", *(_OF_SHARE if line else ())}
+        of_terms = (name for x in layout.TREATIES for name in layout.columns_of(x).values())
+        for column in (x for x in (*of_terms, *_OF_SHARE) if x not in used):
             if cells[column] is not None:
-                raise self._fault(column, f"has no meaning for this {treaty} treaty. Remove it.")
+                what = f"has no meaning for this {layout.TREATIES[kind]} treaty. Remove it."
+                raise self._fault(column, what)
         terms: dict[str, Any]
-        if treaty == layout.PROPORTIONAL:
+        if kind == "proportional":
             if line is None or not proportional:
                 raise self._fault("quota_share", "or Surplus line is needed, and Line. Add them.")
             terms = proportional | {"commission": self._fraction("commission")}
         else:
             if not self._words["limit"] or spellings.is_missing(self._words["limit"]):
                 raise self._fault("limit", 'is empty. Write an amount, or "unlimited".')
-            terms = {key: self._money(key) for key in ("priority", "limit")}
-            terms["premium"] = self._premium()
-        if treaty == layout.EXCESS_OF_LOSS:
-            terms["peril"] = cells["peril"]
-            terms["reinstatements"] = self._read("reinstatements", layout.reinstatements_from)
-            terms["aggregate_deductible"] = self._money("annual_deductible") or None
-            terms["aggregate_limit"] = self._money("annual_limit")
-            if cells["index_clause"]:
-                terms["index_clause"] = self._read("index_clause", layout.clause_from)
-        other = self._read("other_terms", layout.other_terms_from)
-        other = layout.in_unit(other, 1 / self._plan.report.unit)
-        if twice := sorted(other.keys() & {*terms, *_IN_COLUMNS}):
+            terms = {"premium": self._premium(), "rate": None, PLACED: None}
+        for key, term in KINDS[kind].declared().items():
+            if key in columns and key not in terms:
+                terms |= self._term(key, term, columns[key])
+        other = self._read("other_terms", partial(read_keys, mend=_OTHER_MEND))
+        if twice := sorted(other.keys() & {*terms, PLACED, *_NOT_OTHER}):
             raise self._fault("other_terms", f"{twice[0]} has a column of its own. Remove it here.")
-        terms = {key: value for key, value in (terms | other).items() if value is not None}
-        self._check(treaty, terms)
-        return terms
+        terms |= layout.amounts_times(kind, other, 1 / self._plan.report.unit)
+        return self._checked(kind, {key: x for key, x in terms.items() if x is not None})
 
-    def _check(self, treaty: str, terms: dict[str, Any]) -> None:
-        """Refuse terms that no programme of this plan could have."""
-        own = treaty_keys(treaty, [terms])
+    def _term(self, key: str, term: Term, column: str) -> dict[str, Any]:
+        """Read a term's own column. A table that is left empty there may be an Other term."""
+        if term.unit == "amount":
+            return {key: self._money(column)}
+        if term.unit == "reinstatements" or (term.unit == "table" and self._cells[column]):
+            return {key: self._read(column, partial(read_typed, key, term))}
+        return {} if term.unit == "table" else {key: self._cells[column]}
+
+    def _checked(self, kind: Kind, terms: dict[str, Any]) -> Treaty:
+        """Return the treaty, unless no programme of this plan could have it."""
+        held: dict[str, Any] = {"layers": [terms]} if kind == "layer" else {"stop_loss": terms}
+        keys = terms if kind == "proportional" else held
         line, written = self._cells["line"], self._cells["treaty"].casefold()
         try:
-            found = programme_from(self._plan, {"lines": {line: own}} if line else own)
+            (treaty,) = programme_from(self._plan, {"lines": {line: keys}} if line else keys)
         except PlanError as error:
             fault = str(error).splitlines()[-1].strip().removeprefix("programme.")
             raise DataError(f"row {self._number}: {fault}") from None
-        for layer in found.layers:
-            if written not in (treaty, kind := layout.layer_kind(layer)):
-                raise self._fault("treaty", f"can only be valued as {kind}. Write that.")
-
-
-def treaty_keys(treaty: str, parts: list[dict[str, Any]]) -> dict[str, Any]:
-    """Return the keys under which a line or an offer holds these treaties of one kind."""
-    if treaty == layout.EXCESS_OF_LOSS:
-        return {"layers": parts}
-    return {"stop_loss": parts[0]} if treaty == layout.STOP_LOSS else parts[0]
+        if kind == "layer" and written not in (layout.TREATIES[kind], layout.treaty_name(treaty)):
+            name = layout.treaty_name(treaty)
+            raise self._fault("treaty", f"can only be valued as {name}. Write that.")
+        return treaty

@@ -1,16 +1,18 @@
 """From the reinsurers' answers on quote sheets to the plan's offers."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from cedent.data.quotes.layout import EXCESS_OF_LOSS, PROPORTIONAL
-from cedent.data.quotes.rows import Answer, read_answers, treaty_keys
+from cedent.data.quotes.layout import amounts_times
+from cedent.data.quotes.rows import QuoteRow, read_answers
 from cedent.errors import DataError, Notice, about
 from cedent.plan import Plan
 from cedent.plan.load import plan_from
 from cedent.sections import tables_of
+from cedent.treaties.declaration import PLACED
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import Proportional
 from cedent.words import listed
 
 _SEVERAL = "several reinsurers"
@@ -30,11 +32,12 @@ def with_quote_sheets(plan: Plan) -> tuple[Plan, list[Notice]]:
         _require_consistent(answers)
         values, unvalued = tables_of(plan), list[str]()
         del values["market"]["quotes"]
-        quoted = _grouped((x for x in answers if x.terms), lambda x: (x.cover, x.option))
+        quoted = _grouped((x for x in answers if x.treaty), lambda x: (x.cover, x.option))
         for (name, option), own in quoted.items():
             offers = []
             for who, parts in _placings(own):
-                if "surplus_line" in parts[0].terms and sum(x.share for x in parts) < 1 - _HAIR:
+                is_part = sum(x.share for x in parts) < 1 - _HAIR
+                if is_part and "surplus_line" in parts[0].quoted.stated:
                     unvalued += [f"{who} for {name}"] * (who != _SEVERAL)
                 else:
                     offers.append({"name": f"{option}: {who}"[:200], **_offer(parts, plan)})
@@ -50,18 +53,20 @@ def with_quote_sheets(plan: Plan) -> tuple[Plan, list[Notice]]:
     return merged, list(_cautions(answers, unvalued, plan))
 
 
-def _grouped(answers: Iterable[Answer], key: Callable[[Answer], Key]) -> dict[Key, list[Answer]]:
-    found: dict[Key, list[Answer]] = {}
+def _grouped(
+    answers: Iterable[QuoteRow], key: Callable[[QuoteRow], Key]
+) -> dict[Key, list[QuoteRow]]:
+    found: dict[Key, list[QuoteRow]] = {}
     for answer in answers:
         found.setdefault(key(answer), []).append(answer)
     return found
 
 
-def _require_consistent(answers: Sequence[Answer]) -> None:
+def _require_consistent(answers: Sequence[QuoteRow]) -> None:
     """Refuse two answers to one question, and a cover whose rows do not belong together."""
 
-    def question(x: Answer) -> object:
-        return x.cover, x.option, x.layer * (x.treaty == EXCESS_OF_LOSS), x.reinsurer
+    def question(x: QuoteRow) -> object:
+        return x.cover, x.option, x.layer, x.reinsurer
 
     for first, second, *_ in (x for x in _grouped(answers, question).values() if x[1:]):
         raise DataError(
@@ -69,7 +74,7 @@ def _require_consistent(answers: Sequence[Answer]) -> None:
             "answer that holds, or give one of them another Option or Layer."
         )
     for first, *others in _grouped(answers, lambda x: x.cover).values():
-        for other in (x for x in others if (x.line, x.treaty) != (first.line, first.treaty)):
+        for other in (x for x in others if (x.line, x.kind) != (first.line, first.kind)):
             raise DataError(
                 f"{other.place}: has the Cover of {first.place}, but another Line or Treaty. "
                 "Correct that."
@@ -82,13 +87,13 @@ def _require_consistent(answers: Sequence[Answer]) -> None:
             )
 
 
-def _placings(answers: Sequence[Answer]) -> Iterator[tuple[str, list[Answer]]]:
+def _placings(answers: Sequence[QuoteRow]) -> Iterator[tuple[str, list[QuoteRow]]]:
     """Yield each reinsurer's answers on one option, and then the best lines of all together."""
     yield from _grouped(answers, lambda x: x.reinsurer).items()
-    best: list[Answer] = []
-    for layer in _grouped(answers, lambda x: x.layer * (x.treaty == EXCESS_OF_LOSS)).values():
+    best: list[QuoteRow] = []
+    for layer in _grouped(answers, lambda x: x.layer).values():
         # Only like terms can share a treaty. The wording that fills most counts, then the cheaper.
-        wordings = _grouped(layer, lambda x: str({**x.terms, **dict.fromkeys(_PRICES)})).values()
+        wordings = _grouped(layer, _wording).values()
         filled = min(
             map(_filled, wordings),
             key=lambda own: (
@@ -96,53 +101,56 @@ def _placings(answers: Sequence[Answer]) -> Iterator[tuple[str, list[Answer]]]:
                 sum(x.share * _cost(x) for x in own),
             ),
         )
-        best += [] if any(_overlap(filled[0], x) for x in best) else filled
+        best += [] if any(filled[0].quoted.overlaps(x.quoted) for x in best) else filled
     if len({x.reinsurer for x in best}) > 1:
         yield _SEVERAL, best
 
 
-def _cost(answer: Answer) -> float:
-    return float(answer.terms.get("premium") or -answer.terms["commission"])
+def _wording(row: QuoteRow) -> object:
+    """Return a value that quotes share just if they differ in nothing but their premium."""
+    treaty = row.quoted
+    clauses = treaty.given(key for key in treaty.declared("price") if key not in _PRICES)
+    return treaty.structure(), repr([(key, getattr(treaty, key)) for key in clauses])
 
 
-def _filled(alike: Sequence[Answer]) -> list[Answer]:
+def _cost(row: QuoteRow) -> float:
+    terms = row.quoted.stated
+    return float(terms.get("premium") or -terms["commission"])
+
+
+def _filled(alike: Sequence[QuoteRow]) -> list[QuoteRow]:
     """Take the cheapest shares of one treaty, until it is full."""
-    found, left = list[Answer](), 1.0
+    found, left = list[QuoteRow](), 1.0
     for x in sorted(alike, key=_cost):
         found += [replace(x, share=round(min(x.share, left), 12))] * (left > _HAIR)
         left -= x.share
     return found
 
 
-def _overlap(a: Answer, b: Answer) -> bool:
-    tops = (x.terms["priority"] + x.terms.get("limit", math.inf) for x in (a, b))
-    is_alike = all(a.terms.get(key) == b.terms.get(key) for key in ("peril", "inuring", "members"))
-    return is_alike and max(a.terms["priority"], b.terms["priority"]) < min(tops) * (1 - _HAIR)
-
-
-def _offer(parts: Sequence[Answer], plan: Plan) -> dict[str, Any]:
+def _offer(parts: Sequence[QuoteRow], plan: Plan) -> dict[str, Any]:
     """Write an offer. Reinsurers who share a treaty each keep their own price for their share."""
-    treaties = []
-    for same in _grouped(parts, lambda x: x.layer * (x.treaty == EXCESS_OF_LOSS)).values():
-        share, terms = round(sum(x.share for x in same), 12), dict(same[0].terms)
-        for key in terms.keys() & _PRICES:
-            terms[key] = sum(x.share * x.terms[key] for x in same) / share
-        if same[0].treaty != PROPORTIONAL:
-            terms["share"] = share
-        elif share < 1:
-            terms["retained_share"] = round(1 - share * (1 - terms["retained_share"]), 12)
-            terms |= {"event_limit": share * terms["event_limit"]} if "event_limit" in terms else {}
+    treaties, first = [], parts[0]
+    for same in _grouped(parts, lambda x: x.layer).values():
+        share, treaty = round(sum(x.share for x in same), 12), same[0].quoted
+        terms: dict[str, Any] = {PLACED: share}
+        if isinstance(treaty, Proportional):
+            # A part of a quota share is a smaller one, whose amounts are smaller in proportion.
+            further = {key: x for key, x in treaty.stated.items() if key not in treaty.SIZE}
+            terms = amounts_times(treaty.kind, further, share)
+            terms["retained_share"] = round(1 - share * (1 - treaty.retained_share), 12)
+        for key in treaty.given(_PRICES):
+            terms[key] = sum(x.share * getattr(x.quoted, key) for x in same) / share
         if plan.reinsurers:
             known = (x for x in same if x.reinsurer in plan.reinsurers)
             terms["panel"] = {x.reinsurer: x.share / share for x in known}
-        treaties.append(terms)
-    first = parts[0]
-    basis = {"net_of": first.net_of} if first.line and first.treaty != PROPORTIONAL else {}
-    return treaty_keys(first.treaty, treaties) | basis
+        treaties.append(treaty.changed(**terms))
+    keys = Programme(tuple(treaties)).written()
+    basis = {"net_of": first.net_of} if first.line and first.kind != "proportional" else {}
+    return (keys["lines"][first.line] if first.line else keys) | basis
 
 
-def _cautions(answers: Sequence[Answer], unvalued: Sequence[str], plan: Plan) -> Iterator[Notice]:
-    declined = _grouped((x for x in answers if not x.terms), lambda x: x.reinsurer)
+def _cautions(answers: Sequence[QuoteRow], unvalued: Sequence[str], plan: Plan) -> Iterator[Notice]:
+    declined = _grouped((x for x in answers if not x.treaty), lambda x: x.reinsurer)
     for name, own in declined.items():
         asked = dict.fromkeys(
             f"{x.cover} ({x.option}{f', layer {x.layer:g}' * bool(x.layer)})" for x in own
@@ -150,12 +158,12 @@ def _cautions(answers: Sequence[Answer], unvalued: Sequence[str], plan: Plan) ->
         yield Notice("quote_declined", f"{name} declined {listed(asked)}.", "", name)
     for name, own in _grouped(answers, lambda x: x.reinsurer).items():
         if said := dict.fromkeys(
-            f'"{x.remarks}" on {x.cover}' for x in own if x.remarks and x.terms
+            f'"{x.remarks}" on {x.cover}' for x in own if x.remarks and x.treaty
         ):
             message = f"{name} quoted with remarks, which are in no figure: {listed(said, 100)}."
             yield Notice("quote_remarks", message, "If they change the terms, enter those.", name)
     unknown = dict.fromkeys(
-        x.reinsurer for x in answers if x.terms and x.reinsurer not in plan.reinsurers
+        x.reinsurer for x in answers if x.treaty and x.reinsurer not in plan.reinsurers
     )
     if plan.reinsurers and unknown:
         message = (

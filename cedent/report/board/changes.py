@@ -7,7 +7,7 @@ from cedent.report.board.columns import Column, board_of
 from cedent.report.board.language import N_, Language
 from cedent.report.board.resolution import bad_year
 from cedent.report.formats import Kind
-from cedent.report.table import Table
+from cedent.report.table import NO_TABLE, Table
 from cedent.results.base import known
 from cedent.results.board import LEANER, SAFER, Decision
 from cedent.results.results import Results
@@ -131,7 +131,7 @@ def choice_treaties(results: Results, columns: Sequence[Column], _: Language) ->
     programmes = [x.programme for x in columns]
     best = results.programmes.get("recommended")
     if best is None or not programmes:
-        return Table("", [], [])
+        return NO_TABLE
 
     def spread(slot: Slot) -> float:
         prices = [sum(known(x.price) for x in slot.treaties(own)) for own in programmes]

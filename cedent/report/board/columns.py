@@ -143,7 +143,7 @@ def _limit_name(limit: LimitResult, _: Language) -> str:
         "result": N_("Limit: a result of at least {amount} in a 1-in-{period} year"),
     }
     period = _.formats.number(limit.return_period or 0.0, 7)
-    return _(names[limit.kind], amount=_.term(limit.limit), period=period)
+    return _(names[limit.kind], amount=_.amount(limit.limit, 7), period=period)
 
 
 def _verdict(limit: LimitResult, scale: Scale, _: Language) -> str:

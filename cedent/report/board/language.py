@@ -11,11 +11,10 @@ from babel.messages.catalog import Catalog
 from babel.messages.pofile import read_po
 
 from cedent.plan import Plan
-from cedent.report.formats import Formats
+from cedent.report.formats import MINUS, Formats
 from cedent.results.results import Results
 
 _SOURCE = "en"
-_SPACE, _MINUS = "\N{NO-BREAK SPACE}", "\N{MINUS SIGN}"
 
 
 def N_(message: str) -> str:
@@ -45,7 +44,12 @@ class Language:
         """Return the plan's language. Numbers follow it, unless the plan states a locale."""
         code = plan.report.language
         locale = plan.locale if plan.given(["locale"]) else code
-        return cls(code, replace(Formats.of(plan, results), locale=locale))
+        _ = cls(code, formats := Formats.of(plan, results))
+        # The fields stay in these messages, for the formats to fill in.
+        large = (1e9, _("{number}bn", number="{number}")), (1e6, _("{number}m", number="{number}"))
+        words = _("{currency} {amount}", currency="{currency}", amount="{amount}")
+        formats = replace(formats, locale=locale, large=large, with_currency=words, minus=MINUS)
+        return cls(code, formats)
 
     def __call__(self, message: str, /, **values: object) -> str:
         return self._filled(self._forms((message,))[0], values)
@@ -71,28 +75,15 @@ class Language:
 
     def amount(self, value: float, digits: int = 3) -> str:
         """Write an amount for a reader: 1.6m or 303,000."""
-        _, value = self, float(f"{value * self.formats.unit:.{digits}g}")
-        if abs(value) >= 1e9:
-            text = _("{number}bn", number=self.formats.number(value / 1e9, digits))
-        elif abs(value) >= 1e6:
-            text = _("{number}m", number=self.formats.number(value / 1e6, digits))
-        else:
-            text = self.formats.number(value, digits)
-        return text.replace(" ", _SPACE).replace("-", _MINUS)
-
-    def term(self, value: float) -> str:
-        """Write an amount of a treaty's terms, which must not be rounded."""
-        return self.amount(value, 7)
+        return self.formats.short(value, digits)
 
     def money(self, value: float, digits: int = 3) -> str:
         """Write an amount with its currency."""
-        _, amount = self, self.amount(value, digits)
-        if not (currency := self.formats.currency):
-            return amount
-        return _("{currency} {amount}", currency=currency, amount=amount).replace(" ", _SPACE)
+        return self.formats.spoken(value, digits)
 
     def percent(self, value: float, digits: int = 3) -> str:
-        return self.formats.percent(value, digits).replace("-", _MINUS)
+        """Write a share as a percentage."""
+        return self.formats.percent(value, digits)
 
     def listed(self, items: Iterable[str], most: int = 4) -> str:
         """Join names as the language does, and count those beyond the first few."""
@@ -124,5 +115,5 @@ class Scale:
             return None
         formats = self.language.formats
         if self._in_millions:
-            return formats.fixed(value * formats.unit / 1e6, 2).replace("-", _MINUS)
-        return formats.money(value).replace("-", _MINUS)
+            return formats.fixed(value * formats.unit / 1e6, 2)
+        return formats.money(value)

@@ -7,7 +7,7 @@ from cedent.report.board.columns import Column, board_of
 from cedent.report.board.language import N_, Language, Scale
 from cedent.report.formats import Kind
 from cedent.report.table import Table
-from cedent.report.treaty_wording import proportional_of
+from cedent.report.vocabulary import further_terms
 from cedent.report.wording import peril_name
 from cedent.results.board import LargeLoss
 from cedent.results.results import Results
@@ -61,11 +61,10 @@ def large_losses(results: Results, columns: Sequence[Column], _: Language) -> Ta
     ]
     if any(x.kind == "recorded" for x in losses):
         notes.append(_("Past losses are restated to the year to be covered."))
-    lines = [line for x in columns for line in x.programme.lines.values()]
-    if any(x.programme.stop_loss for x in columns) or any(
-        line.stop_loss or proportional_of(line).loss_corridor for line in lines
-    ):
-        notes.append(_("Stop losses and loss corridors act on the whole year, and are left out."))
+    treaties = [treaty for x in columns for treaty in x.programme.programme]
+    by_year = (term.by_year for x in treaties for _key, term, _value in further_terms(x))
+    if any(by_year) or any(x.kind == "stop_loss" for x in treaties):
+        notes.append(_("Stop losses and terms that depend on the year's loss ratio are left out."))
     title = scale.title(_("What large losses would do"))
     return Table(title, headers, rows, " ".join(notes))
 

@@ -32,7 +32,7 @@ class Paper:
 
 
 def paper_of(results: Results, _: Language) -> Paper | None:
-    """Word the paper. Return None for results that were stored without the board's figures."""
+    """Word the paper. Results that lack the board's figures have none."""
     if results.programmes and results.board is None:
         return None
     always = (

@@ -12,9 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from cedent.report.board import terms
 from cedent.report.board.columns import Column, board_of
 from cedent.report.board.language import Language
-from cedent.report.treaty_wording import layers_on, rank_of
+from cedent.report.vocabulary import cession_rank, ends, layers_on
 from cedent.report.wording import peril_name
-from cedent.results.programmes import LayerResult
 from cedent.results.results import Results
 
 _MOST_ROWS = 7
@@ -106,14 +105,10 @@ def _rows(results: Results, columns: Sequence[Column]) -> Iterator[tuple[str, st
             yield name, None
 
 
-def _layers(column: Column, line: str, peril: str | None) -> list[LayerResult]:
-    return [] if peril is None else layers_on(column.programme, line, peril)
-
-
 def _reach(results: Results, column: Column, line: str, peril: str | None) -> float:
     """Return the largest loss that the layers meet. One before the cession meets all of it."""
     own, outlook = column.programme.lines[line], column.outlook
-    if any(rank_of(layer) < rank_of(own) for layer in _layers(column, line, peril)):
+    if any(x.treaty.rank < cession_rank(own) for x in layers_on(column.programme, line, peril)):
         outlook = board_of(results).outlooks["gross"]
     sizes = [x for name, x in outlook.largest_claims[line].items() if peril in (None, name)]
     return max(math.inf if size is None else size for size in sizes)
@@ -122,10 +117,10 @@ def _reach(results: Results, column: Column, line: str, peril: str | None) -> fl
 def _ticks(
     results: Results, columns: Sequence[Column], rows: Sequence[tuple[str, str | None]]
 ) -> list[float]:
-    ends = [terms.ends(x) for own in columns for row in rows for x in _layers(own, *row)]
-    if not ends:
+    spans = [ends(x) for own in columns for row in rows for x in layers_on(own.programme, *row)]
+    if not spans:
         return []
-    highest = max(top if math.isfinite(top) else _HEADROOM * start for start, top in ends)
+    highest = max(top if math.isfinite(top) else _HEADROOM * start for start, top in spans)
     reaches = [_reach(results, own, *row) for own in columns for row in rows]
     end = max([highest, *(x for x in reaches if x <= _HEADROOM * highest)])
     end = end or max(filter(math.isfinite, reaches), default=0.0) or 1.0
@@ -144,13 +139,13 @@ def _bar(
     def along(amount: float) -> float:
         return round(100 * min(amount / end, 1.0), 2) if math.isfinite(end) else 0.0
 
-    own, layers = column.programme.lines[line], _layers(column, line, peril)
+    own, layers = column.programme.lines[line], layers_on(column.programme, line, peril)
     ceded = 1 - own.retained_share if own.proportional else 0.0
     reach = _reach(results, column, line, peril)
     blocks = [
         Block(along(start), round(along(top) - along(start), 2), round(100 * layer.share, 2))
         for layer in layers
-        for start, top in [terms.ends(layer)]
+        for start, top in [ends(layer)]
     ]
     return Bar(
         title=column.title,

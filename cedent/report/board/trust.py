@@ -109,7 +109,7 @@ def model_sentences(results: Results, _: Language) -> Iterator[str]:
     perils = [peril for line in results.lines.values() for peril in line.perils.values()]
     if not any(x.frequency.fitted or x.severity.fitted for x in perils):
         yield _("The losses are taken as the plan states them, not from the company's claims.")
-    elif any(x.forecast and x.forecast.kind == "predictive" for x in perils):
+    elif any(x.forecast.kind == "predictive" for x in perils):
         yield _("The figures allow for what a few years of claims leave uncertain.")
     else:
         yield _(
@@ -145,7 +145,7 @@ def refund_sentences(results: Results, _: Language) -> Iterator[str]:
             parts=_.listed(parts, _MOST_REFUNDS),
         )
     best = results.programmes.get("recommended")
-    treaties = [x for slot in slots_of(best) for x in slot.treaties(best)] if best else []
+    treaties = best.treaties if best else []
     if expected := sum(x.refund.expected for x in treaties if x.refund):
         yield _(
             "The reinsurers are expected to refund {amount} a year, which is in the net cost "

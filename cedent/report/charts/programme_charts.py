@@ -17,7 +17,7 @@ from cedent.report.topics.programme_tables import (
     main_programmes,
     price_like_for_like,
 )
-from cedent.report.wording import TAIL_RISK
+from cedent.report.wording import TAIL_RISK, tail_risk
 from cedent.results.advice import FrontierPoint
 from cedent.results.base import known
 from cedent.results.programmes import ProgrammeResult
@@ -87,7 +87,7 @@ class Charts:
         def risk(of: FrontierPoint | ProgrammeResult) -> float | None:
             if not on_tail:
                 return of.standard_deviation
-            return of.risk if isinstance(of, FrontierPoint) else of.tvar_99 - of.mean
+            return of.risk if isinstance(of, FrontierPoint) else tail_risk(of)
 
         drawing = canvas.figure(3.2)
         axes = drawing.subplots()
@@ -191,7 +191,7 @@ class Charts:
         return treaty_charts.towers(self.results, line, self._colours, self.formats)
 
     def yearly_covers(self, line: str | None) -> Chart | None:
-        """Draw the loss corridors and ratio stop losses of a line, or with none of the account."""
+        """Draw the terms on the loss ratio of a line, or with none on that of the account."""
         return treaty_charts.yearly_covers(self.results, line, self._colours, self.formats)
 
     @property

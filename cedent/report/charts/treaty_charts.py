@@ -14,12 +14,15 @@ from cedent.report import treaty_wording as wording
 from cedent.report.charts import canvas
 from cedent.report.charts.canvas import GREY, Chart
 from cedent.report.formats import Formats
+from cedent.report.vocabulary import by_rank, cession_rank, ends, further_terms, layers_on
 from cedent.results.programmes import CoveredLineResult, LayerResult
 from cedent.results.results import Results
+from cedent.treaties.treaty import Treaty
 
 _MOST_TOWERS = 6
 _LETTER_WIDTH, _ROW_HEIGHT = 0.068, 0.15  # in inches, of the labels
 _TOWER_HEIGHT = 1.7  # in inches, up to the highest top
+_FOOTING_LETTERS = 17  # that fit under the narrowest tower
 _OPEN_END = 1.25  # times the highest amount: how far an unlimited layer is drawn
 
 
@@ -41,7 +44,7 @@ def towers(
     found = [
         tower
         for peril in results.lines[line].perils
-        if any(wording.layers_on(x, line, peril) for x in programmes)
+        if any(layers_on(x, line, peril) for x in programmes)
         for name, colour in colours.items()
         for tower in _towers_of(results, name, line, peril, colour, formats)
     ]
@@ -51,8 +54,8 @@ def towers(
     words = ". ".join(f"{name}: {wording.treaties(x, formats)}" for name, x in covered.items())
     count = math.ceil(len(found) / math.ceil(len(found) / _MOST_TOWERS))
     starts = range(0, len(found), count)
-    ends = (end for tower in found for x in tower.layers for end in (*_ends(x), *_franchise(x)))
-    finite = [end for end in ends if math.isfinite(end)]
+    marks = (end for tower in found for x in tower.layers for end in (*ends(x), *_franchise(x)))
+    finite = [end for end in marks if math.isfinite(end)]
     is_open = any(x.limit is None for tower in found for x in tower.layers)
     top = (max(finite) or 1.0) * (_OPEN_END if is_open else 1.0)
     return [_drawn(found[i : i + count], top, f"{line}. {words}.", formats) for i in starts]
@@ -62,16 +65,16 @@ def _towers_of(
     results: Results, name: str, line: str, peril: str, colour: str, formats: Formats
 ) -> Iterator[_Tower]:
     programme = results.programmes[name]
-    own, layers = programme.lines[line], wording.layers_on(programme, line, peril)
-    ranks = wording.by_rank(layers) or {wording.rank_of(own) + 1: []}
+    own, layers = programme.lines[line], layers_on(programme, line, peril)
+    ranks = by_rank(layers) or {cession_rank(own) + 1: []}
     label = canvas.wrapped(programme_name(name), 18)
     label += f"\n{canvas.shortened(peril, 18)}" if len(results.lines[line].perils) > 1 else ""
     # The proportional treaty stands under the first tower that follows it, else under the last.
-    beside = next((rank for rank in ranks if rank > wording.rank_of(own)), max(ranks))
+    beside = next((rank for rank in ranks if rank > cession_rank(own)), max(ranks))
     for step, (rank, same) in enumerate(ranks.items()):
         footing = [f"net of tower {step}" if step else "on the gross loss"]
         if is_ceded := rank == beside and own.proportional is not None:
-            footing = _cession(own, footing if step else [], rank > wording.rank_of(own), formats)
+            footing = _cession(own, footing if step else [], rank > cession_rank(own), formats)
         elif len(ranks) == 1:
             footing = ["no share ceded"]
         number = f"\ntower {step + 1}" if len(ranks) > 1 else ""
@@ -83,13 +86,11 @@ def _cession(
 ) -> list[str]:
     ceded = f"{formats.percent(1 - line.retained_share, 2)} ceded"
     words = [*before, f"{ceded} {'after it' if not first else 'next' if before else 'first'}"]
-    most = wording.proportional_of(line).event_limit
-    return words + ([f"{formats.short(most, 4)} an event"] if most else [])
-
-
-def _ends(layer: LayerResult) -> tuple[float, float]:
-    top = layer.priority + (layer.limit or math.inf)
-    return float(f"{layer.priority:.9g}"), float(f"{top:.9g}")
+    assert line.proportional is not None
+    treaty = line.proportional.treaty
+    # The terms on a year's claims have a chart of their own.
+    terms = wording.Trade(formats, "brief").terms(treaty, [x[0] for x in _taken_back(treaty)])
+    return words + [row for term in terms for row in textwrap.wrap(term, _FOOTING_LETTERS)]
 
 
 def _franchise(layer: LayerResult) -> list[float]:
@@ -112,11 +113,11 @@ def _drawn(columns: Sequence[_Tower], top: float, description: str, formats: For
         lowest = min((x.priority for x in tower.layers), default=top)
         if lowest > row:
             axes.text(place, lowest / 2, "retained", ha="center", va="center", color=GREY)
-        rising = sorted(tower.layers, key=_ends)
+        rising = sorted(tower.layers, key=ends)
         drawn = (_layer(axes, place, tower, x, top, inches, formats) for x in rising)
         # What finds no room in its thin layer stands above the tower, in the same order.
         if above := [words for words in drawn if words][::-1]:
-            start = min(top, max(_ends(x)[1] for x in tower.layers)) + row / 4
+            start = min(top, max(ends(x)[1] for x in tower.layers)) + row / 4
             axes.text(place, start, "\n".join(above), ha="center", va="bottom")
             highest = max(highest, start + row * len("\n".join(above).splitlines()))
         edge = tower.colour if tower.is_ceded else "#cccccc"
@@ -148,8 +149,8 @@ def _layer(
 
     Layers over the same stretch stand side by side.
     """
-    low, end = _ends(layer)
-    beside = [id(x) for x in tower.layers if _ends(x)[0] < end and low < _ends(x)[1]]
+    low, end = ends(layer)
+    beside = [id(x) for x in tower.layers if ends(x)[0] < end and low < ends(x)[1]]
     high, width, rows = min(end, top), 0.86 / len(beside), _TOWER_HEIGHT / _ROW_HEIGHT / top
     middle = place - 0.43 + width * (beside.index(id(layer)) + 0.5)
     look = {"color": _tint(tower.colour), "edgecolor": tower.colour}
@@ -162,7 +163,7 @@ def _layer(
         axes.bar(middle, reach - low, width, low, **hatched)  # type: ignore[arg-type]
     words = [wording.xs(layer.priority, layer.limit, formats)]
     words += [formats.percent(layer.share)] if layer.share < 1 else []
-    words += ["franchise"] if _franchise(layer) else []
+    words += wording.Trade(formats, "brief").terms(layer.treaty)
     words += ["shared"] if layer.members else []
     words += [f"rate {formats.percent(layer.rate, 4)}"] if layer.rate is not None else []
     letters = width * inches / _LETTER_WIDTH
@@ -182,21 +183,29 @@ class _Band(NamedTuple):
     is_taken_back: bool
 
 
+def _taken_back(treaty: Treaty) -> Iterator[tuple[str, str, float, float]]:
+    """Yield each term that hands claims back between two loss ratios: its key, label and ends."""
+    for key, term, value in further_terms(treaty):
+        stretch = (value, math.inf) if term.unit == "ratio" else getattr(value, "loss_ratios", None)
+        if term.by_year and stretch:
+            yield key, term.label, stretch[0], stretch[1]
+
+
 def yearly_covers(
     results: Results, line: str | None, colours: Mapping[str, str], formats: Formats
 ) -> Chart | None:
-    """Draw loss corridors and ratio stop losses as stretches of the loss ratio."""
+    """Draw what treaties hand back, and ratio stop losses, as stretches of the loss ratio."""
     bands = []
     for name, colour in colours.items():
         programme, shown = results.programmes[name], canvas.shortened(programme_name(name), 18)
-        own = None if line is None else programme.lines[line]
-        if own and own.proportional and (corridor := wording.proportional_of(own).loss_corridor):
-            low, high = corridor.loss_ratios
-            bands.append(_Band(f"{shown}: loss corridor", colour, low, high, True))
-        cover = (own or programme).stop_loss
+        own = programme if line is None else programme.lines[line]
+        for treaty in (x.treaty for x in own.treaties if x.treaty.line == line):
+            for _, label, low, high in _taken_back(treaty):
+                bands.append(_Band(f"{shown}: {label}", colour, low, high, True))
+        cover = own.stop_loss
         in_ratios = cover and (cover.priority_ratio is not None or cover.limit_ratio is not None)
         if cover and in_ratios and (premium := cover.subject_premium):
-            low, high = (end / premium for end in _ends(cover))
+            low, high = (end / premium for end in ends(cover))
             bands.append(_Band(f"{shown}: stop loss", colour, low, high, False))
     if not bands:
         return None

@@ -15,7 +15,7 @@ from cedent.report.charts.canvas import Chart
 from cedent.report.charts.fit_charts import fit_chart
 from cedent.report.charts.price_chart import price_chart
 from cedent.report.charts.programme_charts import Charts
-from cedent.report.notebook.programmes import formats_of
+from cedent.report.formats import Formats
 from cedent.report.topics.model_tables import perils
 from cedent.results.results import Results
 from cedent.words import suggestion
@@ -27,7 +27,7 @@ Drawer = Callable[[], Chart | Sequence[Chart] | None]
 
 def _drawers(results: Results, plan: Plan | None) -> tuple[dict[str, Drawer], dict[str, Drawer]]:
     """Return by name those that draw one chart, and those that may draw none or several."""
-    formats, colour = formats_of(results, plan), (plan or Plan()).report.colour
+    formats, colour = Formats.of(plan, results), (plan or Plan()).report.colour
     charts, sure, unsure = Charts(results, formats, colour), {}, dict[str, Drawer]()
     if results.programmes:
         sure = dict[str, Drawer](

@@ -9,10 +9,9 @@ import pandas as pd
 
 from cedent.errors import InputError
 from cedent.plan.programmes import programme_name
-from cedent.report.formats import Kind
-from cedent.report.notebook.programmes import formats_of
+from cedent.report.contents import Contents
+from cedent.report.formats import Formats, Kind
 from cedent.report.table import Row, Table, by_rows
-from cedent.report.workbook import _sheets
 from cedent.results.results import Results
 from cedent.words import suggestion
 
@@ -24,7 +23,7 @@ def named_tables(results: Results) -> dict[str, Table]:
     """Name a sheet's first table after the sheet, and its others "SHEET/TITLE"."""
     found: dict[str, Table] = {}
     # With no plan, so that amounts within words are in the same units as the figures beside them.
-    for title, tables in _sheets(results, formats_of(results, None)):
+    for title, tables in Contents(results, Formats.of(None, results)).sheets():
         sheet = re.sub(r"\W+", "_", title.lower())
         if sheet == "appetite":
             tables = [_appetite_in_figures(tables[0], results), *tables[1:]]

@@ -10,10 +10,10 @@ from cedent.errors import NOTES, Notice
 from cedent.plan import Plan
 from cedent.report import wording
 from cedent.report.caveats import SLIPS
+from cedent.report.contents import NOTEBOOK, Contents
 from cedent.report.formats import Formats
-from cedent.report.notebook import programmes
 from cedent.report.table import Table
-from cedent.report.topics import model_tables, price_tables, programme_tables
+from cedent.report.topics import model_tables, programme_tables, treaty_tables
 from cedent.results.models import LineResult
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.results import Results, WarningResult
@@ -25,14 +25,12 @@ _OWN_UNITS = "Amounts are in the units of the plan."
 
 def of_results(results: Results, plan: Plan | None) -> str:
     """Summarise the decision, as the report's first page does."""
-    formats, own = programmes.formats_of(results, plan), programme_tables
-    tables = [own.decision(results, formats), price_tables.appetite(results, formats)]
-    tables += [own.key_figures(results, own.main_programmes(results))] if results.programmes else []
+    formats = Formats.of(plan, results)
     more = "More is in .table(name) and .chart(name); .tables and .charts list the names."
     return _html(
-        _heading(results.title, results.year, results.synthetic),
+        wording.heading(results.title, results.year, results.synthetic),
         wording.headline(results, formats),
-        tables,
+        Contents(results, formats).on_screen(NOTEBOOK),
         formats,
         results.warnings,
         more if plan else f"{_OWN_UNITS} {more}",
@@ -44,8 +42,9 @@ def of_programme(programme: ProgrammeResult) -> str:
     formats = Formats.for_sizes(Plan(), [programme.mean + (programme.premium or 0.0)])
     named = {"Value": programme}
     # Only the optimum has no terms: it may have hundreds of slices, which nobody could place.
-    treaties = programmes.treaties(named if programme.terms is not None else {}, formats)
-    figures = replace(programmes.figures(named), title="What it costs, and what it leaves")
+    treaties = treaty_tables.in_short(named if programme.terms is not None else {}, formats)
+    figures = programme_tables.key_figures(named, further=True)
+    figures = replace(figures, title="What it costs, and what it leaves")
     limits = (x for x in programme.appetite if x.value is not None or programme.price is not None)
     missed = [x.kind.replace("_", " ") for x in limits if not x.met]
     sentences = [f"It misses these limits of the appetite: {listed(missed)}."] if missed else []
@@ -58,17 +57,13 @@ def of_renewal(plan: Plan, lines: Mapping[str, LineResult], notices: Sequence[No
     formats = Formats.for_sizes(plan, [line.expected_loss for line in lines.values()])
     said = f"{counted(len(lines), 'line')}. The plan's programmes: {listed(plan.programmes)}."
     return _html(
-        _heading(plan.title, plan.year, plan.synthetic),
+        wording.heading(plan.title, plan.year, plan.synthetic),
         [said],
         [replace(model_tables.models_in_use(plan, lines), title="The loss models")],
         formats,
         notices,
         "Ask it with .evaluate(programme), .with_changes(changes), .recommend() and .solve().",
     )
-
-
-def _heading(title: str, year: int | None, synthetic: bool) -> str:
-    return f"{title}{f', {year}' if year else ''}{' (synthetic data)' if synthetic else ''}"
 
 
 def _html(

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from cedent.plan.lines import ONLY_PERIL
 from cedent.plan.programmes import IN_FORCE
 from cedent.report.formats import Formats, Kind
-from cedent.report.table import Table
-from cedent.report.wording import peril_name, retention, xs
+from cedent.report.table import NO_TABLE, Table
+from cedent.report.treaty_wording import retention, xs
+from cedent.report.wording import peril_name
 from cedent.results.forecasts import Backtest, EarlierRun, LayerScore, Score
+from cedent.results.results import Results
 from cedent.words import counted, listed, years_in_words
 
 _NET_OF = {IN_FORCE: "the programme in force", "recommended": "each year's own recommendation"}
@@ -109,6 +111,11 @@ def tables(found: Backtest, formats: Formats) -> list[Table]:
     ]
 
 
+def of_results(results: Results, formats: Formats) -> list[Table]:
+    """Tabulate the back-test of these results, if they have one."""
+    return tables(results.backtest, formats) if results.backtest else []
+
+
 _SCORE: list[tuple[str, Kind]] = [
     *(("Burning cost", "money"), ("Forecast", "money"), ("Low (5 %)", "money")),
     *(("High (95 %)", "money"), ("Came", "money"), ("Position", "percent")),
@@ -196,7 +203,7 @@ def earlier_sentence(found: EarlierRun, formats: Formats) -> str:
 def earlier_run(found: EarlierRun | None) -> Table:
     """Tabulate what an earlier run expected of each peril, and what came."""
     if found is None:
-        return Table("", [], [])
+        return NO_TABLE
     rows = [[peril_name(x.line, x.peril), x.expected, x.actual] for x in found.perils]
     columns: list[tuple[str, Kind]] = [("Line", "text"), ("Expected", "money"), ("Came", "money")]
     return Table(f"The forecast for {found.year}, and what came", columns, rows)

@@ -1,12 +1,12 @@
 """What changed between two runs, for the report and for `cedent compare`."""
 
 from cedent.plan.programmes import programme_name
-from cedent.report import wording
+from cedent.report import treaty_wording, wording
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import Row, Table, by_rows
 from cedent.report.topics.model_tables import PARAMETERS
 from cedent.report.topics.treaty_tables import SHARED
-from cedent.report.treaty_wording import shared_covers
+from cedent.results.results import Results
 from cedent.results.runs import Comparison, TreatyChange
 
 _EFFECTS = {
@@ -66,7 +66,7 @@ def sentences(changes: Comparison) -> list[str]:
 
 def _sides(change: TreatyChange, formats: Formats) -> list[object]:
     sides = (change.before, change.after)
-    return [side and wording.treaties_in_full(side, formats) for side in sides]
+    return [side and treaty_wording.treaties(side, formats, "full") for side in sides]
 
 
 def bridge(changes: Comparison) -> list[Table]:
@@ -81,6 +81,11 @@ def bridge(changes: Comparison) -> list[Table]:
         rows += [("After", "money", [x.after for x in own])]
         found.append(by_rows(f"Bridge: {title.lower()}", [_BRIDGED[x.figure] for x in own], rows))
     return found
+
+
+def of_results(results: Results, formats: Formats) -> list[Table]:
+    """Tabulate what has changed since the run before these results, if there was one."""
+    return tables(results.run.changes, formats) if results.run and results.run.changes else []
 
 
 def tables(changes: Comparison, formats: Formats) -> list[Table]:
@@ -104,7 +109,8 @@ def tables(changes: Comparison, formats: Formats) -> list[Table]:
     ]
     for change in changes.shared_treaties:
         sides = [
-            shared_covers(x.layers, x.stop_loss, formats) for x in (change.before, change.after)
+            treaty_wording.shared_covers(x.layers, x.stop_loss, formats)
+            for x in (change.before, change.after)
         ]
         others.append((f"{programme_name(change.programme)}: {SHARED.lower()}", "text", sides))
     other_treaties = by_rows("Other programmes' treaties", _SIDES, others)

@@ -17,7 +17,7 @@ _UNDER = {
 
 def is_predictive(results: Results) -> bool:
     """Say whether any peril's forecast allows for the uncertainty of its fit."""
-    return any(x.forecast and x.forecast.kind == "predictive" for *_, x in perils(results))
+    return any(x.forecast.kind == "predictive" for *_, x in perils(results))
 
 
 def note(results: Results, formats: Formats) -> list[str]:
@@ -70,7 +70,7 @@ def models(results: Results) -> Table:
             *(found.best_fit_loss, found.expected_loss),
         ]
         for line, name, peril in perils(results)
-        if (found := peril.forecast) and found.kind == "predictive"
+        if (found := peril.forecast).kind == "predictive"
     ]
     figures: list[tuple[str, Kind]] = [("Claims", "number"), ("h", "number"), ("Loss", "money")]
     columns = [(f"{x}: {side}", kind) for x, kind in figures for side in ("best fit", "forecast")]
@@ -103,7 +103,7 @@ def capital(results: Results) -> Table:
 
 def tail_sentence(peril: PerilResult, formats: Formats) -> str:
     """Say which tails a predictive forecast averages over, if it does."""
-    if not (found := peril.forecast) or not found.thresholds or found.pareto_weight is None:
+    if not (found := peril.forecast).thresholds or found.pareto_weight is None:
         return ""
     first, last = (formats.short(found.thresholds[i]) for i in (0, -1))
     where = f"above {first}" if first == last else f"above thresholds from {first} to {last}"

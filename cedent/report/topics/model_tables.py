@@ -6,7 +6,7 @@ from cedent.plan import Plan
 from cedent.plan.programmes import programme_name
 from cedent.report.formats import Kind
 from cedent.report.table import Row, Table, by_rows
-from cedent.report.topics.programme_tables import range_row
+from cedent.report.topics.range_tables import range_row
 from cedent.report.wording import peril_name
 from cedent.results.models import LineResult, PerilResult
 from cedent.results.results import Results
@@ -134,6 +134,12 @@ def checks(peril: PerilResult, label: str) -> Table:
         ("Its p-value", "number", trend and trend.p_value),
     ]
     return by_rows(f"Checks: {label}", ["Value"], [(a, kind, [b]) for a, kind, b in figures])
+
+
+def models(results: Results) -> Iterator[Table]:
+    """Yield each peril's parameters and its checks."""
+    for line, name, peril in perils(results):
+        yield from (parameters(results, line, name), checks(peril, peril_name(line, name)))
 
 
 def bridge(results: Results) -> Table:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cedent.report.formats import Formats, Kind
-from cedent.report.table import Table
+from cedent.report.table import NO_TABLE, Table
 from cedent.results.advice import OfferResult
 from cedent.results.results import Results
 
@@ -58,7 +58,7 @@ def _minimised(results: Results) -> tuple[str, bool]:
 def worth(results: Results) -> Table:
     """Tabulate the capital that each offer saves, its break-even premium and its verdict."""
     if not (offers := _offers(results)):
-        return Table("", [], [])
+        return NO_TABLE
     name, is_variance = _minimised(results)
     variance = results.programmes["best_quotes"].variance
 

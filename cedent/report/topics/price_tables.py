@@ -23,22 +23,20 @@ def curves(results: Results) -> Table:
         [
             peril_name(line, peril),
             f"fitted to {counted(len(x.evidence), 'premium')}" if x.fitted else "stated",
-            *(x.loading, x.risk_load, x.power if x.risk_load else None, x.min_rate_on_line or None),
+            *(x.loading, x.risk_load, round(x.power, 2) if x.risk_load else None),
+            x.min_rate_on_line or None,
         ]
-        for line, perils in results.market.items()
+        for line, perils in (results.market.items() if has_prices(results) else ())
         for peril, x in perils.items()
     ]
     columns: list[tuple[str, Kind]] = [("Excess of loss", "text"), ("Curve", "text")]
     columns += [("Loading", "percent"), ("Risk load", "percent"), ("Power", "number")]
     columns += [("Least rate on line", "percent")]
-    rounded = [[*row[:4], row[4] and round(float(row[4]), 2), row[5]] for row in rows]
     note = (
         "A thin layer's rate on line is (1 + loading) x L + risk load x L^power, for the loss on "
         "line L."
-    )
-    return Table(
-        "Price curves", columns, rounded, note.replace(" x ", " \N{MULTIPLICATION SIGN} ")
-    ).filled()
+    ).replace(" x ", " \N{MULTIPLICATION SIGN} ")
+    return Table("Price curves", columns, rows, note).filled()
 
 
 def evidence(results: Results, formats: Formats) -> Table:

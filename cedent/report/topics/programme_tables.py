@@ -1,30 +1,20 @@
 """The tables on programmes: what is bought, what it costs, and what it leaves."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from cedent.plan.programmes import IN_FORCE, programme_name
-from cedent.report import wording
+from cedent.report import treaty_wording as wording
 from cedent.report.formats import Formats, Kind
-from cedent.report.table import Row, Table, by_rows
-from cedent.report.topics.range_tables import poisson_rule as poisson_rule
-from cedent.report.topics.range_tables import range_row as range_row
-from cedent.report.topics.range_tables import ranges as ranges
-from cedent.report.topics.range_tables import stressed_retentions as stressed_retentions
-from cedent.report.topics.range_tables import stresses as stresses
-from cedent.report.topics.treaty_tables import ACCOUNT as ACCOUNT
-from cedent.report.topics.treaty_tables import SHARED as SHARED
-from cedent.report.topics.treaty_tables import clauses as clauses
-from cedent.report.topics.treaty_tables import layers_to_quote as layers_to_quote
-from cedent.report.topics.treaty_tables import treaty_figures as treaty_figures
-from cedent.report.treaty_wording import shared_covers
-from cedent.report.wording import TAIL_RISK, measure_on_tail, or_infinite
-from cedent.results.advice import FrontierPoint
+from cedent.report.table import NO_TABLE, Row, Table, by_rows
+from cedent.report.topics.treaty_tables import ACCOUNT, SHARED
+from cedent.report.wording import TAIL_RISK, or_infinite, tail_risk
+from cedent.results.advice import FrontierPoint, TargetResult
 from cedent.results.base import known
 from cedent.results.programmes import LayerResult, ProgrammeResult
 from cedent.results.results import Results
 
 _FIGURES: Sequence[tuple[str, Kind, str]] = (
-    ("Premium paid to reinsurers", "money", "premium"),
+    ("Premium paid to reinsurers", "money", "ceded_premium"),
     ("Price: what they keep of it", "money", "price"),
     ("Net loss in an average year", "money", "mean"),
     ("Standard deviation", "money", "standard_deviation"),
@@ -67,37 +57,58 @@ def price_like_for_like(results: Results, name: str) -> float | None:
     return price + (repricing or 0.0)
 
 
-def key_figures(results: Results, names: Sequence[str], further: bool = False) -> Table:
-    """Tabulate the price and the risk of these programmes. `further` adds more figures."""
+def key_figures(
+    programmes: Mapping[str, ProgrammeResult],
+    further: bool = False,
+    target: TargetResult | None = None,
+    like_for_like: Sequence[float | None] = (),
+) -> Table:
+    """Tabulate the price and the risk of programmes. `further` adds more figures.
 
-    def figure(programme: ProgrammeResult, field: str) -> object:
-        value = programme.ceded_premium if field == "premium" else getattr(programme, field)
-        return or_infinite(value) if field == "standard_deviation" else value
-
-    rows = [
-        (label, kind, [figure(results.programmes[name], field) for name in names])
-        for label, kind, field in (*_FIGURES, *(_FURTHER if further else ()))
-    ]
-    like = [price_like_for_like(results, name) for name in names]
-    stated = (results.programmes[name].price for name in names)
-    pairs = ((new, old) for new, old in zip(like, stated, strict=True) if old is not None)
-    if any(abs(known(new) - old) > 1e-4 * abs(old) for new, old in pairs):
-        rows.insert(2, ("Price, like for like", "money", [*like]))
-    if measure_on_tail(results) == "tvar":
-        tails = [results.programmes[x].tvar_99 - results.programmes[x].mean for x in names]
-        place = [label for label, _, _ in rows].index("Capital at risk") + 1
-        rows.insert(place, (TAIL_RISK, "money", [*tails]))
-    solvency = (results.programmes[name].solvency for name in names)
-    rows.append(("Solvency ratio, estimated", "percent", [x and x.ratio for x in solvency]))
+    A target on the tail adds its measure. Prices `like_for_like` are added if they differ.
+    """
+    shown = programmes.values()
+    rows: list[tuple[str, Kind, Row]] = []
+    for label, kind, field in (*_FIGURES, *(_FURTHER if further else ())):
+        figures = [getattr(x, field) for x in shown]
+        rows.append(
+            (
+                label,
+                kind,
+                [*map(or_infinite, figures)] if field == "standard_deviation" else figures,
+            )
+        )
+        if field == "capital_at_risk" and target and target.measure == "tvar":
+            rows.append((TAIL_RISK, "money", [tail_risk(x) for x in shown]))
+    pairs = zip(like_for_like, (x.price for x in shown), strict=False)
+    if any(old is not None and abs(known(new) - old) > 1e-4 * abs(old) for new, old in pairs):
+        rows.insert(2, ("Price, like for like", "money", like_for_like))
+    ratios = [x.solvency and x.solvency.ratio for x in shown]
+    rows.append(("Solvency ratio, estimated", "percent", ratios))
     title = "All programmes" if further else "What it costs, and what it leaves"
-    return by_rows(title, [programme_name(name) for name in names], rows)
+    return by_rows(title, [*map(programme_name, programmes)], rows)
 
 
-def all_programmes(results: Results) -> list[Table]:
-    """Tabulate the figures of every programme, a few programmes to a table."""
+def _figures_of(results: Results, names: Sequence[str], further: bool) -> Table:
+    like = [price_like_for_like(results, name) for name in names]
+    return key_figures({x: results.programmes[x] for x in names}, further, results.target, like)
+
+
+def main_figures(results: Results) -> Table:
+    """Tabulate the main figures of the main programmes."""
+    return _figures_of(results, main_programmes(results), further=False)
+
+
+def all_figures(results: Results) -> Table:
+    """Tabulate all figures of every programme."""
+    return _figures_of(results, list(results.programmes), further=True)
+
+
+def figures_in_parts(results: Results) -> list[Table]:
+    """Tabulate all figures of every programme, a few programmes to a table."""
     names = list(results.programmes)
     starts = range(0, len(names), _SIDE_BY_SIDE)
-    return [key_figures(results, names[i : i + _SIDE_BY_SIDE], further=True) for i in starts]
+    return [_figures_of(results, names[i : i + _SIDE_BY_SIDE], further=True) for i in starts]
 
 
 def decision(results: Results, formats: Formats) -> Table:
@@ -109,8 +120,8 @@ def decision(results: Results, formats: Formats) -> Table:
         now = today and wording.treaties(today.lines[name], formats)
         rows.append([name, now, advice, line.ceded_premium, line.price])
     if best and (best.layers or (today and today.layers)):
-        now = today and shared_covers(today.layers, None, formats)
-        advice = shared_covers(best.layers, None, formats) if best.layers else "buy none"
+        now = today and wording.shared_covers(today.layers, None, formats)
+        advice = wording.shared_covers(best.layers, None, formats) if best.layers else "buy none"
         rows.append([SHARED, now, advice, *_totals(best.layers)])
     if best and (best.stop_loss or (today and today.stop_loss)):
         now, advice = (_stop_loss(x, formats) if x else "" for x in (today, best))
@@ -129,7 +140,9 @@ def _totals(covers: Sequence[LayerResult]) -> tuple[float, float]:
 
 def _stop_loss(programme: ProgrammeResult, formats: Formats) -> str:
     cover = programme.stop_loss
-    return f"buy {wording.stop_loss_terms(cover, formats)}" if cover else "buy no stop loss"
+    return (
+        f"buy {wording.Trade(formats, 'brief').stop_loss(cover)}" if cover else "buy no stop loss"
+    )
 
 
 def optimum(results: Results, formats: Formats) -> Table:
@@ -139,7 +152,9 @@ def optimum(results: Results, formats: Formats) -> Table:
         rows += [[name, wording.retention(x, formats), x.price] for name, x in best.lines.items()]
         if best.layers or best.stop_loss:
             price = sum(known(x.price) for x in (*best.layers, best.stop_loss) if x)
-            rows.append([SHARED, shared_covers(best.layers, best.stop_loss, formats), price])
+            rows.append(
+                [SHARED, wording.shared_covers(best.layers, best.stop_loss, formats), price]
+            )
     if results.optimality and results.optimality.method == "search":
         note = "Each priority is that of the nearest single tower, whose cover may be limited."
     columns: list[tuple[str, Kind]] = [("Line", "text"), ("Retention", "text"), ("Price", "money")]
@@ -163,7 +178,7 @@ def nearest_point(results: Results) -> int:
 def options(results: Results, formats: Formats) -> Table:
     """Set the leaner and the safer choice beside the programme that they are alternatives to."""
     if not (others := choices(results)):
-        return Table("", [], [])
+        return NO_TABLE
     every = {**others, programme_name("recommended"): results.programmes["recommended"]}
     names = sorted(every, key=lambda name: known(every[name].price))
     shown = [every[name] for name in names]
@@ -173,7 +188,7 @@ def options(results: Results, formats: Formats) -> Table:
         ("Capital at risk", "money", [x.capital_at_risk for x in shown]),
     ]
     if results.tail_frontier:
-        rows.append((TAIL_RISK, "money", [x.tvar_99 - x.mean for x in shown]))
+        rows.append((TAIL_RISK, "money", [tail_risk(x) for x in shown]))
     return by_rows("A leaner and a safer choice", names, rows + _treaty_rows(shown, formats))
 
 
@@ -184,7 +199,7 @@ def _treaty_rows(shown: Sequence[ProgrammeResult], formats: Formats) -> list[tup
     ]
     if any(x.layers or x.stop_loss for x in shown):
         rows.append(
-            (SHARED, "text", [shared_covers(x.layers, x.stop_loss, formats) for x in shown])
+            (SHARED, "text", [wording.shared_covers(x.layers, x.stop_loss, formats) for x in shown])
         )
     return rows
 
@@ -239,9 +254,9 @@ def variance_shares(results: Results) -> Table:
     return Table("Each line's share of the variance", columns, rows)
 
 
-def replay(results: Results, names: Sequence[str]) -> Table:
-    """Tabulate each past year's net loss and gain under these programmes."""
-    names = [name for name in names if name != "gross"]
+def replay(results: Results, names: Sequence[str] = ()) -> Table:
+    """Tabulate each past year's net loss and gain under these programmes, or under all."""
+    names = [name for name in names or results.programmes if name != "gross"]
     columns: list[tuple[str, Kind]] = [("Year", "year"), ("Gross loss", "money")]
     for name in map(programme_name, names):
         columns += [(f"{name}: net loss", "money"), (f"{name}: gain", "money")]

@@ -1,15 +1,22 @@
 """The tables on how sure the optimum is: resamples, stresses, and the Poisson rule."""
 
-from cedent.report import wording
 from cedent.report.formats import Formats, Kind
-from cedent.report.table import Row, Table, by_rows
-from cedent.report.wording import measure_on_tail, or_infinite, peril_name, risk_name
+from cedent.report.table import NO_TABLE, Row, Table, by_rows
+from cedent.report.treaty_wording import NO_COVER, retention
+from cedent.report.wording import (
+    measure_on_tail,
+    or_infinite,
+    peril_name,
+    risk_name,
+    shared_left_out,
+    tail_risk,
+)
 from cedent.results.base import Range
 from cedent.results.results import Results
 
 
 def range_row(
-    label: str, kind: Kind, value: object, spread: Range, endless: str
+    label: str, kind: Kind, value: object, spread: Range, endless: str = ""
 ) -> tuple[str, Kind, Row]:
     """Return a row of a figure and its range. `endless` is the word for a missing value."""
     figures = (value, spread.low, spread.high)
@@ -20,52 +27,28 @@ def ranges(results: Results) -> Table:
     """Tabulate how far the optimum moves among the resamples."""
     spread, optimum = results.uncertainty, results.programmes.get("optimum")
     if spread is None or optimum is None or spread.price is None or not spread.standard_deviation:
-        return Table("", [], [])
+        return NO_TABLE
+    deviation = optimum.standard_deviation, spread.standard_deviation
     rows = [
-        range_row("Price", "money", optimum.price, spread.price, ""),
-        range_row(
-            "Standard deviation",
-            "money",
-            optimum.standard_deviation,
-            spread.standard_deviation,
-            "infinite",
-        ),
+        range_row("Price", "money", optimum.price, spread.price),
+        range_row("Standard deviation", "money", *deviation, "infinite"),
     ]
     if spread.risk is not None:
-        risk = (
-            optimum.capital_at_risk
-            if measure_on_tail(results) == "var"
-            else optimum.tvar_99 - optimum.mean
-        )
-        rows.append(range_row(risk_name(results), "money", risk, spread.risk, ""))
+        risk = optimum.capital_at_risk if measure_on_tail(results) == "var" else tail_risk(optimum)
+        rows.append(range_row(risk_name(results), "money", risk, spread.risk))
     for name, own in spread.lines.items():
         line = optimum.lines[name]
         if own.retained_share.low != 1:
-            rows.append(
-                range_row(
-                    f"{name}: share kept", "percent", line.retained_share, own.retained_share, ""
-                )
-            )
-        if own.surplus_line:
-            rows.append(
-                range_row(
-                    f"{name}: surplus line",
-                    "money",
-                    line.surplus_line,
-                    own.surplus_line,
-                    "no cover",
-                )
-            )
-        rows += [
-            range_row(
-                f"{peril_name(name, peril)}: priority",
-                "money",
-                line.perils[peril].priority,
-                x,
-                "no cover",
-            )
+            label = f"{name}: share kept"
+            rows.append(range_row(label, "percent", line.retained_share, own.retained_share))
+        amounts = [(f"{name}: surplus line", line.surplus_line, own.surplus_line)]
+        amounts += [
+            (f"{peril_name(name, peril)}: priority", line.perils[peril].priority, x)
             for peril, x in own.priorities.items()
             if x.low is not None
+        ]
+        rows += [
+            range_row(label, "money", value, x, "no cover") for label, value, x in amounts if x
         ]
     note = f"Nine in ten of {spread.resamples} resamples of the claims lie between low and high."
     return by_rows("How sure the optimum is", ["Optimum", "Low", "High"], rows, note)
@@ -99,20 +82,20 @@ def stresses(results: Results) -> Table:
 def stressed_retentions(results: Results, formats: Formats) -> Table:
     """Tabulate each line's optimal retention under each stress."""
     rows = [
-        [name, stress.description, wording.retention(stress.optimum.lines[name], formats)]
+        [name, stress.description, retention(stress.optimum.lines[name], formats)]
         for name in results.lines
         for stress in results.stresses.values()
     ]
-    moved = {row[0] for row in rows if row[2] != wording.NO_COVER}
+    moved = {row[0] for row in rows if row[2] != NO_COVER}
     columns: list[tuple[str, Kind]] = [("Line", "text"), ("Stress", "text"), ("Optimum", "text")]
     rows = [row for row in rows if row[0] in moved]
-    return Table("Retentions under stress", columns, rows, wording.shared_left_out(results))
+    return Table("Retentions under stress", columns, rows, shared_left_out(results))
 
 
 def poisson_rule(results: Results, formats: Formats) -> Table:
     """Tabulate what Schmitter's rule for Poisson counts would buy, beside the optimum."""
     if (rule := results.poisson_rule) is None:
-        return Table("", [], [])
+        return NO_TABLE
     optimum = results.programmes["optimum"]
     rows: list[tuple[str, Kind, Row]] = [
         ("Price", "money", [optimum.price, rule.price]),
@@ -127,7 +110,7 @@ def poisson_rule(results: Results, formats: Formats) -> Table:
     ]
     for name in results.lines:
         both = (optimum.lines[name], rule.lines[name])
-        rows.append((name, "text", [wording.retention(line, formats) for line in both]))
+        rows.append((name, "text", [retention(line, formats) for line in both]))
     note = (
         "The textbook rule takes the claim rate as the same in every year. It overlooks the risk "
         "of a year with many claims, which only proportional cover removes."

@@ -7,7 +7,7 @@ from cedent.plan.programmes import programme_name
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import Row, Table
 from cedent.report.topics.treaty_tables import listed_treaties
-from cedent.report.treaty_wording import index_terms, xs
+from cedent.report.treaty_wording import xs
 from cedent.report.wording import peril_name
 from cedent.results.models import DevelopmentResult
 from cedent.results.programmes import LayerRating, LayerResult
@@ -17,7 +17,7 @@ _LAYER: list[tuple[str, Kind]] = [("Line", "text"), ("Programme", "text"), ("Lay
 
 
 def _layers(results: Results, formats: Formats) -> Iterator[tuple[Row, LayerResult]]:
-    for line, name, _, layer in listed_treaties(results, formats):
+    for line, name, _, layer in listed_treaties(results.programmes, formats):
         if isinstance(layer, LayerResult):
             label = peril_name(line, layer.peril) if layer.peril else line
             yield [label, programme_name(name), xs(layer.priority, layer.limit, formats)], layer
@@ -67,9 +67,10 @@ def by_year(results: Results, formats: Formats, latest: int | None = None) -> Ta
 def index_clauses(results: Results, formats: Formats) -> Table:
     """Tabulate each index clause with its factor and its cost."""
     rows = [
-        [*label, *index_terms(x, formats), clause.factor, x.priority * clause.factor, clause.cost]
+        [*label, words, clause.factor, x.priority * clause.factor, clause.cost]
         for label, x in _layers(results, formats)
         if (clause := x.index_clause)
+        for words in [x.treaty.stated["index_clause"].in_words(formats.percent)]
     ]
     columns: list[tuple[str, Kind]] = [*_LAYER, ("Clause", "text"), ("Factor", "number")]
     columns += [("Indexed priority", "money"), ("Cost of the clause", "money")]
@@ -100,7 +101,7 @@ def triangle(
     return Table(title, [("Year", "year"), *((str(age), kind) for age in range(ages))], rows)
 
 
-def factors(found: DevelopmentResult, label: str = "") -> Table:
+def factors(found: DevelopmentResult, formats: Formats, label: str = "") -> Table:
     """Tabulate the development factors from each age to the next."""
     columns: list[tuple[str, Kind]] = [("Age", "text"), ("Factor, all claims", "number")]
     columns += [("New claims", "count"), ("Large claims", "count"), ("Their factor", "number")]
@@ -117,9 +118,10 @@ def factors(found: DevelopmentResult, label: str = "") -> Table:
         ]
         for x in found.factors
     ]
+    late = formats.fixed(found.late_claims, 0)
     note = (
         "Each claim is spread over the single factors that claims of its size and status have had. "
-        f"The years of experience are expected to report {found.late_claims:,.0f} more claims."
+        f"The years of experience are expected to report {late} more claims."
     )
     return Table(f"Development factors{label}", columns, rows, note)
 
@@ -130,4 +132,4 @@ def development(results: Results, formats: Formats) -> Iterator[Table]:
         for name, found in ((k, x.development) for k, x in own.perils.items() if x.development):
             label = f": {peril_name(line, name)}"
             yield from (triangle(found, key, label, formats) for key in ("claims", "amounts"))
-            yield factors(found, label)
+            yield factors(found, formats, label)

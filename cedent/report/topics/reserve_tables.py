@@ -1,8 +1,8 @@
 """The tables on life reserves and on the exchange between companies."""
 
-from cedent.report import wording
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import Row, Table, by_rows
+from cedent.report.treaty_wording import treaties
 from cedent.results.reserves import ReserveResult
 from cedent.results.results import Results
 
@@ -57,6 +57,11 @@ def ratings(name: str, found: ReserveResult) -> Table:
     return Table(f"{name}: each number alone, at duration {found.rated_duration}", columns, rows)
 
 
+def details(results: Results) -> list[Table]:
+    """Tabulate each reserve by duration, and by its auxiliary numbers."""
+    return [table(name, x) for name, x in results.reserves.items() for table in (groups, ratings)]
+
+
 def sentences(found: ReserveResult, formats: Formats) -> list[str]:
     """Word a reserve's minimax estimate, and the totals that are best worth keeping."""
     mix = " and ".join(
@@ -92,7 +97,7 @@ def capital(results: Results, formats: Formats) -> Table:
             (
                 line,
                 "text",
-                [wording.treaties(x.lines[line], formats) if x.lines else None for x in cases],
+                [treaties(x.lines[line], formats) if x.lines else None for x in cases],
             )
         )
     return by_rows("The recommendation at both bounds", ["Lower reserves", "Upper reserves"], rows)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from cedent.plan.programmes import IN_FORCE, programme_name
 from cedent.report.formats import Formats, Kind
-from cedent.report.table import Row, Table, by_rows
+from cedent.report.table import NO_TABLE, Row, Table, by_rows
 from cedent.report.topics.treaty_tables import listed_treaties
 from cedent.results.results import Results
 from cedent.results.solvency import CapitalReleased
@@ -33,7 +33,7 @@ def requirement(results: Results, most: int | None = _MOST_PROGRAMMES) -> Table:
     names, basis = _names(results)[:most], results.solvency
     programmes = [results.programmes[name] for name in names]
     if basis is None:
-        return Table("", [], [])
+        return NO_TABLE
 
     def computed(label: str, field: str, kind: Kind = "money") -> tuple[str, Kind, Row]:
         return label, kind, [getattr(x.solvency, field) for x in programmes]
@@ -115,7 +115,7 @@ def treaties(results: Results, formats: Formats, names: Sequence[str] = ()) -> T
     """Tabulate the capital that each treaty releases, of these programmes or of all."""
     rows = [
         ([programme_name(name), f"{line}: {terms}"], x.price, x.capital_released)
-        for line, name, terms, x in listed_treaties(results, formats)
+        for line, name, terms, x in listed_treaties(results.programmes, formats)
         if x.capital_released and (not names or name in names)
     ]
     return _released(
@@ -184,6 +184,6 @@ def basis_sentences(results: Results) -> Iterator[str]:
 
 
 def tables(results: Results, formats: Formats) -> list[Table]:
-    """Return all tables on solvency, unabridged, for the workbook."""
+    """Return the tables on the solvency ratio, unabridged, for the workbook."""
     own = [requirement(results, None), scenarios(results, None), treaties(results, formats)]
-    return [*own, offers(results), reinsurers(results)]
+    return [*own, offers(results)]
