@@ -129,7 +129,7 @@ def size(treaty: Treaty, formats: Formats) -> str:
 
 def _lines(treaty: Treaty, formats: Formats) -> list[str]:
     lines = treaty.surplus_lines if isinstance(treaty, Proportional) else None
-    return [f"{formats.number(lines)} lines"] if lines else []
+    return [f"{formats.number(lines)} {'line' if lines == 1 else 'lines'}"] if lines else []
 
 
 def row_label(result: TreatyResult, formats: Formats) -> str:

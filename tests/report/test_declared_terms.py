@@ -147,7 +147,8 @@ def test_the_market_is_asked_for_it_but_for_the_share(case, pack):
 def test_it_comes_back_from_the_quote_sheet(case, pack, tmp_path, share):
     price = {"Commission": 0.3} if case.kind == "proportional" else {"Premium": 1e5}
     filled(pack["submission.xlsx"], tmp_path / "q.xlsx", lambda _: price | {"Share": share})
-    plan = with_quote_sheets(plan_of(f'market.quotes = "q.xlsx"\n{BOOK}', tmp_path))[0]
+    text = f'market.quotes = "q.xlsx"\ntarget.cost_of_capital = 0.1\n{BOOK}'
+    plan = with_quote_sheets(plan_of(text, tmp_path))[0]
     (quoted,) = plan.offer(*plan.quotes, 0)
     part = {PLACED: share}
     if case.kind == "proportional":
