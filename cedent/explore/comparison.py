@@ -11,7 +11,6 @@ from cedent.report.topics.programme_tables import key_figures
 from cedent.report.wording import TAIL_RISK, tail_risk
 from cedent.results.base import known
 from cedent.results.programmes import ProgrammeResult
-from cedent.results.results import Results
 
 LIKE_FOR_LIKE = "Price, all at the plan's prices"
 
@@ -23,12 +22,6 @@ class Headline(NamedTuple):
     value: str
     remark: str
     is_alarming: bool = False
-
-
-def beside(results: Results, name: str, baseline: WhatIf, what_if: WhatIf) -> Results:
-    """Return results that hold just these two programmes, for the report's tables and charts."""
-    programmes = {name: baseline.result, WHAT_IF: what_if.result}
-    return results.model_copy(update={"programmes": programmes})
 
 
 def figures(name: str, baseline: WhatIf, what_if: WhatIf, formats: Formats) -> Table:

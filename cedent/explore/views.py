@@ -49,8 +49,10 @@ class Renderer:
         return template.render(context, formats=self._formats, slips=SLIPS)
 
     def _pair(self, answer: Answer) -> Results:
-        own = self._session
-        return comparison.beside(own.results, own.baseline_name, own.baseline, answer.what_if)
+        """Return results with just the baseline and the what-if, for the report's outputs."""
+        session = self._session
+        both = {session.baseline_name: session.baseline.result, WHAT_IF: answer.what_if.result}
+        return session.results.model_copy(update={"programmes": both})
 
     def page(self) -> tuple[str, str]:
         """Return the page, and the sources that its content security policy must allow."""

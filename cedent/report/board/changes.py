@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from cedent.report.board import terms
-from cedent.report.board.columns import Column, board_of
+from cedent.report.board.columns import Compared, board_of
 from cedent.report.board.language import N_, Language
 from cedent.report.board.resolution import bad_year
 from cedent.report.formats import Kind
@@ -24,7 +24,7 @@ _CHANGES = {
 }
 
 
-def treaties(results: Results, columns: Sequence[Column], _: Language) -> Table:
+def treaties(results: Results, columns: Sequence[Compared], _: Language) -> Table:
     """List every treaty under each programme, with the reason for the recommendation."""
     columns = [x for x in columns if x.key != "gross"]
     programmes = [x.programme for x in columns]
@@ -93,7 +93,7 @@ def _reasons(decision: Decision, results: Results, _: Language) -> Iterator[str]
         yield _("The plan's terms for this cover call for it.")
 
 
-def choice_sentences(results: Results, columns: Sequence[Column], _: Language) -> list[str]:
+def choice_sentences(results: Results, columns: Sequence[Compared], _: Language) -> list[str]:
     """Say what the leaner choice saves and the safer one costs, and what each does."""
     if (choices := board_of(results).choices) is None:
         return []
@@ -126,7 +126,7 @@ def choice_sentences(results: Results, columns: Sequence[Column], _: Language) -
     return found
 
 
-def choice_treaties(results: Results, columns: Sequence[Column], _: Language) -> Table:
+def choice_treaties(results: Results, columns: Sequence[Compared], _: Language) -> Table:
     """Show the treaties in which the choices differ most from the recommendation."""
     programmes = [x.programme for x in columns]
     best = results.programmes.get("recommended")
@@ -137,7 +137,7 @@ def choice_treaties(results: Results, columns: Sequence[Column], _: Language) ->
         prices = [sum(known(x.price) for x in slot.treaties(own)) for own in programmes]
         return max(prices) - min(prices)
 
-    def cell(slot: Slot, column: Column) -> str:
+    def cell(slot: Slot, column: Compared) -> str:
         is_same = column.programme is not best and slot.change(best, column.programme) == "same"
         if is_same and slot.treaties(best):
             return _("as recommended")

@@ -20,7 +20,7 @@ _CHOICES = {LEANER: N_("Leaner"), SAFER: N_("Safer")}
 Written = Callable[[float], str | None]
 
 
-class Column(NamedTuple):
+class Compared(NamedTuple):
     """One programme as a column of the board's tables."""
 
     key: str
@@ -45,15 +45,15 @@ def repricing_of(results: Results) -> float:
     return 0.0 if is_trifle else against.repricing
 
 
-def column(results: Results, name: str, _: Language) -> Column:
+def column(results: Results, name: str, _: Language) -> Compared:
     """Return a programme's column, under its title in the paper's language."""
     title = _(NAMES[name]) if name in NAMES else name
     repricing = repricing_of(results) if name == IN_FORCE else 0.0
     programme, outlook = results.programmes[name], board_of(results).outlooks[name]
-    return Column(name, title, programme, outlook, repricing)
+    return Compared(name, title, programme, outlook, repricing)
 
 
-def main_columns(results: Results, _: Language) -> list[Column]:
+def main_columns(results: Results, _: Language) -> list[Compared]:
     """List no reinsurance, today's and the recommended programme; with none, the plan's own."""
     names, best = main_programmes(results), results.programmes.get("recommended")
     if best is not None and not slots_of(best):
@@ -61,16 +61,16 @@ def main_columns(results: Results, _: Language) -> list[Column]:
     return [column(results, name, _) for name in names]
 
 
-def choice_columns(results: Results, _: Language) -> list[Column]:
+def choice_columns(results: Results, _: Language) -> list[Compared]:
     """List the leaner, the recommended and the safer programme, if there is a choice."""
     choices = board_of(results).choices or {}
-    found = {x: [Column(x, _(_CHOICES[x]), y.programme, y.outlook)] for x, y in choices.items()}
+    found = {x: [Compared(x, _(_CHOICES[x]), y.programme, y.outlook)] for x, y in choices.items()}
     if not found:
         return []
     return [*found.get(LEANER, ()), column(results, "recommended", _), *found.get(SAFER, ())]
 
 
-def key_figures(title: str, columns: Sequence[Column], _: Language, brief: bool = False) -> Table:
+def key_figures(title: str, columns: Sequence[Compared], _: Language, brief: bool = False) -> Table:
     """Set the programmes' costs, results and bad years side by side, with the appetite's limits."""
     worst = (x.outlook.one_in_200 for x in columns)
     scale = Scale(_, max(x.total_cost or x.net_loss for x in worst))
@@ -78,7 +78,9 @@ def key_figures(title: str, columns: Sequence[Column], _: Language, brief: bool 
     is_repriced, same_prices = any(x.repricing for x in columns), _("… at next year's prices")
     rows: list[Row] = []
 
-    def add(label: str, figure: Callable[[Column], float | None], written: Written = scale) -> None:
+    def add(
+        label: str, figure: Callable[[Compared], float | None], written: Written = scale
+    ) -> None:
         values = [figure(x) for x in columns]
         if any(value is not None for value in values):
             rows.append([label, *(None if x is None else written(x) for x in values)])
@@ -114,7 +116,7 @@ def key_figures(title: str, columns: Sequence[Column], _: Language, brief: bool 
     return Table(scale.title(title), headers, rows, _ratio_note(columns, _))
 
 
-def _ratio_note(columns: Sequence[Column], _: Language) -> str:
+def _ratio_note(columns: Sequence[Compared], _: Language) -> str:
     """Explain it where a programme has the better combined ratio but the lower result."""
     pairs = sorted(
         (x.outlook.average.result or 0.0, round(x.outlook.combined_ratio, 3))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from cedent.plan.programmes import IN_FORCE
-from cedent.report.board.columns import Column, board_of
+from cedent.report.board.columns import Compared, board_of
 from cedent.report.board.language import N_, Language, Scale
 from cedent.report.formats import Kind
 from cedent.report.table import Table
@@ -44,7 +44,7 @@ def chosen(results: Results, leading: str) -> list[LargeLoss]:
     return sorted(first, key=lambda x: -x.gross)
 
 
-def large_losses(results: Results, columns: Sequence[Column], _: Language) -> Table:
+def large_losses(results: Results, columns: Sequence[Compared], _: Language) -> Table:
     """Show what each programme leaves of the chosen losses."""
     losses, columns = chosen(results, columns[-1].key), [x for x in columns if x.key != "gross"]
     scale = Scale(_, max((x.gross for x in losses), default=0.0))

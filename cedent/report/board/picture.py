@@ -10,7 +10,7 @@ from typing import NamedTuple
 from matplotlib.ticker import MaxNLocator
 
 from cedent.report.board import terms
-from cedent.report.board.columns import Column, board_of
+from cedent.report.board.columns import Compared, board_of
 from cedent.report.board.language import Language
 from cedent.report.vocabulary import cession_rank, ends, layers_on
 from cedent.report.wording import peril_name
@@ -51,7 +51,7 @@ class Picture(NamedTuple):
     note: str
 
 
-def picture(results: Results, columns: Sequence[Column], _: Language) -> Picture | None:
+def picture(results: Results, columns: Sequence[Compared], _: Language) -> Picture | None:
     """Measure the picture, or return None if no programme has a treaty on single losses."""
     columns = [x for x in columns if x.key != "gross"]
     if not (every := list(_rows(results, columns))):
@@ -96,7 +96,7 @@ def _note(ticks: Sequence[float], _: Language) -> str:
     )
 
 
-def _rows(results: Results, columns: Sequence[Column]) -> Iterator[tuple[str, str | None]]:
+def _rows(results: Results, columns: Sequence[Compared]) -> Iterator[tuple[str, str | None]]:
     """Yield each peril that has a layer, and each line that has only a proportional treaty."""
     for name, line in results.lines.items():
         perils = [x for x in line.perils if any(layers_on(c.programme, name, x) for c in columns)]
@@ -105,7 +105,7 @@ def _rows(results: Results, columns: Sequence[Column]) -> Iterator[tuple[str, st
             yield name, None
 
 
-def _reach(results: Results, column: Column, line: str, peril: str | None) -> float:
+def _reach(results: Results, column: Compared, line: str, peril: str | None) -> float:
     """Return the largest loss that the layers meet. One before the cession meets all of it."""
     own, outlook = column.programme.lines[line], column.outlook
     if any(x.treaty.rank < cession_rank(own) for x in layers_on(column.programme, line, peril)):
@@ -115,7 +115,7 @@ def _reach(results: Results, column: Column, line: str, peril: str | None) -> fl
 
 
 def _ticks(
-    results: Results, columns: Sequence[Column], rows: Sequence[tuple[str, str | None]]
+    results: Results, columns: Sequence[Compared], rows: Sequence[tuple[str, str | None]]
 ) -> list[float]:
     spans = [ends(x) for own in columns for row in rows for x in layers_on(own.programme, *row)]
     if not spans:
@@ -129,11 +129,11 @@ def _ticks(
 
 def _bar(
     results: Results,
-    column: Column,
+    column: Compared,
     line: str,
     peril: str | None,
     end: float,
-    columns: Sequence[Column],
+    columns: Sequence[Compared],
     _: Language,
 ) -> Bar:
     def along(amount: float) -> float:

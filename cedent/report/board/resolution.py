@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cedent.plan.programmes import IN_FORCE
-from cedent.report.board.columns import Column, board_of, column, repricing_of
+from cedent.report.board.columns import Compared, board_of, column, repricing_of
 from cedent.report.board.language import N_, Language
 from cedent.report.board.losses import where
 from cedent.report.caveats import slips
@@ -101,7 +101,7 @@ def summary(results: Results, _: Language) -> list[str]:
     return [" ".join(sentences) for sentences in paragraphs if sentences]
 
 
-def _unprotected(gross: Column, _: Language) -> str:
+def _unprotected(gross: Compared, _: Language) -> str:
     return _(
         "With no reinsurance the company bears all claims itself: {average} in an average year, "
         "and {bad} in a 1-in-200 year.",
@@ -110,7 +110,7 @@ def _unprotected(gross: Column, _: Language) -> str:
     )
 
 
-def _cost(best: Column, _: Language) -> str:
+def _cost(best: Compared, _: Language) -> str:
     premium, price = _.money(known(best.programme.ceded_premium)), known(best.programme.price)
     if price < 0:
         return _(
@@ -148,7 +148,7 @@ def outcome(year: YearOutlook, _: Language) -> str:
     return _("a profit of {amount}", amount=_.money(year.result))
 
 
-def bad_year(one: Column, other: Column, _: Language) -> str:
+def bad_year(one: Compared, other: Compared, _: Language) -> str:
     """Set one programme's 1-in-200 year against that of today's, the recommended, or none."""
     messages = {
         "gross": N_("A 1-in-200 year ends with {own}, against {other} with no reinsurance."),
@@ -165,7 +165,7 @@ def bad_year(one: Column, other: Column, _: Language) -> str:
     return _(messages[other.key], own=own, other=others)
 
 
-def _against_today(results: Results, today: Column, best: Column, _: Language) -> Iterator[str]:
+def _against_today(results: Results, today: Compared, best: Compared, _: Language) -> Iterator[str]:
     """Compare like for like: only what a change of structure brings is a saving."""
     if today.programme.price is None:
         yield _("The cost of today's programme is not known, so no saving can be shown.")
@@ -199,7 +199,7 @@ def _against_today(results: Results, today: Column, best: Column, _: Language) -
         )
 
 
-def _drawbacks(results: Results, today: Column, best: Column, _: Language) -> Iterator[str]:
+def _drawbacks(results: Results, today: Compared, best: Compared, _: Language) -> Iterator[str]:
     """Say where the recommendation protects less than today's, which the totals may hide."""
     losses = board_of(results).large_losses
     worst = max(losses, key=lambda x: x.kept[best.key] - x.kept[today.key], default=None)

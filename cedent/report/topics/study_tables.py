@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from cedent.report.formats import Kind
+from cedent.report.formats import Formats, Kind
 from cedent.report.table import Row, Table, by_rows
 from cedent.studies.agents import Agency, Outcome
 from cedent.studies.monte_carlo import Valuation
@@ -19,7 +19,7 @@ def valuations(found: Mapping[str, Valuation], precision: float) -> Table:
     columns += [
         ("Standard error", "number"),
         ("Samples", "count"),
-        (f"Needed for {100 * precision:g} %", "count"),
+        (f"Needed for {Formats().exact_percent(precision)}", "count"),
     ]
     rows = [
         [name, x.exact, x.estimate, x.standard_error, x.samples, x.samples_needed]
