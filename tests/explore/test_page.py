@@ -7,7 +7,7 @@ import pytest
 
 from cedent import load_plan, solve
 from cedent.report.formats import Formats
-from cedent.report.topics.programme_tables import key_figures
+from cedent.report.topics.programme_tables import all_figures, key_figures
 
 pytestmark = pytest.mark.slow
 playwright = pytest.importorskip("playwright.sync_api")
@@ -96,7 +96,7 @@ def test_the_figures_are_those_that_solve_gives_for_the_saved_plan(tab, server):
         "Motor": {"layers": [{"priority": 1.5e6, "limit": 4e6, "reinstatements": [1, 1]}]},
         HOME: {"layers": [{"peril": "fire", "priority": 2e6, "limit": 6e6, "reinstatements": [0.5], "share": 0.8, "premium": 9e4}]},
     }  # fmt: skip
-    table = key_figures({x: results.programmes[x] for x in (name, "in_force")}).cells(Formats())
+    table = all_figures(results).only("Figure", name, "In force").cells(Formats())
     wanted = {label: cells for label, *cells in table}
     assert wanted.pop("Price, like for like") == [
         x["Price, all at the plan's prices"] for x in shown
