@@ -39,6 +39,13 @@ _LOSS_CORRIDOR = Term(
     plain="the company takes back {share} between loss ratios of {loss_ratios[0]} and "
     "{loss_ratios[1]}",
 )
+_LOSS_RATIO_CAP = Term(
+    "loss ratio cap",
+    "ratio",
+    by_year=True,
+    meaning="The most that a proportional treaty pays in a year, as a share of its premium.",
+    plain="pays at most {value} of its premium a year",
+)
 _FRANCHISE = Term(
     "franchise",
     "amount",
@@ -205,6 +212,7 @@ class Proportional(_Terms):
     loading: _Loading = None
     event_limit: Annotated[Positive | None, _EVENT_LIMIT] = None
     loss_corridor: Annotated[LossCorridor | None, _LOSS_CORRIDOR] = None
+    loss_ratio_cap: Annotated[Positive | None, _LOSS_RATIO_CAP] = None
     inuring: _Rank = None
 
     @property
@@ -227,6 +235,7 @@ class Proportional(_Terms):
         self.at_most_one("commission", "sliding_commission")
         if self.surplus_lines is not None and self.surplus_line is None:
             raise ValueError("surplus_lines counts multiples of a surplus_line. Add that.")
+        _require_fractions("loss_ratio_cap", self.loss_ratio_cap)
         return self
 
 

@@ -195,6 +195,41 @@ def test_a_loss_corridor_beside_a_sliding_and_a_profit_commission(share):
     assert treaty.refund.expected == approx(expected(refund))
 
 
+@pytest.mark.parametrize("cap", [0.5, 0.65, 0.9])
+@pytest.mark.parametrize("share", [0.0, 0.6, 1.0])
+def test_a_loss_ratio_cap_holds_after_any_corridor(cap, share):
+    def paid(total):
+        return min(0.4 * total - share * min(max(0.4 * total - 240e3, 0), 80e3), cap * 400e3)
+
+    def refund(total):
+        return 0.3 * max(320e3 - paid(total), 0)
+
+    def net(total):
+        return total - paid(total) - refund(total)
+
+    mean = expected(net)
+    terms = f"retained_share = 0.6\ncommission = 0.2\nloss_ratio_cap = {cap}\n"
+    terms += "profit_commission = { share = 0.3 }\n"
+    terms += f"loss_corridor = {{ loss_ratios = [0.6, 0.8], share = {share} }}" if share else ""
+    programme = stated_programme(QUICK + FIXED + terms)
+    treaty = programme.lines["a"].proportional
+    assert treaty.expected_loss == approx(expected(paid))
+    assert treaty.refund.expected == approx(expected(refund))
+    assert programme.variance == approx(expected(lambda x: (net(x) - mean) ** 2), rel=0.02)
+
+
+def test_one_loss_recovers_no_more_than_the_loss_ratio_cap():
+    terms = "retained_share = 0.6\ncommission = 0.2\nloss_ratio_cap = 0.05\n"
+    line = stated_programme(QUICK + FIXED + terms + "layers = [{ priority = 43e3, loading = 0 }]")
+    # Of each claim of 70,000 the quota share pays 20,000 at the most, and not 28,000.
+    assert line.lines["a"].layers[0].expected_loss == approx(expected(lambda total: 0.1 * total))
+
+
+def test_a_loss_ratio_cap_in_percent_is_refused():
+    with pytest.raises(PlanError, match=r"loss_ratio_cap .* For 150 %, write 1\.5"):
+        plan_of(FIXED + "retained_share = 0.6\nloss_ratio_cap = 150")
+
+
 @pytest.mark.parametrize(
     ("terms", "hit_from", "used_up_from"),
     [
