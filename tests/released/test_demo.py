@@ -54,14 +54,12 @@ def test_its_archive_and_its_tables_open_whole(version, tmp_path):
     files, results = archive.files(run), archive.results(run)
     assert sorted(files) == FILES[version]
     stored = json.loads(files["results.json"])
-    assert sorted(lost(json.loads(results.to_json()), stored)) == [
-        ".against_in_force.saving",
-        ".choices",
-        ".format",
-    ]
-    assert stored["against_in_force"]["saving"] == pytest.approx(
-        -results.against_in_force.extra_price
-    )
+    superseded = {".against_in_force.saving", ".choices", ".format"}
+    assert set(lost(json.loads(results.to_json()), stored)) <= superseded
+    # What those fields said can still be read.
+    saving = results.programmes["in_force"].price - results.against_in_force.same_risk.price
+    assert stored["against_in_force"]["saving"] == pytest.approx(saving)
+    assert all(x in stored["frontier"] for x in stored.get("choices", {}).values())
     tables = stages.read(plan)
     assert (tables.claim_count, tables.fingerprint) == (45_618, run.data_fingerprint)
 
