@@ -96,11 +96,10 @@ def test_the_figures_are_those_that_solve_gives_for_the_saved_plan(tab, server):
         "Motor": {"layers": [{"priority": 1.5e6, "limit": 4e6, "reinstatements": [1, 1]}]},
         HOME: {"layers": [{"peril": "fire", "priority": 2e6, "limit": 6e6, "reinstatements": [0.5], "share": 0.8, "premium": 9e4}]},
     }  # fmt: skip
-    table = all_figures(results).only("Figure", name, "In force").cells(Formats())
+    every = all_figures(results).only("Figure", name, "In force").cells(Formats())
+    assert ["Price, like for like", *(x["Price, all at the plan's prices"] for x in shown)] in every
+    table = key_figures({x: results.programmes[x] for x in (name, "in_force")}).cells(Formats())
     wanted = {label: cells for label, *cells in table}
-    assert wanted.pop("Price, like for like") == [
-        x["Price, all at the plan's prices"] for x in shown
-    ]
     assert len(wanted) == 9 and wanted == {x: [shown[0][x], shown[1][x]] for x in wanted}
     for start in ("recommended", "best_quotes"):
         page.select_option("#start", start)

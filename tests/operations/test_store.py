@@ -185,7 +185,8 @@ def test_compare_sees_a_change_of_reinstatements(path):
     first = stored_run(load_plan(path, ["lines.a.xl.reinstatements=[1.0, 1.0, 1.0, 1.0]"]))
     before = Side.stored(Archive(load_plan(path)), first)
     changed = before.results.model_dump()
-    changed["programmes"]["recommended"]["lines"]["a"]["layers"][0]["reinstatements"] = [0.5]
+    layer = changed["programmes"]["recommended"]["lines"]["a"]["layers"][0]
+    layer["treaty"]["terms"]["reinstatements"] = [0.5]
     after = replace(before, results=Results.model_validate(changed))
     changes = compare(load_plan(path), before, after)
     (table,) = (x for x in change_tables.tables(changes, Formats()) if "treaties" in x.title)
