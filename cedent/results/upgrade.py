@@ -25,7 +25,7 @@ def upgrade(stored: Fields) -> Fields:
 
 
 def _upgrade(results: Fields) -> None:
-    results.pop("choices", None)  # they are points of the frontier, which stays
+    results.pop("choices", None)  # they are points of a frontier, which stays
     (results["against_in_force"] or {}).pop("saving", None)
     basis: dict[tuple[str, str], str] = {}
     for line, own in results["lines"].items():

@@ -59,7 +59,7 @@ def test_its_archive_and_its_tables_open_whole(version, tmp_path):
     # What those fields said can still be read.
     saving = results.programmes["in_force"].price - results.against_in_force.same_risk.price
     assert stored["against_in_force"]["saving"] == pytest.approx(saving)
-    assert all(x in stored["frontier"] for x in stored.get("choices", {}).values())
+    assert all(x in stored["tail_frontier"] for x in stored.get("choices", {}).values())
     tables = stages.read(plan)
     assert (tables.claim_count, tables.fingerprint) == (45_618, run.data_fingerprint)
 
