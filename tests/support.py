@@ -220,3 +220,19 @@ def stored_run(plan, force=False):
     files = {name: f"{name} of {run.id}".encode() for name in REPORT_FILES}
     files["results.json"] = results.updated(run=record).to_json().encode()
     return Archive(plan).store(run, files, snapshot, {}, force)
+
+
+def lost_fields(new, old, at=""):
+    """Yield the place of every stored value that is no longer there. A line's term is its treaty's."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key, value in old.items():
+            if key in ("inuring", "event_limit", "loss_corridor") and key not in new:
+                terms = new["proportional"]["treaty"]["terms"] if new["proportional"] else {}
+                yield from lost_fields(terms.get(key), value, f"{at}.{key}")
+            else:
+                yield from lost_fields(new.get(key, "gone"), value, f"{at}.{key}")
+    elif isinstance(old, list) and isinstance(new, list) and len(new) == len(old):
+        for place, pair in enumerate(zip(new, old, strict=True)):
+            yield from lost_fields(*pair, f"{at}[{place}]")
+    elif new != old:
+        yield at

@@ -61,15 +61,22 @@ def _checked(treaty: PricedTreaty, where: str, subject: str, fitted: bool) -> It
         "priority": priority,
         "premium": treaty.premium,
     }
-    expected, most = treaty.expected_loss, treaty.loss.cover.annual_limit
-    minor = -treaty.price < _MATERIAL * treaty.share * expected
-    gain = found | {"expected": expected, "price": treaty.price, "minor": minor}
-    if treaty.price < 0 and (_in_other_unit(treaty) or not fitted):
+    expected, price, most = treaty.expected_loss, treaty.price, treaty.loss.cover.annual_limit
+    minor = -price < _MATERIAL * treaty.share * expected
+    if price < 0 and (_in_other_unit(treaty) or not fitted):
         yield Notice(
-            "premium_below_expected_loss", subject, takes_rate=not contract.cession, **gain
+            "premium_below_expected_loss",
+            subject,
+            minor=minor,
+            expected=expected,
+            price=price,
+            takes_rate=not contract.cession,
+            **found,
         )
-    elif treaty.price < 0:
+    elif price < 0:
         # A layer's fitted cost is often off by a factor of two, so this alone shows no slip.
-        yield Notice("negative_price", subject, **gain)
+        yield Notice(
+            "negative_price", subject, minor=minor, expected=expected, price=price, **found
+        )
     elif treaty.premium > most or (treaty.premium and not expected):
         yield Notice("cover_not_worth_premium", subject, **found)

@@ -47,7 +47,7 @@ def test_solve_prints_json_alone_and_needs_neither_prefect_nor_matplotlib():
         "solve", str(SCHMITTER), "--json", "--warnings", "--set", "target.w=3e-7"
     )
     results = json.loads(done.stdout, parse_constant=lambda name: pytest.fail(name))
-    assert results["format"] == 1
+    assert results["format"] == 2
     assert results["programmes"]["optimum"]["price"] == approx(5_841_796)
     assert results["lines"]["motor"]["perils"]["all"]["frequency"]["h"] is None
     assert "through_the_top" in done.stderr

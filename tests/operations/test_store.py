@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import sqlalchemy as sa
 from pytest import approx
-from support import QUICK, invoke, load, pareto_claims, plan_of, stored_run
+from support import QUICK, invoke, load, lost_fields, pareto_claims, plan_of, stored_run
 
 from cedent import load_plan, solve, stages
 from cedent.cycle.comparison.runs import Side, compare
@@ -106,9 +106,9 @@ def test_an_archive_of_the_first_format_opens_whole(tmp_path):
     for run in archive.runs():
         files = archive.files(run)
         assert files["report.pdf"].startswith(b"%PDF") and len(files) == 4
-        assert archive.results(run).model_dump(mode="json", exclude_unset=True) == json.loads(
-            files["results.json"]
-        )
+        opened, stored = archive.results(run).to_json(), files["results.json"]
+        lost = set(lost_fields(json.loads(opened), json.loads(stored)))
+        assert lost <= {".format", ".against_in_force.saving"}
         assert plan_of("").model_validate(archive.snapshot(run).values).lines and archive.fits(run)
     assert f"Run {later['id']}" in invoke("compare", path)
 

@@ -44,7 +44,9 @@ def test_every_key_is_listed_for_its_section_or_one_that_it_extends(section):
 
 def test_every_listed_key_exists_and_has_its_default():
     for names, keys, has_defaults in tables():
-        fields = {key: x for name in names for key, x in CLASSES[name].model_fields.items()}
+        every = (item for name in sorted(names) for item in CLASSES[name].model_fields.items())
+        # A key is listed as required only if it is so in all of a table's classes.
+        fields = dict(sorted(every, key=lambda item: not item[1].is_required()))
         assert keys.keys() <= fields.keys(), names
         for key, stated in keys.items() if has_defaults else ():
             default = fields[key].default

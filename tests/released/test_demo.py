@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from support import cedent
+from support import cedent, lost_fields
 
 from cedent import Renewal, load_plan, stages
 from cedent.operations.archive.store import Archive
@@ -15,7 +15,6 @@ FILES = {
     "0.1": ["report.html", "report.pdf", "report.xlsx", "results.json"],
     "0.2": ["board.pdf", "report.html", "report.pdf", "report.xlsx", "results.json"],
 }
-OF_TREATY = ("inuring", "event_limit", "loss_corridor")
 
 
 def unpacked(version, folder):
@@ -30,22 +29,6 @@ def path(tmp_path):
     return unpacked("0.1", tmp_path)
 
 
-def lost(new, old, at=""):
-    """Yield the place of every stored value that is no longer there."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        for key, value in old.items():
-            if key in OF_TREATY and key not in new:  # a line's term is now its treaty's
-                terms = new["proportional"]["treaty"]["terms"] if new["proportional"] else {}
-                yield from lost(terms.get(key), value, f"{at}.{key}")
-            else:
-                yield from lost(new.get(key, "gone"), value, f"{at}.{key}")
-    elif isinstance(old, list) and isinstance(new, list) and len(new) == len(old):
-        for place, pair in enumerate(zip(new, old, strict=True)):
-            yield from lost(*pair, f"{at}[{place}]")
-    elif new != old:
-        yield at
-
-
 @pytest.mark.parametrize("version", FILES)
 def test_its_archive_and_its_tables_open_whole(version, tmp_path):
     plan = load_plan(unpacked(version, tmp_path))
@@ -55,7 +38,7 @@ def test_its_archive_and_its_tables_open_whole(version, tmp_path):
     assert sorted(files) == FILES[version]
     stored = json.loads(files["results.json"])
     superseded = {".against_in_force.saving", ".choices", ".format"}
-    assert set(lost(json.loads(results.to_json()), stored)) <= superseded
+    assert set(lost_fields(json.loads(results.to_json()), stored)) <= superseded
     # What those fields said can still be read.
     saving = results.programmes["in_force"].price - results.against_in_force.same_risk.price
     assert stored["against_in_force"]["saving"] == pytest.approx(saving)
