@@ -15,6 +15,7 @@ FILES = {
     "0.1": ["report.html", "report.pdf", "report.xlsx", "results.json"],
     "0.2": ["board.pdf", "report.html", "report.pdf", "report.xlsx", "results.json"],
 }
+CLAIMS = {"0.1": 45_618, "0.2": 45_670}
 
 
 def unpacked(version, folder):
@@ -44,7 +45,7 @@ def test_its_archive_and_its_tables_open_whole(version, tmp_path):
     assert stored["against_in_force"]["saving"] == pytest.approx(saving)
     assert all(x in stored["tail_frontier"] for x in stored.get("choices", {}).values())
     tables = stages.read(plan)
-    assert (tables.claim_count, tables.fingerprint) == (45_618, run.data_fingerprint)
+    assert (tables.claim_count, tables.fingerprint) == (CLAIMS[version], run.data_fingerprint)
 
 
 @pytest.mark.parametrize("version", FILES)
