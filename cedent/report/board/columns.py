@@ -179,7 +179,9 @@ def notes(results: Results, _: Language) -> list[str]:
     if any(results.programmes[x].price is None for x in main_programmes(results)):
         found.append(_("Where a treaty has no price, its programme has no cost and no result."))
     if any(line.discount_factor != 1 for line in results.lines.values()):
-        found.append(_("In this table, claims that are paid later count at their present value."))
+        found.append(
+            _("In the yearly figures, claims that are paid later count at their present value.")
+        )
     if results.solvency:
         found.append(_("The solvency ratio is an estimate, not a regulatory return."))
     return found
