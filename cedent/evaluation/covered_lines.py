@@ -43,15 +43,13 @@ _LEAST_STOP_LOSS = 0.005  # of the expected claims
 class Setting:
     """The account, prices and simulated years that all evaluations share.
 
-    `loading_factor` multiplies the loadings that treaties state; `prices` have it already. With
-    `years_only`, nothing is known of the book but each claim's rate and the `simulated` years.
+    `loading_factor` multiplies the loadings that treaties state; `prices` have it already.
     """
 
     account: Account
     prices: Prices
     simulated: Losses
     loading_factor: float = 1.0
-    years_only: bool = False
 
     def priced_stop_loss(
         self, contract: Contract, claims: Book | SimulatedLoss, discount: float
@@ -139,7 +137,7 @@ class CoveredLines:
 
     def _stop_loss(self, contract: Contract, lower: Sequence[Contract]) -> PricedTreaty:
         (line,) = self._lines_of(contract)
-        book = None if self._setting.years_only else self.net(line)
+        book = self.net(line)
         if book and not any(x.cover.has_annual_terms for x in lower):
             return self._setting.priced_stop_loss(contract, book, line.discount)
         ledger = self._simulated
@@ -165,10 +163,7 @@ class CoveredLines:
         claims, cover = self._seen(contract, index), contract.cover.scaled(index)
         if lower:
             cover = _clear_of_rounding(cover, claims)
-        if self._setting.years_only and (cover.has_annual_terms or contract.treaty.clauses):
-            sums = self._simulated.entries[contract].yearly_sum * index
-            loss = LayerLoss(SimulatedLoss(sums, float(sums.mean())), cover)
-        elif is_exact:
+        if is_exact:
             loss = LayerLoss(claims, cover)
         else:
             loss = LayerLoss(self._yearly_sum(contract, lower, index), cover)
@@ -231,9 +226,7 @@ class CoveredLines:
     ) -> SimulatedLoss:
         years, claims = self._simulated.entries[contract], self._seen(contract, index)
         exact = in_cover(claims, _clear_of_rounding(contract.cover.scaled(index), claims))
-        control = None
-        if not self._setting.years_only:
-            control = Control(floats(sum(years.control.values())) * index, annual_loss(exact))
+        control = Control(floats(sum(years.control.values())) * index, annual_loss(exact))
         mean, error = floats(list(self._parts(contract, lower).values())).sum(axis=0).tolist()
         has_variance = math.isfinite(contract.cover.limit) or all(
             keeps_variance(self.account, i, lower) for i in contract.perils

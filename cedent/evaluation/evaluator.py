@@ -19,7 +19,7 @@ from cedent.evaluation.evidence import MarketEvidence, market_evidence
 from cedent.evaluation.net import Net
 from cedent.evaluation.priced import PricedTreaty
 from cedent.evaluation.prices.prices import Prices
-from cedent.evaluation.solvency.formula import Formula
+from cedent.evaluation.solvency.formula import StandardFormula
 from cedent.evaluation.years import NetYears, PackedYears
 from cedent.losses.account import Account, Line
 from cedent.losses.annual.simulated_loss import Control, SimulatedLoss, annual_loss
@@ -46,8 +46,7 @@ _YEARS_FOR_CHOOSING = 30_000  # all programmes meet the same, so their differenc
 class Evaluator:
     """Evaluates programmes on one account. `loading_factor` multiplies no quoted premium.
 
-    `prices` are by default the plan's, with any curve fitted on this account. With `scenarios`,
-    every figure of a year's loss comes from those alone.
+    `prices` are by default the plan's, with any curve fitted on this account.
     """
 
     def __init__(
@@ -56,19 +55,18 @@ class Evaluator:
         account: Account,
         loading_factor: float = 1.0,
         prices: Prices | None = None,
-        scenarios: Losses | None = None,
     ) -> None:
-        self.plan, self.account, self.scenarios = plan, account, scenarios
+        self.plan, self.account = plan, account
         self.blocks, self.loading_factor = account.joined_lines(), loading_factor
         years = plan.analysis.simulated_years
-        simulated = self.years = scenarios or Losses.simulated(account.book, years, plan.seed)
+        simulated = self.years = Losses.simulated(account.book, years, plan.seed)
         if prices is None and plan.has_flat_prices:
             prices = Prices.stated(plan.lines, plan.market.stop_loss)
         self.unscaled_prices = prices or self.evidence.prices
         self.prices = self.unscaled_prices.scaled(loading_factor)
-        self._setting = Setting(account, self.prices, simulated, loading_factor, bool(scenarios))
+        self._setting = Setting(account, self.prices, simulated, loading_factor)
         self._groups = LRUCache[str, list[NetLine]](_MOST_GROUP_BYTES, _group_bytes)
-        self._sums = LRUCache[tuple[tuple[NetLine, ...], tuple[Net, ...]], Net](_KEPT_SUMS)
+        self._sums = LRUCache[tuple[NetLine, ...], Net](_KEPT_SUMS)
         room = min(_MOST_KEPT_BYTES, _KEPT_BYTES_PER_YEAR * simulated.years * len(account.lines))
         # The largest still fit, as they are needed most.
         self._kept = LRUCache[Hashable, PackedYears](room, lambda x: min(x.nbytes, room))
@@ -89,13 +87,12 @@ class Evaluator:
     @cached_property
     def evidence(self) -> MarketEvidence:
         """What the plan's quotes and expiring terms say of prices, on this account."""
-        setting = Setting(self.account, Prices(), self.years, years_only=bool(self.scenarios))
-        return market_evidence(self.plan, setting)
+        return market_evidence(self.plan, Setting(self.account, Prices(), self.years))
 
     @cached_property
-    def formula(self) -> Formula:
+    def formula(self) -> StandardFormula:
         """The standard formula, for a plan with a section on solvency."""
-        return Formula(self.plan, self.account)
+        return StandardFormula(self.plan, self.account)
 
     def forget_years(self) -> None:
         """Free the net years that are kept for reuse. They are worked out again if needed."""
@@ -103,8 +100,6 @@ class Evaluator:
 
     def for_choosing(self) -> "Evaluator":
         """Return one with fewer and other simulated years than those that are reported."""
-        if self.scenarios is not None:
-            return self
         years = min(self.plan.analysis.simulated_years, _YEARS_FOR_CHOOSING)
         analysis = self.plan.analysis.model_copy(update={"simulated_years": years})
         plan = self.plan.model_copy(update={"analysis": analysis, "seed": self.plan.seed + 1})
@@ -117,7 +112,7 @@ class Evaluator:
             return self
         curves = {key: replace(curve, min_rate_on_line=0.0) for key, curve in prices.xl.items()}
         prices = replace(prices, xl=curves)
-        return Evaluator(self.plan, self.account, self.loading_factor, prices, self.scenarios)
+        return Evaluator(self.plan, self.account, self.loading_factor, prices)
 
     def stated(self, name: str) -> Evaluation:
         """Evaluate one of the plan's own programmes."""
@@ -155,10 +150,10 @@ class Evaluator:
         """Evaluate one line under its own treaties alone."""
         return self._group([line], treaties, key)[0]
 
-    def together(self, lines: Sequence[NetLine], independent_parts: tuple[Net, ...] = ()) -> Net:
+    def together(self, lines: Sequence[NetLine]) -> Net:
         """Add up lines. A layer over several of them is paid for if all of its lines are there."""
-        if (key := (tuple(lines), independent_parts)) not in self._sums:
-            self._sums[key] = self._added_up(lines, independent_parts)
+        if (key := tuple(lines)) not in self._sums:
+            self._sums[key] = self._added_up(lines, ())
         return self._sums[key]
 
     def _added_up(self, lines: Sequence[NetLine], independent_parts: tuple[Net, ...]) -> Net:
@@ -189,7 +184,6 @@ class Evaluator:
             years,
             independent_parts,
             in_part,
-            self._setting.years_only,
         )
 
     def _group(self, lines: Sequence[Line], treaties: Sequence[Treaty], key: str) -> list[NetLine]:
@@ -222,7 +216,6 @@ class Evaluator:
             group.has_variance(line),
             years,
             shared={x: line.discount * x.recovery_of(line.name) for x in shared},
-            years_only=self._setting.years_only,
         )
         return NetLine(line, gross, group, net)
 
@@ -233,7 +226,7 @@ class Evaluator:
         needed = programme.only(lambda x: isinstance(x, Proportional | StopLoss))
         contracts = contracts_of(self.account, needed, key)
         (contract,) = (x for x in contracts if x.treaty.line is None)
-        book = None if whole.years_only else whole.nominal
+        book = whole.nominal
         is_exact = not any(x.loss.cover.has_annual_terms for x in whole.treaties)
         claims = book if book and is_exact else _simulated_claims(whole, lines, book)
         discount, *others = {x.line.discount for x in lines}

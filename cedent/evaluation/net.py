@@ -43,7 +43,6 @@ class Net:
     independent_parts: tuple["Net", ...] = ()
     # What they expect to recover from layers that also cover other lines, and are priced with all.
     shared: Mapping[PricedTreaty, float] = field(default_factory=dict)
-    years_only: bool = False  # the book does not tell how its claims fall into years
     requirement: Callable[[], float] | None = None  # of a whole programme, with [solvency]
 
     @property
@@ -70,7 +69,7 @@ class Net:
     def exact(self) -> Book | None:
         """The book whose annual loss is the net loss, if there is one."""
         by_year = any(treaty.depends_on_year for treaty in (*self.treaties, *self.shared))
-        return None if by_year or self.years_only else self.before_annual_terms
+        return None if by_year else self.before_annual_terms
 
     @property
     def mean(self) -> float:
@@ -97,8 +96,7 @@ class Net:
 
     @cached_property
     def _transformed(self) -> Distribution | None:
-        book = None if self.years_only else self.before_annual_terms
-        return annual_loss(book) if book else None
+        return annual_loss(self.before_annual_terms) if self.before_annual_terms else None
 
     def _simulated(self) -> SimulatedLoss:
         years, exact = self.years(), self._transformed

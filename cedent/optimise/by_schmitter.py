@@ -19,7 +19,7 @@ from cedent.optimise.schmitter.search import Search
 from cedent.optimise.solver import ON_FRONTIER, Optimum, Solver, Start, holding
 from cedent.optimise.towers.cutting import DEFAULT_TOP_PERIOD
 from cedent.optimise.towers.ladders import ROUND_PRIORITIES
-from cedent.optimise.towers.search import Guide, TowerSearch
+from cedent.optimise.towers.search import TowerGuide, TowerSearch
 from cedent.plan.lines import peril_label
 from cedent.progress import Progress, silent
 from cedent.results.advice import FrontierPoint, Optimality
@@ -157,7 +157,9 @@ class _ClosedForm(Optimum):
         towers = {i: Tower(x, math.inf) for i, x in enumerate(self.optima.priority[:, 0].tolist())}
         value = aim.criterion.of(self.evaluation.net)
         value = value if math.isfinite(value) else 0.0  # a small budget may buy no variance
-        guide = Guide([(self.optima.retention[:, 0].tolist(), towers)], value, value, is_exact=True)
+        guide = TowerGuide(
+            [(self.optima.retention[:, 0].tolist(), towers)], value, value, is_exact=True
+        )
         progress, ladder = self._solver.progress, ROUND_PRIORITIES
         search = TowerSearch(
             evaluator, lines, aim.criterion, aim.all_limits, False, progress, ladder

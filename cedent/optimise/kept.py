@@ -21,7 +21,7 @@ _RAREST = 1e-9  # the chance of the largest size that gets a cell
 _WIDEST_HALF_CELL = 0.06  # of its size: sizes further apart are single amounts, not cells
 
 
-class Cells(NamedTuple):
+class ClaimCells(NamedTuple):
     """A table of nominal claim sizes, with their sums insured and yearly rates."""
 
     amount: Floats
@@ -29,24 +29,24 @@ class Cells(NamedTuple):
     rate: Floats
 
 
-def cells_of(peril: Peril) -> Cells:
+def cells_of(peril: Peril) -> ClaimCells:
     """Put a peril's claims into cells, each at its own mean."""
     sizes, claims = peril.severity, peril.frequency.mean
     if isinstance(sizes, EventLosses):  # all perils of a catalogue have the same cells
         catalogue = sizes.catalogue
         chances, (means,) = cell_means(catalogue.cells, catalogue.probabilities, sizes.losses[None])
-        return Cells(means, None, claims * chances)
+        return ClaimCells(means, None, claims * chances)
     if not isinstance(sizes, ProfileSeverity):
         own = in_cells(sizes, rarest=_RAREST, count=_SIZES)
-        return _merged(Cells(own.amounts, None, claims * own.probabilities))
+        return _merged(ClaimCells(own.amounts, None, claims * own.probabilities))
     ratios = in_cells(sizes.ratio, count=_DAMAGE_RATIOS)
     amounts = sizes.scales[:, None] * np.minimum(ratios.amounts, sizes.tops[:, None])
     rates = claims * np.outer(sizes.weights, ratios.probabilities)
     insured = sizes.sums_insured.repeat(len(ratios.amounts))
-    return _merged(Cells(amounts.ravel(), insured, rates.ravel()))
+    return _merged(ClaimCells(amounts.ravel(), insured, rates.ravel()))
 
 
-def _merged(cells: Cells) -> Cells:
+def _merged(cells: ClaimCells) -> ClaimCells:
     """Join cells of like size on like risks, if there are too many."""
     amount, insured, rate = cells
     if len(amount) <= _MOST_CELLS:
@@ -62,7 +62,7 @@ def _merged(cells: Cells) -> Cells:
     def mean(values: Floats) -> Floats:
         return floats(np.bincount(cell, rate * values) / np.maximum(total, 1e-300))
 
-    return Cells(mean(amount), None if insured is None else mean(insured), total)
+    return ClaimCells(mean(amount), None if insured is None else mean(insured), total)
 
 
 class KeptClaims:

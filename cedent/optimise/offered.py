@@ -11,12 +11,11 @@ from cedent.errors import PlanError
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.prices.curve import PriceCurve, Stretch
 from cedent.evaluation.prices.offers import Excess, Market, xl_offer
-from cedent.evaluation.prices.pricing import margin
 from cedent.losses.book import Peril
 from cedent.losses.discrete import Discrete
 from cedent.numerics import floats
 from cedent.optimise.criteria import Criterion
-from cedent.optimise.kept import Cells, KeptClaims, cells_of
+from cedent.optimise.kept import ClaimCells, KeptClaims, cells_of
 from cedent.optimise.towers.cutting import rounded_top, rounded_up, tidy
 from cedent.plan.lines import ReturnPeriod, XlOffer, peril_key
 from cedent.results.programmes import PerilRetention, Retention
@@ -117,16 +116,10 @@ class OfferedLine:
         # freed until Python next looks for cycles.
         self._kept = LRUCache[float, KeptLine](_KEPT_RETENTIONS)
 
-    def _cells(self, member: int, horizon: float) -> Cells:
-        if (scenarios := self._evaluator.scenarios) is None:
-            peril = self._evaluator.account.book.perils[member]
-            is_cut = math.isinf(peril.severity.second_moment)
-            return cells_of(
-                peril.with_severity(peril.severity.capped(horizon)) if is_cut else peril
-            )
-        claims, listed = scenarios.perils[member], scenarios.occurrences(member)
-        rates = np.bincount(listed.row, listed.weight, len(claims.amount)) / scenarios.years
-        return Cells(claims.amount, claims.sum_insured, rates)
+    def _cells(self, member: int, horizon: float) -> ClaimCells:
+        peril = self._evaluator.account.book.perils[member]
+        is_cut = math.isinf(peril.severity.second_moment)
+        return cells_of(peril.with_severity(peril.severity.capped(horizon)) if is_cut else peril)
 
     def _xl(
         self,
@@ -246,7 +239,7 @@ class OfferedLine:
         if self.fixed_layers or (self._offer and self._offer.fixed):
             net = self._evaluator.line(line, self.treaties(retention)).net
             return KeptLine(net.price, net.ceded_premium, share, claims)
-        price = margin(ceded, self._price.loading) if self._price else 0.0
+        price = self._price.loading * ceded if self._price else 0.0
         premium = (line.income or 0.0) * (1 - share)
         by_commission = treaty and treaty.given(["commission", "sliding_commission"])
         return KeptLine(

@@ -30,9 +30,8 @@ class Cover:
     reinstatements: tuple[float, ...] | None = None
     aggregate_limit: float = math.inf
     franchise: float = 0.0  # a claim up to it recovers nothing
-    corridors: tuple[
-        Corridor, ...
-    ] = ()  # rising and apart; only a cover with no annual limit has any
+    # They rise and lie apart. Only a cover with no annual limit has any.
+    corridors: tuple[Corridor, ...] = ()
 
     @property
     def attachment(self) -> float:
@@ -55,8 +54,7 @@ class Cover:
     @property
     def is_endless(self) -> bool:
         """Whether it goes on paying, however large a claim or a year is."""
-        lengths = (self.limit, self.annual_limit)
-        return all(map(math.isinf, lengths)) and all(x.length < math.inf for x in self.corridors)
+        return math.isinf(self.limit) and math.isinf(self.annual_limit)
 
     @property
     def has_annual_terms(self) -> bool:

@@ -105,11 +105,6 @@ class LayerLoss:
             for start, length, rate in self.cover.paid_reinstatements
         )
 
-    @property
-    def base_premium(self) -> float:
-        """The premium that, with its reinstatement premiums, equals the expected payment."""
-        return self.mean / (1 + self.reinstated)
-
     @cached_property
     def standard_deviation(self) -> float:
         """The standard deviation of the yearly payment. A loss corridor raises ValueError."""

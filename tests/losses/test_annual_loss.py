@@ -45,10 +45,14 @@ def test_reference_cases_on_default_settings(name):
     assert loss.error <= 1e-4
 
 
+def base_premium(layer):
+    return layer.mean / (1 + layer.reinstated)
+
+
 def test_base_premiums_with_reinstatements():
-    assert LayerLoss(A, C).base_premium == approx(1_687_192, rel=1e-4)
+    assert base_premium(LayerLoss(A, C)) == approx(1_687_192, rel=1e-4)
     sundt = LayerLoss(book_of(0.5, lomax(100, 1.2)), Cover(0, 100, 100, (1.0, 1.0)))
-    assert sundt.base_premium == approx(4.31935, rel=1e-4)
+    assert base_premium(sundt) == approx(4.31935, rel=1e-4)
 
 
 def test_unequal_reinstatements_against_a_sum_over_the_counts():
@@ -58,7 +62,7 @@ def test_unequal_reinstatements_against_a_sum_over_the_counts():
     premiums = (0.5 * np.clip(total - 2, 0, 5) + 1.5 * np.clip(total - 7, 0, 5)) / 5
     layer = LayerLoss(book_of(4, Discrete(4)), Cover(1, 5, 2, (0.5, 1.5)))
     assert layer.mean == approx(chance @ paid)
-    assert layer.base_premium == approx(chance @ paid / (1 + chance @ premiums))
+    assert base_premium(layer) == approx(chance @ paid / (1 + chance @ premiums))
     assert layer.standard_deviation**2 == approx(chance @ paid**2 - (chance @ paid) ** 2)
 
 

@@ -4,6 +4,7 @@ import math
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from support import (
@@ -20,16 +21,10 @@ from support import (
     stated_programme,
 )
 
-from cedent import Renewal
+from cedent import Renewal, stages
 from cedent.advice.choice import choose
 from cedent.errors import PlanError, TargetError
 from cedent.evaluation.evaluator import Evaluator
-from cedent.fit.past_years import KnownClaims
-from cedent.losses.account import Account, Line
-from cedent.losses.book import Book, Peril
-from cedent.losses.counts import Frequency
-from cedent.losses.discrete import Discrete
-from cedent.losses.years.losses import Losses
 
 FEW = "analysis = { simulated_years = 20000, resamples = 20, frontier_points = 5 }\n"
 
@@ -368,19 +363,17 @@ def test_the_number_of_reinstatements_is_chosen():
     )
 
 
-def on_years(text, amounts, years, count):
-    """Search on one line's listed losses, with no model of them but their rates."""
-    plan = plan_of(text + '\nfrequency.mean = 1\nseverity = { kind = "fixed", amount = 1 }')
-    book = Book((Peril(Frequency(len(amounts) / count), Discrete(amounts), "a"),))
-    account, claims = (
-        Account(book, (Line("a", (0,)),)),
-        KnownClaims(amounts, None, np.ones(len(amounts)), count, years),
-    )
-    optimum = choose(Evaluator(plan, account, scenarios=Losses(count, {0: claims})))
+def on_years(text, amounts, years, count, folder):
+    """Search on a line whose losses are those of a year table."""
+    events = {"year": years + 1, "event_id": np.arange(len(years)), "loss": amounts}
+    pd.DataFrame(events).to_csv(folder / "years.csv", index=False)
+    table = f'\nseverity = {{ kind = "year_table", file = "years.csv", years = {count} }}'
+    model = stages.fit(plan_of(text + table, folder), None)
+    optimum = choose(Evaluator(model.plan, model.account))
     return optimum, optimum.objective
 
 
-def test_the_stop_loss_of_chi_and_tan_from_years_alone():
+def test_the_stop_loss_of_chi_and_tan_from_a_year_table(tmp_path):
     count = 20_000
     losses = -1000 * np.log((np.arange(count) + 0.5) / count)
     np.random.default_rng(1).shuffle(losses)
@@ -389,6 +382,7 @@ def test_the_stop_loss_of_chi_and_tan_from_years_alone():
         losses,
         np.arange(count),
         count,
+        tmp_path,
     )
     found = optimum.recommended
     (cover,) = found.programme
@@ -396,12 +390,12 @@ def test_the_stop_loss_of_chi_and_tan_from_years_alone():
     assert 1000 + objective.minimised(found.net) == approx(1176.18, abs=0.3)
 
 
-def test_years_alone_keep_their_clustering():
+def test_a_year_table_keeps_its_clustering(tmp_path):
     rng, count = np.random.default_rng(2), 4000
     years = np.repeat(np.arange(count), 3 * rng.poisson(0.3, count))  # storms come in threes
     amounts = np.minimum(100 * (1 + rng.pareto(1.5, len(years))), 5000)
     text = 'target = { cost_of_capital = 0.08, measure = "tvar" }\n[lines.a]\nxl = { loading = 0.5, risk_load = 0.03 }'
-    optimum, objective = on_years(text, amounts, years, count)
+    optimum, objective = on_years(text, amounts, years, count, tmp_path)
     ordered = np.sort(amounts)
 
     def cost(priority, top):

@@ -8,7 +8,7 @@ from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.priced import PricedTreaty, are_priced
 from cedent.evaluation.solvency.cessions import Ceded
-from cedent.evaluation.solvency.formula import Formula, Requirement
+from cedent.evaluation.solvency.formula import Requirement, StandardFormula
 from cedent.notices import Notice
 from cedent.plan.lines import peril_label
 from cedent.plan.programmes import IN_FORCE, programme_name
@@ -24,7 +24,7 @@ _NATURAL = ("windstorm", "flood", "hail", "earthquake", "subsidence")
 class ProgrammeSolvency:
     """One programme under the standard formula."""
 
-    def __init__(self, programme: Evaluation, formula: Formula) -> None:
+    def __init__(self, programme: Evaluation, formula: StandardFormula) -> None:
         self._formula, self._treaties = formula, programme.ceded()
         self._effect = formula.effect([*self._treaties.values()])
         self.first, self.steady = (formula.requirement(self._effect, x) for x in (False, True))

@@ -28,7 +28,7 @@ _DEVELOPING = 0.1  # of a year's ultimate loss, which is not yet in its claims
 _SIMULATED_YEARS = 40_000  # 200 of them lie beyond the 1-in-200 loss
 
 
-class Outcome(NamedTuple):
+class ScoredYear(NamedTuple):
     """What one origin gave: the scores of the year after it, or why there are none."""
 
     year: int
@@ -58,12 +58,12 @@ def scored_programme(plan: Plan) -> str | None:
     return "recommended" if plan.has_aim else next(iter(plan.programmes), None)
 
 
-def score_year(model: Model, year: int, with_retentions: bool) -> Outcome:
+def score_year(model: Model, year: int, with_retentions: bool) -> ScoredYear:
     """Fit the years before this one anew, and score it. The plan year has only its retentions."""
     plan, name = model.plan, scored_programme(model.plan)
     is_past = year != model.experience.plan_year
     if is_past and any(_is_developing(peril, year) for peril in model.perils):
-        return Outcome(year, None, "its claims are still developing")
+        return ScoredYear(year, None, "its claims are still developing")
     try:
         earlier = [
             fit_peril(x.experience.before(year), tested=False) if x.restated and is_past else x
@@ -76,18 +76,18 @@ def score_year(model: Model, year: int, with_retentions: bool) -> Outcome:
         best = _recommended(evaluator) if chooses else None
         retentions = best.retentions() if best else None
         if not is_past:
-            return Outcome(year, None, retentions=retentions)
+            return ScoredYear(year, None, retentions=retentions)
         programme = evaluator.stated(name) if name and name in plan.programmes else best
         simulated = min(plan.analysis.simulated_years, _SIMULATED_YEARS)
         years = held_out(model, earlier, account.book, year, simulated)
         gross = _net_scores(evaluator.evaluate(Programme()), years)[0]
         net, layers = _net_scores(programme, years) if programme else (None, [])
     except InputError as error:
-        return Outcome(year, None, str(error).splitlines()[0].split(". ")[0].rstrip("."))
+        return ScoredYear(year, None, str(error).splitlines()[0].split(". ")[0].rstrip("."))
     histories = (peril.restated for peril in model.perils if peril.restated)
     in_doubt = any(year in claims.years[claims.in_doubt] for claims in histories)
     scored = out.BacktestYear(year=year, in_doubt=in_doubt, gross=gross, net=net, layers=layers)
-    return Outcome(year, scored, retentions=retentions)
+    return ScoredYear(year, scored, retentions=retentions)
 
 
 def _is_developing(peril: PerilModel, year: int) -> bool:
@@ -124,7 +124,7 @@ def _net_scores(programme: Evaluation, years: HeldOut) -> tuple[out.Score, list[
     return whole, found
 
 
-def summary(model: Model, outcomes: Sequence[Outcome], with_retentions: bool) -> out.Backtest:
+def summary(model: Model, outcomes: Sequence[ScoredYear], with_retentions: bool) -> out.Backtest:
     """Put the origins together, and count their misses."""
     years, name = [x.scored for x in outcomes if x.scored], scored_programme(model.plan)
     searched = with_retentions or name == "recommended"

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from cedent.errors import PlanError
-from cedent.evaluation.prices.curve import Amount, PriceBasis, PriceCurve, Stretch
+from cedent.evaluation.prices.curve import PriceBasis, PriceCurve, Stretch
 from cedent.evaluation.prices.prices import ProportionalPrice
 from cedent.losses.account import Line
 from cedent.treaties.layer_loss import LayerLoss
@@ -16,11 +16,6 @@ from cedent.treaties.treaty import NonProportional, Proportional
 
 PricedBy = Literal["quote", "loading", "min_rate_on_line", "nothing"]
 _WEAKEST_FIRST: Sequence[PriceBasis] = ("assumed", "extrapolated", "interpolated")
-
-
-def margin(expected_loss: Amount, loading: float) -> Amount:
-    """Return what a reinsurer asks for a cover beyond its expected loss."""
-    return loading * expected_loss
 
 
 @dataclass(frozen=True)
@@ -41,9 +36,7 @@ class Pricing:
         """
         if self.premium is not None:
             return self.premium, "quote"
-        loaded = (
-            expected_loss + margin(expected_loss, self.loading or 0.0) + self.risk_charge
-        ) / received
+        loaded = ((1 + (self.loading or 0.0)) * expected_loss + self.risk_charge) / received
         if loaded < self.least_premium:
             return self.least_premium, "min_rate_on_line"
         return loaded, "nothing" if self.loading is None else "loading"

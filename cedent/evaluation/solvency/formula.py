@@ -20,7 +20,7 @@ from cedent.words import listed
 
 
 @dataclass(frozen=True, eq=False)
-class Effect:
+class TreatyEffect:
     """What treaties change, with a row for all of them and one without each reinsurer.
 
     The effects on lines that share no treaty add up.
@@ -31,8 +31,8 @@ class Effect:
     losses: Floats  # net, by year of the catastrophe scenarios
     recoverables: Floats  # by reinsurer
 
-    def __add__(self, other: "Effect") -> "Effect":
-        return Effect(
+    def __add__(self, other: "TreatyEffect") -> "TreatyEffect":
+        return TreatyEffect(
             *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
         )
 
@@ -57,7 +57,7 @@ class Requirement(NamedTuple):
     losses_given_default: Floats  # by reinsurer
 
 
-class Formula:
+class StandardFormula:
     """The standard formula for one plan and its account."""
 
     def __init__(self, plan: Plan, account: Account) -> None:
@@ -80,7 +80,7 @@ class Formula:
                 )
         self.catastrophes = CatastropheYears(plan, account, rules.catastrophe)
 
-    def effect(self, treaties: Sequence[Ceded], lines: Sequence[Line] = ()) -> Effect:
+    def effect(self, treaties: Sequence[Ceded], lines: Sequence[Line] = ()) -> TreatyEffect:
         """Return the effect of these treaties on their `lines`, by default all."""
         first, rows = self._row(treaties, lines or self._lines), []
         for name in self.reinsurers:
@@ -91,7 +91,7 @@ class Formula:
             sum(x.placed_with(name) * x.expected_loss for x in treaties) for name in self.reinsurers
         ]
         premiums, excess, losses = map(floats, zip(first, *rows, strict=True))
-        return Effect(premiums, excess, losses, floats(owed))
+        return TreatyEffect(premiums, excess, losses, floats(owed))
 
     def _row(
         self, treaties: Sequence[Ceded], lines: Sequence[Line]
@@ -105,7 +105,7 @@ class Formula:
             excess += ~np.isnan(shares) & (treaty.contract.cession is None)
         return premiums, excess, self.catastrophes.netted(treaties, lines).loss
 
-    def requirement(self, effect: Effect, steady: bool = False) -> Requirement:
+    def requirement(self, effect: TreatyEffect, steady: bool = False) -> Requirement:
         """Return the first year's requirement, or the `steady` one of a programme that stays."""
         keys, rules = self.keys, self.parameters
         own, *without = (
@@ -124,7 +124,7 @@ class Formula:
         scr = bscr + keys.operational - keys.adjustment
         return Requirement(own, modules[3], default, bscr, scr, losses)
 
-    def _underwriting(self, effect: Effect, row: int, steady: bool) -> Underwriting:
+    def _underwriting(self, effect: TreatyEffect, row: int, steady: bool) -> Underwriting:
         rules, with_excess = self.parameters, set[str]()
         sums: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0, 0.0])
         figures = zip(

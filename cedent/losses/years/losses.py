@@ -79,11 +79,6 @@ class Losses:
     perils: Mapping[int, Claims] = field(default_factory=dict)
     joined: tuple[tuple[int, ...], ...] = ()
 
-    def occurrences(self, peril: int) -> Occurrences:
-        """List every claim of a peril."""
-        claims = self.perils[peril]
-        return claims.one_by_one(np.ones(len(claims.amount), dtype=bool))
-
     def draw_ahead(self) -> None:
         """Start to draw simulated years on a second thread, for a caller that has other work first.
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from cedent.errors import PlanError
 from cedent.evaluation.prices.offers import Excess, ProportionalOffer
-from cedent.evaluation.prices.pricing import margin
 from cedent.losses.book import Peril
 from cedent.losses.profile import ProfileSeverity, RiskProfile
 from cedent.numerics import Floats, floats, rising_roots
@@ -109,8 +108,7 @@ class _PerilProblem:
         marginal = marginal + 2 * w[:, None] * (scale * (m2 - above_second) + k * (m1 - above))
         return PerilPoint(
             priority,
-            margin(self._gross - after, self._loading)
-            + margin((scale * (whole - m1)) @ weights, c),
+            self._loading * (self._gross - after) + c * ((scale * (whole - m1)) @ weights),
             mean,
             (scale * scale * m2) @ weights + self._own * mean * mean,
             (rise * marginal) @ weights,

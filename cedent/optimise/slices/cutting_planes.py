@@ -7,16 +7,14 @@ a lower bound, and the place where it is reached shows where to take the next ta
 import math
 from collections import defaultdict, deque
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cedent.losses.annual.simulated_loss import SimulatedLoss
 from cedent.losses.book import Book
-from cedent.losses.years.losses import Losses
 from cedent.numerics import Floats, floats
-from cedent.optimise.criteria import Criterion, Loss, Risk
+from cedent.optimise.criteria import Criterion, Risk
 from cedent.optimise.grid_loss import Counts, GridLoss, NetClaims
 from cedent.optimise.slices.linear import GrowingProgramme
 from cedent.optimise.slices.shares import Slices
@@ -52,16 +50,6 @@ class Tangent(NamedTuple):
     constant: float = 0.0
 
 
-class CellRisks(Protocol):
-    """Tells the risk of what is kept of each cell."""
-
-    def loss(self, slices: Slices, x: Floats, level: float) -> Loss:
-        """Return the net annual loss, whose quantiles are read up to this level."""
-
-    def tangents(self, slices: Slices, x: Floats, risks: Sequence[Risk]) -> list[Tangent]:
-        """Return for each risk a linear bound from below, which touches it at these slices."""
-
-
 class ModelledLosses:
     """The annual loss of a book, by the transform."""
 
@@ -82,43 +70,6 @@ class ModelledLosses:
         return found
 
 
-class YearLosses:
-    """The annual loss of given years."""
-
-    def __init__(self, scenarios: Losses, perils: int) -> None:
-        self._years = scenarios.years
-        self._perils = [scenarios.occurrences(i) for i in range(perils)]
-
-    def loss(self, slices: Slices, x: Floats, level: float) -> SimulatedLoss:
-        """Return the loss of each listed year that these ceded shares leave."""
-        pairs = zip(self._perils, slices.kept(x), strict=True)
-        years = floats(sum(np.bincount(o.year, o.weight * y[o.row], self._years) for o, y in pairs))
-        return SimulatedLoss(years, float(years.mean()))
-
-    def tangents(self, slices: Slices, x: Floats, risks: Sequence[Risk]) -> list[Tangent]:
-        """Return each risk's tangent at these shares, from the listed years."""
-        pairs, found = list(zip(self._perils, slices.rates, strict=True)), []
-        years = self.loss(slices, x, 0.0).years
-        for risk in risks:
-            weights = _year_weights(years, risk)
-            by_cell = [
-                floats(np.bincount(o.row, o.weight * weights[o.year], len(y))) for o, y in pairs
-            ]
-            found.append(Tangent(by_cell, -float(years.var()) * (risk.kind == "variance")))
-        return found
-
-
-def _year_weights(years: Floats, risk: Risk) -> Floats:
-    """Return the derivative of a risk in the loss of each year."""
-    count = len(years)
-    if risk.kind == "tvar":
-        worst, weights = count * (1 - risk.level), np.zeros(count)
-        weights[np.argsort(-years, kind="stable")] = np.clip(worst - np.arange(count), 0, 1) / worst
-        return weights - 1 / count
-    factor = 2.0 if risk.kind == "variance" else 1 / (float(years.std()) or 1.0)
-    return floats(factor * (years - years.mean()) / count)
-
-
 class Solution(NamedTuple):
     """The best shares that were found, their value, and a lower bound on any others'."""
 
@@ -133,7 +84,7 @@ class Solution(NamedTuple):
 class CuttingPlanes:
     """Solves problems on one book. Tangents hold for any slices, so later problems start well."""
 
-    def __init__(self, losses: CellRisks, unit: float) -> None:
+    def __init__(self, losses: ModelledLosses, unit: float) -> None:
         """`unit` is an amount of money of the size that matters, for the solver's sake."""
         self._losses, self._unit = losses, unit
         self._tangents: dict[Risk, deque[Tangent]] = defaultdict(

@@ -43,7 +43,7 @@ class _Slices(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Mixture:
+class RetentionMix:
     """A line's retentions that may be mixed, and the range of the last one's weight."""
 
     retentions: Sequence[float]
@@ -60,7 +60,7 @@ class Slices:
     def __init__(
         self,
         lines: Sequence[OfferedLine],
-        mixtures: Sequence[Mixture],
+        mixtures: Sequence[RetentionMix],
         count: int,
         edges: Edges | None = None,
         largest_losses: Sequence[Risk] = (),

@@ -15,7 +15,7 @@ from cedent.optimise.criteria import MEASURES, SCR, Criterion, Limit, Outcome, h
 from cedent.optimise.offered import OfferedLine
 from cedent.optimise.slices.cutting_planes import ROUGH, Solution
 from cedent.optimise.slices.unrounded import Unrounded, convex
-from cedent.optimise.towers.search import Guide
+from cedent.optimise.towers.search import TowerGuide
 from cedent.results.programmes import Retention
 
 _WIDENINGS = (2.5, 1.0, 5.0)  # a value at risk lies near the mean of a tail 2.5 times as wide
@@ -166,12 +166,12 @@ class SlicedOptimum:
         assert found is not None
         return found.slices.summary(found.x), found.slices.retentions(found.x)
 
-    def guide(self, several: bool) -> Guide:
+    def guide(self, several: bool) -> TowerGuide:
         """Return the optimum, or else one or several that stand in for it, to search from."""
         found = [self.solution or self.first_stand_in]
         found += map(self._stand_in, _WIDENINGS[1:] if several and not self.solution else ())
         starts = [(x.slices.retentions(x.x), x.slices.towers(x.x)) for x in found]
-        return Guide(starts, found[0].value, self.solution and self.solution.bound)
+        return TowerGuide(starts, found[0].value, self.solution and self.solution.bound)
 
     def rough(self) -> Rough:
         """Find the optimum quickly, with no regard for limits on quantiles."""

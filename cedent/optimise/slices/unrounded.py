@@ -19,9 +19,8 @@ from cedent.optimise.slices.cutting_planes import (
     ModelledLosses,
     Precision,
     Solution,
-    YearLosses,
 )
-from cedent.optimise.slices.shares import Edges, Mixture, Slices
+from cedent.optimise.slices.shares import Edges, RetentionMix, Slices
 
 _SURPLUS_RATIO, _MOST_SURPLUS_LINES = 1.5, 14  # between the surplus lines that are mixed
 _SHARES = 6  # that are mixed, where limits in amounts make each share a case of its own
@@ -33,11 +32,8 @@ class Unrounded:
     """Finds the best shares of the slices for convex goals and limits."""
 
     def __init__(self, evaluator: Evaluator, lines: Sequence[OfferedLine]) -> None:
-        book, years = evaluator.account.book, evaluator.scenarios
-        self._lines, self.losses = (
-            lines,
-            YearLosses(years, len(book.perils)) if years else ModelledLosses(book),
-        )
+        book = evaluator.account.book
+        self._lines, self.losses = lines, ModelledLosses(book)
         self._line_of = evaluator.account.line_of
         self._finest = FINE if len(book.perils) <= FEW_PERILS else ROUGH
         self._events = [x for x in book.groups if not book.perils[x[0]].attritional]
@@ -51,7 +47,7 @@ class Unrounded:
     def _slices(
         self,
         limits: Sequence[Criterion],
-        mixtures: Sequence[Mixture],
+        mixtures: Sequence[RetentionMix],
         count: int,
         edges: Edges | None = None,
     ) -> Slices:
@@ -96,14 +92,14 @@ class Unrounded:
             return found.bound
         mixtures = [_mixture(line) for line in self._lines]
 
-        def solved(mixtures: Sequence[Mixture], cutoff: float) -> Solution:
+        def solved(mixtures: Sequence[RetentionMix], cutoff: float) -> Solution:
             slices = self._slices(limits, mixtures, self._finest.slices)
             return self._planes.solve(slices, goal, limits, ROUGH, cutoff)
 
         place = max(range(len(mixtures)), key=lambda i: _stake(self._lines[i], mixtures[i]))
         bound = found.bound
         for pair in pairwise(mixtures[place].retentions):
-            own = [*mixtures[:place], Mixture(pair), *mixtures[place + 1 :]]
+            own = [*mixtures[:place], RetentionMix(pair), *mixtures[place + 1 :]]
             bound = min(bound, solved(own, bound).bound)
         return bound
 
@@ -112,7 +108,7 @@ class Unrounded:
         if self.is_mixed:
             found = self.near(found.slices.retentions(found.x), goal, limits, self._finest)
             pairs = zip(self._lines, found.slices.retentions(found.x), strict=True)
-            mixtures = [_mixture(x) if x.scales_with_share else Mixture([r]) for x, r in pairs]
+            mixtures = [_mixture(x) if x.scales_with_share else RetentionMix([r]) for x, r in pairs]
         elif self._finest is ROUGH:
             return found
         else:
@@ -143,13 +139,13 @@ class Unrounded:
         return self._planes.solve(found.slices, goal, limits, self._finest)
 
 
-def _mixture(line: OfferedLine, near: float | None = None) -> Mixture:
+def _mixture(line: OfferedLine, near: float | None = None) -> RetentionMix:
     """Return the retentions of a line that are mixed: all of them, or the three around one."""
     least, most = line.least, line.most
     if least == most:
-        return Mixture([most])
+        return RetentionMix([most])
     if line.scales_with_share:
-        return Mixture([0.0, 1.0], (least, most))
+        return RetentionMix([0.0, 1.0], (least, most))
     if not line.is_surplus:
         every = np.linspace(least, most, _SHARES).tolist()
     else:
@@ -157,18 +153,18 @@ def _mixture(line: OfferedLine, near: float | None = None) -> Mixture:
         count = math.ceil(math.log(most / low, _SURPLUS_RATIO)) + 1
         every = sorted({least, most, *np.geomspace(low, most, count)[1:-1].tolist(), low})
     if near is None:
-        return Mixture(every)
+        return RetentionMix(every)
     middle = min(max(int(np.abs(np.array(every) - near).argmin()), 1), len(every) - 2)
-    return Mixture(every[max(middle - 1, 0) : middle + 2])
+    return RetentionMix(every[max(middle - 1, 0) : middle + 2])
 
 
-def _stake(line: OfferedLine, mixture: Mixture) -> float:
+def _stake(line: OfferedLine, mixture: RetentionMix) -> float:
     """Rank a line for the scan: a surplus before a quota share, and then by its expected loss."""
     size = sum(peril.mean for peril in line.perils)
     return (len(mixture.retentions) > 2) * size * (1e6 if line.is_surplus else 1.0)
 
 
-def _is_at_edge(line: OfferedLine, mixture: Mixture, retention: float) -> bool:
+def _is_at_edge(line: OfferedLine, mixture: RetentionMix, retention: float) -> bool:
     return _mixture(line, retention).retentions != mixture.retentions
 
 

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.solvency.cessions import Ceded
-from cedent.evaluation.solvency.formula import Effect
+from cedent.evaluation.solvency.formula import TreatyEffect
 from cedent.losses.book import Book
 from cedent.numerics import Floats, floats
 from cedent.optimise.criteria import Outcome, RoughOutcome
@@ -142,7 +142,7 @@ class ByClaim:
         )
         return self._menu.evaluator.formula.requirement(reduce(add, effects)).scr
 
-    def _line_effect(self, place: int, own: Choice) -> Effect:
+    def _line_effect(self, place: int, own: Choice) -> TreatyEffect:
         """Return what a line's treaties do to the standard formula, at their rough premiums."""
         evaluator, line = self._menu.evaluator, self._menu.lines[place]
         choice = dict(zip(self._menu.places[place], own, strict=True))

@@ -35,7 +35,7 @@ _ROOM_WORTH_USING = 0.005  # of a limit: less unused room is not worth another s
 _FIRST_MARGIN, _MARGIN_GROWTH = 2e-4, 3
 
 
-class Guide(NamedTuple):
+class TowerGuide(NamedTuple):
     """What an optimum tells the search: where to start, the goal's value there, and any bound."""
 
     starts: Sequence[tuple[Sequence[float], Mapping[int, Tower]]]  # retentions, and towers by peril
@@ -73,8 +73,6 @@ class TowerSearch:
 
     @cached_property
     def judge(self) -> Judge:
-        if self.evaluator.scenarios is not None:
-            return InFull(self.menu, self.evaluator)
         return ByClaim(
             self.menu, self.evaluator.account.book, highest_level([self.goal, *self._excesses])
         )
@@ -86,7 +84,7 @@ class TowerSearch:
         return Descent(menu, judge, problem, ladder, step)
 
     def _in_round_figures(
-        self, guide: Guide, programmes: Sequence[Programme]
+        self, guide: TowerGuide, programmes: Sequence[Programme]
     ) -> tuple[Found, Problem]:
         menu, ladder = self.menu, self._ladder
         starts = [menu.rounded(*start, ladder) for start in guide.starts]
@@ -106,7 +104,7 @@ class TowerSearch:
         return best, problem
 
     def towers(
-        self, guide: Guide, programmes: Sequence[Programme] = ()
+        self, guide: TowerGuide, programmes: Sequence[Programme] = ()
     ) -> tuple[Evaluation, Choice]:
         """Search for towers, also from these programmes.
 
