@@ -10,7 +10,8 @@ from scipy import integrate, optimize, stats
 from support import book_of
 
 from cedent.losses.annual.annual_loss import AnnualLoss
-from cedent.losses.annual.lattice import Lattice
+from cedent.losses.annual.fourier import TILT
+from cedent.losses.annual.lattice import lattices
 from cedent.losses.annual.simulated_loss import SimulatedLoss
 from cedent.losses.annual.transform import _cells, _weights
 from cedent.losses.book import Book, Peril
@@ -171,7 +172,7 @@ def test_a_large_steady_book_beside_a_remote_cap():
 
 @pytest.mark.parametrize("size", [64, 128, 256, 1024])
 def test_small_and_large_lattices_give_the_poisson_probabilities(size):
-    lattice = Lattice(book_of(6, Discrete(2)), 0, 2.0, size, exact=True)
+    (lattice,) = lattices(book_of(6, Discrete(2)), 0, 2.0, size, 1, True, TILT)
     assert lattice.probabilities[:40] == approx(stats.poisson.pmf(np.arange(40), 6), abs=1e-11)
 
 

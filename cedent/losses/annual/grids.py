@@ -6,7 +6,7 @@ The main grid holds the whole distribution. A grid of zoom z is 4^z times as wid
 import math
 
 from cedent.losses.annual.fourier import STEEP_TILT, TILT
-from cedent.losses.annual.lattice import Lattice
+from cedent.losses.annual.lattice import Lattice, lattices
 from cedent.losses.annual.ripples import STEPS_IN_PERIOD, Ripples
 from cedent.losses.book import Book
 from cedent.losses.counts import ONCE
@@ -106,7 +106,7 @@ class Grids:
         tilt = STEEP_TILT if zoom < 0 and width < _ZOOM * book.mean else TILT
         if self._span is not None and width < self._span * (LARGEST_SIZE // 2):
             points = _size_for(width / self._span + 16)
-            exact = Lattice(book, int(self.low / self._span), self._span, points, True, tilt)
+            (exact,) = lattices(book, int(self.low / self._span), self._span, points, 1, True, tilt)
             return zoom, exact, exact
         # Capped claims pile up at the cap; on a grid point that atom is not smeared.
         cap = max([cap if cap < width else 0.0 for cap in self._caps])
@@ -116,8 +116,9 @@ class Grids:
         step = cap / (cells // 2 * 2 * scale) if cells else width / size
         first = int(self.low / step)
         if before := self._pairs.get((zoom, size // 2)):
-            return zoom, Lattice(book, first, step, size, False, tilt), before[1]
-        return zoom, *Lattice.pair(book, first, step, size, tilt)
+            return zoom, lattices(book, first, step, size, 1, False, tilt)[0], before[1]
+        fine, coarse = lattices(book, first, step, size, 2, False, tilt)
+        return zoom, fine, coarse
 
     def _pair(self, zoom: int, size: int) -> Pair:
         if (pair := self._pairs.get((zoom, size))) is None:

@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from cedent.losses.annual.fourier import TILT
 from cedent.losses.annual.transform import probabilities_on
 from cedent.losses.book import Book
 from cedent.numerics import Floats
@@ -20,44 +19,18 @@ _small_powers = lru_cache(maxsize=16)(_powers)
 
 
 class Lattice:
-    """The probabilities of the annual loss S at (first + k) * step, for each k below `size`.
+    """The probabilities of the annual loss S at start + k * step, for each k below `size`.
 
     No loss lies below the first point. On an `exact` lattice every claim is a multiple of the step,
     so nothing is interpolated.
     """
 
-    def __init__(
-        self,
-        book: Book,
-        first: int,
-        step: float,
-        size: int,
-        exact: bool = False,
-        tilt: float = TILT,
-    ) -> None:
-        probabilities = probabilities_on(book, first, step, size, 1, exact, tilt)
-        self._hold(first * step, step, probabilities[:, 0], exact)
-
-    @classmethod
-    def pair(
-        cls, book: Book, first: int, step: float, size: int, tilt: float
-    ) -> tuple["Lattice", "Lattice"]:
-        """Return a lattice and one of twice the step, both from one transform."""
-        first -= first % 2
-        both = probabilities_on(book, first, step, size, 2, False, tilt)
-        fine, coarse = cls.__new__(cls), cls.__new__(cls)
-        fine._hold(first * step, step, both[:, 0], False)
-        coarse._hold(first * step, 2 * step, both[: size // 2, 1], False)
-        return fine, coarse
-
-    def _hold(self, start: float, step: float, probabilities: Floats, exact: bool) -> None:
+    def __init__(self, start: float, step: float, probabilities: Floats, exact: bool) -> None:
         self.start, self.step, self.size, self.exact = start, step, len(probabilities), exact
         self.probabilities = probabilities
         self._cumulative: Floats = np.add.accumulate(probabilities)
         self._areas: Floats = np.add.accumulate(self._cumulative)
         self._volumes: Floats | None = None
-        # A layer's figures all read the same few points.
-        self._shortfalls: dict[float, float] = {}
 
     def _first_to_reach(self, level: float) -> int:
         """Return the point at which the distribution passes the level; `size` if it never does."""
@@ -82,8 +55,8 @@ class Lattice:
         cell = round(position)
         if not 5 < cell < self.size - 5 or abs(position - cell) > 1e-12 * x / self.step:
             return None
-        before, own, after = self.probabilities[cell - 1 : cell + 2].tolist()
-        return cell if own > abs(before) + abs(after) else None
+        before, atom, after = self.probabilities[cell - 1 : cell + 2].tolist()
+        return cell if atom > abs(before) + abs(after) else None
 
     def _beside(self, atom: int, below: bool) -> list[float]:
         return [self.probabilities.item(atom - k if below else atom + k) for k in (3, 4, 5)]
@@ -137,8 +110,6 @@ class Lattice:
 
     def shortfall(self, x: float) -> float:
         """Return E[(x - S)+]."""
-        if x in self._shortfalls:
-            return self._shortfalls[x]
         position = (x - self.start) / self.step
         if position <= 0:
             return 0.0
@@ -149,8 +120,7 @@ class Lattice:
             # Euler-Maclaurin, for the density between two points. The lesser of them is no atom.
             left, right = self.probabilities.item(cell), self.probabilities.item(cell + 1)
             area += (left if left < right else right) * (1 / 12 - rest * (1.0 - rest) * 0.5)
-        value = self._shortfalls[x] = self.step * area
-        return value
+        return self.step * area
 
     def squared_shortfall(self, x: float) -> float:
         """Return E[((x - S)+)^2]."""
@@ -183,3 +153,15 @@ class Lattice:
         total, offset = self._cumulative.item(-1), (centre - self.start) / self.step
         square += offset * (offset * total - 2 * mean)
         return self.start * total + self.step * mean, self.step**2 * square
+
+
+def lattices(
+    book: Book, first: int, step: float, size: int, grids: int, exact: bool, tilt: float
+) -> list[Lattice]:
+    """Return a lattice from first * step on. A second of the `grids` has twice the step."""
+    first -= first % grids
+    columns = probabilities_on(book, first, step, size, grids, exact, tilt)
+    return [
+        Lattice(first * step, k * step, columns[: size // k, k - 1], exact)
+        for k in range(1, grids + 1)
+    ]
