@@ -10,7 +10,7 @@ from support import book_of
 
 from cedent.losses.annual.annual_loss import AnnualLoss
 from cedent.losses.annual.simulated_loss import SimulatedLoss
-from cedent.losses.annual.simulation import SimulatedClaims
+from cedent.losses.annual.simulation import KeptDraws, SimulatedClaims
 from cedent.losses.book import Book, Peril, Shock
 from cedent.losses.counts import Frequency
 from cedent.losses.discrete import Discrete
@@ -108,7 +108,10 @@ def test_a_lattice_book_is_exact_against_panjers_recursion():
 
 
 def simulated(book, years, seed=1):
-    claims = [SimulatedClaims(book, member, years, seed) for member in range(len(book.perils))]
+    claims = [
+        SimulatedClaims(book, member, years, seed, KeptDraws())
+        for member in range(len(book.perils))
+    ]
     return SimulatedLoss(sum(own.yearly(own.amount[None])[0] for own in claims), book.mean)
 
 

@@ -4,10 +4,11 @@ import pickle
 
 import numpy as np
 import pytest
+from cachetools import LRUCache
 
 from cedent.evaluation.years import NetYears, PackedYears
 from cedent.losses.annual import simulation
-from cedent.losses.annual.simulation import Guide, KeptDraws, SimulatedClaims
+from cedent.losses.annual.simulation import GuideTable, KeptDraws, SimulatedClaims
 from cedent.losses.book import Book, Peril, Shock
 from cedent.losses.counts import Frequency
 from cedent.losses.events import Catalogue
@@ -19,6 +20,12 @@ PERILS = tuple(Peril(Frequency(n, 20), pareto(1.0, 1.5).capped(500)) for n in (0
 BOOK = Book(PERILS).with_shocks([Shock((0, 1, 2), 0.3), Shock((1, 2), 0.3)])
 
 
+def nothing_kept():
+    kept = KeptDraws()
+    kept.room, kept.rows = 0, LRUCache(0, lambda x: x.nbytes)
+    return kept
+
+
 @pytest.mark.parametrize("end", [1.0, 0.5, 8 / 81, 1e-7])
 def test_the_guide_finds_the_cells_of_a_binary_search(end):
     rng = np.random.default_rng(0)
@@ -26,12 +33,12 @@ def test_the_guide_finds_the_cells_of_a_binary_search(end):
     beside = (np.nextafter(edges, 0), edges, np.nextafter(edges, 1))
     shares = np.concatenate((*beside, rng.uniform(0, end, 100_000)))
     shares = shares[shares <= end]
-    assert (Guide(edges, end).cells(shares) == edges.searchsorted(shares, "right")).all()
+    assert (GuideTable(edges, end).cells(shares) == edges.searchsorted(shares, "right")).all()
 
 
 @pytest.mark.parametrize("member", range(3))
 def test_yearly_sums_are_those_of_the_listed_claims(member):
-    claims = SimulatedClaims(BOOK, member, YEARS, 1)
+    claims = SimulatedClaims(BOOK, member, YEARS, 1, nothing_kept())
     values = np.maximum(claims.amount - [[1.5], [20.0]], 0.0)
     row, year, *_ = claims.one_by_one(values[0] > 0)
     listed = [np.bincount(year, own[row], YEARS) for own in values]
@@ -41,7 +48,9 @@ def test_yearly_sums_are_those_of_the_listed_claims(member):
 def test_kept_draws_change_no_year():
     kept = KeptDraws()
     for member in (2, 0, 1, 2):
-        fresh, keeping = (SimulatedClaims(BOOK, member, YEARS, 1, x) for x in (None, kept))
+        fresh, keeping = (
+            SimulatedClaims(BOOK, member, YEARS, 1, x) for x in (nothing_kept(), kept)
+        )
         assert (fresh.yearly(fresh.amount[None]) == keeping.yearly(fresh.amount[None])).all()
 
 
@@ -57,7 +66,9 @@ def test_kept_sums_are_never_those_of_another_peril_row_or_depth(book, room, mon
     kept, rng = KeptDraws(), np.random.default_rng(1)
     for _ in range(25):
         member, singly = int(rng.integers(len(book.perils))), rng.choice([0, 20, 100])
-        fresh, keeping = (SimulatedClaims(book, member, YEARS, 1, x) for x in (None, kept))
+        fresh, keeping = (
+            SimulatedClaims(book, member, YEARS, 1, x) for x in (nothing_kept(), kept)
+        )
         # The row of ones is the same for all perils, and two rows may be alike.
         caps = rng.choice([2.0, 5.0], (2, 1))
         values = np.vstack((np.minimum(fresh.amount, caps), np.ones_like(fresh.amount)))

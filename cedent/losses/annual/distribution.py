@@ -47,8 +47,8 @@ class Distribution(Protocol):
     def stop_loss(self, retention: float, scale: float = 0.0) -> float:
         """Return E[(S - retention)+], with an error that is small against it or `scale`."""
 
-    def shortfall(self, x: float, power: int = 1) -> float:
-        """Return E[((x - S)+)^power], for the power 1 or 2."""
+    def shortfall(self, x: float) -> float:
+        """Return E[(x - S)+]."""
 
     def layer_mean(self, start: float, length: float, scale: float = 0.0) -> float:
         """Return E[min((S - start)+, length)]."""

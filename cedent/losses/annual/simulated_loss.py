@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from cedent.losses.annual.annual_loss import TOLERANCE, AnnualLoss
-from cedent.losses.annual.distribution import Distribution
-from cedent.losses.annual.distribution import Estimate as Estimate
+from cedent.losses.annual.distribution import Distribution, Estimate
 from cedent.losses.book import Book
 from cedent.numerics import Floats, floats
 
@@ -147,8 +146,8 @@ class SimulatedLoss:
         )
         return max(value, 0.0)
 
-    def shortfall(self, x: float, power: int = 1) -> float:
-        return float(self._average(np.maximum(x - self.years, 0.0) ** power))
+    def shortfall(self, x: float) -> float:
+        return float(self._average(np.maximum(x - self.years, 0.0)))
 
     def layer_mean(self, start: float, length: float, scale: float = 0.0) -> float:
         if start + length < self.mean:  # stop losses would bring in the noise of the tail

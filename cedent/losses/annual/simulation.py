@@ -41,7 +41,7 @@ class Occurrences(NamedTuple):
     weight: Floats  # how many times it counts
 
 
-class _Rows(NamedTuple):
+class _YearRows(NamedTuple):
     """Rows of years, and the size of the key that they are kept under."""
 
     years: tuple[Floats, ...]
@@ -60,19 +60,19 @@ class KeptDraws(dict[tuple[int, int], list[Batch]]):
     latest of all else that has an entry for each year: claim rates, small claims and sums.
     """
 
-    def __init__(self, room: float = _MOST_KEPT) -> None:
-        self.room = room
+    def __init__(self) -> None:
+        self.room: float = _MOST_KEPT
         self.factors = LRUCache[int, Floats](_MOST_KEPT_FACTORS, len)
-        self.rows = LRUCache[Hashable, _Rows](_MOST_KEPT_ROWS if room else 0, lambda x: x.nbytes)
+        self.rows = LRUCache[Hashable, _YearRows](_MOST_KEPT_ROWS, lambda x: x.nbytes)
 
-    def keep(self, key: Hashable, rows: _Rows) -> _Rows:
+    def keep(self, key: Hashable, rows: _YearRows) -> _YearRows:
         """Keep these rows if they fit, and return them."""
         if rows.nbytes <= self.rows.maxsize:
             self.rows[key] = rows
         return rows
 
 
-class Guide:
+class GuideTable:
     """Finds the cells of shares from 0 to `end` by a table (Chen and Asau 1974).
 
     It gives just what a binary search among the cells' rising `edges` gives, several times faster.
@@ -100,11 +100,9 @@ class SimulatedClaims:
     perils take those of the first among them, and so meet the same events.
     """
 
-    def __init__(
-        self, book: Book, member: int, years: int, seed: int, kept: KeptDraws | None = None
-    ) -> None:
+    def __init__(self, book: Book, member: int, years: int, seed: int, kept: KeptDraws) -> None:
         reuse_freed_arrays()
-        self._kept = KeptDraws(room=0) if kept is None else kept
+        self._kept = kept
         self._book, self._years, self._seed = book, years, seed
         self._place, self._member = member, book.joined_with(member)[0]
         peril = book.perils[member]
@@ -124,7 +122,7 @@ class SimulatedClaims:
         if missing := [key for key, rows in found.items() if rows is None]:
             new = self._sums(values[[keys.index(key) for key in missing]], singly)
             for key, row in zip(missing, new, strict=True):
-                found[key] = self._kept.keep(key, _Rows((row,), len(key[-1])))
+                found[key] = self._kept.keep(key, _YearRows((row,), len(key[-1])))
         sums = [rows.years[0] for key in keys if (rows := found[key]) is not None]
         return np.array(sums).reshape(len(keys), self._years)
 
@@ -142,8 +140,8 @@ class SimulatedClaims:
                 sums = self._single_claims(values, rates, singly)
                 small = self._kept.keep(key, drawing.result())
         count, noise = small.years
-        for row, own in zip(sums, values, strict=True):
-            mean, spread = self._small_moments(own, drawn)
+        for row, by_size in zip(sums, values, strict=True):
+            mean, spread = self._small_moments(by_size, drawn)
             row += mean * count + spread * noise
         return sums
 
@@ -155,8 +153,8 @@ class SimulatedClaims:
             ones = ones if len(ones) >= len(cell) else np.ones(len(cell) * 9 // 8)
             ends = np.concatenate(([0], counts)).cumsum(dtype=np.int32)
             claims = csr_array((ones[: len(cell)], cell, ends), (len(counts), values.shape[1]))
-            for row, own in zip(sums, values, strict=True):
-                row[years] += claims @ own
+            for row, by_size in zip(sums, values, strict=True):
+                row[years] += claims @ by_size
         return sums
 
     def one_by_one(self, wanted: Bools) -> Occurrences:
@@ -167,9 +165,9 @@ class SimulatedClaims:
         for stratum, years, counts, cell in self._draws(self._rates(), singly):
             if stratum not in times:
                 times[stratum] = np.random.default_rng([self._seed, 4, self._member, stratum])
-            time, own = times[stratum].random(len(cell)), wanted[cell]
+            time, listed = times[stratum].random(len(cell)), wanted[cell]
             year = np.repeat(np.arange(years.start, years.stop), counts)
-            parts.append((cell[own].astype(np.int64), year[own], time[own]))
+            parts.append((cell[listed].astype(np.int64), year[listed], time[listed]))
         row, year, time = map(np.concatenate, zip(*parts, strict=True))
         return Occurrences(row, year, time, np.ones(len(row)))
 
@@ -192,10 +190,10 @@ class SimulatedClaims:
         rng = np.random.default_rng([self._seed, 1, self._member, stratum])
         counts = rng.poisson(rates * (end - start)).astype(np.int32)
         batch = max(1, int(_CLAIMS_PER_BATCH / max(1.0, self._claims * (end - start))))
-        guide = Guide(self._above[:-1], end)
+        guide = GuideTable(self._above[:-1], end)
         for first in range(0, self._years, batch):
-            own = counts[first : first + batch]
-            yield own, guide.cells(rng.uniform(start, end, own.sum()))
+            yearly = counts[first : first + batch]
+            yield yearly, guide.cells(rng.uniform(start, end, yearly.sum()))
 
     def entering(self, values: Floats) -> float:
         """Return how many claims a year, from the largest down, include all valued above 0."""
@@ -218,7 +216,7 @@ class SimulatedClaims:
     def _rates(self) -> Floats:
         """Return each year's expected number of claims, given its mixing factor."""
         found = self._kept.rows.get(self._member)
-        found = found or self._kept.keep(self._member, _Rows((self._claims * self._mixing(),)))
+        found = found or self._kept.keep(self._member, _YearRows((self._claims * self._mixing(),)))
         return found.years[0]
 
     def _mixing(self) -> Floats:
@@ -239,7 +237,7 @@ class SimulatedClaims:
                 kept[place] = years
         return years
 
-    def _small_claims(self, rates: Floats, start: float) -> _Rows:
+    def _small_claims(self, rates: Floats, start: float) -> _YearRows:
         """Draw each year's number of small claims, and how far their sum is from its mean.
 
         Given their number, the sum of many bounded claims is a gamma with the same two moments. The
@@ -252,7 +250,7 @@ class SimulatedClaims:
         if spread > 1e-6 * mean:
             shape = count * (mean / spread) ** 2
             noise = (rng.gamma(shape) - shape) * (spread / mean)
-        return _Rows((count, noise))
+        return _YearRows((count, noise))
 
     def _small_moments(self, values: Floats, start: float) -> tuple[float, float]:
         """Return the mean and the standard deviation of the values of one small claim."""
