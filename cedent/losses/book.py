@@ -22,7 +22,7 @@ Number = TypeVar("Number", float, Floats, NDArray[np.complex128])
 
 @dataclass(frozen=True)
 class Peril:
-    """Claims of one kind in one line. Amounts are present values."""
+    """Claims of one kind in one line."""
 
     frequency: Frequency
     severity: Severity
@@ -163,8 +163,8 @@ class Book:
     def _by_event(self) -> "Book":
         sizes = [peril.severity for peril in self.perils]
         for group in self.joined:
-            own = [self.perils[i].by_event for i in group]
-            sizes[group[0]] = reduce(EventLosses.plus, own)
+            total = reduce(add, (self.perils[i].by_event.losses for i in group))
+            sizes[group[0]] = self.perils[group[0]].by_event.with_losses(total)
         return self.with_severities(sizes).subset([group[0] for group in self.groups])
 
     def compound(self) -> "Book":

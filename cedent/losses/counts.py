@@ -1,9 +1,9 @@
 """The yearly number of claims."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 
-import numpy as np
 from scipy.special import betainc, pdtr
 
 from cedent.numerics import Floats, floats
@@ -24,21 +24,15 @@ class Frequency:
         return self.mean + self.mean**2 / self.h
 
     def cdf(self, count: Floats) -> Floats:
-        """Return the chance of at most so many claims in a year."""
-        k = np.floor(np.maximum(count, 0))
+        """Return the chance of at most so many claims in a year, for whole numbers from 0."""
         if math.isinf(self.h):
-            below = pdtr(k, self.mean)
-        else:
-            below = betainc(self.h, k + 1, self.h / (self.h + self.mean))
-        return floats(below * (count >= 0))
+            return floats(pdtr(count, self.mean))
+        return floats(betainc(self.h, count + 1, self.h / (self.h + self.mean)))
 
     def quantile(self, level: float) -> int:
         """Return the least count whose `cdf` reaches this level."""
-        low, high = -1, math.ceil(self.mean + math.sqrt(self.variance * level / (1 - level)))
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if self.cdf(floats(middle)) >= level else (middle, high)
-        return high
+        most = math.ceil(self.mean + math.sqrt(self.variance * level / (1 - level)))
+        return bisect_left(range(most), level, key=lambda count: float(self.cdf(floats(count))))
 
 
 # Just one claim in every year: that stands for a year table's events, whose years are known.

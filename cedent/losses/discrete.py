@@ -1,14 +1,14 @@
 """Claim sizes that take listed values: observed claims, fixed sums, event loss tables."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cedent.losses.severity import Limited, Payout, Severity
+from cedent.losses.severity import Limited, Severity
 from cedent.numerics import Floats, floats
 
 _MOST_STEPS = 100_000
@@ -68,14 +68,12 @@ class Discrete(Severity):
 
     # These stay discrete, so that the annual loss can be computed on their exact lattice.
     def capped(self, cap: float) -> Severity:
-        if cap >= self.maximum:
-            return self
-        return Discrete(np.minimum(self.amounts, cap), self.probabilities)
+        return self if cap >= self.maximum else self.paid(lambda x: np.minimum(x, cap))
 
     def scaled(self, factor: float) -> Severity:
-        return self if factor == 1 else Discrete(self.amounts * factor, self.probabilities)
+        return self if factor == 1 else self.paid(lambda x: x * factor)
 
-    def paid(self, payout: Payout) -> Severity:
+    def paid(self, payout: Callable[[Floats], Floats]) -> Severity:
         return Discrete(payout(self.amounts), self.probabilities)
 
 

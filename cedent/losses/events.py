@@ -4,13 +4,14 @@ Treaties change an event's loss but never its place in the list. So what they le
 can still be added up by event, and in a year table by year.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from cedent.losses.discrete import Discrete
-from cedent.losses.severity import Limited, Payout, Severity
+from cedent.losses.severity import Limited, Severity
 from cedent.numerics import GOLDEN_RATIO, Floats, Ints, dot, floats
 
 # The search works on so many cells at most, which start this fine in size and in each share.
@@ -73,7 +74,7 @@ class _Sorter:
     def __reduce__(self) -> tuple[type["_Sorter"], tuple[Floats]]:
         return _Sorter, (self._probabilities,)  # another process sorts sooner than it receives
 
-    def by_size(self, losses: Floats) -> Discrete:
+    def __call__(self, losses: Floats) -> Discrete:
         total = float(losses.sum())
         entry = next(
             (x for x in self._kept if x[0] == total and np.array_equal(x[1], losses)), None
@@ -112,12 +113,9 @@ class Catalogue:
         return self.rates / self.rate
 
     @cached_property
-    def _sorter(self) -> _Sorter:
+    def by_size(self) -> Callable[[Floats], Discrete]:
+        """Gives the distribution of a loss that has an amount for each event."""
         return _Sorter(self.probabilities)
-
-    def by_size(self, losses: Floats) -> Discrete:
-        """Return the distribution of a loss that has an amount for each event."""
-        return self._sorter.by_size(losses)
 
     @cached_property
     def cells(self) -> Ints:
@@ -171,17 +169,7 @@ class EventLosses(Discrete):
         """Return other losses in the same events, such as those that a treaty leaves."""
         return EventLosses(self.catalogue, losses)
 
-    def plus(self, other: "EventLosses") -> "EventLosses":
-        """Return each event's sum with another peril of the catalogue."""
-        return self.with_losses(self.losses + other.losses)
-
-    def capped(self, cap: float) -> Severity:
-        return self if cap >= self.maximum else self.with_losses(np.minimum(self.losses, cap))
-
-    def scaled(self, factor: float) -> Severity:
-        return self if factor == 1 else self.with_losses(self.losses * factor)
-
-    def paid(self, payout: Payout) -> Severity:
+    def paid(self, payout: Callable[[Floats], Floats]) -> Severity:
         return self.with_losses(payout(self.losses))
 
     def in_layer(self, priority: float, limit: float) -> Severity:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cedent.losses.payout import Payout as Payout
+from cedent.losses.payout import Payout
 from cedent.numerics import Floats, floats
 
 

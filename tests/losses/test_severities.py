@@ -15,9 +15,9 @@ from cedent.losses.discrete import Discrete, sums_at_risk
 from cedent.losses.exposure_curves import Mbbefd, tabulated, with_mean
 from cedent.losses.limits import Limits
 from cedent.losses.pareto import GeneralisedPareto, lomax, pareto
+from cedent.losses.payout import Payout
 from cedent.losses.piecewise import PiecewisePareto, Spliced
 from cedent.losses.profile import ProfileSeverity, RiskProfile
-from cedent.losses.severity import Payout
 from cedent.losses.two_moments import Gamma, Lognormal, moments_pareto
 
 CURVE = read_curve(SCHMITTER.parent / "curve.csv")
