@@ -1,34 +1,25 @@
 """Tests of the count model against the years that it was fitted to."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from cedent.fit.counts import moment_h
 from cedent.numerics import Floats
+from cedent.results.models import ChiSquareResult
 
 
-@dataclass(frozen=True)
-class ChiSquare:
-    """The outcome of a chi-squared test."""
-
-    statistic: float
-    degrees_of_freedom: int
-    p_value: float
-
-
-def chi_square(observed: Floats, probabilities: Floats, parameters: int) -> ChiSquare:
+def chi_square(observed: Floats, probabilities: Floats, parameters: int) -> ChiSquareResult:
     """Ammeter 1949, III a: years by group against a model with so many estimated parameters."""
     expected = observed.sum() * probabilities
     statistic = float(((observed - expected) ** 2 / expected).sum())
     freedom = len(observed) - 1 - parameters
-    return ChiSquare(statistic, freedom, float(chdtrc(freedom, statistic)))
+    p_value = float(chdtrc(freedom, statistic))
+    return ChiSquareResult(statistic=statistic, degrees_of_freedom=freedom, p_value=p_value)
 
 
 def yearly_chi_square(
     counts: Floats, expected: Floats, h: float, parameters: int
-) -> ChiSquare | None:
+) -> ChiSquareResult | None:
     """Test the yearly counts against the fitted model by chi-squared (Ammeter 1949, III b).
 
     The standardised counts fall into groups that the normal limit (eq. 24) makes equally likely.

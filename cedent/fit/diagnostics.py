@@ -144,7 +144,6 @@ def _frequency(model: PerilModel) -> out.FrequencyResult:
         return result
     counts, h, test = claims.history.counts, frequency.h, model.estimates.trend_test
     estimated = 1 + math.isfinite(h) + fit.trend_fitted
-    chi_square = count_checks.yearly_chi_square(counts, fit.expected, h, estimated)
     tail_h = None
     if isinstance(model.sizes, TailFit):
         large = claims.by_year(
@@ -158,7 +157,7 @@ def _frequency(model: PerilModel) -> out.FrequencyResult:
         h_moments=moment_h(counts, fit.expected),
         inverse_h_error=inverse_h_error(fit.expected, h),
         h_tail=tail_h,
-        chi_square=chi_square and out.ChiSquareResult(**asdict(chi_square)),
+        chi_square=count_checks.yearly_chi_square(counts, fit.expected, h, estimated),
         pooled=[
             out.PooledYears(years=years, h=pooled)
             for years, pooled in count_checks.pooled_h(counts, fit.expected).items()

@@ -32,16 +32,28 @@ class Prior:
     weight: float
 
 
+def pareto_statistics(
+    tail: Sample, entry: Floats, prior: Prior | None = None
+) -> tuple[float, float]:
+    """Return the number of uncensored claims, and the sum of all log excesses over their `entry`.
+
+    Their ratio is the likeliest alpha. They are also the shape and the rate of its gamma posterior,
+    if that starts flat in ln alpha.
+    """
+    complete = float(tail.weights @ ~tail.censored)
+    log_excess = float(tail.weights @ np.log(tail.amounts / entry))
+    if prior is None:
+        return complete, log_excess
+    return complete + prior.weight, log_excess + prior.weight / prior.alpha
+
+
 def fit_tail(
     sample: Sample, threshold: float, kind: TailKind = "pareto", prior: Prior | None = None
 ) -> GeneralisedPareto:
     """Fit a tail by maximum likelihood to the claims strictly above the threshold."""
     tail = sample.above(threshold)
     entry = np.maximum(tail.truncation, threshold)
-    complete = float(tail.weights @ ~tail.censored)
-    log_excess = float(tail.weights @ np.log(tail.amounts / entry))
-    if prior is not None:
-        complete, log_excess = complete + prior.weight, log_excess + prior.weight / prior.alpha
+    complete, log_excess = pareto_statistics(tail, entry, prior)
     if complete == 0 or log_excess <= 0:
         raise ModelError(
             f"all claims above {amount(threshold)} sit at a limit or a reporting threshold, so "

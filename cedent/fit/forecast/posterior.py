@@ -5,9 +5,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from cedent.errors import ModelError
-from cedent.numerics import Floats, floats
+from cedent.numerics import Floats
 
 _AXIS = np.linspace(-4.2, 4.2, 15)  # in standard deviations
 _GRID = np.stack(np.meshgrid(_AXIS, _AXIS), axis=-1).reshape(-1, 2)
@@ -22,12 +23,6 @@ class Posterior(NamedTuple):
     second: Floats
     weights: Floats
     log_mass: float
-
-
-def normalised(log_weights: Floats) -> Floats:
-    """Turn logarithms of weights into probabilities."""
-    weights = np.exp(log_weights - log_weights.max())
-    return floats(weights / weights.sum())
 
 
 def posterior(
@@ -45,7 +40,7 @@ def posterior(
         densities, cell = log_density(*points.T), np.linalg.det(root) * (_AXIS[1] - _AXIS[0]) ** 2
         if not math.isfinite(densities.max()):
             raise ModelError("the claims do not fix their distribution. State the severity.")
-        weights = normalised(densities)
+        weights = softmax(densities)
         shift = weights @ _GRID
         # A posterior that falls between two points would else shrink the grid to nothing.
         covariance = ((_GRID - shift).T * weights) @ (_GRID - shift) + 0.03 * np.eye(2)

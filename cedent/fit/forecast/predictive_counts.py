@@ -11,10 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import betaln, gammaincc
+from scipy.special import betaln, gammaincc, softmax
 
 from cedent.fit.counts import CountHistory
-from cedent.fit.forecast.posterior import normalised
 from cedent.losses.counts import Frequency
 from cedent.numerics import Bools, Floats, floats
 
@@ -119,7 +118,7 @@ def claim_rate(
     # A gamma with this mode and curvature. For a steady Poisson count it is Jeffreys' posterior.
     level_variances = variance / (1 + variance / 2)
     return ClaimRate(
-        normalised(evidence + np.add.outer(shape_prior, drift_prior).ravel()),
+        softmax(evidence + np.add.outer(shape_prior, drift_prior).ravel()),
         np.exp(mode) * (1 + variance / 2),
         level_variances,
         (1 + level_variances) * (1 + 1 / shapes) - 1,

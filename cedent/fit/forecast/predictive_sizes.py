@@ -1,9 +1,7 @@
 """The size of next year's claims, averaged over the tails or curves that the past ones allow."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, exprel, gammainc
@@ -11,7 +9,7 @@ from scipy.special import expit, exprel, gammainc
 from cedent.fit.forecast.posterior import Posterior, posterior
 from cedent.fit.sample import Sample
 from cedent.fit.sizes import FEWEST_TAIL_CLAIMS, TailFit
-from cedent.fit.tail import MOST_TAIL_CLAIMS, Prior
+from cedent.fit.tail import MOST_TAIL_CLAIMS, Prior, pareto_statistics
 from cedent.losses.discrete import Discrete
 from cedent.losses.exposure_curves import Mbbefd
 from cedent.losses.piecewise import PiecewisePareto, Spliced
@@ -36,42 +34,17 @@ _USUAL_LOG_START, _CURVE_SPREAD = 5.0, 6.0
 _RATIOS = np.concatenate((np.geomspace(1e-10, 0.1, 160)[:-1], np.linspace(0.1, 1.0, 61)))
 
 
-class TailAverage(NamedTuple):
-    """A claim size that is averaged over tails, with their thresholds and Pareto's weight."""
-
-    severity: Severity
-    thresholds: list[float]
-    pareto_weight: float
-
-
-@dataclass(frozen=True, eq=False)
 class _Tail:
     """The claims above one threshold, and what they say of each family of tails."""
 
-    threshold: float
-    claims: Sample
-
-    @classmethod
-    def above(cls, sample: Sample, threshold: float) -> "_Tail":
+    def __init__(self, sample: Sample, threshold: float) -> None:
         claims = sample.above(threshold)
         singly_from = float(claims.amounts[-min(len(claims), _SINGLY)])
         # Where no claim could be seen, nothing tells the tail's scale.
-        start = max(threshold, float(claims.truncation.min()))
-        return cls(start, claims.condensed(singly_from, start))
-
-    @cached_property
-    def _entry(self) -> Floats:
-        return np.maximum(self.claims.truncation, self.threshold)
-
-    @cached_property
-    def _uncensored(self) -> Floats:
-        return floats(self.claims.weights * ~self.claims.censored)
-
-    @cached_property
-    def _alpha(self) -> tuple[float, float]:
-        """The shape and the rate of the gamma posterior of Pareto's alpha, flat in its log."""
-        log_excess = self.claims.weights @ np.log(self.claims.amounts / self._entry)
-        return float(self._uncensored.sum()), float(log_excess)
+        self.threshold = max(threshold, float(claims.truncation.min()))
+        self.claims = claims.condensed(singly_from, self.threshold)
+        self._entry = np.maximum(self.claims.truncation, self.threshold)
+        self._uncensored = floats(self.claims.weights * ~self.claims.censored)
 
     @cached_property
     def _xi_and_beta(self) -> Posterior:
@@ -98,7 +71,7 @@ class _Tail:
     @property
     def pareto_weight(self) -> float:
         """The posterior chance that the tail is Pareto and not generalised, from even odds."""
-        shape, rate = self._alpha
+        shape, rate = pareto_statistics(self.claims, self._entry)
         pareto = math.lgamma(shape) - shape * math.log(rate)
         pareto -= float(self._uncensored @ np.log(self.claims.amounts))
         xi = rate / shape
@@ -107,9 +80,7 @@ class _Tail:
 
     def pareto(self, x: Floats, prior: Prior | None) -> Floats:
         """Return a Pareto claim's chance of exceeding each x, given that it exceeds the first."""
-        shape, rate = self._alpha
-        if prior is not None:
-            shape, rate = shape + prior.weight, rate + prior.weight / prior.alpha
+        shape, rate = pareto_statistics(self.claims, self._entry, prior)
         return floats((1 + np.log(x / x[0]) / rate) ** -shape)
 
     def generalised(self, x: Floats) -> Floats:
@@ -172,18 +143,20 @@ def _in_pile(above: Floats, exposure: Floats) -> Bools:
 
 def predictive_tail(
     sample: Sample, best: TailFit, complete_from: float, fit: Fit, prior: Prior | None, cap: float
-) -> TailAverage:
+) -> tuple[Severity, list[float], float]:
     """Return the claim size up to a finite `cap`, averaged over all that `fit` does not state.
 
     Each threshold counts alike, with the claims below it as observed. The two families count by
     their evidence at the lowest threshold, where the claims tell them apart best. The small claims
     are those of the `best` fit, so their number costs nothing here.
+
+    With it come the thresholds, and the weight of Pareto's family.
     """
     complete, chosen = sample.at_least(complete_from), [best.tail.threshold]
     if fit.threshold is None:
         largest = complete[-(MOST_TAIL_CLAIMS + 2) :]
         chosen = _thresholds(largest, float(complete.weights.sum()), fit) or chosen
-    tails = [_Tail.above(sample, threshold) for threshold in chosen]
+    tails = [_Tail(sample, threshold) for threshold in chosen]
     is_held = prior is not None or fit.given(["tail"])
     pareto_weight = float(fit.tail == "pareto") if is_held else tails[0].pareto_weight
 
@@ -206,7 +179,7 @@ def predictive_tail(
     if observed.any():
         parts.append((float(observed.sum()), Discrete(large.amounts[: below[-1]], observed)))
     severity = Spliced(best.severity, start, mixture(*parts))
-    return TailAverage(severity, sorted(set(chosen)), pareto_weight)
+    return severity, sorted(set(chosen)), pareto_weight
 
 
 def _knots(starts: Floats, beta: float, cap: float) -> Floats:
