@@ -102,7 +102,7 @@ def recorded_claims(
         claims.count[used] * volume[claims.years.searchsorted(claims.year[used])],
         len(years),
         years.searchsorted(claims.year[used]),
-        None if claims.day is None else claims.day[used] / _DAYS,
+        claims.day[used] / _DAYS,
         None if claims.event_id is None else claims.event_id[used],
     )
 

@@ -60,12 +60,10 @@ def fit_peril(
     with about(known.key):
         if known.plan.has_table:
             model = _from_table(known)
+        elif known.plan.expected_loss_ratio:
+            model = _from_loss_ratio(known)
         else:
-            model = (
-                _from_loss_ratio(known)
-                if known.plan.expected_loss_ratio
-                else _fitted(known, earlier, tested)
-            )
+            model = _fitted(known, earlier, tested)
         others = []
         for place, other in enumerate(known.plan.other_models):
             with about(f"other_models[{place}]"):
@@ -87,21 +85,16 @@ def _history(known: PerilExperience, notices: list[Notice]) -> Restated | None:
 
 def _from_loss_ratio(known: PerilExperience) -> PerilModel:
     """Give a stated severity as many claims as the expected loss ratio asks for."""
-    plan, premium = known.plan, premium_income(known)
-    if premium is None:
+    if (premium := premium_income(known)) is None:
         raise PlanError(
             "expected_loss_ratio: the line's premium is not known. State it, or import it with "
             "the portfolio."
         )
-    frequency = StatedFrequency(mean=1.0, h=plan.frequency.h if plan.frequency else None)
-    one = _fitted(
-        replace(known, plan=plan.model_copy(update={"frequency": frequency}), claims=None)
-    )
-    loss, notices = (plan.expected_loss_ratio or 0.0) * premium, list(one.notices)
-    counts, history = (
-        replace(one.peril.frequency, mean=loss / one.peril.severity.mean),
-        _history(known, notices),
-    )
+    one_claim = StatedFrequency(mean=1.0, h=known.stated_h)
+    one = _fitted(replace(known.with_keys(frequency=one_claim), claims=None))
+    loss, notices = (known.plan.expected_loss_ratio or 0.0) * premium, list(one.notices)
+    counts = replace(one.peril.frequency, mean=loss / one.peril.severity.mean)
+    history = _history(known, notices)
     return replace(one, experience=known, counts=counts, history=history, notices=tuple(notices))
 
 
@@ -261,15 +254,14 @@ def _estimate(
 
 
 def _fit_counts(known: PerilExperience, restated: Restated, test: TrendTest | None) -> CountFit:
-    fit, stated = known.plan.fit, known.plan.frequency
+    fit = known.plan.fit
     trend, found = 0.0, False
     if fit.frequency_trend != "auto":
         trend = fit.frequency_trend
     elif test is not None and test.significant and test.years >= counts.LEAST_TREND_YEARS:
         # A fall may be chance or late claims, and to rely on it would be to buy too little cover.
         trend, found = max(test.rate, 0.0), test.rate > 0
-    h = stated.h if stated else None
-    return counts.fit_counts(restated.history, trend, found, fit.count_estimator, h)
+    return counts.fit_counts(restated.history, trend, found, fit.count_estimator, known.stated_h)
 
 
 def _damage_ratios(known: PerilExperience, claims: Restated, notices: list[Notice]) -> Sample:

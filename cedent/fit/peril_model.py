@@ -33,7 +33,6 @@ class PerilModel:
     """One peril's claim counts and claim sizes, with the experience that they rest on."""
 
     experience: PerilExperience
-    # Stated sizes are present values here; fitted ones are not.
     sizes: Severity | TailFit | Mbbefd
     counts: Frequency | CountFit
     cap: float
@@ -98,11 +97,16 @@ class PerilModel:
             return over_profile(predicted or self.sizes, self.profile)
         return self.sizes
 
+    @property
+    def reported_frequency(self) -> Frequency:
+        """The plan year's number of such claims as the experience counts."""
+        best = self.counts.frequency if isinstance(self.counts, CountFit) else self.counts
+        return (self.forecast and self.forecast.frequency) or best
+
     @cached_property
     def peril(self) -> Peril:
         """The peril as the forecast has it: its frequency, and its capped claim sizes."""
-        frequency = self.counts.frequency if isinstance(self.counts, CountFit) else self.counts
-        frequency = (self.forecast and self.forecast.frequency) or frequency
+        frequency = self.reported_frequency
         if isinstance(self.counts, CountFit) and not isinstance(self.sizes, TailFit):
             frequency = replace(frequency, mean=frequency.mean / self.share_reported)
         known = self.experience

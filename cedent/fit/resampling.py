@@ -26,7 +26,7 @@ def resampler(model: PerilModel) -> Callable[[np.random.Generator], PerilModel]:
                 largest = float(sample.amounts[-min(len(sample), MOST_TAIL_CLAIMS + 2)])
                 keep_above = min(keep_above, largest)
         sample = sample.condensed(keep_above, edge)
-    keep_h = plan.frequency is not None and plan.frequency.h is not None
+    keep_h = known.stated_h is not None
 
     def draw(rng: np.random.Generator) -> PerilModel:
         sizes, counts, forecast = model.sizes, model.counts, model.forecast

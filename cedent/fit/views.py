@@ -19,9 +19,9 @@ def fitted_view(model: PerilModel) -> PerilModel | None:
         return None
     stated = dict.fromkeys(("severity", "expected_loss_ratio", "frequency", "exposure_year"))
     # Its claims can be no larger than under the curve.
-    plan = known.plan.model_copy(update=stated | {"max_loss": model.peril.severity.maximum})
+    unstated = known.with_keys(**stated, max_loss=model.peril.severity.maximum)
     try:
-        return fit_peril(replace(known, plan=plan))
+        return fit_peril(unstated)
     except InputError:  # too few claims to fit, which is why the plan states a curve
         return None
 
@@ -39,7 +39,7 @@ def exposure_view(model: PerilModel) -> PerilModel | None:
         "exposure_year": None,
     }
     with about("exposure_rating"):
-        found = fit_peril(replace(known, plan=known.plan.model_copy(update=stated), claims=None))
+        found = fit_peril(replace(known.with_keys(**stated), claims=None))
     claims = found.peril.frequency.mean
     if rating.expected_loss_ratio is None:  # the curve only spreads the loss that the fit expects
         start = model.large_claims_from * (model.small_claims is None)

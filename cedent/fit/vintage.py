@@ -7,7 +7,7 @@ import numpy as np
 
 from cedent.errors import PlanError
 from cedent.fit.past.experience import PerilExperience
-from cedent.fit.past.exposure import growth, portfolio_totals, price_index
+from cedent.fit.past.exposure import growth, plan_year_exposure, portfolio_totals, price_index
 from cedent.notices import Notice, Question
 from cedent.plan.losses import ExposureCurve
 from cedent.words import years_in_words
@@ -58,16 +58,12 @@ def _size(known: PerilExperience, year: int, notices: list[Notice]) -> float:
             f"of {known.line} has {has}. Import those rows{other}."
         )
     latest = int(book.years[-1])
-    if latest == known.plan_year and fit.exposure_growth:
-        raise PlanError(
-            f"the portfolio states the exposure of {latest}. Remove fit.exposure_growth."
-        )
     if latest != known.plan_year and not fit.exposure_growth:
         notices.append(
             Notice("latest_exposure", known.label, year=known.plan_year, latest=latest, growth=0)
         )
     then = book.exposure[book.years.searchsorted(year)]
-    size = float(book.exposure[-1] / then) * growth(known, latest)
+    size = plan_year_exposure(known, book) / float(then)
     # A fitted peril is asked for its inflation in any case.
     has_outgrown = (_change(known, year, "premium") or 0) > 1.02 * size
     if has_outgrown and not (fit.has_inflation or known.plan.is_fitted):

@@ -5,6 +5,7 @@ Each keeps its own distribution. The event ids decide which losses go together.
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import TypeVar
 
 import numpy as np
@@ -187,23 +188,21 @@ def recorded_events(models: Sequence[PerilModel]) -> tuple[Ints, Floats, Floats,
     The events come as each one's year, a row of restated losses for each peril, and their ids.
     """
     histories = [model.restated for model in models if model.restated]
-    years = histories[0].years
-    for claims in histories:
-        years = np.intersect1d(years, claims.years)
+    years = reduce(np.intersect1d, (claims.years for claims in histories))
     used = [claims.counted & np.isin(claims.year, years) for claims in histories]
     keys = [
-        (x.event_id[own], x.year[own], x.day[own])
-        for x, own in zip(histories, used, strict=True)
-        if x.event_id is not None and x.day is not None
+        (x.event_id[among], x.year[among], x.day[among])
+        for x, among in zip(histories, used, strict=True)
+        if x.event_id is not None
     ]
     numbers = event_numbers(keys)
     count = len(np.unique(np.concatenate(numbers)))
     year, names = np.full(count, math.inf), np.full(count, "", dtype=object)
-    for own, (ids, years_of, _) in zip(numbers, keys, strict=True):
-        year[own], names[own] = np.minimum(year[own], years_of), ids
+    for events, (ids, years_of, _) in zip(numbers, keys, strict=True):
+        year[events], names[events] = np.minimum(year[events], years_of), ids
     losses = [
-        np.bincount(own, np.minimum(model.limited_amounts, model.cap)[among], count)
-        for model, own, among in zip(models, numbers, used, strict=True)
+        np.bincount(events, np.minimum(model.limited_amounts, model.cap)[among], count)
+        for model, events, among in zip(models, numbers, used, strict=True)
     ]
     return years, year, floats(losses), names.tolist()
 

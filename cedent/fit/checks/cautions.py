@@ -41,17 +41,12 @@ def cautions(model: PerilModel, result: PerilResult) -> Iterator[Notice]:
         yield Notice("poor_tail_fit", known.label, p_value=p_value)
 
 
-def _reported_claims(model: PerilModel, fit: CountFit) -> float:
-    """Return the plan year's expected number of such claims as the experience counts."""
-    return ((model.forecast and model.forecast.frequency) or fit.frequency).mean
-
-
 def level_step(model: PerilModel, claims: Restated) -> float:
     """Return by what share the fitted claim rate lies above the average of the past years."""
     if not isinstance(model.counts, CountFit):
         return 0.0
     average = claims.history.counts.sum() / (1 / model.volume_before_fitted_trend).sum()
-    return _reported_claims(model, model.counts) / float(average) - 1
+    return model.reported_frequency.mean / float(average) - 1
 
 
 def _claims(model: PerilModel, claims: Restated) -> Iterator[Notice]:
@@ -66,7 +61,7 @@ def _claims(model: PerilModel, claims: Restated) -> Iterator[Notice]:
 
 def _counts(model: PerilModel, fit: CountFit) -> Iterator[Notice]:
     known, years = model.experience, len(fit.expected)
-    if known.plan.frequency is None or known.plan.frequency.h is None:
+    if known.stated_h is None:
         if years < _FEW_YEARS:
             yield Notice("few_years", known.label, years=years)
         if math.isinf(model.peril.frequency.h):
@@ -80,7 +75,7 @@ def _trend(model: PerilModel, fit: CountFit, claims: Restated) -> Iterator[Notic
     has_fallen = follows and level_step(model, claims) < -max(_FALLEN, 3 * error)
     if test is None or not (test.significant or has_fallen):
         return
-    expected = _reported_claims(model, fit)
+    expected = model.reported_frequency.mean
     latest = np.flatnonzero(history.complete)[-_LATEST_YEARS:]
     lately = history.counts[latest].sum() / history.exposure[latest].sum()
     found: dict[str, Any] = {

@@ -133,6 +133,5 @@ def _bounds(model: PerilModel) -> Iterator[Notice]:
         )
     if isinstance(sizes, Mbbefd) and curve_at_bound(sizes):
         yield Question("fit_at_bound.curve", known.label, key=known.key, b=sizes.b, g=sizes.g)
-    stated = known.plan.frequency is not None and known.plan.frequency.h is not None
-    if isinstance(counts, CountFit) and not stated and counts.frequency.h <= LEAST_H:
+    if isinstance(counts, CountFit) and known.stated_h is None and counts.frequency.h <= LEAST_H:
         yield Question("fit_at_bound.counts", known.label, key=known.key, h=LEAST_H)

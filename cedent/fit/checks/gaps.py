@@ -26,9 +26,9 @@ _HOLE = 0.2
 class Gaps(NamedTuple):
     """The years that seem to lack claims. Each kind holds those before it."""
 
-    impossible: tuple[int, ...] = ()  # empty in a busy book, or with no claim in a part of the year
-    doubted: tuple[int, ...] = ()  # chance would hardly ever give so few
-    low: tuple[int, ...] = ()  # chance would seldom do so
+    impossible: tuple[int, ...]  # empty in a busy book, or with no claim in a part of the year
+    doubted: tuple[int, ...]  # chance would hardly ever give so few
+    low: tuple[int, ...]  # chance would seldom do so
 
 
 def find_gaps(

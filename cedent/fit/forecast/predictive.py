@@ -69,8 +69,7 @@ class Forecast:
 
     def with_count(self, known: PerilExperience, claims: Restated, best: Peril) -> "Forecast":
         """Return the forecast with the count that the past years predict."""
-        h = known.plan.frequency.h if known.plan.frequency else None
-        trend = known.plan.fit.frequency_trend
+        trend, h = known.plan.fit.frequency_trend, known.stated_h
         rate = claim_rate(claims.history, claims.in_doubt, None if trend == "auto" else trend, h)
         spread = _ordinary_spread(best)
         size_variance = 0.0

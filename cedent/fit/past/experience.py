@@ -68,13 +68,17 @@ class PerilExperience:
         dated = dated.assign(**{x: dated.claim_id.map(then[x]) for x in _VALUED})
         claims = pd.concat([claims[claims.valuation_date.isna()], dated]).sort_index()
         if self.closings:  # an origin with too short a history has no forecast of this kind
-            past = past.with_fit(development="histories")
+            past = past.with_keys(fit=self.plan.fit.model_copy(update={"development": "histories"}))
         return replace(past, claims=claims, valuations=rows, origin=Origin(year, year - 1))
 
-    def with_fit(self, **keys: object) -> "PerilExperience":
-        """Return the experience with other values of these keys of its `fit`."""
-        fit = self.plan.fit.model_copy(update=keys)
-        return replace(self, plan=self.plan.model_copy(update={"fit": fit}))
+    def with_keys(self, **keys: object) -> "PerilExperience":
+        """Return the experience with other values of these keys of its plan."""
+        return replace(self, plan=self.plan.model_copy(update=keys))
+
+    @property
+    def stated_h(self) -> float | None:
+        """The fluctuation of its claim count, if the plan states it."""
+        return self.plan.frequency.h if self.plan.frequency else None
 
     @cached_property
     def closings(self) -> Closings | None:

@@ -79,6 +79,16 @@ def _exposure_unit(peril: PerilExperience, rows: pd.DataFrame, in_money: bool) -
         yield Notice("exposure_unit_assumed.taken", peril.label, key=peril.key, money=in_money)
 
 
+def plan_year_exposure(peril: PerilExperience, book: PortfolioTotals) -> float:
+    """Return the portfolio's latest exposure, grown to the plan year if it is an earlier one's."""
+    latest = int(book.years[-1])
+    if latest == peril.plan_year and peril.plan.fit.exposure_growth:
+        raise PlanError(
+            f"the portfolio states the exposure of {latest}. Remove fit.exposure_growth."
+        )
+    return float(book.exposure[-1]) * growth(peril, latest)
+
+
 def relative_exposure(
     peril: PerilExperience, book: PortfolioTotals | None, notices: list[Notice]
 ) -> tuple[Ints, Floats]:
@@ -92,10 +102,7 @@ def relative_exposure(
         return years, floats((1 + fit.exposure_growth) ** (years - plan_year))
     years, exposure = book.years, book.exposure
     latest = int(years[-1])
-    if latest == plan_year and fit.exposure_growth:
-        raise PlanError(
-            f"the portfolio states the exposure of {latest}. Remove fit.exposure_growth."
-        )
+    planned = plan_year_exposure(peril, book)
     if latest != plan_year and matters:
         notices.append(
             Notice(
@@ -115,7 +122,7 @@ def relative_exposure(
             f"the table portfolio needs an exposure above zero for {latest} and for at least one "
             f"of the years {peril.years.start} to {peril.years[-1]}. Import those rows."
         )
-    relative = exposure / (exposure[-1] * growth(peril, latest))
+    relative = exposure / planned
     if not earlier:
         return years[past], relative[past]
     # What the book would have been on average then, had it grown as it has since.

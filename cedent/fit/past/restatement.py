@@ -1,6 +1,6 @@
 """Recorded claims as if they happened in the plan year."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -51,11 +51,11 @@ class Restated:
     late_claims: Floats
     book_growth: Floats  # the factor for exposure that is in `amount`; 1 if it is in the counts
     history: CountHistory
-    gaps: Gaps = field(default_factory=Gaps)
-    jumps: tuple[Jump, ...] = ()
-    day: Floats | None = None  # of each claim within its year; NaN where it has no date
-    event_id: Ids | None = None  # of a peril per event; "" where a claim names none
-    ultimates: Ultimates | None = None  # from claim histories; `amount` is then their mean
+    gaps: Gaps
+    jumps: tuple[Jump, ...]
+    day: Floats  # of each claim within its year; NaN where it has no date
+    event_id: Ids | None  # of a peril per event; "" where a claim names none
+    ultimates: Ultimates | None  # from claim histories; `amount` is then their mean
 
     @property
     def counted(self) -> Bools:
