@@ -51,14 +51,21 @@ def with_tail(
 ) -> TailFit:
     """Join the observed claims up to the tail's threshold to the tail from there on."""
     complete, threshold = sample.at_least(complete_from), tail.threshold
-    body = complete[: len(complete) - len(complete.above(threshold))]
+    large = complete.above(threshold)
+    body = complete[: len(complete) - len(large)]
     start = max(threshold, complete_from)
     beyond = replace(tail, threshold=start, beta=tail.beta + tail.xi * (start - threshold))
-    # Kaplan-Meier gives the claims as they would be without limits, which are applied later.
-    left = np.append(1.0, complete.survival()[: len(body)])
     severity: Severity = beyond
-    if (share := float(left[-1])) < 1:
-        severity = mixture((1 - share, Discrete(body.amounts, -np.diff(left))), (share, beyond))
+    if body.censored.any():
+        # Kaplan-Meier gives the claims as they would be without limits, which are applied later.
+        left = np.append(1.0, complete.survival()[: len(body)])
+        parts = [(float(left[-1]), severity)]
+        if left[-1] < 1:
+            parts.insert(0, (1 - float(left[-1]), Discrete(body.amounts, -np.diff(left))))
+        severity = mixture(*parts)
+    elif len(body):
+        share = float(large.weights.sum() / complete.weights.sum())
+        severity = mixture((1 - share, Discrete(body.amounts, body.weights)), (share, beyond))
     return TailFit(severity, tail, sample.above(threshold), reason)
 
 
