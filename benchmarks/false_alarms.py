@@ -12,6 +12,7 @@ import pandas as pd
 from timing import print_header, print_row
 
 from cedent import stages
+from cedent.advice.advice import advise
 from cedent.advice.robustness.backtest import years_to_score
 from cedent.data.tables import CLAIMS, PORTFOLIO, Column, Tables
 from cedent.errors import InputError
@@ -119,7 +120,7 @@ def rates(kind: Kind, books: int) -> dict[str, float]:
         except InputError:
             counts["refused"] += 1
             continue
-        advice = stages.optimise(model, full=False)
+        advice = advise(model, full=False)
         scored = stages.back_test(model, years_to_score(model)[-10:], stages.in_process())
         results = stages.assemble(model, advice, ({}, []), stages.Robustness(backtest=scored))
         counts.update({warning.code for warning in results.warnings})

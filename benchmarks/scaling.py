@@ -13,12 +13,14 @@ import pyarrow as pa
 from timing import best_time, print_header, print_row
 
 from cedent import load_plan, stages
+from cedent.advice.advice import advise
 from cedent.advice.choice import Baseline
 from cedent.advice.robustness import uncertainty
 from cedent.data.imports.storing import store_rows
 from cedent.fit.model import Model
 from cedent.fit.peril import with_forecast
 from cedent.plan.load import plan_from
+from cedent.refunds.estimates import estimate_refunds
 from cedent.starters.folders import write_demo
 
 SMALL_CLAIMS = (10_000, 100_000, 1_000_000)
@@ -51,7 +53,7 @@ def bootstrap(model: Model, baseline: Baseline | None) -> None:
 
 
 def bootstrap_time(model: Model) -> str:
-    baseline = stages.optimise(model, full=False).baseline
+    baseline = advise(model, full=False).baseline
     return f"{best_time(partial(bootstrap, model, baseline), least=1):.3g} s"
 
 
@@ -85,7 +87,7 @@ def main() -> None:
         }
         book["year"] = np.tile(np.arange(2021, 2026), count)
         model = model_of(PLAN + '[refunds.all]\nline = "a"', claims=claims, portfolio=book)
-        seconds = best_time(partial(stages.refunds, model), least=1)
+        seconds = best_time(partial(estimate_refunds, model), least=1)
         print_row([f"{count:,}", f"{seconds:.3g} s", f"{1000 * seconds / count:.2g} ms"])
 
 

@@ -86,7 +86,7 @@ class Renewal:
         executor: Executor,
     ) -> None:
         self.plan, self._tables = plan, tables
-        self._model = stages.fit_model(plan, tables, executor, lambda x: earlier.get(fit_key(x)))
+        self._model = stages.fit(plan, tables, executor, lambda x: earlier.get(fit_key(x)))
         fitted = [peril for peril in self._model.perils if peril.restated]
         keys = [fit_key(peril.experience) for peril in fitted]
         self._fits = {key: peril.estimates for key, peril in zip(keys, fitted, strict=True)}

@@ -47,6 +47,7 @@ from cedent.studies.reserves.valuation import reserve_cautions, value_reserves
 
 Refunds = tuple[dict[str, RefundResult], list[Notice]]
 EarlierFits = Callable[[PerilExperience], Estimates | None]
+_HERE = InProcess()
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class Checked:
 
 def check(plan: Plan, progress: Progress = silent) -> Checked:
     """Calculate as much as it takes to find what is wrong with the plan or the data."""
-    model = fit(plan, read_patiently(plan, progress), progress)
+    model = read_and_fit(plan, progress)
     progress("Checking the programmes and the target", 0, 0)
     of_premiums = check_programmes(model)
     if plan.exchange is not None:
@@ -100,9 +101,14 @@ def solve(plan: PlanSource, full: bool = False, progress: Progress = silent) -> 
     >>> results.programmes["recommended"].price <= 150_000
     True
     """
-    plan, executor = as_plan(plan), in_process(progress)
-    model = fit_model(plan, read_tables(plan, executor), executor)
-    return calculate(model, executor, full).of_plan(plan)
+    plan = as_plan(plan)
+    return calculate(read_and_fit(plan, progress), in_process(progress), full).of_plan(plan)
+
+
+def read_and_fit(plan: Plan, progress: Progress = silent) -> Model:
+    """Do the first two stages in this process."""
+    executor = in_process(progress)
+    return fit(plan, read_tables(plan, executor), executor)
 
 
 def in_process(progress: Progress = silent) -> Executor:
@@ -118,8 +124,11 @@ def read_tables(plan: Plan, executor: Executor, frames: Frames = NO_FRAMES) -> T
     return executor.one(job("Reading the data", read, plan, frames))
 
 
-def fit_model(
-    plan: Plan, tables: Tables | None, executor: Executor, earlier: EarlierFits = lambda _: None
+def fit(
+    plan: Plan,
+    tables: Tables | None,
+    executor: Executor = _HERE,
+    earlier: EarlierFits = lambda _: None,
 ) -> Model:
     """Fit every peril, but for those whose estimates `earlier` still has."""
     plan, said = with_quote_sheets(plan)
@@ -135,10 +144,8 @@ def fit_model(
 
 def calculate(model: Model, executor: Executor, full: bool) -> Results:
     """Calculate a fitted model's results. `full` adds the bootstrap, back-test and stresses."""
-    advice = executor.one(
-        job("Optimising the programmes", optimise, model, full, executor.progress)
-    )
-    granted = executor.one(job("Estimating refunds", refunds, model, executor.progress))
+    advice = executor.one(job("Optimising the programmes", advise, model, full, executor.progress))
+    granted = executor.one(job("Estimating refunds", estimate_refunds, model, executor.progress))
     robustness = _robustness(model, advice, executor) if full else Robustness()
     return executor.one(job("Assembling the results", assemble, model, advice, granted, robustness))
 
@@ -175,19 +182,6 @@ def back_test(
         job(f"Back-test of {x}", backtest.score_year, portable, x, with_retentions) for x in years
     ]
     return backtest.summary(model, executor.each("Back-testing", jobs), with_retentions)
-
-
-# Single stages in this process.
-
-
-def read_patiently(plan: Plan, progress: Progress = silent) -> Tables | None:
-    """Read the plan's tables, and try again while the database does not answer."""
-    return read_tables(plan, in_process(progress))
-
-
-def fit(plan: Plan, tables: Tables | None, progress: Progress = silent) -> Model:
-    """Fit every peril, and join them into a model."""
-    return fit_model(plan, tables, in_process(progress))
 
 
 # The jobs.
@@ -231,17 +225,6 @@ def model_of(plan: Plan, experience: Experience, found: Sequence[PerilModel | Un
         errors.append(error)
     require_answers(plan, notices, errors)
     return model
-
-
-def optimise(model: Model, full: bool = True, progress: Progress = silent) -> Advice:
-    """Find and evaluate the programmes. `full` adds the capital at risk to the frontier."""
-    progress("Optimising the programmes", 0, 0)
-    return advise(model, full, progress)
-
-
-def refunds(model: Model, progress: Progress = silent) -> Refunds:
-    """Estimate the experience refunds that the insurer grants."""
-    return estimate_refunds(model, lambda done, total: progress("Estimating refunds", done, total))
 
 
 def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustness) -> Results:

@@ -28,8 +28,7 @@ def backtest(plan: PlanPath, as_json: Json = False) -> None:
             "line's stated frequency or severity, and import its claims."
         )
     with terminal.progress(lines=False) as progress:
-        executor = stages.in_process(progress)
-        model = stages.fit_model(loaded, stages.read_tables(loaded, executor), executor)
+        model, executor = stages.read_and_fit(loaded, progress), stages.in_process(progress)
         earlier, years = earlier_run(Archive(loaded), model), years_to_score(model)
         found = stages.back_test(model, years, executor, with_retentions=True) if years else None
     if earlier is None and found is None:

@@ -37,7 +37,7 @@ def submission(
             f"{sheet} holds quotes that the plan reads. Name another folder with --out."
         )
     with terminal.progress(lines=False) as progress:
-        model = stages.fit(loaded, stages.read_patiently(loaded, progress), progress)
+        model = stages.read_and_fit(loaded, progress)
         progress("Writing the submission", 0, 0)
         files = pack.submission(model)
     printing.warnings(describe_lines(model)[1])

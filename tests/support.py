@@ -12,6 +12,7 @@ import pandas as pd
 from typer.testing import CliRunner
 
 from cedent import Renewal, load_plan, solve, stages
+from cedent.advice.advice import advise
 from cedent.advice.cautions import cautions
 from cedent.advice.choice import Baseline, choose, placement, poisson_rule
 from cedent.advice.figures.programmes import describe_programme
@@ -28,6 +29,7 @@ from cedent.operations.archive.store import Archive, Run, new_run_id, now
 from cedent.optimise.objective import Objective
 from cedent.outputs import REPORT_FILES
 from cedent.plan.load import plan_from
+from cedent.refunds.estimates import estimate_refunds
 from cedent.results.runs import RunResult
 
 ROOT = Path(__file__).parent.parent
@@ -120,8 +122,8 @@ def recommended(text):
 def weighed(text):
     """Results with the board's choices and reasons, but with no resamples or stresses."""
     model = stages.fit(plan_of(text), None)
-    advice = stages.optimise(model, full=True)
-    return stages.assemble(model, advice, stages.refunds(model), stages.Robustness())
+    advice = advise(model, full=True)
+    return stages.assemble(model, advice, estimate_refunds(model), stages.Robustness())
 
 
 def schmitter(*overrides, full=False):

@@ -152,7 +152,7 @@ def test_the_stages_hand_all_their_work_to_the_executor(path):
             return [pickle.loads(pickle.dumps(job.call))() for job in jobs]
 
     plan, executor = cedent.load_plan(path), Elsewhere()
-    model = stages.fit_model(plan, stages.read_tables(plan, executor), executor)
+    model = stages.fit(plan, stages.read_tables(plan, executor), executor)
     assert stages.calculate(model, executor, full=True) == cedent.solve(plan, full=True)
     assert {"Fitting a", "Resamples 1 to 20", "Stress: As modelled"} <= set(names)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cedent import stages
-from cedent.advice.advice import Advice
+from cedent.advice.advice import Advice, advise
 from cedent.advice.cautions import cautions, recommendation_cautions
 from cedent.advice.choice import choose
 from cedent.advice.figures.layer_rating import rating_cautions
@@ -83,7 +83,7 @@ class Explorer(Renewal):
     def advised(self) -> Results:
         """Return results with the recommendation, the best quotes and the aim's frontier."""
         on_tail = bool(self.plan.has_aim and self._objective and self._objective.tail)
-        return self._results(stages.optimise(self._model, full=on_tail))
+        return self._results(advise(self._model, full=on_tail))
 
     def recommended(self, changes: Mapping[str, object]) -> dict[str, Any]:
         """Return the keys of the programme that `solve` recommends after these changes."""

@@ -1,7 +1,7 @@
 """All refunds of a plan."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from cedent.errors import about
 from cedent.fit.model import Model
@@ -12,20 +12,16 @@ from cedent.losses.profile import RiskProfile
 from cedent.notices import Notice, few
 from cedent.plan.losses import ExposureCurve
 from cedent.plan.refunds import RefundPlan
+from cedent.progress import Progress, silent
 from cedent.refunds.contract import Contract, Past, estimate
 from cedent.refunds.portfolio import line_contracts
 from cedent.results.refunds import ContractRefund, RefundResult, WrongTariff
 
-Done = Callable[[int, int], None]
-
 
 def estimate_refunds(
-    model: Model, done: Done = lambda _count, _total: None
+    model: Model, progress: Progress = silent
 ) -> tuple[dict[str, RefundResult], list[Notice]]:
-    """Estimate every refund of the plan, and return the results by name with their warnings.
-
-    `done` is called with how many of a line's contracts are finished, and their number.
-    """
+    """Estimate every refund of the plan, and return the results by name with their warnings."""
     results, notices = {}, []
     for name, stated in model.plan.refunds.items():
         plan = _with_expenses(stated, model)
@@ -38,7 +34,7 @@ def estimate_refunds(
                 portfolio, found = line_contracts(model, name, plan), {}
                 for contract_id, contract in portfolio.contracts.items():
                     found[contract_id] = estimate(contract, plan)
-                    done(len(found), len(portfolio.contracts))
+                    progress("Estimating refunds", len(found), len(portfolio.contracts))
                 results[name] = _totals(plan.line, found, portfolio.h)
                 notices += portfolio.notices
         results[name] = results[name].updated(expense_ratio=plan.expense_ratio)

@@ -33,7 +33,7 @@ def plan_for(url, folder, text=""):
 def tries_until(kind, words, plan):
     steps = []
     with pytest.raises(kind, match=words):
-        stages.read_patiently(plan, lambda step, *_: steps.append(step))
+        stages.read_tables(plan, stages.in_process(lambda step, *_: steps.append(step)))
     return len(steps)
 
 

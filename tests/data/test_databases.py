@@ -247,7 +247,7 @@ def test_a_read_only_account_and_a_wrong_one(kind, new_database, tmp_path, monke
         monkeypatch.setenv("NAME" if kind == "postgres" else "SECRET", "wrong-one")
         steps = []
         with pytest.raises(DataError, match="refused") as error:
-            stages.read_patiently(plan, lambda step, *_: steps.append(step))
+            stages.read_tables(plan, stages.in_process(lambda step, *_: steps.append(step)))
         assert (
             len(steps) == 1
             and password not in str(error.value)
@@ -270,9 +270,9 @@ def test_a_dropped_connection_is_retried(kind, new_database, tmp_path, monkeypat
         )
         plan = plan_for(address.render_as_string(False), tmp_path, source)
         relay.cuts = [b"One row for each claim"] * 2
-        assert stages.read_patiently(plan).claim_count == 3 and not relay.cuts
+        assert stages.read_tables(plan, stages.in_process()).claim_count == 3 and not relay.cuts
     with pytest.raises(DatabaseUnavailableError, match="did not answer"):
-        stages.read_patiently(plan)
+        stages.read_tables(plan, stages.in_process())
 
 
 def test_a_password_is_in_no_error_about_the_url(tmp_path):

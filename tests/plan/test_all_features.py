@@ -11,6 +11,7 @@ import pytest
 from support import plan_of, solved_on, tables_of
 
 from cedent import Renewal, stages
+from cedent.advice.advice import advise
 from cedent.advice.choice import choose, plan_objective
 from cedent.advice.figures.layer_rating import Views
 from cedent.advice.figures.programmes import describe_programme
@@ -295,7 +296,7 @@ def test_every_number_of_those_plans_moves_a_result(text, data, tested, tmp_path
         return found.programme, found.net.price
 
     def advised(values):
-        advice = stages.optimise(model(values), full=False)
+        advice = advise(model(values), full=False)
         return advice.programmes, advice.frontier, advice.quotes
 
     def changed(path):

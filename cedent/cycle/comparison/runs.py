@@ -154,7 +154,7 @@ def _fitted(plan: Plan, side: Side, after: Side, folder: str) -> Model:
     window = {"first_year": None, "last_year": None} | values.pop("data", {})
     own = plan_from(values, Path(folder), "the later plan" if side is after else "the earlier plan")
     own = own.with_data(plan.data.model_copy(update=window) if plan.data else None, plan.folder)
-    tables = stages.read_patiently(own)
+    tables = stages.read_tables(own, stages.in_process())
     totals = [YearTotals(**row) for row in tables.totals()] if tables else []
     if tables and any(_moved(_by_key(totals), _by_key(_totals(after.results)))):
         raise InputError("the database no longer holds the data of the later run.")

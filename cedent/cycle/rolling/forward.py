@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cedent import stages
+from cedent.advice.advice import advise
 from cedent.cycle.rolling.text import KeyPath, programme_lines, rewritten
 from cedent.errors import InputError, PlanError
 from cedent.evaluation.evaluator import Evaluator
@@ -42,7 +43,7 @@ def roll(
 ) -> Rolled:
     """Write next year's plan beside this one. No file is overwritten."""
     plan = load_plan(path)
-    model = stages.fit(plan, stages.read_patiently(plan, progress), progress)
+    model = stages.read_and_fit(plan, progress)
     if (year := model.experience.plan_year) is None:
         raise PlanError("year: is missing, so there is no year to move on. Add year = YEAR.")
     target = _target(path, out, year)
@@ -92,9 +93,12 @@ def _programmes(model: Model, progress: Progress) -> tuple[str | None, dict[str,
     """Return the programmes of the year's approved run, or with none those of the plan today."""
     archive, year = Archive(model.plan), model.experience.plan_year
     runs = [run for run in archive.runs() if run.year == year and run.approved]
-    run = max(runs, key=lambda x: x.approved or "", default=None)
-    found = archive.results(run) if run else stages.optimise(model, False, progress)
-    return run.id if run else None, {k: x for k, x in found.programmes.items() if k != "optimum"}
+    if run := max(runs, key=lambda x: x.approved or "", default=None):
+        programmes = archive.results(run).programmes
+    else:
+        progress("Optimising the programmes", 0, 0)
+        programmes = advise(model, progress=progress).programmes
+    return run.id if run else None, {k: x for k, x in programmes.items() if k != "optimum"}
 
 
 def _as_placed(
