@@ -22,7 +22,7 @@ def backtest(plan: PlanPath, as_json: Json = False) -> None:
     from cedent.results.forecasts import BacktestReport
 
     loaded = load_plan(plan)
-    if not any(x.is_fitted for line in loaded.lines.values() for x in line.all_perils.values()):
+    if not any(peril.is_fitted for peril in loaded.perils.values()):
         raise PlanError(
             "a back-test needs claims, but no loss model of this plan is fitted to any. Remove a "
             "line's stated frequency or severity, and import its claims."

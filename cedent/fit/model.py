@@ -145,6 +145,6 @@ class Model:
         """The plan's shocks, with their members by place in the book."""
         place = self._places
         return [
-            Shock(tuple(place[member] for member in self.plan.shock_members(shock)), shock.strength)
+            Shock(tuple(place[x] for x in self.plan.members(shock.members)), shock.strength)
             for shock in self.plan.shocks
         ]

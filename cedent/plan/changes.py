@@ -33,12 +33,10 @@ def _covers(plan: Plan) -> dict[str, tuple[Treaty, Programme]]:
     found: dict[str, tuple[Treaty, Programme]] = {}
     owners: list[tuple[Place, Programme, bool]]
     owners = [(["programmes", name], plan.programme(name), True) for name in plan.programmes]
-    for name, cover in plan.quotes.items():
-        picks = range(len(cover.offers))
-        owners += [(["quotes", name, "offers", i], plan.offer(name, i), False) for i in picks]
+    owners += [(["quotes", name, "offers", i], x, False) for (name, i), x in plan.offers().items()]
     for place, programme, names_lines in owners:
-        for own_id, treaty in zip(programme.ids, programme, strict=True):
+        for id_, treaty in zip(programme.ids, programme, strict=True):
             if isinstance(treaty, NonProportional):
                 line = ["lines", treaty.line] if names_lines and treaty.line else []
-                found[f"{written([*place, *line])}.{own_id.rpartition('.')[2]}"] = treaty, programme
+                found[f"{written([*place, *line])}.{id_.rpartition('.')[2]}"] = treaty, programme
     return found

@@ -1,6 +1,7 @@
 """The whole plan, and the checks that reach across its sections."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
@@ -20,7 +21,7 @@ from cedent.columns import MOST_LINES
 from cedent.errors import PlanError
 from cedent.plan.data import Data
 from cedent.plan.events import EventsPlan, require_joinable
-from cedent.plan.lines import LinePlan, XlOffer, peril_key, peril_label
+from cedent.plan.lines import LinePlan, PerilPlan, XlOffer, peril_key, peril_label
 from cedent.plan.market import Appetite, MarketPlan, SharedLayerOffer
 from cedent.plan.operations import ArchivePlan, Delivery, Execution, Mail, Schedule
 from cedent.plan.programmes import IN_FORCE, CoverQuotes, LineTermsPlan, ProgrammePlan
@@ -32,7 +33,7 @@ from cedent.plan.target import Target
 from cedent.sections import Name, Positive, Section, Share, Year, YearlyRate
 from cedent.treaties.panels import ReinsurerPlan
 from cedent.treaties.programme import Programme
-from cedent.treaties.treaty import Layer, Proportional, Scope, StopLoss, Treaty
+from cedent.treaties.treaty import Layer, PerilKey, Proportional, Scope, StopLoss, Treaty
 from cedent.words import listed, suggestion
 
 COMPUTED_PROGRAMMES = ("gross", "optimum", "recommended", "best_quotes")
@@ -138,10 +139,24 @@ class Plan(Section):
         return self.model_copy(update={"data": None, "mail": None, "archive": ArchivePlan()})
 
     @property
+    def perils(self) -> dict[PerilKey, PerilPlan]:
+        """The perils of all lines, by the names of the line and the peril."""
+        return {
+            (name, key): peril
+            for name, line in self.lines.items()
+            for key, peril in line.all_perils.items()
+        }
+
+    @property
     def needs_data(self) -> bool:
         """Whether any peril or refund takes something from the database."""
-        perils = (peril for line in self.lines.values() for peril in line.all_perils.values())
-        return any(p.is_fitted for p in perils) or any(r.line for r in self.refunds.values())
+        is_fitted = any(peril.is_fitted for peril in self.perils.values())
+        return is_fitted or any(refund.line for refund in self.refunds.values())
+
+    @property
+    def values_policies(self) -> bool:
+        """Whether any reserve is of the policies in the database."""
+        return any(reserve.line for reserve in self.reserves.values())
 
     @property
     def own_funds(self) -> float:
@@ -157,30 +172,26 @@ class Plan(Section):
     def has_flat_prices(self) -> bool:
         """Whether every offer is at a stated loading, the same at every retention."""
         lines = self.lines.values()
-        layers = [peril.xl for line in lines for peril in line.all_perils.values() if peril.xl]
+        layers = [peril.xl for peril in self.perils.values() if peril.xl]
         at_market = any(line.proportional and line.proportional.prices for line in lines)
         return not at_market and not any(x.prices or x.risk_load for x in layers)
 
     @property
     def has_schmitter_frontier(self) -> bool:
         """Whether Schmitter's optimum holds: at flat prices, for claims of independent sizes."""
-        perils = (peril for line in self.lines.values() for peril in line.all_perils.values())
-        return self.has_flat_prices and not (self.events or any(x.has_year_table for x in perils))
+        has_year_table = any(peril.has_year_table for peril in self.perils.values())
+        return self.has_flat_prices and not (self.events or has_year_table)
 
     @property
     def offers_annual_terms(self) -> bool:
         """Whether the search has a choice of annual terms, stop losses or shared layers."""
         lines = self.lines.values()
-        layers = [peril.xl for line in lines for peril in line.all_perils.values() if peril.xl]
+        layers = [peril.xl for peril in self.perils.values() if peril.xl]
         stop_losses = (self.market.stop_loss, *(line.stop_loss for line in lines))
         choices = any(x.aggregate_deductibles or x.other_reinstatements for x in layers)
         return choices or any(stop_losses) or bool(self.market.layers)
 
-    def shock_members(self, shock: ShockPlan) -> list[tuple[str, str]]:
-        """List the line and the peril of each member of a shock."""
-        return self.members(shock.members, "shocks")
-
-    def event_members(self, events: EventsPlan, key: str = "events") -> list[tuple[str, str]]:
+    def event_members(self, events: EventsPlan, key: str = "events") -> list[PerilKey]:
         """List the line and the peril of each member. A line stands for its perils per event."""
         return [
             (line, peril)
@@ -189,10 +200,9 @@ class Plan(Section):
             or {peril_label(line, peril), f"{line}.{peril}"} & {*events.members}
         ]
 
-    def members(self, names: Sequence[str], key: str = "members") -> list[tuple[str, str]]:
+    def members(self, names: Sequence[str], key: str = "members") -> list[PerilKey]:
         """List the line and the peril of all that is named as "LINE" or "LINE.PERIL"."""
-        perils = [(line, peril) for line, plan in self.lines.items() for peril in plan.all_perils]
-        found = []
+        perils, found = self.perils, []
         for member in names:
             named = [p for p in perils if member in (p[0], f"{p[0]}.{p[1]}")]
             if not named:
@@ -220,9 +230,10 @@ class Plan(Section):
         return self._programme(self.programmes.get(name, ProgrammePlan()))
 
     def _programme(self, written: ProgrammePlan) -> Programme:
-        own = [self.scoped(x, line) for line, own in written.lines.items() for x in own.treaties()]
+        lines = written.lines.items()
+        of_lines = [self.scoped(x, line) for line, terms in lines for x in terms.treaties()]
         shared = (self.scoped(x, None) for x in (*written.layers, written.stop_loss) if x)
-        return Programme((*own, *shared), written.panel or {})
+        return Programme((*of_lines, *shared), written.panel or {})
 
     def written(self, programme: Programme) -> dict[str, Any]:
         """Return a programme as keys of [programmes.NAME], which place it with the same panel."""
@@ -231,10 +242,13 @@ class Plan(Section):
         placed = Programme(programme.treaties, panel or {} if self.reinsurers else None)
         return placed.written(self.lines if is_computed else ())
 
-    def offer(self, cover: str, pick: int) -> Programme:
-        """Return the treaties of one offer for a cover with quotes."""
-        line, offer = self.quotes[cover].line, self.quotes[cover].offers[pick]
-        return Programme(tuple(self.scoped(x, line) for x in offer.treaties()))
+    def offers(self) -> dict[tuple[str, int], Programme]:
+        """Return the treaties of each quote, by its cover and its number there."""
+        return {
+            (name, pick): Programme(tuple(self.scoped(x, cover.line) for x in offer.treaties()))
+            for name, cover in self.quotes.items()
+            for pick, offer in enumerate(cover.offers)
+        }
 
     def xl_offers(self, layer: Layer) -> list[XlOffer | None]:
         """List the excess of loss on offer for each peril that a layer covers."""
@@ -285,16 +299,15 @@ class Plan(Section):
                 f"data: the years of experience must end before the plan's year {self.year}. "
                 "Lower last_year, or raise year."
             )
-        self._check_own_years()
+        self._check_years_of_fits()
         if not (self.lines or self.refunds) and self.expense_ratio is not None:
             raise ValueError("expense_ratio: is for lines and refunds. Add one, or remove it.")
         if not self.lines and self.analysis.safety_loading is not None:
             raise ValueError("analysis.safety_loading: is for lines. Add one, or remove it.")
-        valued = any(reserve.line for reserve in self.reserves.values())
-        if self.data and self.data.policies.stated and not valued:
+        if self.data and self.data.policies.stated and not self.values_policies:
             raise ValueError("data.policies: no reserve values them. Add a line to [reserves].")
         for shock in self.shocks:
-            if len(self.shock_members(shock)) < 2:
+            if len(self.members(shock.members, "shocks")) < 2:
                 raise ValueError("shocks: a shock joins two or more perils. Add a member.")
         self._check_events()
         for name, refund in self.refunds.items():
@@ -310,19 +323,16 @@ class Plan(Section):
         self._check_solvency()
         return self
 
-    def _check_own_years(self) -> None:
-        perils = (
-            (x, *peril) for x, line in self.lines.items() for peril in line.all_perils.items()
-        )
-        for line, name, peril in perils:
+    def _check_years_of_fits(self) -> None:
+        for key, peril in self.perils.items():
             if self.year and (peril.fit.last_year or peril.fit.first_year or 0) >= self.year:
                 raise ValueError(
-                    f"{peril_key(line, name)}.fit: the years of experience must end before the "
+                    f"{peril_key(*key)}.fit: the years of experience must end before the "
                     f"plan's year {self.year}. Lower them, or raise year."
                 )
 
     def _check_events(self) -> None:
-        seen: set[tuple[str, str]] = set()
+        perils, seen = self.perils, set[PerilKey]()
         for place, events in enumerate(self.events or ()):
             members = self.event_members(events, key := f"events[{place}].members")
             if twice := sorted(seen.intersection(members)):
@@ -330,9 +340,7 @@ class Plan(Section):
                     f"{key}: {peril_label(*twice[0])} is in two [[events]]. Join them to one."
                 )
             seen.update(members)
-            require_joinable(
-                key, {peril_label(*x): self.lines[x[0]].all_perils[x[1]] for x in members}
-            )
+            require_joinable(key, {peril_label(*x): perils[x] for x in members})
 
     def _line(self, key: str, name: str) -> LinePlan:
         if name not in self.lines:
@@ -347,17 +355,17 @@ class Plan(Section):
             raise ValueError(f"{key}: the line has no peril {peril!r}. {mend}")
 
     def _check_treaties(
-        self, key: str, name: str | None, own: LineTermsPlan | ProgrammePlan
+        self, key: str, name: str | None, terms: LineTermsPlan | ProgrammePlan
     ) -> None:
         """Refuse the treaties of a line, or of none, if they name what the plan lacks."""
         line = name and self._line(key, name)
-        panels = (x.panel for x in (own, own.stop_loss, *own.layers) if x)
+        panels = (x.panel for x in (terms, terms.stop_loss, *terms.layers) if x)
         for unknown in (x for panel in panels for x in panel or () if x not in self.reinsurers):
             mend = f"Add [reinsurers.{unknown}] with its credit_quality_step."
             if self.reinsurers:
                 mend = f"{suggestion(unknown, self.reinsurers)} Or a{mend[1:]}"
             raise PlanError(f"{key}.panel: no reinsurer {unknown!r}. {mend}")
-        for place, layer in enumerate(own.layers):
+        for place, layer in enumerate(terms.layers):
             members = self.members(layer.members or (), f"{key}.layers[{place}].members")
             if line:
                 self._check_peril(key, line, layer.peril)
@@ -394,8 +402,8 @@ class Plan(Section):
     def checked_programme(self, key: str, written: ProgrammePlan) -> Programme:
         """Return a programme's treaties, unless it names a line or a peril that the plan lacks."""
         self._check_treaties(key, None, written)
-        for line, own in written.lines.items():
-            self._check_treaties(f"{key}.lines.{line}", line, own)
+        for line, terms in written.lines.items():
+            self._check_treaties(f"{key}.lines.{line}", line, terms)
         (programme := self._programme(written)).require_order(key)
         return programme
 
@@ -404,12 +412,12 @@ class Plan(Section):
             if name in COMPUTED_PROGRAMMES:
                 raise ValueError(f"programmes.{name}: cedent computes this one. Rename yours.")
             self.checked_programme(f"programmes.{name}", written)
-        side_by_side = [*self.programme(IN_FORCE)] if self.quotes else []
         for name, cover in self.quotes.items():
-            for pick, offer in enumerate(cover.offers):
+            for offer in cover.offers:
                 self._check_treaties(f"quotes.{name}", cover.line, offer)
-                side_by_side += self.offer(name, pick)
-        Programme(tuple(side_by_side)).require_order("quotes")
+        if self.quotes:
+            side_by_side = chain(self.programme(IN_FORCE), *self.offers().values())
+            Programme(tuple(side_by_side)).require_order("quotes")
 
     def _check_fixed_treaties(self) -> None:
         for name, line in self.lines.items():
@@ -434,18 +442,18 @@ class Plan(Section):
                 "market.rate_change: is for expiring premiums. Add [programmes.in_force], or "
                 "remove it."
             )
-        for name, own in self.lines.items():
-            for peril, x in ((k, x.xl) for k, x in own.all_perils.items() if x.xl):
-                self._check_clause(f"{peril_key(name, peril)}.xl", x, [name])
+        perils = self.perils
+        for (line, name), peril in perils.items():
+            if peril.xl:
+                self._check_clause(f"{peril_key(line, name)}.xl", peril.xl, [line])
         for place, offer in enumerate(self.market.layers):
             key = f"market.layers[{place}].members"
-            self._check_clause(
-                f"market.layers[{place}]", offer, dict(self.members(offer.members, key))
-            )
-            for line, peril in self.members(offer.members, key):
-                if self.lines[line].all_perils[peril].xl is None:
+            members = self.members(offer.members, key)
+            self._check_clause(f"market.layers[{place}]", offer, dict(members))
+            for member in members:
+                if perils[member].xl is None:
                     raise ValueError(
-                        f"{key}: {peril_label(line, peril)} has no price for excess of loss. Give "
+                        f"{key}: {peril_label(*member)} has no price for excess of loss. Give "
                         "it an xl, or leave it out."
                     )
 

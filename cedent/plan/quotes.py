@@ -23,11 +23,7 @@ class QuoteTable:
     def __init__(self, plan: Plan) -> None:
         self._plan, self.covers = plan, plan.quotes
         self.in_force = Programme(plan.programme(IN_FORCE).treaties)
-        self.offers = {
-            (name, pick): plan.offer(name, pick)
-            for name, cover in self.covers.items()
-            for pick in range(len(cover.offers))
-        }
+        self.offers = plan.offers()
         quoted = list(chain(*self.offers.values()))
         self.unquoted = self.in_force.only(lambda x: not any(map(x.overlaps, quoted)))
         self._clash = cache(self._offers_clash)

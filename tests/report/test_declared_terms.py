@@ -149,7 +149,7 @@ def test_it_comes_back_from_the_quote_sheet(case, pack, tmp_path, share):
     filled(pack["submission.xlsx"], tmp_path / "q.xlsx", lambda _: price | {"Share": share})
     text = f'market.quotes = "q.xlsx"\ntarget.cost_of_capital = 0.1\n{BOOK}'
     plan = with_quote_sheets(plan_of(text, tmp_path))[0]
-    (quoted,) = plan.offer(*plan.quotes, 0)
+    (quoted,) = plan.offers()[*plan.quotes, 0]
     part = {PLACED: share}
     if case.kind == "proportional":
         part = {"retained_share": 1 - 0.4 * share}

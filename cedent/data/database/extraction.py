@@ -40,7 +40,7 @@ def extract(
     """
     if not (frames or _reads_database(plan)):
         return None
-    with_policies = _values_policies(plan)
+    with_policies = plan.values_policies
     names = [name for name in TABLES if name != "policies" or with_policies]
     found = {name: _frame_of(name, rows) for name, rows in frames.items()}
     missing = [name for name in names if name not in found]
@@ -118,8 +118,7 @@ def require_claims(plan: Plan) -> None:
         source = find_source(connection, "claims", plan.data.claims)
         if plan.needs_data and (source is None or not source.exceeds(0)):
             raise _no_claims()
-        perils = ((name, x) for name, line in plan.lines.items() for x in line.all_perils.values())
-        lines = [name for name, peril in perils if peril.is_fitted]
+        lines = [line for (line, _), peril in plan.perils.items() if peril.is_fitted]
         for most in (_FIRST_ROWS, None) if source and lines else ():
             assert source is not None
             known = set(_texts(pd.Series(source.lines(most), dtype=object)))
@@ -144,12 +143,8 @@ def _no_claims() -> DataError:
     )
 
 
-def _values_policies(plan: Plan) -> bool:
-    return any(reserve.line for reserve in plan.reserves.values())
-
-
 def _reads_database(plan: Plan) -> bool:
-    return plan.data is not None or plan.needs_data or _values_policies(plan)
+    return plan.data is not None or plan.needs_data or plan.values_policies
 
 
 def _has_database(plan: Plan) -> bool:
