@@ -86,14 +86,11 @@ class Renewal:
         executor: Executor,
     ) -> None:
         self.plan, self._tables = plan, tables
-        self._model = stages.fit(plan, tables, executor, lambda x: earlier.get(fit_key(x)))
-        fitted = [peril for peril in self._model.perils if peril.restated]
-        keys = [fit_key(peril.experience) for peril in fitted]
-        self._fits = {key: peril.estimates for key, peril in zip(keys, fitted, strict=True)}
+        self._model = stages.fit(plan, tables, executor, earlier)
+        fitted = [(fit_key(x.experience), x) for x in self._model.perils if x.restated]
+        self._fits = {key: peril.estimates for key, peril in fitted}
         # The perils that were fitted anew: all at first, and later those that a change bears on.
-        self.refitted = [
-            x.experience.label for key, x in zip(keys, fitted, strict=True) if key not in earlier
-        ]
+        self.refitted = [peril.experience.label for key, peril in fitted if key not in earlier]
 
     @property
     def warnings(self) -> list[Notice]:
@@ -242,8 +239,8 @@ class Renewal:
 
 def _rows_needed(plan: Plan, tables: Tables | None) -> list[object]:
     """List all of a plan that decides which rows are read, to see whether any of it has changed."""
-    valued = any(reserve.line for reserve in plan.reserves.values())
-    needs: list[object] = [plan.data, plan.folder, plan.needs_data, valued, bool(plan.lines)]
+    needs: list[object] = [plan.data, plan.folder, plan.needs_data, plan.values_policies]
+    needs += [bool(plan.lines)]
     if tables is not None:
         # The rows bear the plan's spelling of each line and peril.
         written = {*tables.claims.line.unique(), *tables.claims.peril.unique()}

@@ -2,7 +2,7 @@
 
 import gc
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
@@ -26,9 +26,10 @@ from cedent.fit.checks.review import account_questions, describe_lines
 from cedent.fit.checks.slips import rate_slips
 from cedent.fit.estimates import Estimates
 from cedent.fit.model import Model
-from cedent.fit.past.experience import Experience, PerilExperience
+from cedent.fit.past.experience import Experience
 from cedent.fit.past.gathering import gather
 from cedent.fit.peril import PerilModel
+from cedent.fit.reuse import fit_key
 from cedent.notices import Notice
 from cedent.plan import Plan
 from cedent.plan.load import PlanSource, as_plan
@@ -46,7 +47,6 @@ from cedent.studies.exchange import exchange
 from cedent.studies.reserves.valuation import reserve_cautions, value_reserves
 
 Refunds = tuple[dict[str, RefundResult], list[Notice]]
-EarlierFits = Callable[[PerilExperience], Estimates | None]
 _HERE = InProcess()
 
 
@@ -128,14 +128,14 @@ def fit(
     plan: Plan,
     tables: Tables | None,
     executor: Executor = _HERE,
-    earlier: EarlierFits = lambda _: None,
+    earlier: Mapping[str, Estimates] | None = None,
 ) -> Model:
-    """Fit every peril, but for those whose estimates `earlier` still has."""
+    """Fit every peril, but for those whose estimates `earlier` has under their `fit_key`."""
     plan, said = with_quote_sheets(plan)
     experience, jobs = gather(plan, tables), []
     experience = replace(experience, notices=(*experience.notices, *said))
     for known in experience.perils:
-        found = earlier(known)
+        found = earlier.get(fit_key(known)) if earlier else None
         name = f"{'Unchanged:' if found else 'Fitting'} {known.label}"
         jobs.append(job(name, examine, known, found))
     perils = executor.each("Fitting the loss models", jobs)

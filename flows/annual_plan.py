@@ -29,7 +29,7 @@ def _make_run(
     snapshot = Snapshot.of(plan)
     with runner_for(plan.execution) as runner:
         executor = calculation.executor(runner)
-        model = stages.fit(plan, tables, executor, lambda x: earlier.get(fit_key(x)))
+        model = stages.fit(plan, tables, executor, earlier)
         results = stages.calculate(model, executor, full=True)
     inputs = inputs_of(snapshot, tables)
     run = Run(new_run_id(), now(), plan.title, results.year, *inputs)
