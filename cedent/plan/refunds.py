@@ -39,7 +39,7 @@ class RefundPlan(StatedLosses):
     # The share of the premium's margin that the insurer keeps.
     margin: Annotated[float, Field(ge=0, lt=1)] = 0.0
     swing: Positive = 0.25
-    confidence: Annotated[float, Field(ge=0.5, lt=1)] | None = None
+    confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.9
     interval: Probability | None = None
     floor: Share | None = None
 

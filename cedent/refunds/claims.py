@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from cedent.errors import ModelError
-from cedent.losses.annual.annual_loss import TOLERANCE, AnnualLoss
+from cedent.losses.annual.annual_loss import AnnualLoss
 from cedent.losses.book import Book
 
 _STEP = 0.01
@@ -38,38 +38,16 @@ def with_rate(book: Book, factor: float) -> Book:
     return Book(tuple(perils), book.shared)
 
 
-@dataclass(frozen=True, eq=False)
-class ExactClaims:
+class ExactClaims(AnnualLoss):
     """The total claims S of a period, with their exact distribution."""
 
-    book: Book
-    tolerance: float = TOLERANCE
-
-    @cached_property
-    def _loss(self) -> AnnualLoss:
-        return AnnualLoss(self.book, self.tolerance)
-
-    @property
-    def claim_free(self) -> float:
-        """The chance of a period with no claim."""
-        return self._loss.claim_free
-
-    @property
-    def error(self) -> float:
-        """The largest relative error of a grid in the figures read so far."""
-        return self._loss.error
-
-    def shortfall(self, x: float, power: int = 1) -> float:
-        """Return E[((x - S)+)^power], for the power 1 or 2."""
-        return self._loss.shortfall(x, power)
-
-    def below(self, x: float) -> float:
-        """Return P(S < x)."""
-        return self._loss.chance_below(x)
+    def __init__(self, book: Book, tolerance: float) -> None:
+        super().__init__(book, tolerance)
+        self.book = book
 
     @cached_property
     def _neighbours(self) -> list[AnnualLoss]:
-        return [AnnualLoss(with_rate(self.book, 1 + s), self.tolerance) for s in (-_STEP, _STEP)]
+        return [AnnualLoss(with_rate(self.book, 1 + s), self._tolerance) for s in (-_STEP, _STEP)]
 
     def sensitivity(self, x: float) -> float:
         """Return how fast ln `shortfall` falls, per unit of expected claims that the rate adds."""
@@ -113,7 +91,7 @@ class NormalClaims:
             return spread * (psi(a) - psi(zero))
         return spread**2 * (psi_bar(a) - psi_bar(zero)) - 2 * x * spread * psi(zero)
 
-    def below(self, x: float) -> float:
+    def chance_below(self, x: float) -> float:
         return normal_cdf(self._standard(x)) if x > 0 else 0.0
 
     def sensitivity(self, x: float) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from cedent.errors import ModelError
 from cedent.losses.annual.annual_loss import TOLERANCE
@@ -29,7 +30,7 @@ class Past:
 
 
 @dataclass(frozen=True, eq=False)
-class Contract:
+class InsuredContract:
     """An insured's contract with an experience refund: its yearly premium, claims and history."""
 
     premium: float
@@ -42,13 +43,16 @@ class Contract:
 class _Period:
     """The contract over the years that are pooled, net of expenses."""
 
-    def __init__(self, contract: Contract, plan: RefundPlan) -> None:
+    def __init__(self, contract: InsuredContract, plan: RefundPlan) -> None:
         self.plan, self._contract, years = plan, contract, plan.pooled_years
         self.premium = contract.premium * (1 - (plan.expense_ratio or 0.0)) * years
         # Claims above the cap do not lower the refund, but the premium must still pay for them.
         self.expected = contract.claims.mean * years
         self.owed = (1 - plan.margin) * (self.premium - self.expected)
-        self.claims = self._counted(contract.claims, 1.0, TOLERANCE)
+
+    @cached_property
+    def claims(self) -> Claims:
+        return self._counted(self._contract.claims, 1.0, TOLERANCE)
 
     def _counted(self, book: Book, factor: float, tolerance: float) -> Claims:
         book = with_rate(book, factor * self.plan.pooled_years)
@@ -63,7 +67,7 @@ class _Period:
 
     def design(self) -> tuple[str, Formula]:
         """Return the name of the method that the plan asks for, and the formula that it gives."""
-        plan, terms = self.plan, (self.claims, self.premium, self.owed)
+        plan = self.plan
         if plan.alpha is not None and plan.beta is not None:
             return "stated", Formula(plan.alpha, plan.beta)
         if plan.floor is not None:
@@ -74,6 +78,7 @@ class _Period:
                 f"not exceed its expected claims of {amount(self.expected / plan.pooled_years)}, "
                 "so there is no margin to refund. Raise the premium."
             )
+        terms = self.claims, self.premium, self.owed
         if plan.alpha is not None:
             return "fair_beta", fair_beta(*terms, plan.alpha)
         if plan.beta is not None:
@@ -91,18 +96,17 @@ class _Period:
             if plan.interval is not None:
                 formula = designs.safe_over(formula, self.premium, plan.interval, self.at_rate)
             return method, formula
-        confidence = plan.confidence or designs.DEFAULT_CONFIDENCE
-        beta = designs.stable_beta(designs.size(self.claims.book), plan.swing, confidence)
+        beta = designs.stable_beta(designs.size(self.claims.book), plan.swing, plan.confidence)
         return method, fair_alpha(*terms, beta)
 
 
-def estimate(contract: Contract, plan: RefundPlan) -> ContractRefund:
+def estimate(contract: InsuredContract, plan: RefundPlan) -> ContractRefund:
     """Design a contract's refund formula, and work out what it pays per year.
 
     A contract that can have no formula comes back with its `problem`.
     """
     period, years = _Period(contract, plan), plan.pooled_years
-    claims, premium = period.claims, period.premium
+    premium = period.premium
     known = {
         "premium": premium / years,
         "expected_claims": period.expected / years,
@@ -111,6 +115,7 @@ def estimate(contract: Contract, plan: RefundPlan) -> ContractRefund:
     }
     try:
         method, formula = period.design()
+        claims = period.claims
         past = past_refunds(formula, contract.past, plan)
         deficit = past[-1].carried_forward if past else 0.0
         expected, second = (formula.moment(claims, premium, power, deficit) for power in (1, 2))
@@ -132,7 +137,7 @@ def estimate(contract: Contract, plan: RefundPlan) -> ContractRefund:
         standard_deviation=math.sqrt(max(second - expected**2, 0.0)) / years,
         probability=formula.probability(claims, premium, deficit),
         needed_loading=needed,
-        sliding_rate=_next_rate(contract, formula, premium / years)
+        sliding_rate=_sliding_rate(contract, formula, premium / years)
         if method == "sliding"
         else None,
         past=past,
@@ -141,12 +146,12 @@ def estimate(contract: Contract, plan: RefundPlan) -> ContractRefund:
     )
 
 
-def _next_rate(contract: Contract, formula: Formula, premium: float) -> float | None:
-    exposures = [year.exposure for year in contract.past]
-    if not any(exposures):
+def _sliding_rate(contract: InsuredContract, formula: Formula, premium: float) -> float | None:
+    """Return next year's rate: past claims over past exposure, within floor and cap (eq. 1b)."""
+    if not (exposure := math.fsum(year.exposure for year in contract.past)):
         return None
-    cap, claims = premium / contract.exposure, [year.claims for year in contract.past]
-    return designs.sliding_rate(claims, exposures, formula.floor * cap, cap)
+    cap, claims = premium / contract.exposure, math.fsum(year.claims for year in contract.past)
+    return min(max(claims / exposure, formula.floor * cap), cap)
 
 
 def past_refunds(formula: Formula, past: Sequence[Past], plan: RefundPlan) -> list[PastRefund]:

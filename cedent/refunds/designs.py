@@ -1,7 +1,7 @@
 """Which of all the fair formulas to take (Ammeter 1961, IV and V)."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from scipy.optimize import brentq
 from scipy.special import erfcx, ndtri
@@ -13,7 +13,6 @@ from cedent.refunds.formula import Formula, fair_alpha, rising_root
 
 # From this size on, and with enough margin, a contract can bear its own claims in full.
 _LARGE = 50.0
-DEFAULT_CONFIDENCE = 0.9
 
 
 def size(book: Book) -> float:
@@ -44,7 +43,7 @@ def default_method(book: Book, owed: float) -> str:
     return "one_sided" if large else "stable"
 
 
-def stable_beta(t: float, swing: float, confidence: float = DEFAULT_CONFIDENCE) -> float:
+def stable_beta(t: float, swing: float, confidence: float) -> float:
     """Return the beta at which the refund swings by at most `swing` times the expected claims.
 
     That holds with this confidence for a contract of the size t (table 5).
@@ -68,13 +67,6 @@ def fair_floor(claims: Claims, premium: float, owed: float) -> Formula:
     if spare <= 1e-9 * owed:
         return Formula(1.0, 1.0)
     return Formula(1.0, 1.0, rising_root(lambda x: claims.shortfall(x) - spare, premium) / premium)
-
-
-def sliding_rate(
-    claims: Sequence[float], exposures: Sequence[float], floor: float, cap: float
-) -> float:
-    """Return next year's rate: past claims over past exposure, within floor and cap (eq. 1b)."""
-    return min(max(math.fsum(claims) / math.fsum(exposures), floor), cap)
 
 
 def locally_fair(claims: Claims, premium: float, owed: float) -> Formula:

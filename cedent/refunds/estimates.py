@@ -13,7 +13,7 @@ from cedent.notices import Notice, few
 from cedent.plan.losses import ExposureCurve
 from cedent.plan.refunds import RefundPlan
 from cedent.progress import Progress, silent
-from cedent.refunds.contract import Contract, Past, estimate
+from cedent.refunds.contract import InsuredContract, Past, estimate
 from cedent.refunds.portfolio import line_contracts
 from cedent.results.refunds import ContractRefund, RefundResult, WrongTariff
 
@@ -55,16 +55,12 @@ def count_contracts(model: Model) -> dict[str, int]:
     counts = {}
     for name, plan in model.plan.refunds.items():
         with about(f"refunds.{name}"):
-            own = (
-                line_contracts(model, name, plan).contracts
-                if plan.line
-                else [stated_contract(plan)]
-            )
-        counts[name] = len(own)
+            portfolio = line_contracts(model, name, plan) if plan.line else None
+            counts[name] = len(portfolio.contracts if portfolio else [stated_contract(plan)])
     return counts
 
 
-def stated_contract(plan: RefundPlan) -> Contract:
+def stated_contract(plan: RefundPlan) -> InsuredContract:
     """Return the contract of a refund that states its own premium and claims, and has no line."""
     assert plan.severity is not None and plan.premium is not None
     insured = plan.severity.sum_insured if isinstance(plan.severity, ExposureCurve) else None
@@ -73,7 +69,7 @@ def stated_contract(plan: RefundPlan) -> Contract:
     severity = require_mean(severity.capped(plan.max_loss or math.inf))
     book, cap = Book((Peril(stated_frequency(plan), severity),)), plan.large_claim_cap or math.inf
     past = [Past(x.year, x.premium, sum(min(claim, cap) for claim in x.claims)) for x in plan.past]
-    return Contract(plan.premium, book, book, past)
+    return InsuredContract(plan.premium, book, book, past)
 
 
 def _totals(line: str, contracts: dict[str, ContractRefund], h: float) -> RefundResult:

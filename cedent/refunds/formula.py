@@ -51,7 +51,7 @@ class Formula:
             return 0.0
         if self.beta == 0 or math.isinf(self.beta):
             return claims.claim_free if self.beta else 1.0
-        return claims.below((self.alpha * premium - deficit) / self.beta)
+        return claims.chance_below((self.alpha * premium - deficit) / self.beta)
 
 
 def rising_root(function: Callable[[float], float], start: float) -> float:

@@ -17,7 +17,7 @@ from cedent.losses.counts import Frequency
 from cedent.notices import Notice, Question, few
 from cedent.numerics import floats
 from cedent.plan.refunds import RefundPlan
-from cedent.refunds.contract import Contract, Past
+from cedent.refunds.contract import InsuredContract, Past
 from cedent.words import counted
 
 MOST_CONTRACTS = 100_000
@@ -28,13 +28,13 @@ _FEW = 0.02  # of the claims or of the premium
 class Portfolio:
     """A line's contracts by their id, with warnings about the rows that were left out."""
 
-    contracts: dict[str, Contract]
+    contracts: dict[str, InsuredContract]
     h: float  # of the contracts' true claim rates around the tariff
     notices: list[Notice]
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
+class _ContractRows:
     """What the tables hold of a line's contracts."""
 
     totals: pd.DataFrame  # the plan year's exposure and premium of those that reach min_premium
@@ -59,8 +59,10 @@ def line_contracts(model: Model, name: str, plan: RefundPlan) -> Portfolio:
     book = _pooled(model.account.book.subset(line.members), plan.pooled_years, unknown)
     totals, contracts = rows.totals[rows.totals.exposure > 0], {}
     for contract, exposure, premium in totals.sort_values("premium", ascending=False).itertuples():
-        own = _share_of(book, exposure / rows.exposure)
-        contracts[contract] = Contract(premium, _unlike(own, h), own, past[contract], exposure)
+        known = _share_of(book, exposure / rows.exposure)
+        contracts[contract] = InsuredContract(
+            premium, _unlike(known, h), known, past[contract], exposure
+        )
     return Portfolio(contracts, h, list(_left_out(name, rows, Notice)))
 
 
@@ -73,7 +75,7 @@ def refund_questions(model: Model) -> Iterator[Notice]:
             yield from _left_out(name, rows, Question)
 
 
-def _rows(model: Model, plan: RefundPlan) -> _Rows:
+def _rows(model: Model, plan: RefundPlan) -> _ContractRows:
     line = model.account.line(str(plan.line))
     models = model.of_line(line.name)
     known = next((m for m in models if m.restated is not None), models[0]).experience
@@ -113,8 +115,10 @@ def _rows(model: Model, plan: RefundPlan) -> _Rows:
         )
     claims = claims[claims.year.isin(years.index.get_level_values("year"))]
     # Claims with no contract_id belong to that year's portfolio rows that have none.
-    held, own = (pd.MultiIndex.from_frame(x[["contract_id", "year"]]) for x in (rows, claims))
-    return _Rows(totals, float(current.exposure.sum()), years, claims, claims[~own.isin(held)])
+    held, claimed = (pd.MultiIndex.from_frame(x[["contract_id", "year"]]) for x in (rows, claims))
+    return _ContractRows(
+        totals, float(current.exposure.sum()), years, claims, claims[~claimed.isin(held)]
+    )
 
 
 def _contract_years(rows: pd.DataFrame, claims: pd.DataFrame, plan: RefundPlan) -> pd.DataFrame:
@@ -199,7 +203,7 @@ def _unlike(book: Book, h: float) -> Book:
     return Book(perils, (Factor(min(perils[i].frequency.h for i in members), members),))
 
 
-def _left_out(name: str, rows: _Rows, say: type[Notice]) -> Iterator[Notice]:
+def _left_out(name: str, rows: _ContractRows, say: type[Notice]) -> Iterator[Notice]:
     """Say which rows have no part in the refunds. No question is asked about a few of them."""
     is_note = say is Notice
     total = rows.stray.amount.sum()

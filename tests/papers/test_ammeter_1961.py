@@ -102,7 +102,7 @@ def test_table_3_as_printed(alpha, poisson, mixed):
 def test_table_5():
     printed = {1: 0.15, 5: 0.34, 10: 0.47, 20: 0.67, 50: 1.06, 100: 1.50}
     rounded = 0.15 * 1.645  # the paper takes 0.25 / 1.645 as 0.15
-    assert {t: designs.stable_beta(t, rounded) for t in printed} == approx(printed, abs=0.005)
+    assert {t: designs.stable_beta(t, rounded, 0.9) for t in printed} == approx(printed, abs=0.005)
     assert contract('method = "stable"').beta == approx(ROOT_T * 0.25 / 1.645, rel=1e-4)
 
 
