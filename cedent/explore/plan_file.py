@@ -7,19 +7,17 @@ import shutil
 import tempfile
 import tomllib
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import tomlkit
-
+from cedent.cycle.rolling.text import programme_toml
 from cedent.errors import InputError, OutputError, PlanError
 from cedent.explore.entries import EntryError
 from cedent.plan.load import plan_from, read_plan_text
 from cedent.plan.plan import COMPUTED_PROGRAMMES
 from cedent.plan.programmes import IN_FORCE, programme_name
-from cedent.treaties.typed_terms import inline
 
 _LONGEST_NAME = 200
 _WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
@@ -40,24 +38,6 @@ def new_name(text: str, taken: Iterable[str]) -> str:
         if name.casefold() in (key.casefold(), programme_name(key).casefold()):
             raise EntryError(f"The name {programme_name(key)} is taken. Choose another.")
     return name
-
-
-def programme_toml(name: str, terms: Mapping[str, Any]) -> str:
-    """Write a programme as the tables of a plan file."""
-    header = f"programmes.{tomlkit.key(name).as_string()}"
-    rows = list(_table(header, terms))
-    for line, own in terms.get("lines", {}).items():
-        rows += ["", *_table(f"{header}.lines.{tomlkit.key(line).as_string()}", own)]
-    return "\n".join(rows) + "\n"
-
-
-def _table(header: str, terms: Mapping[str, Any]) -> Iterator[str]:
-    yield f"[{header}]"
-    for key, value in terms.items():
-        if key == "layers":
-            yield from ("layers = [", *(f"    {inline(layer)}," for layer in value), "]")
-        elif key != "lines":
-            yield f"{key} = {inline(value)}"
 
 
 class PlanFile:

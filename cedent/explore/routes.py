@@ -11,12 +11,13 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route, Router
 
+from cedent.cycle.rolling.text import programme_toml
 from cedent.errors import InputError
 from cedent.explore.aims import Aim
 from cedent.explore.draft import Draft, DraftError
 from cedent.explore.entries import EntryError
 from cedent.explore.guard import POLICY
-from cedent.explore.plan_file import new_name, programme_toml
+from cedent.explore.plan_file import new_name
 from cedent.explore.session import Session
 from cedent.explore.views import Renderer
 from cedent.progress import remark

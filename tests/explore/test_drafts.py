@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 from cedent import Renewal
+from cedent.cycle.rolling.text import programme_toml
 from cedent.explore.aims import Aim
 from cedent.explore.captions import captions
 from cedent.explore.draft import DraftError, TreatyForm, draft_of, read_draft
 from cedent.explore.entries import Entries, EntryError
-from cedent.explore.plan_file import programme_toml
 from cedent.explore.session import Session
 from cedent.explore.views import Renderer
 from cedent.plan.load import programme_from

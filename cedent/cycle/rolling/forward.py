@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from cedent import stages
 from cedent.advice.advice import advise
-from cedent.cycle.rolling.text import KeyPath, programme_lines, rewritten
+from cedent.cycle.rolling.text import KeyPath, programme_toml, rewritten
 from cedent.errors import InputError, PlanError
 from cedent.evaluation.evaluator import Evaluator
 from cedent.fit.model import Model
@@ -20,6 +20,7 @@ from cedent.plan.load import plan_from, programme_from, read_plan_text
 from cedent.plan.programmes import IN_FORCE
 from cedent.progress import Progress, silent
 from cedent.results.programmes import ProgrammeResult, TreatyResult
+from cedent.treaties.declaration import PLACED
 from cedent.treaties.programme import Programme
 from cedent.words import suggestion
 
@@ -58,7 +59,7 @@ def roll(
     changes |= {("market", "quotes"): None, ("market", "rate_change"): None}
     changes |= {("archive", "name"): plan.name}  # so that the years can be compared
     changes |= _prices_kept(model, programme_from(plan, terms := bought.written()))
-    text, in_force = read_plan_text(path, "PLAN"), list(programme_lines(terms, estimated))
+    text, in_force = read_plan_text(path, "PLAN"), programme_toml(IN_FORCE, terms, estimated)
 
     def written() -> tuple[str, Plan]:
         new = rewritten(text, changes, in_force)
@@ -126,9 +127,13 @@ def _is_kept(new: TreatyResult, old: TreatyResult, rate_change: float) -> bool:
     """Say whether a treaty has the cover and the price of one that expires."""
     if new.premium is None or old.premium is None:
         return False
-    first, second = ((x.treaty.line, x.expected_loss, x.commission) for x in (new, old))
-    same_price = any(math.isclose(new.premium, k * old.premium) for k in (1, 1 + rate_change))
-    return first == second and same_price
+    same_premium = any(math.isclose(new.premium, k * old.premium) for k in (1, 1 + rate_change))
+    return same_premium and new.commission == old.commission and _cover(new) == _cover(old)
+
+
+def _cover(found: TreatyResult) -> str:
+    """A premium is for 100 %, so the share that is placed is no part of what it was stated for."""
+    return found.treaty.changed(**dict.fromkeys(found.treaty.given([PLACED]))).structure()
 
 
 def _rounded(value: float) -> float:
@@ -142,19 +147,19 @@ def _prices_kept(model: Model, placed: Programme) -> dict[KeyPath, object]:
         return changes
     prices = Evaluator(plan, model.account).prices
     bought = {key for layer in placed.layers for key in layer.scope.perils}
-    for (line, peril), curve in prices.xl.items():
-        own = plan.lines[line]
-        if (xl := own.all_perils[peril].xl) and xl.prices and (line, peril) not in bought:
-            at = ("lines", line, *(("perils", peril) if own.perils else ()), "xl")
+    for (name, peril), curve in prices.xl.items():
+        line = plan.lines[name]
+        if (xl := line.all_perils[peril].xl) and xl.prices and (name, peril) not in bought:
+            at = ("lines", name, *(("perils", peril) if line.perils else ()), "xl")
             changes[*at, "prices"] = None
             for key in ("loading", "risk_load", *["power"] * bool(curve.risk_load)):
                 changes[*at, key] = _rounded(getattr(curve, key))
-    for line, own in plan.lines.items():
-        terms, offer = placed.proportional(line), own.proportional
-        is_bought = terms and (terms.surplus_line if own.surplus else terms.retained_share < 1)
+    for name, line in plan.lines.items():
+        terms, offer = placed.proportional(name), line.proportional
+        is_bought = terms and (terms.surplus_line if line.surplus else terms.retained_share < 1)
         if offer and offer.prices and not is_bought:
-            at = ("lines", line, "surplus" if own.surplus else "quota_share")
-            changes[*at, "loading"] = _rounded(max(prices.proportional[line].loading, 0.0))
+            at = ("lines", name, "surplus" if line.surplus else "quota_share")
+            changes[*at, "loading"] = _rounded(max(prices.proportional[name].loading, 0.0))
     return changes
 
 

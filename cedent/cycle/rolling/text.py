@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import tomlkit
@@ -15,15 +15,15 @@ _PRICED = ("commission", "loading")
 KeyPath = tuple[str, ...]
 
 
-def rewritten(text: str, changes: Mapping[KeyPath, object], in_force: Sequence[str]) -> str:
-    """Set or, for None, remove keys. The lines `in_force` take the place of that programme."""
+def rewritten(text: str, changes: Mapping[KeyPath, object], in_force: str) -> str:
+    """Set or, for None, remove keys. The text `in_force` takes the place of that programme."""
     document = tomlkit.parse(text)
     for path, value in {**changes, ("programmes", "in_force"): None}.items():
         _set(document, path, value)
     for emptied in (name for name in ("programmes", "market") if not document.get(name, True)):
         del document[emptied]
     old, new, found = text.splitlines(), tomlkit.dumps(document).splitlines(), list[str]()
-    left = list(in_force)
+    left = in_force.split("\n")
     for kind, start, end, first, last in difflib.SequenceMatcher(
         None, old, new, False
     ).get_opcodes():
@@ -54,26 +54,26 @@ def _set(document: Any, path: KeyPath, value: object) -> None:
         del table[path[-1]]
 
 
-def programme_lines(terms: Mapping[str, Any], estimated: Collection[str]) -> Iterator[str]:
-    """Write the programme in force. The treaties with these ids are marked as having no quote."""
+def programme_toml(name: str, terms: Mapping[str, Any], estimated: Collection[str] = ()) -> str:
+    """Write a programme as a plan's tables. The treaties with these ids are marked as unquoted."""
 
-    def mark(own_id: str) -> str:
-        return "   # not quoted: put in the agreed price" if own_id in estimated else ""
+    def mark(treaty_id: str) -> str:
+        return "   # not quoted: put in the agreed price" if treaty_id in estimated else ""
 
-    def table(header: str, place: str, own: Mapping[str, Any]) -> Iterator[str]:
-        yield f"[programmes.in_force{header}]"
-        for key, value in own.items():
+    def table(header: str, place: str, keys: Mapping[str, Any]) -> Iterator[str]:
+        yield f"[programmes.{tomlkit.key(name).as_string()}{header}]"
+        for key, value in keys.items():
             if key == "layers":
                 rows = (
                     f"    {inline(x)},{mark(f'{place}layers[{i}]')}" for i, x in enumerate(value)
                 )
                 yield from ("layers = [", *rows, "]")
             elif key != "lines":
-                own_id = place.removesuffix(".") if key in _PRICED else place + key
-                yield f"{key} = {inline(value)}{mark(own_id)}"
+                treaty_id = place.removesuffix(".") if key in _PRICED else place + key
+                yield f"{key} = {inline(value)}{mark(treaty_id)}"
         yield ""
 
-    if terms.keys() != {"lines"}:
-        yield from table("", "", terms)
-    for name, own in terms.get("lines", {}).items():
-        yield from table(f".lines.{tomlkit.key(name).as_string()}", f"lines.{name}.", own)
+    rows = list(table("", "", terms))
+    for line, keys in terms.get("lines", {}).items():
+        rows += table(f".lines.{tomlkit.key(line).as_string()}", f"lines.{line}.", keys)
+    return "\n".join(rows)
