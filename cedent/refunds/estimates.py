@@ -1,7 +1,7 @@
 """All refunds of a plan."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from cedent.errors import about
 from cedent.fit.model import Model
@@ -12,20 +12,16 @@ from cedent.losses.profile import RiskProfile
 from cedent.notices import Notice, few
 from cedent.plan.losses import ExposureCurve
 from cedent.plan.refunds import RefundPlan
-from cedent.refunds.contract import Contract, Past, estimate
+from cedent.progress import Progress, silent
+from cedent.refunds.contract import InsuredContract, Past, estimate
 from cedent.refunds.portfolio import line_contracts
 from cedent.results.refunds import ContractRefund, RefundResult, WrongTariff
 
-Done = Callable[[int, int], None]
-
 
 def estimate_refunds(
-    model: Model, done: Done = lambda _count, _total: None
+    model: Model, progress: Progress = silent
 ) -> tuple[dict[str, RefundResult], list[Notice]]:
-    """Estimate every refund of the plan, and return the results by name with their warnings.
-
-    `done` is called with how many of a line's contracts are finished, and their number.
-    """
+    """Estimate every refund of the plan, and return the results by name with their warnings."""
     results, notices = {}, []
     for name, stated in model.plan.refunds.items():
         plan = _with_expenses(stated, model)
@@ -38,7 +34,7 @@ def estimate_refunds(
                 portfolio, found = line_contracts(model, name, plan), {}
                 for contract_id, contract in portfolio.contracts.items():
                     found[contract_id] = estimate(contract, plan)
-                    done(len(found), len(portfolio.contracts))
+                    progress("Estimating refunds", len(found), len(portfolio.contracts))
                 results[name] = _totals(plan.line, found, portfolio.h)
                 notices += portfolio.notices
         results[name] = results[name].updated(expense_ratio=plan.expense_ratio)
@@ -59,16 +55,12 @@ def count_contracts(model: Model) -> dict[str, int]:
     counts = {}
     for name, plan in model.plan.refunds.items():
         with about(f"refunds.{name}"):
-            own = (
-                line_contracts(model, name, plan).contracts
-                if plan.line
-                else [stated_contract(plan)]
-            )
-        counts[name] = len(own)
+            portfolio = line_contracts(model, name, plan) if plan.line else None
+            counts[name] = len(portfolio.contracts if portfolio else [stated_contract(plan)])
     return counts
 
 
-def stated_contract(plan: RefundPlan) -> Contract:
+def stated_contract(plan: RefundPlan) -> InsuredContract:
     """Return the contract of a refund that states its own premium and claims, and has no line."""
     assert plan.severity is not None and plan.premium is not None
     insured = plan.severity.sum_insured if isinstance(plan.severity, ExposureCurve) else None
@@ -77,7 +69,7 @@ def stated_contract(plan: RefundPlan) -> Contract:
     severity = require_mean(severity.capped(plan.max_loss or math.inf))
     book, cap = Book((Peril(stated_frequency(plan), severity),)), plan.large_claim_cap or math.inf
     past = [Past(x.year, x.premium, sum(min(claim, cap) for claim in x.claims)) for x in plan.past]
-    return Contract(plan.premium, book, book, past)
+    return InsuredContract(plan.premium, book, book, past)
 
 
 def _totals(line: str, contracts: dict[str, ContractRefund], h: float) -> RefundResult:
