@@ -18,7 +18,8 @@ from scipy import stats
 from timing import print_header, print_row
 
 from cedent import stages
-from cedent.data.tables import CLAIMS, PORTFOLIO, Tables
+from cedent.columns import CLAIMS, PORTFOLIO
+from cedent.data.tables import Tables
 from cedent.errors import InputError
 from cedent.losses.annual.annual_loss import AnnualLoss
 from cedent.losses.book import Book, Peril, Shock

@@ -13,7 +13,8 @@ from timing import print_header, print_row
 
 from cedent import stages
 from cedent.advice.robustness.backtest import years_to_score
-from cedent.data.tables import CLAIMS, PORTFOLIO, Column, Tables
+from cedent.columns import CLAIMS, PORTFOLIO, Column
+from cedent.data.tables import Tables
 from cedent.errors import NOTES, InputError
 from cedent.numerics import Floats
 from cedent.plan import Plan

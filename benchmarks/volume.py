@@ -19,7 +19,7 @@ from typing import Any
 
 from timing import print_header, print_row
 
-from cedent.data.tables import CLAIMS
+from cedent.columns import CLAIMS
 
 FILLED = "line, amount, loss_date, year, claim_id"
 COUNTS = (500_000, 5_000_000)

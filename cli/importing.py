@@ -105,7 +105,7 @@ def import_(
     from cedent.cli import printing
     from cedent.data.files.reading import FileOptions
     from cedent.data.imports.importing import import_file
-    from cedent.data.imports.storing import Mode
+    from cedent.data.imports.overlaps import Mode
     from cedent.plan import load_plan
 
     options = FileOptions(

@@ -17,9 +17,10 @@ from cedent.advice.cautions import cautions
 from cedent.advice.figures.programmes import describe_programme
 from cedent.advice.figures.replay import Replay
 from cedent.cli.main import app
+from cedent.columns import TABLES
 from cedent.data.files.reading import FileOptions
 from cedent.data.imports.importing import import_file
-from cedent.data.tables import TABLES, Tables
+from cedent.data.tables import Tables
 from cedent.evaluation.evaluator import Evaluator
 from cedent.losses.book import Book, Peril
 from cedent.losses.counts import Frequency

@@ -2,15 +2,14 @@
 
 import warnings
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from cedent.columns import TABLES
-from cedent.data.files.parquet import texts_of
+from cedent.data.files.parquet import Cells, cells_of, typed_sheet
 from cedent.data.files.reading import FileOptions, read_sheet
 from cedent.data.files.risk_profiles import read_portfolio
-from cedent.data.files.sheet import TYPED, Sheet, Texts, require_size, trimmed
+from cedent.data.files.sheet import require_size, trimmed
 from cedent.data.imports.importing import checked_rows
 from cedent.errors import DataError, about
 from cedent.plan import Plan
@@ -24,9 +23,8 @@ def read_frame(plan: Plan, table: str, frame: pd.DataFrame) -> pa.Table:
         frame = frame.reset_index(levels)
     with about(f"the DataFrame of {table}"):
         require_size(*frame.shape)
-        columns = [pa.chunked_array([_cells(own)]) for _, own in frame.items()]
-        header = [str(name).strip() for name in frame.columns]
-        sheet = Sheet(header, columns, np.arange(1, len(frame) + 1))
+        columns = [[_cells(own)] for _, own in frame.items()]
+        sheet = typed_sheet(list(map(str, frame.columns)), columns, len(frame))
         options = FileOptions(unit=plan.report.unit)
         if table == "portfolio":
             read = read_portfolio(sheet, options)
@@ -39,20 +37,19 @@ def read_frame(plan: Plan, table: str, frame: pd.DataFrame) -> pa.Table:
     return rows
 
 
-def _cells(column: "pd.Series[float]") -> Texts:
+def _cells(column: "pd.Series[float]") -> Cells:
     try:
         if isinstance(column.dtype, pd.PeriodDtype):  # Arrow would give its ordinal number
             return _mixed(column)
         cells = pa.array(column, from_pandas=True)
-        return texts_of(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells)
+        return cells_of(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells)
     except (pa.ArrowException, OverflowError):
         return _mixed(column)
 
 
-def _mixed(column: "pd.Series[float]") -> Texts:
-    """Write the cells of a column that holds several types one by one."""
-    texts = [
-        "" if missing else f"{TYPED}{cell}" if isinstance(cell, float) else str(cell)
-        for cell, missing in zip(column, column.isna(), strict=True)
-    ]
-    return trimmed(pa.array(texts, pa.string()))
+def _mixed(column: "pd.Series[float]") -> Cells:
+    """Take the cells of a column that holds several types one by one."""
+    cells = [None if missing else x for x, missing in zip(column, column.isna(), strict=True)]
+    texts = pa.array(["" if x is None else str(x) for x in cells], pa.string())
+    figures = pa.array([x if isinstance(x, float) else None for x in cells], pa.float64())
+    return trimmed(texts), figures

@@ -3,27 +3,10 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from cedent.columns import (
-    CLAIMS,
-    LARGEST_NUMBER,
-    LONGEST_TEXT,
-    MOST_LINES,
-    POLICIES,
-    PORTFOLIO,
-    TABLES,
-    UNCOMPARED,
-    UNREAD,
-    Column,
-)
+from cedent.columns import CLAIMS
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# Users' programs import the columns from here too.
-__all__ = [
-    "CLAIMS", "LARGEST_NUMBER", "LONGEST_TEXT", "MOST_LINES", "POLICIES", "PORTFOLIO", "TABLES",
-    "UNCOMPARED", "UNREAD", "Column", "Tables",
-]  # fmt: skip
 
 
 def _no_valuations() -> "pd.DataFrame":

@@ -14,6 +14,7 @@ from typing import Any
 
 import tomlkit
 
+from cedent.charsets import WINDOWS, encoding_of
 from cedent.data.quotes.layout import inline
 from cedent.errors import InputError, OutputError, PlanError
 from cedent.explore.entries import EntryError
@@ -77,14 +78,15 @@ class PlanFile:
     def add(self, name: str, terms: Mapping[str, Any]) -> None:
         """Append a programme, in the file's encoding and with its line endings."""
         self._require_unchanged()
-        encoding = _WIDE.get(self._content[:2], "utf-8")
+        encoding = _WIDE.get(self._content[:2]) or encoding_of(self._content) or "utf-8"
         old = self._content.decode(encoding).rstrip("\x1a")
         ending = found[0] if (found := re.search(r"\r\n?|\n", old)) else "\n"
         gap = "\n" if old.endswith(("\n", "\r")) else "\n\n"
         new = old + (gap + programme_toml(name, terms)).replace("\n", ending)
         self._require_sound(new, name, terms)
         try:
-            self._replace(new.encode(encoding))
+            # A code page may lack a letter of the new programme's name.
+            self._replace(new.encode("utf-8" if encoding == WINDOWS else encoding))
         except OSError as error:
             raise OutputError(
                 f"{self.path.name} cannot be written: {error.strerror}. Nothing was saved. Check "

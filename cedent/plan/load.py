@@ -1,6 +1,5 @@
 """Reading a plan file, with errors that name the key and the mend."""
 
-import codecs
 import re
 import tomllib
 import unicodedata
@@ -14,6 +13,7 @@ import numpy as np
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from cedent.charsets import encoding_of
 from cedent.errors import PlanError
 from cedent.plan.keys import Place, place_of, split_assignment
 from cedent.plan.plan import ORIGIN, Plan
@@ -174,15 +174,14 @@ def read_plan_text(file: Path, what: str) -> str:
             raw = opened.read(_MOST_BYTES + 1)
         if len(raw) > _MOST_BYTES:
             raise PlanError(f"{what}: {file} is larger than 10 MB. Check the path.")
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
     except OSError as error:
         mend = "; `cedent init` writes one" if what == "PLAN" else ""
         raise PlanError(
             f"{what}: cannot read {file}: {error.strerror}. Check the path{mend}."
         ) from None
-    except UnicodeDecodeError:
-        raise PlanError(f"{file} is not UTF-8 text. Save it with the encoding UTF-8.") from None
+    if (encoding := encoding_of(raw)) is None:
+        raise PlanError(f"{file} is not UTF-8 text. Save it with the encoding UTF-8.")
+    text = raw.decode(encoding).removeprefix("\ufeff")
     return unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", text).rstrip("\x1a"))
 
 

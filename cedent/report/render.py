@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import io
 import re
 from functools import cache, partial
 from importlib.resources import files
@@ -11,6 +12,7 @@ from typing import Any
 import jinja2
 from jinja2.sandbox import SandboxedEnvironment
 from markupsafe import Markup
+from PIL import Image
 
 from cedent.errors import PlanError
 from cedent.plan import Plan
@@ -45,7 +47,6 @@ from cedent.results.results import Results, WarningResult
 _TEMPLATE = "report.html.j2"
 _BOARD_ONLY = '<body id="board-only">'
 _MOST_LOGO_BYTES = 2_000_000
-_IMAGES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg"}
 
 
 def check_report(plan: ReportPlan) -> None:
@@ -199,8 +200,14 @@ def _logo(path: Path | None) -> str | None:
         raise PlanError(
             f"report.logo: cannot read {path}: {error.strerror}. Check the path."
         ) from None
-    kind = next((kind for start, kind in _IMAGES.items() if content.startswith(start)), None)
-    kind = kind or ("image/svg+xml" if b"<svg" in content[:2000] else None)
+    try:
+        if path.suffix.lower() == ".svg":
+            kind = "image/svg+xml" if b"<svg" in content else None
+        else:
+            image = Image.open(io.BytesIO(content), formats=("PNG", "JPEG"))
+            kind = "image/png" if image.format == "PNG" else "image/jpeg"
+    except (OSError, Image.DecompressionBombError):
+        kind = None
     if kind is None or len(content) > _MOST_LOGO_BYTES:
         raise PlanError(
             f"report.logo: {path.name} is no PNG, JPEG or SVG of at most 2 MB. Use one."

@@ -1,6 +1,7 @@
 """One table, as people and programs write it."""
 
 import csv
+import gzip
 import io
 import zipfile
 from datetime import UTC, date, datetime
@@ -16,9 +17,9 @@ from hypothesis import strategies as st
 from support import SCHMITTER, load, plan_of
 
 from cedent import load_plan, solve
+from cedent.columns import CLAIMS
 from cedent.data.database.extraction import extract
 from cedent.data.files.reading import FileOptions, read_table
-from cedent.data.tables import CLAIMS
 from cedent.errors import DataError
 
 HEADERS = [
@@ -172,10 +173,10 @@ def test_parquet(tmp_path, amounts):
         ),
         (b"line;amount\na;1.234\nb;7\n", "--decimal", {"decimal": ","}, ("a", 1234)),
         (
-            "line,amount\nŁódź,1\n".encode("cp1250"),
+            "line,amount\nŤažba,1\n".encode("cp1250"),
             "--encoding",
             {"encoding": "cp1250"},
-            ("Łódź", 1),
+            ("Ťažba", 1),
         ),
         (b"line,loss,incurred\na,1,2\n", "--map", {"headers": {"amount": "incurred"}}, ("a", 2)),
         (b"amount\n1\n", "--set", {"constants": {"line": "a"}}, ("a", 1)),
@@ -188,6 +189,35 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(
     with pytest.raises(DataError, match=mend):
         read(path)
     assert read(path, **options)[0][0] == row
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+)
+@pytest.mark.parametrize("filler", ["a,1,x\n", "aB,$-1.5,|%\n"])
+def test_one_accent_in_a_long_table_of_signs_is_read_rightly(tmp_path, encoding, filler):
+    text = f"line,amount,remark\n{filler * 3000}Güter,20,\n"
+    (path := tmp_path / "a.csv").write_bytes(text.encode(encoding))
+    found, notes = read(path)
+    assert found[-1] == ("Güter", 20)
+    assert any("--encoding" in note for note in notes) == (encoding == "cp1252")
+
+
+def test_a_stored_number_is_the_same_under_any_decimal_mark(tmp_path):
+    columns = {"line": ["a", "a"], "amount": [1.234, 0.1 + 0.2], "sum_insured": ["1.234", "2,5"]}
+    pq.write_table(pa.table(columns), path := tmp_path / "a.parquet")
+    for options in (FileOptions(), FileOptions(decimal=",")):
+        found = read_table(path, CLAIMS, options).values.to_pydict()
+        assert found == columns | {"sum_insured": [1234, 2.5]}
+    pq.write_table(pa.table(columns | {"policy_limit": [-1.5, 1.0]}), path)
+    with pytest.raises(DataError, match=r"row 1, policy_limit: .* is negative"):
+        read(path)
+
+
+def test_the_digest_of_unread_cells_is_the_one_that_tables_hold(tmp_path):
+    columns = {"line": ["a"], "amount": [1.0], "month": ["2020-03"], "fee": [12345.67], "n": [3]}
+    pq.write_table(pa.table(columns), path := tmp_path / "a.parquet")
+    assert read_table(path, CLAIMS, FileOptions()).values["unread_digest"].to_pylist() == [9465]
 
 
 def test_bad_rows_are_listed_by_row_column_and_value(tmp_path):
@@ -221,8 +251,9 @@ def test_bad_rows_are_listed_by_row_column_and_value(tmp_path):
             "row 3, claim_id: 'Subtotal 2020' marks a total",
         ),
         (b"PK\x03\x04broken", "no workbook"),
-        (b"PAR1broken", "no Parquet"),
-        (b"%PDF-1.7 \0\0\0", "not a text file"),
+        (b"PAR1\x15\0\x15\x81 cut off", "no text, workbook or Parquet file"),
+        (b"%PDF-1.7 \0\0\0", "no text, workbook or Parquet file"),
+        (gzip.compress(b"line,amount\na,1\n", mtime=0), "Unpack it"),
     ],
 )
 def test_broken_files(tmp_path, content, words):
@@ -262,9 +293,10 @@ def test_limits_are_refused_before_reading(tmp_path):
             read(tmp_path / name)
 
 
-def test_a_plan_and_its_curve_as_windows_saves_them(tmp_path):
-    plan = SCHMITTER.read_text().replace("\n", "\r\n")
-    (tmp_path / "plan.toml").write_bytes(plan.encode("utf-8-sig"))
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_plan_and_its_curve_as_windows_saves_them(tmp_path, encoding):
+    plan = f"# Zürich\n{SCHMITTER.read_text()}".replace("\n", "\r\n")
+    (tmp_path / "plan.toml").write_bytes(plan.encode(encoding))
     curve = (SCHMITTER.parent / "curve.csv").read_text().replace(",", ";").replace(".", ",")
     (tmp_path / "curve.csv").write_bytes(f"Exposure curve\n\n{curve.title()}".encode("utf-16"))
     assert solve(load_plan(tmp_path / "plan.toml")) == solve(load_plan(SCHMITTER))

@@ -9,8 +9,8 @@ import xlsxwriter
 import xlwt
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
+from cedent.columns import CLAIMS, PORTFOLIO
 from cedent.data.files.reading import FileOptions, read_table
-from cedent.data.tables import CLAIMS, PORTFOLIO
 from cedent.errors import DataError
 
 HEADER = ["line", "year", "event_id", "amount", "policy_limit", "remark"]

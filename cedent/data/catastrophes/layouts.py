@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from cedent.columns import Column
-from cedent.data.files.headers import parts_of
+from cedent.data.files.headers import among, in_use, only
 from cedent.data.files.sheet import plain
 from cedent.errors import DataError
-from cedent.words import listed, suggestion
+from cedent.words import suggestion
 
 
 class Role(NamedTuple):
@@ -129,19 +129,10 @@ def find_headers(
 ) -> dict[str, str]:
     """Find each column's header. `stated` are from the plan, where "" means that it has none."""
     found = {_role_named(key, roles): own for key, own in stated.items()}
-    taken = {plain(part) for own in found.values() for part in (own, *parts_of(own))}
+    taken = in_use(found)
     for role in (x for x in roles if x.column.name not in found):
-        name = role.column.name
-        for group in role.groups():
-            own = [x for x in header if plain(x) in group and plain(x) not in taken]
-            if own[1:]:
-                raise DataError(
-                    f"{listed(map(repr, own))} could each be {name}. Choose one: columns = "
-                    f'{{ {name} = "{own[0]}" }}.'
-                )
-            if own:
-                found[name] = own[0]
-                break
+        if places := next(filter(None, (among(header, x, taken) for x in role.groups())), None):
+            found[role.column.name] = header[only(header, role.column, places)]
     return {name: own for name, own in found.items() if own}
 
 

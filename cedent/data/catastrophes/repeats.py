@@ -6,7 +6,7 @@ import pandas as pd
 
 from cedent.data.catastrophes.layouts import PERILS
 from cedent.data.catastrophes.rows import Rows, as_key
-from cedent.data.files.sheet import TYPED, plain
+from cedent.data.files.sheet import plain
 from cedent.plan.losses import ModelTable
 from cedent.words import counted, listed
 
@@ -53,7 +53,7 @@ def _refuse(rows: Rows, again: "pd.Series[bool]", header: str | None) -> None:
             'columns = { event_id = "" }.'
         )
         return
-    values = [x.removeprefix(TYPED) for x in rows.labels[header].unique()]
+    values = list(rows.labels[header].unique())
     rows.problems.append(
         f"{found}, for each {header}: {listed(values)}. If these are versions of one loss, or one "
         f"is the total, pick the rows to read, such as {as_key(header, values[-1])}. If they are "
@@ -74,7 +74,7 @@ def refuse_copies(rows: Rows, column: str, keys: ModelTable) -> None:
         if first[column].equals(second[column]) and (
             varies or (first.loss.rank() - second.loss.rank()).abs().mean() < len(first) / 10
         ):
-            values = [str(x).removeprefix(TYPED) for x in sizes.index]
+            values = [str(x) for x in sizes.index]
             rows.problems.append(
                 f"seems to list the same events for each {header}, but has no ids to tell. Export "
                 f"the ids, or pick one: {as_key(header, values[0])}. If each row is an event of "

@@ -11,25 +11,24 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from cedent.data.catastrophes import layouts as cat_layouts
 from cedent.data.catastrophes.layouts import SPREADS, Role
 from cedent.data.catastrophes.totals import total_rows, whole_among_parts
 from cedent.data.files import currencies
-from cedent.data.files.headers import parts_of
+from cedent.data.files.headers import among, in_use, parts_of, stated_header
+from cedent.data.files.parquet import parquet_rows
 from cedent.data.files.reading import FileOptions, open_sheet, read_sheet
-from cedent.data.files.sheet import HEADER_WITHIN, TYPED, Sheet, Texts, plain
-from cedent.errors import DataError, Notice
+from cedent.data.files.sheet import HEADER_WITHIN, Sheet, Texts, plain
+from cedent.errors import DataError, Notice, about
 from cedent.plan.losses import Cell, ModelTable
 from cedent.words import counted, listed, suggestion
 
 MOST_ROWS = 5_000_000
 _SCIENTIFIC = r"^\d(\.\d+)?[eE][-+]?\d{1,2}$"
-_NAN = rf"(?i)^{TYPED}?([-+]?nan(\(ind\))?|#?n/?a|null|none|-)?$"
-_NUMBER = rf"^{TYPED}?[^\pL]*\d[^\pL]*([eE][-+]?\d+)?$"
-_FRACTION = rf"^{TYPED}?(0?[.,]\d+|\d([.,]\d+)?[eE]-\d+)$"
-_PACKED = (b"PK", b"\xd0\xcf", b"\x1f\x8b")  # the first bytes of workbooks and archives
+_NAN = r"(?i)^([-+]?nan(\(ind\))?|#?n/?a|null|none|-)?$"
+_NUMBER = r"^[^\pL]*\d[^\pL]*([eE][-+]?\d+)?$"
+_FRACTION = r"^(0?[.,]\d+|\d([.,]\d+)?[eE]-\d+)$"
 _MOST_LABELS = 1000  # of a column that sorts the rows into kinds
 _NO_FIGURE = re.compile(r"(?i:(^|[\W_])(id|no|nr|index)|code|date|unnamed.*)$|[a-z](I[Dd]|No|Nr)$")
 _SPREAD_WORDS = re.compile("sd|std|dev|sigma|varia|spread|streu|abw|cart|uncert|max|exp")
@@ -39,7 +38,7 @@ _AS_KEYS = {
     r"--map (\w+)=(\S*[^\s.,])": r'columns = { \1 = "\2" }',
     r"--decimal\b": "decimal =",
     r"--sheet\b": "sheet =",
-    r", or name (it:|its encoding with) --encoding[^.]*": "",
+    r", or name its encoding with --encoding": "",
     r"Give --scale .* In a file that the plan names, write": "Write",
 }
 
@@ -90,8 +89,8 @@ def as_key(header: str, value: str | Sequence[str]) -> str:
 def read_rows(rows: Rows, keys: ModelTable, roles: Sequence[Role], needed: Sequence[str]) -> None:
     """Read the rows that `where` keeps, without any totals. It must have the `needed` columns."""
     _require_few_rows(keys.file)
-    mapped = [x for own in keys.columns.values() for x in (own, *parts_of(own))]
-    known = cat_layouts.known_headers(roles) | {*map(plain, (*mapped, *keys.where))}
+    mapped = in_use(keys.columns)
+    known = cat_layouts.known_headers(roles) | mapped | {*map(plain, keys.where)}
     known = (known | currencies.HEADERS) - {""}
     options = FileOptions(decimal=keys.decimal, sheet=keys.sheet)
     sheet = open_sheet(keys.file, lambda x: plain(x) in known, options)
@@ -101,7 +100,7 @@ def read_rows(rows: Rows, keys: ModelTable, roles: Sequence[Role], needed: Seque
     sheet = _picked(sheet, keys)
     if "rate" in found:
         _require_rates(sheet, found["rate"])
-    read = {plain(x) for own in found.values() for x in (own, *parts_of(own))}
+    read = in_use(found)
     parts = _named_parts(sheet, found.pop("part", ""))
     others = {
         header: cells
@@ -116,13 +115,10 @@ def read_rows(rows: Rows, keys: ModelTable, roles: Sequence[Role], needed: Seque
     settled = {*waived, *cat_layouts.PARTS, *map(plain, (*parts, *keys.where))}
     _check_unread(rows, {h: x for h, x in others.items() if plain(h) not in settled}, found, stated)
     columns = [role.column for role in roles if role.column.name in headers]
-    numbers = {plain(headers[x.name]) for x in columns if x.kind == "number"}
-    spreads = {plain(headers[x]) for x in SPREADS if x in headers and "year" in headers}
-    cells = (
-        _typed(_without_nan(x) if plain(h) in spreads else x) if plain(h) in numbers else x
-        for h, x in zip(sheet.header, sheet.columns, strict=True)
-    )
-    table = read_sheet(replace(sheet, columns=[*cells]), columns, replace(options, headers=headers))
+    numbers = among(sheet.header, (headers[x.name] for x in columns if x.kind == "number"))
+    spreads = [headers[x] for x in SPREADS if x in headers and "year" in headers]
+    prepared = _with_figures(sheet, numbers, among(sheet.header, spreads))
+    table = read_sheet(prepared, columns, replace(options, headers=headers))
     frame = table.values.to_pandas(types_mapper={pa.string(): pd.StringDtype("pyarrow")}.get)
     frame["row"] = table.rows
     places = sheet.rows.searchsorted(table.rows)
@@ -146,8 +142,7 @@ def read_rows(rows: Rows, keys: ModelTable, roles: Sequence[Role], needed: Seque
     rows.frame = frame = _with_events(frame)
     for header in (h for h in parts if h not in picked):
         if (whole := whole_among_parts(frame, kinds[header])) is not None:
-            rest = [x.removeprefix(TYPED) for x in kinds[header].unique() if x != whole]
-            whole = whole.removeprefix(TYPED)
+            rest = [x for x in kinds[header].unique() if x != whole]
             rows.problems.append(
                 f"its rows with {header} = {whole!r} look like the total of the others, and would "
                 f"count twice. Pick the total, {as_key(header, whole)}, or list the true parts, "
@@ -179,17 +174,11 @@ def _is_void(cells: Texts) -> bool:
     return bool(len(cells) and pc.all(pc.match_substring_regex(cells, _NAN)).as_py())
 
 
-def _without_nan(cells: Texts) -> Texts:
-    return pc.if_else(pc.match_substring_regex(cells, _NAN), "0", cells)
-
-
 def _named_parts(sheet: Sheet, named: str) -> list[str]:
     """Return the headers that `columns` names as those of the parts."""
-    own = {plain(x): x for x in sheet.header}
     names = [named] if named in sheet.header else parts_of(named) if named else []
-    for name in (x for x in names if plain(x) not in own):
-        raise DataError(f"columns: no header {name!r}. {suggestion(name, sheet.header)}")
-    return [own[plain(x)] for x in names]
+    with about("columns"):
+        return [sheet.header[stated_header(sheet.header, name)[-1]] for name in names]
 
 
 def _names_parts(header: str, has_ids: bool, is_picked: bool) -> bool:
@@ -207,9 +196,9 @@ def _sorts_rows(header: str, cells: Texts) -> bool:
     return bool(len(top) <= most and pc.count_distinct(cells).as_py() <= most)
 
 
-def _holds_labels(frame: pd.DataFrame, header: str, mapped: Sequence[str]) -> bool:
+def _holds_labels(frame: pd.DataFrame, header: str, mapped: Collection[str]) -> bool:
     """Say whether a loosely named column of an event table cannot be its events' ids."""
-    if plain(header) not in cat_layouts.LOOSE_IDS or header in mapped or "rate" not in frame:
+    if plain(header) not in cat_layouts.LOOSE_IDS or plain(header) in mapped or "rate" not in frame:
         return False
     has_two_rates = frame.groupby("event_id").rate.nunique().gt(1).any()
     return "part" not in frame and bool(frame.event_id.isna().any() or has_two_rates)
@@ -219,14 +208,11 @@ def _require_few_rows(path: Path) -> None:
     """Count the rows without reading them. What cannot be counted so is left to the reader."""
     if not path.is_file():
         return
-    with suppress(OSError, pa.ArrowException), path.open("rb") as file:
-        if (start := file.read(4)) == b"PAR1":
-            _refuse_beyond_limit(pq.read_metadata(path).num_rows)
-        elif not start.startswith(_PACKED):
-            lines = -HEADER_WITHIN
-            for block in iter(partial(file.read, 1 << 22), b""):
-                lines += block.count(b"\n")
-                _refuse_beyond_limit(lines)
+    if (rows := parquet_rows(path)) is None:
+        with suppress(OSError), path.open("rb") as file:
+            blocks = iter(partial(file.read, 1 << 22), b"")
+            rows = sum(block.count(b"\n") for block in blocks) - HEADER_WITHIN
+    _refuse_beyond_limit(rows or 0)
 
 
 def _refuse_beyond_limit(rows: int) -> None:
@@ -253,7 +239,7 @@ def _require_columns(header: Sequence[str], found: dict[str, str], needed: Seque
 
 def _spelling(value: Cell) -> str:
     """Return a value as it is compared: without case, and 1.0 as 1."""
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", str(value).removeprefix(TYPED).strip().casefold())
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", str(value).strip().casefold())
 
 
 def _values(cells: Texts) -> dict[str, list[str]]:
@@ -265,13 +251,13 @@ def _values(cells: Texts) -> dict[str, list[str]]:
 
 
 def _shown(values: dict[str, list[str]]) -> list[str]:
-    return sorted(own[0].removeprefix(TYPED) for own in values.values())
+    return sorted(own[0] for own in values.values())
 
 
 def _picked(sheet: Sheet, keys: ModelTable) -> Sheet:
     """Keep the rows that `where` asks for."""
     for key, wanted in keys.where.items():
-        places = [i for i, own in enumerate(sheet.header) if plain(own) == plain(key)]
+        places = among(sheet.header, [key])
         if len(places) != 1:
             raise DataError(f"where: no single header {key!r}. {suggestion(key, sheet.header)}")
         values, texts = _values(sheet.columns[places[0]]), []
@@ -282,13 +268,7 @@ def _picked(sheet: Sheet, keys: ModelTable) -> Sheet:
                 )
             texts += values[_spelling(value)]
         _refuse_near_misses(key, values, texts)
-        kept = pc.is_in(sheet.columns[places[0]], pa.array(texts))
-        rows = sheet.rows[np.asarray(kept)]
-        left = set(rows.tolist()) if sheet.doubts else set()
-        doubts = tuple(x for x in sheet.doubts if x.row in left)
-        sheet = replace(
-            sheet, columns=[x.filter(kept) for x in sheet.columns], rows=rows, doubts=doubts
-        )
+        sheet = sheet.only(np.asarray(pc.is_in(sheet.columns[places[0]], pa.array(texts))))
     return sheet
 
 
@@ -315,7 +295,7 @@ def _pick_version(rows: Rows, labels: Mapping[str, Texts], keys: ModelTable) -> 
 
 def _refuse_near_misses(key: str, values: dict[str, list[str]], kept: Sequence[str]) -> None:
     """Refuse a value that is blank or all but a wanted one: its rows would be lost unseen."""
-    wanted = {plain(x) for x in kept if re.search(r"[^\W\d]", x.removeprefix(TYPED))}
+    wanted = {plain(x) for x in kept if re.search(r"[^\W\d]", x)}
     for text, *_ in (own for own in values.values() if own[0] not in kept):
         within = plain(key) in cat_layouts.VERSIONS and any(x in plain(text) for x in wanted)
         if not text or plain(text) in wanted or within:
@@ -377,10 +357,20 @@ def _check_unread(
         )
 
 
-def _typed(cells: Texts) -> Texts:
-    """Mark the numbers like 1.2E-05, in which rates are written, so that they are read in bulk."""
-    is_number = pc.match_substring_regex(cells, _SCIENTIFIC)
-    return pc.if_else(is_number, pc.binary_join_element_wise(TYPED, cells, ""), cells)
+def _with_figures(sheet: Sheet, numbers: list[int], spreads: list[int]) -> Sheet:
+    """Prepare the columns of `numbers`, of which the `spreads` may write nan for 0.
+
+    Rates are written like 1.2E-05, which is read in bulk here, whatever the decimal mark.
+    """
+    columns, figures = list(sheet.columns), dict(sheet.figures)
+    for place in spreads:
+        is_nan = pc.match_substring_regex(columns[place], _NAN)
+        columns[place] = pc.if_else(is_nan, "0", columns[place])
+    for place in numbers:
+        is_scientific = pc.match_substring_regex(columns[place], _SCIENTIFIC)
+        found = pc.cast(pc.if_else(is_scientific, columns[place], None), pa.float64())
+        figures[place] = pc.coalesce(figures.get(place, found), found)
+    return replace(sheet, columns=columns, figures=figures)
 
 
 def _with_events(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """The bands of a risk profile: where a sheet has them, and their two ends as columns of numbers."""
 
 import re
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,11 +8,11 @@ import pyarrow as pa
 
 from cedent.columns import Column
 from cedent.data.files import spellings
+from cedent.data.files.headers import among, named, only, stated_header
 from cedent.data.files.reading import FileOptions, FileTable
-from cedent.data.files.sheet import TYPED, Sheet, plain
+from cedent.data.files.sheet import Sheet, plain
 from cedent.errors import DataError
 from cedent.numerics import Floats
-from cedent.words import listed, suggestion
 
 _SIZES = ("sum insured", "sums insured", "si", "tsi", "tiv", "insured value", "versicherungssumme",
           "vs")  # fmt: skip
@@ -22,8 +21,8 @@ _SUBJECTS = (*_SIZES, *_BANDS, *(f"{size} {band}" for size in _SIZES for band in
 
 
 def _end(name: str, words: tuple[str, ...]) -> Column:
-    named = [x for s in _SUBJECTS for word in words for x in (f"{s} {word}", f"{word} {s}")]
-    return Column(name, "number", also=(*words, *named), money=True)
+    both = [x for s in _SUBJECTS for word in words for x in (f"{s} {word}", f"{word} {s}")]
+    return Column(name, "number", also=(*words, *both), money=True)
 
 
 LOWER = _end("band_from", ("from", "lower", "lower bound", "lower limit", "min", "von", "ab",
@@ -121,36 +120,28 @@ def _texts(sheet: Sheet, place: int | None) -> list[str]:
 
 
 def _named(sheet: Sheet, column: Column, options: FileOptions) -> list[int]:
-    if (wanted := options.headers.get(column.name)) is not None:
-        found = [i for i, own in enumerate(sheet.header) if own == wanted]
-        if not (found := found or _among(sheet, {plain(wanted)})):
-            raise DataError(f"no header {wanted!r}. {suggestion(wanted, sheet.header)}")
-        return found
-    found = _among(sheet, set(map(plain, (column.name, *column.also))))
+    # In "Sum insured (from)" the bracket holds no unit, and so counts.
+    ways = sheet.header, [re.sub(r"[(\[]", " ", x) for x in sheet.header]
+    wanted = options.headers.get(column.name)
+    if wanted is not None and wanted in sheet.header:
+        return named(sheet.header, wanted)
+    names = (column.name, *column.also) if wanted is None else [wanted]
+    found = sorted({place for header in ways for place in among(header, names)})
+    if wanted is not None:
+        return found or stated_header(sheet.header, wanted)
     return [i for i in found if sheet.header[i] not in options.headers.values()]
-
-
-def _among(sheet: Sheet, names: Collection[str]) -> list[int]:
-    """Find the headers with these names. In "Sum insured (from)" the bracket holds no unit."""
-    spelt = ({plain(x), plain(re.sub(r"[(\[]", " ", x))} for x in sheet.header)
-    return [place for place, own in enumerate(spelt) if own.intersection(names)]
 
 
 def _place(sheet: Sheet, column: Column, options: FileOptions) -> int | None:
     found = _named(sheet, column, options)
     if column.name not in options.headers:
         found = [place for place in found if _holds_amounts(sheet, place)]
-    if len(found) > 1:
-        raise DataError(
-            f"{listed(repr(sheet.header[i]) for i in found)} could each be {column.name}. Rename "
-            f"one, or choose: --map {column.name}=HEADER."
-        )
-    return found[0] if found else None
+    return only(sheet.header, column, found) if found else None
 
 
 def _holds_amounts(sheet: Sheet, place: int) -> bool:
     """Tell the ends of bands from the dates or years of a period, which have the same headers."""
-    texts = [_cell(x)[0].removeprefix(TYPED) for x in sheet.columns[place][:100].to_pylist()]
+    texts = [_cell(x)[0] for x in sheet.columns[place][:100].to_pylist()]
     return any(_is_number(text) and not _PERIOD.fullmatch(text) for text in texts)
 
 
@@ -174,7 +165,7 @@ def _is_number(text: str) -> bool:
 
 def _cell(text: str) -> _Cell:
     """Strip one end of a band to its number: "over 10m" is "10", with a factor of a million."""
-    if _NO_END.fullmatch(text.removeprefix(TYPED)):
+    if _NO_END.fullmatch(text):
         return "", 0.0
     bare = re.sub(rf"(?i)^(?:{_OVER}|{_UNDER}) ?| ?(?:{_AND_OVER})$", "", text)
     factor = 0.0

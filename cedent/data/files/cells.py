@@ -1,7 +1,7 @@
 """From the cells of a sheet to the checked values of a table's columns."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from cedent.columns import Column
 from cedent.data.files import parsing, spellings
-from cedent.data.files.sheet import TYPED, Texts
+from cedent.data.files.sheet import Figures, Sheet, Texts
 from cedent.errors import DataError, about
 from cedent.numerics import Bools, Ints
 from cedent.words import counted
@@ -37,7 +37,7 @@ class Read:
         found = []
         for number in np.flatnonzero(among[self.bad])[:FAULTS_SHOWN]:
             text = self.bad_cells[number].as_py()
-            fault = f"{text.removeprefix(TYPED)[:60]!r} {parsing.outcome(self.read, text)}"
+            fault = f"{text[:60]!r} {parsing.outcome(self.read, text)}"
             found.append((int(rows[self.bad][number]), f"{self.name}: {fault}"))
         return found
 
@@ -56,23 +56,33 @@ def read_cells(cells: Texts, column: Column, mark: str = ".", order: str | None 
     return Read(column.name, values, bad, cells.filter(bad), read)
 
 
+def read_numbers(cells: Texts, figures: Figures | None, column: Column, mark: str) -> Read:
+    """Take the numbers that the file stores as such, and parse the other cells."""
+    if figures is None:
+        return read_cells(cells, column, mark)
+    # A figure that is not allowed is left to the parser, which says what is wrong with it.
+    taken = pc.if_else(pc.equal(cells, ""), None, parsing.allowed(figures, column))
+    rest = pc.if_else(pc.is_null(taken), cells, None)
+    rest = pc.if_else(pc.is_null(figures), rest, pc.replace_substring(rest, ".", mark))
+    found = read_cells(rest, column, mark)
+    return replace(found, values=pc.coalesce(taken, found.values))
+
+
 def read_dates(cells: Texts, column: Column, order: str | None, from_1904: bool) -> Read:
     """Read dates in the stated order, or in the one that they prove."""
-    texts = [text.removeprefix(TYPED) for text in pc.unique(parsing.days_of(cells)).to_pylist()]
+    texts = pc.unique(parsing.days_of(cells)).to_pylist()
     found = read_cells(cells, column, order=order or spellings.date_order(texts))
     if not from_1904:
         return found
-    numbered = pc.match_substring_regex(pc.utf8_ltrim(cells, TYPED), f"^{spellings.DAY_NUMBER}$")
+    numbered = pc.match_substring_regex(cells, f"^{spellings.DAY_NUMBER}$")
     later = pc.cast(pc.add(found.values, _DAYS_1900_TO_1904), pa.date32())
     values = pc.if_else(numbered, later, found.values)
-    return Read(found.name, values, found.bad, found.bad_cells, found.read)
+    return replace(found, values=values)
 
 
-def decimal_marks(
-    cells: Mapping[int, Texts], names: Mapping[int, str], stated: str | None
-) -> dict[int, str]:
+def decimal_marks(sheet: Sheet, names: Mapping[int, str], stated: str | None) -> dict[int, str]:
     """Find each column's decimal mark: as stated, as it proves it, or as all the others do."""
-    numbers = {place: parsing.Numbers(own) for place, own in cells.items()}
+    numbers = {place: parsing.Numbers(sheet.written(place)) for place in names}
     proved, marks = {own.mark for own in numbers.values() if own.mark}, {}
     for place, own in numbers.items():
         with about(f"column {names[place]}"):

@@ -18,44 +18,26 @@ def parts_of(mapped: str) -> list[str]:
     return [part.strip() for part in mapped.split("+")]
 
 
-def find_columns(
-    header: Sequence[str], columns: Sequence[Column], mapped: Mapping[str, str], set_: Sequence[str]
-) -> tuple[Places, list[str]]:
-    """Find each column among the headers. `mapped` and `set_` are from --map and --set."""
-    places, notes = Places(), []
-    taken = {plain(part) for name in mapped.values() for part in (name, *parts_of(name))}
-    for column in columns:
-        if column.name in set_:
-            continue
-        if column.name in mapped:
-            places[column.name] = _mapped(header, column, mapped[column.name])
-            continue
-        found = _named(header, column.name)
-        for names in (column.also, () if _has_year(header, columns, mapped) else column.months):
-            if not found:
-                aliases = set(map(plain, names)) - taken
-                found = [i for i, name in enumerate(header) if plain(name) in aliases]
-                notes += [f"{column.name} was read from {header[i]!r}." for i in found]
-        if found:
-            places[column.name] = [_only(header, column, found)]
-    read = {place for own in places.values() for place in own}
-    if unused := [name for i, name in enumerate(header) if name and i not in read]:
-        notes.append(f"Not read: {listed(unused, most=30)}.")
-    return places, notes
+def named(header: Sequence[str], name: str) -> list[int]:
+    """Find the headers that are just this name, or else those that are it but for the spelling."""
+    return [i for i, own in enumerate(header) if own == name] or among(header, [name])
 
 
-def _has_year(header: Sequence[str], columns: Sequence[Column], mapped: Mapping[str, str]) -> bool:
-    """Beside a year, a column of months holds 1 to 12 and is no date."""
-    names = {plain(x) for c in columns if c.kind == "year" for x in (c.name, *c.also)}
-    return "year" in mapped or bool(names.intersection(map(plain, header)))
+def among(header: Sequence[str], names: Iterable[str], taken: Collection[str] = ()) -> list[int]:
+    """Find the headers that are any of these names, however spelt, and not `taken`."""
+    wanted = set(map(plain, names)).difference(taken)
+    return [i for i, own in enumerate(header) if plain(own) in wanted]
 
 
-def _named(header: Sequence[str], name: str) -> list[int]:
-    exact = [i for i, own in enumerate(header) if own == name]
-    return exact or [i for i, own in enumerate(header) if plain(own) == plain(name)]
+def stated_header(header: Sequence[str], name: str) -> list[int]:
+    """Find a header that the user has named, which must be there."""
+    if not name or not (found := named(header, name)):
+        raise DataError(f"no header {name!r}. {suggestion(name, header)}")
+    return found
 
 
-def _only(header: Sequence[str], column: Column, found: Sequence[int]) -> int:
+def only(header: Sequence[str], column: Column, found: Sequence[int]) -> int:
+    """Return the one place that was found for a column, and refuse several."""
     if len(found) > 1:
         raise DataError(
             f"{listed(repr(header[i]) for i in found)} could each be {column.name}. Rename "
@@ -64,13 +46,44 @@ def _only(header: Sequence[str], column: Column, found: Sequence[int]) -> int:
     return found[0]
 
 
+def in_use(mapped: Mapping[str, str]) -> set[str]:
+    """Return the plain headers that the user has given to a column, whole or as a part of a sum."""
+    return {plain(part) for name in mapped.values() for part in (name, *parts_of(name))}
+
+
+def find_columns(
+    header: Sequence[str], columns: Sequence[Column], mapped: Mapping[str, str], set_: Sequence[str]
+) -> tuple[Places, list[str]]:
+    """Find each column among the headers. `mapped` and `set_` are from --map and --set."""
+    places, notes, taken = Places(), [], in_use(mapped)
+    for column in columns:
+        if column.name in set_:
+            continue
+        if column.name in mapped:
+            places[column.name] = _mapped(header, column, mapped[column.name])
+            continue
+        if not (found := named(header, column.name)):
+            months = () if _has_year(header, columns, mapped) else column.months
+            found = among(header, column.also, taken) or among(header, months, taken)
+            notes += [f"{column.name} was read from {header[i]!r}." for i in found]
+        if found:
+            places[column.name] = [only(header, column, found)]
+    read = {place for own in places.values() for place in own}
+    if unused := [name for i, name in enumerate(header) if name and i not in read]:
+        notes.append(f"Not read: {listed(unused, most=30)}.")
+    return places, notes
+
+
+def _has_year(header: Sequence[str], columns: Sequence[Column], mapped: Mapping[str, str]) -> bool:
+    """Beside a year, a column of months holds 1 to 12 and is no date."""
+    names = (x for c in columns if c.kind == "year" for x in (c.name, *c.also))
+    return "year" in mapped or bool(among(header, names))
+
+
 def _mapped(header: Sequence[str], column: Column, wanted: str) -> list[int]:
-    whole = column.kind != "number" or any("+" in header[i] for i in _named(header, wanted))
-    places = []
-    for part in [wanted] if whole else parts_of(wanted):
-        if not part or not (found := _named(header, part)):
-            raise DataError(f"no header {part!r}. {suggestion(part, header)}")
-        places.append(_only(header, column, found))
+    whole = column.kind != "number" or any("+" in header[i] for i in named(header, wanted))
+    parts = [wanted] if whole else parts_of(wanted)
+    places = [only(header, column, stated_header(header, part)) for part in parts]
     if len(set(places)) < len(places):
         raise DataError(f"--map {column.name}={wanted} names a header twice. Name each once.")
     return places
@@ -95,7 +108,8 @@ def refuse_doubtful_month(sheet: Sheet, place: int, read: Collection[int]) -> No
     """Refuse a bare "Month" beside whole dates: it may be that of the booking."""
     if plain(sheet.header[place]) not in ("month", "monat"):
         return
-    for other, cell in enumerate(sheet.row(0)):
+    for other in range(len(sheet.header)):
+        cell = sheet.written(other)[0].as_py()
         is_date = any(spellings.read_date(cell, order) for order in ("dmy", "mdy"))
         if other not in read and is_date and not cell.isdigit():
             raise DataError(

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from cedent.columns import LARGEST_NUMBER, LONGEST_TEXT, Column
 from cedent.data.files import spellings
-from cedent.data.files.sheet import TYPED, Texts
+from cedent.data.files.sheet import Figures, Texts
 from cedent.errors import DataError
 from cedent.numerics import Bools
 from cedent.words import listed
@@ -51,7 +51,7 @@ class Numbers:
 
     def __init__(self, texts: Texts) -> None:
         point, comma = (_matches(texts, _USUAL[mark]) for mark in ".,")
-        usual = pc.or_(pc.or_(point, comma), pc.starts_with(texts, TYPED))
+        usual = pc.or_(point, comma)
         self._others: list[str] = pc.unique(texts.filter(pc.invert(usual))).to_pylist()
         either = texts.filter(pc.and_(point, comma))
         self._doubtful: list[str] = either.filter(_matches(either, "[.,]"))[:1].to_pylist()
@@ -121,18 +121,20 @@ def _in_bulk(texts: Texts, column: Column, mark: str) -> Any:
     bare = pc.if_else(_matches(texts, _USUAL[mark]), texts, None)
     for old, new in (("'", ""), (" ", ""), ("," if mark == "." else ".", ""), (mark, ".")):
         bare = pc.replace_substring(bare, old, new)
-    bare = pc.if_else(pc.starts_with(texts, TYPED), pc.utf8_ltrim(texts, TYPED), bare)
-    numbers = pc.add(pc.cast(bare, pa.float64()), 0.0)
+    return allowed(pc.cast(bare, pa.float64()), column)
+
+
+def allowed(numbers: Figures, column: Column) -> Figures:
+    """Return the numbers that this column may hold, and null for the others. -0 becomes 0."""
     least = -LARGEST_NUMBER if column.signed else 0.0
     within = pc.and_(pc.greater_equal(numbers, least), pc.less_equal(numbers, LARGEST_NUMBER))
-    return pc.if_else(within, numbers, None)
+    return pc.if_else(within, pc.add(numbers, 0.0), None)
 
 
 def reader(column: Column, mark: str, order: str | None) -> Callable[[str], object]:
     """Return a function from a cell to its value. That raises ValueError with the fault."""
 
-    def read(cell: str) -> object:
-        text = cell.removeprefix(TYPED)
+    def read(text: str) -> object:
         # A line may be called NA; in an optional column the word means no value.
         named = column.kind == "text" and column.required
         if not text or (not named and spellings.is_missing(text)) or text.casefold() in column.none:
@@ -159,7 +161,7 @@ def reader(column: Column, mark: str, order: str | None) -> Callable[[str], obje
             if found is None or not (year := int(re.sub(r"\D", "", found[1]))):
                 raise ValueError("is not a year")
             return year
-        return _number(text, column, mark if text == cell else ".")
+        return _number(text, column, mark)
 
     return read
 

@@ -13,18 +13,18 @@ import pyarrow.compute as pc
 from cedent.columns import LARGEST_NUMBER, UNREAD, VALUATION, Column
 from cedent.data.files import cells, currencies, headers, parsing, spellings, units
 from cedent.data.files.cells import Read, refuse_rows
-from cedent.data.files.parquet import read_parquet
+from cedent.data.files.parquet import parquet_rows, read_parquet
 from cedent.data.files.sheet import IsKnown, Sheet, Texts, plain
 from cedent.data.files.text_files import read_text
 from cedent.data.files.totals import Totals, note_on
-from cedent.data.files.workbooks import read_workbook
+from cedent.data.files.workbooks import is_workbook, read_workbook
 from cedent.errors import DataError, about
 from cedent.numerics import Bools, Floats, Ints
 from cedent.words import counted, listed, suggestion
 
-__all__ = ["MOST_BYTES", "FileOptions", "FileTable", "read_sheet", "read_table", "refuse_rows"]
-
 MOST_BYTES = 2 << 30
+# Digests are stored, and compared with those of later imports, so this must not change.
+_NUMBER_IN_DIGEST = "\ue000"
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,7 @@ def open_table(path: Path, columns: Sequence[Column], options: FileOptions) -> S
     by_name = {column.name: column for column in columns if column != UNREAD}
     _check_options(options, by_name)
     names = [x for c in by_name.values() for x in (c.name, *c.also, *c.months)]
-    names += [x for name in options.headers.values() for x in (name, *headers.parts_of(name))]
-    known = (set(map(plain, names)) | currencies.HEADERS) - {""}
+    known = {*map(plain, names), *headers.in_use(options.headers), *currencies.HEADERS} - {""}
     with about(path.name):
         return open_sheet(path, lambda x: plain(x) in known, options)
 
@@ -90,21 +89,17 @@ def _check_options(options: FileOptions, columns: Mapping[str, Column]) -> None:
 
 
 def open_sheet(path: Path, is_known: IsKnown, options: FileOptions) -> Sheet:
-    """Return a file's cells as text. Its first bytes tell the format, whatever it is called."""
+    """Return a file's cells. Its content tells the format, whatever it is called."""
     try:
         if path.exists() and not path.is_file():
             raise DataError("is no plain file. Save the rows to one, and name that.")
         if path.stat().st_size > MOST_BYTES:
             raise DataError("is larger than 2 GB. Split it by year.")
-        with path.open("rb") as file:
-            start = file.read(4)
-        if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        if is_workbook(path):
             return read_workbook(path, is_known, options.sheet)
         if options.sheet is not None:
             raise DataError("is no workbook. Remove --sheet.")
-        if start.startswith(b"\x1f\x8b"):
-            raise DataError("is compressed. Unpack it.")
-        if start == b"PAR1":
+        if parquet_rows(path) is not None:
             return read_parquet(path, is_known)
         return read_text(path, is_known, options.encoding)
     except OSError as error:
@@ -191,9 +186,7 @@ class _Reading:
         """Read each column of numbers, or each of the parts that it is the sum of."""
         sheet = self.sheet
         names = {i: column.name for i, column in self.read.items() if column.kind == "number"}
-        marks = cells.decimal_marks(
-            {i: sheet.columns[i] for i in names}, names, self.options.decimal
-        )
+        marks = cells.decimal_marks(sheet, names, self.options.decimal)
         parts: dict[str, list[Read]] = {}
         for name, own in self.places.items():
             column = self.columns[name]
@@ -202,7 +195,7 @@ class _Reading:
                 if len(own) > 1:  # a claim with no reserve has a reserve of 0, but not one of "NA"
                     texts = pc.if_else(pc.is_in(texts, pa.array(["", "-"])), "0", texts)
                     part = replace(column, name=sheet.header[place], required=True)
-                read = cells.read_cells(texts, part, marks[place])
+                read = cells.read_numbers(texts, sheet.figures.get(place), part, marks[place])
                 parts.setdefault(name, []).append(read)
         return parts
 
@@ -266,12 +259,16 @@ class _Reading:
     def _unread(self) -> Any:
         """Digest the cells that are not read, where no id tells rows apart that are else alike."""
         columns = self.sheet.columns
-        others = [own for place, own in enumerate(columns) if place not in self.read]
+        others = [place for place in range(len(columns)) if place not in self.read]
         ids = [columns[place] for place in self.places.get("claim_id", ())]
         if not others or (ids and pc.all(pc.not_equal(ids[0], "")).as_py()):
             return None
         digests = np.zeros(len(self.kept), dtype=np.uint64)
-        for own in others:
+        for place in others:
+            own = columns[place]
+            if (figures := self.sheet.figures.get(place)) is not None:
+                marked = pc.binary_join_element_wise(_NUMBER_IN_DIGEST, own, "")
+                own = pc.if_else(pc.is_null(figures), own, marked)
             coded = own.combine_chunks().dictionary_encode()
             hashes = pd.util.hash_array(coded.dictionary.to_numpy(zero_copy_only=False))
             digests = pd.util.hash_array(digests + hashes[coded.indices.to_numpy()])

@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
@@ -12,12 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cedent.errors import DataError
-from cedent.numerics import Ints
+from cedent.numerics import Bools, Ints
 
 Texts = Any  # an Arrow array of strings; pyarrow has no type annotations
+Figures = Any  # an Arrow array of floats
 IsKnown = Callable[[str], bool]
-# Stands before a number that the file stores as one, whose decimal mark is therefore the point.
-TYPED = "\ue000"
 HEADER_WITHIN = 50
 MOST_ROWS = 20_000_000
 MOST_COLUMNS = 1000
@@ -35,11 +34,17 @@ class Doubt(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """A file's header and the columns of text below it, with each row's number in the file."""
+    """A file's header and the columns of text below it, with each row's number in the file.
+
+    `figures` has, by a column's place, the values that the file stores as numbers, and null for its
+    other cells. Their text only serves as an id or in a message, so no decimal mark can change
+    them. Integers need no entry, as their digits leave no doubt.
+    """
 
     header: list[str]
     columns: list[Texts]  # trimmed; an empty cell is the empty string
     rows: Ints  # the number of each row in the file
+    figures: Mapping[int, Figures] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     titles: tuple[tuple[str, ...], ...] = ()  # the rows above the header
     doubts: tuple[Doubt, ...] = ()
@@ -49,6 +54,22 @@ class Sheet:
     def row(self, place: int) -> list[str]:
         """Return the cells of one row."""
         return [column[place].as_py() for column in self.columns]
+
+    def written(self, place: int) -> Texts:
+        """Return a column's cells, with those that are stored as numbers left empty."""
+        cells, figures = self.columns[place], self.figures.get(place)
+        return cells if figures is None else pc.if_else(pc.is_null(figures), cells, "")
+
+    def only(self, kept: Bools) -> "Sheet":
+        """Return the sheet with only these rows."""
+        left = set(self.rows[kept].tolist()) if self.doubts else set()
+        return replace(
+            self,
+            columns=[cells.filter(kept) for cells in self.columns],
+            rows=self.rows[kept],
+            figures={place: own.filter(kept) for place, own in self.figures.items()},
+            doubts=tuple(doubt for doubt in self.doubts if doubt.row in left),
+        )
 
 
 def plain(header: str) -> str:
@@ -108,5 +129,5 @@ def sheet_of(
             part.append(cells.take(filled * width + column))
         numbers.append(count + 1 + filled)
         count += len(batch)
-    names = trimmed(pa.array([x.removeprefix(TYPED) for x in header], pa.string())).to_pylist()
+    names = trimmed(pa.array(header, pa.string())).to_pylist()
     return Sheet(names, [pa.chunked_array(x, pa.string()) for x in parts], np.concatenate(numbers))

@@ -1,31 +1,32 @@
 """Excel workbooks."""
 
-import mmap
+import os
 import re
 import zipfile
 import zlib
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
+import pyarrow as pa
 import xlrd
 from python_calamine import (
     CalamineError,
     CalamineWorkbook,
     MergedCellsNotSupported,
-    PasswordError,
     SheetTypeEnum,
     SheetVisibleEnum,
 )
 
 from cedent.data.files.sheet import (
     HEADER_WITHIN,
-    TYPED,
     Doubt,
+    Figures,
     IsKnown,
     Sheet,
     header_of,
@@ -45,9 +46,10 @@ from cedent.words import counted, listed, suggestion
 
 MOST_UNPACKED_BYTES = 1 << 30
 MOST_CELLS = 50_000_000
-_UNREADABLE = "is no workbook that can be read. Save it again as .xlsx, or as CSV."
-_PROTECTED = (
-    "is protected by a password or a sensitivity label. Save a copy without that protection."
+_ROUNDED_FROM = 1e15
+_UNREADABLE = (
+    "is no workbook that can be read: it is damaged, or protected by a password or a sensitivity "
+    "label. Save a copy without protection as .xlsx, or as CSV."
 )
 _BROKEN = (
     CalamineError, KeyError, NotImplementedError, ParseError, RuntimeError, xlrd.XLRDError,
@@ -56,18 +58,31 @@ _BROKEN = (
 Cells = list[list[Any]]
 
 
-def read_workbook(path: Path, is_known: IsKnown, wanted: str | None) -> Sheet:
-    """Read the sheet that is wanted, or else the one visible sheet that has known headers."""
+def is_workbook(path: Path) -> bool:
+    """Say whether a file is in one of the containers of workbooks, whatever it is called."""
+    try:
+        return xlrd.inspect_format(str(path)) is not None
+    except zipfile.BadZipFile:
+        raise DataError(_UNREADABLE) from None
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[CalamineWorkbook]:
     try:
         if zipfile.is_zipfile(path):
             _require_small(path)
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            name = _choose(book, is_known, wanted)
-            cells, merged = _cells(book, name)
+            yield book
+    except _BROKEN:
+        raise DataError(_UNREADABLE) from None
+
+
+def read_workbook(path: Path, is_known: IsKnown, wanted: str | None) -> Sheet:
+    """Read the sheet that is wanted, or else the one visible sheet that has known headers."""
+    with _opened(path) as book:
+        name = _choose(book, is_known, wanted)
+        cells, merged = _cells(book, name)
         marks = marks_of(path, name)
-    except _BROKEN as error:
-        protected = isinstance(error, PasswordError) or _is_encrypted(path)
-        raise DataError(_PROTECTED if protected else _UNREADABLE) from None
     _, width, header_at = header_of((list(map(_text, row)) for row in cells), is_known)
     if width == 0:
         raise DataError(f"the sheet {name!r} is empty. Name another with --sheet.")
@@ -79,6 +94,7 @@ def read_workbook(path: Path, is_known: IsKnown, wanted: str | None) -> Sheet:
         notes.append(f"It has {counted(hidden, 'hidden row')}; hidden rows are read like others.")
     return replace(
         sheet,
+        figures=dict(_figures([cells[row - 1] for row in sheet.rows.tolist()])),
         notes=tuple(notes),
         titles=tuple(tuple(map(str, row)) for row in cells[:header_at]),
         doubts=tuple(doubts),
@@ -105,9 +121,20 @@ def _text(cell: object) -> str:
     if isinstance(cell, bool) or not isinstance(cell, int | float):
         return str(cell)
     # From 16 digits on, Excel has rounded the number, which must not pass for an id.
-    if abs(cell) >= 1e15:
-        return f"{TYPED}{cell:.16e}"
-    return str(int(cell)) if cell % 1 == 0 else TYPED + repr(cell)
+    if abs(cell) >= _ROUNDED_FROM:
+        return f"{cell:.16e}"
+    return str(int(cell)) if cell % 1 == 0 else repr(cell)
+
+
+def _figures(rows: Cells) -> Iterator[tuple[int, Figures]]:
+    """Yield the place of each column that holds other numbers than integers, with these."""
+    for place in range(len(rows[0]) if rows else 0):
+        figures = [
+            float(x) if type(x) in (int, float) and (x % 1 or abs(x) >= _ROUNDED_FROM) else None
+            for x in map(itemgetter(place), rows)
+        ]
+        if any(figures):
+            yield place, pa.chunked_array([figures], pa.float64())
 
 
 def _faults(cells: Cells, marks: Marks, header_at: int) -> Iterator[Doubt]:
@@ -163,14 +190,6 @@ def _choose(book: CalamineWorkbook, is_known: IsKnown, wanted: str | None) -> st
     return likely[0]
 
 
-def _is_encrypted(path: Path) -> bool:
-    """Excel puts a protected workbook into a container of the old format, under a fixed name."""
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        if content[:2] != b"PK":
-            return content.find("EncryptedPackage".encode("utf-16-le")) >= 0
-    return False
-
-
 def _require_small(path: Path) -> None:
     """A sheet is held as a full rectangle, so one stray far cell could exhaust the memory."""
     with zipfile.ZipFile(path) as archive:
@@ -195,15 +214,14 @@ def _require_small(path: Path) -> None:
 
 def sheets_with(path: Path, headers: Collection[str]) -> list[str]:
     """Name a workbook's visible sheets that have all these headers in one row."""
+    # Whoever reads the file will say what is wrong with its path.
+    if not (path.is_file() and os.access(path, os.R_OK) and is_workbook(path)):
+        return []
     wanted = {*map(plain, headers)}
-    with suppress(OSError, *_BROKEN):  # whoever reads the file will say what is wrong with it
-        if zipfile.is_zipfile(path):
-            _require_small(path)
-        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            tops = (
-                (x.name, _top(book, x.name))
-                for x in book.sheets_metadata
-                if x.typ == SheetTypeEnum.WorkSheet and x.visible == SheetVisibleEnum.Visible
-            )
-            return [x for x, top in tops if any(wanted <= {plain(str(y)) for y in r} for r in top)]
-    return []
+    with _opened(path) as book:
+        tops = (
+            (x.name, _top(book, x.name))
+            for x in book.sheets_metadata
+            if x.typ == SheetTypeEnum.WorkSheet and x.visible == SheetVisibleEnum.Visible
+        )
+        return [x for x, top in tops if any(wanted <= {plain(str(y)) for y in r} for r in top)]

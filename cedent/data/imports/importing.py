@@ -12,11 +12,13 @@ import pyarrow.compute as pc
 
 from cedent.columns import MOST_LINES, TABLES, VALUATION
 from cedent.data.database.connection import RETRY_DELAYS, database_url
-from cedent.data.files.reading import FileOptions, FileTable, read_table, refuse_rows
+from cedent.data.files.cells import refuse_rows
+from cedent.data.files.reading import FileOptions, FileTable, read_table
 from cedent.data.files.risk_profiles import read_portfolio_file
 from cedent.data.files.sums import refuse_unmarked_totals
 from cedent.data.histories import Histories, frame_of, has_valuations
-from cedent.data.imports.storing import Confirm, Mode, store_rows, update_claims
+from cedent.data.imports.overlaps import Mode
+from cedent.data.imports.storing import Confirm, store_rows, update_claims
 from cedent.errors import DatabaseConflictError, DataError, PlanError, about
 from cedent.numerics import Bools
 from cedent.plan import Plan

@@ -15,15 +15,13 @@ from cedent.columns import LONGEST_TEXT, TABLES, VALUATION
 from cedent.data.database.connection import create_file, database_url, transaction
 from cedent.data.files.parsing import TYPES
 from cedent.data.histories import has_valuations
-from cedent.data.imports.overlaps import Hashes, Key, Mode, Overlap, years_of
+from cedent.data.imports.overlaps import Key, Mode, Overlap, years_of
 from cedent.data.imports.revaluing import check_valuations, without_stored
 from cedent.data.imports.revising import Revision, revise
 from cedent.data.names import folded, respellings, respelt
 from cedent.errors import DataError
 from cedent.plan import Plan
 from cedent.words import listed
-
-__all__ = ["Confirm", "Hashes", "Key", "Mode", "store_rows", "update_claims"]
 
 # Hears what the user may not have meant, before anything is changed, and raises to stop there.
 Confirm = Callable[[Sequence[str]], None]

@@ -7,7 +7,7 @@ from typing import Any
 
 from cedent.data.files import spellings
 from cedent.data.files.reading import FileOptions, open_table, read_sheet
-from cedent.data.files.sheet import TYPED, Sheet, plain
+from cedent.data.files.sheet import Sheet, plain
 from cedent.data.files.workbooks import sheets_with
 from cedent.data.quotes import layout
 from cedent.errors import DataError, PlanError, about
@@ -104,7 +104,7 @@ def _words(sheet: Sheet) -> dict[int, dict[str, str]]:
     for place, row in enumerate(sheet.rows.tolist()):
         own = found[row] = dict.fromkeys(map(plain, sheet.header), "")
         for header, text in zip(map(plain, sheet.header), sheet.row(place), strict=True):
-            own[header] = " ".join(f"{own[header]} {text.removeprefix(TYPED)}".split())
+            own[header] = " ".join(f"{own[header]} {text}".split())
     return found
 
 

@@ -126,10 +126,9 @@ def year_axis(axes: Axes, most: int = 10) -> None:
 
 
 def legend(drawing: Figure, axes: Axes) -> None:
-    """Below the chart, where it hides nothing. Labels are passed so that "_x" is not skipped."""
-    artists: list[Any] = [*axes.get_lines(), *axes.containers]
-    named = [x for x in artists if not str(x.get_label()).startswith(("_child", "_container"))]
-    labels = [" " + shortened(str(artist.get_label())) for artist in named]
+    """Put the legend below the chart, where it hides nothing."""
+    named, texts = axes.get_legend_handles_labels()
+    labels = [" " + shortened(text.strip()) for text in texts]
     drawing.legend(
         named,
         labels,

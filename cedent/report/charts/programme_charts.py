@@ -102,7 +102,7 @@ class Charts:
                     "clip_on": False,
                 }
                 spot = price, height
-                axes.plot(*spot, label=programme_name(name), markeredgecolor="white", **look)
+                axes.plot(*spot, label=_in_legend(name), markeredgecolor="white", **look)
         for name, point in shown_choices(results).items():
             spot = known(point.price), risk(point) or 0.0
             axes.plot(*spot, "o", color=self.colour, markerfacecolor="white", markersize=5)
@@ -133,7 +133,7 @@ class Charts:
                 x for x in self.results.programmes[name].return_periods if x.annual_loss is not None
             ]
             periods, losses = [x.period for x in rows], [x.annual_loss or 0.0 for x in rows]
-            axes.plot(periods, losses, label=programme_name(name), markersize=4, **self._look(name))
+            axes.plot(periods, losses, label=_in_legend(name), markersize=4, **self._look(name))
         axes.set(xscale="log", xlabel="Once in so many years", ylabel=self._label("Net loss"))
         axes.set_ylim(bottom=0)
         canvas.log_axis(axes.xaxis)
@@ -152,7 +152,7 @@ class Charts:
             for name in main_programmes(self.results):
                 rows = [x for x in found.curves[name] if getattr(x, key) is not None]
                 points = [x.period for x in rows], [getattr(x, key) for x in rows]
-                axes.plot(*points, label=programme_name(name), markersize=3, **self._look(name))
+                axes.plot(*points, label=_in_legend(name), markersize=3, **self._look(name))
         if events := [x for x in found.recorded[:_MOST_MARKED] if x.return_period]:
             points = [x.return_period or 0.0 for x in events], [x.loss for x in events]
             single.plot(*points, "*", color="black", markersize=6, label="Recorded events")
@@ -174,7 +174,7 @@ class Charts:
         for name in main_programmes(self.results):
             past = self.results.programmes[name].replay
             years, losses = [x.year for x in past], [x.net for x in past]
-            axes.plot(years, losses, label=programme_name(name), markersize=4, **self._look(name))
+            axes.plot(years, losses, label=_in_legend(name), markersize=4, **self._look(name))
         axes.set_ylabel(self._label("Net loss"))
         axes.set_ylim(bottom=min(0.0, axes.get_ylim()[0]), top=1.08 * axes.get_ylim()[1])
         canvas.year_axis(axes)
@@ -228,3 +228,8 @@ class Charts:
             f"the margin {spoken(first.margin)}; at one and a half times, {spoken(last.expected)} "
             f"and {spoken(last.margin)}.",
         )
+
+
+def _in_legend(name: str) -> str:
+    """Label a programme. Without the space, matplotlib would hide a name that starts with "_"."""
+    return f" {programme_name(name)}"
