@@ -9,7 +9,6 @@ import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from types import SimpleNamespace
 
 import pytest
 import sqlalchemy as sa
@@ -21,7 +20,7 @@ from warehouses import run_sql, stored
 
 from cedent import stages
 from cedent.data.database.connection import parse_url, transaction
-from cedent.data.database.faults import fault_of
+from cedent.data.database.faults import explained, fault_of
 from cedent.data.imports import importing
 from cedent.errors import DatabaseConflictError, DatabaseUnavailableError, DataError, PlanError
 
@@ -112,8 +111,8 @@ def test_an_import_is_made_again_after_a_conflict(new_database, tmp_path):
 
 
 @contextmanager
-def german_postgres(state, message):
-    """The port of a server that answers every connection with this error."""
+def german_postgres(state, message, asks):
+    """The port of a server that refuses every connection, after it `asks` for the password."""
 
     class Handler(socketserver.BaseRequestHandler):
         def handle(self):
@@ -121,6 +120,9 @@ def german_postgres(state, message):
             with suppress(OSError):
                 while len(self.request.recv(1000)) == 8:  # it asks for encryption
                     self.request.sendall(b"N")
+                if asks:
+                    self.request.sendall(b"R" + struct.pack("!II", 8, 3))
+                    self.request.recv(1000)
                 self.request.sendall(b"E" + struct.pack("!I", len(fields) + 4) + fields)
 
     with socketserver.TCPServer(("127.0.0.1", 0), Handler) as server:
@@ -132,23 +134,22 @@ def german_postgres(state, message):
 
 
 @pytest.mark.parametrize(
-    ("state", "message", "kind", "tries"),
+    ("state", "message", "asks", "kind", "tries"),
     [
-        ("28P01", "Passwort-Authentifizierung fehlgeschlagen", DataError, 1),
-        ("3D000", "Datenbank existiert nicht", DataError, 1),
-        ("57P03", "das Datenbanksystem startet", DatabaseUnavailableError, 3),
-        ("53300", "zu viele Verbindungen", DatabaseUnavailableError, 3),
+        ("28P01", "Passwort-Authentifizierung fehlgeschlagen", True, DataError, 1),
+        ("3D000", "Datenbank existiert nicht", True, DataError, 1),
+        ("57P03", "das Datenbanksystem startet", False, DatabaseUnavailableError, 3),
+        ("53300", "zu viele Verbindungen", False, DatabaseUnavailableError, 3),
+        ("53300", "remaining connection slots are reserved", True, DatabaseUnavailableError, 3),
     ],
 )
-def test_postgres_refuses_a_connection_in_its_own_language(tmp_path, state, message, kind, tries):
+def test_postgres_is_tried_again_until_it_has_asked_for_the_password(
+    tmp_path, state, message, asks, kind, tries
+):
     pytest.importorskip("psycopg")
-    with german_postgres(state, message) as port:
+    with german_postgres(state, message, asks) as port:
         plan = plan_for(f"postgresql://me:hunter2@127.0.0.1:{port}/db", tmp_path)
         assert tries_until(kind, message, plan) == tries
-
-
-def oracle(code=0, full_code=""):
-    return SimpleNamespace(code=code, full_code=full_code or f"ORA-{code:05}")
 
 
 @pytest.mark.parametrize(
@@ -160,18 +161,32 @@ def oracle(code=0, full_code=""):
         ("mssql+pyodbc", "OperationalError", "HYT00", False, "timeout"),
         ("mssql+pyodbc", "OperationalError", "08S01", False, "away"),
         ("mssql+pyodbc", "Error", "40001", False, "conflict"),
-        ("mssql+pymssql", "OperationalError", (18456, b"connection failed"), True, "refused"),
+        ("mssql+pyodbc", "ProgrammingError", "42000", False, "refused"),  # also its lock timeout
         ("mssql+pymssql", "OperationalError", (20009, b"does not exist"), True, "away"),
-        ("mssql+pymssql", "OperationalError", 1205, False, "conflict"),
-        ("oracle+oracledb", "DatabaseError", oracle(1017), True, "refused"),
-        ("oracle+oracledb", "OperationalError", oracle(full_code="DPY-6005"), True, "away"),
-        ("oracle+oracledb", "DatabaseError", oracle(8177), False, "conflict"),
-        ("oracle+oracledb", "DatabaseError", oracle(full_code="DPY-4024"), False, "timeout"),
+        ("mssql+pymssql", "OperationalError", 1205, False, "refused"),
+        ("oracle+oracledb", "DatabaseError", "ORA-01017: logon denied", True, "refused"),
+        ("oracle+oracledb", "OperationalError", "DPY-6005: cannot connect", True, "away"),
     ],
 )
 def test_errors_in_the_shapes_of_other_drivers(driver, name, first, connecting, fault):
     error = type(name, (Exception,), {})(first, "(SQLDriverConnect) timeout")
     assert fault_of(error, sa.URL.create(driver), connecting) == fault
+
+
+def test_a_connection_that_sqlalchemy_finds_dropped_is_tried_again():
+    lost = Exception("ORA-03113: end-of-file on communication channel")
+    error = sa.exc.DatabaseError("", {}, lost, connection_invalidated=True)
+    assert fault_of(error, sa.URL.create("oracle+oracledb"), connecting=False) == "away"
+
+
+def test_a_failed_connection_keeps_its_cause_and_a_failed_statement_its_rows():
+    url = sa.make_url("oracle+oracledb://me:hunter2@db/x")
+    error = Exception("DPY-6005: cannot connect as me/hunter2.\n[Errno 111] Connection refused")
+    said = str(explained(error, url, "data.url", connecting=True))
+    assert "Connection refused" in said and "hunter2" not in said
+    error = Exception("ORA-01722: invalid number\nORA-03302: invalid string value: Meier")
+    said = str(explained(error, url, "data.url", connecting=False))
+    assert "ORA-01722" in said and "Meier" not in said
 
 
 @pytest.fixture

@@ -246,10 +246,12 @@ def test_a_read_only_account_and_a_wrong_one(kind, new_database, tmp_path, monke
         # The PostgreSQL of the tests may trust any password, but not a role that it lacks.
         monkeypatch.setenv("NAME" if kind == "postgres" else "SECRET", "wrong-one")
         steps = []
-        with pytest.raises(DataError, match="refused") as error:
+        monkeypatch.setattr(stages, "RETRY_DELAYS", (0.0,))
+        refusals = (DataError, DatabaseUnavailableError)
+        with pytest.raises(refusals, match=r"wrong-one|Access denied") as error:
             stages.read_patiently(plan, lambda step, *_: steps.append(step))
         assert (
-            len(steps) == 1
+            (kind == "postgres" or len(steps) == 1)  # which is retried if it asks for no password
             and password not in str(error.value)
             and error.value.__suppress_context__
         )

@@ -1,7 +1,8 @@
 """Pulling claims and portfolio out of the database, from one snapshot, and only reading."""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -238,31 +239,30 @@ def _frame(
 
 def _dated(claims: pd.DataFrame, order: str | None) -> pd.DataFrame:
     """Dates are read last: only all of them together say whether the day comes first."""
-    valued = _valuation_dates(claims[VALUATION.name], order)
-    codes, texts = pd.factorize(claims.loss_date)
+    valued = _days(claims[VALUATION.name], order, spellings.read_period_end)
+    if (bad := valued.isna() & (claims[VALUATION.name] != "")).any():
+        first = claims[VALUATION.name][bad].iloc[0][:60]
+        fault = f"a valuation_date that is no date or calendar year, such as {first!r}"
+        _refuse("claims", fault, bad)
     try:
-        with about("the table claims, loss_date"):
-            order = order or spellings.date_order([text for text in texts if text], _DATES_MEND)
+        dates = _days(claims.loss_date, order, spellings.read_date)
     except DataError:
         if claims.year.isna().any():
             raise
-        order, texts = "dmy", pd.Index([""] * len(texts))  # the years make the dates dispensable
-    days = np.array([spellings.read_date(text, order) for text in texts], dtype="datetime64[s]")
-    dates = pd.Series(days[codes], index=claims.index)
+        # The years make the dates dispensable.
+        dates = pd.Series(pd.NaT, claims.index, "datetime64[s]")
     needed = claims.year.isna() & (claims.loss_date != "")
     _refuse("claims", "a loss_date that is no valid date", dates.isna() & needed)
     return claims.assign(loss_date=dates, valuation_date=valued)
 
 
-def _valuation_dates(given: "pd.Series[Any]", order: str | None) -> "pd.Series[Any]":
+def _days(
+    given: "pd.Series[str]", order: str | None, read: Callable[[str, str], date | None]
+) -> "pd.Series[Any]":
     codes, texts = pd.factorize(given)
-    with about("the table claims, valuation_date"):
+    with about(f"the table claims, {given.name}"):
         order = order or spellings.date_order([text for text in texts if text], _DATES_MEND)
-    days = np.array([spellings.read_period_end(x, order) for x in texts], dtype="datetime64[s]")
-    bad = np.isnat(days) & np.asarray(texts != "")
-    if bad.any():
-        fault = f"a valuation_date that is no date or calendar year, such as {texts[bad][0][:60]!r}"
-        _refuse("claims", fault, pd.Series(bad[codes]))
+    days = np.array([read(text, order) for text in texts], dtype="datetime64[s]")
     return pd.Series(days[codes], index=given.index)
 
 

@@ -1,10 +1,8 @@
-"""What a database's error means, by its SQLSTATE or its driver's code, in any language."""
+"""What a database's error means, by its SQLSTATE, or by the code of SQLite or MySQL."""
 
 import re
-import socket
 import sqlite3
 import ssl
-import struct
 from collections.abc import Mapping
 from typing import Literal
 
@@ -33,6 +31,7 @@ _SQLSTATES = _codes(
     timeout=("57014", "25P03", "25P04", "HYT00"),
     encoding=("22021", "22P05"),
 )
+# SQLite has no SQLSTATE, and MySQL gives a lock and a dropped connection the same one.
 _OWN_CODES = {
     "sqlite": _codes(
         locked=(sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED),
@@ -48,34 +47,14 @@ _OWN_CODES = {
         locked=(1205,),
         timeout=(1317, 1969, 3024),
     ),
-    "mssql": _codes(
-        away=(10928, 10929, 20002, 20004, 20006, 20009, 20017, 20047, 40197, 40501, 40613),
-        conflict=(1205, 3960),
-        locked=(1222,),
-        timeout=(20003,),
-    ),
-    "oracle": _codes(
-        away=(
-            *(18, 20, 1033, 1034, 1089, 3113, 3114, 3135, 12170, 12516, 12519, 12520, 12528),
-            *(12537, 12541, 12543, "DPY-4011", "DPY-6000", "DPY-6005"),
-        ),
-        conflict=(60, 8177),
-        locked=(54, 30006),
-        timeout=(40, 1013, 3156, "DPY-4024"),
-    ),
 }
-_PROBE_SECONDS = 15
 _SECRET_OPTIONS = re.compile("pass|pwd|secret|token|odbc_connect", re.IGNORECASE)
 
 
 def _own_code(error: BaseException, backend: str) -> Code | None:
     if backend == "sqlite":
         return getattr(error, "sqlite_errorcode", 0) & 0xFF or None
-    first = error.args[0] if error.args else None
-    if backend == "oracle":
-        return getattr(first, "code", None) or getattr(first, "full_code", None)
-    first = first[0] if isinstance(first, tuple) else first  # pymssql, on connecting
-    return first or None if isinstance(first, int) else None
+    return next((x for x in error.args[:1] if isinstance(x, int)), None) or None
 
 
 def _sqlstate(error: BaseException) -> str | None:
@@ -113,41 +92,20 @@ def fault_of(error: BaseException, url: sa.URL, connecting: bool) -> Fault:
 def _postgres_connection(error: BaseException, url: sa.URL) -> Fault:
     """Sort a failed connection to PostgreSQL, to which libpq gives no SQLSTATE."""
     text, failed = str(error), getattr(error, "pgconn", None)
-    # In any language, libpq puts two spaces between a server's "FATAL:" and its message.
-    if ":  " not in text:
-        misspelt = text.startswith("connection is bad") and any(x in text for x in url.query)
-        return "refused" if misspelt or getattr(failed, "needs_password", False) else "away"
-    if re.search("too many connections|connection slots", text):
-        return "away"  # these limits apply after the login, where the probe does not get
-    host, port = (failed.host.decode(), failed.port) if failed else (url.host, url.port)
-    try:
-        state = _state_of_postgres(host or "localhost", int(port or 5432))
-    except OSError:
-        return "away"
-    return "away" if _SQLSTATES.get(state) == "away" else "refused"
-
-
-def _state_of_postgres(host: str, port: int) -> str:
-    """Return the SQLSTATE with which a server that is starting, stopping or full greets anyone."""
-    if host.startswith("/"):
-        probe = socket.socket(socket.AF_UNIX)
-    else:
-        probe = socket.create_connection((host, port), _PROBE_SECONDS)
-    with probe:
-        if host.startswith("/"):
-            probe.settimeout(_PROBE_SECONDS)
-            probe.connect(f"{host}/.s.PGSQL.{port}")
-        # The startup message of protocol 3.0. It is not encrypted, so it names no real account.
-        start = struct.pack("!HH", 3, 0) + b"user\0cedent_probe\0\0"
-        probe.sendall(struct.pack("!I", 4 + len(start)) + start)
-        found = re.match(rb"(?s)E.*?\0C(\w{5})\0", probe.recv(1000))
-    return found[1].decode() if found else ""
+    if text.startswith("connection is bad") and any(option in text for option in url.query):
+        return "refused"
+    # A server that is starting or stopping never asks for a password. One that is full may.
+    was_asked = failed is not None and (failed.needs_password or failed.used_password)
+    is_full = re.search("too many connections|connection slots", text)
+    return "refused" if was_asked and not is_full else "away"
 
 
 def explained(error: BaseException, url: sa.URL, key: str, connecting: bool) -> Exception:
-    """Return the error to show. Of the driver's it has the first line, without any password."""
+    """Return the error to show, with the driver's words but without any password."""
     fault, original = fault_of(error, url, connecting), getattr(error, "orig", None) or error
-    reason = (str(original).strip().splitlines() or [type(original).__name__])[0]
+    lines = str(original).strip().splitlines() or [type(original).__name__]
+    # Further lines may quote a row. On connecting there is none, and Oracle's hold the cause.
+    reason = " ".join(line.strip() for line in lines) if connecting else lines[0]
     if isinstance(original, UnicodeError):
         reason = type(original).__name__  # its words quote the text
     options = url.normalized_query

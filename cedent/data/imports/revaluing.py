@@ -48,8 +48,8 @@ def check_valuations(rows: pa.Table, stored: pa.Table, replaced: Sequence[Key]) 
 def _among(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> "pd.Series[bool]":
     if rows.empty or others.empty:
         return pd.Series(False, index=rows.index)
-    found = rows[keys].merge(others[keys].drop_duplicates(), how="left", indicator=True)
-    return pd.Series(np.asarray(found["_merge"] == "both"), index=rows.index)
+    found = rows[keys].merge(others[keys].drop_duplicates(), how="left", indicator="side")
+    return pd.Series(np.asarray(found.side == "both"), index=rows.index)
 
 
 def _refuse_clashes(new: pd.DataFrame, held: pd.DataFrame) -> None:

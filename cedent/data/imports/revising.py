@@ -115,8 +115,8 @@ def _stored_rows(new: pd.DataFrame, held: pd.DataFrame, keys: list[str]) -> pd.D
 def _other_valuations(stored: pd.DataFrame, revised: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """Return the revised claims' valuations that stay. They follow a claim to another line."""
     stored = stored[stored[_DATE].notna()]
-    found = stored.merge(revised[[*keys, _DATE]], how="left", indicator=True)
-    others = found[found["_merge"] == "left_only"]
+    found = stored.merge(revised[[*keys, _DATE]], how="left", indicator="side")
+    others = found[found.side == "left_only"]
     if "line" not in keys:
         others = others.drop(columns="line").merge(revised[[*keys, "line"]].drop_duplicates(keys))
     return others[stored.columns]

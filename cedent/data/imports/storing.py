@@ -69,8 +69,6 @@ def store_rows(
     plan: Plan, name: str, rows: pa.Table, mode: Mode = "new", confirm: Confirm | None = None
 ) -> tuple[int, int]:
     """Store rows, and return how many were added and removed. Columns they lack stay empty."""
-    if mode == "update":
-        raise ValueError("claims are updated by update_claims")
     schema = _schema(name)
     rows = rows.cast(pa.schema([schema.field(column) for column in rows.column_names]))
     with _writing(plan, name) as (connection, table):
