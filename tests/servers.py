@@ -159,7 +159,7 @@ class Mailbox:
         return AuthResult(success=False, handled=False, message=message)
 
     async def handle_EHLO(self, _server, session, _envelope, name, responses):
-        session.host_name = name
+        session.host_name = self.greeted_by = name
         return [reply] if (reply := self._scripted("EHLO")) else responses
 
     async def handle_AUTH(self, server, _session, _envelope, _arguments):

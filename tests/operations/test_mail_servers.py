@@ -4,6 +4,7 @@ import base64
 import re
 import shutil
 import smtplib
+import socket
 import ssl
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -275,3 +276,16 @@ def test_a_mail_whose_process_has_ended_is_unknown(deliver, mailbox, tmp_path, m
     with pytest.raises(DeliveryError, match=f"has ended, at {since}.*--resend {CEO}"):
         deliver(mailbox.section)
     assert not mailbox.to(CEO)
+
+
+@pytest.mark.parametrize(
+    ("full_name", "greeting"), [("desk.example.com", "desk.example.com"), ("desk", "[192.0.2.7]")]
+)
+def test_the_greeting_is_a_full_name_or_an_address(
+    deliver, mailbox, monkeypatch, full_name, greeting
+):
+    monkeypatch.setattr(socket, "gethostname", lambda: "desk")
+    monkeypatch.setattr(socket, "getfqdn", lambda: full_name)
+    monkeypatch.setattr(socket, "gethostbyname", lambda _: "192.0.2.7")
+    deliver(mailbox.section)
+    assert mailbox.greeted_by == greeting and mailbox.to(CEO)

@@ -1,1 +1,1 @@
-"""Stored runs: the archive, comparisons, approval and delivery."""
+"""The archive of stored runs."""

@@ -4,7 +4,6 @@ import binascii
 import hashlib
 import re
 import smtplib
-import socket
 import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,14 +16,11 @@ from cedent.errors import MailDeferredError, MailUnavailableError, PlanError
 from cedent.operations.delivery.accounts import (
     Account,
     account_of,
-    credentials,
     quotable,
     sign_in,
     trust,
 )
 from cedent.plan.operations import Mail
-
-__all__ = ["Reply", "Session", "connected", "credentials", "message", "session", "trust"]
 
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
 _TIMEOUT_SECONDS = 60
@@ -137,17 +133,11 @@ def session(mail: Mail) -> Iterator[Session]:
         opened.server.close()
 
 
-@contextmanager
-def connected(mail: Mail) -> Iterator[smtplib.SMTP]:
-    """Connect and sign in, for a caller that speaks to smtplib itself."""
-    with session(mail) as opened:
-        yield opened.server
-
-
 def _connect(mail: Mail, account: Account | None) -> smtplib.SMTP:
     context = trust(mail)
     server: smtplib.SMTP | None = None
-    where = (mail.host, mail.port or _PORTS[mail.security], socket.gethostname())
+    # smtplib greets with this machine's full name, or else its address, as RFC 5321 requires.
+    where = (mail.host, mail.port or _PORTS[mail.security])
     try:
         try:
             if mail.security == "tls":

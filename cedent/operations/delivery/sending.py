@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cedent.errors import DeliveryError, InputError, MailDeferredError, PlanError
 from cedent.operations.archive.store import Archive, Delivered, Run, State, now
-from cedent.operations.delivery import mail, turns
+from cedent.operations.delivery import accounts, mail, turns
 from cedent.operations.delivery.approval import require_reliable
 from cedent.operations.delivery.patience import attempts
 from cedent.outputs import require_writable, restore, write_whole
@@ -32,8 +32,8 @@ _MEDIA_TYPES = {
 def check_delivery(plan: Plan) -> None:
     """Refuse now, without a connection, what would stop the delivery after a run."""
     if plan.mail is not None:
-        mail.credentials(plan.mail)
-        mail.trust(plan.mail)
+        accounts.credentials(plan.mail)
+        accounts.trust(plan.mail)
     if plan.delivery is not None and plan.delivery.folder is not None:
         require_writable(plan.delivery.folder)
 
