@@ -4,22 +4,14 @@ import math
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from cedent.cli import terminal
 from cedent.cli.options import PlanPath
 from cedent.errors import InputError
-
-
-class DateOrder(StrEnum):
-    """Whether the day or the month comes first in a file's dates."""
-
-    dmy = "dmy"
-    mdy = "mdy"
 
 
 def _pairs(option: str, texts: list[str] | None) -> dict[str, str]:
@@ -75,11 +67,12 @@ def import_(
         str | None, typer.Option(help="Of a text file that is not Unicode.")
     ] = None,
     decimal: Annotated[
-        str | None,
-        typer.Option(metavar="[.|,]", help="The decimal mark, where the file leaves it open."),
+        Literal[".", ","] | None,
+        typer.Option(help="The decimal mark, where the file leaves it open."),
     ] = None,
     dates: Annotated[
-        DateOrder | None, typer.Option(help="Day or month first, where the file leaves it open.")
+        Literal["dmy", "mdy"] | None,
+        typer.Option(help="Day or month first, where the file leaves it open."),
     ] = None,
     update: Annotated[
         bool, typer.Option("--update", help="Revise and add claims by their claim_id.")
@@ -100,8 +93,6 @@ def import_(
     given = {"--replace": replace, "--append": append, "--update": update}
     if len(modes := [flag for flag, on in given.items() if on]) > 1:
         raise InputError(f"{' and '.join(modes)} exclude each other. Keep one.")
-    if decimal not in (None, ".", ","):
-        raise InputError("--decimal: write --decimal . or --decimal , (a point or a comma).")
     from cedent.cli import printing
     from cedent.data.files.reading import FileOptions
     from cedent.data.imports.importing import import_file
@@ -112,8 +103,8 @@ def import_(
         _pairs("--map", headers),
         _pairs("--set", constants),
         encoding,
-        decimal,  # type: ignore[arg-type]
-        dates and dates.value,  # type: ignore[arg-type]
+        decimal,
+        dates,
         sheet,
         skip_blank,
         {column: _factor(text) for column, text in _pairs("--scale", scales).items()},

@@ -9,12 +9,10 @@ from typing import Annotated
 import typer
 
 from cedent.cli import archive, backtesting, exploring, market, process, running, studies, terminal
-from cedent.cli.importing import DateOrder, import_
+from cedent.cli.importing import import_
 from cedent.cli.options import EveryWarning, Json, Overrides, PlanPath, Removals
 from cedent.errors import InputError, UnavailableError
 from cedent.interruptions import exit_on_signals
-
-__all__ = ["DateOrder", "app", "check", "import_", "init", "main", "solve"]
 
 app = typer.Typer(
     help="An insurer's yearly reinsurance plan: what to keep, what to buy, and why.",

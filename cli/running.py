@@ -1,5 +1,6 @@
 """The commands that use Prefect. What shows without a calculation is refused before it starts."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -38,6 +39,8 @@ def scheduled_dates(plan: "Plan") -> dict[str, str]:
 
 def _through_prefect(path: Path, force: bool, progress: Progress) -> str:
     progress("Starting Prefect", 0, 0)
+    # Prefect's background services have a log of their own, whose level is set as it is imported.
+    os.environ.setdefault("PREFECT_INTERNAL_LOGGING_LEVEL", "CRITICAL")
     from cedent.flows.server import prefect_server, quieten
 
     with prefect_server():
@@ -124,7 +127,7 @@ def serve(plans: Annotated[list[Path], typer.Argument(metavar="PLAN...")]) -> No
             )
     from cedent.flows.server import require_server
 
-    require_server()
+    require_server(may_be_down=True)
     from cedent.flows import deployments
 
     deployments.serve(loaded, terminal.say)

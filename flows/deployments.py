@@ -3,8 +3,9 @@
 import asyncio
 import hashlib
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from datetime import UTC, datetime
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 from uuid import UUID
@@ -12,19 +13,23 @@ from uuid import UUID
 from prefect.client.orchestration import PrefectClient, get_client
 from prefect.client.schemas import filters
 from prefect.client.schemas.objects import FlowRun, State
+from prefect.context import AsyncClientContext
+from prefect.runner import Runner
 from prefect.schedules import Cron, Schedule
 from prefect.states import Cancelled, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
-from cedent.errors import InputError
+from cedent.errors import InputError, UnavailableError
 from cedent.flows.annual_plan import Trigger, annual_plan
 from cedent.flows.crons import next_dates
 from cedent.flows.failure_mail import remember_mail
-from cedent.flows.outages import Fetch, PatientRunner
+from cedent.flows.outages import Patience
 from cedent.operations.archive.store import Archive
 from cedent.plan import Plan
 
 _KEYS: dict[Trigger, str] = {"yearly": "cron", "poll": "poll"}  # of [schedule]
+# Lists what is due of these deployments, up to a time.
+Fetch = Callable[[list[UUID], datetime], Awaitable[Sequence[FlowRun]]]
 
 
 def deployment_name(path: Path, plan: Plan, trigger: Trigger) -> str:
@@ -93,24 +98,41 @@ class _Served:
         self._plans, self._say = plans, say
         self._ids: dict[tuple[Path, Trigger], UUID] = {}
         # Paused schedules would lose a run that falls due while this process is down.
-        self._runner = PatientRunner(
-            self._poll, plans, say, name="cedent", pause_on_shutdown=False, limit=len(plans)
-        )
+        self._runner = Runner(name="cedent", pause_on_shutdown=False, limit=len(plans))
+        self._patience = Patience(plans, say, self._runner.query_seconds)
 
-    async def start(self) -> None:
+    async def start(self, dates: Mapping[Path, Mapping[str, str]]) -> None:
+        """Register the deployments, name each plan's next `dates`, and take runs until stopped."""
+        await self._patience.until_done(lambda _: self._register_all())
         for path, plan in self._plans.items():
-            dates, triggers = next_dates(plan.schedule), dict(_triggers(plan))
-            for trigger in _KEYS:
-                if trigger not in triggers:
-                    await _retire(deployment_name(path, plan, trigger))
-            for trigger, schedule in triggers.items():
-                await self._register(path, trigger)
+            for trigger, schedule in _triggers(plan):
                 when = "on request"
                 if schedule is not None:
-                    when = f"at {schedule.cron}, next on {dates[_KEYS[trigger]]}"
+                    when = f"at {schedule.cron}, next on {dates[path][_KEYS[trigger]]}"
                 self._say(f"{annual_plan.name}/{deployment_name(path, plan, trigger)}: {when}")
+        self._say("Serving. Start a run in Prefect's interface, or with `prefect deployment run`.")
+        # Prefect's runner ends after three failed polls, and takes the runs in progress with it.
+        # It has no hook for its poll, but uses the client of this context, whose poll can wait.
+        try:
+            async with AsyncClientContext.get_or_create() as context:
+                client = context.client
+                due = partial(self._due, client, client.get_scheduled_flow_runs_for_deployments)
+                client.get_scheduled_flow_runs_for_deployments = due  # type: ignore[method-assign, assignment]
+                await self._runner.start()
+        except RuntimeError as error:
+            raise UnavailableError(
+                f"Prefect's runner did not start ({type(error.__cause__ or error).__name__}). "
+                "Check that the Prefect server answers, and serve again."
+            ) from None
+
+    async def _register_all(self) -> None:
+        for path, plan in self._plans.items():
+            triggers = dict(_triggers(plan))
+            for trigger in _KEYS.keys() - triggers:
+                await _retire(deployment_name(path, plan, trigger))
+            for trigger in triggers:
+                await self._register(path, trigger)
         await self._catch_up()
-        await self._runner.start()
 
     async def _register(self, path: Path, trigger: Trigger) -> None:
         schedule = dict(_triggers(self._plans[path]))[trigger]
@@ -127,8 +149,14 @@ class _Served:
             if trigger == "yearly" and (due := await _catch_up(identity, self._plans[path])):
                 self._say(f"The run that fell due on {due:%Y-%m-%d %H:%M} is made now.")
 
+    async def _due(
+        self, client: PrefectClient, fetch: Fetch, *, scheduled_before: datetime, **_: object
+    ) -> Sequence[FlowRun]:
+        ahead = scheduled_before - datetime.now(UTC)
+        return await self._patience.until_done(partial(self._poll, client, fetch, ahead))
+
     async def _poll(
-        self, client: PrefectClient, fetch: Fetch, until: datetime, was_away: bool
+        self, client: PrefectClient, fetch: Fetch, ahead: timedelta, was_away: bool
     ) -> Sequence[FlowRun]:
         own = filters.DeploymentFilter.model_validate({"id": {"any_": list(self._ids.values())}})
         known = {found.id for found in await client.read_deployments(deployment_filter=own)}
@@ -141,7 +169,7 @@ class _Served:
         if lost or was_away:
             await self._catch_up()
         while True:  # the server hands out 200 at a time, the earliest first
-            due = await fetch(list(self._ids.values()), until)
+            due = await fetch(list(self._ids.values()), datetime.now(UTC) + ahead)
             if not await _skip_missed(client, due):
                 return due
 
@@ -152,4 +180,5 @@ def serve(plans: Mapping[Path, Plan], say: Callable[[str], None]) -> None:
     if len(set(names)) < len(names):
         raise InputError("two of the plans have the same archive.name. Give each its own.")
     remember_mail(plans)
-    asyncio.run(_Served(plans, say).start())
+    dates = {path: next_dates(plan.schedule) for path, plan in plans.items()}
+    asyncio.run(_Served(plans, say).start(dates))

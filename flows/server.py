@@ -17,13 +17,16 @@ from cedent.errors import UnavailableError
 _STARTUP_SECONDS = 300
 _DRAIN_SECONDS = 20
 HOW_TO_START = (
-    "Start one with `prefect server start`, and point to it with "
-    "`prefect config set PREFECT_API_URL=http://127.0.0.1:4200/api`."
+    "Start one with `DO_NOT_TRACK=1 PREFECT_SERVER_ANALYTICS_ENABLED=false prefect server start`, "
+    "and set the variable PREFECT_API_URL to http://127.0.0.1:4200/api."
 )
 
 
-def require_server() -> None:
-    """Refuse to go on unless the configured Prefect server answers."""
+def require_server(may_be_down: bool = False) -> None:
+    """Refuse to go on without a Prefect server that takes this account.
+
+    With `may_be_down`, one that gives no answer passes, as the caller waits for it.
+    """
     from prefect.client.orchestration import get_client
 
     if (url := PREFECT_API_URL.value()) is None:
@@ -33,11 +36,15 @@ def require_server() -> None:
         try:
             client.hello()
         except httpx.HTTPStatusError as error:
+            if may_be_down and error.response.is_server_error:  # as a proxy answers for it
+                return
             raise UnavailableError(
                 f"the Prefect server at {shown} refused (status {error.response.status_code}). "
                 "Check PREFECT_API_URL and PREFECT_API_AUTH_STRING."
             ) from None
         except httpx.HTTPError:
+            if may_be_down:
+                return
             raise UnavailableError(
                 f"no Prefect server answers at {shown}. {HOW_TO_START}"
             ) from None
@@ -65,7 +72,6 @@ def quieten() -> None:
         handler for handler in root.handlers if not isinstance(handler, PrefectConsoleHandler)
     ]
     root.handlers = others or [logging.NullHandler()]
-    logging.getLogger("prefect._internal").handlers = [logging.NullHandler()]
 
 
 def _drain() -> None:

@@ -22,10 +22,7 @@ def _address(text: str) -> str:
 
 
 def _cron(text: str) -> str:
-    """Refuse what Prefect, which starts the runs, is known to read otherwise than CronSim.
-
-    Prefect is slow to load, so only `check` and `serve` ask it (flows/crons.py).
-    """
+    """Refuse what is no cron expression, or means one thing to cron and another to Prefect."""
     try:
         _, _, day, _, weekday = text.upper().split()
         next(CronSim(text, datetime(2000, 1, 1)))
@@ -42,6 +39,10 @@ def _cron(text: str) -> str:
         raise ValueError("Prefect knows no last weekday. Name a day, or L for a month's last.")
     if single := re.search(r"\b0*(\w+)-0*\1\b", text, re.IGNORECASE):
         raise ValueError(f"Prefect takes {single[0]} for every value. Write {single[1]} alone.")
+    if open_step := re.search(r"(?<![-\w])(?!0/)\w+/\d+", text):
+        raise ValueError(f"{open_step[0]} has no end. Write a range before the step, like 5-59/15.")
+    if mixed := re.search(r"\d+-[a-z]+|[a-z]+-\d+", text, re.IGNORECASE):
+        raise ValueError(f"{mixed[0]} mixes a name and a number. Write both ends alike.")
     if len({"#" in part for part in weekday.split(",")}) > 1:
         raise ValueError("Prefect cannot mix weekdays with and without #. Use one kind.")
     return text

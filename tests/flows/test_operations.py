@@ -474,11 +474,34 @@ def test_a_damaged_run_gives_way_to_a_new_one(company):
     assert company.archive.damage(new) is None
 
 
-def test_serve_says_how_to_start_a_server(company):
+def test_a_missing_server_and_a_wrong_account_are_named(company):
     env = os.environ | {"PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api"}
-    assert "prefect server start" in cedent("serve", company.path, env=env, status=1).stderr
+    assert "prefect server start" in cedent("run", company.path, env=env, status=1).stderr
     env = os.environ | {"PREFECT_API_AUTH_STRING": "admin:wrong"}
-    assert "status 401" in cedent("run", company.path, env=env, status=1).stderr
+    for name in ("run", "serve"):
+        assert "status 401" in cedent(name, company.path, env=env, status=1).stderr
+
+
+def test_serve_waits_for_a_server_that_is_down_at_its_start(company, mailbox, server):
+    company.write(mailbox.section)
+    log = company.folder / "log"
+    with Relay(server.base_url.port) as relay, log.open("w") as file:
+        relay.down = True
+        env = os.environ | {
+            "PREFECT_API_URL": f"http://127.0.0.1:{relay.port}/api",
+            "PREFECT_CLIENT_MAX_RETRIES": "0",
+            "PREFECT_RUNNER_POLL_FREQUENCY": "1",
+        }
+        with started(command("serve", company.path), env=env, stdout=file, stderr=file) as process:
+            (notice,) = wait_for(lambda: mailbox.to("operator@example.com"))
+            assert "Prefect server does not answer" in notice.get_content()
+            assert not company.deployment("manual")
+            relay.down = False
+            wait_for(lambda: "Serving." in log.read_text())
+            company.request()
+            wait_for(lambda: company.flow_runs("COMPLETED"))
+    said = log.read_text()
+    assert "Traceback" not in said and process.returncode == 0, said
 
 
 def test_dask_gives_the_same_results(company, monkeypatch):

@@ -1,6 +1,10 @@
 """Prefect starts the runs and cedent dates them, so both must read a cron alike."""
 
 import asyncio
+import os
+import re
+import subprocess
+import sys
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -8,8 +12,10 @@ import yaml
 from prefect.server.schemas.schedules import CronSchedule
 from support import QUICK, ROOT, invoke, plan_of, stored_run
 
+from cedent import load_plan
 from cedent.errors import PlanError
 from cedent.flows.crons import next_dates
+from cedent.flows.server import HOW_TO_START
 from cedent.operations.archive.store import Archive
 from cedent.tasks import archiving
 
@@ -45,6 +51,12 @@ def test_runs_fall_due_when_prefect_starts_them(cron):
         ("0 6 * 10 5L", "no last weekday"),
         ("0 6 1-1 10 *", "takes 1-1 for every value"),
         ("0 6 1 oct-OCT *", "for every value"),
+        ("0 6 1 12/2 *", "12/2 has no end"),
+        ("0 23/2 1 10 *", "23/2 has no end"),
+        ("59/5 6 1 10 *", "59/5 has no end"),
+        ("0 6 * 10 1/2", "1/2 has no end"),
+        ("0 6 L/2 10 *", "L/2 has no end"),
+        ("0 6 1 10-oct *", "mixes a name and a number"),
         ("0 6 * 10 1#1,3", "cannot mix"),
         ("0 6 30 2 *", "no cron expression"),
         ("0 0 6 1 10 *", "no cron expression"),
@@ -56,25 +68,34 @@ def test_what_they_would_read_differently_is_refused(cron, fault):
 
 
 @pytest.mark.parametrize(
-    ("cron", "fault"),
-    [
-        ("0 6 1 12/2 *", "otherwise than cron does"),
-        ("0 23/2 1 10 *", "otherwise than cron does"),
-        ("59/5 6 1 10 *", "otherwise than cron does"),
-        ("0 6 * 10 1/2", "otherwise than cron does"),
-        ("0 6 L/2 10 *", "cannot read it"),
-    ],
+    "cron", ["*/15 8-18 * * 1-5", "0/15 8-18/2 * * *", "0 6 L 1,10-12 *", "0 6 29 2 *"]
 )
-def test_prefect_itself_is_asked_how_it_reads_a_cron(cron, fault, tmp_path):
-    (path := tmp_path / "plan.toml").write_text(f'schedule.poll = "{cron}"')
-    for command in ("check", "serve"):
-        with pytest.raises(PlanError, match=f"schedule.poll: Prefect .*{fault}"):
-            invoke(command, path)
-
-
-@pytest.mark.parametrize("cron", ["*/15 8-18 * * 1-5", "0 6 L 1,10-12 *", "0 6 29 2 *"])
 def test_what_both_read_alike_passes(cron):
     assert next_dates(schedule(cron))["cron"].count(":") == 3
+
+
+def test_the_run_of_1_october_plans_the_next_year(tmp_path):
+    section = f'[schedule]\ncron = "0 6 1 10 *"\ntimezone = "{ZONE}"\nyears_ahead = 1'
+    (path := tmp_path / "plan.toml").write_text(f"year = 2027\n{BOOK}\n{section}")
+    due = datetime(2027, 10, 1, 4, tzinfo=UTC)
+    assert load_plan(path, as_of=due).year == 2028
+    assert load_plan(path, as_of=due - timedelta(minutes=1)).year == 2027
+
+
+def test_the_documented_way_to_start_a_server_switches_its_analytics_off(tmp_path):
+    docs = (ROOT / "docs" / "operations.md").read_text()
+    (command,) = re.findall(r"^.*prefect server start$", docs, re.MULTILINE)
+    assert f"`{command}`" in HOW_TO_START
+    env = {key: x for key, x in os.environ.items() if not key.startswith("PREFECT")}
+    env |= {"PREFECT_HOME": str(tmp_path), "DO_NOT_TRACK": "1"}
+    shown = "from prefect.settings import Settings; print(Settings().server.analytics_enabled)"
+
+    def is_on(env):
+        return subprocess.check_output([sys.executable, "-Pc", shown], env=env, text=True).strip()
+
+    documented = dict(re.findall(r"(\w+)=(\w+)", command))
+    assert documented["DO_NOT_TRACK"] == "1"
+    assert (is_on(env), is_on(env | documented)) == ("True", "False")
 
 
 def test_check_prints_the_next_dates(tmp_path):

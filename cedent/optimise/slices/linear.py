@@ -4,7 +4,7 @@
 this size. HiGHS itself needs only a few pivots after one more row.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from highspy import Highs, HighsModelStatus, HighsStatus
@@ -30,16 +30,17 @@ class GrowingProgramme:
     def __init__(
         self, cost: Floats, bounds: Floats, negative: sparse.csr_array, ones: sparse.csr_array
     ) -> None:
-        self._solver, self._columns = Highs(), np.arange(len(cost), dtype=np.int32)
+        self._solver = Highs()  # type: ignore[no-untyped-call]
+        self._columns = np.arange(len(cost), dtype=np.int32)
         self._fixed_rows = negative.shape[0] + ones.shape[0]
         self._solver.setOptionValue("output_flag", False)
         _require_taken(self._solver.addVars(len(cost), *np.ascontiguousarray(bounds.T)))
         _require_taken(self._solver.changeColsCost(len(cost), self._columns, cost))
         for rows, low, high in ((negative, -np.inf, 0.0), (ones, 1.0, 1.0)):
             size = rows.shape[0]
-            ends = np.full(size, low), np.full(size, high)
-            entries = rows.nnz, rows.indptr[:-1], rows.indices, rows.data
-            _require_taken(self._solver.addRows(size, *ends, *entries))
+            lows, highs = np.full(size, low), np.full(size, high)
+            entries: tuple[Any, ...] = rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+            _require_taken(self._solver.addRows(size, lows, highs, *entries))
 
     def add(self, row: Floats, ceiling: float) -> None:
         """Require that `row @ x <= ceiling`."""
