@@ -1,6 +1,8 @@
 # Build from the repository's root:  docker build -f docker/Dockerfile .
-FROM python:3.12-slim AS build
-RUN pip install --no-cache-dir uv
+# BASE is any image of Debian with Python 3.11 or newer, its venv module, and the command python.
+ARG BASE=python:3.12-slim
+FROM $BASE AS build
+RUN python -m venv /opt/uv && /opt/uv/bin/pip install --no-cache-dir uv
 WORKDIR /source
 COPY pyproject.toml uv.lock README.md LICENSE ./
 COPY cedent cedent
@@ -9,13 +11,13 @@ COPY flows flows
 COPY sql sql
 COPY tasks tasks
 COPY templates templates
-RUN UV_PROJECT_ENVIRONMENT=/opt/cedent uv sync --locked --no-editable --compile-bytecode \
-    --extra postgres --extra mysql
+RUN UV_PROJECT_ENVIRONMENT=/opt/cedent /opt/uv/bin/uv sync --locked --no-editable \
+    --compile-bytecode --no-python-downloads --extra postgres --extra mysql
 
-FROM python:3.12-slim
-# Pango is for WeasyPrint, which writes the PDF on ARM.
+FROM $BASE
+# Pango and HarfBuzz are for WeasyPrint, which writes the PDF on ARM.
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends libpango-1.0-0 libpangoft2-1.0-0 \
+    && apt-get install -y --no-install-recommends libharfbuzz-subset0 libpango-1.0-0 libpangoft2-1.0-0 \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --create-home --uid 1000 cedent \
     && install -d -o cedent -g cedent -m 700 /plans
