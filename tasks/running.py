@@ -87,18 +87,6 @@ def call(what: TypedTask[P, R], name: str, *arguments: P.args, **named: P.kwargs
         return _named(what, name)(Arguments(*arguments, **named))
 
 
-def _side_by_side(
-    runner: TaskRunner[Any], step: str, calls: Sequence[tuple[Task[[Arguments], R], Arguments]]
-) -> list[R]:
-    with unmasked():
-        futures = [runner.submit(task, {"arguments": arguments}) for task, arguments in calls]
-        found: list[R] = []
-        for future in futures:
-            listener.get()(step, len(found), len(futures))
-            found.append(future.result())
-    return found
-
-
 class PrefectExecutor:
     """Does each job of the stages as the task of its function. Only `each` needs the runner."""
 
@@ -119,11 +107,19 @@ class PrefectExecutor:
     def each(self, step: str, jobs: Sequence[Job[R]]) -> list[R]:
         """Do the jobs of one step as Prefect tasks, side by side."""
         assert self._runner is not None
-        calls = [
-            (_named(self._tasks[x.call.func], x.name), Arguments(*x.call.args, **x.call.keywords))
-            for x in jobs
-        ]
-        return _side_by_side(self._runner, step, calls)
+        found: list[R] = []
+        with unmasked():
+            futures = [
+                self._runner.submit(
+                    _named(self._tasks[x.call.func], x.name),
+                    {"arguments": Arguments(*x.call.args, **x.call.keywords)},
+                )
+                for x in jobs
+            ]
+            for future in futures:
+                listener.get()(step, len(found), len(futures))
+                found.append(future.result())
+        return found
 
 
 def runner_for(execution: Execution) -> TaskRunner[Any]:

@@ -6,6 +6,7 @@ import socket
 
 import openpyxl
 import pytest
+from PIL import Image
 from pypdf import PdfReader
 from reading import engine_or_skip, opened, pages
 from support import QUICK, ROOT, SCHMITTER, load, pareto_claims, plan_of, solved, solved_on
@@ -205,6 +206,17 @@ def test_treaty_language_and_amounts():
     assert (
         Formats("de_DE").prose("by 3.9% to 1,234,567 in 2020") == "by 3,9\xa0% to 1.235.000 in 2020"
     )
+
+
+@pytest.mark.parametrize("kind", ["png", "jpeg"])
+def test_a_logo_is_known_by_its_content(kind, tmp_path):
+    Image.new("RGB", (9, 9)).save(tmp_path / "logo.png", kind)
+    text = 'report.logo = "logo.png"\n' + PLAN[PLAN.index("[refunds") :]
+    plan = plan_of(text, tmp_path)
+    assert f"data:image/{kind};".encode() in render(plan, solve(plan))["report.html"]
+    Image.new("RGB", (9, 9)).save(tmp_path / "logo.png", "gif")
+    with pytest.raises(PlanError, match="no PNG, JPEG or SVG"):
+        check_report(plan.report)
 
 
 @pytest.mark.parametrize("engine", ["plutoprint", "weasyprint"])

@@ -62,6 +62,9 @@ def read_numbers(cells: Texts, figures: Figures | None, column: Column, mark: st
         return read_cells(cells, column, mark)
     # A figure that is not allowed is left to the parser, which says what is wrong with it.
     taken = pc.if_else(pc.equal(cells, ""), None, parsing.allowed(figures, column))
+    if not taken.null_count:
+        read = parsing.reader(column, mark, None)
+        return Read(column.name, taken, np.zeros(len(cells), dtype=bool), cells[:0], read)
     rest = pc.if_else(pc.is_null(taken), cells, None)
     rest = pc.if_else(pc.is_null(figures), rest, pc.replace_substring(rest, ".", mark))
     found = read_cells(rest, column, mark)

@@ -108,8 +108,9 @@ def refuse_doubtful_month(sheet: Sheet, place: int, read: Collection[int]) -> No
     """Refuse a bare "Month" beside whole dates: it may be that of the booking."""
     if plain(sheet.header[place]) not in ("month", "monat"):
         return
-    for other in range(len(sheet.header)):
-        cell = sheet.written(other)[0].as_py()
+    for other, cell in enumerate(sheet.row(0)):
+        if other in sheet.figures and sheet.figures[other][0].is_valid:
+            continue  # an amount such as 43915.5 would pass for a day's number
         is_date = any(spellings.read_date(cell, order) for order in ("dmy", "mdy"))
         if other not in read and is_date and not cell.isdigit():
             raise DataError(

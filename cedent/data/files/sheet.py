@@ -56,9 +56,9 @@ class Sheet:
         return [column[place].as_py() for column in self.columns]
 
     def written(self, place: int) -> Texts:
-        """Return a column's cells, with those that are stored as numbers left empty."""
+        """Return those of a column's cells that are not stored as numbers."""
         cells, figures = self.columns[place], self.figures.get(place)
-        return cells if figures is None else pc.if_else(pc.is_null(figures), cells, "")
+        return cells if figures is None else cells.filter(pc.is_null(figures))
 
     def only(self, kept: Bools) -> "Sheet":
         """Return the sheet with only these rows."""

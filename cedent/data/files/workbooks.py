@@ -46,6 +46,7 @@ from cedent.words import counted, listed, suggestion
 
 MOST_UNPACKED_BYTES = 1 << 30
 MOST_CELLS = 50_000_000
+_NUMBERS = (int, float)  # not bool
 _ROUNDED_FROM = 1e15
 _UNREADABLE = (
     "is no workbook that can be read: it is damaged, or protected by a password or a sensitivity "
@@ -117,8 +118,8 @@ def _top(book: CalamineWorkbook, name: str) -> Cells:
     return book.get_sheet_by_name(name, load_merged_cells=False).to_python(nrows=HEADER_WITHIN)
 
 
-def _text(cell: object) -> str:
-    if isinstance(cell, bool) or not isinstance(cell, int | float):
+def _text(cell: Any) -> str:
+    if type(cell) not in _NUMBERS:
         return str(cell)
     # From 16 digits on, Excel has rounded the number, which must not pass for an id.
     if abs(cell) >= _ROUNDED_FROM:
@@ -130,7 +131,7 @@ def _figures(rows: Cells) -> Iterator[tuple[int, Figures]]:
     """Yield the place of each column that holds other numbers than integers, with these."""
     for place in range(len(rows[0]) if rows else 0):
         figures = [
-            float(x) if type(x) in (int, float) and (x % 1 or abs(x) >= _ROUNDED_FROM) else None
+            float(x) if type(x) in _NUMBERS and (x % 1 or abs(x) >= _ROUNDED_FROM) else None
             for x in map(itemgetter(place), rows)
         ]
         if any(figures):
