@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import re
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from contextlib import AsyncExitStack
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
@@ -14,16 +15,15 @@ from prefect.client.orchestration import PrefectClient, get_client
 from prefect.client.schemas import filters
 from prefect.client.schemas.objects import FlowRun, State
 from prefect.context import AsyncClientContext
-from prefect.runner import Runner
 from prefect.schedules import Cron, Schedule
 from prefect.states import Cancelled, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
-from cedent.errors import InputError, UnavailableError
+from cedent.errors import InputError
 from cedent.flows.annual_plan import Trigger, annual_plan
 from cedent.flows.crons import next_dates
 from cedent.flows.failure_mail import remember_mail
-from cedent.flows.outages import Patience
+from cedent.flows.outages import PatientRunner
 from cedent.operations.archive.store import Archive
 from cedent.plan import Plan
 
@@ -98,32 +98,29 @@ class _Served:
         self._plans, self._say = plans, say
         self._ids: dict[tuple[Path, Trigger], UUID] = {}
         # Paused schedules would lose a run that falls due while this process is down.
-        self._runner = Runner(name="cedent", pause_on_shutdown=False, limit=len(plans))
-        self._patience = Patience(plans, say, self._runner.query_seconds)
+        self._runner = PatientRunner(
+            plans, say, name="cedent", pause_on_shutdown=False, limit=len(plans)
+        )
 
     async def start(self, dates: Mapping[Path, Mapping[str, str]]) -> None:
         """Register the deployments, name each plan's next `dates`, and take runs until stopped."""
-        await self._patience.until_done(lambda _: self._register_all())
+        await self._runner.until_done(lambda _: self._register_all())
         for path, plan in self._plans.items():
             for trigger, schedule in _triggers(plan):
                 when = "on request"
                 if schedule is not None:
                     when = f"at {schedule.cron}, next on {dates[path][_KEYS[trigger]]}"
                 self._say(f"{annual_plan.name}/{deployment_name(path, plan, trigger)}: {when}")
-        self._say("Serving. Start a run in Prefect's interface, or with `prefect deployment run`.")
         # Prefect's runner ends after three failed polls, and takes the runs in progress with it.
         # It has no hook for its poll, but uses the client of this context, whose poll can wait.
-        try:
-            async with AsyncClientContext.get_or_create() as context:
-                client = context.client
-                due = partial(self._due, client, client.get_scheduled_flow_runs_for_deployments)
-                client.get_scheduled_flow_runs_for_deployments = due  # type: ignore[method-assign, assignment]
-                await self._runner.start()
-        except RuntimeError as error:
-            raise UnavailableError(
-                f"Prefect's runner did not start ({type(error.__cause__ or error).__name__}). "
-                "Check that the Prefect server answers, and serve again."
-            ) from None
+        async with AsyncExitStack() as stack:
+            context = await self._runner.until_done(
+                lambda _: stack.enter_async_context(AsyncClientContext.get_or_create())
+            )
+            client = context.client
+            due = partial(self._due, client, client.get_scheduled_flow_runs_for_deployments)
+            client.get_scheduled_flow_runs_for_deployments = due  # type: ignore[method-assign, assignment]
+            await self._runner.start()
 
     async def _register_all(self) -> None:
         for path, plan in self._plans.items():
@@ -153,7 +150,7 @@ class _Served:
         self, client: PrefectClient, fetch: Fetch, *, scheduled_before: datetime, **_: object
     ) -> Sequence[FlowRun]:
         ahead = scheduled_before - datetime.now(UTC)
-        return await self._patience.until_done(partial(self._poll, client, fetch, ahead))
+        return await self._runner.until_done(partial(self._poll, client, fetch, ahead))
 
     async def _poll(
         self, client: PrefectClient, fetch: Fetch, ahead: timedelta, was_away: bool

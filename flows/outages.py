@@ -5,9 +5,10 @@ import logging
 from collections.abc import Awaitable, Callable, Iterable
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, Self, TypeVar
 
 import httpx
+from prefect.runner import Runner
 
 from cedent.errors import InputError, UnavailableError
 from cedent.flows.failure_mail import mail_of
@@ -20,13 +21,26 @@ _MOST_POLLS_BETWEEN = 50
 R = TypeVar("R")
 
 
-class Patience:
-    """Waits for the Prefect server, and tells the plans' operators if that takes long."""
+class PatientRunner(Runner):
+    """A runner that waits for the Prefect server, and tells the operators if that takes long."""
 
-    def __init__(self, plans: Iterable[Path], say: Callable[[str], None], seconds: float) -> None:
-        self._plans, self._say, self._seconds = list(plans), say, seconds
+    def __init__(self, plans: Iterable[Path], say: Callable[[str], None], **options: Any) -> None:
+        super().__init__(**options)
+        self._plans, self._say = list(plans), say
         for handler in logging.getLogger().handlers:
             handler.addFilter(_without_network_traceback)
+
+    async def __aenter__(self) -> Self:
+        await self.until_done(lambda _: self._connect())
+        self._say("Serving. Start a run in Prefect's interface, or with `prefect deployment run`.")
+        return self
+
+    async def _connect(self) -> None:
+        try:
+            await super().__aenter__()
+        except RuntimeError:
+            await self.__aexit__(None, None, None)  # closes what it had opened by then
+            raise
 
     async def until_done(self, attempt: Callable[[bool], Awaitable[R]]) -> R:
         """Repeat `attempt` for as long as it fails. It is told whether it has failed before."""
@@ -46,7 +60,7 @@ class Patience:
             if failures >= next_mail:
                 next_mail = min(2 * failures, failures + _MOST_POLLS_BETWEEN)
                 await asyncio.to_thread(self._tell, reason, since, told)
-            await asyncio.sleep(self._seconds)
+            await asyncio.sleep(self.query_seconds)
 
     def _tell(self, reason: str, since: datetime, told: set[str]) -> None:
         """Mail each operator who is not yet among those `told`."""

@@ -496,8 +496,10 @@ def test_serve_waits_for_a_server_that_is_down_at_its_start(company, mailbox, se
             (notice,) = wait_for(lambda: mailbox.to("operator@example.com"))
             assert "Prefect server does not answer" in notice.get_content()
             assert not company.deployment("manual")
-            relay.down = False
+            # The server then drops out once more, just as the runner connects to its events.
+            relay.cuts, relay.down = [b"/api/events/in"] * 3, False
             wait_for(lambda: "Serving." in log.read_text())
+            assert log.read_text().count("No run can start") == 2
             company.request()
             wait_for(lambda: company.flow_runs("COMPLETED"))
     said = log.read_text()
