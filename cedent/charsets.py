@@ -12,5 +12,8 @@ _MOST_DISORDER = 2.0
 
 def encoding_of(content: bytes) -> str | None:
     """Tell UTF-8, UTF-16 and western European Windows apart. None if the text is in neither."""
-    found = from_bytes(content, threshold=_MOST_DISORDER, cp_isolation=list(_RANKS))
+    # Not preemptive: a "charset=" in a plan's URL or in a remark says nothing of the file itself.
+    found = from_bytes(
+        content, threshold=_MOST_DISORDER, cp_isolation=list(_RANKS), preemptive_behaviour=False
+    )
     return min((match.encoding for match in found), key=_RANKS.__getitem__, default=None)

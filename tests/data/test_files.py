@@ -203,6 +203,12 @@ def test_one_accent_in_a_long_table_of_signs_is_read_rightly(tmp_path, encoding,
     assert any("--encoding" in note for note in notes) == (encoding == "cp1252")
 
 
+def test_a_charset_that_a_text_mentions_is_not_taken_for_its_own(tmp_path):
+    text = "line,amount,remark\nZürich Rück,20,sent with charset=windows-1252\n"
+    (path := tmp_path / "a.csv").write_text(text, encoding="utf-8")
+    assert read(path)[0] == [("Zürich Rück", 20)]
+
+
 def test_a_stored_number_is_the_same_under_any_decimal_mark(tmp_path):
     columns = {"line": ["a", "a"], "amount": [1.234, 0.1 + 0.2], "sum_insured": ["1.234", "2,5"]}
     pq.write_table(pa.table(columns), path := tmp_path / "a.parquet")

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
 from cedent.errors import PlanError
+from cedent.plan.load import read_plan_text
 from cedent.sections import Name, Positive, Probability, Section, Share
 
 _MODULES, _STEPS = 5, 7
@@ -108,12 +109,10 @@ def load_parameters(changes: Path | None = None) -> Parameters:
     """Return the parameters. Each key of the file `changes` takes the place of the same one."""
     own = files(__package__).joinpath("parameters.toml").read_text(encoding="utf-8")
     try:
-        changed = tomllib.loads(changes.read_text(encoding="utf-8-sig")) if changes else {}
+        changed = tomllib.loads(read_plan_text(changes, "solvency.parameters")) if changes else {}
         return Parameters.model_validate(_merged(tomllib.loads(own), changed))
-    except OSError as error:
-        fault = f"cannot read {changes}: {error.strerror}. Check the path."
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        fault = f"is no TOML file in UTF-8 ({error}). Correct it."
+    except tomllib.TOMLDecodeError as error:
+        fault = f"is no TOML file ({error}). Correct it."
     except ValidationError as error:
         first = error.errors()[0]
         why = first.get("ctx", {}).get("error") or f"{first['msg']}. Correct it."
