@@ -160,6 +160,22 @@ def test_a_new_cession_brings_no_relief_in_its_first_year():
     assert released.steady_price_per_unit == pytest.approx(found.price / 6)
 
 
+@pytest.mark.parametrize(
+    ("terms", "transferred"),
+    [
+        ({"loss_ratio_cap": 0.5}, 0),
+        ({"loss_ratio_cap": 0.66}, 0.25),
+        ({"loss_ratio_cap": 1.5}, 1),
+        ({"loss_corridor": {"loss_ratios": [0.72, 0.9], "share": 0.5}}, 0.75),
+    ],
+)
+def test_a_cession_relieves_by_what_it_pays_of_the_shock(terms, transferred):
+    # The loss ratio is 60 %, and three standard deviations of 8 % take it to 84 %.
+    text = book(fire=(50, 0)).replace('"lomax", scale = 2, alpha = 1.5', '"fixed", amount = 30')
+    found = under(text, fire={"retained_share": 0.6, "commission": 0.2} | terms).solvency
+    assert found.premium_reserve == pytest.approx(0.24 * (50 - 20 * transferred))
+
+
 def test_a_scenario_meets_the_treaties_in_their_order():
     text = book('scenarios.windstorm = { peril = "fire", loss = 100 }')
     share = {"retained_share": 0.5, "commission": 0.3}

@@ -63,6 +63,7 @@ class StandardFormula:
     def __init__(self, plan: Plan, account: Account) -> None:
         assert plan.solvency is not None
         self.keys, self.reinsurers, self._lines = plan.solvency, plan.reinsurers, account.lines
+        self._perils = account.book.perils
         self.parameters = rules = load_parameters(self.keys.parameters)
         known = [*rules.non_life.segments, *rules.health.segments]
         for line in account.lines:
@@ -101,9 +102,27 @@ class StandardFormula:
         treaties = [x for x in treaties if x.contract.share > 1e-9]
         for treaty in treaties:
             shares = floats([treaty.lines.get(line.name, np.nan) for line in self._lines])
-            premiums += treaty.contract.share * treaty.ceded_premium * np.nan_to_num(shares)
+            ceded = treaty.contract.share * treaty.ceded_premium * self._transferred(treaty)
+            premiums += ceded * np.nan_to_num(shares)
             excess += ~np.isnan(shares) & (treaty.contract.cession is None)
         return premiums, excess, self.catastrophes.netted(treaties, lines).loss
+
+    def _transferred(self, treaty: Ceded) -> float:
+        """Return the part of a proportional treaty's premium risk that its reinsurers bear.
+
+        The formula charges for claims that pass their mean by some standard deviations. A loss
+        corridor or a loss ratio cap within that range hands a part of them back.
+        """
+        contract, rules = treaty.contract, self.parameters
+        if contract.cession is None or not contract.cover.corridors:
+            return 1.0
+        segment = self.keys.lines[str(contract.treaty.line)].segment
+        module = rules.health if segment in rules.health.segments else rules.non_life
+        shock = module.multiple * module.segments[segment].premium * treaty.ceded_premium
+        mean = sum(self._perils[i].mean for i in contract.perils)
+        mean *= 1 - contract.cession.retained_share
+        usual, adverse = contract.cover.payment(floats([mean, mean + shock])).tolist()
+        return float((adverse - usual) / shock) if shock else 1.0
 
     def requirement(self, effect: TreatyEffect, steady: bool = False) -> Requirement:
         """Return the first year's requirement, or the `steady` one of a programme that stays."""
