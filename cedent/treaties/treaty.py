@@ -309,6 +309,15 @@ class Layer(NonProportional):
     def overlaps(self, other: _Terms) -> bool:
         return isinstance(other, Layer) and self.rank == other.rank and self.shares_stretch(other)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _no_ratios(cls, values: object) -> object:
+        """Refuse a stop loss's keys here, or the nearest key would be suggested for a ratio."""
+        for key in ("priority_ratio", "limit_ratio"):
+            if isinstance(values, dict) and values.get(key) is not None:
+                raise ValueError(f"{key} is for a stop loss. Give a layer's terms as amounts.")
+        return values
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         self.at_most_one("peril", "members")

@@ -82,7 +82,7 @@ def test_kept_sums_are_never_those_of_another_peril_row_or_depth(book, room, mon
 def test_drawing_ahead_changes_no_year(used_before):
     plain, ahead = (Losses.simulated(BOOK, YEARS, 1) for _ in range(2))
     if used_before:
-        ahead.occurrences(0)
+        ahead.perils[0].yearly(ahead.perils[0].amount[None])
     ahead.draw_ahead()
     for member in (2, 1, 0):
         values = np.minimum(plain.perils[member].amount, [[np.inf], [3.0]])
