@@ -30,7 +30,10 @@ def synthetic(lines: int) -> Floats:
 
 
 def by_cedent(book: Floats) -> Optima:
-    perils = tuple(Peril(Frequency(n, h), lomax(s, a).capped(CAP)) for n, h, s, a, _, _ in book.T)
+    perils = tuple(
+        Peril(Frequency(n, h), lomax(s, a).capped(CAP), str(i))
+        for i, (n, h, s, a, _, _) in enumerate(book.T)
+    )
     account = Account(Book(perils), tuple(Line(str(i), (i,)) for i in range(len(perils))))
     market = Market(
         tuple(ProportionalOffer("quota_share", b) for b in book[4]), tuple(map(Excess, book[5]))

@@ -171,6 +171,7 @@ class Limit:
     excess: Criterion
     period: float | None = None
     own_funds: float = 0.0  # of a limit on the solvency ratio, whose `bound` is on the requirement
+    chance: float = 0.0  # of a target for the shortfall probability, whose `bound` is the capital
 
     @property
     def stated(self) -> float:
@@ -186,8 +187,10 @@ class Limit:
             return self.own_funds / net.scr if net.scr > 0 else math.inf
         return self.bound + self.excess.of(net) * (-1 if self.kind == "result" else 1)
 
-    def holds(self, net: Outcome) -> bool:
+    def holds(self, net: Net) -> bool:
         """Say whether a programme keeps this limit, up to rounding."""
+        if self.chance:  # on simulated years, a quantile may keep it where the chance does not
+            return net.shortfall_probability(self.bound) <= self.chance * (1 + _HAIR)
         return self.excess.of(net) <= _HAIR * abs(self.bound)
 
     def in_words(self, figure: float) -> str:

@@ -125,7 +125,8 @@ class Objective:
             bound = math.sqrt(self.value)
         elif self.kind == "shortfall":
             bound, excess = self.capital, Criterion(risk=Risk("var", 1 - self.value))
-        return Limit(self.key, "target", bound, excess.shifted(-bound)), *self.limits
+        chance = self.value if self.kind == "shortfall" else 0.0
+        return Limit(self.key, "target", bound, excess.shifted(-bound), chance=chance), *self.limits
 
     def in_words(self, figure: float) -> str:
         """Name a value of the limited figure for a message, as in "a price of 900,000"."""

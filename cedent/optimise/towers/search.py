@@ -161,6 +161,7 @@ class TowerSearch:
             programme = self.evaluator.evaluate(menu.programme(best.choice))
             real = floats([x.of(programme.net) for x in self._excesses])
             holds = np.array([x.holds(programme.net) for x in self.limits], dtype=bool)
+            real = np.where(holds, real, np.maximum(real, 0.0))
             errors = np.nan_to_num(real, posinf=0.0) - (best.figures[1:] - before)
             if holds.all():
                 kept = programme, best
