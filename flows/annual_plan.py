@@ -12,6 +12,7 @@ from cedent.data.tables import Tables
 from cedent.fit.estimates import Estimates
 from cedent.fit.reuse import fit_key
 from cedent.flows.failure_mail import report_failure
+from cedent.flows.server import shorten_network_errors
 from cedent.operations.archive.fingerprints import Snapshot, inputs_of
 from cedent.operations.archive.store import Run, new_run_id, now
 from cedent.plan import Plan, load_plan
@@ -76,6 +77,7 @@ def annual_plan(plan_path: str, force: bool = False, trigger: Trigger = "manual"
 
     With nothing changed, the stored run stands, unless `force` is set. Returns the run's id.
     """
+    shorten_network_errors()  # a served run has a process of its own
     scheduled = flow_run.scheduled_start_time
     plan = load_plan(plan_path, as_of=scheduled if trigger == "yearly" else None)
     last, earlier = call(archiving.look_up_last_run, "Looking up the last run", plan)

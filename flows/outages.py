@@ -1,7 +1,6 @@
 """Serving through an outage of the Prefect server."""
 
 import asyncio
-import logging
 from collections.abc import Awaitable, Callable, Iterable
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,6 +11,7 @@ from prefect.runner import Runner
 
 from cedent.errors import InputError, UnavailableError
 from cedent.flows.failure_mail import mail_of
+from cedent.flows.server import shorten_network_errors
 from cedent.operations.delivery.notices import notify
 from cedent.report.letters import outage_letter
 
@@ -27,8 +27,7 @@ class PatientRunner(Runner):
     def __init__(self, plans: Iterable[Path], say: Callable[[str], None], **options: Any) -> None:
         super().__init__(**options)
         self._plans, self._say = list(plans), say
-        for handler in logging.getLogger().handlers:
-            handler.addFilter(_without_network_traceback)
+        shorten_network_errors()
 
     async def __aenter__(self) -> Self:
         await self.until_done(lambda _: self._connect())
@@ -75,16 +74,6 @@ class PatientRunner(Runner):
                     self._say(f"{mail.operator} has been told.")
             except (InputError, OSError) as error:
                 self._say(f"The operator could not be told yet: {error}")
-
-
-def _without_network_traceback(record: logging.LogRecord) -> bool:
-    """Keep to one line what Prefect logs of a lost connection."""
-    error = record.exc_info[1] if record.exc_info else None
-    of_websocket = type(error).__module__.startswith("websockets")
-    if of_websocket or isinstance(error, httpx.HTTPError | ConnectionError | TimeoutError):
-        record.msg, record.args = f"{record.getMessage()} ({type(error).__name__})", None
-        record.exc_info = record.exc_text = None
-    return True
 
 
 def _reason(error: Exception) -> str:

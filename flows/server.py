@@ -74,6 +74,21 @@ def quieten() -> None:
     root.handlers = others or [logging.NullHandler()]
 
 
+def shorten_network_errors() -> None:
+    """Keep to one line what Prefect logs of a lost connection in this process."""
+    for handler in logging.getLogger().handlers:
+        handler.addFilter(_without_network_traceback)
+
+
+def _without_network_traceback(record: logging.LogRecord) -> bool:
+    error = record.exc_info[1] if record.exc_info else None
+    of_websocket = type(error).__module__.startswith("websockets")
+    if of_websocket or isinstance(error, httpx.HTTPError | ConnectionError | TimeoutError):
+        record.msg, record.args = f"{record.getMessage()} ({type(error).__name__})", None
+        record.exc_info = record.exc_text = None
+    return True
+
+
 def _drain() -> None:
     """Task records and logs are sent in the background, and would be lost with the server."""
     from prefect.events.worker import EventsWorker
