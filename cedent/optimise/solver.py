@@ -104,8 +104,10 @@ class Optimum(ABC):
         best = min(allowed, key=value, default=None)
         if not self.objective.is_met_by(found.net):
             return best
-        if best is None or best is not self.own.get(IN_FORCE):
-            return min(found, best or found, key=value)
+        if best is None:
+            return found
+        if best is not self.own.get(IN_FORCE):
+            return min(found, best, key=value)
         return best if value(best) <= value(found) + _BARELY_BETTER * abs(value(found)) else found
 
     def with_bound(self, proved: Optimality, bound: float | None, no_bound: str) -> Optimality:
