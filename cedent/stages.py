@@ -13,6 +13,7 @@ from cedent.advice.cautions import overlap_questions
 from cedent.advice.figures.safety_tables import safety_tables
 from cedent.advice.robustness import backtest, uncertainty
 from cedent.advice.robustness.stress import stress_cautions, stressed, stresses
+from cedent.advice.solvency_questions import solvency_questions
 from cedent.advice.unpriced import price_questions
 from cedent.data.database.connection import RETRY_DELAYS
 from cedent.data.database.detail import single_claims_from
@@ -210,7 +211,7 @@ def model_of(plan: Plan, experience: Experience, found: Sequence[PerilModel | Un
     Whatever only the user can know is refused here, all in one message.
     """
     notices = [*experience.notices, *(x for peril in found for x in peril.notices)]
-    notices += [*rate_slips(plan), *price_questions(plan)]
+    notices += [*rate_slips(plan), *price_questions(plan), *solvency_questions(plan)]
     if errors := [x.error for x in found if isinstance(x, Unfitted)]:
         require_answers(plan, notices, errors)
     perils = tuple(x for x in found if isinstance(x, PerilModel))

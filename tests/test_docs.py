@@ -144,7 +144,7 @@ def test_the_case_by_hand_of_the_page_on_solvency():
         assert x.premium_reserve == pytest.approx(joined, abs=3000)
         lost = own.reinsurers[0].loss_given_default if own.reinsurers else 3e6 / 2
         found = [x.premium_reserve, x.scenarios["windstorm"], x.catastrophe, x.non_life, lost]
-        found += [x.default, x.bscr, x.scr, 1e6 * x.ratio]
+        found += [x.default, x.bscr, x.adjustment, x.scr, x.own_funds, 1e6 * x.ratio]
         assert [round(figure / 1e6, 3) for figure in found] == list(stated.values())
     released = own.lines["Property"].layers[0].capital_released.first_year
     assert f"releases {released / 1e6:.3f} of capital" in TEXT

@@ -25,8 +25,7 @@ def plan_objective(evaluator: Evaluator) -> Objective | None:
     if not plan.has_aim:
         return None
     present = evaluator.stated(IN_FORCE).net if plan.target and plan.target.match else None
-    limits = limits_of(plan.appetite, account, plan.own_funds)
-    return objective_of(plan.target, account.capital, present, limits)
+    return objective_of(plan.target, account.capital, present, limits_of(evaluator))
 
 
 def plan_solver(evaluator: Evaluator, progress: Progress = silent) -> Solver:
@@ -70,9 +69,9 @@ class Baseline:
 
     def on(self, plan: Plan, account: Account, factor: float = 1.0) -> tuple[Solver, Objective]:
         """Set up the same aim and price curves on another book, with `factor` on the loadings."""
-        limits = limits_of(plan.appetite, account, plan.own_funds)
-        solver = solver_for(Evaluator(plan, account, factor, self.prices), self.market)
-        return solver, replace(self.objective, limits=limits)
+        evaluator = Evaluator(plan, account, factor, self.prices)
+        objective = replace(self.objective, limits=limits_of(evaluator))
+        return solver_for(evaluator, self.market), objective
 
 
 def placement(best: Optimum) -> out.Placement:

@@ -10,14 +10,14 @@ from cedent.treaties.treaty import Layer, Proportional, Treaty
 
 
 def price_questions(plan: Plan) -> Iterator[Question]:
-    """Ask for each missing price that the target or the quotes need."""
+    """Ask for each missing price that the target, the quotes or the solvency ratio need."""
     table = QuoteTable(plan)
     for (name, pick), offer in table.offers.items():
         for own_id, treaty in zip(offer.ids, offer, strict=True):
             if _is_unpriced(plan, treaty):
                 key = f"quotes.{name}.offers[{pick}].{own_id}".replace(f".lines.{treaty.line}", "")
                 yield _question(key, treaty, "offers")
-    for key, treaty in table.in_force.keyed(f"programmes.{IN_FORCE}") if plan.has_aim else ():
+    for key, treaty in table.in_force.keyed(f"programmes.{IN_FORCE}"):
         if _is_unpriced(plan, treaty) and (need := _need(plan, treaty, table)):
             yield _question(key, treaty, need)
 
@@ -40,6 +40,10 @@ def _need(plan: Plan, treaty: Treaty, table: QuoteTable) -> str | None:
     """Say what the advice needs the price of a treaty in force for, if anything."""
     match = plan.target and plan.target.match
     reinstatements = treaty.reinstatements if isinstance(treaty, Layer) else None
+    if plan.solvency and (plan.has_aim or any(reinstatements or ())):
+        return "solvency"
+    if not plan.has_aim:
+        return None
     if match == "price":
         return "price"
     if match and (treaty.clauses or any(reinstatements or ())):

@@ -1,6 +1,6 @@
 """An evaluated programme: its lines, its priced treaties and its net loss."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +8,7 @@ from cedent.evaluation.covered_lines import CoveredLines
 from cedent.evaluation.net import Net
 from cedent.evaluation.priced import PricedTreaty
 from cedent.evaluation.solvency.cessions import Ceded
-from cedent.losses.account import Account, Line
+from cedent.losses.account import Line
 from cedent.losses.book import Book
 from cedent.results.programmes import PerilRetention, Retention
 from cedent.treaties.programme import Programme
@@ -90,28 +90,3 @@ class Evaluation:
     def priced(self, treaty: Treaty) -> PricedTreaty:
         """Return one of the programme's treaties with its price."""
         return self.treaties[self.programme.treaties.index(treaty)]
-
-
-def ceded_treaties(
-    account: Account, treaties: Sequence[PricedTreaty], panel: Mapping[str, float]
-) -> dict[PricedTreaty, Ceded]:
-    """Describe each treaty for the standard formula.
-
-    Lines share a layer's premium by their recoveries, and a stop loss's by their income.
-    """
-    found = {}
-    for priced in treaties:
-        weights = {x: account.line(x).income or 1.0 for x in priced.treaty.scope.lines}
-        if priced.line_shares and priced.loss.mean > 0:
-            weights = {
-                x: share * account.line(x).discount for x, share in priced.line_shares.items()
-            }
-        found[priced] = Ceded(
-            priced.contract,
-            priced.premium,
-            priced.ceded_premium,
-            priced.expected_loss,
-            {name: weight / sum(weights.values()) for name, weight in weights.items()},
-            panel if priced.treaty.panel is None else priced.treaty.panel,
-        )
-    return found

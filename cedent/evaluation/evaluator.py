@@ -14,11 +14,12 @@ from cachetools import LRUCache, cached
 
 from cedent.errors import about
 from cedent.evaluation.covered_lines import CoveredLines, Setting
-from cedent.evaluation.evaluated import Evaluation, NetLine, ceded_treaties
+from cedent.evaluation.evaluated import Evaluation, NetLine
 from cedent.evaluation.evidence import MarketEvidence, market_evidence
 from cedent.evaluation.net import Net
 from cedent.evaluation.priced import PricedTreaty
 from cedent.evaluation.prices.prices import Prices
+from cedent.evaluation.solvency.cessions import ceded_treaties
 from cedent.evaluation.solvency.formula import StandardFormula
 from cedent.evaluation.years import NetYears, PackedYears
 from cedent.losses.account import Account, Line
@@ -92,7 +93,7 @@ class Evaluator:
     @cached_property
     def formula(self) -> StandardFormula:
         """The standard formula, for a plan with a section on solvency."""
-        return StandardFormula(self.plan, self.account)
+        return StandardFormula(self.plan, self.account, [*self.stated(IN_FORCE).ceded().values()])
 
     def forget_years(self) -> None:
         """Free the net years that are kept for reuse. They are worked out again if needed."""
@@ -140,10 +141,9 @@ class Evaluator:
         if any(isinstance(x, StopLoss) for x in of_line[None]):
             whole = whole.with_stop_loss(self._stop_loss(programme, whole, lines, key))
         panel = self.in_force.panel if programme.panel is None else programme.panel
-        ceded = cache(partial(ceded_treaties, self.account, whole.treaties, panel or {}))
+        ceded = cache(partial(ceded_treaties, self.account, whole.treaties, panel))
         if self.plan.solvency is not None:
-            formula = self.formula
-            whole = replace(whole, requirement=cache(lambda: formula.scr([*ceded().values()])))
+            whole = replace(whole, requirement=cache(lambda: self.formula.scr([*ceded().values()])))
         return Evaluation(programme, tuple(lines), whole, ceded)
 
     def line(self, line: Line, treaties: Sequence[Treaty], key: str = "programme") -> NetLine:

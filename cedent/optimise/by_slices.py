@@ -246,7 +246,7 @@ class _Searched(Optimum):
     def optimality(self) -> Optimality:
         aim, best, search = self.objective, self._best, self._search
         bound, why = self._sliced.bound, _NOT_CONVEX
-        if aim.criterion.is_convex and any(x.own_funds for x in aim.limits):
+        if aim.criterion.is_convex and any(x.ratio for x in aim.limits):
             why = _BY_FORMULA
         if self._evaluator.plan.offers_annual_terms:
             bound, why = None, "the search also tries annual terms, for which none is known"

@@ -9,9 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Protocol
 
 from cedent.errors import PlanError
+from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.net import SOLVENCY_LEVEL, TAIL_LEVEL, Net
-from cedent.losses.account import Account
-from cedent.plan.market import Appetite
 from cedent.words import amount
 
 _HAIR = 1e-9  # a loss that a treaty cuts to just a limit is within it
@@ -170,13 +169,15 @@ class Limit:
     bound: float
     excess: Criterion
     period: float | None = None
-    own_funds: float = 0.0  # of a limit on the solvency ratio, whose `bound` is on the requirement
     chance: float = 0.0  # of a target for the shortfall probability, whose `bound` is the capital
+    # Of a limit on the solvency ratio: that ratio. Its `bound` is on the requirement, and is lower
+    # for a programme whose price has lowered the own funds.
+    ratio: float = 0.0
 
     @property
     def stated(self) -> float:
         """The limit as the plan writes it."""
-        return float(f"{self.own_funds / self.bound:.12g}") if self.own_funds else self.bound
+        return self.ratio or self.bound
 
     def figure(self, net: Net) -> float:
         """Return the figure that an appetite's limit is on; infinite if it cannot be told."""
@@ -184,7 +185,8 @@ class Limit:
             losses = net.single_losses
             return losses.largest_claim(self.period or 0.0) if losses else math.inf
         if self.kind == "solvency_ratio":
-            return self.own_funds / net.scr if net.scr > 0 else math.inf
+            own_funds = self.ratio * (self.bound - self.excess.price * net.price)
+            return own_funds / net.scr if net.scr > 0 else math.inf
         return self.bound + self.excess.of(net) * (-1 if self.kind == "result" else 1)
 
     def holds(self, net: Net) -> bool:
@@ -205,10 +207,9 @@ class Limit:
         return f"a 1-in-{self.period:g} {what} of {amount(figure)}"
 
 
-def limits_of(
-    appetite: Appetite | None, account: Account, own_funds: float = 0.0
-) -> tuple[Limit, ...]:
+def limits_of(evaluator: Evaluator) -> tuple[Limit, ...]:
     """Turn the plan's appetite into limits."""
+    appetite, account = evaluator.plan.appetite, evaluator.account
     if appetite is None:
         return ()
     limits = []
@@ -235,10 +236,8 @@ def limits_of(
         limits.append(
             Limit("appetite.premium", "premium", most, Criterion(premium=1, constant=-most))
         )
-    if appetite.solvency_ratio is not None:
-        most = own_funds / appetite.solvency_ratio
-        excess = Criterion(risk=SCR, constant=-most)
-        limits.append(
-            Limit("appetite.solvency_ratio", "solvency_ratio", most, excess, None, own_funds)
-        )
+    if (ratio := appetite.solvency_ratio) is not None:
+        most, after_tax = evaluator.formula.own_funds(0.0) / ratio, evaluator.formula.after_tax
+        excess = Criterion(price=after_tax / ratio, risk=SCR, constant=-most)
+        limits.append(Limit("appetite.solvency_ratio", "solvency_ratio", most, excess, None, ratio))
     return tuple(limits)

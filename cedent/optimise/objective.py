@@ -44,7 +44,7 @@ class Objective:
 
         Nor does the standard formula see anything beyond its scenarios.
         """
-        by_formula = self.kind == "cheapest" and any(x.own_funds for x in self.limits)
+        by_formula = self.kind == "cheapest" and any(x.ratio for x in self.limits)
         return self.tail == "var" or self.kind == "shortfall" or by_formula
 
     @property

@@ -159,11 +159,6 @@ class Plan(Section):
         return any(reserve.line for reserve in self.reserves.values())
 
     @property
-    def own_funds(self) -> float:
-        """The own funds of the solvency ratio, or zero if the plan has none."""
-        return self.solvency.own_funds if self.solvency else 0.0
-
-    @property
     def has_aim(self) -> bool:
         """Whether it asks for a recommendation."""
         return self.target is not None or self.appetite is not None
@@ -375,17 +370,19 @@ class Plan(Section):
         if self.solvency is None:
             if self.appetite and self.appetite.solvency_ratio:
                 raise ValueError("appetite.solvency_ratio: needs [solvency]. Add that section.")
-            for name in (k for k, x in self.reinsurers.items() if x.recoverables is not None):
-                raise ValueError(f"reinsurers.{name}.recoverables: is for [solvency]. Add that.")
+            for name, reinsurer in self.reinsurers.items():
+                for key in reinsurer.given(["recoverables", "recognised"]):
+                    raise ValueError(f"reinsurers.{name}.{key}: is for [solvency]. Add that.")
             return
         self.solvency.require_lines(self.lines)
         for name, parts in self.solvency.parts.items():
-            key, names = f"solvency.scenarios.{name}", [part.peril for part in parts]
-            if len(perils := self.members(names, f"{key}.peril")) != len(parts):
-                raise ValueError(
-                    f"{key}.peril: must name one peril, and each only once. Choose from: "
-                    f"{listed(peril_label(*x) for x in perils)}."
-                )
+            key = f"solvency.scenarios.{name}"
+            for perils in (self.members([part.peril], f"{key}.peril") for part in parts):
+                if perils[1:]:
+                    raise ValueError(
+                        f"{key}.peril: must name one peril. Choose from: "
+                        f"{listed(peril_label(*x) for x in perils)}."
+                    )
             if name != "liability" and any(part.largest_limit for part in parts):
                 raise ValueError(f"{key}.largest_limit: is for the liability scenario. Remove it.")
 

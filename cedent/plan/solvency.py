@@ -8,20 +8,23 @@ from pydantic import Field
 from cedent.sections import Name, NotNegative, PlanFile, Positive, Section
 from cedent.words import suggestion
 
+NATURAL = ("windstorm", "flood", "hail", "earthquake", "subsidence")
+ACCEPTED = "np_property"  # a segment, and its scenario
+
 
 class SolvencyLine(Section):
     """A line's segment of the standard formula, and the volumes that it is charged on."""
 
     segment: Name
-    reserves: NotNegative = 0.0  # the net best estimate of outstanding claims
+    reserves: NotNegative | None = None  # the net best estimate of outstanding claims
     last_premium: NotNegative | None = None  # net, of the last twelve months
 
 
 class ScenarioPart(Section):
-    """A catastrophe scenario's gross loss, or the part of it that falls on one peril."""
+    """A catastrophe scenario's gross loss, or its part on one peril or one risk."""
 
     peril: Name
-    loss: Positive
+    loss: NotNegative
     largest_limit: Positive | None = None  # of the policies, for the liability scenario
 
 
@@ -30,7 +33,7 @@ class SolvencyPlan(Section):
 
     own_funds: Positive
     # The modules that reinsurance does not move. Default and health add to what is computed.
-    market: NotNegative = 0.0
+    market: NotNegative | None = None
     life: NotNegative = 0.0
     health: NotNegative = 0.0
     default: NotNegative = 0.0
@@ -43,7 +46,7 @@ class SolvencyPlan(Section):
 
     @property
     def parts(self) -> dict[str, list[ScenarioPart]]:
-        """Each scenario as a list of the parts that fall on single perils."""
+        """Each scenario as a list of the parts."""
         return {name: x if isinstance(x, list) else [x] for name, x in self.scenarios.items()}
 
     def require_lines(self, lines: Collection[str]) -> None:

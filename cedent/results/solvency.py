@@ -23,7 +23,9 @@ class SolvencyResult(Result):
     health: float
     default: float
     bscr: float
+    adjustment: float  # which is taken off
     scr: float
+    own_funds: Figure  # None where its price against the programme in force is not known
     ratio: Figure
     steady_scr: float  # once last year's premium is this programme's too
     steady_ratio: Figure
@@ -54,7 +56,7 @@ class OfferCapital(Result):
 class SolvencyBasis(Result):
     """What every programme's estimate rests on."""
 
-    own_funds: float
+    own_funds: float  # under the programme in force
     stated: dict[str, float]  # the modules that the plan states
     scenarios: dict[str, float]  # gross
     np_factor: Literal["with_cover", "always", "never"]

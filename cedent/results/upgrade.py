@@ -34,6 +34,9 @@ def _upgrade(results: Fields) -> None:
             peril["forecast"] = peril.get("forecast") or _best_fit(peril)
     choices = (results.get("board") or {}).get("choices") or {}
     for programme in (*results["programmes"].values(), *(x["programme"] for x in choices.values())):
+        if solvency := programme.get("solvency"):  # these two were the same for every programme
+            solvency["own_funds"] = results["solvency"]["own_funds"]
+            solvency["adjustment"] = results["solvency"]["stated"].get("adjustment", 0.0)
         terms = programme.get("terms")
         _add_treaties(programme, None, terms, basis)
         for line, own in programme["lines"].items():

@@ -10,7 +10,7 @@ from itertools import groupby
 
 from cedent.errors import PlanError, about
 from cedent.losses.account import Account, Line
-from cedent.numerics import Floats, floats
+from cedent.numerics import Floats
 from cedent.treaties.cover import Corridor, Cover
 from cedent.treaties.index_clause import line_factor
 from cedent.treaties.programme import Programme
@@ -141,19 +141,8 @@ def _proportional(account: Account, terms: Proportional) -> Contract:
         cover = replace(cover, corridors=(corridor,))
     if terms.loss_ratio_cap is not None:
         ceded = _income(line, "loss_ratio_cap") * (1 - cession.retained_share)
-        cover = _capped(cover, terms.loss_ratio_cap * ceded)
+        cover = cover.capped(terms.loss_ratio_cap * ceded)
     return Contract(terms, line.members, cover, 1.0, cession, line.income)
-
-
-def _capped(cover: Cover, most: float) -> Cover:
-    """Return a cover that hands back all that it would pay beyond so much a year."""
-    end = float(cover.before_corridors(floats([most]))[0])
-    below = [
-        x._replace(length=min(x.length, end - x.start)) for x in cover.corridors if x.start < end
-    ]
-    # No one loss can recover more either, which the figures of single losses must know.
-    limit = min(cover.limit, end or cover.limit)
-    return replace(cover, limit=limit, corridors=(*below, Corridor(end, math.inf, 1.0)))
 
 
 def _subject_premium(

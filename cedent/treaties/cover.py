@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +47,12 @@ class Cover:
         return min(self.aggregate_limit, (len(self.reinstatements) + 1) * self.limit)
 
     @property
+    def capacity(self) -> float:
+        """The most that it pays in a year, under that limit or under a cap."""
+        caps = [x.start for x in self.corridors if math.isinf(x.length)]
+        return float(self.payment(floats(caps))[0]) if caps else self.annual_limit
+
+    @property
     def erodes(self) -> bool:
         """Whether what it pays of a claim depends on the earlier claims of the year."""
         return self.aggregate_deductible > 0 or math.isfinite(self.annual_limit)
@@ -89,6 +95,24 @@ class Cover:
             self.franchise * factor,
             tuple(Corridor(x.start * factor, x.length * factor, x.share) for x in self.corridors),
         )
+
+    def capped(self, most: float) -> "Cover":
+        """Return the cover as one that hands back all that it would pay beyond so much a year."""
+        end = float(self.before_corridors(floats([most]))[0])
+        below = [
+            x._replace(length=min(x.length, end - x.start)) for x in self.corridors if x.start < end
+        ]
+        # No one loss can recover more either, which the figures of single losses must know.
+        limit = min(self.limit, end or self.limit)
+        return replace(self, limit=limit, corridors=(*below, Corridor(end, math.inf, 1.0)))
+
+    def after(self, earlier: float) -> "Cover":
+        """Return the cover with what is left of its corridors, once a year has had these claims."""
+        ends = (
+            (max(x.start - earlier, 0.0), x.start + x.length - earlier, x) for x in self.corridors
+        )
+        left = (Corridor(start, end - start, x.share) for start, end, x in ends if end > 0)
+        return replace(self, corridors=tuple(left))
 
     def of_claims(self, claims: Floats) -> Floats:
         """Return each claim's part in the cover, before its terms for the year."""

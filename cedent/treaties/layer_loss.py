@@ -119,6 +119,13 @@ class LayerLoss:
         start = self._start
         return self.yearly_sum.value_at_risk(level, start + self._annual_limit, start)
 
+    @cached_property
+    def rough_capital_at_risk(self) -> float:
+        """The 1-in-200 payment less the mean, to about 1 %, on a grid that is not kept."""
+        claims, start = self._claims, self._start
+        yearly_sum = annual_loss(claims, 1e-2) if isinstance(claims, Book) else claims
+        return yearly_sum.value_at_risk(0.995, start + self._annual_limit, start) - self.mean
+
     def tail_value_at_risk(self, level: float) -> float:
         """Return the mean payment in the worst 1 - level of all years."""
         start = self._start

@@ -13,6 +13,12 @@ class ReinsurerPlan(Section):
 
     credit_quality_step: Annotated[int, Field(ge=0, le=6)]
     recoverables: NotNegative | None = None  # by default what its treaties are expected to pay
+    recognised: bool | None = None
+
+    @property
+    def is_recognised(self) -> bool:
+        """Whether its treaties lower the requirement: below step 3, only if the plan says so."""
+        return self.credit_quality_step <= 3 if self.recognised is None else self.recognised
 
 
 def _within_whole(shares: dict[str, float]) -> dict[str, float]:

@@ -3,8 +3,10 @@
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from cedent.numerics import Floats, floats
 from cedent.sections import NotNegative, Section, Share
 from cedent.treaties.declaration import Term
 
@@ -33,6 +35,10 @@ class SlidingCommission(Section):
         if any(a < b for a, b in pairwise(self.commissions)):
             raise ValueError("commissions must not rise with the loss ratio. Check their order.")
         return self
+
+    def at(self, loss_ratios: Floats) -> Floats:
+        """Return the commission at each of these loss ratios."""
+        return floats(np.interp(loss_ratios, self.loss_ratios, self.commissions))
 
 
 class Clauses(Section):

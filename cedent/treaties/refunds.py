@@ -37,8 +37,7 @@ class Refund:
         """Return the sliding commission beyond its least."""
         if (scale := self.clauses.sliding_commission) is None or self.premium == 0:
             return np.zeros_like(yearly_sum)
-        ratio = self.cover.payment(yearly_sum) / self.premium
-        rate = np.interp(ratio, scale.loss_ratios, scale.commissions)
+        rate = scale.at(self.cover.payment(yearly_sum) / self.premium)
         return floats(self.premium * (rate - scale.commissions[-1]))
 
     def _profit(self, yearly_sum: Floats) -> Floats:

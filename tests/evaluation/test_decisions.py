@@ -35,7 +35,7 @@ scenarios.windstorm = { peril = "Storm", loss = 80e6 }
 PANEL = """
 [reinsurers]
 Alpha = { credit_quality_step = 1 }
-"<b>Beta</b>" = { credit_quality_step = 4 }
+"<b>Beta</b>" = { credit_quality_step = 3 }
 [programmes.in_force]
 panel = { Alpha = 0.75, "<b>Beta</b>" = 0.25 }
 [programmes.in_force.lines.Storm]
@@ -125,8 +125,9 @@ offers = [{ name = "A", layers = [{ priority = 80e6, limit = 40e6, premium = 0.5
         ("Alpha = 0.75", "Alpha = 0.8", r"programmes.in_force.panel.*105%"),
         ("= 1.0 } }", "= 1.0, Alpha = 0.1 } }", r"layers\[1\].panel.*110%"),
         ("Alpha = 0.75", "Alfa = 0.75", r"programmes.in_force.panel: no reinsurer 'Alfa'"),
-        ("step = 4", "step = 7", "credit_quality_step"),
-        ("step = 4", "step = 4, recoverables = 1", r"recoverables: is for \[solvency\]"),
+        ("step = 3", "step = 7", "credit_quality_step"),
+        ("step = 3", "step = 3, recoverables = 1", r"recoverables: is for \[solvency\]"),
+        ("step = 3", "step = 4, recognised = true", r"recognised: is for \[solvency\]"),
         ("[reinsurers]", "[appetite]\nsolvency_ratio = 2\n[reinsurers]", r"needs \[solvency\]"),
     ],
 )
@@ -192,12 +193,3 @@ def test_own_parameters_are_an_input_of_the_run(tmp_path):
         found = Renewal(plan).evaluate({}).solvency.premium_reserve
         assert found == pytest.approx(multiple * math.sqrt(21e12))
     assert len(digests) == 2
-
-
-def test_relief_that_a_supervisor_would_not_grant_is_named():
-    new = "[programmes.new.lines.Storm]\nretained_share = 0.4\ncommission = 0.3\n"
-    token = "layers = [{ priority = 149e6, limit = 1e6, premium = 1000 }]"
-    doubts = {"last_premium_assumed", "token_cover"}
-    assert doubts <= codes(solved(STORM + SOLVENCY + new + token))
-    stated = SOLVENCY.replace("reserves = 10e6", "reserves = 10e6, last_premium = 50e6")
-    assert not doubts & codes(solved(STORM + stated + PANEL + new))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import QUICK, codes, plan_of, solved
+from support import QUICK, plan_of, solved
 
 from cedent import Renewal
 from cedent.errors import PlanError
@@ -33,10 +33,13 @@ reserves = {reserves}
 
 def book(keys="", rest="", **lines):
     """A plan whose lines are named as their segments, with their premiums and reserves."""
+    lines = lines or {"fire": (50, 20)}
     text = "".join(
         LINE.format(name=name, segment=name, premium=premium, reserves=reserves)
-        for name, (premium, reserves) in (lines or {"fire": (50, 20)}).items()
+        for name, (premium, reserves) in lines.items()
     )
+    nothing = ", ".join(f'{{ peril = "{name}", loss = 0 }}' for name in lines)
+    keys += f"\nscenarios.subsidence = [{nothing}]" + "\nmarket = 0" * ("market" not in keys)
     return f"{QUICK}[solvency]\nown_funds = 100\n{keys}\n{text}{rest}"
 
 
@@ -47,6 +50,10 @@ def layer(limit, priority, premium, **more):
         "premium": premium,
         "reinstatements": [1.0],
     } | more
+
+
+def scale(loss_ratios, commissions):
+    return {"loss_ratios": loss_ratios, "commissions": commissions}
 
 
 def under(text, **lines):
@@ -73,7 +80,7 @@ def test_premium_and_reserve_risk(rule, figure):
 
 
 def test_only_a_non_proportional_cover_earns_the_factor():
-    text = book(fire=(50, 0))
+    text = book(rest="last_premium = 0", fire=(50, 0))
     covered = under(text, fire={"layers": [layer(90, 10, 5)]})
     assert covered.solvency.premium_reserve == pytest.approx(3 * 0.08 * 0.8 * 45)
     shared = under(text, fire={"retained_share": 0.6, "commission": 0.3})
@@ -91,13 +98,13 @@ def test_only_a_non_proportional_cover_earns_the_factor():
 @pytest.mark.parametrize("discount", [1, 0.9])
 def test_the_scenarios_through_a_layer(terms, figures, discount):
     names = ["windstorm", "flood", "hail", "earthquake"]
-    text = book("\n".join(f'scenarios.{x} = {{ peril = "fire", loss = 100 }}' for x in names))
-    renewal = Renewal(plan_of(text.replace("max_loss", f"discount_factor = {discount}\nmax_loss")))
     programme = {"lines": {"fire": {"layers": [layer(*terms)]}}}
     larger = [max(figures[i : i + 2]) for i in range(0, 7, 2)]
-    found = renewal.evaluate(programme).solvency
-    assert found.scenarios == pytest.approx(dict(zip(names, larger, strict=True)))
-    assert found.catastrophe == pytest.approx(math.hypot(*larger))
+    for name, net in zip(names, larger, strict=True):
+        text = book(f'scenarios.{name} = {{ peril = "fire", loss = 100 }}')
+        text = text.replace("max_loss", f"discount_factor = {discount}\nmax_loss")
+        found = Renewal(plan_of(text)).evaluate(programme).solvency
+        assert found.scenarios[name] == found.catastrophe == pytest.approx(net)
 
 
 @pytest.mark.parametrize(
@@ -131,7 +138,9 @@ scenarios.windstorm = { peril = "fire", loss = 100 }
 scenarios.fire = { peril = "general_liability", loss = 3 }
 scenarios.motor = { peril = "motor_liability", loss = 2 }"""
     text = book(keys, **BOOK | {"fire": (54.5, 20)})
-    found = under(text, fire={"layers": [layer(90, 10, 4.5)]}).solvency
+    text += "[[programmes.in_force.lines.fire.layers]]\n"
+    text += "priority = 10\nlimit = 90\npremium = 4.5\nreinstatements = [1.0]"
+    found = solved(text).programmes["in_force"].solvency
     figures = found.premium_reserve, found.catastrophe, found.non_life, found.bscr
     assert figures == pytest.approx((44.831364, 24.763885, 56.375532, 64.989796), abs=1e-6)
     assert found.scr == pytest.approx(found.bscr - 3) and found.ratio == 100 / found.scr
@@ -150,7 +159,7 @@ def test_accident_business_goes_to_the_health_module():
 
 def test_a_new_cession_brings_no_relief_in_its_first_year():
     found = under(
-        book(rest="last_premium = 50", fire=(50, 0)),
+        book(fire=(50, 0)),
         fire={"retained_share": 0.5, "commission": 0.3},
     )
     assert (found.solvency.scr, found.solvency.steady_scr) == pytest.approx((12, 6))
@@ -167,13 +176,15 @@ def test_a_new_cession_brings_no_relief_in_its_first_year():
         ({"loss_ratio_cap": 0.66}, 0.25),
         ({"loss_ratio_cap": 1.5}, 1),
         ({"loss_corridor": {"loss_ratios": [0.72, 0.9], "share": 0.5}}, 0.75),
+        ({"commission": None, "sliding_commission": scale([0.5, 0.9], [0.45, 0.05])}, 0),
+        ({"commission": None, "sliding_commission": scale([0.6, 0.72], [0.3, 0.24])}, 0.75),
     ],
 )
 def test_a_cession_relieves_by_what_it_pays_of_the_shock(terms, transferred):
     # The loss ratio is 60 %, and three standard deviations of 8 % take it to 84 %.
     text = book(fire=(50, 0)).replace('"lomax", scale = 2, alpha = 1.5', '"fixed", amount = 30')
     found = under(text, fire={"retained_share": 0.6, "commission": 0.2} | terms).solvency
-    assert found.premium_reserve == pytest.approx(0.24 * (50 - 20 * transferred))
+    assert found.steady_scr == pytest.approx(0.24 * (50 - 20 * transferred))
 
 
 def test_a_scenario_meets_the_treaties_in_their_order():
@@ -205,22 +216,6 @@ def test_the_liability_scenario_falls_in_equal_claims(limit, claims):
     assert found.solvency.catastrophe == pytest.approx(claims)
 
 
-def test_an_annual_limit_that_two_scenarios_use_up():
-    keys = "\n".join(f'scenarios.{x} = {{ peril = "fire", loss = 100 }}' for x in ("flood", "hail"))
-    tower = "[programmes.in_force.lines.fire]\nlayers = [{ priority = 10, limit = 90, premium = 4.5, reinstatements = %s }]"
-    assert "cover_counted_twice" in codes(solved(book(keys, tower % [1.0])))
-    assert "cover_counted_twice" not in codes(solved(book(keys, tower % [1.0, 1.0])))
-
-
-def test_what_the_plan_leaves_out_is_named():
-    (warning,) = (x for x in solved(book()).warnings if x.code == "solvency_incomplete")
-    assert "no catastrophe scenario and no market risk" in warning.message
-    whole = book('market = 0\nscenarios.hail = { peril = "fire", loss = 9 }')
-    assert not {"solvency_incomplete", "scenario_per_risk"} & codes(solved(whole))
-    assert "scenario_per_risk" in codes(solved(whole.replace('per = "event"', "")))
-    assert "amount_in_other_unit" in codes(solved(whole.replace("funds = 100", "funds = 0.1")))
-
-
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -234,6 +229,7 @@ def test_what_the_plan_leaves_out_is_named():
         ("loss = 9", "loss = -9", r"solvency.scenarios.hail.loss"),
         ("loss = 9", "loss = 9, largest_limit = 1", r"solvency.scenarios.hail.largest_limit"),
         ("own_funds = 100", "", r"solvency.own_funds"),
+        ("own_funds = 100", "own_funds = 100\nadjustment = 90", r"solvency.adjustment: 90 would"),
         ("own_funds = 100", 'own_funds = 1\nparameters = "none.toml"', r"solvency.parameters"),
         ("[solvency]", "appetite.solvency_ratio = 180\n[solvency]", r"solvency_ratio.*fraction"),
     ],

@@ -116,8 +116,8 @@ default = 500
 operational = 800
 adjustment = 700
 lines.motor = { segment = "motor_liability", reserves = 9000, last_premium = 12_000 }
-lines.home.segment = "fire"
-lines.farm.segment = "fire"
+lines.home = { segment = "fire", reserves = 3000 }
+lines.farm = { segment = "fire", reserves = 1000 }
 scenarios.windstorm = [{ peril = "home.storm", loss = 20_000 }, { peril = "farm", loss = 5000 }]
 """
 
@@ -157,10 +157,12 @@ layers = [{ priority = 1000 }]
 [programmes.in_force.lines.crop]
 stop_loss = { priority = 2000, limit = 2000 }
 [solvency]
-lines.injury.segment = "general_liability"
-lines.hull.segment = "marine_aviation_transport"
-lines.cargo.segment = "marine_aviation_transport"
-lines.crop.segment = "fire"
+lines.injury = { segment = "general_liability", reserves = 8000 }
+lines.hull = { segment = "marine_aviation_transport", reserves = 1000 }
+lines.cargo = { segment = "marine_aviation_transport", reserves = 500 }
+lines.crop = { segment = "fire", reserves = 300 }
+scenarios.marine = [{ peril = "hull", loss = 6000 }, { peril = "cargo", loss = 3000 }]
+scenarios.hail = { peril = "crop", loss = 5000 }
 """,
 )
 

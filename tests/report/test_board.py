@@ -21,7 +21,10 @@ expense_ratio = 0.2
 report.unit = 1000
 target = { budget = 5000, measure = "tvar" }
 appetite = { result = [{ return_period = 20, at_least = -30_000 }], solvency_ratio = 1.25 }
-solvency = { own_funds = 95_000, lines.a.segment = "fire", lines.b.segment = "fire" }
+solvency.own_funds = 95_000
+solvency.market = 0
+solvency.scenarios.windstorm = { peril = "b", loss = 0 }
+solvency.lines = { a = { segment = "fire", reserves = 0 }, b = { segment = "fire", reserves = 0 } }
 [lines.a]
 premium = 115_000
 quota_share.loading = 0.1

@@ -7,6 +7,7 @@ import numpy as np
 
 from cedent.evaluation.solvency.parameters import Catastrophe, Default, Segments
 from cedent.numerics import Floats, floats
+from cedent.plan.solvency import ACCEPTED, NATURAL
 
 
 def joined(charges: Sequence[float] | Floats, correlations: Sequence[Sequence[float]]) -> float:
@@ -29,6 +30,13 @@ def premium_and_reserve(
         b = segment.reserve * reserves
         risks[place] = math.sqrt(a * a + a * b + b * b)
     return module.multiple * joined(risks, module.correlations)
+
+
+def catastrophe(scenarios: Mapping[str, float]) -> float:
+    """Aggregate the scenarios' net losses. Accepted property cover adds to the natural perils."""
+    natural = math.hypot(*(scenarios.get(name, 0.0) for name in NATURAL))
+    others = (x for name, x in scenarios.items() if name not in (*NATURAL, ACCEPTED))
+    return math.hypot(natural + scenarios.get(ACCEPTED, 0.0), *others)
 
 
 def non_life(premium_reserve: float, catastrophe: float, rules: Catastrophe) -> float:

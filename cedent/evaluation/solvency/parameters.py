@@ -98,6 +98,7 @@ class Parameters(Section):
 
     source: Name
     as_of: date
+    material_cover: Share
     modules: Modules
     non_life: Segments
     health: Segments

@@ -127,6 +127,7 @@ def _amounts(plan: Plan, account: Account) -> Iterator[_Amount]:
         for place, limit in enumerate(appetite.largest_loss):
             key, usual = f"appetite.largest_loss[{place}].at_most", _usual_largest(account.book)
             yield _Amount(key, limit.at_most, 5e-3, _LARGE, usual)
+    yield from _solvency(plan, account)
     terms: dict[str | None, list[tuple[str, LineTermsPlan]]] = {}
     for name, programme in plan.programmes.items():
         yield from _stop_loss(f"programmes.{name}", programme.stop_loss, whole)
@@ -145,6 +146,23 @@ def _amounts(plan: Plan, account: Account) -> Iterator[_Amount]:
         yield from _offered(line.name, plan.lines[line.name], book)
         for key, own in terms.get(line.name, ()):
             yield from _covered(key, own, book)
+
+
+def _solvency(plan: Plan, account: Account) -> Iterator[_Amount]:
+    if (keys := plan.solvency) is None:
+        return
+    for name, least in (("own_funds", 0.01), ("market", 2e-3), ("operational", 3e-4)):
+        yield _Amount(f"solvency.{name}", getattr(keys, name), least, _YEARLY, account.book.mean)
+    for line in account.lines:
+        own, mean = keys.lines[line.name], account.book.subset(line.members).mean
+        yield _Amount(f"solvency.lines.{line.name}.reserves", own.reserves, 6e-3, _YEARLY, mean)
+        yield _Amount(
+            f"solvency.lines.{line.name}.last_premium", own.last_premium, 0.01, _YEARLY, mean
+        )
+    for name, parts in keys.parts.items():
+        hit = account.book.subset(account.places(plan.members([x.peril for x in parts])))
+        loss = sum(x.loss for x in parts)
+        yield from _height(f"solvency.scenarios.{name}", loss, 0.1, _usual_largest(hit), hit)
 
 
 def _usual_largest(book: Book, name: str | None = None) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from cedent.evaluation.evaluator import Evaluator
-from cedent.evaluation.solvency.cessions import Ceded
+from cedent.evaluation.solvency.cessions import ceded_treaties
 from cedent.evaluation.solvency.formula import TreatyEffect
 from cedent.losses.book import Book
 from cedent.numerics import Floats, floats
@@ -18,9 +18,7 @@ from cedent.optimise.criteria import Outcome, RoughOutcome
 from cedent.optimise.grid_loss import Counts, GridLoss, NetClaims
 from cedent.optimise.kept import KeptClaims
 from cedent.optimise.towers.menu import Menu
-from cedent.optimise.towers.options import NOT_BOUGHT, Choice, Terms, TowerOption
-from cedent.treaties.contract import contracts_of
-from cedent.treaties.programme import Programme
+from cedent.optimise.towers.options import Choice, Terms, TowerOption
 
 _KEPT_COVERS = 2000  # of about 25 kB each
 
@@ -66,7 +64,6 @@ class _NetPeril:
     claims: NetClaims  # with the reinstatement premiums that they cause
     kept: KeptClaims | None  # None for claims that are known only as a total
     span: tuple[float, float] = (0.0, 0.0)  # of its tower
-    layers: tuple[tuple[float, float], ...] = ()  # each one's premium and expected loss
 
     def rate_above(self, amount: float) -> float:
         """Return the yearly number of net claims above this nominal amount."""
@@ -143,31 +140,11 @@ class ByClaim:
         return self._menu.evaluator.formula.requirement(reduce(add, effects)).scr
 
     def _line_effect(self, place: int, own: Choice) -> TreatyEffect:
-        """Return what a line's treaties do to the standard formula, at their rough premiums."""
-        evaluator, line = self._menu.evaluator, self._menu.lines[place]
-        choice = dict(zip(self._menu.places[place], own, strict=True))
-        perils, _ = self._line(
-            place, tuple(choice.get(i, NOT_BOUGHT) for i in range(max(choice) + 1))
-        )
-        # The proportional treaty and any fixed layers come first, and have their real figures.
-        held = evaluator.line(line.line, line.treaties(own[0].retention)).net.treaties
-        money = [(x.premium, x.ceded_premium, x.expected_loss) for x in held]
-        money += [(premium, premium, loss) for x in perils.values() for premium, loss in x.layers]
-        programme = Programme(tuple(self._menu.line_treaties(place, own)))
-        contracts, panel = (
-            contracts_of(evaluator.account, programme),
-            evaluator.in_force.panel or {},
-        )
-        treaties = [
-            Ceded(
-                x,
-                *figures,
-                {line.line.name: 1.0},
-                panel if x.treaty.panel is None else x.treaty.panel,
-            )
-            for x, figures in zip(contracts, money, strict=True)
-        ]
-        return evaluator.formula.effect(treaties, [line.line])
+        """Return what a line's treaties do to the standard formula, on their real terms."""
+        evaluator, line = self._menu.evaluator, self._menu.lines[place].line
+        treaties = evaluator.line(line, self._menu.line_treaties(place, own)).net.treaties
+        ceded = ceded_treaties(evaluator.account, treaties, evaluator.in_force.panel)
+        return evaluator.formula.effect([*ceded.values()], [line])
 
     def move_to(self, choice: Choice) -> None:
         """Make this choice the one from which the next moves are judged."""
@@ -224,11 +201,4 @@ class ByClaim:
             relief[i] *= ndtr(kept.headroom(edges[i], limits[i], len(rates or ()) + 1))
         net = NetClaims(kept.worth * (kept.amount - relief @ parts), kept.rate)
         price = float((premiums * received - losses).sum())
-        return _NetPeril(
-            price,
-            float(premiums.sum()),
-            net,
-            kept,
-            (edges[0], edges[-1]),
-            tuple(zip(premiums, losses, strict=True)),
-        )
+        return _NetPeril(price, float(premiums.sum()), net, kept, (edges[0], edges[-1]))

@@ -11,10 +11,11 @@ from cedent.results.solvency import CapitalReleased
 
 _MOST_PROGRAMMES = 6
 _RULES = {
-    "with_cover": "in a segment that has such cover",
+    "with_cover": "in a segment whose cover takes a material part of its risk",
     "always": "whether or not there is such cover",
     "never": "nowhere",
 }
+_SCENARIOS = {"np_property": "Accepted non-proportional property"}
 _STATED = {"market": "Market risk, as stated", "life": "Life risk, as stated"}
 
 
@@ -38,12 +39,8 @@ def requirement(results: Results, most: int | None = _MOST_PROGRAMMES) -> Table:
     def computed(label: str, field: str, kind: Kind = "money") -> tuple[str, Kind, Row]:
         return label, kind, [getattr(x.solvency, field) for x in programmes]
 
-    def stated(label: str, key: str, sign: int = 1) -> tuple[str, Kind, Row]:
-        return (
-            label,
-            "money",
-            [sign * basis.stated[key] if key in basis.stated else None] * len(names),
-        )
+    def stated(label: str, key: str) -> tuple[str, Kind, Row]:
+        return label, "money", [basis.stated.get(key)] * len(names)
 
     rows = [
         computed("Premium and reserve risk", "premium_reserve"),
@@ -57,14 +54,9 @@ def requirement(results: Results, most: int | None = _MOST_PROGRAMMES) -> Table:
     )
     rows += [computed("Default risk", "default"), *(stated(x, key) for key, x in _STATED.items())]
     rows += [computed("Basic requirement, after diversification", "bscr")]
-    rows += [
-        stated("Operational risk, as stated", "operational"),
-        stated("Adjustment, as stated", "adjustment", -1),
-    ]
-    rows += [
-        computed("Solvency capital requirement", "scr"),
-        ("Own funds", "money", [basis.own_funds] * len(names)),
-    ]
+    rows += [stated("Operational risk, as stated", "operational")]
+    rows += [computed("Less the adjustment", "adjustment")] if "adjustment" in basis.stated else []
+    rows += [computed("Solvency capital requirement", "scr"), computed("Own funds", "own_funds")]
     rows += [computed("Solvency ratio", "ratio", "percent")]
     rows += [computed("In the steady state", "steady_ratio", "percent")] if _differ(results) else []
     rows += [
@@ -83,7 +75,7 @@ def scenarios(results: Results, most: int | None = _MOST_PROGRAMMES) -> Table:
     names = _names(results)[:most]
     own = [x for name in names if (x := results.programmes[name].solvency)]
     rows: list[tuple[str, Kind, Row]] = [
-        (name.capitalize(), "money", [x.scenarios[name] for x in own])
+        (_SCENARIOS.get(name, name.capitalize()), "money", [x.scenarios[name] for x in own])
         for name in (results.solvency.scenarios if results.solvency else ())
     ]
     note = "Net, with reinstatement premiums. A year of windstorm, flood or hail has two events."
@@ -176,6 +168,10 @@ def basis_sentences(results: Results) -> Iterator[str]:
     changed = ", with the changes that the plan names" if basis.has_own_parameters else ""
     yield f"The parameters are those of {basis.source}, as of {basis.as_of}{changed}."
     yield f"The lower premium risk for non-proportional cover applies {_RULES[basis.np_factor]}."
+    if any(
+        x.solvency and x.solvency.own_funds != basis.own_funds for x in results.programmes.values()
+    ):
+        yield "Own funds are today's, less what a programme costs beyond today's, after tax."
     if _differ(results):
         yield (
             "Premium risk is charged on the larger of next year's and last year's net premium, so "
