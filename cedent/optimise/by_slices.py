@@ -181,13 +181,14 @@ class _Searched(Optimum):
 
     @cached_property
     def _unrounded(self) -> _Best:
-        near, menu = self._near, self._search.menu
+        near = self._near
         if near and near.has_annual_terms:
             found = self._towers[0]
             return _Best(found, found.retentions(), near.retentions, near.choice, True)
         if not (near and near.choice) and (sliced := self._sliced.programme()) is not None:
             return _Best(sliced, *self._sliced.summary())
         found, choice = self._search.unrounded_towers((near and near.choice) or self._towers[1])
+        menu = self._search.menu
         return _Best(found, menu.summary(choice), menu.retentions(choice), choice)
 
     @cached_property
