@@ -239,5 +239,5 @@ def limits_of(evaluator: Evaluator) -> tuple[Limit, ...]:
     if (ratio := appetite.solvency_ratio) is not None:
         most, after_tax = evaluator.formula.own_funds(0.0) / ratio, evaluator.formula.after_tax
         excess = Criterion(price=after_tax / ratio, risk=SCR, constant=-most)
-        limits.append(Limit("appetite.solvency_ratio", "solvency_ratio", most, excess, None, ratio))
+        limits.append(Limit("appetite.solvency_ratio", "solvency_ratio", most, excess, ratio=ratio))
     return tuple(limits)

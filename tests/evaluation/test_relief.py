@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from support import QUICK, codes, plan_of, solved
 
 from cedent import Renewal
+from cedent.advice.choice import choose
 from cedent.errors import PlanError, TargetError
+from cedent.optimise.towers.judges import ByClaim
 
 STORM = """
 [lines.Storm]
@@ -319,6 +321,26 @@ def test_a_limit_that_is_called_met_is_met(ratio):
     assert limit.met and limit.value == pytest.approx(found.solvency.ratio)
     assert ratio <= renewal.evaluate(found.terms).solvency.ratio < 1.15 * ratio
     assert found.solvency.own_funds < 60
+
+
+def test_the_search_sees_the_requirement_that_is_reported(monkeypatch):
+    text = QUICK + STORM + STORM.replace("Storm", "Cars")
+    text += solvency(120, 10, 1, Storm=("fire", 10), Cars=("other_motor", 0))
+    text += scenarios("Storm", windstorm=100, hail=90) + scenarios("Cars", flood=50, other=70)
+    text += 'scenarios.earthquake = [{peril = "Storm", loss = 80}, {peril = "Cars", loss = 60}]'
+    text = with_cover_on_offer(text + WEAK.replace("step = 4", "step = 3"), 0.9)
+    rough, seen = ByClaim._scr, {}
+
+    def watched(judge, choice):
+        seen[choice] = judge._menu.programme(choice), rough(judge, choice)
+        return seen[choice][1]
+
+    monkeypatch.setattr(ByClaim, "_scr", watched)
+    evaluator = Renewal(plan_of(text))._evaluator
+    choose(evaluator).require_reach()
+    assert len(seen) > 100
+    for programme, scr in [*seen.values()][::20]:
+        assert evaluator.evaluate(programme).net.scr == pytest.approx(scr, rel=1e-9)
 
 
 @st.composite

@@ -78,7 +78,10 @@ def scenarios(results: Results, most: int | None = _MOST_PROGRAMMES) -> Table:
         (_SCENARIOS.get(name, name.capitalize()), "money", [x.scenarios[name] for x in own])
         for name in (results.solvency.scenarios if results.solvency else ())
     ]
-    note = "Net, with reinstatement premiums. A year of windstorm, flood or hail has two events."
+    note = (
+        "Net, with reinstatement premiums. A year of windstorm, flood or hail has two events. "
+        "Scenarios that meet the same treaty share its annual limit."
+    )
     return by_rows("The catastrophe scenarios", [*map(programme_name, names)], rows, note)
 
 
