@@ -142,7 +142,10 @@ class ByClaim:
     def _line_effect(self, place: int, own: Choice) -> TreatyEffect:
         """Return what a line's treaties do to the standard formula, on their real terms."""
         evaluator, line = self._menu.evaluator, self._menu.lines[place].line
-        treaties = evaluator.line(line, self._menu.line_treaties(place, own)).net.treaties
+        terms = self._menu.line_treaties(place, own)
+        # Each is priced after its lower ranks alone, so that a move reuses those that it leaves.
+        chains = ([*(x for x in terms if x.rank < last.rank), last] for last in terms)
+        treaties = [evaluator.line(line, chain).net.treaties[-1] for chain in chains]
         ceded = ceded_treaties(evaluator.account, treaties, evaluator.in_force.panel)
         return evaluator.formula.effect([*ceded.values()], [line])
 
