@@ -21,6 +21,7 @@ from cedent.data.database.extraction import NO_FRAMES, Frames, extract, require_
 from cedent.data.quotes.sheets import with_quote_sheets
 from cedent.data.tables import Tables
 from cedent.errors import InputError, PlanError
+from cedent.evaluation.informed import informed
 from cedent.execution import Executor, InProcess, job
 from cedent.fit.checks.questions import Unfitted, examine, require_answers
 from cedent.fit.checks.review import account_questions, describe_lines
@@ -225,7 +226,7 @@ def model_of(plan: Plan, experience: Experience, found: Sequence[PerilModel | Un
     except InputError as error:
         errors.append(error)
     require_answers(plan, notices, errors)
-    return model
+    return informed(model)
 
 
 def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustness) -> Results:

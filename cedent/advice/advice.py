@@ -14,6 +14,7 @@ from cedent.advice.choice import (
     plan_optimum,
     plan_solver,
     poisson_rule,
+    renewed,
 )
 from cedent.advice.figures.catastrophes import describe_catastrophes
 from cedent.advice.figures.forecasts import compare_forecasts, leading, other_forecast
@@ -26,11 +27,12 @@ from cedent.advice.figures.solvency import basis_cautions, describe_solvency, so
 from cedent.advice.premium_checks import offer_cautions, premium_cautions
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.possible import Possible
 from cedent.evaluation.priced import are_priced
 from cedent.fit.model import Model
 from cedent.notices import Notice
+from cedent.optimise.changes.gains import Scales
 from cedent.optimise.objective import Objective
-from cedent.optimise.own_programmes import repriced
 from cedent.optimise.quotes.combinations import choose_quotes
 from cedent.optimise.solver import Optimum, Solver
 from cedent.plan import Plan
@@ -83,7 +85,10 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
     programmes = {"gross": evaluator.evaluate(Programme(panel={})), **given}
     best, objective = None, plan_objective(evaluator)
     if objective is not None:
-        best = plan_optimum(solver, objective)
+        quotes = None
+        if plan.quotes and not objective.anchor:
+            quotes = choose_quotes(objective, 0.0, evaluator, progress)
+        best = plan_optimum(solver, objective, quotes)
         programmes |= {"optimum": best.evaluation, "recommended": best.recommended}
         advice.baseline = baseline = Baseline.of(best, evaluator.unscaled_prices)
         advice.target, advice.optimality = _target(plan, objective), best.optimality()
@@ -91,7 +96,7 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
         w = best.point.w
         objective = Objective("w", w, limits=objective.limits) if objective.anchor else objective
         if plan.quotes:
-            quotes = choose_quotes(objective, w, evaluator, progress)
+            quotes = quotes or choose_quotes(objective, w, evaluator, progress)
             offers = Offers(quotes, objective, best.point, evaluator).described()
             programmes["best_quotes"] = quotes.evaluation
             advice.quotes = quotes.result.updated(offers=offers)
@@ -185,8 +190,7 @@ def _against(
     net, evaluator = given[IN_FORCE].net, solver.evaluator
 
     def repricing(name: str) -> float:
-        like = evaluator.evaluate(repriced(given[name].programme, evaluator), f"programmes.{name}")
-        return like.net.price - given[name].net.price
+        return renewed(evaluator, name).net.price - given[name].net.price
 
     def meeting(objective: Objective) -> out.FrontierPoint | None:
         point, is_met = solver.sketch(objective) or (None, False)
@@ -209,10 +213,16 @@ def _against(
     if best is None:
         return result
     extra = best.recommended.net.price - net.price
+    is_same = best.recommended.programme.structure() == given[IN_FORCE].programme.structure()
+    result = result.updated(
+        extra_price=extra, restructuring=extra - by_prices, renew_as_it_is=is_same
+    )
+    if best.rate is None or math.isinf(best.objective.risk(net)):
+        return result
+    scales = Scales(Possible(evaluator.account), best.objective, best.rate)
+    gains = scales.cost(best.recommended).gain_over(scales.cost(renewed(evaluator))) * (not is_same)
     return result.updated(
-        extra_price=extra,
-        restructuring=extra - by_prices,
-        renew_as_it_is=best.recommended is best.own.get(IN_FORCE),
+        gain=float(gains.mean()), chance_of_gain=float((gains > 0).mean()), price_of_risk=best.rate
     )
 
 

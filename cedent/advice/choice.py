@@ -3,14 +3,20 @@
 import math
 from dataclasses import dataclass, replace
 
+from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.priced import are_priced
 from cedent.evaluation.prices.offers import Market, market_of
 from cedent.evaluation.prices.prices import Prices
 from cedent.losses.account import Account
 from cedent.optimise.by_schmitter import solver_for
+from cedent.optimise.changes.revision import BEST_QUOTES
 from cedent.optimise.criteria import limits_of
 from cedent.optimise.objective import Objective, objective_of
-from cedent.optimise.own_programmes import is_on_offer, repriced
+from cedent.optimise.offered import OfferedLine
+from cedent.optimise.own_programmes import breaches
+from cedent.optimise.quotes.combinations import BestQuotes, choose_quotes
+from cedent.optimise.real_prices import RealPrices, repriced
 from cedent.optimise.solver import Optimum, Solver, Start
 from cedent.plan import Plan
 from cedent.plan.programmes import IN_FORCE
@@ -24,7 +30,7 @@ def plan_objective(evaluator: Evaluator) -> Objective | None:
     plan, account = evaluator.plan, evaluator.account
     if not plan.has_aim:
         return None
-    present = evaluator.stated(IN_FORCE).net if plan.target and plan.target.match else None
+    present = renewed(evaluator).net if plan.target and plan.target.match else None
     return objective_of(plan.target, account.capital, present, limits_of(evaluator))
 
 
@@ -33,12 +39,29 @@ def plan_solver(evaluator: Evaluator, progress: Progress = silent) -> Solver:
     return solver_for(evaluator, market_of(evaluator.plan, evaluator.account), progress)
 
 
-def plan_optimum(solver: Solver, objective: Objective) -> Optimum:
-    """Find the optimum. The plan's programmes that the offers allow compete at their prices."""
+def renewed(evaluator: Evaluator, name: str = IN_FORCE) -> Evaluation:
+    """Evaluate one of the plan's own programmes at next year's prices."""
+    programme = repriced(evaluator.plan.programme(name), evaluator)
+    return evaluator.evaluate(programme, f"programmes.{name}")
+
+
+def plan_optimum(solver: Solver, objective: Objective, quotes: BestQuotes | None = None) -> Optimum:
+    """Find the optimum. The plan's programmes that may be had compete, and so do its quotes."""
     evaluator, plan, own = solver.evaluator, solver.evaluator.plan, {}
-    for name in () if objective.anchor else plan.programmes:  # they need not have its treaty
-        if is_on_offer(programme := plan.programme(name), evaluator, solver.market):
-            own[name] = evaluator.evaluate(repriced(programme, evaluator), f"programmes.{name}")
+    if objective.anchor:  # they need not have its treaty
+        return solver.optimum(objective)
+    candidates = {name: plan.programme(name) for name in plan.programmes}
+    if plan.quotes:
+        quotes = quotes or choose_quotes(objective, 0.0, evaluator)
+        candidates[BEST_QUOTES] = quotes.around.table.programme(quotes.picks)
+    places, prices = range(len(plan.lines) if candidates else 0), RealPrices(evaluator)
+    lines = [OfferedLine(evaluator, solver.market, i) for i in places]
+    quoted = {x.structure() for offer in plan.offers().values() for x in offer}
+    for name, programme in candidates.items():
+        is_matched = name == IN_FORCE and objective.is_match
+        if is_matched or not breaches(programme, evaluator, lines, quoted):
+            found = evaluator.evaluate(prices.of(programme), f"programmes.{name}")
+            own |= {name: found} if is_matched or are_priced(found.treaties) else {}
     return solver.optimum(objective, own)
 
 

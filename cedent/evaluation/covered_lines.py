@@ -7,6 +7,7 @@ simulated, with the exact loss before those terms as a control variate.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from cedent.errors import PlanError, about
 from cedent.evaluation.priced import PricedTreaty
@@ -31,9 +32,9 @@ from cedent.treaties.contract import Contract, contracts_of
 from cedent.treaties.cover import Cover
 from cedent.treaties.layer_loss import LayerLoss, in_cover
 from cedent.treaties.ledger import Ledger, apply
-from cedent.treaties.on_distributions import keeps_variance, passages
+from cedent.treaties.on_distributions import Passage, keeps_variance, passages
 from cedent.treaties.programme import Programme
-from cedent.treaties.treaty import Proportional, StopLoss
+from cedent.treaties.treaty import Layer, Proportional, StopLoss
 from cedent.words import amount
 
 _LEAST_STOP_LOSS = 0.005  # of the expected claims
@@ -94,6 +95,36 @@ class CoveredLines:
         sizes = [x for i in line.members if (x := self.passages[i].left) is not None]
         whole = len(sizes) == len(line.members)
         return self.account.book.subset(line.members).with_severities(sizes) if whole else None
+
+    def first_losses(self, line: Line) -> Book | None:
+        """Return the same for the year's first loss: after annual deductibles, and reinstated."""
+        sizes = [x for i in line.members if (x := self._first_passages[i].left) is not None]
+        whole = len(sizes) == len(line.members)
+        return self.account.book.subset(line.members).with_severities(sizes) if whole else None
+
+    @cached_property
+    def _first_passages(self) -> dict[int, Passage]:
+        contracts = [self._as_first_loss(x) for x in self.treaties]
+        if contracts == self.contracts:
+            return self.passages
+        return passages(self.account, self._perils, contracts)
+
+    def _as_first_loss(self, priced: PricedTreaty) -> Contract:
+        """Return a layer as one with no annual terms, that pays the same of a year's first loss."""
+        contract, cover = priced.contract, priced.contract.cover
+        paid = priced.loss.cover.paid_reinstatements
+        rate = paid[0][2] if paid and cover.reinstatements and cover.reinstatements[0] else 0.0
+        if not isinstance(contract.treaty, Layer) or not (rate or cover.aggregate_deductible):
+            return contract
+        # A later proportional treaty takes its share of the loss, but none of that premium.
+        later = (x.cession for x in self.contracts if x.cession and contract.inures_to(x))
+        kept = math.prod(x.retained_share for x in later) or 1.0
+        deductible = min(cover.aggregate_deductible, cover.limit)
+        first = Cover(
+            cover.priority + deductible, cover.limit - deductible, franchise=cover.franchise
+        )
+        share = contract.share * (1 - priced.premium * rate / kept) * (first.limit > 0)
+        return replace(contract, cover=first, share=share)
 
     def has_variance(self, line: Line) -> bool:
         """Say whether what the treaties leave of a line has a finite variance."""

@@ -1,5 +1,6 @@
 """What quotes and expiring terms say of the market's prices."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -8,8 +9,16 @@ from cedent.errors import PlanError, about
 from cedent.evaluation.covered_lines import CoveredLines, Setting
 from cedent.evaluation.priced import PricedTreaty
 from cedent.evaluation.prices.curve import PriceCurve
-from cedent.evaluation.prices.fitting import CurveFit, Evidence, fit_curve
+from cedent.evaluation.prices.fitting import (
+    USUAL,
+    CurveFit,
+    Evidence,
+    curve_of_draws,
+    fit_curve,
+    through_premiums,
+)
 from cedent.evaluation.prices.prices import Prices, ProportionalPrice
+from cedent.losses.account import Account
 from cedent.plan import Plan
 from cedent.plan.lines import XlOffer, peril_key
 from cedent.plan.programmes import IN_FORCE, programme_name
@@ -17,7 +26,7 @@ from cedent.plan.quotes import QuoteTable
 from cedent.treaties.programme import Programme
 from cedent.treaties.treaty import PerilKey, Treaty
 
-_LEAST_MARGIN = 0.05  # of the expected loss: no reinsurer that shared the model would ask less
+_LEAST_MARGIN = 0.3  # of the usual one: a reinsurer who asks less is likelier to doubt the model
 
 
 @dataclass(frozen=True)
@@ -45,11 +54,8 @@ def market_evidence(plan: Plan, setting: Setting) -> MarketEvidence:
     Only premiums that treaties state are read, so `setting` needs no prices.
     """
     stated = Prices.stated(plan.lines, plan.market.stop_loss)
-    sources = list(_sources(plan))
-    layers = _counted([x for source in sources for x in _layers(plan, setting, source)])
-    curves, fits = _curves(plan, stated, layers)
-    treaties = {name: _proportional(plan, setting, sources, name) for name in stated.proportional}
-    seen, proportional = {k: x for k, x in treaties.items() if x}, dict(stated.proportional)
+    curves, fits = _curves(plan, setting.account, stated, layer_evidence(plan, setting))
+    seen, proportional = proportional_evidence(plan, setting), dict(stated.proportional)
     for name, line in plan.lines.items():
         if (offer := line.proportional) is None or offer.prices is None:
             continue
@@ -59,13 +65,30 @@ def market_evidence(plan: Plan, setting: Setting) -> MarketEvidence:
                 f"lines.{name}.{kind}: no such treaty with a commission or a loading is quoted or "
                 "in force, so there is no market price. Add one, or state a loading."
             )
-        proportional[name] = seen.get(name, proportional[name])
+        if name in seen and not (seen[name].is_assumed and offer.given(["loading"])):
+            proportional[name] = seen[name]
     disputed = {
         key: _quoted_range(fit.evidence)
         for key, fit in fits.items()
-        if fit.fitted and all(_has_no_margin(x, curves) for x in fit.evidence)
+        if fit.fitted and not _is_informed(setting.account, key)
+        if all(_has_no_margin(x, curves) for x in fit.evidence)
     }
     return MarketEvidence(Prices(curves, proportional, stated.stop_loss, disputed), fits, seen)
+
+
+def layer_evidence(plan: Plan, setting: Setting) -> list[Evidence]:
+    """List the layers whose premiums count, with their losses on this account."""
+    return _counted([x for source in _sources(plan) for x in _layers(plan, setting, source)])
+
+
+def proportional_evidence(plan: Plan, setting: Setting) -> dict[str, ProportionalPrice]:
+    """Find for each proportional offer the cheapest quote of its kind, else the treaty in force."""
+    found, sources = dict[str, ProportionalPrice](), list(_sources(plan))
+    for name, line in plan.lines.items():
+        own = [*_proportional(plan, setting, sources, name)] if line.proportional else []
+        if own:
+            found[name] = min(own, key=lambda x: (x[1].is_assumed, x[0], x[1].loading))[1]
+    return found
 
 
 def _sources(plan: Plan) -> Iterator[_Source]:
@@ -74,6 +97,10 @@ def _sources(plan: Plan) -> Iterator[_Source]:
     for (cover, pick), offer in table.offers.items():
         name = f"{cover}: {plan.quotes[cover].offers[pick].name}"
         yield _Source(name, f"quotes.{cover}", table.basis(cover, pick), offer)
+    for key, treaty, within in plan.former_prices:
+        if (is_expiring := key.startswith(f"programmes.{IN_FORCE}.")) or key.startswith("quotes."):
+            name = programme_name(IN_FORCE) if is_expiring else "A quote"
+            yield _Source(f"{name}, as stated", key, within, Programme((treaty,)), is_expiring)
 
 
 def _priced(setting: Setting, treaty: Treaty, beneath: Sequence[Treaty], key: str) -> PricedTreaty:
@@ -97,15 +124,28 @@ def _layers(plan: Plan, setting: Setting, source: _Source) -> Iterator[Evidence]
         priced = _priced(setting, layer, beneath, source.key)
         received = 1 + priced.reinstated
         premium = (priced.price / priced.share + priced.expected_loss) / received
-        premium *= 1 + (plan.market.rate_change if source.is_expiring else 0.0)
+        premium *= renewal_factor(plan, setting.account, layer) if source.is_expiring else 1.0
         if priced.expected_loss > 0 < premium:
             stretches = {(x.peril.line, x.peril.name): x for x in priced.stretches}
             figures = priced.loss.mean, priced.expected_loss, premium, received
             yield Evidence(source.name, source.is_expiring, layer, stretches, *figures)
 
 
+def renewal_factor(plan: Plan, account: Account, treaty: Treaty) -> float:
+    """Return what renewing does to a treaty's premium or rate: the book's growth and the market's."""
+    lines = [account.line(name) for name in treaty.scope.lines]
+    now, before = ([x.income or 0.0 for x in lines], [x.last_income or 0.0 for x in lines])
+    has_grown = treaty.given(["premium"]) and all(now) and all(before)
+    return (1 + plan.market.rate_change) * (sum(now) / sum(before) if has_grown else 1.0)
+
+
 def _counted(layers: Sequence[Evidence]) -> list[Evidence]:
-    """Drop each expiring layer that a quote overlaps, and all but the cheapest for one layer."""
+    """Drop each expiring layer that a quote overlaps, and all but the cheapest for one layer.
+
+    An assumed premium counts only for a peril that has no real one.
+    """
+    real = {key for x in layers if not x.is_assumed for key in x.stretches}
+    layers = [x for x in layers if not (x.is_assumed and real.issuperset(x.stretches))]
     quoted, cheapest = [x.terms for x in layers if not x.is_expiring], dict[object, Evidence]()
     for x in sorted(layers, key=lambda x: x.margin / x.expected_loss):
         if x.is_expiring and any(map(x.terms.overlaps, quoted)):
@@ -118,7 +158,7 @@ def _counted(layers: Sequence[Evidence]) -> list[Evidence]:
 
 
 def _curves(
-    plan: Plan, stated: Prices, evidence: Sequence[Evidence]
+    plan: Plan, account: Account, stated: Prices, evidence: Sequence[Evidence]
 ) -> tuple[dict[PerilKey, PriceCurve], dict[PerilKey, CurveFit]]:
     """Fit each peril to its own layers. Perils that only have layers in common share a curve."""
     offers = {k: x for k in stated.xl if (x := plan.lines[k[0]].all_perils[k[1]].xl) and x.prices}
@@ -134,7 +174,11 @@ def _curves(
         )
 
     for key, offer in offers.items():
-        if alone := [x for x in evidence if [*x.stretches] == [key]]:
+        if _is_informed(account, key):
+            discount = account.line(key[0]).discount
+            curves[key], how = curve_of_draws(offer, account.draws[key], discount)
+            fits[key] = replace(how, evidence=fits[key].evidence)
+        elif alone := [x for x in evidence if [*x.stretches] == [key]]:
             fit({key: offer}, alone)
     for key, offer in offers.items():
         if key in curves:
@@ -151,14 +195,20 @@ def _curves(
                 f"{peril_key(*key)}.xl: no layer that its claims reach is quoted or in force with "
                 "a premium, so there is no market price. Add one, or state loading and risk_load."
             )
+    curves |= {
+        key: through_premiums(key, curves, fits[key].evidence) for key in offers if fits[key].fitted
+    }
     return {key: curves[key] for key in stated.xl}, fits
 
 
+def _is_informed(account: Account, key: PerilKey) -> bool:
+    return key in account.draws and account.draws[key].is_informed
+
+
 def _has_no_margin(evidence: Evidence, curves: Mapping[PerilKey, PriceCurve]) -> bool:
-    own = {key: replace(curves[key], min_rate_on_line=0.0) for key in evidence.stretches}
-    return (
-        evidence.premium_on(own) * evidence.received < (1 + _LEAST_MARGIN) * evidence.expected_loss
-    )
+    usual = evidence.margin_on(dict.fromkeys(evidence.stretches, USUAL))
+    usual = usual if math.isfinite(usual) else USUAL.loading * evidence.expected_loss
+    return evidence.margin_on(curves) < _LEAST_MARGIN * usual
 
 
 def _quoted_range(evidence: Sequence[Evidence]) -> tuple[float, float]:
@@ -167,17 +217,18 @@ def _quoted_range(evidence: Sequence[Evidence]) -> tuple[float, float]:
 
 def _proportional(
     plan: Plan, setting: Setting, sources: Sequence[_Source], line: str
-) -> ProportionalPrice | None:
-    """Find the cheapest quote for the kind of treaty on offer, or else the treaty in force."""
-    found = []
+) -> Iterator[tuple[bool, ProportionalPrice]]:
+    """Yield each priced treaty of the kind that is on offer, and whether it is the expiring one."""
     for source in sources:
         treaty = source.treaties.proportional(line)
         if treaty is None or (treaty.surplus_line is None) != (plan.lines[line].surplus is None):
             continue
-        priced = _priced(setting, treaty, [], source.key)
+        beneath = source.programme.inuring_to(treaty)
+        priced = _priced(setting, treaty, beneath, source.key)
         if priced.contract.cession and treaty.has_price and priced.expected_recovery > 0:
             ceded = 1 - priced.contract.cession.retained_share
             loading = priced.price / priced.expected_recovery
-            price = ProportionalPrice(loading, treaty, source.name, ceded)
-            found.append((source.is_expiring, loading, price))
-    return min(found, key=lambda x: x[:2])[2] if found else None
+            # New layers act after it, so a commission that was given net of layers does not hold.
+            terms = treaty.without_price(loading=min(max(loading, 0), 100)) if beneath else treaty
+            price = ProportionalPrice(loading, terms, source.name, ceded, bool(treaty.assumed))
+            yield source.is_expiring, price

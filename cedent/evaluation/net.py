@@ -5,7 +5,7 @@ stop losses need the simulation, in which all programmes meet the same large cla
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
@@ -18,6 +18,7 @@ from cedent.losses.book import Book
 from cedent.losses.years.losses import Losses
 from cedent.numerics import floats
 from cedent.treaties.on_distributions import takes_tail
+from cedent.treaties.treaty import PerilKey
 
 SOLVENCY_LEVEL, TAIL_LEVEL = 0.995, 0.99  # of the value at risk, and of the tail value at risk
 
@@ -38,6 +39,7 @@ class Net:
     # The net claims with no annual terms and no stop loss: at present values, and as they are paid.
     before_annual_terms: Book | None
     nominal: Book | None
+    first_losses: Callable[[], Book | None]  # nominal too, each as the first of its year
     has_variance: bool
     years: Years
     independent_parts: tuple["Net", ...] = ()
@@ -132,10 +134,21 @@ class Net:
 
     @cached_property
     def single_losses(self) -> Book | None:
-        """The nominal net claims and events before annual terms; None where layers overlap."""
-        if (book := self.nominal) is None:
+        """What is kept of each claim or event; None where layers overlap.
+
+        It is nominal, and the year's first: after any annual deductible, and with the premium that
+        reinstates the cover.
+        """
+        if (book := self.first_losses()) is None:
             return None
         return book.subset([i for i, peril in enumerate(book.perils) if not peril.attritional])
+
+    def loss_kept(self, perils: Collection[PerilKey], period: float) -> float:
+        """Return the largest such loss of these perils that comes once in so many years."""
+        if (book := self.single_losses) is None:
+            return math.inf
+        places = [i for i, x in enumerate(book.perils) if (x.line, x.name) in perils]
+        return book.subset(places).largest_claim(period, 1e-7)
 
     def chance_of_loss_above(self, amount: float) -> float:
         """Return the chance of a year with a net claim or event above this amount."""

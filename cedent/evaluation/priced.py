@@ -85,7 +85,7 @@ class PricedTreaty:
         """What the premium rests on: a quote, a curve fitted to quotes, or an assumption."""
         if self.priced_by == "loading":
             return self.pricing.basis
-        return "quoted" if self.priced_by == "quote" else "assumed"
+        return "quoted" if self.priced_by == "quote" and not self.treaty.assumed else "assumed"
 
     @property
     def ceded_premium(self) -> float:

@@ -16,7 +16,7 @@ from cedent.advice.premium_checks import premium_cautions
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.priced import if_priced
 from cedent.notices import Notice
-from cedent.optimise.own_programmes import repriced
+from cedent.optimise.real_prices import repriced
 from cedent.plan.load import programme_from
 from cedent.plan.programmes import IN_FORCE
 from cedent.renewal import Renewal

@@ -12,11 +12,12 @@ from cedent.fit.catastrophes.joined import joined_perils
 from cedent.fit.catastrophes.joins import Joins, find_joins
 from cedent.fit.checks.table_cautions import table_cautions
 from cedent.fit.past.experience import Experience
-from cedent.fit.past.portfolio import premium_income
+from cedent.fit.past.portfolio import last_income, premium_income
 from cedent.fit.peril import PerilModel
 from cedent.fit.resampling import resampler
 from cedent.losses.account import Account, Line
 from cedent.losses.book import Book, Peril, Shock
+from cedent.losses.draws import RateDraws
 from cedent.notices import Notice
 from cedent.plan import Plan
 from cedent.plan.events import EventsPlan
@@ -34,6 +35,9 @@ class Model:
     reserves: Mapping[str, ReserveResult]
     capital: float | None
     joins: Joins = field(default_factory=Joins)
+    # What the plan's premiums have added: the possible truths, and the loadings that they overrule.
+    draws: Mapping[tuple[str, str], RateDraws] = field(default_factory=dict)
+    price_notices: tuple[Notice, ...] = ()
     # Tables that have been joined, by their models. That takes seconds, and no resample moves them.
     _joined: dict[tuple[PerilModel, ...], list[Peril]] = field(default_factory=dict, repr=False)
 
@@ -96,9 +100,11 @@ class Model:
                     any(model.large_claims_only for model in models),
                     pattern,
                     tuple((1 + inflation) ** year for year in range(len(pattern))),
+                    last_income(leading.experience),
                 )
             )
-        return Account(Book(perils).with_shocks(self.shocks), tuple(lines), self.capital)
+        book = Book(perils).with_shocks(self.shocks)
+        return Account(book, tuple(lines), self.capital, self.draws)
 
     def account_of(self, perils: Sequence[PerilModel]) -> Account:
         """Return the account with other models of the same perils, such as other data gives."""

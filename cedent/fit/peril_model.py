@@ -23,6 +23,7 @@ from cedent.losses.book import Peril, attritional_peril
 from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd
 from cedent.losses.profile import RiskProfile
+from cedent.losses.reweighted import Tilt
 from cedent.losses.severity import Severity
 from cedent.notices import Notice
 from cedent.numerics import Floats
@@ -47,6 +48,7 @@ class PerilModel:
     table: Table | None = None
     history: Restated | None = None  # the recorded claims of a peril that is not fitted to them
     others: tuple["PerilModel", ...] = ()  # one for each of the plan's `other_models`
+    tilt: Tilt | None = None  # by which premiums have moved the forecast
 
     @cached_property
     def with_history(self) -> "PerilModel":
@@ -68,7 +70,12 @@ class PerilModel:
     @cached_property
     def best_fit(self) -> "PerilModel":
         """The model that takes its fitted parameters as true."""
-        return self if self.forecast is None else replace(self, forecast=None)
+        return self if self.forecast is None else replace(self, forecast=None, tilt=None)
+
+    @cached_property
+    def by_claims(self) -> "PerilModel":
+        """The model as its claims alone give it, with no regard for premiums."""
+        return self if self.tilt is None else replace(self, tilt=None)
 
     @property
     def discount(self) -> float:
@@ -114,9 +121,10 @@ class PerilModel:
         if self.mix is not None:
             severity = self.mix.limits.applied(severity)
         start = self.large_claims_from
-        return Peril(
+        peril = Peril(
             frequency, severity, known.line, known.name, known.plan.per_event, known_from=start
         )
+        return self.tilt.applied(peril) if self.tilt else peril
 
     @cached_property
     def limited_amounts(self) -> Floats:

@@ -14,7 +14,7 @@ def fitted_view(model: PerilModel) -> PerilModel | None:
     """
     known = model.experience
     if not isinstance(known.plan.severity, ExposureCurve):
-        return model if known.plan.is_fitted or known.plan.has_table else None
+        return model.by_claims if known.plan.is_fitted or known.plan.has_table else None
     if model.with_history.restated is None:
         return None
     stated = dict.fromkeys(("severity", "expected_loss_ratio", "frequency", "exposure_year"))

@@ -1,10 +1,11 @@
 """The insurer's whole account: its book of perils, grouped into lines."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from cedent.losses.book import Book
+from cedent.losses.draws import RateDraws
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Line:
     # The share of a claim that is paid in each year from the plan year, and the index in it.
     pattern: tuple[float, ...] = ()
     index: tuple[float, ...] = ()
+    last_income: float | None = None  # of the year before, if the portfolio has it
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,8 @@ class Account:
     book: Book
     lines: tuple[Line, ...]
     capital: float | None = None
+    # What the true claim rates may be, by line and peril. A peril with none is taken as certain.
+    draws: Mapping[tuple[str, str], RateDraws] = field(default_factory=dict)
 
     def line(self, name: str) -> Line:
         """Return the line of this name."""

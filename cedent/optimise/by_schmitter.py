@@ -11,12 +11,14 @@ from cedent.evaluation.net import Net
 from cedent.evaluation.prices.offers import Market, xl_offer
 from cedent.notices import Notice
 from cedent.optimise.by_slices import SliceSolver
+from cedent.optimise.changes.revision import revised
 from cedent.optimise.objective import Objective
 from cedent.optimise.offered import OfferedLine, Tops, Tower
+from cedent.optimise.rules import Rules
 from cedent.optimise.schmitter.frontier import Frontier
 from cedent.optimise.schmitter.optimum import Optima, Optimiser
 from cedent.optimise.schmitter.search import Search
-from cedent.optimise.solver import ON_FRONTIER, Optimum, Solver, Start, holding
+from cedent.optimise.solver import ON_FRONTIER, Optimum, Solver, Start, holding, price_of_risk
 from cedent.optimise.towers.cutting import DEFAULT_TOP_PERIOD
 from cedent.optimise.towers.ladders import ROUND_PRIORITIES
 from cedent.optimise.towers.search import TowerGuide, TowerSearch
@@ -67,6 +69,8 @@ class SchmitterSolver(SliceSolver):
             search = self._search(_NEAR_TOLERANCE, near.w)
             return _ClosedForm(self, objective, own, search, *search.nearest(objective))
         search = self._exact
+        if objective.is_match and not search.nearest(objective)[1]:
+            return super().optimum(objective, own)  # today's programme lies beyond the frontier
         with about(objective.key, TargetError):
             return _ClosedForm(self, objective, own, search, search.meeting(objective), True)
 
@@ -144,7 +148,13 @@ class _ClosedForm(Optimum):
     def require_reach(self) -> None:
         """Do nothing: an aim that is out of reach has no point."""
 
-    def _towers(self, period: float) -> Evaluation:
+    @property
+    def rate(self) -> float | None:
+        if self.objective.kind == "shortfall":
+            return 0.0
+        return price_of_risk(self.objective, self.point)
+
+    def _towers(self, period: float) -> tuple[Evaluation, TowerSearch]:
         """Round the optimum. Where claims have no largest size, towers end at this period."""
         evaluator, aim, market = self._solver.evaluator, self.objective, self.market
         book, horizon = evaluator.account.book, math.inf
@@ -163,27 +173,29 @@ class _ClosedForm(Optimum):
         progress, ladder = self._solver.progress, ROUND_PRIORITIES
         search = TowerSearch(
             evaluator, lines, aim.criterion, aim.all_limits, False, progress, ladder
-        )
-        return search.towers(guide)[0]
+        ).under(Rules(evaluator))
+        return search.towers(guide)[0], search
 
     @cached_property
-    def _rounded(self) -> tuple[Evaluation, float]:
+    def _rounded(self) -> tuple[Evaluation, TowerSearch, float]:
         """The towers under the lowest top that meets the objective, or else the closest ones."""
         plan, perils = self._solver.evaluator.plan, self._solver.evaluator.account.book.perils
         offers = (xl_offer(plan, x) for x in perils if math.isinf(x.severity.maximum))
         is_open = any(x and not x.fixed and x.top is None for x in offers)
         tried = []
         for period in _TOP_PERIODS if is_open else _TOP_PERIODS[:1]:
-            tried.append((self._towers(period), period))
+            tried.append((*self._towers(period), period))
             if self.objective.is_met_by(tried[-1][0].net):
                 return tried[-1]
         return min(tried, key=lambda x: self.objective.measure(x[0].net))
 
     @cached_property
     def recommended(self) -> Evaluation:
-        aim, (found, _) = self.objective, self._rounded
-        if best := self.best_of(found, self.point.w):
+        aim, (found, search, _) = self.objective, self._rounded
+        if best := revised(search, aim, self.rate, found, self.own):
             return best
+        if search.rules is not None:  # the general search tells whether they are the cause
+            return SliceSolver.optimum(self._solver, aim, self.own).recommended
         raise TargetError(
             f"{aim.key}: {aim.in_words(aim.value)} can be reached with unlimited layers, but not "
             f"on the terms on offer: the best programme found has "
@@ -218,8 +230,9 @@ class _ClosedForm(Optimum):
         return self.with_bound(self._proved, least if is_bound else None, ON_FRONTIER)
 
     def notices(self) -> Iterator[Notice]:
-        aim, (found, period) = self.objective, self._rounded
-        if found is self.recommended and period != DEFAULT_TOP_PERIOD:
+        aim, (found, _, period) = self.objective, self._rounded
+        is_taken = found.programme.structure() == self.recommended.programme.structure()
+        if is_taken and period != DEFAULT_TOP_PERIOD:
             yield Notice("top_raised", "recommended", period=None if math.isinf(period) else period)
         if aim.kind == "price" and aim.value - self.point.price > 1e-3 * aim.value:
             why = "all" if aim.value >= self._search.frontier.scan.price[-1] else "step"

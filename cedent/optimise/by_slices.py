@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from cedent.errors import PlanError, TargetError
@@ -12,16 +12,26 @@ from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.net import Net
 from cedent.evaluation.prices.offers import Market
 from cedent.notices import Notice
-from cedent.optimise.conflicts import conflict
+from cedent.optimise.changes.revision import revised
+from cedent.optimise.conflicts import beyond_rules, conflict
 from cedent.optimise.criteria import MEASURES, Criterion, Limit, Outcome
 from cedent.optimise.objective import Objective
 from cedent.optimise.offered import offered_lines
+from cedent.optimise.real_prices import repriced
+from cedent.optimise.rules import Rules
 from cedent.optimise.slices.curved_frontier import curved_frontier, point_of
 from cedent.optimise.slices.sliced_optimum import SlicedOptimum
 from cedent.optimise.slices.unrounded import FEW_PERILS, Unrounded
-from cedent.optimise.solver import ON_FRONTIER, PRICE_FACTORS, Optimum, Start, holding
+from cedent.optimise.solver import (
+    ON_FRONTIER,
+    PRICE_FACTORS,
+    Optimum,
+    Start,
+    holding,
+    price_of_risk,
+)
 from cedent.optimise.towers.options import Choice, TowerOption
-from cedent.optimise.towers.search import TowerSearch
+from cedent.optimise.towers.search import TowerGuide, TowerSearch
 from cedent.plan.lines import peril_label
 from cedent.plan.target import Anchor
 from cedent.progress import Progress, silent
@@ -156,25 +166,58 @@ class _Searched(Optimum):
         return sliced, TowerSearch(evaluator, lines, goal, limits, is_quantile, progress)
 
     @cached_property
+    def _guide(self) -> TowerGuide:
+        return self._sliced.guide(several=self._search.is_small)
+
+    @cached_property
     def _towers(self) -> tuple[Evaluation, Choice]:
-        guide = self._sliced.guide(several=self._search.is_small)
-        return self._search.towers(guide, [x.programme for x in self.own.values()])
+        return self._search.towers(self._guide, [x.programme for x in self.own.values()])
+
+    @cached_property
+    def _signable(self) -> TowerSearch:
+        """The search under the rules of a recommendation."""
+        return self._search.under(Rules(self._evaluator))
+
+    @cached_property
+    def _found(self) -> Evaluation:
+        if self._signable is self._search:
+            return self._towers[0]
+        return self._signable.towers(self._guide, [x.programme for x in self.own.values()])[0]
+
+    @cached_property
+    def rate(self) -> float | None:
+        if self.objective.kind in ("shortfall", "cheapest"):
+            return 0.0
+        rates = self._sliced.marginal_rates if self.objective.is_ceiling else None
+        return price_of_risk(self.objective, self._point(self._found.net, {}, rates))
+
+    @cached_property
+    def _revised(self) -> Evaluation | None:
+        return revised(self._signable, self.objective, self.rate, self._found, self.own)
 
     @cached_property
     def recommended(self) -> Evaluation:
-        if best := self.best_of(self._towers[0]):
-            return best
+        if self._revised:
+            return self._revised
 
-        def find(goal: Criterion, limits: Sequence[Limit]) -> Net:
+        def find(goal: Criterion, limits: Sequence[Limit], is_ruled: bool = False) -> Net:
             sliced, search = self._set_up(goal, limits)
-            return search.towers(sliced.guide(several=search.is_small))[0].net
+            guide = sliced.guide(several=search.is_small)
+            return (
+                (search.under(Rules(self._evaluator)) if is_ruled else search).towers(guide)[0].net
+            )
 
+        if self._signable is not self._search and self.objective.is_met_by(self._towers[0].net):
+            raise beyond_rules(self.objective, self._signable, partial(find, is_ruled=True))
         raise conflict(self.objective, find)
 
     def beside(self, objective: Objective) -> Evaluation | None:
         own = {"recommended": self.recommended}
-        found = _Searched(self._solver, objective, self.market, own, None)._towers[0]
-        return found if objective.is_met_by(found.net) else None
+        found = _Searched(self._solver, objective, self.market, own, None)
+        priced = self._evaluator.evaluate(repriced(found._found.programme, self._evaluator))
+        limits = (*objective.limits, *found._signable.rule_limits)
+        is_kept = all(x.holds(priced.net) for x in limits) and found._signable.keeps_rules(priced)
+        return priced if is_kept and objective.is_met_by(found._found.net) else None
 
     def require_reach(self) -> None:
         _ = self.recommended

@@ -8,6 +8,9 @@ from cedent.errors import TargetError
 from cedent.evaluation.net import Net
 from cedent.optimise.criteria import Criterion, Limit, Risk
 from cedent.optimise.objective import Objective
+from cedent.optimise.towers.cutting import rounded_up
+from cedent.optimise.towers.search import TowerSearch
+from cedent.words import amount, listed
 
 # Returns the best programme found for a goal under limits, or else the one closest to them.
 Finder = Callable[[Criterion, Sequence[Limit]], Net]
@@ -47,6 +50,31 @@ def conflict(objective: Objective, find: Finder) -> TargetError:
     )
     names = ", ".join(limit.key for limit in limits[:-1]) + f" and {limits[-1].key}"
     return TargetError(f"{names} cannot hold together:{parts}\nEase one of them, {mend}.")
+
+
+def beyond_rules(objective: Objective, search: TowerSearch, find: Finder) -> TargetError:
+    """Explain that an objective can be met only by a programme that the rules forbid."""
+    rules, reasons = search.rules, []
+    assert rules is not None
+    if search.rule_limits:
+        reasons.append(("leaves no large loss newly bare", "state appetite.largest_loss"))
+    if rules.change.keep_tops and rules.spans:
+        reasons.append(("keeps today's tops", "set change.keep_tops = false"))
+    if rules.change.largest_move:
+        reasons.append(("moves no retention too far", "raise change.largest_move"))
+    kept, mends = (listed(x) for x in zip(*reasons, strict=True))
+    key, mends = objective.all_limits[0].key, mends.replace(" and ", " or ")
+    if objective.kind == "price":
+        needed = rounded_up(find(_CHEAPEST, objective.limits).price * 1.001, 3)
+        if needed > objective.value:
+            return TargetError(
+                f"{key}: {amount(objective.value)} is too little for a programme that {kept}. That "
+                f"needs a budget of {amount(needed)}. Raise the budget, or {mends}."
+            )
+    keys = listed(x.key for x in objective.all_limits)
+    return TargetError(
+        f"{keys}: no programme was found that meets this and {kept}. Ease it, or {mends}."
+    )
 
 
 def _all_hold(net: Net, limits: Sequence[Limit]) -> bool:

@@ -4,13 +4,14 @@ In that form an aim and a limit are the same kind of thing, for the linear progr
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Protocol
 
 from cedent.errors import PlanError
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.net import SOLVENCY_LEVEL, TAIL_LEVEL, Net
+from cedent.treaties.treaty import PerilKey
 from cedent.words import amount
 
 _HAIR = 1e-9  # a loss that a treaty cuts to just a limit is within it
@@ -48,6 +49,9 @@ class Outcome(Loss, Protocol):
     def chance_of_loss_above(self, amount: float) -> float:
         """Return the chance of a year with a nominal net claim or event above this amount."""
 
+    def loss_kept(self, perils: Collection[PerilKey], period: float) -> float:
+        """Return the largest net loss of one peril, or of joined ones, in so many years."""
+
 
 @dataclass(frozen=True)
 class RoughOutcome:
@@ -58,6 +62,7 @@ class RoughOutcome:
     loss: Loss
     rate_above: Callable[[float], float]
     requirement: Callable[[], float] | None = None
+    largest_kept: Callable[[Collection[PerilKey], float], float] | None = None
 
     @property
     def scr(self) -> float:
@@ -82,17 +87,25 @@ class RoughOutcome:
     def chance_of_loss_above(self, amount: float) -> float:
         return -math.expm1(-self.rate_above(amount))
 
+    def loss_kept(self, perils: Collection[PerilKey], period: float) -> float:
+        assert self.largest_kept is not None
+        return self.largest_kept(perils, period)
+
 
 class Risk(NamedTuple):
     """A measure of risk. "var" and "tvar" are less the mean.
 
-    "largest_loss" is zero where one loss exceeds `amount` with just the chance 1 - level. "scr"
-    is the standard formula's requirement, which only ever stands in a limit.
+    "largest_loss" is zero where one loss exceeds `amount` with just the chance 1 - level.
+    "loss_kept" is the largest loss of some `perils` at that level, and "scr" is the standard
+    formula's requirement. Those two only ever stand in a limit.
     """
 
-    kind: Literal["variance", "standard_deviation", "var", "tvar", "largest_loss", "scr"]
+    kind: Literal[
+        "variance", "standard_deviation", "var", "tvar", "largest_loss", "loss_kept", "scr"
+    ]
     level: float = 0.0
     amount: float = 0.0
+    perils: tuple[PerilKey, ...] = ()
 
     def of(self, net: Outcome) -> float:
         """Return this measure of risk for a programme's net loss."""
@@ -107,6 +120,8 @@ class Risk(NamedTuple):
                 return net.tail_value_at_risk(self.level) - net.mean
             case "scr":
                 return net.scr
+            case "loss_kept":
+                return net.loss_kept(self.perils, 1 / (1 - self.level))
         # The logarithm adds up over independent perils.
         chance = min(net.chance_of_loss_above(self.amount * (1 + _HAIR)), 1 - 1e-15)
         return self.amount * (math.log1p(-chance) / math.log(self.level) - 1)
@@ -151,7 +166,12 @@ class Criterion:
     @property
     def is_convex(self) -> bool:
         """Whether it is convex in the shares that are kept of each part of a claim."""
-        return self.risk is None or self.risk.kind not in ("var", "largest_loss", "scr")
+        return self.risk is None or self.risk.kind not in (
+            "var",
+            "largest_loss",
+            "loss_kept",
+            "scr",
+        )
 
 
 def highest_level(criteria: Iterable[Criterion]) -> float:
@@ -165,7 +185,9 @@ class Limit:
     """A limit that a programme must keep: `excess` is at most zero. `key` names it in the plan."""
 
     key: str
-    kind: Literal["largest_loss", "annual_loss", "result", "premium", "solvency_ratio", "target"]
+    kind: Literal[
+        "largest_loss", "loss_kept", "annual_loss", "result", "premium", "solvency_ratio", "target"
+    ]
     bound: float
     excess: Criterion
     period: float | None = None
@@ -213,7 +235,7 @@ def limits_of(evaluator: Evaluator) -> tuple[Limit, ...]:
     if appetite is None:
         return ()
     limits = []
-    for place, x in enumerate(appetite.largest_loss):
+    for place, x in enumerate(appetite.largest_loss or ()):
         excess = Criterion(risk=Risk("largest_loss", 1 - 1 / x.return_period, x.at_most))
         key = f"appetite.largest_loss[{place}]"
         limits.append(Limit(key, "largest_loss", x.at_most, excess, x.return_period))

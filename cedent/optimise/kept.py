@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cedent.evaluation.prices.curve import PriceCurve
+from cedent.evaluation.prices.curve import Anchor, PriceCurve, anchored
 from cedent.losses.annual.cells import in_cells
 from cedent.losses.book import Peril
 from cedent.losses.events import EventLosses, cell_means
@@ -85,7 +85,7 @@ class KeptClaims:
         self.amount, self.rate, self.h = amount, rate, h
         self.index, self.largest, self._spread = index, largest, spread
         self.worth = index * discount  # the present value of 1 in its amounts
-        self._integrals: dict[float, Floats] = {}
+        self._integrals: dict[tuple[float, tuple[Anchor, ...]], Floats] = {}
 
     @cached_property
     def _steps(self) -> tuple[Floats, Floats]:
@@ -94,20 +94,24 @@ class KeptClaims:
         above = self.rate[order][::-1].cumsum()[::-1]
         return np.append(0.0, self.amount[order]), above
 
-    def integral(self, edges: Floats, power: float = 1.0) -> Floats:
+    def integral(
+        self, edges: Floats, power: float = 1.0, anchors: tuple[Anchor, ...] = ()
+    ) -> Floats:
         """Integrate the claim rate to this power over the layers between these edges."""
         knots, above = self._steps
-        if power not in self._integrals:
+        if (power, anchors) not in self._integrals:
             parts = np.diff(knots) * np.where(above > 0, above**power, 0.0)
+            parts *= anchored(anchors, above)
             # From the top down, so that a remote layer is no difference of large sums.
-            self._integrals[power] = np.append(parts[::-1].cumsum()[::-1], 0.0)
-        beyond = np.interp(edges, knots, self._integrals[power])
+            self._integrals[power, anchors] = np.append(parts[::-1].cumsum()[::-1], 0.0)
+        beyond = np.interp(edges, knots, self._integrals[power, anchors])
         return floats(beyond[:-1] - beyond[1:])
 
     def layers(self, edges: Floats, curve: PriceCurve) -> tuple[Floats, Floats]:
         """Return the present value of each layer's loss between these edges, and its margin."""
-        losses = self.worth * self.integral(edges)
-        return losses, curve.margin(losses, self.index * self.integral(edges, curve.power))
+        margins = curve.loading * self.worth * self.integral(edges, 1.0, curve.anchors)
+        margins += curve.risk_load * self.index * self.integral(edges, curve.power, curve.anchors)
+        return self.worth * self.integral(edges), margins
 
     def parts(self, edges: Floats) -> Floats:
         """Return each cell's part in each of those layers, with a row for each layer."""
@@ -139,7 +143,7 @@ class KeptClaims:
             self._steps[0],
             expected_loss + float(self.integral(floats([top, math.inf]))[0]),
         )
-        return float(np.interp(-wanted, -self._integrals[1.0], knots))
+        return float(np.interp(-wanted, -self._integrals[1.0, ()], knots))
 
     def headroom(self, priority: float, limit: float, limits_a_year: float) -> float:
         """Say by how many standard deviations a layer's annual limit exceeds its mean."""

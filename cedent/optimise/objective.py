@@ -34,6 +34,11 @@ class Objective:
     key: str = field(default="target", compare=False)  # where it stands in the plan
 
     @property
+    def is_match(self) -> bool:
+        """Whether its ceiling is that of the programme in force, which is then always allowed."""
+        return self.key == "target.match"
+
+    @property
     def is_ceiling(self) -> bool:
         """Whether the aim is a ceiling on price or risk, and not a rate between them."""
         return self.kind in ("price", "variance", "risk", "shortfall")
@@ -150,10 +155,8 @@ def objective_of(
     """Turn the plan's target into an objective. `in_force` is the programme that it may match."""
     if target is None:
         return Objective("cheapest", limits=limits, key="appetite")
-    measure = target.measure or ("var" if target.kind == "cost_of_capital" else "variance")
-    tail = None if measure == "variance" else measure
-    found = _of_target(target, capital or 0.0, in_force, tail)
-    return replace(found, tail=tail, limits=limits, key=f"target.{target.kind}")
+    found = _of_target(target, capital or 0.0, in_force, target.tail)
+    return replace(found, tail=target.tail, limits=limits, key=f"target.{target.kind}")
 
 
 def _of_target(target: Target, capital: float, in_force: Net | None, tail: str | None) -> Objective:

@@ -10,18 +10,20 @@ from cachetools import LRUCache
 from cedent.errors import PlanError
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.prices.curve import PriceCurve, Stretch
-from cedent.evaluation.prices.offers import Excess, Market, xl_offer
+from cedent.evaluation.prices.offers import Excess, Market, UsualTerms, xl_offer
 from cedent.losses.book import Peril
 from cedent.losses.discrete import Discrete
 from cedent.numerics import floats
 from cedent.optimise.criteria import Criterion
 from cedent.optimise.kept import ClaimCells, KeptClaims, cells_of
+from cedent.optimise.real_prices import repriced
 from cedent.optimise.towers.cutting import rounded_top, rounded_up, tidy
 from cedent.plan.lines import ReturnPeriod, XlOffer, peril_key
 from cedent.results.programmes import PerilRetention, Retention
 from cedent.treaties.contract import layer_cover
 from cedent.treaties.cover import Cover
 from cedent.treaties.index_clause import line_factor
+from cedent.treaties.programme import Programme
 from cedent.treaties.proportional import Cession, largest_sum_insured
 from cedent.treaties.treaty import LINE_LAYER_RANK, Layer, Proportional, Treaty
 
@@ -48,6 +50,7 @@ class OfferedXl(NamedTuple):
     """A peril's excess of loss that is not fixed."""
 
     keys: XlOffer
+    usual: UsualTerms
     curve: PriceCurve
     least: float  # priority
     most: float  # priority; if it is finite, the cover must be bought
@@ -134,7 +137,8 @@ class OfferedLine:
         prices, key = self._evaluator.prices, (peril.line, peril.name)
         curve, (lowest, highest) = prices.xl[key], prices.disputed.get(key, (0.0, math.inf))
         # An unlimited layer would escape the least rate on line, and have nothing to reinstate.
-        has_terms = curve.min_rate_on_line > 0 or offer.reinstatements is not None
+        usual = UsualTerms(self._evaluator.plan, offer, [key])
+        has_terms = curve.min_rate_on_line > 0 or usual.reinstatements(1e29, math.inf) is not None
         unlimited = math.isinf(peril.severity.maximum) and (
             (needs_variance and math.isinf(peril.severity.second_moment)) or not has_terms
         )
@@ -142,7 +146,7 @@ class OfferedLine:
         least, most = min(max(tidy(excess.least), lowest), excess.most), excess.most
         is_free = tops is None and offer.top is None and math.isinf(most)
         highest = highest if offer.top is None else math.inf
-        return OfferedXl(offer, curve, least, most, highest, unlimited, is_free, tops)
+        return OfferedXl(offer, usual, curve, least, most, highest, unlimited, is_free, tops)
 
     def _limits(self) -> tuple[float, float]:
         if self._market is None:
@@ -154,9 +158,6 @@ class OfferedLine:
         if self._price and self._price.treaty and self._price.loading <= 0:
             # Nobody has offered more cover at a loss to the reinsurer than this.
             least = min(max(least, self.retention_of(self._price.treaty)), most)
-        if any(layer.premium is not None for layer in self.fixed_layers):
-            # Keeping more would pass further losses to a layer whose premium stays the same.
-            most = max(min(most, self.retention_of(self._present)), least)
         return least, most
 
     def retention_of(self, treaty: Proportional | None) -> float:
@@ -237,7 +238,8 @@ class OfferedLine:
             )
         share = cession.retained_share
         if self.fixed_layers or (self._offer and self._offer.fixed):
-            net = self._evaluator.line(line, self.treaties(retention)).net
+            fixed = repriced(Programme(tuple(self.treaties(retention))), self._evaluator)
+            net = self._evaluator.line(line, fixed.treaties).net
             return KeptLine(net.price, net.ceded_premium, share, claims)
         price = self._price.loading * ceded if self._price else 0.0
         premium = (line.income or 0.0) * (1 - share)

@@ -13,13 +13,11 @@ from cedent.losses.account import Account
 from cedent.notices import Notice
 from cedent.optimise.objective import Objective
 from cedent.optimise.towers.options import Choice
-from cedent.plan.programmes import IN_FORCE
 from cedent.plan.target import Anchor
 from cedent.results.advice import FrontierPoint, Optimality
 from cedent.treaties.proportional import line_keeping
 
-# A programme that is no more than this much better on the aim is not worth a change of structure.
-_BARELY_BETTER = 0.01
+_ALL_BOUGHT = 1e20  # a w beyond this says that the price played no part in the optimum
 ON_FRONTIER = "the optimum is sought only among the programmes of least variance for their price"
 _SOLVER_ERROR = 1e-3  # by which a programme may seem to beat the bound
 PRICE_FACTORS = (2 / 3, 4 / 3)  # of the leaner and the safer choice
@@ -39,7 +37,7 @@ class Optimum(ABC):
     """The best programme with unrounded terms, and the one on the market's terms that it leads to.
 
     `objective` and `market` are those that were solved. `own` are the plan's programmes that the
-    offers allow. Each part is worked out when it is first asked for.
+    offers allow, and the best quotes. Each part is worked out when it is first asked for.
     """
 
     objective: Objective
@@ -91,24 +89,10 @@ class Optimum(ABC):
     def notices(self) -> Iterator[Notice]:
         """Yield the warnings about how they were found."""
 
-    def best_of(self, found: Evaluation, w: float = 0.0) -> Evaluation | None:
-        """Return the best of a search's programme and the plan's own that meet the objective.
-
-        The programme in force stays unless it is beaten by more than a trifle, or by one of those.
-        """
-
-        def value(x: Evaluation) -> float:
-            return self.objective.minimised(x.net, w)
-
-        allowed = (x for x in self.own.values() if self.objective.is_met_by(x.net))
-        best = min(allowed, key=value, default=None)
-        if not self.objective.is_met_by(found.net):
-            return best
-        if best is None:
-            return found
-        if best is not self.own.get(IN_FORCE):
-            return min(found, best, key=value)
-        return best if value(best) <= value(found) + _BARELY_BETTER * abs(value(found)) else found
+    @property
+    @abstractmethod
+    def rate(self) -> float | None:
+        """What a unit of the aim's risk is worth; None if all cover on offer is worth buying."""
 
     def with_bound(self, proved: Optimality, bound: float | None, no_bound: str) -> Optimality:
         """Add the bound and the recommendation's gap to it, or why there is none."""
@@ -149,6 +133,24 @@ class Solver(Protocol):
 
         `full` adds the capital at risk.
         """
+
+
+def price_of_risk(objective: Objective, optimum: FrontierPoint) -> float | None:
+    """Return what one unit of the aim's risk is worth in money.
+
+    Under a ceiling that is what the last unit has cost in the optimum.
+    """
+    if objective.kind in ("w", "cost_of_capital"):
+        return objective.value
+    if objective.kind in ("shortfall", "cheapest") or optimum.w > _ALL_BOUGHT:
+        return None
+    if objective.tail is None:
+        return optimum.w
+    return (
+        2 * optimum.w * optimum.variance / optimum.risk
+        if optimum.variance and optimum.risk
+        else None
+    )
 
 
 def holding(market: Market, account: Account, anchor: Anchor) -> Market:

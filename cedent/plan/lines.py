@@ -94,11 +94,12 @@ class XlOffer(CurveKeys, Clauses):
     min_priority: NotNegative = 0.0
     max_priority: Positive | None = None
     fixed: bool = False
-    reinstatements: Reinstatements | None = None
+    # With none stated, it and the index clause are those of the layers in force or quoted.
+    reinstatements: Reinstatements | Literal["unlimited"] | None = None
     top: Positive | ReturnPeriod | None = None
     other_reinstatements: Annotated[list[Reinstatements], Field(max_length=10)] = []
     aggregate_deductibles: Deductibles = []
-    index_clause: IndexClause | None = None
+    index_clause: IndexClause | Literal["none"] | None = None
 
     @model_validator(mode="after")
     def _limits(self) -> Self:

@@ -1,9 +1,10 @@
 """The whole plan, and the checks that reach across its sections."""
 
+import re
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar, cast
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar, cast
 
 from pydantic import (
     AfterValidator,
@@ -22,7 +23,7 @@ from cedent.errors import PlanError
 from cedent.plan.data import Data
 from cedent.plan.events import EventsPlan, require_joinable
 from cedent.plan.lines import LinePlan, PerilPlan, XlOffer, peril_key, peril_label
-from cedent.plan.market import Appetite, MarketPlan, SharedLayerOffer
+from cedent.plan.market import Appetite, Change, MarketPlan, SharedLayerOffer
 from cedent.plan.operations import ArchivePlan, Delivery, Execution, Mail, Schedule
 from cedent.plan.programmes import IN_FORCE, CoverQuotes, LineTermsPlan, ProgrammePlan
 from cedent.plan.refunds import RefundPlan
@@ -42,6 +43,14 @@ OPERATIONS = ("archive", "schedule", "mail", "delivery", "execution")
 # Under this key a dump says which file the plan came from: paths and stored runs depend on it.
 ORIGIN = "_origin"
 AnyTreaty = TypeVar("AnyTreaty", bound=Treaty)
+
+
+class FormerPrice(NamedTuple):
+    """A treaty as it was before its terms were changed. Its price still tells of the market."""
+
+    key: str  # of that price
+    treaty: Treaty
+    within: Programme
 
 
 class ShockPlan(Section):
@@ -91,6 +100,7 @@ class Plan(Section):
     data: Data | None = None
     target: Target | None = None
     appetite: Appetite | None = None
+    change: Change = Change()
     market: MarketPlan = MarketPlan()
     analysis: Analysis = Analysis()
     lines: Annotated[dict[Name, LinePlan], Field(max_length=MOST_LINES)] = {}
@@ -112,6 +122,7 @@ class Plan(Section):
 
     _folder: Path = PrivateAttr(default=Path())
     _stem: str = PrivateAttr(default="plan")
+    _former_prices: tuple[FormerPrice, ...] = PrivateAttr(default=())
 
     @property
     def folder(self) -> Path:
@@ -122,6 +133,17 @@ class Plan(Section):
     def stem(self) -> str:
         """The name of the plan's file, without its ending."""
         return self._stem
+
+    @property
+    def former_prices(self) -> tuple[FormerPrice, ...]:
+        """The prices that a change of the plan has taken off their treaties."""
+        return self._former_prices
+
+    def with_former_prices(self, prices: Iterable[FormerPrice]) -> "Plan":
+        """Return the plan with these as its former prices."""
+        plan = self.model_copy()
+        plan._former_prices = tuple(prices)
+        return plan
 
     @property
     def name(self) -> str:
@@ -161,7 +183,14 @@ class Plan(Section):
     @property
     def has_aim(self) -> bool:
         """Whether it asks for a recommendation."""
-        return self.target is not None or self.appetite is not None
+        return self.target is not None or bool(self.appetite and self.appetite.has_limit)
+
+    @property
+    def aims_at_tail(self) -> bool:
+        """Whether its aim is on the tail, as an appetite alone is."""
+        if (target := self.target) is None:
+            return self.has_aim
+        return target.tail is not None or target.shortfall_probability is not None
 
     @property
     def has_flat_prices(self) -> bool:
@@ -218,7 +247,8 @@ class Plan(Section):
         events = [self.lines[x].all_perils[y].per_event for x, y in perils]
         if isinstance(treaty, Layer) and any(events):
             scope = scope._replace(basis="event" if all(events) else "risk or event")
-        return cast(AnyTreaty, treaty.within(scope))
+        is_given = treaty.assumed == "sample" and self.synthetic
+        return cast(AnyTreaty, (treaty.changed(assumed=None) if is_given else treaty).within(scope))
 
     def programme(self, name: str) -> Programme:
         """Return the treaties of one of its programmes. One that it lacks has none."""
@@ -312,7 +342,7 @@ class Plan(Section):
         self._check_fixed_treaties()
         if self.target is not None:
             self._check_target(self.target)
-        elif (self.quotes or self.market.quotes) and self.appetite is None:
+        elif (self.quotes or self.market.quotes) and not self.has_aim:
             raise ValueError("quotes: choosing among them needs a [target]. Add one.")
         self._check_market()
         self._check_solvency()
@@ -389,7 +419,7 @@ class Plan(Section):
     def _check_clause(
         self, key: str, cover: Layer | XlOffer | SharedLayerOffer, lines: Iterable[str]
     ) -> None:
-        for name in lines if cover.index_clause else ():
+        for name in lines if cover.index_clause not in (None, "none") else ():
             if (payments := self.lines[name].payments) is None or not payments.given(["inflation"]):
                 raise PlanError(
                     f"{key}.index_clause: needs to know when claims are paid, and how the index "
@@ -406,6 +436,11 @@ class Plan(Section):
 
     def _check_programmes(self) -> None:
         for name, written in self.programmes.items():
+            if name != IN_FORCE and re.sub(r"[\W_]", "", name).casefold() == "inforce":
+                raise ValueError(
+                    f"programmes: {name!r} would count as a mere alternative. Name today's "
+                    "programme in_force, or give this one another name."
+                )
             if name in COMPUTED_PROGRAMMES:
                 raise ValueError(f"programmes.{name}: cedent computes this one. Rename yours.")
             self.checked_programme(f"programmes.{name}", written)
@@ -434,6 +469,8 @@ class Plan(Section):
             raise ValueError(
                 f"{keys[0]}: there is nothing to reinsure. Add a section [lines.NAME]."
             )
+        if self.change.stated and not self.has_aim:
+            raise ValueError("change: is for a recommendation. Add a [target], or remove it.")
         if self.market.rate_change and IN_FORCE not in self.programmes:
             raise ValueError(
                 "market.rate_change: is for expiring premiums. Add [programmes.in_force], or "

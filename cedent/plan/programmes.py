@@ -35,7 +35,8 @@ class LineTermsPlan(Proportional):
     def treaties(self) -> Iterator[Treaty]:
         """Yield its treaties, which have no scope yet."""
         if self.cedes:
-            yield Proportional(**{x: getattr(self, x) for x in self.given(Proportional.declared())})
+            keys = self.given([*Proportional.declared(), "assumed"])
+            yield Proportional(**{key: getattr(self, key) for key in keys})
         yield from self.layers
         if self.stop_loss is not None:
             yield self.stop_loss
@@ -65,7 +66,7 @@ class LineTermsPlan(Proportional):
 
     @model_validator(mode="after")
     def _each_in_its_place(self) -> Self:
-        if (keys := self.given(_TERM_KEYS)) and not self.given(_SHARE_KEYS):
+        if (keys := self.given([*_TERM_KEYS, "assumed"])) and not self.given(_SHARE_KEYS):
             raise ValueError(
                 f"{keys[0]} belongs to a proportional treaty. Add a retained_share or a "
                 "surplus_line; a layer takes its own terms."

@@ -12,6 +12,7 @@ TARGET_KINDS = (
     "cost_of_capital", "match", "anchor",
 )  # fmt: skip
 MEASURED_KINDS = ("budget", "match", "cost_of_capital")  # those that take a `measure`
+_TAILS: dict[str, Literal["var", "tvar"]] = {"var": "var", "tvar": "tvar"}
 
 
 class Anchor(Section):
@@ -54,6 +55,12 @@ class Target(Section):
                 "and set the others to None."
             )
         return stated[0]
+
+    @property
+    def tail(self) -> Literal["var", "tvar"] | None:
+        """Its measure of risk, stated or by default, if that is one of the tail."""
+        usual = {"budget": "tvar", "match": "tvar", "cost_of_capital": "var"}.get(self.kind)
+        return _TAILS.get(self.measure or usual or "")
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:

@@ -78,7 +78,12 @@ class AgainstInForce(Result):
     # `extra_price` in two parts: the same structure at the prices on offer, and the rest.
     repricing: Figure = None
     restructuring: Figure = None
-    renew_as_it_is: bool = False  # no programme was found that is more than a trifle better
+    renew_as_it_is: bool = False  # no change was found that is likely to gain more than a trifle
+    # Against the programme in force as it would be renewed: the fall in the price plus the risk,
+    # of which a unit counts as `price_of_risk`, and the chance that the true fall is above zero.
+    gain: Figure = None
+    chance_of_gain: Figure = None
+    price_of_risk: Figure = None
     # Each other programme of the plan: its price at the prices on offer, less its own.
     repricing_of_others: dict[str, float] = {}
 

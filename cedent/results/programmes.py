@@ -102,6 +102,9 @@ class LayerRating(Result):
     burning_cost: Figure = None
     fitted_cost: Figure = None
     exposure_rate: Figure = None
+    # What its real premium implies at the market's usual margins, and what all figures rest on.
+    market_cost: Figure = None
+    taken_cost: Figure = None
     # The pairs of these that differ by more than chance explains.
     disagree: list[
         Literal["burning and fitted", "burning and exposure", "fitted and exposure"]
@@ -180,7 +183,7 @@ class ReturnPeriodResult(Result):
 
     period: float
     annual_loss: Figure
-    largest_loss: Figure  # nominal, net of proportional treaties and layers before annual terms
+    largest_loss: Figure  # nominal, as the year's first loss, with its reinstatement premium
 
 
 class ReplayedYear(Result):
@@ -241,6 +244,7 @@ class ProgrammeResult(Result):
     replay: list[ReplayedYear]
     layers: list[LayerResult] = []  # those over several lines
     ceded_premium: Figure = None  # `premium`, with every proportional treaty before commission
+    price_range: tuple[float, float] | None = None  # the 10 % and 90 % points of the true price
     objective: Figure = None  # the value that the target minimises
     appetite: list[LimitResult] = []
     solvency: SolvencyResult | None = None

@@ -113,6 +113,8 @@ class _Terms(Clauses):
     # This is no key: `Plan.scoped` sets it, by where the treaty is written.
     scope: SkipJsonSchema[Scope] = Field(default=Scope(), exclude=True)
     panel: _Panel = None
+    # Nobody gave its price. That of a "sample" counts as given while the plan is synthetic.
+    assumed: bool | Literal["sample"] = False
 
     @classmethod
     def declared(cls, role: Role | None = None) -> Mapping[str, Term]:
@@ -145,7 +147,7 @@ class _Terms(Clauses):
 
     def without_price(self, **terms: Any) -> Self:
         """Return it without its own price and refund clauses, and with these terms."""
-        return self.changed(**dict.fromkeys(self.declared("price")) | terms)
+        return self.changed(**dict.fromkeys([*self.declared("price"), "assumed"]) | terms)
 
     def structure(self, by_year: bool = True) -> str:
         """Return a text that two treaties share just if they pay the same, whatever they cost.

@@ -1,7 +1,6 @@
 """The leaner and the safer choice: programmes that can be placed, beside the recommended one."""
 
 import math
-from dataclasses import replace
 
 from cedent.errors import TargetError
 from cedent.evaluation.evaluated import Evaluation
@@ -15,7 +14,7 @@ _TRIFLE = 0.01  # of the risk: a programme that gains less is not safer
 def leaner_and_safer(optimum: Optimum, dearest: float) -> dict[str, Evaluation]:
     """Find the least risk on the market's terms for a third less, and for a third more.
 
-    Each keeps the appetite if it can. One that is not cheaper, or not safer, is left out. `dearest`
+    One that breaks the appetite or the rules, or is not cheaper or safer, is left out. `dearest`
     is the price of all the cover on offer.
     """
     aim, net = optimum.objective, optimum.recommended.net
@@ -30,8 +29,6 @@ def leaner_and_safer(optimum: Optimum, dearest: float) -> dict[str, Evaluation]:
             continue
         objective = Objective("price", budget, tail=tail, limits=aim.limits)
         best = _best(objective, optimum)
-        if best is None and aim.limits:
-            best = _best(replace(objective, limits=()), optimum)
         if best is None:
             continue
         is_safer = objective.risk(best.net) < (1 - _TRIFLE) * objective.risk(net)

@@ -11,7 +11,8 @@ from cedent.evaluation.net import SOLVENCY_LEVEL, Net
 from cedent.evaluation.priced import are_priced
 from cedent.evaluation.prices.offers import market_of
 from cedent.optimise.objective import Objective
-from cedent.optimise.own_programmes import is_on_offer, repriced
+from cedent.optimise.own_programmes import is_on_offer
+from cedent.optimise.real_prices import RealPrices
 from cedent.plan.programmes import IN_FORCE
 from cedent.results.board import Decision
 from cedent.results.programmes import ProgrammeResult
@@ -31,7 +32,7 @@ def with_effects(
     plan = evaluator.plan
     market = market_of(plan, evaluator.account)
     is_offered = is_on_offer(best.programme, evaluator, market)
-    today = repriced(evaluator.in_force, evaluator)
+    today, prices = evaluator.in_force, RealPrices(evaluator)
 
     def explained(decision: Decision) -> Decision:
         slot = Slot(decision.kind, decision.line, decision.peril)
@@ -40,7 +41,7 @@ def with_effects(
             (*best.programme.only(lambda x: not slot.holds(x)), *undone)
         )
         try:
-            other = evaluator.evaluate(terms).net
+            other = evaluator.evaluate(prices.of(terms)).net
         except InputError:  # treaties of two programmes need not go together, as by their ranks
             return decision
         if not are_priced(other.treaties):

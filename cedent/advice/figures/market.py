@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from cedent.errors import PlanError
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.informed import CONTRADICTION, OTHER_LOADING
 from cedent.evaluation.prices.fitting import LOADING_PER_RISK_LOAD, CurveFit, Evidence
 from cedent.evaluation.prices.prices import Prices
 from cedent.notices import Notice
@@ -16,7 +16,6 @@ from cedent.results.advice import EvidenceResult, PriceCurveResult
 from cedent.treaties.treaty import StopLoss
 
 LEAST_RATE_ON_LINE = 0.0025  # that any market writes
-_CONTRADICTION = 1.25  # the ratio of two premiums for one cover
 
 
 def describe_market(evaluator: Evaluator) -> dict[str, dict[str, PriceCurveResult]]:
@@ -37,13 +36,6 @@ def describe_market(evaluator: Evaluator) -> dict[str, dict[str, PriceCurveResul
     return found
 
 
-def _curve_premium(evidence: Evidence, prices: Prices) -> float:
-    try:
-        return evidence.premium_on(prices.xl)
-    except PlanError:  # an unlimited layer, which the curve does not price
-        return math.inf
-
-
 def _evidence(x: Evidence, prices: Prices) -> EvidenceResult:
     has_width = math.isfinite(x.width)
     return EvidenceResult(
@@ -51,7 +43,7 @@ def _evidence(x: Evidence, prices: Prices) -> EvidenceResult:
         priority=x.terms.priority,
         limit=x.terms.limit,
         premium=x.premium,
-        curve_premium=_curve_premium(x, prices),
+        curve_premium=x.premium_if_any(prices.xl),
         expected_loss=x.expected_loss,
         loss_on_line=x.expected_loss / x.width if has_width else None,
         rate_on_line=x.premium * x.received / x.width if has_width else None,
@@ -68,8 +60,6 @@ def market_cautions(evaluator: Evaluator) -> Iterator[Notice]:
         offer, label = plan.lines[line].all_perils[peril].xl, peril_label(line, peril)
         if offer is not None and not offer.fixed:
             yield from _of_curve(label, fit, prices, prices.disputed.get((line, peril)))
-            if offer.index_clause is None and any(x.terms.index_clause for x in fit.evidence):
-                yield Notice("index_clause_not_offered", label)
     yield from _of_stop_losses(evaluator) if prices.stop_loss else ()
     for line, seen in evaluator.evidence.proportional.items():
         used, own = prices.proportional[line], plan.lines[line].proportional
@@ -79,7 +69,7 @@ def market_cautions(evaluator: Evaluator) -> Iterator[Notice]:
             yield Notice(
                 "market_disputes_model.proportional", line, source=seen.source, loading=seen.loading
             )
-        elif used.treaty is None and abs(seen.loading - used.loading) > 0.1:
+        elif used.treaty is None and abs(seen.loading - used.loading) > OTHER_LOADING:
             yield Notice(
                 "loading_contradicted.proportional",
                 line,
@@ -107,7 +97,7 @@ def _of_stop_losses(evaluator: Evaluator) -> Iterator[Notice]:
             stated = (1 + curve.loading) * treaty.expected_loss + charge
             if (
                 stated < math.inf
-                and not stated / _CONTRADICTION <= treaty.premium <= stated * _CONTRADICTION
+                and not stated / CONTRADICTION <= treaty.premium <= stated * CONTRADICTION
             ):
                 yield Notice(
                     "loading_contradicted.stop_loss",
@@ -136,11 +126,11 @@ def _of_curve(
             end=end,
         )
     elif fit.evidence:
-        ratios = [(_curve_premium(x, prices) / x.premium, x) for x in fit.evidence]
+        ratios = [(x.premium_if_any(prices.xl) / x.premium, x) for x in fit.evidence]
         ratio, x = max(
             ratios, key=lambda pair: abs(math.log(pair[0])) if pair[0] < math.inf else 0.0
         )
-        if not (1 / _CONTRADICTION <= ratio <= _CONTRADICTION or math.isinf(ratio)):
+        if not (1 / CONTRADICTION <= ratio <= CONTRADICTION or math.isinf(ratio)):
             yield Notice(
                 "poor_price_fit" if fit.fitted else "loading_contradicted.layer",
                 label,
@@ -162,16 +152,13 @@ def _of_curve(
 
 def price_cautions(recommended: Evaluation, evaluator: Evaluator) -> Iterator[Notice]:
     """Yield the warnings about the prices that the recommendation rests on."""
-    low, moved = list[tuple[float, _Span]](), list[_Span]()
+    low = list[tuple[float, _Span]]()
     for layer, treaty in zip(recommended.programme.layers, recommended.layers, strict=True):
         span = (
             layer.limit or math.inf,
             layer.priority,
             [peril_label(*x) for x in layer.scope.perils],
         )
-        today, proposed = (x.basis_of(layer) for x in (evaluator.in_force, recommended.programme))
-        if treaty.priced_by == "quote" and evaluator.in_force.treaties and today != proposed:
-            moved.append(span)
         keys = [key for key in layer.scope.perils if key in evaluator.prices.xl]
         if treaty.priced_by != "loading" or not layer.limit or not keys:
             continue
@@ -192,5 +179,3 @@ def price_cautions(recommended: Evaluation, evaluator: Evaluator) -> Iterator[No
             rate=rate,
             others=len(low) - 1,
         )
-    if moved:
-        yield Notice("premium_on_other_basis", "recommended", layers=moved)

@@ -7,12 +7,11 @@ from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.priced import PricedTreaty, are_priced
 from cedent.optimise.objective import Objective
-from cedent.optimise.own_programmes import repriced
 from cedent.optimise.quotes.combinations import BestQuotes
+from cedent.optimise.real_prices import at_offered_prices
+from cedent.optimise.solver import price_of_risk
 from cedent.results.advice import FrontierPoint, OfferResult
 from cedent.treaties.programme import Programme
-
-_ALL_BOUGHT = 1e20  # a w beyond this says that the price played no part in the optimum
 
 
 def offered_treaties(offer: Programme, taken: Evaluation) -> list[PricedTreaty]:
@@ -23,24 +22,6 @@ def offered_treaties(offer: Programme, taken: Evaluation) -> list[PricedTreaty]:
             wanted.remove(structure)
             found.append(priced)
     return found
-
-
-def price_of_risk(objective: Objective, optimum: FrontierPoint) -> float | None:
-    """Return what one unit of the aim's risk is worth in money.
-
-    Under a ceiling that is what the last unit has cost in the optimum.
-    """
-    if objective.kind in ("w", "cost_of_capital"):
-        return objective.value
-    if objective.kind in ("shortfall", "cheapest") or optimum.w > _ALL_BOUGHT:
-        return None
-    if objective.tail is None:
-        return optimum.w
-    return (
-        2 * optimum.w * optimum.variance / optimum.risk
-        if optimum.variance and optimum.risk
-        else None
-    )
 
 
 class Offers:
@@ -101,11 +82,11 @@ class Offers:
         evaluator, lines = self._evaluator, {x.line for x in offer}
         if None not in lines and all(x.line for x in basis.layers):
             basis = basis.only(lambda x: x.line in lines)
-        on_offer = repriced(offer, evaluator)
+        on_offer = at_offered_prices(offer, evaluator)
         if any(x is y for x, y in zip(offer, on_offer, strict=True) if x.has_price):
             return None
         try:
-            found = evaluator.evaluate(repriced(basis, evaluator), key)
+            found = evaluator.evaluate(at_offered_prices(basis, evaluator), key)
         except PlanError:  # such as an unlimited layer, which no curve prices
             return None
         own = offered_treaties(on_offer, found)

@@ -14,6 +14,7 @@ from cedent.advice.figures.treaties import covariance, describe_treaties
 from cedent.evaluation.evaluated import Evaluation, NetLine
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.net import SOLVENCY_LEVEL, TAIL_LEVEL, Net
+from cedent.evaluation.possible import Possible
 from cedent.evaluation.priced import are_priced, if_priced
 from cedent.numerics import floats
 from cedent.optimise.criteria import Limit
@@ -62,6 +63,7 @@ def describe_programme(
     return out.ProgrammeResult(
         w=w,
         **_costs(net),
+        price_range=Possible(account).price_range(programme) if is_priced else None,
         fixed_cost=if_priced(net.fixed_cost, net.treaties),
         mean=net.mean,
         variance=net.variance,

@@ -63,10 +63,7 @@ def heavier(severity: Severity) -> Severity:
 def _has_optimum(book: Book, plan: Plan) -> bool:
     """Say whether the book has a mean, and a variance if that is needed and no layer gives one."""
     target, is_flat = plan.target, plan.has_schmitter_frontier
-    if target is None or (target.measure or ("var" if target.cost_of_capital else "")) in (
-        "var",
-        "tvar",
-    ):
+    if target is None or target.tail:
         return math.isfinite(book.mean)
     return math.isfinite(book.mean) and all(
         math.isfinite(peril.severity.second_moment) or (is_flat and xl_offer(plan, peril))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from cedent.evaluation.evaluator import Evaluator
-from cedent.optimise.own_programmes import repriced
+from cedent.optimise.real_prices import at_offered_prices
 from cedent.plan.load import programme_from
 from cedent.plan.programmes import IN_FORCE
 from cedent.results.base import known
@@ -80,7 +80,7 @@ class Bridge:
             return []
         if not _are_alike(before, after):
             later = self._later()
-            estimated = repriced(self._on(later, grown=True), later)
+            estimated = at_offered_prices(self._on(later, grown=True), later)
             renewed = later.evaluate(_as_renewed(estimated, _priced(after))).net
         for figure in _MONEY:
             grown = sum(self._growth(x.treaty) * _spent(x, figure) for x in before.treaties)

@@ -8,15 +8,17 @@ An integral adds up over layers, so cutting a layer in two gains nothing.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, TypeVar
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from cedent.losses.annual.distribution import Distribution
 from cedent.losses.book import Book, Peril
 from cedent.losses.discrete import Discrete
+from cedent.losses.draws import onto
 from cedent.losses.profile import ProfileSeverity
 from cedent.numerics import Floats, dot, floats
 from cedent.plan.lines import CurveKeys
@@ -24,13 +26,29 @@ from cedent.treaties.cover import Cover
 from cedent.treaties.layer_loss import in_cover
 
 PriceBasis = Literal["quoted", "interpolated", "extrapolated", "assumed"]
-Amount = TypeVar("Amount", float, Floats)
 
 _CELLS = 512
 _MOST_JUMPS = 20_000  # of the largest amounts; further down, each is too small a step to matter
 _GAUSS = floats([0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3)])
 _FAR = 1e9  # times the priority or the mean claim: from there on a tail is taken as a Pareto one
 _STOP_LOSS_POINTS = 24
+
+
+class Anchor(NamedTuple):
+    """The claim rates within a layer that has a real premium, and its margin over the curve's."""
+
+    highest: float
+    lowest: float
+    factor: float
+
+
+def anchored(anchors: Sequence[Anchor], rates: Floats) -> Floats:
+    """Return the factor on the margin at each claim rate. Of several, the cheapest counts."""
+    factors = np.full(len(rates), math.inf)
+    for highest, lowest, factor in anchors:
+        inside = (rates <= highest * (1 + 1e-9)) & (rates >= lowest * (1 - 1e-9))
+        factors[inside] = np.minimum(factors[inside], factor)
+    return floats(np.where(np.isinf(factors), 1.0, factors))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +103,18 @@ class Stretch:
         rates = self.peril.frequency.mean * sizes.limited(points.ravel()).survival
         return np.repeat(widths / 2, 2)[rates > 0], np.log(rates[rates > 0])
 
-    def integral(self, power: float) -> float:
-        """Return the integral of v^power over the layer. It may be infinite."""
+    def losses_at(self, log_rates: Floats) -> Floats:
+        """Spread its expected loss over these rising claim rates, by where in the layer it falls."""
+        widths, own = self._nodes
+        return self.share * onto(log_rates, own, widths * np.exp(own))
+
+    def integral(self, power: float, anchors: Sequence[Anchor] = ()) -> float:
+        """Return the integral of v^power over the layer, weighted by any anchors.
+
+        It may be infinite.
+        """
         widths, log_rates = self._nodes
+        widths = widths * anchored(anchors, np.exp(log_rates)) if anchors else widths
         total = dot(widths, np.exp(power * log_rates))  # several times as fast as a power
         if math.isinf(self._top):
             far = _FAR * max(self.cover.priority, self.peril.severity.mean)
@@ -119,6 +146,8 @@ class PriceCurve:
     min_rate_on_line: float = 0.0
     # Of a fitted curve: the highest and the lowest claim rate within the layers of its evidence.
     evidence_rates: tuple[float, float] | None = None
+    # They take it through the real premiums, or a layer could be made cheaper by moving it a little.
+    anchors: tuple[Anchor, ...] = ()
 
     @classmethod
     def stated(cls, keys: CurveKeys) -> "PriceCurve":
@@ -129,15 +158,18 @@ class PriceCurve:
         """Return the curve with every margin multiplied by this factor."""
         return replace(self, loading=self.loading * factor, risk_load=self.risk_load * factor)
 
-    def margin(self, expected_loss: Amount, integral: Amount) -> Amount:
-        """Return the margin on a layer with no annual terms, from its integral of v^power."""
-        return self.loading * expected_loss + self.risk_load * integral
+    def loading_in(self, stretch: Stretch) -> float:
+        """Return the loading on this layer's expected loss."""
+        if not self.anchors or not (whole := stretch.integral(1.0)):
+            return self.loading
+        return self.loading * stretch.integral(1.0, self.anchors) / whole
 
     def risk_charge(self, stretch: Stretch, paid_share: float = 1.0) -> float:
         """Return the margin's term in `risk_load`. Annual terms leave `paid_share` of the loss."""
         if not self.risk_load or paid_share <= 0:
             return 0.0
-        return float(self.risk_load * stretch.integral(self.power) * paid_share**self.power)
+        integral = stretch.integral(self.power, self.anchors)
+        return float(self.risk_load * integral * paid_share**self.power)
 
     def stop_loss_charge(self, claims: Distribution, cover: Cover) -> float:
         """Return that term for a stop loss, where v(x) is the chance of a year above x."""

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from cedent.errors import PlanError
-from cedent.evaluation.prices.curve import PriceCurve, Stretch
+from cedent.evaluation.prices.curve import Anchor, PriceCurve, Stretch
 from cedent.evaluation.prices.pricing import layer_pricing
+from cedent.losses.draws import RateDraws
 from cedent.numerics import Floats, floats
 from cedent.plan.lines import XlOffer
 from cedent.treaties.treaty import Layer, PerilKey
@@ -20,6 +21,9 @@ LOADING_PER_RISK_LOAD = 2.0
 _ALIKE = 2.0  # layers whose losses on line lie within this factor say nothing of the shape
 _BOUNDS = {"loading": (0.0, 100.0), "risk_load": (0.0, 100.0), "power": (0.0, 0.95)}
 _START_POWERS = (0.05, 0.5, 0.85)
+USUAL = PriceCurve(0.2, 0.06, 0.5)  # of a market that is neither hard nor soft
+_USUAL_RATES = np.geomspace(0.002, 3, 24)
+_MOST_ANCHOR = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,11 @@ class Evidence:
     received: float  # times the premium is expected to be paid, with reinstatements
 
     @property
+    def is_assumed(self) -> bool:
+        """Whether nobody gave its premium."""
+        return bool(self.terms.assumed)
+
+    @property
     def margin(self) -> float:
         """The expected premium, with reinstatements, less the expected loss."""
         return self.premium * self.received - self.expected_loss
@@ -50,6 +59,18 @@ class Evidence:
         priced = [(curves[key], stretch) for key, stretch in self.stretches.items()]
         pricing = layer_pricing(priced, self.paid, self.terms.limit or math.inf)
         return pricing.premium_for(self.expected_loss, self.received)[0]
+
+    def premium_if_any(self, curves: Mapping[PerilKey, PriceCurve]) -> float:
+        """Return the same, which is infinite for an unlimited layer that they do not price."""
+        try:
+            return self.premium_on(curves)
+        except PlanError:
+            return math.inf
+
+    def margin_on(self, curves: Mapping[PerilKey, PriceCurve]) -> float:
+        """Return the margin that these curves would ask, with no least rate on line."""
+        own = {key: replace(curves[key], min_rate_on_line=0.0) for key in self.stretches}
+        return self.premium_if_any(own) * self.received - self.expected_loss
 
 
 @dataclass(frozen=True)
@@ -116,8 +137,27 @@ def fit_curve(
         ]
         best = min(fits, key=lambda fit: fit.cost).x
         best = np.where(best < 1e-7, 0.0, best)  # the solver stays a hair inside its bounds
-    fitted = {key: _spanning(curve, key, evidence) for key, curve in curves(best).items()}
-    return fitted, CurveFit(evidence, tuple(free), tuple(held))
+    return curves(best), CurveFit(evidence, tuple(free), tuple(held))
+
+
+def curve_of_draws(
+    offer: XlOffer, draws: RateDraws, discount: float
+) -> tuple[PriceCurve, CurveFit]:
+    """Return the curve nearest to the draws' mean margin, over the claim rates of usual layers."""
+    stated, log_rates = PriceCurve.stated(offer), np.log(_USUAL_RATES)
+    margins = np.interp(log_rates, draws.log_rates, draws.premiums.mean(axis=0) - discount)
+    free = [key for key in _BOUNDS if not offer.given([key])]
+    scales = 1 / (USUAL.loading + USUAL.risk_load * _USUAL_RATES ** (USUAL.power - 1))
+
+    def misses(values: Floats) -> Floats:
+        x = replace(stated, **dict(zip(free, values.tolist(), strict=True)))
+        own = discount * x.loading + x.risk_load * _USUAL_RATES ** (x.power - 1)
+        return floats((own - margins) * scales)
+
+    start, bounds = [getattr(USUAL, key) for key in free], floats([_BOUNDS[x] for x in free]).T
+    best = least_squares(misses, start, bounds=tuple(bounds)).x if free else floats([])
+    best = np.where(best < 1e-5, 0.0, best)
+    return replace(stated, **dict(zip(free, best.tolist(), strict=True))), CurveFit((), tuple(free))
 
 
 def _distinct_points(evidence: Sequence[Evidence]) -> int:
@@ -129,7 +169,19 @@ def _distinct_points(evidence: Sequence[Evidence]) -> int:
     return len(distinct)
 
 
-def _spanning(curve: PriceCurve, key: PerilKey, evidence: Sequence[Evidence]) -> PriceCurve:
-    """Return the curve with the range of claim rates that its evidence covers."""
-    rates = [x.stretches[key].claim_rates for x in evidence if key in x.stretches]
-    return replace(curve, evidence_rates=(max(x[0] for x in rates), min(x[1] for x in rates)))
+def through_premiums(
+    key: PerilKey, curves: Mapping[PerilKey, PriceCurve], evidence: Sequence[Evidence]
+) -> PriceCurve:
+    """Return a peril's curve with the claim rates that its real premiums span, and its anchors."""
+    curve, real = curves[key], [x for x in evidence if not x.is_assumed]
+    if not (rates := [x.stretches[key].claim_rates for x in real]):
+        return curve
+    anchors = []
+    for layer, (highest, lowest) in zip(real, rates, strict=True):
+        margin = layer.margin_on(curves)
+        factor = min(max(layer.margin, 0.0) / margin, _MOST_ANCHOR) if 0 < margin < math.inf else 1
+        is_at_floor = layer.premium <= 1.001 * curve.min_rate_on_line * (layer.terms.limit or 0.0)
+        anchors.append(Anchor(highest, lowest, min(factor, 1.0) if is_at_floor else factor))
+    span = max(x[0] for x in rates), min(x[1] for x in rates)
+    is_missed = any(abs(x.factor - 1) > 1e-4 for x in anchors)
+    return replace(curve, evidence_rates=span, anchors=tuple(anchors) if is_missed else ())

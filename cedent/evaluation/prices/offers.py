@@ -1,6 +1,7 @@
 """The cover on offer, with its limits as treaties would write them."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -9,12 +10,13 @@ from cedent.losses.account import Account, Line
 from cedent.losses.book import Peril
 from cedent.plan import Plan
 from cedent.plan.lines import SurplusOffer, XlOffer, peril_key
+from cedent.plan.market import SharedLayerOffer
 from cedent.plan.programmes import IN_FORCE
 from cedent.treaties.index_clause import line_factor
 from cedent.treaties.payments import IndexClause
 from cedent.treaties.programme import Programme
 from cedent.treaties.proportional import largest_sum_insured, line_keeping
-from cedent.treaties.treaty import PROPORTIONAL_RANK, Layer, Proportional
+from cedent.treaties.treaty import PROPORTIONAL_RANK, Layer, PerilKey, Proportional
 from cedent.words import amount
 
 
@@ -37,6 +39,47 @@ class Excess:
     most: float = math.inf
     index_clause: IndexClause | None = None
     index: float = 1.0  # by which that raises the priorities as they are written
+
+
+class UsualTerms:
+    """The reinstatements and the index clause of layers that nobody has quoted.
+
+    Unless the offer states them, they are those of the perils' layers in force, else of their quotes.
+    """
+
+    def __init__(
+        self, plan: Plan, offer: XlOffer | SharedLayerOffer, perils: Sequence[PerilKey]
+    ) -> None:
+        def own(programmes: Iterable[Programme]) -> list[Layer]:
+            return [x for y in programmes for x in y.layers if {*x.scope.perils} & {*perils}]
+
+        self._stated = offer.reinstatements
+        self._layers = own([plan.programme(IN_FORCE)]) or own(plan.offers().values())
+        on_events = all(plan.lines[line].all_perils[name].per_event for line, name in perils)
+        self._otherwise = [1.0] if on_events and plan.aims_at_tail else None
+        lowest = min(self._layers, key=lambda x: x.priority, default=None)
+        clause = offer.index_clause or (lowest and lowest.index_clause)
+        # One for the whole tower, as layers with different clauses would not adjoin.
+        is_known = all(
+            (x := plan.lines[line].payments) and x.given(["inflation"]) for line, _ in perils
+        )
+        self.index_clause = clause if isinstance(clause, IndexClause) and is_known else None
+
+    def reinstatements(self, priority: float, top: float) -> list[float] | None:
+        """Return those of a layer between these amounts. None is unlimited and free."""
+        if self._stated is not None:
+            return None if self._stated == "unlimited" else self._stated
+        # The overlap of two layers that lie apart is the less, the further apart they lie.
+        like = max(
+            self._layers,
+            key=lambda x: min(x.top, top, 1e30) - max(x.priority, priority),
+            default=None,
+        )
+        if like is None:
+            return self._otherwise
+        if like.reinstatements is None and like.limit and like.aggregate_limit:
+            return [0.0] * min(max(round(like.aggregate_limit / like.limit) - 1, 0), 100)
+        return like.reinstatements
 
 
 @dataclass(frozen=True)
@@ -127,13 +170,14 @@ def _excess(plan: Plan, line: Line, peril: Peril, in_force: Programme) -> Excess
         first = min(layers, key=lambda x: x.attachment * line_factor(x.index_clause, line))
         index = line_factor(first.index_clause, line)
         return Excess(offer.loading, first.attachment, first.attachment, first.index_clause, index)
-    index = line_factor(offer.index_clause, line)
+    clause = UsualTerms(plan, offer, [(peril.line, peril.name)]).index_clause
+    index = line_factor(clause, line)
     least, most = max(offer.min_priority, peril.known_from / index), offer.max_priority or math.inf
     if least > most:
         raise PlanError(
             f"single claims are known only from {amount(least)} up. Raise xl.max_priority to that."
         )
-    return Excess(offer.loading, least, most, offer.index_clause, index)
+    return Excess(offer.loading, least, most, clause, index)
 
 
 def _require_fixable(plan: Plan, layers: list[Layer], present: Proportional | None) -> None:

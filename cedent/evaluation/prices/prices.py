@@ -19,6 +19,7 @@ class ProportionalPrice:
     treaty: Proportional | None = None
     source: str = ""
     ceded_share: float = 0.0  # of that treaty
+    is_assumed: bool = False  # nobody gave these terms
 
     def terms_for(self, ceded_share: float) -> dict[str, Any]:
         """Return the terms for a treaty of this size. An event limit grows and shrinks with it."""

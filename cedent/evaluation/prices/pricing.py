@@ -42,18 +42,8 @@ class Pricing:
         return loaded, "nothing" if self.loading is None else "loading"
 
 
-def offered_pricing(
-    offers: Sequence[PriceCurve], expected_losses: Sequence[float], limit: float
-) -> tuple[float, float]:
-    """Return the loading and the least premium that the market asks for a layer.
-
-    There is one offer for each peril of the layer. Each counts by its expected loss in the layer.
-    """
-    loading = offers[0].loading
-    if any(offer.loading != loading for offer in offers) and sum(expected_losses) > 0:
-        loading = float(np.average([offer.loading for offer in offers], weights=expected_losses))
-    least_rate = max(offer.min_rate_on_line for offer in offers)
-    return loading, least_rate * limit if math.isfinite(limit) else 0.0
+def _least_premium(curves: Sequence[PriceCurve], limit: float) -> float:
+    return max(x.min_rate_on_line for x in curves) * limit if math.isfinite(limit) else 0.0
 
 
 def layer_pricing(
@@ -63,7 +53,9 @@ def layer_pricing(
     curves = [curve for curve, _ in perils]
     is_flat = not any(curve.risk_load for curve in curves)
     parts = [1.0] if is_flat and len(perils) == 1 else [x.expected_loss for _, x in perils]
-    loading, least = offered_pricing(curves, parts, limit)
+    loading, *others = (curve.loading_in(stretch) for curve, stretch in perils)
+    if any(other != loading for other in others) and sum(parts) > 0:
+        loading = float(np.average([loading, *others], weights=parts))
     paid_share = min(paid / sum(parts), 1.0) if any(parts) else 0.0
     charge = sum(curve.risk_charge(stretch, paid_share) for curve, stretch in perils)
     if math.isinf(charge):
@@ -72,7 +64,7 @@ def layer_pricing(
             "layer a limit or a premium, or the peril a max_loss."
         )
     basis = min((curve.basis(stretch) for curve, stretch in perils), key=_WEAKEST_FIRST.index)
-    return Pricing(None, 0.0, loading, least, charge, basis)
+    return Pricing(None, 0.0, loading, _least_premium(curves, limit), charge, basis)
 
 
 def stop_loss_pricing(curve: PriceCurve, loss: LayerLoss) -> Pricing:
@@ -80,7 +72,7 @@ def stop_loss_pricing(curve: PriceCurve, loss: LayerLoss) -> Pricing:
     charge = curve.stop_loss_charge(loss.yearly_sum, loss.cover)
     if math.isinf(charge):
         raise PlanError("a risk_load prices no unlimited cover. Give it a limit.")
-    _, least = offered_pricing([curve], [1.0], loss.cover.annual_limit)
+    least = _least_premium([curve], loss.cover.annual_limit)
     return Pricing(None, 0.0, curve.loading, least, charge)
 
 
@@ -106,7 +98,7 @@ def proportional_pricing(
         own = Pricing(loading=terms.loading and terms.loading * loading_factor)
         if terms.loading is not None or offer is None:
             return own
-        by_commission = offer.treaty is not None and offer.treaty.loading is None
+        by_commission = offer.treaty and offer.treaty.loading is None and not offer.is_assumed
         return replace(
             own, loading=offer.loading, basis="interpolated" if by_commission else "assumed"
         )

@@ -33,7 +33,7 @@ def describe_lines(model: Model) -> tuple[dict[str, LineResult], list[Notice]]:
             if seen
             else None,
         )
-    notices += [*model.event_notices, *_account_cautions(model, results)]
+    notices += [*model.event_notices, *model.price_notices, *_account_cautions(model, results)]
     if model.plan.confirmed:
         notices += [*rate_slips(model.plan), *account_questions(model)]
     return results, list(answered(model.plan, notices))

@@ -109,7 +109,8 @@ def _rates(key: str, section: Section) -> Iterator[Question]:
     for name, least in (item for kind in kinds for item in _PERCENT_FROM[kind].items()):
         if isinstance(rate := getattr(section, name), float) and abs(rate) >= least:
             yield Question("rate_in_other_unit.percent", within + name, rate=rate, meant=rate / 100)
-    if isinstance(section, XlOffer | Layer) and (rate := max(section.reinstatements or [0])) >= 2:
+    rates = section.reinstatements if isinstance(section, XlOffer | Layer) else None
+    if isinstance(rates, list) and (rate := max(rates, default=0)) >= 2:
         yield Question("rate_in_other_unit.reinstatements", f"{within}reinstatements", rate=rate)
     if isinstance(section, LinePlan) and (factor := section.discount_factor) < _LEAST_DISCOUNT:
         yield Question("rate_in_other_unit.discount", f"{within}discount_factor", rate=factor)

@@ -56,3 +56,11 @@ def premium_income(peril: PerilExperience) -> float | None:
     if rows is None or rows.premium.isna().any() or rows.premium.sum() <= 0:
         return None
     return float(rows.premium.sum()) * _index(peril, rows) * growth(peril, int(rows.year.max()))
+
+
+def last_income(peril: PerilExperience) -> float | None:
+    """Return the line's premium of the year before the plan's, as the portfolio records it."""
+    if (rows := peril.portfolio) is None or peril.plan_year is None:
+        return None
+    premiums = rows.premium[rows.year == peril.plan_year - 1]
+    return None if premiums.isna().any() or premiums.sum() <= 0 else float(premiums.sum())

@@ -246,7 +246,7 @@ class Slices:
                             priority=float(edges[first]),
                             limit=limit if math.isfinite(limit) else None,
                             share=float(shares[first]),
-                            index_clause=xl and xl.keys.index_clause,
+                            index_clause=xl and xl.usual.index_clause,
                         )
                     )
         return line.treaties(retention, layers, clauses=False)

@@ -130,6 +130,11 @@ class SlicedOptimum:
         """
         if self.solution is None and len(self._excesses) < len(self._limits):
             return None  # what the solvency ratio costs is in no linear programme
+        return self.marginal_rates
+
+    @cached_property
+    def marginal_rates(self) -> list[Criterion] | None:
+        """The same, with no regard for a limit on the solvency ratio."""
         if self.solution is None:
             return self._rates(self.first_stand_in, self._excesses)
         return self._rates(self.solution, self._kept_exactly)

@@ -1,8 +1,10 @@
 """Two ways to judge a choice of terms: at once and approximately, or in full on its real terms."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial, reduce
+from functools import cached_property, lru_cache, partial, reduce
+from itertools import pairwise
 from operator import add
 from typing import NamedTuple, Protocol
 
@@ -17,9 +19,12 @@ from cedent.numerics import Floats, floats
 from cedent.optimise.criteria import Outcome, RoughOutcome
 from cedent.optimise.grid_loss import Counts, GridLoss, NetClaims
 from cedent.optimise.kept import KeptClaims
+from cedent.optimise.offered import once_in
 from cedent.optimise.towers.menu import Menu
 from cedent.optimise.towers.options import Choice, Terms, TowerOption
+from cedent.treaties.treaty import PerilKey
 
+_FAR = 1e25  # beyond any claim
 _KEPT_COVERS = 2000  # of about 25 kB each
 
 
@@ -63,20 +68,44 @@ class _NetPeril:
     premium: float
     claims: NetClaims  # with the reinstatement premiums that they cause
     kept: KeptClaims | None  # None for claims that are known only as a total
-    span: tuple[float, float] = (0.0, 0.0)  # of its tower
+    # Its tower's edges, and the share of each layer that a year's first loss is left with.
+    edges: Sequence[float] = ()
+    unpaid: Sequence[float] = ()
+
+    @cached_property
+    def _left_of(self) -> tuple[Floats, Floats]:
+        """Rising claims, and what is kept of each with the premiums that reinstate the cover."""
+        claims = np.minimum([0.0, *self.edges, math.inf], _FAR * np.arange(1, len(self.edges) + 3))
+        slopes = floats([1.0, *self.unpaid, 1.0] if self.edges else [1.0])
+        return claims, np.append(0.0, (slopes * np.diff(claims)).cumsum())
 
     def rate_above(self, amount: float) -> float:
         """Return the yearly number of net claims above this nominal amount."""
         if self.kept is None:
             return 0.0
-        claim, (priority, top) = amount / self.kept.index, self.span
-        return self.kept.rate_above(claim if claim < priority else claim + top - priority)
+        claims, left = self._left_of
+        return self.kept.rate_above(float(np.interp(amount / self.kept.index, left, claims)))
 
-    @property
-    def left(self) -> Floats:
-        """The nominal amount that its tower leaves of each cell, with no reinstatement premium."""
+    def left_of(self, claims: Floats) -> Floats:
+        """Return the nominal amount that its tower leaves of these claims."""
         assert self.kept is not None
-        return self.kept.index * floats(self.kept.amount - self.kept.parts(floats(self.span))[0])
+        return self.kept.index * floats(np.interp(claims, *self._left_of))
+
+    @cached_property
+    def left(self) -> Floats:
+        """The same for each cell."""
+        assert self.kept is not None
+        return self.left_of(self.kept.amount)
+
+
+def _largest_kept(perils: tuple[_NetPeril, ...], period: float) -> float:
+    """Return the largest net loss in so many years, of one peril or of joined ones."""
+    first = perils[0].kept
+    assert first is not None
+    if not perils[1:]:
+        return float(perils[0].left_of(floats(once_in(first, period))))
+    left = floats(sum(x.left for x in perils))
+    return once_in(KeptClaims(left, first.rate, first.h, 1.0, math.inf, False), period)
 
 
 def _rate_above(perils: Sequence[_NetPeril], amount: float) -> float:
@@ -104,6 +133,8 @@ class ByClaim:
         self._menu, self._counts, self._level = menu, Counts(book), level
         self._peril = lru_cache(_KEPT_COVERS)(self._net_peril)
         self._here: _Here | None = None
+        self._largest_kept = lru_cache(_KEPT_COVERS)(_largest_kept)
+        self._places = {(x.line, x.name): i for i, x in enumerate(book.perils) if not x.attritional}
         self._effect = lru_cache(_KEPT_COVERS)(self._line_effect)
 
     def outcome(self, choice: Choice) -> Outcome:
@@ -130,8 +161,16 @@ class ByClaim:
             changes = (of(group, perils) - of(group, {}) for group in hit)
             return max(here.rates[amount] + sum(changes), 0.0)
 
+        def largest_kept(keys: Collection[PerilKey], period: float) -> float:
+            places = (self._places[key] for key in keys)
+            return self._largest_kept(
+                tuple(perils.get(i) or here.perils[i] for i in places), period
+            )
+
         price, premium = costs.sum(axis=0).tolist()
-        return RoughOutcome(price, premium, loss, rate_above, partial(self._scr, choice))
+        return RoughOutcome(
+            price, premium, loss, rate_above, partial(self._scr, choice), largest_kept
+        )
 
     def _scr(self, choice: Choice) -> float:
         effects = (
@@ -191,17 +230,20 @@ class ByClaim:
             kept.parts(floats(edges)),
         )
         limits = np.where(np.isinf(edges[1:]), 0.0, np.diff(edges))
-        rates, per_unit = tower.reinstatements[terms.reinstatements], np.zeros(len(limits))
-        if rates:  # the share of the premium that each unit of a claim costs to reinstate
-            per_unit[limits > 0] = rates[0] / kept.index / limits[limits > 0]
+        rates = [tower.reinstatements(terms, *span) for span in pairwise(edges)]
+        # The share of the premium that each unit of a claim costs to reinstate.
+        firsts = floats([x[0] if x else 0.0 for x in rates]) / kept.index
+        per_unit = np.divide(firsts, limits, out=np.zeros_like(limits), where=limits > 0)
         received = 1 + per_unit * losses
         premiums = np.maximum(
             (losses + margins) / received, tower.xl.curve.min_rate_on_line * limits
         )
         relief = np.maximum(1 - premiums * per_unit, 0.0)
-        for i in np.flatnonzero(limits) if rates is not None else ():
+        unpaid = (1 - relief).tolist()
+        for i in np.flatnonzero(limits):
             # Once its annual limit is used up, a layer does nothing for a further claim.
-            relief[i] *= ndtr(kept.headroom(edges[i], limits[i], len(rates or ()) + 1))
+            if (own := rates[i]) is not None:
+                relief[i] *= ndtr(kept.headroom(edges[i], limits[i], len(own) + 1))
         net = NetClaims(kept.worth * (kept.amount - relief @ parts), kept.rate)
         price = float((premiums * received - losses).sum())
-        return _NetPeril(price, float(premiums.sum()), net, kept, (edges[0], edges[-1]))
+        return _NetPeril(price, float(premiums.sum()), net, kept, edges, unpaid)

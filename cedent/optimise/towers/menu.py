@@ -6,13 +6,16 @@ from functools import lru_cache
 from itertools import chain
 
 from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.prices.offers import UsualTerms
 from cedent.optimise.criteria import Criterion
 from cedent.optimise.offered import OfferedLine, Tower
-from cedent.optimise.towers.ladders import Ladder, nearest
+from cedent.optimise.rules import Rules
+from cedent.optimise.towers.ladders import ROUND, Ladder, nearest
 from cedent.optimise.towers.options import (
     NOT_BOUGHT,
     Choice,
     Option,
+    Present,
     ProportionalOption,
     SharedLayerOption,
     StopLossOption,
@@ -38,6 +41,7 @@ class Menu:
         criteria: Sequence[Criterion],
         aim_is_quantile: bool,
         annual_terms: bool = False,
+        rules: Rules | None = None,
     ) -> None:
         self.evaluator, self.lines, self.annual_terms = evaluator, lines, annual_terms
         self.options: list[Option] = []
@@ -45,10 +49,13 @@ class Menu:
         risks = [x.risk for x in criteria if x.risk]
         for place, line in enumerate(lines):
             first = len(self.options)
-            self.options.append(ProportionalOption(place, line))
-            largest_losses = [x.amount for x in risks if x.kind == "largest_loss"]
+            present = line.retention_of(evaluator.in_force.proportional(line.line.name))
+            within = rules.moves(present) if rules and rules.today else (0.0, math.inf)
+            self.options.append(ProportionalOption(place, line, within))
             for peril in (i for i, xl in enumerate(line.xl) if xl is not None):
-                places = first, len(self.options)
+                places, key = (first, len(self.options)), (line.line.name, line.perils[peril].name)
+                largest_losses = [x.amount for x in risks if x.kind == "largest_loss"]
+                largest_losses += [-x.constant for x in criteria if x.risk and key in x.risk.perils]
                 # Joined perils share a limit on the largest loss, so each may keep only a part.
                 joined = len(evaluator.account.book.joined_with(line.line.members[peril]))
                 own = [
@@ -56,8 +63,24 @@ class Menu:
                     for x in largest_losses
                     for share in _shares_of_limit(joined)
                 ]
+                # A tower on the events' sums may take the place of those of single perils.
+                is_replaceable = any(
+                    key in evaluator.plan.members(x.members) for x in evaluator.plan.market.layers
+                )
+                present_tower = Present.of(
+                    evaluator.in_force, key, None if is_replaceable and joined > 1 else rules
+                )
                 self.options.append(
-                    TowerOption(place, line, peril, places, own, aim_is_quantile, annual_terms)
+                    TowerOption(
+                        place,
+                        line,
+                        peril,
+                        places,
+                        own,
+                        aim_is_quantile,
+                        annual_terms,
+                        present_tower,
+                    )
                 )
             self.places.append(list(range(first, len(self.options))))
         if annual_terms:
@@ -75,7 +98,11 @@ class Menu:
             members = plan.members(offer.members)
             if own := [x for x in towers if (x.peril.line, x.peril.name) in members]:
                 groups = {evaluator.account.book.joined_with(x.member) for x in own}
-                self.options.append(SharedLayerOption(offer, own, len(groups) == 1 < len(own)))
+                self.options.append(
+                    SharedLayerOption(
+                        offer, UsualTerms(plan, offer, members), own, len(groups) == 1 < len(own)
+                    )
+                )
         if plan.market.stop_loss:
             self.options.append(StopLossOption(None, None))
 
@@ -123,6 +150,14 @@ class Menu:
                 terms = Terms(*towers.get(option.member, ()))
                 choice[place] = option.rounded(terms, tuple(choice), ladder)
         return tuple(choice)
+
+    def fullest(self) -> Choice:
+        """Return the choice that keeps the least of every claim."""
+        return self.rounded(
+            [0.0] * len(self.lines),
+            {x.member: Tower(0.0, math.inf) for x in self.options if isinstance(x, TowerOption)},
+            ROUND,
+        )
 
     def carried(self, choice: Choice) -> Choice:
         """Return a choice of a menu with no annual terms as one of this menu."""

@@ -8,13 +8,18 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from cedent.evaluation.prices.curve import Stretch
+from cedent.evaluation.prices.offers import UsualTerms
 from cedent.numerics import floats
 from cedent.optimise.kept import KeptClaims
 from cedent.optimise.offered import OfferedLine, once_in
+from cedent.optimise.rules import Rules
 from cedent.optimise.towers.cutting import DEFAULT_TOP_PERIOD, cut, rounded_up, tidy
 from cedent.optimise.towers.ladders import ROUND, Ladder, nearest
 from cedent.plan.market import SharedLayerOffer
-from cedent.treaties.treaty import Layer, StopLoss
+from cedent.treaties.cover import Cover
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import Layer, PerilKey, StopLoss
 
 # No market writes a layer from the ground up. Unless a least priority is stated, no more than so
 # many claims a year reach a tower, and it starts at no less than this share of the mean claim.
@@ -29,6 +34,7 @@ _OPENING_TOPS, _OPENING_PERIODS, _OPENING_SHARES = (
     (0.05, 0.25, 0.6, 0.85),
 )
 _LEAST_SPAN = 1.1  # the top over the priority
+_SLIVER = 1.2  # the same for a layer that a tower is cut into
 _WIDEST_LAYER = 50  # of layers that are joined: no market writes a whole tower as one
 _THIN, _THIN_COUNTS = 1.5, 20  # a tower with a smaller span must gain as much as so many treaties
 
@@ -46,6 +52,23 @@ NOT_BOUGHT = Terms()
 Choice = tuple[Terms, ...]  # for each option
 # The net loss of a line, or with None of all lines, at a return period.
 ReturnLoss = Callable[[str | None, float], float]
+
+
+class Present(NamedTuple):
+    """A peril's layers in force: their edges, and what the rules ask of a tower in their place."""
+
+    edges: Sequence[float] = ()
+    priorities: tuple[float, float] = (0.0, math.inf)
+    keeps_top: bool = False
+
+    @classmethod
+    def of(cls, in_force: Programme, peril: PerilKey, rules: Rules | None) -> "Present":
+        """Describe the layers in force on this peril."""
+        layers = (x for x in in_force.layers if peril in x.scope.perils)
+        edges = sorted({tidy(edge) for x in layers for edge in (x.priority, x.top)})
+        if rules is None or not edges:
+            return cls(edges)
+        return cls(edges, rules.moves(edges[0]), rules.change.keep_tops)
 
 
 class Option(ABC):
@@ -77,11 +100,15 @@ class ProportionalOption(Option):
 
     line: int
 
-    def __init__(self, line: int, offered: OfferedLine) -> None:
-        self.line, self._offered = line, offered
+    def __init__(self, line: int, offered: OfferedLine, within: tuple[float, float]) -> None:
+        self.line, self._offered, self._within = line, offered, within
 
     def rungs(self, ladder: Ladder) -> list[float]:
         """List the retentions that the treaty may take on this ladder."""
+        rungs, (least, most) = self._on_offer(ladder), self._within
+        return [x for x in rungs if least <= x <= most] or [nearest(rungs, least)]
+
+    def _on_offer(self, ladder: Ladder) -> list[float]:
         own = self._offered
         if not own.is_surplus:
             return ladder.between(own.least, own.most, of_shares=True)
@@ -111,6 +138,13 @@ class ProportionalOption(Option):
         return terms.retention < self._offered.whole
 
 
+class _Limits(NamedTuple):
+    least: float  # priority
+    most: float  # priority; if it is finite, the tower must be bought
+    lowest: float  # top
+    highest: float  # top
+
+
 class TowerOption(Option):
     """The excess of loss of the peril at this place in its line.
 
@@ -129,14 +163,21 @@ class TowerOption(Option):
         largest_loss_limits: Sequence[float],
         aim_is_quantile: bool,
         annual_terms: bool,
+        present: Present,
     ) -> None:
         xl = offered.xl[peril]
         assert xl is not None
         self.line, self.xl, self._offered, self._place = line, xl, offered, peril
         self.peril, self.member = offered.perils[peril], offered.line.members[peril]
         self._places, self._largest_loss_limits = places, largest_loss_limits
-        self._aim_is_quantile = aim_is_quantile
-        self.reinstatements = [xl.keys.reinstatements, *xl.keys.other_reinstatements * annual_terms]
+        self._aim_is_quantile, self._present = aim_is_quantile, present
+        self._other_reinstatements = xl.keys.other_reinstatements * annual_terms
+        # Cover that has no limit today stays so, if the curve can price that.
+        self._is_unlimited = present.keeps_top and math.isinf(present.edges[-1]) and not xl.keys.top
+        if self._is_unlimited and math.isinf(self.peril.severity.maximum):
+            self._is_unlimited = math.isfinite(
+                xl.curve.risk_charge(Stretch(self.peril, Cover(0.0)))
+            )
         self._deductibles = [0.0, *xl.keys.aggregate_deductibles * annual_terms]
         self.edges, self.limits = lru_cache(256)(self._edges), lru_cache(64)(self._find_limits)
 
@@ -147,6 +188,12 @@ class TowerOption(Option):
     def kept(self, retention: float) -> KeptClaims:
         """Return the peril's claims as the proportional treaty leaves them."""
         return self._offered.kept(retention).claims[self._place]
+
+    def reinstatements(self, terms: Terms, priority: float, top: float) -> list[float] | None:
+        """Return the reinstatements of one of its layers. None is unlimited and free."""
+        if terms.reinstatements:
+            return self._other_reinstatements[terms.reinstatements - 1]
+        return self.xl.usual.reinstatements(priority, top)
 
     def largest_kept(self, choice: Choice) -> float:
         """Return its priority, or with none the largest claim that is to be reckoned with."""
@@ -159,15 +206,19 @@ class TowerOption(Option):
         edges = self.edges(self.under(choice), choice[self._places[1]]) or [rare]
         return edges[0], edges[-1] if math.isfinite(edges[-1]) else max(rare, 3 * edges[0])
 
-    def _find_limits(self, retention: float) -> tuple[float, float, float]:
-        """Return the least priority, the least top and the highest top under this retention."""
-        kept, xl = self.kept(retention), self.xl
+    def _find_limits(self, retention: float) -> _Limits:
+        kept, xl, present = self.kept(retention), self.xl, self._present
         highest = lowest = xl.top(kept)
+        if xl.keys.top is None and highest not in (
+            self.peril.severity.maximum,
+            xl.highest,
+            0,
+            math.inf,
+        ):
+            highest = lowest = nearest_above(highest)
+        rare = once_in(kept, DEFAULT_TOP_PERIOD)
         if xl.has_free_top:
-            usual = (
-                rounded_up(once_in(kept, DEFAULT_TOP_PERIOD), 2) if self._aim_is_quantile else 0.0
-            )
-            lowest = min(usual, highest)
+            lowest = min(nearest_above(rare) if self._aim_is_quantile and rare else 0.0, highest)
         least = xl.least
         if not xl.keys.min_priority and highest > 0:
             mean = float(kept.amount @ kept.rate / kept.rate.sum())
@@ -175,49 +226,65 @@ class TowerOption(Option):
             usual = nearest_above(max(least, min(working, highest / 20), 1e-9))
             # A limit on the largest loss comes before custom.
             least = min(usual, xl.most, *(max(x, least) for x in self._largest_loss_limits))
-        return least, lowest, highest
+        least, most = max(least, min(present.priorities[0], xl.most)), xl.most
+        most = min(most, max(present.priorities[1], least))
+        if self._is_unlimited and highest > 0:
+            highest = lowest = math.inf
+        if present.keeps_top and (self._is_unlimited or rare > present.edges[0]) and highest > 0:
+            lowest = max(lowest, min(present.edges[-1], nearest_above(max(rare, 1e-9)), highest))
+            end = min(highest, kept.largest, once_in(kept, _HIGHEST_TOP_PERIOD))
+            most = min(most, max(nearest_below(end / _THIN), present.edges[0], least))
+        return _Limits(least, most, lowest, highest)
 
     def span(self, retention: float, terms: Terms) -> tuple[float, float]:
         """Return the priority and the top that these terms come to under this retention."""
-        least, lowest, highest = self.limits(retention)
-        return max(terms.retention, least), min(max(terms.top, lowest), highest)
+        least, most, lowest, highest = self.limits(retention)
+        return min(max(terms.retention, least), most), min(max(terms.top, lowest), highest)
 
     def _edges(self, retention: float, terms: Terms) -> list[float]:
         priority, top = self.span(retention, terms)
         if priority >= top:
             return []
-        kept, rates = self.kept(retention), self.reinstatements[terms.reinstatements]
-        reach = top if math.isfinite(top) else rounded_up(once_in(kept, DEFAULT_TOP_PERIOD), 2)
+        kept, present = self.kept(retention), self._present.edges
 
         def room(start: float, limit: float) -> float:
+            rates = self.reinstatements(terms, start, start + limit)
             return math.inf if rates is None else kept.headroom(start, limit, len(rates) + 1)
 
-        edges = cut(priority, top, reach, room)
+        # Where layers meet today they still do, so that those that stay keep their premiums.
+        edges = [priority]
+        for end in (*(x for x in present if _SLIVER * priority <= x <= top / _SLIVER), top):
+            if present and edges[-1] >= present[0] and end <= present[-1]:
+                edges.append(end)
+                continue
+            reach = end if math.isfinite(end) else rounded_up(once_in(kept, DEFAULT_TOP_PERIOD), 2)
+            edges += cut(edges[-1], end, reach, room)[1:]
         # A least rate on line falls on each layer, so a top layer below it joins the one beneath.
         while self.xl.tops is None and len(edges) > 2 and top <= _WIDEST_LAYER * edges[-3]:
             loss, margin = kept.layers(floats(edges[-2:]), self.xl.curve)
-            if (loss + margin)[0] >= self.xl.curve.min_rate_on_line * (top - edges[-2]):
+            if edges[-2] in present or (loss + margin)[0] >= self.xl.curve.min_rate_on_line * (
+                top - edges[-2]
+            ):
                 break
             del edges[-2]
         return edges
 
     def layers(self, retention: float, terms: Terms) -> Iterator[Layer]:
         """Yield the layers into which the tower is cut."""
-        rates = self.reinstatements[terms.reinstatements]
         for place, (start, end) in enumerate(pairwise(self.edges(retention, terms))):
             limit = tidy(end - start) if math.isfinite(end) else None
             yield Layer(
                 peril=self.peril.name,
                 priority=start,
                 limit=limit,
-                reinstatements=rates if limit else None,
+                reinstatements=self.reinstatements(terms, start, end) if limit else None,
                 aggregate_deductible=0.0 if place else terms.deductible,
-                index_clause=self.xl.keys.index_clause,
+                index_clause=self.xl.usual.index_clause,
                 **self.xl.keys.clauses,
             )
 
     def least(self, choice: Choice) -> Terms:
-        return Terms(self.xl.most)
+        return Terms(self.limits(self.under(choice)).most)
 
     def treaty_count(self, terms: Terms, choice: Choice) -> int:
         """Count the tower, a top that leaves the largest claims bare, and a tower that is thin."""
@@ -227,18 +294,22 @@ class TowerOption(Option):
 
     def _rungs(self, retention: float, ladder: Ladder) -> tuple[list[float], list[float]]:
         """List the priorities and the tops. The last top is infinite, for the highest."""
-        (least, lowest, highest), kept = self.limits(retention), self.kept(retention)
-        far = min(highest, max(once_in(kept, _HIGHEST_TOP_PERIOD), 100 * least))
-        priorities = ladder.between(least, min(far, self.xl.most)) if least < highest else []
+        (least, most, lowest, highest), kept = self.limits(retention), self.kept(retention)
+        far = min(
+            highest,
+            kept.largest if self._is_unlimited else math.inf,
+            max(once_in(kept, _HIGHEST_TOP_PERIOD), 100 * least),
+        )
+        priorities = ladder.between(least, min(far, most)) if least < highest else []
         tops = ladder.between(max(lowest, least), far)[not lowest : -1] if lowest < far else []
-        return priorities[: None if self.xl.most < far else -1], [*tops, math.inf]
+        return priorities[: None if most < far else -1], [*tops, math.inf]
 
     def rounded(self, terms: Terms, choice: Choice, ladder: Ladder) -> Terms:
         """Return the nearest terms on the ladder, or the least cover if none fit."""
         priorities, tops = self._rungs(self.under(choice), ladder)
         if not priorities or math.isinf(terms.retention):
             return self.least(choice)
-        highest = self.limits(self.under(choice))[2]
+        highest = self.limits(self.under(choice)).highest
         top = nearest([*tops[:-1], highest], terms.top)
         found = Terms(nearest(priorities, terms.retention), top if top < highest else math.inf)
         return found if self._is_wide(choice, found) else self.least(choice)
@@ -261,14 +332,16 @@ class TowerOption(Option):
             )
             return
         priority, top = self.span(retention, terms)
-        at = terms.top if top == self.limits(retention)[2] else top
+        at = terms.top if top == self.limits(retention).highest else top
         at_limits = self._at_limits(priorities)
         near = [
             terms._replace(retention=x) for x in {*ladder.around(priorities, priority), *at_limits}
         ]
         near += [terms._replace(top=x) for x in {*ladder.around(tops, at), math.inf}]
         near += [terms._replace(deductible=x) for x in self._deductibles]
-        near += [terms._replace(reinstatements=i) for i in range(len(self.reinstatements))]
+        near += [
+            terms._replace(reinstatements=i) for i in range(1 + len(self._other_reinstatements))
+        ]
         near = [x for x in near if self._is_wide(choice, x)]
         yield from sorted({*near, self.least(choice)} - {terms})
 
@@ -290,6 +363,11 @@ class TowerOption(Option):
 def nearest_above(value: float) -> float:
     """Return the least round figure that is no less than this."""
     return ROUND.between(value * (1 - 1e-6), math.inf)[1]
+
+
+def nearest_below(value: float) -> float:
+    """Return the greatest round figure that is no more than this."""
+    return ROUND.between(0.0, value * (1 + 1e-6))[-2] if value > 0 else 0.0
 
 
 def _rounded(low: float, high: float, ladder: Ladder, deductible: float = 0.0) -> Terms:
@@ -334,8 +412,13 @@ class SharedLayerOption(Option):
     """
 
     def __init__(
-        self, offer: SharedLayerOffer, towers: Sequence[TowerOption], are_joined: bool = False
+        self,
+        offer: SharedLayerOffer,
+        usual: UsualTerms,
+        towers: Sequence[TowerOption],
+        are_joined: bool,
     ) -> None:
+        self._usual = usual
         self._offer, self._towers, self._are_joined = offer, towers, are_joined
 
     def treaties(self, terms: Terms) -> Iterator[Layer]:
@@ -349,8 +432,8 @@ class SharedLayerOption(Option):
                 priority=start,
                 limit=tidy(end - start),
                 aggregate_deductible=0.0 if place else terms.deductible,
-                reinstatements=self._offer.reinstatements,
-                index_clause=self._offer.index_clause,
+                reinstatements=self._usual.reinstatements(start, end),
+                index_clause=self._usual.index_clause,
             )
 
     def in_place_of_towers(self, choice: Choice, ladder: Ladder) -> dict[Option, Terms]:
@@ -368,7 +451,7 @@ class SharedLayerOption(Option):
     ) -> Iterator[Terms]:
         """Yield the terms one move away, or the first terms to try if none is bought."""
         deductibles = (0.0, *self._offer.aggregate_deductibles)
-        least = max(tower.limits(tower.under(choice))[0] for tower in self._towers)
+        least = max(tower.limits(tower.under(choice)).least for tower in self._towers)
         if self.is_bought(terms):
             near = [terms._replace(retention=x) for x in _amounts_around(terms.retention, ladder)]
             near += [terms._replace(top=x) for x in _amounts_around(terms.top, ladder)]

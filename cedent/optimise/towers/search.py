@@ -16,9 +16,11 @@ from cedent.evaluation.evaluator import Evaluator
 from cedent.numerics import floats
 from cedent.optimise.criteria import Criterion, Limit, highest_level
 from cedent.optimise.offered import OfferedLine, Tower
+from cedent.optimise.rules import Rules, large_loss_limit
+from cedent.optimise.towers.cutting import RUNGS
 from cedent.optimise.towers.descent import Descent, Found, Problem
 from cedent.optimise.towers.judges import ByClaim, InFull, Judge
-from cedent.optimise.towers.ladders import ROUND, TWO_DIGITS, UNROUNDED, Ladder
+from cedent.optimise.towers.ladders import FINE, ROUND, TWO_DIGITS, UNROUNDED, Ladder
 from cedent.optimise.towers.menu import Menu
 from cedent.optimise.towers.options import Choice
 from cedent.progress import Progress, silent
@@ -28,6 +30,7 @@ _SMALL_MENU = 24  # treaties: with more, one more or less hardly matters, and on
 _PENALTIES = 2e-3  # of the goal, for all treaties together: what a trifling one must gain
 _ROUNDER_IS_WORTH = 4e-3  # of the goal: what finer figures must gain to replace round ones
 _NEAR_THE_BOUND = 7e-3  # of the goal: no further start can gain more
+_REACH = 1.03  # times the least loss that can be kept, as the judge knows that only roughly
 _CORRECTIONS = 8  # of the limits, by the full evaluation, which is the slow part of a search
 _ROOM_WORTH_USING = 0.005  # of a limit: less unused room is not worth another search
 # A limit that was missed is tightened by this share beyond its error, and by so many times more
@@ -56,15 +59,59 @@ class TowerSearch:
         aim_is_quantile: bool = False,
         progress: Progress = silent,
         ladder: Ladder = ROUND,
+        rules: Rules | None = None,
     ) -> None:
+        self.rules = rules
         self.evaluator, self.lines, self.goal, self.limits = evaluator, lines, goal, limits
         self._excesses, self._ladder = [limit.excess for limit in limits], ladder
         self.aim_is_quantile, self._progress, self._rounds = aim_is_quantile, progress, count(1)
 
+    def under(self, rules: Rules) -> "TowerSearch":
+        """Return the search that also keeps these rules; itself if they forbid nothing."""
+
+        def search(limits: Sequence[Limit]) -> TowerSearch:
+            every = [*self.limits, *limits]
+            return TowerSearch(
+                self.evaluator,
+                self.lines,
+                self.goal,
+                every,
+                self.aim_is_quantile,
+                self._progress,
+                self._ladder,
+                rules,
+            )
+
+        if not (limits := list(rules.limits())):
+            return search([]) if rules.bind_towers else self
+        # No more is asked than the cover on offer can see to.
+        widest = search(limits)
+        fullest, reached = widest.judge.outcome(widest.menu.fullest()), []
+        for limit in limits:
+            assert limit.excess.risk is not None
+            least = _REACH * limit.excess.risk.of(fullest)
+            reached.append(large_loss_limit(limit.excess.risk.perils, max(limit.bound, least)))
+        return search(reached)
+
+    @property
+    def rule_limits(self) -> list[Limit]:
+        """Those of its limits that come from the rules."""
+        return [x for x in self.limits if x.kind == "loss_kept"]
+
+    def keeps_rules(self, found: Evaluation) -> bool:
+        """Say whether a programme keeps the rules that are no limits."""
+        return self.rules is None or self.rules.are_kept_by(found)
+
+    def _menu(self, annual_terms: bool = False) -> Menu:
+        criteria = [self.goal, *self._excesses]
+        return Menu(
+            self.evaluator, self.lines, criteria, self.aim_is_quantile, annual_terms, self.rules
+        )
+
     @cached_property
     def menu(self) -> Menu:
         """The treaties that this search may buy."""
-        return Menu(self.evaluator, self.lines, [self.goal, *self._excesses], self.aim_is_quantile)
+        return self._menu()
 
     @property
     def is_small(self) -> bool:
@@ -115,16 +162,14 @@ class TowerSearch:
         menu, judge, ladder = self.menu, self.judge, self._ladder
         best, problem = self._in_round_figures(guide, programmes)
         if best.missed or (self.is_small and not _is_proved(best, guide.bound, _ROUNDER_IS_WORTH)):
-            finer = self._descent(menu, judge, problem, TWO_DIGITS).improved(best.choice)
+            finer = self._descent(menu, judge, problem, FINE).improved(best.choice)
             gain = best.figures[0] - finer.figures[0]
             if finer.missed < best.missed or gain > _ROUNDER_IS_WORTH * abs(best.figures[0]):
-                best, ladder = finer, TWO_DIGITS
+                best, ladder = finer, FINE
         choice = best.choice
         if self.evaluator.plan.offers_annual_terms:
-            menu = Menu(
-                self.evaluator, self.lines, [self.goal, *self._excesses], self.aim_is_quantile, True
-            )
-            judge, ladder = InFull(menu, self.evaluator.for_choosing()), TWO_DIGITS
+            menu = self._menu(annual_terms=True)
+            judge, ladder = InFull(menu, self.evaluator.for_choosing()), FINE
             descent, start = self._descent(menu, judge, problem, ladder), menu.carried(choice)
             starts = dict.fromkeys((start, menu.with_event_covers(start, ladder)))
             best = min(map(descent.improved, starts), key=lambda x: x.rank)
@@ -168,9 +213,9 @@ class TowerSearch:
                 # The real terms may leave room that the judge did not see.
                 if misses or not (errors < -_ROOM_WORTH_USING * sizes).any():
                     break
-            elif np.isinf(real).any() or (best.missed and misses and ladder is not self._ladder):
+            elif np.isinf(real).any() or (best.missed and misses and ladder.rungs != RUNGS):
                 break
-            ladder = TWO_DIGITS if ladder is self._ladder and best.missed else ladder
+            ladder = TWO_DIGITS if ladder.rungs == RUNGS and best.missed else ladder
             margins = np.maximum(sizes, np.abs(errors)) * _FIRST_MARGIN * _MARGIN_GROWTH**misses
             before = errors + ~holds * margins
             limits = [x.shifted(by) for x, by in zip(self._excesses, before.tolist(), strict=True)]

@@ -1,0 +1,140 @@
+"""A fitted model, as the premiums that are quoted or in force correct it and its plan's prices."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cedent.evaluation.covered_lines import Setting
+from cedent.evaluation.evidence import layer_evidence, proportional_evidence
+from cedent.evaluation.prices.fitting import Evidence
+from cedent.evaluation.prices.prices import Prices
+from cedent.evaluation.prices.weighing import Source, weighed
+from cedent.fit.forecast.possible_rates import Certainty
+from cedent.fit.model import Model
+from cedent.fit.peril import PerilModel
+from cedent.fit.sizes import TailFit
+from cedent.losses.draws import RateDraws
+from cedent.losses.reweighted import Tilt
+from cedent.losses.years.losses import Losses
+from cedent.notices import Notice
+from cedent.plan import Plan
+from cedent.plan.lines import XlOffer, peril_label
+from cedent.treaties.treaty import PerilKey
+
+CONTRADICTION = 1.25  # the ratio of two premiums for one cover
+OTHER_LOADING = 0.1  # the difference of two loadings for one proportional treaty
+
+
+def informed(model: Model) -> Model:
+    """Return the model with the draws of its truths, and its fitted tails moved to their mean."""
+    plan, account = model.plan, model.account
+    if not plan.lines:
+        return model
+    years = Losses.simulated(account.book, plan.analysis.simulated_years, plan.seed)
+    setting = Setting(account, Prices(), years)
+    evidence = [x for x in layer_evidence(plan, setting) if not x.is_assumed]
+    plan, notices = _at_real_prices(plan, setting, evidence) if plan.has_aim else (plan, [])
+    keys, sources = [(x.experience.line, x.experience.name) for x in model.perils], {}
+    offers, whole = (
+        plan.perils,
+        dict(zip(account.book.groups, account.book.by_event().perils, strict=True)),
+    )
+    for place, key in enumerate(keys):
+        group = account.book.joined_with(place)
+        first = min(group, key=keys.__getitem__)
+        certainty, discount = (
+            Certainty.of(model.perils[first], whole[group]),
+            account.line_of[place].discount,
+        )
+        sources[key] = Source(certainty, offers[key].xl, discount, keys[first])
+    found, priced = (
+        weighed(sources, evidence, plan.seed),
+        {key for x in evidence for key in x.stretches},
+    )
+    perils, draws = list(model.perils), dict[PerilKey, RateDraws]()
+    for place, (key, peril) in enumerate(zip(keys, model.perils, strict=True)):
+        (draws[key], factors), offer = found[key], offers[key].xl
+        if (
+            key in priced
+            and offer
+            and offer.prices
+            and plan.market.informs_model
+            and _is_fitted(peril)
+        ):
+            rates, claims, premiums = draws[key].log_rates, draws[key].claims, draws[key].premiums
+            perils[place] = replace(peril, tilt=Tilt.of(peril.peril, rates, factors))
+            rates = np.maximum.accumulate(rates + np.log(factors))
+            draws[key] = RateDraws(rates, claims / factors, premiums / factors, is_informed=True)
+    return replace(
+        model, plan=plan, perils=tuple(perils), draws=draws, price_notices=tuple(notices)
+    )
+
+
+def _is_fitted(peril: PerilModel) -> bool:
+    """Say whether its whole forecast comes from its claims, with a tail in amounts."""
+    forecast = peril.forecast
+    is_predictive = forecast is not None and forecast.frequency is not None
+    return is_predictive and isinstance(peril.sizes, TailFit) and not peril.blend[1:]
+
+
+def _at_real_prices(
+    plan: Plan, setting: Setting, evidence: Sequence[Evidence]
+) -> tuple[Plan, list[Notice]]:
+    """Return the plan with market prices in place of each loading that real ones are far above."""
+    lines, notices = dict(plan.lines), []
+    for (name, peril), offer, notice in _contradicted(plan, evidence):
+        line = lines[name]
+        perils = line.perils | {peril: line.all_perils[peril].model_copy(update={"xl": offer})}
+        lines[name] = line.model_copy(update={"perils": perils} if line.perils else {"xl": offer})
+        notices.append(notice)
+    for name, seen in proportional_evidence(plan, setting).items():
+        share = lines[name].proportional
+        if share is None or share.prices or share.fixed or share.clauses or seen.is_assumed:
+            continue
+        if seen.loading > share.loading + OTHER_LOADING:
+            kind = "surplus" if lines[name].surplus else "quota_share"
+            at_market = share.model_copy(update={"prices": "market"})
+            lines[name] = lines[name].model_copy(update={kind: at_market})
+            notices.append(
+                Notice(
+                    "loading_replaced.proportional",
+                    name,
+                    source=seen.source,
+                    loading=seen.loading,
+                    stated=share.loading,
+                )
+            )
+    return plan.model_copy(update={"lines": lines}) if notices else plan, notices
+
+
+def _contradicted(
+    plan: Plan, evidence: Sequence[Evidence]
+) -> Iterator[tuple[PerilKey, XlOffer, Notice]]:
+    curves, perils = Prices.stated(plan.lines).xl, plan.perils
+    for key in curves:
+        offer = perils[key].xl
+        own = [x for x in evidence if key in x.stretches]
+        if offer is None or offer.prices or offer.fixed or offer.clauses or not own:
+            continue
+        if any(other.prices for x in own for other in plan.xl_offers(x.terms) if other):
+            continue  # the curve that is fitted takes up the difference
+        ratio, worst = max(
+            ((x.premium / x.premium_if_any(curves), x) for x in own), key=lambda x: x[0]
+        )
+        if ratio > CONTRADICTION:
+            held = {"risk_load": 0.0} if any(math.isinf(x.width) for x in own) else {}
+            terms = {
+                k: x for k, x in offer.stated.items() if k not in ("loading", "risk_load", "power")
+            }
+            notice = Notice(
+                "loading_replaced.layer",
+                peril_label(*key),
+                limit=worst.terms.limit or math.inf,
+                priority=worst.terms.priority,
+                source=worst.source,
+                premium=worst.premium,
+                modelled=worst.premium / ratio,
+            )
+            yield key, XlOffer(**terms | held, prices="market"), notice

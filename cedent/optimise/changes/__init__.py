@@ -1,0 +1,1 @@
+"""From the best programme found to the one that is recommended: each change must pay."""

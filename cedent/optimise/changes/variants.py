@@ -1,0 +1,184 @@
+"""The ways to cover one part of the account: as today, as found, in between, or as quoted."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import chain, pairwise
+from typing import NamedTuple, TypeVar
+
+from cedent.optimise.real_prices import RealPrices
+from cedent.optimise.rules import span_of
+from cedent.optimise.towers.cutting import tidy
+from cedent.optimise.towers.ladders import ROUND
+from cedent.optimise.towers.menu import Menu
+from cedent.optimise.towers.options import ProportionalOption, Terms, TowerOption
+from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import Kind, Layer, PerilKey, Treaty
+
+Item = TypeVar("Item")
+_OFFERS_TRIED = 4  # of one cover: those with the least margin, beside any in the best quotes
+_SLIVER = 1.2  # the top over the priority, of what an offer leaves of a layer
+
+
+class Slot(NamedTuple):
+    """The treaties of one kind that belong to these perils."""
+
+    kind: Kind
+    perils: frozenset[PerilKey]
+
+    def holds(self, treaty: Treaty) -> bool:
+        """Say whether a treaty has its place here."""
+        own = frozenset(treaty.scope.perils)
+        return treaty.kind == self.kind and (
+            own <= self.perils if self.kind == "layer" else own == self.perils
+        )
+
+    def filled(self, programme: Programme, treaties: Sequence[Treaty]) -> Programme:
+        """Return a programme with these treaties here."""
+        return programme.with_treaties((*(x for x in programme if not self.holds(x)), *treaties))
+
+
+class Part(NamedTuple):
+    """Slots whose treaties bear on each other's terms: those of a line, or of lines that are tied."""
+
+    lines: set[str]
+    slots: list[Slot]
+
+    def holds(self, treaty: Treaty) -> bool:
+        """Say whether a treaty has its place in one of its slots."""
+        return any(slot.holds(treaty) for slot in self.slots)
+
+
+def _joined(sets: Sequence[frozenset[Item]]) -> list[frozenset[Item]]:
+    found: list[frozenset[Item]] = []
+    for own in sets:
+        found = [*(x for x in found if not x & own), own.union(*(x for x in found if x & own))]
+    return found
+
+
+def parts_of(treaties: Sequence[Treaty]) -> list[Part]:
+    """Divide the account into the parts that these treaties leave independent, in a fixed order."""
+    towers = _joined([frozenset(x.scope.perils) for x in treaties if isinstance(x, Layer)])
+    others = [x for x in treaties if not isinstance(x, Layer)]
+    slots = {Slot("layer", x) for x in towers} | {
+        Slot(x.kind, frozenset(x.scope.perils)) for x in others
+    }
+    ordered = sorted(slots, key=lambda x: (x.kind, sorted(x.perils)))
+    lines = {x: frozenset(line for line, _ in x.perils) for x in ordered}
+    # A stop loss on several lines sees them all, but their own treaties do not see it.
+    apart = [x for x in ordered if x.kind == "stop_loss" and len(lines[x]) > 1]
+    groups = sorted(_joined([lines[x] for x in ordered if x not in apart]), key=sorted)
+    parts = [
+        Part({*own}, [x for x in ordered if lines[x] <= own and x not in apart]) for own in groups
+    ]
+    return [*parts, *(Part(set(), [x]) for x in apart)]
+
+
+class Variants:
+    """Lists what else could stand in a slot. `found` is the search's programme."""
+
+    def __init__(self, menu: Menu, prices: RealPrices, found: Programme, quoted: Programme) -> None:
+        self._menu, self._prices, self._found, self._quoted = menu, prices, found, quoted
+        self._today = prices.table.in_force
+        self._towers = {
+            (x.peril.line, x.peril.name): x for x in menu.options if isinstance(x, TowerOption)
+        }
+        self._shares = {
+            menu.lines[x.line].line.name: x
+            for x in menu.options
+            if isinstance(x, ProportionalOption)
+        }
+
+    def of(self, slot: Slot, programme: Programme) -> Iterator[Programme]:
+        """Yield the programme with each other filling of this slot."""
+        today, found, quoted = (
+            x.only(slot.holds) for x in (self._today, self._found, self._quoted)
+        )
+        fillings: list[Sequence[Treaty]] = [today.treaties, found.treaties]
+        if slot.kind == "layer":
+            fillings += map(self._as_today, (found.layers, *self._towers_between(slot, programme)))
+        elif slot.kind == "proportional":
+            fillings += self._shares_between(min(slot.perils)[0])
+        yield from (slot.filled(programme, x) for x in fillings)
+        if offers := self._offers(slot):
+            yield slot.filled(programme, quoted.treaties)
+        for offer in offers:
+            yield _taking(programme, offer)
+            yield _taking(slot.filled(programme, found.treaties), offer)
+
+    def _as_today(self, layers: Sequence[Layer]) -> list[Layer]:
+        """Give each layer that lies where one does today all the terms of that one."""
+        present = {(x.scope.perils, x.rank, x.priority, x.top): x for x in self._today.layers}
+        return [present.get((x.scope.perils, x.rank, x.priority, x.top), x) for x in layers]
+
+    def _towers_between(self, slot: Slot, programme: Programme) -> Iterator[list[Layer]]:
+        """Yield towers that go only a part of the way from today's to the one found."""
+        (key, *others), old = slot.perils, span_of(self._today, min(slot.perils))
+        if others or old is None or (option := self._towers.get(key)) is None:
+            return
+        line = self._menu.lines[option.line]
+        retention = line.retention_of(programme.proportional(key[0]))
+        new = span_of(self._found, key) or old._replace(priority=min(old.top, 8 * old.priority))
+        priorities = {
+            old.priority,
+            new.priority,
+            *_between(ROUND.between(*sorted((old.priority, new.priority)))),
+        }
+        spans = {(x, new.top) for x in priorities} | {(x, old.top) for x in priorities}
+        for priority, top in sorted(spans - {old}):
+            if priority * _SLIVER < top and priority > 0:
+                layers = list(option.layers(retention, Terms(priority, top)))
+                yield [
+                    x
+                    for x in Programme(tuple(line.treaties(retention, layers))).layers
+                    if slot.holds(x)
+                ]
+
+    def _shares_between(self, name: str) -> Iterator[list[Treaty]]:
+        option = self._shares[name]
+        line = self._menu.lines[option.line]
+        low, high = sorted(
+            line.retention_of(x.proportional(name)) for x in (self._today, self._found)
+        )
+        for retention in _between([low, *(x for x in option.rungs(ROUND) if low < x < high), high]):
+            yield [x for x in [line.proportional(retention)] if x]
+
+    def _offers(self, slot: Slot) -> list[Programme]:
+        table, found = self._prices.table, []
+        for cover in table.covers:
+            keys = [
+                x
+                for x, offer in table.offers.items()
+                if x[0] == cover and any(map(slot.holds, offer))
+            ]
+            if keys[_OFFERS_TRIED:]:
+                keys = sorted(keys, key=self._prices.price_of)[:_OFFERS_TRIED]
+            found += [table.offers[key] for key in keys]
+        return found
+
+
+def _between(rungs: Sequence[float]) -> set[float]:
+    """Return the rungs at a third and at two thirds of the way, if any lies between the ends."""
+    return {rungs[round(x * (len(rungs) - 1) / 3)] for x in (1, 2)} - {rungs[0], rungs[-1]}
+
+
+def _taking(programme: Programme, offer: Programme) -> Programme:
+    """Take an offer, and keep the rest of each tower that it cuts into, with no gap between."""
+    taken = programme.taking(*offer)
+    rests: list[Layer] = []
+    for layer in (x for x in programme.layers if x not in taken):
+        cuts = [x for x in offer.layers if x.overlaps(layer)]
+        edges = {layer.priority, layer.top, *chain(*((x.priority, x.top) for x in cuts))}
+        beneath = [x for x in taken.layers if x.meets(layer) and x.top <= layer.priority]
+        for start, end in pairwise(sorted(x for x in edges if layer.priority <= x <= layer.top)):
+            is_free = not any(x.priority <= start < x.top for x in cuts)
+            is_lowest = start == layer.priority and not beneath
+            above = any(x.meets(layer) and x.priority >= end for x in taken.layers)
+            if is_free and not is_lowest and (above or end > _SLIVER * start):
+                limit = tidy(end - start) if math.isfinite(end) else None
+                terms = {"reinstatements": layer.reinstatements if limit else None}
+                rests.append(
+                    layer.without_price(
+                        priority=start, limit=limit, aggregate_deductible=None, **terms
+                    )
+                )
+    return taken.with_treaties((*taken, *rests))
