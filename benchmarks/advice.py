@@ -23,6 +23,7 @@ from scipy import stats
 from timing import print_header, print_row
 
 import cedent
+from cedent.errors import InputError
 
 BOOKS, SEED, YEARS, PLAN_YEAR, H = 100, 37, 10, 2027, 25
 CAPITAL, COST_OF_CAPITAL = 100e6, 0.1
@@ -209,17 +210,17 @@ class Book:
 
     def as_seen(self, back: int = 0) -> cedent.Renewal:
         """Return the renewal that has only the premiums and ten years, which may lie one back."""
-        lines, rows, last = {}, [], PLAN_YEAR - 1 - back
+        lines, rows, years = {}, [], list(range(PLAN_YEAR - YEARS, PLAN_YEAR))
         for name, line in self.lines.items():
             lines[name] = {"max_loss": line.truth["max_loss"], "xl": {"prices": "market"}}
             if line.vendor is None:
-                lines[name]["fit"] = {"inflation": 0}
+                lines[name]["fit"] = {"inflation": 0, "complete_years": years}
                 rows.append(line.claims.assign(line=name, year=line.claims.year + back))
             else:
                 line.vendor.to_csv(file := self._folder / "events.csv", index_label="event_id")
                 lines[name]["severity"] = {"kind": "event_table", "file": str(file)}
         claims = pd.concat(rows, ignore_index=True)
-        claims = claims[claims.year.between(last + back - YEARS + 1, last + back)]
+        claims = claims[claims.year.isin(years)]
         analysis = {"forecast": "predictive", "frontier_points": 5, "simulated_years": 50_000}
         return self._renewal(lines, claims, analysis=analysis)
 
@@ -237,12 +238,12 @@ def priorities(found: Any) -> np.ndarray:
 
 
 def trial(name: str, number: int) -> dict[str, float] | None:
-    """Advise on one book, and return its figures. None if cedent has a question about its data."""
+    """Advise on one book, and return its figures. None if cedent refuses its data."""
     with tempfile.TemporaryDirectory() as folder:
         book = Book(MARKETS[name], number, Path(folder))
         try:
             results, earlier = book.as_seen().solve(), book.as_seen(1).recommend()
-        except cedent.InputError:
+        except InputError:
             return None
         best, against = results.programmes["recommended"], results.against_in_force
         (price, cost), today = book.value(best.terms), book.value(book.today)[1]

@@ -27,7 +27,6 @@ from cedent.advice.figures.solvency import basis_cautions, describe_solvency, so
 from cedent.advice.premium_checks import offer_cautions, premium_cautions
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
-from cedent.evaluation.possible import Possible
 from cedent.evaluation.priced import are_priced
 from cedent.fit.model import Model
 from cedent.notices import Notice
@@ -219,7 +218,7 @@ def _against(
     )
     if best.rate is None or math.isinf(best.objective.risk(net)):
         return result
-    scales = Scales(Possible(evaluator.account), best.objective, best.rate)
+    scales = Scales(evaluator, best.objective, best.rate, best.recommended)
     gains = scales.cost(best.recommended).gain_over(scales.cost(renewed(evaluator))) * (not is_same)
     return result.updated(
         gain=float(gains.mean()), chance_of_gain=float((gains > 0).mean()), price_of_risk=best.rate

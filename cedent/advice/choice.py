@@ -56,10 +56,9 @@ def plan_optimum(solver: Solver, objective: Objective, quotes: BestQuotes | None
         candidates[BEST_QUOTES] = quotes.around.table.programme(quotes.picks)
     places, prices = range(len(plan.lines) if candidates else 0), RealPrices(evaluator)
     lines = [OfferedLine(evaluator, solver.market, i) for i in places]
-    quoted = {x.structure() for offer in plan.offers().values() for x in offer}
     for name, programme in candidates.items():
         is_matched = name == IN_FORCE and objective.is_match
-        if is_matched or not breaches(programme, evaluator, lines, quoted):
+        if is_matched or not breaches(programme, evaluator, lines, prices.quoted):
             found = evaluator.evaluate(prices.of(programme), f"programmes.{name}")
             own |= {name: found} if is_matched or are_priced(found.treaties) else {}
     return solver.optimum(objective, own)

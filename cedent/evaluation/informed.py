@@ -36,40 +36,31 @@ def informed(model: Model) -> Model:
     setting = Setting(account, Prices(), years)
     evidence = [x for x in layer_evidence(plan, setting) if not x.is_assumed]
     plan, notices = _at_real_prices(plan, setting, evidence) if plan.has_aim else (plan, [])
-    keys, sources = [(x.experience.line, x.experience.name) for x in model.perils], {}
-    offers, whole = (
-        plan.perils,
-        dict(zip(account.book.groups, account.book.by_event().perils, strict=True)),
-    )
-    for place, key in enumerate(keys):
-        group = account.book.joined_with(place)
-        first = min(group, key=keys.__getitem__)
-        certainty, discount = (
-            Certainty.of(model.perils[first], whole[group]),
-            account.line_of[place].discount,
-        )
-        sources[key] = Source(certainty, offers[key].xl, discount, keys[first])
-    found, priced = (
-        weighed(sources, evidence, plan.seed),
-        {key for x in evidence for key in x.stretches},
-    )
-    perils, draws = list(model.perils), dict[PerilKey, RateDraws]()
+    sources = _sources(plan, model, {key for x in evidence for key in x.stretches})
+    found, perils, draws = weighed(sources, evidence, plan.seed), list(model.perils), {}
+    for place, (key, source) in enumerate(sources.items()):
+        own, factors = found[key]
+        if source.certainty.may_move:
+            perils[place] = replace(perils[place], tilt=Tilt.of(perils[place].peril, own.log_rates, factors))
+            rates = np.maximum.accumulate(own.log_rates + np.log(factors))
+            own = RateDraws(rates, own.claims / factors, own.premiums / factors, is_informed=True)
+        draws[key] = own
+    return replace(model, plan=plan, perils=tuple(perils), draws=draws, price_notices=tuple(notices))
+
+
+def _sources(plan: Plan, model: Model, priced: set[PerilKey]) -> dict[PerilKey, Source]:
+    """Describe each peril, in the model's order. Only those with a real premium may move."""
+    book, found = model.account.book, {}
+    keys = [(x.experience.line, x.experience.name) for x in model.perils]
+    events = dict(zip(book.groups, book.by_event().perils, strict=True))
+    offers = {key: peril.xl for key, peril in plan.perils.items()}
     for place, (key, peril) in enumerate(zip(keys, model.perils, strict=True)):
-        (draws[key], factors), offer = found[key], offers[key].xl
-        if (
-            key in priced
-            and offer
-            and offer.prices
-            and plan.market.informs_model
-            and _is_fitted(peril)
-        ):
-            rates, claims, premiums = draws[key].log_rates, draws[key].claims, draws[key].premiums
-            perils[place] = replace(peril, tilt=Tilt.of(peril.peril, rates, factors))
-            rates = np.maximum.accumulate(rates + np.log(factors))
-            draws[key] = RateDraws(rates, claims / factors, premiums / factors, is_informed=True)
-    return replace(
-        model, plan=plan, perils=tuple(perils), draws=draws, price_notices=tuple(notices)
-    )
+        group, offer = book.joined_with(place), offers[key]
+        first = min(group, key=keys.__getitem__)
+        is_heard = plan.market.informs_model and key in priced and bool(offer and offer.prices)
+        certainty = Certainty.of(model.perils[first], events[group], is_heard and _is_fitted(peril))
+        found[key] = Source(certainty, offer, peril.discount, keys[first])
+    return found
 
 
 def _is_fitted(peril: PerilModel) -> bool:

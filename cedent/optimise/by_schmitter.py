@@ -11,7 +11,7 @@ from cedent.evaluation.net import Net
 from cedent.evaluation.prices.offers import Market, xl_offer
 from cedent.notices import Notice
 from cedent.optimise.by_slices import SliceSolver
-from cedent.optimise.changes.revision import revised
+from cedent.optimise.changes.revision import Revision
 from cedent.optimise.objective import Objective
 from cedent.optimise.offered import OfferedLine, Tops, Tower
 from cedent.optimise.rules import Rules
@@ -192,7 +192,7 @@ class _ClosedForm(Optimum):
     @cached_property
     def recommended(self) -> Evaluation:
         aim, (found, search, _) = self.objective, self._rounded
-        if best := revised(search, aim, self.rate, found, self.own):
+        if best := Revision(search, aim, self.rate, found).best(self.own):
             return best
         if search.rules is not None:  # the general search tells whether they are the cause
             return SliceSolver.optimum(self._solver, aim, self.own).recommended

@@ -12,7 +12,7 @@ from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.net import Net
 from cedent.evaluation.prices.offers import Market
 from cedent.notices import Notice
-from cedent.optimise.changes.revision import revised
+from cedent.optimise.changes.revision import Revision
 from cedent.optimise.conflicts import beyond_rules, conflict
 from cedent.optimise.criteria import MEASURES, Criterion, Limit, Outcome
 from cedent.optimise.objective import Objective
@@ -193,7 +193,7 @@ class _Searched(Optimum):
 
     @cached_property
     def _revised(self) -> Evaluation | None:
-        return revised(self._signable, self.objective, self.rate, self._found, self.own)
+        return Revision(self._signable, self.objective, self.rate, self._found).best(self.own)
 
     @cached_property
     def recommended(self) -> Evaluation:

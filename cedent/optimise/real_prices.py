@@ -4,12 +4,15 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
+from cedent.errors import InputError
+from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.priced import are_priced
 from cedent.optimise.quotes.basis import Repricer
 from cedent.plan.quotes import QuoteTable
 from cedent.treaties.programme import Programme
 from cedent.treaties.proportional import Cession
-from cedent.treaties.treaty import Layer, StopLoss, Treaty
+from cedent.treaties.treaty import KINDS, Layer, StopLoss, Treaty
 
 _GIVEN = ("premium", "rate", "commission", "sliding_commission")
 _Place = tuple[str, ...]  # a treaty's structure, and that of all that it is net of
@@ -30,6 +33,7 @@ class RealPrices:
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator, self.table = evaluator, QuoteTable(evaluator.plan)
         self._repricer = Repricer(self.table, evaluator)
+        self.quoted = {x.structure() for offer in self.table.offers.values() for x in offer}
 
     @cached_property
     def _packages(self) -> dict[tuple[_Place, ...], Sequence[Treaty]]:
@@ -64,6 +68,24 @@ class RealPrices:
                 for place, treaty in zip(places, package, strict=True):
                     treaties[place_of[place]] = treaty
         return Programme(tuple(treaties), programme.panel or None)
+
+    def evaluated(self, programme: Programme, evaluator: Evaluator) -> Evaluation | None:
+        """Evaluate treaties that were put together, in a plan's order and at next year's prices.
+
+        None if they do not go together, as by their ranks, or if one has no price.
+        """
+        perils = {key: place for place, key in enumerate(evaluator.plan.perils)}
+        lines = {name: place for place, name in enumerate([*evaluator.plan.lines, None])}
+
+        def place(x: Treaty) -> tuple[float, ...]:
+            start = x.priority if isinstance(x, Layer) else 0.0
+            return lines[x.line], [*KINDS].index(x.kind), perils[x.scope.perils[0]], x.rank, start
+
+        try:
+            found = evaluator.evaluate(self.of(Programme(tuple(sorted(programme, key=place)))))
+        except InputError:
+            return None
+        return found if are_priced(found.treaties) else None
 
     def _offered(self, treaty: Treaty, programme: Programme) -> Treaty:
         """Return a treaty at the offer's price. One that none prices moves with its basis."""

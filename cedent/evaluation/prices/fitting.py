@@ -21,7 +21,7 @@ LOADING_PER_RISK_LOAD = 2.0
 _ALIKE = 2.0  # layers whose losses on line lie within this factor say nothing of the shape
 _BOUNDS = {"loading": (0.0, 100.0), "risk_load": (0.0, 100.0), "power": (0.0, 0.95)}
 _START_POWERS = (0.05, 0.5, 0.85)
-USUAL = PriceCurve(0.2, 0.06, 0.5)  # of a market that is neither hard nor soft
+USUAL = PriceCurve(0.2, 0.065, 0.5)  # of a market that is neither hard nor soft
 _USUAL_RATES = np.geomspace(0.002, 3, 24)
 _MOST_ANCHOR = 5.0
 

@@ -24,9 +24,12 @@ class ProportionalPrice:
     def terms_for(self, ceded_share: float) -> dict[str, Any]:
         """Return the terms for a treaty of this size. An event limit grows and shrinks with it."""
         terms = self.terms
-        if "event_limit" in terms and not math.isclose(ceded_share, self.ceded_share):
-            scaled = terms["event_limit"] * ceded_share / self.ceded_share
-            terms["event_limit"] = float(f"{scaled:.3g}")
+        if not math.isclose(ceded_share, self.ceded_share):
+            if "event_limit" in terms:
+                scaled = terms["event_limit"] * ceded_share / self.ceded_share
+                terms["event_limit"] = float(f"{scaled:.3g}")
+            if terms.keys() & {"commission", "sliding_commission"}:
+                terms["assumed"] = True  # nobody has given them for this share
         return terms
 
     @property

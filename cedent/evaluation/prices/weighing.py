@@ -22,16 +22,28 @@ from cedent.plan.lines import XlOffer
 from cedent.treaties.treaty import PerilKey
 
 # The priors, which docs/benchmarks.md puts to the test. Spreads are of logarithms.
-_CURVE_SPREAD, _POWER_SPREAD = 0.4, 0.05  # around the usual curve
-_LEVELS, _LEVEL_SPREAD = np.linspace(-2.4, 2.4, 9), 0.8  # of all margins together
-# A market misjudges the rate of the once-a-year claim, and how fast it falls from there.
-_ERROR, _SLOPE_ERROR = 0.25, 0.06
-_ERROR_SIZES = {0.15: 0.4, 1.0: 0.5, 1.8: 0.1}  # multiples of those, with their chances
-_NOISE, _FREEDOM = 0.06, 4  # of a premium around its curve, as Student's t
+_CURVE_SPREAD, _POWER_SPREAD = 0.35, 0.05  # around the usual curve
+# Of all margins together, from a very soft market to a very hard one, with their chances.
+_LEVELS = {0.25: 0.04, 0.4: 0.15, 0.65: 0.13, 1.0: 0.28, 1.5: 0.13, 2.3: 0.17, 3.4: 0.08, 5.0: 0.02}
+
+
+class _Sight(NamedTuple):
+    """How a market sees a peril: by the truth or by the insurer's own claims, and how it errs.
+
+    It misjudges the rate of the once-a-year claim, and how fast the rate falls from there.
+    """
+
+    level_error: float
+    slope_error: float
+    sees_truth: bool = True
+
+
+_SIGHTS = {_Sight(0.025, 0.006): 0.42, _Sight(0.25, 0.06): 0.38, _Sight(0.15, 0.25, False): 0.2}
+_NOISE, _FREEDOM = 0.05, 4  # of a premium around its curve, as Student's t
 _FULL_WEIGHT = 3  # premiums of one peril: more of them share the errors of the curve's form
 _TRIED, _FEWEST_THAT_COUNT = 2**14, 60
 
-_CASES = list(product(range(len(_ERROR_SIZES)), range(len(_LEVELS))))
+_CASES = list(product(range(len(_SIGHTS)), range(len(_LEVELS))))
 
 
 class Source(NamedTuple):
@@ -58,27 +70,27 @@ class _Peril:
         self.log_rates, self.claims = source.certainty.drawn(of_claims)
         error, slope, loading, risk_load, power = of_market.T
         # A stated curve is one on the true claims, in a market of any level.
-        is_stated = offer is not None and offer.prices is None
+        self._is_stated = is_stated = offer is not None and offer.prices is None
         held = {x: getattr(offer, x) for x in ("loading", "risk_load", "power") if offer}
         self._held = {x: held[x] for x in held if is_stated or (offer and offer.given([x]))}
         self._loading = USUAL.loading * np.exp(_CURVE_SPREAD * loading)
         self._risk_load = USUAL.risk_load * np.exp(_CURVE_SPREAD * risk_load)
         self._power = self._held.get("power", USUAL.power + _POWER_SPREAD * power[:, None])
-        rarity = -np.clip(self.log_rates, -9, 3)
-        self._errors = (_ERROR * error[:, None] + _SLOPE_ERROR * slope[:, None] * rarity) * (
-            not is_stated
-        )
+        self._errors = error[:, None], slope[:, None] * -np.clip(self.log_rates, -9, 0.7)
         self._log_claims = np.log(self.claims) + self.log_rates
 
-    def seen(self, error_size: float) -> tuple[Floats, Floats]:
+    def seen(self, sight: _Sight) -> tuple[Floats, Floats]:
         """Return the market's claim rates and their power, each over the forecast's rate."""
-        seen = self._log_claims + error_size * self._errors
+        seen = self._log_claims
+        if not self._is_stated:
+            seen = seen if sight.sees_truth else self.log_rates
+            seen = seen + sight.level_error * self._errors[0] + sight.slope_error * self._errors[1]
         return np.exp(seen - self.log_rates), np.exp(self._power * seen - self.log_rates)
 
     @cached_property
     def loadings(self) -> tuple[Floats, Floats]:
         """The loading and the risk load, by the market's level and by draw."""
-        levels = np.exp(_LEVEL_SPREAD * _LEVELS)[:, None]
+        levels = floats([*_LEVELS])[:, None]
         loading, risk_load = (
             np.broadcast_to(self._held.get(key, levels * usual), (len(levels), len(usual)))
             for key, usual in (("loading", self._loading), ("risk_load", self._risk_load))
@@ -91,9 +103,9 @@ class _Tied:
 
     def __init__(self, perils: Mapping[PerilKey, _Peril], evidence: Sequence[Evidence]) -> None:
         self.perils = perils
-        self.seen = [{key: x.seen(size) for key, x in perils.items()} for size in _ERROR_SIZES]
+        self.seen = [{key: x.seen(size) for key, x in perils.items()} for size in _SIGHTS]
         count = len(next(iter(perils.values())).claims)
-        logs = np.zeros((len(_ERROR_SIZES), len(_LEVELS), count))
+        logs = np.zeros((len(_SIGHTS), len(_LEVELS), count))
         for layer, (size, seen) in product(evidence, enumerate(self.seen)):
             misses = np.log(self._premiums(layer, seen) / layer.premium) / _NOISE
             logs[size] -= (_FREEDOM + 1) / 2 * np.log1p(misses**2 / _FREEDOM)
@@ -130,7 +142,7 @@ class _Tied:
             evenly = rng.permutation((np.arange(count) + rng.random()) / count)
             rows[cases == case] = self.weights[case, :-1].cumsum().searchsorted(evenly)
         sizes, levels = np.divmod(cases, len(_LEVELS))
-        weights = (chances[:, None] * self.weights).reshape(len(_ERROR_SIZES), len(_LEVELS), -1)
+        weights = (chances[:, None] * self.weights).reshape(len(_SIGHTS), len(_LEVELS), -1)
         found = {}
         for key, peril in self.perils.items():
             (loading, risk_load), discount = peril.loadings, peril.source.discount
@@ -176,7 +188,7 @@ def weighed(
             for key, x in ((key, sources[key]) for key in keys)
         }
         tied.append(_Tied(perils, own))
-    prior = np.add.outer(np.log([*_ERROR_SIZES.values()]), -(_LEVELS**2) / 2).ravel()
+    prior = np.add.outer(np.log([*_SIGHTS.values()]), np.log([*_LEVELS.values()])).ravel()
     chances = softmax(prior + sum(x.evidence for x in tied))
     cases = chances[:-1].cumsum().searchsorted((np.arange(DRAWS) + 0.5) / DRAWS)
     return {key: found for x in tied for key, found in x.draws(chances, cases, rng).items()}

@@ -14,11 +14,14 @@ from cedent.losses.book import Peril
 from cedent.numerics import Floats, floats
 
 DIMENSIONS = 4  # standard normal numbers for one draw
-_USUAL_YEARS, _USUAL_H, _USUAL_SPREAD = 10, 25.0, 3.0  # the last is a claim's squared variation
-_XI, _XI_SPREAD, _LEAST_XI = 0.35, 0.33, 0.01  # of the tail that stands for all
+_USUAL_YEARS, _MOST_H = 10, 100.0
+_XI, _XI_SPREAD = 0.45, 0.2  # of the tail that stands for all
 _FEWEST_IN_TAIL, _MOST_LEVEL_VARIANCE = 5, 0.25
 _HAZARDS = np.linspace(0, 4, 28)[1:] ** 2  # of the tail's nodes: -ln of the chance of more
 _BODY_NODES = 5
+# Real tails thin out further up, which no generalised Pareto one does. Beyond the claims that were
+# seen, a fitted forecast is therefore expected to be too high, by this power of their rarity.
+_THINNING = 0.15
 
 
 @dataclass(frozen=True)
@@ -28,22 +31,22 @@ class Certainty:
     rate: float
     seen: float
     level_variance: float
+    may_move: bool = False
 
     @classmethod
-    def of(cls, model: PerilModel, peril: Peril) -> "Certainty":
-        """Say how sure a model is. `peril` holds its claims, or the events that it shares."""
+    def of(cls, model: PerilModel, peril: Peril, may_move: bool) -> "Certainty":
+        """Say how sure a model is. `peril` holds its claims, or the events that it shares.
+
+        Unless its forecast `may_move`, that is the mean of the draws.
+        """
         claims, rate = model.restated, peril.frequency.mean
         years = float((1 / model.volume).sum()) if claims and model.sample else _USUAL_YEARS
         seen = years * rate * model.share_reported if claims else years * rate
-        level = (1 + _USUAL_SPREAD) / max(seen, 1e-9) + 1 / (
-            max(peril.frequency.h, _USUAL_H) * years
-        )
-        if model.forecast is not None and model.forecast.frequency is not None:
-            level = model.forecast.level_variance
-        return cls(rate, seen, min(level, _MOST_LEVEL_VARIANCE))
+        level = 1 / max(seen, 1e-9) + 1 / (min(peril.frequency.h, _MOST_H) * years)
+        return cls(rate, seen, min(level, _MOST_LEVEL_VARIANCE), may_move)
 
     def drawn(self, normal: Floats) -> tuple[Floats, Floats]:
-        """Return rising log claim rates, and each draw's factors on them, whose mean is 1.
+        """Return rising log claim rates, and each draw's factors on them.
 
         `normal` has a row of `DIMENSIONS` standard normal numbers for each draw.
         """
@@ -51,8 +54,7 @@ class Certainty:
         # As many as lie above the middle threshold of a predictive tail.
         in_tail = min(max(math.sqrt(80 * math.sqrt(self.seen)), 20), self.seen / 2)
         chance, in_tail = in_tail / self.seen, max(in_tail, _FEWEST_IN_TAIL)
-        xi = _XI + shape / math.sqrt(in_tail / (1 + _XI) ** 2 + _XI_SPREAD**-2)
-        xi = np.maximum(xi, _LEAST_XI)
+        xi = _XI * np.exp(shape / _XI / math.sqrt(in_tail / (1 + _XI) ** 2 + _XI_SPREAD**-2))
         # The claims tell beta * (1 + xi) independently of xi.
         beta = np.exp(scale * math.sqrt((1 + 2 * _XI) / in_tail)) * (1 + _XI) / (1 + xi)
         hazards = np.log1p(xi / beta * np.expm1(_XI * _HAZARDS) / _XI) / xi
@@ -62,4 +64,6 @@ class Certainty:
         logs = np.minimum.accumulate(np.hstack((logs, logs[:, -1:] - hazards)), axis=1)
         rates = np.exp(np.maximum(logs, -200) + level * math.sqrt(self.level_variance))[:, ::-1]
         mean = rates.mean(axis=0)
-        return floats(np.log(mean * (self.rate / mean[-1]))), floats(rates / mean)
+        unseen = np.maximum(-np.log(self.seen * mean / mean[-1]), 0.0)
+        thinned = np.exp(-_THINNING * self.may_move * unseen)
+        return floats(np.log(mean * (self.rate / mean[-1]))), floats(rates / mean * thinned)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import chain, pairwise
+from itertools import accumulate, chain, pairwise
 from typing import NamedTuple, TypeVar
 
 from cedent.optimise.real_prices import RealPrices
@@ -77,7 +77,7 @@ class Variants:
     """Lists what else could stand in a slot. `found` is the search's programme."""
 
     def __init__(self, menu: Menu, prices: RealPrices, found: Programme, quoted: Programme) -> None:
-        self._menu, self._prices, self._found, self._quoted = menu, prices, found, quoted
+        self.menu, self.prices, self.found, self._quoted = menu, prices, found, quoted
         self._today = prices.table.in_force
         self._towers = {
             (x.peril.line, x.peril.name): x for x in menu.options if isinstance(x, TowerOption)
@@ -90,9 +90,7 @@ class Variants:
 
     def of(self, slot: Slot, programme: Programme) -> Iterator[Programme]:
         """Yield the programme with each other filling of this slot."""
-        today, found, quoted = (
-            x.only(slot.holds) for x in (self._today, self._found, self._quoted)
-        )
+        today, found, quoted = (x.only(slot.holds) for x in (self._today, self.found, self._quoted))
         fillings: list[Sequence[Treaty]] = [today.treaties, found.treaties]
         if slot.kind == "layer":
             fillings += map(self._as_today, (found.layers, *self._towers_between(slot, programme)))
@@ -115,9 +113,9 @@ class Variants:
         (key, *others), old = slot.perils, span_of(self._today, min(slot.perils))
         if others or old is None or (option := self._towers.get(key)) is None:
             return
-        line = self._menu.lines[option.line]
+        line = self.menu.lines[option.line]
         retention = line.retention_of(programme.proportional(key[0]))
-        new = span_of(self._found, key) or old._replace(priority=min(old.top, 8 * old.priority))
+        new = span_of(self.found, key) or old._replace(priority=min(old.top, 8 * old.priority))
         priorities = {
             old.priority,
             new.priority,
@@ -135,15 +133,15 @@ class Variants:
 
     def _shares_between(self, name: str) -> Iterator[list[Treaty]]:
         option = self._shares[name]
-        line = self._menu.lines[option.line]
+        line = self.menu.lines[option.line]
         low, high = sorted(
-            line.retention_of(x.proportional(name)) for x in (self._today, self._found)
+            line.retention_of(x.proportional(name)) for x in (self._today, self.found)
         )
         for retention in _between([low, *(x for x in option.rungs(ROUND) if low < x < high), high]):
             yield [x for x in [line.proportional(retention)] if x]
 
     def _offers(self, slot: Slot) -> list[Programme]:
-        table, found = self._prices.table, []
+        table, found = self.prices.table, []
         for cover in table.covers:
             keys = [
                 x
@@ -151,14 +149,14 @@ class Variants:
                 if x[0] == cover and any(map(slot.holds, offer))
             ]
             if keys[_OFFERS_TRIED:]:
-                keys = sorted(keys, key=self._prices.price_of)[:_OFFERS_TRIED]
+                keys = sorted(keys, key=self.prices.price_of)[:_OFFERS_TRIED]
             found += [table.offers[key] for key in keys]
         return found
 
 
 def _between(rungs: Sequence[float]) -> set[float]:
-    """Return the rungs at a third and at two thirds of the way, if any lies between the ends."""
-    return {rungs[round(x * (len(rungs) - 1) / 3)] for x in (1, 2)} - {rungs[0], rungs[-1]}
+    """Return the rungs at each quarter of the way, as far as they lie between the ends."""
+    return {rungs[round(x * (len(rungs) - 1) / 4)] for x in (1, 2, 3)} - {rungs[0], rungs[-1]}
 
 
 def _taking(programme: Programme, offer: Programme) -> Programme:
@@ -182,3 +180,16 @@ def _taking(programme: Programme, offer: Programme) -> Programme:
                     )
                 )
     return taken.with_treaties((*taken, *rests))
+
+
+def has_gap(programme: Programme) -> bool:
+    """Say whether the layers of one peril and rank leave a stretch bare between them."""
+    towers = dict[object, list[tuple[float, float]]]()
+    for layer in programme.layers:
+        for peril in layer.scope.perils:
+            towers.setdefault((peril, layer.rank), []).append((layer.priority, layer.top))
+    for spans in map(sorted, towers.values()):
+        pairs = zip(spans[1:], accumulate((top for _, top in spans), max), strict=False)
+        if any(start > reached * (1 + 1e-9) for (start, _), reached in pairs):
+            return True
+    return False

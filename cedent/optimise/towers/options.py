@@ -14,7 +14,7 @@ from cedent.numerics import floats
 from cedent.optimise.kept import KeptClaims
 from cedent.optimise.offered import OfferedLine, once_in
 from cedent.optimise.rules import Rules
-from cedent.optimise.towers.cutting import DEFAULT_TOP_PERIOD, cut, rounded_up, tidy
+from cedent.optimise.towers.cutting import DEFAULT_TOP_PERIOD, cut, rounded_top, rounded_up, tidy
 from cedent.optimise.towers.ladders import ROUND, Ladder, nearest
 from cedent.plan.market import SharedLayerOffer
 from cedent.treaties.cover import Cover
@@ -209,13 +209,10 @@ class TowerOption(Option):
     def _find_limits(self, retention: float) -> _Limits:
         kept, xl, present = self.kept(retention), self.xl, self._present
         highest = lowest = xl.top(kept)
-        if xl.keys.top is None and highest not in (
-            self.peril.severity.maximum,
-            xl.highest,
-            0,
-            math.inf,
-        ):
-            highest = lowest = nearest_above(highest)
+        # A top that follows from the largest claim kept is seldom a figure that a broker writes.
+        if highest == rounded_top(kept.largest) != self.peril.severity.maximum and 0 < highest < math.inf:
+            stated = xl.keys.top if isinstance(xl.keys.top, float) else math.inf
+            highest = lowest = min(nearest_above(highest), stated, xl.highest)
         rare = once_in(kept, DEFAULT_TOP_PERIOD)
         if xl.has_free_top:
             lowest = min(nearest_above(rare) if self._aim_is_quantile and rare else 0.0, highest)
