@@ -28,7 +28,7 @@ from cedent.notices import Notice
 from cedent.optimise.objective import Objective
 from cedent.optimise.quotes.combinations import choose_quotes
 from cedent.plan import Plan
-from cedent.plan.changes import STALE_PREMIUM, stale_premiums
+from cedent.plan.changes import STALE_PREMIUM
 from cedent.plan.load import PlanSource, as_plan, changed_plan, programme_from
 from cedent.plan.programmes import ProgrammePlan
 from cedent.progress import Progress, silent
@@ -162,8 +162,8 @@ class Renewal:
 
         Keys are written as for `--set`, and None removes one. Only the perils that a change bears
         on are fitted again, and the database is read again only if the change needs other rows.
-        A cover keeps its stated premium when its terms change, with a warning: remove the premium
-        to have the cover priced.
+        A cover whose terms change loses its stated premium, with a warning, and is priced as the
+        offers are.
 
         >>> import cedent
         >>> renewal = cedent.Renewal("plan.toml")
@@ -172,8 +172,8 @@ class Renewal:
         (200000.0, [])
         """
         plan = changed_plan(self.plan, changes)
-        for key in stale_premiums(self.plan, plan):
-            warn(f"{key}: {STALE_PREMIUM}. Set a new one, or None to have it priced.", stacklevel=2)
+        for price in plan.former_prices[len(self.plan.former_prices) :]:
+            warn(f"{price.key}: {STALE_PREMIUM}", stacklevel=2)
         return self.with_plan(plan)
 
     def with_plan(self, plan: PlanSource) -> "Renewal":

@@ -81,7 +81,7 @@ def check(
     if overrides or removals:
         from cedent.cli import what_if
 
-        what_if.warn_of_stale_premiums(plan, loaded)
+        what_if.warn_of_stale_premiums(loaded)
 
 
 @app.command()

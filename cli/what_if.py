@@ -1,6 +1,5 @@
 """`solve --set`: the changed plan's results, and its programmes before and after."""
 
-import shlex
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -12,7 +11,7 @@ from cedent.errors import InputError, UnavailableError
 from cedent.notices import NOTES
 from cedent.operations.archive.fingerprints import Snapshot
 from cedent.plan import Plan, load_plan
-from cedent.plan.changes import STALE_PREMIUM, stale_premiums
+from cedent.plan.changes import STALE_PREMIUM
 from cedent.plan.programmes import programme_name
 from cedent.renewal import Renewal
 from cedent.report.formats import Formats, Kind
@@ -31,21 +30,13 @@ def solve(path: Path, plan: Plan, full: bool, as_json: bool, every_warning: bool
     printing.results(plan, results, as_json, details=True, every_warning=every_warning)
     if not as_json:
         _before_and_after(path, changed, results)
-    warn_of_stale_premiums(path, plan)
+    warn_of_stale_premiums(plan)
 
 
-def warn_of_stale_premiums(path: Path, changed: Plan) -> None:
-    """Name each premium that the plan at `path` states for other terms than those of `changed`."""
-    try:
-        plan = load_plan(path)
-    except InputError:  # --set is what makes it a plan, so no cover had other terms
-        return
-    for key in stale_premiums(plan, changed):
-        terminal.tell(
-            f"Warning: {STALE_PREMIUM}. Set a new one, or have it priced as the offers are with "
-            f"--unset {shlex.quote(key)}",
-            "yellow",
-        )
+def warn_of_stale_premiums(changed: Plan) -> None:
+    """Name each premium that the changes have taken off its cover."""
+    for price in changed.former_prices:
+        terminal.tell(f"Note: {price.key} {STALE_PREMIUM}", "yellow")
 
 
 def _before_and_after(path: Path, changed: Renewal, results: Results) -> None:

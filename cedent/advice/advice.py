@@ -89,7 +89,7 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
             quotes = choose_quotes(objective, 0.0, evaluator, progress)
         best = plan_optimum(solver, objective, quotes)
         programmes |= {"optimum": best.evaluation, "recommended": best.recommended}
-        advice.baseline = baseline = Baseline.of(best, evaluator.unscaled_prices)
+        advice.baseline = baseline = Baseline.of(best, evaluator)
         advice.target, advice.optimality = _target(plan, objective), best.optimality()
         advice.placement, advice.poisson_rule = placement(best), poisson_rule(baseline, evaluator)
         w = best.point.w
@@ -100,7 +100,13 @@ def advise(model: Model, full: bool = False, progress: Progress = silent) -> Adv
             programmes["best_quotes"] = quotes.evaluation
             advice.quotes = quotes.result.updated(offers=offers)
             advice.notices += quotes.notices
-        advice.notices += [*best.notices(), *_target_cautions(advice)]
+            if not quotes.result.meets_target:
+                advice.notices.append(Notice("quotes_miss_target", "best_quotes"))
+        advice.notices += best.notices()
+        if not (
+            evaluator.in_force.treaties or plan.quotes
+        ):  # else caution keeps it from the optimum
+            advice.notices += _placement_cautions(advice)
         advice.notices += recommendation_cautions(best.recommended, model)
         advice.notices += price_cautions(best.recommended, evaluator)
         if full and objective.tail:
@@ -225,7 +231,7 @@ def _against(
     )
 
 
-def _target_cautions(advice: Advice) -> Iterator[Notice]:
+def _placement_cautions(advice: Advice) -> Iterator[Notice]:
     assert advice.baseline is not None and advice.placement is not None
     optimum, cost = advice.baseline.optimum, advice.placement.cost
     whole = optimum.price + optimum.w * (optimum.variance or 0.0) * (2 if optimum.risk else 1)
@@ -235,5 +241,3 @@ def _target_cautions(advice: Advice) -> Iterator[Notice]:
         yield Notice("costly_placement.terms", "recommended", loss=gap)
     elif loss > _COSTLY:
         yield Notice("costly_placement.rounding", "recommended", loss=loss)
-    if advice.quotes and not advice.quotes.meets_target:
-        yield Notice("quotes_miss_target", "best_quotes")

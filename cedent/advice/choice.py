@@ -3,15 +3,18 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.possible import Possible
 from cedent.evaluation.priced import are_priced
 from cedent.evaluation.prices.offers import Market, market_of
 from cedent.evaluation.prices.prices import Prices
 from cedent.losses.account import Account
 from cedent.optimise.by_schmitter import solver_for
 from cedent.optimise.changes.revision import BEST_QUOTES
-from cedent.optimise.criteria import limits_of
+from cedent.optimise.criteria import MEASURES, limits_of
 from cedent.optimise.objective import Objective, objective_of
 from cedent.optimise.offered import OfferedLine
 from cedent.optimise.own_programmes import breaches
@@ -22,6 +25,7 @@ from cedent.plan import Plan
 from cedent.plan.programmes import IN_FORCE
 from cedent.progress import Progress, silent
 from cedent.results import advice as out
+from cedent.results.base import Range
 from cedent.treaties.programme import Programme
 
 
@@ -47,7 +51,7 @@ def renewed(evaluator: Evaluator, name: str = IN_FORCE) -> Evaluation:
 
 def plan_optimum(solver: Solver, objective: Objective, quotes: BestQuotes | None = None) -> Optimum:
     """Find the optimum. The plan's programmes that may be had compete, and so do its quotes."""
-    evaluator, plan, own = solver.evaluator, solver.evaluator.plan, {}
+    evaluator, plan, own = solver.evaluator, solver.evaluator.plan, dict[str, Evaluation]()
     if objective.anchor:  # they need not have its treaty
         return solver.optimum(objective)
     candidates = {name: plan.programme(name) for name in plan.programmes}
@@ -81,12 +85,23 @@ class Baseline:
     optimum: out.FrontierPoint
     start: Start
     recommended: Programme
+    ranges: dict[str, Range]  # of the recommendation's true price and risk, by result field
 
     @classmethod
-    def of(cls, best: Optimum, prices: Prices) -> "Baseline":
-        """Record an optimum, and the prices at which it was found."""
+    def of(cls, best: Optimum, evaluator: Evaluator) -> "Baseline":
+        """Record an optimum and its recommendation, and the prices at which they were found."""
+        found, possible, tail = best.recommended, Possible(evaluator.account), best.objective.tail
+        spreads = possible.spreads(found)
+        low, high = np.quantile(spreads / spreads.mean(), [0.05, 0.95]).tolist()
+        risks = {"standard_deviation": math.sqrt(found.net.variance)}
+        risks |= {"risk": MEASURES[tail].of(found.net)} if tail else {}
+        ranges = {key: Range(low=low * x, high=high * x) for key, x in risks.items()}
+        ranges["price"] = Range(
+            **dict(zip(("low", "high"), possible.price_range(found, 0.05), strict=True))
+        )
+        prices = evaluator.unscaled_prices
         return cls(
-            best.market, prices, best.objective, best.point, best.start, best.recommended.programme
+            best.market, prices, best.objective, best.point, best.start, found.programme, ranges
         )
 
     def on(self, plan: Plan, account: Account, factor: float = 1.0) -> tuple[Solver, Objective]:

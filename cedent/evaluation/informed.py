@@ -41,11 +41,15 @@ def informed(model: Model) -> Model:
     for place, (key, source) in enumerate(sources.items()):
         own, factors = found[key]
         if source.certainty.may_move:
-            perils[place] = replace(perils[place], tilt=Tilt.of(perils[place].peril, own.log_rates, factors))
+            perils[place] = replace(
+                perils[place], tilt=Tilt.of(perils[place].peril, own.log_rates, factors)
+            )
             rates = np.maximum.accumulate(own.log_rates + np.log(factors))
             own = RateDraws(rates, own.claims / factors, own.premiums / factors, is_informed=True)
         draws[key] = own
-    return replace(model, plan=plan, perils=tuple(perils), draws=draws, price_notices=tuple(notices))
+    return replace(
+        model, plan=plan, perils=tuple(perils), draws=draws, price_notices=tuple(notices)
+    )
 
 
 def _sources(plan: Plan, model: Model, priced: set[PerilKey]) -> dict[PerilKey, Source]:
@@ -128,4 +132,4 @@ def _contradicted(
                 premium=worst.premium,
                 modelled=worst.premium / ratio,
             )
-            yield key, XlOffer(**terms | held, prices="market"), notice
+            yield key, XlOffer.model_validate(terms | held | {"prices": "market"}), notice

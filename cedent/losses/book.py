@@ -145,6 +145,13 @@ class Book:
         """Return the perils that a peril's events hit, itself among them."""
         return next((group for group in self._listed if member in group), (member,))
 
+    @cached_property
+    def streams(self) -> list[int]:
+        """The number of each peril's random stream. It goes by name, so their order is no matter."""
+        keys = [(x.attritional, x.line, x.name, place) for place, x in enumerate(self.perils)]
+        ranks = {key[-1]: rank for rank, key in enumerate(sorted(keys))}
+        return [min(ranks[i] for i in self.joined_with(place)) for place in range(len(keys))]
+
     @property
     def groups(self) -> list[tuple[int, ...]]:
         """All perils, each alone or with those that it is joined to."""

@@ -41,6 +41,7 @@ from cedent.results.programmes import Retention
 # Unless the plan states a number, as each takes a search of its own. There are fewer with many
 # perils, and for the variance where the aim is on the tail, as the report then draws that frontier.
 _POINTS, _FEWER_POINTS = 15, 8
+_MOST_DEARER = 3.0  # than in the optimum: a unit of risk
 _POINTS_TO_PICK_FROM = 30  # however few the results list
 _NOT_CONVEX = "a value at risk, in the aim or in a limit, can have several local optima"
 _BY_FORMULA = "a limit on the solvency ratio can have several local optima"
@@ -189,7 +190,12 @@ class _Searched(Optimum):
         if self.objective.kind in ("shortfall", "cheapest"):
             return 0.0
         rates = self._sliced.marginal_rates if self.objective.is_ceiling else None
-        return price_of_risk(self.objective, self._point(self._found.net, {}, rates))
+        aim, net = self.objective, self._found.net
+        rate = price_of_risk(aim, self._point(net, {}, rates))
+        if rate and aim.kind == "price" and self._guide.value > 0:
+            # Where the market's terms leave more risk than the optimum, the rest is dearer to shed.
+            rate *= min(max(aim.criterion.of(net) / self._guide.value, 1.0), _MOST_DEARER)
+        return rate
 
     @cached_property
     def _revised(self) -> Evaluation | None:

@@ -57,6 +57,11 @@ class Rules:
         is_bound = self.change.keep_tops and self.spans
         return bool(is_bound or (self.change.largest_move and self._evaluator.in_force.treaties))
 
+    @property
+    def keep_towers(self) -> bool:
+        """Whether a limited tower that the 1-in-250 loss reaches may not be given up altogether."""
+        return self.change.keep_tops and self._evaluator.plan.aims_at_tail
+
     def limits(self) -> Iterator[Limit]:
         """Yield the limit of each peril or joined group whose large losses could pass it."""
         plan, account = self._evaluator.plan, self._evaluator.account
@@ -99,7 +104,8 @@ class Rules:
                         DEFAULT_TOP_PERIOD, 1e-3
                     )
                     rare /= 1.002 * _index(found, key)
-                    if math.isinf(old_span.top) or rare > max(span.top, old_span.priority):
+                    is_short = rare > max(span.top, old_span.priority)
+                    if math.isinf(old_span.top) or (is_short and (span.top or self.keep_towers)):
                         return False
         return True
 

@@ -3,15 +3,18 @@
 from collections.abc import Iterator
 
 from cedent.plan.keys import Place, written
-from cedent.plan.plan import Plan
+from cedent.plan.plan import FormerPrice, Plan
 from cedent.treaties.programme import Programme
 from cedent.treaties.treaty import NonProportional, Proportional, Treaty
 
-STALE_PREMIUM = "a cover has changed, but still has the price stated for its old terms"
+STALE_PREMIUM = (
+    "was stated for other terms, so the changed cover is priced as the offers are. Set it to "
+    "another figure to price the cover yourself."
+)
 
 
-def stale_premiums(before: Plan, after: Plan) -> Iterator[str]:
-    """Yield the key of each premium or rate that stays as it was, though its cover has changed."""
+def stale_prices(before: Plan, after: Plan) -> Iterator[FormerPrice]:
+    """Yield each premium or rate that stays as it was, though its cover has changed."""
     earlier, later = _covers(before), _covers(after)
     for key in (key for key in later if key in earlier):
         (old, old_programme), (cover, programme) = earlier[key], later[key]
@@ -19,7 +22,7 @@ def stale_premiums(before: Plan, after: Plan) -> Iterator[str]:
             if getattr(old, price) == getattr(cover, price) and (
                 _stated_for(old, old_programme, price) != _stated_for(cover, programme, price)
             ):
-                yield f"{key}.{price}"
+                yield FormerPrice(f"{key}.{price}", old, old_programme)
 
 
 def _stated_for(cover: Treaty, programme: Programme, price: str) -> list[str]:

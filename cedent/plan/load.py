@@ -4,6 +4,7 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
@@ -14,6 +15,7 @@ from pydantic_core import ErrorDetails
 
 from cedent.charsets import encoding_of
 from cedent.errors import PlanError
+from cedent.plan.changes import stale_prices
 from cedent.plan.keys import Place, place_of, split_assignment
 from cedent.plan.plan import ORIGIN, Plan
 from cedent.plan.programmes import ProgrammePlan
@@ -53,13 +55,38 @@ def load_plan(
     folder, values = file.absolute().parent, _read(file)
     if isinstance(values.get("schedule"), dict) and "years_ahead" in values["schedule"]:
         _roll(values, plan_from(values, folder, str(file)), as_of or datetime.now(UTC))
+    written, overrides = deepcopy(values), list(overrides)
     for override in overrides:
         _override(values, override)
     places = {tuple(_place(key)): key for key in without}
     # From the end of each list, so that an item keeps its number until its turn has come.
     for place in sorted(places, key=lambda x: [str(part).zfill(9) for part in x], reverse=True):
         _set(values, place, None, f"--unset {places[place]}")
-    return plan_from(values, folder, str(file), file.stem)
+    plan = plan_from(values, folder, str(file), file.stem)
+    if not (overrides or places):
+        return plan
+    try:
+        before = plan_from(written, folder)
+    except PlanError:  # the changes are what makes it a plan, so no cover had other terms
+        return plan
+    keys = (split_assignment(override)[0] for override in overrides)
+    return _without_stale_prices(before, plan, values, keys)
+
+
+def _without_stale_prices(
+    before: Plan, plan: Plan, values: dict[str, Any], keys: Iterable[str]
+) -> Plan:
+    """Take each price off a cover that these keys have changed, unless they state it anew."""
+    stated = [[*_place(key)] for key in keys]
+    stale = [
+        x
+        for x in stale_prices(before, plan)
+        if not any([*_place(x.key)][: len(place)] == place for place in stated)
+    ]
+    for price in stale:
+        _set(values, _place(price.key), None, price.key)
+    plan = plan_from(values, plan.folder, "the changed plan", plan.stem) if stale else plan
+    return plan.with_former_prices((*before.former_prices, *stale))
 
 
 def as_plan(plan: PlanSource) -> Plan:
@@ -116,7 +143,8 @@ def changed_plan(plan: Plan, changes: Mapping[str, object]) -> Plan:
             mend = suggestion(str(names[1]), known)
             raise PlanError(f"{key}: the plan has no line {names[1]!r}. {mend}")
         _set(values, names, tables_of(value), key)
-    return plan_from(values, plan.folder, "the changed plan", plan.stem)
+    changed = plan_from(values, plan.folder, "the changed plan", plan.stem)
+    return _without_stale_prices(plan, changed, values, changes)
 
 
 def programme_from(plan: Plan, terms: Mapping[str, Any] | ProgrammePlan) -> Programme:

@@ -70,6 +70,7 @@ _TABLES: dict[str, tuple[str | None, Maker, *tuple[str, ...]]] = {
     "earlier_run": ("Forecast", lambda results: backtest_tables.earlier_run(results.earlier_run)),
     "backtest": ("Back-test", backtest_tables.of_results),
     "ranges": ("Ranges", range_tables.ranges, SOLVE),
+    "resampled_retentions": ("Ranges", range_tables.resampled_retentions),
     "stresses": ("Stresses", range_tables.stresses, SOLVE),
     "stressed_retentions": ("Stresses", range_tables.stressed_retentions),
     "refunds": ("Refunds", refund_tables.totals, RUN, SOLVE),

@@ -119,9 +119,32 @@ def headline(results: Results, formats: Formats) -> list[str]:
         first = (
             f"The recommended programme has a price of {price} a year: that is what "
             f"the reinsurers are expected to keep of the {premium} paid to them. "
-            f"Against no reinsurance it {effect}."
+            f"{_price_range(best, formats)}Against no reinsurance it {effect}."
         )
     return [first, *_against_today(results, best, formats)]
+
+
+def _price_range(best: ProgrammeResult, formats: Formats) -> str:
+    low, high = map(formats.spoken, best.price_range or (0.0, 0.0))
+    return (
+        "" if low == high else f"Four times in five, the true price lies between {low} and {high}. "
+    )
+
+
+def _gain(results: Results, formats: Formats) -> str:
+    against = results.against_in_force
+    if against is None or against.gain is None or against.chance_of_gain is None:
+        return ""
+    counted = "With the risk valued as the aim values it, the" if against.price_of_risk else "The"
+    chance = formats.percent(as_told(against.chance_of_gain))
+    if against.gain < 0:
+        return f" {counted} change loses {formats.spoken(-against.gain)} a year: the aim or a limit requires it."
+    return f" {counted} change gains {formats.spoken(against.gain)} a year, and pays with a chance of {chance}."
+
+
+def as_told(chance: float) -> float:
+    """Round a chance down to whole per cent, and never to certainty."""
+    return min(math.floor(100 * chance + 1e-9), 99) / 100
 
 
 def _moves(old: ProgrammeResult, new: ProgrammeResult, formats: Formats, what: str) -> str:
@@ -146,21 +169,21 @@ def _against_today(results: Results, best: ProgrammeResult, formats: Formats) ->
     if abs(repricing) > trifle:
         like = " at the same prices"
         repriced = (
-            f" Repricing is apart from that: at the prices used here, the programme in force would "
+            f" Repricing is apart from that: at next year's prices, the programme in force would "
             f"itself cost {formats.spoken(abs(repricing))} {'more' if repricing > 0 else 'less'} "
             "than it does today."
         )
     if against.renew_as_it_is:
         return [
-            f"Renew as it is: no other programme was found that is more than 1\N{NO-BREAK SPACE}% "
-            f"better on the aim than the one in force.{repriced}"
+            "Renew as it is: no change was found that is likely enough to pay, and more than "
+            f"1\N{NO-BREAK SPACE}% better on the aim.{repriced}"
         ]
     cost = f"costs {formats.spoken(abs(extra))} {'more' if extra > 0 else 'less'} a year"
     cost += ", which is the saving" if like and extra < 0 else ""
     cost = "costs the same" if abs(extra) <= trifle else cost
     return [
         f"Against the programme in force{like}, this {cost}, and "
-        f"{moves}.{_yet(today, best, formats)}{repriced}"
+        f"{moves}.{_yet(today, best, formats)}{_gain(results, formats)}{repriced}"
     ]
 
 

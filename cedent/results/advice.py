@@ -167,7 +167,10 @@ class RetentionRanges(Result):
 
 
 class Uncertainty(Result):
-    """The ranges of the parameters and of the optimum among the resamples."""
+    """The ranges of the parameters and of the optimum's retentions among the resamples.
+
+    `price`, `standard_deviation` and `risk` are the recommendation's, over the possible truths.
+    """
 
     resamples: int
     failed: int

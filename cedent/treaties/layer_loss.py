@@ -74,20 +74,21 @@ class LayerLoss:
         return paid - sum(handed_back)
 
     @cached_property
-    def _rough_sum(self) -> Distribution:
+    def rough_sum(self) -> Distribution:
+        """The same as `yearly_sum`, for chances that need only two digits."""
         claims = self._claims
         return annual_loss(claims, _CHANCE_TOLERANCE) if isinstance(claims, Book) else claims
 
     @property
     def entry_chance(self) -> float:
         """The chance of a year in which it pays."""
-        return self._rough_sum.exceedance(self.cover.aggregate_deductible)
+        return self.rough_sum.exceedance(self.cover.aggregate_deductible)
 
     @property
     def exhaustion_chance(self) -> float:
         """The chance of a year that uses up its annual limit."""
         end = self.cover.aggregate_deductible + self._annual_limit
-        return self._rough_sum.chance_of_reaching(end) if math.isfinite(end) else 0.0
+        return self.rough_sum.chance_of_reaching(end) if math.isfinite(end) else 0.0
 
     @property
     def _start(self) -> float:

@@ -1,4 +1,4 @@
-"""Three views of each layer: its burning cost, its fitted cost and its exposure rate."""
+"""The views of each layer: by its claims, by exposure and by its premium, and the one taken."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,6 +14,7 @@ from cedent.errors import InputError
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.priced import PricedTreaty
+from cedent.evaluation.prices.fitting import USUAL
 from cedent.fit.model import Model
 from cedent.fit.peril import PerilModel
 from cedent.fit.resampling import resampler
@@ -90,6 +91,8 @@ class Views:
                 burning_cost=past and past.cost,
                 fitted_cost=fitted and fitted.loss.mean,
                 exposure_rate=exposure and exposure.loss.mean,
+                market_cost=_implied(layer),
+                taken_cost=layer.loss.mean,
                 disagree=[pair for pair, does in differ.items() if does],
             )
         return ratings
@@ -135,6 +138,21 @@ class Views:
         return len(costs) > 1 and math.log(high / low) > _STANDARD_ERRORS * np.log(costs).std(
             ddof=1
         )
+
+
+def _implied(layer: PricedTreaty) -> float | None:
+    """Return the yearly cost at which a usual market would ask a layer's real premium."""
+    whole = sum(x.expected_loss for x in layer.stretches)
+    if layer.price_basis != "quoted" or not layer.expected_loss > 0 < whole:
+        return None
+    # With so many times the claim rates, the risk charge is the root of that times as high.
+    charge = sum(USUAL.risk_charge(x, min(layer.loss.mean / whole, 1.0)) for x in layer.stretches)
+    loaded, paid = (
+        (1 + USUAL.loading) * layer.expected_loss,
+        layer.expected_loss + layer.price / layer.share,
+    )
+    root = 2 * paid / (charge + math.sqrt(charge**2 + 4 * loaded * paid)) if paid > 0 else 0.0
+    return layer.loss.mean * root**2 if math.isfinite(charge) else None
 
 
 def _is_unlikely(past: Burning, view: PricedTreaty) -> bool:

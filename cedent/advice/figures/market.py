@@ -93,7 +93,7 @@ def _of_stop_losses(evaluator: Evaluator) -> Iterator[Notice]:
             if (curve := evaluator.prices.stop_loss.get(line := stop_loss.line)) is None:
                 continue
             treaty = evaluator.evaluate(programme, "quotes").priced(stop_loss)
-            charge = curve.stop_loss_charge(treaty.loss.yearly_sum, treaty.loss.cover)
+            charge = curve.stop_loss_charge(treaty.loss.rough_sum, treaty.loss.cover)
             stated = (1 + curve.loading) * treaty.expected_loss + charge
             if (
                 stated < math.inf

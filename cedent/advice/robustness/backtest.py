@@ -1,6 +1,7 @@
 """The back-test: each past year against the forecast that the years before it would have given."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from cedent.advice.choice import choose
@@ -9,6 +10,7 @@ from cedent.advice.robustness.held_out import HeldOut, held_out
 from cedent.errors import InputError, TargetError
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
+from cedent.evaluation.informed import informed
 from cedent.evaluation.prices.prices import Prices
 from cedent.fit.model import Model
 from cedent.fit.past_years import common_years
@@ -71,9 +73,11 @@ def score_year(model: Model, year: int, with_retentions: bool) -> ScoredYear:
         ]
         account = model.account_of(earlier)
         # Only claims are scored, so prices need not be fitted unless a programme is to be chosen.
-        chooses = with_retentions or name == "recommended"
-        evaluator = Evaluator(plan, account, prices=None if chooses else Prices())
-        best = _recommended(evaluator) if chooses else None
+        evaluator, best = Evaluator(plan, account, prices=Prices()), None
+        if with_retentions or name == "recommended":
+            best = _recommended(
+                informed(replace(model, perils=tuple(x.by_claims for x in earlier)))
+            )
         retentions = best.retentions() if best else None
         if not is_past:
             return ScoredYear(year, None, retentions=retentions)
@@ -98,9 +102,9 @@ def _is_developing(peril: PerilModel, year: int) -> bool:
     return claims.ultimates.still_to_come.get(year, 0.0) > _DEVELOPING
 
 
-def _recommended(evaluator: Evaluator) -> Evaluation | None:
+def _recommended(model: Model) -> Evaluation | None:
     try:
-        return choose(evaluator).recommended
+        return choose(Evaluator(model.plan, model.account)).recommended
     except TargetError:  # the year is scored all the same, and its retentions say so
         return None
 

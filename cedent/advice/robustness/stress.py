@@ -20,6 +20,7 @@ from cedent.losses.severity import Severity, mixture
 from cedent.notices import Notice
 from cedent.numerics import Ints, floats
 from cedent.optimise.criteria import MEASURES
+from cedent.optimise.real_prices import at_offered_prices
 from cedent.plan import Plan
 from cedent.results.advice import StressResult
 
@@ -150,13 +151,15 @@ def stressed(stress: Stress, model: Model, baseline: Baseline) -> StressResult:
     solver, objective = baseline.on(model.plan, account, stress.loading_factor)
     best = solver.optimum(objective, near=baseline.start)
     net = solver.evaluator.evaluate(baseline.recommended).net
+    # The optimum has no real premiums, which would stay while the stress raises all others.
+    alike = solver.evaluator.evaluate(at_offered_prices(baseline.recommended, solver.evaluator)).net
     return StressResult(
         description=stress.description,
         meets_target=best.is_met,
         optimum=best.point,
         kept_price=net.price,
         kept_standard_deviation=math.sqrt(net.variance),
-        regret=best.regret(net),
+        regret=best.regret(alike),
         kept_risk=objective.tail and MEASURES[objective.tail].of(net),
         kept_meets_limits=all(x.holds(net) for x in objective.limits) if objective.limits else None,
     )

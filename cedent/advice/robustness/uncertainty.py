@@ -75,14 +75,12 @@ def summary(baseline: Baseline | None, drawn: Sequence[Sequence[Resample]]) -> U
     failed = sum(one.failed for one in resamples)
     result = Uncertainty(resamples=len(resamples), failed=failed, parameters=ranges)
     points = [one.optimum for one in resamples if one.optimum]
+    result = result.updated(**baseline.ranges) if baseline else result
     if baseline is None or not points:
         return result
     return result.updated(
         held=baseline.start.held.kind,
         w=_range([point.w if point.w < ENDLESS_W else None for point in points]),
-        risk=_range([x.risk for x in points]) if baseline.objective.tail else None,
-        price=_range([point.price for point in points]),
-        standard_deviation=_range([point.standard_deviation for point in points]),
         lines={name: _line_ranges(name, points) for name in baseline.optimum.lines},
     )
 

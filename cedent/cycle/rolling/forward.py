@@ -1,6 +1,5 @@
 """Rolling a plan forward: what was placed is now in force, and the year moves on."""
 
-import math
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,7 +24,7 @@ from cedent.treaties.programme import Programme
 from cedent.words import suggestion
 
 _BY_DEFAULT = ("best_quotes", "recommended", IN_FORCE)
-_DIGITS = 6
+_DIGITS, _LEAST_LOADING = 6, 0.02
 
 
 class Rolled(NamedTuple):
@@ -52,9 +51,8 @@ def roll(
     name = placed or next((x for x in _BY_DEFAULT if x in programmes), "gross")
     if name not in programmes:
         raise InputError(f"--placed: no programme {name!r}. {suggestion(name, programmes)}")
-    bought, estimated = _as_placed(
-        programmes[name], programmes.get(IN_FORCE), plan.market.rate_change
-    )
+    quoted = {x.structure() for offer in model.plan.offers().values() for x in offer}
+    bought, estimated = _as_placed(programmes[name], programmes.get(IN_FORCE), quoted)
     changes: dict[KeyPath, object] = {("year",): year + 1, ("quotes",): None}
     changes |= {("market", "quotes"): None, ("market", "rate_change"): None}
     changes |= {("archive", "name"): plan.name}  # so that the years can be compared
@@ -103,7 +101,7 @@ def _programmes(model: Model, progress: Progress) -> tuple[str | None, dict[str,
 
 
 def _as_placed(
-    programme: ProgrammeResult, present: ProgrammeResult | None, rate_change: float
+    programme: ProgrammeResult, present: ProgrammeResult | None, quoted: set[str]
 ) -> tuple[Programme, list[str]]:
     """Return a programme with its prices, and the ids of the treaties that have no quote.
 
@@ -115,20 +113,14 @@ def _as_placed(
         if found.priced_by != "quote":
             prices = treaty.given(["premium", "loading"])
             treaty = treaty.changed(**{key: _rounded(getattr(treaty, key)) for key in prices})
-        treaties.append(treaty)
         expiring = present.treaties if present else ()
-        is_kept = any(_is_kept(found, x, rate_change) for x in expiring)
-        if found.premium is not None and (is_kept or found.priced_by != "quote"):
+        is_kept = any(_cover(found) == _cover(x) for x in expiring)
+        is_kept &= found.treaty.structure() not in quoted
+        if found.premium is not None and (is_kept or found.price_basis != "quoted"):
             unquoted.append(found.id)
+        is_modelled = found.price_basis != "quoted" and found.premium is not None
+        treaties.append(treaty.changed(assumed=True) if is_modelled else treaty)
     return programme.programme.with_treaties(treaties), unquoted
-
-
-def _is_kept(new: TreatyResult, old: TreatyResult, rate_change: float) -> bool:
-    """Say whether a treaty has the cover and the price of one that expires."""
-    if new.premium is None or old.premium is None:
-        return False
-    same_premium = any(math.isclose(new.premium, k * old.premium) for k in (1, 1 + rate_change))
-    return same_premium and new.commission == old.commission and _cover(new) == _cover(old)
 
 
 def _cover(found: TreatyResult) -> str:
@@ -159,7 +151,11 @@ def _prices_kept(model: Model, placed: Programme) -> dict[KeyPath, object]:
         is_bought = terms and (terms.surplus_line if line.surplus else terms.retained_share < 1)
         if offer and offer.prices and not is_bought:
             at = ("lines", name, "surplus" if line.surplus else "quota_share")
-            changes[*at, "loading"] = _rounded(max(prices.proportional[name].loading, 0.0))
+            # A margin that this year's model does not see is no price that anyone would offer.
+            loading = prices.proportional[name].loading
+            changes |= (
+                {(*at, "loading"): _rounded(loading)} if loading > _LEAST_LOADING else {at: None}
+            )
     return changes
 
 

@@ -58,7 +58,11 @@ def programme_toml(name: str, terms: Mapping[str, Any], estimated: Collection[st
     """Write a programme as a plan's tables. The treaties with these ids are marked as unquoted."""
 
     def mark(treaty_id: str) -> str:
-        return "   # not quoted: put in the agreed price" if treaty_id in estimated else ""
+        return (
+            "   # not quoted: put in the agreed price, with no `assumed`"
+            if treaty_id in estimated
+            else ""
+        )
 
     def table(header: str, place: str, keys: Mapping[str, Any]) -> Iterator[str]:
         yield f"[programmes.{tomlkit.key(name).as_string()}{header}]"

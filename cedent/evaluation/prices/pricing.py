@@ -69,7 +69,7 @@ def layer_pricing(
 
 def stop_loss_pricing(curve: PriceCurve, loss: LayerLoss) -> Pricing:
     """Price a stop loss on the curve of its offer."""
-    charge = curve.stop_loss_charge(loss.yearly_sum, loss.cover)
+    charge = curve.stop_loss_charge(loss.rough_sum, loss.cover)
     if math.isinf(charge):
         raise PlanError("a risk_load prices no unlimited cover. Give it a limit.")
     least = _least_premium([curve], loss.cover.annual_limit)

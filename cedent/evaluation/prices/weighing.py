@@ -17,14 +17,14 @@ from scipy.special import logsumexp, ndtri, softmax
 from cedent.evaluation.prices.fitting import USUAL, Evidence
 from cedent.fit.forecast.possible_rates import DIMENSIONS, Certainty
 from cedent.losses.draws import DRAWS, RateDraws
-from cedent.numerics import Floats, floats
+from cedent.numerics import Floats, Ints, floats
 from cedent.plan.lines import XlOffer
 from cedent.treaties.treaty import PerilKey
 
 # The priors, which docs/benchmarks.md puts to the test. Spreads are of logarithms.
 _CURVE_SPREAD, _POWER_SPREAD = 0.35, 0.05  # around the usual curve
 # Of all margins together, from a very soft market to a very hard one, with their chances.
-_LEVELS = {0.25: 0.04, 0.4: 0.15, 0.65: 0.13, 1.0: 0.28, 1.5: 0.13, 2.3: 0.17, 3.4: 0.08, 5.0: 0.02}
+_LEVELS = {0.25: 0.04, 0.4: 0.13, 0.65: 0.13, 1.0: 0.28, 1.5: 0.15, 2.3: 0.17, 3.4: 0.08, 5.0: 0.02}
 
 
 class _Sight(NamedTuple):
@@ -38,7 +38,7 @@ class _Sight(NamedTuple):
     sees_truth: bool = True
 
 
-_SIGHTS = {_Sight(0.025, 0.006): 0.42, _Sight(0.25, 0.06): 0.38, _Sight(0.15, 0.25, False): 0.2}
+_SIGHTS = {_Sight(0.025, 0.006): 0.42, _Sight(0.25, 0.06): 0.38, _Sight(0.5, 0.12, False): 0.2}
 _NOISE, _FREEDOM = 0.05, 4  # of a premium around its curve, as Student's t
 _FULL_WEIGHT = 3  # premiums of one peril: more of them share the errors of the curve's form
 _TRIED, _FEWEST_THAT_COUNT = 2**14, 60
@@ -76,7 +76,7 @@ class _Peril:
         self._loading = USUAL.loading * np.exp(_CURVE_SPREAD * loading)
         self._risk_load = USUAL.risk_load * np.exp(_CURVE_SPREAD * risk_load)
         self._power = self._held.get("power", USUAL.power + _POWER_SPREAD * power[:, None])
-        self._errors = error[:, None], slope[:, None] * -np.clip(self.log_rates, -9, 0.7)
+        self._errors = error[:, None], slope[:, None] * -np.clip(self.log_rates, -9, 3)
         self._log_claims = np.log(self.claims) + self.log_rates
 
     def seen(self, sight: _Sight) -> tuple[Floats, Floats]:
@@ -133,7 +133,7 @@ class _Tied:
         return floats(np.maximum(asked / received, max(least * (layer.terms.limit or 0), 1e-300)))
 
     def draws(
-        self, chances: Floats, cases: Floats, rng: np.random.Generator
+        self, chances: Floats, cases: Ints, rng: np.random.Generator
     ) -> dict[PerilKey, "Weighed"]:
         """Return each peril's mean and draws. `cases` has the number of each draw's case."""
         rows = np.empty(len(cases), dtype=np.int64)
@@ -180,7 +180,8 @@ def weighed(
     rng, tied = np.random.default_rng([seed, 8]), []
     for keys in sorted({tuple(sorted(x)) for x in groups.values()}):
         own = [x for x in evidence if not x.stretches.keys().isdisjoint(keys)]
-        normal = _normal(_TRIED if own else DRAWS)
+        may_move = any(sources[key].certainty.may_move for key in keys)
+        normal = _normal((_TRIED if may_move else _TRIED // 4) if own else DRAWS)
         events = sorted({sources[key].events for key in keys})
         claims = {x: rng.permutation(normal) if i else normal for i, x in enumerate(events)}
         perils = {

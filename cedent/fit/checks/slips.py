@@ -125,7 +125,7 @@ def _amounts(plan: Plan, account: Account) -> Iterator[_Amount]:
         yield _Amount("target.standard_deviation", target.standard_deviation, 2e-3, _YEARLY, whole)
     if (appetite := plan.appetite) is not None:
         yield _Amount("appetite.premium", appetite.premium, 3e-4, _YEARLY, whole)
-        for place, limit in enumerate(appetite.largest_loss):
+        for place, limit in enumerate(appetite.largest_loss or ()):
             key, usual = f"appetite.largest_loss[{place}].at_most", _usual_largest(account.book)
             yield _Amount(key, limit.at_most, 5e-3, _LARGE, usual)
     yield from _solvency(plan, account)

@@ -164,7 +164,9 @@ class SimulatedClaims:
         times: dict[int, np.random.Generator] = {}
         for stratum, years, counts, cell in self._draws(self._rates(), singly):
             if stratum not in times:
-                times[stratum] = np.random.default_rng([self._seed, 4, self._member, stratum])
+                times[stratum] = np.random.default_rng(
+                    [self._seed, 4, self._book.streams[self._member], stratum]
+                )
             time, listed = times[stratum].random(len(cell)), wanted[cell]
             year = np.repeat(np.arange(years.start, years.stop), counts)
             parts.append((cell[listed].astype(np.int64), year[listed], time[listed]))
@@ -187,7 +189,7 @@ class SimulatedClaims:
 
     def _batches(self, rates: Floats, stratum: int, start: float, end: float) -> Iterator[Batch]:
         """Draw the claims that lie between two shares of all, counted from the largest."""
-        rng = np.random.default_rng([self._seed, 1, self._member, stratum])
+        rng = np.random.default_rng([self._seed, 1, self._book.streams[self._member], stratum])
         counts = rng.poisson(rates * (end - start)).astype(np.int32)
         batch = max(1, int(_CLAIMS_PER_BATCH / max(1.0, self._claims * (end - start))))
         guide = GuideTable(self._above[:-1], end)
@@ -231,7 +233,10 @@ class SimulatedClaims:
         """Return the years of the gamma factor at this place in the book."""
         factor, kept = self._book.factors[place], self._kept.factors
         if (years := kept.get(place)) is None:
-            rng = np.random.default_rng([self._seed, 0, place])
+            # A peril's own factor has its stream. Those that shocks share come first, in their order.
+            is_shared = place < len(self._book.shared)
+            stream = [9, place] if is_shared else [0, self._book.streams[factor.members[0]]]
+            rng = np.random.default_rng([self._seed, *stream])
             years = rng.gamma(factor.shape, size=self._years)
             if len(factor.members) > 1 and self._years <= kept.maxsize:
                 kept[place] = years
@@ -243,7 +248,7 @@ class SimulatedClaims:
         Given their number, the sum of many bounded claims is a gamma with the same two moments. The
         distance is in standard deviations of one claim, so it serves for any figure of a claim.
         """
-        rng = np.random.default_rng([self._seed, 2, self._member])
+        rng = np.random.default_rng([self._seed, 2, self._book.streams[self._member]])
         count = floats(rng.poisson(rates * (1 - start)))
         mean, spread = self._small_moments(self.amount, start)
         noise = np.zeros(self._years)

@@ -129,6 +129,6 @@ class _Simulated(dict[int, Claims]):
         if (table := peril.table_years) is None:
             self[member] = SimulatedClaims(book, member, years, self._seed, self._kept)
         else:
-            seed = [self._seed, 5, book.joined_with(member)[0]]
+            seed = [self._seed, 5, book.streams[member]]
             self[member] = TableClaims(peril.by_event.losses, table, years, seed)
         return self[member]

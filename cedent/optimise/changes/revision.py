@@ -29,7 +29,7 @@ BEST_QUOTES = "best_quotes"
 # quoted is about as good if it loses less.
 _BARELY_BETTER = 0.01
 # The weights of a doubt. Even the first is above zero: what looks best is likely to be overrated.
-_CAUTIONS = (0.25, 0.5, 0.75, 1.0, 2.0)
+_CAUTIONS = (0.3, 0.5, 0.75, 1.0, 2.0)
 _CORRECTIONS = 4
 
 
@@ -123,9 +123,12 @@ class Revision:
         room = np.clip(-base.figures[1:] / units[1:], -1e3, 1e3) + 1e-7
         for _ in range(_CORRECTIONS):
             within = [LinearConstraint(changes[:, 1:].T, ub=room)] if limits else []
-            constraints, options = [one_each, *within], {"mip_rel_gap": 0.0}
             answer = milp(
-                costs, integrality=1, bounds=Bounds(0, 1), constraints=constraints, options=options
+                costs,
+                integrality=[1] * len(flat),
+                bounds=Bounds(0, 1),
+                constraints=[one_each, *within],
+                options={"mip_rel_gap": 0.0},
             )
             if answer.x is None:
                 return

@@ -116,11 +116,8 @@ class Variants:
         line = self.menu.lines[option.line]
         retention = line.retention_of(programme.proportional(key[0]))
         new = span_of(self.found, key) or old._replace(priority=min(old.top, 8 * old.priority))
-        priorities = {
-            old.priority,
-            new.priority,
-            *_between(ROUND.between(*sorted((old.priority, new.priority)))),
-        }
+        low, high = sorted((old.priority, new.priority))
+        priorities = {low, high, *_between(ROUND.between(low, high))}
         spans = {(x, new.top) for x in priorities} | {(x, old.top) for x in priorities}
         for priority, top in sorted(spans - {old}):
             if priority * _SLIVER < top and priority > 0:
@@ -161,25 +158,37 @@ def _between(rungs: Sequence[float]) -> set[float]:
 
 def _taking(programme: Programme, offer: Programme) -> Programme:
     """Take an offer, and keep the rest of each tower that it cuts into, with no gap between."""
-    taken = programme.taking(*offer)
-    rests: list[Layer] = []
-    for layer in (x for x in programme.layers if x not in taken):
+    treaties = list(programme.taking(*offer))
+    for layer in (x for x in programme.layers if x not in treaties):
         cuts = [x for x in offer.layers if x.overlaps(layer)]
         edges = {layer.priority, layer.top, *chain(*((x.priority, x.top) for x in cuts))}
-        beneath = [x for x in taken.layers if x.meets(layer) and x.top <= layer.priority]
         for start, end in pairwise(sorted(x for x in edges if layer.priority <= x <= layer.top)):
-            is_free = not any(x.priority <= start < x.top for x in cuts)
-            is_lowest = start == layer.priority and not beneath
-            above = any(x.meets(layer) and x.priority >= end for x in taken.layers)
-            if is_free and not is_lowest and (above or end > _SLIVER * start):
-                limit = tidy(end - start) if math.isfinite(end) else None
-                terms = {"reinstatements": layer.reinstatements if limit else None}
-                rests.append(
-                    layer.without_price(
-                        priority=start, limit=limit, aggregate_deductible=None, **terms
-                    )
+            tower = [
+                x
+                for x in treaties
+                if isinstance(x, Layer) and x.rank == layer.rank and x.meets(layer)
+            ]
+            below = next((x for x in tower if math.isclose(x.top, start)), None)
+            above = next((x for x in tower if math.isclose(x.priority, end)), None)
+            if below is None or any(x.priority <= start < x.top for x in cuts):
+                continue
+            model, low, high = layer, start, end
+            if end < _SLIVER * start:  # it joins a layer beside it that has no price to lose
+                if above is None:
+                    continue
+                model = next((x for x in (below, above) if not x.has_price), layer)
+                low, high = (
+                    (start, end)
+                    if model is layer
+                    else (min(model.priority, start), max(model.top, end))
                 )
-    return taken.with_treaties((*taken, *rests))
+                treaties = [x for x in treaties if x is not model]
+            limit = tidy(high - low) if math.isfinite(high) else None
+            terms = {"reinstatements": model.reinstatements if limit else None}
+            treaties.append(
+                model.without_price(priority=low, limit=limit, aggregate_deductible=None, **terms)
+            )
+    return programme.with_treaties(treaties)
 
 
 def has_gap(programme: Programme) -> bool:

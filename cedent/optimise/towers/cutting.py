@@ -49,13 +49,20 @@ def rounded_top(largest: float) -> float:
 
 
 def cut(
-    priority: float, top: float, reach: float, room: Callable[[float, float], float]
+    priority: float,
+    top: float,
+    reach: float,
+    room: Callable[[float, float], float],
+    beside: int = 0,
 ) -> list[float]:
-    """Cut a tower up to `reach`, and end it at `top`. `room` is a layer's headroom."""
-    edges = [priority]
-    while len(edges) < _MOST_LAYERS and reach > edges[-1]:
+    """Cut a tower up to `reach`, and end it at `top`. `room` is a layer's headroom.
+
+    It gets fewer layers if it lies `beside` so many others.
+    """
+    edges, most = [priority], max(_MOST_LAYERS - beside, 2)
+    while len(edges) < most and reach > edges[-1]:
         start = edges[-1] or reach / 3**_MOST_LAYERS
-        ratio = max(_LEAST_RATIO, (reach / start) ** (1 / (_MOST_LAYERS + 1 - len(edges))))
+        ratio = max(_LEAST_RATIO, (reach / start) ** (1 / (most + 1 - len(edges))))
         ends = ladder(start * ratio * 0.99, reach / _LEAST_LAST_RATIO, _EDGES)
         end = next((x for x in ends if room(edges[-1], x - edges[-1]) >= _LEAST_HEADROOM), None)
         if end is None:

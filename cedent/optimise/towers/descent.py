@@ -22,7 +22,6 @@ from cedent.optimise.towers.ladders import Ladder
 from cedent.optimise.towers.options import Choice, Option, Terms
 
 _MOST_ROUNDS = 40  # only a guard: a search ends when a round gains too little
-_LEAST_GAIN = 1e-4  # of the goal, for another round
 _PAIRED, _TRIED_PAIRS = 250, 6  # the most promising moves are paired, and the best pairs judged
 # On missing a limit, against the goal: it outweighs all, but keeps a solver's digits.
 _PENALTY = 1e5
@@ -38,6 +37,7 @@ class Problem(NamedTuple):
     goal: Criterion
     limits: Sequence[Criterion]
     penalty_per_treaty: float = 0.0
+    least_gain: float = 1e-4  # of the goal, for another round
 
 
 class Found(NamedTuple):
@@ -100,7 +100,7 @@ class Descent:
         """Return a choice with its figures. Each choice is judged only once."""
         if choice in self.seen:
             return self.seen[choice]
-        outcome, (goal, limits, penalty) = self._judge.outcome(choice), self._problem
+        outcome, (goal, limits, penalty, _) = self._judge.outcome(choice), self._problem
         if treaties is None:
             treaties = self._treaties(choice, range(len(choice)))
         figures = [goal.of(outcome) + penalty * treaties, *(x.of(outcome) for x in limits)]
@@ -123,7 +123,7 @@ class Descent:
             gain, is_mended = here.figures[0] - best.figures[0], best.missed < here.missed
             self._judge.move_to(best.choice)
             here = best
-            if not is_mended and gain < _LEAST_GAIN * abs(best.figures[0]):
+            if not is_mended and gain < self._problem.least_gain * abs(best.figures[0]):
                 break
         return here
 

@@ -35,6 +35,7 @@ _OPENING_TOPS, _OPENING_PERIODS, _OPENING_SHARES = (
 )
 _LEAST_SPAN = 1.1  # the top over the priority
 _SLIVER = 1.2  # the same for a layer that a tower is cut into
+_LEAST_ROOM = 2  # standard deviations, of a new layer beneath those in force
 _WIDEST_LAYER = 50  # of layers that are joined: no market writes a whole tower as one
 _THIN, _THIN_COUNTS = 1.5, 20  # a tower with a smaller span must gain as much as so many treaties
 
@@ -46,6 +47,7 @@ class Terms(NamedTuple):
     top: float = math.inf  # infinite: as high as it is on offer
     deductible: float = 0.0  # annual, of a tower's first layer
     reinstatements: int = 0  # the place of its terms among those on offer
+    widens: bool = False  # today's outer layers are widened, and no others are added
 
 
 NOT_BOUGHT = Terms()
@@ -60,6 +62,7 @@ class Present(NamedTuple):
     edges: Sequence[float] = ()
     priorities: tuple[float, float] = (0.0, math.inf)
     keeps_top: bool = False
+    stays: bool = False  # it may not be given up altogether
 
     @classmethod
     def of(cls, in_force: Programme, peril: PerilKey, rules: Rules | None) -> "Present":
@@ -68,7 +71,7 @@ class Present(NamedTuple):
         edges = sorted({tidy(edge) for x in layers for edge in (x.priority, x.top)})
         if rules is None or not edges:
             return cls(edges)
-        return cls(edges, rules.moves(edges[0]), rules.change.keep_tops)
+        return cls(edges, rules.moves(edges[0]), rules.change.keep_tops, rules.keep_towers)
 
 
 class Option(ABC):
@@ -210,7 +213,10 @@ class TowerOption(Option):
         kept, xl, present = self.kept(retention), self.xl, self._present
         highest = lowest = xl.top(kept)
         # A top that follows from the largest claim kept is seldom a figure that a broker writes.
-        if highest == rounded_top(kept.largest) != self.peril.severity.maximum and 0 < highest < math.inf:
+        if (
+            highest == rounded_top(kept.largest) != self.peril.severity.maximum
+            and 0 < highest < math.inf
+        ):
             stated = xl.keys.top if isinstance(xl.keys.top, float) else math.inf
             highest = lowest = min(nearest_above(highest), stated, xl.highest)
         rare = once_in(kept, DEFAULT_TOP_PERIOD)
@@ -227,16 +233,21 @@ class TowerOption(Option):
         most = min(most, max(present.priorities[1], least))
         if self._is_unlimited and highest > 0:
             highest = lowest = math.inf
-        if present.keeps_top and (self._is_unlimited or rare > present.edges[0]) and highest > 0:
-            lowest = max(lowest, min(present.edges[-1], nearest_above(max(rare, 1e-9)), highest))
-            end = min(highest, kept.largest, once_in(kept, _HIGHEST_TOP_PERIOD))
-            most = min(most, max(nearest_below(end / _THIN), present.edges[0], least))
+        if present.keeps_top and rare > present.edges[0] and highest > 0:
+            lowest = max(lowest, min(present.edges[-1], nearest_above(rare), highest))
+        if highest > 0 and (self._is_unlimited or (present.stays and rare > present.edges[0])):
+            # A tower that starts beyond the losses that it is kept for would be a token.
+            end = min(highest, rare)
+            most = min(most, max(nearest_below(end / _SLIVER), present.edges[0], least))
         return _Limits(least, most, lowest, highest)
 
     def span(self, retention: float, terms: Terms) -> tuple[float, float]:
         """Return the priority and the top that these terms come to under this retention."""
         least, most, lowest, highest = self.limits(retention)
-        return min(max(terms.retention, least), most), min(max(terms.top, lowest), highest)
+        priority = min(max(terms.retention, least), most)
+        if self._present.stays and self._present.edges[0] < priority < math.inf:
+            lowest = max(lowest, nearest_above(_THIN * priority))
+        return priority, min(max(terms.top, lowest), highest)
 
     def _edges(self, retention: float, terms: Terms) -> list[float]:
         priority, top = self.span(retention, terms)
@@ -248,14 +259,19 @@ class TowerOption(Option):
             rates = self.reinstatements(terms, start, start + limit)
             return math.inf if rates is None else kept.headroom(start, limit, len(rates) + 1)
 
+        if terms.widens:
+            inner = (x for x in present[1:-1] if _SLIVER * priority <= x < top / _SLIVER)
+            return [priority, *inner, top]
         # Where layers meet today they still do, so that those that stay keep their premiums.
         edges = [priority]
-        for end in (*(x for x in present if _SLIVER * priority <= x <= top / _SLIVER), top):
+        for end in (*(x for x in present if _SLIVER * priority <= x < top / _SLIVER), top):
             if present and edges[-1] >= present[0] and end <= present[-1]:
                 edges.append(end)
                 continue
+            if end < top and room(edges[-1], end - edges[-1]) < _LEAST_ROOM:
+                continue  # so low and so narrow a layer would soon be used up
             reach = end if math.isfinite(end) else rounded_up(once_in(kept, DEFAULT_TOP_PERIOD), 2)
-            edges += cut(edges[-1], end, reach, room)[1:]
+            edges += cut(edges[-1], end, reach, room, beside=max(len(present) - 1, 0))[1:]
         # A least rate on line falls on each layer, so a top layer below it joins the one beneath.
         while self.xl.tops is None and len(edges) > 2 and top <= _WIDEST_LAYER * edges[-3]:
             loss, margin = kept.layers(floats(edges[-2:]), self.xl.curve)
@@ -339,6 +355,9 @@ class TowerOption(Option):
         near += [
             terms._replace(reinstatements=i) for i in range(1 + len(self._other_reinstatements))
         ]
+        # A wide layer is used up less often, and costs less to reinstate.
+        if self._present.edges and self.reinstatements(terms, priority, priority) is not None:
+            near.append(terms._replace(widens=not terms.widens))
         near = [x for x in near if self._is_wide(choice, x)]
         yield from sorted({*near, self.least(choice)} - {terms})
 

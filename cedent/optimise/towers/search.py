@@ -30,6 +30,7 @@ _SMALL_MENU = 24  # treaties: with more, one more or less hardly matters, and on
 _PENALTIES = 2e-3  # of the goal, for all treaties together: what a trifling one must gain
 _ROUNDER_IS_WORTH = 4e-3  # of the goal: what finer figures must gain to replace round ones
 _NEAR_THE_BOUND = 7e-3  # of the goal: no further start can gain more
+_WORTH_A_FULL_ROUND = 1e-3  # of the goal: each move of such a round is a whole evaluation
 _REACH = 1.03  # times the least loss that can be kept, as the judge knows that only roughly
 _CORRECTIONS = 8  # of the limits, by the full evaluation, which is the slow part of a search
 _ROOM_WORTH_USING = 0.005  # of a limit: less unused room is not worth another search
@@ -170,6 +171,7 @@ class TowerSearch:
         if self.evaluator.plan.offers_annual_terms:
             menu = self._menu(annual_terms=True)
             judge, ladder = InFull(menu, self.evaluator.for_choosing()), FINE
+            problem = problem._replace(least_gain=_WORTH_A_FULL_ROUND)
             descent, start = self._descent(menu, judge, problem, ladder), menu.carried(choice)
             starts = dict.fromkeys((start, menu.with_event_covers(start, ladder)))
             best = min(map(descent.improved, starts), key=lambda x: x.rank)

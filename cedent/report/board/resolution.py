@@ -7,7 +7,7 @@ from cedent.report.board.columns import Compared, board_of, column, repricing_of
 from cedent.report.board.language import N_, Language
 from cedent.report.board.losses import where
 from cedent.report.caveats import slips
-from cedent.report.wording import is_shortfall_likelier
+from cedent.report.wording import as_told, is_shortfall_likelier
 from cedent.results.base import known
 from cedent.results.board import YearOutlook
 from cedent.results.results import Results
@@ -91,6 +91,15 @@ def summary(results: Results, _: Language) -> list[str]:
     best = column(results, "recommended", _)
     today = column(results, IN_FORCE, _) if IN_FORCE in results.programmes else None
     first = [_cost(best, _) if slots_of(best.programme) else _unprotected(best, _)]
+    low, high = map(_.money, best.programme.price_range or (0.0, 0.0))
+    if low != high:
+        first.append(
+            _(
+                "That cost is an estimate, and probably lies between {low} and {high}.",
+                low=low,
+                high=high,
+            )
+        )
     gains = [bad_year(best, gross, _)] if slots_of(best.programme) else []
     costs = []
     if today and board_of(results).decisions:
@@ -174,7 +183,7 @@ def _against_today(results: Results, today: Compared, best: Compared, _: Languag
     extra = known(best.programme.price) - today.programme.price - repricing
     if is_renewed(results):
         if against and against.renew_as_it_is:
-            yield _("No other programme was found that serves the aim more than 1 % better.")
+            yield _("No change was found that is likely enough to be worth making.")
     elif abs(extra) <= 1e-4 * abs(today.programme.price):
         yield _("At the same prices, this costs as much as today's programme.")
     elif extra > 0:
@@ -187,6 +196,16 @@ def _against_today(results: Results, today: Compared, best: Compared, _: Languag
             "At the same prices, this costs {amount} a year less than today's programme.",
             amount=_.money(-extra),
         )
+    if against and against.gain and against.chance_of_gain is not None and not is_renewed(results):
+        if against.gain > 0:
+            yield _(
+                "Counting cost and risk together, the change is worth {amount} a year, and the "
+                "chance that it pays is {share}.",
+                amount=_.money(against.gain),
+                share=_.percent(as_told(against.chance_of_gain)),
+            )
+        else:
+            yield _("The change is not expected to pay by itself: the aim or a limit requires it.")
     if repricing > 0:
         yield _(
             "Next year's prices alone would make today's programme {amount} dearer.",

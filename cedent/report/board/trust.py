@@ -54,6 +54,9 @@ def price_sentences(results: Results, _: Language) -> Iterator[str]:
         if not any(results.quotes.chosen.values()):
             yield _("The best combination found takes none of the quotes in hand.")
             return
+        if quoted.programme.structure() == results.programmes["recommended"].programme.structure():
+            yield _("The recommendation is the best combination of the quotes in hand.")
+            return
         yield _(
             "The best combination found among the quotes in hand has a premium of {premium} and "
             "an expected net cost of {price}.",

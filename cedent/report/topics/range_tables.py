@@ -1,4 +1,4 @@
-"""The tables on how sure the optimum is: resamples, stresses, and the Poisson rule."""
+"""The tables on how sure the advice is: ranges, stresses, and the Poisson rule."""
 
 from cedent.report.formats import Formats, Kind
 from cedent.report.table import NO_TABLE, Row, Table, by_rows
@@ -24,18 +24,32 @@ def range_row(
 
 
 def ranges(results: Results) -> Table:
-    """Tabulate how far the optimum moves among the resamples."""
-    spread, optimum = results.uncertainty, results.programmes.get("optimum")
-    if spread is None or optimum is None or spread.price is None or not spread.standard_deviation:
+    """Tabulate how far the recommendation's true price and risk may lie from the forecast."""
+    spread, best = results.uncertainty, results.programmes.get("recommended")
+    if spread is None or best is None or spread.price is None or not spread.standard_deviation:
         return NO_TABLE
-    deviation = optimum.standard_deviation, spread.standard_deviation
+    deviation = best.standard_deviation, spread.standard_deviation
     rows = [
-        range_row("Price", "money", optimum.price, spread.price),
+        range_row("Price", "money", best.price, spread.price),
         range_row("Standard deviation", "money", *deviation, "infinite"),
     ]
     if spread.risk is not None:
-        risk = optimum.capital_at_risk if measure_on_tail(results) == "var" else tail_risk(optimum)
+        risk = best.capital_at_risk if measure_on_tail(results) == "var" else tail_risk(best)
         rows.append(range_row(risk_name(results), "money", risk, spread.risk))
+    note = (
+        "Nine in ten of the truths that the claims and the premiums allow lie between low and high."
+    )
+    return by_rows(
+        "How sure the recommendation's figures are", ["Recommended", "Low", "High"], rows, note
+    )
+
+
+def resampled_retentions(results: Results) -> Table:
+    """Tabulate how far the optimum's retentions move among the resamples."""
+    spread, optimum = results.uncertainty, results.programmes.get("optimum")
+    if spread is None or optimum is None:
+        return NO_TABLE
+    rows = []
     for name, own in spread.lines.items():
         line = optimum.lines[name]
         if own.retained_share.low != 1:
@@ -51,32 +65,34 @@ def ranges(results: Results) -> Table:
             range_row(label, "money", value, x, "no cover") for label, value, x in amounts if x
         ]
     note = f"Nine in ten of {spread.resamples} resamples of the claims lie between low and high."
-    return by_rows("How sure the optimum is", ["Optimum", "Low", "High"], rows, note)
+    return by_rows(
+        "The optimum's retentions among the resamples", ["Optimum", "Low", "High"], rows, note
+    )
 
 
 def stresses(results: Results) -> Table:
-    """Tabulate the new optimum under each stress, and the cost of keeping the recommendation."""
-    on_tail, risk = measure_on_tail(results), risk_name(results).lower()
+    """Tabulate the recommendation's price and risk under each stress, and the cost of keeping it."""
+    on_tail, first = measure_on_tail(results), results.stresses.get("none")
+    # Round figures and caution keep the recommendation from the optimum with no stress at all.
+    usual = first.regret if first else None
     rows = [
         [
             x.description
             + ("" if x.meets_target else " (target out of reach)")
             + (" (the recommendation breaks a limit)" if x.kept_meets_limits is False else ""),
-            *(x.optimum.price, x.optimum.risk if on_tail else x.optimum.standard_deviation),
             *(x.kept_price, x.kept_risk if on_tail else or_infinite(x.kept_standard_deviation)),
-            x.regret,
+            None if x.regret is None or usual is None or x is first else max(x.regret - usual, 0.0),
         ]
         for x in results.stresses.values()
     ]
-    columns: list[tuple[str, Kind]] = [("Stress", "text"), ("New optimum: price", "money")]
-    columns += [(f"New optimum: {risk}", "money"), ("Recommended: price", "money")]
-    columns += [(f"Recommended: {risk}", "money"), ("Cost of keeping it", "money")]
+    columns: list[tuple[str, Kind]] = [("Stress", "text"), ("Price", "money")]
+    columns += [(risk_name(results), "money"), ("Cost of keeping it", "money")]
     note = (
-        "Cost of keeping it: by how much the recommended programme falls behind the new optimum, "
-        "with its extra risk valued as the target values it. In the first row that is the cost "
-        "of round figures and market terms alone."
+        "Quoted and renewed premiums stay as they are, and all others follow the stress. The cost "
+        "of keeping it is about what a new search would gain because of the stress, with risk "
+        "valued as the target values it."
     )
-    return Table("Stress tests", columns, rows, note)
+    return Table("The recommendation under stress", columns, rows, note)
 
 
 def stressed_retentions(results: Results, formats: Formats) -> Table:

@@ -1,4 +1,4 @@
-"""The tables that rate layers: three views of each, index clauses, and claim development."""
+"""The tables that rate layers: the views of each, index clauses, and claim development."""
 
 from collections.abc import Iterator
 from typing import Literal
@@ -31,14 +31,23 @@ def _rated(results: Results, formats: Formats) -> list[tuple[Row, LayerRating]]:
 
 
 def views(results: Results, formats: Formats) -> Table:
-    """Tabulate each layer's burning cost, fitted cost and exposure rate."""
+    """Tabulate what claims, exposure and premium say that each layer costs, and what is taken."""
     rows = [
-        [*label, x.burning_cost, x.fitted_cost, x.exposure_rate, "; ".join(x.disagree) or None]
+        [
+            *label,
+            x.burning_cost,
+            x.fitted_cost,
+            x.exposure_rate,
+            x.market_cost,
+            x.taken_cost,
+            "; ".join(x.disagree) or None,
+        ]
         for label, x in _rated(results, formats)
     ]
-    columns: list[tuple[str, Kind]] = [*_LAYER, ("Burning cost", "money"), ("Fitted cost", "money")]
-    columns += [("Exposure rate", "money"), ("Further apart than by chance", "text")]
-    return Table("Three views of each layer, not discounted", columns, rows).filled()
+    costs = ("Burning cost", "Fitted cost", "Exposure rate", "The market implies", "Taken")
+    columns: list[tuple[str, Kind]] = [*_LAYER, *((x, "money") for x in costs)]
+    columns += [("Further apart than by chance", "text")]
+    return Table("What each layer costs, not discounted", columns, rows).filled()
 
 
 def by_year(results: Results, formats: Formats, latest: int | None = None) -> Table:
