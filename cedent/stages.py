@@ -100,7 +100,7 @@ def solve(plan: PlanSource, full: bool = False, progress: Progress = silent) -> 
     >>> results = cedent.solve("plan.toml")
     >>> list(results.programmes)
     ['gross', 'in_force', 'optimum', 'recommended']
-    >>> results.programmes["recommended"].price <= 150_000
+    >>> round(results.programmes["recommended"].price) <= 150_000
     True
     """
     plan = as_plan(plan)

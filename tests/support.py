@@ -103,7 +103,7 @@ def searched(plan, tables=None):
         describe_programme(x, evaluator, Replay(model), w, aim)
         for x in (chosen.evaluation, chosen.recommended)
     )
-    baseline = Baseline.of(chosen, evaluator.unscaled_prices)
+    baseline = Baseline.of(chosen, evaluator)
     return SimpleNamespace(
         optimum=optimum,
         recommended=best,

@@ -85,7 +85,7 @@ def test_the_worked_optimum():
     claims = {"frequency": {"mean": 10}, "max_loss": 20e6}
     claims["severity"] = {"kind": "pareto", "threshold": 500e3, "alpha": 2}
     lines = {"a": claims | {"xl": {"loading": 0.2}}, "b": claims | {"xl": {"loading": 0.4}}}
-    renewal = Renewal({"target": {"budget": 925_000}, "lines": lines})
+    renewal = Renewal({"target": {"budget": 925_000, "measure": "variance"}, "lines": lines})
     for pair in ((1.5e6, 1.5e6), (1e6, 2e6), (750e3, 3e6)):
         terms = {x: {"layers": [{"priority": y}]} for x, y in zip("ab", pair, strict=True)}
         found = renewal.evaluate({"lines": terms})

@@ -8,7 +8,7 @@ import numpy as np
 
 from cedent.evaluation.covered_lines import Setting
 from cedent.evaluation.evidence import layer_evidence, proportional_evidence
-from cedent.evaluation.prices.fitting import Evidence
+from cedent.evaluation.prices.fitting import USUAL, Evidence
 from cedent.evaluation.prices.prices import Prices
 from cedent.evaluation.prices.weighing import Source, weighed
 from cedent.fit.forecast.possible_rates import Certainty
@@ -24,6 +24,7 @@ from cedent.plan.lines import XlOffer, peril_label
 from cedent.treaties.treaty import PerilKey
 
 CONTRADICTION = 1.25  # the ratio of two premiums for one cover
+_OTHER_UNIT = 20
 OTHER_LOADING = 0.1  # the difference of two loadings for one proportional treaty
 
 
@@ -34,7 +35,8 @@ def informed(model: Model) -> Model:
         return model
     years = Losses.simulated(account.book, plan.analysis.simulated_years, plan.seed)
     setting = Setting(account, Prices(), years)
-    evidence = [x for x in layer_evidence(plan, setting) if not x.is_assumed]
+    real = (x for x in layer_evidence(plan, setting) if not x.is_assumed)
+    evidence = [x for x in real if _is_credible(x)]
     plan, notices = _at_real_prices(plan, setting, evidence) if plan.has_aim else (plan, [])
     sources = _sources(plan, model, {key for x in evidence for key in x.stretches})
     found, perils, draws = weighed(sources, evidence, plan.seed), list(model.perils), {}
@@ -45,11 +47,24 @@ def informed(model: Model) -> Model:
                 perils[place], tilt=Tilt.of(perils[place].peril, own.log_rates, factors)
             )
             rates = np.maximum.accumulate(own.log_rates + np.log(factors))
-            own = RateDraws(rates, own.claims / factors, own.premiums / factors, is_informed=True)
+            own = RateDraws(
+                rates,
+                own.claims / factors,
+                own.premiums / factors,
+                own.priced / factors,
+                is_informed=True,
+            )
         draws[key] = own
     return replace(
         model, plan=plan, perils=tuple(perils), draws=draws, price_notices=tuple(notices)
     )
+
+
+def _is_credible(layer: Evidence) -> bool:
+    """Say whether a premium is near enough to a usual one not to be a slip, which is asked about."""
+    usual = layer.premium_if_any(dict.fromkeys(layer.stretches, USUAL))
+    usual = usual if math.isfinite(usual) else layer.expected_loss
+    return usual / _OTHER_UNIT < layer.premium < usual * _OTHER_UNIT
 
 
 def _sources(plan: Plan, model: Model, priced: set[PerilKey]) -> dict[PerilKey, Source]:
@@ -77,7 +92,7 @@ def _is_fitted(peril: PerilModel) -> bool:
 def _at_real_prices(
     plan: Plan, setting: Setting, evidence: Sequence[Evidence]
 ) -> tuple[Plan, list[Notice]]:
-    """Return the plan with market prices in place of each loading that real ones are far above."""
+    """Return the plan with the real prices in place of each stated loading that is far lower."""
     lines, notices = dict(plan.lines), []
     for (name, peril), offer, notice in _contradicted(plan, evidence):
         line = lines[name]
@@ -90,8 +105,8 @@ def _at_real_prices(
             continue
         if seen.loading > share.loading + OTHER_LOADING:
             kind = "surplus" if lines[name].surplus else "quota_share"
-            at_market = share.model_copy(update={"prices": "market"})
-            lines[name] = lines[name].model_copy(update={kind: at_market})
+            dearer = share.model_copy(update={"loading": seen.loading})
+            lines[name] = lines[name].model_copy(update={kind: dearer})
             notices.append(
                 Notice(
                     "loading_replaced.proportional",
@@ -115,10 +130,13 @@ def _contradicted(
             continue
         if any(other.prices for x in own for other in plan.xl_offers(x.terms) if other):
             continue  # the curve that is fitted takes up the difference
-        ratio, worst = max(
-            ((x.premium / x.premium_if_any(curves), x) for x in own), key=lambda x: x[0]
+        ratios = {x: x.premium / x.premium_if_any(curves) for x in own}
+        # One dear offer among others shows only that its reinsurer is not keen.
+        is_general = min(ratios.values()) > CONTRADICTION
+        worst = max(
+            (x for x in own if x.is_expiring or is_general), key=ratios.__getitem__, default=None
         )
-        if ratio > CONTRADICTION:
+        if worst is not None and (ratio := ratios[worst]) > CONTRADICTION:
             held = {"risk_load": 0.0} if any(math.isinf(x.width) for x in own) else {}
             terms = {
                 k: x for k, x in offer.stated.items() if k not in ("loading", "risk_load", "power")

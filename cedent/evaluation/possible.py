@@ -57,27 +57,31 @@ class Possible:
             reinstating = treaty.share * treaty.premium * treaty.reinstated
             return floats(treaty.price + (reinstating - recovered) * (claims - 1))
         is_on_curve = treaty.stretches and not (treaty.treaty.has_price or treaty.contract.cession)
-        # A stated loading is one on the true loss. Its premium is known no better than the model.
-        asked = premiums if is_on_curve else claims / claims.mean()
+        asked = premiums if is_on_curve else claims  # a stated loading is one on the true loss
         return floats(paid * asked - recovered * claims)
 
     def _in_stretches(self, treaty: PricedTreaty) -> tuple[Floats, Floats]:
         """Return the factors on a treaty's expected loss, and on what the market asks for it."""
-        claims, premiums, whole = np.zeros(DRAWS), np.zeros(DRAWS), 0.0
+        claims, premiums, whole, priced = np.zeros(DRAWS), np.zeros(DRAWS), 0.0, 0.0
         for stretch in treaty.stretches:
             if (draws := self._of(stretch.peril)) is None:
                 loss = stretch.expected_loss
-                claims, premiums, whole = claims + loss, premiums + loss, whole + loss
+                claims, premiums, whole, priced = (
+                    claims + loss,
+                    premiums + loss,
+                    whole + loss,
+                    priced + loss,
+                )
             else:
                 losses = stretch.losses_at(draws.log_rates)
                 claims, premiums = (
                     claims + draws.claims @ losses,
                     premiums + draws.premiums @ losses,
                 )
-                whole += float(losses.sum())
+                whole, priced = whole + float(losses.sum()), priced + float(draws.priced @ losses)
         if not whole > 0:
             return np.ones(DRAWS), np.ones(DRAWS)
-        return claims / whole, premiums / premiums.mean()
+        return claims / whole, premiums / priced
 
     def _variance_ratios(self, lines: Sequence[NetLine]) -> Floats:
         for line in (x for x in lines if x not in self._variances):

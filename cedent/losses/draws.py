@@ -23,12 +23,14 @@ class RateDraws:
         log_rates: The logarithms of the forecast's claim rates, rising.
         claims: The true rate over the forecast's.
         premiums: What the market asks for a thin layer there, over the forecast's rate.
+        priced: What the plan's prices ask for it, likewise. It has one row.
         is_informed: The forecast is their average, so premiums have had their say in it.
     """
 
     log_rates: Floats
     claims: Floats
     premiums: Floats
+    priced: Floats
     is_informed: bool = False
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 from cedent.errors import PlanError, TargetError
@@ -17,7 +17,6 @@ from cedent.optimise.conflicts import beyond_rules, conflict
 from cedent.optimise.criteria import MEASURES, Criterion, Limit, Outcome
 from cedent.optimise.objective import Objective
 from cedent.optimise.offered import offered_lines
-from cedent.optimise.real_prices import repriced
 from cedent.optimise.rules import Rules
 from cedent.optimise.slices.curved_frontier import curved_frontier, point_of
 from cedent.optimise.slices.sliced_optimum import SlicedOptimum
@@ -33,6 +32,7 @@ from cedent.optimise.solver import (
 from cedent.optimise.towers.options import Choice, TowerOption
 from cedent.optimise.towers.search import TowerGuide, TowerSearch
 from cedent.plan.lines import peril_label
+from cedent.plan.programmes import IN_FORCE
 from cedent.plan.target import Anchor
 from cedent.progress import Progress, silent
 from cedent.results.advice import FrontierPoint, Optimality
@@ -206,24 +206,32 @@ class _Searched(Optimum):
         if self._revised:
             return self._revised
 
-        def find(goal: Criterion, limits: Sequence[Limit], is_ruled: bool = False) -> Net:
+        def find(goal: Criterion, limits: Sequence[Limit], is_ruled: bool = False) -> Evaluation:
             sliced, search = self._set_up(goal, limits)
             guide = sliced.guide(several=search.is_small)
-            return (
-                (search.under(Rules(self._evaluator)) if is_ruled else search).towers(guide)[0].net
-            )
+            return (search.under(Rules(self._evaluator)) if is_ruled else search).towers(guide)[0]
 
-        if self._signable is not self._search and self.objective.is_met_by(self._towers[0].net):
-            raise beyond_rules(self.objective, self._signable, partial(find, is_ruled=True))
-        raise conflict(self.objective, find)
+        aim, search = self.objective, self._signable
+        if search is self._search:
+            raise conflict(aim, lambda goal, limits: find(goal, limits).net)
+        # The cheapest programme within the rules tells what they cost, and may yet meet the aim.
+        cheapest = find(
+            Criterion(price=1), aim.limits if aim.kind == "price" else aim.all_limits, True
+        )
+        if best := Revision(search, aim, self.rate, cheapest).best(self.own):
+            return best
+        if not aim.is_met_by(self._towers[0].net):
+            raise conflict(aim, lambda goal, limits: find(goal, limits).net)
+        own = [x.net for x in (cheapest, self.own.get(IN_FORCE)) if x]
+        kept = (x for x in own if all(y.holds(x) for y in (*aim.limits, *search.rule_limits)))
+        raise beyond_rules(aim, search, min((x.price for x in kept), default=None))
 
     def beside(self, objective: Objective) -> Evaluation | None:
         own = {"recommended": self.recommended}
         found = _Searched(self._solver, objective, self.market, own, None)
-        priced = self._evaluator.evaluate(repriced(found._found.programme, self._evaluator))
-        limits = (*objective.limits, *found._signable.rule_limits)
-        is_kept = all(x.holds(priced.net) for x in limits) and found._signable.keeps_rules(priced)
-        return priced if is_kept and objective.is_met_by(found._found.net) else None
+        priced, search = found._found, found._signable
+        is_kept = all(x.holds(priced.net) for x in search.limits) and search.keeps_rules(priced)
+        return priced if is_kept else None
 
     def require_reach(self) -> None:
         _ = self.recommended

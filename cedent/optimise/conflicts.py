@@ -52,8 +52,13 @@ def conflict(objective: Objective, find: Finder) -> TargetError:
     return TargetError(f"{names} cannot hold together:{parts}\nEase one of them, {mend}.")
 
 
-def beyond_rules(objective: Objective, search: TowerSearch, find: Finder) -> TargetError:
-    """Explain that an objective can be met only by a programme that the rules forbid."""
+def beyond_rules(
+    objective: Objective, search: TowerSearch, least_price: float | None
+) -> TargetError:
+    """Explain that an objective is met only by programmes that the rules forbid.
+
+    `least_price` is that of the cheapest programme found that keeps them and the appetite.
+    """
     rules, reasons = search.rules, []
     assert rules is not None
     if search.rule_limits:
@@ -62,16 +67,13 @@ def beyond_rules(objective: Objective, search: TowerSearch, find: Finder) -> Tar
         reasons.append(("keeps today's tops", "set change.keep_tops = false"))
     if rules.change.largest_move:
         reasons.append(("moves no retention too far", "raise change.largest_move"))
-    kept, mends = (listed(x) for x in zip(*reasons, strict=True))
-    key, mends = objective.all_limits[0].key, mends.replace(" and ", " or ")
-    if objective.kind == "price":
-        needed = rounded_up(find(_CHEAPEST, objective.limits).price * 1.001, 3)
-        if needed > objective.value:
-            return TargetError(
-                f"{key}: {amount(objective.value)} is too little for a programme that {kept}. That "
-                f"needs a budget of {amount(needed)}. Raise the budget, or {mends}."
-            )
-    keys = listed(x.key for x in objective.all_limits)
+    kept, mends = " and ".join(x for x, _ in reasons), " or ".join(x for _, x in reasons)
+    if objective.kind == "price" and least_price is not None:
+        return TargetError(
+            f"{objective.key}: {amount(objective.value)} is too little for a programme that {kept}. "
+            f"That needs a budget of {amount(rounded_up(least_price, 3))}. Raise it, or {mends}."
+        )
+    keys = listed(x.key for x in objective.all_limits) or objective.key
     return TargetError(
         f"{keys}: no programme was found that meets this and {kept}. Ease it, or {mends}."
     )

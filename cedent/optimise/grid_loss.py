@@ -285,12 +285,13 @@ class GridLoss:
 
     @cached_property
     def _grid(self) -> _Grid:
-        step, grid = self._step or 16 * math.sqrt(self.variance) / _SIZE, None
+        usual = 16 * math.sqrt(self.variance) / _SIZE
+        step, grid = max(self._step or usual, 1e-7 * usual), None
         if self._before is not None and self._before[0].variance > 0:
             grid = self._inverted(self._updated(self._before[0]._grid.spectrum, self._before[1]))
             step = grid.spectrum.step
         self._before = None
-        finest, nearest = 1e-7 * step, _NEAREST / 5 if grid else _NEAREST
+        finest, nearest = 1e-7 * max(step, usual), _NEAREST / 5 if grid else _NEAREST
         while True:
             grid = grid or self._inverted(self._spectrum(step))
             place = grid.reaching(self._level) / _SIZE

@@ -69,6 +69,16 @@ class RealPrices:
                     treaties[place_of[place]] = treaty
         return Programme(tuple(treaties), programme.panel or None)
 
+    def unpriced(self, programme: Programme) -> Programme:
+        """Undo `of`: a fixed treaty is as it is in force, and any other as it is on offer."""
+        plan, present = self._evaluator.plan, {x.structure(): x for x in self.table.in_force}
+        return programme.with_treaties(
+            present.get(x.structure(), x)
+            if plan.is_fixed(x)
+            else at_offered_price(x, self._evaluator)
+            for x in programme
+        )
+
     def evaluated(self, programme: Programme, evaluator: Evaluator) -> Evaluation | None:
         """Evaluate treaties that were put together, in a plan's order and at next year's prices.
 

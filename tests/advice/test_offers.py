@@ -53,7 +53,7 @@ def test_the_choice_turns_at_the_break_even_premium(aim, terms):
 
 
 def test_under_a_budget_risk_is_worth_what_the_optimum_pays_for_it():
-    results = solved(plan("target.budget = 3e5\n"))
+    results = solved(plan('target = { budget = 3e5, measure = "variance" }\n'))
     gross, best = (results.programmes[x] for x in ("gross", "best_quotes"))
     worth = results.programmes["optimum"].w * (gross.variance - best.variance)
     assert results.quotes.offers[0].break_even_premium == pytest.approx(640_000 + worth)
@@ -61,7 +61,7 @@ def test_under_a_budget_risk_is_worth_what_the_optimum_pays_for_it():
     low, high = (
         solved(plan(f'target = {{ budget = {x}, measure = "tvar" }}\n')) for x in (3e5, 3.1e5)
     )
-    rate = 1e4 / (low.programmes["optimum"].objective - high.programmes["optimum"].objective)
+    rate = 1e4 / (low.tail_least - high.tail_least)
     worth = rate * (low.programmes["gross"].objective - low.programmes["best_quotes"].objective)
     assert low.quotes.offers[0].break_even_premium == pytest.approx(640_000 + worth, rel=0.1)
 

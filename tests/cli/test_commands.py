@@ -72,7 +72,7 @@ def test_from_init_to_solve(tmp_path):
     start = lines.index("# A line can be stated instead of fitted:")
     examples = [line[2:] for line in lines[start:] if line.startswith("# [") or " = " in line]
     plan.write_text("\n".join(lines[:start] + examples))
-    assert "Fleet" in invoke("solve", plan)
+    assert "Fleet" in invoke("solve", plan, "--set", "target.budget=1e6")
     with pytest.raises(InputError, match="exists already"):
         invoke("init", tmp_path)
 

@@ -15,12 +15,13 @@ from cedent.cycle.comparison.plans import plan_changes
 from cedent.errors import PlanError
 from cedent.fit import peril
 from cedent.operations.archive.fingerprints import Snapshot
-from cedent.plan.changes import stale_premiums
 from cedent.plan.keys import place_of, written
 
 PLAN = f"""{QUICK}
 capital = 20e6
 target.budget = 150_000
+appetite.largest_loss = []
+change = {{ keep_tops = false, confidence = 0 }}
 [lines."Motor fleet"]
 frequency.mean = 50
 severity = {{ kind = "pareto", threshold = 100_000, alpha = 2 }}
@@ -53,23 +54,23 @@ def test_and_if_we_raise_the_priority_to_3m(path):
     assert "After Motor fleet 8m xs 3m 116,700 151,700 assumed" in layers
     assert "1m xs 1m" not in layers and "1m xs 1m" in section(output, "Layers and other treaties")
     assert "keep of it 250,000 185,000 -65,000" in section(output, "In force: before and after")
-    assert "No reinsurance, Recommended." in output and "old terms" not in output
+    assert "digits shown: No reinsurance" in output and "other terms" not in output
 
 
 @pytest.mark.parametrize("command", [["solve"], ["solve", "--json"], ["check"]], ids=" ".join)
-def test_a_premium_that_stays_with_a_changed_cover_is_pointed_out(path, command):
+def test_a_premium_that_a_changed_cover_loses_is_pointed_out(path, command):
     output = invoke(*command, path, "--set", f"{LAYER}.priority=3e6", with_errors=True)
-    assert output.count(f"--unset '{LAYER}.premium'") == 1
+    assert output.count(f"{LAYER}.premium was stated for other terms") == 1
 
 
 def test_python_warns_of_such_a_premium_too(path):
-    with pytest.warns(UserWarning, match=re.escape(f"{LAYER}.premium: a cover has changed")):
+    with pytest.warns(UserWarning, match=re.escape(f"{LAYER}.premium: was stated for other terms")):
         Renewal(path).with_changes({f"{LAYER}.priority": 3e6})
 
 
 def test_which_changes_leave_a_premium_stale(path):
     def kept(*overrides):
-        return list(stale_premiums(load_plan(path), load_plan(path, overrides)))
+        return [x.key for x in load_plan(path, overrides).former_prices]
 
     assert kept(f"{LAYER}.reinstatements=[1.0]") == [f"{LAYER}.premium"]
     assert len(kept(f"{LINE}.retained_share=0.5")) == 2
@@ -130,7 +131,11 @@ def test_json_holds_the_changed_plans_results_alone(path):
     [
         (PLAN, ("--set", "target.budget=150000"), "has these values already"),
         (PLAN, ("--set", "report.unit=1000"), "another unit"),
-        (PLAN, ("--unset", "target"), "Recommended: the changed plan has no such programme"),
+        (
+            PLAN,
+            ("--unset", "target", "--unset", "change"),
+            "Recommended: the changed plan has no such programme",
+        ),
         (PLAN.replace("150_000", "-1"), ("--set", "target.budget=1e5"), "cannot be compared"),
     ],
     ids=["same", "unit", "removed", "mended"],
@@ -147,7 +152,11 @@ def test_check_takes_changes(path):
 
 
 def test_what_compare_prints_can_be_pasted_into_set(path):
-    changes = [f"{LAYER}.reinstatements=[1.0, 0.5]", f"{LINE}.layers[2].priority=1e7"]
+    changes = [
+        f"{LAYER}.reinstatements=[1.0, 0.5]",
+        f"{LAYER}.premium=2e5",
+        f"{LINE}.layers[2].priority=1e7",
+    ]
     changes += ['programmes."v1.2 = ü".stop_loss={ priority = 2e7, premium = 5 }', "synthetic=true"]
     before, after = load_plan(path), load_plan(path, changes)
     moved = plan_changes(Snapshot.of(before).values, Snapshot.of(after).values)

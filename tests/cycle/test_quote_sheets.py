@@ -40,7 +40,7 @@ OPTION = "As expiring"
 
 @pytest.fixture(scope="module")
 def pack():
-    return pack_of(plan_of(PLAN))["submission.xlsx"]
+    return pack_of(plan_of(PLAN.replace("target.cost_of_capital = 0.1", "")))["submission.xlsx"]
 
 
 @pytest.fixture
@@ -221,7 +221,7 @@ def test_the_sheet_is_part_of_the_fingerprint(read):
 
 def test_a_plan_in_thousands_asks_and_reads_whole_amounts(tmp_path):
     text = "report.unit = 1000\n" + PLAN
-    pack = pack_of(plan_of(text))["submission.xlsx"]
+    pack = pack_of(plan_of(text.replace("target.cost_of_capital = 0.1", "")))["submission.xlsx"]
     assert pd.read_excel(io.BytesIO(pack), header=1, engine="calamine").Priority[1] == 1e9
     filled(pack, tmp_path / "q.xlsx", lambda x: {"Premium": 5e8} if x["Layer"] == 1 else None)
     (layer,) = offers(plan_of('market.quotes = "q.xlsx"\n' + text, tmp_path))["q"].layers

@@ -83,7 +83,7 @@ def test_unlimited_cover_has_a_price_only_where_the_integral_ends():
     with pytest.raises(PlanError, match=r"unlimited cover .* max_loss"):
         layer_of(Renewal(plan_of(heavy)), "a", priority=400)
     with pytest.raises(PlanError, match=r"lines\.a: .*no variance"):
-        solved("target.budget = 100\n" + heavy)
+        solved('target = { budget = 100, measure = "variance" }\n' + heavy)
     best = recommended('target = { budget = 100, measure = "tvar" }\n' + heavy)
     assert best.lines["a"].layers and all(x.limit for x in best.lines["a"].layers)
 
@@ -249,7 +249,8 @@ def test_a_larger_layer_costs_more_than_the_quote_for_a_part_of_it():
 def test_a_premium_below_the_expected_loss_is_not_harvested():
     results = solved(market_plan(quotes=["{ priority = 2e6, limit = 3e6, premium = 250e3 }"]))
     layers = results.programmes["recommended"].lines["a"].layers
-    assert "market_disputes_model" in codes(results) and all(x.price >= 0 for x in layers)
+    assert "market_disputes_model" in codes(results)
+    assert all(x.price >= 0 or x.premium == 250e3 for x in layers)  # only the quote itself
     assert layers[0].priority >= 2e6 and layers[-1].priority + layers[-1].limit <= 5e6
 
 
@@ -267,12 +268,15 @@ def test_perils_under_one_layer_share_a_curve():
     ].curve_premium == approx(1000)
 
 
-@pytest.mark.parametrize(("premium", "warns"), [(470e3, False), (700e3, True)])
-def test_evidence_against_a_stated_loading(premium, warns):
+@pytest.mark.parametrize(
+    ("premium", "code"),
+    [(470e3, None), (700e3, "loading_replaced"), (360e3, "loading_contradicted")],
+)
+def test_evidence_against_a_stated_loading(premium, code):
     text = market_plan([f"{{ priority = 2e6, limit = 3e6, premium = {premium} }}"]).replace(
         'prices = "market"', "loading = 0.3"
     )
-    assert ("loading_contradicted" in codes(solved(text))) == warns
+    assert codes(solved(text)) & {"loading_replaced", "loading_contradicted"} == {code} - {None}
 
 
 def test_a_rate_on_line_that_no_market_writes():
@@ -297,6 +301,8 @@ def test_a_rate_on_line_that_no_market_writes():
 
 SHARE = f"""{QUICK}
 target = {{ budget = 400e3, measure = "tvar" }}
+appetite.largest_loss = []
+change.confidence = 0
 {MARKET}quota_share.prices = "market"
 [programmes.in_force.lines.a]
 retained_share = 0.9

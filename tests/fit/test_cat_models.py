@@ -235,7 +235,7 @@ def test_models_are_blended_by_their_rates_and_stressed_alone(tmp_path):
     other = EIGHT.assign(rate=2 * EIGHT.rate, mean=1.2 * EIGHT["mean"])
     text = line("storm") + (
         'other_models = [{ name = "B", weight = 0.25, severity = { kind = "event_table", file = "b.csv" } }]\n'
-        "xl = { loading = 0.3, top = 10_000 }\n[target]\nbudget = 30\n"
+        "xl = { loading = 0.3, top = 10_000, reinstatements = 'unlimited' }\n[target]\nbudget = 30\n"
         + LAYER.format(1000, 2000, "")
     )
     results = solved_in(written(tmp_path, storm=EIGHT, b=other), text, full=True)

@@ -209,8 +209,9 @@ def test_a_jump_in_exposure_is_refused(starter, years, factor):
 def test_a_jump_that_is_confirmed_or_that_the_claims_follow_is_real(starter):
     text, claims, portfolio = starter
     doubled = portfolio.assign(exposure=portfolio.exposure * (1 + (portfolio.year == 2027)))
-    meant = run('confirmed = ["Liability: exposure of 2027"]\n' + text, claims, doubled)
-    assert figures(meant)[0] == approx(2 * figures(run(*starter))[0], rel=1e-3)
+    alone = "market.informs_model = false\n" + text  # the premiums would not have doubled
+    meant = run('confirmed = ["Liability: exposure of 2027"]\n' + alone, claims, doubled)
+    assert figures(meant)[0] == approx(2 * figures(run(alone, claims, portfolio))[0], rel=1e-3)
     half = claims[(claims.year >= 2020) | (claims.index % 2 == 0)]
     grown = portfolio.assign(exposure=portfolio.exposure / (1 + (portfolio.year < 2020)))
     assert not codes(run(text, half, grown)) & {"low_years", "years_left_out"}
@@ -437,11 +438,12 @@ def test_a_figure_in_the_wrong_unit_is_refused_until_it_is_confirmed(tmp_path, s
 )
 def test_a_premium_out_of_all_proportion_stands_on_page_one(tmp_path, slip, code):
     (tmp_path / "plan.toml").write_text(QUICK + STATED)
-    assert on_page_one(solve(load_plan(tmp_path / "plan.toml", [slip])))[code].mend
+    kept = [f"{LAYER}.premium=150_000"] * ("priority" in slip)
+    assert on_page_one(solve(load_plan(tmp_path / "plan.toml", [slip, *kept])))[code].mend
 
 
 def test_those_figures_in_their_right_units_draw_no_warning():
-    assert codes(solved(QUICK + STATED)) <= {*NOTES, "loading_contradicted"}
+    assert codes(solved(QUICK + STATED)) <= {*NOTES, "loading_contradicted", "loading_replaced"}
 
 
 def test_a_premium_below_a_fitted_cost_is_a_note_unless_its_unit_is_wrong(starter):

@@ -48,7 +48,7 @@ def test_a_layer_is_repriced_where_its_quota_share_is_dropped(target):
     assert layer.premium == approx(after + (260e3 - before) * math.sqrt(after / before))
 
 
-def test_a_fixed_layer_on_another_basis_says_so_and_is_not_given_more_losses():
+def test_a_fixed_layer_on_another_basis_keeps_its_terms_but_not_its_premium():
     text = (
         PLAN[: PLAN.index("[quotes")]
         + "layers = [{ priority = 2e6, limit = 48e6, premium = 260e3 }]\n"
@@ -60,5 +60,8 @@ def test_a_fixed_layer_on_another_basis_says_so_and_is_not_given_more_losses():
         solved(text.replace("target.w = 1e-7", f"target.cost_of_capital = {x}"))
         for x in (0.01, 0.5)
     )
-    assert lean.programmes["recommended"].lines["a"].retained_share == 0.5
-    assert "premium_on_other_basis" in codes(safe) - codes(lean)
+    for results in (lean, safe):
+        line = results.programmes["recommended"].lines["a"]
+        (layer,) = line.layers
+        assert line.retained_share != 0.5 and (layer.priority, layer.limit) == (2e6, 48e6)
+        assert layer.price_basis == "assumed" and layer.price == approx(0.3 * layer.expected_loss)

@@ -78,8 +78,9 @@ def test_the_reference_optima(target, least):
 
 def test_at_flat_loadings_the_slices_find_schmitters_optimum():
     flat = REFERENCE.replace(", risk_load = 0.1, power = 0.5", "")
-    exact = reference("budget = 1.5e6", book=flat)
-    sliced = reference("budget = 1.5e6", "appetite.premium = 1e12", book=flat)
+    target = 'budget = 1.5e6, measure = "variance"'
+    exact = reference(target, book=flat)
+    sliced = reference(target, "appetite.premium = 1e12", book=flat)
     assert exact.optimality.largest_residual < 1e-6 and sliced.optimality.largest_residual is None
     variance = exact.optimum.variance
     assert (sliced.optimum.variance, sliced.optimality.lower_bound) == approx(
@@ -97,7 +98,12 @@ def test_a_surplus_is_scanned_to_schmitters_optimum():
 
 
 def test_the_cost_of_capital_beats_forbidding_a_cover_and_claims_no_bound():
-    results = searched_schmitter("target.cost_of_capital=0.06")
+    results = searched_schmitter(
+        "target.cost_of_capital=0.06",
+        "target.measure=var",
+        "appetite.largest_loss=[]",
+        "lines.property.perils.storm.xl.reinstatements=unlimited",
+    )
     best = results.recommended
     assert (
         best.objective == approx(best.price + 0.06 * best.capital_at_risk)
@@ -254,7 +260,7 @@ def test_the_difference_to_the_programme_in_force_is_split():
         results.against_in_force,
         results.programmes["in_force"].lines["fire"].proportional,
     )
-    assert against.repricing == approx(354_703 + 171_231 - 900e3 - 0.05 * fire.expected_loss, abs=2)
+    assert against.repricing == approx(-0.05 * fire.expected_loss)  # the premium stands
     assert against.restructuring + against.repricing == approx(against.extra_price)
     assert against.extra_price == approx(
         results.programmes["recommended"].price - results.programmes["in_force"].price
@@ -285,7 +291,7 @@ def test_an_anchor_on_a_curve_keeps_its_treaty_and_is_efficient():
 
 
 def test_the_frontier_is_at_the_curves():
-    results = solved(f"target.budget = 2e6\n{REFERENCE}")
+    results = solved(f'target = {{ budget = 2e6, measure = "variance" }}\n{REFERENCE}')
     prices, risks = np.array([(x.price, x.standard_deviation) for x in results.frontier]).T
     assert (np.diff(prices) > 0).all() and (np.diff(risks) < 0).all() and prices[0] == 0
     assert np.interp(2e6, prices, risks) == approx(
@@ -394,7 +400,7 @@ def test_a_year_table_keeps_its_clustering(tmp_path):
     rng, count = np.random.default_rng(2), 4000
     years = np.repeat(np.arange(count), 3 * rng.poisson(0.3, count))  # storms come in threes
     amounts = np.minimum(100 * (1 + rng.pareto(1.5, len(years))), 5000)
-    text = 'target = { cost_of_capital = 0.08, measure = "tvar" }\n[lines.a]\nxl = { loading = 0.5, risk_load = 0.03 }'
+    text = 'target = { cost_of_capital = 0.08, measure = "tvar" }\n[lines.a]\nxl = { loading = 0.5, risk_load = 0.03, reinstatements = "unlimited" }'
     optimum, objective = on_years(text, amounts, years, count, tmp_path)
     ordered = np.sort(amounts)
 

@@ -65,10 +65,10 @@ def test_the_frontier_falls_and_its_slope_is_w():
 def test_against_the_programme_in_force():
     by_price, by_risk = (schmitter(*IN_FORCE, f"target.match={x}") for x in ("price", "risk"))
     today, against = by_price.programmes["in_force"], by_price.against_in_force
-    assert by_price.programmes["optimum"].price == approx(today.price)
+    assert by_price.programmes["optimum"].price == approx(today.price + against.repricing)
     assert by_risk.programmes["optimum"].variance == approx(today.variance)
     assert against.same_risk.price == approx(by_risk.programmes["optimum"].price)
-    safer = by_price.programmes["optimum"].standard_deviation
+    safer = schmitter(f"target.budget={today.price}").programmes["optimum"].standard_deviation
     assert against.risk_reduction == approx(1 - safer / today.standard_deviation)
 
 
@@ -151,7 +151,8 @@ def test_the_recommendation_is_round_and_on_market_terms():
 def test_the_default_top():
     lines = searched_schmitter("target.w=1e-7").recommended.lines
     storm = [layer for layer in lines["property"].layers if layer.peril == "storm"][-1]
-    assert storm.priority + storm.limit == approx(10 * lines["property"].surplus_line)
+    # The largest storm that is kept is ten lines, and the top is the next round figure.
+    assert (storm.priority + storm.limit, 10 * lines["property"].surplus_line) == (35e6, 32.5e6)
     # At that w, motor's optimal priority is so near its top that no tower is worth placing.
     top = searched_schmitter("target.w=2e-7").recommended.lines["motor"].layers[-1]
     once_in_250 = 200_000 * (8 / -math.log(1 - 1 / 250)) ** (1 / 3) / 0.8
@@ -169,14 +170,14 @@ severity = { kind = "pareto", threshold = 100, alpha = 1.6 }
 
 
 def test_claims_without_a_variance():
-    by_budget = recommended(UNCAPPED + "budget = 100")
+    by_budget = recommended(UNCAPPED + 'budget = 100\nmeasure = "variance"')
     assert by_budget.variance is None and 60 < by_budget.price <= 100
     by_risk = solved(UNCAPPED + "standard_deviation = 400")
     assert {"top_raised", "infinite_variance"} <= codes(by_risk)
     assert by_risk.programmes["recommended"].standard_deviation <= 400
     assert "most_premium_ceded" in codes(solved(UNCAPPED + "standard_deviation = 200"))
     with pytest.raises(PlanError, match="max_loss"):
-        solved(UNCAPPED.replace("xl =", "quota_share =") + "budget = 100")
+        solved(UNCAPPED.replace("xl =", "quota_share =") + 'budget = 100\nmeasure = "variance"')
 
 
 @pytest.mark.slow
@@ -196,6 +197,7 @@ frequency = {{ mean = 200, h = 50 }}
 severity = {{ kind = "exposure_curve", c = 3 }}
 [target]
 budget = {budget}
+measure = "variance"
 """
 
 
@@ -266,7 +268,7 @@ def every_combination():
 @pytest.mark.parametrize(
     ("target", "rank", "proved"),
     [
-        ("budget = 300", lambda x: (x.price > 300, x.variance), True),
+        ('budget = 300\nmeasure = "variance"', lambda x: (x.price > 300, x.variance), True),
         ("standard_deviation = 2300", lambda x: (x.variance > 2300**2, x.price), True),
         ("w = 6e-5", lambda x: x.price + 6e-5 * x.variance, True),
         (

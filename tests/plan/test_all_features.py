@@ -27,6 +27,7 @@ from cedent.report.topics.programme_tables import optimum
 STATED = 'frequency.mean = 5\nseverity = { kind = "gamma", mean = 100, cv = 1 }\n'
 COMBINED = f"""year = 2021\ncapital = 9000\nexpense_ratio = 0.2\nseed = 4
 target.shortfall_probability = 0.002
+appetite.largest_loss = []
 analysis = {{ simulated_years = 10_000, frontier_points = 5 }}
 shocks = [{{ members = ["motor", "property.fire"], strength = 0.6 }}]
 [lines.motor]

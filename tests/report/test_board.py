@@ -140,7 +140,7 @@ def test_every_figure_of_part_one_is_that_of_results_json(browser, files, tmp_pa
     check(
         "#resolution p",
         [2021, premium],
-        [premium, 1e3 * best["price"], 5e6],
+        [premium, *(1e3 * x for x in (best["price"], *best["price_range"])), 5e6],
         [abs(1e3 * against[x]) for x in ("restructuring", "repricing")],
         [own_bad, bad(outlooks["in_force"]), *kept],
     )
@@ -255,8 +255,9 @@ def said(text):
 
 
 def test_renew_as_it_is():
-    # The layer expects 72,000, so the offer's loading asks for 93,600.
-    paper, words = said("target.budget = 21_601\n" + SMALL + TODAY % 100_000)
+    # The layer expects 72,000, and is renewed at 6.4 % less than its premium.
+    aim = "target.budget = 21_601\nmarket.rate_change = -0.064\n"
+    paper, words = said(aim + SMALL + TODAY % 100_000)
     assert "renew today's reinsurance for the coming year with the same cover" in words
     assert "premium of 93,600 comes to an expected net cost of 21,600" in words
     assert "today's programme 6,400 cheaper" in words and "At the same prices" not in words
@@ -264,7 +265,8 @@ def test_renew_as_it_is():
 
 
 def test_buy_nothing():
-    paper, words = said("target.budget = 0\n" + SMALL.replace(", top = 5e6", "") + TODAY % 93_600)
+    free = "target.budget = 0\nappetite.largest_loss = []\nchange.keep_tops = false\n"
+    paper, words = said(free + SMALL.replace(", top = 5e6", "") + TODAY % 93_600)
     assert "let today's treaties expire, and to buy no reinsurance" in words
     assert "21,600 a year less than today's" in words and "No leaner programme was found" in words
     assert [title for title, _ in paper.key_figures.columns] == ["", "Today", "Recommended"]
@@ -291,7 +293,7 @@ def test_a_limit_is_shown_as_met_or_not():
     label, *verdicts = paper.key_figures.rows[-1]
     assert label == "Limit: a single loss of at most 400,000 in a 1-in-200 year"
     assert verdicts[1:] == ["NOT MET (500,000)", "met (400,000)"]
-    assert "keeps every limit" in words and "It breaks a limit" in paper.choices[0]
+    assert "keeps every limit" in words and "No leaner programme was found" in words
 
 
 @pytest.mark.slow

@@ -26,7 +26,7 @@ quota_share.loading = 0.1
 xl = {{ loading = 0.2, risk_load = 0.05 }}
 [programmes.in_force.lines."<b>a"]
 retained_share = 0.5
-layers = [{{ priority = 2e6, limit = 3e6, premium = 900e3 }}]
+layers = [{{ priority = 2e6, limit = 3e6, premium = 900e3, assumed = true }}]
 """
 
 

@@ -22,7 +22,7 @@ NAMES = ["<script>alert(1)</script>", "{{ 7*7 }}", "$x_1$ $\\bad{$", "=1+1", "..
 TITLE, LINE, PERIL, PROGRAMME, REFUND, COMPANY = (json.dumps(name) for name in NAMES)
 PLAN = f"""title = {TITLE}\ncapital = 60_000\ncurrency = "CHF"\nyear = 2021\n{QUICK}
 report.company = {COMPANY}
-target.budget = 1500
+target.budget = 3000
 [lines.{LINE}]
 quota_share = {{ loading = 0.1 }}
 premium = 100_000
@@ -162,7 +162,8 @@ def test_the_summary_owns_up_to_a_likelier_shortfall():
     # In force, only claims beyond the top hurt; the quota share is hurt by every large one.
     text = """
     capital = 6
-    target.match = "risk"
+    target = { match = "risk", measure = "variance" }
+    change.confidence = 0
     [lines.a]
     quota_share.loading = 0.05
     frequency = { mean = 0.3 }

@@ -101,8 +101,10 @@ def side(text, results):
         ('["a", "<b>"]', '["a"]'),
     ],
 )
-def test_compare_sees_and_words_a_change_of_each_term(results, old, new):
-    changes = compare(plan_of(PLAN), side(PLAN, results), side(PLAN.replace(old, new), None))
+def test_compare_sees_and_words_a_change_of_each_term(old, new):
+    bare = PLAN.replace("w = 1e-4 }", "w = 1e-12 }\nchange = { keep_tops = false, confidence = 0 }")
+    bare = bare.replace("commission = 0.25", "commission = 0.1")
+    changes = compare(plan_of(bare), side(bare, None), side(bare.replace(old, new), None))
     assert not changes.treaties
     tables = {table.title: table for table in change_tables.tables(changes, Formats())}
     ((label, before, after),) = tables["Other programmes' treaties"].rows

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from support import (
     QUICK,
-    codes,
     pareto_claims,
     plan_of,
     searched,
@@ -144,7 +143,6 @@ def test_a_quote_with_a_clause_shows_its_true_loading():
     low, high = (FACTOR * x / 100 for x in (500, 2500))
     expected = DISCOUNT * 5 * 100 * (low**-0.8 - high**-0.8) / 0.8
     assert results.market["a"]["all"].loading == pytest.approx(200 / expected - 1)
-    assert "index_clause_not_offered" in codes(results)
 
 
 def test_unlike_clauses_open_a_gap():

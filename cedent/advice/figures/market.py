@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
@@ -36,6 +37,13 @@ def describe_market(evaluator: Evaluator) -> dict[str, dict[str, PriceCurveResul
     return found
 
 
+def _on_curve(layer: Evidence, prices: Prices) -> float:
+    """Return a layer's premium on the curve itself, before that is taken through the premiums."""
+    return layer.premium_if_any(
+        {key: replace(prices.xl[key], anchors=()) for key in layer.stretches}
+    )
+
+
 def _evidence(x: Evidence, prices: Prices) -> EvidenceResult:
     has_width = math.isfinite(x.width)
     return EvidenceResult(
@@ -43,7 +51,7 @@ def _evidence(x: Evidence, prices: Prices) -> EvidenceResult:
         priority=x.terms.priority,
         limit=x.terms.limit,
         premium=x.premium,
-        curve_premium=x.premium_if_any(prices.xl),
+        curve_premium=_on_curve(x, prices),
         expected_loss=x.expected_loss,
         loss_on_line=x.expected_loss / x.width if has_width else None,
         rate_on_line=x.premium * x.received / x.width if has_width else None,
@@ -126,7 +134,7 @@ def _of_curve(
             end=end,
         )
     elif fit.evidence:
-        ratios = [(x.premium_if_any(prices.xl) / x.premium, x) for x in fit.evidence]
+        ratios = [(_on_curve(x, prices) / x.premium, x) for x in fit.evidence]
         ratio, x = max(
             ratios, key=lambda pair: abs(math.log(pair[0])) if pair[0] < math.inf else 0.0
         )

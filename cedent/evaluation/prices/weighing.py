@@ -70,7 +70,7 @@ class _Peril:
         self.log_rates, self.claims = source.certainty.drawn(of_claims)
         error, slope, loading, risk_load, power = of_market.T
         # A stated curve is one on the true claims, in a market of any level.
-        self._is_stated = is_stated = offer is not None and offer.prices is None
+        self.is_stated = is_stated = offer is not None and offer.prices is None
         held = {x: getattr(offer, x) for x in ("loading", "risk_load", "power") if offer}
         self._held = {x: held[x] for x in held if is_stated or (offer and offer.given([x]))}
         self._loading = USUAL.loading * np.exp(_CURVE_SPREAD * loading)
@@ -82,10 +82,18 @@ class _Peril:
     def seen(self, sight: _Sight) -> tuple[Floats, Floats]:
         """Return the market's claim rates and their power, each over the forecast's rate."""
         seen = self._log_claims
-        if not self._is_stated:
+        if not self.is_stated:
             seen = seen if sight.sees_truth else self.log_rates
             seen = seen + sight.level_error * self._errors[0] + sight.slope_error * self._errors[1]
         return np.exp(seen - self.log_rates), np.exp(self._power * seen - self.log_rates)
+
+    @property
+    def stated_premiums(self) -> Floats:
+        """What a stated curve asks at each of the forecast's claim rates, over that rate."""
+        loading, risk_load, power = (self._held[x] for x in ("loading", "risk_load", "power"))
+        return floats(
+            self.source.discount * (1 + loading) + risk_load * np.exp((power - 1) * self.log_rates)
+        )
 
     @cached_property
     def loadings(self) -> tuple[Floats, Floats]:
@@ -158,7 +166,8 @@ class _Tied:
             factors, claims = weights.sum(axis=(0, 1)) @ peril.claims, peril.claims[rows]
             # The few draws that are kept are given the means of all.
             claims, premiums = claims * factors / claims.mean(0), premiums * mean / premiums.mean(0)
-            found[key] = Weighed(RateDraws(peril.log_rates, claims, premiums), factors)
+            priced = peril.stated_premiums if peril.is_stated else mean
+            found[key] = Weighed(RateDraws(peril.log_rates, claims, premiums, priced), factors)
         return found
 
 

@@ -43,10 +43,12 @@ class Revision:
         self, search: TowerSearch, objective: Objective, rate: float | None, found: Evaluation
     ) -> None:
         self._evaluator = evaluator = search.evaluator
-        self._search, self._objective, self._found = search, objective, found
+        self._search, self._objective = search, objective
         self._aim = replace(objective, limits=(*objective.limits, *search.rule_limits))
         self._rules, self._prices = search.rules or Rules(evaluator), RealPrices(evaluator)
         self._scales = Scales(evaluator, objective, rate, found)
+        # Its treaties are put together anew, so they start from no real price.
+        self._programme = self._prices.unpriced(found.programme)
 
     def best(self, own: Mapping[str, Evaluation]) -> Evaluation | None:
         """Return the recommendation, or None if nothing meets the objective.
@@ -85,12 +87,12 @@ class Revision:
         return today if is_as_good(today, best) else best
 
     def _as_found(self) -> Iterator[Evaluation]:
-        priced = self._prices.evaluated(self._found.programme, self._evaluator)
+        priced = self._prices.evaluated(self._programme, self._evaluator)
         yield from [priced] if priced and self._aim.is_met_by(priced.net) else ()
 
     def _revised(self, quoted: Evaluation | None) -> Iterator[Evaluation]:
         """Yield programmes that meet the objective, from the boldest to the most cautious."""
-        table, found = self._prices.table, self._found.programme
+        table, found = self._prices.table, self._programme
         if table.in_force.treaties or table.offers:
             picks = quoted.programme if quoted else Programme()
             variants = Variants(self._search.menu, self._prices, found, picks)

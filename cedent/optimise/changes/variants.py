@@ -120,8 +120,10 @@ class Variants:
         priorities = {low, high, *_between(ROUND.between(low, high))}
         spans = {(x, new.top) for x in priorities} | {(x, old.top) for x in priorities}
         for priority, top in sorted(spans - {old}):
-            if priority * _SLIVER < top and priority > 0:
-                layers = list(option.layers(retention, Terms(priority, top)))
+            for widens in (False, True)[: 1 + (priority < old.priority and option.may_widen)]:
+                if not 0 < priority * _SLIVER < top:
+                    continue
+                layers = list(option.layers(retention, Terms(priority, top, widens=widens)))
                 yield [
                     x
                     for x in Programme(tuple(line.treaties(retention, layers))).layers

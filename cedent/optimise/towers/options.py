@@ -15,7 +15,7 @@ from cedent.optimise.kept import KeptClaims
 from cedent.optimise.offered import OfferedLine, once_in
 from cedent.optimise.rules import Rules
 from cedent.optimise.towers.cutting import DEFAULT_TOP_PERIOD, cut, rounded_top, rounded_up, tidy
-from cedent.optimise.towers.ladders import ROUND, Ladder, nearest
+from cedent.optimise.towers.ladders import FINE, ROUND, TWO_DIGITS, Ladder, nearest
 from cedent.plan.market import SharedLayerOffer
 from cedent.treaties.cover import Cover
 from cedent.treaties.programme import Programme
@@ -175,6 +175,8 @@ class TowerOption(Option):
         self._places, self._largest_loss_limits = places, largest_loss_limits
         self._aim_is_quantile, self._present = aim_is_quantile, present
         self._other_reinstatements = xl.keys.other_reinstatements * annual_terms
+        # A wide layer is used up less often, and costs less to reinstate.
+        self.may_widen = bool(present.edges) and xl.usual.reinstatements(0.0, 0.0) is not None
         # Cover that has no limit today stays so, if the curve can price that.
         self._is_unlimited = present.keeps_top and math.isinf(present.edges[-1]) and not xl.keys.top
         if self._is_unlimited and math.isinf(self.peril.severity.maximum):
@@ -355,8 +357,7 @@ class TowerOption(Option):
         near += [
             terms._replace(reinstatements=i) for i in range(1 + len(self._other_reinstatements))
         ]
-        # A wide layer is used up less often, and costs less to reinstate.
-        if self._present.edges and self.reinstatements(terms, priority, priority) is not None:
+        if self.may_widen:
             near.append(terms._replace(widens=not terms.widens))
         near = [x for x in near if self._is_wide(choice, x)]
         yield from sorted({*near, self.least(choice)} - {terms})
@@ -409,6 +410,8 @@ class StopLossOption(Option):
         self, terms: Terms, choice: Choice, ladder: Ladder, loss: ReturnLoss
     ) -> Iterator[Terms]:
         """Yield the terms one move away, or the first terms to try if none is bought."""
+        # A stop loss is written in loss ratios, so its amounts are seldom round.
+        ladder = TWO_DIGITS if ladder is FINE else ladder
         if self.is_bought(terms):
             near = [terms._replace(retention=x) for x in _amounts_around(terms.retention, ladder)]
             near += [terms._replace(top=x) for x in _amounts_around(terms.top, ladder)]

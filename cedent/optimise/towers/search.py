@@ -16,6 +16,7 @@ from cedent.evaluation.evaluator import Evaluator
 from cedent.numerics import floats
 from cedent.optimise.criteria import Criterion, Limit, highest_level
 from cedent.optimise.offered import OfferedLine, Tower
+from cedent.optimise.real_prices import RealPrices
 from cedent.optimise.rules import Rules, large_loss_limit
 from cedent.optimise.towers.cutting import RUNGS
 from cedent.optimise.towers.descent import Descent, Found, Problem
@@ -204,8 +205,10 @@ class TowerSearch:
         """Evaluate a choice in full, and search on with the limits moved by the judge's error."""
         kept: tuple[Evaluation, Found] | None = None
         sizes, before = floats([abs(x.bound) for x in self.limits]), np.zeros(len(self.limits))
+        prices = RealPrices(self.evaluator)
         for misses in range(_CORRECTIONS):
-            programme = self.evaluator.evaluate(menu.programme(best.choice))
+            terms = menu.programme(best.choice)
+            programme = self.evaluator.evaluate(terms if ladder is UNROUNDED else prices.of(terms))
             real = floats([x.of(programme.net) for x in self._excesses])
             holds = np.array([x.holds(programme.net) for x in self.limits], dtype=bool)
             real = np.where(holds, real, np.maximum(real, 0.0))

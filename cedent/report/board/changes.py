@@ -120,8 +120,6 @@ def choice_sentences(results: Results, columns: Sequence[Compared], _: Language)
             sentences.append(
                 _("It exceeds the budget.") if _has_budget(results) else _("It misses the aim.")
             )
-        if not all(limit.met for limit in own.programme.appetite):
-            sentences.append(_("It breaks a limit of the risk appetite."))
         found.append(" ".join(sentences))
     return found
 
