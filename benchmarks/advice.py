@@ -1,6 +1,6 @@
 """What the recommendation is worth, on synthetic books whose truths are known.
 
-uv run benchmarks/advice.py [BOOKS] [MARKET ...]
+OPENBLAS_NUM_THREADS=1 uv run benchmarks/advice.py
 
 A simulated market prices each book's programme in force. cedent sees ten years of claims and those
 premiums. Its recommendation is then valued under the truth, at that market's prices.
@@ -8,7 +8,6 @@ premiums. Its recommendation is then valued under the truth, at that market's pr
 
 import copy
 import math
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -25,7 +24,7 @@ from timing import print_header, print_row
 import cedent
 from cedent.errors import InputError
 
-BOOKS, SEED, YEARS, PLAN_YEAR, H = 100, 37, 10, 2027, 25
+BOOKS, SEED, YEARS, PLAN_YEAR, H = 200, 2027, 10, 2027, 25
 CAPITAL, COST_OF_CAPITAL = 100e6, 0.1
 HARM, JUMP, NOISE = 0.03, 1.5, 0.05
 FIGURES = np.outer(10.0 ** np.arange(4, 8), [1, 1.5, 2, 2.5, 3, 4, 5, 7.5]).ravel()
@@ -281,16 +280,16 @@ def row(name: str, books: pd.DataFrame) -> list[str]:
     ]
 
 
-def main(books: int, markets: list[str]) -> None:
+def main() -> None:
     print_header(
         *("market", "books", "claimed gain", "realised gain", "cost ratio", "harmed", "jumpy"),
         *("changed", "chance of a gain: claimed, true", "true price within its range"),
     )
     with ProcessPoolExecutor() as pool:
-        for name in markets:
-            found = pool.map(trial, [name] * books, range(books))
+        for name in MARKETS:
+            found = pool.map(trial, [name] * BOOKS, range(BOOKS))
             print_row(row(name, pd.DataFrame([x for x in found if x], dtype=float)))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else BOOKS, sys.argv[2:] or list(MARKETS))
+    main()

@@ -29,7 +29,9 @@ def many_lines(count: int, curves: bool) -> str:
     With `curves` it has price curves and aims at the TVaR, and else flat loadings and the variance.
     """
     rng = np.random.default_rng(count)
-    curve, measure = (", risk_load = 0.05", 'measure = "tvar"') if curves else ("", "")
+    curve, measure = (
+        (", risk_load = 0.05", 'measure = "tvar"') if curves else ("", 'measure = "variance"')
+    )
     text = f"capital = {5e6 * count}\n[target]\nbudget = {120_000 * count}\n{measure}\n"
     for line in range(count):
         text += f"""
@@ -50,7 +52,7 @@ def many_offers(count: int) -> str:
     """Write a plan with quotes for four layers of one line, and so many offers for each."""
     rng, edges = np.random.default_rng(count), [1e6, 2e6, 5e6, 10e6, 30e6]
     text = """
-    target.budget = 400_000
+    target = { budget = 400_000, measure = "variance" }
     [lines.a]
     frequency = { mean = 60, h = 40 }
     severity = { kind = "pareto", threshold = 100_000, alpha = 1.6 }

@@ -9,6 +9,7 @@ forecast's 1-in-200 loss is exceeded, so no future year needs to be simulated.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +73,7 @@ class Setting:
     late: tuple[float, ...] = ()  # factors for the claims yet to be reported
     lines: int = 1
     shock: float = 0.0
+    market_error: float | None = None  # with one, a tower is in force at that market's premiums
 
 
 SETTINGS = {
@@ -99,6 +101,10 @@ SETTINGS = {
     "three lines": Setting(lines=3),
     "three lines with a shock": Setting(100, lines=3, shock=0.5),
 }
+WITH_PREMIUMS = {
+    "premiums of a knowing market": Setting(market_error=0.0),
+    "premiums of an erring market": Setting(market_error=0.25),
+}
 
 
 @dataclass(frozen=True)
@@ -109,6 +115,22 @@ class Line:
     rows: dict[str, object]
     plan: dict[str, object]
     edges: list[float]
+    layers: list[dict[str, float]]
+
+
+def tower(
+    truth: Peril, edges: list[float], error: float, rng: np.random.Generator
+) -> list[dict[str, float]]:
+    """Price layers between these edges, for a market that misjudges the claim rates by so much."""
+    level, slope = rng.normal(0, [error, error / 2])
+    layers = []
+    for start, end in pairwise(edges):
+        x = np.geomspace(start, end, 300)
+        rates = truth.frequency.mean * truth.severity.limited(x).survival
+        rates *= np.exp(level) * (x / edges[0]) ** slope
+        premium = np.trapezoid(1.2 * rates + 0.065 * rates**0.5, x) * np.exp(rng.normal(0, 0.05))
+        layers.append({"priority": start, "limit": end - start, "premium": float(premium)})
+    return layers
 
 
 def line_of(setting: Setting, kind: str, mixing: Floats, rng: np.random.Generator) -> Line:
@@ -144,7 +166,11 @@ def line_of(setting: Setting, kind: str, mixing: Floats, rng: np.random.Generato
     if kind == "curve":  # total losses are too frequent for those
         edges[1:] = cap / 2, cap
     truth = Peril(Frequency(setting.claims, setting.h), severity)
-    return Line(truth, rows, {"max_loss": cap, "fit": fit}, edges)
+    plan: dict[str, object] = {"max_loss": cap, "fit": fit}
+    if setting.market_error is None:
+        return Line(truth, rows, plan, edges, [])
+    layers = tower(truth, edges, setting.market_error, rng)
+    return Line(truth, rows, plan | {"xl": {"prices": "market"}}, edges, layers)
 
 
 def lines_of(setting: Setting, number: int, rng: np.random.Generator) -> list[Line]:
@@ -172,6 +198,7 @@ def forecasts(setting: Setting, lines: list[Line]) -> tuple[Book, Book]:
         },
         "inflation": 0,
         "lines": {name: line.plan for name, line in named.items()},
+        "programmes": {"in_force": {"lines": {k: {"layers": x.layers} for k, x in named.items()}}},
         "shocks": [{"members": list(named), "strength": setting.shock}] * bool(setting.shock),
     }
     rows = (frame(CLAIMS, {"line": name, **line.rows}) for name, line in named.items())
@@ -244,6 +271,8 @@ def main() -> None:
         row(name, found[name])
     row("from 30 a year", np.concatenate([x for k, x in found.items() if SETTINGS[k].claims >= 30]))
     row("all", np.concatenate(list(found.values())))
+    for place, (name, setting) in enumerate(WITH_PREMIUMS.items(), len(SETTINGS)):
+        row(name, measure(setting, np.random.default_rng([SEED, place])))
 
 
 if __name__ == "__main__":

@@ -173,7 +173,8 @@ class Renewal:
         """
         plan = changed_plan(self.plan, changes)
         for price in plan.former_prices[len(self.plan.former_prices) :]:
-            warn(f"{price.key}: {STALE_PREMIUM}", stacklevel=2)
+            if not price.was_unset:
+                warn(f"{price.key}: {STALE_PREMIUM}", stacklevel=2)
         return self.with_plan(plan)
 
     def with_plan(self, plan: PlanSource) -> "Renewal":

@@ -35,7 +35,7 @@ def solve(path: Path, plan: Plan, full: bool, as_json: bool, every_warning: bool
 
 def warn_of_stale_premiums(changed: Plan) -> None:
     """Name each premium that the changes have taken off its cover."""
-    for price in changed.former_prices:
+    for price in (x for x in changed.former_prices if not x.was_unset):
         terminal.tell(f"Note: {price.key} {STALE_PREMIUM}", "yellow")
 
 

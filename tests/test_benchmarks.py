@@ -73,6 +73,15 @@ def test_the_predictive_1_in_200_is_one(printed_by):
     assert value_at_risk < 1.2 and layer < 2
 
 
+def test_the_advice_comes_true(printed_by):
+    advice = importlib.import_module("advice")
+    printed = printed_by("advice", BOOKS=30, MARKETS={"knowing": advice.MARKETS["knowing"]})
+    figures = re.search(r"\| (\S+) ± \S+ of (\S+) \| (\S+) \| (\d+)% ", printed).groups()
+    realised, possible, cost_ratio, harmed = (float(x.replace(",", "")) for x in figures)
+    # Each is about two standard errors of 30 books from its figure in docs/benchmarks.md.
+    assert realised > 0.3 * possible and 0.65 < cost_ratio < 1.1 and harmed <= 10
+
+
 def test_the_back_tests_on_public_data(printed_by, real_data, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["backtests.py", str(real_data)])
     last = printed_by("backtests").splitlines()[-1]

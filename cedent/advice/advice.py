@@ -226,8 +226,12 @@ def _against(
         return result
     scales = Scales(evaluator, best.objective, best.rate, best.recommended)
     gains = scales.cost(best.recommended).gain_over(scales.cost(renewed(evaluator))) * (not is_same)
+    chance = float((gains > 0).mean())
     return result.updated(
-        gain=float(gains.mean()), chance_of_gain=float((gains > 0).mean()), price_of_risk=best.rate
+        gain=float(gains.mean()),
+        chance_of_gain=chance,
+        price_of_risk=best.rate,
+        is_required=not is_same and (chance < scales.confidence or gains.mean() < 0),
     )
 
 

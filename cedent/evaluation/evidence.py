@@ -132,7 +132,7 @@ def _layers(plan: Plan, setting: Setting, source: _Source) -> Iterator[Evidence]
 
 
 def renewal_factor(plan: Plan, account: Account, treaty: Treaty) -> float:
-    """Return what renewing does to a treaty's premium or rate: the book's growth and the market's."""
+    """Return what renewing does to a premium or a rate: the book's growth, and the rate change."""
     lines = [account.line(name) for name in treaty.scope.lines]
     now, before = ([x.income or 0.0 for x in lines], [x.last_income or 0.0 for x in lines])
     has_grown = treaty.given(["premium"]) and all(now) and all(before)

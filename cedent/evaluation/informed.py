@@ -61,7 +61,7 @@ def informed(model: Model) -> Model:
 
 
 def _is_credible(layer: Evidence) -> bool:
-    """Say whether a premium is near enough to a usual one not to be a slip, which is asked about."""
+    """Say whether a premium is near enough to a usual one not to be in another unit."""
     usual = layer.premium_if_any(dict.fromkeys(layer.stretches, USUAL))
     usual = usual if math.isfinite(usual) else layer.expected_loss
     return usual / _OTHER_UNIT < layer.premium < usual * _OTHER_UNIT

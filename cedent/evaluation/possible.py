@@ -25,7 +25,7 @@ class Possible:
         self._variances = WeakKeyDictionary[NetLine, tuple[Floats, float]]()
 
     def prices(self, programme: Evaluation) -> Floats:
-        """Return the true price. A real premium stays, and any other is that of the draw's market."""
+        """Return the true price. A real premium stays, and any other is the draw's market's."""
         for treaty in (x for x in programme.treaties if x not in self._prices):
             self._prices[treaty] = self._price(treaty, programme)
         return floats(sum((self._prices[x] for x in programme.treaties), np.zeros(DRAWS)))
@@ -38,7 +38,7 @@ class Possible:
         return min(low, programme.net.price), max(high, programme.net.price)
 
     def spreads(self, programme: Evaluation) -> Floats:
-        """Return the factor on the net loss's standard deviation. The tail is taken to follow it."""
+        """Return the factor on the net loss's standard deviation. Its tail is taken to follow."""
         ratios = self._variance_ratios(programme.lines)
         roots = np.sqrt(ratios)
         return floats(roots * (math.sqrt(ratios.mean()) / roots.mean()))

@@ -147,7 +147,7 @@ class Book:
 
     @cached_property
     def streams(self) -> list[int]:
-        """The number of each peril's random stream. It goes by name, so their order is no matter."""
+        """The number of each peril's random stream. It goes by name, and not by place."""
         keys = [(x.attritional, x.line, x.name, place) for place, x in enumerate(self.perils)]
         ranks = {key[-1]: rank for rank, key in enumerate(sorted(keys))}
         return [min(ranks[i] for i in self.joined_with(place)) for place in range(len(keys))]

@@ -70,8 +70,9 @@ def beyond_rules(
     kept, mends = " and ".join(x for x, _ in reasons), " or ".join(x for _, x in reasons)
     if objective.kind == "price" and least_price is not None:
         return TargetError(
-            f"{objective.key}: {amount(objective.value)} is too little for a programme that {kept}. "
-            f"That needs a budget of {amount(rounded_up(least_price, 3))}. Raise it, or {mends}."
+            f"{objective.key}: {amount(objective.value)} is too little for a programme that "
+            f"{kept}. That needs a budget of {amount(rounded_up(least_price, 3))}. Raise it, or "
+            f"{mends}."
         )
     keys = listed(x.key for x in objective.all_limits) or objective.key
     return TargetError(

@@ -37,7 +37,7 @@ class RealPrices:
 
     @cached_property
     def _packages(self) -> dict[tuple[_Place, ...], Sequence[Treaty]]:
-        """What can only be had whole: each treaty in force, and then the cheapest of like offers."""
+        """What can only be had whole: each treaty in force, then the cheapest like offer."""
         table, found = self.table, dict[tuple[_Place, ...], Sequence[Treaty]]()
         for treaty in filter(has_real_price, table.in_force):
             found[_places([treaty], table.in_force)] = [self._repricer.renewed(treaty)]
@@ -121,7 +121,7 @@ def at_offered_prices(programme: Programme, evaluator: Evaluator) -> Programme:
 
 
 def at_offered_price(treaty: Treaty, evaluator: Evaluator, if_fixed: bool = False) -> Treaty:
-    """Return a treaty at the price on offer. One that has none keeps its own, as a fixed one does."""
+    """Return a treaty at the price on offer. One with none keeps its own, as a fixed one does."""
     plan, prices, account = evaluator.plan, evaluator.prices, evaluator.account
     if plan.is_fixed(treaty) and not if_fixed:
         return treaty

@@ -14,15 +14,16 @@ STALE_PREMIUM = (
 
 
 def stale_prices(before: Plan, after: Plan) -> Iterator[FormerPrice]:
-    """Yield each premium or rate that stays as it was, though its cover has changed."""
+    """Yield each premium or rate of a cover that has changed, unless it has a new one."""
     earlier, later = _covers(before), _covers(after)
     for key in (key for key in later if key in earlier):
         (old, old_programme), (cover, programme) = earlier[key], later[key]
-        for price in cover.given(["premium", "rate"]):
-            if getattr(old, price) == getattr(cover, price) and (
+        for price in old.given(["premium", "rate"]):
+            is_left = getattr(old, price) == getattr(cover, price)
+            if (is_left or not cover.has_price) and (
                 _stated_for(old, old_programme, price) != _stated_for(cover, programme, price)
             ):
-                yield FormerPrice(f"{key}.{price}", old, old_programme)
+                yield FormerPrice(f"{key}.{price}", old, old_programme, not is_left)
 
 
 def _stated_for(cover: Treaty, programme: Programme, price: str) -> list[str]:

@@ -81,9 +81,9 @@ def _without_stale_prices(
     stale = [
         x
         for x in stale_prices(before, plan)
-        if not any([*_place(x.key)][: len(place)] == place for place in stated)
+        if x.was_unset or not any([*_place(x.key)][: len(place)] == place for place in stated)
     ]
-    for price in stale:
+    for price in (x for x in stale if not x.was_unset):
         _set(values, _place(price.key), None, price.key)
     plan = plan_from(values, plan.folder, "the changed plan", plan.stem) if stale else plan
     return plan.with_former_prices((*before.former_prices, *stale))

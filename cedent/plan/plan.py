@@ -51,6 +51,7 @@ class FormerPrice(NamedTuple):
     key: str  # of that price
     treaty: Treaty
     within: Programme
+    was_unset: bool = False  # by the change itself, so that nobody need be told
 
 
 class ShockPlan(Section):

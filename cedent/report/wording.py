@@ -137,9 +137,9 @@ def _gain(results: Results, formats: Formats) -> str:
         return ""
     counted = "With the risk valued as the aim values it, the" if against.price_of_risk else "The"
     chance = formats.percent(as_told(against.chance_of_gain))
-    if against.gain < 0:
-        return f" {counted} change loses {formats.spoken(-against.gain)} a year: the aim or a limit requires it."
-    return f" {counted} change gains {formats.spoken(against.gain)} a year, and pays with a chance of {chance}."
+    gain = f"{'loses' if against.gain < 0 else 'gains'} {formats.spoken(abs(against.gain))}"
+    why = " It is made because the aim, a limit or the offers rule out today's programme."
+    return f" {counted} change {gain} a year, and pays with a chance of {chance}.{why * against.is_required}"
 
 
 def as_told(chance: float) -> float:

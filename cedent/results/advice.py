@@ -84,6 +84,7 @@ class AgainstInForce(Result):
     gain: Figure = None
     chance_of_gain: Figure = None
     price_of_risk: Figure = None
+    is_required: bool = False  # the change is made only as today's programme cannot be kept
     # Each other programme of the plan: its price at the prices on offer, less its own.
     repricing_of_others: dict[str, float] = {}
 

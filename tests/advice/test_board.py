@@ -109,7 +109,7 @@ TODAY = """
 retained_share = 0.5
 loading = 0.3
 [programmes.in_force.lines.storm]
-layers = [{ priority = 5e6, limit = 10e6, premium = 2e6 }]
+layers = [{ priority = 5e6, limit = 10e6, premium = 2e6, assumed = true }]
 """
 AIM = """target = { budget = 2.5e6, measure = "tvar" }
 appetite.largest_loss = [{ return_period = 100, at_most = 15e6 }]

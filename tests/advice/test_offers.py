@@ -58,10 +58,9 @@ def test_under_a_budget_risk_is_worth_what_the_optimum_pays_for_it():
     worth = results.programmes["optimum"].w * (gross.variance - best.variance)
     assert results.quotes.offers[0].break_even_premium == pytest.approx(640_000 + worth)
     # The same from the tail risk that a slightly larger budget buys.
-    low, high = (
-        solved(plan(f'target = {{ budget = {x}, measure = "tvar" }}\n')) for x in (3e5, 3.1e5)
-    )
-    rate = 1e4 / (low.tail_least - high.tail_least)
+    texts = [plan(f'target = {{ budget = {x}, measure = "tvar" }}\n') for x in (3e5, 3.1e5)]
+    less, more = (solved(x[: x.index("[quotes")]).programmes["optimum"].objective for x in texts)
+    low, rate = solved(texts[0]), 1e4 / (less - more)
     worth = rate * (low.programmes["gross"].objective - low.programmes["best_quotes"].objective)
     assert low.quotes.offers[0].break_even_premium == pytest.approx(640_000 + worth, rel=0.1)
 

@@ -205,7 +205,7 @@ def test_a_change_that_a_limit_requires_is_made_though_it_does_not_pay():
     results = solved(f"{QUICK}target.cost_of_capital = 0.02\n{limit}{MOTOR}{MARKET}{TOWER}")
     assert (
         spans(results.programmes["recommended"])[0][0] <= 400e3
-        and results.against_in_force.gain < 0
+        and results.against_in_force.is_required
     )
 
 
@@ -232,7 +232,7 @@ def test_tops_and_unlimited_cover_are_kept_and_new_layers_have_todays_terms():
         f"{QUICK}{ON_TAIL}{MOTOR}{CURVE}" + today(layer(5e6, 9e6, ", reinstatements = [0.5, 0.5]"))
     )
     new = more.programmes["recommended"].lines["a"].layers
-    assert new[1:] and all(x.reinstatements == [0.5, 0.5] for x in new)
+    assert new[0].priority < 5e6 and all(x.reinstatements == [0.5, 0.5] for x in new)
 
 
 def test_new_event_cover_for_the_tail_has_one_reinstatement_unless_the_plan_says_otherwise():
@@ -295,7 +295,7 @@ def test_a_quote_that_is_about_as_good_wins_and_is_mixed_with_other_cover():
         assert (spans(best) == [(start, end)]) == is_taken and best.lines["b"].layers
 
 
-@pytest.mark.parametrize("aim", [BUDGET, ON_TAIL, "target.budget = 830e3\n"])
+@pytest.mark.parametrize("aim", [BUDGET, ON_TAIL, "target.budget = 430e3\n"])
 def test_layers_start_and_end_on_a_brokers_figures(aim):
     best = solved(f"{QUICK}{aim}{MOTOR}{CURVE}quota_share.loading = 0.05").programmes["recommended"]
     edges = {x for span in spans(best) for x in span}

@@ -24,6 +24,8 @@ year = 2026
 confirmed = ["=Fire<b>: no smaller claims"]
 capital = {capital}
 target.budget = {budget}
+appetite = {{ premium = 0, largest_loss = [] }}
+change.keep_tops = false
 analysis = {{ simulated_years = 10_000, frontier_points = 5 }}
 [reinsurers]
 SECRET_RE.credit_quality_step = 1

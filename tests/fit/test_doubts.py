@@ -443,7 +443,7 @@ def test_a_premium_out_of_all_proportion_stands_on_page_one(tmp_path, slip, code
 
 
 def test_those_figures_in_their_right_units_draw_no_warning():
-    assert codes(solved(QUICK + STATED)) <= {*NOTES, "loading_contradicted", "loading_replaced"}
+    assert codes(solved(QUICK + STATED)) <= {*NOTES, "loading_replaced", "large_loss_kept"}
 
 
 def test_a_premium_below_a_fitted_cost_is_a_note_unless_its_unit_is_wrong(starter):

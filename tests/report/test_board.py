@@ -12,6 +12,7 @@ from cedent.report.board.language import Language
 from cedent.report.board.paper import paper_of
 from cedent.report.letters import report_letter
 from cedent.report.render import render
+from cedent.report.wording import as_told
 from cedent.results.runs import RunResult
 
 PLAN = """analysis = { simulated_years = 20000, resamples = 0, frontier_points = 5, backtest_years = 3 }
@@ -131,18 +132,16 @@ def test_every_figure_of_part_one_is_that_of_results_json(browser, files, tmp_pa
         return abs(1e3 * outlook["one_in_200"]["result"])
 
     premium, own_bad = 1e3 * best["ceded_premium"], bad(outlooks["recommended"])
-    worst = max(
-        board["large_losses"], key=lambda x: x["kept"]["recommended"] - x["kept"]["in_force"]
-    )
-    kept = [
-        1e3 * x for x in (worst["gross"], worst["kept"]["recommended"], worst["kept"]["in_force"])
-    ]
     check(
         "#resolution p",
         [2021, premium],
         [premium, *(1e3 * x for x in (best["price"], *best["price_range"])), 5e6],
-        [abs(1e3 * against[x]) for x in ("restructuring", "repricing")],
-        [own_bad, bad(outlooks["in_force"]), *kept],
+        [
+            abs(1e3 * against["restructuring"]),
+            1e3 * against["gain"],
+            as_told(against["chance_of_gain"]),
+        ],
+        [own_bad, bad(outlooks["in_force"])],
     )
     three = [outlooks[x] for x in ("gross", "in_force", "recommended")]
     check(

@@ -104,7 +104,7 @@ class Stretch:
         return np.repeat(widths / 2, 2)[rates > 0], np.log(rates[rates > 0])
 
     def losses_at(self, log_rates: Floats) -> Floats:
-        """Spread its expected loss over these rising claim rates, by where in the layer it falls."""
+        """Spread its expected loss over these rising claim rates, by where it falls."""
         widths, own = self._nodes
         return self.share * onto(log_rates, own, widths * np.exp(own))
 
@@ -146,7 +146,7 @@ class PriceCurve:
     min_rate_on_line: float = 0.0
     # Of a fitted curve: the highest and the lowest claim rate within the layers of its evidence.
     evidence_rates: tuple[float, float] | None = None
-    # They take it through the real premiums, or a layer could be made cheaper by moving it a little.
+    # They take it through the real premiums, or a dear layer would be cheap once it is moved.
     anchors: tuple[Anchor, ...] = ()
 
     @classmethod

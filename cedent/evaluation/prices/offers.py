@@ -44,7 +44,7 @@ class Excess:
 class UsualTerms:
     """The reinstatements and the index clause of layers that nobody has quoted.
 
-    Unless the offer states them, they are those of the perils' layers in force, else of their quotes.
+    Unless the offer states them, they are those of the layers in force, else of the quotes.
     """
 
     def __init__(

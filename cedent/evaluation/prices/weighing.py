@@ -181,7 +181,7 @@ class Weighed(NamedTuple):
 def weighed(
     sources: Mapping[PerilKey, Source], evidence: Sequence[Evidence], seed: int
 ) -> dict[PerilKey, Weighed]:
-    """Weight all perils' possible truths by these premiums. The order of the perils is no matter."""
+    """Weight all perils' possible truths by these premiums. Their order is no matter."""
     groups = {key: {key} for key in sources}
     for keys in (*(x.stretches for x in evidence), *((k, x.events) for k, x in sources.items())):
         together = set[PerilKey]().union(*(groups[key] for key in keys))

@@ -233,7 +233,7 @@ class SimulatedClaims:
         """Return the years of the gamma factor at this place in the book."""
         factor, kept = self._book.factors[place], self._kept.factors
         if (years := kept.get(place)) is None:
-            # A peril's own factor has its stream. Those that shocks share come first, in their order.
+            # A peril's own factor has its stream. Those that shocks share come first.
             is_shared = place < len(self._book.shared)
             stream = [9, place] if is_shared else [0, self._book.streams[factor.members[0]]]
             rng = np.random.default_rng([self._seed, *stream])

@@ -18,7 +18,7 @@ _PER_TREATY, _USUAL_LINES, _OF_PREMIUM, _AT_MOST = 0.002, 3, 0.02, 0.05
 
 
 class Cost(NamedTuple):
-    """A programme's price plus its risk in money: by the forecast, and under each possible truth."""
+    """A programme's price plus its risk in money: by the forecast, and in each draw."""
 
     value: float
     draws: Floats

@@ -83,7 +83,7 @@ class Trials:
         return [x._replace(doubt=self._scales.doubt(x.cost, present.cost)) for x in every]
 
     def _best_step(self, here: Variant, steps: list[Variant]) -> Variant:
-        """Return the best step that keeps the appetite as well. A ceiling is for all parts together."""
+        """Return the best step that keeps the appetite no worse. A ceiling is for all parts."""
         first = len(here.figures) - len(self._aim.limits)
         allowed = np.maximum(here.figures[first:], 0.0)
         kept = (x for x in steps if x.keeps_rules and (x.figures[first:] <= allowed).all())

@@ -38,7 +38,7 @@ class Slot(NamedTuple):
 
 
 class Part(NamedTuple):
-    """Slots whose treaties bear on each other's terms: those of a line, or of lines that are tied."""
+    """Slots whose treaties bear on each other's terms: those of a line, or of tied lines."""
 
     lines: set[str]
     slots: list[Slot]

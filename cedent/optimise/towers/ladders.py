@@ -69,7 +69,8 @@ ROUND = Ladder(RUNGS, 0.05, (1, 2, 5))
 ROUND_PRIORITIES = Ladder(RUNGS, 0.01, (1, 2, 5), of_surplus=Ladder(LINE_RUNGS, 0.01, ()))
 # The same down to the smallest cession, for where that gains enough.
 FINE = replace(ROUND_PRIORITIES, steps=(1, 2, 3, 5, 8), least_cession=0.01)
-# For limits that no round figures keep. Up to 3, where a second digit is a long step, there are halves of it too.
+# For stop losses, and for limits that no round figures keep. Up to 3, where a second digit is a
+# long step, there are halves of it too.
 _HALVES = (n / 20 for n in range(20, 60))
 TWO_DIGITS = Ladder(
     sorted({*RUNGS, *_HALVES, *(n / 10 for n in range(30, 100))}), 0.01, (1, 2, 3, 5, 8)

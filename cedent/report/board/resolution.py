@@ -197,7 +197,7 @@ def _against_today(results: Results, today: Compared, best: Compared, _: Languag
             amount=_.money(-extra),
         )
     if against and against.gain and against.chance_of_gain is not None and not is_renewed(results):
-        if against.gain > 0:
+        if not against.is_required:
             yield _(
                 "Counting cost and risk together, the change is worth {amount} a year, and the "
                 "chance that it pays is {share}.",
@@ -205,7 +205,9 @@ def _against_today(results: Results, today: Compared, best: Compared, _: Languag
                 share=_.percent(as_told(against.chance_of_gain)),
             )
         else:
-            yield _("The change is not expected to pay by itself: the aim or a limit requires it.")
+            yield _(
+                "The change may not pay by itself, but the aim or a limit rules out today's programme."
+            )
     if repricing > 0:
         yield _(
             "Next year's prices alone would make today's programme {amount} dearer.",

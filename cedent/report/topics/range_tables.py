@@ -71,7 +71,7 @@ def resampled_retentions(results: Results) -> Table:
 
 
 def stresses(results: Results) -> Table:
-    """Tabulate the recommendation's price and risk under each stress, and the cost of keeping it."""
+    """Tabulate the recommendation's price and risk under each stress, and its regret."""
     on_tail, first = measure_on_tail(results), results.stresses.get("none")
     # Round figures and caution keep the recommendation from the optimum with no stress at all.
     usual = first.regret if first else None
