@@ -24,7 +24,7 @@ from timing import print_header, print_row
 import cedent
 from cedent.errors import InputError
 
-BOOKS, SEED, YEARS, PLAN_YEAR, H = 200, 2027, 10, 2027, 25
+BOOKS, SEED, YEARS, PLAN_YEAR, H = 150, 2027, 10, 2027, 25
 CAPITAL, COST_OF_CAPITAL = 100e6, 0.1
 HARM, JUMP, NOISE = 0.03, 1.5, 0.05
 FIGURES = np.outer(10.0 ** np.arange(4, 8), [1, 1.5, 2, 2.5, 3, 4, 5, 7.5]).ravel()

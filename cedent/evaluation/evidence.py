@@ -97,7 +97,7 @@ def _sources(plan: Plan) -> Iterator[_Source]:
     for (cover, pick), offer in table.offers.items():
         name = f"{cover}: {plan.quotes[cover].offers[pick].name}"
         yield _Source(name, f"quotes.{cover}", table.basis(cover, pick), offer)
-    for key, treaty, within in plan.former_prices:
+    for key, treaty, within, _ in plan.former_prices:
         if (is_expiring := key.startswith(f"programmes.{IN_FORCE}.")) or key.startswith("quotes."):
             name = programme_name(IN_FORCE) if is_expiring else "A quote"
             yield _Source(f"{name}, as stated", key, within, Programme((treaty,)), is_expiring)

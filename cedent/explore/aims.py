@@ -43,7 +43,7 @@ class Aim(pydantic.BaseModel, extra="forbid"):
 
     kind: str = "budget"
     value: str = ""
-    measure: Literal["variance", "var", "tvar"] = "variance"
+    measure: Literal["variance", "var", "tvar"] = "tvar"
 
 
 def kinds_for(plan: Plan) -> Mapping[str, AimKind]:
@@ -62,7 +62,7 @@ def aim_of(plan: Plan, entries: Entries) -> Aim:
     return Aim(
         kind=name,
         value=entries.written(kind.value, value) if kind.value else "",
-        measure=target.measure or ("var" if name == "cost_of_capital" else "variance"),
+        measure=target.tail or ("variance" if kind.is_measured else "tvar"),
     )
 
 

@@ -31,6 +31,7 @@ class TreatyForm(pydantic.BaseModel, extra="forbid"):
     members: list[str] = []
     # The terms that its premium was stated for, as a digest. None means those that it has now.
     stated_for: str | None = None
+    assumed: bool = False  # nobody gave its price, and none has been typed since
 
 
 class Draft(pydantic.BaseModel, extra="forbid"):
@@ -67,6 +68,7 @@ def draft_of(programme: Programme, entries: Entries) -> Draft:
             | {"peril": x.stated.get("peril", "")},
             members=x.stated.get("members", []),
             stated_for=premium_basis(x, programme),
+            assumed=bool(x.assumed),
         )
         for x in programme
     ]
@@ -96,6 +98,7 @@ def read_draft(draft: Draft, entries: Entries) -> Programme:
 def _read_form(form: TreatyForm, place: int, entries: Entries) -> Treaty:
     texts, faults = form.fields, list[Fault]()
     terms: Terms = {"peril": texts["peril"]} if texts.get("peril") else {}
+    terms |= {"assumed": True} if form.assumed else {}
     if form.kind == "layer" and form.line is None:
         terms["members"] = form.members
         faults += [] if form.members else [Fault("Tick what it covers.", "members", place)]

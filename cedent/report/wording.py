@@ -139,7 +139,8 @@ def _gain(results: Results, formats: Formats) -> str:
     chance = formats.percent(as_told(against.chance_of_gain))
     gain = f"{'loses' if against.gain < 0 else 'gains'} {formats.spoken(abs(against.gain))}"
     why = " It is made because the aim, a limit or the offers rule out today's programme."
-    return f" {counted} change {gain} a year, and pays with a chance of {chance}.{why * against.is_required}"
+    why = why if against.is_required else ""
+    return f" {counted} change {gain} a year, and pays with a chance of {chance}.{why}"
 
 
 def as_told(chance: float) -> float:

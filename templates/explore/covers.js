@@ -52,6 +52,7 @@ function coverForm(cover, number, line, edit, drop) {
       edit(field, () => {
         cover.fields[field.name] = field.value;
         if (field.name === "premium") cover.stated_for = null;
+        if (["premium", "commission"].includes(field.name)) cover.assumed = false;
         showFolded(form);
       });
   }

@@ -140,6 +140,7 @@ def test_the_whole_round_on_the_demo(tmp_path):
     write_demo(tmp_path)
     path = tmp_path / "plan.toml"
     text = re.sub(r"(?s)\[quotes\..*?(?=\[refunds)", "", path.read_text())
+    text = "market.informs_model = false\n" + text  # so that both sides have one model throughout
     path.write_text(
         text := text.replace(
             "analysis.resamples", "analysis.simulated_years = 20_000\nanalysis.resamples"
@@ -148,7 +149,7 @@ def test_the_whole_round_on_the_demo(tmp_path):
     invoke("submission", path, "--out", tmp_path / "out")
     # The market shares the loss model, and has a price curve of its own.
     keys = ("Motor", "Liability", "Property.perils.fire", "Property.perils.storm")
-    market = Renewal(path).with_changes({f"lines.{x}.xl": HIDDEN for x in keys})
+    market = Renewal(path).with_changes({f"lines.{x}.xl": HIDDEN for x in keys} | {"target": None})
 
     def answer(name, factor, share):
         def quote(row):

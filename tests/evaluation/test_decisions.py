@@ -148,7 +148,9 @@ def test_no_programme_on_a_grid_keeps_the_ratio_for_less(ratio):
     ]
     # A tower must reach the loss of 250 years, which is 124m, and end at a round figure.
     prices = []
-    for share, priority, top in product((1, 0.8, 0.6), range(4, 40, 2), (130e6, 150e6)):
+    for share, priority, top in product(
+        (1, 0.8, 0.6), (4, 6, 8, 10, 12.5, 15, 17.5, 20, 22.5, 25, 27.5, 30, 35), (125e6, 150e6)
+    ):
         tower = [{"priority": 1e6 * priority, "limit": share * top - 1e6 * priority}]
         other = renewal.evaluate({"lines": {"Storm": {"retained_share": share, "layers": tower}}})
         prices += [other.price] * (other.solvency.ratio >= ratio)

@@ -129,7 +129,8 @@ AIM = '[target]\ncost_of_capital = 0.08\nmeasure = "tvar"\n'
 @pytest.mark.parametrize("kind", ["event_table", "year_table"])
 def test_no_pair_of_priorities_beats_the_optimum(unlike, kind):
     keys, prefix = ("years = 100_000", "y") if kind == "year_table" else ("", "")
-    text = "".join(line(x, prefix + x, kind, keys) + XL for x in "ab") + AIM
+    free = XL.replace(" }", ', reinstatements = "unlimited" }')
+    text = "".join(line(x, prefix + x, kind, keys) + free for x in "ab") + AIM
     renewal = Renewal(plan_of(QUICK + text + JOINED, unlike[0]))
     results, tried = renewal.solve(), []
     for pair in itertools.product([2e6, 4e6, 6e6, 9e6, 14e6], repeat=2):

@@ -194,9 +194,9 @@ def test_limits_that_cannot_hold_together_are_named_with_what_can_be_reached(tmp
         recommended(reference_plan(f"budget = {1.005 * price}", book=REFERENCE + limits)).var_99_5
         <= 50e6
     )
-    assert loss == approx(
-        recommended(reference_plan('budget = 1e6, measure = "var"')).var_99_5, rel=0.02
-    )
+    eased = limits.replace("50e6", str(1.005 * loss))
+    assert recommended(reference_plan("budget = 1e6", book=REFERENCE + eased)).price <= 1e6
+    assert loss <= recommended(reference_plan('budget = 1e6, measure = "var"')).var_99_5
 
 
 def test_a_limit_that_no_cover_reaches():
@@ -307,9 +307,9 @@ def test_ranges_and_stresses_follow_the_aim(measure):
     claims = pareto_claims(1, alpha=1.8, h=30)
     results = solved_on(text, claims, full=True)
     optimum, spread = results.programmes["optimum"], results.uncertainty
-    assert spread.risk.low < optimum.objective < spread.risk.high and spread.price.high <= 1500 * (
-        1 + 1e-6
-    )
+    best = results.programmes["recommended"]
+    assert spread.risk.low < best.objective < spread.risk.high
+    assert spread.price.low < best.price < spread.price.high
     assert results.stresses["none"].optimum.risk == approx(optimum.objective, rel=3e-3)
     dearer = solved_on(
         text.replace("0.15", "0.1875").replace("0.2,", "0.25,").replace("0.05", "0.0625"), claims

@@ -46,6 +46,7 @@ fit = {{ inflation = 0.01, threshold = 500, prior_alpha = 1.5, prior_weight = 10
 surplus_line = 4000
 surplus_lines = 1
 commission = 0.25
+assumed = true
 profit_commission = {{ share = 0.2, expenses = 0.05 }}
 layers = [
   {{ priority = 1000, limit = 2000, aggregate_deductible = 500, loading = 0.3, share = 0.8 }},
@@ -125,7 +126,9 @@ scenarios.windstorm = [{ peril = "home.storm", loss = 20_000 }, { peril = "farm"
 # The same with claim histories, catastrophe tables and annual terms on offer.
 EVERYTHING = NEWER.replace("events = [", 'events = [{ members = ["hull", "cargo"] }, ').replace(
     "[solvency]",
-    """[lines.injury]
+    """[change]
+confidence = 0
+[lines.injury]
 premium = 7000
 max_loss = 15_000
 fit = { development = "histories", inflation = 0.02, threshold = 150, exposure_growth = 0.01 }

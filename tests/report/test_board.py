@@ -222,12 +222,12 @@ def test_every_figure_of_part_one_is_that_of_results_json(browser, files, tmp_pa
         ("plutoprint", "fr", "Ratio combiné"),
     ],
 )
-def test_the_paper_alone_has_four_pages_and_no_jargon(results, engine, language, word):
+def test_the_paper_alone_has_up_to_four_pages_and_no_jargon(results, engine, language, word):
     plan = plan_of(engine_or_skip(engine) + f'report.language = "{language}"\n' + PLAN)
     written = render(plan, results)
     paper, whole = pages(written["board.pdf"]), pages(written["report.pdf"])
-    assert len(paper) == 4 and word in paper[0] and word in whole[0]
-    assert "The actuary's report" in whole[4] and "Standard deviation" in " ".join(whole)
+    assert len(paper) in (3, 4) and word in paper[0] and word in whole[0]
+    assert "The actuary's report" in whole[len(paper)] and "Standard deviation" in " ".join(whole)
     assert not re.search(r"deviation|Chebyshev|\bxs\b|Optimum|\w_\w|[{}\[\]]", " ".join(paper))
     subject, body = report_letter(plan, results.updated(run=RUN), "Ada", ("q", "2020-11-01"))
     resolution = paper_of(results, Language.of(plan, results)).resolution

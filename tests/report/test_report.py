@@ -22,7 +22,7 @@ NAMES = ["<script>alert(1)</script>", "{{ 7*7 }}", "$x_1$ $\\bad{$", "=1+1", "..
 TITLE, LINE, PERIL, PROGRAMME, REFUND, COMPANY = (json.dumps(name) for name in NAMES)
 PLAN = f"""title = {TITLE}\ncapital = 60_000\ncurrency = "CHF"\nyear = 2021\n{QUICK}
 report.company = {COMPANY}
-target.budget = 3000
+target = {{ budget = 1500, measure = "variance" }}
 [lines.{LINE}]
 quota_share = {{ loading = 0.1 }}
 premium = 100_000

@@ -27,7 +27,7 @@ title = "<script>x</script>"
 currency = "EUR"
 capital = 60_000
 report.unit = 1000
-target.budget = 1500
+target = {{ budget = 1500, measure = "variance" }}
 appetite.annual_loss = [{{ return_period = 200, at_most = 130_000 }}]
 appetite.premium = 30_000
 [lines."{NAME}"]

@@ -68,7 +68,7 @@ class _Peril:
     def __init__(self, source: Source, of_claims: Floats, of_market: Floats) -> None:
         self.source, offer = source, source.offer
         self.log_rates, self.claims = source.certainty.drawn(of_claims)
-        error, slope, loading, risk_load, power = of_market.T
+        error, slope, loading, risk_load, power = of_market.T.astype(np.float32)
         # A stated curve is one on the true claims, in a market of any level.
         self.is_stated = is_stated = offer is not None and offer.prices is None
         held = {x: getattr(offer, x) for x in ("loading", "risk_load", "power") if offer}
@@ -76,16 +76,17 @@ class _Peril:
         self._loading = USUAL.loading * np.exp(_CURVE_SPREAD * loading)
         self._risk_load = USUAL.risk_load * np.exp(_CURVE_SPREAD * risk_load)
         self._power = self._held.get("power", USUAL.power + _POWER_SPREAD * power[:, None])
-        self._errors = error[:, None], slope[:, None] * -np.clip(self.log_rates, -9, 3)
-        self._log_claims = np.log(self.claims) + self.log_rates
+        self._error, self._slope = error[:, None], slope[:, None]
 
     def seen(self, sight: _Sight) -> tuple[Floats, Floats]:
         """Return the market's claim rates and their power, each over the forecast's rate."""
-        seen = self._log_claims
-        if not self.is_stated:
-            seen = seen if sight.sees_truth else self.log_rates
-            seen = seen + sight.level_error * self._errors[0] + sight.slope_error * self._errors[1]
-        return np.exp(seen - self.log_rates), np.exp(self._power * seen - self.log_rates)
+        log_rates = self.log_rates.astype(np.float32)  # far more exact than the draws, and quick
+        errors = sight.level_error * self._error - sight.slope_error * self._slope * log_rates.clip(
+            -9, 3
+        )
+        seen = np.log(self.claims, dtype=np.float32) * (sight.sees_truth or self.is_stated)
+        seen += errors * (not self.is_stated)
+        return np.exp(seen), np.exp(self._power * (seen + log_rates) - log_rates)
 
     @property
     def stated_premiums(self) -> Floats:
@@ -110,13 +111,14 @@ class _Tied:
     """Perils that premiums or events tie together, with the likelihood of each draw and case."""
 
     def __init__(self, perils: Mapping[PerilKey, _Peril], evidence: Sequence[Evidence]) -> None:
-        self.perils = perils
-        self.seen = [{key: x.seen(size) for key, x in perils.items()} for size in _SIGHTS]
+        self.perils, self._is_heard = perils, bool(evidence)
         count = len(next(iter(perils.values())).claims)
         logs = np.zeros((len(_SIGHTS), len(_LEVELS), count))
-        for layer, (size, seen) in product(evidence, enumerate(self.seen)):
-            misses = np.log(self._premiums(layer, seen) / layer.premium) / _NOISE
-            logs[size] -= (_FREEDOM + 1) / 2 * np.log1p(misses**2 / _FREEDOM)
+        for place, sight in enumerate(_SIGHTS if evidence else ()):
+            seen = {key: x.seen(sight) for key, x in perils.items()}
+            for layer in evidence:
+                misses = np.log(self._premiums(layer, seen) / layer.premium) / _NOISE
+                logs[place] -= (_FREEDOM + 1) / 2 * np.log1p(misses**2 / _FREEDOM)
         logs = logs.reshape(len(_CASES), count) * min(1, _FULL_WEIGHT / max(len(evidence), 1))
         # Premiums that hardly any draw explains would leave the forecast to a handful of them.
         while (softmax(logsumexp(logs, axis=0)) ** 2).sum() > 1 / _FEWEST_THAT_COUNT:
@@ -149,24 +151,24 @@ class _Tied:
             count = int((cases == case).sum())
             evenly = rng.permutation((np.arange(count) + rng.random()) / count)
             rows[cases == case] = self.weights[case, :-1].cumsum().searchsorted(evenly)
-        sizes, levels = np.divmod(cases, len(_LEVELS))
+        sights, levels = np.divmod(cases, len(_LEVELS))
         weights = (chances[:, None] * self.weights).reshape(len(_SIGHTS), len(_LEVELS), -1)
         found = {}
         for key, peril in self.perils.items():
             (loading, risk_load), discount = peril.loadings, peril.source.discount
             premiums, mean = np.empty((len(rows), len(peril.log_rates))), floats(0.0)
-            for size, (rates, roots) in enumerate(x[key] for x in self.seen):
-                level, row = levels[sizes == size], rows[sizes == size]
-                premiums[sizes == size] = (
+            for sight, (rates, roots) in enumerate(map(peril.seen, _SIGHTS)):
+                level, row = levels[sights == sight], rows[sights == sight]
+                premiums[sights == sight] = (
                     discount * (1 + loading[level, row, None]) * rates[row]
                     + risk_load[level, row, None] * roots[row]
                 )
-                mean = mean + discount * (weights[size] * (1 + loading)).sum(axis=0) @ rates
-                mean = mean + (weights[size] * risk_load).sum(axis=0) @ roots
+                mean = mean + discount * (weights[sight] * (1 + loading)).sum(axis=0) @ rates
+                mean = mean + (weights[sight] * risk_load).sum(axis=0) @ roots
             factors, claims = weights.sum(axis=(0, 1)) @ peril.claims, peril.claims[rows]
             # The few draws that are kept are given the means of all.
             claims, premiums = claims * factors / claims.mean(0), premiums * mean / premiums.mean(0)
-            priced = peril.stated_premiums if peril.is_stated else mean
+            priced = peril.stated_premiums if peril.is_stated and self._is_heard else mean
             found[key] = Weighed(RateDraws(peril.log_rates, claims, premiums, priced), factors)
         return found
 

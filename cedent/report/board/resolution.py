@@ -206,7 +206,8 @@ def _against_today(results: Results, today: Compared, best: Compared, _: Languag
             )
         else:
             yield _(
-                "The change may not pay by itself, but the aim or a limit rules out today's programme."
+                "The change may not pay by itself, but the aim or a limit rules out today's "
+                "programme."
             )
     if repricing > 0:
         yield _(
