@@ -139,7 +139,8 @@ def test_a_wrong_panel_is_named(old, new, message):
 @pytest.mark.slow
 @pytest.mark.parametrize("ratio", [1.5, 2.5])
 def test_no_programme_on_a_grid_keeps_the_ratio_for_less(ratio):
-    renewal = Renewal(plan_of(f"{STORM}{OFFERED}{SOLVENCY}[appetite]\nsolvency_ratio = {ratio}"))
+    free = OFFERED.replace("0.05 }", '0.05, reinstatements = "unlimited" }')
+    renewal = Renewal(plan_of(f"{STORM}{free}{SOLVENCY}[appetite]\nsolvency_ratio = {ratio}"))
     results = renewal.solve()
     found = results.programmes["recommended"]
     assert found.solvency.ratio >= ratio > results.programmes["gross"].solvency.ratio

@@ -128,12 +128,13 @@ EVERYTHING = NEWER.replace("events = [", 'events = [{ members = ["hull", "cargo"
     "[solvency]",
     """[change]
 confidence = 0
+keep_tops = false
 [lines.injury]
 premium = 7000
 max_loss = 15_000
 fit = { development = "histories", inflation = 0.02, threshold = 150, exposure_growth = 0.01 }
 payments = { pattern = [0.5, 0.5], inflation = 0.04 }
-xl = { loading = 0.3, index_clause.kind = "full", aggregate_deductibles = [300], other_reinstatements = [[]] }
+xl = { loading = 0.1, index_clause.kind = "full", aggregate_deductibles = [300], other_reinstatements = [[]] }
 [lines.hull]
 premium = 2500
 severity = { kind = "event_table", file = "hull.csv", scale = 0.0004 }
