@@ -77,11 +77,15 @@ def _without_stale_prices(
     before: Plan, plan: Plan, values: dict[str, Any], keys: Iterable[str]
 ) -> Plan:
     """Take each price off a cover that these keys have changed, unless they state it anew."""
-    stated = [[*_place(key)] for key in keys]
+
+    def parts(key: str) -> list[str]:
+        return [str(part) for part in _place(key)]  # layers.0 is layers[0]
+
+    stated = [parts(key) for key in keys]
     stale = [
         x
         for x in stale_prices(before, plan)
-        if x.was_unset or not any([*_place(x.key)][: len(place)] == place for place in stated)
+        if x.was_unset or not any(parts(x.key)[: len(place)] == place for place in stated)
     ]
     for price in (x for x in stale if not x.was_unset):
         _set(values, _place(price.key), None, price.key)

@@ -297,7 +297,7 @@ def test_a_quote_that_is_about_as_good_wins_and_is_mixed_with_other_cover():
 
 @pytest.mark.parametrize("aim", [BUDGET, ON_TAIL, "target.budget = 430e3\n"])
 def test_layers_start_and_end_on_a_brokers_figures(aim):
-    best = solved(f"{QUICK}{aim}{MOTOR}{CURVE}quota_share.loading = 0.05").programmes["recommended"]
+    best = solved(f"{QUICK}{aim}{MOTOR}{CURVE}quota_share.loading = 0.15").programmes["recommended"]
     edges = {x for span in spans(best) for x in span}
     assert edges and all(round(x / 10 ** math.floor(math.log10(x)), 9) in RUNGS for x in edges)
 

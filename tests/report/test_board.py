@@ -20,8 +20,10 @@ currency = "EUR"
 year = 2021
 expense_ratio = 0.2
 report.unit = 1000
+market.rate_change = -0.03
+change.keep_tops = false
 target = { budget = 5000, measure = "tvar" }
-appetite = { result = [{ return_period = 20, at_least = -30_000 }], solvency_ratio = 1.25 }
+appetite = { result = [{ return_period = 20, at_least = -30_000 }], solvency_ratio = 1.25, largest_loss = [] }
 solvency.own_funds = 95_000
 solvency.market = 0
 solvency.scenarios.windstorm = { peril = "b", loss = 0 }
@@ -140,6 +142,7 @@ def test_every_figure_of_part_one_is_that_of_results_json(browser, files, tmp_pa
             abs(1e3 * against["restructuring"]),
             1e3 * against["gain"],
             as_told(against["chance_of_gain"]),
+            abs(1e3 * against["repricing"]),
         ],
         [own_bad, bad(outlooks["in_force"])],
     )
@@ -152,7 +155,9 @@ def test_every_figure_of_part_one_is_that_of_results_json(browser, files, tmp_pa
     rows = []
     for x in board["decisions"]:
         both = (y for own in (today, best) for y in terms(own, x["line"], x["kind"]))
-        rows.append([*both, abs(1e3 * x["extra_price"]), abs(1e3 * x["gain_in_200"])])
+        rows.append(
+            [*both, abs(1e3 * x["extra_price"]), *filter(None, [abs(1e3 * x["gain_in_200"])])]
+        )
     check("#programme tbody tr", *rows)
     check(".head", [50e6 * n for n in range(4)])
     check("figcaption", [0, 150e6])

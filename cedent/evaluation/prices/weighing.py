@@ -24,7 +24,7 @@ from cedent.treaties.treaty import PerilKey
 # The priors, which docs/benchmarks.md puts to the test. Spreads are of logarithms.
 _CURVE_SPREAD, _POWER_SPREAD = 0.35, 0.05  # around the usual curve
 # Of all margins together, from a very soft market to a very hard one, with their chances.
-_LEVELS = {0.25: 0.04, 0.4: 0.13, 0.65: 0.13, 1.0: 0.28, 1.5: 0.15, 2.3: 0.17, 3.4: 0.08, 5.0: 0.02}
+_LEVELS = {0.25: 0.05, 0.4: 0.14, 0.65: 0.09, 1.0: 0.25, 1.5: 0.11, 2.3: 0.16, 3.4: 0.15, 5.0: 0.05}
 
 
 class _Sight(NamedTuple):

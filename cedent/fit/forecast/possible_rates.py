@@ -21,7 +21,7 @@ _HAZARDS = np.linspace(0, 4, 28)[1:] ** 2  # of the tail's nodes: -ln of the cha
 _BODY_NODES = 5
 # Real tails thin out further up, which no generalised Pareto one does. Beyond the claims that were
 # seen, a fitted forecast is therefore expected to be too high, by this power of their rarity.
-_THINNING = 0.15
+_THINNING = 0.2
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,8 @@ def price_sentences(results: Results, _: Language) -> Iterator[str]:
         yield _("Firm quotes may differ, and may change the recommendation.")
     if (quoted := results.programmes.get("best_quotes")) and results.quotes:
         if not any(results.quotes.chosen.values()):
-            yield _("The best combination found takes none of the quotes in hand.")
+            if "quoted" not in board.prices:  # the recommendation may take one beside new cover
+                yield _("The best combination found takes none of the quotes in hand.")
             return
         if quoted.programme.structure() == results.programmes["recommended"].programme.structure():
             yield _("The recommendation is the best combination of the quotes in hand.")
