@@ -198,7 +198,7 @@ def numbers_in(values, path=()):
     for key, value in values.items() if isinstance(values, dict) else enumerate(values):
         if isinstance(value, dict | list):
             yield from numbers_in(value, (*path, key))
-        elif not isinstance(value, str):
+        elif not isinstance(value, str | bool):
             yield (*path, key)
 
 
@@ -315,6 +315,8 @@ def test_every_number_of_those_plans_moves_a_result(text, data, tested, tmp_path
             table[:] = [0.6, 0.4]
         elif "inuring" in path:  # the next rank is the proportional treaty's
             table["inuring"] = 2
+        elif "confidence" in path:
+            table["confidence"] = 0.99
         elif isinstance(old, int):
             table[path[-1]] = old + (1 if str(path[-1]).endswith("year") else max(1, old // 5))
         else:
