@@ -66,3 +66,8 @@ def rising_roots(
             inverse += (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
             t = np.where(active, np.clip(np.where(smooth, inverse, 0.5), least, 1 - least), 0.0)
     raise ArithmeticError("a root search did not converge")
+
+
+def shares(parts: Floats, wholes: Floats) -> Floats:
+    """Divide parts by their wholes. Of a whole that is zero, the share is zero."""
+    return floats(np.divide(parts, wholes, out=np.zeros_like(wholes), where=wholes != 0))

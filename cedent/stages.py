@@ -212,7 +212,8 @@ def model_of(plan: Plan, experience: Experience, found: Sequence[PerilModel | Un
     Whatever only the user can know is refused here, all in one message.
     """
     notices = [*experience.notices, *(x for peril in found for x in peril.notices)]
-    notices += [*rate_slips(plan), *price_questions(plan), *solvency_questions(plan)]
+    by_event = [(x.line, x.name) for x in experience.perils if x.plan.per_event]
+    notices += [*rate_slips(plan), *price_questions(plan), *solvency_questions(plan, by_event)]
     if errors := [x.error for x in found if isinstance(x, Unfitted)]:
         require_answers(plan, notices, errors)
     perils = tuple(x for x in found if isinstance(x, PerilModel))
@@ -252,6 +253,7 @@ def assemble(model: Model, advice: Advice, granted: Refunds, robustness: Robustn
         version=version("cedent"),
         title=plan.title,
         year=experience.plan_year,
+        inception=plan.inception,
         currency=plan.currency,
         capital=model.capital,
         premium_income=model.account.income if plan.lines else None,

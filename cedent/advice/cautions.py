@@ -17,7 +17,7 @@ from cedent.numerics import floats
 from cedent.plan.lines import peril_label
 from cedent.plan.programmes import programme_name
 from cedent.results.programmes import ProgrammeResult
-from cedent.treaties.contract import Contract, by_rank, contracts_of
+from cedent.treaties.contract import Contract, by_step, contracts_of
 from cedent.treaties.programme import Programme
 from cedent.treaties.treaty import Layer
 
@@ -53,7 +53,7 @@ def _holes(line: NetLine, member: int, name: str, peril: str) -> Iterator[Notice
     shown = programme_name(name)
     on_peril = (x for x in line.group.treaties if member in x.contract.perils)
     layers = {x.contract: x for x in on_peril if isinstance(x.treaty, Layer)}
-    towers, tops = by_rank(layers), []
+    towers, tops = by_step(layers, member), []
     for tower in towers:
         yield from _gaps_and_overlaps(tower, line.line, name, shown, peril, Notice)
     for tower in towers:
@@ -106,7 +106,7 @@ def overlap_questions(model: Model, key: str, programme: Programme) -> Iterator[
     layers = [x for x in contracts if isinstance(x.treaty, Layer)]
     for place, peril in enumerate(account.book.perils):
         label = peril_label(peril.line, peril.name)
-        for tower in by_rank(x for x in layers if place in x.perils):
+        for tower in by_step(layers, place):
             found = _gaps_and_overlaps(tower, account.line_of[place], key, key, label, Question)
             yield from (x for x in found if x.code == "overlap")
 
@@ -115,7 +115,8 @@ def _separate_events(name: str, programme: Evaluation) -> Iterator[Notice]:
     """Warn of a layer on the events of several lines that the plan does not join."""
     for layer in programme.layers:
         book = programme.lines[0].group.account.book
-        apart = {book.joined_with(i): i for i in layer.contract.perils if book.perils[i].per_event}
+        seen = (i for i in layer.contract.perils if i not in layer.contract.by_risk)
+        apart = {book.joined_with(i): i for i in seen if book.perils[i].per_event}
         perils = [book.perils[i] for i in apart.values()]
         if len({peril.line for peril in perils}) > 1:
             yield Notice(

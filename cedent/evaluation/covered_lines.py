@@ -7,11 +7,11 @@ simulated, with the exact loss before those terms as a control variate.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from cedent.errors import PlanError, about
-from cedent.evaluation.priced import PricedTreaty
-from cedent.evaluation.prices.curve import Stretch, stretches_of
+from cedent.evaluation.priced import PricedTreaty, SumKey
+from cedent.evaluation.prices.curve import Stretch, stretches_of, towers_of
 from cedent.evaluation.prices.prices import Prices
 from cedent.evaluation.prices.pricing import (
     Pricing,
@@ -27,8 +27,9 @@ from cedent.losses.annual.simulated_loss import Control, SimulatedLoss, annual_l
 from cedent.losses.book import Book
 from cedent.losses.profile import ProfileSeverity
 from cedent.losses.years.losses import Losses
-from cedent.numerics import floats
-from cedent.treaties.contract import Contract, contracts_of
+from cedent.numerics import Floats, floats
+from cedent.plan.lines import peril_label
+from cedent.treaties.contract import Contract, borne_by_lines, contracts_of
 from cedent.treaties.cover import Cover
 from cedent.treaties.layer_loss import LayerLoss, in_cover
 from cedent.treaties.ledger import Ledger, apply
@@ -76,19 +77,28 @@ class CoveredLines:
         self, setting: Setting, lines: Sequence[Line], programme: Programme, key: str
     ) -> None:
         self._setting, self.account, self.lines = setting, setting.account, lines
-        self.contracts = contracts_of(self.account, programme, key)
+        self.contracts = contracts_of(self.account, programme, key, self._borne(programme, key))
         self._perils = [member for line in lines for member in line.members]
         self.passages = passages(self.account, self._perils, self.contracts)
         self._priced: dict[Contract, PricedTreaty] = {}
         # The years that pricing needed, if any. They are large, so the first reader takes them.
         self.priced_on: Ledger | None = None
         keyed = zip(self.contracts, programme.keyed(key), strict=True)
-        for contract, (own_key, _) in sorted(keyed, key=lambda pair: pair[0].treaty.rank):
+        for contract, (own_key, _) in sorted(keyed, key=lambda pair: pair[0].treaty.order):
             lower = [other for other in self._priced if other.inures_to(contract)]
             price = self._stop_loss if contract.is_stop_loss else self._on_single_losses
             with about(own_key):
                 self._priced[contract] = price(contract, lower)
         self.treaties = [self._priced[x] for x in self.contracts]  # in the programme's order
+
+    def _borne(self, programme: Programme, key: str) -> dict[str, float]:
+        """Price the layers for common account, as the proportional treaties depend on that."""
+        common = [x for x in programme.layers if x.common_account]
+        first = programme.only(lambda x: x in common or any(map(x.inures_to, common)))
+        if not common or first == programme:
+            return {}
+        priced = CoveredLines(self._setting, self.lines, first, key).treaties
+        return borne_by_lines(self.account, {x.contract: x.premium for x in priced})
 
     def net(self, line: Line) -> Book | None:
         """Return the line's net claims before annual terms; None where layers overlap."""
@@ -121,7 +131,10 @@ class CoveredLines:
         kept = math.prod(x.retained_share for x in later) or 1.0
         deductible = min(cover.aggregate_deductible, cover.limit)
         first = Cover(
-            cover.priority + deductible, cover.limit - deductible, franchise=cover.franchise
+            cover.priority + deductible,
+            cover.limit - deductible,
+            franchise=cover.franchise,
+            event_limit=cover.event_limit - deductible,
         )
         share = contract.share * (1 - priced.premium * rate / kept) * (first.limit > 0)
         return replace(contract, cover=first, share=share)
@@ -135,9 +148,12 @@ class CoveredLines:
         if losses is self._setting.simulated and self.priced_on is not None:
             ledger, self.priced_on = self.priced_on, None
         else:
-            watched = [x.contract for x in self.treaties if watch_all or x.has_clauses]
+            watched = [x.contract for x in self.treaties if watch_all or x.depends_on_year]
             ledger = apply(self.contracts, losses, self.account, self._perils, watched)
-        sums = {self._priced[x]: entry.yearly_sum for x, entry in ledger.entries.items()}
+        sums: dict[SumKey, Floats] = {}
+        for contract, entry in ledger.entries.items():
+            sums[priced := self._priced[contract]] = entry.yearly_sum
+            sums |= {} if entry.reinstated is None else {priced.by_time: entry.reinstated}
         return {
             line.name: NetYears.of_line(ledger, line, sums).adjusted(
                 x for x in self.treaties if x.treaty.line == line.name
@@ -151,6 +167,13 @@ class CoveredLines:
             years, every = self._setting.simulated, self.contracts
             self.priced_on = apply(every, years, self.account, self._perils, every)
         return self.priced_on
+
+    def _timed(self, contract: Contract) -> tuple[Floats, Floats]:
+        """Simulate a layer's yearly sums, and its reinstatements by time."""
+        needed = [x for x in self.contracts if x.treaty.order <= contract.treaty.order]
+        entry = apply(needed, self._setting.simulated, self.account, self._perils).entries[contract]
+        assert entry.reinstated is not None
+        return entry.yearly_sum, entry.reinstated
 
     def _lines_of(self, contract: Contract) -> list[Line]:
         return list(dict.fromkeys(self.account.line_of[i] for i in contract.perils))
@@ -188,6 +211,7 @@ class CoveredLines:
     def _on_single_losses(self, contract: Contract, lower: Sequence[Contract]) -> PricedTreaty:
         lines, is_exact = self._lines_of(contract), not any(x.cover.erodes for x in lower)
         self._require_known_claims(contract, lower)
+        self._require_events(contract)
         shares = self._shares(contract, lower) if lines[1:] else {lines[0]: 1.0}
         index = _averaged(shares, contract.index)
         shares = {line: x * (contract.index(line) / index) for line, x in shares.items()}
@@ -216,6 +240,7 @@ class CoveredLines:
             stretches,
             total_loss_chance,
             clause,
+            partial(self._timed, contract) if contract.pro_rata_time else None,
         )
 
     def _exact_parts(self, contract: Contract) -> list[float]:
@@ -272,14 +297,33 @@ class CoveredLines:
         prices, factor, terms = self._setting.prices, self._setting.loading_factor, contract.treaty
         if isinstance(terms, Proportional):
             assert contract.cession is not None
-            (line,), ceded = self._lines_of(contract), 1 - contract.cession.retained_share
-            return proportional_pricing(
-                terms, prices.proportional.get(line.name), line, ceded, factor
+            offer, ceded = (
+                prices.proportional.get(str(terms.line)),
+                1 - contract.cession.retained_share,
             )
-        offered = [(c, x) for x in stretches if (c := prices.xl.get((x.peril.line, x.peril.name)))]
-        if terms.has_price or len(offered) < len(stretches):
+            return proportional_pricing(terms, offer, contract.subject_premium, ceded, factor)
+        towers = towers_of(terms, stretches)
+        offered = [(prices.xl[key], x) for key, x in towers.items() if key in prices.xl]
+        if terms.has_price or len(offered) < len(towers):
             return own_pricing(terms, contract.subject_premium, factor)
         return layer_pricing(offered, loss.mean, terms.limit or math.inf)
+
+    def _require_events(self, contract: Contract) -> None:
+        """Refuse terms on events where the model has only single claims."""
+        terms, perils = contract.treaty, [self.account.book.perils[i] for i in contract.perils]
+        if not isinstance(terms, Layer):
+            return
+        for peril in (x for x in perils if x.hides_events and terms.counts_by_event):
+            raise PlanError(
+                f"{peril_label(peril.line, peril.name)} is modelled claim by claim, although some "
+                "share an event. Write this layer into one of the plan's programmes. If the "
+                'claims follow a curve or stated figures, also add a peril with per = "event".'
+            )
+        if terms.min_risks and not any(x.per_event for x in perils):
+            raise PlanError(
+                "min_risks: it would never pay, as each claim of its perils is an event of its "
+                'own. Import the claims\' event_id, give the peril per = "event", or remove it.'
+            )
 
     def _require_known_claims(self, contract: Contract, lower: Sequence[Contract]) -> None:
         """Refuse a priority or an event limit that claims below a reporting threshold reach."""

@@ -46,8 +46,10 @@ class NetLine:
         perils, surplus_line, stop_loss = {}, None, None
         for place, peril in zip(self.line.members, self.gross.perils, strict=True):
             if not peril.attritional:
-                priority = min((x.priority for x in self.layers_on(place)), default=None)
-                perils[peril.name] = PerilRetention(priority=priority)
+                key, layers = (peril.line, peril.name), self.layers_on(place)
+                falling = sorted(layers, key=lambda x: -x.priority)
+                lowest = {x.scope.sees_events(key): x.priority for x in falling}
+                perils[peril.name] = PerilRetention.of([lowest[x] for x in sorted(lowest)])
         for priced in self.net.treaties:
             if isinstance(priced.treaty, Proportional):
                 surplus_line = priced.treaty.surplus_line

@@ -62,7 +62,7 @@ class Evaluator:
         years = plan.analysis.simulated_years
         simulated = self.years = Losses.simulated(account.book, years, plan.seed)
         if prices is None and plan.has_flat_prices:
-            prices = Prices.stated(plan.lines, plan.market.stop_loss)
+            prices = Prices.stated(plan)
         self.unscaled_prices = prices or self.evidence.prices
         self.prices = self.unscaled_prices.scaled(loading_factor)
         self._setting = Setting(account, self.prices, simulated, loading_factor)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cedent.errors import PlanError, about
 from cedent.evaluation.covered_lines import CoveredLines, Setting
 from cedent.evaluation.priced import PricedTreaty
-from cedent.evaluation.prices.curve import PriceCurve
+from cedent.evaluation.prices.curve import PriceCurve, towers_of
 from cedent.evaluation.prices.fitting import (
     USUAL,
     CurveFit,
@@ -20,11 +20,12 @@ from cedent.evaluation.prices.fitting import (
 from cedent.evaluation.prices.prices import Prices, ProportionalPrice
 from cedent.losses.account import Account
 from cedent.plan import Plan
-from cedent.plan.lines import XlOffer, peril_key
+from cedent.plan.lines import XlOffer
 from cedent.plan.programmes import IN_FORCE, programme_name
 from cedent.plan.quotes import QuoteTable
 from cedent.treaties.programme import Programme
-from cedent.treaties.treaty import PerilKey, Treaty
+from cedent.treaties.scope import PerilKey
+from cedent.treaties.treaty import Treaty
 
 _LEAST_MARGIN = 0.3  # of the usual one: a reinsurer who asks less is likelier to doubt the model
 
@@ -53,7 +54,7 @@ def market_evidence(plan: Plan, setting: Setting) -> MarketEvidence:
 
     Only premiums that treaties state are read, so `setting` needs no prices.
     """
-    stated = Prices.stated(plan.lines, plan.market.stop_loss)
+    stated = Prices.stated(plan)
     curves, fits = _curves(plan, setting.account, stated, layer_evidence(plan, setting))
     seen, proportional = proportional_evidence(plan, setting), dict(stated.proportional)
     for name, line in plan.lines.items():
@@ -115,7 +116,7 @@ def _layers(plan: Plan, setting: Setting, source: _Source) -> Iterator[Evidence]
     for layer in source.treaties.layers:
         if not ((layer.premium or layer.rate) and all(plan.xl_offers(layer))):
             continue
-        lower = [x for x in source.programme if x.rank < layer.rank]
+        lower = [x for x in source.programme if x.rank < layer.rank or x.inures_to(layer)]
         # A layer over several lines that inures to it is used up by the claims of them all.
         lines = {
             line for x in (layer, *lower) if x is layer or not x.line for line in x.scope.lines
@@ -126,17 +127,22 @@ def _layers(plan: Plan, setting: Setting, source: _Source) -> Iterator[Evidence]
         premium = (priced.price / priced.share + priced.expected_loss) / received
         premium *= renewal_factor(plan, setting.account, layer) if source.is_expiring else 1.0
         if priced.expected_loss > 0 < premium:
-            stretches = {(x.peril.line, x.peril.name): x for x in priced.stretches}
+            stretches = towers_of(layer, priced.stretches)
             figures = priced.loss.mean, priced.expected_loss, premium, received
             yield Evidence(source.name, source.is_expiring, layer, stretches, *figures)
 
 
 def renewal_factor(plan: Plan, account: Account, treaty: Treaty) -> float:
     """Return what renewing does to a premium or a rate: the book's growth, and the rate change."""
+    growth = growth_of(account, treaty) if treaty.given(["premium"]) else 1.0
+    return (1 + plan.market.rate_change) * growth
+
+
+def growth_of(account: Account, treaty: Treaty) -> float:
+    """Return the factor on the premium of a treaty's lines since last year; 1 if not known."""
     lines = [account.line(name) for name in treaty.scope.lines]
     now, before = ([x.income or 0.0 for x in lines], [x.last_income or 0.0 for x in lines])
-    has_grown = treaty.given(["premium"]) and all(now) and all(before)
-    return (1 + plan.market.rate_change) * (sum(now) / sum(before) if has_grown else 1.0)
+    return sum(now) / sum(before) if all(now) and all(before) else 1.0
 
 
 def _counted(layers: Sequence[Evidence]) -> list[Evidence]:
@@ -161,12 +167,12 @@ def _curves(
     plan: Plan, account: Account, stated: Prices, evidence: Sequence[Evidence]
 ) -> tuple[dict[PerilKey, PriceCurve], dict[PerilKey, CurveFit]]:
     """Fit each peril to its own layers. Perils that only have layers in common share a curve."""
-    offers = {k: x for k in stated.xl if (x := plan.lines[k[0]].all_perils[k[1]].xl) and x.prices}
+    offers = {key: x for key, x in plan.xl_on_offer.items() if x.prices}
     curves = {key: curve for key, curve in stated.xl.items() if key not in offers}
     fits = {key: CurveFit([x for x in evidence if key in x.stretches]) for key in stated.xl}
 
     def fit(own: Mapping[PerilKey, XlOffer], layers: Sequence[Evidence]) -> None:
-        with about(f"{peril_key(*next(iter(own)))}.xl"):
+        with about(".".join(plan.offer_place(next(iter(own))))):
             found, how = fit_curve(own, layers, curves)
         curves.update(found)
         fits.update(
@@ -192,8 +198,9 @@ def _curves(
             curves[key] = stated.xl[key]
         else:
             raise PlanError(
-                f"{peril_key(*key)}.xl: no layer that its claims reach is quoted or in force with "
-                "a premium, so there is no market price. Add one, or state loading and risk_load."
+                f"{'.'.join(plan.offer_place(key))}: no layer that its claims reach is quoted or "
+                "in force with a premium, so there is no market price. Add one, or state loading "
+                "and risk_load."
             )
     curves |= {
         key: through_premiums(key, curves, fits[key].evidence) for key in offers if fits[key].fitted

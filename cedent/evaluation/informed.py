@@ -21,7 +21,7 @@ from cedent.losses.years.losses import Losses
 from cedent.notices import Notice
 from cedent.plan import Plan
 from cedent.plan.lines import XlOffer, peril_label
-from cedent.treaties.treaty import PerilKey
+from cedent.treaties.scope import PerilKey
 
 CONTRADICTION = 1.25  # the ratio of two premiums for one cover
 _OTHER_UNIT = 20
@@ -39,7 +39,9 @@ def informed(model: Model) -> Model:
     evidence = [x for x in real if _is_credible(x)]
     plan, notices = _at_real_prices(plan, setting, evidence) if plan.has_aim else (plan, [])
     sources = _sources(plan, model, {key for x in evidence for key in x.stretches})
-    found, perils, draws = weighed(sources, evidence, plan.seed), list(model.perils), {}
+    evidence = [x for x in evidence if x.stretches.keys() <= sources.keys()]
+    found, perils = weighed(sources, evidence, plan.seed), list(model.perils)
+    draws: dict[PerilKey, RateDraws] = {}
     for place, (key, source) in enumerate(sources.items()):
         own, factors = found[key]
         if source.certainty.may_move:
@@ -54,7 +56,8 @@ def informed(model: Model) -> Model:
                 own.priced / factors,
                 is_informed=True,
             )
-        draws[key] = own
+        known = perils[place].experience
+        draws |= {(known.line, known.name): replace(own, is_informed=False), key: own}
     return replace(
         model, plan=plan, perils=tuple(perils), draws=draws, price_notices=tuple(notices)
     )
@@ -68,13 +71,16 @@ def _is_credible(layer: Evidence) -> bool:
 
 
 def _sources(plan: Plan, model: Model, priced: set[PerilKey]) -> dict[PerilKey, Source]:
-    """Describe each peril, in the model's order. Only those with a real premium may move."""
+    """Describe each peril, in the model's order. Only those with a real premium may move.
+
+    Each goes by the name of the tower on its modelled losses: of events, that is the one per event.
+    """
     book, found = model.account.book, {}
-    keys = [(x.experience.line, x.experience.name) for x in model.perils]
+    stated = zip(plan.perils.items(), book.perils, strict=False)
+    keys = [x.tower(key, "event" if own.per_event else "risk") for (key, x), own in stated]
     events = dict(zip(book.groups, book.by_event().perils, strict=True))
-    offers = {key: peril.xl for key, peril in plan.perils.items()}
     for place, (key, peril) in enumerate(zip(keys, model.perils, strict=True)):
-        group, offer = book.joined_with(place), offers[key]
+        group, offer = book.joined_with(place), plan.xl_offer(key)
         first = min(group, key=keys.__getitem__)
         is_heard = plan.market.informs_model and key in priced and bool(offer and offer.prices)
         certainty = Certainty.of(model.perils[first], events[group], is_heard and _is_fitted(peril))
@@ -94,10 +100,13 @@ def _at_real_prices(
 ) -> tuple[Plan, list[Notice]]:
     """Return the plan with the real prices in place of each stated loading that is far lower."""
     lines, notices = dict(plan.lines), []
-    for (name, peril), offer, notice in _contradicted(plan, evidence):
-        line = lines[name]
-        perils = line.perils | {peril: line.all_perils[peril].model_copy(update={"xl": offer})}
-        lines[name] = line.model_copy(update={"perils": perils} if line.perils else {"xl": offer})
+    for tower, offer, notice in _contradicted(plan, evidence):
+        _, name, *within, kind = plan.offer_place(tower)
+        line, changed = lines[name], dict[str, object]({kind: offer})
+        if within:
+            peril = line.perils[within[1]].model_copy(update=changed)
+            changed = {"perils": line.perils | {within[1]: peril}}
+        lines[name] = line.model_copy(update=changed)
         notices.append(notice)
     for name, seen in proportional_evidence(plan, setting).items():
         share = lines[name].proportional
@@ -122,11 +131,10 @@ def _at_real_prices(
 def _contradicted(
     plan: Plan, evidence: Sequence[Evidence]
 ) -> Iterator[tuple[PerilKey, XlOffer, Notice]]:
-    curves, perils = Prices.stated(plan.lines).xl, plan.perils
-    for key in curves:
-        offer = perils[key].xl
+    curves = Prices.stated(plan).xl
+    for key, offer in plan.xl_on_offer.items():
         own = [x for x in evidence if key in x.stretches]
-        if offer is None or offer.prices or offer.fixed or offer.clauses or not own:
+        if offer.prices or offer.fixed or offer.clauses or not own:
             continue
         if any(other.prices for x in own for other in plan.xl_offers(x.terms) if other):
             continue  # the curve that is fitted takes up the difference

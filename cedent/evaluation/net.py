@@ -18,7 +18,7 @@ from cedent.losses.book import Book
 from cedent.losses.years.losses import Losses
 from cedent.numerics import floats
 from cedent.treaties.on_distributions import takes_tail
-from cedent.treaties.treaty import PerilKey
+from cedent.treaties.scope import PerilKey
 
 SOLVENCY_LEVEL, TAIL_LEVEL = 0.995, 0.99  # of the value at risk, and of the tail value at risk
 
@@ -55,7 +55,7 @@ class Net:
     @property
     def premium(self) -> float:
         """The base premiums for the placed shares, without reinstatement premiums."""
-        return math.fsum(treaty.share * treaty.premium for treaty in self.treaties)
+        return math.fsum(x.share * (x.premium + x.swing) for x in self.treaties)
 
     @property
     def ceded_premium(self) -> float:

@@ -5,7 +5,7 @@ excess of loss, and the net claims for a stop loss. It is nominal, and is discou
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -40,6 +40,8 @@ class PricedTreaty:
     total_loss_chance: float = 0.0  # if simulated: of a year in which one loss takes its limit
     # With an index clause: its loss with that and without, before lower ranks' annual terms.
     clause: tuple[LayerLoss, LayerLoss] | None = None
+    # Where reinstatements go by time: the sums of simulated years, and what the ledger charges.
+    timed: Callable[[], tuple[Floats, Floats]] | None = None
 
     @property
     def treaty(self) -> Treaty:
@@ -59,7 +61,23 @@ class PricedTreaty:
     @property
     def reinstated(self) -> float:
         """The present value of its reinstatement premiums, as a multiple of the base premium."""
-        return self.discount * self.loss.reinstated
+        return self.discount * (self.loss.reinstated if self.timed is None else self._by_time)
+
+    @cached_property
+    def _by_time(self) -> float:
+        assert self.timed is not None
+        if (exact := self.loss.reinstated_by_time) is not None:
+            return exact
+        sums, by_time = self.timed()
+        by_amount = float(self.contract.cover.reinstated(sums).sum())
+        return self.loss.reinstated * (float(by_time.sum()) / by_amount if by_amount else 0.5)
+
+    @cached_property
+    def swing(self) -> float:
+        """The present value of what losses are expected to add to a swing premium, for 100 %."""
+        if (stretch := self.contract.swing) is None:
+            return 0.0
+        return self.discount * stretch[2] * self.loss.mean_between(*stretch[:2])
 
     @property
     def commission(self) -> float:
@@ -91,7 +109,9 @@ class PricedTreaty:
     def ceded_premium(self) -> float:
         """The premium before commission, also where a loading prices the treaty net of it."""
         cession, income = self.contract.cession, self.contract.subject_premium or 0.0
-        return max(self.premium, income * (1 - cession.retained_share) if cession else 0.0)
+        return max(
+            self.premium + self.swing, income * (1 - cession.retained_share) if cession else 0.0
+        )
 
     @cached_property
     def has_clauses(self) -> bool:
@@ -101,7 +121,7 @@ class PricedTreaty:
     @property
     def depends_on_year(self) -> bool:
         """Whether its effect is more than the sum of its effects on single claims."""
-        return self.loss.cover.has_annual_terms or self.has_clauses
+        return self.loss.cover.has_annual_terms or self.has_clauses or bool(self.contract.swing)
 
     @cached_property
     def _refund(self) -> Refund:
@@ -111,6 +131,10 @@ class PricedTreaty:
     def expected_refund(self) -> float:
         """The present value of what its clauses pay back in an average year, for the share."""
         expected = self._refund.expected(self.loss) if self.has_clauses else 0.0
+        if self.timed is not None and self.treaty.profit_commission:
+            sums, by_time = self.timed()
+            sums = self.index * sums
+            expected += float((self._refund(sums, by_time) - self._refund(sums)).mean())
         return self.share * self.discount * expected
 
     @property
@@ -130,26 +154,35 @@ class PricedTreaty:
     @property
     def price(self) -> float:
         """The reinsurers' expected margin: all premiums, less commission, refunds and claims."""
-        reinstated = self.share * self.premium * self.reinstated
-        price = self.fixed_cost + reinstated - self.expected_refund - self.expected_recovery
+        later = self.share * (self.premium * self.reinstated + self.swing)
+        price = self.fixed_cost + later - self.expected_refund - self.expected_recovery
         return 0.0 if abs(price) < 1e-13 * self.fixed_cost else price
 
     def paid(self, yearly_sum: Floats) -> Floats:
         """Return the nominal amount that 100 % of it pays in years with these sums."""
         return self.index * self.contract.cover.payment(yearly_sum)
 
-    def refund(self, yearly_sum: Floats) -> Floats:
+    @property
+    def by_time(self) -> "SumKey":
+        """The key of its reinstatements among the sums, if they go by time."""
+        return self, "reinstated"
+
+    def refund(self, sums: "Sums") -> Floats:
         """Return the present value of what its clauses pay back in years with these sums."""
-        return self.share * self.discount * self._refund(self.index * yearly_sum)
+        refund = self._refund(self.index * sums[self], sums.get(self.by_time))
+        return self.share * self.discount * refund
 
-    def reinstatement_premiums(self, yearly_sum: Floats) -> Floats:
+    def reinstatement_premiums(self, sums: "Sums") -> Floats:
         """Return the present value of what reinstating it costs in years with these sums."""
-        return self.contract.reinstatement_premiums(self.discount * self.premium, yearly_sum)
+        premium = self.discount * self.premium
+        return self.contract.reinstatement_premiums(premium, sums[self], sums.get(self.by_time))
 
-    def adjustment(self, yearly_sum: Floats) -> Floats:
-        """Return the reinstatement premiums of each year, less its refunds."""
-        premiums = self.reinstatement_premiums(yearly_sum)
-        return floats(premiums - self.refund(yearly_sum) if self.has_clauses else premiums)
+    def adjustment(self, sums: "Sums") -> Floats:
+        """Return each year's reinstatement premiums and swing premium, less its refunds."""
+        premiums = self.reinstatement_premiums(sums)
+        if self.contract.swing:
+            premiums += self.share * self.discount * self.contract.swung(self.paid(sums[self]))
+        return floats(premiums - self.refund(sums) if self.has_clauses else premiums)
 
     @property
     def clause_cost(self) -> float:
@@ -175,6 +208,10 @@ class PricedTreaty:
     def _chance_above(self, claim: float) -> float:
         assert self.claims is not None
         return float(self.claims.chance_of_claim_above(floats(claim))) if claim < math.inf else 0.0
+
+
+SumKey = PricedTreaty | tuple[PricedTreaty, str]
+Sums = Mapping[SumKey, Floats]  # each treaty's yearly sums, as the ledger has them
 
 
 def if_priced(figure: float, treaties: Iterable[PricedTreaty]) -> float | None:

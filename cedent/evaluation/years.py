@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cedent.evaluation.priced import PricedTreaty
+from cedent.evaluation.priced import PricedTreaty, SumKey, Sums
 from cedent.losses.account import Line
 from cedent.numerics import Floats
 from cedent.treaties.cover import Cover
@@ -36,19 +36,19 @@ class _Changes:
         return row
 
 
-class _Sums(Mapping[PricedTreaty, Floats]):
+class _Sums(Mapping[SumKey, Floats]):
     """Treaties' yearly sums. Those that are packed stay so, and are unpacked for each reader."""
 
-    def __init__(self, *parts: Mapping[PricedTreaty, Floats | _Changes]) -> None:
-        self._rows: dict[PricedTreaty, Floats | _Changes] = {}
+    def __init__(self, *parts: Mapping[SumKey, Floats | _Changes]) -> None:
+        self._rows: dict[SumKey, Floats | _Changes] = {}
         for part in parts:
             self._rows.update(part._rows if isinstance(part, _Sums) else part)
 
-    def __getitem__(self, treaty: PricedTreaty) -> Floats:
+    def __getitem__(self, treaty: SumKey) -> Floats:
         row = self._rows[treaty]
         return row.applied_to(0.0) if isinstance(row, _Changes) else row
 
-    def __iter__(self) -> Iterator[PricedTreaty]:
+    def __iter__(self) -> Iterator[SumKey]:
         return iter(self._rows)
 
     def __len__(self) -> int:
@@ -62,11 +62,11 @@ class NetYears:
     before_annual_terms: Floats  # the net claims if no treaty had any, and there were no stop loss
     claims: Floats  # the net claims
     loss: Floats  # with reinstatement premiums, less refunds
-    sums: Mapping[PricedTreaty, Floats]  # the yearly sums of the treaties that were watched
+    sums: Sums  # the yearly sums of the treaties that were watched
     discount: float | Floats  # of the net claims; over unlike lines, each year's own
 
     @classmethod
-    def of_line(cls, ledger: Ledger, line: Line, sums: Mapping[PricedTreaty, Floats]) -> "NetYears":
+    def of_line(cls, ledger: Ledger, line: Line, sums: Sums) -> "NetYears":
         """Discount what a ledger leaves of one line."""
         before, claims = ledger.before_annual_terms[line.name], ledger.claims[line.name]
         if line.discount != 1:
@@ -98,7 +98,7 @@ class NetYears:
     def adjusted(self, treaties: Iterable[PricedTreaty]) -> "NetYears":
         """Add these treaties' reinstatement premiums to the loss, and deduct their refunds."""
         varying = (treaty for treaty in treaties if treaty.depends_on_year)
-        return replace(self, loss=sum((x.adjustment(self.sums[x]) for x in varying), self.loss))
+        return replace(self, loss=sum((x.adjustment(self.sums) for x in varying), self.loss))
 
     @property
     def nominal(self) -> Floats:

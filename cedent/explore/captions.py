@@ -29,7 +29,7 @@ def captions(answer: Answer, formats: Formats) -> Iterator[Caption]:
 
 def _source(treaty: TreatyResult) -> str:
     terms = treaty.treaty
-    for key in terms.given(["premium", "rate", "commission", "loading", "sliding_commission"]):
+    for key in terms.given(["sliding_commission", *terms.given_price, "loading"]):
         return "as stated" if key == "premium" else f"at the stated {terms.declared()[key].label}"
     if treaty.priced_by == "min_rate_on_line":
         return "at the plan's least rate on line"

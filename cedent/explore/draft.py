@@ -16,7 +16,8 @@ from cedent.explore.fields import FIELDS
 from cedent.plan.load import section_of
 from cedent.treaties.declaration import PLACED
 from cedent.treaties.programme import Programme
-from cedent.treaties.treaty import KINDS, Kind, Scope, Treaty
+from cedent.treaties.scope import Scope
+from cedent.treaties.treaty import KINDS, Kind, Treaty
 from cedent.treaties.typed_terms import read_keys, typed_keys
 
 Terms = dict[str, Any]
@@ -142,7 +143,7 @@ def premium_basis(treaty: Treaty, programme: Programme) -> str | None:
     That is its own structure and that of the treaties that inure to it. A premium is for 100 %, so
     the share that is placed is no part of it.
     """
-    if not treaty.given(["premium", "rate"]):
+    if treaty.kind == "proportional" or not treaty.given_price:
         return None
     basis = [treaty.changed(**{PLACED: None}).structure(), *programme.basis_of(treaty)]
     return hashlib.sha256(repr(basis).encode()).hexdigest()[:16]

@@ -52,7 +52,8 @@ class FormField:
             return self.ratio_key, entries.share(text, 1 if self.term.sets_price else _MOST_RATIO)
         if unit in ("share", "ratio"):
             return self.key, getattr(entries, unit)(text, self.bounds.get("maximum", _MOST_RATIO))
-        return self.key, entries.amount(text) if unit == "amount" else entries.number(text)
+        value = entries.amount(text) if unit == "amount" else entries.number(text)
+        return self.key, int(value) if unit != "amount" and float(value).is_integer() else value
 
     def written(self, treaty: Treaty, entries: Entries) -> str:
         """Return the entry for a treaty."""

@@ -62,9 +62,9 @@ def by_event(perils: Sequence[KnownClaims], years: Ints) -> list[KnownClaims]:
         own_weights = weights.copy()
         own_weights[own] = claims.weights
         amount = floats(np.bincount(own, claims.amount, count))
-        found.append(
-            KnownClaims(amount, None, own_weights, len(years), years.searchsorted(year), time)
-        )
+        risks = claims.risks and claims.risks.renumbered(own, count)
+        places = years.searchsorted(year)
+        found.append(KnownClaims(amount, None, own_weights, len(years), places, time, risks=risks))
     return found
 
 
@@ -96,6 +96,8 @@ def recorded_claims(
         # A claim with no sum insured lay on a risk at least as large as itself.
         known = claims.sum_insured[used]
         sum_insured = np.where(np.isnan(known), claims.amount[used], known)
+    risks = claims.risks if model.make_up else None
+    risks = risks and risks.times(amounts / claims.amount).of_events(np.flatnonzero(used))
     return KnownClaims(
         amounts[used],
         sum_insured,
@@ -104,6 +106,7 @@ def recorded_claims(
         years.searchsorted(claims.year[used]),
         claims.day[used] / _DAYS,
         None if claims.event_id is None else claims.event_id[used],
+        risks.within(model.make_up.largest_risk) if risks and model.make_up else None,
     )
 
 

@@ -15,6 +15,7 @@ from cedent.fit.estimates import Estimates
 from cedent.fit.forecast.predictive import Forecast
 from cedent.fit.limits import LimitMix, fitted_limits, limit_cautions, limit_floor, portfolio_limits
 from cedent.fit.past.experience import PerilExperience
+from cedent.fit.past.exposure import price_index
 from cedent.fit.past.portfolio import largest_risks, premium_income, risk_profile
 from cedent.fit.past.restatement import Restated
 from cedent.fit.peril_model import PerilModel as PerilModel
@@ -34,6 +35,7 @@ from cedent.losses.annual.annual_loss import AnnualLoss
 from cedent.losses.book import Book
 from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd
+from cedent.losses.make_up import MakeUp
 from cedent.losses.profile import RiskProfile
 from cedent.losses.severity import Severity
 from cedent.notices import Notice, Question
@@ -99,7 +101,7 @@ def _from_loss_ratio(known: PerilExperience) -> PerilModel:
 
 
 def _from_table(known: PerilExperience) -> PerilModel:
-    table, frequency, sizes = table_model(known.plan)
+    table, frequency, sizes = table_model(known.plan, known.inception)
     notices = [x.about(known.label) for x in table.notices]
     growth, history = stated_growth(known, notices), _history(known, notices)
     return PerilModel(
@@ -172,10 +174,24 @@ def _fitted(
         tuple(notices),
         mix,
         growth=growth,
+        make_up=_make_up(known, restated) if restated and plan.has_claims else None,
     )
     if known.forecast == "predictive":
         return with_forecast(model)
     return _checked(model)
+
+
+def _make_up(known: PerilExperience, events: Restated) -> MakeUp | None:
+    """Describe the claims of a peril's events. None passes the largest risk, if that is known."""
+    if events.risks is None or known.claims is None:
+        return None
+    risks, rows = events.risks.of_events(np.flatnonzero(events.counted)), known.claims
+    single, band = largest_risks(known)
+    insured = floats(rows.sum_insured * price_index(known, rows.year.to_numpy()))
+    limits = np.fmax(insured, floats(rows.policy_limit))
+    largest = float(np.fmax.reduce(limits, initial=single))
+    is_known = (single or not np.isnan(limits).any()) and largest >= max(rows.amount.max(), band)
+    return MakeUp(risks, known.plan.max_claim or (largest if is_known else math.inf))
 
 
 def with_forecast(model: PerilModel) -> PerilModel:

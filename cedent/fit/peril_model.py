@@ -22,6 +22,7 @@ from cedent.fit.vintage import Growth
 from cedent.losses.book import Peril, attritional_peril
 from cedent.losses.counts import Frequency
 from cedent.losses.exposure_curves import Mbbefd
+from cedent.losses.make_up import MakeUp
 from cedent.losses.profile import RiskProfile
 from cedent.losses.reweighted import Tilt
 from cedent.losses.severity import Severity
@@ -49,6 +50,7 @@ class PerilModel:
     history: Restated | None = None  # the recorded claims of a peril that is not fitted to them
     others: tuple["PerilModel", ...] = ()  # one for each of the plan's `other_models`
     tilt: Tilt | None = None  # by which premiums have moved the forecast
+    make_up: MakeUp | None = None  # the claims of its events, if those are fitted
 
     @cached_property
     def with_history(self) -> "PerilModel":
@@ -122,7 +124,14 @@ class PerilModel:
             severity = self.mix.limits.applied(severity)
         start = self.large_claims_from
         peril = Peril(
-            frequency, severity, known.line, known.name, known.plan.per_event, known_from=start
+            frequency,
+            severity,
+            known.line,
+            known.name,
+            known.plan.per_event,
+            known_from=start,
+            make_up=self.make_up,
+            hides_events=known.hides_events,
         )
         return self.tilt.applied(peril) if self.tilt else peril
 

@@ -14,8 +14,9 @@ def fit_key(known: PerilExperience) -> str:
         *(recorded(part, {}) for part in (plan.fit, plan.frequency, plan.severity, plan.max_loss)),
         *(plan.per_event, known.line_plan.fits_curve(plan), known.line_plan.stated_to_nominal),
         *(known.plan_year, known.years.start, known.years.stop, known.seed, code_version()),
-        *(known.forecast, known.latest, known.confirmed),
+        *(known.forecast, known.latest, known.confirmed, known.inception, known.is_joined),
         plan.exposure_year,
+        plan.max_claim,
         plan.expected_loss_ratio,
     ]
     frames = known.claims, known.portfolio, known.valuations

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from cedent.losses.book import Book
+from cedent.losses.book import Book, Peril
 from cedent.losses.draws import RateDraws
+from cedent.losses.events import EventLosses
+from cedent.losses.risks import Risks, SingleClaims, listed_events
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,26 @@ class Account:
     @cached_property
     def _place_of(self) -> dict[tuple[str, str], int]:
         return {(x.line, x.name): i for i, x in enumerate(self.book.perils) if not x.attritional}
+
+    def events_of(self, member: int) -> tuple[EventLosses, Risks | None]:
+        """Return a peril's events as a simulation draws them, and their claims if it has any."""
+        if member not in self._events:
+            peril = self.book.perils[member]
+            events = listed_events(peril.severity)
+            self._events[member] = events, peril.claims_of(events.losses)
+        return self._events[member]
+
+    def by_risk(self, member: int) -> Peril:
+        """Return a peril as cover per risk sees it."""
+        if (peril := self.book.perils[member]).make_up is None:
+            return peril
+        events, risks = self.events_of(member)
+        assert risks is not None
+        return peril.with_severity(SingleClaims(events.catalogue, risks))
+
+    @cached_property
+    def _events(self) -> dict[int, tuple[EventLosses, Risks | None]]:
+        return {}
 
     def with_book(self, book: Book) -> "Account":
         """Return the same lines on another book, whose perils must be in the same order."""

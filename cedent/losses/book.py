@@ -14,6 +14,8 @@ from cedent.errors import ModelError
 from cedent.losses.counts import ONCE, Frequency
 from cedent.losses.discrete import Discrete
 from cedent.losses.events import EventLosses, TableYears
+from cedent.losses.make_up import MakeUp
+from cedent.losses.risks import Risks, SingleClaims
 from cedent.losses.severity import Severity
 from cedent.numerics import Floats, floats
 
@@ -33,6 +35,8 @@ class Peril:
     attritional: bool = False
     # Single claims are known only from this amount up, so no priority may lie below it.
     known_from: float = 0.0
+    make_up: MakeUp | None = None  # the claims of its gross events, where they are recorded
+    hides_events: bool = False  # some claims share an event, but are modelled one by one
 
     @property
     def mean(self) -> float:
@@ -52,6 +56,18 @@ class Peril:
         """Its losses event by event, for a peril that is joined or has a year table."""
         assert isinstance(self.severity, EventLosses)
         return self.severity
+
+    def claims_of(self, events: Floats) -> Risks | None:
+        """Return the claims of a list of its gross events, if it knows any."""
+        return None if self.make_up is None else self.make_up.of(events)
+
+    def singly(self) -> "Peril":
+        """Return the peril as its single claims, if its severity holds those of events."""
+        if type(self.severity) is not SingleClaims:
+            return self
+        claims, sizes = self.severity.singly
+        frequency = replace(self.frequency, mean=claims * self.frequency.mean)
+        return replace(self, frequency=frequency, severity=sizes, per_event=False, make_up=None)
 
     def with_severity(self, severity: Severity) -> "Peril":
         """Return the same peril with other claim sizes."""

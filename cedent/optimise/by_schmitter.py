@@ -36,7 +36,11 @@ _NEAR_TOLERANCE, _SKETCH_TOLERANCE = 1e-9, 1e-4
 
 def solver_for(evaluator: Evaluator, market: Market, progress: Progress = silent) -> Solver:
     """Return the solver that suits the plan's prices."""
-    kind = SchmitterSolver if evaluator.plan.has_schmitter_frontier else SliceSolver
+    # His closed form knows no cover on the claims of events.
+    plan, perils = evaluator.plan, evaluator.account.book.perils
+    keys = (plan.lines[x.line].all_perils[x.name] for x in perils if x.make_up)
+    is_plain = not any(x.xl and x.xl_per == "risk" for x in keys)
+    kind = SchmitterSolver if plan.has_schmitter_frontier and is_plain else SliceSolver
     return kind(evaluator, market, progress)
 
 

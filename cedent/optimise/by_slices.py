@@ -9,14 +9,14 @@ from typing import NamedTuple
 from cedent.errors import PlanError, TargetError
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
-from cedent.evaluation.net import Net
+from cedent.evaluation.net import SOLVENCY_LEVEL, Net
 from cedent.evaluation.prices.offers import Market
 from cedent.notices import Notice
 from cedent.optimise.changes.revision import Revision
 from cedent.optimise.conflicts import beyond_rules, conflict
-from cedent.optimise.criteria import MEASURES, Criterion, Limit, Outcome
+from cedent.optimise.criteria import MEASURES, Criterion, Limit, Outcome, Risk
 from cedent.optimise.objective import Objective
-from cedent.optimise.offered import offered_lines
+from cedent.optimise.offered import OfferedLine, offered_lines
 from cedent.optimise.rules import Rules
 from cedent.optimise.slices.curved_frontier import curved_frontier, point_of
 from cedent.optimise.slices.sliced_optimum import SlicedOptimum
@@ -29,6 +29,7 @@ from cedent.optimise.solver import (
     holding,
     price_of_risk,
 )
+from cedent.optimise.towers.ladders import TWO_DIGITS
 from cedent.optimise.towers.options import Choice, TowerOption
 from cedent.optimise.towers.search import TowerGuide, TowerSearch
 from cedent.plan.lines import peril_label
@@ -101,7 +102,28 @@ class SliceSolver:
         price, risk = optimum.evaluation.net.price if optimum else 0.0, MEASURES[measure]
         lines = offered_lines(self.evaluator, self.market, [Criterion(risk=risk)])
         budgets = [price, *(price * factor for factor in PRICE_FACTORS)]
-        return curved_frontier(Unrounded(self.evaluator, lines), risk, count, full, budgets)
+        points = curved_frontier(Unrounded(self.evaluator, lines), risk, count, full, budgets)
+        return (
+            self._of_towers(lines, risk, points, full) if any(x.beneath for x in lines) else points
+        )
+
+    def _of_towers(
+        self, lines: Sequence[OfferedLine], risk: Risk, points: Sequence[FrontierPoint], full: bool
+    ) -> list[FrontierPoint]:
+        """Search at each point's price with both towers of a peril. The slices know only one."""
+        found, choice = list[FrontierPoint](), None
+        for point in points:
+            aim = Objective("price", point.price, tail="tvar" if risk.kind == "tvar" else None)
+            search = TowerSearch(self.evaluator, lines, aim.criterion, aim.all_limits)
+            wholes = [line.most for line in lines]
+            start = choice or search.menu.rounded(wholes, {}, TWO_DIGITS)
+            choice = search.quickly_improved(start).choice
+            outcome = search.judge.outcome(choice)
+            own = point_of(outcome, search.menu.summary(choice), risk, 0.0)
+            at_risk = outcome.value_at_risk(SOLVENCY_LEVEL) - outcome.mean if full else None
+            if not found or (own.price > found[-1].price and own.lines != found[-1].lines):
+                found.append(own.updated(w=point.w, capital_at_risk=at_risk))
+        return found
 
 
 def _w_of(objective: Objective, anchor: Anchor, frontier: Sequence[FrontierPoint]) -> float:
@@ -242,7 +264,9 @@ class _Searched(Optimum):
         if near and near.has_annual_terms:
             found = self._towers[0]
             return _Best(found, found.retentions(), near.retentions, near.choice, True)
-        if not (near and near.choice) and (sliced := self._sliced.programme()) is not None:
+        # The slices know one tower on each peril.
+        by_slices = not (near and near.choice) and not any(x.beneath for x in self._search.lines)
+        if by_slices and (sliced := self._sliced.programme()) is not None:
             return _Best(sliced, *self._sliced.summary())
         found, choice = self._search.unrounded_towers((near and near.choice) or self._towers[1])
         menu = self._search.menu
@@ -288,11 +312,13 @@ class _Searched(Optimum):
 
     def sketch(self) -> tuple[FrontierPoint, bool]:
         """Find the optimum by the rough figures alone, and say whether it meets the objective."""
-        if self._near is None or self._near.choice is None:
+        search, choice = self._search, self._near and self._near.choice
+        if choice is None and any(line.beneath for line in search.lines):
+            choice = search.menu.rounded(*self._sliced.guide(False).starts[0], TWO_DIGITS)
+        if choice is None:
             outcome, lines, is_met, rates = self._sliced.rough()
             return self._point(outcome, lines, rates), is_met
-        search = self._search
-        best = search.quickly_improved(self._near.choice)
+        best = search.quickly_improved(choice)
         outcome, lines = search.judge.outcome(best.choice), search.menu.summary(best.choice)
         return self._point(outcome, lines, None), not best.missed
 
@@ -308,6 +334,8 @@ class _Searched(Optimum):
             why = _BY_FORMULA
         if self._evaluator.plan.offers_annual_terms:
             bound, why = None, "the search also tries annual terms, for which none is known"
+        if any(line.beneath for line in search.lines):
+            bound, why = None, "the search also tries two towers on one peril"
         if bound is not None:
             bound = max(bound, 0.0) ** 2 if aim.criterion.risk == MEASURES["variance"] else bound
             least = aim.minimised(self._unrounded.evaluation.net)
@@ -320,7 +348,8 @@ class _Searched(Optimum):
                 search.menu.options, search.residuals(best.choice), strict=True
             ):
                 if isinstance(option, TowerOption):
-                    perils[peril_label(option.peril.line, option.peril.name)] = gain
+                    label = peril_label(option.peril.line, option.peril.name)
+                    perils[label] = max(perils[label], gain)
                 else:
                     lines[search.lines[option.line or 0].line.name] = gain
         proved = Optimality(

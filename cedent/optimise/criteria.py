@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple, Protocol
 from cedent.errors import PlanError
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.net import SOLVENCY_LEVEL, TAIL_LEVEL, Net
-from cedent.treaties.treaty import PerilKey
+from cedent.treaties.scope import PerilKey
 from cedent.words import amount
 
 _HAIR = 1e-9  # a loss that a treaty cuts to just a limit is within it

@@ -11,6 +11,7 @@ from cedent.losses.annual.cells import in_cells
 from cedent.losses.book import Peril
 from cedent.losses.events import EventLosses, cell_means
 from cedent.losses.profile import ProfileSeverity
+from cedent.losses.risks import Risks
 from cedent.numerics import Floats, floats
 
 # Sizes a few per cent apart keep every layer's price and variance to about 0.1 %.
@@ -70,6 +71,7 @@ class KeptClaims:
 
     Its amounts, `largest` too, read as the layers' terms do: an index clause raises both by
     `index`. With `spread`, each amount stands for the sizes around it, and else for itself alone.
+    Where the amounts are events, `seen` is what layers see of them, if that is not each sum.
     """
 
     def __init__(
@@ -81,8 +83,9 @@ class KeptClaims:
         largest: float,
         spread: bool,
         index: float = 1.0,
+        seen: Risks | None = None,
     ) -> None:
-        self.amount, self.rate, self.h = amount, rate, h
+        self.amount, self.rate, self.h, self.seen = amount, rate, h, seen
         self.index, self.largest, self._spread = index, largest, spread
         self.worth = index * discount  # the present value of 1 in its amounts
         self._integrals: dict[tuple[float, tuple[Anchor, ...]], Floats] = {}
@@ -90,9 +93,15 @@ class KeptClaims:
     @cached_property
     def _steps(self) -> tuple[Floats, Floats]:
         """Rising amounts from zero, and the yearly number of claims above each but the last."""
-        order = np.argsort(self.amount, kind="stable")
-        above = self.rate[order][::-1].cumsum()[::-1]
-        return np.append(0.0, self.amount[order]), above
+        seen, amount, rate = self.seen, self.amount, self.rate
+        amount, rate = (seen.amount, seen.weight * rate[seen.event]) if seen else (amount, rate)
+        order = np.argsort(amount, kind="stable")
+        return np.append(0.0, amount[order]), rate[order][::-1].cumsum()[::-1]
+
+    def whole(self, amount: Floats) -> "KeptClaims":
+        """Return other amounts of the same cells, each as one loss."""
+        discount, largest = self.worth / self.index, float(amount.max())
+        return KeptClaims(amount, self.rate, self.h, discount, largest, False, self.index)
 
     def integral(
         self, edges: Floats, power: float = 1.0, anchors: tuple[Anchor, ...] = ()
@@ -116,7 +125,10 @@ class KeptClaims:
     def parts(self, edges: Floats) -> Floats:
         """Return each cell's part in each of those layers, with a row for each layer."""
         bounds = edges[:, None]
-        return floats(np.clip(self.amount, bounds[:-1], bounds[1:]) - bounds[:-1])
+        if (seen := self.seen) is None:
+            return floats(np.clip(self.amount, bounds[:-1], bounds[1:]) - bounds[:-1])
+        parts = np.clip(seen.amount, bounds[:-1], bounds[1:]) - bounds[:-1]
+        return floats([*map(seen.summed, parts)]).reshape(len(parts), len(self.amount))
 
     @cached_property
     def _survival(self) -> tuple[Floats, Floats]:
@@ -147,7 +159,7 @@ class KeptClaims:
 
     def headroom(self, priority: float, limit: float, limits_a_year: float) -> float:
         """Say by how many standard deviations a layer's annual limit exceeds its mean."""
-        parts = np.clip(self.amount - priority, 0.0, limit)
+        parts = self.parts(floats([priority, priority + limit]))[0]
         mean = float(parts @ self.rate)
         variance = float(parts * parts @ self.rate) + mean**2 / self.h
         return (limits_a_year * limit - mean) / math.sqrt(variance) if variance > 0 else math.inf

@@ -10,10 +10,11 @@ from cachetools import LRUCache
 from cedent.errors import PlanError
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.prices.curve import PriceCurve, Stretch
-from cedent.evaluation.prices.offers import Excess, Market, UsualTerms, xl_offer
+from cedent.evaluation.prices.offers import Excess, Market, UsualTerms, excess_of, leading_basis
 from cedent.losses.book import Peril
 from cedent.losses.discrete import Discrete
-from cedent.numerics import floats
+from cedent.losses.risks import Risks
+from cedent.numerics import Floats, floats, shares
 from cedent.optimise.criteria import Criterion
 from cedent.optimise.kept import ClaimCells, KeptClaims, cells_of
 from cedent.optimise.real_prices import repriced
@@ -25,6 +26,7 @@ from cedent.treaties.cover import Cover
 from cedent.treaties.index_clause import line_factor
 from cedent.treaties.programme import Programme
 from cedent.treaties.proportional import Cession, largest_sum_insured
+from cedent.treaties.scope import Per, PerilKey
 from cedent.treaties.treaty import LINE_LAYER_RANK, Layer, Proportional, Treaty
 
 _FARTHEST_PERIOD = 100_000  # years: of the highest top on claims that have no largest size
@@ -58,6 +60,9 @@ class OfferedXl(NamedTuple):
     may_be_unlimited: bool
     has_free_top: bool
     tops: Tops | None
+    tower: PerilKey
+    per: Per
+    terms: Mapping[str, Any]  # that say what each of its layers covers
 
     def top(self, kept: KeptClaims) -> float:
         """Return the stated top, or else the highest that is on offer."""
@@ -84,7 +89,8 @@ class KeptLine(NamedTuple):
     price: float
     premium: float
     share: float  # of the expected loss, that the proportional treaty leaves
-    claims: Sequence[KeptClaims]  # by peril
+    claims: Sequence[KeptClaims]  # by peril, as its leading tower sees them
+    beneath: Mapping[int, KeptClaims]  # as a tower per risk does that acts before that one
 
 
 class OfferedLine:
@@ -108,16 +114,26 @@ class OfferedLine:
         self.cells = [self._cells(i, tops.horizon if tops else math.inf) for i in line.members]
         present = (x for x in evaluator.in_force.layers if x.line == line.name)
         self.fixed_layers = [x for x in present if plan.is_fixed(x)]
-        self.xl = [
-            self._xl(peril, xl_offer(plan, peril), market.excess[i], needs_variance, tops)
-            for i, peril in zip(line.members, self.perils, strict=True)
-        ]
+        self.xl: list[OfferedXl | None] = []
+        self.beneath: dict[int, OfferedXl] = {}  # by the peril's place in the line
+        for own, peril in enumerate(self.perils):
+            per, excess = leading_basis(plan, peril), market.excess[line.members[own]]
+            self.xl.append(self._xl(peril, per, excess, needs_variance, tops))
+            excess = excess_of(plan, line, peril, "risk") if per == "event" else None
+            if xl := self._xl(peril, "risk", excess, False, tops):
+                self.beneath[own] = xl
         self.is_surplus = self._market is not None and self._market.kind == "surplus"
         self.whole = largest_sum_insured(self.perils) if self.is_surplus else 1.0
         self.least, self.most = self._limits()
         # A cached method would refer back to the line, and keep the evaluator's years from being
         # freed until Python next looks for cycles.
         self._kept = LRUCache[float, KeptLine](_KEPT_RETENTIONS)
+        self._gross_risks: dict[int, Risks] = {}
+
+    @property
+    def offers(self) -> list[OfferedXl]:
+        """All its excess of loss that is not fixed."""
+        return [*filter(None, self.xl), *self.beneath.values()]
 
     def _cells(self, member: int, horizon: float) -> ClaimCells:
         peril = self._evaluator.account.book.perils[member]
@@ -127,14 +143,17 @@ class OfferedLine:
     def _xl(
         self,
         peril: Peril,
-        offer: XlOffer | None,
+        per: Per,
         excess: Excess | None,
         needs_variance: bool,
         tops: Tops | None,
     ) -> OfferedXl | None:
-        if offer is None or excess is None or offer.fixed:
+        keys = self._evaluator.plan.lines[peril.line].all_perils[peril.name]
+        if excess is None or (offer := keys.offer(per)) is None or offer.fixed:
             return None
-        prices, key = self._evaluator.prices, (peril.line, peril.name)
+        prices, key = self._evaluator.prices, keys.tower((peril.line, peril.name), per)
+        is_plain = per == ("event" if keys.per_event else "risk") and not (keys.xl and keys.cat_xl)
+        terms = {"peril": peril.name} | ({} if is_plain else {"per": per})
         curve, (lowest, highest) = prices.xl[key], prices.disputed.get(key, (0.0, math.inf))
         # An unlimited layer would escape the least rate on line, and have nothing to reinstate.
         usual = UsualTerms(self._evaluator.plan, offer, [key])
@@ -146,7 +165,9 @@ class OfferedLine:
         least, most = min(max(tidy(excess.least), lowest), excess.most), excess.most
         is_free = tops is None and offer.top is None and math.isinf(most)
         highest = highest if offer.top is None else math.inf
-        return OfferedXl(offer, usual, curve, least, most, highest, unlimited, is_free, tops)
+        return OfferedXl(
+            offer, usual, curve, least, most, highest, unlimited, is_free, tops, key, per, terms
+        )
 
     def _limits(self) -> tuple[float, float]:
         if self._market is None:
@@ -220,46 +241,87 @@ class OfferedLine:
         line, treaty = self.line, self.proportional(retention)
         cession, claims, ceded = Cession.of(self.perils, treaty), [], 0.0
         limit = (treaty and treaty.event_limit) or math.inf
-        for peril, cells, index in zip(self.perils, self.cells, self.indices, strict=True):
-            gross, insured, rate = cells
+        beneath = {}
+        for place, (peril, index) in enumerate(zip(self.perils, self.indices, strict=True)):
+            gross, insured, rate = self.cells[place]
             kept = gross - np.minimum(gross * (1 - cession.shares(insured)), limit)
             ceded += line.discount * float((gross - kept) @ rate)
-            # A layer behind an annual deductible does little for any one claim.
-            parts = (
-                x.share * layer_cover(x).scaled(line_factor(x.index_clause, line)).of_claims(kept)
-                for x in self._fixed_on(peril)
-                if not x.aggregate_deductible
-            )
-            left = floats(np.maximum(kept - sum(parts), 0.0)) / index
+            risks = self._risks(place, kept)
+            left = floats(np.maximum(kept - self._taken_by_fixed(peril, kept, risks), 0.0))
             largest = cession.split(peril.severity, limit)[1].maximum / index
             spread = not isinstance(peril.severity, Discrete)
-            claims.append(
-                KeptClaims(left, rate, peril.frequency.h, line.discount, largest, spread, index)
+            own = KeptClaims(
+                left / index, rate, peril.frequency.h, line.discount, largest, spread, index
             )
+            claims.append(self.seen_by(self.xl[place], place, own, risks))
+            if xl := self.beneath.get(place):
+                beneath[place] = self.seen_by(xl, place, own, risks)
         share = cession.retained_share
         if self.fixed_layers or (self._offer and self._offer.fixed):
             fixed = repriced(Programme(tuple(self.treaties(retention))), self._evaluator)
             net = self._evaluator.line(line, fixed.treaties).net
-            return KeptLine(net.price, net.ceded_premium, share, claims)
+            return KeptLine(net.price, net.ceded_premium, share, claims, beneath)
         price = self._price.loading * ceded if self._price else 0.0
         premium = (line.income or 0.0) * (1 - share)
         by_commission = treaty and treaty.given(["commission", "sliding_commission"])
         return KeptLine(
-            price, premium if by_commission else max(premium, ceded + price), share, claims
+            price, premium if by_commission else max(premium, ceded + price), share, claims, beneath
         )
+
+    def _risks(self, place: int, kept: Floats) -> Risks | None:
+        """Return the claims of a peril's cells, where so much of each is kept."""
+        if (make_up := self.perils[place].make_up) is None:
+            return None
+        gross = self.cells[place].amount
+        if place not in self._gross_risks:
+            self._gross_risks[place] = make_up.of(gross)
+        return self._gross_risks[place].times(shares(kept, gross))
+
+    def seen_by(
+        self, xl: OfferedXl | None, place: int, kept: KeptClaims, risks: Risks | None = None
+    ) -> KeptClaims:
+        """Return a peril's kept losses as a tower sees them, and in the terms of its layers."""
+        if xl is None or self.perils[place].make_up is None:
+            return kept
+        index, nominal = line_factor(xl.usual.index_clause, self.line), kept.amount * kept.index
+        risks, seen = risks or self._risks(place, nominal), None
+        assert risks is not None
+        largest = kept.largest * kept.index
+        if xl.per == "risk":
+            seen, largest = risks._replace(amount=risks.amount / index), float(risks.amount.max())
+        elif xl.usual.min_risks:
+            seen = Risks.alone(nominal / index * (risks.hit > xl.usual.min_risks - 1e-6))
+        discount = self.line.discount
+        return KeptClaims(
+            nominal / index, kept.rate, kept.h, discount, largest / index, not seen, index, seen
+        )
+
+    def _taken_by_fixed(self, peril: Peril, kept: Floats, risks: Risks | None) -> Floats:
+        taken = np.zeros_like(kept)
+        # A layer behind an annual deductible does little for any one claim.
+        for layer in (x for x in self._fixed_on(peril) if not x.aggregate_deductible):
+            cover = layer_cover(layer).scaled(line_factor(layer.index_clause, self.line))
+            if risks and not layer.scope.sees_events((peril.line, peril.name)):
+                taken += layer.share * risks.summed(cover.of_risks([risks])[0])
+            else:
+                taken += layer.share * cover.of_claims(kept)
+        return taken
 
     def _fixed_on(self, peril: Peril) -> list[Layer]:
         key = peril.line, peril.name
         return [x for x in self.fixed_layers if key in x.scope.perils and not peril.attritional]
 
     def summary(self, retention: float, towers: Mapping[int, Tower]) -> Retention:
-        """Return what it keeps, with the priority of each peril's tower or fixed layers."""
+        """Return what it keeps, with the priority of each peril's towers or fixed layers.
+
+        A tower per risk beneath another stands under the complement of its peril's place.
+        """
         perils = {}
         for place, peril in zip(self.line.members, self.perils, strict=True):
             fixed = (x.priority for x in self._fixed_on(peril))
-            priority = towers[place].priority if place in towers else min(fixed, default=None)
+            own = [towers[x].priority for x in (~place, place) if x in towers]
             if not peril.attritional:
-                perils[peril.name] = PerilRetention(priority=priority)
+                perils[peril.name] = PerilRetention.of([*sorted(fixed)[:1], *own])
         line = retention if self.is_surplus and 0 < retention < self.whole else None
         return Retention(
             retained_share=self.kept(retention).share, surplus_line=line, perils=perils

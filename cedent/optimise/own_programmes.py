@@ -6,13 +6,15 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from cedent.evaluation.evaluator import Evaluator
-from cedent.evaluation.prices.offers import Market, xl_offer
+from cedent.evaluation.prices.offers import Market
 from cedent.losses.book import Book, Peril
 from cedent.losses.payout import Payout
 from cedent.numerics import floats
 from cedent.optimise.offered import OfferedLine
+from cedent.optimise.rules import kept_by_tower
 from cedent.optimise.towers.cutting import DEFAULT_TOP_PERIOD, rounded_up
 from cedent.plan.lines import ReturnPeriod, XlOffer
+from cedent.treaties.index_clause import line_factor
 from cedent.treaties.payments import IndexClause
 from cedent.treaties.programme import Programme
 from cedent.treaties.proportional import Cession
@@ -55,25 +57,27 @@ def breaches(
         is_free = not (offer and offer.given(_LIMITS)) and share.structure() in known
         if (is_other_kind or not is_within) and not is_free:
             found.add(name)
-        kept_sizes = Cession.of(offered.perils, share).kept
-        for peril, sizes, index in zip(offered.perils, kept_sizes, offered.indices, strict=True):
+        indices = {x.tower: line_factor(x.usual.index_clause, offered.line) for x in offered.offers}
+        for tower, seen in kept_by_tower(
+            evaluator, offered.line, Cession.of(offered.perils, share)
+        ):
             layers, present = (
-                [x for x in own.layers if x.line == name and (name, peril.name) in x.scope.perils]
+                [x for x in own.layers if x.line == name and tower in x.scope.towers]
                 for own in (programme, evaluator.in_force)
             )
-            structures, xl = sorted(x.structure() for x in layers), xl_offer(plan, peril)
+            structures, xl = sorted(x.structure() for x in layers), plan.xl_offer(tower)
             if xl is None:
-                fits = peril.attritional or known.issuperset(structures)
+                fits = known.issuperset(structures)
             elif xl.fixed:
                 fits = structures == sorted(x.structure() for x in present)
             else:
-                kept = peril.with_severity(sizes.scaled(1 / index))
+                kept = (peril := seen()).with_severity(peril.severity.scaled(1 / indices[tower]))
                 is_quoted = any(x in quoted for x in structures)
                 fits = _reaches(layers, xl, kept) and (
-                    is_quoted or _fits(layers, xl, kept, evaluator)
+                    is_quoted or _fits(layers, xl, kept, evaluator.prices.disputed.get(tower))
                 )
             if not fits:
-                found.add((name, peril.name))
+                found.add(tower)
     return found
 
 
@@ -96,7 +100,9 @@ def _reaches(layers: Sequence[Layer], xl: XlOffer, kept: Peril) -> bool:
     return bool(np.diff(placed(span))[0] * _HAIR >= np.diff(span)[0])
 
 
-def _fits(layers: Sequence[Layer], xl: XlOffer, kept: Peril, evaluator: Evaluator) -> bool:
+def _fits(
+    layers: Sequence[Layer], xl: XlOffer, kept: Peril, disputed: tuple[float, float] | None
+) -> bool:
     """Say whether one peril's layers keep the other limits of its offer."""
     largest = kept.severity.maximum
     if not layers:
@@ -106,7 +112,7 @@ def _fits(layers: Sequence[Layer], xl: XlOffer, kept: Peril, evaluator: Evaluato
     ):
         return False
     priority, top = min(x.attachment for x in layers), max(x.top for x in layers)
-    lowest, highest = evaluator.prices.disputed.get((kept.line, kept.name), (0.0, math.inf))
+    lowest, highest = disputed or (0.0, math.inf)
     if priority * _HAIR < max(xl.min_priority, lowest) or (top > highest * _HAIR and not xl.top):
         return False
     if (stated := xl.top and _top(kept, xl)) and not math.isclose(min(top, largest), stated):

@@ -14,13 +14,12 @@ from cedent.treaties.programme import Programme
 from cedent.treaties.proportional import Cession
 from cedent.treaties.treaty import KINDS, Layer, StopLoss, Treaty
 
-_GIVEN = ("premium", "rate", "commission", "sliding_commission")
 _Place = tuple[str, ...]  # a treaty's structure, and that of all that it is net of
 
 
 def has_real_price(treaty: Treaty) -> bool:
     """Say whether a treaty states a premium, a rate or a commission that somebody gave."""
-    return bool(treaty.given(x for x in _GIVEN if x in treaty.declared())) and not treaty.assumed
+    return bool(treaty.given_price) and not treaty.assumed
 
 
 def _places(treaties: Sequence[Treaty], within: Programme) -> tuple[_Place, ...]:
@@ -89,7 +88,7 @@ class RealPrices:
 
         def place(x: Treaty) -> tuple[float, ...]:
             start = x.priority if isinstance(x, Layer) else 0.0
-            return lines[x.line], [*KINDS].index(x.kind), perils[x.scope.perils[0]], x.rank, start
+            return lines[x.line], [*KINDS].index(x.kind), perils[x.scope.perils[0]], *x.order, start
 
         try:
             found = evaluator.evaluate(self.of(Programme(tuple(sorted(programme, key=place)))))
@@ -131,11 +130,12 @@ def at_offered_price(treaty: Treaty, evaluator: Evaluator, if_fixed: bool = Fals
         return treaty.without_price() if is_priced else treaty
     if isinstance(treaty, Layer):
         offers = [x for x in plan.xl_offers(treaty) if x]
-        if len(offers) < len(treaty.scope.perils):
+        if len(offers) < len(treaty.scope.towers):
             return treaty
         perils = (account.book.perils[i] for i in account.places(treaty.scope.perils))
         endless = (x for x in perils if math.isinf(x.severity.maximum))
-        has_no_price = any(prices.xl[x.line, x.name].risk_load for x in endless)
+        towers = filter(None, (treaty.scope.tower_of((x.line, x.name)) for x in endless))
+        has_no_price = any(prices.xl[x].risk_load for x in towers)
         if treaty.limit is None and treaty.has_price and has_no_price:
             return treaty
         return treaty.without_price(**(offers[0].clauses if len(offers) == 1 else {}))

@@ -18,7 +18,7 @@ def stale_prices(before: Plan, after: Plan) -> Iterator[FormerPrice]:
     earlier, later = _covers(before), _covers(after)
     for key in (key for key in later if key in earlier):
         (old, old_programme), (cover, programme) = earlier[key], later[key]
-        for price in old.given(["premium", "rate"]):
+        for price in old.given_price:
             is_left = getattr(old, price) == getattr(cover, price)
             if (is_left or not cover.has_price) and (
                 _stated_for(old, old_programme, price) != _stated_for(cover, programme, price)

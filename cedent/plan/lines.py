@@ -17,9 +17,14 @@ from cedent.plan.losses import (
 from cedent.sections import Name, NotNegative, Positive, Section, Share, Year
 from cedent.treaties.payments import IndexClause, Payments
 from cedent.treaties.refund_clauses import CLAUSE_KEYS, Clauses
+from cedent.treaties.scope import Per, PerilKey, other_tower, peril_of
 from cedent.treaties.treaty import Loading, Reinstatements
 
 ONLY_PERIL = "all"
+NO_CLAIMS = (
+    "the events of a table or a stated model have no claims. Use the model's perspective net of "
+    "the cover per risk, and cover only its events."
+)
 Deductibles = Annotated[list[Positive], Field(max_length=20)]
 
 
@@ -129,6 +134,8 @@ class PerilPlan(StatedLosses):
     """One peril: its claims, stated or fitted, and the excess of loss on offer for it."""
 
     xl: XlOffer | None = None
+    cat_xl: XlOffer | None = None  # per event, on what the cover per risk leaves
+    max_claim: Positive | None = None  # within an event, whose largest is `max_loss`
     per: Literal["risk", "event"] | None = None
     fit: Fit = Fit()
     exposure_year: Year | None = None  # of the book that its stated figures describe
@@ -184,6 +191,27 @@ class PerilPlan(StatedLosses):
         return "event" in stated or self.has_table
 
     @property
+    def has_claims(self) -> bool:
+        """Whether cover per risk can see its claims. Only recorded events have any."""
+        return not self.per_event or (self.severity is None and not self.other_models)
+
+    @property
+    def xl_per(self) -> Per:
+        """The basis of its `xl`."""
+        stated = self.xl and self.xl.per
+        return stated or ("event" if self.per_event and not (self.xl and self.cat_xl) else "risk")
+
+    def tower(self, key: PerilKey, per: Per) -> PerilKey:
+        """Name the tower that has this basis. That of `xl` goes by the peril's own `key`."""
+        return key if per == self.xl_per else other_tower(key, per)
+
+    def offer(self, per: Per) -> XlOffer | None:
+        """Return the excess of loss that is on offer on this basis."""
+        if per == "event" and self.cat_xl:
+            return self.cat_xl
+        return self.xl if per == self.xl_per else None
+
+    @property
     def exposure_scales_amounts(self) -> bool:
         """A book twice as large meets no more storms, but loses twice as much in each."""
         return self.per_event and self.fit.exposure_scales != "counts"
@@ -195,8 +223,17 @@ class PerilPlan(StatedLosses):
 
     @model_validator(mode="after")
     def _nothing_ignored(self) -> Self:
-        if self.per_event and "risk" in (self.per, self.xl and self.xl.per):
+        if self.per_event and self.per == "risk":
             raise ValueError("this peril is given both per risk and per event. Keep one.")
+        if self.xl and self.xl_per == "risk" and not self.has_claims:
+            raise ValueError(f"its xl would be per risk, but {NO_CLAIMS}")
+        if self.cat_xl and (self.cat_xl.per == "risk" or (self.xl and self.xl_per == "event")):
+            raise ValueError("cat_xl is per event, and beside it xl is per risk. Remove per.")
+        if self.cat_xl and self.cat_xl.fixed:
+            raise ValueError("cat_xl cannot be fixed. Remove it, and the cover in force stays.")
+        if self.max_claim and self.severity is not None:
+            raise ValueError("max_claim is for the claims of fitted events. Write max_loss.")
+        self.in_order("max_claim", "max_loss")
         if self.per_event and (self.fit.curve or isinstance(self.severity, ExposureCurve)):
             raise ValueError("an exposure curve describes single risks. Remove per = 'event'.")
         if self.fit.exposure_scales and not self.per_event:
@@ -326,5 +363,9 @@ def peril_key(line: str, peril: str) -> str:
 
 
 def peril_label(line: str, peril: str) -> str:
-    """Write a peril as a plan does, "Property.fire", or its line alone if it is the only one."""
-    return line if peril == ONLY_PERIL else f"{line}.{peril}"
+    """Write a peril as a plan does, "Property.fire", or its line alone if it is the only one.
+
+    A peril's second tower is written with its basis, as "Property per event".
+    """
+    is_only = peril_of((line, peril))[1] == ONLY_PERIL
+    return line + peril.removeprefix(ONLY_PERIL) if is_only else f"{line}.{peril}"

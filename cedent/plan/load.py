@@ -151,13 +151,21 @@ def changed_plan(plan: Plan, changes: Mapping[str, object]) -> Plan:
     return _without_stale_prices(plan, changed, values, changes)
 
 
-def programme_from(plan: Plan, terms: Mapping[str, Any] | ProgrammePlan) -> Programme:
-    """Read the keys of [programmes.NAME], and check them against the plan's lines and perils."""
+def programme_from(
+    plan: Plan, terms: Mapping[str, Any] | ProgrammePlan, is_whole: bool = True
+) -> Programme:
+    """Read the keys of [programmes.NAME], and check them against the plan's lines and perils.
+
+    Unless it `is_whole`, its treaties may rely on others that it lacks.
+    """
     written = section_of(ProgrammePlan, terms, "the programme")
     try:
-        return plan.checked_programme("programme", written)
+        programme = plan.checked_programme("programme", written)
     except ValueError as error:
         raise PlanError(str(error)) from None
+    if is_whole:
+        programme.require_common_account("programme")
+    return programme
 
 
 def section_of(kind: type[Model], values: object, source: str) -> Model:

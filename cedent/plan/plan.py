@@ -29,12 +29,15 @@ from cedent.plan.programmes import IN_FORCE, CoverQuotes, LineTermsPlan, Program
 from cedent.plan.refunds import RefundPlan
 from cedent.plan.report import ReportPlan, known_locale
 from cedent.plan.reserves import ExchangePlan, ReservePlan
+from cedent.plan.scopes import layer_scope, require_basis
 from cedent.plan.solvency import SolvencyPlan
 from cedent.plan.target import Target
 from cedent.sections import Name, Positive, Section, Share, Year, YearlyRate
 from cedent.treaties.panels import ReinsurerPlan
 from cedent.treaties.programme import Programme
-from cedent.treaties.treaty import Layer, PerilKey, Proportional, Scope, StopLoss, Treaty
+from cedent.treaties.scope import PerilKey, Scope, peril_of
+from cedent.treaties.treaty import Layer, Proportional, StopLoss, Treaty
+from cedent.treaty_years import NEW_YEAR, checked_inception
 from cedent.words import listed, suggestion
 
 COMPUTED_PROGRAMMES = ("gross", "optimum", "recommended", "best_quotes")
@@ -89,6 +92,7 @@ class Plan(Section):
 
     title: Name = "Reinsurance plan"
     year: Year | None = None
+    inception: Annotated[str, AfterValidator(checked_inception)] = NEW_YEAR
     currency: Annotated[str, Field(max_length=20)] = ""
     locale: Annotated[str, AfterValidator(known_locale)] = "en"
     capital: Positive | None = None
@@ -171,6 +175,34 @@ class Plan(Section):
         }
 
     @property
+    def xl_on_offer(self) -> dict[PerilKey, XlOffer]:
+        """Each excess of loss on offer, by the name of its tower."""
+        return {
+            peril.tower(key, per): offer
+            for key, peril in self.perils.items()
+            for per in ("risk", "event")
+            if (offer := peril.offer(per))
+        }
+
+    def xl_offer(self, tower: PerilKey) -> XlOffer | None:
+        """Return the excess of loss on offer for one tower."""
+        peril = self.peril_under(tower)
+        if tower[1] in self.lines[tower[0]].all_perils:
+            return peril.offer(peril.xl_per)
+        return peril.offer("risk" if peril.xl_per == "event" else "event")
+
+    def peril_under(self, tower: PerilKey) -> PerilPlan:
+        """Return the peril that a tower stands on."""
+        perils = self.lines[tower[0]].all_perils
+        return perils.get(tower[1]) or perils[peril_of(tower)[1]]
+
+    def offer_place(self, tower: PerilKey) -> tuple[str, ...]:
+        """Return the keys that lead to a tower's offer."""
+        line, name = tower if tower in self.perils else peril_of(tower)
+        kind = "xl" if self.xl_offer(tower) is self.peril_under(tower).xl else "cat_xl"
+        return "lines", line, *(("perils", name) if self.lines[line].perils else ()), kind
+
+    @property
     def needs_data(self) -> bool:
         """Whether any peril or refund takes something from the database."""
         is_fitted = any(peril.is_fitted for peril in self.perils.values())
@@ -197,7 +229,7 @@ class Plan(Section):
     def has_flat_prices(self) -> bool:
         """Whether every offer is at a stated loading, the same at every retention."""
         lines = self.lines.values()
-        layers = [peril.xl for peril in self.perils.values() if peril.xl]
+        layers = self.xl_on_offer.values()
         at_market = any(line.proportional and line.proportional.prices for line in lines)
         return not at_market and not any(x.prices or x.risk_load for x in layers)
 
@@ -211,7 +243,7 @@ class Plan(Section):
     def offers_annual_terms(self) -> bool:
         """Whether the search has a choice of annual terms, stop losses or shared layers."""
         lines = self.lines.values()
-        layers = [peril.xl for peril in self.perils.values() if peril.xl]
+        layers = self.xl_on_offer.values()
         stop_losses = (self.market.stop_loss, *(line.stop_loss for line in lines))
         choices = any(x.aggregate_deductibles or x.other_reinstatements for x in layers)
         return choices or any(stop_losses) or bool(self.market.layers)
@@ -238,18 +270,21 @@ class Plan(Section):
 
     def scoped(self, treaty: AnyTreaty, line: str | None) -> AnyTreaty:
         """Give a treaty the scope that it has if it is written under this line, or under none."""
+        perils = self._named_by(treaty, line)
+        scope = Scope(line, tuple(perils), "year" if isinstance(treaty, StopLoss) else "risk")
+        if isinstance(treaty, Layer):
+            scope = layer_scope(treaty, line, perils)
+        is_given = treaty.assumed == "sample" and self.synthetic
+        return cast(AnyTreaty, (treaty.changed(assumed=None) if is_given else treaty).within(scope))
+
+    def _named_by(self, treaty: Treaty, line: str | None) -> dict[PerilKey, PerilPlan]:
         if isinstance(treaty, Layer) and line is None:
             perils = self.members(treaty.members or ())
         else:
             named = treaty.peril if isinstance(treaty, Layer) else None
             lines = self.lines if line is None else [line]
             perils = [(x, y) for x in lines for y in self.lines[x].all_perils if named in (None, y)]
-        scope = Scope(line, tuple(perils), "year" if isinstance(treaty, StopLoss) else "risk")
-        events = [self.lines[x].all_perils[y].per_event for x, y in perils]
-        if isinstance(treaty, Layer) and any(events):
-            scope = scope._replace(basis="event" if all(events) else "risk or event")
-        is_given = treaty.assumed == "sample" and self.synthetic
-        return cast(AnyTreaty, (treaty.changed(assumed=None) if is_given else treaty).within(scope))
+        return {(x, y): self.lines[x].all_perils[y] for x, y in perils}
 
     def programme(self, name: str) -> Programme:
         """Return the treaties of one of its programmes. One that it lacks has none."""
@@ -277,8 +312,8 @@ class Plan(Section):
         }
 
     def xl_offers(self, layer: Layer) -> list[XlOffer | None]:
-        """List the excess of loss on offer for each peril that a layer covers."""
-        return [self.lines[line].all_perils[peril].xl for line, peril in layer.scope.perils]
+        """List the excess of loss on offer for each tower that a layer belongs to."""
+        return [*map(self.xl_offer, layer.scope.towers)]
 
     def is_fixed(self, treaty: Treaty) -> bool:
         """Say whether an offer holds the treaty's kind of cover to what is in force."""
@@ -395,6 +430,7 @@ class Plan(Section):
             members = self.members(layer.members or (), f"{key}.layers[{place}].members")
             if line:
                 self._check_peril(key, line, layer.peril)
+            require_basis(f"{key}.layers[{place}]", layer, self._named_by(layer, name))
             self._check_clause(f"{key}.layers[{place}]", layer, [name] if name else dict(members))
 
     def _check_solvency(self) -> None:
@@ -444,13 +480,15 @@ class Plan(Section):
                 )
             if name in COMPUTED_PROGRAMMES:
                 raise ValueError(f"programmes.{name}: cedent computes this one. Rename yours.")
-            self.checked_programme(f"programmes.{name}", written)
+            key = f"programmes.{name}"
+            self.checked_programme(key, written).require_common_account(key)
         for name, cover in self.quotes.items():
             for offer in cover.offers:
                 self._check_treaties(f"quotes.{name}", cover.line, offer)
         if self.quotes:
             side_by_side = chain(self.programme(IN_FORCE), *self.offers().values())
-            Programme(tuple(side_by_side)).require_order("quotes")
+            (every := Programme(tuple(side_by_side))).require_order("quotes")
+            every.require_common_account("quotes")
 
     def _check_fixed_treaties(self) -> None:
         for name, line in self.lines.items():
@@ -478,15 +516,15 @@ class Plan(Section):
                 "remove it."
             )
         perils = self.perils
-        for (line, name), peril in perils.items():
-            if peril.xl:
-                self._check_clause(f"{peril_key(line, name)}.xl", peril.xl, [line])
+        for tower, xl in self.xl_on_offer.items():
+            if xl.index_clause:
+                self._check_clause(".".join(self.offer_place(tower)), xl, tower[:1])
         for place, offer in enumerate(self.market.layers):
             key = f"market.layers[{place}].members"
             members = self.members(offer.members, key)
             self._check_clause(f"market.layers[{place}]", offer, dict(members))
             for member in members:
-                if perils[member].xl is None:
+                if not perils[member].offer("event" if perils[member].per_event else "risk"):
                     raise ValueError(
                         f"{key}: {peril_label(*member)} has no price for excess of loss. Give "
                         "it an xl, or leave it out."

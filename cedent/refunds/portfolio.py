@@ -56,7 +56,12 @@ def line_contracts(model: Model, name: str, plan: RefundPlan) -> Portfolio:
         past[contract].append(Past(int(year), *figures))
     models = model.of_line(line.name)
     unknown = {m.experience.name: m.forecast.level_variance for m in models if m.forecast}
-    book = _pooled(model.account.book.subset(line.members), plan.pooled_years, unknown)
+    # A contract has its share of the claims of a peril per risk, also of those that share events.
+    account, joined = model.account, {x.experience.name for x in models if x.experience.is_joined}
+    own = account.book.subset(line.members)
+    pairs = zip(line.members, own.perils, strict=True)
+    perils = (account.by_risk(i).singly() if x.name in joined else x for i, x in pairs)
+    book = _pooled(Book(tuple(perils), own.shared), plan.pooled_years, unknown)
     totals, contracts = rows.totals[rows.totals.exposure > 0], {}
     for contract, exposure, premium in totals.sort_values("premium", ascending=False).itertuples():
         known = _share_of(book, exposure / rows.exposure)

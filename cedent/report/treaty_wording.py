@@ -38,6 +38,8 @@ class Trade(Vocabulary):
             return "indexed"
         if isinstance(value, TableTerm):
             return value.in_words(lambda ratio: self.formats.percent(ratio, 4))
+        if term.trade:
+            return term.trade.format(value=self.figure(term, value))
         is_named = term.unit in ("flag", "table")
         return term.label if is_named else f"{term.label} {self.figure(term, value)}"
 
@@ -69,7 +71,7 @@ class Trade(Vocabulary):
         covers = (self._part(first) + xs(*x, self.formats) + scope + _over(first) for x in spans)
         return " and ".join(_with(cover, self.all_terms(first)) for cover in covers)
 
-    def steps(self, layers: Iterable[LayerResult]) -> dict[int, list[str]]:
+    def steps(self, layers: Iterable[LayerResult]) -> dict[float, list[str]]:
         """Word layers rank by rank: in brief as towers, and else one by one."""
         if self.detail == "brief":
             return self.towers(layers)
@@ -180,9 +182,10 @@ def shared_covers(
 def retention(line: Retention, formats: Formats) -> str:
     """Word what a line keeps by its priorities alone, as for a point of the frontier."""
     covers = [
-        f"xs {formats.short(peril.priority)}" + ("" if name == ONLY_PERIL else f" for {name}")
+        f"xs {formats.short(priority)}{per}" + ("" if name == ONLY_PERIL else f" for {name}")
         for name, peril in line.perils.items()
-        if peril.priority is not None
+        for priority, per in ((peril.priority, ""), (peril.event_priority, " per event"))
+        if priority is not None
     ]
     if line.stop_loss_priority is not None:
         covers.append(f"a stop loss xs {formats.short(line.stop_loss_priority)}")

@@ -27,10 +27,17 @@ def cession_rank(line: CoveredLineResult) -> int:
     return line.proportional.treaty.rank if line.proportional else PROPORTIONAL_RANK
 
 
-def by_rank(layers: Iterable[LayerResult]) -> dict[int, list[LayerResult]]:
-    """Group layers by their inuring rank, the lowest first."""
-    rising = sorted(layers, key=lambda x: x.treaty.rank)
-    return {rank: list(same) for rank, same in groupby(rising, key=lambda x: x.treaty.rank)}
+def by_rank(layers: Iterable[LayerResult]) -> dict[float, list[LayerResult]]:
+    """Group layers by their rank, the lowest first. Those that follow others in one add a half."""
+    own = list(layers)
+    per_risk = [x.treaty for x in own if x.treaty.scope.basis != "event"]
+
+    def step(layer: LayerResult) -> float:
+        treaty = layer.treaty
+        others = per_risk if treaty.scope.basis == "event" else ()
+        return treaty.rank + any(x.rank == treaty.rank and x.inures_to(treaty) for x in others) / 2
+
+    return {rank: list(same) for rank, same in groupby(sorted(own, key=step), key=step)}
 
 
 def layers_on(programme: ProgrammeResult, line: str, peril: str | None) -> list[LayerResult]:
@@ -84,7 +91,7 @@ class Vocabulary(ABC):
         worded = (self.term(*x) for x in further_terms(treaty) if x[0] not in without)
         return [words for words in worded if words]
 
-    def towers(self, layers: Iterable[LayerResult]) -> dict[int, list[str]]:
+    def towers(self, layers: Iterable[LayerResult]) -> dict[float, list[str]]:
         """Word layers rank by rank. Those on like terms are named together."""
         return {rank: [*map(self.tower, self._alike(x))] for rank, x in by_rank(layers).items()}
 

@@ -10,6 +10,7 @@ from cedent.results.base import known
 from cedent.results.models import PerilResult
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.results import Results
+from cedent.treaties.scope import peril_of
 from cedent.words import listed
 
 _FITTED = {
@@ -24,7 +25,8 @@ _LEAST_CHANCE = 1e-3  # that is worth a sentence in a summary
 
 def peril_name(line: str, peril: str | None) -> str:
     """Name a peril as "Property (storm)", or by its line alone if it is the only one."""
-    return line if peril in (None, ONLY_PERIL) else f"{line} ({peril})"
+    is_only = peril is None or peril_of((line, peril))[1] == ONLY_PERIL
+    return peril_label(line, peril or ONLY_PERIL) if is_only else f"{line} ({peril})"
 
 
 def peril_names(results: Results) -> dict[str, str]:

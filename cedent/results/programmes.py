@@ -2,6 +2,7 @@
 present values.
 """
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import PlainSerializer, PlainValidator
@@ -10,7 +11,8 @@ from cedent.results.base import Figure, Result
 from cedent.results.solvency import CapitalReleased, ReinsurerResult, SolvencyResult
 from cedent.sections import tables_of
 from cedent.treaties.programme import Programme
-from cedent.treaties.treaty import KINDS, Proportional, Scope, Treaty
+from cedent.treaties.scope import Scope
+from cedent.treaties.treaty import KINDS, Proportional, Treaty
 from cedent.words import amount
 
 
@@ -32,7 +34,14 @@ def _read(value: object) -> Treaty:
 
 
 def _write(treaty: Treaty) -> _Written:
-    return _Written(kind=treaty.kind, **treaty.scope._asdict(), terms=tables_of(treaty))
+    scope = treaty.scope
+    return _Written(
+        kind=treaty.kind,
+        line=scope.line,
+        perils=scope.perils,
+        basis=scope.basis,
+        terms=tables_of(treaty),
+    )
 
 
 class ClauseResult(Result):
@@ -143,6 +152,13 @@ class PerilRetention(Result):
     """The priority of a peril's excess of loss; None if it has none."""
 
     priority: Figure
+    event_priority: Figure = None  # of a tower per event, if that follows one per risk
+
+    @classmethod
+    def of(cls, priorities: Sequence[float]) -> "PerilRetention":
+        """Return the retention under towers with these priorities, that per risk first."""
+        first, second, *_ = (*priorities, None, None)
+        return cls(priority=first, event_priority=second)
 
 
 class Retention(Result):

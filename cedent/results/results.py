@@ -20,6 +20,7 @@ from cedent.results.reserves import CapitalCase, ExchangeResult, ReserveResult
 from cedent.results.runs import RunResult
 from cedent.results.solvency import SolvencyBasis
 from cedent.results.upgrade import FORMAT, upgrade
+from cedent.treaty_years import NEW_YEAR, year_name
 from cedent.words import counted, listed
 
 if TYPE_CHECKING:
@@ -100,6 +101,7 @@ class Results(Result):
     seed: int
     simulated_years: int
     data: DataResult | None
+    inception: str = NEW_YEAR  # the month and the day on which its treaty year starts
     lines: dict[str, LineResult]
     target: advice.TargetResult | None
     programmes: dict[str, ProgrammeResult]
@@ -220,6 +222,11 @@ class Results(Result):
         from cedent.report.notebook import files
 
         return files.write_report(self, self._origin.plan, Path(folder))
+
+    @property
+    def year_name(self) -> str:
+        """The treaty year for a reader, such as "2027" or "2027/28"; empty if there is none."""
+        return year_name(self.year, self.inception) if self.year else ""
 
     def __repr__(self) -> str:
         parts = [counted(len(self.lines), "line")]

@@ -23,10 +23,8 @@ class Slot(NamedTuple):
     def holds(self, treaty: Treaty) -> bool:
         """Say whether a treaty has its place here."""
         if isinstance(treaty, Layer):
-            return (self.kind, self.line) == ("layers", treaty.line) and self.peril in (
-                None,
-                treaty.peril,
-            )
+            is_on_peril = self.peril in (None, treaty.peril)
+            return (self.kind, self.line) == ("layers", treaty.line) and is_on_peril
         return (self.kind, self.line) == (treaty.kind, treaty.line)
 
     def treaties(self, programme: ProgrammeResult) -> list[TreatyResult]:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cedent.losses.payout import Payout
-from cedent.numerics import Floats, floats
+from cedent.losses.risks import Risks
+from cedent.numerics import Floats, floats, shares
 
 
 class Corridor(NamedTuple):
@@ -32,6 +33,7 @@ class Cover:
     franchise: float = 0.0  # a claim up to it recovers nothing
     # They rise and lie apart. Only a cover with no annual limit has any.
     corridors: tuple[Corridor, ...] = ()
+    event_limit: float = math.inf  # on the sum of its parts in the claims of one event
 
     @property
     def attachment(self) -> float:
@@ -60,7 +62,7 @@ class Cover:
     @property
     def is_endless(self) -> bool:
         """Whether it goes on paying, however large a claim or a year is."""
-        return math.isinf(self.limit) and math.isinf(self.annual_limit)
+        return math.isinf(min(self.limit, self.event_limit, self.annual_limit))
 
     @property
     def has_annual_terms(self) -> bool:
@@ -94,6 +96,7 @@ class Cover:
             self.aggregate_limit * factor,
             self.franchise * factor,
             tuple(Corridor(x.start * factor, x.length * factor, x.share) for x in self.corridors),
+            self.event_limit * factor,
         )
 
     def capped(self, most: float) -> "Cover":
@@ -124,7 +127,17 @@ class Cover:
         total = floats(sum(losses))
         # A sum that is just the priority must not pass it by the rounding of its parts.
         parts = self.of_claims(total) * (total > self.attachment * (1 + 1e-12))
-        return [parts * np.divide(x, total, out=np.zeros_like(x), where=total > 0) for x in losses]
+        return [parts * shares(x, total) for x in losses]
+
+    def of_risks(self, perils: Sequence[Risks]) -> list[Floats]:
+        """Return each claim's part in a cover per risk, for perils that have the same events."""
+        # What earlier treaties cut to just the priority must not enter by rounding.
+        parts = [
+            self.of_claims(x.amount) * (x.amount > self.attachment * (1 + 1e-12)) for x in perils
+        ]
+        total = floats(sum(x.summed(own) for x, own in zip(perils, parts, strict=True)))
+        paid = shares(np.minimum(total, self.event_limit), total)
+        return [own * paid[x.event] for x, own in zip(perils, parts, strict=True)]
 
     def payment(self, yearly_sum: Floats) -> Floats:
         """Return what it pays in a year whose claims' parts add up to this sum."""

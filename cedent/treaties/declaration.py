@@ -7,9 +7,18 @@ from typing import Literal
 from cedent.sections import Section
 
 # A "share" is at most 1, and a "ratio" is a multiple of a premium or of a loss. A "flag" is true or
-# false, a "word" is one of a few, and a "table" has keys. A "scope" names what is covered.
+# false, and a "table" has keys. A "scope" names what is covered, and a "basis" what one loss is.
 Unit = Literal[
-    "amount", "share", "ratio", "number", "rank", "flag", "word", "reinstatements", "scope", "table"
+    "amount",
+    "share",
+    "ratio",
+    "number",
+    "rank",
+    "flag",
+    "basis",
+    "reinstatements",
+    "scope",
+    "table",
 ]
 # The structure decides what a treaty pays, the price what it costs, and the placing by whom.
 Role = Literal["structure", "price", "placing"]
@@ -32,6 +41,7 @@ class Term:
         blank: What holds while it is not stated.
         is_rare: The what-if page folds it away.
         meaning: Its entry in the report's glossary.
+        trade: Its words for the trade, with {value}, if they are not its label and its value.
         plain: Its words in the board's paper, and so a message of each catalogue. Its field is
             {value}, and those of a table are its keys.
     """
@@ -46,6 +56,7 @@ class Term:
     blank: str = "none"
     is_rare: bool = True
     meaning: str = ""
+    trade: str = ""
     plain: str = ""
 
     @property

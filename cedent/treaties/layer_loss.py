@@ -1,22 +1,30 @@
 """What a layer pays in a year, under an annual deductible, an annual limit and reinstatements."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+
+import numpy as np
 
 from cedent.losses.annual.distribution import Distribution
 from cedent.losses.annual.simulated_loss import SimulatedLoss, annual_loss
 from cedent.losses.book import Book
+from cedent.losses.risks import SingleClaims
 from cedent.treaties.cover import Cover, payout_of
 
 # A return period is read to two digits, and its error must not count as that of the price.
 _CHANCE_TOLERANCE = 1e-3
+_TIMES = 6  # of the year, at which the premiums that go by time are worked out
 
 
 def in_cover(claims: Book, cover: Cover) -> Book:
     """Return the book of the claims' parts in a cover, before its terms for the year.
 
-    Of joined perils it sees each event's sum.
+    Of joined perils it sees each event's sum, and of `SingleClaims` each claim.
     """
+    if by_risk := [i for i, x in enumerate(claims.perils) if type(x.severity) is SingleClaims]:
+        return _of_risks(claims, by_risk, cover)
     if cover.franchise > cover.priority:
         payout = payout_of([(cover, 1.0)])
         sizes = [x.severity.paid(payout) for x in claims.perils]
@@ -29,6 +37,21 @@ def in_cover(claims: Book, cover: Cover) -> Book:
         for i, part in zip(group, cover.of_events([x.losses for x in own]), strict=True):
             sizes[i] = own[0].with_losses(part)
     return claims.with_severities(sizes)
+
+
+def _of_risks(claims: Book, by_risk: Sequence[int], cover: Cover) -> Book:
+    others = [i for i in range(len(claims.perils)) if i not in by_risk]
+    parts = (x.severity for x in in_cover(claims.subset(others), cover).perils)
+    sizes, groups = dict(zip(others, parts, strict=True)), dict[object, dict[int, SingleClaims]]()
+    for i in by_risk:
+        own = claims.perils[i].severity
+        assert isinstance(own, SingleClaims)
+        groups.setdefault(own.catalogue, {})[i] = own
+    for group in groups.values():
+        paid = cover.of_risks([x.risks for x in group.values()])
+        for (i, x), part in zip(group.items(), paid, strict=True):
+            sizes[i] = x.with_losses(x.risks.summed(part))
+    return claims.with_severities(sizes[i] for i in sorted(sizes))
 
 
 class LayerLoss:
@@ -100,11 +123,37 @@ class LayerLoss:
     @cached_property
     def reinstated(self) -> float:
         """The expected reinstatement premiums, as a multiple of the base premium."""
+        return self._reinstated(self.yearly_sum) if self.cover.paid_reinstatements else 0.0
+
+    @cached_property
+    def reinstated_by_time(self) -> float | None:
+        """The same if they go by the time that is left; None unless losses fall evenly in a year.
+
+        That is the mean, over the year, of the premiums by amount that have been run up so far.
+        """
+        book = self._claims
+        if not isinstance(book, Book) or book.has_year_table:
+            return None
+        total = 0.0
+        nodes, weights = np.polynomial.legendre.leggauss(_TIMES)
+        for time, weight in zip(((nodes + 1) / 2).tolist(), (weights / 2).tolist(), strict=True):
+            counts = (replace(x.frequency, mean=time * x.frequency.mean) for x in book.perils)
+            perils = (replace(x, frequency=n) for x, n in zip(book.perils, counts, strict=True))
+            so_far = annual_loss(Book(tuple(perils), book.shared))
+            total += weight * self._reinstated(so_far)
+        return total
+
+    def _reinstated(self, yearly_sum: Distribution) -> float:
         # It is added to 1, so an error that is small against the limit is enough.
         return math.fsum(
-            rate * self.yearly_sum.layer_mean(start, length, scale=length)
+            rate * yearly_sum.layer_mean(start, length, scale=length)
             for start, length, rate in self.cover.paid_reinstatements
         )
+
+    def mean_between(self, start: float, length: float) -> float:
+        """Return the expected part of its yearly payment that lies in this stretch."""
+        length = min(length, self._annual_limit - start)
+        return self.yearly_sum.layer_mean(self._start + start, length) if length > 0 else 0.0
 
     @cached_property
     def standard_deviation(self) -> float:

@@ -4,9 +4,8 @@ One loop takes each loss through the ranks. Annual terms then act on the yearly 
 treaty sees what they leave of single losses: then they are used up loss by loss, in order of time.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,10 +13,11 @@ import pandas as pd
 from cedent.losses.account import Account, Line
 from cedent.losses.annual.simulation import Occurrences
 from cedent.losses.years.losses import Claims, DatedClaims, Losses
-from cedent.numerics import Floats, floats
-from cedent.treaties.contract import Contract, by_rank
+from cedent.numerics import Floats, floats, shares
+from cedent.treaties.contract import Contract
+from cedent.treaties.ranks import ByPeril, Passed, through_ranks
 
-ByPeril = dict[int, Floats]
+Index = Callable[[Contract, int], float]  # the factor of its index clause on a peril
 ByLine = dict[str, Floats]
 
 
@@ -30,6 +30,8 @@ class Entry:
     # Where it follows a layer: `parts` if no layer had annual terms, and how many losses fill it.
     control: ByLine = field(default_factory=dict)
     total_losses: ByLine = field(default_factory=dict)
+    # Its reinstatement premiums as a multiple of the base premium, if they go by time.
+    reinstated: Floats | None = None
 
     @property
     def yearly_sum(self) -> Floats:
@@ -45,23 +47,17 @@ class Ledger:
     claims: ByLine  # the net claims
     entries: dict[Contract, Entry]  # of the contracts that were watched, or have annual terms
     # If asked for: each peril's losses, and what the placed share of each contract pays of them.
+    # Where a peril lists the claims of its losses, the payments are those of the claims.
     losses: dict[int, Occurrences] = field(default_factory=dict)
     recoveries: dict[Contract, ByPeril] = field(default_factory=dict)
 
     def net_loss(self, premiums: Mapping[Contract, float]) -> Floats:
         """Return each year's net claims with the reinstatement premiums, at these base premiums."""
         reinstated = (
-            contract.reinstatement_premiums(premiums[contract], entry.yearly_sum)
+            contract.reinstatement_premiums(premiums[contract], entry.yearly_sum, entry.reinstated)
             for contract, entry in self.entries.items()
         )
         return floats(sum(self.claims.values()) + sum(reinstated))
-
-
-class _Passed(NamedTuple):
-    parts: dict[Contract, ByPeril]
-    paid: dict[Contract, ByPeril]
-    left: ByPeril
-    events: dict[Contract, ByPeril]  # the parts of whole events, with those of joined perils
 
 
 def apply(
@@ -78,7 +74,17 @@ def apply(
     """
     claims, joined = {i: losses.perils[i] for i in perils}, losses.joined
     in_order = [x for x in contracts if _order_matters(x, contracts, by_loss)]
-    before = after = _through_ranks(contracts, claims, account, joined)
+    before = after = through_ranks(contracts, claims, account, joined)
+    reinstated: dict[Contract, Floats] = {}
+
+    def eroding(contract: Contract, events: ByPeril) -> ByPeril | None:
+        if contract not in in_order:
+            return None
+        paid, reinstated[contract] = _in_time(
+            contract, events, claims, losses, lambda x, i: x.index(account.line_of[i])
+        )
+        return paid
+
     if in_order or by_loss:
         for i in perils:
             # Joined perils get rows for the same events, so that these can still be added up.
@@ -87,24 +93,30 @@ def apply(
             reach += [np.ones(len(claims[i].amount), dtype=bool)] if by_loss else []
             if reach:
                 claims[i] = DatedClaims(claims[i], np.any(reach, axis=0), losses.years)
-        before = _through_ranks(contracts, claims, account, joined)
-        after = _through_ranks(contracts, claims, account, joined, in_order)
-    entries = {x: Entry() for x in after.parts if x in watched or x.cover.has_annual_terms}
+        before = through_ranks(contracts, claims, account, joined)
+        after = through_ranks(contracts, claims, account, joined, eroding, by_loss)
+    entries = {
+        x: Entry(reinstated=reinstated[x] if x.pro_rata_time else None)
+        for x in after.parts
+        if x in watched or x.cover.has_annual_terms
+    }
     ledger = Ledger({}, {}, entries)
     for i, source in claims.items():
         line = account.line_of[i]
         rows = list(_rows(ledger, before, after, in_order, i, line))
         # The smaller claims come as totals, which a layer's annual terms and clauses must not see.
         layers = (x for x in entries if i in x.perils and x.cession is None)
-        counted = (x for x in layers if x.cover.erodes or x.treaty.clauses)
+        counted = (x for x in layers if x.treaty.depends_on_year or x.cover.erodes)
         singly = max((source.entering(before.events[x][i]) for x in counted), default=0.0)
         sums = source.yearly(floats([values for _, values, _ in rows]), singly)
         for (by_line, _, index), yearly in zip(rows, sums, strict=True):
             by_line[line.name] = by_line.get(line.name, 0.0) + yearly / index
         if by_loss and isinstance(source, DatedClaims):
             ledger.losses[i], count = source.occurrences, len(source.occurrences.row)
-            for x in (x for x in after.paid if i in x.perils):
-                ledger.recoveries.setdefault(x, {})[i] = x.share * after.paid[x][i][:count]
+            payments = after.paid_by_claim if source.risks else after.paid
+            count = int(source.risks.event.searchsorted(count)) if source.risks else count
+            for x in (x for x in payments if i in x.perils):
+                ledger.recoveries.setdefault(x, {})[i] = x.share * payments[x][i][:count]
     if not in_order:
         ledger.claims.update(ledger.before_annual_terms)
     for contract in (x for x in entries if x not in in_order):
@@ -119,97 +131,60 @@ def apply(
 
 
 def _order_matters(contract: Contract, contracts: Sequence[Contract], by_loss: bool) -> bool:
-    """Say whether a later contract needs to know on which losses this one's annual terms fall."""
+    """Say whether anything needs to know on which losses a contract's annual terms fall."""
     if contract.is_stop_loss or not contract.cover.erodes:
         return False
+    if contract.pro_rata_time:
+        return True
     later = (other for other in contracts if contract.inures_to(other))
     return by_loss or any(
         not (x.is_stop_loss and set(contract.perils) <= set(x.perils)) for x in later
     )
 
 
-def _through_ranks(
-    contracts: Sequence[Contract],
-    claims: Mapping[int, Claims],
-    account: Account,
-    joined: Sequence[Sequence[int]],
-    in_order: Collection[Contract] = (),
-) -> _Passed:
-    """Take every loss through the contracts. Of the annual terms, only those `in_order` act."""
-    passed = _Passed({}, {}, {i: source.amount for i, source in claims.items()}, {})
-    for same in by_rank(contracts):
-        seen = dict(passed.left)
-        for contract in same:
-            indices = {i: contract.index(account.line_of[i]) for i in contract.perils}
-            paid = passed.parts[contract] = {
-                i: contract.part_of(seen[i], claims[i].sum_insured, indices[i])
-                for i in contract.perils
-            }
-            groups = contract.joins(joined)
-            for group in groups:
-                paid |= contract.parts_of_events({i: seen[i] for i in group}, indices)
-            for i, own in paid.items():
-                if seen[i] is not claims[i].amount:
-                    # What earlier treaties cut to just the priority must not enter by rounding.
-                    own[own < 1e-12 * claims[i].amount] = 0.0
-            passed.events[contract] = events = dict(paid)
-            for group in groups:
-                whole = floats(sum(paid[i] / indices[i] for i in group))
-                events |= {i: whole * indices[i] for i in group}
-            if contract in in_order:
-                paid = _paid_in_order(contract, paid, events, groups, claims, indices)
-            passed.paid[contract] = paid
-            for i, own in paid.items():
-                passed.left[i] = passed.left[i] - contract.share * own
-    return passed
+def _in_time(
+    contract: Contract, events: ByPeril, claims: Mapping[int, Claims], losses: Losses, index: Index
+) -> tuple[ByPeril, Floats]:
+    """Use up a contract's annual terms loss by loss.
 
-
-def _paid_in_order(
-    contract: Contract,
-    parts: ByPeril,
-    events: ByPeril,
-    joined: Sequence[Sequence[int]],
-    claims: Mapping[int, Claims],
-    indices: Mapping[int, float],
-) -> ByPeril:
-    """Return what a layer pays of each loss, as its deductible and its limit are used up.
-
-    An event is entered once, under the first of its perils, and all are paid the same share.
+    Returns the share of each loss's part that it pays, and each year's reinstatement premiums pro
+    rata to time. An event is entered once, and all its perils are paid the same share.
     """
-    first = {i: i for i in parts} | {i: group[0] for group in joined for i in group}
-    columns, entered = [], list(dict.fromkeys(first.values()))
+    first = {i: i for i in events} | {i: x[0] for x in contract.joins(losses.joined) for i in x}
+    columns, entered, cover = [], list(dict.fromkeys(first.values())), contract.cover
     for i in entered:
-        source, own = claims[i], events[i]
+        source = claims[i]
         assert isinstance(source, DatedClaims)
         _, year, time, weight = source.occurrences
-        columns.append((year, time, own[: len(year)] * weight / indices[i]))
+        columns.append((year, time, events[i][: len(year)] * weight / index(contract, i)))
     year, time, part = map(np.concatenate, zip(*columns, strict=True))
     order = np.argsort(year + time, kind="stable")
-    so_far = pd.Series(part[order]).groupby(year[order]).cumsum().to_numpy()
-    payment = np.empty_like(part)
-    payment[order] = contract.cover.payment(so_far) - contract.cover.payment(so_far - part[order])
-    shares = np.divide(payment, part, out=np.zeros_like(part), where=part > 0)
-    shares[np.abs(shares - 1) < 1e-9] = 1.0  # a loss that is paid in full leaves no crumb
+    so_far = np.empty_like(part)
+    so_far[order] = pd.Series(part[order]).groupby(year[order]).cumsum().to_numpy()
+    paid = shares(cover.payment(so_far) - cover.payment(so_far - part), part)
+    paid[np.abs(paid - 1) < 1e-9] = 1.0  # a loss that is paid in full leaves no crumb
+    reinstated = np.zeros(losses.years)
+    if contract.pro_rata_time:
+        each = (cover.reinstated(so_far) - cover.reinstated(so_far - part)) * (1 - time)
+        reinstated += np.bincount(year, each, losses.years)
     ends = np.cumsum([len(column[0]) for column in columns])
-    paid = dict(zip(entered, np.split(shares, ends[:-1]), strict=True))
-    return {
-        i: own * np.append(paid[first[i]], np.ones(len(own) - len(paid[first[i]])))
-        for i, own in parts.items()
-    }
+    dated = dict(zip(entered, np.split(paid, ends[:-1]), strict=True))
+    undated = {i: np.ones(len(own) - len(dated[first[i]])) for i, own in events.items()}
+    return {i: np.append(dated[first[i]], undated[i]) for i in events}, reinstated
 
 
 def _rows(
     ledger: Ledger,
-    before: _Passed,
-    after: _Passed,
+    before: Passed,
+    after: Passed,
     in_order: Collection[Contract],
     peril: int,
     line: Line,
 ) -> Iterator[tuple[ByLine, Floats, float]]:
     """Yield what is summed by year for a peril: where it goes, its values, and their index."""
-    yield ledger.before_annual_terms, before.left[peril], 1.0
+    yield ledger.before_annual_terms, before.left[peril].amount, 1.0
     if in_order:
-        yield ledger.claims, after.left[peril], 1.0
+        yield ledger.claims, after.left[peril].amount, 1.0
     for contract, entry in ledger.entries.items():
         if peril not in contract.perils:
             continue
@@ -239,5 +214,5 @@ def _shared_out(contract: Contract, entry: Entry) -> ByLine:
     payment = contract.cover.payment(whole := entry.yearly_sum)
     if len(entry.parts) == 1:
         return dict.fromkeys(entry.parts, payment)
-    paid = np.divide(payment, whole, out=np.zeros_like(whole), where=whole != 0)
+    paid = shares(payment, whole)
     return {name: part * paid for name, part in entry.parts.items()}

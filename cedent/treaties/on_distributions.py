@@ -7,9 +7,12 @@ from typing import NamedTuple
 from cedent.losses.account import Account, Line
 from cedent.losses.payout import Payout
 from cedent.losses.profile import ProfileSeverity
+from cedent.losses.risks import Risks, SingleClaims
 from cedent.losses.severity import Severity
-from cedent.treaties.contract import Contract, by_rank
+from cedent.numerics import Floats
+from cedent.treaties.contract import Contract, by_step
 from cedent.treaties.cover import payout_of
+from cedent.treaties.ranks import through_ranks
 
 
 class Passage(NamedTuple):
@@ -20,9 +23,9 @@ class Passage(NamedTuple):
     left: Severity | None  # None after layers that overlap, as it may then be negative
 
 
-def passage(account: Account, peril: int, contracts: Iterable[Contract]) -> Passage:
+def _of_sizes(account: Account, peril: int, contracts: Iterable[Contract]) -> Passage:
     """Pass a peril's claim through the contracts that cover it, rank by rank."""
-    ranks = by_rank(x for x in contracts if peril in x.perils)
+    ranks = by_step(contracts, peril)
     line, seen = account.line_of[peril], dict[Contract, Severity]()
     left, overlapping = account.book.perils[peril].severity, False
     surplus_follows = any(x.cession and x.cession.is_surplus for same in ranks[1:] for x in same)
@@ -32,6 +35,9 @@ def passage(account: Account, peril: int, contracts: Iterable[Contract]) -> Pass
         if (cession := same[0].cession) is not None:  # it has its rank to itself
             seen[same[0]], left = cession.split(left, same[0].cover.limit)
             continue
+        if not account.book.perils[peril].per_event:  # one claim alone meets no warranty
+            seen |= {x: left.scaled(0.0) for x in same if x.min_risks}
+            same = [x for x in same if not x.min_risks]
         seen |= dict.fromkeys(same, left)
         payout = left_by(same, line)
         overlapping |= payout.overlaps
@@ -44,35 +50,43 @@ def passages(
 ) -> dict[int, Passage]:
     """Pass the claims of these perils through their contracts."""
     found: dict[int, Passage] = {}
-    for group in account.book.joined:
-        if any(x.joins([group]) for x in contracts):
+    for group in dict.fromkeys(map(account.book.joined_with, perils)):
+        with_claims = {i for i in group if account.book.perils[i].make_up}
+        inside = (x for x in contracts if x.by_risk or x.min_risks)
+        if any(x.joins([group]) for x in contracts) or any(
+            with_claims & {*x.perils} for x in inside
+        ):
             found |= _of_events(account, [i for i in group if i in perils], contracts)
-    return {i: found.get(i) or passage(account, i, contracts) for i in perils}
+    return {i: found.get(i) or _of_sizes(account, i, contracts) for i in perils}
+
+
+class _Events(NamedTuple):
+    amount: Floats
+    risks: Risks | None
+    sum_insured: None = None
 
 
 def _of_events(
     account: Account, perils: Sequence[int], contracts: Iterable[Contract]
 ) -> dict[int, Passage]:
-    """Pass joined perils through the ranks event by event, as some contract sees their sum."""
-    gross = {i: account.book.perils[i].by_event for i in perils}
-    left, overlapping = {i: x.losses for i, x in gross.items()}, set[int]()
-    seen: dict[int, dict[Contract, Severity]] = {i: {} for i in perils}
-    for same in by_rank(x for x in contracts if set(perils).intersection(x.perils)):
-        before = dict(left)
-        for contract in same:
-            own = {i: before[i] for i in perils if i in contract.perils}
-            indices = {i: contract.index(account.line_of[i]) for i in own}
-            for i, part in contract.parts_of_events(own, indices).items():
-                seen[i][contract] = gross[i].with_losses(contract.seen_of(own[i]))
-                left[i] = left[i] - contract.share * part
-        for i, losses in left.items():
-            rounding = 1e-12 * gross[i].losses
-            overlapping |= {i} if (losses < -rounding).any() else set()
-            left[i] = losses * (losses > rounding)
-    return {
-        i: Passage(seen[i], None if i in overlapping else gross[i].with_losses(left[i]))
-        for i in perils
-    }
+    """Pass perils through the ranks event by event, as some contract sees their sum or claims."""
+    gross = {i: account.events_of(i) for i in perils}
+    events = {i: _Events(sizes.losses, risks) for i, (sizes, risks) in gross.items()}
+    own = [x for x in contracts if set(perils).intersection(x.perils)]
+    passed, found = through_ranks(own, events, account, [perils]), {}
+    for i, (sizes, _) in gross.items():
+        rounding, seen = 1e-12 * sizes.losses, dict[Contract, Severity]()
+        overlaps = bool((passed.left[i].amount < -rounding).any())
+        for contract, (amount, risks) in ((x, y[i]) for x, y in passed.seen.items() if i in y):
+            overlaps |= bool((amount < -rounding).any())
+            seen[contract] = (
+                SingleClaims(sizes.catalogue, risks)
+                if risks and i in contract.by_risk
+                else sizes.with_losses(amount * (amount > rounding))
+            )
+        left = passed.left[i].amount
+        found[i] = Passage(seen, None if overlaps else sizes.with_losses(left * (left > rounding)))
+    return found
 
 
 def left_by(layers: Sequence[Contract], line: Line) -> Payout:
@@ -92,9 +106,9 @@ def keeps_variance(account: Account, peril: int, contracts: Collection[Contract]
     if any(takes_tail(x) and peril in x.perils for x in contracts):
         return True
     # Only cover with no limit of any kind takes a share of a claim however large it is.
-    endless = (x for x in contracts if peril in x.perils and x.cover.is_endless)
+    endless = (x for x in contracts if x.cover.is_endless and not x.min_risks)
     taken = (
         math.fsum(1 - float(x.cession.shares(None)) if x.cession else x.share for x in same)
-        for same in by_rank(endless)
+        for same in by_step(endless, peril)
     )
     return any(math.isclose(share, 1.0, rel_tol=1e-12) for share in taken)

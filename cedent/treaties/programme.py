@@ -69,7 +69,7 @@ class Programme:
 
     def inuring_to(self, treaty: Treaty) -> list[Treaty]:
         """List the treaties whose recoveries come off the losses before this one sees them."""
-        return [x for x in self if x.rank < treaty.rank and x.meets(treaty)]
+        return [x for x in self if x.inures_to(treaty)]
 
     def basis_of(self, treaty: Treaty) -> list[str]:
         """Return the structure of all that a treaty is net of. Its premium holds only on that."""
@@ -84,6 +84,23 @@ class Programme:
                     f"{key}, {line}: a layer has the inuring rank {layer.rank}, as the "
                     "proportional treaty has, so both would pay the same loss. Give the layer a "
                     "lower inuring to act before that treaty, or a higher one to act after it."
+                )
+        for layer in (x for x in self.layers if x.per == "event" and x.inuring is None):
+            own = (x for x in self.layers if x.line == layer.line and x.scope.basis == "risk")
+            if not layer.common_account and any(map(layer.inures_to, own)):
+                raise PlanError(
+                    f"{key}: a layer per event follows those per risk, but one of these states a "
+                    "higher inuring. State the inuring of the layer per event too."
+                )
+
+    def require_common_account(self, key: str) -> None:
+        """Refuse a layer for common account that inures to no proportional treaty."""
+        for own_key, layer in self.keyed(key):
+            shares = (x for x in self if isinstance(x, Proportional))
+            if layer.stated.get("common_account") and not any(map(layer.inures_to, shares)):
+                raise PlanError(
+                    f"{own_key}.common_account: no proportional treaty comes after this layer. "
+                    "Add one, lower the layer's inuring, or remove common_account."
                 )
 
     def written(self, lines: Iterable[str] = ()) -> dict[str, Any]:

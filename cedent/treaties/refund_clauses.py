@@ -14,31 +14,44 @@ CLAUSE_KEYS = ("profit_commission", "sliding_commission", "no_claims_bonus")
 
 
 class ProfitCommission(Section):
-    """Pays back `share` of the premium left after commission, losses and expenses."""
+    """Pays back `share` of the premium left after commission, losses and expenses.
+
+    A `deficit` from earlier years is made good first.
+    """
 
     share: Share
     expenses: Share = 0.0
+    deficit: NotNegative = 0.0
 
 
 class SlidingCommission(Section):
-    """The commission at each loss ratio: linear between them, and level beyond."""
+    """The commission at each loss ratio: linear between them, and level beyond.
 
-    loss_ratios: Annotated[list[NotNegative], Field(min_length=2, max_length=50)]
+    Two points at one loss ratio make a step, right on which the first holds.
+    """
+
+    loss_ratios: Annotated[list[NotNegative], Field(min_length=2, max_length=1000)]
     commissions: list[Annotated[float, Field(ge=0, lt=1)]]
 
     @model_validator(mode="after")
     def _a_scale(self) -> Self:
         if len(self.commissions) != len(self.loss_ratios):
             raise ValueError("the two lists differ in length. Give one commission per loss ratio.")
-        if any(a >= b for a, b in pairwise(self.loss_ratios)):
+        if any(a > b for a, b in pairwise(self.loss_ratios)):
             raise ValueError("loss_ratios must rise. Sort both lists by loss ratio.")
+        if any(a == b for a, b in zip(self.loss_ratios, self.loss_ratios[2:], strict=False)):
+            raise ValueError("loss_ratios has one ratio three times. A step takes two points.")
         if any(a < b for a, b in pairwise(self.commissions)):
             raise ValueError("commissions must not rise with the loss ratio. Check their order.")
         return self
 
     def at(self, loss_ratios: Floats) -> Floats:
         """Return the commission at each of these loss ratios."""
-        return floats(np.interp(loss_ratios, self.loss_ratios, self.commissions))
+        # A step stands a hair late, so that rounding takes no ratio over it.
+        points = floats(self.loss_ratios)
+        is_step = np.diff(points) == 0
+        points += 1e-13 * (np.append(is_step, False) + 2 * np.append(False, is_step))
+        return floats(np.interp(loss_ratios, points, self.commissions))
 
 
 class Clauses(Section):

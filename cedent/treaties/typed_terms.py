@@ -44,6 +44,10 @@ def read_typed(key: str, term: Term, text: str) -> Any:
         if text.casefold() not in _FLAGS:
             raise ValueError('Write "yes" or "no".')
         return _FLAGS[text.casefold()]
+    if term.unit == "basis":
+        if (basis := text.casefold().removeprefix("per ")) not in ("risk", "event"):
+            raise ValueError('Write "risk" or "event".')
+        return basis
     if term.unit != "table":
         return text
     if key == "index_clause" and not re.search("[={]", text):

@@ -188,7 +188,7 @@ def test_as_people_save_it(read, tmp_path, kind):
         ({"Other terms": "share = 0.5"}, r"row 4, Other terms: share has a column"),
         ({"Other terms": "cyber = 1"}, r"row 4: .*unknown key 'cyber'"),
         ({"Line": "b"}, r"row 4: .*no line 'b'"),
-        ({"Treaty": "excess of loss per event"}, r"row 4, Treaty: can only be valued as"),
+        ({"Treaty": "excess of loss per year"}, r"row 4: .*per"),
         ({"Layer": 2}, r"row 5: A has answered this in 0.xlsx, row 4 too"),
         ({"Quota share": 0.5}, r"row 5: is net of another proportional treaty"),
     ],

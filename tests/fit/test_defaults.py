@@ -108,8 +108,9 @@ SPLIT = {"perils": {"other": {"max_loss": 1e6}, "storm": {"per": "event", "max_l
 
 @pytest.mark.parametrize("keys", [{}, {"per": "risk"}])
 def test_claims_of_one_event_do_not_pass_as_independent(keys):
-    with pytest.raises(PlanError, match=r'30 events.*lines\.Motor\.per = "event"'):
-        gross(plan(**keys), storms())
+    as_events = gross(plan(per="event"), storms())
+    assert gross(plan(**keys), storms()) == approx(as_events, rel=1e-6)
+    assert as_events[1] > 1.2 * gross(plan(), storms().assign(event_id=None))[1]
 
 
 def test_small_claims_of_events_are_seen_in_a_table_that_is_summarised(tmp_path):
@@ -119,8 +120,7 @@ def test_small_claims_of_events_are_seen_in_a_table_that_is_summarised(tmp_path)
     ).to_csv(tmp_path / "claims.csv", index=False)
     text = 'inflation = 0\ndata = { url = "sqlite:///a.db", summarise_from = 1 }\nlines.Motor.max_loss = 1e6'
     load(plan_of(text, tmp_path), "claims", tmp_path / "claims.csv")
-    with pytest.raises(PlanError, match="30 events"):
-        solve(plan_of(text, tmp_path))
+    assert solve(plan_of(text, tmp_path)).lines["Motor"].perils["all"].per == "event"
 
 
 def test_a_few_accidents_with_two_claims_are_no_catastrophe():

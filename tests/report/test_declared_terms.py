@@ -59,7 +59,14 @@ SAMPLES = {
     "rank": (5, r"rank 5|inuring = 5"),
     "reinstatements": ([1.0] * 3, r"3 reinst|3 at 100 %"),
     "index_clause": ({"kind": "severe", "margin": 0.3}, "severe|indexed|rise with inflation"),
+    "per": ("event", "per event|each event"),
+    "layer.event_limit": (8765.0, r"8\.765m|8765000\b|8_765_000"),
     "loss_corridor": ({"loss_ratios": [0.71, 0.83]}, r"71 % \w+ 83 %|0\.71, 0\.83"),
+}
+# What a term needs beside it, in order to act.
+BESIDE = {
+    "min_risks": {"per": "event"},
+    "pro_rata_time": {"reinstatements": [1.0]},
 }
 # The size and the scope make a treaty's name. All other terms follow that, by their declaration.
 FURTHER = [
@@ -70,9 +77,14 @@ FURTHER = [
 ]
 
 
+def book_for(terms):
+    return BOOK.replace("[lines.a]", '[lines.a]\nper = "event"') if "min_risks" in terms else BOOK
+
+
 def plan_with(kind, terms, more=""):
     line = {"layer": {"layers": [terms]}, "stop_loss": {"stop_loss": terms}}.get(kind, terms)
-    renewal = Renewal(plan_of(more + BOOK))
+    line |= BARE["proportional"] if terms.get("common_account") else {}
+    renewal = Renewal(plan_of(more + book_for(terms)))
     return renewal.with_changes({"programmes": {"in_force": {"lines": {"a": line}}}})
 
 
@@ -81,12 +93,13 @@ class Case:
 
     def __init__(self, kind, key):
         self.kind, self.key, self.term = kind, key, KINDS[kind].declared()[key]
-        flag = (True, re.escape(self.term.label)) if self.term.unit == "flag" else None
-        self.value, self._pattern = SAMPLES.get(key) or flag or SAMPLES[self.term.unit]
-        self.renewal = plan_with(kind, BARE[kind] | {key: self.value})
+        flag = (True, f"{self.term.label}|{self.term.plain}|{key}") * (self.term.unit == "flag")
+        own = SAMPLES.get(f"{kind}.{key}") or SAMPLES.get(key)
+        self.value, self._pattern = own or flag or SAMPLES[self.term.unit]
+        self.renewal = plan_with(kind, BARE[kind] | BESIDE.get(key, {}) | {key: self.value})
         self.plan, self.results = self.renewal.plan, self.renewal.solve()
         self.formats = Formats.of(self.plan, self.results)
-        (self.treaty,) = self.plan.programme("in_force")
+        *_, self.treaty = self.plan.programme("in_force")
 
     def is_in(self, shown):
         return bool(re.search(self._pattern, re.sub(r"(\s|\\xa0)+", " ", str(shown))))
@@ -145,11 +158,15 @@ def test_the_market_is_asked_for_it_but_for_the_share(case, pack):
 
 @pytest.mark.parametrize("share", [1.0, 0.37])
 def test_it_comes_back_from_the_quote_sheet(case, pack, tmp_path, share):
-    price = {"Commission": 0.3} if case.kind == "proportional" else {"Premium": 1e5}
-    filled(pack["submission.xlsx"], tmp_path / "q.xlsx", lambda _: price | {"Share": share})
-    text = f'market.quotes = "q.xlsx"\ntarget.cost_of_capital = 0.1\n{BOOK}'
+    def answer(row):
+        price = {"Commission": 0.3} if row["Treaty"] == "proportional" else {"Premium": 1e5}
+        return price | {"Share": share}
+
+    filled(pack["submission.xlsx"], tmp_path / "q.xlsx", answer)
+    text = 'market.quotes = "q.xlsx"\ntarget.cost_of_capital = 0.1\n'
+    text += book_for(case.treaty.stated)
     plan = with_quote_sheets(plan_of(text, tmp_path))[0]
-    (quoted,) = plan.offers()[*plan.quotes, 0]
+    (quoted,) = plan.offers()[[*plan.quotes][-1], 0]
     part = {PLACED: share}
     if case.kind == "proportional":
         part = {"retained_share": 1 - 0.4 * share}
@@ -160,7 +177,7 @@ def test_it_comes_back_from_the_quote_sheet(case, pack, tmp_path, share):
 def test_it_has_a_field_of_its_own_on_the_page(case):
     entries, programme = Entries(case.formats), case.plan.programme("in_force")
     draft = draft_of(programme, entries)
-    assert draft.covers[0].fields[case.key]
+    assert draft.covers[-1].fields[case.key]
     assert programme_from(case.plan, read_draft(draft, entries).written()) == programme
 
 

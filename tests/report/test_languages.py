@@ -21,7 +21,7 @@ def messages():
         for key, term in kind.declared("structure").items():
             # The size and the scope of a treaty, its rank and its reinstatements have sentences.
             is_size = (term.in_place_of or key) in kind.SIZE
-            if not is_size and term.unit not in ("scope", "rank", "reinstatements"):
+            if not is_size and term.unit not in ("scope", "basis", "rank", "reinstatements"):
                 yield term.message
     for path in (ROOT / "cedent" / "report" / "board").glob("*.py"):
         for call in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):

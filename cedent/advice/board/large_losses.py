@@ -10,9 +10,11 @@ import numpy as np
 from cedent.evaluation.evaluated import Evaluation
 from cedent.fit.catastrophes.joined import recorded_events
 from cedent.fit.model import Model
+from cedent.fit.peril import PerilModel
 from cedent.losses.account import Account
 from cedent.losses.annual.simulation import claim_cells
 from cedent.losses.profile import ProfileSeverity
+from cedent.losses.risks import Risks
 from cedent.losses.years.known import KnownClaims
 from cedent.losses.years.losses import Losses
 from cedent.numerics import Floats, floats
@@ -45,7 +47,7 @@ def large_losses(model: Model, programmes: Mapping[str, Evaluation]) -> list[Lar
     ]
     if not losses:
         return []
-    years = _a_year_each(account, losses)
+    years = _a_year_each(model, losses)
     kept = {name: _kept(programme, account, years) for name, programme in programmes.items()}
     return [
         LargeLoss(
@@ -113,14 +115,29 @@ def _of_size(
     return _Loss(kind, {group[0]: size}, float(median))
 
 
-def _a_year_each(account: Account, losses: Sequence[_Loss]) -> Losses:
-    count, claims = len(losses), {}
-    year, midyear = np.arange(count), np.full(count, 0.5)
+def _claims_of(model: PerilModel, loss: _Loss, amount: float) -> Risks:
+    """Return an event's claims: as they were recorded, or as they are in a usual one."""
+    assert model.make_up is not None
+    if loss.kind != "recorded" or not amount:
+        return model.make_up.typical(amount)
+    recorded = model.make_up.recorded
+    totals = recorded.summed(recorded.amount)
+    nearest = np.array([np.abs(totals - amount).argmin()])
+    return recorded.of_events(nearest).times(amount / totals[nearest])
+
+
+def _a_year_each(model: Model, losses: Sequence[_Loss]) -> Losses:
+    """Put each loss on the first day of a year, when cover costs the most to reinstate."""
+    count, claims, account = len(losses), {}, model.account
+    year, first_day = np.arange(count), np.zeros(count)
     insured = floats([loss.sum_insured or 1.0 for loss in losses])
     for i, peril in enumerate(account.book.perils):
         amount = floats([loss.parts.get(i, 0.0) for loss in losses])
-        risks = insured if isinstance(peril.severity, ProfileSeverity) else None
-        claims[i] = KnownClaims(amount, risks, np.ones(count), count, year, midyear)
+        sums = insured if isinstance(peril.severity, ProfileSeverity) else None
+        pairs = zip(losses, amount.tolist(), strict=True)
+        own = [_claims_of(model.perils[i], *x) for x in pairs if peril.make_up]
+        risks = Risks.listed(own) if own else None
+        claims[i] = KnownClaims(amount, sums, np.ones(count), count, year, first_day, risks=risks)
     return Losses(count, claims, account.book.joined)
 
 

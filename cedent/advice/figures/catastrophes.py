@@ -75,7 +75,7 @@ def _annual_loss(
         for i in range(len(book.perils))
     }
     years = programme.net.years(Losses(every.years, claims, (tuple(group),)))
-    premiums = (x.reinstatement_premiums(years.sums[x]) for x in own)
+    premiums = (x.reinstatement_premiums(years.sums) for x in own)
     loss = years.claims + floats(sum(premiums))
     control = Control(years.before_annual_terms, annual_loss(net)) if net else None
     return SimulatedLoss(loss, float(loss.mean()), control=control)

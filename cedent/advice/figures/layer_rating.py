@@ -26,7 +26,7 @@ from cedent.notices import Notice
 from cedent.plan.programmes import programme_name
 from cedent.results.programmes import LayerRating, ProgrammeResult, YearCost
 from cedent.treaties.layer_loss import in_cover
-from cedent.treaties.on_distributions import passage
+from cedent.treaties.on_distributions import passages
 
 View = Literal["fitted", "exposure"]
 
@@ -130,8 +130,9 @@ class Views:
         contract, account, costs = layer.contract, self._under("fitted").account, []
         for book in self._resampled:
             drawn, cost = account.with_book(book), 0.0
+            passed = passages(drawn, contract.perils, [x.contract for x in programme.treaties])
             for i in contract.perils:
-                seen = passage(drawn, i, [x.contract for x in programme.treaties]).seen[contract]
+                seen = passed[i].seen[contract]
                 cover = contract.cover.scaled(contract.index(account.line_of[i]))
                 cost += in_cover(Book((book.perils[i].with_severity(seen),)), cover).mean
             costs.append(min(max(cost, 1e-3 * low), 1e3 * high))

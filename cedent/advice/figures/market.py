@@ -65,7 +65,7 @@ def market_cautions(evaluator: Evaluator) -> Iterator[Notice]:
     """Yield the warnings about the evidence on prices."""
     plan, prices = evaluator.plan, evaluator.prices
     for (line, peril), fit in evaluator.evidence.fits.items():
-        offer, label = plan.lines[line].all_perils[peril].xl, peril_label(line, peril)
+        offer, label = plan.xl_offer((line, peril)), peril_label(line, peril)
         if offer is not None and not offer.fixed:
             yield from _of_curve(label, fit, prices, prices.disputed.get((line, peril)))
     yield from _of_stop_losses(evaluator) if prices.stop_loss else ()
@@ -167,7 +167,7 @@ def price_cautions(recommended: Evaluation, evaluator: Evaluator) -> Iterator[No
             layer.priority,
             [peril_label(*x) for x in layer.scope.perils],
         )
-        keys = [key for key in layer.scope.perils if key in evaluator.prices.xl]
+        keys = [key for key in layer.scope.towers if key in evaluator.prices.xl]
         if treaty.priced_by != "loading" or not layer.limit or not keys:
             continue
         # What the plan states or a reinsurer has quoted, some market does write.

@@ -33,7 +33,7 @@ def describe_treaties(
         result = out.TreatyResult(
             id=own_id,
             treaty=priced.treaty,
-            premium=if_priced(priced.premium, [priced]),
+            premium=if_priced(priced.premium + priced.swing, [priced]),
             commission=priced.commission,
             expected_loss=priced.expected_loss,
             price=price,
@@ -54,7 +54,7 @@ def describe_treaties(
 
 
 def _refund(priced: PricedTreaty, years: NetYears) -> out.ClauseResult:
-    refund = priced.refund(years.sums[priced])
+    refund = priced.refund(years.sums)
     return out.ClauseResult(
         kinds=list(priced.treaty.clauses),
         expected=priced.expected_refund,
@@ -78,13 +78,13 @@ def _cover(priced: PricedTreaty, terms: Layer | StopLoss) -> dict[str, Any]:
             "cost": priced.clause_cost,
         }
     entry, exhaustion = (1 / chance if chance > 0 else None for chance in priced.chances)
-    limit = figures["limit"] or math.inf
+    limit, premium = figures["limit"] or math.inf, priced.premium + priced.swing
     return figures | {
         "aggregate_limit": cover.annual_limit,
         "standard_deviation": priced.discount * loss.standard_deviation,
         "pure_premium": priced.expected_loss / (1 + priced.reinstated),
         "reinstatement_premium": if_priced(priced.premium * priced.reinstated, [priced]),
-        "rate_on_line": if_priced(priced.premium / limit, [priced]) if limit < math.inf else None,
+        "rate_on_line": if_priced(premium / limit, [priced]) if limit < math.inf else None,
         "entry_period": entry,
         "exhaustion_period": exhaustion,
         "subject_premium": priced.contract.subject_premium,

@@ -16,6 +16,7 @@ from cedent.fit.past_years import by_event, common_years, recorded_claims
 from cedent.fit.peril import PerilModel
 from cedent.losses.annual.simulation import Occurrences
 from cedent.losses.book import Book
+from cedent.losses.risks import Risks
 from cedent.losses.years.known import KnownClaims, no_claims
 from cedent.losses.years.losses import Claims, Losses
 from cedent.numerics import Bools, Floats, floats
@@ -36,7 +37,12 @@ class _Reported:
 
     def __init__(self, claims: Claims, least: float) -> None:
         self._claims, self.sum_insured = claims, claims.sum_insured
-        self.amount = claims.amount * (claims.amount >= least * (1 - 1e-12))
+        self._is_reported = floats(claims.amount >= least * (1 - 1e-12))
+        self.amount = claims.amount * self._is_reported
+
+    @property
+    def risks(self) -> Risks | None:
+        return self._claims.risks and self._claims.risks.times(self._is_reported)
 
     def entering(self, values: Floats) -> float:
         return self._claims.entering(values)

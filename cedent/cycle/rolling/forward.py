@@ -138,11 +138,10 @@ def _prices_kept(model: Model, placed: Programme) -> dict[KeyPath, object]:
     if plan.has_flat_prices:
         return changes
     prices = Evaluator(plan, model.account).prices
-    bought = {key for layer in placed.layers for key in layer.scope.perils}
-    for (name, peril), curve in prices.xl.items():
-        line = plan.lines[name]
-        if (xl := line.all_perils[peril].xl) and xl.prices and (name, peril) not in bought:
-            at = ("lines", name, *(("perils", peril) if line.perils else ()), "xl")
+    bought = {key for layer in placed.layers for key in layer.scope.towers}
+    for tower, curve in prices.xl.items():
+        if (xl := plan.xl_offer(tower)) and xl.prices and tower not in bought:
+            at = plan.offer_place(tower)
             changes[*at, "prices"] = None
             for key in ("loading", "risk_load", *["power"] * bool(curve.risk_load)):
                 changes[*at, key] = _rounded(getattr(curve, key))

@@ -21,8 +21,9 @@ HOW_TO_QUOTE = (
 )
 BASIS = (
     "Where a layer or a stop loss shows a quota share or a surplus line, it is net of that treaty. "
-    "Reinstatement premiums are pro rata to amount only. A stop loss, and a layer over several "
-    "lines, is also net of the expiring treaties that act before it."
+    "Reinstatement premiums are pro rata to amount, and to time only where that is said. A stop "
+    "loss, a layer over several lines, and a layer per event behind one per risk, is also net of "
+    "the expiring treaties that act before it."
 )
 
 
@@ -89,7 +90,8 @@ def structures(rows: Sequence[Asked], formats: Formats) -> Iterator[Table]:
                 net_of = size(request.net_of, formats) if request.net_of else "gross"
             if isinstance(treaty, Layer):
                 rates = typed_reinstatements(treaty.reinstatements, formats.exact_percent)
-                title = f"{cover}, per {treaty.scope.basis}"
+                basis = f" per {treaty.scope.basis}"
+                title = cover if basis in cover else f"{cover},{basis}"
             further = "; ".join(Trade(formats).terms(treaty, ["reinstatements"])) or None
             found.append(
                 [request.option, size(treaty, formats), net_of, rates, further, subject_premium]

@@ -16,7 +16,9 @@ from cedent.report.formats import Formats
 from cedent.report.render import environment_of
 from cedent.report.table import Table
 from cedent.report.workbook import workbook_of
-from cedent.treaties.treaty import Layer, PerilKey
+from cedent.treaties.scope import PerilKey
+from cedent.treaties.treaty import Layer
+from cedent.treaty_years import NEW_YEAR, period, year_name
 
 _OF_PRIORITY = 0.5  # from this share of the lowest priority on, the market expects to see losses
 _ON_A_PAGE = 8  # columns of figures
@@ -40,7 +42,11 @@ def submission(model: Model) -> dict[str, bytes]:
     rows = list(covers.asked(requests, evaluator, Replay(model)))
     # The plan's title is for the company's own readers, and may say too much.
     company, year = plan.report.company, model.experience.plan_year
-    title = "Reinsurance submission" + f" for {year}" * bool(year) + f": {company}" * bool(company)
+    title = "Reinsurance submission"
+    if year:
+        title += f" for {year_name(year, plan.inception)}"
+        title += "" if plan.inception == NEW_YEAR else f", from {period(year, plan.inception)[0]}"
+    title += f": {company}" if company else ""
     parts = [x for x in _parts(model, requests, rows, formats) if any(x.tables)]
     notes = [["Quotes", covers.HOW_TO_QUOTE], *([x.name, x.words] for x in parts)]
     sentences = [[name, f"{x.rstrip('.')}."] for name, words in notes for x in words.split(". ")]

@@ -43,7 +43,7 @@ class Request:
 
     def within(self, present: Programme) -> Programme:
         """Return a programme in which it meets the claims that it is quoted for."""
-        before = present.only(lambda x: x.rank < self.first.rank)
+        before = present.only(lambda x: x.rank < self.first.rank or x.inures_to(self.first))
         if (line := self.first.line) is not None:
             before = before.only(lambda x: x.line == line and isinstance(x, Layer))
         return Programme((*filter(None, [self.net_of]), *before, *self.treaties))
@@ -98,7 +98,8 @@ def _towers(layers: Iterable[Layer]) -> Iterator[tuple[str, Programme]]:
     def covered(x: Layer) -> str:
         peril = "" if x.peril in (None, ONLY_PERIL) else x.peril
         rank = "" if x.inuring is None else f" (rank {x.inuring})"
-        return f"{peril or ' and '.join(x.members or ())}{rank}".strip()
+        per = f" per {x.scope.basis}" if x.per or x.scope.other_towers else ""
+        return f"{peril or ' and '.join(x.members or ())}{per}{rank}".strip()
 
     distinct = {x.structure(): x for x in layers}.values()
     for name, tower in groupby(sorted(distinct, key=lambda x: (covered(x), x.priority)), covered):
@@ -131,5 +132,5 @@ def _alternatives(request: Request) -> Iterator[Request]:
         priority = nearest(ROUND.amounts, factor * layers[0].priority)
         if left := [x for x in layers if x.top > priority * (1 + 1e-9)]:
             first, *others = left
-            first = first.changed(priority=priority, limit=first.limit and first.top - priority)
+            first = first.moved(priority, first.top)
             yield replace(request, treaties=Programme((first, *others)))

@@ -348,4 +348,8 @@ def _in_order(rows: Rows, frame: pd.DataFrame, years: int) -> pd.DataFrame:
         # The place keeps the order of one day's events, and is too small to move any to another.
         time = np.clip(day / 367, 0.0, 0.998) + place * 1e-8
     columns = [*year, "event_id", "loss", "sd", "max_loss", "row", "moment"]
-    return frame[frame.columns.intersection(columns)].assign(time=time).reset_index(drop=True)
+    return (
+        frame[frame.columns.intersection(columns)]
+        .assign(time=time, dated=bool(days))
+        .reset_index(drop=True)
+    )

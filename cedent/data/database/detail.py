@@ -38,7 +38,7 @@ def _needs_all(line: LinePlan) -> bool:
     fit = line.fit
     by_risk = line.fits_curve(line) or isinstance(line.severity, ExposureCurve)
     by_claim = fit.reporting_threshold is not None or fit.factors.open_amounts
-    return bool(line.perils or line.per_event or by_risk or by_claim)
+    return bool(line.perils or line.per_event or line.cat_xl or by_risk or by_claim)
 
 
 def _tail_start(plan: Plan, line: LinePlan, classes: pd.DataFrame) -> float:

@@ -22,6 +22,7 @@ from cedent.data.tables import Tables
 from cedent.errors import DataError, about
 from cedent.plan import Plan
 from cedent.plan.data import SourcePlan
+from cedent.treaty_years import NEW_YEAR, as_calendar
 from cedent.words import counted, suggestion
 
 Frames = Mapping[str, pa.Table]  # checked rows, by the name of the table that they stand in for
@@ -51,12 +52,15 @@ def extract(
     elif missing == ["claims"] and not (plan.needs_data or _has_database(plan)):
         found["claims"] = _frame("claims", None, ()).assign(count=1.0, single=True)
     elif missing:
-        found |= _from_database(plan, missing, single_from)
+        # The database's classes go by calendar years.
+        found |= _from_database(plan, missing, single_from if plan.inception == NEW_YEAR else None)
     claims, *others = (found[name] for name in names)
     labels = [x for frame in found.values() for x in frame.attrs.pop(_SPLIT_YEARS, ())]
     if claims.empty and (plan.needs_data or (others[0].empty and not with_policies)):
         raise _no_claims()
-    claims["year"] = claims.year.fillna(claims.loss_date.dt.year)
+    dated = as_calendar(claims.loss_date, plan.inception).dt.year
+    is_calendar = plan.inception == NEW_YEAR
+    claims["year"] = claims.year.fillna(dated) if is_calendar else dated.fillna(claims.year)
     _refuse("claims", "neither a year nor a loss_date", claims.year.isna())
     if claims.line.nunique() > MOST_LINES:
         raise DataError(f"the claims have more than {MOST_LINES:,} lines. Check the column line.")

@@ -81,6 +81,7 @@ def treaty_name(treaty: Treaty) -> str:
 def cells_of(treaty: Treaty, unit: int, percent: Percent) -> dict[str, Any]:
     """Write a treaty's terms by header. Other terms are text, so theirs are whole amounts."""
     terms, cells = treaty.stated, dict[str, Any]()
+    terms.pop("per", None)  # it is part of the treaty's name
     for key, name in columns_of(treaty.kind).items():
         value, term = terms.pop(key, None), treaty.declared()[key]
         if value is not None and COLUMNS[HEADERS[name]].kind == "text":
@@ -97,4 +98,8 @@ def cells_of(treaty: Treaty, unit: int, percent: Percent) -> dict[str, Any]:
 def amounts_times(kind: Kind, terms: Mapping[str, Any], factor: float) -> dict[str, Any]:
     """Return keys of a treaty, with the amounts among them multiplied."""
     amounts = (key for key, term in KINDS[kind].declared().items() if term.unit == "amount")
-    return {**terms} | {x: terms[x] * factor for x in amounts if type(terms.get(x)) in (int, float)}
+    found = {x: terms[x] * factor for x in amounts if type(terms.get(x)) in (int, float)}
+    clause = tables_of(terms.get("profit_commission"))
+    if isinstance(clause, dict) and type(clause.get("deficit")) in (int, float):
+        found["profit_commission"] = clause | {"deficit": clause["deficit"] * factor}
+    return {**terms} | found

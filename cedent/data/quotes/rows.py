@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from cedent.errors import DataError, PlanError, about
 from cedent.plan import Plan
 from cedent.plan.load import programme_from
 from cedent.treaties.declaration import PLACED, Term
-from cedent.treaties.treaty import KINDS, Kind, Proportional, Treaty
+from cedent.treaties.treaty import KINDS, Kind, Layer, Proportional, Treaty
 from cedent.treaties.typed_terms import read_keys, read_typed
 from cedent.words import listed
 
@@ -129,6 +129,7 @@ class _Row:
         """Yield the row's answer, if it has one. `named` are the reinsurers of its sheet."""
         cells, declined = self._cells, self._is_declined()
         prices = [x for x in _PRICES if cells[x] is not None]
+        prices += ["other_terms"] * bool(self._other_terms.keys() & {"swing", "sliding_commission"})
         if declined and prices:
             raise self._fault(prices[0], "has a quote, but the row is declined. Remove one.")
         if not (declined or prices):
@@ -182,6 +183,22 @@ class _Row:
         keys |= {"surplus_lines": self._cells["surplus_lines"]}
         return {key: value for key, value in keys.items() if value is not None}
 
+    @cached_property
+    def _other_terms(self) -> dict[str, Any]:
+        found: dict[str, Any] = self._read("other_terms", partial(read_keys, mend=_OTHER_MEND))
+        return found
+
+    def _price(self, other: dict[str, Any]) -> dict[str, float]:
+        """Read a layer's price. A rate stays one if the premium is adjusted after the year."""
+        if "swing" in other:
+            for column in (x for x in _PRICES if self._cells[x] is not None):
+                raise self._fault(column, "stands beside a swing rate. Remove one of them.")
+            return {}
+        premium = self._premium()
+        if self._cells["rate"] is None or not other.keys() & {"deposit_premium", "minimum_premium"}:
+            return {"premium": premium}
+        return {"rate": self._fraction("rate")}
+
     def _premium(self) -> float:
         premium, rate = self._money("premium"), self._cells["rate"]
         if rate is not None:
@@ -205,18 +222,19 @@ class _Row:
                 what = f"has no meaning for this {layout.TREATIES[kind]} treaty. Remove it."
                 raise self._fault(column, what)
         terms: dict[str, Any]
+        other = self._other_terms
         if kind == "proportional":
             if line is None or not proportional:
                 raise self._fault("quota_share", "or Surplus line is needed, and Line. Add them.")
-            terms = proportional | {"commission": self._fraction("commission")}
+            is_flat = cells["commission"] is not None or "sliding_commission" not in other
+            terms = proportional | {"commission": self._fraction("commission") if is_flat else None}
         else:
             if not self._words["limit"] or spellings.is_missing(self._words["limit"]):
                 raise self._fault("limit", 'is empty. Write an amount, or "unlimited".')
-            terms = {"premium": self._premium(), "rate": None, PLACED: None}
+            terms = {"premium": None, "rate": None, PLACED: None} | self._price(other)
         for key, term in KINDS[kind].declared().items():
             if key in columns and key not in terms:
                 terms |= self._term(key, term, columns[key])
-        other = self._read("other_terms", partial(read_keys, mend=_OTHER_MEND))
         if twice := sorted(other.keys() & {*terms, PLACED, *_NOT_OTHER}):
             raise self._fault("other_terms", f"{twice[0]} has a column of its own. Remove it here.")
         terms |= layout.amounts_times(kind, other, 1 / self._plan.report.unit)
@@ -232,15 +250,19 @@ class _Row:
 
     def _checked(self, kind: Kind, terms: dict[str, Any]) -> Treaty:
         """Return the treaty, unless no programme of this plan could have it."""
+        line, per = self._cells["line"], self._cells["treaty"].casefold().partition(" per ")[2]
+        if kind == "layer" and per not in ("", "risk or event"):
+            terms = {"per": per} | terms
         held: dict[str, Any] = {"layers": [terms]} if kind == "layer" else {"stop_loss": terms}
         keys = terms if kind == "proportional" else held
-        line, written = self._cells["line"], self._cells["treaty"].casefold()
         try:
-            (treaty,) = programme_from(self._plan, {"lines": {line: keys}} if line else keys)
+            written = {"lines": {line: keys}} if line else keys
+            (treaty,) = programme_from(self._plan, written, is_whole=False)
         except PlanError as error:
             fault = str(error).splitlines()[-1].strip().removeprefix("programme.")
             raise DataError(f"row {self._number}: {fault}") from None
-        if kind == "layer" and written not in (layout.TREATIES[kind], layout.treaty_name(treaty)):
-            name = layout.treaty_name(treaty)
-            raise self._fault("treaty", f"can only be valued as {name}. Write that.")
+        if isinstance(treaty, Layer) and treaty.per:
+            # It says so only where it matters, as the plan's own layers do.
+            plain = self._plan.scoped(treaty.model_copy(update={"per": None}), treaty.line)
+            return plain.changed() if plain.scope == treaty.scope else treaty
         return treaty

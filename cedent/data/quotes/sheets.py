@@ -16,7 +16,7 @@ from cedent.treaties.programme import Programme
 from cedent.treaties.treaty import Proportional
 
 _SEVERAL = "several reinsurers"
-_PRICES = ("premium", "commission")
+_PRICES = ("premium", "rate", "commission")
 _HAIR = 1e-9
 Key = TypeVar("Key")
 
@@ -110,12 +110,16 @@ def _wording(row: QuoteRow) -> object:
     """Return a value that quotes share just if they differ in nothing but their premium."""
     treaty = row.quoted
     clauses = treaty.given(key for key in treaty.declared("price") if key not in _PRICES)
-    return treaty.structure(), repr([(key, getattr(treaty, key)) for key in clauses])
+    return (
+        treaty.structure(),
+        *treaty.given(_PRICES),
+        repr([(key, getattr(treaty, key)) for key in clauses]),
+    )
 
 
 def _cost(row: QuoteRow) -> float:
     terms = row.quoted.stated
-    return float(terms.get("premium") or -terms["commission"])
+    return float(terms.get("premium") or terms.get("rate") or -terms.get("commission", 0.0))
 
 
 def _filled(alike: Sequence[QuoteRow]) -> list[QuoteRow]:

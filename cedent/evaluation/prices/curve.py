@@ -24,6 +24,8 @@ from cedent.numerics import Floats, dot, floats
 from cedent.plan.lines import CurveKeys
 from cedent.treaties.cover import Cover
 from cedent.treaties.layer_loss import in_cover
+from cedent.treaties.scope import PerilKey
+from cedent.treaties.treaty import Treaty
 
 PriceBasis = Literal["quoted", "interpolated", "extrapolated", "assumed"]
 
@@ -126,7 +128,7 @@ class Stretch:
 
 def stretches_of(claims: Book, cover: Cover) -> tuple[Stretch, ...]:
     """Return the stretch of each peril that a cover sees."""
-    found = [Stretch(peril, cover) for peril in claims.perils]
+    found = [Stretch(peril.singly(), cover) for peril in claims.perils]
     for group in claims.joined:
         own = claims.subset(group)
         sums, parts = own.by_event().perils[0].severity, in_cover(own, cover)
@@ -134,6 +136,12 @@ def stretches_of(claims: Book, cover: Cover) -> tuple[Stretch, ...]:
             share = part.mean / parts.mean if parts.mean else 1 / len(group)
             found[i] = Stretch(part.with_severity(sums), cover, share)
     return tuple(found)
+
+
+def towers_of(treaty: Treaty, stretches: Sequence[Stretch]) -> dict[PerilKey, Stretch]:
+    """Return a layer's stretches by the towers whose curves price them."""
+    keys = (treaty.scope.tower_of((x.peril.line, x.peril.name)) for x in stretches)
+    return {key: x for key, x in zip(keys, stretches, strict=True) if key}
 
 
 @dataclass(frozen=True)

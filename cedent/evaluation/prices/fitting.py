@@ -14,7 +14,8 @@ from cedent.evaluation.prices.pricing import layer_pricing
 from cedent.losses.draws import RateDraws
 from cedent.numerics import Floats, floats
 from cedent.plan.lines import XlOffer
-from cedent.treaties.treaty import Layer, PerilKey
+from cedent.treaties.scope import PerilKey
+from cedent.treaties.treaty import Layer
 
 # One premium fixes only the curve's level. Its shape is then held at this ratio.
 LOADING_PER_RISK_LOAD = 2.0

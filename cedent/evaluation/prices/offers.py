@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 from cedent.errors import PlanError, about
 from cedent.losses.account import Account, Line
@@ -16,7 +16,8 @@ from cedent.treaties.index_clause import line_factor
 from cedent.treaties.payments import IndexClause
 from cedent.treaties.programme import Programme
 from cedent.treaties.proportional import largest_sum_insured, line_keeping
-from cedent.treaties.treaty import PROPORTIONAL_RANK, Layer, PerilKey, Proportional
+from cedent.treaties.scope import Per, PerilKey, peril_of
+from cedent.treaties.treaty import PROPORTIONAL_RANK, Layer, Proportional
 from cedent.words import amount
 
 
@@ -42,40 +43,67 @@ class Excess:
 
 
 class UsualTerms:
-    """The reinstatements and the index clause of layers that nobody has quoted.
+    """The reinstatements and the clauses of layers that nobody has quoted, in these towers.
 
     Unless the offer states them, they are those of the layers in force, else of the quotes.
     """
 
     def __init__(
-        self, plan: Plan, offer: XlOffer | SharedLayerOffer, perils: Sequence[PerilKey]
+        self, plan: Plan, offer: XlOffer | SharedLayerOffer, towers: Sequence[PerilKey]
     ) -> None:
         def own(programmes: Iterable[Programme]) -> list[Layer]:
-            return [x for y in programmes for x in y.layers if {*x.scope.perils} & {*perils}]
+            return [x for y in programmes for x in y.layers if {*x.scope.towers} & {*towers}]
 
         self._stated = offer.reinstatements
         self._layers = own([plan.programme(IN_FORCE)]) or own(plan.offers().values())
-        on_events = all(plan.lines[line].all_perils[name].per_event for line, name in perils)
+        on_events = all(plan.peril_under(x).tower(peril_of(x), "event") == x for x in towers)
         self._otherwise = [1.0] if on_events and plan.aims_at_tail else None
         lowest = min(self._layers, key=lambda x: x.priority, default=None)
         clause = offer.index_clause or (lowest and lowest.index_clause)
         # One for the whole tower, as layers with different clauses would not adjoin.
         is_known = all(
-            (x := plan.lines[line].payments) and x.given(["inflation"]) for line, _ in perils
+            (x := plan.lines[line].payments) and x.given(["inflation"]) for line, _ in towers
         )
         self.index_clause = clause if isinstance(clause, IndexClause) and is_known else None
+        self.min_risks = lowest.min_risks if lowest else None
+
+    def _like(self, priority: float, top: float) -> Layer | None:
+        # The overlap of two layers that lie apart is the less, the further apart they lie.
+        return max(
+            self._layers,
+            key=lambda x: min(x.top, top, 1e30) - max(x.priority, priority),
+            default=None,
+        )
+
+    def event_limit(self, priority: float, top: float) -> float | None:
+        """Return that of a layer between these amounts: as many limits as the like one has."""
+        like = self._like(priority, top)
+        if like is None or not (like.event_limit and like.limit) or math.isinf(top):
+            return None
+        return float(f"{(top - priority) * like.event_limit / like.limit:.12g}")
+
+    def layer(
+        self, priority: float, top: float, reinstatements: list[float] | None, **terms: Any
+    ) -> Layer:
+        """Return a layer between these amounts, with the usual clauses."""
+        like, limit = self._like(priority, top), float(f"{top - priority:.12g}")
+        reinstatements = reinstatements if math.isfinite(top) else None
+        return Layer(
+            priority=priority,
+            limit=limit if math.isfinite(top) else None,
+            reinstatements=reinstatements,
+            pro_rata_time=bool(like and like.pro_rata_time and any(reinstatements or ())),
+            event_limit=self.event_limit(priority, top),
+            min_risks=self.min_risks,
+            index_clause=self.index_clause,
+            **terms,
+        )
 
     def reinstatements(self, priority: float, top: float) -> list[float] | None:
         """Return those of a layer between these amounts. None is unlimited and free."""
         if self._stated is not None:
             return None if self._stated == "unlimited" else self._stated
-        # The overlap of two layers that lie apart is the less, the further apart they lie.
-        like = max(
-            self._layers,
-            key=lambda x: min(x.top, top, 1e30) - max(x.priority, priority),
-            default=None,
-        )
-        if like is None:
+        if (like := self._like(priority, top)) is None:
             return self._otherwise
         if like.reinstatements is None and like.limit and like.aggregate_limit:
             return [0.0] * min(max(round(like.aggregate_limit / like.limit) - 1, 0), 100)
@@ -117,13 +145,22 @@ def market_of(plan: Plan, account: Account) -> Market:
             proportional.append(_proportional(plan, account, line, in_force))
     for peril in account.book.perils:
         with about(peril_key(peril.line, peril.name)):
-            excess.append(_excess(plan, account.line(peril.line), peril, in_force))
+            excess.append(
+                excess_of(plan, account.line(peril.line), peril, leading_basis(plan, peril))
+            )
     return Market(tuple(proportional), tuple(excess))
 
 
 def xl_offer(plan: Plan, peril: Peril) -> XlOffer | None:
-    """Return the excess of loss on offer for a peril. Attritional claims have none."""
-    return None if peril.attritional else plan.lines[peril.line].all_perils[peril.name].xl
+    """Return a peril's leading excess of loss on offer. Attritional claims have none."""
+    keys = plan.lines[peril.line].all_perils[peril.name]
+    return None if peril.attritional else keys.cat_xl or keys.xl
+
+
+def leading_basis(plan: Plan, peril: Peril) -> Per:
+    """Return the basis of the one tower that the optimum knows: of two, that on the events."""
+    keys = plan.lines[peril.line].all_perils[peril.name]
+    return "event" if keys.cat_xl else keys.xl_per
 
 
 def _proportional(
@@ -159,18 +196,27 @@ def _proportional(
     return ProportionalOffer("surplus", offer.loading, min(least, most), most)
 
 
-def _excess(plan: Plan, line: Line, peril: Peril, in_force: Programme) -> Excess | None:
-    if (offer := xl_offer(plan, peril)) is None:
+def excess_of(plan: Plan, line: Line, peril: Peril, per: Per) -> Excess | None:
+    """Return the limits of a peril's excess of loss on this basis, if one is on offer."""
+    keys = plan.lines[peril.line].all_perils[peril.name]
+    if peril.attritional or (offer := keys.offer(per)) is None:
         return None
+    if per == "event" and not peril.per_event:
+        raise PlanError(
+            "cat_xl: each of its claims is an event of its own, which the xl covers. Import the "
+            'claims\' event_id, add a peril with per = "event", or remove cat_xl.'
+        )
+    tower = keys.tower((peril.line, peril.name), per)
     if offer.fixed:
-        layers = [x for x in in_force.layers if (peril.line, peril.name) in x.scope.perils]
+        in_force = plan.programme(IN_FORCE)
+        layers = [x for x in in_force.layers if tower in x.scope.towers]
         _require_fixable(plan, layers, in_force.proportional(line.name))
         if not layers:
             return None
         first = min(layers, key=lambda x: x.attachment * line_factor(x.index_clause, line))
         index = line_factor(first.index_clause, line)
         return Excess(offer.loading, first.attachment, first.attachment, first.index_clause, index)
-    clause = UsualTerms(plan, offer, [(peril.line, peril.name)]).index_clause
+    clause = UsualTerms(plan, offer, [tower]).index_clause
     index = line_factor(clause, line)
     least, most = max(offer.min_priority, peril.known_from / index), offer.max_priority or math.inf
     if least > most:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from cedent.evaluation.prices.curve import PriceCurve
-from cedent.plan.lines import LinePlan, StopLossOffer
-from cedent.treaties.treaty import PerilKey, Proportional
+from cedent.plan import Plan
+from cedent.treaties.scope import PerilKey
+from cedent.treaties.treaty import Proportional
 
 
 @dataclass(frozen=True)
@@ -44,21 +45,19 @@ class ProportionalPrice:
 class Prices:
     """One set of prices for the optimum, the search and every evaluated programme."""
 
-    xl: Mapping[PerilKey, PriceCurve] = field(default_factory=dict)
+    xl: Mapping[PerilKey, PriceCurve] = field(default_factory=dict)  # by tower
     proportional: Mapping[str, ProportionalPrice] = field(default_factory=dict)
     stop_loss: Mapping[str | None, PriceCurve] = field(default_factory=dict)  # None: the account
     # Where the evidence leaves hardly any margin, cover is on offer only from and to these amounts.
     disputed: Mapping[PerilKey, tuple[float, float]] = field(default_factory=dict)
 
     @classmethod
-    def stated(
-        cls, lines: Mapping[str, LinePlan], account: StopLossOffer | None = None
-    ) -> "Prices":
-        """Collect the prices that the lines state. `account` is a stop loss on all of them."""
-        perils = ((name, *x) for name, line in lines.items() for x in line.all_perils.items())
+    def stated(cls, plan: Plan) -> "Prices":
+        """Collect the prices that the plan's offers state."""
+        lines, account = plan.lines, plan.market.stop_loss
         stop_losses = [(None, account), *((name, line.stop_loss) for name, line in lines.items())]
         return cls(
-            {(line, name): PriceCurve.stated(x.xl) for line, name, x in perils if x.xl},
+            {tower: PriceCurve.stated(x) for tower, x in plan.xl_on_offer.items()},
             {
                 k: ProportionalPrice(x.proportional.loading)
                 for k, x in lines.items()

@@ -10,7 +10,7 @@ import numpy as np
 from cedent.errors import PlanError
 from cedent.evaluation.prices.curve import PriceBasis, PriceCurve, Stretch
 from cedent.evaluation.prices.prices import ProportionalPrice
-from cedent.losses.account import Line
+from cedent.treaties.contract import stated_premium
 from cedent.treaties.layer_loss import LayerLoss
 from cedent.treaties.treaty import NonProportional, Proportional
 
@@ -80,16 +80,14 @@ def own_pricing(
     terms: NonProportional, subject_premium: float | None, loading_factor: float = 1.0
 ) -> Pricing:
     """Price a layer or a stop loss by its own premium, rate or loading, if it states one."""
-    if terms.rate is not None:
-        assert subject_premium is not None  # a contract with a rate has one
-        return Pricing(terms.rate * subject_premium)
-    return Pricing(terms.premium, 0.0, terms.loading and terms.loading * loading_factor)
+    loading = terms.loading and terms.loading * loading_factor
+    return Pricing(stated_premium(terms, subject_premium), 0.0, loading)
 
 
 def proportional_pricing(
     terms: Proportional,
     offer: ProportionalPrice | None,
-    line: Line,
+    income: float | None,
     ceded_share: float,
     loading_factor: float = 1.0,
 ) -> Pricing:
@@ -102,9 +100,12 @@ def proportional_pricing(
         return replace(
             own, loading=offer.loading, basis="interpolated" if by_commission else "assumed"
         )
-    if line.income is None:
+    if income is None:
         raise PlanError(
             "a commission is a share of the premium ceded, but the line's premium is not "
-            f"known. State lines.{line.name}.premium, or give the treaty a loading."
+            f"known. State lines.{terms.line}.premium, or give the treaty a loading."
         )
-    return Pricing(line.income * ceded_share, terms.commission or 0.0)
+    # Beside a sliding scale, a commission is only paid on account.
+    return Pricing(
+        income * ceded_share, 0.0 if terms.sliding_commission else terms.commission or 0.0
+    )

@@ -19,7 +19,7 @@ from cedent.fit.forecast.possible_rates import DIMENSIONS, Certainty
 from cedent.losses.draws import DRAWS, RateDraws
 from cedent.numerics import Floats, Ints, floats
 from cedent.plan.lines import XlOffer
-from cedent.treaties.treaty import PerilKey
+from cedent.treaties.scope import PerilKey
 
 # The priors, which docs/benchmarks.md puts to the test. Spreads are of logarithms.
 _CURVE_SPREAD, _POWER_SPREAD = 0.35, 0.05  # around the usual curve

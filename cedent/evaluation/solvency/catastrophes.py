@@ -11,12 +11,14 @@ from cedent.evaluation.solvency.capacity import shared_out
 from cedent.evaluation.solvency.cessions import Counted
 from cedent.evaluation.solvency.parameters import Catastrophe
 from cedent.losses.account import Account, Line
+from cedent.losses.book import Peril
 from cedent.losses.profile import ProfileSeverity
+from cedent.losses.risks import Risks
 from cedent.losses.years.known import KnownClaims
 from cedent.losses.years.losses import Claims, Losses
 from cedent.numerics import Floats, floats
 from cedent.plan import Plan
-from cedent.plan.solvency import ScenarioPart
+from cedent.plan.solvency import ACCEPTED, NATURAL, ScenarioPart
 from cedent.treaties.ledger import apply
 from cedent.words import suggestion
 
@@ -50,37 +52,39 @@ class CatastropheYears:
         self._events = floats([max(map(len, x)) for x in sequences])
         years = [(name, shares) for name in scenarios for shares in rules.sequences[name]]
         rows = [
-            (year, {i: share * loss for i, loss in row.items()})
+            (year, name, {i: [share * x for x in parts] for i, parts in row.items()})
             for year, (name, shares) in enumerate(years)
             for share in shares
             for row in self._losses(name, scenarios[name])
         ]
-        year = np.array([year for year, _ in rows], dtype=np.int64)
+        year = np.array([year for year, *_ in rows], dtype=np.int64)
         time, claims = (np.arange(len(year)) + 0.5) / max(len(year), 1), dict[int, Claims]()
         for i, peril in enumerate(account.book.perils):
-            amount = floats([row.get(i, 0.0) for _, row in rows])
+            parts = [(name, row.get(i, [])) for _, name, row in rows]
+            amount = floats([sum(own) for _, own in parts])
             # On an exposure curve, each is the total loss of one risk.
             insured = (
                 np.maximum(amount, 1e-9) if isinstance(peril.severity, ProfileSeverity) else None
             )
-            claims[i] = KnownClaims(amount, insured, np.ones(len(year)), len(years), year, time)
-        per_event = tuple(i for i, peril in enumerate(account.book.perils) if peril.per_event)
-        self._years = Losses(len(years), claims, (per_event,))
-        self._hit = {i for _, row in rows for i, loss in row.items() if loss}
+            weights, risks = np.ones(len(year)), _risks(peril, parts)
+            claims[i] = KnownClaims(amount, insured, weights, len(years), year, time, risks=risks)
+        joined = {i for *_, row in rows if len(row) > 1 for i in row}
+        self._years = Losses(len(years), claims, (tuple(sorted(joined)),))
+        self._hit = {i for *_, row in rows for i, parts in row.items() if any(parts)}
 
-    def _losses(self, name: str, parts: Sequence[ScenarioPart]) -> Iterator[dict[int, float]]:
-        """Yield a scenario's single losses by peril: each risk's, and then the event's."""
-        event = dict[int, float]()
+    def _losses(self, name: str, parts: Sequence[ScenarioPart]) -> Iterator[dict[int, list[float]]]:
+        """Yield a scenario's events, with their parts by peril. Only liability has several."""
+        event = dict[int, list[float]]()
         for part in parts:
             (i,) = self._account.places(self._plan.members([part.peril]))
             peril = self._account.book.perils[i]
             if name == "liability":
-                count = self._claims(part.loss, part.largest_limit or peril.severity.maximum)
-                yield from [{i: part.loss / count}] * count
-            elif peril.per_event:
-                event[i] = event.get(i, 0.0) + part.loss
+                largest = peril.make_up.largest_risk if peril.make_up else math.inf
+                limit = part.largest_limit or min(peril.severity.maximum, largest)
+                count = self._claims(part.loss, limit)
+                yield from [{i: [part.loss / count]}] * count
             else:
-                yield {i: part.loss}
+                event.setdefault(i, []).append(part.loss)
         if event:
             yield event
 
@@ -164,7 +168,26 @@ class CatastropheYears:
         return dict(zip(self.gross, np.maximum(self._largest(losses), 0.0).tolist(), strict=True))
 
 
-def _order(treaty: Counted) -> tuple[tuple[bool, float], str]:
+def _risks(peril: Peril, events: Sequence[tuple[str, Sequence[float]]]) -> Risks | None:
+    """Return a peril's claims in each scenario's event.
+
+    Each part is one risk, but a natural catastrophe has the claims of a recorded one.
+    """
+    if peril.make_up is None and (peril.per_event or not any(x[1:] for _, x in events)):
+        return None
+    found = []
+    for name, parts in events:
+        amounts, hit = floats(parts), floats([np.count_nonzero(parts)])
+        own = Risks(np.zeros(len(parts), dtype=np.int64), amounts, np.ones(len(parts)), hit)
+        if peril.make_up and name in (*NATURAL, ACCEPTED) and any(parts):
+            own = peril.make_up.typical(sum(parts), is_storm=True)
+        found.append(own)
+    risks = Risks.listed(found)
+    by_risk = isinstance(peril.severity, ProfileSeverity)
+    return risks._replace(sum_insured=np.maximum(risks.amount, 1e-9) if by_risk else None)
+
+
+def _order(treaty: Counted) -> tuple[tuple[int, ...], str]:
     """Sort by rank, and within one in a way that does not depend on how the plan is written."""
     terms = treaty.contract.treaty
-    return (treaty.contract.is_stop_loss, terms.rank), terms.structure()
+    return terms.order, terms.structure()

@@ -62,6 +62,7 @@ class Counted:
             before = priced.contract.cover.payment(floats([self.earlier]))
             first, then = (scale.at(x / priced.premium) for x in (before, before + paid))
             cost = cost + self.share * priced.premium * (first - then)
+        cost = cost + contract.share * contract.swung(priced.index * paid)
         return floats(cost + self.unrecognised * priced.index * paid)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from cedent.losses.secondary import event_severity
 from cedent.losses.severity import Severity
 from cedent.numerics import Floats, floats
 from cedent.plan.losses import EventTable, StatedLosses, YearTable
+from cedent.treaty_years import NEW_YEAR, time_of_year
 
 Table = EventLossTable | YearLossTable
 
@@ -31,10 +33,13 @@ class TableModel(NamedTuple):
     severity: Severity
 
 
-def table_model(plan: StatedLosses) -> TableModel:
+def table_model(plan: StatedLosses, inception: str = NEW_YEAR) -> TableModel:
     """Read the plan's table. A stated mean overrides the sum of an event table's rates."""
     if isinstance(plan.severity, YearTable):
         years = read_year_table(plan.severity)
+        if inception != NEW_YEAR and years.events.dated.all():
+            time = (years.events.time - time_of_year(inception)) % 1
+            years = replace(years, events=years.events.assign(time=time))
         catalogue = year_catalogue(years.events, floats(years.events.loss)[None], years)
         return TableModel(years, Frequency(catalogue.rate), catalogue.severities[0])
     assert isinstance(plan.severity, EventTable)

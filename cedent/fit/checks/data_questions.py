@@ -8,6 +8,7 @@ import pandas as pd
 from cedent.fit.checks.duplicates import duplicates
 from cedent.fit.checks.screening import shortfall
 from cedent.fit.checks.thresholds import threshold_questions
+from cedent.fit.past.events import events_matter, shared_events
 from cedent.fit.past.experience import PerilExperience
 from cedent.fit.past.restatement import Restated
 from cedent.notices import Notice, Question
@@ -17,8 +18,6 @@ _OTHER_UNIT = 100  # times the usual claim
 _FEWEST_A_YEAR = 3
 _FAR_LARGER = 1.5
 _NEW_LEVEL = 3  # so many low years in a row may be the book as it now is
-# Events that add this share to the variance of the claims make a bad year clearly worse.
-_CLUSTERED = 0.2
 # The typical claim has moved if it has by this factor, and by so many standard errors.
 _MOVED, _ERRORS, _FEWEST_TO_COMPARE, _QUARTILES = 2.5, 4.5, 25, (0.25, 0.5, 0.75)
 
@@ -56,25 +55,26 @@ def _largest_left_out(known: PerilExperience, rows: pd.DataFrame) -> Iterator[No
 
 
 def _shared_events(known: PerilExperience, rows: pd.DataFrame) -> Iterator[Notice]:
-    """Ask about claims of a peril per risk that come together, and would count as independent."""
-    rows = rows[rows.amount > 0]
-    in_event = (rows.event_id != "") & rows.duplicated(["event_id", "year"], keep=False)
-    if known.plan.per_event or not in_event.any():
+    """Ask about claims that come together, if the plan's keys describe only single ones."""
+    if not (known.hides_events or known.is_joined):
         return
-    # Under a cover per risk the largest claims count for less, and the events for more.
-    usual_largest = rows.amount.nlargest(len(known.used_years)).min()
-    for sizes in (rows.amount, rows.amount.clip(upper=usual_largest)):
-        events = sizes[in_event].groupby([rows.event_id, rows.year]).sum()
-        added = (events**2).sum() - (sizes[in_event] ** 2).sum()
-        if added > _CLUSTERED * (sizes**2 @ rows["count"]):
-            yield Question(
-                "events_in_risk_peril",
-                known.label,
-                key=known.key,
-                claims=in_event.sum(),
-                events=len(events),
-            )
-            return
+    together = rows[shared_events(rows)]
+    events = together.groupby(["event_id", "year"]).amount.sum()
+    if known.hides_events and events_matter(known):
+        yield Question(
+            "events_in_risk_peril.single", known.label, claims=len(together), events=len(events)
+        )
+    cap = known.plan.max_loss
+    # One that a single claim comes near was stated with claims in mind, and would cut off events.
+    is_for_claims = cap and len(events) and (events.max() > cap or rows.amount.max() > cap / 2)
+    if known.is_joined and is_for_claims and not known.plan.max_claim:
+        yield Question(
+            "events_in_risk_peril.max_loss",
+            known.label,
+            key=known.key,
+            cap=cap,
+            largest=events.max(),
+        )
 
 
 def _short_years(known: PerilExperience, claims: Restated) -> Iterator[Notice]:

@@ -14,6 +14,7 @@ from cedent.fit.past.exposure import price_index
 from cedent.fit.past.histories import Histories
 from cedent.notices import Notice, Question, few
 from cedent.numerics import Bools, Floats
+from cedent.treaty_years import as_calendar
 
 _STILL_MOVING = 0.02  # of the claims or of their amount, in the last step that was seen
 _FEW = 0.05  # of the claims
@@ -116,7 +117,8 @@ def development_notices(
     latest = peril.closings.latest
     later = int((claims.valuation_date > latest + GRACE).sum())
     if is_default or later:
-        yield Notice("development.histories", peril.label, date=f"{latest:%Y-%m-%d}", later=later)
+        day = as_calendar(pd.Series([latest]), peril.inception, back=True).iloc[0]
+        yield Notice("development.histories", peril.label, date=f"{day:%Y-%m-%d}", later=later)
     if not (steps := ultimates.result.factors):
         return
     last, a_year = steps[-1], len(claims) / len(ultimates.known)

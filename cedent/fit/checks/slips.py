@@ -178,9 +178,11 @@ def _offered(name: str, line: LinePlan, book: Book) -> Iterator[_Amount]:
         if (small := peril.fit.small_claims) is not None:
             yield _Amount(f"{key}.fit.small_claims.mean", small.mean, 0.01, _YEARLY, book.mean)
         for term, least in (("top", 0.1), ("max_priority", 0.02), ("min_priority", 0.005)):
-            if isinstance(value := getattr(peril.xl, term, None), float) and value:
-                claims = Book(tuple(x for x in book.perils if x.name == own))
-                yield from _height(f"{key}.xl.{term}", value, least, _usual_largest(claims), claims)
+            for kind, offer in (("xl", peril.xl), ("cat_xl", peril.cat_xl)):
+                if isinstance(value := getattr(offer, term, None), float) and value:
+                    claims = Book(tuple(x for x in book.perils if x.name == own))
+                    usual = _usual_largest(claims)
+                    yield from _height(f"{key}.{kind}.{term}", value, least, usual, claims)
     for term in ("min_line", "max_line"):
         if value := getattr(line.surplus, term, None):
             yield _Amount(

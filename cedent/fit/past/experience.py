@@ -12,6 +12,7 @@ from cedent.fit.past.closings import Closings
 from cedent.fit.past.periods import LatestYear
 from cedent.notices import Notice
 from cedent.plan.lines import LinePlan, PerilPlan, peril_key, peril_label
+from cedent.treaty_years import NEW_YEAR
 
 _VALUED = ("amount", "status", "valuation_date")
 
@@ -47,6 +48,18 @@ class PerilExperience:
     # What screening the claims has found: the years that cannot be true, and where claims start.
     missing_years: tuple[int, ...] = ()
     seen_threshold: float | None = None
+    inception: str = NEW_YEAR  # its valuation dates are moved as `as_calendar` does
+    # It is written per risk, but its claims share events. `plan` is then per event.
+    is_joined: bool = False
+    hides_events: bool = False  # they share events, and are still taken one by one
+
+    @cached_property
+    def singly(self) -> "PerilExperience":
+        """The experience claim by claim, if its claims were joined to events."""
+        if not self.is_joined:
+            return self
+        fit = self.plan.fit.model_copy(update={"exposure_scales": None})
+        return replace(self.with_keys(per=None, fit=fit), is_joined=False)
 
     def before(self, year: int) -> "PerilExperience":
         """Return the experience that was there to forecast a past year.
@@ -67,7 +80,7 @@ class PerilExperience:
         dated = claims[claims.valuation_date.notna() & claims.claim_id.isin(then.index)]
         dated = dated.assign(**{x: dated.claim_id.map(then[x]) for x in _VALUED})
         claims = pd.concat([claims[claims.valuation_date.isna()], dated]).sort_index()
-        if self.closings:  # an origin with too short a history has no forecast of this kind
+        if self.singly.closings:  # an origin with too short a history has no forecast of this kind
             past = past.with_keys(fit=self.plan.fit.model_copy(update={"development": "histories"}))
         return replace(past, claims=claims, valuations=rows, origin=Origin(year, year - 1))
 
@@ -92,7 +105,7 @@ class PerilExperience:
     @property
     def whole_years(self) -> list[int]:
         """The years that lack no claims: as the plan confirms, or as the histories supply them."""
-        completed = self.closings and self.closings.completed_year
+        completed = (closings := self.singly.closings) and closings.completed_year
         return [*self.plan.fit.complete_years, *filter(None, [completed])]
 
     @property

@@ -13,6 +13,7 @@ from cedent.data.imports.revaluing import moved_claims
 from cedent.data.names import folded
 from cedent.data.tables import Tables
 from cedent.errors import DataError
+from cedent.fit.past.events import joined
 from cedent.fit.past.experience import Experience, PerilExperience
 from cedent.fit.past.periods import (
     latest_year,
@@ -24,6 +25,8 @@ from cedent.fit.past.periods import (
 from cedent.notices import Notice, Question, few
 from cedent.plan import Plan
 from cedent.plan.lines import ONLY_PERIL, LinePlan, PerilPlan
+from cedent.treaties.scope import PerilKey
+from cedent.treaty_years import NEW_YEAR, as_calendar
 from cedent.words import counted, listed
 
 _ALIKE = 0.8  # of the letters of two names, so that one may be the other misspelt
@@ -37,7 +40,8 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
             for line, own in plan.lines.items()
             for name, peril in _perils(plan, own).items()
         )
-        return Experience(plan.year, range(0), tuple(stated), (), tables)
+        perils = [replace(x, inception=plan.inception) for x in stated]
+        return Experience(plan.year, range(0), tuple(perils), (), tables)
     claims, own = dict(iter(tables.claims.groupby("line"))), dict[tuple[str, str], pd.DataFrame]()
     for line, line_plan in plan.lines.items():
         if fitted := [name for name, peril in line_plan.all_perils.items() if peril.is_fitted]:
@@ -56,7 +60,9 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
     notices += unreported_years(plan, tables, plan_year, usual)
     years |= {key: own_years(plan, *key, usual) for key in recorded if usual}
     own |= recorded
-    perils, latest = [], latest_year(tables.claims, whole, plan_year)
+    perils, latest = [], latest_year(tables.claims, whole, plan_year, plan.inception)
+    covered = _with_event_cover(plan)
+    notices += _undated(plan, tables.claims)
     for line, line_plan in plan.lines.items():
         for name, peril in _perils(plan, line_plan).items():
             span, rows, book = (
@@ -72,7 +78,8 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
             known = PerilExperience(
                 line, name, line_plan, peril, plan_year, span, rows, book, *settings
             )
-            perils.append(replace(known, latest=latest, confirmed=tuple(plan.confirmed)))
+            known = replace(known, latest=latest, confirmed=tuple(plan.confirmed))
+            perils.append(joined(_in_treaty_years(known, plan.inception), (line, name) in covered))
         if fitted_perils := [x for x in perils[-len(line_plan.all_perils) :] if x.plan.is_fitted]:
             notices += _outside(plan, fitted_perils, [own[line, x.name] for x in fitted_perils])
     notices += [*_running(perils), *_respelt(tables), *moved_claims(tables.valuations)]
@@ -86,6 +93,33 @@ def _perils(plan: Plan, line: LinePlan) -> dict[str, PerilPlan]:
         name: peril.model_copy(update={"fit": peril.fit.with_inflation(plan.inflation)})
         for name, peril in line.all_perils.items()
     }
+
+
+def _with_event_cover(plan: Plan) -> set[PerilKey]:
+    """Return the perils on whose events some layer of the plan, or some offer, has terms."""
+    programmes = (*map(plan.programme, plan.programmes), *plan.offers().values())
+    layers = (x for own in programmes for x in own.layers if x.counts_by_event)
+    offered = {key for key, peril in plan.perils.items() if peril.cat_xl}
+    return offered.union(*(x.scope.perils for x in layers))
+
+
+def _in_treaty_years(known: PerilExperience, inception: str) -> PerilExperience:
+    """Move the valuations, so that those at the end of a treaty year close it."""
+
+    def moved(rows: pd.DataFrame | None) -> pd.DataFrame | None:
+        if rows is None or inception == NEW_YEAR:
+            return rows
+        return rows.assign(valuation_date=as_calendar(rows.valuation_date, inception))
+
+    claims, valuations = moved(known.claims), moved(known.valuations)
+    return replace(known, claims=claims, valuations=valuations, inception=inception)
+
+
+def _undated(plan: Plan, claims: pd.DataFrame) -> Iterator[Notice]:
+    if plan.inception != NEW_YEAR:
+        lines = claims.line[claims.loss_date.isna() & claims.line.isin(list(plan.lines))]
+        if len(lines):
+            yield Question("no_treaty_year", claims=len(lines), lines=sorted(set(lines)))
 
 
 def _running(perils: Sequence[PerilExperience]) -> Iterator[Notice]:

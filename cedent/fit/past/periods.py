@@ -14,6 +14,7 @@ from cedent.notices import Notice
 from cedent.numerics import floats
 from cedent.plan import Plan
 from cedent.plan.lines import peril_key, peril_label
+from cedent.treaty_years import NEW_YEAR, as_calendar
 from cedent.words import counted
 
 # A plan made in autumn covers the second year after the last complete one.
@@ -35,7 +36,9 @@ class LatestYear(NamedTuple):
     is_running: bool  # or else it only may be
 
 
-def latest_year(claims: pd.DataFrame, years: range, plan_year: int) -> LatestYear | None:
+def latest_year(
+    claims: pd.DataFrame, years: range, plan_year: int, inception: str = NEW_YEAR
+) -> LatestYear | None:
     """Find how far the claims of all lines reach into the latest year before the plan's.
 
     Where claims are rare, the last of the `years` of experience may have none yet.
@@ -43,7 +46,10 @@ def latest_year(claims: pd.DataFrame, years: range, plan_year: int) -> LatestYea
     claims = claims[claims.year < plan_year]
     if claims.empty:
         return None
-    year, today = max(int(claims.year.max()), years.stop - 1), pd.Timestamp(date.today())
+    year = max(int(claims.year.max()), years.stop - 1)
+    today = as_calendar(pd.Series([pd.Timestamp(date.today())]), inception).iloc[0]
+    true = claims[["loss_date", "valuation_date"]][claims.year == year].max()
+    claims = claims.assign(**{str(x): as_calendar(claims[x], inception) for x in true.index})
     own = claims[claims.year == year]
     ends = pd.Timestamp(min(max(year, 1700), 2200), 12, 31) - GRACE
     valued, lost = own.valuation_date.max(), own.loss_date.max()
@@ -61,7 +67,8 @@ def latest_year(claims: pd.DataFrame, years: range, plan_year: int) -> LatestYea
     )
     if not is_running and latest >= ends:
         return None
-    until = latest if pd.isna(lost) or latest < ends else lost
+    is_valued = not pd.isna(valued) and (pd.isna(lost) or latest < ends)
+    until = true.valuation_date if is_valued else true.loss_date
     return LatestYear(year, "" if pd.isna(until) else f"{until:%Y-%m-%d}", bool(is_running))
 
 

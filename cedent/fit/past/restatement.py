@@ -11,7 +11,7 @@ from cedent.fit.checks.gaps import Gaps, find_gaps
 from cedent.fit.checks.history_checks import development_notices, histories_of, unknown_statuses
 from cedent.fit.counts import CountHistory
 from cedent.fit.past.development import Ultimates, develop
-from cedent.fit.past.events import Ids, sum_events
+from cedent.fit.past.events import Ids, risks_of, sum_events
 from cedent.fit.past.experience import PerilExperience
 from cedent.fit.past.exposure import (
     Jump,
@@ -21,8 +21,10 @@ from cedent.fit.past.exposure import (
     price_index,
     relative_exposure,
 )
+from cedent.losses.risks import Risks
 from cedent.notices import Notice, Question
 from cedent.numerics import Bools, Floats, Ints, floats
+from cedent.treaty_years import as_calendar
 from cedent.words import amount, counted, listed
 
 _PILE = 3  # equal claims just below one limit
@@ -56,6 +58,7 @@ class Restated:
     day: Floats  # of each claim within its year; NaN where it has no date
     event_id: Ids | None  # of a peril per event; "" where a claim names none
     ultimates: Ultimates | None  # from claim histories; `amount` is then their mean
+    risks: Risks | None = None  # the claims of its events
 
     @property
     def counted(self) -> Bools:
@@ -85,7 +88,13 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
     fit = peril.plan.fit
     book = portfolio_totals(peril, notices)
     years, exposure = relative_exposure(peril, book, notices)
-    claims = _single_losses(peril, _without_excluded(peril, rows, notices), notices)
+    kept, by_claim = _without_excluded(peril, rows, notices), None
+    if peril.is_joined and (peril.singly.closings or fit.development == "histories"):
+        # Only claims have histories, so they are developed before they are added up.
+        by_claim = restate(peril.singly, rows, notices)
+        kept = kept[kept.amount > 0].assign(amount=by_claim.developed)
+    claims = _single_losses(peril, kept, notices)
+    claims = claims.assign(loss_date=as_calendar(claims.loss_date, peril.inception))
     year, recorded, count = claims.year.to_numpy(), floats(claims.amount), floats(claims["count"])
     limit = _limits(peril, claims, notices)
     factors = _by_age(fit.factors.open_amounts, peril.latest_year - year)
@@ -96,7 +105,8 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
     if peril.plan.exposure_scales_amounts:
         book_growth, exposure = 1 / exposure, book_growth
     # A year with no exposure takes that of its neighbours.
-    index = price_index(peril, year) * np.interp(year, years, book_growth)
+    grown = floats(np.interp(year, years, book_growth))
+    index = price_index(peril, year) * grown
     threshold = np.fmax(floats(claims.reporting_threshold), peril.reporting_threshold)
     complete_from = max(
         float((threshold * index).max()),
@@ -119,7 +129,7 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
             )
         )
     ultimates = None
-    if peril.closings or fit.development == "histories":
+    if peril.closings or (fit.development == "histories" and by_claim is None):
         histories, unlisted = histories_of(peril, rows, claims, threshold, notices)
         large = max(histories.large_from(fit.threshold), complete_from)
         # The claims that now stand at zero come last, and have no limit to meet.
@@ -134,16 +144,18 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
             peril.seed,
         )
         developed = ultimates.means[: len(year)] / index
-    notices += development_notices(peril, claims, ultimates)
+    notices += () if by_claim else development_notices(peril, claims, ultimates)
     used = exposed & (developed * index >= complete_from)
     if not used.any():
         raise DataError(
             "no claim lies in a year with exposure and above the highest reporting threshold. "
             "Check the portfolio's years and the thresholds."
         )
-    late = _by_age(fit.factors.counts, peril.latest_year - years)
+    late = (
+        by_claim.late_claims if by_claim else _by_age(fit.factors.counts, peril.latest_year - years)
+    )
     counts = floats(np.bincount(years.searchsorted(year[used]), count[used], len(years)))
-    complete = late == 1
+    complete = late <= _NEARLY_COMPLETE if by_claim else late == 1
     if ultimates is not None:
         late, counts, complete = ultimates.late, ultimates.known, ultimates.late <= _NEARLY_COMPLETE
     history = CountHistory(counts, exposure / late, floats(years - peril.forecast_year), complete)
@@ -171,6 +183,7 @@ def restate(peril: PerilExperience, rows: pd.DataFrame, notices: list[Notice]) -
         day=floats(claims.loss_date.dt.day_of_year),
         event_id=claims.event_id.to_numpy(object) if peril.plan.per_event else None,
         ultimates=ultimates,
+        risks=risks_of(claims, developed * index, grown) if peril.plan.per_event else None,
     )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from cedent.losses.annual.cells import in_cells
 from cedent.losses.book import Book
 from cedent.losses.events import EventLosses
 from cedent.losses.profile import ProfileSeverity
+from cedent.losses.risks import Risks
 from cedent.losses.severity import Severity
 from cedent.memory import reuse_freed_arrays
 from cedent.numerics import Bools, Floats, Ints, dot, floats
@@ -109,6 +111,11 @@ class SimulatedClaims:
         self._claims = peril.frequency.mean
         self.amount, self.sum_insured, self._probabilities = claim_cells(peril.severity)
         self._above = self._probabilities.cumsum()
+
+    @cached_property
+    def risks(self) -> Risks | None:
+        """The claims of each event, if the peril has recorded any."""
+        return self._book.perils[self._place].claims_of(self.amount)
 
     def yearly(self, values: Floats, singly: float = 0.0) -> Floats:
         """Sum each row of `values`, which has an entry for each claim size, in every year.

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from cedent.losses.annual.simulation import Occurrences, claim_cells
 from cedent.losses.book import Book, Peril
 from cedent.losses.profile import ProfileSeverity
+from cedent.losses.risks import Risks
 from cedent.losses.years.losses import Claims
 from cedent.numerics import GOLDEN_RATIO, Bools, Floats, Ints, floats
 
@@ -23,6 +24,7 @@ class KnownClaims:
     year: Ints | None = None
     time: Floats | None = None  # within the year, from 0 to 1; NaN where it is not known
     event_id: NDArray[np.object_] | None = None
+    risks: Risks | None = None
 
     def entering(self, values: Floats) -> float:
         return 0.0
@@ -48,7 +50,8 @@ class KnownClaims:
 def average_year(peril: Peril, years: int) -> KnownClaims:
     """Return so many years that each hold just the peril's expected claims."""
     amounts, sums_insured, probabilities = claim_cells(peril.severity)
-    return KnownClaims(amounts, sums_insured, probabilities * peril.frequency.mean, years)
+    rates = probabilities * peril.frequency.mean
+    return KnownClaims(amounts, sums_insured, rates, years, risks=peril.claims_of(amounts))
 
 
 def no_claims(book: Book, member: int, years: int) -> Claims:

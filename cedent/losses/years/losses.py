@@ -9,12 +9,14 @@ import math
 from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from cedent.losses.annual.simulation import KeptDraws, Occurrences, SimulatedClaims
 from cedent.losses.book import Book
+from cedent.losses.risks import Risks
 from cedent.losses.years.tables import TableClaims
 from cedent.numerics import Bools, Floats, floats
 
@@ -31,6 +33,10 @@ class Claims(Protocol):
     @property
     def sum_insured(self) -> Floats | None:
         """The sum insured that each amount falls on; None unless there is an exposure curve."""
+
+    @property
+    def risks(self) -> Risks | None:
+        """The claims that make up each amount; None if it is one claim, or an event with none."""
 
     def entering(self, values: Floats) -> float:
         """Return how many claims a year, from the largest down, include all valued above 0."""
@@ -54,6 +60,10 @@ class DatedClaims:
         self._rows = np.concatenate((self.occurrences.row, np.arange(len(wanted))))
         self.amount = claims.amount[self._rows]
         self.sum_insured = None if claims.sum_insured is None else claims.sum_insured[self._rows]
+
+    @cached_property
+    def risks(self) -> Risks | None:
+        return self._claims.risks and self._claims.risks.of_events(self._rows)
 
     def entering(self, values: Floats) -> float:
         return self._claims.entering(values[len(self.occurrences.row) :])

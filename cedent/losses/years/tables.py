@@ -16,7 +16,7 @@ class TableClaims:
     as often as those say.
     """
 
-    sum_insured = None
+    sum_insured = risks = None
 
     def __init__(self, amount: Floats, table: TableYears, years: int, seed: list[int]) -> None:
         self.amount, self._table = amount, table

@@ -7,12 +7,12 @@ from typing import NamedTuple, TypeVar
 
 from cedent.optimise.real_prices import RealPrices
 from cedent.optimise.rules import span_of
-from cedent.optimise.towers.cutting import tidy
 from cedent.optimise.towers.ladders import ROUND
 from cedent.optimise.towers.menu import Menu
 from cedent.optimise.towers.options import ProportionalOption, Terms, TowerOption
 from cedent.treaties.programme import Programme
-from cedent.treaties.treaty import Kind, Layer, PerilKey, Treaty
+from cedent.treaties.scope import PerilKey
+from cedent.treaties.treaty import Kind, Layer, Treaty
 
 Item = TypeVar("Item")
 _OFFERS_TRIED = 4  # of one cover: those with the least margin, beside any in the best quotes
@@ -20,14 +20,14 @@ _SLIVER = 1.2  # the top over the priority, of what an offer leaves of a layer
 
 
 class Slot(NamedTuple):
-    """The treaties of one kind that belong to these perils."""
+    """The treaties of one kind that belong to these perils, or of layers to these towers."""
 
     kind: Kind
     perils: frozenset[PerilKey]
 
     def holds(self, treaty: Treaty) -> bool:
         """Say whether a treaty has its place here."""
-        own = frozenset(treaty.scope.perils)
+        own = frozenset(treaty.scope.towers)
         return treaty.kind == self.kind and (
             own <= self.perils if self.kind == "layer" else own == self.perils
         )
@@ -57,7 +57,7 @@ def _joined(sets: Sequence[frozenset[Item]]) -> list[frozenset[Item]]:
 
 def parts_of(treaties: Sequence[Treaty]) -> list[Part]:
     """Divide the account into the parts that these treaties leave independent, in a fixed order."""
-    towers = _joined([frozenset(x.scope.perils) for x in treaties if isinstance(x, Layer)])
+    towers = _joined([frozenset(x.scope.towers) for x in treaties if isinstance(x, Layer)])
     others = [x for x in treaties if not isinstance(x, Layer)]
     slots = {Slot("layer", x) for x in towers} | {
         Slot(x.kind, frozenset(x.scope.perils)) for x in others
@@ -79,9 +79,7 @@ class Variants:
     def __init__(self, menu: Menu, prices: RealPrices, found: Programme, quoted: Programme) -> None:
         self.menu, self.prices, self.found, self._quoted = menu, prices, found, quoted
         self._today = prices.table.in_force
-        self._towers = {
-            (x.peril.line, x.peril.name): x for x in menu.options if isinstance(x, TowerOption)
-        }
+        self._towers = {x.xl.tower: x for x in menu.options if isinstance(x, TowerOption)}
         self._shares = {
             menu.lines[x.line].line.name: x
             for x in menu.options
@@ -105,8 +103,8 @@ class Variants:
 
     def _as_today(self, layers: Sequence[Layer]) -> list[Layer]:
         """Give each layer that lies where one does today all the terms of that one."""
-        present = {(x.scope.perils, x.rank, x.priority, x.top): x for x in self._today.layers}
-        return [present.get((x.scope.perils, x.rank, x.priority, x.top), x) for x in layers]
+        present = {(x.scope.towers, x.rank, x.priority, x.top): x for x in self._today.layers}
+        return [present.get((x.scope.towers, x.rank, x.priority, x.top), x) for x in layers]
 
     def _towers_between(self, slot: Slot, programme: Programme) -> Iterator[list[Layer]]:
         """Yield towers that go only a part of the way from today's to the one found."""
@@ -168,7 +166,7 @@ def _taking(programme: Programme, offer: Programme) -> Programme:
             tower = [
                 x
                 for x in treaties
-                if isinstance(x, Layer) and x.rank == layer.rank and x.meets(layer)
+                if isinstance(x, Layer) and x.rank == layer.rank and x.sees_like(layer)
             ]
             below = next((x for x in tower if math.isclose(x.top, start)), None)
             above = next((x for x in tower if math.isclose(x.priority, end)), None)
@@ -185,11 +183,7 @@ def _taking(programme: Programme, offer: Programme) -> Programme:
                     else (min(model.priority, start), max(model.top, end))
                 )
                 treaties = [x for x in treaties if x is not model]
-            limit = tidy(high - low) if math.isfinite(high) else None
-            terms = {"reinstatements": model.reinstatements if limit else None}
-            treaties.append(
-                model.without_price(priority=low, limit=limit, aggregate_deductible=None, **terms)
-            )
+            treaties.append(model.moved(low, high).changed(aggregate_deductible=None))
     return programme.with_treaties(treaties)
 
 
@@ -197,7 +191,7 @@ def has_gap(programme: Programme) -> bool:
     """Say whether the layers of one peril and rank leave a stretch bare between them."""
     towers = dict[object, list[tuple[float, float]]]()
     for layer in programme.layers:
-        for peril in layer.scope.perils:
+        for peril in layer.scope.towers:
             towers.setdefault((peril, layer.rank), []).append((layer.priority, layer.top))
     for spans in map(sorted, towers.values()):
         pairs = zip(spans[1:], accumulate((top for _, top in spans), max), strict=False)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from functools import cache
 
 from cedent.evaluation.evaluator import Evaluator
-from cedent.evaluation.evidence import renewal_factor
+from cedent.evaluation.evidence import growth_of, renewal_factor
 from cedent.notices import Notice
 from cedent.plan.quotes import Picks, QuoteTable
 from cedent.treaties.programme import Programme
@@ -49,9 +49,10 @@ class Repricer:
 
     def renewed(self, cover: Treaty) -> Treaty:
         """Return a treaty in force at next year's premium or rate."""
-        factor = renewal_factor(self._evaluator.plan, self._evaluator.account, cover)
-        stated = cover.given(["premium", "rate"] if factor != 1 else [])
-        return cover.model_copy(update={x: getattr(cover, x) * factor for x in stated})
+        if isinstance(cover, Proportional):
+            return cover
+        change = 1 + self._evaluator.plan.market.rate_change
+        return cover.renewed(change, growth_of(self._evaluator.account, cover))
 
     def _quoted_within(self, cover: Treaty) -> Programme:
         offer = self._offers.get(id(cover))
@@ -59,7 +60,7 @@ class Repricer:
 
     def has_moved(self, cover: Treaty, programme: Programme) -> bool:
         """Say whether a treaty's price was given net of other treaties than it has here."""
-        if not cover.given(["premium", "rate", "commission", "sliding_commission"]):
+        if not cover.given_price:
             return False
         return self._quoted_within(cover).basis_of(cover) != programme.basis_of(cover)
 
@@ -77,7 +78,7 @@ class Repricer:
             return cover.without_price(loading=min(loading, _MOST_LOADING))
         plan, account = self._evaluator.plan, self._evaluator.account
         factor = 1.0 if is_quoted else renewal_factor(plan, account, cover)
-        paid = factor * before.premium * (1 + before.reinstated)
+        paid = factor * (before.premium * (1 + before.reinstated) + before.swing)
         # No reinsurer would carry a loss over to cover that it has not quoted.
         margin = max(paid - before.expected_loss, 0.0)
         losses = before.expected_loss * after.expected_loss

@@ -24,6 +24,7 @@ from cedent.treaties.treaty import Layer, Treaty
 _MOST_CLAIMS_SLICED = 30  # a year: all below the claim that so many exceed is one slice
 _RAREST_SLICED = 1e-5  # a year: likewise all above, where claims have no largest size
 _LEAST_SHARE = 2e-3  # of a slice: less is what the solver's last steps leave
+_LIKE_EVENTS = 16
 _LEAST_COVER = 0.02  # of some slice, for a peril to count as covered
 _STEP_IN_SHARE = 0.05  # between two slices: there the optimum has an edge, worth finer slices
 
@@ -160,6 +161,9 @@ class Slices:
             for place, peril in zip(line.line.members, line.perils, strict=True):
                 row = np.zeros(len(self.price))
                 for own in () if peril.attritional else self._slices[place]:
+                    if own.kept.seen is not None:
+                        row[own.weight], row[own.columns] = _of_event(own, 1 / (1 - risk.level))
+                        continue
                     claim, index = once_in(own.kept, 1 / (1 - risk.level)), own.kept.index
                     row[own.weight] = index * (claim - np.clip(claim, *own.forced) + own.forced[0])
                     row[own.columns] = -index * np.diff(np.minimum(own.edges, claim))
@@ -229,7 +233,7 @@ class Slices:
 
     def _treaties(self, line: OfferedLine, retention: float, x: Floats) -> list[Treaty]:
         layers = []
-        for place, peril, xl in zip(line.line.members, line.perils, line.xl, strict=True):
+        for place, xl in zip(line.line.members, line.xl, strict=True):
             own = self._slices[place][-1]
             if (weight := float(x[own.weight])) < 1e-9 or retention == 0:
                 continue
@@ -242,11 +246,22 @@ class Slices:
                 if shares[first] > 0 and (limit := float(edges[end] - edges[first])) > 0:
                     layers.append(
                         Layer(
-                            peril=peril.name,
                             priority=float(edges[first]),
                             limit=limit if math.isfinite(limit) else None,
                             share=float(shares[first]),
                             index_clause=xl and xl.usual.index_clause,
+                            min_risks=xl.usual.min_risks if xl else None,
+                            **(xl.terms if xl else {}),
                         )
                     )
         return line.treaties(retention, layers, clauses=False)
+
+
+def _of_event(own: _Slices, period: float) -> tuple[float, Floats]:
+    """Return the event of this period and each slice's relief, as in the events of like size."""
+    kept = own.kept
+    event = once_in(kept.whole(kept.amount), period)
+    like = np.argsort(np.abs(kept.amount - event))[:_LIKE_EVENTS]
+    scale = kept.index * event / (kept.amount[like].sum() or 1.0)
+    forced, parts = (kept.parts(x)[:, like].sum(axis=1) for x in (floats(own.forced), own.edges))
+    return kept.index * event - scale * float(forced[0]), -scale * parts

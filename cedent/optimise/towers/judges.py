@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial, reduce
 from itertools import pairwise
 from operator import add
@@ -22,7 +22,7 @@ from cedent.optimise.kept import KeptClaims
 from cedent.optimise.offered import once_in
 from cedent.optimise.towers.menu import Menu
 from cedent.optimise.towers.options import Choice, Terms, TowerOption
-from cedent.treaties.treaty import PerilKey
+from cedent.treaties.scope import PerilKey
 
 _FAR = 1e25  # beyond any claim
 _KEPT_COVERS = 2000  # of about 25 kB each
@@ -71,6 +71,7 @@ class _NetPeril:
     # Its tower's edges, and the share of each layer that a year's first loss is left with.
     edges: Sequence[float] = ()
     unpaid: Sequence[float] = ()
+    seen_later: KeptClaims | None = None  # the events that a tower per risk leaves
 
     @cached_property
     def _left_of(self) -> tuple[Floats, Floats]:
@@ -132,6 +133,7 @@ class ByClaim:
     def __init__(self, menu: Menu, book: Book, level: float) -> None:
         self._menu, self._counts, self._level = menu, Counts(book), level
         self._peril = lru_cache(_KEPT_COVERS)(self._net_peril)
+        self._first = lru_cache(_KEPT_COVERS)(_per_risk)
         self._here: _Here | None = None
         self._largest_kept = lru_cache(_KEPT_COVERS)(_largest_kept)
         self._places = {(x.line, x.name): i for i, x in enumerate(book.perils) if not x.attritional}
@@ -183,7 +185,9 @@ class ByClaim:
         evaluator, line = self._menu.evaluator, self._menu.lines[place].line
         terms = self._menu.line_treaties(place, own)
         # Each is priced after its lower ranks alone, so that a move reuses those that it leaves.
-        chains = ([*(x for x in terms if x.rank < last.rank), last] for last in terms)
+        chains = (
+            [*(x for x in terms if x.rank < last.rank or x.inures_to(last)), last] for last in terms
+        )
         treaties = [evaluator.line(line, chain).net.treaties[-1] for chain in chains]
         ceded = ceded_treaties(evaluator.account, treaties, evaluator.in_force.panel)
         return evaluator.formula.effect([*ceded.values()], [line])
@@ -203,11 +207,9 @@ class ByClaim:
         """Return a line's net perils by their place in the book, and its price and premium."""
         line, (first, *towers) = self._menu.lines[place], self._menu.places[place]
         retention, options = choice[first].retention, self._menu.options
-        bought = {
-            x.member: (x, choice[i]) for i in towers if isinstance(x := options[i], TowerOption)
-        }
+        bought = {x.key: (x, choice[i]) for i in towers if isinstance(x := options[i], TowerOption)}
         perils = {
-            member: self._peril(place, i, retention, *bought.get(member, (None, None)))
+            member: self._peril(place, i, retention, bought.get(member), bought.get(~member))
             for i, member in enumerate(line.line.members)
         }
         kept, own = line.kept(retention), perils.values()
@@ -217,33 +219,67 @@ class ByClaim:
         )
 
     def _net_peril(
-        self, place: int, peril: int, retention: float, tower: TowerOption | None, terms: Terms
+        self,
+        place: int,
+        peril: int,
+        retention: float,
+        tower: tuple[TowerOption, Terms] | None,
+        beneath: tuple[TowerOption, Terms] | None = None,
     ) -> _NetPeril:
         line = self._menu.lines[place]
         kept, is_total = line.kept(retention).claims[peril], line.perils[peril].attritional
-        if tower is None or not (edges := tower.edges(retention, terms)):
-            return _NetPeril(
-                0.0, 0.0, NetClaims(kept.worth * kept.amount, kept.rate), None if is_total else kept
-            )
-        (losses, margins), parts = (
-            kept.layers(floats(edges), tower.xl.curve),
-            kept.parts(floats(edges)),
+        if beneath is None or not beneath[0].edges(retention, beneath[1]):
+            found = _under(kept, retention, tower)
+            return replace(found, kept=None) if is_total else found
+        first = self._first(beneath, retention)
+        assert tower is not None and first.seen_later is not None
+        later = line.seen_by(tower[0].xl, peril, first.seen_later)
+        second = _under(later, retention, tower)
+        # What the tower per risk costs to reinstate stays, whatever follows it.
+        costs = first.claims.amount - first.seen_later.worth * first.seen_later.amount
+        return replace(
+            second,
+            price=first.price + second.price,
+            premium=first.premium + second.premium,
+            claims=NetClaims(second.claims.amount + costs, kept.rate),
         )
-        limits = np.where(np.isinf(edges[1:]), 0.0, np.diff(edges))
-        rates = [tower.reinstatements(terms, *span) for span in pairwise(edges)]
-        # The share of the premium that each unit of a claim costs to reinstate.
-        firsts = floats([x[0] if x else 0.0 for x in rates]) / kept.index
-        per_unit = np.divide(firsts, limits, out=np.zeros_like(limits), where=limits > 0)
-        received = 1 + per_unit * losses
-        premiums = np.maximum(
-            (losses + margins) / received, tower.xl.curve.min_rate_on_line * limits
-        )
-        relief = np.maximum(1 - premiums * per_unit, 0.0)
-        unpaid = (1 - relief).tolist()
-        for i in np.flatnonzero(limits):
-            # Once its annual limit is used up, a layer does nothing for a further claim.
-            if (own := rates[i]) is not None:
-                relief[i] *= ndtr(kept.headroom(edges[i], limits[i], len(own) + 1))
-        net = NetClaims(kept.worth * (kept.amount - relief @ parts), kept.rate)
-        price = float((premiums * received - losses).sum())
-        return _NetPeril(price, float(premiums.sum()), net, kept, edges, unpaid)
+
+
+def _per_risk(tower: tuple[TowerOption, Terms], retention: float) -> _NetPeril:
+    return _under(tower[0].kept(retention), retention, tower)
+
+
+def _under(
+    kept: KeptClaims, retention: float, bought: tuple[TowerOption, Terms] | None
+) -> _NetPeril:
+    """Return what a tower costs on these losses, and what it leaves of them."""
+    if bought is None or not (edges := bought[0].edges(retention, bought[1])):
+        whole = kept if kept.seen is None else kept.whole(kept.amount)
+        return _NetPeril(0.0, 0.0, NetClaims(kept.worth * kept.amount, kept.rate), whole)
+    tower, terms = bought
+    (losses, margins), parts = kept.layers(floats(edges), tower.xl.curve), kept.parts(floats(edges))
+    limits = np.where(np.isinf(edges[1:]), 0.0, np.diff(edges))
+    rates = [tower.reinstatements(terms, *span) for span in pairwise(edges)]
+    for i, span in enumerate(pairwise(edges) if kept.seen else ()):
+        # The many claims of one event meet the layer's event limit, and its annual one.
+        a_year = math.inf if (own := rates[i]) is None else (len(own) + 1) * (span[1] - span[0])
+        parts[i] = np.minimum(parts[i], min(tower.xl.usual.event_limit(*span) or math.inf, a_year))
+        paid = kept.worth * float(parts[i] @ kept.rate) / (losses[i] or 1.0)
+        losses[i], margins[i] = paid * losses[i], paid**tower.xl.curve.power * margins[i]
+    # The share of the premium that each unit of a claim costs to reinstate.
+    firsts = floats([x[0] if x else 0.0 for x in rates]) / kept.index
+    per_unit = np.divide(firsts, limits, out=np.zeros_like(limits), where=limits > 0)
+    received = 1 + per_unit * losses
+    premiums = np.maximum((losses + margins) / received, tower.xl.curve.min_rate_on_line * limits)
+    first_relief = np.maximum(1 - premiums * per_unit, 0.0)
+    relief = first_relief.copy()
+    for i in np.flatnonzero(limits).tolist():
+        # Once its annual limit is used up, a layer does nothing for a further claim.
+        if (own := rates[i]) is not None:
+            relief[i] *= ndtr(kept.headroom(edges[i], limits[i], len(own) + 1))
+    net = NetClaims(kept.worth * (kept.amount - relief @ parts), kept.rate)
+    costs = float((premiums * received - losses).sum()), float(premiums.sum())
+    if kept.seen is None:
+        return _NetPeril(*costs, net, kept, edges, (1 - first_relief).tolist())
+    first, later = (kept.amount - x @ parts for x in (first_relief, np.ones(len(parts))))
+    return _NetPeril(*costs, net, kept.whole(first), seen_later=kept.whole(np.maximum(later, 0.0)))

@@ -24,7 +24,7 @@ from cedent.optimise.towers.options import (
 )
 from cedent.results.programmes import Retention
 from cedent.treaties.programme import Programme
-from cedent.treaties.treaty import Treaty
+from cedent.treaties.treaty import Layer, Treaty
 
 
 def _shares_of_limit(perils: int) -> list[float]:
@@ -52,7 +52,9 @@ class Menu:
             present = line.retention_of(evaluator.in_force.proportional(line.line.name))
             within = rules.moves(present) if rules and rules.today else (0.0, math.inf)
             self.options.append(ProportionalOption(place, line, within))
-            for peril in (i for i, xl in enumerate(line.xl) if xl is not None):
+            offers = [(i, xl, True) for i, xl in line.beneath.items()]
+            offers += [(i, xl, False) for i, xl in enumerate(line.xl) if xl is not None]
+            for peril, xl, is_beneath in offers:
                 places, key = (first, len(self.options)), (line.line.name, line.perils[peril].name)
                 largest_losses = [x.amount for x in risks if x.kind == "largest_loss"]
                 largest_losses += [-x.constant for x in criteria if x.risk and key in x.risk.perils]
@@ -68,7 +70,7 @@ class Menu:
                     key in evaluator.plan.members(x.members) for x in evaluator.plan.market.layers
                 )
                 present_tower = Present.of(
-                    evaluator.in_force, key, None if is_replaceable and joined > 1 else rules
+                    evaluator.in_force, xl.tower, None if is_replaceable and joined > 1 else rules
                 )
                 self.options.append(
                     TowerOption(
@@ -80,6 +82,7 @@ class Menu:
                         aim_is_quantile,
                         annual_terms,
                         present_tower,
+                        is_beneath,
                     )
                 )
             self.places.append(list(range(first, len(self.options))))
@@ -95,12 +98,12 @@ class Menu:
                 self.options.append(StopLossOption(line.line.name, place))
         towers = [x for x in self.options if isinstance(x, TowerOption)]
         for offer in plan.market.layers:
-            members = plan.members(offer.members)
-            if own := [x for x in towers if (x.peril.line, x.peril.name) in members]:
+            names = plan.scoped(Layer(priority=0.0, members=offer.members), None).scope.towers
+            if own := [x for x in towers if x.xl.tower in names]:
                 groups = {evaluator.account.book.joined_with(x.member) for x in own}
                 self.options.append(
                     SharedLayerOption(
-                        offer, UsualTerms(plan, offer, members), own, len(groups) == 1 < len(own)
+                        offer, UsualTerms(plan, offer, names), own, len(groups) == 1 < len(own)
                     )
                 )
         if plan.market.stop_loss:
@@ -147,7 +150,7 @@ class Menu:
             if isinstance(option, ProportionalOption):
                 choice[place] = Terms(nearest(option.rungs(ladder), retentions[option.line]))
             elif isinstance(option, TowerOption):
-                terms = Terms(*towers.get(option.member, ()))
+                terms = Terms(*towers.get(option.key, ()))
                 choice[place] = option.rounded(terms, tuple(choice), ladder)
         return tuple(choice)
 
@@ -155,7 +158,7 @@ class Menu:
         """Return the choice that keeps the least of every claim."""
         return self.rounded(
             [0.0] * len(self.lines),
-            {x.member: Tower(0.0, math.inf) for x in self.options if isinstance(x, TowerOption)},
+            {x.key: Tower(0.0, math.inf) for x in self.options if isinstance(x, TowerOption)},
             ROUND,
         )
 
@@ -177,8 +180,9 @@ class Menu:
         """Return the choice that is most like a programme's proportional treaties and layers."""
         retentions = [x.retention_of(programme.proportional(x.line.name)) for x in self.lines]
         towers = dict[int, Tower]()
+        keys = {x.xl.tower: x.key for x in self.options if isinstance(x, TowerOption)}
         for layer in (x for x in programme.layers if x.line is not None):
-            for member in self.evaluator.account.places(layer.scope.perils):
+            for member in (keys[x] for x in layer.scope.towers if x in keys):
                 priority, top = towers.get(member, (math.inf, 0.0))
                 towers[member] = Tower(min(priority, layer.priority), max(top, layer.top))
         return self.rounded(retentions, towers, ladder)
@@ -190,7 +194,7 @@ class Menu:
             if isinstance(option, TowerOption) and (
                 edges := option.edges(option.under(choice), terms)
             ):
-                found[option.member] = Tower(edges[0], edges[-1])
+                found[option.key] = Tower(edges[0], edges[-1])
         return found
 
     def retentions(self, choice: Choice) -> list[float]:

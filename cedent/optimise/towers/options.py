@@ -19,7 +19,8 @@ from cedent.optimise.towers.ladders import FINE, ROUND, TWO_DIGITS, Ladder, near
 from cedent.plan.market import SharedLayerOffer
 from cedent.treaties.cover import Cover
 from cedent.treaties.programme import Programme
-from cedent.treaties.treaty import Layer, PerilKey, StopLoss
+from cedent.treaties.scope import PerilKey
+from cedent.treaties.treaty import Layer, StopLoss
 
 # No market writes a layer from the ground up. Unless a least priority is stated, no more than so
 # many claims a year reach a tower, and it starts at no less than this share of the mean claim.
@@ -65,9 +66,9 @@ class Present(NamedTuple):
     stays: bool = False  # it may not be given up altogether
 
     @classmethod
-    def of(cls, in_force: Programme, peril: PerilKey, rules: Rules | None) -> "Present":
-        """Describe the layers in force on this peril."""
-        layers = (x for x in in_force.layers if peril in x.scope.perils)
+    def of(cls, in_force: Programme, tower: PerilKey, rules: Rules | None) -> "Present":
+        """Describe the layers in force in this tower."""
+        layers = (x for x in in_force.layers if tower in x.scope.towers)
         edges = sorted({tidy(edge) for x in layers for edge in (x.priority, x.top)})
         if rules is None or not edges:
             return cls(edges)
@@ -152,7 +153,8 @@ class TowerOption(Option):
     """The excess of loss of the peril at this place in its line.
 
     `places` are those in a choice of its proportional treaty and of itself. A quantile sees
-    nothing beyond itself, so where `aim_is_quantile` the top is kept up.
+    nothing beyond itself, so where `aim_is_quantile` the top is kept up. One that `is_beneath` is
+    per risk, and acts before the peril's tower per event.
     """
 
     line: int
@@ -167,11 +169,13 @@ class TowerOption(Option):
         aim_is_quantile: bool,
         annual_terms: bool,
         present: Present,
+        is_beneath: bool = False,
     ) -> None:
-        xl = offered.xl[peril]
+        xl = offered.beneath[peril] if is_beneath else offered.xl[peril]
         assert xl is not None
         self.line, self.xl, self._offered, self._place = line, xl, offered, peril
         self.peril, self.member = offered.perils[peril], offered.line.members[peril]
+        self.is_beneath, self.key = is_beneath, ~self.member if is_beneath else self.member
         self._places, self._largest_loss_limits = places, largest_loss_limits
         self._aim_is_quantile, self._present = aim_is_quantile, present
         self._other_reinstatements = xl.keys.other_reinstatements * annual_terms
@@ -192,7 +196,8 @@ class TowerOption(Option):
 
     def kept(self, retention: float) -> KeptClaims:
         """Return the peril's claims as the proportional treaty leaves them."""
-        return self._offered.kept(retention).claims[self._place]
+        kept = self._offered.kept(retention)
+        return kept.beneath[self._place] if self.is_beneath else kept.claims[self._place]
 
     def reinstatements(self, terms: Terms, priority: float, top: float) -> list[float] | None:
         """Return the reinstatements of one of its layers. None is unlimited and free."""
@@ -287,14 +292,12 @@ class TowerOption(Option):
     def layers(self, retention: float, terms: Terms) -> Iterator[Layer]:
         """Yield the layers into which the tower is cut."""
         for place, (start, end) in enumerate(pairwise(self.edges(retention, terms))):
-            limit = tidy(end - start) if math.isfinite(end) else None
-            yield Layer(
-                peril=self.peril.name,
-                priority=start,
-                limit=limit,
-                reinstatements=self.reinstatements(terms, start, end) if limit else None,
+            yield self.xl.usual.layer(
+                start,
+                end,
+                self.reinstatements(terms, start, end),
                 aggregate_deductible=0.0 if place else terms.deductible,
-                index_clause=self.xl.usual.index_clause,
+                **self.xl.terms,
                 **self.xl.keys.clauses,
             )
 
@@ -446,14 +449,16 @@ class SharedLayerOption(Option):
         if edges and self._are_joined:
             edges = cut(terms.retention, terms.top, terms.top, lambda *_: math.inf)
         for place, (start, end) in enumerate(pairwise(edges)):
-            yield Layer(
+            layer = self._usual.layer(
+                start,
+                end,
+                self._usual.reinstatements(start, end),
                 members=self._offer.members,
-                priority=start,
-                limit=tidy(end - start),
                 aggregate_deductible=0.0 if place else terms.deductible,
-                reinstatements=self._usual.reinstatements(start, end),
-                index_clause=self._usual.index_clause,
             )
+            # It has the basis of each peril, which these terms may not suit.
+            is_by_event = all(x.xl.per == "event" for x in self._towers)
+            yield layer.changed(event_limit=None, **({} if is_by_event else {"min_risks": None}))
 
     def in_place_of_towers(self, choice: Choice, ladder: Ladder) -> dict[Option, Terms]:
         """Return terms with which it replaces the towers of joined perils, and theirs."""

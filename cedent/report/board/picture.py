@@ -14,6 +14,7 @@ from cedent.report.board.columns import Compared, board_of
 from cedent.report.board.language import Language
 from cedent.report.vocabulary import cession_rank, ends, layers_on
 from cedent.report.wording import peril_name
+from cedent.results.programmes import LayerResult
 from cedent.results.results import Results
 
 _MOST_ROWS = 7
@@ -51,22 +52,33 @@ class Picture(NamedTuple):
     note: str
 
 
+class _Row(NamedTuple):
+    """A line or a peril. One that has towers on both bases has a row for each."""
+
+    line: str
+    peril: str | None
+    per: str | None = None
+
+    def layers(self, column: Compared) -> list[LayerResult]:
+        every = layers_on(column.programme, self.line, self.peril)
+        return [x for x in every if self.per in (None, x.treaty.scope.basis)]
+
+
 def picture(results: Results, columns: Sequence[Compared], _: Language) -> Picture | None:
     """Measure the picture, or return None if no programme has a treaty on single losses."""
     columns = [x for x in columns if x.key != "gross"]
     if not (every := list(_rows(results, columns))):
         return None
     premiums = {
-        x: sum(own.programme.lines[x].ceded_premium or 0.0 for own in columns)
-        for x, _peril in every
+        x.line: sum(own.programme.lines[x.line].ceded_premium or 0.0 for own in columns)
+        for x in every
     }
     largest = sorted(every, key=lambda row: -premiums[row[0]])[:_MOST_ROWS]
     shown = [row for row in every if row in largest]
     ticks = _ticks(results, columns, shown)
     end = ticks[-1] if ticks else math.inf
     rows = [
-        (peril_name(*row), [_bar(results, x, *row, end, columns, _) for x in columns])
-        for row in shown
+        (_title(row, _), [_bar(results, x, row, end, columns, _) for x in columns]) for row in shown
     ]
     notes = [_note(ticks, _)] if ticks else []
     if more := len(every) - len(shown):
@@ -96,32 +108,42 @@ def _note(ticks: Sequence[float], _: Language) -> str:
     )
 
 
-def _rows(results: Results, columns: Sequence[Compared]) -> Iterator[tuple[str, str | None]]:
+def _title(row: _Row, _: Language) -> str:
+    name = peril_name(row.line, row.peril)
+    per = {"risk": _("each claim"), "event": _("each event")}.get(row.per or "")
+    return _("{subject}: {text}", subject=name, text=per) if per else name
+
+
+def _rows(results: Results, columns: Sequence[Compared]) -> Iterator[_Row]:
     """Yield each peril that has a layer, and each line that has only a proportional treaty."""
     for name, line in results.lines.items():
         perils = [x for x in line.perils if any(layers_on(c.programme, name, x) for c in columns)]
-        yield from ((name, peril) for peril in perils)
+        for peril in perils:
+            bases = {x.treaty.scope.basis for own in columns for x in _Row(name, peril).layers(own)}
+            has_both = bases == {"risk", "event"}
+            yield from (_Row(name, peril, x) for x in (("risk", "event") if has_both else [None]))
         if not perils and any(x.programme.lines[name].proportional for x in columns):
-            yield name, None
+            yield _Row(name, None)
 
 
-def _reach(results: Results, column: Compared, line: str, peril: str | None) -> float:
+def _reach(results: Results, column: Compared, row: _Row) -> float:
     """Return the largest loss that the layers meet. One before the cession meets all of it."""
+    line, peril, per = row
     own, outlook = column.programme.lines[line], column.outlook
-    if any(x.treaty.rank < cession_rank(own) for x in layers_on(column.programme, line, peril)):
+    if per == "risk":  # the results have only the largest event
+        return max((ends(x)[1] for x in row.layers(column)), default=0.0)
+    if any(x.treaty.rank < cession_rank(own) for x in row.layers(column)):
         outlook = board_of(results).outlooks["gross"]
     sizes = [x for name, x in outlook.largest_claims[line].items() if peril in (None, name)]
     return max(math.inf if size is None else size for size in sizes)
 
 
-def _ticks(
-    results: Results, columns: Sequence[Compared], rows: Sequence[tuple[str, str | None]]
-) -> list[float]:
-    spans = [ends(x) for own in columns for row in rows for x in layers_on(own.programme, *row)]
+def _ticks(results: Results, columns: Sequence[Compared], rows: Sequence[_Row]) -> list[float]:
+    spans = [ends(x) for own in columns for row in rows for x in row.layers(own)]
     if not spans:
         return []
     highest = max(top if math.isfinite(top) else _HEADROOM * start for start, top in spans)
-    reaches = [_reach(results, own, *row) for own in columns for row in rows]
+    reaches = [_reach(results, own, row) for own in columns for row in rows]
     end = max([highest, *(x for x in reaches if x <= _HEADROOM * highest)])
     end = end or max(filter(math.isfinite, reaches), default=0.0) or 1.0
     return [float(x) for x in MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(0, end)]
@@ -130,8 +152,7 @@ def _ticks(
 def _bar(
     results: Results,
     column: Compared,
-    line: str,
-    peril: str | None,
+    row: _Row,
     end: float,
     columns: Sequence[Compared],
     _: Language,
@@ -139,9 +160,9 @@ def _bar(
     def along(amount: float) -> float:
         return round(100 * min(amount / end, 1.0), 2) if math.isfinite(end) else 0.0
 
-    own, layers = column.programme.lines[line], layers_on(column.programme, line, peril)
+    own, layers = column.programme.lines[row.line], row.layers(column)
     ceded = 1 - own.retained_share if own.proportional else 0.0
-    reach = _reach(results, column, line, peril)
+    reach = _reach(results, column, row)
     blocks = [
         Block(along(start), round(along(top) - along(start), 2), round(100 * layer.share, 2))
         for layer in layers

@@ -46,7 +46,7 @@ def resolution(results: Results, _: Language) -> str | None:
     """Word what the board is asked to resolve, if anything is recommended."""
     if (best := results.programmes.get("recommended")) is None:
         return None
-    year, premium = results.year or _("the coming year"), _.money(known(best.ceded_premium))
+    year, premium = results.year_name or _("the coming year"), _.money(known(best.ceded_premium))
     if not slots_of(best):
         if board_of(results).decisions:
             return _(

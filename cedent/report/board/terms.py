@@ -62,7 +62,7 @@ class Plain(Vocabulary):
 
     def term(self, key: str, term: Term, value: Any) -> str:
         _ = self.language
-        if term.unit == "rank":  # the order of the words tells it
+        if term.unit in ("rank", "basis"):  # the tower's own words tell it
             return ""
         if term.unit == "reinstatements":
             words = _.ngettext("{count} reinstatement", "{count} reinstatements", len(value))

@@ -1,6 +1,7 @@
 """Rate on line against loss on line: each price curve, with its evidence and the recommendation."""
 
 import math
+from typing import get_args
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,6 +14,7 @@ from cedent.report.wording import peril_name
 from cedent.results.advice import PriceCurveResult
 from cedent.results.base import known
 from cedent.results.results import Results
+from cedent.treaties.scope import Per, other_tower, peril_of
 from cedent.words import listed
 
 _COLUMNS, _MOST_PANELS = 3, 9
@@ -54,11 +56,14 @@ def price_chart(results: Results, formats: Formats, colour: str) -> Chart | None
 
 
 def _recommended(results: Results, line: str, peril: str) -> list[Point]:
-    best = results.programmes.get("recommended")
+    best, own = results.programmes.get("recommended"), peril_of((line, peril))[1]
+    # Of two towers on one peril, the second has its basis in its name.
+    per = [x for x in get_args(Per) if other_tower((line, own), x)[1] in results.market[line]]
     return [
         (x.expected_loss / x.limit, (known(x.premium) + known(x.reinstatement_premium)) / x.limit)
         for x in (best.lines[line].layers if best else ())
-        if x.peril in (None, peril) and x.limit and x.expected_loss > 0
+        if x.peril in (None, own) and x.limit and x.expected_loss > 0
+        if not per or (x.treaty.scope.basis in per) == (peril != own)
     ]
 
 

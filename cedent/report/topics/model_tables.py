@@ -1,6 +1,7 @@
 """The tables on data, loss models and their checks."""
 
 from collections.abc import Iterator, Mapping
+from typing import get_args
 
 from cedent.plan import Plan
 from cedent.plan.programmes import programme_name
@@ -10,6 +11,7 @@ from cedent.report.topics.range_tables import range_row
 from cedent.report.wording import peril_name
 from cedent.results.models import LineResult, PerilResult
 from cedent.results.results import Results
+from cedent.treaties.scope import Per
 
 PARAMETERS: dict[str, tuple[str, Kind]] = {
     "frequency.mean": ("Expected claims or events", "number"),
@@ -73,7 +75,7 @@ def models_in_use(plan: Plan, lines: Mapping[str, LineResult]) -> Table:
         for name, peril in found.perils.items():
             kinds = {"quota share": offers.quota_share, "surplus": offers.surplus}
             on_offer = [kind for kind, offer in kinds.items() if offer]
-            on_offer += [f"xl per {peril.per}"] if offers.all_perils[name].xl else []
+            on_offer += [f"xl per {x}" for x in get_args(Per) if offers.all_perils[name].offer(x)]
             sizes = f"{'fitted' if peril.severity.fitted else 'stated'} {peril.severity.kind}"
             rows.append(
                 [

@@ -28,7 +28,7 @@ Programmes = Mapping[str, ProgrammeResult]
 def _in_turn(programme: ProgrammeResult) -> Iterator[tuple[str, TreatyResult]]:
     """Yield a programme's treaties with their lines, those of each line as they act."""
     for name, line in programme.lines.items():
-        yield from ((name, x) for x in sorted(line.treaties, key=lambda x: x.treaty.rank))
+        yield from ((name, x) for x in sorted(line.treaties, key=lambda x: x.treaty.order))
     yield from ((SHARED, x) for x in programme.layers)
     if programme.stop_loss:
         yield ACCOUNT, programme.stop_loss
@@ -116,7 +116,9 @@ def layers_to_quote(results: Results, formats: Formats) -> Table:
             rates = typed_reinstatements(treaty.reinstatements, formats.exact_percent)
             figures[3] = "unlimited, free" if treaty.reinstatements is None else rates
             figures[4] = treaty.aggregate_deductible
-        terms = wording.Trade(formats).terms(treaty, ("reinstatements", "aggregate_deductible"))
+        terms = wording.Trade(formats).terms(
+            treaty, ("per", "reinstatements", "aggregate_deductible")
+        )
         rows.append([name, peril, ", ".join([cover, *terms]), *kept, *figures])
     columns: list[tuple[str, Kind]] = [("Line", "text"), ("Peril", "text"), ("Cover", "text")]
     columns += [("Share kept", "percent"), ("Surplus line", "term"), ("Limit", "term")]
