@@ -111,7 +111,7 @@ class SliceSolver:
         self, lines: Sequence[OfferedLine], risk: Risk, points: Sequence[FrontierPoint], full: bool
     ) -> list[FrontierPoint]:
         """Search at each point's price with both towers of a peril. The slices know only one."""
-        found, choice = list[FrontierPoint](), None
+        found, choice, least = list[FrontierPoint](), None, math.inf
         for point in points:
             aim = Objective("price", point.price, tail="tvar" if risk.kind == "tvar" else None)
             search = TowerSearch(self.evaluator, lines, aim.criterion, aim.all_limits)
@@ -121,8 +121,9 @@ class SliceSolver:
             outcome = search.judge.outcome(choice)
             own = point_of(outcome, search.menu.summary(choice), risk, 0.0)
             at_risk = outcome.value_at_risk(SOLVENCY_LEVEL) - outcome.mean if full else None
-            if not found or (own.price > found[-1].price and own.lines != found[-1].lines):
+            if not found or (own.price > found[-1].price and risk.of(outcome) < 0.99 * least):
                 found.append(own.updated(w=point.w, capital_at_risk=at_risk))
+                least = risk.of(outcome)
         return found
 
 

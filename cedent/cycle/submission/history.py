@@ -48,7 +48,7 @@ def years(model: Model, lines: Collection[str]) -> Iterator[Table]:
         yield Table(line, [*columns, ("Loss ratio", "percent")], rows).filled()
 
 
-def large_losses(model: Model, peril: PerilModel, least: float) -> pd.DataFrame:
+def large_losses(model: Model, peril: PerilModel, least: float, by_event: bool) -> pd.DataFrame:
     """Return a peril's claims or events from `least` on as-if, and in any case the ten largest.
 
     They are of all years, as an underwriter must also see those that the fit leaves out.
@@ -57,11 +57,12 @@ def large_losses(model: Model, peril: PerilModel, least: float) -> pd.DataFrame:
     if tables is None or not (own := tables.claims.line == known.line).any():
         return pd.DataFrame()
     rows = claims_by_peril(known.line, known.line_plan, tables.claims[own])[known.name]
-    if known.plan.per_event and len(rows):
+    if by_event and len(rows):
         rows = sum_events(known, rows.assign(open_amount=0.0), []).assign(status="", claim_id="")
     rows = rows[rows.amount > 0]
     index = price_index(known, rows.year.to_numpy())
-    if (restated := peril.with_history.restated) is not None:
+    # A larger book has larger events, but no larger claims.
+    if by_event and (restated := peril.with_history.restated) is not None:
         index = index * np.interp(rows.year, restated.years, restated.book_growth)
     rows = rows.assign(as_if=rows.amount * index)
     single = np.sort(rows.as_if[rows.single])

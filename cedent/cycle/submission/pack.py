@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 from cedent.advice.figures.replay import Replay
@@ -11,6 +12,7 @@ from cedent.cycle.submission.structures import Request, requests_for_quotes
 from cedent.data.quotes.layout import ANSWERED
 from cedent.evaluation.evaluator import Evaluator
 from cedent.fit.model import Model
+from cedent.plan import Plan
 from cedent.report import pdf
 from cedent.report.formats import Formats
 from cedent.report.render import environment_of
@@ -72,12 +74,17 @@ def submission(model: Model) -> dict[str, bytes]:
     return files
 
 
-def _listed_from(requests: Sequence[Request]) -> dict[PerilKey, float]:
-    """Return each peril that is to be covered, and the amount from which its losses are listed."""
-    found: dict[PerilKey, float] = {}
+def _listed_from(plan: Plan, requests: Sequence[Request]) -> dict[tuple[PerilKey, bool], float]:
+    """Return from where each covered peril's claims are listed, or under True its events."""
+    found: dict[tuple[PerilKey, bool], float] = {}
     for treaty in (x for request in requests for x in request.treaties):
         least = _OF_PRIORITY * treaty.attachment if isinstance(treaty, Layer) else 0.0
-        for key in treaty.scope.perils:
+        for peril in treaty.scope.perils:
+            is_layer = isinstance(treaty, Layer)
+            key = (
+                peril,
+                treaty.scope.sees_events(peril) if is_layer else plan.perils[peril].per_event,
+            )
             found[key] = min(found.get(key, math.inf), least or math.inf)
     return found
 
@@ -85,13 +92,16 @@ def _listed_from(requests: Sequence[Request]) -> dict[PerilKey, float]:
 def _parts(
     model: Model, requests: Sequence[Request], rows: Sequence[covers.Asked], formats: Formats
 ) -> list[Part]:
-    least = _listed_from(requests)
-    lines = [line for line in model.plan.lines if any(key[0] == line for key in least)]
+    least = _listed_from(model.plan, requests)
+    lines = [line for line in model.plan.lines if any(key[0] == line for key, _ in least)]
     lists, triangles, short, perils = [], [], [], {}
-    for peril in model.perils:
+    for peril, by_event in product(model.perils, (False, True)):
         key, name = (peril.experience.line, peril.experience.name), history.name_of(peril)
-        if key in least and len(losses := history.large_losses(model, peril, least[key])):
+        start = least.get((key, by_event))
+        if start and len(losses := history.large_losses(model, peril, start, by_event)):
             perils[name] = peril
+            if (key, not by_event) in least:
+                name += ", by event" if by_event else ", by claim"
             lists.append(history.loss_list(name, losses, formats))
             triangles.append(history.development(name, losses, model, key[0]))
             short.append(history.development(name, losses, model, key[0], _ON_A_PAGE))
