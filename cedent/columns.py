@@ -24,6 +24,7 @@ class Column:
     summed: bool = False  # whether its values add up to a total, unlike a limit's
     none: tuple[str, ...] = ()  # words that stand for no value
     added: bool = False  # tables of format 1 lack it, and gain it with their next import
+    derived: bool = False  # an import works it out, and reads it from no file
     period_end: bool = False  # a year, a quarter or a month stands for its last day
 
 
@@ -48,7 +49,7 @@ _POLICY_LIMIT = Column(
     "policy_limit", "number", also=("deckungssumme",), money=True, none=("unlimited", "unbegrenzt")
 )
 # A digest of the file's other cells, which tells apart claims that are alike in all that is read.
-UNREAD = Column("unread_digest", "number", added=True)
+UNREAD = Column("unread_digest", "number", added=True, derived=True)
 UNCOMPARED = -1.0  # in place of that digest, where a warehouse's other columns were not fetched
 VALUATION = Column(
     "valuation_date", "date", added=True, period_end=True,
@@ -81,6 +82,10 @@ CLAIMS = (
     Column("status", "text", also=("claim status", "schadenstatus")),
     UNREAD,
     VALUATION,
+    Column(
+        "paid", "number", signed=True, money=True, added=True,
+        also=("paid amount", "amount paid", "paid to date", "total paid", "zahlungen", "bezahlt"),
+    ),
 )  # fmt: skip
 PORTFOLIO = (
     _LINE,
@@ -97,6 +102,11 @@ PORTFOLIO = (
     Column("risks", "number", also=("number of risks", "anzahl risiken"), summed=True),
     _CONTRACT,
     replace(_POLICY_LIMIT, added=True),
+    # Of a risk profile: the band's ends, and 1 where the import had to guess a figure.
+    *(
+        Column(name, "number", added=True, derived=True)
+        for name in ("band_start", "band_end", "sum_guessed", "risks_guessed")
+    ),
 )  # fmt: skip
 # Endowments in force at the end of `year`.
 POLICIES = (

@@ -1,9 +1,11 @@
 """Files that appear whole or not at all. Except on Windows, only their owner can read them."""
 
 import hashlib
+import io
 import os
 import secrets
 import tempfile
+import zipfile
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -89,6 +91,43 @@ def _put_in_place(drafts: Mapping[Path, Path], outdated: Collection[Path]) -> No
     for old in aside.values():
         with suppress(OSError):
             old.unlink()
+
+
+def replace_text(path: Path, text: str) -> None:
+    """Put a new text into a user's own file, which keeps its rights and any link to it."""
+    path = path.resolve()
+    with _writing(path):
+        mode, is_crlf = path.stat().st_mode, b"\r\n" in path.read_bytes()
+    write_whole(
+        path.parent, {path.name: (text.replace("\n", "\r\n") if is_crlf else text).encode()}
+    )
+    path.chmod(mode)
+
+
+def sealed(workbook: bytes) -> bytes:
+    """Return a workbook with a digest of itself, which any program that saves it anew drops."""
+    with zipfile.ZipFile(file := io.BytesIO(workbook), "a") as archive:
+        archive.comment = _seal(archive)
+    return file.getvalue()
+
+
+def _seal(archive: zipfile.ZipFile) -> bytes:
+    members = repr([(x.filename, x.CRC) for x in archive.infolist()])
+    return hashlib.sha256(members.encode()).hexdigest().encode()
+
+
+def require_untouched(path: Path) -> None:
+    """Refuse to replace a workbook, unless it is still as it was `sealed`."""
+    with suppress(zipfile.BadZipFile), _writing(path):
+        if not path.is_file():
+            return
+        with zipfile.ZipFile(path) as archive:
+            if archive.comment == _seal(archive):
+                return
+    raise InputError(
+        f"{path} has been saved since it was written, and may hold answers. Move it, or name "
+        "another folder with --out."
+    )
 
 
 def restore(folder: Path, contents: Mapping[str, bytes], group: bool = False) -> list[Path]:

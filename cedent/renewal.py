@@ -1,6 +1,7 @@
 """A fitted plan that can be asked things."""
 
 from collections.abc import Mapping
+from datetime import date
 from functools import cached_property
 from typing import Any
 from warnings import warn
@@ -16,7 +17,7 @@ from cedent.advice.figures.replay import Replay
 from cedent.data.frames import read_frame
 from cedent.data.names import folded
 from cedent.data.tables import Tables
-from cedent.errors import PlanError
+from cedent.errors import InputError, PlanError
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
 from cedent.execution import Executor
@@ -33,6 +34,7 @@ from cedent.plan.load import PlanSource, as_plan, changed_plan, programme_from
 from cedent.plan.programmes import ProgrammePlan
 from cedent.progress import Progress, silent
 from cedent.report.notebook import summaries
+from cedent.results.accounts import Statement
 from cedent.results.programmes import ProgrammeResult
 from cedent.results.results import Results
 from cedent.words import counted
@@ -151,6 +153,26 @@ class Renewal:
                 "market.quotes, and a [target] or [appetite]."
             )
         return self._described(choose_quotes(self._objective, 0.0, self._evaluator).evaluation)
+
+    def settle(self, programme: str | None = None, as_of: date | str | None = None) -> Statement:
+        """Return the account of a treaty year, as `cedent settle` gives it. Nothing is stored.
+
+        Args:
+            programme: One of the plan's own; by default the one that was placed.
+            as_of: The day of an earlier valuation; by default the latest counts.
+        """
+        from cedent.cycle.settlement import settling
+
+        plan = self.plan
+        try:
+            day = None if as_of is None else date.fromisoformat(str(as_of)[:10])
+        except ValueError:
+            raise InputError(f'as_of: {as_of!r} is no date. Write it as "2027-12-31".') from None
+        placed = settling.to_settle(plan, programme, fitted=lambda _: self._model)
+        tables = settling.recorded_tables(plan, self._frames)
+        return settling.with_movement(
+            plan, settling.statement(plan, tables, placed, programme, day)
+        )
 
     def _described(self, found: Evaluation) -> ProgrammeResult:
         return describe_programme(

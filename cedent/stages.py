@@ -13,11 +13,13 @@ from cedent.advice.cautions import overlap_questions
 from cedent.advice.figures.safety_tables import safety_tables
 from cedent.advice.robustness import backtest, uncertainty
 from cedent.advice.robustness.stress import stress_cautions, stressed, stresses
+from cedent.advice.sheet_questions import sheet_questions
 from cedent.advice.solvency_questions import solvency_questions
 from cedent.advice.unpriced import price_questions
 from cedent.data.database.connection import RETRY_DELAYS
 from cedent.data.database.detail import single_claims_from
 from cedent.data.database.extraction import NO_FRAMES, Frames, extract, require_claims
+from cedent.data.quotes.rows import QuoteRow
 from cedent.data.quotes.sheets import with_quote_sheets
 from cedent.data.tables import Tables
 from cedent.errors import InputError, PlanError
@@ -133,7 +135,7 @@ def fit(
     earlier: Mapping[str, Estimates] | None = None,
 ) -> Model:
     """Fit every peril, but for those whose estimates `earlier` has under their `fit_key`."""
-    plan, said = with_quote_sheets(plan)
+    plan, answers, said = with_quote_sheets(plan)
     experience, jobs = gather(plan, tables), []
     experience = replace(experience, notices=(*experience.notices, *said))
     for known in experience.perils:
@@ -141,7 +143,7 @@ def fit(
         name = f"{'Unchanged:' if found else 'Fitting'} {known.label}"
         jobs.append(job(name, examine, known, found))
     perils = executor.each("Fitting the loss models", jobs)
-    return executor.one(job("Joining the models", model_of, plan, experience, perils))
+    return executor.one(job("Joining the models", model_of, plan, experience, perils, answers))
 
 
 def calculate(model: Model, executor: Executor, full: bool) -> Results:
@@ -206,7 +208,12 @@ def read(plan: Plan, frames: Frames = NO_FRAMES) -> Tables | None:
     return extract(plan, partial(single_claims_from, plan), frames)
 
 
-def model_of(plan: Plan, experience: Experience, found: Sequence[PerilModel | Unfitted]) -> Model:
+def model_of(
+    plan: Plan,
+    experience: Experience,
+    found: Sequence[PerilModel | Unfitted],
+    answers: Sequence[QuoteRow] = (),
+) -> Model:
     """Join the fitted perils into a model, and value the life reserves that capital depends on.
 
     Whatever only the user can know is refused here, all in one message.
@@ -224,6 +231,7 @@ def model_of(plan: Plan, experience: Experience, found: Sequence[PerilModel | Un
         for name in plan.programmes:
             notices += overlap_questions(model, f"programmes.{name}", plan.programme(name))
         notices += refund_questions(model)
+        notices += sheet_questions(model, answers) if answers else ()
     except InputError as error:
         errors.append(error)
     require_answers(plan, notices, errors)

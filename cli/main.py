@@ -128,6 +128,8 @@ for _command in (
     running.run,
     running.demo,
     market.submission,
+    market.place,
+    market.settle,
     market.roll,
     archive.runs,
     archive.compare,

@@ -15,6 +15,8 @@ from cedent.cli.terminal import out, print_json, printable, say, tell
 from cedent.notices import NOTES, Notice
 from cedent.plan import Plan
 from cedent.report import wording
+from cedent.report.board.language import Language
+from cedent.report.board.placed import against_placed
 from cedent.report.caveats import foremost, gravity
 from cedent.report.contents import RUN, SOLVE, Contents
 from cedent.report.formats import Formats, Kind
@@ -142,10 +144,12 @@ def runs(found: Sequence[Run], delivered: Mapping[str, Sequence[Delivered]]) -> 
 def comparison(plan: Plan, later: Results, changes: Comparison) -> None:
     """Print what changed between two runs."""
     say(f"Run {changes.later}", "bold")
+    formats = Formats.of(plan, later)
+    if later.against_placed and later.against_placed.year == changes.earlier_year:
+        table(against_placed(later, Language("en", formats)), formats)
     for sentence in change_tables.sentences(changes):
         say(sentence)
-    formats = Formats.of(plan, later)
-    for figures in change_tables.tables(changes, formats):
+    for figures in change_tables.tables(change_tables.briefly(changes), formats):
         table(figures, formats)
 
 

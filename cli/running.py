@@ -30,7 +30,9 @@ def check_surroundings(plan: "Plan") -> "Run | None":
 
 def scheduled_dates(plan: "Plan") -> dict[str, str]:
     """Check the schedule with Prefect, if there is one, and say when its next runs are."""
-    if not plan.schedule.given(["cron", "poll"]):
+    from cedent.plan.operations import CRONS
+
+    if not plan.schedule.given(CRONS):
         return {}
     from cedent.flows.crons import next_dates
 

@@ -32,7 +32,8 @@ def _make_run(
         executor = calculation.executor(runner)
         model = stages.fit(plan, tables, executor, earlier)
         results = stages.calculate(model, executor, full=True)
-    inputs = inputs_of(snapshot, tables)
+    placed = call(archiving.compare_with_placed, "Looking up what was placed", model, results)
+    results, inputs = results.updated(against_placed=placed), inputs_of(snapshot, tables)
     run = Run(new_run_id(), now(), plan.title, results.year, *inputs)
     keys = {fit_key(peril.experience): peril for peril in model.perils if peril.restated}
     changes = None

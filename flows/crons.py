@@ -5,15 +5,15 @@ import asyncio
 from prefect.server.schemas.schedules import CronSchedule
 
 from cedent.errors import PlanError
-from cedent.plan.operations import Schedule
+from cedent.plan.operations import CRONS, Schedule
 
 _SHOWN = 3
 
 
 def next_dates(schedule: Schedule) -> dict[str, str]:
-    """Say, for `cron` and `poll`, when Prefect will start the next runs."""
+    """Say, for each of its crons, when Prefect will start the next runs."""
     found = {}
-    for key in schedule.given(["cron", "poll"]):
+    for key in schedule.given(CRONS):
         try:
             read = CronSchedule(cron=getattr(schedule, key), timezone=schedule.timezone)
             dates = asyncio.run(read.get_dates(_SHOWN))

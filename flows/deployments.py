@@ -8,7 +8,7 @@ from contextlib import AsyncExitStack
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from uuid import UUID
 
 from prefect.client.orchestration import PrefectClient, get_client
@@ -20,14 +20,17 @@ from prefect.states import Cancelled, Scheduled
 from prefect.types.entrypoint import EntrypointType
 
 from cedent.errors import InputError
-from cedent.flows.annual_plan import Trigger, annual_plan
+from cedent.flows.annual_plan import Trigger as AnnualTrigger
+from cedent.flows.annual_plan import annual_plan
 from cedent.flows.crons import next_dates
 from cedent.flows.failure_mail import remember_mail
 from cedent.flows.outages import PatientRunner
+from cedent.flows.settlement import settlement
 from cedent.operations.archive.store import Archive
 from cedent.plan import Plan
 
-_KEYS: dict[Trigger, str] = {"yearly": "cron", "poll": "poll"}  # of [schedule]
+Trigger = AnnualTrigger | Literal["settle"]
+_KEYS: dict[Trigger, str] = {"yearly": "cron", "poll": "poll", "settle": "settle"}  # of [schedule]
 # Lists what is due of these deployments, up to a time.
 Fetch = Callable[[list[UUID], datetime], Awaitable[Sequence[FlowRun]]]
 
@@ -75,7 +78,9 @@ async def _retire(name: str) -> None:
     """A schedule that the plan no longer has would go on making runs that nobody takes."""
     async with get_client() as client:
         same = filters.DeploymentFilter(name=filters.DeploymentFilterName(any_=[name]))
-        ours = filters.FlowFilter(name=filters.FlowFilterName(any_=[annual_plan.name]))
+        ours = filters.FlowFilter(
+            name=filters.FlowFilterName(any_=[annual_plan.name, settlement.name])
+        )
         for found in await client.read_deployments(deployment_filter=same, flow_filter=ours):
             await client.delete_deployment(found.id)
 
@@ -110,7 +115,8 @@ class _Served:
                 when = "on request"
                 if schedule is not None:
                     when = f"at {schedule.cron}, next on {dates[path][_KEYS[trigger]]}"
-                self._say(f"{annual_plan.name}/{deployment_name(path, plan, trigger)}: {when}")
+                name = (settlement if trigger == "settle" else annual_plan).name
+                self._say(f"{name}/{deployment_name(path, plan, trigger)}: {when}")
         # Prefect's runner ends after three failed polls, and takes the runs in progress with it.
         # It has no hook for its poll, but uses the client of this context, whose poll can wait.
         async with AsyncExitStack() as stack:
@@ -133,10 +139,11 @@ class _Served:
 
     async def _register(self, path: Path, trigger: Trigger) -> None:
         schedule = dict(_triggers(self._plans[path]))[trigger]
-        deployment = await annual_plan.ato_deployment(
+        is_annual, parameters = trigger != "settle", {"plan_path": str(path)}
+        deployment = await (annual_plan if is_annual else settlement).ato_deployment(
             deployment_name(path, self._plans[path], trigger),
             schedules=[schedule] if schedule else [],
-            parameters={"plan_path": str(path), "trigger": trigger},
+            parameters=parameters | ({"trigger": trigger} if is_annual else {}),
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         self._ids[path, trigger] = await self._runner.aadd_deployment(deployment)

@@ -8,6 +8,7 @@ from prefect.artifacts import create_markdown_artifact
 
 from cedent.cycle.comparison import runs as comparison
 from cedent.cycle.comparison.outcome import earlier_run
+from cedent.cycle.comparison.placed import against_placed
 from cedent.digests import code_version
 from cedent.errors import DamagedError
 from cedent.fit.estimates import Estimates
@@ -21,6 +22,8 @@ from cedent.report.formats import Formats
 from cedent.results.forecasts import EarlierRun
 from cedent.results.runs import Comparison
 from cedent.tasks.running import unattended, with_server
+
+compare_with_placed = with_server(against_placed, name="compare_with_placed")
 
 
 @with_server

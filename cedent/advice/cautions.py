@@ -15,11 +15,11 @@ from cedent.losses.profile import ProfileSeverity
 from cedent.notices import Notice, Question
 from cedent.numerics import floats
 from cedent.plan.lines import peril_label
-from cedent.plan.programmes import programme_name
+from cedent.plan.programmes import name_of, programme_name
 from cedent.results.programmes import ProgrammeResult
 from cedent.treaties.contract import Contract, by_step, contracts_of
 from cedent.treaties.programme import Programme
-from cedent.treaties.treaty import Layer
+from cedent.treaties.treaty import Layer, Treaty
 
 _RARE = 1000  # years
 _FAR_BEYOND = 3.0
@@ -44,8 +44,18 @@ def cautions(name: str, programme: Evaluation, result: ProgrammeResult) -> Itera
         yield Notice(
             "unpriced_cover.programme", name, programme=shown, covers=list(unpriced), rests=rests
         )
+    # A share of a layer that another treaty takes the rest of leaves nothing unplaced.
+    for treaty in programme.programme if name not in ("gross", "optimum") else ():
+        placed = sum(x.share for x in programme.programme if _whole(x) == _whole(treaty))
+        if placed < 1 - 1e-6:
+            cover = name_of(treaty)
+            yield Notice("partly_placed", name, programme=shown, treaty=cover, share=1 - placed)
     if result.grid_error > MOST_ERROR:
         yield Notice("grid_error.programme", name, programme=shown, error=result.grid_error)
+
+
+def _whole(treaty: Treaty) -> str:
+    return treaty.model_copy(update={"share": 1.0}).structure()
 
 
 def _holes(line: NetLine, member: int, name: str, peril: str) -> Iterator[Notice]:

@@ -126,7 +126,8 @@ def _layers(plan: Plan, setting: Setting, source: _Source) -> Iterator[Evidence]
         received = 1 + priced.reinstated
         premium = (priced.price / priced.share + priced.expected_loss) / received
         premium *= renewal_factor(plan, setting.account, layer) if source.is_expiring else 1.0
-        if priced.expected_loss > 0 < premium:
+        # One that pays only once a lower rank is used up tells nothing of the curve.
+        if priced.expected_loss > 0 < premium and any(x.width for x in priced.stretches):
             stretches = towers_of(layer, priced.stretches)
             figures = priced.loss.mean, priced.expected_loss, premium, received
             yield Evidence(source.name, source.is_expiring, layer, stretches, *figures)

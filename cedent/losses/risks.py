@@ -24,6 +24,7 @@ class Risks(NamedTuple):
     weight: Floats
     hit: Floats  # by event: the number of risks that it hits
     sum_insured: Floats | None = None
+    number: Ints | None = None  # of recorded claims: each one's place in their list
 
     @classmethod
     def alone(cls, amounts: Floats) -> "Risks":
@@ -59,8 +60,9 @@ class Risks(NamedTuple):
         taken, ends = sizes[events], sizes.cumsum()[events]
         rows = order[(ends - taken.cumsum()).repeat(taken) + np.arange(taken.sum())]
         insured = None if self.sum_insured is None else self.sum_insured[rows]
+        number = None if self.number is None else self.number[rows]
         event = np.arange(len(events)).repeat(taken)
-        return Risks(event, self.amount[rows], self.weight[rows], self.hit[events], insured)
+        return Risks(event, self.amount[rows], self.weight[rows], self.hit[events], insured, number)
 
     def renumbered(self, numbers: Ints, events: int) -> "Risks":
         """Return the same claims among so many events, of which theirs have these numbers."""

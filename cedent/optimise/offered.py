@@ -240,7 +240,7 @@ class OfferedLine:
     def _keep(self, retention: float) -> KeptLine:
         line, treaty = self.line, self.proportional(retention)
         cession, claims, ceded = Cession.of(self.perils, treaty), [], 0.0
-        limit = (treaty and treaty.event_limit) or math.inf
+        limit = treaty.share * (treaty.event_limit or math.inf) if treaty else math.inf
         beneath = {}
         for place, (peril, index) in enumerate(zip(self.perils, self.indices, strict=True)):
             gross, insured, rate = self.cells[place]

@@ -242,6 +242,7 @@ class PerilPlan(StatedLosses):
         if not self.is_fitted:
             grows = bool(self.exposure_years)
             used = GROWTH_KEYS * (grows or self.keeps_history) + HISTORY_KEYS * self.keeps_history
+            used += ("index",) * bool(self.stated.get("payments"))  # it settles an index clause
             unused = sorted(self.fit.stated.keys() - set(used))
         elif self.severity is not None:
             unused = self.fit.given([*TAIL_KEYS, "curve", "small_claims"])

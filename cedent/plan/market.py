@@ -28,6 +28,7 @@ class MarketPlan(Section):
     informs_model: bool = True  # premiums are evidence on the fitted tails too
     stop_loss: StopLossOffer | None = None
     layers: Annotated[list[SharedLayerOffer], Field(max_length=10)] = []
+    worst_credit_quality_step: Annotated[int, Field(ge=0, le=6)] | None = None  # that is signed
     quotes: Annotated[list[PlanFile], Field(max_length=100)] = []  # filled-in quote sheets
 
     @field_validator("quotes", mode="before")

@@ -95,6 +95,9 @@ class ArchivePlan(Section):
         return self
 
 
+CRONS = ("cron", "poll", "settle")  # the keys of [schedule] that say when
+
+
 class Schedule(Section):
     """When `cedent serve` runs the plan."""
 
@@ -103,13 +106,14 @@ class Schedule(Section):
     # The plan year is so many years after the latest date on which a run fell due.
     years_ahead: Annotated[int, Field(ge=0, le=5)] | None = None
     poll: Cron | None = None
+    settle: Cron | None = None
 
     @model_validator(mode="after")
     def _something_to_roll_with(self) -> Self:
         if self.years_ahead is not None and self.cron is None:
             raise ValueError("years_ahead rolls with the scheduled date. Add a cron.")
-        if self.given(["timezone"]) and self.cron is None and self.poll is None:
-            raise ValueError("timezone is for a cron or a poll. Add one.")
+        if self.given(["timezone"]) and not self.given(CRONS):
+            raise ValueError("timezone is for a cron, a poll or a settle. Add one.")
         return self
 
     def last_due(self, moment: datetime) -> datetime | None:

@@ -270,14 +270,15 @@ class Plan(Section):
 
     def scoped(self, treaty: AnyTreaty, line: str | None) -> AnyTreaty:
         """Give a treaty the scope that it has if it is written under this line, or under none."""
-        perils = self._named_by(treaty, line)
+        perils = self.named_by(treaty, line)
         scope = Scope(line, tuple(perils), "year" if isinstance(treaty, StopLoss) else "risk")
         if isinstance(treaty, Layer):
             scope = layer_scope(treaty, line, perils)
         is_given = treaty.assumed == "sample" and self.synthetic
         return cast(AnyTreaty, (treaty.changed(assumed=None) if is_given else treaty).within(scope))
 
-    def _named_by(self, treaty: Treaty, line: str | None) -> dict[PerilKey, PerilPlan]:
+    def named_by(self, treaty: Treaty, line: str | None) -> dict[PerilKey, PerilPlan]:
+        """Return the perils that a treaty is written for, under this line or under none."""
         if isinstance(treaty, Layer) and line is None:
             perils = self.members(treaty.members or ())
         else:
@@ -430,7 +431,7 @@ class Plan(Section):
             members = self.members(layer.members or (), f"{key}.layers[{place}].members")
             if line:
                 self._check_peril(key, line, layer.peril)
-            require_basis(f"{key}.layers[{place}]", layer, self._named_by(layer, name))
+            require_basis(f"{key}.layers[{place}]", layer, self.named_by(layer, name))
             self._check_clause(f"{key}.layers[{place}]", layer, [name] if name else dict(members))
 
     def _check_solvency(self) -> None:

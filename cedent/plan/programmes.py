@@ -5,14 +5,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from cedent.sections import Name, Positive, Section, Share
+from cedent.sections import Name, Positive, Section, Share, Year
 from cedent.treaties.panels import Panel
 from cedent.treaties.treaty import Layer, Proportional, StopLoss, Treaty
+from cedent.words import amount
 
-IN_FORCE = "in_force"
+IN_FORCE, PLACED_PROGRAMME = "in_force", "placed"
 _NAMES = {
     "gross": "No reinsurance",
     IN_FORCE: "In force",
+    PLACED_PROGRAMME: "Placed",
     "optimum": "Optimum",
     "recommended": "Recommended",
     "best_quotes": "Best quotes",
@@ -24,6 +26,18 @@ _TERM_KEYS = [key for key in Proportional.declared() if key not in (*Proportiona
 def programme_name(key: str) -> str:
     """Name a programme for a reader, as "In force" for in_force."""
     return _NAMES.get(key, key)
+
+
+def name_of(treaty: Treaty) -> str:
+    """Name a treaty in a message, such as "4,000,000 xs 1,000,000 for Motor"."""
+    where = treaty.line or " and ".join(treaty.stated.get("members", ["the account"]))
+    if not isinstance(treaty, Layer):
+        return (
+            f"the {'stop loss' if treaty.kind == 'stop_loss' else 'proportional treaty'} of {where}"
+        )
+    limit = amount(treaty.limit) if treaty.limit else "unlimited"
+    peril = "" if treaty.peril in (None, "all") else f".{treaty.peril}"
+    return f"{limit} xs {amount(treaty.priority)} for {where}{peril}"
 
 
 class LineTermsPlan(Proportional):
@@ -89,6 +103,7 @@ class ProgrammePlan(Section):
     layers: Annotated[list[Layer], Field(max_length=500)] = []
     stop_loss: StopLoss | None = None
     panel: Panel | None = None  # of the treaties that state none
+    year: Year | None = None  # the treaty year that it was placed for
 
     @model_validator(mode="after")
     def _layers_have_members(self) -> Self:
@@ -131,7 +146,7 @@ class CoverQuotes(Section):
 
     line: Name | None = None
     required: bool = False
-    offers: Annotated[list[Quote], Field(min_length=1, max_length=50)]
+    offers: Annotated[list[Quote], Field(min_length=1, max_length=1000)]
 
     @model_validator(mode="after")
     def _comparable(self) -> Self:

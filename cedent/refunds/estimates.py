@@ -10,6 +10,7 @@ from cedent.losses.annual.annual_loss import MOST_ERROR
 from cedent.losses.book import Book, Peril
 from cedent.losses.profile import RiskProfile
 from cedent.notices import Notice, few
+from cedent.plan import Plan
 from cedent.plan.losses import ExposureCurve
 from cedent.plan.refunds import RefundPlan
 from cedent.progress import Progress, silent
@@ -24,7 +25,7 @@ def estimate_refunds(
     """Estimate every refund of the plan, and return the results by name with their warnings."""
     results, notices = {}, []
     for name, stated in model.plan.refunds.items():
-        plan = _with_expenses(stated, model)
+        plan = with_expenses(stated, model.plan)
         with about(f"refunds.{name}"):
             if plan.line is None:
                 contract = stated_contract(plan)
@@ -42,12 +43,12 @@ def estimate_refunds(
     return results, notices
 
 
-def _with_expenses(refund: RefundPlan, model: Model) -> RefundPlan:
+def with_expenses(refund: RefundPlan, plan: Plan) -> RefundPlan:
     """Give a refund that states no expenses those of its line, else those of the plan."""
     if refund.expense_ratio is not None:
         return refund
-    source = model.plan if refund.line is None else model.account.line(refund.line)
-    return refund.model_copy(update={"expense_ratio": source.expense_ratio})
+    own = plan.lines[refund.line].expense_ratio if refund.line else None
+    return refund.model_copy(update={"expense_ratio": plan.expense_ratio if own is None else own})
 
 
 def count_contracts(model: Model) -> dict[str, int]:

@@ -112,7 +112,7 @@ def _rows(model: Model, plan: RefundPlan) -> _ContractRows:
     used = set.intersection(*(set(m.experience.used_years) for m in models))
     claims = model.experience.claims_of(line.name)
     claims, rows = claims[claims.year.isin(used)], rows[rows.year.isin(used)]
-    years = _contract_years(rows, claims, plan)
+    years = contract_years(rows, claims, plan)
     if plan.carry_forward and (blank := int(years.premium.isna().sum())):
         raise DataError(
             f"{counted(blank, 'past contract year', 'have')} no premium, so the losses to carry "
@@ -126,7 +126,7 @@ def _rows(model: Model, plan: RefundPlan) -> _ContractRows:
     )
 
 
-def _contract_years(rows: pd.DataFrame, claims: pd.DataFrame, plan: RefundPlan) -> pd.DataFrame:
+def contract_years(rows: pd.DataFrame, claims: pd.DataFrame, plan: RefundPlan) -> pd.DataFrame:
     """Return exposure, premium, capped claims and their number, by contract and year."""
     keys = ["contract_id", "year"]
     rows = rows.assign(blank=rows.premium.isna())[rows.contract_id != ""]

@@ -15,7 +15,9 @@ from cedent.notices.templates import Style
 from cedent.plan import Plan
 from cedent.results.results import Results
 
-Kind = Literal["text", "money", "term", "percent", "chance", "number", "count", "year", "period"]
+Kind = Literal[
+    "text", "money", "term", "cents", "percent", "chance", "number", "count", "year", "period"
+]
 NOTHING = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
 _SPACE = "\N{NO-BREAK SPACE}"
@@ -162,6 +164,8 @@ class Formats:
             return f">{_SPACE}{self.number(1e5)}" if value > 1e5 else self.number(value, 3)
         if kind in ("percent", "chance"):  # too rare to be computed is not impossible
             return self.percent(value if kind == "percent" else max(value, 1e-9))
+        if kind == "cents":
+            return self.fixed(value * self.unit, 2)
         if kind in ("money", "term"):
             return self.money(value, 4 if kind == "money" else 6)
         return self.number(value, 15 if kind == "count" else 4)

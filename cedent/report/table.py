@@ -28,7 +28,9 @@ class Table:
     @property
     def has_money(self) -> bool:
         """Whether any cell is an amount, so that the caption must name the currency."""
-        return bool({"money", "term"} & {*self.row_kinds, *(kind for _, kind in self.columns)})
+        return bool(
+            {"money", "term", "cents"} & {*self.row_kinds, *(kind for _, kind in self.columns)}
+        )
 
     def _only(self, columns: Iterable[int]) -> "Table":
         kept = list(columns)

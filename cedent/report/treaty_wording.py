@@ -59,6 +59,11 @@ class Trade(Vocabulary):
                     found[-1] += f" of {self.formats.short(result.subject_premium, 4)}"
         return found + ([clause_names(clauses)] if clauses and self.detail == "full" else [])
 
+    def stated_price(self, treaty: Treaty) -> list[str]:
+        """Word all that a treaty states of its price but a loading, with the figures."""
+        keys = treaty.given(key for key in treaty.declared("price") if key != "loading")
+        return [self.term(key, treaty.declared()[key], getattr(treaty, key)) for key in keys]
+
     def all_terms(self, result: TreatyResult) -> list[str]:
         """Word a treaty's further terms, and unless in brief also those on its price."""
         terms = self.terms(result.treaty)
@@ -153,6 +158,8 @@ def treaties(line: CoveredLineResult, formats: Formats, detail: Detail = "brief"
         keep += [] if detail == "brief" else _lines(line.proportional.treaty, formats)
         if line.surplus_line is not None and line.quota_share < 1:
             keep.append(f"after a quota share of {formats.percent(1 - line.quota_share)}")
+        if (placed := line.proportional.treaty.share) < 1:
+            keep.append(f"with {formats.percent(1 - placed)} of that treaty unplaced")
         keep += trade.all_terms(line.proportional)
     steps, own_rank = trade.steps(line.layers), cession_rank(line) if line.proportional else -1
     before = [covers for rank, covers in steps.items() if rank < own_rank]

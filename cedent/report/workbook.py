@@ -33,7 +33,7 @@ def workbook_of(
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"title": title})
         money = "#,##0.00" if formats.decimals else "#,##0"
-        patterns = {"money": money, "term": money, "period": "#,##0.0"}
+        patterns = {"money": money, "term": money, "cents": "#,##0.00", "period": "#,##0.0"}
         patterns |= {"percent": "0.00%", "chance": "0.000%"}
         styles = {kind: book.add_format({"num_format": text}) for kind, text in patterns.items()}
         styles["title"] = book.add_format({"bold": True, "font_size": 13})
@@ -85,8 +85,9 @@ def _fill(
             for column, value in enumerate(row):
                 kind, place = table.kind(number, column), (at + 2 + number, column)
                 if isinstance(value, int | float):
-                    unit = formats.unit if kind in ("money", "term") else 1
-                    sheet.write_number(*place, value * unit, styles.get(kind))
+                    unit = formats.unit if kind in ("money", "term", "cents") else 1
+                    scaled = round(value * unit, 2) if kind == "cents" else value * unit
+                    sheet.write_number(*place, scaled, styles.get(kind))
                 elif value is not None:
                     sheet.write_string(*place, _text(str(value)))
                     widths[column] = max(widths[column], min(len(str(value)) + 2, 70))

@@ -44,6 +44,9 @@ def _write(treaty: Treaty) -> _Written:
     )
 
 
+StoredTreaty = Annotated[Treaty, PlainValidator(_read, _Written), PlainSerializer(_write)]
+
+
 class ClauseResult(Result):
     """What a treaty's refund clauses bring together, for the placed share."""
 
@@ -61,7 +64,7 @@ class TreatyResult(Result):
     """
 
     id: str  # its key within the programme, such as "lines.Motor.layers[0]"
-    treaty: Annotated[Treaty, PlainValidator(_read, _Written), PlainSerializer(_write)]
+    treaty: StoredTreaty
     premium: Figure
     commission: float
     expected_loss: float

@@ -9,6 +9,7 @@ from pydantic import JsonValue, PrivateAttr, model_validator
 
 from cedent.notices import Notice
 from cedent.results import advice
+from cedent.results.accounts import AgainstPlaced
 from cedent.results.base import Figure, Result
 from cedent.results.board import Board
 from cedent.results.catastrophes import CatastropheResult
@@ -101,6 +102,7 @@ class Results(Result):
     seed: int
     simulated_years: int
     data: DataResult | None
+    against_placed: AgainstPlaced | None = None  # only in a run, if last year has been placed
     inception: str = NEW_YEAR  # the month and the day on which its treaty year starts
     lines: dict[str, LineResult]
     target: advice.TargetResult | None

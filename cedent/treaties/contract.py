@@ -205,7 +205,7 @@ def _proportional(account: Account, terms: Proportional, borne: Mapping[str, flo
             "a proportional treaty also cedes the claims below the reporting threshold, which "
             "are not known. State their yearly total as fit.small_claims = { mean, cv }."
         )
-    cover = Cover(0.0, terms.event_limit or math.inf)
+    cover = Cover(0.0, terms.share * (terms.event_limit or math.inf))
     if terms.loss_corridor is not None:
         ceded = _income(line, "loss_corridor") * (1 - cession.retained_share)
         low, high = terms.loss_corridor.loss_ratios

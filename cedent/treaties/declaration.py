@@ -71,7 +71,7 @@ class Term:
 
 
 class TableTerm(Section):
-    """A term of the structure that has keys of its own."""
+    """A term that has keys of its own."""
 
     def in_words(self, percent: Percent) -> str:
         """Word it as the trade does, with its name."""

@@ -4,20 +4,19 @@ One loop takes each loss through the ranks. Annual terms then act on the yearly 
 treaty sees what they leave of single losses: then they are used up loss by loss, in order of time.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from cedent.losses.account import Account, Line
+from cedent.losses.account import Account
 from cedent.losses.annual.simulation import Occurrences
 from cedent.losses.years.losses import Claims, DatedClaims, Losses
-from cedent.numerics import Floats, floats, shares
+from cedent.numerics import Floats, Ints, floats, shares
 from cedent.treaties.contract import Contract
-from cedent.treaties.ranks import ByPeril, Passed, through_ranks
+from cedent.treaties.ranks import ByPeril, ClaimIndex, Passed, through_ranks
 
-Index = Callable[[Contract, int], float]  # the factor of its index clause on a peril
 ByLine = dict[str, Floats]
 
 
@@ -47,9 +46,10 @@ class Ledger:
     claims: ByLine  # the net claims
     entries: dict[Contract, Entry]  # of the contracts that were watched, or have annual terms
     # If asked for: each peril's losses, and what the placed share of each contract pays of them.
-    # Where a peril lists the claims of its losses, the payments are those of the claims.
     losses: dict[int, Occurrences] = field(default_factory=dict)
     recoveries: dict[Contract, ByPeril] = field(default_factory=dict)
+    # Where the losses are events of recorded claims, the payments are of the claims listed here.
+    numbers: dict[int, Ints] = field(default_factory=dict)
 
     def net_loss(self, premiums: Mapping[Contract, float]) -> Floats:
         """Return each year's net claims with the reinstatement premiums, at these base premiums."""
@@ -67,10 +67,12 @@ def apply(
     perils: Sequence[int],
     watched: Collection[Contract] = (),
     by_loss: bool = False,
+    index: ClaimIndex | None = None,
 ) -> Ledger:
     """Pass the years of these perils through their contracts, the stop losses last.
 
-    With `by_loss`, the ledger also lists every loss with what each contract pays of it.
+    With `by_loss`, the ledger also lists every loss with what each contract pays of it. Recorded
+    claims come with the `index` that each has met, and are listed one by one.
     """
     claims, joined = {i: losses.perils[i] for i in perils}, losses.joined
     in_order = [x for x in contracts if _order_matters(x, contracts, by_loss)]
@@ -80,9 +82,7 @@ def apply(
     def eroding(contract: Contract, events: ByPeril) -> ByPeril | None:
         if contract not in in_order:
             return None
-        paid, reinstated[contract] = _in_time(
-            contract, events, claims, losses, lambda x, i: x.index(account.line_of[i])
-        )
+        paid, reinstated[contract] = _in_time(contract, events, claims, losses)
         return paid
 
     if in_order or by_loss:
@@ -94,7 +94,7 @@ def apply(
             if reach:
                 claims[i] = DatedClaims(claims[i], np.any(reach, axis=0), losses.years)
         before = through_ranks(contracts, claims, account, joined)
-        after = through_ranks(contracts, claims, account, joined, eroding, by_loss)
+        after = through_ranks(contracts, claims, account, joined, eroding, index)
     entries = {
         x: Entry(reinstated=reinstated[x] if x.pro_rata_time else None)
         for x in after.parts
@@ -103,20 +103,21 @@ def apply(
     ledger = Ledger({}, {}, entries)
     for i, source in claims.items():
         line = account.line_of[i]
-        rows = list(_rows(ledger, before, after, in_order, i, line))
+        rows = list(_rows(ledger, before, after, in_order, i))
         # The smaller claims come as totals, which a layer's annual terms and clauses must not see.
         layers = (x for x in entries if i in x.perils and x.cession is None)
         counted = (x for x in layers if x.treaty.depends_on_year or x.cover.erodes)
         singly = max((source.entering(before.events[x][i]) for x in counted), default=0.0)
-        sums = source.yearly(floats([values for _, values, _ in rows]), singly)
-        for (by_line, _, index), yearly in zip(rows, sums, strict=True):
-            by_line[line.name] = by_line.get(line.name, 0.0) + yearly / index
+        sums = source.yearly(floats([values for _, values in rows]), singly)
+        for (by_line, _), yearly in zip(rows, sums, strict=True):
+            by_line[line.name] = by_line.get(line.name, 0.0) + yearly
         if by_loss and isinstance(source, DatedClaims):
             ledger.losses[i], count = source.occurrences, len(source.occurrences.row)
-            payments = after.paid_by_claim if source.risks else after.paid
-            count = int(source.risks.event.searchsorted(count)) if source.risks else count
-            for x in (x for x in payments if i in x.perils):
-                ledger.recoveries.setdefault(x, {})[i] = x.share * payments[x][i][:count]
+            if index is not None and source.risks is not None:
+                count = int(source.risks.event.searchsorted(count))
+                ledger.numbers[i] = np.asarray(source.risks.number)[:count]
+            for x in (x for x in after.recovered if i in x.perils):
+                ledger.recoveries.setdefault(x, {})[i] = x.share * after.recovered[x][i][:count]
     if not in_order:
         ledger.claims.update(ledger.before_annual_terms)
     for contract in (x for x in entries if x not in in_order):
@@ -143,7 +144,7 @@ def _order_matters(contract: Contract, contracts: Sequence[Contract], by_loss: b
 
 
 def _in_time(
-    contract: Contract, events: ByPeril, claims: Mapping[int, Claims], losses: Losses, index: Index
+    contract: Contract, events: ByPeril, claims: Mapping[int, Claims], losses: Losses
 ) -> tuple[ByPeril, Floats]:
     """Use up a contract's annual terms loss by loss.
 
@@ -156,7 +157,7 @@ def _in_time(
         source = claims[i]
         assert isinstance(source, DatedClaims)
         _, year, time, weight = source.occurrences
-        columns.append((year, time, events[i][: len(year)] * weight / index(contract, i)))
+        columns.append((year, time, events[i][: len(year)] * weight))
     year, time, part = map(np.concatenate, zip(*columns, strict=True))
     order = np.argsort(year + time, kind="stable")
     so_far = np.empty_like(part)
@@ -179,23 +180,21 @@ def _rows(
     after: Passed,
     in_order: Collection[Contract],
     peril: int,
-    line: Line,
-) -> Iterator[tuple[ByLine, Floats, float]]:
-    """Yield what is summed by year for a peril: where it goes, its values, and their index."""
-    yield ledger.before_annual_terms, before.left[peril].amount, 1.0
+) -> Iterator[tuple[ByLine, Floats]]:
+    """Yield what is summed by year for a peril: where it goes, and its values."""
+    yield ledger.before_annual_terms, before.left[peril].amount
     if in_order:
-        yield ledger.claims, after.left[peril].amount, 1.0
+        yield ledger.claims, after.left[peril].amount
     for contract, entry in ledger.entries.items():
         if peril not in contract.perils:
             continue
-        parts, index = after.parts[contract][peril], contract.index(line)
-        yield entry.parts, parts, index
+        yield entry.parts, after.parts[contract][peril]
         if contract in in_order:
-            yield entry.paid, after.paid[contract][peril], index
+            yield entry.paid, after.paid[contract][peril]
         if any(x.cession is None and x.inures_to(contract) for x in after.parts):
-            yield entry.control, before.parts[contract][peril], index
-            fills = after.events[contract][peril] >= contract.cover.limit * index * (1 - 1e-9)
-            yield entry.total_losses, floats(fills), 1.0
+            yield entry.control, before.parts[contract][peril]
+            fills = after.events[contract][peril] >= contract.cover.limit * (1 - 1e-9)
+            yield entry.total_losses, floats(fills)
 
 
 def _settle(contract: Contract, entry: Entry, claims: ByLine, account: Account) -> None:

@@ -14,6 +14,7 @@ class ReinsurerPlan(Section):
     credit_quality_step: Annotated[int, Field(ge=0, le=6)]
     recoverables: NotNegative | None = None  # by default what its treaties are expected to pay
     recognised: bool | None = None
+    max_share: Share | None = None  # of any one treaty
 
     @property
     def is_recognised(self) -> bool:

@@ -59,7 +59,9 @@ class Cession:
         share: float = 1.0,
         line: float = math.inf,
         lines: float = math.inf,
+        placed: float = 1.0,
     ) -> None:
+        self._placed = placed
         self._perils, self._share, self._line, self._lines = perils, share, line, lines
         # An event hits many risks, so it is shared as the total sum insured is.
         self._of_events = share
@@ -72,13 +74,18 @@ class Cession:
         if treaty is None:
             return cls(perils)
         line, lines = treaty.surplus_line or math.inf, treaty.surplus_lines or math.inf
-        return cls(perils, treaty.retained_share, line, lines)
+        return cls(perils, treaty.retained_share, line, lines, treaty.share)
 
     def shares(self, sums_insured: Floats | None) -> Floats:
         """Return the share kept of claims on these sums insured, or with None of an event."""
         if sums_insured is None or math.isinf(self._line):
-            return floats(self._of_events)
-        return self._share * surplus_share(sums_insured, self._line, self._lines)
+            return self._in_part(floats(self._of_events))
+        kept = self._share * surplus_share(sums_insured, self._line, self._lines)
+        # A recorded claim of an event may name no sum insured.
+        return self._in_part(floats(np.where(np.isnan(sums_insured), self._of_events, kept)))
+
+    def _in_part(self, kept: Floats) -> Floats:
+        return kept if self._placed == 1 else floats(1 - self._placed * (1 - kept))
 
     def _kept_of(self, severity: Severity) -> Floats:
         if isinstance(severity, ProfileSeverity | BandedSeverity):
@@ -112,7 +119,7 @@ class Cession:
     def retained_share(self) -> float:
         """The share of the gross expected loss that it leaves, and so of the premium."""
         if not self.is_surplus:
-            return self._share
+            return float(self.shares(None))
         kept = zip(self._perils, self.kept, strict=True)
         gross = sum(peril.mean for peril in self._perils)
         return sum(peril.frequency.mean * sizes.mean for peril, sizes in kept) / gross

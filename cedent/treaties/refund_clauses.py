@@ -8,12 +8,12 @@ from pydantic import Field, model_validator
 
 from cedent.numerics import Floats, floats
 from cedent.sections import NotNegative, Section, Share
-from cedent.treaties.declaration import Term
+from cedent.treaties.declaration import Percent, TableTerm, Term
 
 CLAUSE_KEYS = ("profit_commission", "sliding_commission", "no_claims_bonus")
 
 
-class ProfitCommission(Section):
+class ProfitCommission(TableTerm):
     """Pays back `share` of the premium left after commission, losses and expenses.
 
     A `deficit` from earlier years is made good first.
@@ -23,8 +23,15 @@ class ProfitCommission(Section):
     expenses: Share = 0.0
     deficit: NotNegative = 0.0
 
+    def in_words(self, percent: Percent) -> str:
+        after = [f"expenses of {percent(self.expenses)}"] * bool(self.expenses)
+        after += ["a deficit brought forward"] * bool(self.deficit)
+        return " after ".join(
+            filter(None, [f"profit commission {percent(self.share)}", " and ".join(after)])
+        )
 
-class SlidingCommission(Section):
+
+class SlidingCommission(TableTerm):
     """The commission at each loss ratio: linear between them, and level beyond.
 
     Two points at one loss ratio make a step, right on which the first holds.
@@ -44,6 +51,12 @@ class SlidingCommission(Section):
         if any(a < b for a, b in pairwise(self.commissions)):
             raise ValueError("commissions must not rise with the loss ratio. Check their order.")
         return self
+
+    def in_words(self, percent: Percent) -> str:
+        ends = (
+            f"{percent(self.commissions[i])} at {percent(self.loss_ratios[i])}" for i in (0, -1)
+        )
+        return f"sliding commission from {' to '.join(ends)}"
 
     def at(self, loss_ratios: Floats) -> Floats:
         """Return the commission at each of these loss ratios."""

@@ -10,6 +10,7 @@ from cedent.numerics import Floats, floats
 from cedent.treaties.cover import Cover
 from cedent.treaties.layer_loss import LayerLoss
 from cedent.treaties.refund_clauses import Clauses
+from cedent.treaties.treaty import Proportional
 
 
 def least_commission(clauses: Clauses) -> float:
@@ -50,8 +51,11 @@ class Refund:
             return np.zeros_like(yearly_sum)
         reinstated = self.cover.reinstated(yearly_sum) if reinstated is None else reinstated
         premiums = self.premium * (1 + reinstated) * (1 - clause.expenses)
+        deficit = clause.deficit * (
+            self.clauses.share if isinstance(self.clauses, Proportional) else 1
+        )
         commissions = self.premium * self.commission + self.sliding(yearly_sum)
-        return floats(premiums - commissions - self.cover.payment(yearly_sum) - clause.deficit)
+        return floats(premiums - commissions - self.cover.payment(yearly_sum) - deficit)
 
     def _knots(self) -> Floats:
         """List the yearly sums at which the refund may bend or step. It is level beyond them."""

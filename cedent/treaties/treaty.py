@@ -23,6 +23,11 @@ _Rank = Annotated[
 ]
 _Loading = Annotated[Loading | None, Term("loading", "ratio", "price", blank=ON_OFFER)]
 _Panel = Annotated[Panel | None, Term("panel", "table", "placing", blank="the programme's")]
+_Placed = Annotated[
+    float,
+    Field(gt=0, le=1),
+    Term("placed", "share", blank="100 %", is_rare=False, plain="{value} placed"),
+]
 _PRIORITY = Term("priority", "amount", is_rare=False)
 
 _EVENT_LIMIT = Term(
@@ -225,7 +230,10 @@ class LossCorridor(TableTerm):
 
 
 class Proportional(_Terms):
-    """A surplus, and then a quota share of what that leaves. Together they are one treaty."""
+    """A surplus, and then a quota share of what that leaves. Together they are one treaty.
+
+    One that is placed in part acts as a smaller one, so all its figures are for that part.
+    """
 
     kind = "proportional"
     SIZE = ("retained_share", "surplus_line", "surplus_lines")
@@ -237,6 +245,7 @@ class Proportional(_Terms):
     surplus_lines: Annotated[
         Positive | None, Term("number of lines", "number", blank="unlimited", is_rare=False)
     ] = None
+    share: _Placed = 1.0
     commission: Annotated[
         Share | None, Term("commission", "share", "price", blank=ON_OFFER, is_rare=False)
     ] = None
@@ -304,11 +313,7 @@ class NonProportional(_Terms):
     limit: Annotated[Positive | None, Term("limit", "amount", blank="unlimited", is_rare=False)] = (
         None
     )
-    share: Annotated[
-        float,
-        Field(gt=0, le=1),
-        Term("placed", "share", blank="100 %", is_rare=False, plain="{value} placed"),
-    ] = 1.0
+    share: _Placed = 1.0
     premium: Annotated[
         NotNegative | None, Term("premium", "amount", "price", blank=ON_OFFER, is_rare=False)
     ] = None

@@ -6,6 +6,7 @@ from cedent.errors import PlanError
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.priced import PricedTreaty, are_priced
+from cedent.optimise.criteria import Limit
 from cedent.optimise.objective import Objective
 from cedent.optimise.quotes.combinations import BestQuotes
 from cedent.optimise.real_prices import at_offered_prices
@@ -56,7 +57,8 @@ class Offers:
             verdict = "overlaps"
         elif aim.is_ceiling and not aim.allows(aim.measure(taken.net)):
             verdict = "misses_target"
-        elif not aim.is_met_by(taken.net):
+        # A limit that the winner breaks as much is no reason against another offer.
+        elif any(_breaks_more(x, taken, best.evaluation) for x in aim.limits):
             verdict = "misses_limit"
         return OfferResult.model_validate(
             {
@@ -121,6 +123,12 @@ class Offers:
             second = gain(self._evaluator.evaluate(_at(taken, own, factor), "quotes"))
             factor = 1 + (factor - 1) * first / (first - second) if first != second else factor
         return max(factor, 0.0)
+
+
+def _breaks_more(limit: Limit, taken: Evaluation, winner: Evaluation) -> bool:
+    if limit.holds(taken.net) or limit.holds(winner.net):
+        return not limit.holds(taken.net)
+    return limit.excess.of(taken.net) > limit.excess.of(winner.net) + 0.01 * abs(limit.bound)
 
 
 def _at(taken: Evaluation, treaties: list[PricedTreaty], factor: float) -> Programme:

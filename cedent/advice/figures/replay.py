@@ -1,6 +1,7 @@
 """The restated past years, claim by claim, under a programme."""
 
 import math
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,14 +33,13 @@ class Burning(NamedTuple):
 class Replay:
     """Replays the years that all fitted perils have. Perils with no history enter at their mean.
 
-    Where perils set their own years, a layer's burning cost takes all years of those it covers.
+    A layer's burning cost takes all years of the perils that it covers.
     """
 
     def __init__(self, model: Model) -> None:
         self.model = model
         self.years, self._scenarios = past_years(model)
-        fits = (peril.experience.plan.fit for peril in model.perils)
-        self._has_own_years = any(fit.first_year or fit.last_year for fit in fits)
+        self._past_years = cache(partial(past_years, model))
 
     def _burning(self, programme: Evaluation, net: NetYears | None) -> dict[PricedTreaty, Burning]:
         models, found = [peril.with_history for peril in self.model.perils], {}
@@ -49,9 +49,8 @@ class Replay:
             if len(own) < len(contract.perils):
                 continue
             years, replayed, theirs = self.years, net, common_years(own)
-            has_more = self._has_own_years and len(theirs) > len(years)
-            if has_more or not np.isin(years, theirs).all():
-                years, scenarios = past_years(self.model, contract.perils)
+            if not np.array_equal(years, theirs):
+                years, scenarios = self._past_years(contract.perils)
                 replayed = programme.net.years(scenarios) if len(years) else None
             if replayed is not None:
                 volumes = [

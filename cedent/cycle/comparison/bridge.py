@@ -1,12 +1,14 @@
 """The bridge from one run to another: why what is spent has changed, and why the risk has."""
 
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import TypeVar
 
 from cedent.evaluation.evaluator import Evaluator
 from cedent.optimise.real_prices import at_offered_prices
 from cedent.plan.load import programme_from
-from cedent.plan.programmes import IN_FORCE
+from cedent.plan.programmes import IN_FORCE, PLACED_PROGRAMME
 from cedent.results.base import known
 from cedent.results.programmes import ProgrammeResult, TreatyResult
 from cedent.results.results import Results
@@ -16,13 +18,21 @@ from cedent.treaties.treaty import NonProportional, Treaty
 
 _MONEY = ("premium", "price")
 _RISK = ("capital_at_risk", "standard_deviation")
+Key = TypeVar("Key")
+Sizes = Mapping[str, tuple[float | None, float | None]]  # each line's premium income and exposure
+
+
+def sizes_in(results: Results, year: int | None = None) -> Sizes:
+    """Return the size of each line, with its exposure as of the results' year or an earlier one."""
+    year = year or results.year or 0
+    return {k: (x.premium_income, _exposure(results, k, year)) for k, x in results.lines.items()}
 
 
 def placed_in(old: Results, new: Results, programme: str) -> str:
     """Name the earlier programme to start from: in a new year, the one that is now in force."""
     if old.year == new.year or (present := new.programmes.get(IN_FORCE)) is None:
         return programme
-    names = dict.fromkeys(("best_quotes", programme, *old.programmes))
+    names = dict.fromkeys((PLACED_PROGRAMME, "best_quotes", programme, *old.programmes))
     known = (x for x in names if x in old.programmes and x != "optimum")
     return next((x for x in known if _are_alike(old.programmes[x], present)), programme)
 
@@ -36,12 +46,12 @@ class Bridge:
 
     def __init__(
         self,
-        results: tuple[Results, Results],
+        sizes: tuple[Sizes, Sizes],
         programmes: tuple[ProgrammeResult, ProgrammeResult],
         earlier: Callable[[], Evaluator] | None,
         later: Callable[[], Evaluator],
     ) -> None:
-        (self._old, self._new), (self._before, self._after) = results, programmes
+        (self._old, self._new), (self._before, self._after) = sizes, programmes
         self._earlier, self._later, self._terms = earlier, later, _priced(self._before)
 
     def rows(self, first_cause: str, is_same_plan: bool) -> list[BridgeRow]:
@@ -52,13 +62,11 @@ class Bridge:
         """Return the growth of its lines' premium income, or else exposure; 1 with neither."""
         old, new, lines = self._old, self._new, {*treaty.scope.lines}
         is_whole = treaty.kind == "stop_loss" and treaty.line is None
-        if lines.isdisjoint(new.lines):
+        if lines.isdisjoint(new):
             return 0.0
-        for size in (lambda own, line: own.lines[line].premium_income, _exposure):
-            before = [size(old, x) or 0.0 for x in lines]
-            after = [
-                size(new, x) or 0.0 for x in (new.lines if is_whole else lines) if x in new.lines
-            ]
+        for measure in (0, 1):
+            before = [old[x][measure] or 0.0 for x in lines]
+            after = [new[x][measure] or 0.0 for x in (new if is_whole else lines) if x in new]
             if all(before) and all(after):
                 return math.fsum(after) / math.fsum(before)
         return 1.0
@@ -74,14 +82,33 @@ class Bridge:
         left = (renewed(x) for x in self._terms if x.line in (None, *evaluator.plan.lines))
         return programme_from(evaluator.plan, Programme(tuple(left)).written())
 
+    def _renewed(self) -> Programme:
+        """Return the earlier treaties at the later prices."""
+        later = self._later()
+        estimated = at_offered_prices(self._on(later, grown=True), later)
+        return _as_renewed(estimated, _priced(self._after))
+
+    def rate_changes(self, group: Callable[[Treaty], Key]) -> dict[Key, float]:
+        """Return how the rate has moved for the same risk, for groups of the earlier treaties.
+
+        That is their premium after commission at the later prices, against that at the earlier
+        ones grown with the book.
+        """
+        old, new = defaultdict[Key, float](float), defaultdict[Key, float](float)
+        for x in self._before.treaties:
+            spent = math.nan if x.premium is None else _spent(x, "premium") * (1 - x.commission)
+            old[group(x.treaty)] += self._growth(x.treaty) * spent
+        for y in self._later().evaluate(self._renewed()).treaties:
+            spent = math.nan if y.priced_by == "nothing" else y.premium * (1 - y.commission)
+            new[group(y.treaty)] += y.share * spent
+        return {k: round(x / old[k] - 1, 9) for k, x in new.items() if x > 0 and old[k] > 0}
+
     def _money(self) -> list[BridgeRow]:
         before, after, renewed, rows = self._before, self._after, None, []
         if before.price is None or after.price is None:
             return []
         if not _are_alike(before, after):
-            later = self._later()
-            estimated = at_offered_prices(self._on(later, grown=True), later)
-            renewed = later.evaluate(_as_renewed(estimated, _priced(after))).net
+            renewed = self._later().evaluate(self._renewed()).net
         for figure in _MONEY:
             grown = sum(self._growth(x.treaty) * _spent(x, figure) for x in before.treaties)
             at_new_rates, new = (getattr(x, figure) for x in (renewed or after, after))
@@ -138,9 +165,9 @@ def _as_renewed(old: Programme, new: Programme) -> Programme:
     return old.with_treaties(renewed.get((x.structure(), *old.basis_of(x)), x) for x in old)
 
 
-def _exposure(results: Results, line: str) -> float | None:
+def _exposure(results: Results, line: str, year: int) -> float | None:
     totals = results.data.totals if results.data else ()
-    known = (x for x in totals if x.line == line and x.exposure and x.year <= (results.year or 0))
+    known = (x for x in totals if x.line == line and x.exposure and x.year <= year)
     return max(((x.year, x.exposure) for x in known), default=(0, None))[1]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cedent import stages
-from cedent.cycle.comparison.bridge import Bridge, placed_in
+from cedent.cycle.comparison.bridge import Bridge, placed_in, sizes_in
 from cedent.cycle.comparison.plans import plan_changes
 from cedent.cycle.comparison.treaties import shared_changes, treaty_changes
 from cedent.errors import InputError
@@ -20,6 +20,7 @@ from cedent.operations.archive.store import Archive, Run
 from cedent.outputs import write_whole
 from cedent.plan import Plan
 from cedent.plan.load import plan_from
+from cedent.plan.programmes import PLACED_PROGRAMME
 from cedent.results import runs as out
 from cedent.results.results import Results, YearTotals
 
@@ -126,15 +127,15 @@ def _bridged(
 ) -> dict[str, Any]:
     """Return the fields of the bridge, or the reason why there is none."""
     old, new = before.results, after.results
-    start, code_changed = (
-        placed_in(old, new, programme),
-        before.run.code_version != after.run.code_version,
-    )
+    code_changed = before.run.code_version != after.run.code_version
+    first = old.programmes[start := placed_in(old, new, programme)]
+    if (record := new.against_placed) and record.year == old.year and record.placed:
+        start, first = PLACED_PROGRAMME, record.placed
     later, earlier = (
         cache(lambda x=is_later: Evaluator(fitted(x).plan, fitted(x).account))
         for is_later in (True, False)
     )
-    sides = (old, new), (old.programmes[start], new.programmes[programme])
+    sides = (sizes_in(old), sizes_in(new)), (first, new.programmes[programme])
     bridge = Bridge(*sides, earlier if data_changed or code_changed else None, later)
     is_same_plan = before.settings(years=False) == after.settings(years=False)
     try:

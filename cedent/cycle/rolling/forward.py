@@ -1,29 +1,39 @@
 """Rolling a plan forward: what was placed is now in force, and the year moves on."""
 
-import tomllib
 from collections.abc import Iterator
+from datetime import timedelta
 from pathlib import Path
 from typing import NamedTuple
 
 from cedent import stages
-from cedent.advice.advice import advise
+from cedent.cycle.placing.order import programmes_of
+from cedent.cycle.placing.placing import checked
+from cedent.cycle.placing.record import placement
 from cedent.cycle.rolling.text import KeyPath, programme_toml, rewritten
+from cedent.cycle.settlement.settling import (
+    placed_year,
+    recorded_tables,
+    statement,
+    store_placement,
+    to_settle,
+)
 from cedent.errors import InputError, PlanError
 from cedent.evaluation.evaluator import Evaluator
 from cedent.fit.model import Model
 from cedent.fit.past.gathering import gather
-from cedent.operations.archive.store import Archive
 from cedent.outputs import write_whole
 from cedent.plan import Plan, load_plan
-from cedent.plan.load import plan_from, programme_from, read_plan_text
-from cedent.plan.programmes import IN_FORCE
+from cedent.plan.load import programme_from, read_plan_text
+from cedent.plan.programmes import IN_FORCE, PLACED_PROGRAMME
 from cedent.progress import Progress, silent
 from cedent.results.programmes import ProgrammeResult, TreatyResult
 from cedent.treaties.declaration import PLACED
 from cedent.treaties.programme import Programme
+from cedent.treaties.treaty import Treaty
 from cedent.words import suggestion
 
 _BY_DEFAULT = ("best_quotes", "recommended", IN_FORCE)
+_NEARLY_OVER = timedelta(days=92)
 _DIGITS, _LEAST_LOADING = 6, 0.02
 
 
@@ -47,33 +57,25 @@ def roll(
     if (year := model.experience.plan_year) is None:
         raise PlanError("year: is missing, so there is no year to move on. Add year = YEAR.")
     target = _target(path, out, year)
-    run, programmes = _programmes(model, progress)
-    name = placed or next((x for x in _BY_DEFAULT if x in programmes), "gross")
-    if name not in programmes:
-        raise InputError(f"--placed: no programme {name!r}. {suggestion(name, programmes)}")
-    quoted = {x.structure() for offer in model.plan.offers().values() for x in offer}
-    bought, estimated = _as_placed(programmes[name], programmes.get(IN_FORCE), quoted)
+    name, run, bought, estimated = _bought(model, placed, progress)
+    bought, deficits = _with_deficits(model, bought, name)
     changes: dict[KeyPath, object] = {("year",): year + 1, ("quotes",): None}
     changes |= {("market", "quotes"): None, ("market", "rate_change"): None}
+    changes |= {("programmes", PLACED_PROGRAMME): None}
     changes |= {("archive", "name"): plan.name}  # so that the years can be compared
     changes |= _prices_kept(model, programme_from(plan, terms := bought.written()))
     text, in_force = read_plan_text(path, "PLAN"), programme_toml(IN_FORCE, terms, estimated)
 
     def written() -> tuple[str, Plan]:
-        new = rewritten(text, changes, in_force)
-        try:
-            return new, plan_from(tomllib.loads(new), plan.folder, "next year's plan")
-        except tomllib.TOMLDecodeError:
-            raise PlanError(
-                "programmes: is written on one line, so none can be added. Give each programme a "
-                "heading of its own, such as [programmes.in_force]."
-            ) from None
+        new = rewritten(text, changes, IN_FORCE, in_force)
+        return new, checked(new, plan, "next year's plan")
 
     changes |= (years := _years(model, written()[1]))
+    if PLACED_PROGRAMME in plan.programmes:  # next year's plan settles it from the archive
+        store_placement(plan, to_settle(plan, fitted=lambda _: model))
     write_whole(target.parent, {target.name: written()[0].encode()})
-    return Rolled(
-        target, year + 1, name, run, len(estimated), [*_to_review(plan), *map(".".join, years)]
-    )
+    to_review = [*_to_review(plan), *map(".".join, years), *deficits]
+    return Rolled(target, year + 1, name, run, len(estimated), to_review)
 
 
 def _target(path: Path, out: Path | None, year: int) -> Path:
@@ -88,16 +90,47 @@ def _target(path: Path, out: Path | None, year: int) -> Path:
     return target
 
 
-def _programmes(model: Model, progress: Progress) -> tuple[str | None, dict[str, ProgrammeResult]]:
-    """Return the programmes of the year's approved run, or with none those of the plan today."""
-    archive, year = Archive(model.plan), model.experience.plan_year
-    runs = [run for run in archive.runs() if run.year == year and run.approved]
-    if run := max(runs, key=lambda x: x.approved or "", default=None):
-        programmes = archive.results(run).programmes
-    else:
-        progress("Optimising the programmes", 0, 0)
-        programmes = advise(model, progress=progress).programmes
-    return run.id if run else None, {k: x for k, x in programmes.items() if k != "optimum"}
+def _bought(
+    model: Model, name: str | None, progress: Progress
+) -> tuple[str, str | None, Programme, list[str]]:
+    """Return what was bought: its name, any run of it, its treaties and the unquoted ones."""
+    plan = model.plan
+    is_placed = PLACED_PROGRAMME in plan.programmes and placed_year(plan) in (
+        None,
+        model.experience.plan_year,
+    )
+    if is_placed and name in (None, PLACED_PROGRAMME):
+        bought = plan.programme(PLACED_PROGRAMME)
+        pairs = zip(bought.ids, bought, strict=True)
+        return PLACED_PROGRAMME, None, bought, [key for key, x in pairs if x.assumed]
+    run, programmes = programmes_of(model, progress)
+    name = name or next((x for x in _BY_DEFAULT if x in programmes), "gross")
+    if name not in programmes:
+        raise InputError(f"--placed: no programme {name!r}. {suggestion(name, programmes)}")
+    quoted = {x.structure() for offer in plan.offers().values() for x in offer}
+    return name, run, *_as_placed(programmes[name], programmes.get(IN_FORCE), quoted)
+
+
+def _with_deficits(model: Model, bought: Programme, name: str) -> tuple[Programme, list[str]]:
+    """Carry each profit commission's deficit forward. Also name those that may still move."""
+    plan, year = model.plan, model.experience.plan_year or 0
+    keys = [key for key, x in bought.keyed(f"programmes.{IN_FORCE}") if x.profit_commission]
+    if not keys or model.experience.tables is None:
+        return bought, []
+    found = statement(plan, recorded_tables(plan), placement(plan, year, bought, None), name)
+    accounts = {x.treaty.structure(): x.deficit for x in found.treaties}
+    # While much of the year is to come, its profit is none yet, and makes no deficit good.
+    is_early = found.period[1] - found.as_of > _NEARLY_OVER
+
+    def carried(treaty: Treaty) -> Treaty:
+        deficit = accounts.get(treaty.structure())
+        if (clause := treaty.profit_commission) is None or deficit is None:
+            return treaty
+        terms = clause.stated | {"deficit": max(deficit, clause.deficit * is_early) or None}
+        return treaty.changed(profit_commission=terms)
+
+    to_review = [f"{key}.profit_commission" for key in keys if found.is_provisional]
+    return bought.with_treaties(map(carried, bought)), to_review
 
 
 def _as_placed(
@@ -176,5 +209,7 @@ def _years(model: Model, rolled: Plan) -> dict[KeyPath, object]:
 def _to_review(plan: Plan) -> Iterator[str]:
     yield from plan.given(["capital", "assets", "target", "appetite", "solvency"])
     yield from (f"lines.{name}.premium" for name, x in plan.lines.items() if x.premium)
-    yield from (f"programmes.{name}" for name in plan.programmes if name != IN_FORCE)
+    yield from (
+        f"programmes.{name}" for name in plan.programmes if name not in (IN_FORCE, PLACED_PROGRAMME)
+    )
     yield from ["schedule"] * bool(plan.schedule.stated)

@@ -10,20 +10,20 @@ import tomlkit
 from cedent.treaties.typed_terms import inline
 
 _COMMENT = re.compile(r"""^(?:"(?:\\.|[^"\\])*"|'[^']*'|[^"'#])*(#.*)""")
-_IN_FORCE = re.compile(r"""\s*\[+\s*programmes\s*\.\s*["']?in_force\b""")
+_HEADING = r"""\s*\[+\s*programmes\s*\.\s*["']?{name}\b"""
 _PRICED = ("commission", "loading")
 KeyPath = tuple[str, ...]
 
 
-def rewritten(text: str, changes: Mapping[KeyPath, object], in_force: str) -> str:
-    """Set or, for None, remove keys. The text `in_force` takes the place of that programme."""
+def rewritten(text: str, changes: Mapping[KeyPath, object], name: str, programme: str) -> str:
+    """Set or, for None, remove keys. A `programme`'s text takes the place of that of this name."""
     document = tomlkit.parse(text)
-    for path, value in {**changes, ("programmes", "in_force"): None}.items():
+    for path, value in {**changes, ("programmes", name): None}.items():
         _set(document, path, value)
-    for emptied in (name for name in ("programmes", "market") if not document.get(name, True)):
+    for emptied in (key for key in ("programmes", "market") if not document.get(key, True)):
         del document[emptied]
     old, new, found = text.splitlines(), tomlkit.dumps(document).splitlines(), list[str]()
-    left = in_force.split("\n")
+    left = programme.split("\n")
     for kind, start, end, first, last in difflib.SequenceMatcher(
         None, old, new, False
     ).get_opcodes():
@@ -36,7 +36,11 @@ def rewritten(text: str, changes: Mapping[KeyPath, object], in_force: str) -> st
                     comment[1] in x for x in new[first:last]
                 ):
                     found.append(comment[1])
-                if left and _IN_FORCE.match(line) and following.lstrip().startswith("["):
+                if (
+                    left
+                    and re.match(_HEADING.format(name=name), line)
+                    and following.lstrip().startswith("[")
+                ):
                     found, left = found + left, []
         found += new[first:last]
     return re.sub(r"\n{3,}", "\n\n", "\n".join([*found, "", *left])).rstrip() + "\n"

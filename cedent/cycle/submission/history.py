@@ -5,11 +5,12 @@ They show the data as recorded. No id leaves the company, so losses are numbered
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from cedent.data.files.risk_profiles import has_placeholders
+from cedent.data.files.risk_profiles import guessed_figures
 from cedent.data.names import statuses
 from cedent.fit.model import Model
 from cedent.fit.past.events import sum_events
@@ -119,19 +120,21 @@ def profiles(model: Model, lines: Collection[str]) -> Iterator[Table]:
         if not (size > 0).any():
             continue
         edges = floats(ladder(size[size > 0].min() / 3, size.max() * 3, (1, 2, 5)))
-        band = pd.Series(edges.searchsorted(size), rows.index).where(size > 0, len(edges))
-        sums = rows.assign(risks=risks if by_sum else rows.risks).groupby(band)
-        found = sums[["risks", "sum_insured", "premium"]].sum(min_count=1)
-        note = ""
-        if has_placeholders(rows):
-            found = found.assign(risks=np.nan, sum_insured=np.nan)
-            note = "The numbers of risks and their total sums insured are not given."
+        place, is_banded = edges.searchsorted(size), rows.band_start.notna().all()
+        start = pd.Series(np.append(0.0, edges)[place], rows.index).where(size > 0)
+        end = pd.Series(np.append(edges, np.nan)[place], rows.index).where(size > 0)
+        band = [rows.band_start, rows.band_end] if is_banded else [start, end]
+        given = rows.assign(risks=risks if by_sum else rows.risks)[["risks", "sum_insured"]]
+        given = given.mask(guessed_figures(rows))
+        groups = given.assign(premium=rows.premium).groupby(band, dropna=False)
+        found = groups.sum(min_count=1).mask(groups.count().ne(groups.size(), axis=0))
+        note = "" if not guessed_figures(rows).any(axis=None) else "What is left out is not known."
         ends = [
-            [*np.append(0.0, edges)[i : i + 2]] if i < len(edges) else ["not stated", None]
-            for i in found.index
+            ["not stated" if pd.isna(low) else low, None if pd.isna(high) else high]
+            for low, high in found.index
         ]
         columns: list[tuple[str, Kind]] = [
-            ("Above", "term"),
+            ("From" if is_banded else "Above", "term"),
             ("Up to", "term"),
             ("Risks", "number"),
         ]
@@ -143,7 +146,9 @@ def profiles(model: Model, lines: Collection[str]) -> Iterator[Table]:
 
 def catastrophes(model: Model, lines: Collection[str]) -> Iterator[Table]:
     """Yield the gross curves of catastrophe models' tables. A fitted curve is the company's own."""
-    account, perils = model.account, model.perils
+    # Without the other models that the company blends in, which are its own view.
+    perils = tuple(replace(x, others=()) for x in model.perils)
+    account = model.account_of(perils) if any(x.others for x in model.perils) else model.account
     tabled = {i for i, x in enumerate(perils) if x.table is not None and x.experience.line in lines}
     groups = [x for x in account.book.groups if x[1:] and tabled.issuperset(x)]
     columns: list[tuple[str, Kind]] = [("Once in (years)", "count"), ("One event (OEP)", "money")]

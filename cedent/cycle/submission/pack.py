@@ -4,20 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
-from typing import NamedTuple
 
 from cedent.advice.figures.replay import Replay
+from cedent.cycle.documents import Document, Part, files_of
 from cedent.cycle.submission import covers, history
-from cedent.cycle.submission.structures import Request, requests_for_quotes
-from cedent.data.quotes.layout import ANSWERED
+from cedent.cycle.submission.structures import Request, firm_requests, requests_for_quotes
+from cedent.data.quotes.layout import ANSWERED, FIRM_ANSWERED
 from cedent.evaluation.evaluator import Evaluator
 from cedent.fit.model import Model
 from cedent.plan import Plan
-from cedent.report import pdf
 from cedent.report.formats import Formats
-from cedent.report.render import environment_of
 from cedent.report.table import Table
-from cedent.report.workbook import workbook_of
+from cedent.treaties.programme import Programme
 from cedent.treaties.scope import PerilKey
 from cedent.treaties.treaty import Layer
 from cedent.treaty_years import NEW_YEAR, period, year_name
@@ -27,51 +25,27 @@ _ON_A_PAGE = 8  # columns of figures
 _LOSSES_ON_PAGES = 60
 
 
-class Part(NamedTuple):
-    """A section of the PDF, and a sheet of the workbook."""
-
-    name: str
-    words: str
-    tables: list[Table]
-    printed: list[Table] | None = None  # if they are cut to fit a page
-
-
-def submission(model: Model) -> dict[str, bytes]:
-    """Return the files of the submission by name. Where no PDF engine can run, there is no PDF."""
+def submission(model: Model, order: Programme | None = None) -> dict[str, bytes]:
+    """Return the files of the submission by name, or with an `order` those of the firm order."""
     plan, evaluator = model.plan, Evaluator(model.plan, model.account)
     formats = Formats.for_sizes(plan, [x.peril.mean for x in model.perils])
-    requests = requests_for_quotes(evaluator)
-    rows = list(covers.asked(requests, evaluator, Replay(model)))
+    requests = requests_for_quotes(evaluator) if order is None else firm_requests(evaluator, order)
+    rows = list(covers.asked(requests, evaluator, Replay(model), order))
     # The plan's title is for the company's own readers, and may say too much.
     company, year = plan.report.company, model.experience.plan_year
-    title = "Reinsurance submission"
+    title = "Reinsurance submission" if order is None else "Firm order"
     if year:
         title += f" for {year_name(year, plan.inception)}"
         title += "" if plan.inception == NEW_YEAR else f", from {period(year, plan.inception)[0]}"
     title += f": {company}" if company else ""
-    parts = [x for x in _parts(model, requests, rows, formats) if any(x.tables)]
-    notes = [["Quotes", covers.HOW_TO_QUOTE], *([x.name, x.words] for x in parts)]
-    sentences = [[name, f"{x.rstrip('.')}."] for name, words in notes for x in words.split(". ")]
-    sheets = [
-        ("Quotes", [covers.quote_sheet(rows, title, formats)]),
-        ("Notes", [Table(title, [("Sheet", "text"), ("Note", "text")], sentences)]),
-        *((x.name, x.tables) for x in parts),
-    ]
-    files = {"submission.xlsx": workbook_of(title, sheets, formats, plan.synthetic, ANSWERED)}
-    if (engine := pdf.usable_engine(plan.report.pdf_engine)) is not None:
-        # The template gets these tables alone, and so cannot show what they do not hold.
-        page = environment_of().get_template("submission.html.j2")
-        html = page.render(
-            title=title,
-            parts=parts,
-            how=covers.HOW_TO_QUOTE,
-            formats=formats,
-            fonts=pdf.fonts(),
-            colour=plan.report.colour,
-            synthetic=plan.synthetic,
-        )
-        files["submission.pdf"] = pdf.to_pdf(html, engine, title)
-    return files
+    asks, how = ("quote", covers.HOW_TO_QUOTE) if order is None else ("answer", covers.HOW_TO_WRITE)
+    lead = f"Please {asks} on the sheet Quotes of submission.xlsx, which holds these tables too."
+    sheet = Part("Quotes", how, [covers.quote_sheet(rows, title, formats, order is not None)])
+    parts = _parts(model, requests, rows, formats)
+    document = Document(
+        title, f"{lead} {how}", parts, [sheet], ANSWERED if order is None else FIRM_ANSWERED
+    )
+    return files_of("submission", document, plan, formats)
 
 
 def _listed_from(plan: Plan, requests: Sequence[Request]) -> dict[tuple[PerilKey, bool], float]:
@@ -107,7 +81,11 @@ def _parts(
             short.append(history.development(name, losses, model, key[0], _ON_A_PAGE))
     restated = " ".join(history.as_if_words(perils, formats))
     return [
-        Part("Structures", covers.BASIS, list(covers.structures(rows, formats))),
+        Part(
+            "Structures",
+            covers.FIRM_BASIS if rows[0].ordered else covers.BASIS,
+            list(covers.structures(rows, formats)),
+        ),
         Part(
             "Premium and exposure",
             "Gross, and as recorded. Incurred is the sum of the claims that are in the data.",

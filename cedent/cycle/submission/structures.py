@@ -19,7 +19,7 @@ from cedent.treaties.declaration import PLACED
 from cedent.treaties.programme import Programme
 from cedent.treaties.treaty import Layer, Proportional, StopLoss, Treaty
 
-EXPIRING = "As expiring"
+EXPIRING, FIRM = "As expiring", "Firm order"
 _STEP = 1.5  # an alternative's priority is so many times higher or lower
 
 
@@ -75,11 +75,19 @@ def requests_for_quotes(evaluator: Evaluator) -> list[Request]:
     )
 
 
+def firm_requests(evaluator: Evaluator, order: Programme) -> list[Request]:
+    """List every cover of a firm order, also those that an offer holds fixed."""
+    if not order.treaties:
+        raise PlanError("the programme has no treaty to be placed. Name another with --programme.")
+    found = _requests_of(evaluator.evaluate(order), evaluator.plan, with_fixed=True)
+    return [replace(x, option=FIRM) for x in found]
+
+
 def _letter(place: int) -> str:
     return chr(ord("A") + place % 26) + str(place // 26 or "")
 
 
-def _shown(priced: PricedTreaty) -> Treaty:
+def shown_of(priced: PricedTreaty) -> Treaty:
     """Return all that the market may see of a treaty: the structure of 100 % of it."""
     treaty, cover = priced.treaty, priced.contract.cover
     if isinstance(treaty, StopLoss):  # as amounts, also where the plan states ratios
@@ -106,10 +114,12 @@ def _towers(layers: Iterable[Layer]) -> Iterator[tuple[str, Programme]]:
         yield name, Programme(tuple(tower))
 
 
-def _requests_of(evaluation: Evaluation, plan: Plan) -> Iterator[Request]:
-    shown = Programme(tuple(map(_shown, evaluation.treaties)))
+def _requests_of(evaluation: Evaluation, plan: Plan, with_fixed: bool = False) -> Iterator[Request]:
+    shown = Programme(tuple(map(shown_of, evaluation.treaties)))
     for line in (*plan.lines, None):
-        asked = Programme(tuple(x for x in shown if x.line == line and not plan.is_fixed(x)))
+        asked = Programme(
+            tuple(x for x in shown if x.line == line and (with_fixed or not plan.is_fixed(x)))
+        )
         share, net_of = None if line is None else shown.proportional(line), None
         if share is not None:
             net_of = Proportional(**{x: getattr(share, x) for x in share.SIZE}).within(share.scope)

@@ -269,7 +269,7 @@ def _typed(raw: pd.DataFrame, table: str) -> pd.DataFrame:
     typed = {}
     for column in TABLES[table]:
         given = raw.get(column.name)
-        if column == VALUATION and given is not None and given.isna().all():
+        if column.added and given is not None and given.isna().all():
             given = None  # most tables have no valuations, and should not pay for them
         values: pd.Series[Any]
         if column.kind in ("text", "date"):

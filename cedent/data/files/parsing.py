@@ -55,7 +55,7 @@ class Numbers:
         self._others: list[str] = pc.unique(texts.filter(pc.invert(usual))).to_pylist()
         either = texts.filter(pc.and_(point, comma))
         self._doubtful: list[str] = either.filter(_matches(either, "[.,]"))[:1].to_pylist()
-        points, commas = spellings.mark_votes(self._others)
+        points, commas = spellings.mark_votes([x.rstrip("% \xa0\u202f") for x in self._others])
         points += _count(pc.and_not(point, comma))
         commas += _count(pc.and_not(comma, point))
         self.mark = None if points == commas == 0 else "." if points >= commas else ","

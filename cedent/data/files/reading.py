@@ -63,7 +63,7 @@ def read_table(path: Path, columns: Sequence[Column], options: FileOptions) -> F
 
 def open_table(path: Path, columns: Sequence[Column], options: FileOptions) -> Sheet:
     """Return a file's cells below the row that names the most of these columns."""
-    by_name = {column.name: column for column in columns if column != UNREAD}
+    by_name = {column.name: column for column in columns if not column.derived}
     _check_options(options, by_name)
     names = [x for c in by_name.values() for x in (c.name, *c.also, *c.months)]
     known = {*map(plain, names), *headers.in_use(options.headers), *currencies.HEADERS} - {""}
@@ -73,7 +73,7 @@ def open_table(path: Path, columns: Sequence[Column], options: FileOptions) -> S
 
 def read_sheet(sheet: Sheet, columns: Sequence[Column], options: FileOptions) -> FileTable:
     """Read these columns from cells that are at hand, with all the checks of a file."""
-    by_name = {column.name: column for column in columns if column != UNREAD}
+    by_name = {column.name: column for column in columns if not column.derived}
     return _Reading(sheet, by_name, options).table(with_unread=UNREAD in columns)
 
 

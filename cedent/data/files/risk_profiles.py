@@ -1,6 +1,6 @@
 """Portfolio rows from a file, which may be a risk profile: bands of sums insured, "from" and "to".
 
-The bands are not stored. They check each row's total sum insured, and stand in for what it lacks.
+The bands check each row's total sum insured, and stand in for what it lacks.
 """
 
 from dataclasses import replace
@@ -81,9 +81,16 @@ def read_portfolio(sheet: Sheet, options: FileOptions) -> FileTable:
     )
     assumed = list(read.assumed)
     if not _are_single_risks(rows):
-        rows = _completed(_with_both_ends(rows, assumed), assumed)
+        rows = _with_both_ends(rows, assumed)
+        is_known = rows[["sum_insured", "risks", _AVERAGE.name]].notna()
+        # Any two of these give the third.
+        lacking = ~is_known.to_numpy() & (is_known.sum(axis=1) < 2).to_numpy()[:, None]
+        rows = _completed(rows, assumed).assign(band_start=rows.lower)
+        rows = rows.assign(band_end=rows.upper.where(rows.upper < np.inf))
+        rows[["sum_guessed", "risks_guessed"]] = lacking[:, :2].astype(float)
+    worked_out = [*_FIGURES, *(c.name for c in PORTFOLIO if c.derived)]
     values = {c.name: read.values[c.name] for c in PORTFOLIO if c.name in given}
-    values |= {x: pa.array(rows[x], pa.float64()) for x in _FIGURES if rows[x].notna().any()}
+    values |= {x: pa.array(rows[x], pa.float64()) for x in worked_out if rows[x].notna().any()}
     table = pa.table({c.name: values[c.name] for c in PORTFOLIO if c.name in values})
     return FileTable(table, read.rows, [bands.note, *read.notes], read.warnings, assumed)
 
@@ -222,11 +229,25 @@ def _with_sizes(
     return rows.assign(risks=(rows.sum_insured / middle).clip(lower=1.0) * (rows.sum_insured > 0))
 
 
-def has_placeholders(rows: pd.DataFrame) -> bool:
-    """Say whether a year's bands look imported from premiums alone: all have one low premium rate.
+def guessed_figures(rows: pd.DataFrame) -> pd.DataFrame:
+    """Mark the `risks` and the `sum_insured` of a year's bands that an import had to guess.
 
-    The table has no mark for that. A true flat tariff of that size passes too, which errs safely.
+    Earlier imports left no mark, so there the figures themselves must tell. That errs safely.
     """
+    marks = pd.DataFrame({"risks": rows.risks_guessed, "sum_insured": rows.sum_guessed})
+    if marks.notna().all(axis=None):
+        return marks > 0
+    bands = rows[(rows.risks > 1) & (rows.contract_id == "")]
+    # The midpoint of two round figures is round, or half a unit above that.
+    middles = (2 * bands.sum_insured / bands.risks).round(4) % 1000 <= 1
+    is_middle, is_flat = len(bands) > 1 and middles.all(), _has_one_rate(rows)
+    has_parts = is_middle and (bands.risks % 1 > 0).any()
+    found = {"risks": is_flat or has_parts, "sum_insured": is_flat or (is_middle and not has_parts)}
+    return pd.DataFrame(found, rows.index)
+
+
+def _has_one_rate(rows: pd.DataFrame) -> bool:
+    """Say whether a year's bands look imported from premiums alone: all have one low rate."""
     paying = rows[rows.premium > 0]
     if len(paying) < 2 or (rows.contract_id != "").any():
         return False

@@ -48,6 +48,7 @@ class Sheet:
     notes: tuple[str, ...] = ()
     titles: tuple[tuple[str, ...], ...] = ()  # the rows above the header
     doubts: tuple[Doubt, ...] = ()
+    hidden_rows: frozenset[int] = frozenset()
     dates_from_1904: bool = False
     blanks_are_certain: bool = True  # False if an empty cell may hide an error or a merge
 

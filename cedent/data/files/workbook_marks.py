@@ -16,6 +16,7 @@ from xml.etree import ElementTree
 import xlrd
 
 _WORKBOOK = "xl/workbook.xml"
+_STYLES = "xl/styles.xml"
 _ODS = "content.xml"
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _TRUE = ("1", "true")
@@ -35,6 +36,7 @@ class Marks:
     dates_from_1904: bool = False
     complete: bool = True  # False if some faults may have gone unseen
     merged: list[Range] = field(default_factory=list)  # of an .ods file; calamine has the others
+    currencies: dict[tuple[int, int], str] = field(default_factory=dict)  # of an .ods file too
 
 
 def marks_of(path: Path, sheet: str) -> Marks:
@@ -45,6 +47,38 @@ def marks_of(path: Path, sheet: str) -> Marks:
         if _WORKBOOK in archive.namelist():
             return _of_xlsx(archive, sheet)
         return _of_ods(archive, sheet) if _ODS in archive.namelist() else Marks(complete=False)
+
+
+def number_formats(path: Path, sheet: str) -> dict[tuple[int, int], str]:
+    """Return the cells' own number formats, or in an .ods file their currencies."""
+    if not zipfile.is_zipfile(path):
+        with xlrd.open_workbook(path, logfile=io.StringIO(), formatting_info=True) as book:
+            rows, formats = book.sheet_by_name(sheet).get_rows(), book.format_map
+            return {
+                (row, column): formats[book.xf_list[cell.xf_index].format_key].format_str or ""
+                for row, cells in enumerate(rows)
+                for column, cell in enumerate(cells)
+            }
+    with zipfile.ZipFile(path) as archive:
+        if _STYLES not in archive.namelist():
+            return _of_ods(archive, sheet).currencies if _ODS in archive.namelist() else {}
+        styles = ElementTree.fromstring(archive.read(_STYLES))
+        own = {x.get("numFmtId"): x.get("formatCode", "") for x in styles.iterfind(".//{*}numFmt")}
+        used = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
+        codes = {str(place): own.get(x.get("numFmtId"), "") for place, x in used}
+        return {
+            (row, column): codes.get(cell.get("s", "0"), "")
+            for row, element in _rows(archive, _member(archive, sheet))
+            for column, cell in _cells(element)
+        }
+
+
+def _cells(row: ElementTree.Element) -> Iterator[tuple[int, ElementTree.Element]]:
+    column = -1
+    for cell in row:
+        letters = cell.get("r", "").rstrip("0123456789")
+        column = column_number(letters) - 1 if letters else column + 1
+        yield column, cell
 
 
 def column_number(letters: str) -> int:
@@ -63,6 +97,7 @@ def _of_xls(path: Path, name: str) -> Marks:
         logfile=io.StringIO(),
         on_demand=True,
         ragged_rows=True,
+        formatting_info=True,
         ignore_workbook_corruption=True,
     ) as book:
         sheet = book.sheet_by_name(name)
@@ -77,7 +112,8 @@ def _of_xls(path: Path, name: str) -> Marks:
             cell for cells in sheet.get_rows() for cell in cells if cell.ctype == xlrd.XL_CELL_TEXT
         )
         complete = all(cell.value for cell in texts)
-        return Marks(faults, dates_from_1904=book.datemode == 1, complete=complete)
+        hidden = {row for row, kept in sheet.rowinfo_map.items() if kept.hidden}
+        return Marks(faults, hidden, dates_from_1904=book.datemode == 1, complete=complete)
 
 
 def _of_xlsx(archive: zipfile.ZipFile, name: str) -> Marks:
@@ -94,10 +130,7 @@ def _of_xlsx(archive: zipfile.ZipFile, name: str) -> Marks:
     for row, element in _rows(archive, member):
         if element.get("hidden") in _TRUE:
             marks.hidden_rows.add(row)
-        column = -1
-        for cell in element:
-            letters = cell.get("r", "").rstrip("0123456789")
-            column = column_number(letters) - 1 if letters else column + 1
+        for column, cell in _cells(element):
             parts = {part.tag.rpartition("}")[2]: part.text or "" for part in cell}
             empty_text = cell.get("t") in ("str", "inlineStr") and parts.keys() & {"v", "is"}
             if cell.get("t") == "e":
@@ -119,11 +152,15 @@ def _of_ods(archive: zipfile.ZipFile, name: str) -> Marks:
                 row, is_wanted = 0, element.get(f"{_TABLE}name") == name
             if event == "start" or element.tag != f"{_TABLE}table-row":
                 continue
+            if is_wanted and element.get(f"{_TABLE}visibility") in ("collapse", "filter"):
+                marks.hidden_rows.add(row)
             column = 0
             for cell in element if is_wanted else ():
                 rows, columns = (number(cell, f"{x}-spanned") for x in ("rows", "columns"))
                 if rows * columns > 1:
                     marks.merged.append(((row, column), (row + rows - 1, column + columns - 1)))
+                for code in (value for key, value in cell.items() if key.endswith("}currency")):
+                    marks.currencies[row, column] = code
                 kinds = [value for key, value in cell.items() if key.endswith("}value-type")]
                 if "error" in kinds:
                     marks.faults[row, column] = f"holds the error {''.join(cell.itertext())[:20]}"

@@ -91,14 +91,17 @@ def read_workbook(path: Path, is_known: IsKnown, wanted: str | None) -> Sheet:
     rows = (list(map(_text, row)) for row in islice(cells, header_at, None))
     sheet = sheet_of(next(rows), header_at + 1, rows, "")
     notes = [f"The sheet {name!r} was read."]
-    if hidden := len({row + 1 for row in marks.hidden_rows}.intersection(sheet.rows.tolist())):
-        notes.append(f"It has {counted(hidden, 'hidden row')}; hidden rows are read like others.")
+    if hidden := frozenset(row + 1 for row in marks.hidden_rows) & {*sheet.rows.tolist()}:
+        notes.append(
+            f"It has {counted(len(hidden), 'hidden row')}; hidden rows are read like others."
+        )
     return replace(
         sheet,
         figures=dict(_figures([cells[row - 1] for row in sheet.rows.tolist()])),
         notes=tuple(notes),
         titles=tuple(tuple(map(str, row)) for row in cells[:header_at]),
         doubts=tuple(doubts),
+        hidden_rows=hidden,
         dates_from_1904=marks.dates_from_1904,
         blanks_are_certain=marks.complete,
     )

@@ -107,7 +107,7 @@ def _stored_rows(new: pd.DataFrame, held: pd.DataFrame, keys: list[str]) -> pd.D
     pairs = pairs.assign(later=days < 0, apart=days.abs()).sort_values(["row", "later", "apart"])
     pairs = pairs.drop_duplicates("row").reset_index(drop=True)
     # What became known afterwards must not pass for an earlier state of the claim.
-    for name in ("amount", "status"):
+    for name in ("amount", "status", "paid"):
         pairs[name] = pairs[name].mask(pairs.later)
     return pairs[held.columns]
 

@@ -57,7 +57,16 @@ FURTHER = {
     "Peril": Column("peril", "text"),
 }
 COLUMNS = ASKED | ANSWERED | FURTHER
-HEADERS = {column.name: header for header, column in COLUMNS.items()}
+WRITTEN = "Written line"
+# A firm order states the price and the share to be placed, and asks only for these.
+FIRM_ANSWERED = {
+    "Reinsurer": ANSWERED["Reinsurer"],
+    WRITTEN: Column("written_line", "number", share=True, none=DECLINED),
+    **{header: ANSWERED[header] for header in ("Declined", "Remarks")},
+}
+FIRM_COLUMNS = ASKED | {x: ANSWERED[x] for x in ANSWERED if x not in FIRM_ANSWERED}
+FIRM_COLUMNS |= FIRM_ANSWERED | FURTHER
+HEADERS = {column.name: header for header, column in FIRM_COLUMNS.items()}
 
 
 def columns_of(kind: Kind) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """The rows of a filled-in quote sheet, each as one treaty with a reinsurer's answer."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -11,6 +11,7 @@ from cedent.data.files.reading import FileOptions, open_table, read_sheet
 from cedent.data.files.sheet import Sheet, plain
 from cedent.data.files.workbooks import sheets_with
 from cedent.data.quotes import layout
+from cedent.data.quotes.money import require_currency
 from cedent.errors import DataError, PlanError, about
 from cedent.plan import Plan
 from cedent.plan.load import programme_from
@@ -21,8 +22,8 @@ from cedent.words import listed
 
 _YES = {"yes", "y", "x", "true", "1", "ja", "oui", *layout.DECLINED}
 _NO = {"", "no", "n", "false", "0", "nein", "non"}
-_SYMBOLS = {"€": "EUR", "£": "GBP", "FR.": "CHF", "SFR.": "CHF", "US$": "USD"}
 _PRICES = ("premium", "rate", "commission")
+_ADJUSTED = {"deposit_premium", "minimum_premium"}
 _OF_SHARE = ("quota_share", "surplus_line", "surplus_lines")  # of any other treaty: its basis
 _KINDS = {name: kind for kind, name in layout.TREATIES.items()}
 _NOT_OTHER = {"loading", "panel", "layers", "stop_loss", *Proportional.SIZE}
@@ -44,6 +45,7 @@ class QuoteRow:
     net_of: dict[str, float]
     share: float
     remarks: str
+    price_header: str  # of the cell that gives a layer's price
 
     @property
     def quoted(self) -> Treaty:
@@ -52,42 +54,57 @@ class QuoteRow:
         return self.treaty
 
 
-def read_answers(path: Path, plan: Plan) -> list[QuoteRow]:
-    """Read every row that has an answer, from each sheet of the file that is a quote sheet."""
+def read_answers(path: Path, plan: Plan, is_firm: bool = False) -> list[QuoteRow]:
+    """Read every row that has an answer, from each sheet of the file that is a quote sheet.
+
+    On a firm order the answer is the written line, which becomes the row's `share`.
+    """
     with about(path.name):
         names: list[str | None] = [*sheets_with(path, ("Cover", "Option"))]
     found: list[QuoteRow] = []
     # Remarks are free text, which may be longer than a name and have several lines.
-    columns = [column for column in layout.COLUMNS.values() if column.name != "remarks"]
+    headers = layout.FIRM_COLUMNS if is_firm else layout.COLUMNS
+    columns = [column for column in headers.values() if column.name != "remarks"]
     for name in names or [None]:
         options = FileOptions(sheet=name)
         sheet = open_table(path, columns, options)
         where = f"{path.name}, sheet {name!r}" if names[1:] else path.name
         with about(where):
-            _require_layout(sheet, plan.currency)
+            _require_layout(sheet, headers)
+            require_currency(path, name, sheet, plan.currency)
             words = _words(sheet)
             table = read_sheet(sheet, columns, options)
             rows = dict(zip(table.rows.tolist(), table.values.to_pylist(), strict=True))
+            for number, cells in rows.items():  # in a table of data, NA would be a missing value
+                written = {key: words[number][key] for key in ("reinsurer", "line", "peril")}
+                cells |= {key: x for key, x in written.items() if x.isalpha()}
             # A reinsurer who is alone on a sheet need not write its name on every row.
             named = {x["reinsurer"] for x in rows.values()} - {None} or {path.stem}
             for number, cells in rows.items():
                 row = _Row(number, cells, words[number], plan)
-                found += row.answer(f"{where}, row {number}", named)
+                answers = list(row.answer(f"{where}, row {number}", named))
+                if answers and number in sheet.hidden_rows:
+                    raise DataError(
+                        f"row {number}: is hidden, but has an answer. Show or delete it."
+                    )
+                found += answers
     if not found:
-        raise DataError(
-            f"{path.name}: no row has a quote or is declined. Fill in its sheet Quotes."
-        )
+        what = "a written line" if is_firm else "a quote"
+        raise DataError(f"{path.name}: no row has {what} or is declined. Fill in its sheet Quotes.")
     return found
 
 
-def _require_layout(sheet: Sheet, currency: str) -> None:
-    """Refuse a sheet that lacks a column or has gained one, or whose money is not the plan's."""
-    known, own = {*map(plain, layout.COLUMNS)}, {*map(plain, sheet.header)}
-    if missing := [x for x in layout.COLUMNS if plain(x) not in own]:
+def _require_layout(sheet: Sheet, headers: Collection[str]) -> None:
+    """Refuse a sheet that lacks a column or has gained one."""
+    known, own = {*map(plain, headers)}, {*map(plain, sheet.header)}
+    if missing := [x for x in headers if plain(x) not in own]:
+        command = "submission --firm" if layout.WRITTEN in missing else "submission"
         raise DataError(
-            f"has no column {listed(missing, 5)}. Use the sheet that `cedent submission` wrote, "
+            f"has no column {listed(missing, 5)}. Use the sheet that `cedent {command}` wrote, "
             "with all its columns."
         )
+    if plain(layout.WRITTEN) in own - known:
+        raise DataError("is a firm order, and no quote sheet. Give it to `cedent place`.")
     for header, column in zip(sheet.header, sheet.columns, strict=True):
         cells = dict(zip(sheet.rows.tolist(), column.to_pylist(), strict=True))
         if plain(header) not in known and (row := next((k for k, x in cells.items() if x), 0)):
@@ -95,11 +112,6 @@ def _require_layout(sheet: Sheet, currency: str) -> None:
                 f"row {row}: the column {header!r} is none of the quote sheet's. Put what it says "
                 "into the terms or the Remarks, and remove it."
             )
-        is_money = any(x.money and plain(x.name) == plain(header) for x in layout.COLUMNS.values())
-        for row, text in cells.items() if is_money and len(currency) == 3 else ():
-            sign = spellings.currency_of(text)
-            if len(code := _SYMBOLS.get(sign, sign)) == 3 and code != currency.upper():
-                raise DataError(f"row {row}, {header}: is in {code}. Convert it to {currency}.")
 
 
 def _words(sheet: Sheet) -> dict[int, dict[str, str]]:
@@ -123,13 +135,21 @@ class _Row:
         word = self._words["declined"].casefold()
         if word not in _YES | _NO and not spellings.is_missing(word):
             raise self._fault("declined", f'cannot read {word!r}. Write "yes", or leave it empty.')
-        return word in _YES or any(self._words[x].casefold() in layout.DECLINED for x in _PRICES)
+        prices = (*_PRICES, "writtenline")
+        return word in _YES or any(
+            self._words.get(x, "").casefold() in layout.DECLINED for x in prices
+        )
 
     def answer(self, place: str, named: set[str]) -> Iterator[QuoteRow]:
         """Yield the row's answer, if it has one. `named` are the reinsurers of its sheet."""
-        cells, declined = self._cells, self._is_declined()
+        cells, declined, is_firm = self._cells, self._is_declined(), "written_line" in self._cells
+        if is_firm and not cells["written_line"]:  # a line of 0 is declined
+            if not declined and cells["written_line"] is None:
+                return
+            declined = True
         prices = [x for x in _PRICES if cells[x] is not None]
         prices += ["other_terms"] * bool(self._other_terms.keys() & {"swing", "sliding_commission"})
+        prices = ["written_line"] * bool(cells["written_line"]) if is_firm else prices
         if declined and prices:
             raise self._fault(prices[0], "has a quote, but the row is declined. Remove one.")
         if not (declined or prices):
@@ -141,7 +161,8 @@ class _Row:
         if (name := cells["treaty"].casefold().partition(" per ")[0]) not in _KINDS:
             raise self._fault("treaty", f"is {name!r}. Choose from: {listed(_KINDS)}.")
         kind = _KINDS[name]
-        share, net_of = self._fraction("share", 1.0), self._proportional()
+        share = self._fraction("written_line" if is_firm else "share", 1.0)
+        net_of = self._proportional()
         if share == 0 and not declined:
             raise self._fault("share", "is 0. Correct it, or mark the row Declined.")
         yield QuoteRow(
@@ -156,6 +177,7 @@ class _Row:
             {} if kind == "proportional" else net_of,
             share,
             self._words["remarks"],
+            "Premium" if cells["premium"] else "Rate",
         )
 
     def _fraction(self, column: str, default: float = 0.0) -> float:
@@ -195,7 +217,8 @@ class _Row:
                 raise self._fault(column, "stands beside a swing rate. Remove one of them.")
             return {}
         premium = self._premium()
-        if self._cells["rate"] is None or not other.keys() & {"deposit_premium", "minimum_premium"}:
+        is_adjusted = "written_line" in self._cells or other.keys() & _ADJUSTED
+        if self._cells["rate"] is None or not is_adjusted:
             return {"premium": premium}
         return {"rate": self._fraction("rate")}
 
@@ -228,6 +251,7 @@ class _Row:
                 raise self._fault("quota_share", "or Surplus line is needed, and Line. Add them.")
             is_flat = cells["commission"] is not None or "sliding_commission" not in other
             terms = proportional | {"commission": self._fraction("commission") if is_flat else None}
+            terms[PLACED] = None
         else:
             if not self._words["limit"] or spellings.is_missing(self._words["limit"]):
                 raise self._fault("limit", 'is empty. Write an amount, or "unlimited".')

@@ -21,26 +21,22 @@ _HAIR = 1e-9
 Key = TypeVar("Key")
 
 
-def with_quote_sheets(plan: Plan) -> tuple[Plan, list[Notice]]:
-    """Return the plan with the offers of `market.quotes` among its own, and what else they say."""
+def with_quote_sheets(plan: Plan) -> tuple[Plan, list[QuoteRow], list[Notice]]:
+    """Return the plan with the offers of `market.quotes` among its own, their rows and warnings."""
     if not plan.market.quotes:
-        return plan, []
+        return plan, [], []
     with about("market.quotes"):
         answers = [x for path in plan.market.quotes for x in read_answers(path, plan)]
         spelt = {x.casefold(): x for x in (*(x.reinsurer for x in answers), *plan.reinsurers)}
         answers = [replace(x, reinsurer=spelt[x.reinsurer.casefold()]) for x in answers]
         _require_consistent(answers)
-        values, unvalued = tables_of(plan), list[str]()
+        values = tables_of(plan)
         del values["market"]["quotes"]
         quoted = _grouped((x for x in answers if x.treaty), lambda x: (x.cover, x.option))
         for (name, option), own in quoted.items():
             offers = []
             for who, parts in _placings(own):
-                is_part = sum(x.share for x in parts) < 1 - _HAIR
-                if is_part and "surplus_line" in parts[0].quoted.stated:
-                    unvalued += [f"{who} for {name}"] * (who != _SEVERAL)
-                else:
-                    offers.append({"name": f"{option}: {who}"[:200], **_offer(parts, plan)})
+                offers.append({"name": f"{option}: {who}"[:200], **_offer(parts, plan)})
             if offers:
                 new: dict[str, Any] = {"line": own[0].line, "offers": []}
                 cover = values.setdefault("quotes", {}).setdefault(name, new)
@@ -50,7 +46,7 @@ def with_quote_sheets(plan: Plan) -> tuple[Plan, list[Notice]]:
                     )
                 cover["offers"] += offers
         merged = plan_from(values, plan.folder, "the plan with these quotes", plan.stem)
-    return merged, list(_cautions(answers, unvalued, plan))
+    return merged, answers, list(_cautions(answers, plan))
 
 
 def _grouped(
@@ -137,7 +133,7 @@ def _offer(parts: Sequence[QuoteRow], plan: Plan) -> dict[str, Any]:
     for same in _grouped(parts, lambda x: x.layer).values():
         share, treaty = round(sum(x.share for x in same), 12), same[0].quoted
         terms: dict[str, Any] = {PLACED: share}
-        if isinstance(treaty, Proportional):
+        if isinstance(treaty, Proportional) and treaty.surplus_line is None:
             # A part of a quota share is a smaller one, whose amounts are smaller in proportion.
             further = {key: x for key, x in treaty.stated.items() if key not in treaty.SIZE}
             terms = amounts_times(treaty.kind, further, share)
@@ -153,7 +149,7 @@ def _offer(parts: Sequence[QuoteRow], plan: Plan) -> dict[str, Any]:
     return (keys["lines"][first.line] if first.line else keys) | basis
 
 
-def _cautions(answers: Sequence[QuoteRow], unvalued: Sequence[str], plan: Plan) -> Iterator[Notice]:
+def _cautions(answers: Sequence[QuoteRow], plan: Plan) -> Iterator[Notice]:
     declined = _grouped((x for x in answers if not x.treaty), lambda x: x.reinsurer)
     for name, own in declined.items():
         asked = dict.fromkeys((x.cover, x.option, x.layer) for x in own)
@@ -166,5 +162,3 @@ def _cautions(answers: Sequence[QuoteRow], unvalued: Sequence[str], plan: Plan) 
     )
     if plan.reinsurers and unknown:
         yield Notice("default_left_out.unrated", reinsurers=[*unknown])
-    if unvalued:
-        yield Notice("quote_not_valued", "best_quotes", reinsurers=unvalued)

@@ -37,7 +37,7 @@ class ProportionalPrice:
     def terms(self) -> dict[str, Any]:
         """The treaty's keys, but for its size and its rank."""
         stated = self.treaty.stated if self.treaty else {}
-        own = ("retained_share", "surplus_line", "inuring")
+        own = ("retained_share", "surplus_line", "share", "inuring")
         return {key: value for key, value in stated.items() if key not in own}
 
 

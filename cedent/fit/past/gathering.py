@@ -56,13 +56,17 @@ def gather(plan: Plan, tables: Tables | None) -> Experience:
     whole = range(min(x.start for x in spans), max(x.stop for x in spans))
     plan_year = plan.year or max(usual.stop, whole.stop)
     books = dict(iter(tables.portfolio[tables.portfolio.year <= plan_year].groupby("line")))
-    notices = [*_unplanned(plan, tables), *stale_years(plan, plan_year, usual, years), *unsorted]
+    notices = [
+        *unplanned_lines(plan, tables),
+        *stale_years(plan, plan_year, usual, years),
+        *unsorted,
+    ]
     notices += unreported_years(plan, tables, plan_year, usual)
     years |= {key: own_years(plan, *key, usual) for key in recorded if usual}
     own |= recorded
     perils, latest = [], latest_year(tables.claims, whole, plan_year, plan.inception)
     covered = _with_event_cover(plan)
-    notices += _undated(plan, tables.claims)
+    notices += undated_claims(plan, tables.claims)
     for line, line_plan in plan.lines.items():
         for name, peril in _perils(plan, line_plan).items():
             span, rows, book = (
@@ -115,7 +119,8 @@ def _in_treaty_years(known: PerilExperience, inception: str) -> PerilExperience:
     return replace(known, claims=claims, valuations=valuations, inception=inception)
 
 
-def _undated(plan: Plan, claims: pd.DataFrame) -> Iterator[Notice]:
+def undated_claims(plan: Plan, claims: pd.DataFrame) -> Iterator[Notice]:
+    """Ask about claims with no date, where the treaty year is not the calendar year."""
     if plan.inception != NEW_YEAR:
         lines = claims.line[claims.loss_date.isna() & claims.line.isin(list(plan.lines))]
         if len(lines):
@@ -184,7 +189,7 @@ def claims_by_peril(line: str, plan: LinePlan, claims: pd.DataFrame) -> dict[str
     return {name: claims[home == name] for name in perils}
 
 
-def _unplanned(plan: Plan, tables: Tables) -> Iterator[Notice]:
+def unplanned_lines(plan: Plan, tables: Tables) -> Iterator[Notice]:
     """Name the data's lines that the plan lacks, and ask about those that look misspelt."""
     claims, with_book = tables.claims, set(tables.portfolio.line.unique())
     totals = (

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from cedent.errors import DamagedError, DataError
 
-REVISION = "0002"
+REVISION = "0003"
 VERSION_TABLE = "archive_version"
 _LOCK = threading.Lock()  # Alembic keeps its context in a global
 
@@ -38,6 +38,9 @@ RUNS = _table(
 FILES = _table("archive_files", "run", "name", content=sa.LargeBinary())
 DELIVERIES = _table(
     "archive_deliveries", "run", "recipient", "state", "changed", detail=_MayBeEmpty()
+)
+ACCOUNTS = _table(
+    "archive_accounts", "number", "plan", "year", "kind", "created", content=sa.LargeBinary()
 )
 SCHEDULES = _table("archive_schedules", "plan", "served_until")
 VERSIONS = _table(VERSION_TABLE, "version_num")

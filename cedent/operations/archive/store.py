@@ -60,13 +60,13 @@ def new_run_id() -> str:
     return f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
 
 
-def _require_room(connection: sa.Connection, name: str, content: bytes) -> None:
-    """MariaDB answers too long a statement by hanging up, which would look like an outage."""
+def require_room(connection: sa.Connection, name: str, content: bytes) -> None:
+    """Refuse what is too long for MariaDB, which would hang up as in an outage."""
     if dialect_of(connection) == "mysql":
         needed = 2 * len(content) + 1000  # the driver may send each byte as two
         if needed > connection.exec_driver_sql("SELECT @@max_allowed_packet").scalar_one():
             raise DataError(
-                f"{_KEY}: {name} is too large for this server, so the run was not stored. Raise "
+                f"{_KEY}: {name} is too large for this server, so nothing was stored. Raise "
                 f"its max_allowed_packet above {needed:,}."
             )
 
@@ -196,7 +196,7 @@ class Archive:
                 return runs[0]
             connection.execute(RUNS.insert().values(plan=self._name, **asdict(run)))
             for name, content in contents.items():
-                _require_room(connection, name, packed := zlib.compress(content))
+                require_room(connection, name, packed := zlib.compress(content))
                 connection.execute(FILES.insert().values(run=run.id, name=name, content=packed))
         return run
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from cedent.report.board import caveats, changes, columns, losses, picture, resolution, trust
 from cedent.report.board.language import Language
+from cedent.report.board.placed import against_placed
 from cedent.report.table import Table
 from cedent.results.results import Results
 
@@ -21,6 +22,7 @@ class Paper:
     notes: str = ""
     drawing: picture.Picture | None = None
     treaties: Table | None = None
+    placed: Table | None = None
     choices: list[str] = field(default_factory=list)
     choice_figures: Table | None = None
     choice_treaties: Table | None = None
@@ -52,6 +54,7 @@ def paper_of(results: Results, _: Language) -> Paper | None:
         notes=" ".join(columns.notes(results, _)),
         drawing=picture.picture(results, main, _),
         treaties=changes.treaties(results, main, _),
+        placed=against_placed(results, _),
         choices=changes.choice_sentences(results, choices, _),
         choice_figures=columns.key_figures(compared, choices, _, brief=True) if choices else None,
         choice_treaties=changes.choice_treaties(results, choices, _),

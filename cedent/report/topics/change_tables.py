@@ -1,5 +1,7 @@
 """What changed between two runs, for the report and for `cedent compare`."""
 
+import re
+
 from cedent.plan.programmes import programme_name
 from cedent.report import treaty_wording, wording
 from cedent.report.formats import Formats, Kind
@@ -7,7 +9,7 @@ from cedent.report.table import Row, Table, by_rows
 from cedent.report.topics.model_tables import PARAMETERS
 from cedent.report.topics.treaty_tables import SHARED
 from cedent.results.results import Results
-from cedent.results.runs import Comparison, TreatyChange
+from cedent.results.runs import Comparison, PlanChange, TreatyChange
 
 _EFFECTS = {
     "price": "Price",
@@ -31,6 +33,7 @@ _CAUSES = {
     "programme": "Programme: other treaties and terms",
 }
 _SIDES = ["Before", "After"]
+_MOST_KEYS = 12
 
 
 def sentences(changes: Comparison) -> list[str]:
@@ -62,6 +65,18 @@ def sentences(changes: Comparison) -> list[str]:
     if what and changes.programme == "recommended" and not changes.treaties:
         found.append("The recommended treaties are the same.")
     return found
+
+
+def briefly(changes: Comparison) -> Comparison:
+    """Count the changed keys of the plan's largest sections, until the list is short."""
+    sections: dict[str, list[PlanChange]] = {}
+    for x in changes.plan:
+        sections.setdefault(re.split(r"[.\[]", x.key)[0], []).append(x)
+    for name in sorted(sections, key=lambda x: -len(sections[x])):
+        if sum(map(len, sections.values())) > _MOST_KEYS and (count := len(sections[name])) > 1:
+            after = f"{count} keys differ, which --json lists"
+            sections[name] = [PlanChange(key=name, before="", after=after)]
+    return changes.updated(plan=[x for own in sections.values() for x in own])
 
 
 def _sides(change: TreatyChange, formats: Formats) -> list[object]:

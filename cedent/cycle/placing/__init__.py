@@ -1,0 +1,1 @@
+"""Placing a programme: the firm order, signing its lines down, and the record of it."""
