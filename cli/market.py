@@ -144,6 +144,8 @@ def settle(
         terminal.say("\n".join(shown.sentences))
         for table in (shown.totals(), shown.overview(), shown.refunds().largest(_REFUNDS_SHOWN)):
             printing.table(table, formats)
+            if table and table.note:
+                terminal.say(table.note)
     if out is not None:
         # An earlier statement's file must not pass for this one's.
         paths = write_whole(

@@ -28,7 +28,7 @@ def claims_of(rng, years, kind="many", first_year=1997):
 def recorded(seed, years=30, kind="many"):
     """The claims as a company would hold them."""
     rows = claims_of(np.random.default_rng(seed), years, kind, 2027 - years)
-    dates = pd.to_datetime(rows.year, format="%Y") + pd.to_timedelta(rows.day, "D")
+    dates = pd.to_datetime(rows.year.astype(str), format="%Y") + pd.to_timedelta(rows.day, "D")
     ids = ("S" + rows.event.astype(str)).where(rows.is_storm)
     return rows[["line", "amount"]].assign(loss_date=dates, event_id=ids)
 

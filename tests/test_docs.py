@@ -213,7 +213,7 @@ def test_the_floors_are_drawn_as_they_are_held():
 
 
 def test_the_other_examples_are_valid(tmp_path):
-    for page in ("data", "results", "operations", "forecast", "board"):
+    for page in ("data", "results", "operations", "forecast", "board", "accounts"):
         assert all(plan_of(block).model_fields_set for block in blocks(f"docs/{page}.md", "toml"))
     results = solve(
         plan_of("\n".join(blocks("docs/studies.md", "toml")), ROOT / "examples" / "reserves")
@@ -248,6 +248,7 @@ def examples(tmp_path):
 def test_the_tutorial(tmp_path):
     said = shell("docs/tutorial.md", tmp_path)
     assert "Liability 2025: number of claims" in said and "starts from what was placed" in said
+    assert "Placed and proposed" in said and (tmp_path / "statement/statement-Beta.pdf").exists()
     assert len(list(tmp_path.glob("board/*/report.pdf"))) == 1
     printed = subprocess.check_output(
         [sys.executable, "-c", blocks("docs/tutorial.md", "python")[0]], cwd=tmp_path

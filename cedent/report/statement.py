@@ -23,20 +23,22 @@ _LABELS = {
     "cover_left": "Cover left for the year",
 }
 _BALANCE = (
-    "Balance: paid claims, commission less the provisional one, and profit commission and bonus, "
-    "less reinstatement premium and premium less the deposit. It is from the start of the year, "
-    "takes flat premiums, deposits and provisional commissions as settled, and deducts no "
-    "remittance."
+    "Premiums include reinstatements, and commissions include profit commission and bonus. The "
+    "balance is commissions and paid claims less premiums, and above zero is in the company's "
+    "favour. It is from the start of the year, before any deposit or other remittance."
 )
 
 
+def _sides(x: Amounts) -> list[float | None]:
+    """Return all premiums, all commissions, and the paid claims."""
+    premiums = _total([x.premium, x.reinstatement_premium])
+    return [premiums, _total([x.commission, x.refund]), x.recovered_paid]
+
+
 def balance(amounts: Amounts) -> float | None:
-    """Return what is owed to the company, or if negative to the reinsurers."""
-    credits = amounts.recovered_paid, amounts.commission_due, amounts.refund
-    debits = amounts.reinstatement_premium, amounts.premium_due
-    if None in (*credits, *debits):
-        return None
-    return round(sum(filter(None, credits)) - sum(filter(None, debits)), 9)
+    """Return the technical balance in the company's favour."""
+    premiums, *credits = _sides(amounts)
+    return _less(_total(credits), premiums)
 
 
 def treaty_name(account: TreatyAccount, formats: Formats) -> str:
@@ -103,18 +105,15 @@ class StatementTables:
 
     def overview(self) -> Table:
         """Tabulate every treaty on one row, with their totals."""
-        keys = ("premium", "reinstatement_premium", "commission", "refund", "recovered")
         rows: list[Row] = [
-            [self._name(x), *(getattr(own, key) for key in keys), balance(own)]
+            [self._name(x), *_sides(own), balance(own), own.recovered_outstanding, own.recovered]
             for x, own in self._treaties
         ]
-        rows += [["Total", *map(_total, zip(*(x[1:] for x in rows), strict=True))]] * (
-            len(rows) > 1
-        )
-        headers = ("Premium", "Reinstated", "Commission", "Refund", "Recovered", "Balance")
+        if len(rows) > 1:
+            rows.append(["Total", *map(_total, zip(*(x[1:] for x in rows), strict=True))])
+        headers = ("Premiums", "Commissions", "Claims paid", "Balance", "Outstanding", "Incurred")
         columns: list[tuple[str, Kind]] = [("Treaty", "text"), *((x, "cents") for x in headers)]
-        note = f"A balance above zero is owed to the company. {_BALANCE}"
-        return Table("The treaties", columns, rows, note)
+        return Table("The treaties", columns, rows, _BALANCE).filled()
 
     def accounts(self) -> list[Table]:
         """Tabulate each treaty's account, beside its last one and what was estimated."""
@@ -209,9 +208,9 @@ class StatementTables:
             rows.append([label, "", None, None, None, part.recovered, part.recovered_paid])
         columns: list[tuple[str, Kind]] = [(x, "text") for x in ("Claim", "Date of loss", "Event")]
         headers = ("Gross, incurred", "Gross, paid", "To the layer, for 100 %", "Of which paid")
-        return Table(
-            self._name(account), [*columns, *((x, "cents") for x in headers)], rows
-        ).filled()
+        columns += [(x, "cents") for x in headers]
+        note = "The layer sees each loss net of the cover that inures to it."
+        return Table(self._name(account), columns, rows, note).filled()
 
     def refunds(self) -> Table:
         """Tabulate the experience refund of each policyholder's contract."""

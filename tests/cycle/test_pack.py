@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from catastrophes import EIGHT
 from pypdf import PdfReader
-from support import plan_of
+from support import pareto_claims, plan_of
 
 from cedent import Renewal
 from cedent.cycle.submission import history
@@ -197,5 +197,35 @@ def test_sums_that_an_import_made_up_do_not_go_to_the_market(more, columns):
     )
     renewal = Renewal(plan, portfolio=pd.DataFrame(bands | more))
     (profile,) = history.profiles(renewal._model, ["a"])
-    assert [name for name, _ in profile.columns] == ["Above", "Up to", *columns, "Premium"]
+    assert [name for name, _ in profile.columns] == ["From", "Up to", *columns, "Premium"]
     assert [row[-1] for row in profile.rows] == [9e3, 1e3] and bool(profile.note) != bool(more)
+
+
+def test_a_short_history_of_one_line_leaves_the_burning_cost_of_another_alone():
+    long, short = pareto_claims(1), pareto_claims(2, years=range(2017, 2021), line="b")
+    text = "inflation = 0\nlines.b.max_loss = 1e5\nlines.a.max_loss = 1e5\n"
+    for line in "ab":
+        text += f"programmes.in_force.lines.{line}.layers = [{{ priority = 3e3, premium = 9e3 }}]\n"
+    claims = pd.concat(map(pd.DataFrame, (long, short)))
+    files = submission(Renewal(plan_of(text), claims)._model)
+    rows = openpyxl.load_workbook(io.BytesIO(files["submission.xlsx"]))["Burning cost"].values
+    by_hand = [np.maximum(x["amount"] - 3e3, 0).sum() / n for x, n in ((short, 4), (long, 10))]
+    assert [x[1] for x in rows if x[0] == "Burning cost"] == pytest.approx(by_hand)
+
+
+def test_the_catastrophe_curves_are_the_tables_alone(tmp_path):
+    (tmp_path / "storm.csv").write_text("event_id,rate,mean\n1,0.1,1000000\n2,0.01,4000000\n")
+    text = '[lines.a]\nseverity = { kind = "event_table", file = "storm.csv" }\n'
+    own = """[[lines.a.other_models]]
+name = "ours"
+weight = 0.5
+frequency.mean = 0.2
+severity = { kind = "fixed", amount = 4e7 }
+"""
+    cover = "[programmes.in_force.lines.a]\nlayers = [{ priority = 5e5, premium = 2e5 }]"
+    curves = []
+    for blended in ("", own):
+        files = submission(Renewal(plan_of(text + blended + cover, tmp_path))._model)
+        book = openpyxl.load_workbook(io.BytesIO(files["submission.xlsx"]))
+        curves.append([*book["Catastrophe curves"].values])
+    assert curves[0] == curves[1] and (200, 4e6) in [x[:2] for x in curves[1]]

@@ -114,6 +114,16 @@ def test_a_sheet_that_cannot_be_signed_changes_nothing(path, lines, cells, error
     assert path.read_text() == PLAN
 
 
+def test_a_sheet_that_was_filled_in_is_not_overwritten(path):
+    sheets(path, {})
+    (own,) = sheets(path, {"A": 0.5})
+    order = own.replace(path.parent / "firm-order" / "submission.xlsx")
+    before = order.read_bytes()
+    with pytest.raises(InputError, match="submission.xlsx"):
+        invoke("submission", path, "--firm")
+    assert order.read_bytes() == before
+
+
 def test_a_programme_is_recorded_as_it_stands_and_never_overwritten(path):
     place(path)
     text = path.read_text()

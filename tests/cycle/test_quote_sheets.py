@@ -107,7 +107,7 @@ def test_the_cheapest_lines_of_several_reinsurers_fill_each_layer(read):
     assert (low.share, low.premium) == pytest.approx((1, 0.3 * 400e3 + 0.6 * 500e3 + 0.1 * 600e3))
     assert (high.share, high.premium * 0.9) == pytest.approx((0.9, 0.6 * 300e3 + 0.3 * 350e3))
     assert low.panel == pytest.approx({"Beta": 0.3, "Alpha": 0.6})
-    declined, unknown = with_quote_sheets(plan)[1]
+    declined, unknown = with_quote_sheets(plan)[2]
     assert "no credit quality of Gamma," in unknown.message
     assert declined.message == f"Gamma declined {XL} ({OPTION}, layer 2)."
 
@@ -123,10 +123,55 @@ def test_parts_of_a_quota_share(read):
 
 def test_a_part_of_a_surplus_and_remarks_are_not_passed_over(read):
     cells = {"Quota share": None, "Surplus line": 1e6, "Commission": 0.3, "Share": 0.5}
-    plan = read({(SHARE, None): cells} | by("A", 5e5, Remarks="Subject to:\nno cyber. " * 20))
-    results = solve(plan)
-    assert {"quote_remarks", "quote_not_valued"} <= codes(results)
-    assert [x.cover for x in results.quotes.offers] == [XL]
+    (surplus,) = offers(read({(SHARE, None): cells}), SHARE).values()
+    assert (surplus.surplus_line, surplus.share) == (1e6, 0.5)
+    plan = read(by("A", 5e5, Remarks="Subject to:\nno cyber. " * 20))
+    assert "quote_remarks" in codes(solve(plan))
+
+
+def test_thirty_reinsurers_with_any_name_and_a_decimal_comma(read):
+    names = ["NA", *(f"Re {i}" for i in range(29))]
+    plan = read(*(by(x, 5e5 + i, 3e5, Share=0.1) for i, x in enumerate(names)))
+    assert list(offers(plan)) == [*names, "several reinsurers"]
+    assert offers(plan)["several reinsurers"].layers[0].premium == pytest.approx(5e5 + 4.5)
+    assert offers(read({(XL, 1): {"Rate": "2,50%"}}))["0"].layers[0].premium == 200_000
+
+
+def test_a_sliding_scale_beside_a_provisional_commission(read):
+    scale = "sliding_commission = { loss_ratios = [0.5, 0.7], commissions = [0.34, 0.2] }"
+    for commission in (0.275, None):
+        plan = read({(SHARE, None): {"Commission": commission, "Other terms": scale}})
+        (found,) = offers(plan, SHARE).values()
+        assert (found.commission, found.sliding_commission.commissions) == (commission, [0.34, 0.2])
+
+
+def test_a_rate_that_lacks_its_sign_is_asked_about_by_its_cell(read):
+    with pytest.raises(InputError, match=r"row \d+, Rate: gives a premium of"):
+        solve(read({(XL, 2): {"Rate": 0.9}}))
+
+
+@pytest.mark.parametrize(
+    ("slip", "words"),
+    [
+        ("[$£-809]#,##0", "Premium: is in GBP"),
+        ('#,##0 "USD"', "Premium: is in USD"),
+        ("title", "its title: is in USD"),
+        ("hidden", "is hidden, but has an answer"),
+    ],
+)
+def test_what_only_the_look_of_a_sheet_tells_is_refused(read, slip, words):
+    (path,) = (plan := read(by("A", 512_345))).market.quotes
+    sheet = (book := openpyxl.load_workbook(path))["Quotes"]
+    (cell,) = (x for row in sheet.iter_rows() for x in row if x.value == 512_345)
+    if slip == "title":
+        sheet["A1"] = sheet["A1"].value.replace("EUR", "USD")
+    elif slip == "hidden":
+        sheet.row_dimensions[cell.row].hidden = True
+    else:
+        cell.number_format = slip
+    book.save(path)
+    with pytest.raises(DataError, match=words):
+        with_quote_sheets(plan)
 
 
 def test_a_layer_is_valued_net_of_the_treaty_that_its_row_names(read):

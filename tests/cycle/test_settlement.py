@@ -98,7 +98,7 @@ def path(tmp_path):
 
 def test_the_account_by_hand(path):
     found = json.loads(invoke("settle", path, "--json"))
-    keys = "premium premium_due recovered recovered_paid reinstatement_premium cover_left".split()
+    keys = ["premium", "premium_due", "recovered", "recovered_paid", "reinstatement_premium", "cover_left"]
     assert [[x[key] for key in keys] for x in found["treaties"]] == [
         [9e6, 0, 5.4e6, 2.46e6, 0, None],
         [840e3, 40e3, 6.9e6, 2.2e6, 840e3, 1.1e6],

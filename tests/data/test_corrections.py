@@ -70,7 +70,7 @@ def test_update_revises_and_adds_and_leaves_the_rest(any_database):
         ("claim_id,amount\nK1,1\nK1,2", "several rows for 'K1'"),
         ("claim_id,amount\nK1,1\nK77,2", "does not hold 'K77'"),
         ("line,claim_id,year,amount\na,k1,2020,1", "holds 'k1' only in another case"),
-        ("claim_id,Paid\nK1,1", "no column to revise"),
+        ("claim_id,Colour\nK1,1", "no column to revise"),
         ("claim_id,amount\nK1,", "gives no value"),
         ("line,claim_id,loss_date,amount\nc,K1,2022-05-20,31", "another line holds 'K1'"),
     ],

@@ -115,7 +115,7 @@ def test_the_archive(other, tmp_path):
     assert archive.served_until() and archive.unpack(run) and archive.snapshot(run)
     assert archive.damage(run) is None
     tables = " ".join(x for x in statements if x.startswith("CREATE TABLE"))
-    assert tables.count("CREATE TABLE") == 5 and "IDENTITY" in tables
+    assert tables.count("CREATE TABLE") == 6 and "IDENTITY" in tables
     assert ("_BIN2" in tables) == (name == "mssql")
     assert any(x.startswith("UPDATE archive_version") for x in statements)  # one writer at a time
     if name == "oracle":  # which holds an empty text as NULL

@@ -68,7 +68,7 @@ def test_damage_is_named_and_the_other_runs_stay_usable(path):
         lambda content: b"no database" + content[11:],
         lambda content: content.replace(b"code_version", b"code_vers1on"),
         lambda content: content.replace(b"CREATE TABLE", b"CREATE T\xc1BLE"),
-        lambda content: content.replace(b"0002", b"0000"),
+        lambda content: content.replace(b"0003", b"0000"),
     ],
 )
 def test_a_damaged_file_is_called_so(path, harm):

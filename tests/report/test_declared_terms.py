@@ -54,6 +54,7 @@ BARE = {
 SAMPLES = {
     "amount": (1234.0, r"1\.234m|1234000\b|1_234_000"),
     "share": (0.37, r"37 %|0\.37"),
+    "proportional.share": (0.37, r"37 %|0\.37|63 % of|\b15 % ceded"),
     "ratio": (2.37, r"237 %|2\.37"),
     "number": (7, r"\b7\b"),
     "rank": (5, r"rank 5|inuring = 5"),
@@ -169,7 +170,7 @@ def test_it_comes_back_from_the_quote_sheet(case, pack, tmp_path, share):
     (quoted,) = plan.offers()[[*plan.quotes][-1], 0]
     part = {PLACED: share}
     if case.kind == "proportional":
-        part = {"retained_share": 1 - 0.4 * share}
+        part = {"retained_share": 1 - 0.4 * share, PLACED: None}
         part |= {case.key: share * case.value} if case.term.unit == "amount" else {}
     assert quoted.structure() == case.treaty.changed(**part).structure()
 

@@ -96,7 +96,7 @@ class Bridge:
         """
         old, new = defaultdict[Key, float](float), defaultdict[Key, float](float)
         for x in self._before.treaties:
-            spent = math.nan if x.premium is None else _spent(x, "premium") * (1 - x.commission)
+            spent = math.nan if x.premium is None else _share(x) * x.premium * (1 - x.commission)
             old[group(x.treaty)] += self._growth(x.treaty) * spent
         for y in self._later().evaluate(self._renewed()).treaties:
             spent = math.nan if y.priced_by == "nothing" else y.premium * (1 - y.commission)
@@ -108,12 +108,15 @@ class Bridge:
         if before.price is None or after.price is None:
             return []
         if not _are_alike(before, after):
-            renewed = self._later().evaluate(self._renewed()).net
+            found = self._later().evaluate(self._renewed())
+            premium = sum(x.share * x.ceded_premium for x in found.treaties)
+            renewed = {"premium": premium, "price": found.net.price}
         for figure in _MONEY:
             grown = sum(self._growth(x.treaty) * _spent(x, figure) for x in before.treaties)
-            at_new_rates, new = (getattr(x, figure) for x in (renewed or after, after))
+            old, new = (sum(_spent(x, figure) for x in y.treaties) for y in (before, after))
+            at_new_rates = new if renewed is None else renewed[figure]
             steps = {"exposure": grown, "rate": at_new_rates, "structure": new}
-            rows.append(_row(figure, getattr(before, figure), steps))
+            rows.append(_row(figure, old, steps))
         return rows
 
     def _risk(self, first_cause: str, is_same_plan: bool) -> list[BridgeRow]:
@@ -154,9 +157,14 @@ def _priced(found: ProgrammeResult) -> Programme:
     return Programme(tuple(x.at_its_price.changed(panel=None) for x in found.treaties))
 
 
+def _share(found: TreatyResult) -> float:
+    return found.treaty.share if isinstance(found.treaty, NonProportional) else 1.0
+
+
 def _spent(found: TreatyResult, figure: str) -> float:
-    share = found.treaty.share if isinstance(found.treaty, NonProportional) else 1.0
-    return known(found.price) if figure == "price" else share * known(found.premium)
+    """Return its price, or its premium before commission, which a loading's `premium` is not."""
+    premium = found.ceded_premium or found.premium
+    return known(found.price) if figure == "price" else _share(found) * known(premium)
 
 
 def _as_renewed(old: Programme, new: Programme) -> Programme:

@@ -124,6 +124,8 @@ def _notes(recorded: RecordedYear, treaties: TreatyYear) -> Iterator[str]:
         name = name_of(treaty)
         if not math.isclose(treaty.share, 1):
             yield f"Of {name}, {1 - treaty.share:.1%} is unplaced, and the company bears that part."
+        if treaty.stated.get("surplus_line"):
+            yield f"The premium of {name} is ceded by the sums insured of the portfolio's rows."
         if not treaty.given_price:
             yield f"No premium or commission is stated for {name}, so its account lacks them."
         elif treaty.assumed:

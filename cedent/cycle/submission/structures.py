@@ -7,7 +7,7 @@ from itertools import groupby
 
 from cedent.advice.choice import choose
 from cedent.data.quotes.layout import TREATIES
-from cedent.errors import PlanError
+from cedent.errors import PlanError, TargetError
 from cedent.evaluation.evaluated import Evaluation
 from cedent.evaluation.evaluator import Evaluator
 from cedent.evaluation.priced import PricedTreaty
@@ -15,6 +15,7 @@ from cedent.optimise.towers.ladders import ROUND, nearest
 from cedent.plan import Plan
 from cedent.plan.lines import ONLY_PERIL
 from cedent.plan.programmes import IN_FORCE
+from cedent.progress import remark
 from cedent.treaties.declaration import PLACED
 from cedent.treaties.programme import Programme
 from cedent.treaties.treaty import Layer, Proportional, StopLoss, Treaty
@@ -52,9 +53,13 @@ class Request:
 def requests_for_quotes(evaluator: Evaluator) -> list[Request]:
     """List each cover's options: the recommended one with others, and the expiring one."""
     plan, found = evaluator.plan, list[Request]()
-    if plan.has_aim:
-        for request in _requests_of(choose(evaluator).recommended, plan):
+    try:
+        for request in _requests_of(choose(evaluator).recommended, plan) if plan.has_aim else ():
             found += [request, *_alternatives(request)]
+    except TargetError as error:  # real prices may meet an aim that assumed ones cannot
+        if not plan.programmes:
+            raise
+        remark(f"The pack asks only for the plan's own programmes, as none is recommended. {error}")
     for name in (name for name in plan.programmes if name != IN_FORCE):
         found += _requests_of(evaluator.stated(name), plan)
     expiring = list(_requests_of(evaluator.stated(IN_FORCE), plan))
