@@ -119,7 +119,7 @@ def test_a_sheet_that_was_filled_in_is_not_overwritten(path):
     (own,) = sheets(path, {"A": 0.5})
     order = own.replace(path.parent / "firm-order" / "submission.xlsx")
     before = order.read_bytes()
-    with pytest.raises(InputError, match="submission.xlsx"):
+    with pytest.raises(InputError, match=r"submission\.xlsx"):
         invoke("submission", path, "--firm")
     assert order.read_bytes() == before
 

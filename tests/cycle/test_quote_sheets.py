@@ -11,7 +11,7 @@ from support import QUICK, codes, plan_of
 
 from cedent import solve
 from cedent.data.quotes.sheets import with_quote_sheets
-from cedent.errors import DataError
+from cedent.errors import DataError, InputError
 from cedent.operations.archive.fingerprints import Snapshot
 
 PLAN = (

@@ -98,7 +98,14 @@ def path(tmp_path):
 
 def test_the_account_by_hand(path):
     found = json.loads(invoke("settle", path, "--json"))
-    keys = ["premium", "premium_due", "recovered", "recovered_paid", "reinstatement_premium", "cover_left"]
+    keys = [
+        "premium",
+        "premium_due",
+        "recovered",
+        "recovered_paid",
+        "reinstatement_premium",
+        "cover_left",
+    ]
     assert [[x[key] for key in keys] for x in found["treaties"]] == [
         [9e6, 0, 5.4e6, 2.46e6, 0, None],
         [840e3, 40e3, 6.9e6, 2.2e6, 840e3, 1.1e6],
@@ -244,7 +251,7 @@ def test_a_deficit_is_carried_forward(path):
 def test_what_cannot_be_settled_is_refused(path):
     with pytest.raises(InputError, match="nothing has been placed for 2020"):
         invoke("settle", path, "--year", 2020)
-    with pytest.raises(DataError, match="such as E. Import their loss_date"):
+    with pytest.raises(DataError, match=r"such as E\. Import their loss_date"):
         terms = (
             "priority = 5e6, limit = 4e6, premium = 1, reinstatements = [1], pro_rata_time = true"
         )

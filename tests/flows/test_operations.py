@@ -20,6 +20,7 @@ from support import QUICK, ROOT, cedent, command, load, pareto_claims, stored_ru
 from warehouses import run_sql
 
 from cedent import load_plan, solve
+from cedent.operations.archive.accounts import Accounts
 from cedent.operations.archive.store import Archive
 
 pytestmark = pytest.mark.slow
@@ -150,7 +151,8 @@ class Company:
         return service("cedent", ports, given, others, cwd=self.folder, **options)
 
     def deployment(self, trigger):
-        name = f"deployments/name/annual-plan/{self.folder.name}-{trigger}"
+        flow = "settlement" if trigger == "settle" else "annual-plan"
+        name = f"deployments/name/{flow}/{self.folder.name}-{trigger}"
         return self._server.get(name).json().get("id")
 
     def owe_runs(self):
@@ -407,6 +409,19 @@ def test_a_run_that_fell_due_while_everything_was_down_is_made_on_restart(compan
         waiting = wait_for(lambda: company.flow_runs("SCHEDULED"))
     assert min(datetime.fromisoformat(x["expected_start_time"]) for x in waiting) > now
     assert len(company.flow_runs()) == len(waiting) + 1
+
+
+def test_the_served_settlement_stores_the_placed_years_statement(company):
+    placed = "year = 2020\nlines.a.layers = [{ priority = 2000, premium = 5000 }]"
+    company.write(f'[schedule]\nsettle = "0 6 15 1,4,7,10 *"\n[programmes.placed]\n{placed}')
+    with company.serving():
+        wait_for(lambda: company.deployment("settle"))
+        company.request("settle")
+        wait_for(lambda: company.flow_runs("COMPLETED"))
+    (found,) = Accounts(load_plan(company.path)).statements(2020, "placed")
+    claims = pd.DataFrame(pareto_claims(0, h=20)).query("year == 2020").amount
+    assert found.treaties[0].recovered == round((claims - 2000).clip(lower=0).sum(), 2) > 0
+    assert len([*company.folder.glob("reports/statement-2020-*/statement.xlsx")]) == 1
 
 
 def test_polling_runs_when_the_data_has_changed(company):
