@@ -65,9 +65,9 @@ class Installation:
 
 
 def with_priority(programme: dict, line: str, raised_by: float) -> dict:
-    """Return the programme with a line's one layer moved up."""
-    (layer,) = (own := programme["lines"][line])["layers"]
-    own = own | {"layers": [layer | {"priority": layer["priority"] + raised_by}]}
+    """Return the programme with a line's last layer moved up."""
+    *lower, layer = (own := programme["lines"][line])["layers"]
+    own = own | {"layers": [*lower, layer | {"priority": layer["priority"] + raised_by}]}
     return programme | {"lines": programme["lines"] | {line: own}}
 
 

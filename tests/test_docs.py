@@ -65,6 +65,7 @@ def test_the_examples_of_the_plan_work_together(tmp_path):
         "in_force",
         "Stop loss only",
         "European",
+        "Usual",
         "optimum",
         "recommended",
         "best_quotes",

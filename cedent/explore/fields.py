@@ -29,6 +29,11 @@ class FormField:
         is_for_all = (self.term.role, self.term.unit) == ("price", "amount")
         return self.term.label.capitalize() + (" for 100 %" if is_for_all else "")
 
+    @property
+    def is_further(self) -> bool:
+        """Whether it is folded away. Most layers are per risk or per event as their peril is."""
+        return self.term.is_rare or self.term.unit == "basis"
+
     def read(self, text: str, entries: Entries) -> dict[str, Any]:
         """Return the plan's key and value for an entry, or nothing for an empty one."""
         blanks = ["", self.term.blank, *([UNLIMITED] if self.key.endswith("limit") else [])]

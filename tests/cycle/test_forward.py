@@ -14,6 +14,7 @@ from cedent.cycle.rolling.forward import roll
 from cedent.errors import InputError
 from cedent.operations.archive.store import Archive
 from cedent.starters.folders import write_demo
+from cedent.treaties.typed_terms import read_keys
 
 PLAN = f"""# Our plan
 year = 2021  # to be covered
@@ -160,6 +161,9 @@ def test_the_whole_round_on_the_demo(tmp_path):
                 layer["reinstatements"] = [1.0] * int(count[0])
             if row["Index clause"]:
                 layer["index_clause"] = {"kind": "franchise", "margin": 0.1}
+            layer |= read_keys(row["Other terms"] or "", mend="")
+            if (per := row["Treaty"].partition(" per ")[2]) in ("risk", "event"):
+                layer["per"] = per
             terms = {"retained_share": 1 - (row["Quota share"] or 0), "layers": [layer]}
             terms |= {"surplus_line": row["Surplus line"], "surplus_lines": row["Surplus lines"]}
             (own,) = market.evaluate({"lines": {row["Line"]: terms}}).lines[row["Line"]].layers
@@ -191,7 +195,7 @@ def test_the_whole_round_on_the_demo(tmp_path):
     for row in changes["bridge"]:
         assert sum(row["parts"].values()) == pytest.approx(row["after"] - row["before"])
     spent = changes["bridge"][0]
-    assert spent["before"] == results.programmes["best_quotes"].premium
+    assert spent["before"] == results.programmes["best_quotes"].ceded_premium
     assert spent["parts"]["exposure"] == pytest.approx(0.025 * spent["before"])
     assert "Bridge: what is spent" in invoke("compare", rolled)
 

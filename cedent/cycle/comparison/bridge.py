@@ -113,7 +113,7 @@ class Bridge:
             renewed = {"premium": premium, "price": found.net.price}
         for figure in _MONEY:
             grown = sum(self._growth(x.treaty) * _spent(x, figure) for x in before.treaties)
-            old, new = (sum(_spent(x, figure) for x in y.treaties) for y in (before, after))
+            old, new = (_figure(x, figure) for x in (before, after))
             at_new_rates = new if renewed is None else renewed[figure]
             steps = {"exposure": grown, "rate": at_new_rates, "structure": new}
             rows.append(_row(figure, old, steps))
@@ -161,10 +161,13 @@ def _share(found: TreatyResult) -> float:
     return found.treaty.share if isinstance(found.treaty, NonProportional) else 1.0
 
 
-def _spent(found: TreatyResult, figure: str) -> float:
+def _figure(found: TreatyResult | ProgrammeResult, figure: str) -> float:
     """Return its price, or its premium before commission, which a loading's `premium` is not."""
-    premium = found.ceded_premium or found.premium
-    return known(found.price) if figure == "price" else _share(found) * known(premium)
+    return known(found.price if figure == "price" else found.ceded_premium or found.premium)
+
+
+def _spent(found: TreatyResult, figure: str) -> float:
+    return _figure(found, figure) * (1.0 if figure == "price" else _share(found))
 
 
 def _as_renewed(old: Programme, new: Programme) -> Programme:
