@@ -43,6 +43,11 @@ class QuotaShareOffer(Clauses):
     def _limits(self) -> Self:
         self.in_order("min_retained_share", "max_retained_share")
         _require_price(self, "loading", "prices")
+        if self.prices and self.given(["loading"]) and not self.loading:
+            raise ValueError(
+                "a loading of 0 beside prices would make this cover free while nobody quotes it. "
+                "State the loading that is on offer, or remove the cover."
+            )
         _no_terms_if_fixed(self, self.fixed)
         return self
 

@@ -233,3 +233,11 @@ def test_each_treaty_keeps_its_reinsurers_and_its_price(tmp_path, placed, panel)
 
 def test_a_price_that_only_expires_is_marked(path):
     assert roll(path, "in_force").estimated == 1
+
+
+def test_a_share_at_market_prices_is_never_free_for_want_of_a_quote(path):
+    path.write_text(
+        PLAN.replace("[lines.a]", '[lines.a]\nquota_share = { prices = "market", loading = 0.0 }')
+    )
+    with pytest.raises(InputError, match=r"lines\.a\.quota_share: a loading of 0 beside prices"):
+        load_plan(path)
